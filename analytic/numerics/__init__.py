@@ -1,0 +1,1 @@
+"""Matrix equations and transforms that know nothing of queues."""

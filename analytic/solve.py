@@ -1,0 +1,116 @@
+"""`solve`: picks a method for each measure."""
+
+import math
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
+
+from analytic.methods.base import Method
+from simq.errors import ModelError, NotConverged, Unsupported, unknown
+from simq.measures import Kind, Measure, Variable, parse
+from simq.model.queue import Model
+
+# In order of preference. Each lives in the module of its name, which is imported only when its turn comes.
+METHODS = {
+    "age-process": "AgeProcessMethod",
+    "multi-server": "MultiServerMethod",
+    "tree-qbd": "TreeQbdMethod",
+    "workload": "WorkloadMethod",
+    "group-service": "GroupServiceMethod",
+    "batch-qbd": "BatchQbdMethod",
+    "priority": "PriorityMethod",
+    "finite-room": "FiniteRoomMethod",
+    "impatience": "ImpatienceMethod",
+}
+
+
+def method_class(name: str) -> type[Method]:
+    return getattr(import_module(f"analytic.methods.{name.replace('-', '_')}"), METHODS[name])
+
+
+class Solution:
+    """The exact results of a model, computed as they are asked for.
+
+    `solution["waiting_time.mean"]` is a float, and `solution["waiting_time"]` a distribution.
+    """
+
+    def __init__(self, model: Model, method: str | None = None) -> None:
+        name, _, algorithm = (method or "").partition(":")
+        if method is not None and name not in METHODS:
+            raise ModelError(unknown("method", name, METHODS))
+        if algorithm and algorithm not in method_class(name).algorithms:
+            raise ModelError(unknown(f"algorithm of {name}", algorithm, method_class(name).algorithms))
+        if model.instability:
+            raise ModelError(model.instability)
+        self.model = model
+        self._algorithm = algorithm or None
+        self._candidates = [name] if name else list(METHODS)
+        self._methods: dict[str, Method] = {}
+        self._refusals: dict[str, str] = {}
+        self._distributions: dict[tuple[str, Variable], Any] = {}
+        self._answers: dict[object, tuple[Any, str]] = {}
+        if next(self._applicable(), None) is None:
+            raise _refusal(
+                f"{name} does not cover this model" if name else "no method covers this model", self._refusals
+            )
+
+    def __getitem__(self, measure: str) -> Any:
+        return self._answer(measure)[0]
+
+    def method(self, measure: str) -> str:
+        """The name of the method that gives this measure."""
+        return self._answer(measure)[1] + (f":{self._algorithm}" if self._algorithm else "")
+
+    def _applicable(self) -> Iterator[tuple[str, Method]]:
+        for name in self._candidates:
+            if name not in self._methods and name not in self._refusals:
+                if reason := method_class(name).refusal(self.model):
+                    self._refusals[name] = reason
+                else:
+                    self._methods[name] = method_class(name)(self.model, self._algorithm)
+            if name in self._methods:
+                yield name, self._methods[name]
+
+    def _answer(self, text: str) -> tuple[Any, str]:
+        measure = parse(text, self.model)
+        if measure.key not in self._answers:
+            self._answers[measure.key] = self._first_answer(measure)
+        return self._answers[measure.key]
+
+    def _first_answer(self, measure: Measure) -> tuple[Any, str]:
+        reasons = {}
+        for name, method in self._applicable():
+            try:
+                return self._evaluate(name, method, measure), name
+            except Unsupported as reason:
+                reasons[name] = str(reason)
+        raise _refusal(f"there is no exact value of {measure.text}", reasons)
+
+    def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:
+        variable = measure.variable
+        if variable.kind is Kind.NUMBER:
+            value = method.number(variable)
+        else:
+            if (name, variable) not in self._distributions:
+                self._distributions[name, variable] = method.distribution(variable)
+            distribution = self._distributions[name, variable]
+            if measure.statistic is None:
+                return distribution
+            value = getattr(distribution, measure.statistic)(*measure.arguments)
+        if math.isnan(value):
+            raise NotConverged(f"{name} lost all accuracy in {measure.text}.")
+        return float(value)
+
+
+def _refusal(headline: str, reasons: dict[str, str]) -> Unsupported:
+    listed = "".join(f"\n  {name}: {reason}" for name, reason in reasons.items())
+    return Unsupported(f"{headline}.{listed}\n`simq simulate` estimates it instead.")
+
+
+def solve(model: Model, method: str | None = None) -> Solution:
+    """Solve a model exactly.
+
+    With no `method`, the best one that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks
+    one, and never falls back on another.
+    """
+    return Solution(model, method)

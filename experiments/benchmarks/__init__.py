@@ -1,0 +1,6 @@
+"""Speed and memory, measured beside a peer or a baseline in the same run.
+
+Each module named in `BENCHMARKS` has a function `run()` that yields `Measurement`s.
+"""
+
+BENCHMARKS = ()

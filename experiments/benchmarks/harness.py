@@ -1,0 +1,62 @@
+"""Timing, and the row that a benchmark reports."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One figure beside its target. A benchmark raises if the answers behind the figure do not match."""
+
+    work: str
+    figure: float
+    unit: str  # "times plain SimPy", "CPU seconds", "MB"
+    at_least: float | None = None
+    at_most: float | None = None
+    detail: str = ""  # the timings behind a ratio
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least or -math.inf) <= self.figure <= (self.at_most or math.inf)
+
+
+def cpu_seconds(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
+    """The least CPU time of `repeats` calls with one BLAS thread, and the last result."""
+    best = math.inf
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            started = time.process_time()
+            result = work()
+            best = min(best, time.process_time() - started)
+    return best, result
+
+
+def _measured(work: Callable[[], T]) -> tuple[float, float, T]:
+    import resource
+
+    seconds, result = cpu_seconds(work, repeats=1)
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6, result
+
+
+def in_fresh_process(work: Callable[[], T]) -> tuple[float, float, T]:
+    """CPU seconds, the peak memory of the whole process in MB, and the result. `work` must be picklable."""
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    # A fork server is small, whereas a child of this process would inherit its peak memory.
+    with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
+        return pool.submit(_measured, work).result()
+
+
+def check_match(work: str, ours: float, theirs: float, relative: float) -> None:
+    if not math.isclose(ours, theirs, rel_tol=relative):
+        raise AssertionError(f"{work}: the answers differ: {ours!r} against {theirs!r}")

@@ -1,0 +1,249 @@
+"""The grammar of measure names, QUANTITY[SUBJECT]@EPOCH.STATISTIC, and which of them a model defines."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from simq.errors import ModelError, unknown
+from simq.model.queue import Model
+
+MAX_MOMENT = 20
+
+
+class Kind(Enum):
+    """What sort of thing a quantity is."""
+
+    CUSTOMER_TIME = "a time of each customer or batch"
+    TIME = "a time"
+    COUNT = "a number of customers"
+    BATCH_COUNT = "a number of batches"
+    STRING = "a string of batches"
+    NUMBER = "a plain number"
+
+
+QUANTITIES = {
+    **dict.fromkeys(("waiting_time", "sojourn_time", "service_time"), Kind.CUSTOMER_TIME),
+    **dict.fromkeys(("workload", "age", "busy_period", "idle_period"), Kind.TIME),
+    **dict.fromkeys(("in_system", "in_queue", "in_service"), Kind.COUNT),
+    **dict.fromkeys(("batches_in_queue", "batches_in_system"), Kind.BATCH_COUNT),
+    **dict.fromkeys(("queue_string", "system_string"), Kind.STRING),
+    **dict.fromkeys(("load", "idle_probability", "throughput"), Kind.NUMBER),
+    **dict.fromkeys(("loss_probability", "abandon_probability", "decay_rate"), Kind.NUMBER),
+}
+WITHOUT_SUBJECT = (
+    "age",
+    "busy_period",
+    "idle_period",
+    "queue_string",
+    "system_string",
+    "idle_probability",
+    "decay_rate",
+)
+NEED_A_START = ("waiting_time", "service_time", "in_queue", "in_service", "batches_in_queue", "queue_string", "age")
+NEED_ONE_FCFS_SERVER = ("age", "system_string", "batches_in_system")
+EPOCHS = ("arrival", "departure")
+STATISTICS = ("mean", "var", "moment", "cdf", "sf", "pdf", "quantile", "pmf", "cov")
+
+_GRAMMAR = re.compile(
+    r"(?P<quantity>[^\[\]@.()]+)(\[(?P<subject>[^\[\]]*)\])?\s*(@(?P<epoch>[^:.()]*)(:(?P<of>[^()]*?))?)?"
+    r"(\.(?P<statistic>[^.()]*)(\((?P<arguments>[^()]*)\))?)?"
+)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A measure without its statistic: a random variable, or a plain number."""
+
+    quantity: str
+    subject: tuple[str, ...] = ()  # class names; batch names if `of_batches`. Two or more make a joint law
+    of_batches: bool = False  # [batch] and [batch:NAME] times, batch counts and strings
+    epoch: str | None = None  # None for a random time
+    epoch_of: str | None = None  # only arrivals or departures of this class, or batch name if `of_batches`
+
+    @property
+    def kind(self) -> Kind:
+        return QUANTITIES[self.quantity]
+
+    @property
+    def is_count(self) -> bool:
+        return self.kind in (Kind.COUNT, Kind.BATCH_COUNT)
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in (Kind.CUSTOMER_TIME, Kind.TIME)
+
+    @property
+    def is_joint(self) -> bool:
+        return len(self.subject) > 1
+
+    def __str__(self) -> str:
+        subject = ",".join(self.subject)
+        if self.of_batches and self.is_time:
+            subject = f"batch:{subject}" if subject else "batch"
+        epoch = f"@{self.epoch}" + (f":{self.epoch_of}" if self.epoch_of else "") if self.epoch else ""
+        return self.quantity + (f"[{subject}]" if subject else "") + epoch
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A parsed name. `statistic` is None for a plain number or a whole distribution."""
+
+    text: str  # as the user spelled it
+    variable: Variable
+    statistic: str | None = None
+    arguments: tuple[Any, ...] = ()  # one float; ints for `moment` and a count's `pmf`; batch names for a string's
+
+    @property
+    def key(self) -> tuple[Variable, str | None, tuple[Any, ...]]:
+        """The same for every spelling of one measure."""
+        return self.variable, self.statistic, self.arguments
+
+    @property
+    def is_distribution(self) -> bool:
+        return self.statistic is None and self.variable.kind is not Kind.NUMBER
+
+    @property
+    def is_probability(self) -> bool:
+        return self.statistic in ("cdf", "sf", "pmf") or self.variable.quantity.endswith("_probability")
+
+
+def parse(text: str, model: Model) -> Measure:
+    """Parse a measure's name, and check that the model defines it."""
+    try:
+        measure = _parse(text, model)
+        if reason := why_undefined(measure.variable, model):
+            raise ModelError(reason)
+    except ModelError as error:
+        raise ModelError(f"measure {text!r}: {error.cause}") from None
+    return measure
+
+
+def parse_numbers(texts: str | Iterable[str], model: Model) -> list[Measure]:
+    """Parse measures that must each be one number, not a whole distribution."""
+    measures = [parse(text, model) for text in ([texts] if isinstance(texts, str) else texts)]
+    for measure in measures:
+        if measure.is_distribution:
+            choices = ", ".join(_statistics(measure.variable))
+            raise ModelError(f"measure {measure.text!r}: add a statistic after a dot. The choices are: {choices}.")
+    return measures
+
+
+def why_undefined(variable: Variable, model: Model) -> str | None:
+    """Why the model gives the variable no meaning, or None if it does."""
+    quantity = variable.quantity
+    if quantity in NEED_A_START and not model.has_service_starts:
+        return f"{quantity} is not defined: in [qbd], or with service batches, a service has no start."
+    if quantity in NEED_ONE_FCFS_SERVER and (model.servers > 1 or model.discipline != "fcfs"):
+        return f"{quantity} needs one FCFS server, but the model has {model.servers} under {model.discipline!r}."
+    if quantity == "workload" and not model.has_own_service_times:
+        return "workload needs a service time for each customer, which this model does not have."
+    if model.group_service and (quantity == "age" or (quantity == "service_time" and variable.of_batches)):
+        return f"{variable} is not defined under group service, where batches share their service."
+    if quantity == "decay_rate" and model.capacity:
+        return "decay_rate is not defined with a capacity, since the number in the system has no tail."
+    return None
+
+
+def _parse(text: str, model: Model) -> Measure:
+    parts = _GRAMMAR.fullmatch(text.strip()) if isinstance(text, str) else None
+    if parts is None:
+        raise ModelError("it must read QUANTITY[SUBJECT]@EPOCH.STATISTIC, as in waiting_time[long].quantile(0.99).")
+    quantity, of, statistic = parts["quantity"].strip(), parts["of"], parts["statistic"]
+    if quantity not in QUANTITIES:
+        raise ModelError(unknown("quantity", quantity, QUANTITIES))
+    if of and statistic not in STATISTICS and f"{of}.{statistic}" in (*model.class_names, *model.batch_names):
+        of, statistic = f"{of}.{statistic}", None  # the dot belongs to the name
+    subject, of_batches = _subject(quantity, parts["subject"], model)
+    variable = Variable(quantity, subject, of_batches, *_epoch(quantity, parts["epoch"], of, of_batches, model))
+    if statistic is None:
+        return Measure(text, variable)
+    statistic = statistic.strip()
+    if variable.kind is Kind.NUMBER:
+        raise ModelError(f"{quantity} is a plain number and takes no statistic.")
+    if statistic not in STATISTICS:
+        raise ModelError(unknown("statistic", statistic, _statistics(variable)))
+    if statistic not in _statistics(variable):
+        raise ModelError(f"{variable} has no {statistic}. Its statistics are: {', '.join(_statistics(variable))}.")
+    given = [entry.strip() for entry in parts["arguments"].split(",")] if (parts["arguments"] or "").strip() else []
+    return Measure(text, variable, statistic, _arguments(variable, statistic, given, model))
+
+
+def _name(found: str, of_batches: bool, model: Model) -> str:
+    name = "+".join(part.strip() for part in found.split("+"))
+    known = model.batch_names if of_batches else model.class_names
+    if found.strip() in known:
+        return found.strip()
+    if name in known:
+        return name
+    if not of_batches and name in (*(model.classes or ()), *(model.arrivals.named_classes() if model.arrivals else ())):
+        raise ModelError(f"class {name!r} never arrives.")
+    raise ModelError(unknown("batch" if of_batches else "class", name, known))
+
+
+def _subject(quantity: str, found: str | None, model: Model) -> tuple[tuple[str, ...], bool]:
+    kind = QUANTITIES[quantity]
+    of_batches = kind in (Kind.BATCH_COUNT, Kind.STRING)
+    if found is None:
+        return (), of_batches
+    if quantity in WITHOUT_SUBJECT:
+        raise ModelError(f"{quantity} takes no subject.")
+    head, colon, rest = found.partition(":")
+    if head.strip() == "batch":
+        if kind not in (Kind.CUSTOMER_TIME, Kind.BATCH_COUNT):
+            raise ModelError(f"{quantity} takes classes, not batches. Batches are counted by batches_in_queue.")
+        if not colon:
+            return (), True
+        found, of_batches = rest, True
+    names = tuple(_name(entry, of_batches, model) for entry in found.split(","))
+    if len(names) > 1 and kind not in (Kind.COUNT, Kind.BATCH_COUNT):
+        raise ModelError(f"only counts have a joint law; {quantity} takes one subject.")
+    if len(set(names)) < len(names):
+        raise ModelError("a joint law names each subject once.")
+    return names, of_batches
+
+
+def _epoch(quantity: str, found: str | None, of: str | None, of_batches: bool, model: Model) -> tuple[str | None, ...]:
+    if found is None:
+        return None, None
+    if QUANTITIES[quantity] not in (Kind.COUNT, Kind.BATCH_COUNT, Kind.STRING):
+        raise ModelError(f"only counts and strings take an epoch, and {quantity} is {QUANTITIES[quantity].value}.")
+    if found.strip() not in EPOCHS:
+        raise ModelError(unknown("epoch", found, EPOCHS))
+    return found.strip(), None if of is None else _name(of, of_batches, model)
+
+
+def _statistics(variable: Variable) -> tuple[str, ...]:
+    if variable.kind is Kind.STRING:
+        return ("pmf",)
+    if variable.is_joint:
+        return ("pmf", "cov") if len(variable.subject) == 2 else ("pmf",)
+    return ("mean", "var", "moment", "cdf", "sf", "quantile", "pmf" if variable.is_count else "pdf")
+
+
+def _arguments(variable: Variable, statistic: str, given: list[str], model: Model) -> tuple[Any, ...]:
+    if variable.kind is Kind.STRING:
+        return tuple(_name(entry, True, model) for entry in given)
+    wanted = 0 if statistic in ("mean", "var", "cov") else max(len(variable.subject), 1)
+    if len(given) != wanted:
+        raise ModelError(f"{statistic} takes {wanted} argument{'s' * (wanted != 1)} here, but has {len(given)}.")
+    numbers = tuple(map(_number, given))
+    if statistic == "quantile" and not 0 < numbers[0] < 1:
+        raise ModelError("quantile takes a probability between 0 and 1, such as 0.99.")
+    if statistic == "moment" and numbers[0] not in range(1, MAX_MOMENT + 1):
+        raise ModelError(f"moment takes a whole number from 1 to {MAX_MOMENT}.")
+    if statistic == "pmf" and not all(number.is_integer() and number >= 0 for number in numbers):
+        raise ModelError("pmf takes whole numbers from 0 up.")
+    return tuple(map(int, numbers)) if statistic in ("moment", "pmf") else numbers
+
+
+def _number(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise ModelError(f"{text!r} is not a finite number.")
+    return number

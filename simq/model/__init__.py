@@ -1,0 +1,1 @@
+"""What a queue is. Every part is frozen and checked once, when it is built."""

@@ -1,0 +1,61 @@
+"""The table of all kinds of arrival process, and their superposition."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+
+from simq.errors import ModelError
+from simq.model.arrival_process import Arrivals, Batch, Flow, MarkedMap
+from simq.model.markov_arrivals import MAP, MMAP, MMPP, Poisson
+from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
+from simq.model.table import list_of, parse_kind
+from simq.model.trace import Trace
+from simq.model.values import Array, check_order
+
+
+def parse_arrivals(value: Any) -> Arrivals:
+    return parse_kind(value, Arrivals, (Poisson, Renewal, MAP, MMPP, MMAP, SemiMarkov, Superposition, Trace))
+
+
+class Superposition(Arrivals):
+    """Independent `streams` of arrivals, merged. At one instant they arrive in the order written."""
+
+    kind = "superposition"
+    positional = ("streams",)
+
+    streams: Annotated[tuple[Arrivals, ...], list_of(parse_arrivals)]
+
+    def _check(self) -> None:
+        for index, stream in enumerate(self.streams):
+            if isinstance(stream, Trace):
+                raise ModelError("a trace ends, so it cannot be merged with endless streams.", ("streams", index))
+        check_order(self.phases or 0, "the superposition")
+
+    @property
+    def phases(self) -> int | None:
+        return math.prod(stream.phases or 0 for stream in self.streams) or None
+
+    def named_classes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for stream in self.streams for name in stream.named_classes()))
+
+    def with_default_class(self, name: str) -> Self:
+        return self.replace(streams=[stream.with_default_class(name) for stream in self.streams])
+
+    def _flows(self) -> list[Flow]:
+        return [flow for stream in self.streams for flow in stream.flows]
+
+    def marked_map(self) -> MarkedMap:
+        """The Kronecker sum of the streams; the first stream's phase changes most slowly."""
+        if self.phases is None:
+            return super().marked_map()
+        D0 = np.zeros((self.phases, self.phases))
+        marks: dict[Batch, Array] = {}
+        earlier = 1
+        for form in (stream.marked_map() for stream in self.streams):
+            before, after = np.eye(earlier), np.eye(self.phases // earlier // len(form.D0))
+            D0 += np.kron(before, np.kron(form.D0, after))
+            for batch, D in form.marks:
+                marks[batch] = marks.get(batch, 0.0) + np.kron(before, np.kron(D, after))
+            earlier *= len(form.D0)
+        return MarkedMap.of(D0, list(marks.items()))

@@ -1,0 +1,190 @@
+"""Laws of a time that are given by a density. SciPy is imported late, since it is slow to load."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from simq.errors import ModelError
+from simq.model.phase_laws import erlang_form
+from simq.model.time_law import ContinuousLaw, PhaseForm
+from simq.model.values import Array, NonNegative, Number, Positive
+
+MAX_GAMMA_PHASES = 100
+
+
+class Uniform(ContinuousLaw):
+    """Uniform between `low` and `high`."""
+
+    kind = "uniform"
+    positional = ("low", "high")
+
+    low: NonNegative
+    high: Positive
+
+    def _check(self) -> None:
+        if self.high <= self.low:
+            raise ModelError(f"is {self.high:g}, but must be above low, which is {self.low:g}.", ("high",))
+        super()._check()
+
+    def _base_moment(self, k: int) -> float:
+        return math.fsum(self.low**i * self.high ** (k - i) for i in range(k + 1)) / (k + 1)
+
+    def _base_sf(self, x: Array) -> Any:
+        return np.clip((self.high - x) / (self.high - self.low), 0, 1)
+
+    def _base_pdf(self, x: Array) -> Any:
+        return ((self.low <= x) & (x < self.high)) / (self.high - self.low)
+
+    def _base_inverse(self, below: Array, above: Array) -> Any:
+        return above * self.low + below * self.high
+
+
+class Gamma(ContinuousLaw):
+    """`shape`, and `mean` or `scale`."""
+
+    kind = "gamma"
+    positional = ("shape", "scale")
+    scale_keys = ("scale",)
+
+    shape: Positive
+    scale: Positive | None = None
+
+    @property
+    def phases(self) -> int | None:
+        return int(self.shape) if self.shape.is_integer() and self.shape <= MAX_GAMMA_PHASES else None
+
+    def _base_phase_type(self) -> PhaseForm:
+        return erlang_form(int(self.shape), 1 / (self.scale or 1.0))
+
+    def _base_moment(self, k: int) -> float:
+        return math.prod((self.shape + i) * (self.scale or 1.0) for i in range(k))
+
+    def _base_sf(self, x: Array) -> Any:
+        from scipy.special import gammaincc
+
+        return gammaincc(self.shape, x / (self.scale or 1.0))
+
+    def _base_pdf(self, x: Array) -> Any:
+        from scipy.special import xlogy
+
+        scale = self.scale or 1.0
+        return np.exp(xlogy(self.shape - 1, x / scale) - x / scale - math.lgamma(self.shape)) / scale
+
+    def _base_inverse(self, below: Array, above: Array) -> Any:
+        from scipy.special import gammainccinv, gammaincinv
+
+        standard = np.where(below < above, gammaincinv(self.shape, below), gammainccinv(self.shape, above))
+        return (self.scale or 1.0) * standard
+
+
+class Weibull(ContinuousLaw):
+    """`shape`, and `mean` or `scale`."""
+
+    kind = "weibull"
+    positional = ("shape", "scale")
+    scale_keys = ("scale",)
+
+    shape: Positive
+    scale: Positive | None = None
+
+    def _check(self) -> None:
+        if self.shape < 0.02:
+            raise ModelError(f"is {self.shape:g}, but must be at least 0.02, or the moments overflow.", ("shape",))
+        super()._check()
+
+    @property
+    def phases(self) -> int | None:
+        return 1 if self.shape == 1 else None
+
+    def _base_phase_type(self) -> PhaseForm:
+        return erlang_form(1, 1 / (self.scale or 1.0))
+
+    def _base_moment(self, k: int) -> float:
+        return (self.scale or 1.0) ** k * math.gamma(1 + k / self.shape)
+
+    def _base_sf(self, x: Array) -> Any:
+        return np.exp(-((x / (self.scale or 1.0)) ** self.shape))
+
+    def _base_pdf(self, x: Array) -> Any:
+        scale, tail = self.scale or 1.0, self._base_sf(x)
+        return np.where(tail > 0, self.shape / scale * (x / scale) ** (self.shape - 1) * tail, 0.0)
+
+    def _base_inverse(self, below: Array, above: Array) -> Any:
+        hazard = np.where(below < above, -np.log1p(-below), -np.log(above))
+        return (self.scale or 1.0) * hazard ** (1 / self.shape)
+
+
+class Lognormal(ContinuousLaw):
+    """`mean` and `scv` (variance / mean²), or the `mu` and `sigma` of the logarithm."""
+
+    kind = "lognormal"
+    scale_keys = ("mu",)
+
+    given_scv: Positive | None = Field(None, alias="scv")
+    mu: Number | None = None
+    sigma: Positive | None = None
+
+    def _check(self) -> None:
+        self._exactly_one("scv", "sigma")
+        if abs(self.mu or 0.0) + self.log_sd**2 > 300:
+            raise ModelError("mu or sigma is so large that the moments overflow. They are those of the logarithm.")
+        super()._check()
+
+    @property
+    def log_sd(self) -> float:
+        return self.sigma or math.sqrt(math.log1p(self.given_scv or 0.0))
+
+    def _base_moment(self, k: int) -> float:
+        return math.exp(k * (self.mu or 0.0) + (k * self.log_sd) ** 2 / 2)
+
+    def _standardized(self, x: Array) -> Any:
+        return (np.log(x) - (self.mu or 0.0)) / self.log_sd
+
+    def _base_sf(self, x: Array) -> Any:
+        from scipy.special import ndtr
+
+        return ndtr(-self._standardized(x))
+
+    def _base_pdf(self, x: Array) -> Any:
+        return np.where(x > 0, np.exp(-(self._standardized(x) ** 2) / 2) / (x * self.log_sd * math.sqrt(math.tau)), 0.0)
+
+    def _base_inverse(self, below: Array, above: Array) -> Any:
+        from scipy.special import ndtri
+
+        return np.exp((self.mu or 0.0) + self.log_sd * np.where(below < above, ndtri(below), -ndtri(above)))
+
+
+class Pareto(ContinuousLaw):
+    """P(X > x) = (`scale` / x)^`shape` from x = `scale` on."""
+
+    kind = "pareto"
+    positional = ("shape", "scale")
+
+    shape: Positive
+    scale: Positive | None = None
+
+    def _check(self) -> None:
+        if self.scale is None and self.given_mean is None:
+            raise ModelError("the key 'scale' is missing.")
+        super()._check()
+
+    @property
+    def tail_index(self) -> float:
+        return self.shape
+
+    def _base_moment(self, k: int) -> float:
+        return self.shape * (self.scale or 1.0) ** k / (self.shape - k) if k < self.shape else math.inf
+
+    def _base_sf(self, x: Array) -> Any:
+        return np.maximum(x / (self.scale or 1.0), 1.0) ** -self.shape
+
+    def _base_pdf(self, x: Array) -> Any:
+        return np.where(x >= (self.scale or 1.0), self.shape / x * self._base_sf(x), 0.0)
+
+    def _base_inverse(self, below: Array, above: Array) -> Any:
+        return (self.scale or 1.0) * above ** (-1 / self.shape)
+
+    def scaled(self, factor: float) -> Self:
+        return self.replace(scale=factor * self.stretch * (self.scale or 1.0), mean=None)

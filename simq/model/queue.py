@@ -1,0 +1,222 @@
+"""The model of one queue."""
+
+import math
+from functools import cached_property
+from os import PathLike
+from typing import Annotated, Any
+
+from simq.errors import ModelError, unknown
+from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals import parse_arrivals
+from simq.model.laws import Law
+from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
+from simq.model.table import Table, by_class, one
+from simq.model.time_law import TimeLaw
+from simq.model.trace import Trace
+from simq.model.values import Count, Text
+
+DISCIPLINES = ("fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing")
+PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing")
+MAX_SERVERS = 100_000
+
+
+def _parse_discipline(value: Any) -> str:
+    if value not in DISCIPLINES:
+        raise ModelError(unknown("discipline", value, DISCIPLINES))
+    return value
+
+
+class Model(Table):
+    """One queue. The arguments are the keys of a model file, as tables or as simq's own classes."""
+
+    positional = ("arrivals", "service")
+
+    name: Text | None = None
+    servers: Count = 1
+    discipline: Annotated[str, one(_parse_discipline)] = "fcfs"
+    capacity: Count | None = None
+    patience: Law | None = None
+    arrivals: Annotated[Arrivals, one(parse_arrivals)] | None = None
+    service: Law | None = None
+    classes: Annotated[dict[str, CustomerClass], by_class(CustomerClass.parse)] | None = None
+    group_service: Annotated[GroupService, one(GroupService.parse)] | None = None
+    service_process: Annotated[ServiceProcess, one(ServiceProcess.parse)] | None = None
+    qbd: Annotated[QBD, one(QBD.parse)] | None = None
+
+    def _check(self) -> None:
+        if self.servers > MAX_SERVERS:
+            raise ModelError(f"is {self.servers:,}, but the limit is {MAX_SERVERS:,}.", ("servers",))
+        if self.qbd:
+            self._refuse_keys("[qbd] is the whole model", "arrivals", "classes", "patience")
+        elif self.arrivals is None:
+            raise ModelError("the key 'arrivals' is missing.")
+        self._check_one_way_to_serve()
+        self._check_classes()
+        self._check_combination()
+
+    def _refuse_keys(self, reason: str, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise ModelError(f"cannot be given here: {reason}.", (key,))
+
+    def _check_one_way_to_serve(self) -> None:
+        ways = [key for key in ("service", "group_service", "service_process", "qbd") if getattr(self, key)]
+        if any(entry.service for entry in (self.classes or {}).values()):
+            ways.append("classes.NAME.service")
+        if self.trace and self.trace.rows.services is not None:
+            ways.append("arrivals.service_column")
+        if len(ways) != 1:
+            raise ModelError(
+                "service must be given in exactly one way ([service], [classes.NAME], [group_service], "
+                f"[service_process] or [qbd]), but the model has {' and '.join(ways) or 'none'}."
+            )
+
+    def _check_classes(self) -> None:
+        if not self.classes or self.arrivals is None:
+            return
+        if len(self.classes) == 1 and DEFAULT_CLASS not in self.classes:
+            self.__dict__["arrivals"] = self.arrivals.with_default_class(next(iter(self.classes)))
+        named = self.arrivals.named_classes()
+        if any(entry.service for entry in self.classes.values()):
+            for name, entry in self.classes.items():
+                if entry.service is None:
+                    raise ModelError("the key 'service' is missing.", ("classes", name))
+            for name in named:
+                if name not in self.classes:
+                    hint = " Name the class that arrives with the key 'class'." if name == DEFAULT_CLASS else ""
+                    raise ModelError(unknown("class", name, self.classes) + hint, ("arrivals",))
+        else:
+            for name in self.classes:
+                if name not in named:
+                    raise ModelError(unknown("class", name, named), ("classes",))
+
+    def _check_combination(self) -> None:
+        """Refuse the combinations of keys that have no meaning."""
+        discipline = f"the discipline {self.discipline!r}"
+        if not self.has_service_starts and self.discipline != "fcfs":
+            raise ModelError(f"{discipline} has no meaning here: [qbd] and service batches serve the oldest first.")
+        if not self.has_service_starts and self.has_patience:
+            raise ModelError("patience has no meaning with service batches, where a service has no start.")
+        if (self.qbd or self.service_process) and self.servers != 1:
+            raise ModelError("must be 1: [qbd] and [service_process] describe all the service there is.", ("servers",))
+        if self.discipline in PREEMPTIVE and not self.has_own_service_times:
+            key = "group_service" if self.group_service else "service_process"
+            raise ModelError(f"{discipline} needs a service time for each customer, which [{key}] does not give.")
+        starts_at_once = self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not self.has_batches)
+        if starts_at_once and self.has_patience:
+            raise ModelError(f"patience has no meaning under {discipline}, where every customer starts on arrival.")
+        if self.group_service and (self.capacity or math.inf) < self.group_service.min_size:
+            raise ModelError("is below group_service.min_size, so nobody would ever be served.", ("capacity",))
+        if self.load == 0:
+            raise ModelError("every service time is 0, so there is no queue.")
+
+    @cached_property
+    def class_names(self) -> tuple[str, ...]:
+        """The classes that arrive, in the order written."""
+        if self.arrivals is None:
+            return (DEFAULT_CLASS,)
+        arriving = self.arrivals.class_rates()
+        return tuple(n for n in dict.fromkeys([*(self.classes or ()), *self.arrivals.named_classes()]) if n in arriving)
+
+    @cached_property
+    def batch_names(self) -> tuple[str, ...]:
+        """The kinds of batch that arrive."""
+        return tuple(self.arrivals.batch_rates()) if self.arrivals else (DEFAULT_CLASS,)
+
+    @property
+    def trace(self) -> Trace | None:
+        return self.arrivals if isinstance(self.arrivals, Trace) else None
+
+    @property
+    def has_batches(self) -> bool:
+        """Whether two customers can come in one batch."""
+        if self.arrivals:
+            return self.arrivals.has_batches
+        return self.qbd is not None and bool(self.qbd.arrival_batches()[0].any())
+
+    @property
+    def has_own_service_times(self) -> bool:
+        """Whether each customer brings a service time."""
+        return not (self.group_service or self.service_process or self.qbd)
+
+    @property
+    def has_service_starts(self) -> bool:
+        return not (self.qbd or (self.service_process and self.service_process.has_batches))
+
+    @property
+    def has_patience(self) -> bool:
+        return any(self.patience_of(name) for name in self.class_names)
+
+    def _class(self, name: str) -> CustomerClass | None:
+        return (self.classes or {}).get(name)
+
+    def service_of(self, name: str) -> TimeLaw:
+        entry = self._class(name)
+        law = (entry and entry.service) or self.service
+        if law is None:
+            raise ModelError(f"class {name!r} has no service law of its own.")
+        return law
+
+    def patience_of(self, name: str) -> TimeLaw | None:
+        entry = self._class(name)
+        return (entry and entry.patience) or self.patience
+
+    @cached_property
+    def priority_levels(self) -> dict[str, int]:
+        """Each class's rank from 0, which goes first. A class with no `priority` has its place as written, from 1.
+
+        Classes of one rank are served in order of arrival.
+        """
+        numbers = {}
+        for place, name in enumerate(self.class_names, start=1):
+            entry = self._class(name)
+            numbers[name] = place if entry is None or entry.priority is None else entry.priority
+        ranks = sorted(set(numbers.values()))
+        return {name: ranks.index(number) for name, number in numbers.items()}
+
+    @cached_property
+    def class_loads(self) -> dict[str, float]:
+        """Each class's share of `load`."""
+        if self.arrivals is None:
+            assert self.qbd
+            return {DEFAULT_CLASS: self.qbd.drifts[0] / self.qbd.drifts[1]}
+        rates = self.arrivals.class_rates()
+        return {name: rates[name] * self._work_per_customer(name) / self.servers for name in self.class_names}
+
+    def _work_per_customer(self, name: str) -> float:
+        if self.group_service:
+            return self.group_service.times[-1].mean() / self.group_service.max_size
+        if self.service_process:
+            return 1 / self.service_process.drift
+        if self.trace and (rows := self.trace.rows).services is not None:
+            return float(rows.services[rows.classes == rows.class_names.index(name)].mean())
+        return self.service_of(name).mean()
+
+    @property
+    def load(self) -> float:
+        """Offered work over capacity; for [qbd] and [service_process], upward over downward drift."""
+        return math.fsum(self.class_loads.values())
+
+    @property
+    def instability(self) -> str | None:
+        """Why the queue has no steady state, or None if it has one. A trace ends, so it is never unstable."""
+        if self.trace or (self.capacity and self.load < math.inf):
+            return None
+        staying = [name for name in self.class_names if not self._gives_up(name)]
+        load = math.fsum(self.class_loads[name] for name in staying) if self.load < math.inf else self.load
+        if load < 1 - 1e-12:
+            return None
+        whose = "its load" if len(staying) == len(self.class_names) else "the load of the classes without patience"
+        drifts = " (upward over downward drift)" if self.qbd or self.service_process else ""
+        return f"the model is unstable: {whose}{drifts} is {load:.6g}, but must be below 1 for a steady state."
+
+    def _gives_up(self, name: str) -> bool:
+        # Under lcfs-resume those who have started pile up, however impatient the others are.
+        patience = self.patience_of(name)
+        return patience is not None and patience.mean() < math.inf and self.discipline != "lcfs-resume"
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model as TOML, or as JSON if the name ends in `.json`."""
+        from simq.model.files import save
+
+        save(self, path)

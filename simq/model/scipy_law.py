@@ -1,0 +1,112 @@
+"""A distribution of `scipy.stats` as the law of a time."""
+
+import math
+import warnings
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import InstanceOf
+
+from simq.errors import ModelError, Unsupported
+from simq.model.table import by_class
+from simq.model.time_law import Atoms, ContinuousLaw
+from simq.model.values import Array, Text, number
+
+MAX_ATOMS = 1_000_000
+NEGLIGIBLE_TAIL = 1e-15
+
+
+def is_frozen_distribution(value: Any) -> bool:
+    return type(value).__module__.startswith("scipy.stats") and hasattr(value, "rvs")
+
+
+class ScipyLaw(ContinuousLaw):
+    """A distribution of `scipy.stats`, by its `name` and `parameters`, so that it can be saved."""
+
+    kind = "scipy"
+
+    name: Text
+    parameters: Annotated[dict[str, float], by_class(number)] | None = None
+    instance: InstanceOf[object] | None = None  # a distribution of the user's own making, which has no name in SciPy
+
+    @classmethod
+    def wrap(cls, frozen: Any) -> "ScipyLaw":
+        import scipy.stats
+
+        family: Any = getattr(frozen, "dist", None)
+        if family is None or type(getattr(scipy.stats, str(family.name), None)) is not type(family):
+            return cls(name=type(family or frozen).__name__, instance=frozen)
+        keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        return cls(name=family.name, parameters=dict(zip(keys, frozen.args, strict=False)) | frozen.kwds or None)
+
+    @cached_property
+    def distribution(self) -> Any:
+        import scipy.stats
+
+        if self.instance is not None:
+            if not hasattr(self.instance, "rvs"):
+                raise ModelError("must be a distribution of scipy.stats.", ("instance",))
+            return self.instance
+        family = getattr(scipy.stats, self.name, None)
+        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+            raise ModelError(f"scipy.stats has no distribution called {self.name!r}.", ("name",))
+        try:
+            return family(**self.parameters or {})
+        except TypeError:
+            raise ModelError(
+                f"{self.name} takes {family.shapes or 'no shapes'}, loc and scale.", ("parameters",)
+            ) from None
+
+    def _check(self) -> None:
+        try:
+            lowest = float(self.distribution.support()[0])
+        except TypeError:
+            raise ModelError(f"the distribution {self.name} must be frozen: call it with its parameters.") from None
+        if math.isnan(lowest):
+            raise ModelError(f"the parameters are outside the range that {self.name} allows.")
+        if lowest < 0:
+            raise ModelError(
+                f"{self.name} takes values down to {lowest:g}, but a time cannot be negative. Truncate it."
+            )
+        super()._check()
+
+    @cached_property
+    def tail_index(self) -> float:
+        """Read off the far tail, since SciPy integrates some moments that do not exist to a finite number."""
+        if math.isfinite(self.distribution.support()[1]):
+            return math.inf
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            far = (self.distribution.median() + 1.0) * np.array([1e12, 1e13, 1e24, 1e25])
+            if hasattr(self.distribution, "logpdf") and not hasattr(self.distribution, "logpmf"):
+                logs = self.distribution.logpdf(far)
+            else:
+                logs = self.distribution.logpmf(np.floor(far))
+            near_slope, far_slope = (logs[::2] - logs[1::2]) / math.log(10)
+        is_power_law = math.isfinite(far_slope) and abs(far_slope - near_slope) < 0.01 * far_slope
+        return round(float(far_slope) - 1, 6) if is_power_law else math.inf
+
+    def _base_moment(self, k: int) -> float:
+        return float(self.distribution.moment(k)) if k < self.tail_index else math.inf
+
+    def _base_atoms(self) -> Atoms | None:
+        if not hasattr(self.distribution, "pmf"):
+            return None
+        listed = getattr(self.distribution, "dist", self.distribution)
+        lowest = self.distribution.support()[0]
+        if hasattr(listed, "xk"):
+            return Atoms(listed.xk - listed.xk[0] + float(lowest), listed.pk)
+        if self.tail_index < math.inf or self.distribution.isf(NEGLIGIBLE_TAIL) - lowest > MAX_ATOMS:
+            raise Unsupported(f"the discrete law {self.name} spreads over more than {MAX_ATOMS:,} values.")
+        values = np.arange(lowest, self.distribution.isf(NEGLIGIBLE_TAIL) + 1, dtype=float)
+        return Atoms(values, self.distribution.pmf(values))
+
+    def _base_sf(self, x: Array) -> Any:
+        return self.distribution.sf(x)
+
+    def _base_pdf(self, x: Array) -> Any:
+        return np.zeros_like(x) if hasattr(self.distribution, "pmf") else self.distribution.pdf(x)
+
+    def _base_inverse(self, below: Array, above: Array) -> Any:
+        return np.where(below < above, self.distribution.ppf(below), self.distribution.isf(above))

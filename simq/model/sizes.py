@@ -1,0 +1,163 @@
+"""Laws of the size of a batch. Sizes start at 1."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from simq.errors import ModelError
+from simq.model import chains
+from simq.model.table import Table, one, parse_kind
+from simq.model.values import ROUNDING, Array, Count, NonNegativeMatrix, NonNegativeVector, Positive, Probabilities
+
+MAX_SIZE = 1_000_000
+
+
+class DiscretePhaseForm(NamedTuple):
+    """P(size = n) = alpha P^(n-1) (I - P) 1."""
+
+    alpha: Array
+    P: Array
+
+    @property
+    def exits(self) -> Array:
+        return np.maximum(1 - self.P.sum(axis=1), 0.0)
+
+    def moment(self, k: int) -> float:
+        # From each phase, size = 1 + (the size from the next phase, or 0): expand the power binomially.
+        moments: list[Array] = []
+        for order in range(1, k + 1):
+            lower = sum((math.comb(order, j) * moments[j - 1] for j in range(1, order)), np.zeros(len(self.P)))
+            moments.append(np.linalg.solve(np.eye(len(self.P)) - self.P, 1 + self.P @ lower))
+        return float(self.alpha @ moments[-1]) if k else 1.0
+
+
+class SizeLaw(Table):
+    """The law of the number of customers who come, or are served, together."""
+
+    @property
+    @abstractmethod
+    def phases(self) -> int:
+        """The order of `phase_type()`. It allocates nothing."""
+
+    @abstractmethod
+    def phase_type(self) -> DiscretePhaseForm: ...
+
+    def _check(self) -> None:
+        if max(self.phases, self.mean()) > MAX_SIZE:
+            raise ModelError(f"batches of {max(self.phases, self.mean()):,.0f} are past the limit of {MAX_SIZE:,}.")
+
+    def moment(self, k: int) -> float:
+        return self.phase_type().moment(k)
+
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def var(self) -> float:
+        return max(self.moment(2) - self.mean() ** 2, 0.0)
+
+
+def _countdown(sizes: Array, probabilities: Array) -> DiscretePhaseForm:
+    """Phase i stands for i + 1 customers still to come."""
+    alpha = np.bincount(sizes.astype(int) - 1, weights=probabilities).astype(float)
+    return DiscretePhaseForm(alpha, np.eye(len(alpha), k=-1))
+
+
+class FixedSize(SizeLaw):
+    """Always `value` customers."""
+
+    kind = "fixed"
+    positional = ("value",)
+
+    value: Count
+
+    @property
+    def phases(self) -> int:
+        return self.value
+
+    def phase_type(self) -> DiscretePhaseForm:
+        return _countdown(np.array([self.value], dtype=float), np.ones(1))
+
+    def moment(self, k: int) -> float:
+        return float(self.value) ** k
+
+
+class GeometricSize(SizeLaw):
+    """Sizes 1, 2, ... with geometric probabilities and the given `mean`."""
+
+    kind = "geometric"
+    positional = ("mean",)
+
+    given_mean: Positive = Field(alias="mean")
+
+    def _check(self) -> None:
+        if not 1 <= self.given_mean <= MAX_SIZE:
+            raise ModelError(f"is {self.given_mean:g}, but must be from 1 to {MAX_SIZE:,}.", ("mean",))
+
+    @property
+    def phases(self) -> int:
+        return 1
+
+    def phase_type(self) -> DiscretePhaseForm:
+        return DiscretePhaseForm(np.ones(1), np.array([[1 - 1 / self.given_mean]]))
+
+
+class DiscreteSize(SizeLaw):
+    """One of the sizes in `values`, chosen with `probabilities`."""
+
+    kind = "discrete"
+    positional = ("values", "probabilities")
+
+    values: NonNegativeVector
+    probabilities: Probabilities
+
+    def _check(self) -> None:
+        chains.check_same_order({"values": self.values, "probabilities": self.probabilities})
+        for value in self.values[(self.values < 1) | (self.values % 1 != 0)]:
+            raise ModelError(f"holds {value:g}, but a size is a whole number from 1 up.", ("values",))
+        super()._check()
+
+    @property
+    def phases(self) -> int:
+        return int(self.values[self.probabilities > 0].max())
+
+    def phase_type(self) -> DiscretePhaseForm:
+        used = self.probabilities > 0
+        return _countdown(self.values[used], self.probabilities[used])
+
+    def moment(self, k: int) -> float:
+        return float(self.probabilities @ self.values**k)
+
+
+class PhaseTypeSize(SizeLaw):
+    """P(size = n) = `alpha` `P`^(n-1) (I - `P`) 1."""
+
+    kind = "dph"
+    positional = ("alpha", "P")
+
+    alpha: Probabilities
+    P: NonNegativeMatrix
+
+    def _check(self) -> None:
+        chains.check_same_order({"alpha": self.alpha, "P": self.P})
+        totals = self.P.sum(axis=1)
+        for row in np.flatnonzero(totals > 1 + ROUNDING):
+            raise ModelError(f"row {row + 1} sums to {totals[row]:.12g}, but must sum to 1 or less.", ("P",))
+        chains.check_ends(self.P, np.maximum(1 - ROUNDING - totals, 0.0), "the batch of P")
+        super()._check()
+
+    @property
+    def phases(self) -> int:
+        return len(self.P)
+
+    def phase_type(self) -> DiscretePhaseForm:
+        return DiscretePhaseForm(self.alpha, self.P / np.maximum(self.P.sum(axis=1, keepdims=True), 1.0))
+
+
+def parse_size(value: Any) -> SizeLaw:
+    return parse_kind(value, SizeLaw, (FixedSize, GeometricSize, DiscreteSize, PhaseTypeSize))
+
+
+Size = Annotated[SizeLaw, one(parse_size)]

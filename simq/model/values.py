@@ -1,0 +1,185 @@
+"""The kinds of value that a model's keys take: numbers, vectors, matrices and names."""
+
+import math
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PlainValidator
+
+from simq.errors import ModelError
+
+Array = NDArray[Any]
+
+MAX_PHASES = 10_000
+ROUNDING = 1e-9
+RESERVED = ",+:@[]()"
+
+
+def check_order(order: int, what: str) -> None:
+    if order > MAX_PHASES:
+        raise ModelError(f"{what} has {order:,} phases, but the limit is {MAX_PHASES:,}.")
+
+
+def number(value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ModelError(f"must be a number, but is {value!r:.60}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise ModelError(f"must be a finite number, but is {'NaN' if math.isnan(result) else result}.")
+    return result
+
+
+def positive(value: Any) -> float:
+    if number(value) <= 0:
+        raise ModelError(f"must be positive, but is {value:g}.")
+    return float(value)
+
+
+def non_negative(value: Any) -> float:
+    if number(value) < 0:
+        raise ModelError(f"must not be negative, but is {value:g}.")
+    return float(value)
+
+
+def whole(value: Any, least: int = 1) -> int:
+    if number(value) != int(value) or value < least:
+        raise ModelError(f"must be a whole number from {least} up, but is {value}.")
+    return int(value)
+
+
+def _matlab_number(text: str) -> float:
+    top, slash, bottom = text.replace("−", "-").partition("/")
+    try:
+        return float(top) / float(bottom) if slash else float(top)
+    except (ValueError, ZeroDivisionError):
+        raise ModelError(f"{text!r} is not a number. Write a matrix as [[-2, 1], [0, -5]] or '[-2 1; 0 -5]'.") from None
+
+
+def _matlab_rows(text: str) -> list[list[float]]:
+    """Read MATLAB text such as ``[-2 1; 0 -5]``, with its comments and continuation lines."""
+    body = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text)).strip().rstrip(";").strip()
+    if body.startswith("[") and body.endswith("]"):
+        body = body[1:-1]
+    rows = [re.sub(r"\s*/\s*", "/", row).replace(",", " ").split() for row in re.split(r"[;\n]", body)]
+    return [[_matlab_number(cell) for cell in row] for row in rows if row]
+
+
+def _is_list(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def _numbers(row: Any, where: str) -> Array:
+    plain = row.dtype.kind in "fiu" and row.ndim == 1 if isinstance(row, np.ndarray) else set(map(type, row)) <= {float}
+    if not (plain and np.isfinite(row).all()):
+        for index, entry in enumerate(row):
+            try:
+                number(entry)
+            except ModelError as error:
+                raise ModelError(f"{where} {index + 1} {error.cause}") from None
+    return np.array(row, dtype=float)
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def vector(value: Any) -> Array:
+    if isinstance(value, str):
+        rows = _matlab_rows(value)
+        if len(rows) > 1 and max(map(len, rows)) > 1:
+            raise ModelError("must be one row or one column, but is a matrix.")
+        value = [entry for row in rows for entry in row]
+    elif hasattr(value, "__array__"):
+        value = np.asarray(value)
+        value = value.ravel() if value.ndim == 2 and 1 in value.shape else value
+    if not _is_list(value) or len(value) == 0:
+        raise ModelError(f"must be a list of numbers, but is {value!r:.60}.")
+    return frozen(_numbers(value, "entry"))
+
+
+def square_matrix(value: Any) -> Array:
+    if isinstance(value, str):
+        value = _matlab_rows(value)
+    elif hasattr(value, "__array__"):
+        value = np.asarray(value)
+    if not _is_list(value) or len(value) == 0 or not all(map(_is_list, value)):
+        raise ModelError(f"must be a matrix, written as a list of rows such as [[-2, 1], [0, -5]], not {value!r:.60}.")
+    check_order(len(value), "the matrix")
+    for index, row in enumerate(value):
+        if len(row) != len(value[0]):
+            raise ModelError(f"the matrix is ragged: row {index + 1} has length {len(row)}, and row 1 {len(value[0])}.")
+    if len(value[0]) != len(value):
+        raise ModelError(f"must be square, but is {len(value)} by {len(value[0])}.")
+    return frozen(np.array([_numbers(row, f"row {index + 1}, column") for index, row in enumerate(value)]))
+
+
+def without_negatives(array: Array) -> Array:
+    if (array < 0).any():
+        at = np.argwhere(array < 0)[0]
+        where = f"entry {at[0] + 1}" if array.ndim == 1 else f"row {at[0] + 1}, column {at[1] + 1}"
+        raise ModelError(f"{where} is {array[tuple(at)]:g}, but must not be negative.")
+    return array
+
+
+def rate_matrix(value: Any) -> Array:
+    """A square matrix with no negative entry off its diagonal."""
+    matrix = square_matrix(value)
+    without_negatives(matrix - np.diag(np.diag(matrix)))
+    return matrix
+
+
+def probabilities(value: Any) -> Array:
+    weights = without_negatives(vector(value))
+    total = math.fsum(weights)
+    if abs(total - 1) > ROUNDING:
+        raise ModelError(f"the probabilities sum to {total:.12g}, but must sum to 1.")
+    return weights if abs(total - 1) < 1e-15 else frozen(weights / total)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ModelError(f"must be text, but is {value!r:.60}.")
+    return value
+
+
+def name(value: Any, reserved: str = RESERVED) -> str:
+    """The name of a class, which must be usable inside a measure."""
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return str(value)
+    if not text(value) or value != value.strip() or re.search(r"[\x00-\x1f\x7f-\x9f]", value):
+        raise ModelError(f"the name {value!r} is empty, holds a control character, or starts or ends with a space.")
+    if value == "batch" or set(value) & set(reserved):
+        raise ModelError(f"the name {value!r} is not allowed: a name may not be 'batch' or hold {' '.join(reserved)}")
+    return str(value)
+
+
+def names(value: Any) -> tuple[str, ...]:
+    if not _is_list(value) or len(value) == 0:
+        raise ModelError(f'must be a list of one or more classes, such as ["long"], but is {value!r:.60}.')
+    return tuple(map(name, value))
+
+
+Number = Annotated[float, PlainValidator(number)]
+Positive = Annotated[float, PlainValidator(positive)]
+NonNegative = Annotated[float, PlainValidator(non_negative)]
+Count = Annotated[int, PlainValidator(lambda value: whole(value))]
+Text = Annotated[str, PlainValidator(text)]
+ClassName = Annotated[str, PlainValidator(lambda value: name(value))]
+ClassNames = Annotated[tuple[str, ...], PlainValidator(names)]
+BatchName = Annotated[str, PlainValidator(lambda value: name(value, RESERVED.replace("+", "")))]
+Probabilities = Annotated[Array, PlainValidator(probabilities)]
+NonNegativeVector = Annotated[Array, PlainValidator(lambda value: without_negatives(vector(value)))]
+NonNegativeMatrix = Annotated[Array, PlainValidator(lambda value: without_negatives(square_matrix(value)))]
+RateMatrix = Annotated[Array, PlainValidator(rate_matrix)]
