@@ -1,0 +1,91 @@
+"""Times whose tail is b exp(T x) c."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from analytic.distributions.base import TimeDistribution
+from analytic.numerics.uniformization import ExponentialCurve
+from simq.errors import Unsupported
+from simq.model.values import Array
+
+SIGN_SLACK = 1e-10  # relative to a row's diagonal entry
+
+
+class MatrixExponential(TimeDistribution):
+    """P(X > x) = b exp(T x) c. What b c lacks of 1 is the mass at 0.
+
+    `c` defaults to ones, so `MatrixExponential(*law.phase_type())` is the law of a phase-type time.
+    """
+
+    def __init__(self, b: Array, T: Array, c: Array | None = None) -> None:
+        self.b, self.T, self.c = b, T, np.ones(len(T)) if c is None else c
+
+    def plus(self, alpha: Array, S: Array) -> "MatrixExponential":
+        """The law of this time plus an independent phase-type time (alpha, S)."""
+        return _PlusPhaseType(self, alpha, S)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        return lu_factor(-self.T)
+
+    @cached_property
+    def _tail_curve(self) -> ExponentialCurve:
+        return ExponentialCurve(self.b, self.T, self.c)
+
+    @cached_property
+    def _density_curve(self) -> ExponentialCurve:
+        return ExponentialCurve(-self.b @ self.T, self.T, self.c)
+
+    def _moment(self, k: int) -> float:
+        column = self.c
+        for order in range(1, k + 1):
+            column = order * lu_solve(self._factors, column)
+        return float(self.b @ column)
+
+    def _tail(self, x: Array) -> Array:
+        return self._tail_curve(x)
+
+    def _density(self, x: Array) -> Array:
+        return self._density_curve(x)
+
+    def phase_type(self) -> tuple[Array, Array]:
+        """The phase-type form (alpha, T). What alpha lacks of 1 is the mass at 0.
+
+        The form is a rescaling of (b, T, c) or of its transpose, which reverses time (He 2012, Theorem 4.3).
+        """
+        for start, T, scale in ((self.b, self.T, self.c), (self.c, self.T.T, self.b)):
+            if form := _rescaled(start, T, scale):
+                return form
+        raise Unsupported("this distribution is matrix-exponential, with no phase-type form at hand.")
+
+
+def _rescaled(start: Array, T: Array, scale: Array) -> tuple[Array, Array] | None:
+    """start exp(T x) scale as a phase-type law, if dividing each state by its `scale` makes it one."""
+    kept = scale > 0
+    slack = SIGN_SLACK * abs(T.diagonal())
+    if scale.min() < -SIGN_SLACK * scale.max() or (abs(T[~kept] @ scale) > slack[~kept] * scale.max()).any():
+        return None
+    alpha, slack = (start * scale)[kept], slack[kept]
+    S = T[np.ix_(kept, kept)] * scale[kept] / scale[kept, np.newaxis]
+    moves = S - np.diag(S.diagonal())
+    if not kept.any() or alpha.min() < -SIGN_SLACK or (np.maximum(-moves.min(axis=1), S.sum(axis=1)) > slack).any():
+        return None
+    moves = np.maximum(moves, 0.0)
+    return np.maximum(alpha, 0.0), moves + np.diag(np.minimum(S.diagonal(), -moves.sum(axis=1)))
+
+
+def _after_phase_type(alpha: Array, S: Array, b: Array, T: Array) -> tuple[Array, Array]:
+    """The start and the matrix of a chain that runs through (alpha, S) and then enters T by b."""
+    handover = np.outer(np.maximum(-S.sum(axis=1), 0.0), b)
+    return np.concatenate([alpha, max(1 - alpha.sum(), 0.0) * b]), np.block([[S, handover], [0 * handover.T, T]])
+
+
+class _PlusPhaseType(MatrixExponential):
+    def __init__(self, time: MatrixExponential, alpha: Array, S: Array) -> None:
+        super().__init__(*_after_phase_type(alpha, S, time.b, time.T), np.concatenate([np.ones(len(S)), time.c]))
+        self._time, self._added = time, (alpha, S)
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return _after_phase_type(*self._added, *self._time.phase_type())
