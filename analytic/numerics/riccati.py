@@ -19,7 +19,7 @@ def solve_riccati(A: Array, B: Array, C: Array, D: Array, stochastic: bool = Fal
     Y has the shape of B. It is cheapest with D the smaller of the two square blocks. If the rows of Y are known to sum
     to 1, say `stochastic`: that is then checked, and used to remove the error that grows as the drift nears 0.
     """
-    Y = _doubling(A, B, C, D)
+    Y = np.maximum(_doubling(A, B, C, D, *_fastest_rates(A, D)), 0.0)
     for _ in range(MAX_REFINEMENTS):
         if stochastic:
             Y = _with_unit_rows(Y)
@@ -34,10 +34,40 @@ def solve_riccati(A: Array, B: Array, C: Array, D: Array, stochastic: bool = Fal
     return best
 
 
-def _doubling(A: Array, B: Array, C: Array, D: Array) -> Array:
-    """The alternating-directional doubling algorithm of Wang, Wang and Li, inverting only matrices of D's order."""
-    E, Z, Y, F = _cayley_transform(A, B, C, D)
-    identity = np.eye(len(D))
+def solve_discounted_riccati(A: Array, B: Array, C: Array, D: Array, cost: Array, points: Array) -> Array:
+    """`solve_riccati` with D - s `cost` in place of D, stacked for each complex s of `points`, where Re s > 0.
+
+    `cost` is the identity, which makes Y a Laplace transform. Or it is a part of D's rates and |1 - s| <= 1, which
+    makes Y the generating function of the number of those transitions, at 1 - s.
+    """
+    s = points[:, np.newaxis, np.newaxis]
+    discounted = D - s * cost
+    p, q = _fastest_rates(A, D)
+    # The disc of radius q around -q must hold the eigenvalues of the discounted matrix.
+    widened = q + cost.sum(axis=1).max() * abs(s) ** 2 / (2 * s.real)
+    Y = _doubling(A, B, C, discounted, p, widened)
+    residual, size = _residual(A, B, C, discounted, Y)
+    if size > WANTED_RESIDUAL:
+        # The error solves an equation of the same kind.
+        Y = Y + _doubling(A + Y @ C, residual, C, discounted + C @ Y, p, widened)
+        size = _residual(A, B, C, discounted, Y)[1]
+    if not (size <= ALLOWED_RESIDUAL and abs(Y).sum(axis=-1).max() <= 1 + ALLOWED_MASS_ERROR):
+        raise NotConverged(f"a complex Riccati equation gave the wrong root or a relative residual of {size:.1e}.")
+    return Y
+
+
+def _fastest_rates(A: Array, D: Array) -> tuple[float, float]:
+    p, q = -A.diagonal().min(), -D.diagonal().min()
+    return p or q, q or p
+
+
+def _doubling(A: Array, B: Array, C: Array, D: Array, p: float, q: Array | float) -> Array:
+    """The alternating-directional doubling algorithm of Wang, Wang and Li, inverting only matrices of D's order.
+
+    The matrices may be complex, and stacked along a first axis.
+    """
+    E, Z, Y, F = _cayley_transform(A, B, C, D, p, q)
+    identity = np.eye(D.shape[-1])
     for _ in range(MAX_DOUBLINGS):
         inverse = np.linalg.inv(identity - Z @ Y)
         FY = F @ Y @ inverse
@@ -45,29 +75,27 @@ def _doubling(A: Array, B: Array, C: Array, D: Array) -> Array:
         Y = Y + step
         if not np.isfinite(step).all():
             break
-        if (abs(step).sum(axis=1) <= 1e-15 * abs(Y).sum(axis=1)).all():
-            return np.maximum(Y, 0.0)
+        if (abs(step).sum(axis=-1) <= 1e-15 * abs(Y).sum(axis=-1)).all():
+            return Y
         ZF, E_inverse = Z @ F, E @ inverse
         Z, E, F = Z + E_inverse @ ZF, E_inverse @ E, F @ F + FY @ ZF
         # Only the product of E and F is sure to shrink; one alone could overflow.
-        sizes = np.linalg.norm(E), np.linalg.norm(F)
-        if min(sizes) > 0:
-            balance = np.sqrt(sizes[1] / sizes[0])
-            E *= balance
-            F /= balance
+        E_size, F_size = (abs(M).max(axis=(-2, -1), keepdims=True) for M in (E, F))
+        balance = np.sqrt(np.divide(F_size, E_size, out=np.ones_like(F_size), where=E_size * F_size > 0))
+        E *= balance
+        F /= balance
     raise NotConverged(f"doubling did not solve the Riccati equation in {MAX_DOUBLINGS} steps.")
 
 
-def _cayley_transform(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, Array, Array]:
+def _cayley_transform(A: Array, B: Array, C: Array, D: Array, p: float, q: Array | float) -> tuple[Array, ...]:
     """The blocks of (I + W diag(I/p, I/q))⁻¹ (I - W diag(I/q, I/p)) with W = -[[D, C], [B, A]], by elimination."""
-    p, q = -A.diagonal().min(), -D.diagonal().min()
-    p, q = p or q, q or p
-    resolvent = np.linalg.inv(q * np.eye(len(A)) - A)
+    A_identity, D_identity = np.eye(A.shape[-1]), np.eye(D.shape[-1])
+    resolvent = np.linalg.inv(q * A_identity - A)
     right, left = resolvent @ B, C @ resolvent
-    pivot = np.linalg.inv(p * np.eye(len(D)) - D - C @ right)
+    pivot = np.linalg.inv(p * D_identity - D - C @ right)
     Y, Z = (p + q) * right @ pivot, (p + q) * pivot @ left
-    E = (p + q) * pivot - np.eye(len(D))
-    F = (p + q) * resolvent + Y @ left - np.eye(len(A))
+    E = (p + q) * pivot - D_identity
+    F = (p + q) * resolvent + Y @ left - A_identity
     return E, Z, Y, F
 
 
@@ -81,5 +109,5 @@ def _with_unit_rows(Y: Array) -> Array:
 def _residual(A: Array, B: Array, C: Array, D: Array, Y: Array) -> tuple[Array, float]:
     """The residual, and its largest row relative to the terms that cancel there."""
     residual = B + A @ Y + Y @ (D + C @ Y)
-    cancelling = -A.diagonal() * Y.sum(axis=1) - Y @ D.diagonal()
-    return residual, float((abs(residual).sum(axis=1) / np.maximum(cancelling, np.finfo(float).tiny)).max())
+    cancelling = (abs(Y) * (abs(A.diagonal())[:, np.newaxis] + abs(D.diagonal(0, -2, -1))[..., np.newaxis, :])).sum(-1)
+    return residual, float((abs(residual).sum(axis=-1) / np.maximum(cancelling, np.finfo(float).tiny)).max())
