@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from simq.errors import ModelError
 from simq.tables.numbers import plain_number
+from simq.tables.opening import open_sheet
 from simq.tables.options import ReadOptions
-from simq.tables.sheet import open_sheet
 from simq.tables.writing import original_text
 
 COLUMNS = ("measure", "value", "tolerance")

@@ -52,6 +52,14 @@ class Column:
             raise self.fault(int(np.argmax(bad)), cause + others)
 
 
+def pack(cells: list[str], lines: Array, line_word: str) -> str:
+    block = JOINT.join(cells)
+    if block.count(JOINT) >= len(cells):
+        line = next(line for line, cell in zip(lines, cells, strict=True) if JOINT in cell)
+        raise ModelError(f"{line_word} {line} holds a zero byte, so the data are damaged.")
+    return block
+
+
 def read_classes(column: Column) -> tuple[tuple[str, ...], Array]:
     """The names of the classes in order of first appearance, and each row's index into them."""
     names: dict[str, int] = {}

@@ -1,38 +1,46 @@
 """Logs of arrivals and samples of times: which column to read, and whether it holds gaps or timestamps."""
 
 import re
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from simq.errors import ModelError
-from simq.model.values import Array
+from simq.model.values import Array, frozen
 from simq.tables.column import JOINT, Column, read_classes
-from simq.tables.instants import holds_dates, read_instants
+from simq.tables.instants import Instants, holds_dates, read_instants
 from simq.tables.layout import VALUE_KINDS, name_key
 from simq.tables.numbers import read_numbers
-from simq.tables.options import ReadOptions, how_to_set
-from simq.tables.sheet import Sheet, open_sheet
+from simq.tables.opening import open_sheet
+from simq.tables.options import VALUES, ReadOptions, how_to_set
+from simq.tables.sheet import Sheet
 
-VALUES = ("timestamps", "gaps")
 TIME_NAMES = ("timestamp", "timestamps", "gap", "gaps", "time", "times", "arrival", "arrivals", "arrival time", "ts")
 SAMPLE_NAMES = ("service", "service time", "duration", "value", "sample")
 ROWS_TO_TELL = 30  # fewer gaps may rise steadily by chance or by design
 
+_OTHERWISE = "If they are not, set values (in `simq fit`, --values)."
 _GAP_NAME = re.compile(r"gap|interarrival|^iat|delta|^dt$|interval|between|duration|service|latency")
 _STAMP_NAME = re.compile(r"timestamp|^ts$|epoch|datetime|unixtime")
 _WEAK_STAMP_NAME = re.compile(r"time|arriv|^t$|^at$|date")
 
 
-class Log(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Log:
     """The rows of a log, in order of arrival."""
 
     gaps: Array  # for timestamps, the first is 0
     values: str  # one of VALUES: what the column held
     class_names: tuple[str, ...]  # empty without a class column
-    classes: Array | None
+    classes: Array  # indices into class_names; all 0 without a class column
     services: Array | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    times: Array
     notes: tuple[str, ...]
 
 
@@ -100,9 +108,6 @@ def _tell_values(column: Column, name: str, decimal: str | None) -> tuple[str, t
     )
 
 
-_OTHERWISE = "If they are not, set values (in `simq fit`, --values)."
-
-
 def read_log(
     source: Any,
     options: ReadOptions,
@@ -121,26 +126,27 @@ def read_log(
         columns = sheet.columns([*when, *work, *labels], as_text=labels + (when if len(when) == 2 else []))
         times = _joined(*columns[:2]) if len(when) == 2 else columns[0]
         services = read_numbers(columns[len(when)], options.decimal) if work else None
-        names, classes = read_classes(columns[-1]) if labels else ((), None)
+        names, classes = read_classes(columns[-1]) if labels else ((), np.zeros(len(times.lines), np.int32))
         notes = sheet.layout.notes
         if values is None:
             name = name_key(sheet.layout.names[when[0]]) if sheet.layout.names else ""
             values, told = _tell_values(times, name, options.decimal)
             notes += told
         if values == "gaps":
-            return Log(read_numbers(times, options.decimal), values, names, classes, services, notes)
-        (instants,) = read_instants([times], options)
-    order, sorted_note = instants.sorting(times)
-    gaps = instants._make(part[order] for part in instants).steps()
-    classes, services = (None if part is None else part[order] for part in (classes, services))
-    return Log(gaps, values, names, classes, services, notes + sorted_note)
+            gaps = read_numbers(times, options.decimal)
+        else:
+            (instants,) = read_instants([times], options)
+            order, sorted_note = instants.sorting(times)
+            gaps, notes = Instants(instants.whole[order], instants.fraction[order]).steps(), notes + sorted_note
+            classes, services = classes[order], None if services is None else services[order]
+    return Log(frozen(gaps), values, names, frozen(classes), None if services is None else frozen(services), notes)
 
 
-def read_sample(source: Any, options: ReadOptions, column: str | int | None = None) -> tuple[Array, tuple[str, ...]]:
-    """A column of measured times from a file, a DataFrame or an array, and the reader's notes."""
+def read_sample(source: Any, options: ReadOptions, column: str | int | None = None) -> Sample:
+    """A column of measured times from a file, a DataFrame or an array."""
     with open_sheet(source, (*SAMPLE_NAMES, *TIME_NAMES, column), options) as sheet:
         if column is None:
             index = _only_column(sheet, _candidates(sheet, [], ("number",)), [])
         else:
             index = sheet.find(column, "column")
-        return read_numbers(sheet.columns([index])[0], options.decimal), sheet.layout.notes
+        return Sample(frozen(read_numbers(sheet.columns([index])[0], options.decimal)), sheet.layout.notes)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+VALUES = ("timestamps", "gaps")
 DECIMALS = (".", ",")
 DATE_ORDERS = ("day-first", "month-first")
 

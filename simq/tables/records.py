@@ -8,8 +8,8 @@ from simq.errors import ModelError
 from simq.model.values import Array
 from simq.tables.column import read_classes
 from simq.tables.instants import SMALL, read_instants
+from simq.tables.opening import open_sheet
 from simq.tables.options import ReadOptions
-from simq.tables.sheet import open_sheet
 
 TIMES = ("arrival", "start", "departure")
 
@@ -17,7 +17,7 @@ TIMES = ("arrival", "start", "departure")
 class RecordTable(NamedTuple):
     """A row per customer, in order of arrival. A time that the table leaves empty is NaN.
 
-    Dates (in seconds) and clocks that start too late for a float to hold their nanoseconds count from the first arrival.
+    Dates (in seconds), and numbers too large for a float to hold their nanoseconds, count from the first arrival.
     """
 
     arrival: Array
@@ -34,11 +34,8 @@ def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable
     options = options or ReadOptions()
     with open_sheet(source, (*TIMES, "class"), options) as sheet:
         if sheet.layout.names:
-            indices = [(sheet.named(f"{name} time") or [None])[0] for name in TIMES]
-            times = [
-                sheet.find(name) if index is None or sheet.named(name) else index
-                for name, index in zip(TIMES, indices, strict=True)
-            ]
+            longer = {name: f"{name} time" for name in TIMES if sheet.named(f"{name} time") and not sheet.named(name)}
+            times = [sheet.find(longer.get(name, name)) for name in TIMES]
             labels = sheet.named("class")[:1]
         elif len(sheet.layout.kinds) in (3, 4):
             times, labels = [0, 1, 2], list(range(3, len(sheet.layout.kinds)))
