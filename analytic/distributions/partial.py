@@ -1,0 +1,55 @@
+"""Laws of which only the first moments are known, or of which the rest is costly and so is put off."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Generic, TypeVar
+
+from analytic.distributions.base import CountDistribution, Counts, Distribution, TimeDistribution
+from simq.errors import Unsupported
+from simq.model.values import Array
+
+Whole = TypeVar("Whole", bound=Distribution)
+
+
+class _Partial(Distribution, Generic[Whole]):
+    """`moments` are the raw moments from the first up.
+
+    Anything else comes from `whole()`, which is called when first needed, or else raises `Unsupported`.
+    """
+
+    def __init__(self, moments: Sequence[float], whole: Callable[[], Whole] | None = None) -> None:
+        self._moments = tuple(moments)
+        self._build = whole
+
+    @cached_property
+    def _whole(self) -> Whole:
+        if self._build is None:
+            known = "mean" if len(self._moments) == 1 else f"first {len(self._moments)} moments"
+            raise Unsupported(f"it gives only the {known} of this distribution")
+        return self._build()
+
+    def _moment(self, k: int) -> float:
+        return self._moments[k - 1] if k <= len(self._moments) else self._whole.moment(k)
+
+    def _tail(self, x: Array) -> Array:
+        return self._whole.sf(x)
+
+    def _quantile(self, p: float) -> float:
+        return self._whole.quantile(p)
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return self._whole.phase_type()
+
+
+class PartialTime(_Partial[TimeDistribution], TimeDistribution):
+    """A time with known first `moments`, and optionally a function that builds its `whole` law."""
+
+    def _density(self, x: Array) -> Array:
+        return self._whole.pdf(x)
+
+
+class PartialCount(_Partial[CountDistribution], CountDistribution):
+    """A count with known first `moments`, and optionally a function that builds its `whole` law."""
+
+    def _pmf(self, n: Counts) -> Array:
+        return self._whole.pmf(n)

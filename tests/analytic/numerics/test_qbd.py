@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from analytic.numerics.qbd import first_passage, solve_qbd, spectral_radius
+from simq import NotConverged
+
+
+def erlang_queue(load, unit=1.0):
+    """The blocks of M/E3/1."""
+    T = 3 * (np.eye(3, k=1) - np.eye(3))
+    return np.outer([0, 0, 3], [1, 0, 0]) / unit, (T - load * np.eye(3)) / unit, load * np.eye(3) / unit
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("load", [1e-4, 0.5, 0.99999])
+def test_r_of_a_poisson_queue_has_neuts_closed_form(load, unit):
+    _, local, up = erlang_queue(load)
+    restart = np.outer(np.ones(3), [1, 0, 0])
+
+    G, _, R = solve_qbd(*erlang_queue(load, unit))
+
+    assert restart == pytest.approx(G, abs=1e-15)
+    assert up @ np.linalg.inv(-local - load * restart) == pytest.approx(R, rel=1e-12)
+    assert spectral_radius(R) < 1
+
+
+def test_a_qbd_that_drifts_upward_is_not_solved():
+    with pytest.raises(NotConverged):
+        solve_qbd(*erlang_queue(1.5))
+
+
+def test_first_passage_gives_the_mm1_busy_period_transform_at_many_points():
+    s = np.array([0.01, 1 + 5j])
+    total = s + 1.8
+
+    G = first_passage(np.eye(1), -total[:, None, None], 0.8 * np.eye(1))
+
+    assert G.ravel() == pytest.approx((total - np.sqrt(total**2 - 3.2)) / 1.6, rel=1e-13)
