@@ -1,0 +1,80 @@
+"""The rate at which the probabilities of the number in the system fall."""
+
+import math
+
+import numpy as np
+
+from analytic.methods.age_process.process import AgeProcess
+from simq.errors import Unsupported
+from simq.model import chains
+from simq.model.arrival_process import Batch
+from simq.model.queue import Model
+from simq.model.values import Array
+
+LARGEST_LOG = 700.0
+
+
+def decay_rate(model: Model, process: AgeProcess) -> float:
+    """1 / z for the first pole z of the count's generating function.
+
+    The age has a tail like exp(-eta x). At the pole, Σ_J E[z^size] ∫ exp(-eta x) D_J(dx) has the spectral radius 1.
+    """
+    from scipy.optimize import brentq
+
+    batches = process.states.lineup.batches
+    served_alike = len({model.service_of(name) for name in model.class_names}) == 1
+    gaps = process.gap_transforms(-np.linalg.eigvals(process.T).real.max())
+    if not served_alike and (period := _period(batches, gaps > 0)) > 1:
+        raise Unsupported(f"customers come in cycles of {period}, so the ratio of probabilities need not have a limit")
+
+    def room(log_z: float) -> float:
+        """Positive before the pole, and -1 where the sum diverges."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = np.tensordot([_size_transform(batch, np.exp(log_z)) for batch in batches], gaps, 1)
+        return max(1 - abs(np.linalg.eigvals(matrix)).max(), -1.0) if np.isfinite(matrix).all() else -1.0
+
+    if room(LARGEST_LOG) > 0:
+        return 0.0
+    return math.exp(-brentq(room, 0.0, LARGEST_LOG, xtol=1e-16, maxiter=300))
+
+
+def _size_transform(batch: Batch, z: float) -> float:
+    if batch.size is None:
+        return z ** len(batch.classes)
+    form = batch.size.phase_type()
+    used = chains.reachable(form.P > 0, form.alpha > 0)
+    P = form.P[np.ix_(used, used)]
+    if z * abs(np.linalg.eigvals(P)).max() >= 1:
+        return math.inf
+    return float(z * form.alpha[used] @ np.linalg.solve(np.eye(len(P)) - z * P, form.exits[used]))
+
+
+def _sizes(batch: Batch) -> list[int]:
+    """Enough of the possible sizes to show their common differences."""
+    if batch.size is None:
+        return [len(batch.classes)]
+    form = batch.size.phase_type()
+    sizes, phases = [], form.alpha > 0
+    for size in range(1, 3 * len(form.P) + 1):
+        if form.exits[phases].any():
+            sizes.append(size)
+        phases = form.P[phases].any(axis=0)
+    return sizes
+
+
+def _period(batches: tuple[Batch, ...], links: Array) -> int:
+    """The greatest common divisor of the numbers of customers that come while the arrival phase makes a round trip."""
+    sizes = [_sizes(batch) for batch in batches]
+    least = np.array([found[0] for found in sizes])
+    start = int(np.argmax(chains.closed_class(links.any(axis=0))))
+    customers, reached = {start: 0}, [start]
+    period = math.gcd(*(size - found[0] for found in sizes for size in found))
+    for phase in reached:
+        for batch, target in zip(*np.nonzero(links[:, phase]), strict=True):
+            if target not in customers:
+                customers[target] = customers[phase] + least[batch]
+                reached.append(target)
+            period = math.gcd(period, customers[phase] + least[batch] - customers[target])
+            if period == 1:
+                return 1
+    return period

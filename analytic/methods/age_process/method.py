@@ -1,0 +1,164 @@
+"""Which models the age process covers, and which formula gives each measure."""
+
+from functools import cached_property
+
+from analytic.distributions.base import AnyDistribution, TimeDistribution
+from analytic.distributions.partial import PartialCount, PartialTime
+from analytic.methods.age_process import times
+from analytic.methods.age_process.counts import Count, JointCounts
+from analytic.methods.age_process.decay import decay_rate
+from analytic.methods.age_process.lineup import Lineup
+from analytic.methods.age_process.markov import MarkovAgeProcess
+from analytic.methods.age_process.process import AgeProcess
+from analytic.methods.age_process.strings import Strings
+from analytic.methods.age_process.tally import tally
+from analytic.methods.base import Method, not_given, plain_queue_refusal
+from simq.errors import Unsupported
+from simq.measures import Kind, Variable
+from simq.model.arrival_process import Arrivals
+from simq.model.queue import Model
+
+# The order is the number of arrival phases or states, times the service phases of all places in a batch.
+MAX_MARKOV_ORDER = 2_000
+MAX_SEMI_MARKOV_ORDER = 400
+
+
+class AgeProcessMethod(Method):
+    """One FCFS server with phase-type service by class, fed by a marked MAP or by semi-Markov arrivals.
+
+    With no algorithm named, a marked MAP takes doubling and other arrivals take Newton's method.
+    """
+
+    algorithms = ("doubling", "newton", "reduced", "paper")
+
+    def __init__(self, model: Model, algorithm: str | None = None) -> None:
+        super().__init__(model, algorithm)
+        assert model.arrivals
+        self._arrivals: Arrivals = model.arrivals
+        self._chosen_algorithm = algorithm
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        if reason := plain_queue_refusal(model, "fcfs"):
+            return reason
+        if model.servers > 1:
+            return "it needs one server"
+        if not (model.arrivals and model.has_own_service_times):
+            return "it needs a service time for each customer"
+        if not all(model.service_of(name).phases for name in model.class_names):
+            return "it needs phase-type service"
+        if not (model.arrivals.phases or model.arrivals.kernel()):
+            return "it needs a marked MAP or semi-Markov arrivals"
+        longest = max(flow.batch.size.phases if flow.batch.size else 0 for flow in model.arrivals.flows)
+        if longest > MAX_MARKOV_ORDER:
+            return f"a batch size of {longest:,} phases is past its limit of {MAX_MARKOV_ORDER:,}"
+        try:
+            _pick_algorithm(model, _lineup(model, by_name=False), None)
+        except Unsupported as reason:
+            return str(reason)
+        return None
+
+    @cached_property
+    def _process(self) -> AgeProcess:
+        return self._solve(_lineup(self.model, by_name=False))
+
+    @cached_property
+    def _named_process(self) -> AgeProcess:
+        """The process whose state tells the name of the batch in service."""
+        lineup = _lineup(self.model, by_name=True)
+        return self._process if len(lineup) == len(self._process.states.lineup) else self._solve(lineup)
+
+    def _solve(self, lineup: Lineup) -> AgeProcess:
+        algorithm, by_kernel = _pick_algorithm(self.model, lineup, self._chosen_algorithm)
+        if by_kernel and (kernel := self._arrivals.kernel()):
+            from analytic.methods.age_process.semi_markov import SemiMarkovAgeProcess
+
+            return SemiMarkovAgeProcess(self.model, lineup, kernel, algorithm)
+        return MarkovAgeProcess(self.model, lineup, self._arrivals.marked_map(), algorithm)
+
+    def _process_for(self, variable: Variable) -> AgeProcess:
+        names_batch_in_service = variable.of_batches and (
+            variable.epoch_of
+            or variable.quantity == "system_string"
+            or (variable.subject and variable.quantity in ("sojourn_time", "batches_in_system"))
+        )
+        return self._named_process if names_batch_in_service else self._process
+
+    def number(self, variable: Variable) -> float:
+        if variable.quantity == "decay_rate":
+            return decay_rate(self.model, self._process)
+        return super().number(variable)
+
+    def distribution(self, variable: Variable) -> AnyDistribution:
+        if variable.is_time:
+            return self._time(variable)
+        if variable.kind is Kind.STRING:
+            return Strings(self._process_for(variable), variable, self.model.batch_names)
+        process = self._process_for(variable)
+        if variable.is_joint:
+            return JointCounts(process, tally(process.states, variable), len(variable.subject))
+        means = [] if variable.epoch else [self._mean_by_littles_law(variable)]
+        return PartialCount(means, lambda: Count(process, tally(process.states, variable)))
+
+    def _time(self, variable: Variable) -> TimeDistribution:
+        name = variable.subject[0] if variable.subject else None
+        if variable.quantity == "service_time":
+            from analytic.distributions.service import service_time_distribution
+
+            return service_time_distribution(self.model, variable)
+        process = self._process_for(variable)
+        match variable.quantity:
+            case "waiting_time":
+                return (times.batch_wait if variable.of_batches else times.customer_wait)(process, name)
+            case "sojourn_time":
+                return (times.batch_sojourn if variable.of_batches else times.customer_sojourn)(process, name)
+            case "workload" if name and len(self.model.class_names) > 1:
+                # Brumelle's formula: a customer's work is all there while it waits, and then runs down.
+                service, wait = self.model.service_of(name), times.customer_wait(process, name).mean()
+                return PartialTime(
+                    [self._arrivals.class_rates()[name] * (wait * service.mean() + service.moment(2) / 2)]
+                )
+            case "workload":
+                return times.workload(process)
+            case "age":
+                return times.Age(process)
+            case "idle_period":
+                return process.idle_period()
+            case "busy_period":
+                return process.busy_period()
+        raise not_given(variable)
+
+    def _mean_by_littles_law(self, variable: Variable) -> float:
+        names = variable.subject
+        rates = self._arrivals.batch_rates() if variable.of_batches else self._arrivals.class_rates()
+        if variable.quantity == "in_service":
+            return sum(self.model.class_loads[name] for name in names or rates)
+        time = "waiting_time" if variable.quantity.endswith("in_queue") else "sojourn_time"
+        return (
+            sum(rates[name] for name in names or rates) * self._time(Variable(time, names, variable.of_batches)).mean()
+        )
+
+
+def _lineup(model: Model, by_name: bool) -> Lineup:
+    assert model.arrivals
+    return Lineup(list(dict.fromkeys(flow.batch for flow in model.arrivals.flows)), by_name)
+
+
+def _pick_algorithm(model: Model, lineup: Lineup, asked: str | None) -> tuple[str, bool]:
+    """The algorithm, and whether it works on the semi-Markov kernel rather than on the marked MAP."""
+    assert model.arrivals
+    kernel, phases = model.arrivals.kernel(), model.arrivals.phases
+    service_phases = sum(model.service_of(name).phases or 0 for name in lineup.classes)
+    if kernel is None or asked in ("doubling", "reduced"):
+        by_kernel = False
+    elif asked or not phases:
+        by_kernel = True
+    else:
+        by_kernel = phases * service_phases > MAX_MARKOV_ORDER
+    arrival_phases = kernel.states if kernel and by_kernel else phases
+    if arrival_phases is None:
+        raise Unsupported(f"the algorithm {asked} needs a marked MAP")
+    order, limit = arrival_phases * service_phases, MAX_SEMI_MARKOV_ORDER if by_kernel else MAX_MARKOV_ORDER
+    if order > limit:
+        raise Unsupported(f"its matrices would have order {order:,}, and the limit is {limit:,}")
+    return asked or ("newton" if by_kernel else "doubling"), by_kernel

@@ -1,0 +1,57 @@
+"""The states beside the age: the arrival phase, the place in the batch, and the phase of service."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from analytic.methods.age_process.lineup import Lineup
+from simq.model import chains
+from simq.model.queue import Model
+from simq.model.values import Array
+
+
+class States:
+    """The matrices of He (2012), eqs. (6), (12) and (32), without the states that are never entered.
+
+    The arrival phase is the one just after the arrival of the batch in service. `landings[J, j]` is the rate at which
+    batch J arrives and leaves the arrival process in phase j.
+    """
+
+    def __init__(self, model: Model, lineup: Lineup, landings: Array) -> None:
+        self.lineup = lineup
+        self.batch_rates = landings.sum(axis=1)
+        self.arrival_phases = landings.shape[1]
+
+        by_class = {name: model.service_of(name).phase_type() for name in model.class_names}
+        forms = [by_class[name] for name in lineup.classes]
+        place = np.repeat(np.arange(len(lineup)), [len(form.alpha) for form in forms])
+        alpha = np.concatenate([form.alpha for form in forms])
+        exits = np.concatenate([form.exit_rates for form in forms])
+        handover = np.outer(exits, alpha) * lineup.moves[np.ix_(place, place)]
+        T_tot = block_diag(*(form.T for form in forms)) + handover
+        starts = lineup.firsts[:, place] * alpha
+
+        visited = np.array([chains.reachable(T_tot > 0, start > 0) for start in starts])
+        self.phase, kept = np.nonzero((landings > 0).T @ visited)
+        self.place = place[kept]
+        self.customer_exits = exits[kept]
+        self.batch_exits = self.customer_exits * lineup.ends[self.place]
+        self.starts = starts[:, kept]
+        self.S = T_tot[np.ix_(kept, kept)] * np.equal.outer(self.phase, self.phase)
+        self.U = self.by_phase(self.batch_exits)
+        # The share of time spent in each state, which is the load times the paper's theta_tot.
+        self.b = np.linalg.solve(-T_tot.T, starts.T @ landings)[kept, self.phase]
+
+    def __len__(self) -> int:
+        return len(self.phase)
+
+    def by_phase(self, column: Array) -> Array:
+        """The paper's I ⊗ column: each entry moves to the column of its state's arrival phase."""
+        return column[..., np.newaxis] * np.eye(self.arrival_phases)[self.phase]
+
+    def starting(self, X: Array) -> Array:
+        """The sum of X[J] (I ⊗ alpha(J)) over the batches J, which starts the service of each."""
+        return sum(block[:, self.phase] * start for block, start in zip(X, self.starts, strict=True))
+
+    def is_named(self, name: str | None) -> Array:
+        """1 for each batch of this name, or for all batches for None."""
+        return np.array([name in (None, batch.name) for batch in self.lineup.batches], dtype=float)
