@@ -1,0 +1,73 @@
+"""Sums over the customers of a batch, with a commuting matrix (or a stack of them) standing for each class."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from simq.model.arrival_process import Batch
+from simq.model.sizes import DiscretePhaseForm, DiscreteSize, FixedSize
+from simq.model.values import Array
+
+ByClass = Mapping[str, Array]
+
+
+def identity_like(matrices: Array) -> Array:
+    return np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape)
+
+
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`, but quick for stacks of 1 × 1 matrices."""
+    return left * right if left.shape[-1] == 1 else left @ right
+
+
+def _resolve(P: Array, A: Array, right: Array) -> Array:
+    """Solve x_i - Σ_j P[i, j] A x_j = right_i. The index i is the last axis but one of `right` and of the result."""
+    order = len(P) * A.shape[-1]
+    system = np.eye(order) - (A[..., :, None, :, None] * P[:, None, :]).reshape(*A.shape[:-2], order, order)
+    stacked = right.reshape(*A.shape[:-2], order, -1)
+    return (stacked / system if order == 1 else np.linalg.solve(system, stacked)).reshape(right.shape)
+
+
+class BatchSums:
+    """The sums for one `batch`. With 1 × 1 matrices they are transforms or generating functions."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.classes = tuple(dict.fromkeys(batch.classes))
+        self.is_bounded = batch.size is None or isinstance(batch.size, FixedSize | DiscreteSize)
+
+    @cached_property
+    def sizes(self) -> DiscretePhaseForm:
+        """The law of how often the batch repeats its classes. If it is bounded, alpha is its pmf from 1 on."""
+        return self.batch.size.phase_type() if self.batch.size else DiscretePhaseForm(np.ones(1), np.zeros((1, 1)))
+
+    def places(self, ahead: ByClass, behind: ByClass | None = None) -> dict[str, Array]:
+        """For each class, E[Σ over its customers of Π `ahead`[class of each one ahead] × Π `behind`[each one behind]].
+
+        For a phase-type size this is alpha (I - ahead P)⁻¹ (I - behind P)⁻¹ (I - P) 1. `behind` defaults to I.
+        """
+        first = self.classes[0]
+        one = identity_like(ahead[first])
+        behind = behind or dict.fromkeys(self.classes, one)
+        if self.batch.size is None:
+            sums = {first: one}
+            before = ahead[first]
+            for name in self.batch.classes[1:]:
+                sums = {earlier: product(total, behind[name]) for earlier, total in sums.items()}
+                sums[name] = sums.get(name, 0.0) + before
+                before = product(before, ahead[name])
+            return sums
+        if self.is_bounded:
+            rest = total = 0.0 * one
+            for probability in self.sizes.alpha[::-1]:
+                rest = probability * one + product(rest, behind[first])
+                total = rest + product(total, ahead[first])
+            return {first: total}
+        rests = _resolve(self.sizes.P, behind[first], one[..., :, None, :] * self.sizes.exits[:, None])
+        return {first: np.einsum("i,...aib->...ab", self.sizes.alpha, _resolve(self.sizes.P, ahead[first], rests))}
+
+    def complement(self, complements: ByClass) -> Array:
+        """I - E[Π over the customers of (I - `complements`[class])], with no loss of digits where that is small."""
+        factors = {name: identity_like(complements[name]) - complements[name] for name in self.classes}
+        return np.sum([product(total, complements[name]) for name, total in self.places(factors).items()], axis=0)

@@ -1,0 +1,173 @@
+"""The jumps and kinks of a sum of service times, which transform inversion cannot resolve and must be told of."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.batches import BatchSums
+from analytic.distributions.law import SAME_TIME
+from analytic.law_integrals import split
+from simq.errors import Unsupported
+from simq.model.time_law import Atoms, TimeLaw
+from simq.model.values import Array
+
+LIGHTEST = 1e-14  # lighter atoms are dropped
+HEAVIEST_DROPPED_JUMP = 2.5e-7
+MAX_PAIRS = 4_000_000
+MAX_ATOMS_IN_ALL = 20_000_000
+
+
+def _merged(values: Array, weights: Array) -> Atoms:
+    """In increasing order, with values that are equal but for rounding made one."""
+    if not len(values):
+        return Atoms(values, weights)
+    order = np.argsort(values, kind="stable")
+    values = values[order]
+    firsts = np.flatnonzero(np.append(True, np.diff(values) > SAME_TIME / 10 * values[1:]))
+    sums = np.add.reduceat(weights[order], firsts)
+    kept = abs(sums) > LIGHTEST
+    return Atoms(values[firsts][kept], sums[kept])
+
+
+def _lattice_span(values: Array, finest: float) -> float | None:
+    """A span of at least `finest` of which all values are multiples, by Euclid's algorithm."""
+    span = float(values.max())
+    while span >= finest:
+        misses = abs(values - span * np.round(values / span))
+        off = np.flatnonzero(misses > SAME_TIME / 10 * values)
+        if not len(off):
+            return span
+        larger, smaller = span, float(misses[off[0]])
+        while smaller >= finest / 2:
+            larger, smaller = smaller, abs(math.remainder(larger, smaller))
+        span /= max(round(span / larger), 2)
+    return None
+
+
+def _convolved(left: Atoms, right: Atoms, horizon: float, may_drop: float) -> Atoms:
+    if len(left.values) * len(right.values) > MAX_PAIRS / 100 and (
+        span := _lattice_span(np.append(left.values, right.values), 4 * horizon / MAX_PAIRS)
+    ):
+        rows = [np.bincount(np.round(values / span).astype(int), weights) for values, weights in (left, right)]
+        size = 1 << (len(rows[0]) + len(rows[1])).bit_length()
+        weights = np.fft.irfft(np.fft.rfft(rows[0], size) * np.fft.rfft(rows[1], size))
+        values = span * np.arange(size)
+    else:
+        if len(left.values) * len(right.values) > MAX_PAIRS:
+            left, right = _heavy_enough(left, right, may_drop), _heavy_enough(right, left, may_drop)
+        if len(left.values) * len(right.values) > MAX_PAIRS:
+            raise Unsupported(f"sums of the service times have more than {MAX_PAIRS:,} atoms, off any lattice")
+        values = np.add.outer(left.values, right.values).ravel()
+        weights = np.outer(left.probabilities, right.probabilities).ravel()
+    return _merged(values[values <= horizon], weights[values <= horizon])
+
+
+def _heavy_enough(atoms: Atoms, partner: Atoms, may_drop: float) -> Atoms:
+    kept = abs(atoms.probabilities) * abs(partner.probabilities).max(initial=0.0) > may_drop
+    return Atoms(atoms.values[kept], atoms.probabilities[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Signed `atoms`, each followed by an independent time with the continuous `law`, if there is one."""
+
+    atoms: Atoms
+    law: TimeLaw | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rough:
+    """The rough part of a signed measure up to `horizon`: its atoms, and atoms followed by one continuous time.
+
+    A sum of two continuous times is smooth enough to invert, and is left out. `*` is convolution.
+    """
+
+    horizon: float
+    pieces: tuple[Piece, ...] = ()
+    may_drop: float = HEAVIEST_DROPPED_JUMP  # of a convolution too large to form, atoms this light may be left out
+
+    @classmethod
+    def of(cls, law: TimeLaw, horizon: float) -> "Rough":
+        (values, weights), others = split(law)
+        atoms = Piece(Atoms(values[values <= horizon], weights[values <= horizon]))
+        return cls(horizon).plus([atoms, *(Piece(Atoms(np.zeros(1), np.array([w])), part) for w, part in others)])
+
+    @classmethod
+    def zero_time(cls, horizon: float) -> "Rough":
+        return cls(horizon, (Piece(Atoms(np.zeros(1), np.ones(1))),))
+
+    def plus(self, pieces: Iterable[Piece]) -> "Rough":
+        groups: dict[int, list[Piece]] = {}
+        for piece in (*self.pieces, *pieces):
+            groups.setdefault(id(piece.law), []).append(piece)
+        merged = [
+            Piece(_merged(*map(np.concatenate, zip(*(piece.atoms for piece in group), strict=True))), group[0].law)
+            for group in groups.values()
+        ]
+        return Rough(self.horizon, tuple(piece for piece in merged if len(piece.atoms.values)), self.may_drop)
+
+    def __add__(self, other: "Rough") -> "Rough":
+        return self.plus(other.pieces)
+
+    def weighted(self, factor: float) -> "Rough":
+        pieces = (
+            Piece(Atoms(piece.atoms.values, factor * piece.atoms.probabilities), piece.law) for piece in self.pieces
+        )
+        return Rough(self.horizon, tuple(pieces), self.may_drop)
+
+    def __mul__(self, other: "Rough") -> "Rough":
+        may_drop = max(self.may_drop, other.may_drop)
+        return Rough(self.horizon, (), may_drop).plus(
+            Piece(_convolved(left.atoms, right.atoms, self.horizon, may_drop), left.law or right.law)
+            for left in self.pieces
+            for right in other.pieces
+            if left.law is None or right.law is None
+        )
+
+    def only_atoms(self, may_drop: float) -> "Rough":
+        return Rough(self.horizon, tuple(piece for piece in self.pieces if piece.law is None), may_drop)
+
+    @property
+    def size(self) -> float:
+        """The sum of the weights, without their signs."""
+        return sum(float(abs(piece.atoms.probabilities).sum()) for piece in self.pieces)
+
+
+def _chances(sums: BatchSums) -> Iterator[tuple[str, float, float]]:
+    """For each place in a batch: its class, and the probabilities that it is taken and that it is the last."""
+    if sums.batch.size is None:
+        for place, name in enumerate(sums.batch.classes, start=1):
+            yield name, 1.0, float(place == len(sums.batch.classes))
+        return
+    phase, exits = sums.sizes.alpha, sums.sizes.exits
+    while phase.sum() > LIGHTEST:
+        yield sums.classes[0], float(phase.sum()), float(phase @ exits)
+        phase = phase[1:] if sums.is_bounded else phase @ sums.sizes.P
+        exits = exits[: len(phase)]
+
+
+def rough_batch(sums: BatchSums, services: Mapping[str, Rough], horizon: float) -> tuple[dict[str, Rough], Rough]:
+    """For each class, the sum over its customers of the work ahead of them in their batch; and the batch's work."""
+    ahead: dict[str, list[Piece]] = {name: [] for name in sums.classes}
+    whole: list[Piece] = []
+    served, formed = Rough.zero_time(horizon), 0
+    for name, taken, last in _chances(sums):
+        ahead[name] += served.weighted(taken).pieces
+        served = _without_light(served, LIGHTEST * 1e4 / taken) * services[name]
+        whole += served.weighted(last).pieces
+        formed += sum(len(piece.atoms.values) + 100 for piece in served.pieces)
+        if formed > MAX_ATOMS_IN_ALL:
+            raise Unsupported(f"the work of a batch has more than {MAX_ATOMS_IN_ALL:,} atoms")
+        if not served.pieces:
+            break
+    return {name: Rough(horizon).plus(pieces) for name, pieces in ahead.items()}, Rough(horizon).plus(whole)
+
+
+def _without_light(rough: Rough, lightest: float) -> Rough:
+    pieces = []
+    for piece in rough.pieces:
+        kept = abs(piece.atoms.probabilities) > lightest
+        pieces.append(Piece(Atoms(piece.atoms.values[kept], piece.atoms.probabilities[kept]), piece.law))
+    return Rough(rough.horizon, tuple(pieces), rough.may_drop)

@@ -1,0 +1,189 @@
+"""Integrals of exp(-sx), and of the matrix exp(Tx), against point masses and piecewise polynomials.
+
+All are exact but for rounding, however fast the exponential decays or turns, and none diagonalizes a matrix.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from simq.errors import Unsupported
+from simq.model.values import Array
+
+DEGREE = 16
+TAYLOR_TERMS = 18  # enough for an exponent of size 1
+MAX_PANELS = 20_000
+ENTRIES_AT_ONCE = 2**16
+UNDERFLOW = 50.0  # exp(-50) is lost in rounding
+
+
+def _factorials(terms: int) -> Array:
+    return np.array([float(math.factorial(n)) for n in range(terms)])
+
+
+def _horner(coefficients: Array, w: Array) -> Array:
+    """Σ_n coefficients[..., n] w^n."""
+    total = np.zeros_like(w)
+    for n in range(coefficients.shape[-1] - 1, -1, -1):
+        total = total * w + coefficients[..., n]
+    return total
+
+
+def _in_blocks(function: Callable[[Array], Array], s: Array, width: int) -> Array:
+    rows = max(ENTRIES_AT_ONCE // max(width, 1), 1)
+    return np.concatenate([function(s[start : start + rows, None]) for start in range(0, max(len(s), 1), rows)])
+
+
+def _binned(values: Array, weights: Array, width: float) -> tuple[Array, Array]:
+    """The numbers of the occupied bins, and for each the sums of weight × offset^n / n!, with offsets in widths."""
+    whole, offsets = np.divmod(values / width, 1.0)
+    bins, owner = np.unique(whole, return_inverse=True)
+    sums = [np.bincount(owner, weights * offsets**n, len(bins)) for n in range(TAYLOR_TERMS)]
+    return bins, np.column_stack(sums) / _factorials(TAYLOR_TERMS)
+
+
+def point_complement(values: Array, weights: Array, s: Array) -> Array:
+    """Σ weights × (1 - exp(-s values)) for a flat array of s. Points that lie close together share an exponential."""
+    if len(values) > TAYLOR_TERMS and s.any():
+        near = values * s.real.min() < UNDERFLOW
+        width = 1 / abs(s).max()
+        bins, sums = _binned(values[near], weights[near], width)
+
+        def by_bins(s: Array) -> Array:
+            lost = -np.expm1(-s * width * bins) @ sums
+            kept = sums[:, 1:].sum(axis=0) - lost[:, 1:]
+            return lost[:, 0] + s[:, 0] * width * _horner(kept, -s[:, 0] * width)
+
+        return weights[~near].sum() + _in_blocks(by_bins, s, len(bins))
+    return _in_blocks(lambda s: -np.expm1(-s * values) @ weights, s, len(values))
+
+
+@cache
+def _gauss() -> tuple[Array, Array]:
+    """Nodes on [0, 1], and the matrix that takes Legendre coefficients to weighted values there."""
+    nodes, weights = legendre.leggauss(2 * DEGREE)
+    return (nodes + 1) / 2, (legendre.legvander(nodes, DEGREE) * weights[:, None] / 2).T
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """A function on [0, `end`], as a Legendre series on each of the intervals that repeated halving gave."""
+
+    end: float
+    starts: Array
+    widths: Array
+    series: Array
+
+    @classmethod
+    def fit(cls, function: Callable[[Array], Array], end: float, slack: Callable[[Array, Array], Array]) -> "Panels":
+        """Fit a monotone function. `slack`(x, values) is the error allowed on each panel, given a row of each."""
+        nodes = -np.cos(np.linspace(0, math.pi, DEGREE + 1))  # with both ends, so that no step is overlooked
+        to_series = np.linalg.inv(legendre.legvander(nodes, DEGREE)).T
+        found: list[tuple[Array, Array, Array]] = []
+        starts, width = np.zeros(1), end
+        while len(starts):
+            if len(starts) + sum(len(part[0]) for part in found) > MAX_PANELS:
+                raise Unsupported(f"a law's tail is too rough or too noisy to fit in {MAX_PANELS:,} pieces")
+            x = starts[:, None] + width * (nodes + 1) / 2
+            values = function(x)
+            series = (values - values[:, -1:]) @ to_series
+            series[:, 0] += values[:, -1]
+            done = (abs(series[:, -3:]).max(axis=1) <= slack(x, values)) | (width < 1e-290)
+            found.append((starts[done], np.full(done.sum(), width), series[done]))
+            width /= 2
+            starts = np.concatenate([starts[~done], starts[~done] + width])
+        return cls(end, *map(np.concatenate, zip(*found, strict=True)))
+
+    @cached_property
+    def _expansions(self) -> tuple[Array, Array, Array]:
+        """On each panel, mapped to [-1, 1]: its moments over n!, and its derivatives at the two ends."""
+        nodes, weighted = _gauss()
+        moments = self.series @ weighted @ (2 * np.vander(2 * nodes - 1, 24, increasing=True) / _factorials(24))
+        derivatives = [legendre.legder(self.series, n, axis=1) for n in range(DEGREE + 1)]
+        left = np.column_stack([series @ (-1.0) ** np.arange(series.shape[1]) for series in derivatives])
+        return moments, left, np.column_stack([series.sum(axis=1) for series in derivatives])
+
+    def laplace(self, s: Array) -> Array:
+        """∫ exp(-sx) f(x) dx for a flat array of s: by Taylor's series on short panels, and by parts on long ones."""
+        moments, left, right = self._expansions
+
+        def block(s: Array) -> Array:
+            w = s * self.widths / 2
+            terms = np.zeros_like(w)
+            live = s.real * self.starts < UNDERFLOW
+            shift = s * self.starts
+            at = np.nonzero(live & (abs(w) < 2))
+            terms[at] = np.exp(-shift[at] - w[at]) * _horner(moments[at[1]], -w[at])
+            at = np.nonzero(live & (abs(w) >= 2))
+            ends = _horner(left[at[1]], 1 / w[at]) - np.exp(-2 * w[at]) * _horner(right[at[1]], 1 / w[at])
+            terms[at] = np.exp(-shift[at]) * ends / w[at]
+            return terms @ self.widths / 2
+
+        return _in_blocks(block, s, 8 * len(self.starts))
+
+
+class MatrixExponentials:
+    """exp(Tx) for a matrix or a stack of them, from Taylor's series over one `step` and repeated squaring."""
+
+    def __init__(self, T: Array, unit: float, longest_step: float) -> None:
+        """The step is `unit` over a power of two."""
+        norm = max(float(abs(T).sum(axis=-1).max()), 1 / longest_step, 1 / unit)
+        self.step = unit / 2.0 ** math.ceil(math.log2(unit * norm))
+        powers = [np.broadcast_to(np.eye(T.shape[-1]), T.shape)]
+        for _ in range(1, TAYLOR_TERMS):
+            powers.append(powers[-1] @ (T * self.step))
+        self._powers = np.array(powers)
+        self._squares = [self._taylor(1 / _factorials(TAYLOR_TERMS))]
+
+    def _taylor(self, coefficients: Array) -> Array:
+        return np.tensordot(coefficients, self._powers, 1)
+
+    def _square(self, level: int) -> Array:
+        while len(self._squares) <= level:
+            square = self._squares[-1] @ self._squares[-1]
+            self._squares.append(np.where(abs(square) < 1e-150, 0, square))  # subnormal numbers are slow
+        return self._squares[level]
+
+    def _sweep(self, places: Array, term: Callable[[int], Array]) -> Array:
+        """Σ_i exp(T step places[i]) term(i), for increasing whole places, by Horner's rule."""
+        total = np.zeros_like(self._powers[0])
+        steps = [0, *map(int, places)]
+        for index in range(len(places) - 1, -1, -1):
+            total = total + term(index)
+            gap = steps[index + 1] - steps[index]
+            for level in range(gap.bit_length()):
+                if gap >> level & 1:
+                    total = self._square(level) @ total
+        return total
+
+    def over_points(self, values: Array, weights: Array) -> Array:
+        """Σ weights × exp(T values)."""
+        bins, sums = _binned(values, weights, self.step)
+        return self._sweep(bins, lambda index: self._taylor(sums[index]))
+
+    def over_panels(self, panels: Panels) -> Array:
+        """∫ exp(Tx) f(x) dx. The unit must be `panels.end`, so that each long panel is 2^k steps."""
+        nodes, weighted = _gauss()
+        short = panels.widths <= self.step
+        starts, widths = panels.starts[short, None], panels.widths[short, None]
+        total = self.over_points((starts + widths * nodes).ravel(), (widths * panels.series[short] @ weighted).ravel())
+        levels = np.round(np.log2(panels.widths / self.step)).astype(int)
+        # basis[j] = ∫ exp(Tx) P_j dx over a panel of the present level; a panel is two of the level below.
+        basis = self._taylor(self.step * weighted @ np.vander(nodes, TAYLOR_TERMS, True) / _factorials(TAYLOR_TERMS))
+        project = weighted.T * (2 * np.arange(DEGREE + 1) + 1)
+        first, second = (legendre.legvander(nodes - shift, DEGREE).T @ project for shift in (1, 0))
+        integrals = {}
+        for level in range(1, levels.max() + 1):
+            basis = np.tensordot(np.tril(first), basis, 1) + self._square(level - 1) @ np.tensordot(
+                np.tril(second), basis, 1
+            )
+            for index in np.flatnonzero(levels == level):
+                integrals[round(panels.starts[index] / panels.widths[index]) << level] = np.tensordot(
+                    panels.series[index], basis, 1
+                )
+        places = np.array(sorted(integrals), dtype=object)
+        return total + self._sweep(places, lambda index: integrals[places[index]])
