@@ -20,6 +20,7 @@ from simq.model.values import Array
 
 MAX_NEWTON_STEPS = 100
 MAX_REDUCED_STEPS = 100_000
+MAX_STACKED_ENTRIES = 1_000_000
 
 
 class MarkovAgeProcess(AgeProcess):
@@ -68,9 +69,13 @@ class MarkovAgeProcess(AgeProcess):
 
         def transform(points: Array) -> Array:
             blocks = self.states.S, self.states.U, self._C, self._D0, np.eye(len(self._D0))
-            return np.array([start @ solve_discounted_riccati(*blocks, s).sum() for s in points])
+            chunks = np.array_split(points, min(len(points), 1 + len(points) * self.T.size // MAX_STACKED_ENTRIES))
+            return np.concatenate([solve_discounted_riccati(*blocks, chunk).sum(axis=2) @ start for chunk in chunks])
 
-        return TransformTime(transform, lambda k: math.factorial(k) * float(start @ self._series(k).sum(axis=1)))
+        def moment(k: int) -> float:
+            return math.factorial(k) * float(start @ self._series(k).sum(axis=1))
+
+        return TransformTime(transform, moment, at_zero=0.0)
 
     def _series(self, k: int) -> Array:
         """The coefficient of (-s)^k in that Y."""

@@ -1,0 +1,162 @@
+"""The age process under semi-Markov arrivals, whose gaps may follow any law."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.partial import PartialTime
+from analytic.law_integrals import matrix_transform
+from analytic.methods.age_process.idle import IdleTime
+from analytic.methods.age_process.lineup import Lineup
+from analytic.methods.age_process.process import AgeProcess, NextArrival, iterate_from_below
+from analytic.methods.age_process.states import States
+from simq.errors import NotConverged, Unsupported
+from simq.model.arrival_process import Kernel
+from simq.model.queue import Model
+from simq.model.time_law import TimeLaw
+from simq.model.values import Array
+
+MAX_NEWTON_STEPS = 100
+MAX_KRYLOV_STEPS = 100
+MAX_LINEAR_ORDER = 4_000
+
+
+class _Gaps(NamedTuple):
+    """A kernel by its distinct laws: `weights[law, J, i, j]` is the probability of that step from state i."""
+
+    laws: list[TimeLaw]
+    weights: Array
+
+    @classmethod
+    def of(cls, kernel: Kernel, lineup: Lineup) -> "_Gaps":
+        laws = list(dict.fromkeys(step.time for step in kernel.steps))
+        weights = np.zeros((len(laws), len(lineup.batches), kernel.states, kernel.states))
+        for step in kernel.steps:
+            weights[laws.index(step.time), lineup.batches.index(step.batch), step.source, step.target] += (
+                step.probability
+            )
+        return cls(laws, weights)
+
+    def transforms(self, T: Array) -> Array:
+        return np.array([matrix_transform(law, T) for law in self.laws])
+
+    def integrals(self, transforms: Array, M: Array) -> Array:
+        """R_J(M) for each batch J."""
+        return np.tensordot(transforms @ M, self.weights, ([0, 2], [0, 2])).swapaxes(0, 1)
+
+    @property
+    def shares(self) -> Array:
+        """By law and state, the probability that the next gap has that law."""
+        return self.weights.sum(axis=(1, 3))
+
+
+class _FixedPoint:
+    """He (2012), eq. (21): T = S + Σ R_J(U) V_J."""
+
+    def __init__(self, states: States, gaps: _Gaps) -> None:
+        self._states, self._gaps = states, gaps
+        self._rates = -states.S.diagonal()[:, np.newaxis]
+
+    def image(self, T: Array) -> tuple[Array, Array]:
+        """The right side, and by state the probability that the busy period goes on for ever, which is 0 at the root.
+
+        That is 1 - ∫ exp(T x) U P(gap > x) dx, and a border of T gives the integral without a subtraction.
+        """
+        states, n = self._states, len(T)
+        bordered = np.pad(np.hstack([T, states.U]), ((0, states.arrival_phases), (0, 0)))
+        transforms = self._gaps.transforms(bordered)
+        ending = np.einsum("lsi,li->s", transforms[:, :n, n:], self._gaps.shares)
+        return states.S + states.starting(self._gaps.integrals(transforms[:, :n, :n], states.U)), 1 - ending
+
+    def linear_solve(self, T: Array, right_side: Array, tolerance: float) -> Array:
+        """The E that equals `right_side` plus the derivative of the image along E."""
+        states, n = self._states, len(T)
+
+        def apply(scaled: Array) -> Array:
+            E = self._rates * scaled.reshape(n, n)
+            derivatives = self._gaps.transforms(np.block([[T, E], [np.zeros_like(T), T]]))[:, :n, n:]
+            return ((E - states.starting(self._gaps.integrals(derivatives, states.U))) / self._rates).ravel()
+
+        size = abs(right_side / self._rates).max()
+        if size == 0:
+            return right_side
+        operator, scaled = LinearOperator((n * n, n * n), apply, dtype=float), (right_side / self._rates).ravel() / size
+        solution, failed = gmres(operator, scaled, rtol=tolerance, restart=MAX_KRYLOV_STEPS, maxiter=2)
+        if failed and np.linalg.norm(apply(solution) - scaled) > 1e3 * tolerance * np.linalg.norm(scaled):
+            raise NotConverged("GMRES did not solve the linearised equation of the age process.")
+        return size * self._rates * solution.reshape(n, n)
+
+    def newton(self) -> Array:
+        """From T = S, the iterates rise to the smallest root. Faster schemes can land on one with the eigenvalue 0."""
+        S = self._states.S
+        entry = np.maximum(-self._states.b @ S, 0.0)
+        T, previous = S, math.inf
+        for _ in range(MAX_NEWTON_STEPS):
+            image, lacking = self.image(T)
+            residual = image - T
+            # The rows of the residual sum to -T lacking. In heavy traffic only that form keeps its digits.
+            residual += np.outer(-T @ lacking - residual.sum(axis=1), entry / entry.sum())
+            step = self.linear_solve(T, residual, 1e-6)
+            T, size = np.maximum(T + step, S), (abs(step) / self._rates).sum(axis=1).max()
+            if size < 1e-14 or previous / 4 <= size < 1e-11:
+                if not abs(lacking).max() < 1e-8:
+                    raise NotConverged(f"the age process misses a total mass of 1 by {abs(lacking).max():.1e}.")
+                return T
+            previous = size
+        raise NotConverged(f"Newton's method did not find the age process in {MAX_NEWTON_STEPS} steps.")
+
+    def paper(self) -> Array:
+        def step(T: Array) -> tuple[Array, float]:
+            image, lacking = self.image(T)
+            return np.maximum(image, self._states.S), lacking.max()
+
+        return iterate_from_below(self._states.S, step)
+
+
+class SemiMarkovAgeProcess(AgeProcess):
+    def __init__(self, model: Model, lineup: Lineup, kernel: Kernel, algorithm: str) -> None:
+        self._gaps = _Gaps.of(kernel, lineup)
+        states = States(model, lineup, kernel.stationary @ self._gaps.weights.sum(axis=0) / _mean_gap(kernel))
+        self._equation = _FixedPoint(states, self._gaps)
+        T = self._equation.paper() if algorithm == "paper" else self._equation.newton()
+        self._transforms = np.maximum(self._gaps.transforms(T), 0.0)
+        super().__init__(states, T, self._gaps.integrals(self._transforms, states.U))
+
+    def next_arrival(self, skipped: Array) -> NextArrival:
+        if not skipped.any():
+            return lambda M: self._gaps.integrals(self._transforms, M)
+        order = self.states.U.size
+        if order > MAX_LINEAR_ORDER:
+            raise Unsupported(f"this count needs a system of order {order:,}, and the limit is {MAX_LINEAR_ORDER:,}")
+        weights = np.tensordot(self._gaps.weights, skipped, (1, 0))
+        runs = np.tensordot(self._transforms, weights, (0, 0)).transpose(0, 3, 1, 2).reshape(order, order)
+        factors = lu_factor(np.eye(order) - runs)
+        return lambda M: self._gaps.integrals(self._transforms, lu_solve(factors, M.ravel()).reshape(M.shape))
+
+    def gap_transforms(self, s: float) -> Array:
+        return np.tensordot(self._gaps.transforms(np.array([[-s]])).ravel(), self._gaps.weights, 1)
+
+    def _idle_time(self, at_random_time: bool) -> IdleTime:
+        exits = self._gaps.shares @ self.states.U.T
+        return IdleTime(self, list(zip(self._gaps.laws, exits, strict=True)), at_random_time)
+
+    def time_to_arrival(self) -> TimeDistribution:
+        return self._idle_time(at_random_time=True)
+
+    def idle_period(self) -> TimeDistribution:
+        return self._idle_time(at_random_time=False)
+
+    def busy_period(self) -> TimeDistribution:
+        """Two moments. From each state the tail has the transform (-T)⁻¹ e, with S - s I in place of S in eq. (21)."""
+        rate, identity = self.openings.sum(), np.eye(len(self.T))
+        slope = self._equation.linear_solve(self.T, identity, 1e-11)
+        second = 2 * self.states.b @ slope @ lu_solve(self.factors, identity.sum(axis=1))
+        return PartialTime([self.load / rate, second / rate])
+
+
+def _mean_gap(kernel: Kernel) -> float:
+    return float(kernel.stationary @ kernel.gap_matrix(1).sum(axis=1))
