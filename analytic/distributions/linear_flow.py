@@ -1,0 +1,107 @@
+"""Matrix-exponential times whose matrix is too large to write down."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.numerics.smooth_inversion import SmoothInverse
+from analytic.numerics.uniformization import poisson_weights
+from simq.errors import Unsupported
+from simq.model.values import Array
+
+MAX_EXPLICIT = 2500  # the largest matrix that is written down when asked for
+CHEAP_EXPLICIT = 900  # the largest that is written down to reach long times
+MAX_JUMPS = 4000
+INVERSION_TOLERANCE = 1e-10
+
+
+class LinearFlow(TimeDistribution):
+    """P(X > t) is the sum of `weights` times x(t), where x(0) = `start` and x' = M(x) for a linear map M.
+
+    The state x is an array of any shape. M has the signs of a generator, and no diagonal entry below -`rate`.
+    Moments come from its inverse, and tails from uniformization. Times that would take too many jumps use the
+    matrix of M if it is small, and else the transform, which has an absolute error of about 1e-10.
+    """
+
+    def __init__(self, start: Array, weights: Array, rate: float) -> None:
+        self._start, self._weights, self._rate = start, weights, float(rate)
+        self._moments, self._moment_state = [1.0], start
+        self._masses, self._jump_state = [self._mass(start)], start
+
+    @abstractmethod
+    def _derivative(self, state: Array) -> Array:
+        """M(state)."""
+
+    @abstractmethod
+    def _resolvent(self, s: complex) -> Callable[[Array], Array]:
+        """The inverse of s - M."""
+
+    @abstractmethod
+    def _ripples(self) -> Array:
+        """The complex rates near which the tail may oscillate."""
+
+    def _matrix(self) -> Array:
+        """M as a matrix that multiplies the flattened state from the right."""
+        return np.array([self._derivative(row.reshape(self._start.shape)).ravel() for row in np.eye(self._start.size)])
+
+    @cached_property
+    def explicit(self) -> MatrixExponential:
+        """The same law, with its matrix written down."""
+        if self._start.size > MAX_EXPLICIT:
+            raise Unsupported(f"this time has the order {self._start.size:,}, and the limit is {MAX_EXPLICIT:,}")
+        return MatrixExponential(self._start.ravel(), self._matrix(), self._weights.ravel())
+
+    def phase_type(self) -> tuple[Array, Array]:
+        return self.explicit.phase_type()
+
+    def _mass(self, state: Array) -> float:
+        return np.vdot(self._weights, state)
+
+    @cached_property
+    def _integral(self) -> Callable[[Array], Array]:
+        return self._resolvent(0.0)
+
+    def _moment(self, k: int) -> float:
+        while len(self._moments) <= k:
+            self._moment_state = len(self._moments) * self._integral(self._moment_state)
+            self._moments.append(self._mass(self._moment_state))
+        return self._moments[k]
+
+    def _tail(self, x: Array) -> Array:
+        return np.array([self._at(t, density=False) for t in x])
+
+    def _density(self, x: Array) -> Array:
+        return np.array([self._at(t, density=True) for t in x])
+
+    def _at(self, t: float, density: bool) -> float:
+        size = self._start.size
+        if t <= (4 * size if size <= CHEAP_EXPLICIT else MAX_JUMPS) / self._rate:
+            chances = poisson_weights(self._rate * t)
+            masses = self._after_jumps(len(chances) + 1)
+            return float(chances @ (-self._rate * np.diff(masses) if density else masses[:-1]))
+        if size <= CHEAP_EXPLICIT:
+            return self.explicit.pdf(t) if density else self.explicit.sf(t)
+        tail, pdf = self._inverses
+        return pdf(t, 100 * INVERSION_TOLERANCE / t) if density else tail(t, INVERSION_TOLERANCE)
+
+    def _after_jumps(self, count: int) -> Array:
+        """The mass that is left after 0, 1, ... jumps of the uniformized chain."""
+        while len(self._masses) < count:
+            self._jump_state = self._jump_state + self._derivative(self._jump_state) / self._rate
+            self._masses.append(self._mass(self._jump_state))
+        return np.array(self._masses[:count])
+
+    @cached_property
+    def _inverses(self) -> tuple[SmoothInverse, SmoothInverse]:
+        def of_tail(points: Array) -> Array:
+            return np.array([self._mass(self._resolvent(s)(self._start)) for s in points])
+
+        scale, ripples = self._scale(), self._ripples()
+        return (
+            SmoothInverse(of_tail, scale, ripples),
+            SmoothInverse(lambda points: self._masses[0] - points * of_tail(points), scale, ripples),
+        )

@@ -1,0 +1,196 @@
+"""From a model to the eight matrices of Horváth (2016), eqs. (1) to (4)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from analytic.methods.base import plain_queue_refusal
+from analytic.methods.one_stream import shared_service
+from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
+from simq.model import chains
+from simq.model.arrival_process import Arrivals, Batch
+from simq.model.markov_arrivals import MAP
+from simq.model.queue import Model
+from simq.model.service import QBD
+from simq.model.sizes import FixedSize, SizeLaw
+from simq.model.values import Array
+
+MAX_ORDER = 1500
+
+
+class BatchProcess(NamedTuple):
+    """Arrivals or services on their own, eqs. (65) and (66): a batch of k has the rates `events` X^(k-1) Y."""
+
+    local: Array
+    events: Array
+    X: Array
+    Y: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Batches:
+    """After each customer of a batch, X brings one more and Y ends the batch."""
+
+    X: Lifted
+    Y: Lifted
+
+    @classmethod
+    def of(cls, X: Array, Y: Array, before: int = 1, after: int = 1) -> "Batches":
+        if not X.any() and np.array_equal(Y, np.eye(len(Y))):
+            X, Y, before = np.zeros((1, 1)), np.ones((1, 1)), before * len(Y)
+        return cls(Lifted(X, before, after), Lifted(Y, before, after))
+
+    @property
+    def are_single(self) -> bool:
+        return not self.X.core.any()
+
+    @property
+    def are_absent(self) -> bool:
+        """Whether X = 0 and Y = I."""
+        return self.are_single and self.X.core.size == 1
+
+    @cached_property
+    def visits(self) -> Lifted:
+        """(I - X)⁻¹."""
+        return Lifted(dominant_inverse(np.eye(len(self.X.core)) - self.X.core), self.X.before, self.X.after)
+
+    @cached_property
+    def outcome(self) -> Lifted:
+        """(I - X)⁻¹ Y: the phase after a batch, by the phase after its first customer."""
+        return Lifted(self.visits.core @ self.Y.core, self.X.before, self.X.after)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The matrices of the queue. `processes` holds the arrivals and the services if they are independent."""
+
+    L0: Array
+    L: Array
+    F: Lifted
+    B: Lifted
+    arrivals: Batches
+    services: Batches
+    processes: tuple[BatchProcess, BatchProcess] | None = None
+
+    @property
+    def order(self) -> int:
+        return len(self.L)
+
+    @cached_property
+    def between_services(self) -> Array:
+        """The generator of the phase until the next service, eq. (51)."""
+        return self.L + self.F @ self.arrivals.outcome.dense()
+
+    @cached_property
+    def while_busy(self) -> Array:
+        """The generator of the phase while the system never empties."""
+        return self.between_services + self.B @ self.services.outcome.dense()
+
+    @cached_property
+    def local_drifts(self) -> tuple[Array, Array]:
+        """Customers brought, and service slots offered, per unit time in each phase."""
+        return self.F @ self.arrivals.visits.row_sums(), self.B @ self.services.visits.row_sums()
+
+
+def refusal(model: Model) -> str | None:
+    if reason := plain_queue_refusal(model, "fcfs"):
+        return reason
+    if model.servers > 1 or model.group_service:
+        return "it needs one server, without [group_service]"
+    if model.arrivals is None:
+        assert model.qbd
+        order = len(model.qbd.L)
+    elif not (arrival_order := _arrival_order(model.arrivals)):
+        return "it needs Markovian arrivals"
+    elif not (service_order := _service_order(model)):
+        return "it needs one phase-type service law for all classes"
+    else:
+        order = arrival_order * service_order
+    return f"it needs {order:,} phases, and its limit is {MAX_ORDER:,}" if order > MAX_ORDER else None
+
+
+def blocks_of(model: Model) -> Blocks:
+    if model.arrivals is None:
+        assert model.qbd
+        return _dependent(model.qbd)
+    return _independent(_arrival_process(model.arrivals), _service_process(model))
+
+
+def _dependent(qbd: QBD) -> Blocks:
+    up, down = qbd.F.sum(axis=1), qbd.B.sum(axis=1)
+    L0, L = chains.balanced(qbd.L0, up), chains.balanced(qbd.L, up + down)
+    arrivals, services = Batches.of(*qbd.arrival_batches()), Batches.of(*qbd.service_batches())
+    return Blocks(L0, L, Lifted(qbd.F), Lifted(qbd.B), arrivals, services)
+
+
+def _independent(arrivals: BatchProcess, services: BatchProcess) -> Blocks:
+    """The Kronecker forms of Section 5. The service phase stands still while the system is empty."""
+    m, n = len(arrivals.local), len(services.local)
+    return Blocks(
+        L0=Lifted(arrivals.local, after=n).dense(),
+        L=kronecker_sum(arrivals.local, services.local),
+        F=Lifted(arrivals.events, after=n),
+        B=Lifted(services.events, before=m),
+        arrivals=Batches.of(arrivals.X, arrivals.Y, after=n),
+        services=Batches.of(services.X, services.Y, before=m),
+        processes=(arrivals, services),
+    )
+
+
+def _size(batch: Batch) -> SizeLaw:
+    return batch.size or FixedSize(len(batch.classes))
+
+
+def _arrival_order(arrivals: Arrivals) -> int:
+    if isinstance(arrivals, MAP) and arrivals.has_matrix_batches:
+        return len(arrivals.D0)
+    if not (phases := arrivals.phases) or phases > MAX_ORDER:
+        return phases or 0
+    return phases * sum(size.phases for size in {_size(batch) for batch, _ in arrivals.marked_map().marks})
+
+
+def _service_order(model: Model) -> int:
+    if process := model.service_process:
+        return len(process.S0) * (process.size.phases if process.size else 1)
+    law = shared_service(model)
+    return (law.phases or 0) if law else 0
+
+
+def _arrival_process(arrivals: Arrivals) -> BatchProcess:
+    if isinstance(arrivals, MAP) and arrivals.has_matrix_batches:
+        D0 = chains.balanced(arrivals.D0, arrivals.D1.sum(axis=1))
+        return BatchProcess(D0, arrivals.D1, *arrivals.batch_matrices())
+    form = arrivals.marked_map()
+    rates: dict[SizeLaw, Array] = {}
+    for batch, D in form.marks:
+        rates[_size(batch)] = rates.get(_size(batch), 0.0) + D
+    return _with_sizes(form.D0, rates)
+
+
+def _service_process(model: Model) -> BatchProcess:
+    process = model.service_process
+    if process is None:
+        form = model.service_of(model.class_names[0]).phase_type()
+        return _with_sizes(form.T, {FixedSize(1): np.outer(form.exit_rates, form.alpha)})
+    S0 = chains.balanced(process.S0, process.S1.sum(axis=1))
+    X, Y = process.batch_matrices()
+    if X.any():
+        return BatchProcess(S0, process.S1, X, Y)
+    return _with_sizes(S0, {process.size or FixedSize(1): process.S1 @ Y})
+
+
+def _with_sizes(local: Array, rates: dict[SizeLaw, Array]) -> BatchProcess:
+    """A MAP whose events bring discrete phase-type batches, from the rates of each law of the size.
+
+    Section 2 draws the size's first phase when the batch before it ends. Drawing it at the event allows several laws.
+    """
+    forms = [size.phase_type() for size in rates]
+    moves = block_diag(*(form.P for form in forms))
+    starts = block_diag(*(form.alpha for form in forms))
+    ends = np.outer(np.concatenate([form.exits for form in forms]), np.eye(1, len(moves)))
+    events = np.sum([np.kron(D, [start] * len(moves)) for D, start in zip(rates.values(), starts, strict=True)], axis=0)
+    identity = np.eye(len(local))
+    return BatchProcess(np.kron(local, np.eye(len(moves))), events, np.kron(identity, moves), np.kron(identity, ends))

@@ -1,0 +1,125 @@
+"""The method `batch-qbd`: which algorithm and which formula give each measure."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+from analytic.distributions.base import AnyDistribution, TimeDistribution
+from analytic.methods.base import Method, not_given
+from analytic.methods.batch_qbd import counts, passage, times
+from analytic.methods.batch_qbd.age import AgeProcess
+from analytic.methods.batch_qbd.blocks import Blocks, blocks_of, refusal
+from analytic.methods.batch_qbd.stationary import SteadyState
+from analytic.methods.one_stream import busy_period, check_little, idle_period, of_everyone
+from simq.errors import ModelError, Unsupported, unknown
+from simq.measures import Variable
+from simq.model.queue import Model
+from simq.model.values import Array
+
+
+def _shortest(state: SteadyState) -> TimeDistribution:
+    if state.blocks.processes:
+        return times.independent_time(state, times.age_generator(state), waiting=False, of_batches=False)
+    return times.GeneralSojourn(state)
+
+
+def _theorem_6(state: SteadyState) -> TimeDistribution:
+    return times.GeneralSojourn(state).explicit
+
+
+def _age_process(state: SteadyState) -> AgeProcess:
+    if not state.blocks.processes:
+        raise Unsupported("this algorithm needs independent arrivals and services, not [qbd]")
+    return AgeProcess(state.blocks)
+
+
+def _algorithm_4(state: SteadyState) -> TimeDistribution:
+    age = _age_process(state)
+    return age.sojourn_time(age.iterated_generator())
+
+
+def _equation_78(state: SteadyState) -> TimeDistribution:
+    return _age_process(state).sojourn_time(times.age_generator(state))
+
+
+def _as_published(state: SteadyState) -> TimeDistribution:
+    return _equation_78(state) if state.blocks.processes else _theorem_6(state)
+
+
+class Algorithm(NamedTuple):
+    passage: Callable[[Blocks], Array]
+    sojourn_time: Callable[[SteadyState], TimeDistribution]
+
+
+ALGORITHMS = {
+    "doubling": Algorithm(passage.doubling, _shortest),
+    "paper": Algorithm(passage.newton_iteration, _as_published),
+    "algorithm-1": Algorithm(passage.functional_iteration, _shortest),
+    "algorithm-2": Algorithm(passage.newton_iteration, _shortest),
+    "algorithm-3": Algorithm(passage.expanded_qbd, _shortest),
+    "algorithm-4": Algorithm(passage.doubling, _algorithm_4),
+    "equation-78": Algorithm(passage.newton_iteration, _equation_78),
+    "theorem-6": Algorithm(passage.newton_iteration, _theorem_6),
+}
+
+
+def steady_state(model: Model, algorithm: str = "doubling") -> SteadyState:
+    """The matrices and the laws by phase of a model that `batch-qbd` covers."""
+    if algorithm not in ALGORITHMS:
+        raise ModelError(unknown("algorithm of batch-qbd", algorithm, ALGORITHMS))
+    if model.instability:
+        raise ModelError(model.instability)
+    if reason := refusal(model):
+        raise Unsupported(f"batch-qbd does not cover this model: {reason}.")
+    blocks = blocks_of(model)
+    return SteadyState(blocks, ALGORITHMS[algorithm].passage(blocks))
+
+
+class BatchQbdMethod(Method):
+    algorithms = tuple(ALGORITHMS)
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        return refusal(model)
+
+    @cached_property
+    def _state(self) -> SteadyState:
+        return steady_state(self.model, self.algorithm)
+
+    def number(self, variable: Variable) -> float:
+        match variable.quantity:
+            case "idle_probability":
+                return float(self._state.empty.sum())
+            case "throughput" if self.model.qbd:
+                return self._state.arrival_rate
+            case "decay_rate":
+                return counts.decay_rate(self._state)
+        return super().number(variable)
+
+    def distribution(self, variable: Variable) -> AnyDistribution:
+        plain = of_everyone(variable, self.model)
+        match plain.quantity:
+            case "in_system":
+                return counts.in_system(self._state, plain.epoch)
+            case "in_queue":
+                return counts.in_queue(self._state, plain.epoch)
+            case "in_service":
+                return counts.in_service(self._state, plain.epoch)
+            case "sojourn_time" | "waiting_time":
+                return self._time(plain.quantity == "waiting_time", plain.of_batches)
+            case "service_time" if not plain.of_batches:
+                return times.service_time(self._state)
+            case "idle_period":
+                return idle_period(self._state.empty, self._state.blocks.L0)
+            case "busy_period":
+                return busy_period(self._state.busy_probability, float(self._state.busy_starts.sum()))
+        raise not_given(variable)
+
+    def _time(self, waiting: bool, of_batches: bool) -> TimeDistribution:
+        state = self._state
+        if not (waiting or of_batches):
+            sojourn_time = ALGORITHMS[self.algorithm].sojourn_time(state)
+            return check_little(sojourn_time, state.arrival_rate, state.mean_in_system)
+        if state.blocks.processes:
+            return times.independent_time(state, times.age_generator(state), waiting, of_batches)
+        return times.GeneralSojourn(state, of_batches)

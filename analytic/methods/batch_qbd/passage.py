@@ -1,0 +1,127 @@
+"""Four ways to the matrix Ψ = V B + H X_S, from which R, V and H of Horváth (2016), eqs. (9) to (11), follow.
+
+Ψ leads from the phase just after a customer joins to the phase just after the service slot that brings the number in
+the system back to what that customer found. It is stochastic, and H = R Ψ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.methods.batch_qbd.blocks import Blocks
+from analytic.numerics.qbd import censored_local, solve_qbd
+from analytic.numerics.stein import Stein
+from analytic.numerics.structured import dominant_inverse
+from simq.errors import NotConverged
+from simq.model.chains import balanced
+from simq.model.values import Array
+
+MAX_QUADRATIC_STEPS = 64
+MAX_LINEAR_STEPS = 200_000
+LINEAR_TOLERANCE = 1e-14
+
+
+class Coefficients(NamedTuple):
+    """Those of eq. (34): what comes next, after a customer joins (a) or a slot is used (s)."""
+
+    Za1: Array
+    Za2: Array
+    Zs1: Array
+    Zs2: Array
+
+    @classmethod
+    def of(cls, blocks: Blocks) -> "Coefficients":
+        waits, arrivals, services = _until_event(blocks), blocks.arrivals, blocks.services
+        up, down = waits @ blocks.F, waits @ blocks.B
+        return cls(
+            arrivals.Y @ down,
+            arrivals.X.dense() + arrivals.Y @ up,
+            services.Y @ up,
+            services.X.dense() + services.Y @ down,
+        )
+
+
+def _until_event(blocks: Blocks) -> Array:
+    """(-L)⁻¹, scaled so that the next event has probability 1 without rounding."""
+    waits = dominant_inverse(-blocks.L)
+    return waits / (waits @ (blocks.F.row_sums() + blocks.B.row_sums()))[:, None]
+
+
+def _norm(matrix: Array) -> float:
+    return float(np.linalg.norm(matrix, np.inf))
+
+
+def _too_slow(name: str, steps: int) -> NotConverged:
+    return NotConverged(f"{name} did not converge in {steps:,} steps.")
+
+
+def doubling(blocks: Blocks) -> Array:
+    """Doubling at order N on Ψ = Za1 + Za2 (I - Ψ Zs1)⁻¹ Ψ Zs2, which is eq. (34). It is not in the paper."""
+    if blocks.arrivals.are_absent and blocks.services.are_absent:
+        return _without_batches(blocks)
+    P, U, G, D = Coefficients.of(blocks)
+    identity = np.eye(blocks.order)
+    for _ in range(MAX_QUADRATIC_STEPS):
+        repeats = dominant_inverse(identity - P @ G)
+        rises, falls = repeats @ U, repeats @ (P @ D)
+        P = P + U @ falls
+        U = U @ rises
+        if _norm(U) < 1e-16:  # what the rows of P lack of 1
+            return P
+        DG = D @ G
+        G, D = G + DG @ rises, D @ D + DG @ falls
+    raise _too_slow("doubling", MAX_QUADRATIC_STEPS)
+
+
+def _without_batches(blocks: Blocks) -> Array:
+    """Here Ψ is G of a plain QBD, and doubling is cyclic reduction, which takes half the products.
+
+    The first reduction is done here, where it can use the Kronecker form of F and B.
+    """
+    F, B = blocks.F, blocks.B
+    waits = _until_event(blocks)
+    rises, falls = waits @ F, waits @ B
+    down, up, from_below = B @ falls, F @ rises, B @ rises
+    local = balanced(blocks.L + F @ falls + from_below, down.sum(axis=1) + up.sum(axis=1))
+    U = balanced(np.maximum(censored_local(down, local, up) - from_below, 0.0), B.row_sums())
+    return dominant_inverse(-U) @ B
+
+
+def functional_iteration(blocks: Blocks) -> Array:
+    """Algorithm 1."""
+    waits, arrivals, services = _until_event(blocks), blocks.arrivals, blocks.services
+    XA, YA, XS = arrivals.X.dense(), arrivals.Y.dense(), services.X.dense()
+    V = YA @ waits
+    R = XA + V @ blocks.F
+    for _ in range(MAX_LINEAR_STEPS):
+        H = Stein(R, XS).solve(R @ V @ blocks.B)
+        V = (H @ services.Y + YA) @ waits
+        R, previous = XA + V @ blocks.F, R
+        if _norm(R - previous) < LINEAR_TOLERANCE * _norm(R):
+            return V @ blocks.B + H @ XS
+    raise _too_slow("Algorithm 1", MAX_LINEAR_STEPS)
+
+
+def newton_iteration(blocks: Blocks) -> Array:
+    """Algorithm 2, eqs. (34) and (35)."""
+    Za1, Za2, Zs1, Zs2 = Coefficients.of(blocks)
+    H = np.zeros_like(Za1)
+    for _ in range(MAX_QUADRATIC_STEPS):
+        T1, T2 = H @ Zs1 + Za2, H @ Zs2 + Za1
+        T3 = dominant_inverse(np.eye(blocks.order) - Zs1 @ T2)
+        residual = T1 @ T2 - H
+        H = H + Stein(T1, Zs2 @ T3).solve(residual @ T3)
+        if _norm(residual) < 1e-14 * _norm(H):
+            return H @ Zs2 + Za1
+    raise _too_slow("Algorithm 2", MAX_QUADRATIC_STEPS)
+
+
+def expanded_qbd(blocks: Blocks) -> Array:
+    """Algorithm 3: the QBD (36) of order 3N, in which the customers of a batch come and go one at a time."""
+    N, arrivals, services = blocks.order, blocks.arrivals, blocks.services
+    O, I = np.zeros((N, N)), np.eye(N)
+    up = np.block([[O, blocks.F.dense(), O], [O, arrivals.X.dense(), O], [O, O, O]])
+    local = np.block([[blocks.L, O, O], [arrivals.Y.dense(), -I, O], [services.Y.dense(), O, -I]])
+    down = np.block([[O, O, blocks.B.dense()], [O, O, O], [O, O, services.X.dense()]])
+    V, _, H = np.hsplit(dominant_inverse(-solve_qbd(down, local, up).U)[N : 2 * N], 3)  # (41)
+    return V @ blocks.B + H @ services.X

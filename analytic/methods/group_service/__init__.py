@@ -1,0 +1,5 @@
+"""One server that takes customers in groups, with MAP arrivals and a phase-type law for each size (Chakravarthy 2022)."""
+
+from analytic.methods.group_service.method import GroupServiceMethod
+
+__all__ = ["GroupServiceMethod"]

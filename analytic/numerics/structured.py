@@ -1,0 +1,75 @@
+"""Matrices that are multiplied without being formed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simq.model.values import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Lifted:
+    """I ⊗ `core` ⊗ I, with identities of the orders `before` and `after`. It multiplies arrays from either side."""
+
+    core: Array
+    before: int = 1
+    after: int = 1
+
+    __array_ufunc__ = None  # makes `array @ lifted` call `__rmatmul__`
+
+    def __matmul__(self, other: Array) -> Array:
+        if self.core.size == 1:
+            return self.core.item() * other
+        return (self.core @ other.reshape(self.before, len(self.core), -1)).reshape(other.shape)
+
+    def __rmatmul__(self, other: Array) -> Array:
+        if self.core.size == 1:
+            return self.core.item() * other
+        if self.after == 1:
+            return (other.reshape(-1, len(self.core)) @ self.core).reshape(other.shape)
+        return (self.core.T @ other.reshape(-1, len(self.core), self.after)).reshape(other.shape)
+
+    def dense(self) -> Array:
+        shape = (self.before, len(self.core), self.after)
+        matrix = np.zeros(shape * 2, dtype=self.core.dtype)
+        np.einsum("iajibj->ijab", matrix)[...] = self.core
+        return matrix.reshape(np.prod(shape), -1)
+
+    def lift(self, column: Array) -> Array:
+        """1 ⊗ `column` ⊗ 1."""
+        return np.tile(np.repeat(column, self.after), self.before)
+
+    def row_sums(self) -> Array:
+        return self.lift(self.core.sum(axis=1))
+
+
+class BlockDiagonal:
+    """Square `blocks` along a diagonal. Those of one order multiply together, so that many small ones stay cheap."""
+
+    def __init__(self, blocks: Sequence[Array]) -> None:
+        orders = np.array([len(block) for block in blocks])
+        firsts = np.cumsum(orders) - orders
+        self._stacks = []
+        for order in set(orders.tolist()):
+            chosen = np.flatnonzero(orders == order)
+            self._stacks.append((firsts[chosen, None] + np.arange(order), np.array([blocks[i] for i in chosen])))
+
+    def __matmul__(self, other: Array) -> Array:
+        product = np.empty(other.shape, dtype=np.result_type(other, self._stacks[0][1]))
+        for rows, stack in self._stacks:
+            product[rows] = stack @ other[rows]
+        return product
+
+
+def kronecker_sum(A: Array, B: Array) -> Array:
+    """A ⊗ I + I ⊗ B."""
+    return Lifted(A, after=len(B)).dense() + Lifted(B, before=len(A)).dense()
+
+
+def dominant_inverse(matrix: Array) -> Array:
+    """The inverse of a matrix whose diagonal dominates its rows, such as I - P or minus a generator that loses mass.
+
+    Its transpose factors with no pivoting, which keeps the signs and the zeros of the inverse exact.
+    """
+    return np.linalg.inv(matrix.T).T
