@@ -4,12 +4,15 @@ import numpy as np
 
 from analytic.numerics.sylvester import Sylvester
 from simq.errors import NotConverged
+from simq.model.chains import stationary
 from simq.model.values import Array
 
 MAX_DOUBLINGS = 100
 MAX_REFINEMENTS = 4
+SHIFT_FROM_LOAD = 0.5
 WANTED_RESIDUAL = 2e-14
 ALLOWED_RESIDUAL = 1e-10
+NEAR_CRITICAL = 20  # time spent rising for each unit of net fall
 ALLOWED_MASS_ERROR = 1e-5  # before rows are rescaled; a larger one means the wrong root, not rounding
 
 
@@ -19,7 +22,8 @@ def solve_riccati(A: Array, B: Array, C: Array, D: Array, stochastic: bool = Fal
     Y has the shape of B. It is cheapest with D the smaller of the two square blocks. If the rows of Y are known to sum
     to 1, say `stochastic`: that is then checked, and used to remove the error that grows as the drift nears 0.
     """
-    Y = np.maximum(_doubling(A, B, C, D, *_fastest_rates(A, D)), 0.0)
+    shift = _shift(A, B, C, D) if stochastic else 0.0
+    Y = np.maximum(_doubling(A, B + shift, C, D - shift, *_fastest_rates(A, D)), 0.0)
     for _ in range(MAX_REFINEMENTS):
         if stochastic:
             Y = _with_unit_rows(Y)
@@ -37,8 +41,8 @@ def solve_riccati(A: Array, B: Array, C: Array, D: Array, stochastic: bool = Fal
 def solve_discounted_riccati(A: Array, B: Array, C: Array, D: Array, cost: Array, points: Array) -> Array:
     """`solve_riccati` with D - s `cost` in place of D, stacked for each complex s of `points`, where Re s > 0.
 
-    `cost` is the identity, which makes Y a Laplace transform. Or it is a part of D's rates and |1 - s| <= 1, which
-    makes Y the generating function of the number of those transitions, at 1 - s.
+    [[A, B], [C, D]] must be a generator. `cost` is the identity, which makes Y a Laplace transform. Or it is a part of
+    D's rates and |1 - s| <= 1, which makes Y the generating function of the number of those transitions, at 1 - s.
     """
     s = points[:, np.newaxis, np.newaxis]
     discounted = D - s * cost
@@ -47,13 +51,28 @@ def solve_discounted_riccati(A: Array, B: Array, C: Array, D: Array, cost: Array
     widened = q + cost.sum(axis=1).max() * abs(s) ** 2 / (2 * s.real)
     Y = _doubling(A, B, C, discounted, p, widened)
     residual, size = _residual(A, B, C, discounted, Y)
-    if size > WANTED_RESIDUAL:
+    lost, direct = 1 - Y.sum(axis=-1, keepdims=True), s * cost.sum(axis=1, keepdims=True)
+    if size > WANTED_RESIDUAL or (abs(C @ lost).max(axis=1) > NEAR_CRITICAL * abs(direct).max(axis=1)).any():
+        # Near zero drift the residual's row sums decide the error, and this formula for them cancels far less.
+        row_sums = -A @ lost - Y @ (direct + C @ lost)
+        residual += (row_sums - residual.sum(axis=-1, keepdims=True)) * abs(Y) / abs(Y).sum(axis=-1, keepdims=True)
         # The error solves an equation of the same kind.
         Y = Y + _doubling(A + Y @ C, residual, C, discounted + C @ Y, p, widened)
         size = _residual(A, B, C, discounted, Y)[1]
     if not (size <= ALLOWED_RESIDUAL and abs(Y).sum(axis=-1).max() <= 1 + ALLOWED_MASS_ERROR):
         raise NotConverged(f"a complex Riccati equation gave the wrong root or a relative residual of {size:.1e}.")
     return Y
+
+
+def _shift(A: Array, B: Array, C: Array, D: Array) -> float:
+    """What to move from each entry of D to each entry of B. If Y e = e, this leaves Y as it is.
+
+    It takes the eigenvalue 0 out of D + C Y, so that heavy traffic costs neither steps nor digits (Guo, Iannazzo and
+    Meini). In light traffic it is not needed, and without it the tiny entries of Y keep their relative accuracy.
+    """
+    time_in_A = np.linalg.solve(-A.T, C.T).T
+    load = stationary(D + time_in_A @ B) @ time_in_A.sum(axis=1)
+    return -D.diagonal().max() / len(D) if SHIFT_FROM_LOAD < load < 1 else 0.0
 
 
 def _fastest_rates(A: Array, D: Array) -> tuple[float, float]:
