@@ -1,0 +1,101 @@
+"""MMAP[K]/PH[K]/N/FCFS, by the age of the customer who last entered service (Asmussen and Møller 2001).
+
+While all servers are busy, that age has the density `entry` exp(T x), by the arrival phase just after that customer
+came and by the present server state. Those who wait are those who have come since.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.mixture import mixture
+from analytic.methods.marked_queue.blocks import Blocks, Mark, kron
+from analytic.methods.marked_queue.counts import COUNT_WAITING
+from analytic.methods.marked_queue.method import MarkedQueueMethod
+from analytic.methods.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
+from analytic.numerics.qbd import spectral_radius
+from analytic.numerics.riccati import solve_riccati
+from simq.errors import NotConverged, Unsupported
+from simq.measures import Kind, Variable
+from simq.model.values import Array
+
+MAX_LINE_ORDER = 3_000
+
+
+class AgeSteady(Steady):
+    """B + S Y + Y (D0 ⊗ I) + Y C Y = 0 and T = S + Y C, where S holds the servers' changes of phase."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        S = kron(blocks.identity, blocks.servers.Q(blocks.N))
+        searching = kron(blocks.stream.D0, np.eye(blocks.servers.size(blocks.N - 1)))
+        self.Y = solve_riccati(S, blocks.B, blocks.C, searching, stochastic=True)
+        self.T = S + self.Y @ blocks.C
+        levels = free_levels(blocks, self.Y)
+        entry = levels[-1] @ blocks.C
+        full = np.linalg.solve(-self.T.T, entry)
+        if not full.min() >= -1e-9 * full.max():
+            raise NotConverged("the age process has no finite mean: the Riccati equation gave the wrong root.")
+        super().__init__(blocks, levels, entry, full)
+
+    def starting(self, D: Array) -> Array:
+        """By state: the rate at which the next to start service is an arrival of D who had to wait."""
+        return self.Y @ np.repeat(D.sum(axis=1), self.blocks.servers.size(self.blocks.N - 1))
+
+    @cached_property
+    def ordinary_line(self) -> Line:
+        """The line under LCFS, for a queue whose count makes an ordinary QBD."""
+        return TreeSteady.of(self.blocks, ordinary_passage(self.blocks)).line
+
+    @cached_property
+    def line(self) -> Line:
+        """Row i runs the arrivals from phase i alongside the age, so its states are (present arrival phase, state).
+
+        Only the states whose own arrival phase is i belong to row i.
+        """
+        D0, phases, order = self.blocks.stream.D0, len(self.blocks.identity), len(self.T)
+        if phases * order > MAX_LINE_ORDER:
+            raise Unsupported(f"this count would take {phases * order:,} states, and the limit is {MAX_LINE_ORDER:,}")
+        together = kron(D0, np.eye(order)) + kron(self.blocks.identity, self.T)
+        occupation = np.maximum(np.linalg.inv(-together), 0)
+        places = np.arange(phases * order).reshape(phases, phases, -1).transpose(1, 0, 2).reshape(phases, order)
+        return Line(kron(self.blocks.identity, self.entry[None]) @ occupation, occupation, places)
+
+    def decay_rate(self) -> float:
+        """The chance of one more arrival within an age that has the slowest decay of T."""
+        stream, slowest = self.blocks.stream, np.linalg.eigvals(self.T).real.max()
+        return spectral_radius(np.linalg.solve(-stream.D0 - slowest * self.blocks.identity, stream.D1))
+
+
+class MultiServerMethod(MarkedQueueMethod[AgeSteady]):
+    algorithms = ("doubling",)
+    discipline = "fcfs"
+
+    def _solve(self, blocks: Blocks) -> AgeSteady:
+        return AgeSteady(blocks)
+
+    def _line(self, steady: AgeSteady, variable: Variable) -> Line:
+        """Where the order of service cannot show in the variable, the smaller line of an ordinary QBD serves."""
+        blocks, stream = steady.blocks, self.stream
+        shows_marks = variable.kind is Kind.STRING or (variable.subject and variable.quantity in COUNT_WAITING)
+        order_is_hidden = (len(blocks.marks_of) == 1 and not shows_marks) or all(
+            stream.is_independent(mark.D) for mark in stream.marks
+        )
+        return steady.ordinary_line if order_is_hidden and len(stream.D0) > 1 else steady.line
+
+    def _wait(self, marks: list[Mark]) -> MatrixExponential:
+        """P(W > x) = a exp(T x) Y (D ⊗ I) e / λ."""
+        steady = self.steady
+        rate = sum(mark.rate for mark in marks)
+        return MatrixExponential(steady.full, steady.T, steady.starting(self.stream.matrix(marks)) / rate)
+
+    def _sojourn(self, marks: list[Mark]) -> TimeDistribution:
+        """The service is independent of the wait once its law is known."""
+        blocks = self.steady.blocks
+        rates, parts = [], []
+        for law, served in zip(blocks.servers.laws, blocks.marks_of, strict=True):
+            if own := [mark for mark in served if mark in marks]:
+                rates.append(sum(mark.rate for mark in own))
+                parts.append(self._wait(own).plus(*law))
+        return mixture(rates, parts)

@@ -1,0 +1,58 @@
+"""The method `tree-qbd`."""
+
+from functools import cached_property
+
+import numpy as np
+
+from analytic.distributions.base import TimeDistribution
+from analytic.methods.marked_queue.blocks import Blocks, Mark
+from analytic.methods.marked_queue.method import MarkedQueueMethod
+from analytic.methods.marked_queue.steady import TreeSteady
+from analytic.methods.servers import CountedServers
+from analytic.methods.tree_qbd.passage import Passage
+from analytic.methods.tree_qbd.published import LabelledServers, published_steady
+from analytic.methods.tree_qbd.times import Part, PassageTime
+from simq.model.queue import Model
+from simq.model.time_law import PhaseForm
+from simq.model.values import Array
+
+
+class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):
+    algorithms = ("accelerated", "paper")
+    discipline = "lcfs"
+
+    def __init__(self, model: Model, algorithm: str | None = None) -> None:
+        super().__init__(model, algorithm)
+        self._passages: dict[Blocks, Passage] = {}
+
+    def _servers(self, laws: list[PhaseForm]) -> CountedServers:
+        return (LabelledServers if self.algorithm == "paper" else CountedServers)(laws, self.model.servers)
+
+    def _passage_of(self, blocks: Blocks) -> Passage:
+        return self._passages.setdefault(blocks, Passage(blocks))
+
+    def _solve(self, blocks: Blocks) -> TreeSteady:
+        if self.algorithm == "paper":
+            return published_steady(blocks)
+        return TreeSteady.of(blocks, self._passage_of(blocks).H)
+
+    @cached_property
+    def _passage(self) -> Passage:
+        return self._passage_of(self.steady.blocks)
+
+    def _joining(self, marks: list[Mark]) -> Array:
+        """The rate at which these marks join the queue, by the phase just after."""
+        return (self.stream.matrix(marks).T @ self.steady.full.reshape(len(self.stream.D0), -1)).ravel()
+
+    def _wait(self, marks: list[Mark]) -> PassageTime:
+        return PassageTime(self._passage, [Part(1.0, self._joining(marks) / sum(mark.rate for mark in marks))])
+
+    def _sojourn(self, marks: list[Mark]) -> PassageTime:
+        rate = sum(mark.rate for mark in marks)
+        return PassageTime(self._passage, [Part(m.rate / rate, self._joining([m]) / rate, m.service) for m in marks])
+
+    def _period(self, quantity: str) -> TimeDistribution:
+        """With one server the busy period is a passage too, from the root to the soil."""
+        if quantity == "idle_period" or self.model.servers > 1:
+            return super()._period(quantity)
+        return PassageTime(self._passage, [Part(1.0, self.steady.entry / np.sum(self.steady.entry))])

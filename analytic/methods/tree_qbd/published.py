@@ -1,0 +1,80 @@
+"""Algorithm II of He (2000) as published: labelled servers, one soil node, and the plain iteration."""
+
+from functools import reduce
+
+import numpy as np
+
+from analytic.methods.marked_queue.blocks import Blocks, kron
+from analytic.methods.marked_queue.steady import TreeSteady
+from analytic.methods.servers import CountedServers
+from analytic.tree_qbd import TreeQbd
+from simq.errors import Unsupported
+from simq.model.chains import balanced
+from simq.model.values import Array
+
+MAX_LABELLED_ORDER = 512
+MAX_SOIL_ORDER = 2_000
+
+
+class LabelledServers(CountedServers):
+    """Section 6: a state lists the phase of each busy server. A new one joins at the end of the list."""
+
+    def size(self, n: int) -> int:
+        return self.phases**n
+
+    def at_any_server(self, n: int, change: Array) -> Array:
+        """Σ I ⊗ change ⊗ I over the places of n servers."""
+        terms = (reduce(kron, [np.eye(self.size(i)), change, np.eye(self.size(n - 1 - i))]) for i in range(n))
+        return sum(terms, np.zeros((1, 1)))
+
+    def alpha(self, law: int) -> Array:
+        """The law's first phase, among the phases of all laws."""
+        alpha = np.zeros(self.phases)
+        alpha[self.phases_of[law]] = self.laws[law].alpha
+        return alpha
+
+    def states(self, n: int) -> Array:
+        lists = np.arange(self.size(n))[:, None] // self.phases ** np.arange(n) % self.phases
+        return (lists[:, :, None] == np.arange(self.phases)).sum(axis=1)
+
+    def Q(self, n: int) -> Array:
+        return self.at_any_server(n, self.T)
+
+    def F(self, n: int, law: int | None = None) -> Array:
+        phases = slice(None) if law is None else self.phases_of[law]
+        exits = np.zeros((self.phases, 1))
+        exits[phases, 0] = self.exit_rates[phases]
+        return self.at_any_server(n, exits)
+
+    def P(self, law: int, n: int) -> Array:
+        return kron(np.eye(self.size(n)), self.alpha(law)[None])
+
+
+def published_steady(blocks: Blocks) -> TreeSteady:
+    """Eqs. (37)-(40), with the nodes -N, ..., -1 taken together as the soil of Algorithm I."""
+    servers, N, phases = blocks.servers, blocks.N, len(blocks.identity)
+    assert isinstance(servers, LabelledServers)
+    if phases * servers.size(N) > MAX_LABELLED_ORDER or phases * N > MAX_SOIL_ORDER:
+        raise Unsupported(
+            f"labelled servers take {phases} × {servers.phases}^{N} states at each node, and the published algorithm "
+            f"is limited to {MAX_LABELLED_ORDER} there and {MAX_SOIL_ORDER:,} below"
+        )
+    ends = np.cumsum([0, *(phases * servers.size(n) for n in range(N + 1))])
+    levels = [slice(ends[n], ends[n + 1]) for n in range(N + 1)]
+    Q = np.zeros((ends[-1], ends[-1]))
+    for n in range(N):
+        Q[levels[n], levels[n]] = blocks.local(n)
+        Q[levels[n], levels[n + 1]] = blocks.up(n)
+        Q[levels[n + 1], levels[n]] = blocks.down(n + 1)
+    soil, root = slice(ends[N]), levels[N]
+    restarts = [servers.at_any_server(N, np.outer(servers.exit_rates, servers.alpha(law))) for law in blocks.law_of]
+    tree = TreeQbd(
+        A0=[blocks.joining(mark.D) for mark in blocks.stream.marks],
+        A1=blocks.A1,
+        A2=[kron(blocks.identity, restart) for restart in restarts],
+        B0=Q[soil, root],
+        B1=Q[soil, soil],
+        B2=Q[root, soil],
+        algorithm="paper",
+    )
+    return TreeSteady(blocks, [tree.soil[level] for level in levels[:N]], balanced(tree.U[0], blocks.B.sum(axis=1)))

@@ -1,0 +1,96 @@
+"""Fixed points X = F(X) of matrices whose entries are at most 1 in size, such as probabilities."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simq.errors import NotConverged
+from simq.model.values import Array
+
+Map = Callable[[Array], Array]
+
+MEMORY = 8
+EXACT = 5e-16
+NEARLY_EXACT = 1e-13  # below this, a residual that has stopped falling is rounding
+PATIENCE = 3
+MAX_NEWTON_STEPS = 80
+KRYLOV_ENTRIES = 2e7
+
+
+def anderson(step: Callable[[Array, Array], Array], start: Array, project: Map, steps: int) -> tuple[Array, Array]:
+    """Anderson's acceleration of a stack of independent problems. Gives the best points, and which have converged.
+
+    `step(X, which)` maps the problems numbered `which`. Extrapolation may head for another fixed point than plain
+    iteration would, so `project` must lead back into a set in which the wanted one is the only one.
+    """
+    count, shape = len(start), start.shape[1:]
+    best, least, stalled = start.copy(), np.full(count, np.inf), np.zeros(count, dtype=int)
+    which, X = np.arange(count), start
+    image_steps, residual_steps = np.zeros((2, count, MEMORY, start[0].size), dtype=start.dtype)
+    last_image = last_residual = start.reshape(count, -1)
+    for iteration in range(steps):
+        image = step(X, which).reshape(len(which), -1)
+        residual = image - X.reshape(image.shape)
+        size = abs(residual).max(axis=1)
+        stalled[which] = np.where(size < 0.9 * least[which], 0, stalled[which] + 1)
+        better = size < least[which]
+        best[which[better]], least[which[better]] = image[better].reshape(-1, *shape), size[better]
+        if iteration:
+            change = residual - last_residual
+            norms = np.linalg.norm(change, axis=1, keepdims=True) + 1e-300
+            residual_steps[:, iteration % MEMORY] = change / norms
+            image_steps[:, iteration % MEMORY] = (image - last_image) / norms
+        going = least[which] > np.where(stalled[which] < PATIENCE, EXACT, NEARLY_EXACT)
+        if not going.any():
+            break
+        if not going.all():
+            which, image, residual = which[going], image[going], residual[going]
+            image_steps, residual_steps = image_steps[going], residual_steps[going]
+        last_image, last_residual = image, residual
+        X = project((image - _correction(image_steps, residual_steps, residual)).reshape(-1, *shape))
+    return best, least <= NEARLY_EXACT
+
+
+def _correction(image_steps: Array, residual_steps: Array, residual: Array) -> Array:
+    """The mix of past steps that best cancels the residual. The ridge allows for steps that are nearly parallel."""
+    adjoint = residual_steps.conj()
+    gram = adjoint @ residual_steps.transpose(0, 2, 1) + 1e-13 * np.eye(MEMORY)
+    weights = np.linalg.solve(gram, adjoint @ residual[:, :, None])
+    return (weights.transpose(0, 2, 1) @ image_steps)[:, 0]
+
+
+def linear_fixed_point(linear: Map, constant: Array, tolerance: float) -> tuple[Array, float]:
+    """X = constant + linear(X), by GMRES. Gives X, and its residual relative to X."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    size, scale = constant.size, abs(constant).max()
+    if scale == 0:
+        return constant, 0.0
+    operator = LinearOperator(
+        (size, size), lambda x: x - linear(x.reshape(constant.shape)).ravel(), dtype=constant.dtype
+    )
+    right_side = constant.ravel() / scale
+    restart = int(np.clip(KRYLOV_ENTRIES / size, 20, 200))
+    x, _ = gmres(operator, right_side, rtol=tolerance, restart=restart, maxiter=600 // restart)
+    return scale * x.reshape(constant.shape), float(abs(operator @ x - right_side).max() / abs(x).max())
+
+
+def newton(linearize: Callable[[Array], tuple[Array, Map]], start: Array) -> Array:
+    """Newton's method, where `linearize(X)` gives F(X) and the derivative of F there.
+
+    From 0 it rises to the smallest fixed point of a power series with non-negative coefficients.
+    """
+    X, last_size = start, np.inf
+    for _ in range(MAX_NEWTON_STEPS):
+        image, derivative = linearize(X)
+        size = abs(image - X).max()
+        if size <= EXACT or last_size / 2 < size <= NEARLY_EXACT:
+            return image
+        X, last_size = X + linear_fixed_point(derivative, image - X, 1e-9)[0], size
+    raise NotConverged(f"Newton's method leaves a residual of {last_size:.1e} after {MAX_NEWTON_STEPS} steps.")
+
+
+def stochastic(X: Array) -> Array:
+    """X without its negative entries, and with each row scaled to sum to 1."""
+    X = np.maximum(X, 0)
+    return X / X.sum(axis=-1, keepdims=True)

@@ -1,0 +1,63 @@
+"""Inversion of a Laplace transform that is costly to evaluate, for a function with no jump or kink after 0."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from simq.errors import NotConverged
+from simq.model.values import Array
+
+DAMPING = 24.0  # f(t + 2T) leaks into f(t) with weight exp(-24), and rounding grows by exp(12) at most
+BAND = 3.0
+FEWEST_TERMS = 24
+MOST_TERMS = 4096
+AVERAGED = 16
+CHECK_GAP = 4
+FADED = 16.0  # a ripple that has shrunk by exp(-16) is ignored
+
+_BINOMIALS = np.array([math.comb(AVERAGED, j) for j in range(AVERAGED + 1)])
+
+
+class SmoothInverse:
+    """f(t) for t > 0, from `transform`(s) = ∫ exp(-sx) f(x) dx at an array of s with Re s > 0.
+
+    This is the Fourier series of Abate and Whitt (1995), but with one half-period T = `scale` 3^j for all t in
+    (T/3, T]. So some forty values of the transform serve a whole band of times, and the same ones serve every function
+    of that `scale`. The terms then turn by z = exp(iπ t / T) where they would alternate, and Euler's averaging
+    becomes ((shift - z) / (1 - z))^16.
+
+    Averaging cannot see an oscillation above the last term's frequency, so `ripples` lists the complex rates r of
+    any terms exp(rt) that f may hold.
+    """
+
+    def __init__(self, transform: Callable[[Array], Array], scale: float, ripples: Array) -> None:
+        self._transform, self._scale, self._ripples = transform, scale, ripples
+        self._values: dict[float, Array] = {}
+
+    def __call__(self, t: float, tolerance: float) -> float:
+        """The terms are doubled until two averages agree to `tolerance`."""
+        T = self._scale * BAND ** math.ceil(math.log(t / self._scale, BAND))
+        alive = self._ripples[self._ripples.real * t > -FADED]
+        terms = FEWEST_TERMS + math.ceil(abs(alive.imag).max(initial=0) * T / math.pi)
+        angle = math.pi * t / T
+        z = np.exp(1j * angle)
+        weights = _BINOMIALS * (-z) ** np.arange(AVERAGED, -1, -1) / (1 - z) ** AVERAGED
+        while terms <= MOST_TERMS:
+            values = self._first_values(T, terms + AVERAGED)
+            sums = np.cumsum(values * np.exp(1j * angle * np.arange(len(values)))) - values[0] / 2
+            rough, fine = (
+                math.exp(DAMPING / 2 * t / T) / T * (sums[last - 1 : last + AVERAGED] @ weights).real
+                for last in (terms - CHECK_GAP, terms)
+            )
+            if abs(fine - rough) <= tolerance:
+                return float(fine)
+            terms *= 2
+        raise NotConverged(f"the inversion at {t:g} has not settled after {MOST_TERMS:,} terms.")
+
+    def _first_values(self, T: float, count: int) -> Array:
+        known = self._values.get(T, np.empty(0))
+        if count > len(known):
+            s = (DAMPING / 2 + 1j * math.pi * np.arange(len(known), count)) / T
+            known = self._values[T] = np.concatenate([known, self._transform(s)])
+        return known[:count]
