@@ -1,5 +1,6 @@
 """One column of a table, with the line that each cell came from."""
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -60,6 +61,11 @@ def pack(cells: list[str], lines: Array, line_word: str) -> str:
     return block
 
 
+def _tidy(cell: str) -> str:
+    """Names that look the same are the same."""
+    return original_text(unicodedata.normalize("NFC", cell).replace("\N{NO-BREAK SPACE}", " ").strip())
+
+
 def read_classes(column: Column) -> tuple[tuple[str, ...], Array]:
     """The names of the classes in order of first appearance, and each row's index into them."""
     names: dict[str, int] = {}
@@ -70,7 +76,7 @@ def read_classes(column: Column) -> tuple[tuple[str, ...], Array]:
         for cell in dict.fromkeys(cells):
             if cell not in by_cell:
                 try:
-                    by_cell[cell] = names.setdefault(name(original_text(cell.strip())), len(names))
+                    by_cell[cell] = names.setdefault(name(_tidy(cell)), len(names))
                 except ModelError as error:
                     raise column.fault(first + cells.index(cell), f"cannot be a class: {error.cause}") from None
         indices[first : first + len(cells)] = [by_cell[cell] for cell in cells]

@@ -12,6 +12,7 @@ from simq.tables.numbers import is_number
 from simq.tables.splitting import SEPARATORS, SPACES, WHOLE_LINE, Row, split
 
 HEAD_ROWS = 200
+LONG_TITLE = 20
 VALUE_KINDS = ("number", "datetime", "date", "clock")
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ]?s|(milli|micro|nano)?sec(ond)?s?|min(ute)?s?|h(ours?)?|units?|utc", re.I)
@@ -81,7 +82,11 @@ def _header_by_names(rows: list[Row], wordy: list[int], known: Collection[str]) 
 
 
 def _header_by_shape(rows: list[Row], wordy: list[int], body: int, width: int) -> int | None:
-    fitting = [at for at in wordy if at < body and _filled(rows[at]) >= max(width - 1, min(width, 2))]
+    fitting = [
+        at
+        for at in wordy
+        if at < body and len(rows[at]) >= width and _filled(rows[at]) >= max(width - 1, min(width, 2))
+    ]
     fitting = [at for at in fitting if not _is_units(rows[at])] or fitting
     if not fitting:
         return None
@@ -128,25 +133,25 @@ def _title_note(rows: list[int]) -> tuple[str, ...]:
     return (f"{lines} taken for a title.",)
 
 
-def _merit(rows: list[Row], layout: Layout, separator: str) -> tuple[bool, bool, float]:
-    """Whether the split finds values, whether a header fits them, and how few cells look cut in the wrong place."""
+def _is_mangled(cell: str) -> bool:
+    """Whether the cell looks like a piece of a number, or like a number with more stuck to it."""
+    kind = cell_kind(cell)
+    return bool(re.fullmatch(r"0\d+", cell) if kind == "number" else kind == "text" and re.match(r"[\d.]", cell))
+
+
+def _merit(rows: list[Row], layout: Layout, separator: str) -> tuple[bool, bool, int, float]:
+    """Whether the split finds values, whether a header fits them, its known names, and the share of sound rows."""
     body = [row for row in rows[layout.first_row :] if _filled(row)]
-    cells = [[(cell.strip(), cell_kind(cell)) for cell in row] for row in body]
-    valued = sum(any(kind in VALUE_KINDS for _, kind in row) for row in cells)
+    valued = sum(any(cell_kind(cell) in VALUE_KINDS for cell in row) for row in body)
     widths = Counter(map(len, body))
-    if not body or 2 * valued < len(body) or (separator != WHOLE_LINE and 2 * widths[1] > len(body)):
-        return False, False, layout.known_names
-    overlong = sum(_width(row) > len(layout.names) for row in body)
-    mangled = sum(
-        any(
-            re.match(r"0\d+$" if kind == "number" else r"[\d.]" if kind == "text" else "$^", text) for text, kind in row
-        )
-        for row in cells
-    )
-    fits = bool(layout.names) and 2 * overlong < len(body)
-    if fits and separator == WHOLE_LINE:
-        fits = "," not in re.sub(r"[(\[].*[)\]]", "", layout.names[0]) or not any("," in row[0] for row in body)
-    return True, fits, (max(widths.values()) - mangled) / len(body)
+    splits = separator == WHOLE_LINE or 2 * widths[1] <= len(body)
+    if not (body and splits and 2 * valued >= len(body) and layout.first_row <= max(len(body), LONG_TITLE)):
+        return False, False, layout.known_names, splits
+    fits = bool(layout.names) and 2 * sum(_width(row) > len(layout.names) for row in body) < len(body)
+    if fits and separator == WHOLE_LINE and any("," in row[0] for row in body):
+        fits = "," not in re.sub(r"[(\[].*[)\]]", "", layout.names[0])
+    mangled = sum(any(_is_mangled(cell.strip()) for cell in row) for row in body)
+    return True, fits, layout.known_names, (max(widths.values()) - mangled) / len(body)
 
 
 def find_separator(lines: list[str], known: Collection[str], decimal: str | None, brackets: bool) -> tuple[str, Layout]:

@@ -18,9 +18,11 @@ from simq.tables.sheet import Sheet
 
 TIME_NAMES = ("timestamp", "timestamps", "gap", "gaps", "time", "times", "arrival", "arrivals", "arrival time", "ts")
 SAMPLE_NAMES = ("service", "service time", "duration", "value", "sample")
+DAY_NUMBERS = range(36_526, 60_000)  # a spreadsheet's dates from the year 2000 on
 ROWS_TO_TELL = 30  # fewer gaps may rise steadily by chance or by design
 
 _OTHERWISE = "If they are not, set values (in `simq fit`, --values)."
+_DAY_NUMBERS = "The timestamps look like a spreadsheet's day numbers. If so, time_scale = 86400 gives seconds."
 _GAP_NAME = re.compile(r"gap|interarrival|^iat|delta|^dt$|interval|between|duration|service|latency")
 _STAMP_NAME = re.compile(r"timestamp|^ts$|epoch|datetime|unixtime")
 _WEAK_STAMP_NAME = re.compile(r"time|arriv|^t$|^at$|date")
@@ -86,6 +88,13 @@ def _joined(dates: Column, clocks: Column) -> Column:
     return replace(clocks, packed=tuple(blocks))
 
 
+def _notes(sheet: Sheet, column: Column) -> tuple[str, ...]:
+    """In a table of one column, an empty row may be a value that is missing."""
+    if len(sheet.layout.kinds) > 1 or not len(before := column.lines[:-1][np.diff(column.lines) > 1]):
+        return sheet.layout.notes
+    return (*sheet.layout.notes, f"Empty rows were skipped, the first in {column.line_word} {before[0] + 1}.")
+
+
 def _tell_values(column: Column, name: str, decimal: str | None) -> tuple[str, tuple[str, ...]]:
     """By the column's name or else, with a note, by whether its numbers rise."""
     if holds_dates(column):
@@ -127,7 +136,7 @@ def read_log(
         times = _joined(*columns[:2]) if len(when) == 2 else columns[0]
         services = read_numbers(columns[len(when)], options.decimal) if work else None
         names, classes = read_classes(columns[-1]) if labels else ((), np.zeros(len(times.lines), np.int32))
-        notes = sheet.layout.notes
+        notes = _notes(sheet, times)
         if values is None:
             name = name_key(sheet.layout.names[when[0]]) if sheet.layout.names else ""
             values, told = _tell_values(times, name, options.decimal)
@@ -136,6 +145,8 @@ def read_log(
             gaps = read_numbers(times, options.decimal)
         else:
             (instants,) = read_instants([times], options)
+            if times.line_word == "row" and times.typed is None and int(instants.whole.min()) in DAY_NUMBERS:
+                notes += (_DAY_NUMBERS,)
             order, sorted_note = instants.sorting(times)
             gaps, notes = Instants(instants.whole[order], instants.fraction[order]).steps(), notes + sorted_note
             classes, services = classes[order], None if services is None else services[order]
@@ -149,4 +160,5 @@ def read_sample(source: Any, options: ReadOptions, column: str | int | None = No
             index = _only_column(sheet, _candidates(sheet, [], ("number",)), [])
         else:
             index = sheet.find(column, "column")
-        return Sample(frozen(read_numbers(sheet.columns([index])[0], options.decimal)), sheet.layout.notes)
+        (times,) = sheet.columns([index])
+        return Sample(frozen(read_numbers(times, options.decimal)), _notes(sheet, times))

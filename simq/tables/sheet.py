@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,11 @@ class Sheet(ABC):
         return int(wanted) - 1
 
 
+def _workbook_text(cell: Any) -> str:
+    """A number gets a fourth decimal where three could pass for thousands."""
+    return f"{cell}0" if isinstance(cell, float) and str(cell)[-4:-3] == "." and "e" not in str(cell) else str(cell)
+
+
 class FileSheet(Sheet):
     """`blocks` gives the rows below the header. `separator` is None for a workbook."""
 
@@ -102,9 +108,12 @@ class FileSheet(Sheet):
             numbers.append(lines)
             for blocks, index in zip(packed, indices, strict=True):
                 cells = [row[index] for row in rows]
-                blocks.append(pack(cells if self._separator else list(map(str, cells)), lines, self.line_word))
+                if not self._separator:
+                    cells = list(map(str if index in as_text else _workbook_text, cells))
+                blocks.append(pack(cells, lines, self.line_word))
         lines = np.concatenate(numbers)
+        separator = self._separator or ";"  # text in a workbook may have either decimal mark, as between semicolons
         return [
-            Column(self.title(index), lines, self.line_word, tuple(blocks), separator=self._separator)
+            Column(self.title(index), lines, self.line_word, tuple(blocks), separator=separator)
             for blocks, index in zip(packed, indices, strict=True)
         ]
