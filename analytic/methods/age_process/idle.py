@@ -42,7 +42,8 @@ class _Shortfall(NamedTuple):
         return cls(np.pad(process.openings, (0, k + 1)), A, unit**k * np.eye(len(A))[-1], k)
 
     def mean(self, law: TimeLaw) -> float:
-        return float(self.v @ matrix_transform(law, self.A, max(self.k, 0)) @ self.c)
+        # Transposed, the integral's last product picks a column and cancels nothing, which matters for heavy tails.
+        return float(self.c @ matrix_transform(law, self.A.T, max(self.k, 0)) @ self.v)
 
 
 class IdleTime(TimeDistribution):

@@ -42,7 +42,8 @@ class _Gaps(NamedTuple):
         return cls(laws, weights)
 
     def transforms(self, T: Array) -> Array:
-        return np.array([matrix_transform(law, T) for law in self.laws])
+        """∫ exp(T x) dF(x) for each law. By way of the transpose, a border on the right comes out with all digits."""
+        return np.array([matrix_transform(law, T.T).T for law in self.laws])
 
     def integrals(self, transforms: Array, M: Array) -> Array:
         """R_J(M) for each batch J."""
