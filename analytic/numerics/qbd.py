@@ -29,20 +29,15 @@ def _norm(matrix: Array) -> float:
 
 def _cyclic_reduction(down: Array, local: Array, up: Array) -> Array:
     """The solution of down + local X + up X² = 0 with the smallest eigenvalues."""
-    return np.linalg.solve(-_lowest_level(down, local, up), down)
-
-
-def _lowest_level(down: Array, local: Array, up: Array) -> Array:
-    """local + up X, for that solution X."""
     order = local.shape[-1]
-    lowest = local
+    first_down, lowest = down, local
     for _ in range(MAX_REDUCTIONS):
         solved = np.linalg.solve(-local, np.concatenate([down, up], axis=-1))
         falls, rises = solved[..., :order], solved[..., order:]
         returns = up @ falls
         lowest = lowest + returns
         if _norm(up) * _norm(falls) < 1e-17:
-            return lowest
+            return np.linalg.solve(-lowest, first_down)
         down, local, up = down @ falls, local + returns + down @ rises, up @ rises
     raise NotConverged(f"cyclic reduction did not converge in {MAX_REDUCTIONS} steps.")
 
@@ -70,17 +65,6 @@ def first_passage(down: Array, local: Array, up: Array) -> Array:
     return G
 
 
-def _shifted(down: Array, local: Array, up: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-    """A row u, and the blocks whose solution is G - 1 u."""
-    shift = down.sum(axis=0) / down.sum()
-    return shift, (down - np.outer(down.sum(axis=1), shift), local + np.outer(up.sum(axis=1), shift), up)
-
-
-def censored_local(down: Array, local: Array, up: Array) -> Array:
-    """U of `solve_qbd` alone, which is cheaper. It is unchecked, and its zeros may be blurred by rounding."""
-    return abs(local.diagonal())[:, None] * _lowest_level(*_shifted(*_per_event(down, local, up))[1])
-
-
 def solve_qbd(down: Array, local: Array, up: Array) -> QbdMatrices:
     """G, U and R of a positive recurrent QBD, by cyclic reduction.
 
@@ -89,8 +73,10 @@ def solve_qbd(down: Array, local: Array, up: Array) -> QbdMatrices:
     """
     order = len(local)
     falls, stays, rises = _per_event(down, local, up)
-    shift, blocks = _shifted(falls, stays, rises)
-    G = shift + _cyclic_reduction(*blocks)
+    shift = falls.sum(axis=0) / falls.sum()
+    G = shift + _cyclic_reduction(
+        falls - np.outer(falls.sum(axis=1), shift), stays + np.outer(rises.sum(axis=1), shift), rises
+    )
     # One plain step, which subtracts nothing, gives back the zeros and the small entries that the shift blurs.
     G = np.maximum(np.linalg.solve(-balanced(stays + rises @ np.maximum(G, 0), falls.sum(axis=1)), falls), 0)
     G /= G.sum(axis=1, keepdims=True)
