@@ -47,15 +47,14 @@ def _lattice_span(values: Array, finest: float) -> float | None:
 
 
 def _convolved(left: Atoms, right: Atoms, horizon: float, may_drop: float) -> Atoms:
-    if len(left.values) * len(right.values) > MAX_PAIRS / 100 and (
-        span := _lattice_span(np.append(left.values, right.values), 4 * horizon / MAX_PAIRS)
-    ):
+    pairs, both = len(left.values) * len(right.values), np.append(left.values, right.values)
+    if pairs > MAX_PAIRS / 1000 and (span := _lattice_span(both, 2 * both.max() / min(pairs, MAX_PAIRS))):
         rows = [np.bincount(np.round(values / span).astype(int), weights) for values, weights in (left, right)]
         size = 1 << (len(rows[0]) + len(rows[1])).bit_length()
         weights = np.fft.irfft(np.fft.rfft(rows[0], size) * np.fft.rfft(rows[1], size))
         values = span * np.arange(size)
     else:
-        if len(left.values) * len(right.values) > MAX_PAIRS:
+        if pairs > MAX_PAIRS:
             left, right = _heavy_enough(left, right, may_drop), _heavy_enough(right, left, may_drop)
         if len(left.values) * len(right.values) > MAX_PAIRS:
             raise Unsupported(f"sums of the service times have more than {MAX_PAIRS:,} atoms, off any lattice")

@@ -11,13 +11,14 @@ from analytic.distributions.rough import Piece
 from analytic.law_integrals import transform as law_transform
 from analytic.numerics.exponential_sums import point_complement
 from analytic.numerics.inversion import invert_laplace
-from simq.errors import NotConverged
+from simq.errors import NotConverged, Unsupported
 from simq.model.time_law import Atoms
 from simq.model.values import Array
 
 WANTED = 1e-8
 ALLOWED = 5e-7
 DENSITY_SLACK = 50.0  # a density has more kinks than its distribution function
+DENSITY_NOISE = 1e-6  # below this, x times the density has fewer than five right digits
 REACH = 2.0  # what happens past twice the time asked for has no bearing on the inversion there
 NEAR_ZERO = 1e-12  # of the scale: where the limit from the right at 0 is read, if nothing says what it is
 
@@ -100,19 +101,25 @@ class TransformTime(JumpingTime):
         return float(tail)
 
     def _density_at(self, x: float) -> float:
-        if self._rough is None:
-            x = max(x, 1e4 * NEAR_ZERO * self._scale())
         known = self._pieces(x)
         pieces = [piece for piece, _ in known]
-        # A density is continuous from the right, also where x is below an atom by rounding alone.
-        after = x * (1 + 1e-13)
+        after = x * (1 + 1e-13)  # a density is continuous from the right, even if rounding puts x below a jump
         density = sum(
             piece.atoms.probabilities @ later.pdf(after - piece.atoms.values) for piece, later in known if later
         )
-        if x < 1e-250:
+        if x == 0 and self._rough:
             return float(density)
+        if x == 0:
+            s = np.array([1e6, 2e6], dtype=complex) / self._scale()
+            first, second = (s * self._smooth_transform(pieces, s)).real  # tends to the density at 0
+            if abs(second - first) > 1e-3 * max(second, 1 / self._scale()):
+                raise Unsupported("the density changes too fast near 0 to be read off its transform")
+            return float(2 * second - first)
         unit = DENSITY_SLACK / x
-        return density + invert_laplace(lambda s: self._smooth_transform(pieces, s), x, unit * WANTED, unit * ALLOWED)
+        density += invert_laplace(lambda s: self._smooth_transform(pieces, s), x, unit * WANTED, unit * ALLOWED)
+        if DENSITY_NOISE > x * max(density, 1 / self._scale()):
+            raise Unsupported(f"the density at {x:g} is lost in rounding, so close to 0")
+        return float(density)
 
     def _tail(self, x: Array) -> Array:
         for point in sorted(set(x.tolist()) - self._tails.keys(), reverse=True):

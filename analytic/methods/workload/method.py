@@ -1,0 +1,179 @@
+"""The method `workload`: which models it covers, and which route gives each measure."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analytic.distributions.base import AnyDistribution, StringDistribution
+from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.partial import PartialTime
+from analytic.distributions.service import service_time_distribution
+from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
+from analytic.law_integrals import split
+from analytic.methods.base import Method, plain_queue_refusal
+from analytic.methods.workload.counts import Counts
+from analytic.methods.workload.decay import decay_rate
+from analytic.methods.workload.process import Workload
+from analytic.methods.workload.times import Age, Times
+from simq.errors import ModelError, Unsupported
+from simq.measures import Kind, Variable
+from simq.model.queue import Model
+from simq.model.sizes import PhaseTypeSize
+from simq.model.values import Array
+
+if TYPE_CHECKING:
+    from analytic.methods.workload.paper import PaperAlgorithm, PaperWork
+
+MAX_PHASES = 100
+MAX_BOUNDED_SIZE = 2000
+MAX_SIZE_PHASES = 30
+
+
+class _Strings(StringDistribution):
+    def __init__(self, names: tuple[str, ...], counts: Counts, variable: Variable) -> None:
+        self.names, self._counts, self._variable = names, counts, variable
+
+    def _pmf(self, string: tuple[str, ...]) -> float:
+        return self._counts.string(self._variable, string)
+
+
+class WorkloadMethod(Method):
+    """The batch marked MAP/G/1 queue under FCFS, with a service law for each class."""
+
+    algorithms = ("fft", "paper")
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        if reason := plain_queue_refusal(model, "fcfs"):
+            return reason
+        if model.servers != 1 or not model.has_own_service_times:
+            return "it needs one server, and a service time for each customer"
+        if model.arrivals is None or model.arrivals.phases is None:
+            return "it needs Markovian arrivals, without matrix-geometric batches"
+        if model.arrivals.phases > MAX_PHASES:
+            return f"the arrivals have {model.arrivals.phases:,} phases, and its limit is {MAX_PHASES}"
+        for size in (flow.batch.size for flow in model.arrivals.flows):
+            if size and size.phases > (
+                limit := MAX_SIZE_PHASES if isinstance(size, PhaseTypeSize) else MAX_BOUNDED_SIZE
+            ):
+                return f"a {size.kind} batch size has {size.phases:,} phases, and its limit is {limit:,}"
+        return None
+
+    @cached_property
+    def _workload(self) -> Workload:
+        return Workload(self.model)
+
+    @cached_property
+    def _times(self) -> Times:
+        return Times(self._workload)
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return Counts(self._workload)
+
+    @cached_property
+    def _paper(self) -> "PaperAlgorithm":
+        from analytic.methods.workload.paper import PaperAlgorithm
+
+        return PaperAlgorithm(self._times)
+
+    def number(self, variable: Variable) -> float:
+        return decay_rate(self._workload) if variable.quantity == "decay_rate" else super().number(variable)
+
+    def distribution(self, variable: Variable) -> AnyDistribution:
+        if self.algorithm == "paper" and not variable.is_time and variable.quantity != "in_system":
+            raise Unsupported("of the counts, the paper's algorithm gives in_system alone")
+        if variable.is_count:
+            return self._joint(variable) if variable.is_joint else self._count(variable)
+        if variable.kind is Kind.STRING:
+            return _Strings(self.model.batch_names, self._counts, variable)
+        match variable.quantity:
+            case "service_time":
+                return service_time_distribution(self.model, variable)
+            case "workload" if variable.subject:
+                return self._class_workload(variable.subject[0])
+            case "age":
+                return Age(self._times.distribution(Variable("workload")), self._workload.idle, self._workload.C)
+            case "busy_period" | "idle_period":
+                return self._period(variable)
+        return self._times.distribution(variable)
+
+    def _class_workload(self, name: str) -> AnyDistribution:
+        """With several classes only the mean, by Brumelle's formula."""
+        if len(self.model.class_names) == 1:
+            return self._times.distribution(Variable("workload"))
+        law, wait = self.model.service_of(name), self._times.distribution(Variable("waiting_time", (name,)))
+        load = self.model.class_loads[name]
+        return PartialTime([load and load * (wait.mean() + law.moment(2) / 2 / law.mean())])
+
+    def _period(self, variable: Variable) -> AnyDistribution:
+        workload = self._workload
+        if any(0 in split(law)[0].values for law in workload.laws.values()):
+            raise Unsupported("it gives busy and idle periods only if no service time is 0")
+        openings = np.maximum(-workload.idle @ workload.C, 0.0)  # the rate at which idle periods begin, by phase
+        if variable.quantity == "idle_period":
+            return MatrixExponential(openings / openings.sum(), workload.C)
+        return PartialTime([workload.load / openings.sum()])
+
+    def _count(self, variable: Variable, exact: bool = False) -> TabulatedCount:
+        """The sum of the subjects. With `exact`, by the default algorithm whichever was asked for."""
+        if variable.quantity == "in_service":
+            busy = sum(self._in_service(variable, name) for name in variable.subject or self.model.class_names)
+            return TabulatedCount(lambda size: np.append([1 - busy, busy], np.zeros(size - 2)), lambda _: busy)
+        return TabulatedCount(partial(self._simplex, variable, 1, exact=exact), partial(self._moment, variable))
+
+    def _joint(self, variable: Variable) -> TabulatedJoint:
+        marginals = [self._count(replace(variable, subject=(name,)), exact=True) for name in variable.subject]
+        simplex = partial(self._simplex, variable, len(marginals))
+        return TabulatedJoint(simplex, partial(self._box, variable), marginals, self._count(variable, exact=True))
+
+    def _simplex(self, variable: Variable, dimension: int, size: int, exact: bool = False) -> Array:
+        if variable.quantity == "in_service":
+            return self._box(variable, (size,) * dimension)
+        if self.algorithm == "paper" and not exact:
+            return self._paper.table(variable, (size,) * dimension, size - 1)
+        return self._counts.simplex(variable, dimension, size)
+
+    def _box(self, variable: Variable, shape: tuple[int, ...]) -> Array:
+        if variable.quantity == "in_service":
+            table = np.zeros([max(size, 2) for size in shape])
+            table[tuple(np.eye(len(shape), dtype=int))] = [self._in_service(variable, k) for k in variable.subject]
+            table[(0,) * len(shape)] = 1 - table.sum()
+            return table
+        if self.algorithm == "paper":
+            return self._paper.table(variable, shape, sum(shape))
+        return self._counts.box(variable, shape)
+
+    def _in_service(self, variable: Variable, name: str) -> float:
+        if variable.epoch == "arrival":
+            return self._counts.in_service(variable, name)
+        return 0.0 if variable.epoch else self.model.class_loads[name]
+
+    def _moment(self, variable: Variable, k: int) -> float | None:
+        if k > 1 or variable.epoch or variable.of_batches:
+            return self._counts.moment(variable, k)
+        assert self.model.arrivals
+        rates, time = (
+            self.model.arrivals.class_rates(),
+            "waiting_time" if variable.quantity == "in_queue" else "sojourn_time",
+        )
+        names = variable.subject or self.model.class_names
+        return sum(rates[name] * self._times.distribution(Variable(time, (name,))).mean() for name in names)  # Little
+
+
+def work_counts(model: Model, epsilon: float = 1e-6) -> "PaperWork":
+    """How many matrices the paper's algorithm needs for the whole joint law of all classes, and its errors.
+
+    These are the figures of Tables 1 and 2 of Masuyama and Takine (2003). They are counted, not formed.
+    """
+    from analytic.methods.workload.paper import PaperAlgorithm
+
+    if model.instability:
+        raise ModelError(model.instability)
+    if not 1e-9 <= epsilon < 1:
+        raise ModelError(f"epsilon is {epsilon:g}, but must be at least 1e-9 and below 1.")
+    if reason := WorkloadMethod.refusal(model):
+        raise Unsupported(f"workload does not cover this model: {reason}.")
+    return PaperAlgorithm(Times(Workload(model)), epsilon).work()

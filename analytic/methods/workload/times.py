@@ -1,0 +1,172 @@
+"""Workload, waiting and sojourn times: Masuyama and Takine (2003), eqs. (3) to (6) and Theorem III.2."""
+
+import math
+from collections.abc import Mapping
+from functools import cache, cached_property
+
+import numpy as np
+
+from analytic.batches import identity_like, product
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.rough import Piece, Rough, rough_batch
+from analytic.distributions.service import moment_matrix
+from analytic.distributions.transform import TransformTime
+from analytic.methods.workload.process import Stream, Workload
+from simq.errors import Unsupported
+from simq.measures import Variable
+from simq.model.continuous_laws import Gamma
+from simq.model.values import Array
+
+HEAVIEST_DROPPED_KINK = 1e-5
+MOST_ATOMS_FOR_BENDS = 2000
+MOST_STREAMS_FOR_BENDS = 6
+SHARPEST_BEND = 1e3
+
+
+class Times:
+    """The laws of the times of one queue, which share the moments of the workload and the atoms of the batches."""
+
+    def __init__(self, workload: Workload) -> None:
+        self.workload = workload
+        self.moment_matrices = cache(self._moment_matrices)
+        self.rough_batches = cache(self._rough_batches)
+
+    def _moment_matrices(self, k: int) -> Array:
+        return self.workload.of_matrix(np.eye(k + 1, k=1) / self.workload.unit, growth=k)
+
+    def _rough_batches(self, horizon: float) -> tuple[dict[str, Rough], list[tuple[dict[str, Rough], Rough]]]:
+        services = {name: Rough.of(law, horizon) for name, law in self.workload.laws.items()}
+        return services, [rough_batch(stream.sums, services, horizon) for stream in self.workload.streams]
+
+    def distribution(self, variable: Variable) -> TimeDistribution:
+        time = _Time(self, variable)
+        return TransformTime(time.transform, time.moment, rough=time.rough, scale=self.workload.unit)
+
+
+class _Time:
+    """The workload that a batch finds, plus the work of its own that the variable adds."""
+
+    def __init__(self, times: Times, variable: Variable) -> None:
+        self._times, self._workload, self._variable = times, times.workload, variable
+        self._with_service = variable.quantity == "sojourn_time"
+        subject, streams = variable.subject, list(enumerate(self._workload.streams))
+        if variable.quantity == "workload":
+            self._viewers = {0: np.ones(self._workload.order)}
+        else:
+            self._viewers = {
+                index: stream.arrival_rates
+                for index, stream in streams
+                if not subject or subject[0] in ((stream.name,) if variable.of_batches else stream.sums.classes)
+            }
+        self._is_bare = variable.quantity == "workload" or (variable.of_batches and not self._with_service)
+
+    def _classes(self, stream: Stream) -> list[str]:
+        return [name for name in stream.sums.classes if name in (self._variable.subject or stream.sums.classes)]
+
+    def _own(self, stream: Stream, services: Mapping[str, Array]) -> Array:
+        """The transform of the added work, summed over the customers concerned. It has no 0/0 at s = 0."""
+        one = identity_like(services[stream.sums.classes[0]])
+        if self._is_bare:
+            return one
+        if self._variable.of_batches:
+            return one - stream.sums.complement({name: one - services[name] for name in stream.sums.classes})
+        ahead = stream.sums.places(services)
+        terms = [product(ahead[name], services[name] if self._with_service else one) for name in self._classes(stream)]
+        return np.sum(terms, axis=0)
+
+    def _combined(self, found: Array, services: Mapping[str, Array]) -> Array:
+        """`found`[..., j, :, :] is the transform of the workload in phase j."""
+        terms = [
+            product(np.einsum("j,...jab->...ab", rates, found), self._own(self._workload.streams[index], services))
+            for index, rates in self._viewers.items()
+        ]
+        return np.sum(terms, axis=0)
+
+    @cached_property
+    def _rate(self) -> float:
+        return self._combined(self._workload.pi[:, None, None], dict.fromkeys(self._workload.laws, np.eye(1))).item()
+
+    def transform(self, s: Array) -> Array:
+        complements = self._workload.complements(s)
+        found = self._workload.transform(s, complements)[..., None, None]
+        return self._combined(found, {name: 1 - lost for name, lost in complements.items()})[:, 0, 0] / self._rate
+
+    def moment(self, k: int) -> float:
+        if k + 1 >= self._workload.tail_index:
+            return math.inf
+        unit = self._workload.unit
+        services = {name: moment_matrix(law, k, unit) for name, law in self._workload.laws.items()}
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = self._combined(self._times.moment_matrices(k), services)[0, k] * math.factorial(k) * unit**k
+        if not math.isfinite(value):
+            raise Unsupported(f"moment {k} is too large for floating point")
+        return value / self._rate
+
+    def _rough_own(self, index: int, horizon: float) -> Rough:
+        services, batches = self._times.rough_batches(horizon)
+        ahead, whole = batches[index]
+        if self._is_bare or self._variable.of_batches:
+            return Rough.zero_time(horizon) if self._is_bare else whole
+        names = self._classes(self._workload.streams[index])
+        return sum(
+            (ahead[name] * services[name] if self._with_service else ahead[name] for name in names), Rough(horizon)
+        )
+
+    def rough(self, horizon: float) -> tuple[Piece, ...]:
+        """The jumps, kinks and bends (jumps of the second derivative) of the distribution function.
+
+        With E = C + D*(s), u = s + θ and any θ > 0, eq. (1) expands to v(0) [I - E / u + (E² - θE) / u² + O(u⁻³)].
+        Each power of θ / u is an exponential time, so that the three terms stay bounded.
+        """
+        horizon = 2.0 ** math.ceil(math.log2(horizon))
+        workload, nothing = self._workload, Rough(horizon)
+        theta = sum(stream.rate for stream in workload.streams)
+        own = {index: self._rough_own(index, horizon) for index in self._viewers}
+        own_atoms = {index: rough.only_atoms(HEAVIEST_DROPPED_KINK) for index, rough in own.items()}
+        works = [whole.only_atoms(HEAVIEST_DROPPED_KINK) for _, whole in self._times.rough_batches(horizon)[1]]
+        E = [
+            (workload.C, Rough.zero_time(horizon)),
+            *zip((stream.D for stream in workload.streams), works, strict=True),
+        ]
+
+        def expanded(row: Array, power: int, parts: Mapping[int, Rough]) -> Rough:
+            """row (E / θ)^power, as the viewers see it."""
+            if power:
+                return sum(
+                    (work * expanded(row @ D / theta, power - 1, parts) for D, work in E if work.pieces), nothing
+                )
+            return sum((parts[i].weighted(row @ rates / self._rate) for i, rates in self._viewers.items()), nothing)
+
+        def delayed(rough: Rough, stages: int) -> list[Piece]:
+            return [Piece(piece.atoms, Gamma(stages, 1 / theta)) for piece in rough.pieces]
+
+        kinks = expanded(-workload.idle, 1, own_atoms)
+        pieces = [*expanded(workload.idle, 0, own).pieces, *delayed(kinks, 1)]
+        atoms = sum(len(piece.atoms.values) for piece in kinks.pieces)
+        # Bends only speed the inversion up, so they are left in where they are many, or come from very fast phases.
+        if atoms <= MOST_ATOMS_FOR_BENDS and len(workload.streams) <= MOST_STREAMS_FOR_BENDS:
+            bends = expanded(workload.idle, 2, own_atoms) + kinks
+            pieces += delayed(bends, 2) if bends.size < SHARPEST_BEND else []
+        return tuple(pieces)
+
+
+class Age(TimeDistribution):
+    """Above 0 the age has the law of the workload. Below, it is minus the time until the next arrival."""
+
+    lowest = -math.inf
+
+    def __init__(self, workload: TimeDistribution, idle: Array, C: Array) -> None:
+        self._workload, self._until_arrival = workload, MatrixExponential(idle, C)
+
+    def _scale(self) -> float:
+        return self._until_arrival.mean() / self._until_arrival.sf(0)
+
+    def _moment(self, k: int) -> float:
+        return self._workload.moment(k) + (-1) ** k * self._until_arrival.moment(k)
+
+    def _tail(self, x: Array) -> Array:
+        return np.where(x >= 0, self._workload.sf(x), 1 - self._until_arrival.sf(-x))
+
+    def _density(self, x: Array) -> Array:
+        return np.where(x >= 0, self._workload.pdf(x), self._until_arrival.pdf(-x))
