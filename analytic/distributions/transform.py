@@ -117,7 +117,7 @@ class TransformTime(JumpingTime):
             return float(2 * second - first)
         unit = DENSITY_SLACK / x
         density += invert_laplace(lambda s: self._smooth_transform(pieces, s), x, unit * WANTED, unit * ALLOWED)
-        if DENSITY_NOISE > x * max(density, 1 / self._scale()):
+        if x * max(density, 1 / self._scale()) < DENSITY_NOISE:
             raise Unsupported(f"the density at {x:g} is lost in rounding, so close to 0")
         return float(density)
 
