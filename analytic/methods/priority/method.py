@@ -16,6 +16,7 @@ from analytic.methods.base import Method, not_given, plain_queue_refusal
 from analytic.methods.priority.laws import LevelCount, OvertakenTime
 from analytic.methods.priority.level import Level, Stays
 from analytic.methods.priority.work import Stream, Work
+from analytic.methods.servers import group_laws
 from analytic.methods.single_arrivals import as_customers, class_matrices, period, single_arrivals_refusal
 from simq.measures import Kind, Variable
 from simq.model.chains import stationary
@@ -124,10 +125,23 @@ class PriorityMethod(Method):
             busy = sum(stay.in_service[0] @ by_phase for stay in stays)
             return MatrixGeometric([1 - busy, busy])
         if len({self._rank[name] for name in names}) > 1:
+            if self._order_leaves_total_alone:
+                return self._without_priorities._count(variable)
             return PartialCount([sum(self._count(replace(variable, subject=(name,))).mean() for name in names)])
         return self._level_count(
             names, lambda stays: sum(getattr(stays[name], variable.quantity) for name in names) @ by_phase
         )
+
+    @property
+    def _order_leaves_total_alone(self) -> bool:
+        laws, _ = group_laws([self.model.service_of(name) for name in self._rank])
+        return len(laws) == 1 and (laws[0].phases == 1 or not self._preemptive)
+
+    @cached_property
+    def _without_priorities(self) -> "PriorityMethod":
+        classes = {name: {"priority": 1} for name in self._rank}
+        service = self.model.service_of(self.model.class_names[0])
+        return PriorityMethod(self.model.replace(classes=classes, service=service))
 
     def _level_count(self, names: tuple[str, ...], tails: Callable[[Stays], Array]) -> CountDistribution:
         return LevelCount(self._level(self._rank[names[0]]), names, tails)
@@ -152,5 +166,5 @@ class PriorityMethod(Method):
         if len(ranks | leaving_ranks) > 1:
             raise not_given(variable)
         # A customer leaves more than n behind if another arrives during its stay when n already have.
-        rates = sum(self._streams[name].D for name in names).sum(axis=1) / sum(self._rates[name] for name in leaving)
+        rates = self._level(min(ranks)).cost(names).sum(axis=1) / sum(self._rates[name] for name in leaving)
         return self._level_count(names, lambda stays: sum(stays[name].in_system for name in leaving) @ rates)

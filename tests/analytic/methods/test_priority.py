@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import analytic
 import simq
@@ -35,7 +36,9 @@ def solve(model):
 @pytest.fixture(
     scope="module",
     params=[
-        (d, *case) for d in DISCIPLINES for case in [((1, 2, 3), 0.06, 12), ((1, 2, 2), 0.02, 7), ((2, 1, 2), 0.02, 7)]
+        (d, *case)
+        for d in DISCIPLINES
+        for case in [((1, 2, 3), 0.035, 8), ((1, 2, 2), 0.015, 6), ((2, 1, 2), 0.015, 6)]
     ],
     ids=str,
 )
@@ -110,40 +113,43 @@ def test_poisson_means_are_cobhams(discipline, load, services):
         assert exact[f"in_system[{name}].mean"] == pytest.approx(rates[name] * sojourn, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("load", [0.7, 0.999])
-def test_the_low_class_of_an_mm1_queue_has_the_tail_of_its_branch_cut_integral(load):
+@pytest.mark.parametrize(("load", "high"), [(0.7, 0.6), (0.999, 0.9), (0.999, 0.9985)])
+def test_the_low_class_of_an_mm1_queue_has_the_tail_of_its_branch_cut_integral(load, high):
     # With one service rate 1, the wait is a geometric number of the high class's busy periods.
-    from scipy.integrate import quad
-
-    high = 0.9 * load
     classes = {"high": {"priority": 1}, "low": {"priority": 2}}
     arrivals = simq.Poisson(rates={"high": high, "low": load - high})
     wait = solve(simq.Model(arrivals, simq.Exponential(1), discipline="priority", classes=classes))["waiting_time[low]"]
 
     def tail(t):
         def on_cut(angle):
-            decay = 1 + high - 2 * math.sqrt(high) * math.cos(angle)
-            weight = math.sin(angle) ** 2 / (high + load**2 - 2 * load * math.sqrt(high) * math.cos(angle))
+            along = 4 * math.sqrt(high) * math.sin(angle / 2) ** 2
+            decay = (1 - math.sqrt(high)) ** 2 + along
+            weight = math.sin(angle) ** 2 / ((load - math.sqrt(high)) ** 2 + load * along)
             return 2 * high * load * (1 - load) / math.pi * weight * math.exp(-decay * t) / decay
 
         pole = max(load**2 - high, 0) / (load - high) * math.exp(-t * (1 - load) * (load - high) / load)
-        return pole + quad(on_cut, 0, math.pi, epsabs=1e-14, epsrel=1e-13, points=[0.01, 0.1])[0]
+        return pole + quad(on_cut, 0, math.pi, epsabs=1e-14, epsrel=1e-13, points=np.logspace(-4, -1, 4), limit=200)[0]
 
     times = wait.mean() * np.array([0, 1e-3, 0.3, 1, 5])
     assert wait.sf(times) == pytest.approx([tail(t) for t in times], abs=1e-9)
     assert tail(wait.quantile(0.99)) == pytest.approx(0.01, rel=1e-7)
 
 
+@pytest.mark.parametrize("discipline", DISCIPLINES)
 @pytest.mark.parametrize("load", [0.5, 0.999])
-def test_with_one_service_rate_priorities_leave_the_total_mean_as_under_fcfs(load):
-    services = [simq.Exponential(1)] * 3
-    fcfs = solve(three_classes("priority", load, (1, 1, 1), services=services))
-    for discipline in DISCIPLINES:
-        exact = solve(three_classes(discipline, load, services=services))
-        work = exact["workload.mean"] / exact["service_time.mean"]
+def test_with_one_service_rate_the_classes_add_up_to_the_fcfs_count(discipline, load):
+    exact = solve(three_classes(discipline, load, services=[simq.Exponential(1)] * 3))
+    by_class = sum(exact[f"in_system[{name}].mean"] for name in NAMES)
 
-        assert exact["in_system.mean"] == pytest.approx(fcfs["in_system.mean"], rel=1e-9)
-        assert exact["in_system.mean"] == pytest.approx(work, rel=1e-9)
+    assert by_class == pytest.approx(exact["in_system.mean"], rel=1e-9)
+    assert by_class == pytest.approx(exact["workload.mean"] / exact["service_time.mean"], rel=1e-9)
+
+
+def test_with_one_service_law_the_total_count_matches_a_truncated_chain():
+    model = three_classes("priority", 0.02, services=[simq.Erlang(2, mean=1)] * 3)
+    pmf = CustomerChain(model, 6).pmf("in_system")
+
+    assert solve(model)["in_system"].pmf(range(7)) == pytest.approx(pmf, abs=3e-8)
 
 
 def test_counts_beyond_the_series_are_geometric_in_an_mm1_queue():
