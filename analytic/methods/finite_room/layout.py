@@ -21,10 +21,12 @@ def nobody_waits(model: Model) -> bool:
 def is_insensitive(model: Model) -> bool:
     """Whether the number in the system depends on the service laws only through their means.
 
-    That is so for Poisson arrivals at a symmetric queue: Erlang's loss system, sharing and lcfs-resume.
+    That is so for Poisson arrivals at a symmetric queue: Erlang's loss system, sharing, and lcfs-resume with one
+    server. With more, a newcomer takes the first place only, while several places are served.
     """
     assert model.arrivals
-    return model.arrivals.phases == 1 and (nobody_waits(model) or model.discipline in ("sharing", "lcfs-resume"))
+    one_stack = model.discipline == "lcfs-resume" and model.servers == 1
+    return model.arrivals.phases == 1 and (nobody_waits(model) or model.discipline == "sharing" or one_stack)
 
 
 def service_laws(model: Model) -> tuple[list[TimeLaw], dict[str, int]]:

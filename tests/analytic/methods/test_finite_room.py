@@ -127,6 +127,7 @@ def test_results_do_not_depend_on_the_time_unit(unit):
         ({"arrivals": CORRELATED, "classes": TWO_LAWS}, "one service law"),
         ({"arrivals": INDEPENDENT, "classes": TWO_LAWS, "discipline": "priority"}, "one service law"),
         ({"arrivals": BURSTY, "service": COXIAN, "discipline": "sharing"}, "exponential"),
+        ({"arrivals": simq.Poisson(1), "service": COXIAN, "discipline": "lcfs-resume", "servers": 2}, "exponential"),
         ({"arrivals": BURSTY, "service": simq.Deterministic(1)}, "phase-type"),
         ({"arrivals": BURSTY, "service": simq.Erlang(30, mean=1), "servers": 5}, "limit"),
         ({"arrivals": BURSTY, "service": COXIAN, "capacity": 10**8}, "limit"),
