@@ -8,7 +8,7 @@ from typing import Any
 from analytic.methods.base import Method
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.measures import Kind, Measure, Variable, parse
-from simq.model.queue import Model
+from simq.model.queue import Model, checked_model
 
 # In order of preference. Each lives in the module of its name, which is imported only when its turn comes.
 METHODS = {
@@ -22,6 +22,7 @@ METHODS = {
     "finite-room": "FiniteRoomMethod",
     "impatience": "ImpatienceMethod",
 }
+ADVICE = "`simq simulate` estimates it instead."
 
 
 def method_class(name: str) -> type[Method]:
@@ -104,7 +105,7 @@ class Solution:
 
 def _refusal(headline: str, reasons: dict[str, str]) -> Unsupported:
     listed = "".join(f"\n  {name}: {reason}" for name, reason in reasons.items())
-    return Unsupported(f"{headline}.{listed}\n`simq simulate` estimates it instead.")
+    return Unsupported(f"{headline}.{listed}\n{ADVICE}")
 
 
 def solve(model: Model, method: str | None = None) -> Solution:
@@ -113,4 +114,4 @@ def solve(model: Model, method: str | None = None) -> Solution:
     With no `method`, the best one that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks
     one, and never falls back on another.
     """
-    return Solution(model, method)
+    return Solution(checked_model(model), method)

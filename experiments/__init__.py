@@ -1,1 +1,28 @@
 """Exact and simulated answers side by side."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from experiments.bundled import example
+    from experiments.comparing import compare
+    from experiments.comparison import Comparison
+
+# Loaded on use, so that each command pays only for the libraries that it needs.
+_LOADED_ON_USE = {
+    "Comparison": "experiments.comparison",
+    "compare": "experiments.comparing",
+    "example": "experiments.bundled",
+}
+
+__all__ = ["Comparison", "compare", "example"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module 'experiments' has no attribute {name!r}")
+    return getattr(import_module(_LOADED_ON_USE[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,5 +1,8 @@
 """Models of queues, and their simulation."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.model.arrivals import Superposition
 from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
@@ -15,10 +18,41 @@ from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSi
 from simq.model.trace import Trace
 from simq.version import __version__
 
+if TYPE_CHECKING:
+    from simq.engines.disciplines import Customer, Discipline
+    from simq.engines.station import Station
+    from simq.estimation.intervals import Estimate
+    from simq.observed import estimate
+    from simq.results import Interrupted, Simulation
+    from simq.run import simulate
+
+# The simulator brings in numba and SimPy, which solving a model should not wait for.
+_LOADED_ON_USE = {
+    "Customer": "simq.engines.disciplines",
+    "Discipline": "simq.engines.disciplines",
+    "Estimate": "simq.estimation.intervals",
+    "Interrupted": "simq.results",
+    "Simulation": "simq.results",
+    "Station": "simq.engines.station",
+    "estimate": "simq.observed",
+    "simulate": "simq.run",
+}
+
 __all__ = [
-    "MAP", "MMAP", "MMPP", "QBD", "CustomerClass", "Deterministic", "Discrete", "DiscreteSize", "Empirical", "Erlang",
-    "Exponential", "FixedSize", "Gamma", "GeometricSize", "GroupService", "Hyperexponential", "Lognormal", "Mark",
-    "Mixture", "Model", "ModelError", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Renewal",
-    "SemiMarkov", "ServiceProcess", "Superposition", "Trace", "Transition", "Uniform", "Unsupported", "Weibull",
-    "__version__", "from_dict", "load",
+    "MAP", "MMAP", "MMPP", "QBD", "Customer", "CustomerClass", "Deterministic", "Discipline", "Discrete",
+    "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma", "GeometricSize",
+    "GroupService", "Hyperexponential", "Interrupted", "Lognormal", "Mark", "Mixture", "Model", "ModelError",
+    "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Renewal", "SemiMarkov", "ServiceProcess",
+    "Simulation", "Station", "Superposition", "Trace", "Transition", "Uniform", "Unsupported", "Weibull",
+    "__version__", "estimate", "from_dict", "load", "simulate",
 ]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module 'simq' has no attribute {name!r}")
+    return getattr(import_module(_LOADED_ON_USE[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -109,9 +109,8 @@ def check_batch_matrices(X: Array | None, Y: Array | None, order: int, keys: tup
     stop = np.ones(order) if Y is None else Y.sum(axis=1)
     for row in np.flatnonzero(abs(more + stop - 1) > ROUNDING):
         default = f" {keys[1]} is the identity unless given." if Y is None else ""
-        raise ModelError(
-            f"row {row + 1} of [{keys[0]} | {keys[1]}] sums to {more[row] + stop[row]:.12g}, but must sum to 1.{default}"
-        )
+        total = more[row] + stop[row]
+        raise ModelError(f"row {row + 1} of [{' | '.join(keys)}] sums to {total:.12g}, but must sum to 1.{default}")
     if X is not None:
         check_ends(X, stop, f"the batch of {keys[0]} and {keys[1]}")
 

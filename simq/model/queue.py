@@ -220,3 +220,9 @@ class Model(Table):
         from simq.model.files import save
 
         save(self, path)
+
+
+def checked_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise ModelError(f"a model must come from simq.load, simq.from_dict or simq.Model, but this is {model!r:.60}.")
+    return model

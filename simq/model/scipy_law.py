@@ -18,7 +18,7 @@ NEGLIGIBLE_TAIL = 1e-15
 
 
 def is_frozen_distribution(value: Any) -> bool:
-    return type(value).__module__.startswith("scipy.stats") and hasattr(value, "rvs")
+    return hasattr(value, "rvs") and hasattr(value, "support") and not isinstance(value, type)
 
 
 class ScipyLaw(ContinuousLaw):
@@ -34,9 +34,9 @@ class ScipyLaw(ContinuousLaw):
     def wrap(cls, frozen: Any) -> "ScipyLaw":
         import scipy.stats
 
-        family: Any = getattr(frozen, "dist", None)
-        if family is None or type(getattr(scipy.stats, str(family.name), None)) is not type(family):
-            return cls(name=type(family or frozen).__name__, instance=frozen)
+        family = frozen.dist if hasattr(frozen, "dist") else frozen
+        if type(getattr(scipy.stats, str(family.name), None)) is not type(family) or family is frozen:
+            return cls(name=str(family.name), instance=frozen)
         keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         return cls(name=family.name, parameters=dict(zip(keys, frozen.args, strict=False)) | frozen.kwds or None)
 
@@ -45,7 +45,7 @@ class ScipyLaw(ContinuousLaw):
         import scipy.stats
 
         if self.instance is not None:
-            if not hasattr(self.instance, "rvs"):
+            if not is_frozen_distribution(self.instance):
                 raise ModelError("must be a distribution of scipy.stats.", ("instance",))
             return self.instance
         family = getattr(scipy.stats, self.name, None)

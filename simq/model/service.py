@@ -63,7 +63,7 @@ class ServiceProcess(Table):
         chains.check_batch_matrices(self.X, self.Y, len(self.S0))
         if self.size and self.X is not None:
             raise ModelError("cannot go with X, which sets the size of a batch itself.", ("size",))
-        chains.check_irreducible(self._generator, "the service process", allow_transient=True)
+        chains.check_irreducible(self.phase_generator, "the service process", allow_transient=True)
         if not self.drift > 0:
             raise ModelError("the service process ends in phases where it never completes a service.")
 
@@ -79,13 +79,13 @@ class ServiceProcess(Table):
         return chains.batch_outcome(*self.batch_matrices())
 
     @property
-    def _generator(self) -> Array:
+    def phase_generator(self) -> Array:
         return self.S0 + self.S1 @ self._outcome[0]
 
     @cached_property
     def drift(self) -> float:
         """Customers served per unit time while the system never empties."""
-        slots = chains.stationary(self._generator) @ self.S1 @ self._outcome[1]
+        slots = chains.stationary(self.phase_generator) @ self.S1 @ self._outcome[1]
         return float(slots) * (self.size.mean() if self.size else 1.0)
 
 
@@ -113,7 +113,7 @@ class QBD(Table):
         chains.check_batch_matrices(self.XA, self.YA, len(self.L), ("XA", "YA"))
         chains.check_batch_matrices(self.XS, self.YS, len(self.L), ("XS", "YS"))
         chains.check_ends(self.L0, self.F.sum(axis=1), "an idle period, by L0 and F,")
-        chains.check_irreducible(self._generator, "the phase process of L, F and B", allow_transient=True)
+        chains.check_irreducible(self.phase_generator, "the phase process of L, F and B", allow_transient=True)
         for key, drift in zip(("F", "B"), self.drifts, strict=True):
             if not drift > 0:
                 raise ModelError("has no rate in the phases that the process keeps visiting.", (key,))
@@ -129,7 +129,8 @@ class QBD(Table):
         return chains.batch_outcome(*self.arrival_batches()), chains.batch_outcome(*self.service_batches())
 
     @property
-    def _generator(self) -> Array:
+    def phase_generator(self) -> Array:
+        """How the phase moves while the system never empties."""
         (after_arrival, _), (after_service, _) = self._outcomes
         return self.L + self.F @ after_arrival + self.B @ after_service
 
@@ -137,5 +138,5 @@ class QBD(Table):
     def drifts(self) -> tuple[float, float]:
         """The upward and the downward drift, in customers per unit time, while the system never empties."""
         (_, arrival_sizes), (_, service_sizes) = self._outcomes
-        phase = chains.stationary(self._generator)
+        phase = chains.stationary(self.phase_generator)
         return float(phase @ self.F @ arrival_sizes), float(phase @ self.B @ service_sizes)

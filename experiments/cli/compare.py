@@ -1,0 +1,94 @@
+"""`simq compare`."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import experiments
+from experiments.cli import DISAGREE, INCONCLUSIVE
+from experiments.cli.options import (
+    json_option,
+    measures_option,
+    method_option,
+    model_argument,
+    out_option,
+    repeating_command,
+    run_options,
+)
+from experiments.cli.output import figure, interval, print_json, print_table, say, shown_even_if_interrupted
+
+if TYPE_CHECKING:
+    from experiments.comparison import Comparison, Row
+
+MOST_LINES = 16
+SEVERITY = ("disagree", "inconclusive", "agree", "consistent", None)
+
+
+@click.command("compare")
+@model_argument
+@measures_option
+@run_options
+@click.option("--against", metavar="MODEL", help="Take the exact values from this model.")
+@click.option("--claims", metavar="FILE.csv", help="Take them from a table with the columns measure,value.")
+@method_option
+@out_option
+@json_option
+def command(model: str, measures: tuple[str, ...], out: Path | None, as_json: bool, **options: Any) -> None:
+    """Solve and simulate, and say whether the two agree.
+
+    The exit status is 0 for agree, 1 for disagree and 3 for inconclusive.
+    """
+    if out:
+        out.mkdir(parents=True, exist_ok=True)  # before the run, so that a bad path costs nothing
+
+    def show(report: "Comparison") -> None:
+        if as_json:
+            print_json(report.to_dict())
+        else:
+            _show(report)
+        if out:
+            replace(report, _command=repeating_command(report.simulation.seed)).save(out)
+            click.echo(f"The report is in {out / 'index.html'}", err=as_json)
+
+    report = shown_even_if_interrupted(lambda: experiments.compare(model, measures, **options), show)
+    raise SystemExit({"disagree": DISAGREE, "inconclusive": INCONCLUSIVE}.get(report.verdict, 0))
+
+
+def _show(report: "Comparison") -> None:
+    lines = _lines(report)
+    by_severity = sorted(range(len(lines)), key=lambda index: SEVERITY.index(lines[index][1].verdict))
+    shown = sorted(by_severity[:MOST_LINES])
+    print_table(
+        ("measure", "exact", "estimate", f"{100 * report.simulation.confidence:g}% interval", "verdict"),
+        [_cells(*lines[index]) for index in shown],
+    )
+    if len(lines) > len(shown):
+        say(f"... and {len(lines) - len(shown)} more lines, none worse. --json and --out give every row.", "dim")
+    say(f"Verdict: {report.verdict}. {report.explanation}", report.verdict)
+    say(report._terms())
+    say(report.simulation._headline())
+
+
+def _lines(report: "Comparison") -> list[tuple[int, "Row"]]:
+    """Rows, each with the number that it stands for: on a full screen, the worst point stands for its whole curve."""
+    is_crowded = len(report.rows) + len(report.checks) > MOST_LINES
+    groups: dict[object, list[Row]] = defaultdict(list)
+    for index, (measure, row) in enumerate(zip(report._measures, report.rows, strict=True)):
+        groups[measure.key[:2] if is_crowded and measure.statistic in ("cdf", "sf", "pmf") else index].append(row)
+    lines = [(len(rows), min(rows, key=_worst_first)) for rows in groups.values()]
+    # Curves come early, since they tell more than further means do.
+    lines.sort(key=lambda line: line[0] == 1 and is_crowded and not line[1].measure.startswith("waiting_time"))
+    return [(1, row) for row in report.checks] + lines
+
+
+def _worst_first(row: "Row") -> tuple[int, float]:
+    gap = 0.0 if row.exact is None or row.estimate is None else abs(row.exact - row.estimate)
+    return SEVERITY.index(row.verdict), -gap
+
+
+def _cells(count: int, row: "Row") -> tuple[str, ...]:
+    name = row.measure + (f" +{count - 1}" if count > 1 else "")
+    return name, figure(row.exact), figure(row.estimate), interval(row.low, row.high, row.resolved), row.verdict or "-"

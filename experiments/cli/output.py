@@ -1,0 +1,72 @@
+"""What commands print. Users' text is never read as markup."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from simq.results import Interrupted, for_json
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+T = TypeVar("T")
+STYLES = {"agree": "green", "consistent": "green", "disagree": "bold red", "inconclusive": "yellow"}
+
+
+def print_json(result: dict[str, Any]) -> None:
+    click.echo(json.dumps(for_json(result), allow_nan=False))
+
+
+def figure(value: float | None, digits: int = 5) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def interval(low: float | None, high: float | None, resolved: bool) -> str:
+    """An interval that is not resolved stands in brackets."""
+    if low is None or high is None:
+        return "-"
+    digits = 4 if figure(low, 3) != figure(high, 3) else 6
+    text = f"{figure(low, digits)} to {figure(high, digits)}"
+    return text if resolved else f"({text})"
+
+
+def _console() -> "Console":
+    from rich.console import Console
+
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.width = console.width if console.is_terminal else 200
+    return console
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(text: str, style: str | None = None) -> None:
+    _console().print(_printable(text), style=STYLES.get(style or "", style), soft_wrap=True)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for header in headers:
+        table.add_column(Text(_printable(header)), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_printable(cell), style=STYLES.get(cell, "")) for cell in row))
+    _console().print(table)
+
+
+def shown_even_if_interrupted(work: Callable[[], T], show: Callable[[T], None]) -> T:
+    try:
+        result = work()
+    except Interrupted as stop:
+        if stop.result is not None:
+            show(stop.result)
+        raise
+    show(result)
+    return result

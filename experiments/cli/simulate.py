@@ -1,0 +1,51 @@
+"""`simq simulate`."""
+
+import warnings
+from typing import Any
+
+import click
+
+import simq
+from experiments.bundled import find_model
+from experiments.cli.options import json_option, measures_option, model_argument, run_options
+from experiments.cli.output import figure, interval, print_json, print_table, say, shown_even_if_interrupted
+from simq.results import Simulation
+
+
+@click.command("simulate")
+@model_argument
+@measures_option
+@run_options
+@click.option("--records", type=click.Path(dir_okay=False), metavar="FILE.csv", help="Write a row per customer.")
+@json_option
+def command(model: str, measures: tuple[str, ...], records: str | None, as_json: bool, **options: Any) -> None:
+    """Give estimates with confidence intervals."""
+    queue = find_model(model)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: click.echo(f"simq: warning: {message}", err=True)
+        shown_even_if_interrupted(
+            lambda: simq.simulate(queue, measures, records=records or False, **options),
+            lambda run: print_json(run.to_dict()) if as_json else _show(run),
+        )
+
+
+def _show(run: Simulation) -> None:
+    print_table(
+        ("measure", "estimate", f"{100 * run.confidence:g}% interval", "resolved"),
+        [
+            (
+                name,
+                figure(found.estimate),
+                interval(found.low, found.high, found.resolved),
+                "yes" if found.resolved else "no",
+            )
+            for name, found in run.items()
+        ],
+    )
+    say(run._headline())
+    by_reason: dict[str, list[str]] = {}
+    for name, found in run.items():
+        if found.reason and not any(found.reason in note for note in run.notes):
+            by_reason.setdefault(found.reason, []).append(name)
+    for reason, names in by_reason.items():
+        say(f"{'Every row' if len(names) == len(run) > 1 else ', '.join(names)}: {reason}.")

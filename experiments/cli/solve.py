@@ -1,0 +1,42 @@
+"""`simq solve`."""
+
+from typing import Any
+
+import click
+
+import analytic
+from experiments.bundled import find_model
+from experiments.cli.options import json_option, measures_option, method_option, model_argument
+from experiments.cli.output import figure, print_json, print_table, say
+from simq.defaults import default_measures
+from simq.errors import Unsupported
+from simq.measures import parse_numbers
+
+
+@click.command("solve")
+@model_argument
+@measures_option
+@method_option
+@json_option
+def command(model: str, measures: tuple[str, ...], method: str | None, as_json: bool) -> None:
+    """Give exact values."""
+    queue = find_model(model)
+    asked = parse_numbers(measures, queue)
+    solution = analytic.solve(queue, method)
+    rows: list[dict[str, Any]] = []
+    for name in (measure.text for measure in asked or default_measures(queue)):
+        try:
+            rows.append({"measure": name, "exact": solution[name], "method": solution.method(name)})
+        except Unsupported as error:
+            rows += [{"measure": name, "exact": None, "method": None, "reason": str(error)}] if asked else []
+    if all(row["exact"] is None for row in rows):
+        raise Unsupported(rows[0]["reason"])
+    if as_json:
+        print_json({"results": rows})
+        return
+    print_table(
+        ("measure", "exact", "method"), [(r["measure"], figure(r["exact"], 10), r["method"] or "-") for r in rows]
+    )
+    for row in rows:
+        if "reason" in row:
+            say(row["reason"])

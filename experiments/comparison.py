@@ -1,0 +1,113 @@
+"""The result of `compare`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from experiments.references import Reference
+from experiments.verdict import TOLERANCES
+from simq.errors import unknown
+from simq.estimation.intervals import Estimate
+from simq.measures import Measure, parse
+from simq.model.queue import Model
+from simq.options import RunOptions
+from simq.results import Simulation, Tabular, estimate_row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Row:
+    """One measure on both sides. `verdict` is None if a side has no value, and then `reason` says why."""
+
+    measure: str
+    exact: float | None
+    method: str | None
+    estimate: float | None
+    low: float | None
+    high: float | None
+    resolved: bool
+    verdict: str | None
+    reason: str | None
+
+    @classmethod
+    def of(cls, name: str, reference: Reference, found: Estimate, verdict: str | None, why: str | None) -> "Row":
+        simulated: dict[str, Any] = estimate_row(found) | {"reason": reference.reason or why or found.reason}
+        return cls(name, reference.value, reference.method, verdict=verdict, **simulated)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Tabular):
+    """The `verdict` ("agree", "disagree" or "inconclusive"), its `explanation`, and the `rows` behind it.
+
+    Where there is no exact value, `checks` has the laws that always hold, each as a ratio that should be 1.
+    """
+
+    verdict: str
+    explanation: str
+    rows: tuple[Row, ...]
+    checks: tuple[Row, ...]
+    simulation: Simulation
+    against: Model | None
+    _options: RunOptions
+    _command: str | None = None  # the command line that repeats it, if one made it
+
+    @property
+    def model(self) -> Model:
+        return self.simulation.model
+
+    @property
+    def tolerances(self) -> Mapping[str, float]:
+        return dict(TOLERANCES)
+
+    @property
+    def _measures(self) -> list[Measure]:
+        return list(self.simulation._measures)
+
+    def __getitem__(self, measure: str) -> Row:
+        key = parse(measure, self.model).key
+        for asked, row in zip(self._measures, self.rows, strict=True):
+            if asked.key == key:
+                return row
+        raise KeyError(f"it was not compared: {unknown('measure', measure, self.simulation)}")
+
+    def plot(self) -> "dict[str, Figure]":
+        """Matplotlib figures by name, to restyle and save."""
+        from experiments.report.comparison_plots import comparison_figures
+
+        return comparison_figures(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the table as CSV and JSON, and a self-contained HTML page."""
+        from experiments.report.comparison_page import save_comparison
+
+        save_comparison(self, folder)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [dict(vars(row)) for row in self.rows]
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "explanation": self.explanation,
+            "tolerances": self.tolerances,
+            "unresolved": self._unresolved,
+            **self.simulation._facts(),
+            "checks": [dict(vars(row)) for row in self.checks],
+        }
+
+    @property
+    def _unresolved(self) -> int:
+        return sum(not row.resolved for row in self.rows)
+
+    def _terms(self) -> str:
+        means, service, probability = TOLERANCES.values()
+        return (
+            f"Tolerances: means {means:.0%}, mean service {service:.1%}, probabilities {probability:g}. "
+            f"Unresolved rows: {self._unresolved}."
+        )
+
+    def _headline(self) -> str:
+        return f"Verdict: {self.verdict}. {self.explanation} {self._terms()} {self.simulation._headline()}"

@@ -1,0 +1,129 @@
+"""How a model's times and classes become the whole numbers of `Customers` and `Records`."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from simq.errors import Unsupported
+from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals import Superposition
+from simq.model.queue import Model
+from simq.model.time_law import TimeLaw
+from simq.model.values import Array
+from simq.records import Integers
+
+FINEST_DIGITS = 9  # the shortest mean time has at least this many digits of ticks,
+LONGEST_DIGITS = 13  # unless the longest one would then have more than this many;
+LEAST_DIGITS = 5  # and with fewer than this the model is refused
+LARGEST_DENOMINATOR = 1000
+SAME_TIME = 2e-7  # of the shortest mean time
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A customer's label is twice the index of its (class, batch name) in `kinds`, plus 1 if it ends its batch."""
+
+    kinds: tuple[tuple[str, str], ...]
+    ticks_per_unit: float
+    slack: int  # times this many ticks apart count as equal; 0 unless times can fall on a lattice
+
+    @classmethod
+    def of(cls, model: Model) -> "Encoding":
+        flows = model.arrivals.flows if model.arrivals else ()
+        kinds = dict.fromkeys((name, flow.batch.name) for flow in flows for name in flow.batch.classes)
+        atoms = [part.atoms() for law in time_laws(model) for _, part in law.components()]
+        lattice = [value for part in atoms if part is not None for value in part.values[:100]]
+        on_lattice = bool(lattice or model.trace)
+        return cls.for_times(
+            tuple(kinds) or ((DEFAULT_CLASS, DEFAULT_CLASS),), _typical_times(model), lattice, on_lattice
+        )
+
+    @classmethod
+    def for_times(
+        cls, kinds: tuple[tuple[str, str], ...], typical: Iterable[float], lattice: Iterable[float], on_lattice: bool
+    ) -> "Encoding":
+        times = [time for time in typical if 0 < time < math.inf] or [1.0]
+        shortest, longest = math.floor(math.log10(min(times))), math.ceil(math.log10(max(times)))
+        digits = min(FINEST_DIGITS - shortest, LONGEST_DIGITS - longest)
+        if digits + shortest < LEAST_DIGITS:
+            raise Unsupported(
+                f"the model's mean times run from {min(times):g} to {max(times):g}, too wide a range for one clock."
+            )
+        factor = _odd_denominator(lattice)
+        ticks_per_unit = factor * 10.0 ** (digits - math.floor(math.log10(factor)))
+        slack = max(round(SAME_TIME * min(times) * ticks_per_unit), 2) if on_lattice else 0
+        return cls(kinds, ticks_per_unit, slack)
+
+    def label(self, class_name: str, batch_name: str) -> int:
+        """The label of a customer who does not end its batch."""
+        return self._labels[class_name, batch_name]
+
+    @cached_property
+    def _labels(self) -> dict[tuple[str, str], int]:
+        return {kind: 2 * index for index, kind in enumerate(self.kinds)}
+
+    @cached_property
+    def class_of_label(self) -> list[str]:
+        return [name for name, _ in self.kinds for _ in range(2)]
+
+    @cached_property
+    def batch_of_label(self) -> list[str]:
+        return [name for _, name in self.kinds for _ in range(2)]
+
+    def ticks(self, times: Array, scale: float = 1.0) -> Integers:
+        """`scale` * `times`, rounded once. A positive time takes at least one tick, so that rounding makes no ties."""
+        from simq.sampling.loops import round_to_ticks
+
+        ticks = np.empty(len(times), dtype=np.int64)
+        if round_to_ticks(np.require(times, float, ["C", "W"]), scale * self.ticks_per_unit, ticks):
+            raise Unsupported(f"a time of {scale * times.max():g} was drawn, too long beside the others for the clock.")
+        return ticks
+
+
+def _odd_denominator(lattice: Iterable[float]) -> int:
+    """The factor, beside powers of ten, that makes times such as 1/3 whole numbers of ticks."""
+    factor = 1
+    for value in lattice:
+        fraction = Fraction(float(value)).limit_denominator(LARGEST_DENOMINATOR)
+        if math.isclose(fraction, value, rel_tol=1e-14):
+            wider = math.lcm(factor, fraction.denominator // math.gcd(fraction.denominator, 10**10))
+            factor = wider if wider <= LARGEST_DENOMINATOR else factor
+    return factor
+
+
+def streams_of(arrivals: Arrivals | None) -> Iterator[Arrivals]:
+    """The independent streams of an arrival process."""
+    if isinstance(arrivals, Superposition):
+        for stream in arrivals.streams:
+            yield from streams_of(stream)
+    elif arrivals is not None:
+        yield arrivals
+
+
+def gap_laws(model: Model) -> list[TimeLaw]:
+    kernels = [stream.kernel() for stream in streams_of(model.arrivals)]
+    return [step.time for kernel in kernels if kernel for step in kernel.steps]
+
+
+def service_laws(model: Model) -> list[TimeLaw]:
+    if model.group_service:
+        return list(model.group_service.times)
+    has_laws = model.has_own_service_times and not (model.trace and model.trace.rows.services is not None)
+    return [model.service_of(name) for name in model.class_names] if has_laws else []
+
+
+def time_laws(model: Model) -> list[TimeLaw]:
+    patiences = [law for name in model.class_names if (law := model.patience_of(name))]
+    return gap_laws(model) + service_laws(model) + patiences
+
+
+def _typical_times(model: Model) -> list[float]:
+    if model.qbd:
+        return [1 / drift for drift in model.qbd.drifts]
+    assert model.arrivals
+    work_per_customer = model.load * model.servers / model.arrivals.customer_rate()
+    return [1 / model.arrivals.batch_rate(), work_per_customer, *(law.mean() for law in service_laws(model))]

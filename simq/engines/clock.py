@@ -1,0 +1,50 @@
+"""A SimPy environment that keeps time in whole ticks."""
+
+from heapq import heappush
+from typing import Any
+
+import simpy
+from simpy.events import NORMAL, EventPriority
+
+AFTER_SERVICES = EventPriority(NORMAL + 1)
+FOREVER = 2.0**200
+
+
+class Clock(simpy.Environment):
+    """`now` and `timeout` are in the model's unit of time, as in any SimPy program. Inside, time is exact."""
+
+    _now: int
+
+    def __init__(self, ticks_per_unit: float) -> None:
+        super().__init__(0)
+        self.ticks_per_unit = ticks_per_unit
+
+    @property
+    def now(self) -> float:
+        return self._now / self.ticks_per_unit
+
+    def peek(self) -> float:
+        return super().peek() / self.ticks_per_unit
+
+    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        ticks = round(min(delay * self.ticks_per_unit, FOREVER)) if delay else 0
+        heappush(self._queue, (self._now + ticks, priority, next(self._eid), event))
+
+    def after_ticks(self, ticks: int, priority: EventPriority = NORMAL, value: Any = None) -> simpy.Event:
+        """A timeout that needs no rounding."""
+        event = simpy.Event(self)
+        event._ok, event._value = True, value
+        heappush(self._queue, (self._now + ticks, priority, next(self._eid), event))
+        return event
+
+    def run_to(self, tick: int) -> None:
+        """Process every event up to and including this tick, and stand there."""
+        queue = self._queue
+        while queue and queue[0][0] <= tick:
+            self.step()
+        self._now = tick
+
+    def settle(self) -> None:
+        """Let the servers react to what just happened, before any patience runs out."""
+        while self._queue and self._queue[0][:2] < (self._now, AFTER_SERVICES):
+            self.step()

@@ -1,0 +1,188 @@
+"""The SimPy station: a process for each server. Users subclass it to add rules of their own."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain, count
+from typing import Any, ClassVar
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from simq.engines.clock import AFTER_SERVICES
+from simq.engines.disciplines import (
+    Customer,
+    Discipline,
+    LastCome,
+    LastComeResume,
+    Priority,
+    PriorityResume,
+    RandomOrder,
+)
+from simq.engines.simpy_engine import SimpyEngine
+from simq.errors import Unsupported
+from simq.records import ABANDON, DEPART, NEVER, PREEMPT, RESUME, START
+from simq.sampling.source import Source
+from simq.sampling.streams import Stream
+
+
+class Station(SimpyEngine):
+    """A queue and its servers, in SimPy. Override `idle` or `serve`, or set `discipline`, for a rule of your own.
+
+    A rule may use `env` (the SimPy environment, in the model's unit of time), `random` (a NumPy generator of its own),
+    `model`, and the numbers of customers `waiting` and `in_system`.
+    """
+
+    discipline: ClassVar[type[Discipline] | None] = None  # replaces the model's
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.random = source.station_seed.generator()
+        self.waiting = 0
+        self._line = self.discipline() if self.discipline else _discipline(source)
+        self._min_group, self._max_group = source.min_group, source.max_group
+        self._steps = [_one_by_one(stream) for stream in source.steps]
+        self._asleep: deque[tuple[simpy.Event, Any]] = deque()
+        self._roused: set[Any] = set()  # servers that were woken and have yet to take a customer
+        self._preemptive = type(self._line).preempts is not Discipline.preempts
+        self._newcomers: list[Customer] = []
+        self._serving: dict[Customer, Any] = {}
+        if self._preemptive and (self._steps or type(self).serve is not Station.serve):
+            raise Unsupported("preemption needs each customer's own service time, and cannot go with a custom serve().")
+        for _ in range(self.model.servers):
+            self.env.process(self._server())
+
+    def idle(self) -> ProcessGenerator:
+        """What a server does when it finds nobody to serve. It looks again when this ends.
+
+        By default it waits until it is needed.
+        """
+        call, server = simpy.Event(self.env), self.env.active_process
+        self._roused.discard(server)
+        self._asleep.append((call, server))
+        yield call
+
+    def serve(self, customer: Customer) -> ProcessGenerator:
+        """What a server does with a customer, or with the first of a group. The customer leaves when this ends.
+
+        By default it spends the customer's service time.
+        """
+        yield self.env.after_ticks(customer._remaining)
+
+    def _server(self) -> ProcessGenerator:
+        env, events, pop, me = self.env, self._events, self._line.pop, self.env.active_process
+        take_turn = self._special_turn()
+        while True:
+            if self.waiting < self._min_group:
+                yield from self.idle()
+                self._roused.discard(me)
+            elif take_turn:
+                yield from take_turn()
+            else:
+                # The plain turn is written out here, since a call costs a tenth of the whole time per customer.
+                customer = pop()
+                self.waiting -= 1
+                customer._is_waiting = False
+                customer._started = now = env._now
+                events += (now, customer._code + START, customer.number)
+                yield from self.serve(customer)
+                self._leave(customer, DEPART)
+
+    def _special_turn(self) -> Any:
+        if not self.model.has_service_starts:
+            return self._serve_without_start
+        return self._serve_group if self._steps else self._serve_until_preempted if self._preemptive else None
+
+    def _start_next(self) -> Customer:
+        customer = self._line.pop()
+        self.waiting -= 1
+        customer._is_waiting = False
+        is_first = customer._started == NEVER
+        self._events += (self.env._now, customer._code + (START if is_first else RESUME), customer.number)
+        if is_first:
+            customer._started = self.env._now
+        return customer
+
+    def _serve_group(self) -> ProcessGenerator:
+        group = [self._start_next() for _ in range(min(self.waiting, self._max_group))]
+        length, _ = next(self._steps[len(group) - self._min_group])
+        for customer in group:
+            customer._service = customer._remaining = length
+        yield from self.serve(group[0])
+        for customer in group:
+            self._leave(customer, DEPART)
+
+    def _serve_without_start(self) -> ProcessGenerator:
+        length, places = next(self._steps[0])
+        yield self.env.after_ticks(length)
+        for _ in range(min(places, self.waiting)):
+            self.waiting -= 1
+            self._leave(self._line.pop(), DEPART)
+
+    def _serve_until_preempted(self) -> ProcessGenerator:
+        customer, began = self._start_next(), self.env._now
+        self._serving[customer] = self.env.active_process
+        try:
+            yield from self.serve(customer)
+        except simpy.Interrupt:
+            customer._remaining -= self.env._now - began
+            customer._is_waiting = True
+            self._events += (self.env._now, customer._code + PREEMPT, customer.number)
+            self._line.push(customer)
+            self.waiting += 1
+        else:
+            self._leave(customer, DEPART)
+        del self._serving[customer]
+
+    def _join(self, customer: Customer, patience: int) -> None:
+        self._line.push(customer)
+        self.waiting += 1
+        if patience != NEVER:
+            self.env.after_ticks(patience, AFTER_SERVICES, customer).callbacks.append(self._give_up)
+        if self._preemptive:
+            self._newcomers.append(customer)
+
+    def _give_up(self, deadline: simpy.Event) -> None:
+        customer: Any = deadline.value
+        if customer._started == NEVER:
+            self._line.remove(customer)
+            self.waiting -= 1
+            self._leave(customer, ABANDON)
+
+    def _batch_has_joined(self) -> None:
+        asleep, roused = self._asleep, self._roused
+        while asleep and self.waiting - len(roused) * self._max_group >= self._min_group:
+            call, server = asleep.popleft()
+            roused.add(server)
+            call.succeed()
+        if self._preemptive:
+            self.env.settle()
+            for newcomer in self._newcomers:
+                self._preempt_for(newcomer)
+            self._newcomers.clear()
+
+    def _preempt_for(self, newcomer: Customer) -> None:
+        preempts = self._line.preempts
+        # A freed server may prefer one of the newcomer's batch, so it can take several tries.
+        for _ in range(len(self._serving)):
+            if not (newcomer._is_waiting and self._serving):
+                return
+            victim, *others = sorted(self._serving, key=lambda customer: -customer.number)
+            for other in others:
+                victim = other if preempts(victim, other) else victim
+            if not preempts(newcomer, victim):
+                return
+            self._serving[victim].interrupt()
+            self.env.settle()
+
+
+def _one_by_one(stream: Stream) -> Iterator[Any]:
+    return chain.from_iterable(stream.take(256).T.tolist() for _ in count())
+
+
+def _discipline(source: Source) -> Discipline:
+    name = source.model.discipline
+    if name == "random":
+        return RandomOrder(_one_by_one(source.lots))
+    if name.startswith("priority"):
+        return (Priority if name == "priority" else PriorityResume)(source.model.priority_levels)
+    return {"fcfs": Discipline, "lcfs": LastCome, "lcfs-resume": LastComeResume}[name]()

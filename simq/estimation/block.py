@@ -1,0 +1,143 @@
+"""A block of records cut into slots, and the same block seen batch by batch."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from simq.compiled import lean_kernel
+from simq.records import (
+    ABANDON,
+    ARRIVE,
+    ARRIVED,
+    CODE,
+    DEPART,
+    EVENT_TYPES,
+    LEAVER_COLUMNS,
+    LOSE,
+    NEVER,
+    NUMBER,
+    SERVICE,
+    START,
+    STARTED,
+    TIME,
+    Integers,
+    Records,
+)
+
+STAYING = TIME  # an open batch is a leaver's row in the making, and counts here its customers who are present
+
+
+@dataclass(frozen=True)
+class Block:
+    """`Records`, and how many of its arrivals have come by the end of each slot that it touches."""
+
+    records: Records
+    arrival_ends: Integers
+    cut_times: Integers  # when each of those slots ends, but the last
+
+    @classmethod
+    def of(cls, records: Records, arrival_ends: Integers) -> "Block":
+        cuts = arrival_ends[:-1]
+        times = np.append(records.since - 1, records.arrival_times())[cuts] if len(cuts) else cuts
+        return cls(records, arrival_ends, times)
+
+    def _ends(self, table: Integers) -> Integers:
+        inner = np.searchsorted(table[:, TIME], self.cut_times, "right") if len(self.cut_times) else self.cut_times
+        return np.append(inner, len(table))
+
+    @cached_property
+    def event_ends(self) -> Integers:
+        return self._ends(self.records.events)
+
+    @cached_property
+    def leaver_ends(self) -> Integers:
+        return self._ends(self.records.leavers)
+
+    @cached_property
+    def codes(self) -> Integers:
+        return np.ascontiguousarray(self.records.events[:, CODE])
+
+    @cached_property
+    def durations(self) -> Integers:
+        """The time before each event."""
+        return np.diff(self.records.events[:, TIME], prepend=self.records.since)
+
+
+class BatchView:
+    """Rewrites records so that each batch stands as one customer, with the number and label of its first.
+
+    A batch starts when any of its customers does, and leaves with the last.
+    """
+
+    def __init__(self) -> None:
+        self._open = np.empty((0, LEAVER_COLUMNS), dtype=np.int64)
+        self._inside_batch = False
+        self._origin = self._last_event = 0
+
+    def of(self, block: Block) -> Block:
+        records = block.records
+        moved, self._origin = records.origin - self._origin, records.origin
+        self._open[:, ARRIVED] -= moved
+        self._open[self._open[:, STARTED] != NEVER, STARTED] -= moved
+        table = np.concatenate([self._open, np.empty((len(records.customers.gaps), LEAVER_COLUMNS), dtype=np.int64)])
+        events, leavers = np.empty_like(records.events), np.empty_like(records.leavers)
+        noted, left, opened, self._inside_batch = _by_batch(
+            records.events, records.leavers, table, len(self._open), self._inside_batch, events, leavers
+        )
+        self._open = table[:opened][table[:opened, STAYING] > 0]
+        since = self._last_event - records.origin
+        self._last_event = records.origin + (int(events[noted - 1, TIME]) if noted else since)
+        rewritten = replace(records, since=since, events=events[:noted], leavers=leavers[:left])
+        return Block(rewritten, block.arrival_ends, block.cut_times)
+
+
+@lean_kernel
+def find(numbers: Integers, low: int, high: int, number: int) -> int:
+    """The last row from `low` to before `high` whose NUMBER is at most `number`."""
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if numbers[middle, NUMBER] <= number else (low, middle)
+    return low
+
+
+@lean_kernel
+def _by_batch(
+    events: Integers, leavers: Integers, table: Integers, opened: int, inside_batch: bool,
+    new_events: Integers, new_leavers: Integers,
+) -> tuple[int, int, int, bool]:  # fmt: skip
+    noted = left = read = oldest = 0
+    for row in range(len(events)):
+        now, code, number = events[row, TIME], events[row, CODE], events[row, NUMBER]
+        what = code % EVENT_TYPES
+        batch, happened = opened - 1, -1
+        if what == ARRIVE or what == LOSE:  # noqa: SIM109 (a tuple would be searched at run time)
+            if not inside_batch:
+                batch, opened, happened = opened, opened + 1, what
+                table[batch, STAYING], table[batch, CODE], table[batch, NUMBER] = 0, code - what, number
+                table[batch, ARRIVED], table[batch, STARTED], table[batch, SERVICE] = now, NEVER, 0
+            if what == ARRIVE:
+                table[batch, STAYING] += 1
+            read += what == LOSE
+            inside_batch = not code & EVENT_TYPES
+        else:
+            while table[oldest, STAYING] == 0:
+                oldest += 1
+            batch = find(table, oldest, opened, number)
+            if what == START and table[batch, STARTED] == NEVER:
+                table[batch, STARTED], happened = now, START
+            elif what == DEPART or what == ABANDON:  # noqa: SIM109
+                table[batch, SERVICE] += leavers[read, SERVICE] * (what == DEPART)
+                table[batch, STAYING] -= 1
+                read += 1
+                if table[batch, STAYING] == 0:
+                    happened = ABANDON if what == ABANDON and table[batch, STARTED] == NEVER else DEPART
+                    for column in range(LEAVER_COLUMNS):
+                        new_leavers[left, column] = table[batch, column]
+                    new_leavers[left, TIME], new_leavers[left, CODE] = now, table[batch, CODE] + happened
+                    left += 1
+        if happened >= 0:
+            new_events[noted, TIME], new_events[noted, CODE] = now, table[batch, CODE] + happened
+            new_events[noted, NUMBER] = table[batch, NUMBER]
+            noted += 1
+    return noted, left, opened, inside_batch

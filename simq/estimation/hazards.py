@@ -1,0 +1,127 @@
+"""What a model's own laws say against trusting a run: heavy tails, and rare events that a short run misses."""
+
+import math
+
+import numpy as np
+
+from simq.encoding import gap_laws, service_laws, streams_of
+from simq.measures import Kind, Measure, Variable
+from simq.model import chains
+from simq.model.queue import PREEMPTIVE, Model
+from simq.model.values import Array
+
+FEWEST_RARE_EVENTS = 30
+NEGLIGIBLE_SHARE = 1e-7
+LARGEST_CHAIN = 1000
+
+
+def infinite_moment(measure: Measure, model: Model) -> str | None:
+    """Why the moment that the measure asks for, or the variance of its estimate, is infinite."""
+    variable = measure.variable
+    order = {"mean": 1, "var": 2, "cov": 2}.get(measure.statistic or "", 0)
+    order = measure.arguments[0] if measure.statistic == "moment" else order
+    if variable.quantity == "load":
+        variable, order = Variable("service_time", variable.subject), 1
+    moments, steady = _tail_indices(variable, model)
+    if order and order >= moments:
+        return "this moment is infinite, because of a heavy tail; the estimate is only what the run saw"
+    if order and order >= steady:
+        return "the variance of this estimate is infinite, because of a heavy tail; runs tend to come out too low"
+    return None
+
+
+def long_memory(model: Model) -> str | None:
+    """Why no average of the run has a normal error."""
+    if any(law.tail_index <= 2 for law in service_laws(model) + gap_laws(model)):
+        return "a time in the model has infinite variance, so averages settle too slowly for a sound interval"
+    return None
+
+
+def _service_index(model: Model, names: tuple[str, ...]) -> float:
+    laws = service_laws(model)
+    if laws and names and not model.group_service:
+        laws = [model.service_of(name) for name in names]
+    return min((law.tail_index for law in laws), default=math.inf)
+
+
+def _tail_indices(variable: Variable, model: Model) -> tuple[float, float]:
+    """The orders from which a moment is infinite, and from which the variance of its estimate is."""
+    names = () if variable.of_batches else variable.subject
+    own = _service_index(model, names)
+    if model.discipline == "priority-resume" and names:
+        last = max(model.priority_levels[name] for name in names)
+        others = _service_index(model, tuple(name for name, level in model.priority_levels.items() if level <= last))
+    else:
+        others = _service_index(model, ())
+    gaps = min((law.tail_index for law in gap_laws(model)), default=math.inf)
+
+    # A backlog of size x needs all the spare servers to be held that long, and is then seen about x times.
+    spare = max(math.ceil(model.servers * (1 - min(model.load, 1))), 1)
+    held = spare * (others - 1)
+    if model.capacity or all(model.patience_of(name) for name in model.class_names):
+        waits = others + (model.servers - 1) * (others - 1) if not model.has_patience else math.inf
+        backlog, wait = (math.inf, math.inf), (waits, waits / 2)
+    elif model.discipline in ("sharing", "lcfs-resume"):
+        backlog, wait = (math.inf, math.inf), (others, others / 2)
+    else:
+        backlog = wait = (held, (held - 1) / 2)
+
+    def heavier(*pairs: tuple[float, float]) -> tuple[float, float]:
+        return min(pair[0] for pair in pairs), min(pair[1] for pair in pairs)
+
+    if variable.kind in (Kind.COUNT, Kind.BATCH_COUNT) and variable.quantity != "in_service":
+        return backlog
+    no_wait = model.discipline in PREEMPTIVE and model.discipline != "priority-resume"
+    return {
+        "service_time": (own, own / 2),
+        "waiting_time": (math.inf, math.inf) if no_wait else wait,
+        "sojourn_time": heavier((own, own / 2), wait),
+        "workload": heavier((own - 1, own / 2 - 1), backlog),
+        "age": (min(others, gaps) - 1, min(others, gaps) / 2 - 1),
+        "busy_period": (_service_index(model, ()), _service_index(model, ()) / 2),
+        "idle_period": (gaps, gaps / 2),
+    }.get(variable.quantity, (math.inf, math.inf))
+
+
+def fewest_customers(model: Model) -> float:
+    """The shortest run that meets the model's rare phases and rare long services often enough.
+
+    A shorter one can look perfectly settled, only because it has not met them yet.
+    """
+    if model.trace:
+        return 0.0
+    rate = model.qbd.drifts[0] if model.qbd else model.arrivals.customer_rate() if model.arrivals else 0.0
+    slowest = max(map(_longest_first_passage, _generators(model)), default=0.0)
+    return FEWEST_RARE_EVENTS * max(rate * slowest, _customers_per_long_service(model))
+
+
+def _generators(model: Model) -> list[Array]:
+    found = [part.phase_generator for part in (model.qbd, model.service_process) if part]
+    for stream in streams_of(model.arrivals):
+        if kernel := stream.kernel():
+            means = kernel.gap_matrix(1).sum(axis=1, keepdims=True)
+            found.append(kernel.gap_matrix(0) / np.maximum(means, 1e-6 * means.max()))
+        elif stream.phases:
+            form = stream.marked_map()
+            found.append(form.D0 + form.D1)
+    return [Q for Q in found if 1 < len(Q) <= LARGEST_CHAIN]
+
+
+def _longest_first_passage(Q: Array) -> float:
+    """The longest mean time, from the steady state, to reach a phase that is not negligible."""
+    Q = chains.balanced(Q)
+    share, rate = chains.stationary(Q), abs(Q).max()
+    deviations = (np.diag(np.linalg.inv(share - Q / rate)) - share) / rate
+    matters = share > NEGLIGIBLE_SHARE
+    return float((deviations[matters] / share[matters]).max())
+
+
+def _customers_per_long_service(model: Model) -> float:
+    """E[S⁴] / E[S²]²: about one service in this many is of the size that makes up the mean wait."""
+    laws = service_laws(model)
+    if not laws or model.arrivals is None or min(law.tail_index for law in laws) <= 4:
+        return 0.0
+    rates = model.arrivals.class_rates()
+    weights = np.ones(len(laws)) if model.group_service else np.array([rates[name] for name in model.class_names])
+    second, fourth = (np.average([law.moment(k) for law in laws], weights=weights) for k in (2, 4))
+    return float(fourth / second**2)

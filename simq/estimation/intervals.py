@@ -1,0 +1,149 @@
+"""Estimates and their intervals, from the batches of a run."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, partial
+
+import numpy as np
+
+from simq.model.values import Array
+
+WIDENING = 1.1  # on Student's t, for skewness and for stopping when the interval looks narrow
+WIDEST_RESOLVED = 0.5  # half-width on the row's own scale, at 95% confidence
+FEWEST_HIT_BATCHES = 20
+ROUNDING = 1e-12
+
+Bounds = Callable[[float], tuple[float, float]]  # from a number of standard errors to an interval
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated value. Trust the interval from `low` to `high` only if `resolved`; otherwise `reason` says why not.
+
+    The value, or its interval, is None where there is none to give.
+    """
+
+    estimate: float | None
+    low: float | None = None
+    high: float | None = None
+    resolved: bool = False
+    reason: str | None = None
+    _bounds: Bounds | None = field(default=None, repr=False, compare=False)
+    _hopeless: bool = field(default=False, repr=False, compare=False)  # no longer run would resolve it
+
+
+@cache
+def student(upper_tail: float, batches: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(-stdtrit(batches - 1, upper_tail))
+
+
+def multiplier(confidence: float, batches: int) -> float:
+    return WIDENING * student((1 - confidence) / 2, batches)
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A smooth function of a run's totals, with each slot's share of its error to first order.
+
+    Arithmetic carries the errors along, so variances, rates and differences get their intervals as means do.
+    """
+
+    value: float
+    errors: Array
+
+    @classmethod
+    def ratio(cls, top: Array, bottom: Array) -> "Smooth":
+        total = bottom.sum()
+        if not total:
+            return cls(math.nan, np.zeros(len(top)))
+        value = top.sum() / total
+        return cls(float(value), (top - value * bottom) / total)
+
+    def __add__(self, other: "Smooth") -> "Smooth":
+        return Smooth(self.value + other.value, self.errors + other.errors)
+
+    def __sub__(self, other: "Smooth") -> "Smooth":
+        return self + other * -1.0
+
+    def __mul__(self, other: "Smooth | float") -> "Smooth":
+        if not isinstance(other, Smooth):
+            return Smooth(self.value * other, self.errors * other)
+        return Smooth(self.value * other.value, self.errors * other.value + other.errors * self.value)
+
+    def __truediv__(self, other: "Smooth") -> "Smooth":
+        inverse = 1 / other.value if other.value else math.nan
+        return self * Smooth(inverse, -other.errors * inverse**2)
+
+    def standard_error(self, batches: int) -> float:
+        by_batch = self.errors.reshape(batches, -1).sum(axis=1)
+        return math.sqrt(by_batch @ by_batch * batches / (batches - 1))
+
+    def lag_correlation(self) -> float:
+        """Of the errors of neighbouring slots; 0 if they are only rounding."""
+        squares = float(self.errors @ self.errors)
+        return float(self.errors[1:] @ self.errors[:-1]) / squares if squares > (1e-9 * self.value) ** 2 else 0.0
+
+
+def _linear_bounds(value: float, error: float, errors: float) -> tuple[float, float]:
+    return value - errors * error, value + errors * error
+
+
+def _log_bounds(value: float, error: float, errors: float) -> tuple[float, float]:
+    factor = math.exp(min(errors * error, 700))
+    return value / factor, value * factor
+
+
+def _logit_bounds(value: float, error: float, errors: float) -> tuple[float, float]:
+    low, high = _log_bounds(value / (1 - value), error, errors)
+    return low / (1 + low), 1 - 1 / (1 + high) if high > 1 else high / (1 + high)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Makes intervals of one confidence from a fixed number of batches."""
+
+    confidence: float
+    batches: int
+
+    def constant(self, value: float) -> Estimate:
+        return Estimate(value, value, value, True, None, partial(_linear_bounds, value, 0.0))
+
+    def positive(self, smooth: Smooth, hits: int) -> Estimate:
+        """On the log scale. `hits` counts the batches that saw a value above 0."""
+        if smooth.value <= 0:
+            return Estimate(0.0, 0.0, math.inf, reason="no value above 0 was seen")
+        error = smooth.standard_error(self.batches) / smooth.value
+        return self.of(smooth.value, partial(_log_bounds, smooth.value, error), error, hits)
+
+    def signed(self, smooth: Smooth, size: float, hits: int) -> Estimate:
+        """On the linear scale, for what can be negative. `size` is a magnitude against which an error is small."""
+        error = smooth.standard_error(self.batches)
+        relative = error / max(size, abs(smooth.value)) if error else 0.0
+        return self.of(smooth.value, partial(_linear_bounds, smooth.value, error), relative, hits)
+
+    def probability(self, smooth: Smooth, hits: int) -> Estimate:
+        """On the logit scale. `hits` counts the batches that saw both outcomes."""
+        p = smooth.value
+        if not 0 < p < 1:
+            # All that the run shows is that a batch seldom holds the other outcome.
+            reach = 1 - ((1 - self.confidence) / 2) ** (1 / self.batches)
+            if p <= 0:
+                return Estimate(0.0, 0.0, reach, reason="it never happened in the run")
+            return Estimate(1.0, 1 - reach, 1.0, reason="it always happened in the run")
+        error = smooth.standard_error(self.batches) / (p * (1 - p))
+        return self.of(p, partial(_logit_bounds, p, error), error, hits)
+
+    def of(self, value: float, bounds: Bounds, error: float, hits: int, widest: float = WIDEST_RESOLVED) -> Estimate:
+        """`error` is the standard error on the row's own scale."""
+        reason = None
+        if hits < FEWEST_HIT_BATCHES:
+            reason = f"it was seen in only {hits} of {self.batches} batches"
+        elif multiplier(0.95, self.batches) * error > widest:
+            reason = "the interval is too wide to be trusted"
+        low, high = bounds(multiplier(self.confidence, self.batches))
+        # Sums round, so even a constant needs some room.
+        room = ROUNDING * abs(value) if 0 < error < ROUNDING else 0.0
+        return Estimate(value, min(low, value - room), max(high, value + room), reason is None, reason, bounds)

@@ -1,0 +1,119 @@
+"""A look at a run: whether it has settled, and what it shows."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from statistics import fmean, stdev
+from typing import NamedTuple
+
+from simq.estimation import hazards
+from simq.estimation.intervals import Estimate, student
+from simq.estimation.plan import IN_SYSTEM, Plan
+from simq.estimation.reading import Reading
+from simq.estimation.series import Series
+from simq.measures import Measure, Variable
+
+LARGEST_LAG_CORRELATION = 0.3
+FIRST_LOOK = 2**14
+SHORTEST_SETTLED_RUN = 2**12
+NEGLIGIBLE_WAIT = 0.01  # of the mean time in the system
+FEWEST_REPLAYS = 5
+
+
+def look_lengths(last: int) -> list[int]:
+    """The run lengths at which to look. They double up to `last`, and there are at least three."""
+    doublings = max((last // FIRST_LOOK).bit_length() - 1, 2)
+    return [last >> shift for shift in range(doublings, -1, -1)]
+
+
+class Milestone(NamedTuple):
+    """How the run stood at one look."""
+
+    customers: int
+    lag_correlation: float  # the largest among the watched means, between neighbouring slots
+    in_system: Estimate  # the mean number in the system
+
+
+class Look:
+    def __init__(self, reading: Reading, customers: int, earlier: "Look | None") -> None:
+        self.reading = reading
+        self.plan: Plan = reading.plan
+        self.customers = customers
+        lag = max(reading.moment(series).lag_correlation() for series in (IN_SYSTEM, *self.plan.watched_times))
+        now = Milestone(customers, lag, reading.mean(IN_SYSTEM))
+        self.history: list[Milestone] = [*(earlier.history if earlier else ()), now]
+        self._fewest_customers: float = (
+            earlier._fewest_customers if earlier else hazards.fewest_customers(self.plan.model)
+        )
+        self._estimates: dict[object, Estimate] = {}
+
+    @cached_property
+    def unsettled(self) -> str | None:
+        """Why no interval of this run can be trusted yet, or None once it is ready."""
+        calm = [milestone.lag_correlation <= LARGEST_LAG_CORRELATION for milestone in self.history]
+        if self.customers < SHORTEST_SETTLED_RUN or not (calm[-1] and any(calm[:-2])):
+            return "the run is too short for the queue to forget its past"
+        if self.customers < self._fewest_customers:
+            return f"the model has rare phases or rare long services, which need {self._fewest_customers:.2g} customers"
+        return None
+
+    def estimate(self, measure: Measure) -> Estimate:
+        if measure.key not in self._estimates:
+            self._estimates[measure.key] = self.qualified(self.reading.estimate(measure))
+        return self._estimates[measure.key]
+
+    def qualified(self, found: Estimate) -> Estimate:
+        """`found`, with only as much of an interval as the run supports."""
+        model = self.plan.model
+        if found.estimate is None:
+            return found
+        if model.instability:
+            return Estimate(found.estimate, reason="the model is unstable, so this describes only the run itself")
+        if model.trace and (self.unsettled or not found.resolved):
+            reason = "the trace is too short or too bursty for a steady-state interval"
+            return Estimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
+        return (
+            replace(found, resolved=False, reason=self.unsettled) if self.unsettled and not found._hopeless else found
+        )
+
+    def watched_precision(self) -> float:
+        """The largest relative half-width among the watched means that matter and that a run can pin down."""
+        reading, widest = self.reading, 0.0
+        in_system, seen = reading.slots(IN_SYSTEM)[:, 1].sum(), sum(self._count(s) for s in self.plan.watched_times)
+        stay = in_system / self.plan.encoding.ticks_per_unit / max(seen, 1)
+        times = [series for series in self.plan.watched_times if reading.moment(series).value > NEGLIGIBLE_WAIT * stay]
+        for series in times or [IN_SYSTEM]:
+            found = reading.estimate(Measure("", Variable(series.quantity, series.subject), "mean"))
+            widest = max(widest, 0.0 if found._hopeless else relative_half_width(found))
+        return widest
+
+    def _count(self, series: Series) -> float:
+        return float(self.reading.slots(series)[:, 0].sum())
+
+
+class Replays(Look):
+    """Several replays of one trace that differ in what they drew. An interval is for the mean over such replays."""
+
+    def __init__(self, looks: list[Look]) -> None:
+        super().__init__(looks[0].reading, sum(look.customers for look in looks), None)
+        self.history = looks[0].history
+        self._looks = looks
+
+    def estimate(self, measure: Measure) -> Estimate:
+        found = [look.estimate(measure) for look in self._looks]
+        values = [each.estimate for each in found if each.estimate is not None]
+        if len(values) < len(found):
+            return next(each for each in found if each.estimate is None)
+        mean, error = fmean(values), stdev(values) / math.sqrt(len(values))
+        half = student((1 - self.reading.intervals.confidence) / 2, len(values)) * error
+        few = f"it takes {FEWEST_REPLAYS} replications to trust the interval" if len(values) < FEWEST_REPLAYS else None
+        reason = hazards.infinite_moment(measure, self.plan.model) or few
+        lowest = -math.inf if min(values) < 0 else 0.0
+        return Estimate(mean, max(mean - half, lowest), mean + half, reason is None, reason)
+
+
+def relative_half_width(found: Estimate) -> float:
+    if found.estimate is None or found.low is None or found.high is None:
+        return math.inf
+    half = (found.high - found.low) / 2
+    return half / abs(found.estimate) if found.estimate else math.inf if half else 0.0

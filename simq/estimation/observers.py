@@ -1,0 +1,171 @@
+"""Observers of times, and the choice of an observer for each series."""
+
+import numpy as np
+
+from simq.encoding import Encoding
+from simq.estimation import states
+from simq.estimation.block import Block
+from simq.estimation.loops import differences
+from simq.estimation.series import CHANGES, UNWEIGHTED, Observations, Observer, Series
+from simq.model.queue import Model
+from simq.model.values import Array
+from simq.records import (
+    ABANDON,
+    ARRIVE,
+    ARRIVED,
+    CODE,
+    DEPART,
+    EVENT_TYPES,
+    LOSE,
+    NUMBER,
+    SERVICE,
+    STARTED,
+    TIME,
+    Integers,
+)
+
+NO_COLUMN = -1
+LEAVER_TIMES = {
+    "waiting_time": (STARTED, ARRIVED, (DEPART,)),
+    "sojourn_time": (TIME, ARRIVED, (DEPART,)),
+    "service_time": (SERVICE, NO_COLUMN, (DEPART,)),
+    "stay": (TIME, ARRIVED, (DEPART, LOSE, ABANDON)),
+}
+POINTS_PER_BLOCK = 50_000  # the least number at which a sloping path is read, so that short runs are read closely
+
+
+def observer(series: Series, model: Model, encoding: Encoding, longest_string: int) -> Observer:
+    if series.quantity in LEAVER_TIMES:
+        return _leaver_times(series, encoding)
+    if series.quantity.endswith("_string"):
+        return states.state_observer(series, encoding, states.string_path(series, encoding, longest_string))
+    if series.quantity in CHANGES and (series.epoch or series.joint):
+        return states.state_observer(series, encoding, states.count_path(series, encoding))
+    if series.quantity in CHANGES:
+        return states.time_average_observer(series, encoding)
+    if series.quantity == "workload":
+        return _workload(series, encoding, model.servers)
+    if series.quantity == "busy_servers":
+        return _busy_servers(encoding, model.servers)
+    by_name = {"gap": _gaps, "offered": _offered, "outcome": _outcomes, "age": _age}
+    return by_name.get(series.quantity, _periods)(series, encoding)
+
+
+def _leaver_times(series: Series, encoding: Encoding) -> Observer:
+    """A customer counts in the slot in which it leaves, so no wait is ever cut short."""
+    later, earlier, outcomes = LEAVER_TIMES[series.quantity]
+    wanted = series.by_code(encoding, dict.fromkeys(outcomes, 1), series.subject)
+
+    def observe(block: Block) -> Observations:
+        leavers, ends = block.records.leavers, np.empty_like(block.leaver_ends)
+        values = np.empty(len(leavers), dtype=np.int64)
+        differences(leavers, wanted, later, earlier, block.leaver_ends, values, ends)
+        return Observations(values[: ends[-1]], UNWEIGHTED, ends)
+
+    return observe
+
+
+def _gaps(series: Series, encoding: Encoding) -> Observer:
+    return lambda block: Observations(block.records.customers.gaps, UNWEIGHTED, block.arrival_ends)
+
+
+def _offered(series: Series, encoding: Encoding) -> Observer:
+    wanted = series.by_code(encoding, {ARRIVE: 1}, series.subject)[::EVENT_TYPES]
+
+    def observe(block: Block) -> Observations:
+        customers = block.records.customers
+        return Observations(customers.services * wanted.take(customers.labels), UNWEIGHTED, block.arrival_ends)
+
+    return observe
+
+
+def _outcomes(series: Series, encoding: Encoding) -> Observer:
+    outcomes = series.by_code(encoding, {what: what for what in (DEPART, LOSE, ABANDON)}, series.subject)
+
+    def observe(block: Block) -> Observations:
+        values = outcomes.take(block.records.leavers[:, CODE])
+        return Observations.where(values > 0, values, block.leaver_ends)
+
+    return observe
+
+
+def _busy_servers(encoding: Encoding, servers: int) -> Observer:
+    in_service = states.time_average_observer(Series("in_service"), encoding)
+
+    def observe(block: Block) -> Observations:
+        seen = in_service(block)
+        return seen._replace(values=np.minimum(seen.values, servers))  # under sharing, more than that are in service
+
+    return observe
+
+
+def _periods(series: Series, encoding: Encoding) -> Observer:
+    """A period counts in the slot in which it ends. The wait for the first arrival is not an idle period."""
+    in_system = states.count_path(Series("in_system"), encoding)
+    began: int | None = None
+
+    def observe(block: Block) -> Observations:
+        nonlocal began
+        records, busy = block.records, in_system(block) > 0
+        switches = np.flatnonzero(busy[:-1] != busy[1:])
+        times = records.events[switches, TIME]
+        lengths = np.diff(times, prepend=0 if began is None else began - records.origin)
+        wanted = busy[switches] == (series.quantity == "busy_period")
+        if len(times):
+            wanted[0] &= began is not None
+            began = records.origin + int(times[-1])
+        return Observations.where(wanted, lengths, np.searchsorted(switches, block.event_ends))
+
+    return observe
+
+
+def _along_slopes(
+    first: Array, last: Array, durations: Integers, ends: Integers, random: np.random.Generator
+) -> Observations:
+    """Read each straight piece of a path at random points. They come in mirrored pairs, which makes means exact."""
+    pairs = max(POINTS_PER_BLOCK // 2 // max(len(first), 1), 1)
+    shares = (random.random((len(first), 1)) + np.arange(pairs)) / (2 * pairs)
+    points = first[:, None] + (last - first)[:, None] * np.hstack([shares, 1 - shares])
+    weights = np.repeat(durations / (2 * pairs), 2 * pairs)
+    return Observations(np.rint(points).astype(np.int64).ravel(), weights, 2 * pairs * ends)
+
+
+def _age(series: Series, encoding: Encoding) -> Observer:
+    """With one FCFS server, the age until a customer departs is the time since that customer arrived."""
+    random, last_departure = np.random.default_rng(0), 0
+
+    def observe(block: Block) -> Observations:
+        nonlocal last_departure
+        records = block.records
+        served = np.flatnonzero(records.leavers[:, CODE] % EVENT_TYPES == DEPART)
+        departures = np.append(last_departure - records.origin, records.leavers[served, TIME])
+        arrivals, last_departure = records.leavers[served, ARRIVED], records.origin + int(departures[-1])
+        ends = np.searchsorted(served, block.leaver_ends)
+        return _along_slopes(departures[:-1] - arrivals, departures[1:] - arrivals, np.diff(departures), ends, random)
+
+    return observe
+
+
+def _workload(series: Series, encoding: Encoding, servers: int) -> Observer:
+    """Work comes with each arrival, goes with each who gives up, and falls at the rate of the busy servers."""
+    in_service = states.count_path(Series("in_service", series.subject), encoding)
+    in_system = states.count_path(Series("in_system", series.subject), encoding)
+    arrives, abandons = (series.by_code(encoding, {what: 1}, series.subject) > 0 for what in (ARRIVE, ABANDON))
+    random, work = np.random.default_rng(0), 0
+
+    def observe(block: Block) -> Observations:
+        nonlocal work
+        records, came = block.records, arrives.take(block.codes)
+        done = np.minimum(in_service(block)[:-1], servers) * block.durations
+        steps = -done
+        steps[came] += records.customers.services[records.events[came, NUMBER] - records.first_number]
+        steps[abandons.take(block.codes)] -= records.leavers[abandons.take(records.leavers[:, CODE]), SERVICE]
+        path = np.cumsum(np.append(work, steps))
+        # Sharing rounds each departure to a tick. An empty system has no work, whatever those roundings add up to.
+        last_empty = np.maximum.accumulate(np.where(in_system(block) == 0, np.arange(len(path)), -1))
+        path -= np.where(last_empty >= 0, path[last_empty], 0)
+        work, lasting = path[-1], np.flatnonzero(block.durations)
+        first, ends = path[lasting], np.searchsorted(lasting, block.event_ends)
+        return _along_slopes(first, first - done[lasting], block.durations[lasting], ends, random)
+
+    return observe

@@ -1,0 +1,120 @@
+"""What a run must add up to answer a list of measures."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from simq.encoding import Encoding
+from simq.estimation.series import CHANGES, Series
+from simq.estimation.states import fingerprint, string_fingerprint
+from simq.measures import Kind, Measure, Variable
+from simq.model.queue import PREEMPTIVE, Model
+from simq.records import ABANDON, DEPART, LOSE, NEVER
+
+IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
+MOST_WATCHED_CLASSES = 8
+LARGEST_LIMIT = NEVER - 3
+
+
+@dataclass
+class Needs:
+    """What is added up for one series."""
+
+    powers: int = 2
+    limits: set[int] = field(default_factory=set)  # the weight of the values up to each of these is wanted
+    quantiles: bool = False
+    longest_string: int = 0
+
+
+class Plan:
+    """`whole_run` describes all that happened, as in a replay, rather than a steady state."""
+
+    def __init__(
+        self,
+        model: Model,
+        measures: Sequence[Measure],
+        *,
+        whole_run: bool = False,
+        with_laws: bool = False,
+        encoding: Encoding | None = None,
+    ) -> None:
+        self.model = model
+        self.encoding = encoding or Encoding.of(model)
+        self.whole_run = whole_run
+        self.needs: dict[Series, Needs] = {}
+        self._need(IN_SYSTEM, *self.watched_times)
+        for measure in measures:
+            self._add(measure)
+        if with_laws:
+            self._need(STAYS, BUSY_SERVERS, GAPS)
+            for name in model.class_names:
+                self._need_outcomes((name,))
+
+    @cached_property
+    def watched_times(self) -> list[Series]:
+        """The class means that, with the number in the system, tell when a run has settled."""
+        model = self.model
+        waits_tell = model.has_service_starts and model.discipline not in PREEMPTIVE
+        names = sorted(model.class_names, key=model.priority_levels.__getitem__)[-MOST_WATCHED_CLASSES:]
+        subjects = [(name,) for name in names] if len(names) > 1 else [()]
+        return [Series("waiting_time" if waits_tell else "sojourn_time", subject) for subject in subjects]
+
+    def series_of(self, variable: Variable) -> Series:
+        """Variables that are the same in this model share a series."""
+        series = Series.of(variable)
+        names = self.model.batch_names if variable.of_batches else self.model.class_names
+        return series._replace(subject=(), epoch_of=None) if len(names) == 1 else series
+
+    def unit(self, series: Series) -> float:
+        """The size of a series' whole numbers, in the model's terms."""
+        is_time = series.quantity not in (*CHANGES, "outcome", "busy_servers")
+        return 1 / self.encoding.ticks_per_unit if is_time else 1.0
+
+    def limit(self, series: Series, x: float) -> int:
+        """The greatest whole number that counts as at most x."""
+        scaled = x if series.quantity in CHANGES else x * self.encoding.ticks_per_unit + 0.5 + self.encoding.slack
+        return math.floor(max(min(scaled, LARGEST_LIMIT), -LARGEST_LIMIT))
+
+    def cell(self, measure: Measure) -> int:
+        """The value of the series that a pmf asks for."""
+        if measure.variable.kind is Kind.STRING:
+            return string_fingerprint(measure.arguments, self.encoding)
+        return fingerprint([min(count, LARGEST_LIMIT) for count in measure.arguments])
+
+    def _need(self, *series: Series) -> Needs:
+        return [self.needs.setdefault(each, Needs()) for each in series][-1]
+
+    def _need_cells(self, series: Series, cells: Iterable[int]) -> None:
+        self._need(series).limits.update(limit for cell in cells for limit in (cell - 1, cell))
+
+    def _need_outcomes(self, subject: tuple[str, ...]) -> None:
+        self._need_cells(Series("outcome", subject), (DEPART, LOSE, ABANDON))
+
+    def _add(self, measure: Measure) -> None:
+        variable, series = measure.variable, self.series_of(measure.variable)
+        match measure.statistic, variable.quantity:
+            case None, "idle_probability":
+                self._need_cells(IN_SYSTEM, [0])
+            case None, "load":
+                self._need(Series("offered", variable.subject), GAPS)
+            case None, "throughput" | "loss_probability" | "abandon_probability":
+                self._need_outcomes(variable.subject)
+            case "mean" | "var", _:
+                self._need(series)
+            case "moment", _:
+                self._need(series).powers = max(self._need(series).powers, measure.arguments[0])
+            case "cdf" | "sf", _:
+                self._need(series).limits.add(self.limit(series, measure.arguments[0]))
+            case "pmf", _:
+                self._need_cells(series, [self.cell(measure)])
+                self.needs[series].longest_string = max(self.needs[series].longest_string, len(measure.arguments))
+            case "quantile", _:
+                self._need(series).quantiles = True
+            case "cov", _:
+                self._need(*covariance_parts(series))
+
+
+def covariance_parts(series: Series) -> list[Series]:
+    """The sum of two counts, and each of them."""
+    return [series._replace(subject=subject, joint=False) for subject in (series.subject, *zip(series.subject))]

@@ -1,0 +1,66 @@
+"""A series is a sequence of weighted whole numbers that can be read off the records."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from simq.encoding import Encoding
+from simq.estimation.block import Block
+from simq.measures import Variable
+from simq.model.values import Array
+from simq.records import ABANDON, ARRIVE, DEPART, EVENT_TYPES, PREEMPT, RESUME, START, Integers
+
+UNWEIGHTED = np.empty(0)
+
+_IN_SYSTEM = {ARRIVE: 1, DEPART: -1, ABANDON: -1}
+_NOT_STARTED = {ARRIVE: 1, START: -1, ABANDON: -1}
+CHANGES = {
+    "in_system": _IN_SYSTEM,
+    "in_queue": _NOT_STARTED | {PREEMPT: 1, RESUME: -1},
+    "in_service": {START: 1, RESUME: 1, PREEMPT: -1, DEPART: -1},
+    "batches_in_system": _IN_SYSTEM,
+    "batches_in_queue": _NOT_STARTED,
+    "system_string": _IN_SYSTEM,
+    "queue_string": _NOT_STARTED,
+}
+
+
+class Series(NamedTuple):
+    """The fields of a `Variable`. Several subjects are added up, unless `joint`.
+
+    Beside the quantities of the measures there are "gap", "offered" (work), "outcome" (the event that a customer
+    leaves by), "busy_servers" and "stay" (the time in the system of everybody who comes).
+    """
+
+    quantity: str
+    subject: tuple[str, ...] = ()
+    of_batches: bool = False
+    epoch: str | None = None
+    epoch_of: str | None = None
+    joint: bool = False
+
+    @classmethod
+    def of(cls, variable: Variable) -> "Series":
+        fields = variable.quantity, variable.subject, variable.of_batches, variable.epoch, variable.epoch_of
+        return cls(*fields, variable.is_joint)
+
+    def by_code(self, encoding: Encoding, by_event: Mapping[int, int], names: tuple[str, ...]) -> Integers:
+        """A table from an event's code to `by_event` of its type, or to 0 if it is not about one of `names`."""
+        owners = encoding.batch_of_label if self.of_batches else encoding.class_of_label
+        included = np.array([not names or owner in names for owner in owners])
+        return np.outer(included, [by_event.get(what, 0) for what in range(EVENT_TYPES)]).ravel()
+
+
+class Observations(NamedTuple):
+    values: Integers
+    weights: Array  # UNWEIGHTED if all count alike
+    ends: Integers  # how many fall before the end of each slot
+
+    @classmethod
+    def where(cls, keep: Array, values: Integers, ends: Integers, weights: Array = UNWEIGHTED) -> "Observations":
+        kept = np.flatnonzero(keep)
+        return cls(values.take(kept), weights.take(kept) if len(weights) else weights, np.searchsorted(kept, ends))
+
+
+Observer = Callable[[Block], Observations]

@@ -1,0 +1,120 @@
+"""Observers of the state of the system: counts, joint counts and strings."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from simq.compiled import lean_kernel
+from simq.encoding import Encoding
+from simq.estimation.block import Block, find
+from simq.estimation.loops import time_at_each_count
+from simq.estimation.series import CHANGES, Observations, Observer, Series
+from simq.records import ARRIVE, CODE, DEPART, EVENT_COLUMNS, EVENT_TYPES, LOSE, NEVER, NUMBER, Integers
+
+# A joint count or a string is known by a 64-bit fingerprint: a polynomial in this odd number, with wraparound.
+BASE = 0x2545F4914F6CDD1D
+TOO_LONG = NEVER - 1
+
+Path = Callable[[Block], Integers]  # the state before a block's first event, and after each
+
+
+def fingerprint(digits: Sequence[int]) -> int:
+    value = 0
+    for digit in digits:
+        value = (value * BASE + digit + 2**63) % 2**64 - 2**63
+    return value
+
+
+def string_fingerprint(string: Sequence[str], encoding: Encoding) -> int:
+    return fingerprint([encoding.batch_of_label.index(name) + 1 for name in string])
+
+
+def count_path(series: Series, encoding: Encoding) -> Path:
+    by_event = CHANGES[series.quantity]
+    changes = series.by_code(encoding, by_event, series.subject)
+    if series.joint:
+        places = [fingerprint([name == other for other in series.subject]) for name in series.subject]
+        changes = np.array(places) @ np.array([series.by_code(encoding, by_event, (name,)) for name in series.subject])
+    count = 0
+
+    def path(block: Block) -> Integers:
+        nonlocal count
+        states = np.cumsum(np.append(count, changes.take(block.codes)))
+        count = states[-1]
+        return states
+
+    return path
+
+
+def string_path(series: Series, encoding: Encoding, longest: int) -> Path:
+    changes = series.by_code(encoding, CHANGES[series.quantity], ())
+    letters = np.repeat([string_fingerprint([name], encoding) for name in encoding.batch_of_label], EVENT_TYPES)
+    line, state = np.empty((0, EVENT_COLUMNS), dtype=np.int64), 0
+
+    def path(block: Block) -> Integers:
+        nonlocal line, state
+        events = block.records.events
+        room = np.concatenate([line, np.empty((len(block.records.customers.gaps), EVENT_COLUMNS), dtype=np.int64)])
+        states = np.full(len(events) + 1, state)
+        head, tail = _follow_string(events, changes, letters, longest, room, len(line), states)
+        line, state = room[head:tail], states[-1]
+        return states
+
+    return path
+
+
+@lean_kernel
+def _follow_string(
+    events: Integers, changes: Integers, letters: Integers, longest: int, line: Integers, tail: int, states: Integers
+) -> tuple[int, int]:
+    head = 0
+    for row in range(len(events)):
+        change, number = changes[events[row, CODE]], events[row, NUMBER]
+        if change > 0:
+            line[tail, CODE], line[tail, NUMBER] = letters[events[row, CODE]], number
+            tail += 1
+        elif change < 0:
+            gap = head if line[head, NUMBER] == number else find(line, head, tail, number)
+            # Close the gap from the nearer end, which is no work under FCFS or LCFS.
+            step, end = (-1, head) if gap - head < tail - gap else (1, tail - 1)
+            while gap != end:
+                line[gap, CODE], line[gap, NUMBER] = line[gap + step, CODE], line[gap + step, NUMBER]
+                gap += step
+            head, tail = head + (step < 0), tail - (step > 0)
+        state = TOO_LONG
+        if tail - head <= longest:
+            state = 0
+            for place in range(head, tail):
+                state = state * BASE + line[place, CODE]
+        states[row + 1] = state
+    return head, tail
+
+
+def state_observer(series: Series, encoding: Encoding, path: Path) -> Observer:
+    """The states of `path`, weighted by time, or as found by arrivals or left by departures."""
+    if series.epoch is None:
+        return lambda block: Observations(path(block)[:-1], block.durations.astype(float), block.event_ends)
+    arriving = series.epoch == "arrival"
+    by_event = {ARRIVE: 1, LOSE: 1} if arriving else {DEPART: 1}
+    watched = series.by_code(encoding, by_event, (series.epoch_of,) if series.epoch_of else ()).astype(bool)
+    seen = slice(None, -1) if arriving else slice(1, None)
+    return lambda block: Observations.where(watched.take(block.codes), path(block)[seen], block.event_ends)
+
+
+def time_average_observer(series: Series, encoding: Encoding) -> Observer:
+    """A plain count at a random time. Every run needs one, so it has a loop of its own."""
+    changes = series.by_code(encoding, CHANGES[series.quantity], series.subject)
+    count, scratch = 0, np.zeros(0, dtype=np.int64)
+
+    def observe(block: Block) -> Observations:
+        nonlocal count, scratch
+        events, ends = block.records.events, block.event_ends
+        if len(scratch) <= 2 * len(events):
+            scratch = np.zeros(3 * len(events) + 1, dtype=np.int64)
+        values, weights, new_ends = np.empty(len(events), dtype=np.int64), np.empty(len(events)), np.empty_like(ends)
+        count = time_at_each_count(
+            events, changes, count, block.records.since, ends, scratch, values, weights, new_ends
+        )
+        return Observations(values[: new_ends[-1]], weights[: new_ends[-1]], new_ends)
+
+    return observe

@@ -1,0 +1,135 @@
+"""The running sums of one run, kept in slots of equal numbers of arrivals."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from simq.estimation.block import BatchView, Block
+from simq.estimation.loops import add_sums, add_to_bins, bin_of
+from simq.estimation.observers import LEAVER_TIMES, observer
+from simq.estimation.plan import Needs, Plan
+from simq.estimation.series import CHANGES, Series
+from simq.model.values import Array
+from simq.records import NEVER, Integers, Records
+
+SLOTS = 256
+SLOTS_PER_BATCH = 8
+BATCHES = SLOTS // SLOTS_PER_BATCH
+TIME_BITS, COUNT_BITS = 7, 12  # the bins of a time are at most 2^-7 wide; counts up to 8191 have a bin each
+
+# All that a run reports. The key is "PART.INDEX": a part below, and the series' place in the plan.
+#   sums    by slot: the weighted powers from 0 up, then the weight between each two limits
+#   bins    by batch: a histogram, for quantiles
+#   atoms   by bin: its most common value, and by how much weight that leads
+#   values  in a replay, every value, for exact quantiles
+Sums = dict[str, Array]
+
+
+def bin_layout(series: Series) -> tuple[int, int]:
+    """The bits of the bins, and the bin of 0."""
+    return COUNT_BITS if series.quantity in CHANGES else TIME_BITS, 64 << TIME_BITS if series.quantity == "age" else 0
+
+
+def _widened(table: Array, width: int) -> Array:
+    return table if table.shape[1] >= width else np.pad(table, ((0, 0), (0, width - table.shape[1])))
+
+
+def _merge_in_pairs(table: Array) -> None:
+    half = len(table) // 2
+    table[:half] = table[::2] + table[1::2]
+    table[half:] = 0
+
+
+class _Tally:
+    def __init__(self, series: Series, needs: Needs, plan: Plan) -> None:
+        self.series = series
+        self._needs = needs
+        self._observe = observer(series, plan.model, plan.encoding, needs.longest_string)
+        self._unit = 0.0 if series.joint or series.quantity.endswith("_string") else plan.unit(series)
+        self._limits = np.full(1 << len(needs.limits).bit_length(), NEVER)
+        self._limits[: len(needs.limits)] = sorted(needs.limits)
+        self._slack = 0 if series.quantity in CHANGES else plan.encoding.slack
+        self._sums = np.zeros((SLOTS, needs.powers + len(needs.limits) + 2))
+        self._bins, self._atoms = np.zeros((BATCHES, 0)), np.zeros((2, 0))
+        self._keeps_values = needs.quantiles and plan.model.trace is not None and series.quantity in LEAVER_TIMES
+        self._values: list[Integers] = []
+
+    def add(self, block: Block, first_slot: int) -> None:
+        values, weights, ends = self._observe(block)
+        add_sums(values, weights, ends, self._unit, self._needs.powers, self._limits, self._sums[first_slot:])
+        if self._needs.quantiles and len(values):
+            bits, zero_bin = bin_layout(self.series)
+            width = bin_of(values.max(), bits, zero_bin) + 1
+            self._bins, self._atoms = _widened(self._bins, width), _widened(self._atoms, width)
+            rows = (first_slot + np.arange(len(ends))) // SLOTS_PER_BATCH
+            add_to_bins(values, weights, ends, rows, bits, zero_bin, self._bins, self._slack, self._atoms)
+            if self._keeps_values:
+                self._values.append(values.copy())
+
+    def merge_slots(self) -> None:
+        _merge_in_pairs(self._sums)
+        _merge_in_pairs(self._bins)
+
+    def parts(self, with_quantiles: bool) -> dict[str, Array]:
+        parts = {"sums": self._sums.copy()}
+        if self._needs.quantiles and with_quantiles:
+            parts |= {"bins": self._bins.copy(), "atoms": self._atoms.copy()}
+            if self._values:
+                parts["values"] = np.concatenate(self._values)
+        return parts
+
+
+class Tallies:
+    """Every series of a plan. The slots fill in order until `length` customers have come."""
+
+    def __init__(self, plan: Plan, length: int) -> None:
+        self.customers = 0
+        self._tallies = [_Tally(series, needs, plan) for series, needs in plan.needs.items()]
+        needs_batches = plan.model.has_batches and any(series.of_batches for series in plan.needs)
+        self._batches = BatchView() if needs_batches else None
+        self._slot_ends = self._ends(length)
+
+    @staticmethod
+    def _ends(length: int) -> Integers:
+        return np.arange(1, SLOTS + 1) * length // SLOTS
+
+    def double(self, length: int) -> None:
+        """Merge the slots in pairs, to make room for a run of `length`, which is twice as long but for rounding."""
+        for tally in self._tallies:
+            tally.merge_slots()
+        self._slot_ends = self._ends(length)
+
+    def add(self, records: Records) -> None:
+        count = len(records.customers.gaps)
+        first = min(int(np.searchsorted(self._slot_ends, self.customers, "right")), SLOTS - 1)
+        last = max(int(np.searchsorted(self._slot_ends, self.customers + count)), first)
+        block = Block.of(records, np.append(self._slot_ends[first:last] - self.customers, count))
+        by_batch = self._batches.of(block) if self._batches else block
+        for tally in self._tallies:
+            tally.add(by_batch if tally.series.of_batches else block, first)
+        self.customers += count
+
+    def sums(self, with_quantiles: bool = True) -> Sums:
+        return {
+            f"{part}.{index}": table
+            for index, tally in enumerate(self._tallies)
+            for part, table in tally.parts(with_quantiles).items()
+        }
+
+
+def pooled(runs: Iterable[Sums]) -> Sums:
+    """Independent runs of equal length, added slot by slot."""
+    total: Sums = {}
+    for sums in runs:
+        for key, table in sums.items():
+            if key.startswith("values"):
+                continue
+            width = max(table.shape[1], total.get(key, table).shape[1])
+            new, old = _widened(table, width), _widened(total.get(key, np.zeros_like(table)), width)
+            total[key] = _joint_vote(old, new) if key.startswith("atoms") else old + new
+    return total
+
+
+def _joint_vote(old: Array, new: Array) -> Array:
+    same = np.isclose(old[0], new[0], rtol=1e-7)
+    return np.stack([np.where(old[1] >= new[1], old[0], new[0]), abs(old[1] + np.where(same, new[1], -new[1]))])

@@ -1,0 +1,67 @@
+"""What passes from sampling to an engine (`Customers`), and from there to estimation (`Records`).
+
+All times are whole ticks, so ties are exact and both engines do the same arithmetic.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+# An event's code is its customer's label * EVENT_TYPES + its type. A customer who is lost has only the event LOSE.
+ARRIVE, START, DEPART, LOSE, ABANDON, PREEMPT, RESUME = range(7)
+EVENT_TYPES = 8
+
+# The columns of `Records.events` and of `Records.leavers`. In a leaver's row, TIME and CODE are those of its leaving.
+TIME, CODE, NUMBER = range(3)
+ARRIVED, STARTED, SERVICE = range(3, 6)
+EVENT_COLUMNS, LEAVER_COLUMNS = 3, 6
+
+NEVER = 2**63 - 1
+LONGEST = 2**60  # no variate, and no block of gaps, is longer
+NEW_ORIGIN_AFTER = 2**61  # an engine then counts time from a new origin, so that 64 bits last for any run
+CLOCK_OVERFLOW = "a customer stayed so long, beside the mean times of the model, that the clock overflowed."
+
+
+class Customers(NamedTuple):
+    """A block of customers in order of arrival. An odd label marks the last of a batch."""
+
+    gaps: Integers
+    labels: Integers
+    services: Integers  # under group service, the customer's share of a full group's time, which only `load` reads
+    patiences: Integers  # empty if the model has no patience
+
+    @classmethod
+    def none(cls) -> "Customers":
+        return cls(*np.empty((4, 0), dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Records:
+    """All that happened from the last arrival of the previous block to the last arrival of this one.
+
+    The arrays may be overwritten by the engine's next block.
+    """
+
+    customers: Customers
+    first_number: int  # of the block's first customer; customers count from 0
+    origin: int  # the tick from which the times here count
+    since: int  # the time of the last event before this block
+    events: Integers  # a row per event, in order
+    leavers: Integers  # a row per customer who left, in order of leaving; STARTED is NEVER if it never did
+
+    def arrival_times(self) -> Integers:
+        return self.since + np.cumsum(self.customers.gaps)
+
+
+class Engine(Protocol):
+    """An engine only schedules. It knows nothing of sampling, measures or stopping."""
+
+    def advance(self, customers: Customers) -> Records:
+        """Run until the last of these customers has arrived."""
+
+    def drain(self) -> Records:
+        """Run without further arrivals until nobody else can leave."""

@@ -1,0 +1,117 @@
+"""`simulate`: runs a model until its estimates are good enough."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from simq.defaults import default_measures
+from simq.errors import ModelError, Unsupported
+from simq.estimation.look import Look, relative_half_width
+from simq.estimation.plan import IN_SYSTEM
+from simq.estimation.reading import exact_only
+from simq.estimation.tally import SLOTS
+from simq.job import Job
+from simq.measures import Measure, parse_numbers
+from simq.model.queue import Model, checked_model
+from simq.options import RunOptions
+from simq.progress import progress_bar
+from simq.record_table import record_keeper
+from simq.results import Interrupted, Simulation
+
+DEFAULT_PRECISION = 0.05
+PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
+
+
+def simulate(
+    model: Model,
+    measures: str | Iterable[str] | None = None,
+    *,
+    records: bool | str | PathLike[str] = False,
+    **options: Any,
+) -> Simulation:
+    """Simulate a model, and estimate `measures` with confidence intervals.
+
+    Warm-up and run length are automatic. The options are those of the command line: `seed`, `customers`, `precision`,
+    `max_customers`, `confidence`, `engine`, `replications`, `workers`, `scheduler` and `checkpoint`; and `station`,
+    a subclass of `Station` with a rule of your own. `records` names a CSV file for a row per customer; True keeps the
+    rows in the result instead. Ctrl-C raises `Interrupted`, which holds the results so far.
+    """
+    asked = parse_numbers(measures or (), checked_model(model))
+    if asked and all(exact_only(measure, model) for measure in asked):
+        raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
+    job = Job(model, asked or default_measures(model), RunOptions.of(**options))
+    if records and job.options.replications > 1:
+        raise ModelError("records are of one run, so they cannot go with replications.")
+    if model.instability:
+        warnings.warn(f"{model.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
+    if not records:
+        return run_job(job, asked)
+    with record_keeper(records, job.plan.encoding) as keeper:
+        result = run_job(job, asked, keeper.add)
+    return replace(result, records=keeper.frame())
+
+
+def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:
+    """Run until the `asked` measures are resolved and precise enough; with none, until the means are."""
+    look = None
+    try:
+        with progress_bar("customers") as report, closing(job.looks(report, keep)) as looks:
+            for look in looks:
+                if not job.has_fixed_length and not shortfalls(job, look, asked):
+                    break
+    except KeyboardInterrupt:
+        raise Interrupted(look and summary(job, look, ["Interrupted: these are the results so far."])) from None
+    assert look
+    unmet = [] if job.has_fixed_length else shortfalls(job, look, asked)
+    return summary(job, look, [f"Stopped at max-customers before {'; '.join(unmet)}."] if unmet else [])
+
+
+def shortfalls(job: Job, look: Look, asked: Sequence[Measure]) -> list[str]:
+    """What an automatic run still waits for."""
+    if look.unsettled:
+        return ["the run had settled"]
+    precision, unmet = job.options.precision, []
+    if look.watched_precision() > max(precision or 0.0, DEFAULT_PRECISION):
+        unmet.append(f"the main means were within {100 * max(precision or 0.0, DEFAULT_PRECISION):g}%")
+    means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
+    gives_up_on_unseen = look.customers >= max(PATIENT_LENGTH, job.budget // 16)
+    for measure in asked or means:
+        found = look.estimate(measure)
+        if found._hopeless or (found._bounds is None and gives_up_on_unseen):
+            continue
+        if not found.resolved:
+            unmet.append(f"{measure.text} was resolved")
+        elif precision and relative_half_width(found) > precision:
+            unmet.append(f"{measure.text} reached the precision {precision:g}")
+    return unmet
+
+
+def summary(job: Job, look: Look, notes: Iterable[str] = ()) -> Simulation:
+    model, options = job.model, job.options
+    notes = [*(model.trace.rows.notes if model.trace else ()), *notes]
+    if model.instability:
+        notes.append(f"Warning: {model.instability} There is no steady-state interval.")
+    elif model.trace and options.replications > 1:
+        notes.append("The intervals are for the mean over replays of this one trace.")
+    elif look.unsettled and not model.trace:
+        notes.append(f"No interval is resolved: {look.unsettled}.")
+    return result_of(look, job.measures, notes, options.seed, job.engine, options.replications)
+
+
+def result_of(
+    look: Look,
+    measures: Sequence[Measure],
+    notes: Iterable[str],
+    seed: int | None = None,
+    engine: str | None = None,
+    replications: int = 1,
+) -> Simulation:
+    reading, model = look.reading, look.plan.model
+    return Simulation(
+        model, seed, engine, look.customers, replications, reading.intervals.confidence,
+        not (look.unsettled or model.instability), tuple(notes), measures, [look.estimate(each) for each in measures],
+        look.history, reading.slot_means(IN_SYSTEM), SLOTS - len(reading.slots(IN_SYSTEM)),
+    )  # fmt: skip

@@ -1,0 +1,173 @@
+"""Streams of arriving customers. Each has two rows: the gap before a customer, and its label."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from simq.encoding import Encoding
+from simq.errors import Unsupported
+from simq.model.arrival_process import Arrivals, Batch
+from simq.model.arrivals import Superposition
+from simq.model.markov_arrivals import MAP, MMAP, MMPP, Poisson
+from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
+from simq.model.trace import Trace
+from simq.model.values import Array
+from simq.records import Integers
+from simq.sampling.chain import Chain, Moves, Walker, batch_moves, choices, off_diagonal
+from simq.sampling.laws import size_stream, time_stream
+from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
+
+# Given about how many batches are wanted: their gaps, and which of a list of batches each is.
+DrawBatches = Callable[[int], tuple[Integers, Integers]]
+GAPS, CHOICES, SIZES = range(3)
+
+
+def arrival_stream(arrivals: Arrivals, encoding: Encoding, seed: Seed, customers_per_chunk: float = CHUNK) -> Stream:
+    if isinstance(arrivals, Trace):
+        return _replay(arrivals, encoding)
+    if isinstance(arrivals, Superposition):
+        shares = [stream.customer_rate() / arrivals.customer_rate() for stream in arrivals.streams]
+        return _merged([
+            arrival_stream(stream, encoding, seed.child(index), customers_per_chunk * share)
+            for index, (stream, share) in enumerate(zip(arrivals.streams, shares, strict=True))
+        ])  # fmt: skip
+    chunk = max(round(customers_per_chunk * arrivals.batch_rate() / arrivals.customer_rate()), 1)
+    if isinstance(arrivals, MAP) and (arrivals.X is not None or arrivals.Y is not None):
+        walker = matrix_batch_walker(arrivals.D0, arrivals.D1, *arrivals.batch_matrices(), seed.child(GAPS))
+        sizes = size_stream(arrivals.size, seed.child(SIZES))
+        label = encoding.label(arrivals.batch.name, arrivals.batch.name)
+
+        def produce() -> Integers:
+            times, _, counts = walker.signals(chunk)
+            return one_class_customers(encoding.ticks(times), counts * sizes.take(len(counts)), label)
+
+        return Stream(produce)
+    batches, draw = _batch_sampler(arrivals, encoding, seed, chunk)
+    unpack = _unpacker(batches, encoding, seed.child(SIZES))
+    return Stream(lambda: unpack(*draw(chunk)))
+
+
+def matrix_batch_walker(D0: Array, D1: Array, X: Array, Y: Array, seed: Seed) -> Walker:
+    """A MAP whose every event starts a matrix-geometric batch. It signals at the batch's end, with its size."""
+    order = len(D0)
+    moves = [Moves(off_diagonal(D0)), Moves(D1, target=order), *batch_moves(X, Y, signal=0, drawing=order)]
+    return Walker(Chain.of(moves, order), seed)
+
+
+def one_class_customers(gaps: Integers, sizes: Integers, label: int) -> Integers:
+    customers = np.zeros((2, sizes.sum()), dtype=np.int64)
+    ends = np.cumsum(sizes)
+    customers[0, ends - sizes] = gaps
+    customers[1] = label
+    customers[1, ends - 1] += 1
+    return customers
+
+
+def _batch_sampler(arrivals: Arrivals, encoding: Encoding, seed: Seed, chunk: int) -> tuple[list[Batch], DrawBatches]:
+    match arrivals:
+        case Poisson():
+            rates = {name: rate for name, rate in (arrivals.rates or {}).items() if rate}
+            rates = rates or {arrivals.batch.name: arrivals.rate or 0.0}
+            mean_gap, random = 1 / sum(rates.values()), seed.child(GAPS).generator()
+            choose = choices(np.array(list(rates.values())), seed.child(CHOICES))
+            batches = [Batch.of((name,), arrivals.size) for name in rates]
+            return batches, lambda n: (encoding.ticks(random.standard_exponential(n), mean_gap), choose(n))
+        case Renewal():
+            gaps = time_stream(arrivals.time, encoding, seed.child(GAPS), chunk)
+            return [arrivals.batch], lambda n: (gaps.take(n), np.zeros(n, dtype=np.int64))
+        case MMPP():
+            return _marked_sampler(arrivals.Q, [(arrivals.batch, np.diag(arrivals.rates))], encoding, seed)
+        case MAP():
+            return _marked_sampler(arrivals.D0, [(arrivals.batch, arrivals.D1)], encoding, seed)
+        case MMAP():
+            marks = [(mark.brings, mark.D) for mark in arrivals.marks if mark.D.any()]
+            return _marked_sampler(arrivals.D0, marks, encoding, seed)
+        case SemiMarkov():
+            return _semi_markov_sampler(arrivals, encoding, seed, chunk)
+    raise Unsupported(f"the simulator cannot draw from {type(arrivals).__name__}.")
+
+
+def _marked_sampler(
+    D0: Array, marks: list[tuple[Batch, Array]], encoding: Encoding, seed: Seed
+) -> tuple[list[Batch], DrawBatches]:
+    moves = [Moves(off_diagonal(D0)), *(Moves(D, signal=index) for index, (_, D) in enumerate(marks))]
+    walker = Walker(Chain.of(moves, len(D0)), seed.child(GAPS))
+
+    def draw(about: int) -> tuple[Integers, Integers]:
+        times, signals, _ = walker.signals(about)
+        return encoding.ticks(times), signals
+
+    return [batch for batch, _ in marks], draw
+
+
+def _semi_markov_sampler(
+    arrivals: SemiMarkov, encoding: Encoding, seed: Seed, chunk: int
+) -> tuple[list[Batch], DrawBatches]:
+    moves = [move for move in arrivals.transitions if move.probability > 0]
+    sources, targets = np.array([(move.from_ - 1, move.to - 1) for move in moves]).T
+    weights = np.array([move.probability for move in moves])
+    walker = Walker(Chain.of_list(sources, targets, np.arange(len(moves)), weights, 0), seed.child(CHOICES))
+    each = max(chunk // len(moves), 1)
+    gaps = [time_stream(move.time, encoding, seed.child(GAPS, index), each) for index, move in enumerate(moves)]
+
+    def draw(about: int) -> tuple[Integers, Integers]:
+        taken = walker.signals(about)[1]
+        return take_from_each(gaps, taken), taken
+
+    return [move.brings for move in moves], draw
+
+
+def _unpacker(batches: Sequence[Batch], encoding: Encoding, seed: Seed) -> Callable[[Integers, Integers], Integers]:
+    """Turns batches into their customers."""
+    labels = np.array([encoding.label(name, batch.name) for batch in batches for name in batch.classes])
+    if all(batch.is_single for batch in batches):
+        return lambda gaps, which: np.stack([gaps, (labels + 1).take(which)])
+    lengths = np.array([len(batch.classes) for batch in batches])
+    firsts = np.cumsum(lengths) - lengths
+    repeats = [size_stream(batch.size, seed.child(index)) for index, batch in enumerate(batches)]
+
+    def unpack(gaps: Integers, which: Integers) -> Integers:
+        sizes = lengths[which] * take_from_each(repeats, which)
+        customers = one_class_customers(gaps, sizes, 0)
+        kinds = np.repeat(which, sizes)
+        places = np.arange(len(kinds)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        customers[1] += labels[firsts[kinds] + np.minimum(places, lengths[kinds] - 1)]
+        return customers
+
+    return unpack
+
+
+def _merged(streams: list[Stream]) -> Stream:
+    """Each stream's customers are held with their times, counted from the last customer given out."""
+    held = [np.empty((2, 0), dtype=np.int64) for _ in streams]
+
+    def last_time(index: int) -> int:
+        return int(held[index][0, -1]) if held[index].size else -1
+
+    def produce() -> Integers:
+        # No stream can bring anyone before the earliest of their last times, so all before it is in order.
+        behind = min(range(len(streams)), key=last_time)
+        gaps, labels = streams[behind].take_chunk()
+        more = np.stack([max(last_time(behind), 0) + np.cumsum(gaps), labels])
+        held[behind] = np.concatenate([held[behind], more], axis=1)
+        horizon = min(map(last_time, range(len(streams))))
+        cuts = [np.searchsorted(part[0], horizon) for part in held]
+        ready = np.concatenate([part[:, :cut] for part, cut in zip(held, cuts, strict=True)], axis=1)
+        times, labels = ready[:, np.argsort(ready[0], kind="stable")]
+        shift = np.array([[times[-1] if len(times) else 0], [0]])
+        held[:] = [part[:, cut:] - shift for part, cut in zip(held, cuts, strict=True)]
+        return np.stack([np.diff(times, prepend=0), labels])
+
+    return Stream(produce)
+
+
+def column_stream(size: int, chunk_at: Callable[[slice], Integers]) -> Stream:
+    """The rows of a table, in order. The stream ends with them."""
+    starts = iter(range(0, size, CHUNK))
+    return Stream(lambda: chunk_at(slice(start := next(starts), start + CHUNK)))
+
+
+def _replay(trace: Trace, encoding: Encoding) -> Stream:
+    rows = trace.rows
+    labels = np.array([encoding.label(name, name) + 1 for name in rows.class_names])
+    return column_stream(len(rows.gaps), lambda at: np.stack([encoding.ticks(rows.gaps[at]), labels[rows.classes[at]]]))

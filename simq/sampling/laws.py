@@ -1,0 +1,96 @@
+"""Streams of times and of sizes, each drawn from its law's own keys."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from simq.encoding import Encoding
+from simq.errors import Unsupported
+from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
+from simq.model.empirical import Empirical
+from simq.model.laws import Deterministic, Discrete, Mixture
+from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
+from simq.model.scipy_law import ScipyLaw
+from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize, SizeLaw
+from simq.model.time_law import TimeLaw
+from simq.model.values import Array
+from simq.sampling.chain import Chain, Moves, Walker, choices, off_diagonal
+from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
+
+
+def time_stream(law: TimeLaw, encoding: Encoding, seed: Seed, chunk: int = CHUNK, longest: float = math.inf) -> Stream:
+    """Times in ticks, cut at `longest` time units."""
+
+    def scaled_stream(law: TimeLaw, factor: float, seed: Seed) -> Stream:
+        if isinstance(law, Mixture):
+            parts = [scaled_stream(part, factor * law.stretch, seed.child(i)) for i, part in enumerate(law.parts)]
+            choose = choices(law.probabilities, seed)
+            return Stream(lambda: take_from_each(parts, choose(chunk)))
+        draw, scale = _sampler(law, seed)
+        scale *= factor * law.stretch
+        if longest < math.inf:
+            return Stream(lambda: encoding.ticks(np.minimum(draw(chunk), longest / scale), scale))
+        return Stream(lambda: encoding.ticks(draw(chunk), scale))
+
+    return scaled_stream(law, 1.0, seed)
+
+
+def _sampler(law: TimeLaw, seed: Seed) -> tuple[Callable[[int], Array], float]:
+    """A function that draws about n times, and the factor that turns them into the base law's."""
+    random = seed.generator()
+    match law:
+        case Exponential():
+            return random.standard_exponential, 1 / (law.rate or 1.0)
+        case Erlang():
+            return lambda n: random.standard_gamma(law.stages, n), 1 / (law.rate or 1.0)
+        case Hyperexponential():
+            choose = choices(law.probabilities, seed.child(0))
+            return lambda n: random.standard_exponential(n) / law.rates[choose(n)], 1.0
+        case PhaseType():
+            walker = _restarting_walker(law.alpha, off_diagonal(law.T), law.exit_rates, seed, timed=True)
+            return lambda n: walker.signals(n)[0], 1.0
+        case Deterministic():
+            return np.ones, law.value
+        case Discrete():
+            choose = choices(law.probabilities, seed)
+            return lambda n: law.values[choose(n)], 1.0
+        case Empirical():
+            return lambda n: law.sample[random.integers(len(law.sample), size=n)], 1.0
+        case Uniform():
+            return lambda n: random.uniform(law.low, law.high, n), 1.0
+        case Gamma():
+            return lambda n: random.standard_gamma(law.shape, n), law.scale or 1.0
+        case Weibull():
+            return lambda n: random.standard_exponential(n) ** (1 / law.shape), law.scale or 1.0
+        case Lognormal():
+            return lambda n: np.exp(law.log_sd * random.standard_normal(n)), math.exp(law.mu or 0.0)
+        case Pareto():
+            return lambda n: np.exp(random.standard_exponential(n) / law.shape), law.scale or 1.0
+        case ScipyLaw():
+            return lambda n: np.asarray(law.distribution.rvs(size=n, random_state=random), dtype=float), 1.0
+    raise Unsupported(f"the simulator cannot draw from {type(law).__name__}.")
+
+
+def _restarting_walker(alpha: Array, moves: Array, exits: Array, seed: Seed, timed: bool) -> Walker:
+    """A walk that signals each time it leaves its phases, and then starts afresh."""
+    chain = Chain.of([Moves(moves), Moves(np.outer(exits, alpha), signal=0)], len(alpha) if timed else 0)
+    return Walker(chain, seed, start=int(choices(alpha, seed.child(0))(1)[0]))
+
+
+def size_stream(law: SizeLaw | None, seed: Seed) -> Stream:
+    random = seed.generator()
+    match law:
+        case None:
+            return Stream(lambda: np.ones(CHUNK, dtype=np.int64))
+        case FixedSize():
+            return Stream(lambda: np.full(CHUNK, law.value))
+        case GeometricSize():
+            return Stream(lambda: random.geometric(1 / law.given_mean, CHUNK))
+        case DiscreteSize():
+            choose = choices(law.probabilities, seed)
+            return Stream(lambda: law.values.astype(np.int64)[choose(CHUNK)])
+        case PhaseTypeSize():
+            walker = _restarting_walker(law.alpha, law.P, np.maximum(1 - law.P.sum(axis=1), 0), seed, timed=False)
+            return Stream(lambda: walker.signals(CHUNK)[2])
+    raise Unsupported(f"the simulator cannot draw from {type(law).__name__}.")

@@ -1,0 +1,106 @@
+"""All the random input of one run."""
+
+import numpy as np
+
+from simq.encoding import Encoding
+from simq.errors import Unsupported
+from simq.model.queue import Model
+from simq.model.service import ServiceProcess
+from simq.records import LONGEST, NEVER, Customers, Integers
+from simq.sampling.arrivals import arrival_stream, column_stream, matrix_batch_walker
+from simq.sampling.laws import size_stream, time_stream
+from simq.sampling.qbd import qbd_streams
+from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
+
+ARRIVALS, SERVICES, PATIENCES, GROUPS, LOTS, STATION = range(6)
+LOT_BITS = 32
+NOTHING = np.empty(0, dtype=np.int64)
+
+
+class Source:
+    """Blocks of customers, and the draws that cannot be tied to a customer in advance.
+
+    `steps` has a stream for each group size from `min_group` up, or one for a service process. An engine reads the
+    next entry as a service begins: its length and, where services have no start, how many leave at its end.
+    `lots` are uniform below 2**LOT_BITS, for service in random order.
+    """
+
+    def __init__(self, model: Model, encoding: Encoding, seed: Seed) -> None:
+        self.model = model
+        self.encoding = encoding
+        self.station_seed = seed.child(STATION)
+        self.min_group = model.group_service.min_size if model.group_service else 1
+        self.max_group = model.group_service.max_size if model.group_service else 1
+        lottery = seed.child(LOTS).generator()
+        self.lots = Stream(lambda: lottery.integers(2**LOT_BITS, size=CHUNK))
+        self._class_of_label = np.array([model.class_names.index(name) for name in encoding.class_of_label])
+        if model.qbd:
+            self._arrivals, steps = qbd_streams(model.qbd, model.capacity, encoding, seed.child(ARRIVALS))
+            self.steps = [steps]
+        else:
+            assert model.arrivals
+            self._arrivals = arrival_stream(model.arrivals, encoding, seed.child(ARRIVALS))
+            self.steps = self._step_streams(seed.child(GROUPS))
+        self._services = self._service_streams(seed.child(SERVICES))
+        self._patiences = self._patience_streams(seed.child(PATIENCES))
+
+    def customers(self, count: int) -> Customers:
+        gaps, labels = self._arrivals.take(count)
+        if gaps.max(initial=0) > LONGEST // max(count, 1) and gaps.sum(dtype=float) > LONGEST:
+            raise Unsupported("the gaps between arrivals vary too widely for the clock.")
+        several = len(self.model.class_names) > 1
+        classes = self._class_of_label.take(labels) if several else labels
+        patiences = take_from_each(self._patiences, classes) if self._patiences else NOTHING
+        return Customers(gaps, labels, take_from_each(self._services, classes), patiences)
+
+    def _service_streams(self, seed: Seed) -> list[Stream]:
+        model, encoding = self.model, self.encoding
+        if model.group_service:
+            full_groups = time_stream(model.group_service.times[-1], encoding, seed)
+            return [Stream(lambda: full_groups.take(CHUNK) // self.max_group)]
+        if not model.has_own_service_times:
+            return [Stream(lambda: np.zeros(CHUNK, dtype=np.int64))]
+        if model.trace and (own := model.trace.rows.services) is not None:
+            return [column_stream(len(own), lambda at: encoding.ticks(own[at]))]
+        laws = [model.service_of(name) for name in model.class_names]
+        return [time_stream(law, encoding, seed.child(index), self._chunk) for index, law in enumerate(laws)]
+
+    def _patience_streams(self, seed: Seed) -> list[Stream]:
+        if not self.model.has_patience:
+            return []
+        # Patience beyond the reach of the clock never runs out, so it can be cut there.
+        longest = LONGEST / 2 / self.encoding.ticks_per_unit
+        return [
+            time_stream(law, self.encoding, seed.child(index), self._chunk, longest)
+            if (law := self.model.patience_of(name))
+            else Stream(lambda: np.full(CHUNK, NEVER))
+            for index, name in enumerate(self.model.class_names)
+        ]
+
+    @property
+    def _chunk(self) -> int:
+        return max(CHUNK // len(self.model.class_names), 256)
+
+    def _step_streams(self, seed: Seed) -> list[Stream]:
+        if self.model.service_process:
+            return [self._process_steps(self.model.service_process, seed)]
+        groups = self.model.group_service
+        sizes = range(self.min_group, self.max_group + 1)
+        return [self._group_steps(size, seed.child(size)) for size in sizes] if groups else []
+
+    def _group_steps(self, size: int, seed: Seed) -> Stream:
+        assert self.model.group_service
+        chunk = max(CHUNK // size, 16)
+        times = time_stream(self.model.group_service.time(size), self.encoding, seed, chunk)
+        return Stream(lambda: np.stack([times.take(chunk), np.full(chunk, size)]))
+
+    def _process_steps(self, process: ServiceProcess, seed: Seed) -> Stream:
+        """The process is frozen while the system is empty, so in busy time it runs by itself."""
+        walker = matrix_batch_walker(process.S0, process.S1, *process.batch_matrices(), seed.child(0))
+        sizes = size_stream(process.size, seed.child(1))
+
+        def produce() -> Integers:
+            times, _, counts = walker.signals(CHUNK)
+            return np.stack([self.encoding.ticks(times), counts * sizes.take(len(counts))])
+
+        return Stream(produce)

@@ -1,0 +1,73 @@
+"""Seeds, and endless streams of whole numbers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simq.records import Integers
+from simq.sampling.loops import deal
+
+CHUNK = 16_384
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A place in a tree of independent random streams.
+
+    Each part of a model has a stream of its own, so variants of a model share random numbers wherever they can.
+    """
+
+    entropy: int
+    path: tuple[int, ...] = ()
+
+    def child(self, *keys: int) -> "Seed":
+        return Seed(self.entropy, self.path + keys)
+
+    def generator(self) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.entropy, spawn_key=self.path)))
+
+
+class Stream:
+    """Values that `produce` makes in chunks of its own size, so they do not depend on how they are taken.
+
+    If the chunks have two dimensions, the stream runs along the last.
+    """
+
+    def __init__(self, produce: Callable[[], Integers]) -> None:
+        self._produce = produce
+        self._stock: Integers | None = None
+
+    def peek(self, count: int) -> Integers:
+        chunks = [self._produce() if self._stock is None else self._stock]
+        available = chunks[0].shape[-1]
+        while available < count:
+            chunks.append(self._produce())
+            available += chunks[-1].shape[-1]
+        filled = [chunk for chunk in chunks if chunk.size] or chunks
+        self._stock = filled[0] if len(filled) == 1 else np.concatenate(filled, axis=-1)
+        return self._stock[..., :count]
+
+    def take(self, count: int) -> Integers:
+        values = self.peek(count)
+        assert self._stock is not None
+        self._stock = self._stock[..., count:]
+        return values
+
+    def take_chunk(self) -> Integers:
+        """All that is in stock, or else the next chunk that is not empty."""
+        self.peek(1)
+        assert self._stock is not None
+        return self.take(self._stock.shape[-1])
+
+
+def take_from_each(streams: Sequence[Stream], which: Integers) -> Integers:
+    """For each entry of `which`, the next value of the stream that it names."""
+    if len(streams) == 1:
+        return streams[0].take(len(which))
+    counts = np.bincount(which, minlength=len(streams))
+    stock = [stream.take(count) for stream, count in zip(streams, counts.tolist(), strict=True) if count]
+    dealt = np.empty(len(which), dtype=np.int64)
+    if stock:
+        deal(which, np.concatenate(stock), np.cumsum(counts) - counts, dealt)
+    return dealt
