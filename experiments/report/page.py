@@ -1,0 +1,71 @@
+"""HTML pages that hold all they show, and so open offline.
+
+A page's template extends `templates/base.html`, and uses the macros of `templates/parts.html`.
+"""
+
+import math
+import platform
+from base64 import b64encode
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from experiments.report.files import write_text
+from simq.version import __version__
+
+MISSING = "–"
+LIBRARIES = ("numpy", "scipy", "numba", "simpy", "matplotlib")
+
+
+def number(value: Any, digits: int = 5) -> str:
+    """A number to `digits` significant digits. Whole counts keep all theirs, and text stays as it is."""
+    if value is None or value != value:
+        return MISSING
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:.{digits}g}".replace("inf", "∞")
+
+
+def interval(low: float | None, high: float | None, resolved: bool = True) -> str:
+    """With enough digits to tell its ends apart. An interval that is not resolved stands in brackets."""
+    if low is None or high is None or math.isnan(low) or math.isnan(high):
+        return MISSING
+    digits = next((digits + 1 for digits in range(3, 10) if number(low, digits) != number(high, digits)), 5)
+    text = f"{number(low, digits)} to {number(high, digits)}"
+    return text if resolved else f"({text})"
+
+
+def _embedded(svg: str) -> str:
+    return f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"simq": __version__, "Python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("experiments.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=number, embedded=_embedded)
+    environment.globals.update(interval=interval, versions=versions)
+    return environment
+
+
+def write_page(path: Path, template: str, *, title: str, command: str, seed: int | None, **context: Any) -> None:
+    """Fill a template. `command` is the command line or the Python call that repeats the work."""
+    page = _environment().get_template(template)
+    write_text(path, page.render(title=title, command=command, seed=seed, **context))
