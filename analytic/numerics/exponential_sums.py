@@ -11,6 +11,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
+from analytic.numerics.uniformization import squared
 from simq.errors import Unsupported
 from simq.model.values import Array
 
@@ -137,14 +138,15 @@ class MatrixExponentials:
         for _ in range(1, TAYLOR_TERMS):
             powers.append(powers[-1] @ (T * self.step))
         self._powers = np.array(powers)
-        self._squares = [self._taylor(1 / _factorials(TAYLOR_TERMS))]
+        change = np.tensordot(1 / _factorials(TAYLOR_TERMS)[1:], self._powers[1:], 1)
+        self._squares, self._change = [powers[0] + change], np.diagonal(change, axis1=-2, axis2=-1)
 
     def _taylor(self, coefficients: Array) -> Array:
         return np.tensordot(coefficients, self._powers, 1)
 
     def _square(self, level: int) -> Array:
         while len(self._squares) <= level:
-            square = self._squares[-1] @ self._squares[-1]
+            square, self._change = squared(self._squares[-1], self._change)
             self._squares.append(np.where(abs(square) < 1e-150, 0, square))  # subnormal numbers are slow
         return self._squares[level]
 

@@ -82,10 +82,10 @@ class ExponentialCurve:
         if not self._steps:
             power = _small_exponential(self._T / (self._rate * 2**TAYLOR_HALVINGS))
             for _ in range(TAYLOR_HALVINGS + self._step_doublings):
-                power = _squared(*power)
+                power = squared(*power)
             self._steps.append(power)
         while len(self._steps) <= digit:
-            self._steps.append(_squared(*self._steps[-1]))
+            self._steps.append(squared(*self._steps[-1]))
         return self._steps[digit][0]
 
 
@@ -97,11 +97,15 @@ def _small_exponential(A: Array) -> tuple[Array, Array]:
     return change + np.eye(len(A)), change.diagonal().copy()
 
 
-def _squared(power: Array, change: Array) -> tuple[Array, Array]:
-    """The square, and its diagonal less 1. Kept apart from the 1, a slow rate survives beside fast ones."""
-    returns = power * power.T
-    np.fill_diagonal(returns, 0.0)
-    change = change * (2 + change) + returns.sum(axis=1)
+def squared(power: Array, change: Array) -> tuple[Array, Array]:
+    """The square of a matrix or a stack of them, and its diagonal less 1, given the same of `power` as `change`.
+
+    Kept apart from the 1, a slow rate survives many squarings beside fast ones.
+    """
+    diagonal = (..., *np.diag_indices(power.shape[-1]))
+    returns = power * power.swapaxes(-1, -2)
+    returns[diagonal] = 0.0
+    change = change * (2 + change) + returns.sum(axis=-1)
     square = power @ power
-    np.fill_diagonal(square, np.where(change > -0.5, 1 + change, square.diagonal()))
+    square[diagonal] = np.where(abs(change) < 0.5, 1 + change, square[diagonal])
     return square, change

@@ -58,7 +58,7 @@ def _sizes(batch: Batch) -> list[int]:
     for size in range(1, 3 * len(form.P) + 1):
         if form.exits[phases].any():
             sizes.append(size)
-        phases = form.P[phases].any(axis=0)
+        phases = phases @ form.P > 0
     return sizes
 
 
@@ -66,7 +66,7 @@ def _period(batches: tuple[Batch, ...], links: Array) -> int:
     """The greatest common divisor of the numbers of customers that come while the arrival phase makes a round trip."""
     sizes = [_sizes(batch) for batch in batches]
     least = np.array([found[0] for found in sizes])
-    start = int(np.argmax(chains.closed_class(links.any(axis=0))))
+    start = int(np.argmax(chains.closed_class(links.sum(axis=0) > 0)))
     customers, reached = {start: 0}, [start]
     period = math.gcd(*(size - found[0] for found in sizes for size in found))
     for phase in reached:

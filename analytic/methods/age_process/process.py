@@ -12,6 +12,7 @@ from simq.errors import NotConverged
 from simq.model.values import Array
 
 MASS_TOLERANCE = 1e-7
+MAX_ROUNDING = 1e-6
 MAX_PAPER_STEPS = 500_000
 
 NextArrival = Callable[[Array], Array]
@@ -33,8 +34,12 @@ class AgeProcess(ABC):
 
     def _check(self) -> None:
         # T has no negative entry off its diagonal, so this says that all its eigenvalues lie to the left of 0.
-        if not lu_solve(self.factors, np.ones(len(self.T))).min() > 0:
+        lifetimes = lu_solve(self.factors, np.ones(len(self.T)))
+        if not lifetimes.min() > 0:
             raise NotConverged("the age process reached a solution whose density does not decay.")
+        rounding = np.finfo(float).eps * (self.states.b * -self.T.diagonal()) @ lifetimes / self.load
+        if rounding > MAX_ROUNDING:
+            raise NotConverged("the age decays so slowly that rounding would spoil its rate.")
         # Each batch either waits or opens a busy period.
         total = self.states.b @ self.X.sum(axis=(0, 2)) + self.openings.sum()
         if not abs(total / self.states.batch_rates.sum() - 1) < MASS_TOLERANCE:

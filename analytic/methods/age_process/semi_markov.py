@@ -16,6 +16,7 @@ from analytic.methods.age_process.process import AgeProcess, NextArrival, iterat
 from analytic.methods.age_process.states import States
 from simq.errors import NotConverged, Unsupported
 from simq.model.arrival_process import Kernel
+from simq.model.laws import Discrete
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
@@ -23,6 +24,7 @@ from simq.model.values import Array
 MAX_NEWTON_STEPS = 100
 MAX_KRYLOV_STEPS = 100
 MAX_LINEAR_ORDER = 4_000
+MAX_UNBINNED_ATOMS = 200
 
 
 class _Gaps(NamedTuple):
@@ -42,17 +44,37 @@ class _Gaps(NamedTuple):
         return cls(laws, weights)
 
     def transforms(self, T: Array) -> Array:
-        """∫ exp(T x) dF(x) for each law. By way of the transpose, a border on the right comes out with all digits."""
-        return np.array([matrix_transform(law, T.T).T for law in self.laws])
+        """∫ exp(T x) dF(x) for each law."""
+        return np.array([matrix_transform(law, T) for law in self.laws])
 
-    def integrals(self, transforms: Array, M: Array) -> Array:
-        """R_J(M) for each batch J."""
-        return np.tensordot(transforms @ M, self.weights, ([0, 2], [0, 2])).swapaxes(0, 1)
+    def tail_integrals(self, T: Array, M: Array) -> Array:
+        """∫ exp(T x) M P(gap > x) dx for each law. As a border below the transpose it needs no subtraction."""
+        bordered = np.pad(np.vstack([T.T, M.T]), ((0, 0), (0, M.shape[1])))
+        return self.transforms(bordered)[:, len(T) :, : len(T)].swapaxes(1, 2)
+
+    def integrals(self, products: Array) -> Array:
+        """R_J(M) for each batch J, from ∫ exp(T x) M dF(x) for each law."""
+        return np.tensordot(products, self.weights, ([0, 2], [0, 2])).swapaxes(0, 1)
+
+    def coarse(self) -> "_Gaps":
+        """The same with long samples binned, which is close enough for the derivative in Newton's method."""
+        return _Gaps([_binned(law) for law in self.laws], self.weights)
 
     @property
     def shares(self) -> Array:
         """By law and state, the probability that the next gap has that law."""
         return self.weights.sum(axis=(1, 3))
+
+
+def _binned(law: TimeLaw) -> TimeLaw:
+    """A law of many atoms, with those that lie within a tenth of each other merged at their mean."""
+    atoms = law.atoms()
+    if atoms is None or len(atoms.values) <= MAX_UNBINNED_ATOMS:
+        return law
+    logarithms = np.log(np.maximum(atoms.values / law.mean(), 1e-15))
+    bins = np.unique(np.floor(10 * logarithms), return_inverse=True)[1]
+    masses = np.bincount(bins, atoms.probabilities)
+    return Discrete(np.bincount(bins, atoms.probabilities * atoms.values) / masses, masses)
 
 
 class _FixedPoint:
@@ -63,24 +85,20 @@ class _FixedPoint:
         self._rates = -states.S.diagonal()[:, np.newaxis]
 
     def image(self, T: Array) -> tuple[Array, Array]:
-        """The right side, and by state the probability that the busy period goes on for ever, which is 0 at the root.
+        """The right side, and by state the chance that the busy period never ends, which is 0 at the root."""
+        states, gaps = self._states, self._gaps
+        tails = gaps.tail_integrals(T, states.U)
+        lacking = 1 - np.einsum("lsi,li->s", tails, gaps.shares)
+        return states.S + states.starting(gaps.integrals(states.U + T @ tails)), lacking
 
-        That is 1 - ∫ exp(T x) U P(gap > x) dx, and a border of T gives the integral without a subtraction.
-        """
-        states, n = self._states, len(T)
-        bordered = np.pad(np.hstack([T, states.U]), ((0, states.arrival_phases), (0, 0)))
-        transforms = self._gaps.transforms(bordered)
-        ending = np.einsum("lsi,li->s", transforms[:, :n, n:], self._gaps.shares)
-        return states.S + states.starting(self._gaps.integrals(transforms[:, :n, :n], states.U)), 1 - ending
-
-    def linear_solve(self, T: Array, right_side: Array, tolerance: float) -> Array:
+    def linear_solve(self, gaps: _Gaps, T: Array, right_side: Array, tolerance: float) -> Array:
         """The E that equals `right_side` plus the derivative of the image along E."""
         states, n = self._states, len(T)
 
         def apply(scaled: Array) -> Array:
             E = self._rates * scaled.reshape(n, n)
-            derivatives = self._gaps.transforms(np.block([[T, E], [np.zeros_like(T), T]]))[:, :n, n:]
-            return ((E - states.starting(self._gaps.integrals(derivatives, states.U))) / self._rates).ravel()
+            derivatives = gaps.transforms(np.block([[T, E], [np.zeros_like(T), T]]))[:, :n, n:]
+            return ((E - states.starting(gaps.integrals(derivatives @ states.U))) / self._rates).ravel()
 
         size = abs(right_side / self._rates).max()
         if size == 0:
@@ -93,7 +111,7 @@ class _FixedPoint:
 
     def newton(self) -> Array:
         """From T = S, the iterates rise to the smallest root. Faster schemes can land on one with the eigenvalue 0."""
-        S = self._states.S
+        S, coarse = self._states.S, self._gaps.coarse()
         entry = np.maximum(-self._states.b @ S, 0.0)
         T, previous = S, math.inf
         for _ in range(MAX_NEWTON_STEPS):
@@ -101,7 +119,7 @@ class _FixedPoint:
             residual = image - T
             # The rows of the residual sum to -T lacking. In heavy traffic only that form keeps its digits.
             residual += np.outer(-T @ lacking - residual.sum(axis=1), entry / entry.sum())
-            step = self.linear_solve(T, residual, 1e-6)
+            step = self.linear_solve(coarse, T, residual, 1e-6)
             T, size = np.maximum(T + step, S), (abs(step) / self._rates).sum(axis=1).max()
             if size < 1e-14 or previous / 4 <= size < 1e-11:
                 if not abs(lacking).max() < 1e-8:
@@ -125,18 +143,18 @@ class SemiMarkovAgeProcess(AgeProcess):
         self._equation = _FixedPoint(states, self._gaps)
         T = self._equation.paper() if algorithm == "paper" else self._equation.newton()
         self._transforms = np.maximum(self._gaps.transforms(T), 0.0)
-        super().__init__(states, T, self._gaps.integrals(self._transforms, states.U))
+        super().__init__(states, T, self._gaps.integrals(self._transforms @ states.U))
 
     def next_arrival(self, skipped: Array) -> NextArrival:
         if not skipped.any():
-            return lambda M: self._gaps.integrals(self._transforms, M)
+            return lambda M: self._gaps.integrals(self._transforms @ M)
         order = self.states.U.size
         if order > MAX_LINEAR_ORDER:
             raise Unsupported(f"this count needs a system of order {order:,}, and the limit is {MAX_LINEAR_ORDER:,}")
         weights = np.tensordot(self._gaps.weights, skipped, (1, 0))
         runs = np.tensordot(self._transforms, weights, (0, 0)).transpose(0, 3, 1, 2).reshape(order, order)
         factors = lu_factor(np.eye(order) - runs)
-        return lambda M: self._gaps.integrals(self._transforms, lu_solve(factors, M.ravel()).reshape(M.shape))
+        return lambda M: self._gaps.integrals(self._transforms @ lu_solve(factors, M.ravel()).reshape(M.shape))
 
     def gap_transforms(self, s: float) -> Array:
         return np.tensordot(self._gaps.transforms(np.array([[-s]])).ravel(), self._gaps.weights, 1)
@@ -154,7 +172,7 @@ class SemiMarkovAgeProcess(AgeProcess):
     def busy_period(self) -> TimeDistribution:
         """Two moments. From each state the tail has the transform (-T)⁻¹ e, with S - s I in place of S in eq. (21)."""
         rate, identity = self.openings.sum(), np.eye(len(self.T))
-        slope = self._equation.linear_solve(self.T, identity, 1e-11)
+        slope = self._equation.linear_solve(self._gaps, self.T, identity, 1e-11)
         second = 2 * self.states.b @ slope @ lu_solve(self.factors, identity.sum(axis=1))
         return PartialTime([self.load / rate, second / rate])
 

@@ -50,7 +50,8 @@ class States:
 
     def starting(self, X: Array) -> Array:
         """The sum of X[J] (I ⊗ alpha(J)) over the batches J, which starts the service of each."""
-        return sum(block[:, self.phase] * start for block, start in zip(X, self.starts, strict=True))
+        terms = (block[:, self.phase] * start for block, start in zip(X, self.starts, strict=True))
+        return sum(terms, np.zeros((X.shape[1], len(self))))
 
     def is_named(self, name: str | None) -> Array:
         """1 for each batch of this name, or for all batches for None."""
