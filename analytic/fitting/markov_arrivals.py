@@ -99,7 +99,7 @@ def _last_step(gaps: Gaps, parameters: Array) -> Array:
     counts[:, :order] += np.outer(ends, starts) / max(starts.sum(), 1e-300)
     rates = bounded(counts / time[:, None])
     sparse = pruned(Step(log_likelihood, rates, counts))
-    return sparse if chains.closed_class(sparse.reshape(order, -1, order).any(axis=1)).all() else rates
+    return sparse if chains.closed_class(sparse.reshape(order, -1, order).sum(axis=1) > 0).all() else rates
 
 
 def _with_phase_split(parameters: Array, phase: int, random: np.random.Generator) -> Array:

@@ -39,8 +39,6 @@ ColumnName = Annotated[str, PlainValidator(_column_name)]
 class DataSource(Table):
     """Reads `file`, or `data`: a list of values, or a table of columns. Either key takes a DataFrame or an array."""
 
-    positional = ("file",)
-
     file: Text | None = None
     data: Any = None
     column: ColumnName | None = None
@@ -49,15 +47,15 @@ class DataSource(Table):
     sheet: Text | None = None
 
     def __init__(self, /, *values: Any, **given: Any) -> None:
-        if len(values) == 1 and "file" not in given:
-            values, given = (), {"file": values[0], **given}
-        sources = [source for key in ("file", "data") if (source := given.pop(key, None)) is not None]
+        sources = [
+            source for source in (*values, given.pop("file", None), given.pop("data", None)) if source is not None
+        ]
         if len(sources) != 1:
             raise ModelError("needs exactly one of the keys file, data.")
         if isinstance(sources[0], str | os.PathLike):
-            super().__init__(*values, file=os.path.abspath(sources[0]), **given)
+            super().__init__(file=os.path.abspath(sources[0]), **given)
         else:
-            super().__init__(*values, data=sources[0], **given)
+            super().__init__(data=sources[0], **given)
 
     def _read(self, read: Callable[..., T], **keys: str | None) -> T:
         """`read(source, options, **keys)`. Of data in memory, a copy of the columns that it used is kept."""

@@ -10,10 +10,10 @@ from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
 from simq.model.laws import Law
 from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
-from simq.model.table import Table, by_class, one
+from simq.model.table import Table, by_class, list_of, one
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
-from simq.model.values import Count, Text
+from simq.model.values import Count, Text, text
 
 DISCIPLINES = ("fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing")
 PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing")
@@ -32,6 +32,7 @@ class Model(Table):
     positional = ("arrivals", "service")
 
     name: Text | None = None
+    warnings: Annotated[tuple[str, ...], list_of(text)] | None = None  # why a fitted model is in doubt
     servers: Count = 1
     discipline: Annotated[str, one(_parse_discipline)] = "fcfs"
     capacity: Count | None = None

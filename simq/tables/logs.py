@@ -104,7 +104,7 @@ def _tell_values(column: Column, name: str, decimal: str | None) -> tuple[str, t
     if _STAMP_NAME.search(name):
         return "timestamps", ()
     numbers = read_numbers(column, decimal)
-    rises, falls = np.count_nonzero(np.diff(numbers) > 0), np.count_nonzero(np.diff(numbers) < 0)
+    rises, falls = int(np.sum(np.diff(numbers) > 0)), int(np.sum(np.diff(numbers) < 0))
     if _WEAK_STAMP_NAME.search(name) and rises >= max(3 * falls, 1):
         return "timestamps", ()
     if rises >= max(ROWS_TO_TELL, 20 * falls):

@@ -35,7 +35,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, key, value, g
 
 
 def test_two_columns_of_whole_numbers_may_be_one_with_decimal_commas(read):
-    with pytest.raises(simq.ModelError, match='ambiguous.*decimal = ","'):
+    with pytest.raises(simq.ModelError, match=r'ambiguous.*decimal = ","'):
         read("1,5\n2,25\n", values="gaps")
     assert read("1,5\n2,25\n", values="gaps", decimal=",").gaps.tolist() == [1.5, 2.25]
 

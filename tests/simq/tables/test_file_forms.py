@@ -117,7 +117,7 @@ def test_a_workbook_may_hold_dates(tmp_path):
 def test_a_workbook_with_two_logs_needs_the_sheet(tmp_path):
     path = save_workbook(tmp_path / "log.xlsx", old=[HEADER, ROWS[0]], new=[HEADER, *ROWS])
 
-    with pytest.raises(simq.ModelError, match='ambiguous which sheet.*sheet = "old" or "new"'):
+    with pytest.raises(simq.ModelError, match=r'ambiguous which sheet.*sheet = "old" or "new"'):
         assert_is_the_log(path)
     assert_is_the_log(path, sheet="new")
 

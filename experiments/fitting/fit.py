@@ -1,0 +1,207 @@
+"""`fit`: a model from a log."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import simq
+from analytic.fitting import fit_map, fit_mmap, fit_phase_type
+from analytic.fitting.em import FEWEST_TIMES
+from experiments.fitting import statistics
+from experiments.fitting.checks import Checks, Wait, check
+from simq.errors import ModelError, unknown
+from simq.model.arrival_process import Arrivals
+from simq.model.files import write_atomically
+from simq.model.time_law import TimeLaw
+from simq.model.values import Array
+from simq.options import RunOptions
+from simq.results import Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = {"ph": "Renewal arrivals with a phase-type gap", "map": "A MAP", "mmap": "A marked MAP"}
+PLACEHOLDER_LOAD = 0.5
+MOST_CHECKED = 500_000
+FEW_GAPS = 1000
+MANY_TIES = 0.05
+PLACEHOLDER_MARK = (
+    "# EDIT THIS SERVICE LAW. It is a placeholder: the log gave no service times.\n"
+    f"# Its mean was chosen only to give one server a load of {PLACEHOLDER_LOAD}.\n"
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Tabular):
+    """A fitted `model`, the `trace` that it came from, and the `checks` of one against the other."""
+
+    kind: str
+    model: simq.Model
+    trace: simq.Trace
+    checks: Checks
+    notes: tuple[str, ...]
+    seed: int
+
+    @property
+    def arrivals(self) -> Arrivals:
+        assert self.model.arrivals
+        return self.model.arrivals
+
+    @property
+    def order(self) -> int:
+        assert self.arrivals.phases
+        return self.arrivals.phases
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why the model should not be trusted in place of the trace. They stay with the model when it is saved."""
+        return self.model.warnings or ()
+
+    @property
+    def service_is_placeholder(self) -> bool:
+        return self.trace.rows.services is None
+
+    @property
+    def description(self) -> str:
+        return f"{KINDS[self.kind]} of order {self.order}, fitted to {len(self.trace.measured_gaps):,} gaps."
+
+    def summary(self) -> dict[str, dict[str, float]]:
+        """The rate, scv and lag-1 correlation of the gaps, in the trace and (exactly) in the fit."""
+        return {
+            side: {"rate": gaps.batch_rate(), "scv": gaps.scv(), "lag_correlation": gaps.lag_correlation()}
+            for side, gaps in (("trace", self.trace), ("fit", self.arrivals))
+        }
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [wait._asdict() for wait in self.checks.waits]
+
+    def _facts(self) -> dict[str, Any]:
+        curves = ("distribution", "autocorrelation", "burstiness")
+        return {
+            **{
+                key: getattr(self, key)
+                for key in ("kind", "order", "seed", "warnings", "notes", "service_is_placeholder")
+            },
+            "rows": len(self.trace.rows.gaps),
+            **self.summary(),
+            **{curve: [point._asdict() for point in getattr(self.checks, curve)] for curve in curves},
+            "model": self.model.to_dict(),
+        }
+
+    def _headline(self) -> str:
+        warnings = (f"Warning: {warning}" for warning in self.warnings)
+        return " ".join([self.description, *self.notes, *warnings, "Waits are in mean service times."])
+
+    def plot(self) -> "Figure":
+        from experiments.fitting.figure import fit_figure
+
+        return fit_figure(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model file. In TOML, a comment marks a service law that is only a placeholder."""
+        import tomli_w
+
+        if Path(path).suffix.lower() == ".json" or not self.service_is_placeholder:
+            self.model.save(path)
+            return
+        keys = self.model.to_dict()
+        service = tomli_w.dumps({"service": keys.pop("service")})
+        arrivals = tomli_w.dumps({"arrivals": keys.pop("arrivals")})
+        write_atomically(Path(path), f"{tomli_w.dumps(keys)}\n{PLACEHOLDER_MARK}{service}\n{arrivals}".encode())
+
+
+def _fit_arrivals(trace: simq.Trace, kind: str, order: int | None, method: str) -> Arrivals:
+    gaps, rows = trace.measured_gaps, trace.rows
+    if kind == "ph":
+        return simq.Renewal(fit_phase_type(gaps, order, method), class_=trace.class_name)
+    if kind == "map":
+        return fit_map(gaps, order).replace(class_=trace.class_name)
+    return fit_mmap(gaps, rows.classes[-len(gaps) :], rows.class_names, order)
+
+
+def _service_law(times: Array) -> TimeLaw:
+    """Phase-type, so that the solvers take it. Moments are matched, since mean waits go by them."""
+    if not times.any():
+        return simq.Deterministic(0)
+    return (
+        fit_phase_type(times, order=10, method="moments")
+        if len(times) >= FEWEST_TIMES
+        else simq.Exponential(mean=times.mean())
+    )
+
+
+def _model(trace: simq.Trace, arrivals: Arrivals) -> simq.Model:
+    rows, name = trace.rows, f"Fit to {Path(trace.file).name if trace.file else 'a log'}"
+    if rows.services is None:
+        service = simq.Exponential(mean=PLACEHOLDER_LOAD / arrivals.customer_rate())
+        return simq.Model(arrivals, service, name=f"{name}, with a placeholder for the service law")
+    laws = {
+        name: _service_law(rows.services[rows.classes == rows.class_names.index(name)])
+        for name in arrivals.named_classes()
+    }
+    model = simq.Model(arrivals, classes=laws, name=name)
+    return model.replace(servers=int(model.load / 0.8) + 1)
+
+
+def _wait_warning(waits: tuple[Wait, ...]) -> str | None:
+    if not (differing := [wait for wait in waits if wait.differs]):
+        return None
+    worst = max(differing, key=lambda wait: abs(np.log((wait.trace + 0.1) / (wait.fit + 0.1))))
+    return (
+        f"The fit's waits differ from those of the replayed trace in {len(differing)} of {len(waits)} checks. The "
+        f"{worst.label} is {worst.trace:.3g} mean service times in the replay but {worst.fit:.3g} in the fit, which "
+        f"would call for too {'few' if worst.fit < worst.trace else 'many'} servers. Size on the trace itself."
+    )
+
+
+def _warnings(gaps: Array, checks: Checks) -> list[str]:
+    warnings = [warning] if (warning := _wait_warning(checks.waits)) else []
+    if rates := statistics.drift(gaps):
+        warnings.append(
+            f"The arrival rate drifts: between tenths of the trace it runs from {rates[0]:.3g} to {rates[1]:.3g}, "
+            "which no steady-state model follows. Fit the busiest stretch alone, or size on the trace itself."
+        )
+    if len(gaps) < FEW_GAPS:
+        warnings.append(f"The trace has only {len(gaps)} gaps, too few to pin the fit down or to check it.")
+    return warnings
+
+
+def _notes(trace: simq.Trace) -> tuple[str, ...]:
+    notes, gaps = list(trace.rows.notes), trace.measured_gaps
+    if (ties := np.mean(gaps == 0)) > MANY_TIES:
+        notes.append(f"{ties:.0%} of the gaps are 0, from batches or a coarse clock. The fit takes them as very short.")
+    if len(gaps) > MOST_CHECKED:
+        notes.append(f"The fit is to all {len(gaps):,} gaps, and is checked against the last {MOST_CHECKED:,}.")
+    return tuple(notes)
+
+
+def _check_request(trace: simq.Trace, kind: str, method: str) -> None:
+    if kind not in KINDS:
+        raise ModelError(unknown("kind of fit", kind, KINDS))
+    if kind != "ph" and method != "em":
+        raise ModelError(f"a {kind} is fitted by the method 'em' only, not {method!r}.")
+    if kind == "mmap" and not trace.class_column:
+        raise ModelError("a marked MAP needs classes. Name their column with class_column (--class-column).")
+    if kind != "mmap" and trace.class_column:
+        raise ModelError(f"a {kind} fit has no classes. Fit an mmap, or leave out class_column (--class-column).")
+
+
+def fit(
+    data: Any, kind: str = "map", *, order: int | None = None, method: str = "em", seed: int = 0, **keys: Any
+) -> Fit:
+    """Fit renewal arrivals with a phase-type gap (`"ph"`), a `"map"` or an `"mmap"` to a log, and check the result.
+
+    `data` is a file, a DataFrame, an array or a `simq.Trace`, and `keys` are those of a trace, such as `column`.
+    The fit depends on the data alone; `seed` is for the traces that are drawn to check it.
+    """
+    trace = (data.replace(**keys) if keys else data) if isinstance(data, simq.Trace) else simq.Trace(data, **keys)
+    _check_request(trace, kind, method)
+    seed = RunOptions.of(seed=seed).seed
+    model = _model(trace, _fit_arrivals(trace, kind, order, method))
+    gaps, services = trace.measured_gaps[-MOST_CHECKED:], trace.rows.services
+    checks = check(model, gaps, None if services is None else services[-len(gaps) :] / services.mean(), seed)
+    warnings = _warnings(trace.measured_gaps, checks)
+    return Fit(kind, model.replace(warnings=warnings or None), trace, checks, _notes(trace), seed)

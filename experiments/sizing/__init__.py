@@ -1,0 +1,1 @@
+"""The fewest servers that meet a target."""
