@@ -27,8 +27,13 @@ class MatrixExponential(TimeDistribution):
         return _PlusPhaseType(self, alpha, S)
 
     @cached_property
+    def _row_sizes(self) -> Array:
+        return abs(self.T).max(axis=1)
+
+    @cached_property
     def _factors(self) -> tuple[Array, Array]:
-        return lu_factor(-self.T)
+        """Of -T with rows of one size, or pivoting would let the fast rows swamp the slow ones."""
+        return lu_factor(-self.T / self._row_sizes[:, np.newaxis])
 
     @cached_property
     def _tail_curve(self) -> ExponentialCurve:
@@ -41,7 +46,7 @@ class MatrixExponential(TimeDistribution):
     def _moment(self, k: int) -> float:
         column = self.c
         for order in range(1, k + 1):
-            column = order * lu_solve(self._factors, column)
+            column = order * lu_solve(self._factors, column / self._row_sizes)
         return float(self.b @ column)
 
     def _tail(self, x: Array) -> Array:
