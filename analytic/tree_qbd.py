@@ -1,6 +1,5 @@
 """Quasi-birth-and-death processes with a tree structure: Section 2 of He (2000)."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.numerics.qbd import has_radius_below_one, spectral_radius
+from analytic.numerics.rates import occupation_times
 from analytic.numerics.tree_equations import accelerated_returns, published_returns
 from simq.errors import ModelError, NotConverged, unknown
 from simq.model import chains, values
@@ -92,15 +92,14 @@ class TreeQbd:
     @cached_property
     def _returns(self) -> Array:
         """Σ A0(k) G(k) = Σ R(k) A2(k): leaving for a child, and coming back."""
-        solver: Callable[[Array, Array, Array], Array] = ALGORITHMS[self._algorithm]
         try:
-            return solver(self._A0, self._A1, self._A2)
+            return ALGORITHMS[self._algorithm](self._A0, self._A1, self._A2)
         except np.linalg.LinAlgError:
             raise NotConverged("some phases of the tree QBD never lead back to the parent node.") from None
 
     @cached_property
     def _occupation(self) -> Array:
-        return np.maximum(np.linalg.inv(-(self._A1 + self._returns)), 0)
+        return occupation_times(self._A1 + self._returns)
 
     @property
     def U(self) -> Array:
@@ -181,8 +180,6 @@ def _blocks(key: str, given: Any, shape: tuple[int | None, ...], free_diagonal: 
     _check_shape(key, array, shape)
     for *child, row, column in np.argwhere(array < 0).tolist():
         if not (free_diagonal and row == column):
-            entry = array[(*child, row, column)]
-            raise ModelError(
-                f"row {row + 1}, column {column + 1} is {entry:g}, but must not be negative.", (key, *child)
-            )
+            where = f"row {row + 1}, column {column + 1}"
+            raise ModelError(f"{where} is {array[(*child, row, column)]:g}, but must not be negative.", (key, *child))
     return array

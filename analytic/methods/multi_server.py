@@ -16,6 +16,7 @@ from analytic.methods.marked_queue.counts import COUNT_WAITING
 from analytic.methods.marked_queue.method import MarkedQueueMethod
 from analytic.methods.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
 from analytic.numerics.qbd import spectral_radius
+from analytic.numerics.rates import occupation_times
 from analytic.numerics.riccati import solve_riccati
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
@@ -58,7 +59,7 @@ class AgeSteady(Steady):
         if phases * order > MAX_LINE_ORDER:
             raise Unsupported(f"this count would take {phases * order:,} states, and the limit is {MAX_LINE_ORDER:,}")
         together = kron(D0, np.eye(order)) + kron(self.blocks.identity, self.T)
-        occupation = np.maximum(np.linalg.inv(-together), 0)
+        occupation = occupation_times(together)
         places = np.arange(phases * order).reshape(phases, phases, -1).transpose(1, 0, 2).reshape(phases, order)
         return Line(kron(self.blocks.identity, self.entry[None]) @ occupation, occupation, places)
 

@@ -13,11 +13,14 @@ MEMORY = 8
 EXACT = 5e-16
 NEARLY_EXACT = 1e-13  # below this, a residual that has stopped falling is rounding
 PATIENCE = 3
+MAX_ANDERSON_STEPS = 300
 MAX_NEWTON_STEPS = 80
 KRYLOV_ENTRIES = 2e7
 
 
-def anderson(step: Callable[[Array, Array], Array], start: Array, project: Map, steps: int) -> tuple[Array, Array]:
+def anderson(
+    step: Callable[[Array, Array], Array], start: Array, project: Map, wanted: float = EXACT
+) -> tuple[Array, Array]:
     """Anderson's acceleration of a stack of independent problems. Gives the best points, and which have converged.
 
     `step(X, which)` maps the problems numbered `which`. Extrapolation may head for another fixed point than plain
@@ -28,7 +31,7 @@ def anderson(step: Callable[[Array, Array], Array], start: Array, project: Map, 
     which, X = np.arange(count), start
     image_steps, residual_steps = np.zeros((2, count, MEMORY, start[0].size), dtype=start.dtype)
     last_image = last_residual = start.reshape(count, -1)
-    for iteration in range(steps):
+    for iteration in range(MAX_ANDERSON_STEPS):
         image = step(X, which).reshape(len(which), -1)
         residual = image - X.reshape(image.shape)
         size = abs(residual).max(axis=1)
@@ -38,23 +41,24 @@ def anderson(step: Callable[[Array, Array], Array], start: Array, project: Map, 
         if iteration:
             change = residual - last_residual
             norms = np.linalg.norm(change, axis=1, keepdims=True) + 1e-300
-            residual_steps[:, iteration % MEMORY] = change / norms
-            image_steps[:, iteration % MEMORY] = (image - last_image) / norms
-        going = least[which] > np.where(stalled[which] < PATIENCE, EXACT, NEARLY_EXACT)
+            residual_steps[:, (iteration - 1) % MEMORY] = change / norms
+            image_steps[:, (iteration - 1) % MEMORY] = (image - last_image) / norms
+        going = least[which] > np.where(stalled[which] < PATIENCE, wanted, NEARLY_EXACT)
         if not going.any():
             break
         if not going.all():
             which, image, residual = which[going], image[going], residual[going]
             image_steps, residual_steps = image_steps[going], residual_steps[going]
         last_image, last_residual = image, residual
-        X = project((image - _correction(image_steps, residual_steps, residual)).reshape(-1, *shape))
+        correction = _correction(image_steps[:, :iteration], residual_steps[:, :iteration], residual)
+        X = project((image - correction).reshape(-1, *shape))
     return best, least <= NEARLY_EXACT
 
 
 def _correction(image_steps: Array, residual_steps: Array, residual: Array) -> Array:
     """The mix of past steps that best cancels the residual. The ridge allows for steps that are nearly parallel."""
     adjoint = residual_steps.conj()
-    gram = adjoint @ residual_steps.transpose(0, 2, 1) + 1e-13 * np.eye(MEMORY)
+    gram = adjoint @ residual_steps.transpose(0, 2, 1) + 1e-13 * np.eye(adjoint.shape[1])
     weights = np.linalg.solve(gram, adjoint @ residual[:, :, None])
     return (weights.transpose(0, 2, 1) @ image_steps)[:, 0]
 
@@ -80,14 +84,17 @@ def newton(linearize: Callable[[Array], tuple[Array, Map]], start: Array) -> Arr
 
     From 0 it rises to the smallest fixed point of a power series with non-negative coefficients.
     """
-    X, last_size = start, np.inf
+    X, best, least = start, start, np.inf
     for _ in range(MAX_NEWTON_STEPS):
         image, derivative = linearize(X)
         size = abs(image - X).max()
-        if size <= EXACT or last_size / 2 < size <= NEARLY_EXACT:
-            return image
-        X, last_size = X + linear_fixed_point(derivative, image - X, 1e-9)[0], size
-    raise NotConverged(f"Newton's method leaves a residual of {last_size:.1e} after {MAX_NEWTON_STEPS} steps.")
+        has_stalled = size > least / 2
+        if size < least:
+            best, least = image, size
+        if least <= (NEARLY_EXACT if has_stalled else EXACT):
+            return best
+        X = X + linear_fixed_point(derivative, image - X, 1e-9)[0]
+    raise NotConverged(f"Newton's method leaves a residual of {least:.1e} after {MAX_NEWTON_STEPS} steps.")
 
 
 def stochastic(X: Array) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 
 from analytic.numerics.fixed_point import Map, anderson, newton, stochastic
 from analytic.numerics.qbd import has_radius_below_one
+from analytic.numerics.rates import occupation_times, solve_rates
 from simq.errors import NotConverged
 from simq.model.chains import balanced
 from simq.model.values import Array
 
-ACCELERATED_STEPS = 300
 MAX_PLAIN_STEPS = 1_000_000
 MAX_PLAIN_WORK = 1e12  # steps times children times the cube of the order
 PLAIN_ERROR = 1e-13
@@ -30,17 +30,17 @@ def accelerated_returns(A0: Array, A1: Array, A2: Array) -> Array:
 
     def step(G: Array, _: Array) -> Array:
         U = [balanced(local, down.sum(axis=1)) for local, down in zip(A1 + returns(G[0]), A2, strict=True)]
-        return stochastic(np.linalg.solve(-np.array(U), A2))[None]
+        return stochastic(solve_rates(-np.array(U), A2))[None]
 
     def linearize(G: Array) -> tuple[Array, Map]:
-        occupation = np.linalg.inv(-A1 - returns(G))
+        occupation = occupation_times(A1 + returns(G))
         image = occupation @ A2
         return image, lambda change: occupation @ returns(change) @ image
 
     if A2.any(axis=(1, 2)).all():
         start = stochastic(np.broadcast_to(A2.any(axis=1, keepdims=True), A2.shape).astype(float))
-        (G,), (converged,) = anderson(step, start[None], stochastic, ACCELERATED_STEPS)
-        if converged and has_radius_below_one((A0 @ np.linalg.inv(-A1 - returns(G))).sum(axis=0)):
+        (G,), (converged,) = anderson(step, start[None], stochastic)
+        if converged and has_radius_below_one((A0 @ occupation_times(A1 + returns(G))).sum(axis=0)):
             return returns(G)
     return returns(np.maximum(newton(linearize, np.zeros_like(A2)), 0))
 

@@ -88,9 +88,7 @@ def size_refusal(arrival_phases: int, laws: Sequence[TimeLaw], servers: int) -> 
         return _too_many(f"{order:,}")
     entries = arrival_phases**2 * sum(server_states(phases, busy) ** 2 for busy in range(servers))
     if entries > MAX_BOUNDARY_ENTRIES:
-        return (
-            f"its states with a free server take {entries:,} entries, and the limit is {MAX_BOUNDARY_ENTRIES:,}"
-        )
+        return f"its states with a free server take {entries:,} entries, and the limit is {MAX_BOUNDARY_ENTRIES:,}"
     return None
 
 

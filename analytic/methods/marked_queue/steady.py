@@ -8,6 +8,7 @@ import numpy as np
 from analytic.methods.marked_queue.blocks import Blocks, kron, on_arrival_phase
 from analytic.numerics.level_chain import stationary_levels
 from analytic.numerics.qbd import solve_qbd, spectral_radius
+from analytic.numerics.rates import occupation_times, solve_rates
 from simq.errors import NotConverged
 from simq.model.chains import balanced
 from simq.model.values import Array
@@ -99,7 +100,7 @@ class TreeSteady(Steady):
     """π(k1 ... kn) = π(0) R(k1) ... R(kn) with R(k) = A0(k) (-U)⁻¹: Theorem 3.2 of He (2000)."""
 
     def __init__(self, blocks: Blocks, levels: list[Array], U: Array) -> None:
-        self._occupation = np.maximum(np.linalg.inv(-U), 0)
+        self._occupation = occupation_times(U)
         self._R = on_arrival_phase(blocks.stream.D1, self._occupation)
         entry = levels[-1] @ blocks.C
         full = np.linalg.solve(np.eye(len(U)) - self._R.T, entry @ self._occupation)
@@ -135,4 +136,4 @@ def ordinary_passage(blocks: Blocks) -> Array:
     D1 = blocks.stream.D1
     start = np.add.reduce([D.sum() / D1.sum() * P for D, P in zip(blocks.arrivals_of, blocks.starts, strict=True)])
     U = solve_qbd(blocks.B @ kron(blocks.identity, start), blocks.A1, blocks.joining(D1)).U
-    return np.maximum(np.linalg.solve(-U, blocks.B), 0)
+    return np.maximum(solve_rates(-U, blocks.B), 0)

@@ -29,7 +29,9 @@ class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):
         return (LabelledServers if self.algorithm == "paper" else CountedServers)(laws, self.model.servers)
 
     def _passage_of(self, blocks: Blocks) -> Passage:
-        return self._passages.setdefault(blocks, Passage(blocks))
+        if blocks not in self._passages:
+            self._passages[blocks] = Passage(blocks)
+        return self._passages[blocks]
 
     def _solve(self, blocks: Blocks) -> TreeSteady:
         if self.algorithm == "paper":

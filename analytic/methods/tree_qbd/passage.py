@@ -7,21 +7,25 @@ marked by s,
 """
 
 import math
+from collections import deque
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from analytic.methods.marked_queue.blocks import Blocks, on_arrival_phase
 from analytic.methods.marked_queue.steady import censored, ordinary_passage, returns
 from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, stochastic
+from analytic.numerics.rates import occupation_times, solve_rates
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
 
-ACCELERATED_STEPS = 300
 MAX_TRANSFORM_ORDER = 500
-STACK_ENTRIES = 50_000  # matrices are solved together, up to this many entries
+STACKED_ORDER = 32  # up to this order, all points s are solved for at once
+PREDICTORS = 10  # above it, each starts from a polynomial through this many before it
+TRANSFORM_RESIDUAL = 4e-15
 MOMENT_RESIDUAL = 1e-10
+STIFF = 100.0  # moves that may come before the next arrival or completion
 
 
 class Passage:
@@ -29,8 +33,10 @@ class Passage:
 
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
+        self._A0 = blocks.joining(blocks.stream.D1)
         self._series: list[Array] = []
-        self._known: dict[complex, Array] = {}
+        self._moments: dict[int, Array] = {}
+        self._transforms: dict[complex, Array] = {}
 
     @cached_property
     def H(self) -> Array:
@@ -40,34 +46,47 @@ class Passage:
             return ordinary_passage(blocks)
 
         def step(H: Array, _: Array) -> Array:
-            return stochastic(np.linalg.solve(-censored(blocks, H[0]), blocks.B))[None]
+            return stochastic(solve_rates(-censored(blocks, H[0]), blocks.B))[None]
 
-        (H,), (converged,) = anderson(step, stochastic(np.ones_like(blocks.B))[None], stochastic, ACCELERATED_STEPS)
+        (H,), (converged,) = anderson(step, stochastic(np.ones_like(blocks.B))[None], stochastic)
         return H if converged else stochastic(self._from_zero(np.zeros(1)))
 
-    def _local(self, X: Array) -> Array:
-        """A1 X for a matrix or a stack, from differences of rows, so that quick moves to and fro cancel exactly."""
-        source, target, rates, leaving = self._moves
-        changes = rates[:, None] * (X[..., target, :] - X[..., source, :])
-        return np.add.reduceat(changes, np.flatnonzero(np.diff(source, prepend=-1)), axis=-2) - leaving[:, None] * X
+    @cached_property
+    def _is_stiff(self) -> bool:
+        A1 = self.blocks.A1
+        return bool(np.linalg.solve(A1, A1.diagonal()).max() > STIFF)
 
     @cached_property
     def _moves(self) -> tuple[Array, Array, Array, Array]:
         source, target = np.nonzero(self.blocks.A1)
-        return source, target, self.blocks.A1[source, target], self.blocks.B.sum(axis=1) + self._joining.sum(axis=1)
+        return source, target, self.blocks.A1[source, target], self.blocks.B.sum(axis=1) + self._A0.sum(axis=1)
 
-    def _step(self, H: Array, s: Array) -> tuple[Array, Array]:
-        """The next H(s), and -U(s). As a correction to H, it is as accurate as its residual, however stiff U is."""
-        coming_back = returns(self.blocks, H)
-        minus_U = s * np.eye(len(self.blocks.A1)) - self.blocks.A1 - coming_back
-        return H + np.linalg.solve(minus_U, self.blocks.B + self._local(H) + coming_back @ H - s * H), minus_U
+    def _solve(self, others: Array, right_side: Array, guess: Array) -> Array:
+        """X with -(A1 + others) X = right_side, for one matrix or a stack.
+
+        Quick moves to and fro make a plain solve noisy, which an inversion would magnify. Then only a correction
+        to `guess` is solved for, with A1 applied to differences of its rows, where those moves cancel exactly.
+        """
+        if not self._is_stiff:
+            return solve_rates(-self.blocks.A1 - others, right_side)
+        source, target, rates, leaving = self._moves
+        changes = rates[:, None] * (guess[..., target, :] - guess[..., source, :])
+        local = np.add.reduceat(changes, np.flatnonzero(np.diff(source, prepend=-1)), axis=-2)
+        residual = right_side + local - leaving[:, None] * guess + others @ guess
+        return guess + solve_rates(-self.blocks.A1 - others, residual)
+
+    def _beside_A1(self, H: Array, s: Array) -> Array:
+        """U(s) - A1."""
+        others, diagonal = returns(self.blocks, H), np.arange(len(self._A0))
+        others[..., diagonal, diagonal] -= s
+        return others
 
     def _from_zero(self, s: Array) -> Array:
         """H(s) by Newton's method: slower than extrapolation, but not put off by slow modes."""
 
         def linearize(H: Array) -> tuple[Array, Map]:
-            image, minus_U = self._step(H, s)
-            occupation = np.linalg.inv(minus_U)
+            others = self._beside_A1(H, s)
+            image, occupation = self._solve(others, self.blocks.B, H), np.linalg.inv(-self.blocks.A1 - others)
             return image, lambda change: occupation @ returns(self.blocks, change) @ image
 
         H = newton(linearize, np.zeros(self.blocks.B.shape, dtype=s.dtype))
@@ -76,20 +95,15 @@ class Passage:
         return H
 
     @cached_property
-    def _joining(self) -> Array:
-        return self.blocks.joining(self.blocks.stream.D1)
-
-    @cached_property
     def _U(self) -> Array:
         return censored(self.blocks, self.H)
 
-    @cached_property
-    def _row_sum_factors(self) -> tuple[Array, Array]:
-        return lu_factor(-self._U - self._joining)
-
     def moments(self, r: int) -> Array:
         """E[time^r], by the phase in which the passage starts."""
-        return math.factorial(r) * lu_solve(self._row_sum_factors, self._known_terms(r).sum(axis=1))
+        if r not in self._moments:
+            known = self._known_terms(r).sum(axis=1, keepdims=True)
+            self._moments[r] = math.factorial(r) * solve_rates(-self._U - self._A0, known)[:, 0]
+        return self._moments[r]
 
     def _known_terms(self, r: int) -> Array:
         """With H(s) = Σ M_r (-s)^r, the right side of  -U M_r - Σ A0(k) M_r P(k) H = M_(r-1) + products of lower M."""
@@ -100,7 +114,7 @@ class Passage:
 
     def _coefficient(self, r: int) -> Array:
         """M_r. Its row sums are known, which takes out the one mode that is slow at high load."""
-        known, occupation = self._known_terms(r), np.linalg.inv(-self._U)
+        known, occupation = self._known_terms(r), occupation_times(self._U)
         shift = self.H.mean(axis=0)
         rising = on_arrival_phase(self.blocks.stream.D1, self.moments(r)[:, None] / math.factorial(r))
         M, residual = linear_fixed_point(
@@ -121,31 +135,44 @@ class Passage:
 
     def transforms(self, s: Array) -> tuple[Array, Array]:
         """Those of the passage's tail and density, (e - H(s) e) / s and H(s) e, with a row for each s. Re s > 0."""
-        if (order := len(self.blocks.A1)) > MAX_TRANSFORM_ORDER:
+        if (order := len(self._A0)) > MAX_TRANSFORM_ORDER:
             raise Unsupported(
-                f"it has {order:,} states with all servers busy, and above {MAX_TRANSFORM_ORDER} a time has only moments"
+                f"it has {order:,} states with all servers busy; above {MAX_TRANSFORM_ORDER}, a time has only moments"
             )
-        missing = np.array([point for point in s.tolist() if point not in self._known], dtype=complex)
-        stack = max(STACK_ENTRIES // order**2, 1)
-        for first in range(0, len(missing), stack):
-            points = missing[first : first + stack]
-            self._known.update(zip(points.tolist(), self._transforms(points), strict=True))
-        rows = np.array([self._known[point] for point in s.tolist()])
+        missing = np.array([point for point in s.tolist() if point not in self._transforms], dtype=complex)
+        for points, H in self._along(missing) if len(missing) else ():
+            # Solving (-U(s) - A0) tail = e spares the subtraction from e, which would cancel at small s.
+            others, ones = self._beside_A1(H, points[:, None]) + self._A0, np.ones((order, 1))
+            tails = solve_rates(-self.blocks.A1 - others, ones)
+            if self._is_stiff:
+                tails = self._solve(others, ones, tails)
+            self._transforms.update(zip(points.tolist(), np.stack([tails[..., 0], H.sum(axis=2)], 1), strict=True))
+        rows = np.array([self._transforms[point] for point in s.tolist()])
         return rows[:, 0], rows[:, 1]
 
-    def _transforms(self, s: Array) -> Array:
+    def _along(self, s: Array) -> Iterator[tuple[Array, Array]]:
+        """Stacks of the points s, which follow each other closely on a line, and of H(s)."""
+        if len(self._A0) <= STACKED_ORDER:
+            yield s, self._at(s, np.zeros((len(s), *self.blocks.B.shape), dtype=complex))
+            return
+        before: deque[Array] = deque(maxlen=PREDICTORS)
+        for index in range(len(s)):
+            nodes = np.log(s[index - len(before) : index] / s[index])
+            weights = [np.prod(np.delete(nodes, i) / (np.delete(nodes, i) - node)) for i, node in enumerate(nodes)]
+            guess = sum(map(np.multiply, weights, before), np.zeros((1, *self.blocks.B.shape), dtype=complex))
+            before.append(self._at(s[[index]], _into_unit_ball(guess)))
+            yield s[[index]], before[-1]
+
+    def _at(self, s: Array, guess: Array) -> Array:
         """The step maps the matrices of norm at most 1 strictly into themselves, so H(s) is the only solution there."""
-        s = s[:, None, None]
-        start = np.zeros((len(s), *self.blocks.B.shape), dtype=complex)
-        H, converged = anderson(lambda H, which: self._step(H, s[which])[0], start, _into_unit_ball, ACCELERATED_STEPS)
+
+        def step(H: Array, which: Array) -> Array:
+            return self._solve(self._beside_A1(H, s[which, None]), self.blocks.B, H)
+
+        H, converged = anderson(step, guess, _into_unit_ball, TRANSFORM_RESIDUAL)
         for index in np.flatnonzero(~converged):
-            H[index] = self._from_zero(s[index])
-        # The tail solves (-U(s) - A0) tail = e, which spares the subtraction from e that would cancel at small s.
-        others = returns(self.blocks, H) + self._joining - s * np.eye(len(self.blocks.A1))
-        tails = np.zeros((*H.shape[:2], 1), dtype=complex)
-        for _ in range(2):
-            tails += np.linalg.solve(-self.blocks.A1 - others, 1 + self._local(tails) + others @ tails)
-        return np.stack([tails[..., 0], H.sum(axis=2)], axis=1)
+            H[index] = self._from_zero(s[[index]])
+        return H
 
 
 def _into_unit_ball(H: Array) -> Array:
