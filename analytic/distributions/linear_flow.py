@@ -1,5 +1,6 @@
 """Matrix-exponential times whose matrix is too large to write down."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -14,9 +15,12 @@ from simq.errors import Unsupported
 from simq.model.values import Array
 
 MAX_EXPLICIT = 2500  # the largest matrix that is written down when asked for
-CHEAP_EXPLICIT = 900  # the largest that is written down to reach long times
+CHEAP_EXPLICIT = 400  # the largest that is written down to reach long times
 MAX_JUMPS = 4000
-INVERSION_TOLERANCE = 1e-10
+WANTED_ERROR, ALLOWED_ERROR = 1e-10, 1e-7
+DENSITY_SLACK = 100
+FAR_TAIL = 1e-6
+INVERSE_ITERATIONS = 12
 
 
 class LinearFlow(TimeDistribution):
@@ -24,13 +28,14 @@ class LinearFlow(TimeDistribution):
 
     The state x is an array of any shape. M has the signs of a generator, and no diagonal entry below -`rate`.
     Moments come from its inverse, and tails from uniformization. Times that would take too many jumps use the
-    matrix of M if it is small, and else the transform, which has an absolute error of about 1e-10.
+    matrix of M if it is small, and else the transform, to about 1e-10. Far tails keep their relative accuracy.
     """
 
     def __init__(self, start: Array, weights: Array, rate: float) -> None:
         self._start, self._weights, self._rate = start, weights, float(rate)
         self._moments, self._moment_state = [1.0], start
         self._masses, self._jump_state = [self._mass(start)], start
+        self._inverses: dict[tuple[bool, float], SmoothInverse] = {}
 
     @abstractmethod
     def _derivative(self, state: Array) -> Array:
@@ -85,8 +90,8 @@ class LinearFlow(TimeDistribution):
             return float(chances @ (-self._rate * np.diff(masses) if density else masses[:-1]))
         if size <= CHEAP_EXPLICIT:
             return self.explicit.pdf(t) if density else self.explicit.sf(t)
-        tail, pdf = self._inverses
-        return pdf(t, 100 * INVERSION_TOLERANCE / t) if density else tail(t, INVERSION_TOLERANCE)
+        value = self._inverted(t, density, 0.0)
+        return value if value * (t if density else 1) > FAR_TAIL else self._inverted(t, density, self._decay_bound)
 
     def _after_jumps(self, count: int) -> Array:
         """The mass that is left after 0, 1, ... jumps of the uniformized chain."""
@@ -96,12 +101,28 @@ class LinearFlow(TimeDistribution):
         return np.array(self._masses[:count])
 
     @cached_property
-    def _inverses(self) -> tuple[SmoothInverse, SmoothInverse]:
-        def of_tail(points: Array) -> Array:
-            return np.array([self._mass(self._resolvent(s)(self._start)) for s in points])
+    def _decay_bound(self) -> float:
+        """A rate at which the tail falls at least: the bound of Collatz and Wielandt, after some inverse iterations."""
+        state = earlier = np.ones_like(self._start)
+        for _ in range(INVERSE_ITERATIONS):
+            earlier = state / state.max()
+            state = self._integral(earlier)
+        return max(float((earlier / state).min()), 0.0)
 
-        scale, ripples = self._scale(), self._ripples()
-        return (
-            SmoothInverse(of_tail, scale, ripples),
-            SmoothInverse(lambda points: self._masses[0] - points * of_tail(points), scale, ripples),
-        )
+    def _inverted(self, t: float, density: bool, tilt: float) -> float:
+        """This inverts exp(`tilt` t) times the function, so the error falls as exp(-`tilt` t)."""
+        if not (weight := math.exp(-tilt * t)):
+            return 0.0
+
+        def transform(points: Array) -> Array:
+            of_tail = np.array([self._mass(self._resolvent(s)(self._start)) for s in points - tilt])
+            return self._masses[0] - (points - tilt) * of_tail if density else of_tail
+
+        if (density, tilt) not in self._inverses:
+            self._inverses[density, tilt] = SmoothInverse(transform, self._scale(), self._ripples())
+        size = DENSITY_SLACK / t if density else 1.0
+        if tilt:
+            size = max(size, transform(np.array([1 / t]))[0] / t)
+        # The transform itself loses a digit for each power of ten in the mean number of jumps.
+        tolerance = min(max(1e-15 * self._rate * self.mean(), WANTED_ERROR), ALLOWED_ERROR)
+        return weight * self._inverses[density, tilt](t, tolerance * size)

@@ -44,16 +44,16 @@ def significant(matrix: Array) -> chains.Mask:
     return matrix > NOISE * abs(matrix).max(axis=-1, keepdims=True)
 
 
-def boundary_law(Q: Array) -> Array:
-    """The stationary vector of a queue's chain watched only at its boundary.
+def boundary_law(moves: Array) -> Array:
+    """The stationary vector of a queue's chain watched only at its boundary, from its non-negative `moves`.
 
     Irreducible arrivals and services do not make it unique: if both alternate between two phases, they stay in step
     or out of step for ever.
     """
-    links = significant(Q - np.diag(Q.diagonal()))
+    links = significant(moves)
     if not chains.reachable(links.T, chains.closed_class(links)).all():
         raise Unsupported("its steady state depends on the phase that it starts in")
-    return chains.stationary(Q)
+    return chains.stationary(moves)
 
 
 def idle_period(empty: Array, moves: Array) -> TimeDistribution:

@@ -7,6 +7,8 @@ import numpy as np
 
 from simq.model.values import Array
 
+SMALL_INVERSE = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
@@ -70,6 +72,17 @@ def kronecker_sum(A: Array, B: Array) -> Array:
 def dominant_inverse(matrix: Array) -> Array:
     """The inverse of a matrix whose diagonal dominates its rows, such as I - P or minus a generator that loses mass.
 
-    Its transpose factors with no pivoting, which keeps the signs and the zeros of the inverse exact.
+    It needs no pivoting, which keeps the signs and the zeros of the inverse exact, and lets a large one be taken by
+    halves, in fast matrix products.
     """
-    return np.linalg.inv(matrix.T).T
+    if len(matrix) <= SMALL_INVERSE:
+        return np.linalg.inv(matrix.T).T  # LAPACK swaps no rows of the transpose
+    first, second = slice(len(matrix) // 2), slice(len(matrix) // 2, None)
+    pivot = dominant_inverse(matrix[first, first])
+    right, left = pivot @ -matrix[first, second], -matrix[second, first] @ pivot
+    inverse = np.empty(matrix.shape, dtype=pivot.dtype)
+    inverse[second, second] = dominant_inverse(matrix[second, second] + matrix[second, first] @ right)
+    inverse[first, second] = right @ inverse[second, second]
+    inverse[second, first] = inverse[second, second] @ left
+    inverse[first, first] = pivot + right @ inverse[second, first]
+    return inverse

@@ -82,12 +82,12 @@ class Blocks:
     @cached_property
     def between_services(self) -> Array:
         """The generator of the phase until the next service, eq. (51)."""
-        return self.L + self.F @ self.arrivals.outcome.dense()
+        return self.L + self.F.dense() @ self.arrivals.outcome
 
     @cached_property
     def while_busy(self) -> Array:
         """The generator of the phase while the system never empties."""
-        return self.between_services + self.B @ self.services.outcome.dense()
+        return self.between_services + self.B.dense() @ self.services.outcome
 
     @cached_property
     def local_drifts(self) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from analytic.distributions.base import AnyDistribution, TimeDistribution
+from analytic.distributions.partial import PartialTime
 from analytic.methods.base import Method, not_given
 from analytic.methods.batch_qbd import counts, passage, times
 from analytic.methods.batch_qbd.age import AgeProcess
@@ -14,7 +15,6 @@ from analytic.methods.one_stream import busy_period, check_little, idle_period, 
 from simq.errors import ModelError, Unsupported, unknown
 from simq.measures import Variable
 from simq.model.queue import Model
-from simq.model.values import Array
 
 
 def _shortest(state: SteadyState) -> TimeDistribution:
@@ -47,7 +47,7 @@ def _as_published(state: SteadyState) -> TimeDistribution:
 
 
 class Algorithm(NamedTuple):
-    passage: Callable[[Blocks], Array]
+    passage: Callable[[Blocks], passage.Passage]
     sojourn_time: Callable[[SteadyState], TimeDistribution]
 
 
@@ -72,7 +72,7 @@ def steady_state(model: Model, algorithm: str = "doubling") -> SteadyState:
     if reason := refusal(model):
         raise Unsupported(f"batch-qbd does not cover this model: {reason}.")
     blocks = blocks_of(model)
-    return SteadyState(blocks, ALGORITHMS[algorithm].passage(blocks))
+    return SteadyState(blocks, *ALGORITHMS[algorithm].passage(blocks))
 
 
 class BatchQbdMethod(Method):
@@ -105,8 +105,10 @@ class BatchQbdMethod(Method):
                 return counts.in_queue(self._state, plain.epoch)
             case "in_service":
                 return counts.in_service(self._state, plain.epoch)
+            case "sojourn_time" if not plain.of_batches:
+                return self._sojourn_time()
             case "sojourn_time" | "waiting_time":
-                return self._time(plain.quantity == "waiting_time", plain.of_batches)
+                return self._other_time(plain.quantity == "waiting_time", plain.of_batches)
             case "service_time" if not plain.of_batches:
                 return times.service_time(self._state)
             case "idle_period":
@@ -115,11 +117,17 @@ class BatchQbdMethod(Method):
                 return busy_period(self._state.busy_probability, float(self._state.busy_starts.sum()))
         raise not_given(variable)
 
-    def _time(self, waiting: bool, of_batches: bool) -> TimeDistribution:
+    def _sojourn_time(self) -> TimeDistribution:
         state = self._state
-        if not (waiting or of_batches):
-            sojourn_time = ALGORITHMS[self.algorithm].sojourn_time(state)
-            return check_little(sojourn_time, state.arrival_rate, state.mean_in_system)
+        rate, count = state.arrival_rate, state.mean_in_system
+
+        def whole() -> TimeDistribution:
+            return check_little(ALGORITHMS[self.algorithm].sojourn_time(state), rate, count)
+
+        return PartialTime([count / rate], whole) if self.algorithm == "doubling" else whole()
+
+    def _other_time(self, waiting: bool, of_batches: bool) -> TimeDistribution:
+        state = self._state
         if state.blocks.processes:
             return times.independent_time(state, times.age_generator(state), waiting, of_batches)
         return times.GeneralSojourn(state, of_batches)

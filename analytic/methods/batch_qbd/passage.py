@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.methods.batch_qbd.blocks import Blocks
-from analytic.numerics.qbd import censored_local, solve_qbd
+from analytic.numerics.qbd import solve_qbd
+from analytic.numerics.reduction import returns_from_above
 from analytic.numerics.stein import Stein
 from analytic.numerics.structured import dominant_inverse
 from simq.errors import NotConverged
@@ -19,6 +20,13 @@ from simq.model.values import Array
 MAX_QUADRATIC_STEPS = 64
 MAX_LINEAR_STEPS = 200_000
 LINEAR_TOLERANCE = 1e-14
+
+
+class Passage(NamedTuple):
+    """Ψ, and V if the algorithm has it at full accuracy."""
+
+    Psi: Array
+    V: Array | None = None
 
 
 class Coefficients(NamedTuple):
@@ -55,7 +63,7 @@ def _too_slow(name: str, steps: int) -> NotConverged:
     return NotConverged(f"{name} did not converge in {steps:,} steps.")
 
 
-def doubling(blocks: Blocks) -> Array:
+def doubling(blocks: Blocks) -> Passage:
     """Doubling at order N on Ψ = Za1 + Za2 (I - Ψ Zs1)⁻¹ Ψ Zs2, which is eq. (34). It is not in the paper."""
     if blocks.arrivals.are_absent and blocks.services.are_absent:
         return _without_batches(blocks)
@@ -67,13 +75,13 @@ def doubling(blocks: Blocks) -> Array:
         P = P + U @ falls
         U = U @ rises
         if _norm(U) < 1e-16:  # what the rows of P lack of 1
-            return P
+            return Passage(P)
         DG = D @ G
         G, D = G + DG @ rises, D @ D + DG @ falls
     raise _too_slow("doubling", MAX_QUADRATIC_STEPS)
 
 
-def _without_batches(blocks: Blocks) -> Array:
+def _without_batches(blocks: Blocks) -> Passage:
     """Here Ψ is G of a plain QBD, and doubling is cyclic reduction, which takes half the products.
 
     The first reduction is done here, where it can use the Kronecker form of F and B.
@@ -81,13 +89,13 @@ def _without_batches(blocks: Blocks) -> Array:
     F, B = blocks.F, blocks.B
     waits = _until_event(blocks)
     rises, falls = waits @ F, waits @ B
-    down, up, from_below = B @ falls, F @ rises, B @ rises
-    local = balanced(blocks.L + F @ falls + from_below, down.sum(axis=1) + up.sum(axis=1))
-    U = balanced(np.maximum(censored_local(down, local, up) - from_below, 0.0), B.row_sums())
-    return dominant_inverse(-U) @ B
+    local = blocks.L + F @ falls
+    U = local + returns_from_above(B @ falls, local + B @ rises, F @ rises)
+    V = dominant_inverse(-balanced(U, B.row_sums()))
+    return Passage(V @ B, V)
 
 
-def functional_iteration(blocks: Blocks) -> Array:
+def functional_iteration(blocks: Blocks) -> Passage:
     """Algorithm 1."""
     waits, arrivals, services = _until_event(blocks), blocks.arrivals, blocks.services
     XA, YA, XS = arrivals.X.dense(), arrivals.Y.dense(), services.X.dense()
@@ -98,11 +106,11 @@ def functional_iteration(blocks: Blocks) -> Array:
         V = (H @ services.Y + YA) @ waits
         R, previous = XA + V @ blocks.F, R
         if _norm(R - previous) < LINEAR_TOLERANCE * _norm(R):
-            return V @ blocks.B + H @ XS
+            return Passage(V @ blocks.B + H @ XS)
     raise _too_slow("Algorithm 1", MAX_LINEAR_STEPS)
 
 
-def newton_iteration(blocks: Blocks) -> Array:
+def newton_iteration(blocks: Blocks) -> Passage:
     """Algorithm 2, eqs. (34) and (35)."""
     Za1, Za2, Zs1, Zs2 = Coefficients.of(blocks)
     H = np.zeros_like(Za1)
@@ -112,11 +120,11 @@ def newton_iteration(blocks: Blocks) -> Array:
         residual = T1 @ T2 - H
         H = H + Stein(T1, Zs2 @ T3).solve(residual @ T3)
         if _norm(residual) < 1e-14 * _norm(H):
-            return H @ Zs2 + Za1
+            return Passage(H @ Zs2 + Za1)
     raise _too_slow("Algorithm 2", MAX_QUADRATIC_STEPS)
 
 
-def expanded_qbd(blocks: Blocks) -> Array:
+def expanded_qbd(blocks: Blocks) -> Passage:
     """Algorithm 3: the QBD (36) of order 3N, in which the customers of a batch come and go one at a time."""
     N, arrivals, services = blocks.order, blocks.arrivals, blocks.services
     O, I = np.zeros((N, N)), np.eye(N)
@@ -124,4 +132,4 @@ def expanded_qbd(blocks: Blocks) -> Array:
     local = np.block([[blocks.L, O, O], [arrivals.Y.dense(), -I, O], [services.Y.dense(), O, -I]])
     down = np.block([[O, O, blocks.B.dense()], [O, O, O], [O, O, services.X.dense()]])
     V, _, H = np.hsplit(dominant_inverse(-solve_qbd(down, local, up).U)[N : 2 * N], 3)  # (41)
-    return V @ blocks.B + H @ services.X
+    return Passage(V @ blocks.B + H @ services.X)

@@ -8,6 +8,7 @@ from scipy.linalg import lu_factor, lu_solve
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.blocks import Blocks
 from analytic.methods.one_stream import boundary_law
+from analytic.numerics.reduction import probes
 from analytic.numerics.structured import dominant_inverse
 from simq.errors import NotConverged
 from simq.model import chains
@@ -23,13 +24,13 @@ class SteadyState:
     `R` (the paper's R̂), `V` and `H` solve eqs. (9) to (11). `empty` is π_0 of (23), and `arrival_rate` is λ of (25).
     """
 
-    def __init__(self, blocks: Blocks, Psi: Array) -> None:
+    def __init__(self, blocks: Blocks, Psi: Array, V: Array | None = None) -> None:
         self.blocks = blocks
         self._Psi = _stochastic(Psi)
-        self.V = self._solve_for_V()
+        self.V = self._solve_for_V() if V is None else V
         self.R = blocks.arrivals.X.dense() + self.V @ blocks.F
         self._factors = lu_factor(np.eye(blocks.order) - self.R)
-        empty = boundary_law(blocks.L0 + blocks.F @ self._Psi @ blocks.services.outcome)  # (23)
+        empty = boundary_law(np.maximum(blocks.L0, 0.0) + blocks.F @ self._Psi @ blocks.services.outcome)  # (23)
         arrivals = lu_solve(self._factors, empty @ blocks.F, trans=1)
         busy = float(arrivals @ self.V.sum(axis=1))
         self.empty = empty / (1 + busy)
@@ -49,11 +50,13 @@ class SteadyState:
         return arrivals.Y @ visits if arrivals.are_single else (arrivals.Y.dense() + arrivals.X @ back) @ visits
 
     def _check_residual(self) -> None:
-        """Eq. (11), on two irregular columns: that costs no product of matrices."""
-        B, XS, Psi = self.blocks.B, self.blocks.services.X, self._Psi
-        probes = np.sin(np.outer(np.arange(1, self.blocks.order + 1) ** 2, [1.0, 2.0]))
-        residual = abs(self.V @ (B @ probes) + self.R @ (Psi @ (XS @ probes)) - Psi @ probes).max()
-        if not residual < RESIDUAL * max(self.R.sum(axis=1).max(), 1.0):
+        """Eq. (10), and eq. (11) without its common factor R."""
+        blocks, V, R, Psi = self.blocks, self.V, self.R, self._Psi
+        columns, scale = probes(blocks.order), max(R.sum(axis=1).max(), 1.0)
+        balance = V @ (blocks.L @ columns) + R @ (Psi @ (blocks.services.Y @ columns)) + blocks.arrivals.Y @ columns
+        passage = V @ (blocks.B @ columns) + R @ (Psi @ (blocks.services.X @ columns)) - Psi @ columns
+        residual = max(abs(balance).max() / (V @ -blocks.L.diagonal() + 1).max(), abs(passage).max() / scale)
+        if not residual < RESIDUAL:
             raise NotConverged(f"R, V and H leave a residual of {residual:.2g}.")
 
     def _check_drift(self) -> None:
@@ -63,11 +66,11 @@ class SteadyState:
         """
         blocks = self.blocks
         up, down = blocks.local_drifts
-        bordered = blocks.while_busy.copy()
-        scale = abs(blocks.L.diagonal()).max()
-        bordered[:, 0] = scale
-        offsets = np.linalg.solve(bordered, down - up)
-        fall, offsets[0] = scale * offsets[0], 0.0
+        rates = -blocks.L.diagonal()
+        bordered = blocks.while_busy / rates[:, None]
+        bordered[:, -1] = 1 / rates  # the last offset is 0, so its column serves for the rate of fall
+        offsets = np.linalg.solve(bordered, (down - up) / rates)
+        fall, offsets[-1] = offsets[-1], 0.0
         spare_slots = self._last_slots @ (blocks.services.X @ blocks.services.visits.row_sums())
         rise = spare_slots + self.empty @ (up + blocks.L0 @ offsets + blocks.F @ (blocks.arrivals.outcome @ offsets))
         rounding = 1e-14 * (self.empty @ abs(blocks.L0) @ abs(offsets))

@@ -70,11 +70,9 @@ def independent_time(state: SteadyState, T: Array, waiting: bool, of_batches: bo
     A wait needs one service less. A batch's first customer comes by V F, and its last is followed by Y_A.
     """
     blocks = state.blocks
-    share = blocks.arrivals.Y.row_sums() if of_batches else np.ones(blocks.order)
+    closing = share = blocks.arrivals.Y.row_sums() if of_batches else np.ones(blocks.order)
     if waiting:
         closing = state.V @ blocks.F.row_sums() if of_batches else state.R.sum(axis=1)
-    else:
-        closing = share
     # With (I - R)⁻¹ moved from η to the right, the three factors scale to a phase-type form.
     start = state.busy_starts / (state.arrival_rate * state.arrival_phases @ share)
     return MatrixExponential(start, T, state.summed(closing))

@@ -1,4 +1,4 @@
-"""One server that takes customers in groups, with MAP arrivals and a phase-type law for each size (Chakravarthy 2022)."""
+"""Service in groups, with MAP arrivals and a phase-type law for each size of group (Chakravarthy 2022)."""
 
 from analytic.methods.group_service.method import GroupServiceMethod
 

@@ -48,7 +48,8 @@ class Blocks:
 
     def __init__(self, model: Model) -> None:
         groups = _groups(model)
-        assert groups and model.arrivals
+        assert groups
+        assert model.arrivals
         arrivals = model.arrivals.marked_map()
         self.D0, self.D1, self.arrival_phases = arrivals.D0, arrivals.D1, arrivals.stationary
         self.arrival_rate = float(self.arrival_phases @ self.D1.sum(axis=1))

@@ -35,7 +35,9 @@ def _assembled(blocks: Blocks, Rb: Array, corner: Callable[[Array, Array], Array
 def newton(blocks: Blocks) -> Array:
     """Newton's method for eq. (18), and then the corrected (19), each for an unknown with only m columns.
 
-    With K = -(β_b ⊗ I)(S_b ⊕ D_0)⁻¹ and s_j = S_j⁰ ⊗ I, R̂_j = E K, where E - Σ_k R_j^(b-k) E K R_b^k s_b = R_j^(b+1) s_j.
+    With K = -(β_b ⊗ I)(S_b ⊕ D_0)⁻¹ and s_j = S_j⁰ ⊗ I, R̂_j is E K, where
+
+        E - Σ_k R_j^(b-k) E K R_b^k s_b = R_j^(b+1) s_j.
     """
     Rb, K = _full_groups(blocks), blocks.first_waits[-1]
     returns = K @ powers_times(Rb, blocks.C0[blocks.phases[-1]], blocks.b)
@@ -78,9 +80,11 @@ def substitution(blocks: Blocks) -> Array:
     for _ in range(MAX_SUBSTITUTIONS):
         Rb, previous = first + np.linalg.matrix_power(Rb, blocks.b + 1) @ exits @ K, Rb
         if abs(Rb - previous).max() <= 1e-15 * Rb.max():
-            returns = powers_times(Rb, exits, blocks.b)[::-1] @ K
-            return _assembled(blocks, Rb, lambda Rj, right: solve_power_sum(Rj, returns, right @ K))
-    raise NotConverged(f"substitution did not find the rate matrix in {MAX_SUBSTITUTIONS:,} steps.")
+            break
+    else:
+        raise NotConverged(f"substitution did not find the rate matrix in {MAX_SUBSTITUTIONS:,} steps.")
+    returns = powers_times(Rb, exits, blocks.b)[::-1] @ K
+    return _assembled(blocks, Rb, lambda Rj, right: solve_power_sum(Rj, returns, right @ K))
 
 
 def merged_levels(blocks: Blocks) -> Array:
