@@ -28,6 +28,7 @@ from simq.options import RunOptions
 from simq.progress import Report, progress_bar
 from simq.results import Interrupted
 from simq.run import shortfalls, summary
+from simq.spread.checkpoint import claim
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
@@ -67,7 +68,8 @@ def compare(
     else:
         rows = [(measure, exact.if_sound(measure)) for measure in default_rows(model, exact, run)]
         rows = [row for row in rows if _belongs_in_defaults(*row, model, exact)]
-    return _Trial(model, rows, run, asked, stand_in, exact.refusal).hold()
+    claim(run, "compare", [model], asked)
+    return _Trial(model, rows, run, asked, stand_in, exact).hold()
 
 
 def _belongs_in_defaults(measure: Measure, reference: Reference, model: Model, exact: Exact) -> bool:
@@ -97,9 +99,9 @@ class _Trial:
         options: RunOptions,
         asked: Sequence[Measure],
         against: Model | None,
-        refusal: str | None,
+        exact: Exact,
     ) -> None:
-        self._rows, self._asked, self._against, self._refusal = rows, asked, against, refusal
+        self._rows, self._asked, self._against, self._exact = rows, asked, against, exact
         self._judged = [
             index for index, (measure, reference) in enumerate(rows)
             if reference.value is not None and not exact_only(measure, model)
@@ -185,16 +187,20 @@ class _Trial:
             checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
         overall, explanation = self._overall(look, rows, checks, interrupted)
         simulation = summary(self._job, look, ["Interrupted: these are the results so far."] if interrupted else [])
-        return Comparison(overall, explanation, rows, tuple(checks), simulation, self._against, self._job.options)
+        return Comparison(
+            overall, explanation, rows, tuple(checks), simulation, self._against, self._job.options,
+            [reference for _, reference in self._rows], self._asked, self._exact.method,
+        )  # fmt: skip
 
     def _overall(self, look: Look, rows: Sequence[Row], checks: list[Row], interrupted: bool) -> tuple[str, str]:
         judged = [rows[index] for index in self._judged] or checks
         if self._wrong:
             return DISAGREE, f"Two independent runs differ from the expected value in {_named(judged, self._wrong)}."
         if not self._judged:
+            why = self._exact.refusal or rows[0].reason
             held = sum(row.verdict == "consistent" for row in checks)
             laws = f"This is only a consistency check: {held} of {len(checks)} laws hold. " if checks else ""
-            return INCONCLUSIVE, f"{laws}There is no exact value to compare with: {self._refusal or rows[0].reason}"
+            return INCONCLUSIVE, f"{laws}There is no exact value to compare with: {why}"
         if look.unsettled:
             return INCONCLUSIVE, f"Nothing can be said yet: {look.unsettled}."
         if open_rows := {*self._far(look), *self._flagged}:

@@ -1,7 +1,7 @@
 """The result of `compare`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +52,9 @@ class Comparison(Tabular):
     simulation: Simulation
     against: Model | None
     _options: RunOptions
+    _references: Sequence[Reference]  # one for each row
+    _asked: Sequence[Measure]
+    _method: str | None
     _command: str | None = None  # the command line that repeats it, if one made it
 
     @property
@@ -73,14 +76,20 @@ class Comparison(Tabular):
                 return row
         raise KeyError(f"it was not compared: {unknown('measure', measure, self.simulation)}")
 
-    def plot(self) -> "dict[str, Figure]":
-        """Matplotlib figures by name, to restyle and save."""
+    def plot(self) -> "Figure":
+        """The main panels in one matplotlib figure."""
+        from experiments.report.comparison_plots import overview
+
+        return overview(self)
+
+    def figures(self) -> "dict[str, Figure]":
+        """Every figure of the report by name, to restyle and save."""
         from experiments.report.comparison_plots import comparison_figures
 
         return comparison_figures(self)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the table as CSV and JSON, and a self-contained HTML page."""
+        """Write a self-contained HTML page, the table as CSV and JSON, the model and the figures."""
         from experiments.report.comparison_page import save_comparison
 
         save_comparison(self, folder)

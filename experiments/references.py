@@ -28,7 +28,7 @@ class Exact:
     """Exact values. `refusal` says why there are none at all."""
 
     def __init__(self, model: Model, method: str | None = None, refusal: str | None = None) -> None:
-        self.refusal = refusal
+        self.method, self.refusal = method, refusal
         try:
             self._solution = None if refusal else solve(model, method)
         except Unsupported as error:

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
@@ -96,7 +96,7 @@ def label(axes: Axes, *, title: str | None = None, x: str | None = None, y: str 
         axes.set_ylabel(plain(y), fontsize=TEXT_SIZE)
 
 
-def legend(owner: Axes | Figure, entries: dict[str, Any], **options: Any) -> None:
+def legend(owner: Axes | FigureBase, entries: dict[str, Any], **options: Any) -> None:
     """A legend of names and their artists. A tuple of artists is drawn as one."""
     # The names go in afterwards, since matplotlib drops those that start with an underscore.
     options = {"frameon": False, "fontsize": SMALL_SIZE, **options}
@@ -124,7 +124,7 @@ def _power_of_ten(value: float, _position: int | None = None) -> str:
 
 
 def to_svg(figure: Figure) -> str:
-    """Text stays text, so a browser can show scripts for which matplotlib has no font. Equal figures give equal files."""
+    """Text stays text, so a browser can show scripts for which matplotlib has no font."""
     drawing = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "simq"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
