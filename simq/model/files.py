@@ -30,15 +30,18 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
+    write_atomically(Path(path), model_text(model, Path(path)).encode())
+
+
+def model_text(model: Model, path: Path) -> str:
+    """The content of a model file at `path`."""
     import tomli_w
 
-    path = Path(path)
     keys = _with_files(model.to_dict(), lambda file: Path(os.path.relpath(file, path.parent)).as_posix())
     try:
-        text = json.dumps(keys, ensure_ascii=False) + "\n" if path.suffix.lower() == ".json" else tomli_w.dumps(keys)
+        return json.dumps(keys, ensure_ascii=False) + "\n" if path.suffix.lower() == ".json" else tomli_w.dumps(keys)
     except TypeError:
         raise ModelError("the model holds a distribution of your own making, which a file cannot name.") from None
-    write_atomically(path, text.encode())
 
 
 def write_atomically(path: Path, content: bytes) -> None:
