@@ -87,6 +87,11 @@ def plain(text: object) -> str:
     return _CONTROL.sub("?", str(text)).replace("$", r"\$")
 
 
+def shortened(text: str, most: int = 36) -> str:
+    """With its middle left out, if it is too long for a label."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2) + 1 :]}"
+
+
 def label(axes: Axes, *, title: str | None = None, x: str | None = None, y: str | None = None) -> None:
     if title is not None:
         axes.set_title(plain(title), fontsize=TEXT_SIZE + 1, loc="left")

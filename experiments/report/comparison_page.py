@@ -1,0 +1,39 @@
+"""The report of a comparison: one page, and beside it the table, the inputs and the figures as files."""
+
+import os
+from pathlib import Path
+
+from experiments.comparison import Comparison
+from experiments.report.comparison_plots import comparison_figures
+from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
+from experiments.report.files import write_csv, write_figures, write_json
+from experiments.report.model_summary import model_facts, model_tables
+from experiments.report.page import write_page
+from experiments.report.repeating import save_inputs
+from simq.estimation.look import LARGEST_LAG_CORRELATION
+
+
+def save_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> None:
+    folder, run = Path(folder), comparison.simulation
+    write_csv(folder / "results.csv", comparison._rows())
+    write_json(folder / "results.json", comparison.to_dict())
+    call = save_inputs(comparison, folder)
+    singles, laws = sort_rows(comparison)
+    write_page(
+        folder / "index.html",
+        "comparison.html",
+        title=comparison.model.name or "Comparison with simulation",
+        command=comparison._command or call,
+        seed=run.seed,
+        call=call,
+        comparison=comparison,
+        run=run,
+        source=source_word(comparison),
+        singles=[comparison.rows[index] for index in singles],
+        laws=laws,
+        drawings=write_figures(folder / "figures", comparison_figures(comparison)),
+        largest_lag=LARGEST_LAG_CORRELATION,
+        model_facts=model_facts,
+        model_tables=model_tables,
+        worst_verdict=worst_verdict,
+    )

@@ -1,0 +1,88 @@
+"""The figures of a comparison."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from matplotlib.figure import Figure, FigureBase
+
+from experiments.comparison import Comparison, Row
+from experiments.report import law_plots, number_plots, run_plots
+from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, source_word, worst_verdict
+from experiments.report.law_plots import Words
+from experiments.report.style import TEXT_SIZE, blank_figure, plain, shortened
+from experiments.verdict import RELATIVE, Check
+
+WIDTH, HEIGHT = 4.8, 3.4  # of a panel, in inches
+OVERVIEW_PANELS = 6
+
+
+class Panel(NamedTuple):
+    draw: Callable[[FigureBase], None]
+    height: float = HEIGHT
+    verdict: str | None = None
+    is_detail: bool = False  # the first to be left out of an overview
+
+
+def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
+    figures = {}
+    for name, panel in _panels(comparison).items():
+        figures[name] = blank_figure(WIDTH, panel.height)
+        panel.draw(figures[name])
+    return figures
+
+
+def overview(comparison: Comparison) -> Figure:
+    """The panels that say most, under the verdict."""
+    panels = list(_panels(comparison).values())
+    ranked = sorted(panels, key=lambda panel: (min(SEVERITY.index(panel.verdict), 2), panel.is_detail))
+    chosen = [panel for panel in panels if panel in ranked[:OVERVIEW_PANELS]]
+    heights = [max(panel.height for panel in chosen[first : first + 2]) for first in range(0, len(chosen), 2)]
+    figure = blank_figure(2 * WIDTH, sum(heights) + 0.3)
+    parts = figure.subfigures(len(heights), 2, squeeze=False, height_ratios=heights, wspace=0.03)
+    for panel, part in zip(chosen, parts.flat, strict=False):
+        panel.draw(part)
+    name = shortened(comparison.model.name or "Verdict", 80)
+    figure.suptitle(plain(f"{name}: {comparison.verdict}"), fontsize=TEXT_SIZE + 3)
+    return figure
+
+
+def _panels(comparison: Comparison) -> dict[str, Panel]:
+    run = comparison.simulation
+    words = Words(source_word(comparison), f"{100 * run.confidence:g}% interval")
+    singles, laws = sort_rows(comparison)
+    panels = {}
+    if judged := [(comparison.rows[i], _tolerance(comparison, i)) for i in singles if comparison.rows[i].verdict]:
+        panels["deviations"] = _deviations(judged, "Single numbers", words)
+    if comparison.checks:
+        panels["checks"] = _deviations([(row, RELATIVE) for row in comparison.checks], "Consistency checks", words)
+    panels |= {law.name: _law(law, words) for law in laws}
+    panels["warm-up"] = Panel(partial(run_plots.draw_warm_up, run=run), is_detail=True)
+    if not comparison.model.trace:  # which has no steady state to converge to
+        exact = comparison["in_system.mean"].exact if "in_system.mean" in run else None
+        panels["convergence"] = Panel(
+            partial(run_plots.draw_convergence, run=run, exact=exact, words=words), is_detail=True
+        )
+    return panels
+
+
+def _tolerance(comparison: Comparison, index: int) -> float:
+    check = Check.of(comparison._measures[index], comparison._references[index], time_scale=0.0)
+    return math.nan if check.only_flags else check.tolerance + check.rounding
+
+
+def _deviations(judged: list[tuple[Row, float]], title: str, words: Words) -> Panel:
+    draw = partial(number_plots.draw_deviations, judged=judged, title=title, words=words)
+    return Panel(draw, number_plots.deviations_height(len(judged)), worst_verdict(row for row, _ in judged))
+
+
+def _law(law: Law, words: Words) -> Panel:
+    variable, height = law.variable, HEIGHT
+    if len(variable.subject) == 2:
+        draw = law_plots.draw_heat_map
+    elif variable.is_joint or not (variable.is_count or variable.is_time):
+        draw, height = law_plots.draw_bars, max(HEIGHT, 0.7 + 0.17 * min(len(law.rows), law_plots.MOST_BARS))
+    else:
+        draw = law_plots.draw_curve
+    return Panel(partial(draw, law=law, words=words), height, worst_verdict(law.rows), len(variable.subject) == 1)

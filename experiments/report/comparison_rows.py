@@ -1,0 +1,92 @@
+"""The rows of a comparison, sorted into distributions and single numbers."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from experiments.comparison import Comparison, Row
+from experiments.verdict import AGREE, DISAGREE, INCONCLUSIVE
+from simq.measures import Variable
+from simq.model.values import Array
+
+FEWEST_POINTS = 3  # of a distribution; fewer count as single numbers
+SEVERITY = (DISAGREE, INCONCLUSIVE, None, AGREE, "consistent")
+
+
+@dataclass(frozen=True)
+class Law:
+    """Rows along one distribution, each with the measure's arguments as its place."""
+
+    variable: Variable
+    statistic: str  # "cdf", "sf" or "pmf"
+    places: list[tuple[Any, ...]]
+    rows: list[Row]
+
+    @property
+    def name(self) -> str:
+        return f"{self.variable}.{self.statistic}"
+
+
+@dataclass(frozen=True)
+class Points:
+    """Rows as columns. A value that is missing or infinite is NaN."""
+
+    exact: Array
+    estimate: Array
+    low: Array
+    high: Array
+    resolved: np.ndarray
+    wrong: np.ndarray
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Points":
+        table = np.array([(row.exact, row.estimate, row.low, row.high) for row in rows], dtype=float)
+        exact, estimate, low, high = np.where(np.isfinite(table), table, np.nan).T
+        resolved, wrong = np.array([(row.resolved, row.verdict == DISAGREE) for row in rows]).T
+        return cls(exact, estimate, low, high, resolved, wrong)
+
+    @property
+    def has_exact(self) -> bool:
+        return not np.isnan(self.exact).all()
+
+    def complement(self) -> "Points":
+        """The tail probabilities, from a distribution function."""
+        return Points(1 - self.exact, 1 - self.estimate, 1 - self.high, 1 - self.low, self.resolved, self.wrong)
+
+    def residuals(self) -> Array:
+        """Estimate minus exact value, over the interval's half on that side: from -1 to 1 where it covers the value."""
+        gap = self.estimate - self.exact
+        half = np.where(gap > 0, self.estimate - self.low, self.high - self.estimate)
+        return np.divide(gap, half, out=np.where(gap == 0, 0.0, math.nan), where=half > 0)
+
+
+def sort_rows(comparison: Comparison) -> tuple[list[int], list[Law]]:
+    """The indices of the single numbers, and the distributions."""
+    measures, groups = comparison._measures, defaultdict(list)
+    for index, measure in enumerate(measures):
+        if measure.statistic in ("cdf", "sf", "pmf"):
+            groups[measure.variable, measure.statistic].append(index)
+    laws, singles = [], set(range(len(measures)))
+    for (variable, statistic), indices in groups.items():
+        places, rows = [measures[index].arguments for index in indices], [comparison.rows[index] for index in indices]
+        if len(set(places)) >= FEWEST_POINTS:
+            laws.append(Law(variable, statistic, places, rows))
+            singles -= set(indices)
+    return sorted(singles), laws
+
+
+def worst_verdict(rows: Iterable[Row]) -> str | None:
+    """Of the rows that have one."""
+    return min((row.verdict for row in rows if row.verdict), key=SEVERITY.index, default=None)
+
+
+def source_word(comparison: Comparison) -> str:
+    """What to call the values that the simulation is held against."""
+    claimed = {row.method == "claim" for row in comparison.rows if row.exact is not None}
+    if True in claimed:
+        return "expected" if False in claimed else "claimed"
+    return "other model" if comparison.against else "exact"

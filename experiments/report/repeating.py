@@ -1,0 +1,54 @@
+"""What it takes to repeat a comparison: its inputs as files, and the Python call that reads them."""
+
+from itertools import count
+from pathlib import Path
+
+from experiments.comparison import Comparison
+from experiments.report.files import write_csv, write_text
+from simq.errors import ModelError
+from simq.model.files import model_text
+from simq.model.queue import Model
+from simq.options import RunOptions
+
+MARK = "# Written with a simq report, and replaced by the next one in this folder.\n"
+CLAIMS_FILE = "checked-claims.csv"
+# The other options do not change the numbers.
+OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications")
+
+
+def save_inputs(comparison: Comparison, folder: Path) -> str:
+    """Returns the call that repeats the comparison in that folder."""
+    arguments = [_save_model(comparison.model, folder, "model")]
+    if comparison._asked:
+        arguments.append(repr([measure.text for measure in comparison._asked]))
+    if comparison.against:
+        arguments.append(f"against={_save_model(comparison.against, folder, 'against')}")
+    claims = [
+        {"measure": row.measure, "value": reference.value, "tolerance": reference.tolerance}
+        for row, reference in zip(comparison.rows, comparison._references, strict=True)
+        if reference.method == "claim"
+    ]
+    if claims:
+        write_csv(folder / CLAIMS_FILE, claims)
+        arguments.append(f"claims={CLAIMS_FILE!r}")
+    if comparison._method:
+        arguments.append(f"method={comparison._method!r}")
+    options, defaults = comparison._options, RunOptions()
+    arguments += [
+        f"{key}={getattr(options, key)!r}" for key in OPTIONS if getattr(options, key) != getattr(defaults, key)
+    ]
+    if options.station:
+        arguments.append(f"station={options.station.__name__}")
+    return f"experiments.compare({', '.join(arguments)}, seed={options.seed})"
+
+
+def _save_model(model: Model, folder: Path, stem: str) -> str:
+    """Returns the argument that stands for the model. A model file of the user's own is never written over."""
+    paths = (folder / (f"{stem}-{copy}.toml" if copy > 1 else f"{stem}.toml") for copy in count(1))
+    path = next(path for path in paths if not path.exists() or path.read_bytes().startswith(MARK.encode()))
+    try:
+        text = model_text(model, path)
+    except ModelError:  # it holds a law that no file can name
+        return stem
+    write_text(path, MARK + text)
+    return repr(path.name)
