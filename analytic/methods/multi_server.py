@@ -13,9 +13,9 @@ from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.mixture import mixture
 from analytic.methods.marked_queue.blocks import Blocks, Mark, kron
 from analytic.methods.marked_queue.counts import COUNT_WAITING
+from analytic.methods.marked_queue.decay import fcfs_decay_rate
 from analytic.methods.marked_queue.method import MarkedQueueMethod
 from analytic.methods.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
-from analytic.numerics.qbd import spectral_radius
 from analytic.numerics.rates import occupation_times
 from analytic.numerics.riccati import solve_riccati
 from simq.errors import NotConverged, Unsupported
@@ -64,9 +64,7 @@ class AgeSteady(Steady):
         return Line(kron(self.blocks.identity, self.entry[None]) @ occupation, occupation, places)
 
     def decay_rate(self) -> float:
-        """The chance of one more arrival within an age that has the slowest decay of T."""
-        stream, slowest = self.blocks.stream, np.linalg.eigvals(self.T).real.max()
-        return spectral_radius(np.linalg.solve(-stream.D0 - slowest * self.blocks.identity, stream.D1))
+        return fcfs_decay_rate(self.blocks)
 
 
 class MultiServerMethod(MarkedQueueMethod[AgeSteady]):

@@ -98,4 +98,23 @@ def has_radius_below_one(R: Array) -> bool:
 
 
 def spectral_radius(R: Array) -> float:
-    return float(abs(np.linalg.eigvals(R)).max())
+    """For a non-negative matrix, the limit of |R^n|^(1/n) by repeated squaring.
+
+    That subtracts nothing, whereas an eigenvalue routine loses most digits of a nearly defective matrix.
+    """
+    if np.iscomplexobj(R) or R.min() < 0:
+        return float(abs(np.linalg.eigvals(R)).max())
+    logarithm, power = 0.0, R
+    for squarings in range(MAX_REDUCTIONS):
+        while not (sums := power.sum(axis=1)).all():
+            power = power[np.ix_(sums > 0, sums > 0)]
+        if not len(power):
+            return 0.0
+        # The radius of a power lies between its least and its largest row sum.
+        logarithm += np.log(sums.max()) / 2**squarings
+        if np.log(sums.max()) - np.log(sums.min()) <= 1e-15 * 2**squarings:
+            break
+        # A similar matrix whose rows are more alike, so that no entry that matters underflows.
+        scaled = power / sums[:, None] * (sums / sums.max())
+        power = scaled @ scaled
+    return float(np.exp(logarithm))

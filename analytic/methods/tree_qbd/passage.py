@@ -23,6 +23,7 @@ from simq.model.values import Array
 MAX_TRANSFORM_ORDER = 500
 STACKED_ORDER = 32  # up to this order, all points s are solved for at once
 PREDICTORS = 10  # above it, each starts from a polynomial through this many before it
+POLISHING_STEPS = 20
 TRANSFORM_RESIDUAL = 4e-15
 MOMENT_RESIDUAL = 1e-10
 STIFF = 100.0  # moves that may come before the next arrival or completion
@@ -45,11 +46,19 @@ class Passage:
         if blocks.is_ordinary:
             return ordinary_passage(blocks)
 
-        def step(H: Array, _: Array) -> Array:
-            return stochastic(solve_rates(-censored(blocks, H[0]), blocks.B))[None]
+        def step(H: Array) -> Array:
+            return stochastic(solve_rates(-censored(blocks, H), blocks.B))
 
-        (H,), (converged,) = anderson(step, stochastic(np.ones_like(blocks.B))[None], stochastic)
-        return H if converged else stochastic(self._from_zero(np.zeros(1)))
+        start = stochastic(np.ones_like(blocks.B))
+        (H,), (converged,) = anderson(lambda stack, _: step(stack[0])[None], start[None], stochastic)
+        if not converged:
+            H = stochastic(self._from_zero(np.zeros(1)))
+        # Plain steps subtract nothing, so they give the tiny entries of a light load their relative accuracy.
+        for _ in range(POLISHING_STEPS):
+            before, H = H, step(H)
+            if np.allclose(before, H, rtol=1e-11, atol=0):
+                break
+        return H
 
     @cached_property
     def _is_stiff(self) -> bool:

@@ -17,6 +17,7 @@ from simq.model.values import Array
 
 TOLERANCE = 1e-9  # relative to P(X > 0)
 SMALLEST_QUANTILE_TAIL = 1e-7  # likewise
+UNDERFLOW = 1e-290
 SHORTEST, LONGEST = 1e-16, 1e100  # in mean times between the quickest events
 
 
@@ -43,6 +44,7 @@ class PassageTime(TimeDistribution):
     def __init__(self, passage: Passage, parts: Sequence[Part]) -> None:
         self._passage, self._parts = passage, parts
         self._positive = sum(part.share if part.service else part.starts.sum() for part in parts)
+        self._tolerance = max(TOLERANCE * self._positive, UNDERFLOW)
         self._quickest = float(-passage.blocks.A1.diagonal().min())
 
     def _moment(self, k: int) -> float:
@@ -82,14 +84,13 @@ class PassageTime(TimeDistribution):
 
     def _tail(self, x: Array) -> Array:
         tails = np.full(len(x), self._positive)
-        tails[x > 0] = [self._tail_inverse(t, TOLERANCE * self._positive) for t in self._within_range(x[x > 0])]
+        tails[x > 0] = [self._tail_inverse(t, self._tolerance) for t in self._within_range(x[x > 0])]
         return tails
 
     def _density(self, x: Array) -> Array:
         densities = np.full(len(x), sum(map(self._density_at_zero, self._parts)))
         densities[x > 0] = [
-            self._density_inverse(t, TOLERANCE * self._positive * max(self._quickest, 1 / t))
-            for t in self._within_range(x[x > 0])
+            self._density_inverse(t, self._tolerance * max(self._quickest, 1 / t)) for t in self._within_range(x[x > 0])
         ]
         return densities
 

@@ -180,3 +180,19 @@ def test_too_many_servers_to_tell_classes_apart_still_give_their_means(disciplin
     assert exact["in_system[a].mean"] == pytest.approx(100)
     with pytest.raises(simq.Unsupported, match="tell the classes in service apart"):
         exact["in_system[a].pmf(100)"]
+
+
+@both_disciplines
+def test_many_nearly_idle_servers_decay_like_one_fast_server(discipline):
+    rate = 0.0
+    for _ in range(20):
+        rate = 1e-4 / (1e-4 + 2 * (1 - np.sqrt(rate)))  # M/E2/1 at load 1e-4
+
+    exact = solve(poisson_queue(discipline, 30, a=(30e-4, simq.Erlang(2, mean=1))))
+
+    assert exact["decay_rate"] == pytest.approx(rate, rel=1e-10)
+
+
+@both_disciplines
+def test_a_wait_too_rare_for_floating_point_has_no_tail(discipline):
+    assert solve(poisson_queue(discipline, 172, a=(1, simq.Exponential(1))))["waiting_time.sf(0.5)"] < 1e-290

@@ -36,3 +36,19 @@ def test_first_passage_gives_the_mm1_busy_period_transform_at_many_points():
     G = first_passage(np.eye(1), -total[:, None, None], 0.8 * np.eye(1))
 
     assert G.ravel() == pytest.approx((total - np.sqrt(total**2 - 3.2)) / 1.6, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("R", "radius"),
+    [
+        (0.5 * np.eye(40) + np.eye(40, k=1) + 1e-40 * np.eye(40, k=-39), 0.6),
+        (np.array([[0, 2], [0.02, 0]]), 0.2),
+        (0.3 * np.eye(60) + np.eye(60, k=1), 0.3),
+        (np.array([[0.1, 0, 0], [5, 0.7, 1], [0, 0, 0]]), 0.7),
+        (np.roll(np.diag([0.001, 1, 8]), 1, axis=0), 0.2),
+        (np.eye(3, k=1), 0),
+        (np.array([[0, 0.5], [-0.5, 0]]), 0.5),
+    ],
+)
+def test_the_spectral_radius_is_right_for_defective_and_periodic_matrices(R, radius):
+    assert spectral_radius(R) == pytest.approx(radius, rel=1e-13)
