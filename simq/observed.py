@@ -90,9 +90,9 @@ def _stand_in(names: tuple[str, ...], has_starts: bool) -> Model:
     """A model with these classes in which anything may happen, so that measures can be parsed and planned."""
     arrivals = Poisson(rates=dict.fromkeys(names, 1.0))
     if has_starts:
-        return Model(arrivals, Exponential(1.0), capacity=NEVER // 2, patience=Exponential(1.0))
+        return Model(arrivals, Exponential(1.0), capacity=2**50, patience=Exponential(1.0))
     batches = {"S0": [[-1.0]], "S1": [[1.0]], "size": {"kind": "fixed", "value": 2}}
-    return Model(arrivals, service_process=batches, capacity=NEVER // 2)
+    return Model(arrivals, service_process=batches, capacity=2**50)
 
 
 def _defaults(model: Model) -> list[str]:

@@ -1,0 +1,100 @@
+import tracemalloc
+
+import pytest
+
+import simq
+from tests.support.queues import exponential
+
+POISSON = {"kind": "poisson", "rate": 0.5}
+ONE = {"arrivals": POISSON, "service": exponential(1)}
+QBD = {"L0": [[-1]], "L": [[-3]], "F": [[1]], "B": [[2]]}
+
+
+def arriving(**arrivals):
+    return ONE | {"arrivals": arrivals}
+
+
+def served(**law):
+    return ONE | {"service": law}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (arriving(kind="map", D0=[[-2, 1], [0, -5]], D1=[[0, 1], [2, 3.1]]), r"arrivals: row 2 of D0 \+ D1 sums to 0.1.*-5.1"),
+        (arriving(kind="map", D0=[[-2, 1], [-5]], D1=[[1]]), "arrivals.D0: the matrix is ragged: row 2"),
+        (arriving(kind="map", D0=[[float("nan")]], D1=[[1]]), "arrivals.D0: row 1, column 1 .*NaN"),
+        (arriving(kind="map", D0=[[-1]], D1=[[1, 0], [0, 1]]), "arrivals.D1: has size 2, but D0 has size 1"),
+        (arriving(kind="map", D0=[[-1, 0], [0, -2]], D1=[[1, 0], [0, 2]]), "arrivals: .*reducible"),
+        (arriving(kind="map", D0=[[-2, 1], [0, -2]], D1=[[1, 0], [0, 2]]), "reducible: phase 1 cannot be reached"),
+        (arriving(kind="map", D0=[[-1]], D1=[[1]], X=[[0.5]], Y=[[0.4]]), r"row 1 of \[X \| Y\] sums to 0.9"),
+        (arriving(kind="map", D0=[[-1]], D1=[[1]], X=[[1]], Y=[[0]]), "batch of X and Y never ends"),
+        (arriving(kind="poisson", rate=True), "arrivals.rate: must be a number"),
+        (arriving(kind="poisson", rate=-1), "arrivals.rate: must be positive"),
+        (arriving(kind="poison", rate=1), "arrivals.kind: .*Did you mean 'poisson'"),
+        (arriving(kind="poisson", rates={"a,b": 1}), "'a,b' is not allowed"),
+        (arriving(kind="poisson", rates={"batch": 1}), "'batch' is not allowed"),
+        (arriving(kind="poisson", rate=1, size={"kind": "geometric", "mean": 0.5}), "arrivals.size.mean"),
+        (arriving(kind="renewal", time={"kind": "pareto", "shape": 1, "scale": 1}), "must be positive and finite"),
+        (arriving(kind="mmap", D0=[[-1]], marks=[{"batch": ["a"]}]), "arrivals.marks.0: the key 'D' is missing"),
+        (
+            arriving(kind="semi-markov", transitions=[{"from": 1, "to": 1, "probability": 0.9, "time": exponential(1), "batch": ["a"]}]),
+            "from state 1 sum to 0.9",
+        ),
+        (served(kind="ph", alpha=[1, 0], T=[[-1, 1], [1, -1]]), "service: .*never ends"),
+        (served(kind="ph", alpha=[0.5, 0.4], T=[[-1, 0], [0, -1]]), "service.alpha: .*sum to 0.9"),
+        (served(kind="exponential", rate=1, mean=1), "service: needs exactly one of the keys rate, mean"),
+        (served(kind="uniform", low=2, high=1), "service.high"),
+        (ONE | {"server": 2}, "unknown key 'server'. Did you mean 'servers'"),
+        (ONE | {"servers": 1.5}, "servers: must be a whole number"),
+        (ONE | {"discipline": "lifo"}, "discipline: unknown discipline 'lifo'"),
+        ({"arrivals": POISSON}, "service must be given in exactly one way"),
+        (ONE | {"classes": {"a": {"service": exponential(1)}}}, "exactly one way"),
+        (
+            {"arrivals": {"kind": "poisson", "rates": {"lnog": 1}}, "classes": {"long": {"service": exponential(1)}}},
+            "arrivals: unknown class 'lnog'. Did you mean 'long'",
+        ),
+        (ONE | {"discipline": "sharing", "patience": exponential(1)}, "patience has no meaning under .*sharing"),
+        ({"arrivals": POISSON, "group_service": {"times": [exponential(1)]}, "discipline": "sharing"}, "group_service"),
+        ({"qbd": QBD | {"B": [[1, 1], [1, 1]]}}, "qbd.B: has size 2"),
+        ({"qbd": QBD, "arrivals": POISSON}, "arrivals: cannot be given here"),
+        ({"qbd": QBD, "servers": 2}, "servers: must be 1"),
+    ],
+)  # fmt: skip
+def test_a_fault_is_named_with_its_place(keys, message):
+    with pytest.raises(simq.ModelError, match=message):
+        simq.from_dict(keys)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        served(kind="erlang", stages=10**9, mean=1),
+        arriving(kind="superposition", streams=[{"kind": "mmpp", "Q": [[-1, 1], [1, -1]], "rates": [0, 1]}] * 40),
+        arriving(kind="renewal", time={"kind": "mixture", "probabilities": [0.5, 0.5], "parts": [{"kind": "erlang", "stages": 9000, "mean": 1}] * 2}),
+    ],
+)  # fmt: skip
+def test_an_order_past_the_limit_is_refused_before_anything_is_allocated(keys):
+    tracemalloc.start()
+    with pytest.raises(simq.ModelError, match="the limit is 10,000"):
+        simq.from_dict(keys)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+
+    assert peak < 10e6
+
+
+@pytest.mark.parametrize(
+    ("extra", "is_stable"),
+    [
+        ({}, False),
+        ({"capacity": 5}, True),
+        ({"patience": exponential(1)}, True),
+        ({"classes": {"a": {"patience": exponential(1)}}}, False),
+        ({"classes": {"b": {"patience": exponential(1)}}}, True),
+    ],
+)
+def test_only_those_who_never_leave_can_make_a_queue_unstable(extra, is_stable):
+    model = simq.from_dict(arriving(kind="poisson", rates={"a": 0.5, "b": 1.0}) | extra)
+
+    assert (model.instability is None) == is_stable

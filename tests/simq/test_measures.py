@@ -1,0 +1,64 @@
+import pytest
+
+import experiments
+import simq
+from simq.measures import Variable, parse
+from tests.support.queues import poisson_queue
+
+MODEL = simq.Model(
+    simq.MMAP([[-2]], [simq.Mark(["long"], [[1]]), simq.Mark(["v1.5", "длинный job"], [[1]])]), simq.Exponential(10)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "variable", "statistic", "arguments"),
+    [
+        ("load", Variable("load"), None, ()),
+        ("waiting_time[long].quantile(0.99)", Variable("waiting_time", ("long",)), "quantile", (0.99,)),
+        ("sojourn_time[batch].mean()", Variable("sojourn_time", (), True), "mean", ()),
+        ("sojourn_time[batch:long].sf(1e-3)", Variable("sojourn_time", ("long",), True), "sf", (0.001,)),
+        ("in_system[long, длинный job].pmf(1, 2)", Variable("in_system", ("long", "длинный job")), "pmf", (1, 2)),
+        ("in_queue@departure:v1.5.cdf(2.5)", Variable("in_queue", (), False, "departure", "v1.5"), "cdf", (2.5,)),
+        ("in_queue@arrival:v1.5", Variable("in_queue", (), False, "arrival", "v1.5"), None, ()),
+        ("queue_string.pmf()", Variable("queue_string", (), True), "pmf", ()),
+        ("system_string.pmf(long,v1.5+длинный job)", Variable("system_string", (), True), "pmf", ("long", "v1.5+длинный job")),
+    ],
+)  # fmt: skip
+def test_a_name_is_split_into_its_parts(text, variable, statistic, arguments):
+    assert parse(text, MODEL).key == (variable, statistic, arguments)
+    assert parse(str(variable), MODEL).variable == variable
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("wating_time.mean", "Did you mean 'waiting_time'"),
+        ("waiting_time.meen", "Did you mean 'mean'"),
+        ("waiting_time[lnog].mean", "Did you mean 'long'"),
+        ("in_system@arival.mean", "Did you mean 'arrival'"),
+        ("waiting_time@arrival.mean", "only counts and strings take an epoch"),
+        ("waiting_time.quantile(99)", "between 0 and 1"),
+        ("waiting_time.pmf(1)", "has no pmf"),
+        ("waiting_time.sf(nan)", "not a finite number"),
+        ("in_system[long,v1.5].pmf(1)", "takes 2 arguments"),
+        ("load.mean", "takes no statistic"),
+        ("waiting_time[long.mean", "QUANTITY"),
+    ],
+)
+def test_a_bad_name_is_explained(text, message):
+    with pytest.raises(simq.ModelError, match=message):
+        parse(text, MODEL)
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "reason"),
+    [
+        (poisson_queue(1, servers=2), "age.mean", "needs one FCFS server"),
+        (experiments.example("horvath2016-example-7-1"), "waiting_time.mean", "has no start"),
+        (experiments.example("chakravarthy2022-example-1-nca"), "workload.mean", "service time for each customer"),
+        (poisson_queue({"a": 0.5, "b": 0}), "waiting_time[b].mean", "never arrives"),
+    ],
+)
+def test_a_measure_that_the_model_does_not_define_is_refused_with_the_reason(model, text, reason):
+    with pytest.raises(simq.ModelError, match=reason):
+        parse(text, model)
