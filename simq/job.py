@@ -1,9 +1,9 @@
 """A simulation as a sequence of looks at a run that doubles in length."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import islice
 
 from simq import spread
@@ -12,7 +12,7 @@ from simq.errors import ModelError, Unsupported
 from simq.estimation.look import Look, Replays, look_lengths
 from simq.estimation.plan import Plan
 from simq.estimation.reading import Reading
-from simq.estimation.tally import Sums, Tallies, pooled
+from simq.estimation.tally import COUNT_BITS, SLOTS, TIME_BITS, Sums, Tallies, pooled
 from simq.measures import Measure
 from simq.model.queue import Model
 from simq.options import DEFAULT_BUDGETS, RunOptions
@@ -20,12 +20,18 @@ from simq.progress import Report
 from simq.records import Records
 from simq.sampling.source import Source
 from simq.sampling.streams import CHUNK, Seed
+from simq.spread.fingerprints import digest, model_fingerprint
+from simq.spread.task import Result
 
 LOOKS_IN_FIRST_ROUND, LOOKS_PER_ROUND = 4, 2
 
 
 def _ignore(*_: object) -> None:
     pass
+
+
+def _pooled_by_look(one: list[Sums], other: list[Sums]) -> list[Sums]:
+    return [pooled(pair) for pair in zip(one, other, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,14 @@ class Job:
     def plan(self) -> Plan:
         whole_run = bool(self.model.trace or self.model.instability)
         return Plan(self.model, self.measures, whole_run=whole_run, with_laws=self.with_laws)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of the random numbers and of what each sum means, so that stored sums are never misread."""
+        plan = self.plan
+        layout = [[series, needs.powers, sorted(needs.limits), needs.quantiles] for series, needs in plan.needs.items()]
+        run = [model_fingerprint(self.model), self.options.seed, self.attempt, self.has_fixed_length]
+        return digest([*run, layout, plan.encoding.ticks_per_unit, SLOTS, TIME_BITS, COUNT_BITS])
 
     @property
     def has_fixed_length(self) -> bool:
@@ -86,8 +100,7 @@ class Job:
         `keep` is given all records; closing the iterator lets the customers who are left finish for it.
         """
         if self.options.replications > 1 and self.model.trace:
-            tasks = [Task(self, index, 0, len(self.lengths(index))) for index in range(self.options.replications)]
-            yield Replays([self._last_look(each) for each in spread.each(tasks, self.options, report)])
+            yield Replays([self._last_look(run) for run in self._runs(0, len(self.lengths(0)), report)])
             return
         spread_out = self.options.replications > 1 or (keep is None and spread.is_wanted(self.options))
         runs = self._pooled_replications(report) if spread_out else self.replication(0, report, keep)
@@ -112,12 +125,15 @@ class Job:
             goal = (
                 looks if self.has_fixed_length else min(done + LOOKS_PER_ROUND if done else LOOKS_IN_FIRST_ROUND, looks)
             )
-            totals: list[Sums] = [{} for _ in range(done, goal)]
-            tasks = [Task(self, index, done, goal) for index in range(self.options.replications)]
-            for run in spread.each(tasks, self.options, report):
-                totals = [pooled(pair) for pair in zip(totals, run, strict=True)]
-            yield from totals
+            yield from reduce(_pooled_by_look, self._runs(done, goal, report))
             done = goal
+
+    def _runs(self, first: int, goal: int, report: Report) -> Iterator[list[Sums]]:
+        """Each replication's sums at these looks, in order, wherever they are computed."""
+        tasks = [Replication(self, index, first, goal) for index in range(self.options.replications)]
+        with closing(spread.each(tasks, self.options, report)) as results:
+            for result, task in zip(results, tasks, strict=True):
+                yield task.by_look(result)
 
     def replication(
         self, index: int, report: Report = _ignore, keep: Callable[[Records], None] | None = None
@@ -147,20 +163,37 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Task:
-    """One replication, from its start to the look before `goal`. It returns the sums from look `first` on."""
+class Replication:
+    """One replication as a task, from its start to the look before `goal`. It gives the sums from look `first` on."""
 
     job: Job
-    replication: int
+    index: int
     first: int
     goal: int
 
     @property
-    def customers(self) -> int:
-        return self.job.lengths(self.replication)[self.goal - 1]
+    def size(self) -> int:
+        return self.job.lengths(self.index)[self.goal - 1]
 
-    def __call__(self) -> list[Sums]:
-        run = list(islice(self.job.replication(self.replication), self.first, self.goal))
-        if self.job.has_fixed_length:  # earlier looks then only tell whether the run has settled
-            run[:-1] = [{key: part for key, part in sums.items() if key.startswith("sums")} for sums in run[:-1]]
+    @property
+    def file_name(self) -> str:
+        which = [self.job.fingerprint, self.index, self.first, self.job.lengths(self.index)[: self.goal]]
+        return f"replication-{digest(which)[:16]}.npz"
+
+    def __call__(self, report: Report) -> Result:
+        """The keys are those of `Sums`, behind the number of the look and a dot."""
+        looks = enumerate(self.job.replication(self.index, report))
+        return {
+            f"{look}.{key}": table
+            for look, sums in islice(looks, self.first, self.goal)
+            for key, table in sums.items()
+            # If the length is fixed, earlier looks only tell whether the run has settled.
+            if key.startswith("sums") or look == self.goal - 1 or not self.job.has_fixed_length
+        }
+
+    def by_look(self, result: Result) -> list[Sums]:
+        run: list[Sums] = [{} for _ in range(self.first, self.goal)]
+        for name, table in result.items():
+            look, _, key = name.partition(".")
+            run[int(look) - self.first][key] = table
         return run

@@ -65,7 +65,7 @@ class RunOptions:
 
     @classmethod
     def of(cls, **given: Any) -> "RunOptions":
-        """From keyword arguments, where None stands for the default. With no seed, one is drawn."""
+        """From keyword arguments, where None stands for the default. With no seed, one is recalled or drawn."""
         checks = {option.name: option.metadata["check"] for option in fields(cls)}
         checked: dict[str, Any] = {}
         for name, value in given.items():
@@ -75,6 +75,10 @@ class RunOptions:
                 checked |= {} if value is None else {name: checks[name](value)}
             except ModelError as error:
                 raise error.within(name) from None
+        if "checkpoint" in checked and "seed" not in checked:
+            from simq.spread.checkpoint import remembered_seed
+
+            checked |= {} if (seed := remembered_seed(checked["checkpoint"])) is None else {"seed": seed}
         options = cls(**checked)
         if options.customers and options.precision:
             raise ModelError("give customers or precision, not both: each sets the length of the run.")

@@ -7,6 +7,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+from simq import spread
 from simq.defaults import default_measures
 from simq.errors import ModelError, Unsupported
 from simq.estimation.look import Look, relative_half_width
@@ -20,6 +21,7 @@ from simq.options import RunOptions
 from simq.progress import progress_bar
 from simq.record_table import record_keeper
 from simq.results import Interrupted, Simulation
+from simq.spread.checkpoint import claim
 
 DEFAULT_PRECISION = 0.05
 PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
@@ -45,6 +47,9 @@ def simulate(
     job = Job(model, asked or default_measures(model), RunOptions.of(**options))
     if records and job.options.replications > 1:
         raise ModelError("records are of one run, so they cannot go with replications.")
+    if records and spread.is_wanted(job.options):
+        raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
+    claim(job.options, "simulate", [model], asked)
     if model.instability:
         warnings.warn(f"{model.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
     if not records:

@@ -13,6 +13,7 @@ from simq.errors import ModelError, Unsupported
 from simq.model.queue import MAX_SERVERS, Model, checked_model
 from simq.options import RunOptions
 from simq.results import Tabular
+from simq.spread.checkpoint import claim
 
 IDLE_LOAD = 0.1  # below this, a value that more servers no longer change is taken for the limit
 
@@ -65,7 +66,7 @@ def _has_levelled_off(trials: list[Trial]) -> bool:
 
 
 def _fewest(trial: Callable[[int], Trial], target: Target, offered: float, least: int, most: int) -> int:
-    """Stride up from the square-root rule until the target is met, then bisect. More servers are taken never to hurt."""
+    """Stride up from the square-root rule until the target is met, then bisect. A target once met stays met."""
     stride = max(round(math.sqrt(offered)), 1)
     servers, missed = min(max(math.ceil(offered) + stride, least), most), []
     while not _is_enough(trial(servers)):
@@ -111,7 +112,7 @@ def _notes(model: Model, servers: int) -> tuple[str, ...]:
 
 
 def size(model: Model, target: str, **options: Any) -> Sizing:
-    """The fewest servers that meet a target such as `"waiting_time.quantile(0.99)<=2"`, whatever `servers` the model has.
+    """The fewest servers that meet a target such as `"waiting_time.mean<=2"`, whatever `servers` the model has.
 
     Each number is tried exactly where a method can, and else by simulation, where the whole interval must meet the
     target. A trace is replayed, many times if anything is left to chance. The options are those of `simq.simulate`.
@@ -123,6 +124,7 @@ def size(model: Model, target: str, **options: Any) -> Sizing:
     least = 1 + bisect_left(range(1, most + 1), True, key=lambda count: not model.replace(servers=count).instability)
     if least > most:
         raise ModelError(f"with as many as {_servers(most)}, {model.replace(servers=most).instability}")
+    claim(run_options, "size", [model], [goal.measure])
     tried: list[Trial] = []
 
     @cache

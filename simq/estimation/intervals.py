@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -31,6 +31,7 @@ class Estimate:
     reason: str | None = None
     _bounds: Bounds | None = field(default=None, repr=False, compare=False)
     _hopeless: bool = field(default=False, repr=False, compare=False)  # no longer run would resolve it
+    _errors: Array | None = field(default=None, repr=False, compare=False)  # each batch's share, for pairing runs
 
 
 @cache
@@ -77,8 +78,11 @@ class Smooth:
         inverse = 1 / other.value if other.value else math.nan
         return self * Smooth(inverse, -other.errors * inverse**2)
 
+    def by_batch(self, batches: int) -> Array:
+        return self.errors.reshape(batches, -1).sum(axis=1)
+
     def standard_error(self, batches: int) -> float:
-        by_batch = self.errors.reshape(batches, -1).sum(axis=1)
+        by_batch = self.by_batch(batches)
         return math.sqrt(by_batch @ by_batch * batches / (batches - 1))
 
     def lag_correlation(self) -> float:
@@ -116,13 +120,13 @@ class Intervals:
         if smooth.value <= 0:
             return Estimate(0.0, 0.0, math.inf, reason="no value above 0 was seen")
         error = smooth.standard_error(self.batches) / smooth.value
-        return self.of(smooth.value, partial(_log_bounds, smooth.value, error), error, hits)
+        return self._of_smooth(smooth, partial(_log_bounds, smooth.value, error), error, hits)
 
     def signed(self, smooth: Smooth, size: float, hits: int) -> Estimate:
         """On the linear scale, for what can be negative. `size` is a magnitude against which an error is small."""
         error = smooth.standard_error(self.batches)
         relative = error / max(size, abs(smooth.value)) if error else 0.0
-        return self.of(smooth.value, partial(_linear_bounds, smooth.value, error), relative, hits)
+        return self._of_smooth(smooth, partial(_linear_bounds, smooth.value, error), relative, hits)
 
     def probability(self, smooth: Smooth, hits: int) -> Estimate:
         """On the logit scale. `hits` counts the batches that saw both outcomes."""
@@ -134,7 +138,10 @@ class Intervals:
                 return Estimate(0.0, 0.0, reach, reason="it never happened in the run")
             return Estimate(1.0, 1 - reach, 1.0, reason="it always happened in the run")
         error = smooth.standard_error(self.batches) / (p * (1 - p))
-        return self.of(p, partial(_logit_bounds, p, error), error, hits)
+        return self._of_smooth(smooth, partial(_logit_bounds, p, error), error, hits)
+
+    def _of_smooth(self, smooth: Smooth, bounds: Bounds, error: float, hits: int) -> Estimate:
+        return replace(self.of(smooth.value, bounds, error, hits), _errors=smooth.by_batch(self.batches))
 
     def of(self, value: float, bounds: Bounds, error: float, hits: int, widest: float = WIDEST_RESOLVED) -> Estimate:
         """`error` is the standard error on the row's own scale."""

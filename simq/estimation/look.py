@@ -6,6 +6,8 @@ from functools import cached_property
 from statistics import fmean, stdev
 from typing import NamedTuple
 
+import numpy as np
+
 from simq.estimation import hazards
 from simq.estimation.intervals import Estimate, student
 from simq.estimation.plan import IN_SYSTEM, Plan
@@ -109,7 +111,8 @@ class Replays(Look):
         few = f"it takes {FEWEST_REPLAYS} replications to trust the interval" if len(values) < FEWEST_REPLAYS else None
         reason = hazards.infinite_moment(measure, self.plan.model) or few
         lowest = -math.inf if min(values) < 0 else 0.0
-        return Estimate(mean, max(mean - half, lowest), mean + half, reason is None, reason)
+        errors = (np.array(values) - mean) / len(values)
+        return Estimate(mean, max(mean - half, lowest), mean + half, reason is None, reason, _errors=errors)
 
 
 def relative_half_width(found: Estimate) -> float:

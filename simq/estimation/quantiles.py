@@ -4,7 +4,7 @@ The interval holds every x whose own interval for P(X > x) holds 1 - p. So it co
 lattice too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from simq.records import Integers
 
 WIDEST_TAIL = 0.35  # half-width of the tail probability at the quantile, on the logit scale
 DOMINANT = 0.2  # a value that leads the vote by this share of its bin is an atom
+CLEAR_OF_ATOM = 4.0  # standard errors
 
 
 def bin_edges(indices: Integers, bits: int, zero_bin: int) -> tuple[Array, Array]:
@@ -76,4 +77,17 @@ def quantile(
     # The quantile is sound if the rarer side of it, with its own bin, is well estimated.
     side = from_here_up[:, at] if p >= 0.5 else totals[:, 0] - above[:, at]
     error = errors[at] if p < 0.5 else errors[at - 1] if at else 0.0
-    return intervals.of(estimate, curve, float(error), int(np.count_nonzero(side)), WIDEST_TAIL)
+    found = intervals.of(estimate, curve, float(error), int(np.count_nonzero(side)), WIDEST_TAIL)
+    return replace(found, _errors=_batch_errors(curve, deviations[:, at]))
+
+
+def _batch_errors(curve: _Curve, tail_errors: Array) -> Array | None:
+    """To first order, a quantile errs by the error of its tail probability over the density there.
+
+    The density is read off the width of the interval. On a lattice, or near the atom at 0, there is none.
+    """
+    low, high = curve(CLEAR_OF_ATOM)
+    if curve.on_lattice or low <= 0 <= high or not tail_errors.any():
+        return None
+    standard_error = (high - low) / (2 * CLEAR_OF_ATOM)
+    return tail_errors * standard_error / (tail_errors.std(ddof=1) * len(tail_errors) ** 0.5)
