@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from analytic.numerics.roots import find_root
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.model.values import Array
 
@@ -114,15 +115,13 @@ class TimeDistribution(Distribution):
         )
 
     def _quantile(self, p: float) -> float:
-        from scipy.optimize import brentq
-
         if self.lowest > -math.inf and self._reached(self.lowest, p):
             return self.lowest
         high = self._upper_bracket(self._scale(), p)
         low = self.lowest if self.lowest > -math.inf else -self._scale()
         while self._reached(low, p):
             low *= 2
-        return float(brentq(lambda x: self.sf(x) - (1 - p) * (1 + 1e-11), low, high, xtol=1e-14 * high, maxiter=300))
+        return find_root(lambda x: self.sf(x) - (1 - p) * (1 + 1e-11), low, high, relative=1e-12)
 
 
 class CountDistribution(Distribution):

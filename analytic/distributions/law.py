@@ -1,5 +1,6 @@
 """A law of the model, seen as a distribution."""
 
+from bisect import bisect_left
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.law_integrals import split
+from analytic.numerics.roots import find_root
 from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
 from simq.model.values import Array
 
@@ -27,10 +29,6 @@ class JumpingTime(TimeDistribution):
         return np.empty(0)
 
     def _quantile(self, p: float) -> float:
-        from bisect import bisect_left
-
-        from scipy.optimize import brentq
-
         high = self._upper_bracket(self._scale(), p)
         jumps = self._jumps(high)
         stops = [0.0, *jumps[(jumps > 0) & (jumps < high)], high]
@@ -39,7 +37,8 @@ class JumpingTime(TimeDistribution):
         if index == 0 or not self._reached(just_before, p):
             return float(stops[index])
         level = (1 - p) * (1 + 1e-11)
-        return float(brentq(lambda x: self.sf(x) - level, stops[index - 1], just_before, 1e-300, 1e-11, 2000))
+        low = stops[index - 1]
+        return find_root(lambda x: self.sf(x) - level, low, just_before, relative=1e-11)
 
 
 class LawDistribution(JumpingTime):
