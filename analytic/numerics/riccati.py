@@ -32,7 +32,7 @@ def solve_riccati(A: Array, B: Array, C: Array, D: Array, stochastic: bool = Fal
             return Y
         # Doubling loses digits in the slow rows of a stiff problem. Newton's method brings them back.
         best = Y
-        Y = np.maximum(Y - Sylvester(A + Y @ C, D + C @ Y).solve(residual), 0.0)
+        Y = np.maximum(Y - Sylvester(A + Y @ C, D - shift + C @ Y).solve(residual), 0.0)
     if not size <= ALLOWED_RESIDUAL:
         raise NotConverged(f"the Riccati equation keeps a relative residual of {size:.1e}.")
     return best

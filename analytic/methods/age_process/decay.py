@@ -12,6 +12,7 @@ from simq.model.queue import Model
 from simq.model.values import Array
 
 LARGEST_LOG = 700.0
+ALLOWED_ERROR = 1e-9
 
 
 def decay_rate(model: Model, process: AgeProcess) -> float:
@@ -35,7 +36,13 @@ def decay_rate(model: Model, process: AgeProcess) -> float:
 
     if room(LARGEST_LOG) > 0:
         return 0.0
-    return math.exp(-brentq(room, 0.0, LARGEST_LOG, xtol=1e-16, maxiter=300))
+    z = math.exp(brentq(room, 0.0, LARGEST_LOG, xtol=1e-16, maxiter=300))
+    if process.gap_error and z < 1 / ALLOWED_ERROR:
+        with np.errstate(over="ignore"):
+            error = process.gap_error * max(_size_transform(batch, np.float64(z)) for batch in batches) / z
+        if error > ALLOWED_ERROR:
+            raise Unsupported("the decay rate rests on gaps that are too rare for its quadrature")
+    return 1 / z
 
 
 def _size_transform(batch: Batch, z: float) -> float:

@@ -25,6 +25,8 @@ class AgeProcess(ABC):
     for each state and a column for each arrival phase. `X[J]` is R_J(U), and eq. (21) reads T = S + Σ X[J] V_J.
     """
 
+    gap_error = 0.0  # the absolute error of an integral over a gap, where small ones lack relative accuracy
+
     def __init__(self, states: States, T: Array, X: Array) -> None:
         self.states, self.T, self.X = states, T, X
         self.load = float(states.b.sum())

@@ -1,6 +1,8 @@
 """The age process under semi-Markov arrivals, whose gaps may follow any law."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,8 @@ MAX_NEWTON_STEPS = 100
 MAX_KRYLOV_STEPS = 100
 MAX_LINEAR_ORDER = 4_000
 MAX_UNBINNED_ATOMS = 200
+
+Derivative = Callable[[Array], Array]
 
 
 class _Gaps(NamedTuple):
@@ -55,10 +59,6 @@ class _Gaps(NamedTuple):
     def integrals(self, products: Array) -> Array:
         """R_J(M) for each batch J, from ∫ exp(T x) M dF(x) for each law."""
         return np.tensordot(products, self.weights, ([0, 2], [0, 2])).swapaxes(0, 1)
-
-    def coarse(self) -> "_Gaps":
-        """The same with long samples binned, which is close enough for the derivative in Newton's method."""
-        return _Gaps([_binned(law) for law in self.laws], self.weights)
 
     @property
     def shares(self) -> Array:
@@ -91,27 +91,48 @@ class _FixedPoint:
         lacking = 1 - np.einsum("lsi,li->s", tails, gaps.shares)
         return states.S + states.starting(gaps.integrals(states.U + T @ tails)), lacking
 
-    def linear_solve(self, gaps: _Gaps, T: Array, right_side: Array, tolerance: float) -> Array:
-        """The E that equals `right_side` plus the derivative of the image along E."""
-        states, n = self._states, len(T)
+    def derivative(self, T: Array) -> Derivative:
+        """The derivative of any f(T) along E is the top right block of f([[T, E], [0, T]])."""
+        states, gaps, n = self._states, self._gaps, len(T)
+
+        def along(E: Array) -> Array:
+            blocks = gaps.transforms(np.block([[T, E], [np.zeros_like(T), T]]))[:, :n, n:]
+            return states.starting(gaps.integrals(blocks @ states.U))
+
+        return along
+
+    def _rough_derivative(self, T: Array) -> Derivative:
+        """A difference quotient, at an eighth of that cost. Its step must leave the eigenvalues of T negative."""
+        states, gaps = self._states, self._coarse_gaps
+        step = min(1e-7, 0.01 / abs(np.linalg.solve(-T, self._rates)).max())
+        before = gaps.transforms(T)
+        return lambda E: states.starting(gaps.integrals((gaps.transforms(T + step * E) - before) @ states.U)) / step
+
+    @cached_property
+    def _coarse_gaps(self) -> _Gaps:
+        return _Gaps([_binned(law) for law in self._gaps.laws], self._gaps.weights)
+
+    def linear_solve(self, derivative: Derivative, right_side: Array, tolerance: float) -> Array:
+        """The E with E = `right_side` + `derivative`(E), by GMRES, with each row in units of its state's rate."""
 
         def apply(scaled: Array) -> Array:
-            E = self._rates * scaled.reshape(n, n)
-            derivatives = gaps.transforms(np.block([[T, E], [np.zeros_like(T), T]]))[:, :n, n:]
-            return ((E - states.starting(gaps.integrals(derivatives @ states.U))) / self._rates).ravel()
+            length = np.linalg.norm(scaled) or 1.0
+            direction = self._rates * scaled.reshape(right_side.shape) / length
+            return scaled - length * (derivative(direction) / self._rates).ravel()
 
-        size = abs(right_side / self._rates).max()
-        if size == 0:
-            return right_side
-        operator, scaled = LinearOperator((n * n, n * n), apply, dtype=float), (right_side / self._rates).ravel() / size
-        solution, failed = gmres(operator, scaled, rtol=tolerance, restart=MAX_KRYLOV_STEPS, maxiter=2)
-        if failed and np.linalg.norm(apply(solution) - scaled) > 1e3 * tolerance * np.linalg.norm(scaled):
+        target = (right_side / self._rates).ravel()
+        size = abs(target).max() or 1.0
+        operator = LinearOperator((len(target),) * 2, apply, dtype=float)
+        solution, failed = gmres(operator, target / size, rtol=tolerance, restart=MAX_KRYLOV_STEPS, maxiter=1)
+        if failed and not np.linalg.norm(apply(solution) - target / size) < 1e3 * tolerance * np.linalg.norm(
+            target / size
+        ):
             raise NotConverged("GMRES did not solve the linearised equation of the age process.")
-        return size * self._rates * solution.reshape(n, n)
+        return size * self._rates * solution.reshape(right_side.shape)
 
     def newton(self) -> Array:
         """From T = S, the iterates rise to the smallest root. Faster schemes can land on one with the eigenvalue 0."""
-        S, coarse = self._states.S, self._gaps.coarse()
+        S = self._states.S
         entry = np.maximum(-self._states.b @ S, 0.0)
         T, previous = S, math.inf
         for _ in range(MAX_NEWTON_STEPS):
@@ -119,7 +140,10 @@ class _FixedPoint:
             residual = image - T
             # The rows of the residual sum to -T lacking. In heavy traffic only that form keeps its digits.
             residual += np.outer(-T @ lacking - residual.sum(axis=1), entry / entry.sum())
-            step = self.linear_solve(coarse, T, residual, 1e-6)
+            try:
+                step = self.linear_solve(self._rough_derivative(T), residual, 1e-4)
+            except NotConverged:  # very near load 1, the noise of a difference is too large
+                step = self.linear_solve(self.derivative(T), residual, 1e-6)
             T, size = np.maximum(T + step, S), (abs(step) / self._rates).sum(axis=1).max()
             if size < 1e-14 or previous / 4 <= size < 1e-11:
                 if not abs(lacking).max() < 1e-8:
@@ -137,6 +161,10 @@ class _FixedPoint:
 
 
 class SemiMarkovAgeProcess(AgeProcess):
+    """Each integral over a gap is a sum over the distinct laws of the kernel."""
+
+    gap_error = 1e-15
+
     def __init__(self, model: Model, lineup: Lineup, kernel: Kernel, algorithm: str) -> None:
         self._gaps = _Gaps.of(kernel, lineup)
         states = States(model, lineup, kernel.stationary @ self._gaps.weights.sum(axis=0) / _mean_gap(kernel))
@@ -171,10 +199,14 @@ class SemiMarkovAgeProcess(AgeProcess):
 
     def busy_period(self) -> TimeDistribution:
         """Two moments. From each state the tail has the transform (-T)⁻¹ e, with S - s I in place of S in eq. (21)."""
-        rate, identity = self.openings.sum(), np.eye(len(self.T))
-        slope = self._equation.linear_solve(self._gaps, self.T, identity, 1e-11)
-        second = 2 * self.states.b @ slope @ lu_solve(self.factors, identity.sum(axis=1))
-        return PartialTime([self.load / rate, second / rate])
+        mean, identity = self.load / self.openings.sum(), np.eye(len(self.T))
+
+        def with_second_moment() -> TimeDistribution:
+            slope = self._equation.linear_solve(self._equation.derivative(self.T), identity, 1e-11)
+            second = 2 * self.states.b @ slope @ lu_solve(self.factors, identity.sum(axis=1)) / self.openings.sum()
+            return PartialTime([mean, second])
+
+        return PartialTime([mean], with_second_moment)
 
 
 def _mean_gap(kernel: Kernel) -> float:

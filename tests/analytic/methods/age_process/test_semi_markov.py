@@ -116,6 +116,45 @@ def test_results_do_not_depend_on_the_time_unit(unit):
         assert scaled[time] / unit == pytest.approx(plain[time], rel=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_newton_and_doubling_agree_on_stiff_models_in_heavy_traffic(seed):
+    rng = np.random.default_rng(seed)
+    gaps = [{"kind": "erlang", "stages": 3, "mean": 10 ** rng.uniform(-3, 1)} for _ in range(4)]
+    steps = [
+        {"from": 1 + index // 2, "to": 1 + index % 2, "probability": 0.5, "time": gap, "batch": ["a"] * (1 + index % 2)}
+        for index, gap in enumerate(gaps)
+    ]
+    arrivals = {"kind": "semi-markov", "transitions": steps}
+    service = {"kind": "hyperexponential", "probabilities": [0.9, 0.1], "rates": [1e5, 1], "mean": 1}
+    model = simq.Model(arrivals, {**service, "mean": 0.999 / simq.Model(arrivals, service).load})
+
+    by_map, by_kernel = (analytic.solve(model, f"age-process:{name}") for name in ("doubling", "newton"))
+
+    assert by_map["waiting_time.mean"] == pytest.approx(by_kernel["waiting_time.mean"], rel=1e-9)
+
+
+def test_a_long_sample_of_gaps_meets_the_scalar_equation():
+    gaps = np.random.default_rng(1).lognormal(size=1000)
+    model = renewal({"kind": "discrete", "values": gaps, "probabilities": np.full(1000, 1e-3)}, 0.99 * gaps.mean())
+    eta = brentq(lambda eta: -np.expm1(-eta * gaps).mean() / eta - 0.99 * gaps.mean(), 1e-9, 1, xtol=1e-20)
+
+    assert analytic.solve(model, "age-process")["sojourn_time.mean"] == pytest.approx(1 / eta, rel=1e-10)
+
+
+def test_a_decay_too_slow_for_floating_point_is_an_error():
+    model = renewal({"kind": "pareto", "shape": 1.1, "scale": 1 / 11}, 0.999)
+
+    with pytest.raises(simq.NotConverged):
+        analytic.solve(model, "age-process")["waiting_time.mean"]
+
+
+def test_a_decay_rate_that_rests_on_rounding_is_refused():
+    model = renewal({"kind": "lognormal", "mean": 1, "scv": 0.1}, 1e-3, size={"kind": "fixed", "value": 20})
+
+    with pytest.raises(simq.Unsupported, match="too rare"):
+        analytic.solve(model, "age-process")["decay_rate"]
+
+
 def test_doubling_is_refused_where_the_gaps_are_not_phase_type():
     with pytest.raises(simq.Unsupported, match="needs a marked MAP"):
         analytic.solve(renewal(GAPS[0], 0.5), "age-process:doubling")["waiting_time.mean"]
