@@ -9,19 +9,26 @@ if TYPE_CHECKING:
     from experiments.comparison import Comparison
     from experiments.fitting.fit import Fit, fit
     from experiments.sizing.size import Sizing, size
+    from experiments.sweeping.difference import Difference, difference
+    from experiments.sweeping.sweep import sweep
+    from experiments.sweeping.table import Sweep
 
 # Loaded on use, so that each command pays only for the libraries that it needs.
 _LOADED_ON_USE = {
     "Comparison": "experiments.comparison",
+    "Difference": "experiments.sweeping.difference",
     "Fit": "experiments.fitting.fit",
     "Sizing": "experiments.sizing.size",
+    "Sweep": "experiments.sweeping.table",
     "compare": "experiments.comparing",
+    "difference": "experiments.sweeping.difference",
     "example": "experiments.bundled",
     "fit": "experiments.fitting.fit",
     "size": "experiments.sizing.size",
+    "sweep": "experiments.sweeping.sweep",
 }
 
-__all__ = ["Comparison", "Fit", "Sizing", "compare", "example", "fit", "size"]
+__all__ = ["Comparison", "Difference", "Fit", "Sizing", "Sweep", "compare", "difference", "example", "fit", "size", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,37 @@
+"""The folder that a sweep writes."""
+
+import os
+from pathlib import Path
+
+from experiments.report.files import write_csv, write_figures, write_json
+from experiments.report.page import write_page
+from experiments.sweeping.grid import as_text, name_of
+from experiments.sweeping.table import Findings, Sweep, flat
+from simq.spread.checkpoint import DECIDING_OPTIONS
+
+
+def save_sweep(findings: Findings, folder: str | os.PathLike[str], command: str | None = None) -> None:
+    """`command` is the command line that repeats the sweep, if one made it."""
+    folder = Path(folder)
+    results, differences = ([flat(row) for row in rows] for rows in (findings.results, findings.differences))
+    write_csv(folder / "results.csv", results)
+    if differences:
+        write_csv(folder / "differences.csv", differences)
+    else:
+        (folder / "differences.csv").unlink(missing_ok=True)  # it would be that of an earlier sweep
+    write_json(folder / "results.json", findings.to_dict())
+    write_page(
+        folder / "index.html", "sweep.html", title=f"Sweep of {findings.model.name or 'a model'}",
+        command=command or _python_call(findings), seed=findings.options.seed, findings=findings, results=results,
+        differences=differences, baseline=name_of(findings.points[0]), as_text=as_text,
+        drawings=write_figures(folder / "figures", Sweep.of(findings).curves()),
+    )  # fmt: skip
+
+
+def _python_call(findings: Findings) -> str:
+    options = findings.options
+    keywords = [f"{name}={value!r}" for name in DECIDING_OPTIONS if (value := getattr(options, name)) is not None]
+    keywords += [f"station={options.station.__name__}"] if options.station else []
+    asked = list(findings.measures) if findings.are_asked else None
+    arguments = ["model", repr(findings.vary), repr(asked), f"paired={bool(findings.differences)}", *keywords]
+    return f"experiments.sweep({', '.join(arguments)})"

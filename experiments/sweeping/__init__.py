@@ -1,0 +1,1 @@
+"""Grids of variants of a model, and the difference between two of them."""

@@ -1,0 +1,70 @@
+"""Dotted keys of a model file, such as `arrivals.marks.0.size.mean`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simq.errors import ModelError, unknown
+from simq.model.queue import Model
+from simq.model.table import Table
+from simq.model.time_law import TimeLaw
+
+Path = tuple[str | int, ...]
+
+
+def _entries(node: Any) -> dict[Any, Any] | None:
+    """One level of a model. A table has all the keys that it may have, with None for those left out."""
+    if isinstance(node, Table):
+        keys = {key: getattr(node, attribute) for attribute, key in node._keys().items()}
+        return {"kind": node.kind, **keys} if node.kind else keys
+    if isinstance(node, Mapping):
+        return dict(node)
+    return dict(enumerate(node)) if isinstance(node, tuple | np.ndarray) else None
+
+
+def path_of(key: str, model: Model) -> Path:
+    """Where a dotted key points. The key itself may be left out of the model, but not the table that holds it."""
+    node: Any = model
+    path: Path = ()
+    rest: str | None = key
+    while rest is not None:
+        if (entries := _entries(node)) is None:
+            what = "is not in the model, so it can only be varied as a whole" if node is None else "has no parts"
+            raise ModelError(f"cannot vary {key!r}: {'.'.join(map(str, path))} {what}.")
+        # The name of a class may hold a dot, so the longest name that fits is taken.
+        steps = [step for step in entries if f"{rest}.".startswith(f"{step}.")]
+        if not steps:
+            what = "index" if isinstance(node, tuple | np.ndarray) else "key"
+            choices = [*map(str, entries), *(() if path else ("load",))]
+            raise ModelError(f"cannot vary {key!r}: {unknown(what, rest.partition('.')[0], choices)}")
+        step = max(steps, key=lambda step: len(str(step)))
+        node, path = entries[step], (*path, step)
+        rest = None if rest == str(step) else rest[len(str(step)) + 1 :]
+    return path
+
+
+def _alternatives(node: Any) -> list[set[str]]:
+    """Groups of keys that say one thing, so that setting one must remove the others."""
+    if not isinstance(node, TimeLaw):
+        return []
+    return [{"mean", *node.scale_keys}, {"scv", "sigma"}]
+
+
+def _changed(node: Any, changes: dict[Path, Any]) -> Any:
+    if () in changes:
+        return changes[()]
+    entries = _entries(node) or {}
+    steps = {path[0] for path in changes}
+    for group in _alternatives(node):
+        entries |= dict.fromkeys(group & entries.keys() - steps if group & steps else ())
+    for step in steps:
+        entries[step] = _changed(entries[step], {path[1:]: new for path, new in changes.items() if path[0] == step})
+    if isinstance(node, tuple | np.ndarray):
+        return list(entries.values())
+    return {key: entry for key, entry in entries.items() if entry is not None}
+
+
+def with_changes(model: Model, changes: dict[Path, Any]) -> Model:
+    """The model with all these changes, checked once. None removes a key. What is unchanged is shared, not copied."""
+    return Model.parse(_changed(model, changes)) if changes else model

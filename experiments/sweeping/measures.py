@@ -1,0 +1,28 @@
+"""The measures of several variants of a model, which need not all define the same ones."""
+
+from collections.abc import Iterable, Sequence
+
+from simq.defaults import default_measures
+from simq.errors import ModelError
+from simq.measures import Measure, parse_numbers
+from simq.model.queue import Model
+
+LESS_TELLING = ("load", "idle_probability", "throughput", "in_queue.mean")
+
+
+def main_measures(models: Sequence[Model]) -> list[str]:
+    """Fewer than `simulate` shows, since each is repeated at every point."""
+    measures = [measure for model in models for measure in default_measures(model)]
+    names = (each.text for each in measures if each.statistic != "quantile" or each.arguments == (0.99,))
+    return [name for name in dict.fromkeys(names) if name not in LESS_TELLING]
+
+
+def parsed_for_all(names: Iterable[str], models: Sequence[Model]) -> tuple[dict[str, Measure], dict[str, str]]:
+    """The measures that every model defines, and for each of the others the reason."""
+    measures, reasons = {}, {}
+    for name in names:
+        try:
+            measures[name], *_ = [parse_numbers([name], model)[0] for model in models]
+        except ModelError as error:
+            reasons[name] = str(error)
+    return measures, reasons

@@ -1,0 +1,52 @@
+"""The interval for the difference between two runs that share their random numbers."""
+
+import math
+
+import numpy as np
+
+from simq.estimation.intervals import FEWEST_HIT_BATCHES, Estimate, multiplier
+from simq.estimation.look import Look
+from simq.measures import Measure
+from simq.model.values import Array
+
+ROUNDING = 1e-9  # of the values: times are rounded to the clock about this finely
+DISTINCT = 0.1  # standard deviations from the median; nine in ten normal values lie further out
+
+
+def difference_of(first: Look, second: Look, measure: Measure) -> tuple[Estimate, bool]:
+    """`second` minus `first`, and whether the interval is a paired one.
+
+    Where the runs cannot be paired, the two intervals are subtracted end from end. That holds however the runs are
+    correlated, since the standard deviation of a difference is at most the sum of the two.
+    """
+    a, b = first.estimate(measure), second.estimate(measure)
+    doubts = [f"in the {which} model, {each.reason}" for which, each in (("first", a), ("second", b)) if each.reason]
+    reason = doubts[0] if doubts else None
+    if a.estimate is None or b.estimate is None:
+        return Estimate(None, reason=reason), False
+    value = b.estimate - a.estimate
+    if a.low is None or a.high is None or b.low is None or b.high is None:
+        return Estimate(value, reason=reason), False
+    resolved = a.resolved and b.resolved
+    errors = _paired_errors(a, b) if resolved and first.customers == second.customers else None
+    room = ROUNDING * max(abs(a.estimate), abs(b.estimate))
+    if errors is None or not _often_differ(errors, room):
+        return Estimate(value, b.low - a.high, b.high - a.low, resolved, reason), False
+    half = multiplier(first.reading.intervals.confidence, len(errors)) * _standard_error(errors) + room
+    return Estimate(value, value - half, value + half, True), True
+
+
+def _paired_errors(a: Estimate, b: Estimate) -> Array | None:
+    if a._errors is None or b._errors is None or len(a._errors) != len(b._errors):
+        return None
+    return b._errors - a._errors
+
+
+def _standard_error(errors: Array) -> float:
+    return float(errors.std(ddof=1)) * math.sqrt(len(errors))
+
+
+def _often_differ(errors: Array, room: float) -> bool:
+    """Runs that part only in rare events agree in most batches, and their spread then says little."""
+    distinct = np.count_nonzero(abs(errors - np.median(errors)) > DISTINCT * errors.std())
+    return _standard_error(errors) > room and distinct >= min(FEWEST_HIT_BATCHES, 2 * len(errors) // 3)

@@ -1,0 +1,85 @@
+"""The rows of one variant of a model, or of the difference between two."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from experiments.references import Exact, Reference
+from experiments.sweeping.pairing import difference_of
+from simq.errors import ModelError
+from simq.estimation.intervals import Estimate
+from simq.estimation.look import Look
+from simq.job import Job
+from simq.measures import Measure
+from simq.model.queue import Model
+from simq.options import RunOptions
+from simq.progress import Report
+from simq.results import estimate_row
+from simq.run import shortfalls
+
+Row = dict[str, Any]
+
+
+def row(measure: str, reference: Reference, found: Estimate, **more: Any) -> Row:
+    reasons = [reason.rstrip(".") for reason in (found.reason, reference.reason) if reason]
+    known = {"measure": measure, "exact": reference.value, "method": reference.method}
+    return known | estimate_row(found) | {"reason": "; ".join(dict.fromkeys(reasons)) or None, **more}
+
+
+def jobs_for(models: Sequence[Model], measures: Sequence[Measure], options: RunOptions) -> list[Job]:
+    """Runs that look at the same lengths, even on different engines."""
+    jobs = [Job(model, measures, options) for model in models]
+    if any(model.trace for model in models) != all(model.trace for model in models):
+        raise ModelError("a trace can only be set against a trace: it has no steady state to compare.")
+    if jobs[0].has_fixed_length:
+        return jobs
+    shared = replace(options, max_customers=min(job.budget for job in jobs))
+    return [replace(job, options=shared) for job in jobs]
+
+
+def last_looks(jobs: Sequence[Job], asked: Sequence[Measure], report: Report) -> tuple[Sequence[Look], str | None]:
+    """Runs the jobs side by side until each is good enough. Also gives a note if the budget came first."""
+    with ExitStack() as stack:
+        runs = [stack.enter_context(closing(job.looks(report))) for job in jobs]
+        if jobs[0].has_fixed_length:
+            return [deque(run, maxlen=1).pop() for run in runs], None
+        for looks in zip(*runs, strict=True):
+            unmet = [each for job, look in zip(jobs, looks, strict=True) for each in shortfalls(job, look, asked)]
+            if not unmet:
+                return looks, None
+    return looks, f"stopped at max-customers before {'; '.join(dict.fromkeys(unmet))}"
+
+
+def references(models: Sequence[Model], measures: Sequence[Measure], options: RunOptions) -> list[Reference]:
+    """The exact values of one model, or the second's minus the first's."""
+    import_module("scipy.linalg")  # its BLAS must be loaded to be limited
+    refusal = "the solvers know nothing of a station of your own" if options.station else None
+    with threadpool_limits(1):  # as on a worker, or the last digits would depend on where this runs
+        solved = [Exact(model, refusal=refusal) for model in models]
+        return [_combined([exact.if_sound(measure) for exact in solved]) for measure in measures]
+
+
+def _combined(sides: list[Reference]) -> Reference:
+    values = [side.value for side in sides if side.value is not None]
+    if len(values) < len(sides):
+        reason = next(side.reason for side in sides if side.value is None) or ""
+        return Reference(None, reason=reason.partition("\n")[0])
+    if len(sides) == 1:
+        return sides[0]
+    if math.isnan(value := values[1] - values[0]):
+        return Reference(None, reason="the exact value is infinite in both models")
+    return Reference(value, " and ".join(dict.fromkeys(str(side.method) for side in sides)))
+
+
+def simulated(looks: Sequence[Look], measure: Measure) -> tuple[Estimate, dict[str, bool]]:
+    """The estimate of one run, or the difference between two and whether it is `paired`."""
+    if len(looks) == 1:
+        return looks[0].estimate(measure), {}
+    found, is_paired = difference_of(looks[0], looks[1], measure)
+    return found, {"paired": is_paired}

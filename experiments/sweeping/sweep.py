@@ -1,0 +1,107 @@
+"""`sweep`: solves and simulates a grid of variants of a model."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from experiments.bundled import find_model
+from experiments.sweeping.grid import Point, grid, name_of
+from experiments.sweeping.measures import main_measures
+from experiments.sweeping.table import Findings, Sweep
+from experiments.sweeping.tasks import PointTask, empty_row
+from simq import spread
+from simq.engines.choice import engine_name
+from simq.errors import ModelError, Unsupported
+from simq.measures import Measure, parse_numbers
+from simq.model.queue import Model
+from simq.options import RunOptions
+from simq.progress import progress_bar
+from simq.results import Interrupted
+from simq.spread.checkpoint import claim
+from simq.spread.task import Result
+
+
+def sweep(
+    model: Model | str | os.PathLike[str],
+    vary: Mapping[str, Iterable[Any]],
+    measures: str | Iterable[str] | None = None,
+    *,
+    paired: bool | None = None,
+    **options: Any,
+) -> Sweep:
+    """A DataFrame with a row for each point of a grid and each measure: exact where it can be, and simulated.
+
+    `vary` gives the values of dotted keys of the model, or of `load`, as in ``{"servers": [3, 4], "load": [0.9]}``.
+    All points use the same random numbers. A point that is unstable or fails gets its `reason`. With `paired`, which is
+    the default for two points, `.differences` has each later point minus the first. The other options are those of
+    `simq.simulate`, and hold for each point. Ctrl-C raises `simq.Interrupted`, which holds the points so far.
+    """
+    base, run = find_model(model), RunOptions.of(**options)
+    points = grid(base, vary)
+    models = [point.model for point in points if point.model]
+    asked = _checked(measures, models, run)
+    names = [measure.text for measure in asked] or main_measures(models)
+    is_paired = len(points) == 2 if paired is None else paired
+    groups = [(point,) for point in points] + [(points[0], point) for point in points[1:] if is_paired]
+    claim(run, "sweep", models, asked, points=[point.values for point in points])
+
+    findings = Findings(base, [point.values for point in points], names, bool(asked), run)
+    try:
+        _work_through(groups, findings)
+    except KeyboardInterrupt:
+        findings.notes.append("Interrupted: these are the results so far.")
+        raise Interrupted(Sweep.of(findings) if findings.results else None) from None
+    return Sweep.of(findings)
+
+
+def _checked(names: str | Iterable[str] | None, models: Sequence[Model], options: RunOptions) -> list[Measure]:
+    """What is wrong at every point is bad input, rather than the fault of a point."""
+
+    def at_some_point(check: Any) -> Any:
+        errors = []
+        for model in models:
+            try:
+                return check(model)
+            except (ModelError, Unsupported) as error:
+                errors.append(error)
+        raise errors[0]
+
+    at_some_point(lambda model: engine_name(model, options.engine, options.station))
+    texts = [names] if isinstance(names, str) else list(names or ())
+    return [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in texts]
+
+
+def _fault(group: Sequence[Point]) -> str | None:
+    """Why a point, or the difference between two, has no values."""
+    for point in reversed(group):
+        if fault := point.model.instability if point.model else point.fault:
+            return fault if point is group[-1] else f"at the first point, {fault}"
+    return None
+
+
+def _shared_out(options: RunOptions, tasks: int) -> tuple[RunOptions, RunOptions]:
+    """The options across points and within one. The workers get the points or the replications, whichever are more."""
+    here = replace(options, workers=1, scheduler=None)
+    return (here, options) if options.replications > tasks else (options, replace(here, checkpoint=None))
+
+
+def _work_through(groups: Sequence[Sequence[Point]], findings: Findings) -> None:
+    sound = [[point.model for point in group if point.model] for group in groups if not _fault(group)]
+    across, within = _shared_out(findings.options, len(sound))
+    tasks = [PointTask(models, findings.measures, findings.are_asked, within) for models in sound]
+    with progress_bar("points") as report, closing(spread.each(tasks, across, report)) as results:
+        for group in groups:
+            is_difference, point = len(group) > 1, group[-1].values
+            if fault := _fault(group):
+                result: Result = {"rows": [empty_row(name, fault, is_difference) for name in findings.measures]}
+            else:
+                result = next(results)
+            (findings.differences if is_difference else findings.results).extend(
+                {"point": point, **row} for row in result["rows"]
+            )
+            if result.get("note"):
+                runs = "the paired runs" if is_difference else "the run"
+                findings.notes.append(f"At {name_of(point)}, {runs} {result['note']}.")
+        next(results, None)  # so that the workers are released rather than cut short

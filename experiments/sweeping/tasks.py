@@ -1,0 +1,84 @@
+"""A point of a sweep as a task for a worker. Whatever goes wrong in it becomes the reason in its rows."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+from experiments.references import Reference
+from experiments.sweeping.measures import parsed_for_all
+from experiments.sweeping.rows import Row, jobs_for, last_looks, references, row, simulated
+from simq.errors import ModelError, NotConverged, Unsupported
+from simq.estimation.intervals import Estimate
+from simq.model.queue import Model
+from simq.options import RunOptions
+from simq.progress import Report
+from simq.results import for_json
+from simq.spread.checkpoint import CheckpointError
+from simq.spread.fingerprints import digest, model_fingerprint
+from simq.spread.task import Result
+
+NOT_RUN = {"customers": 0, "engine": None}
+
+
+def empty_row(measure: str, reason: str | None, is_difference: bool) -> Row:
+    pairing = {"paired": False} if is_difference else {}
+    return row(measure, Reference(None), Estimate(None, reason=reason), **pairing, **NOT_RUN)
+
+
+@dataclass
+class _Attempt:
+    fault: str | None = None
+    may_pass: bool = False  # as when memory ran out, so that a checkpoint should not keep it
+
+
+@contextmanager
+def _attempt(what: str) -> Iterator[_Attempt]:
+    attempt = _Attempt()
+    try:
+        yield attempt
+    except (CheckpointError, OSError):  # the disk or the cluster has failed, not the point
+        raise
+    except (ModelError, Unsupported, NotConverged) as error:
+        attempt.fault = str(error)
+    except Exception as error:
+        attempt.fault, attempt.may_pass = f"{what} failed: {type(error).__name__}: {error}", True
+
+
+@dataclass(frozen=True)
+class PointTask:
+    """The rows of one model, or of the second of two minus the first."""
+
+    models: Sequence[Model]
+    measures: Sequence[str]
+    are_asked: bool  # then the run goes on until each is resolved
+    options: RunOptions
+    size: int = 1
+
+    @cached_property
+    def file_name(self) -> str:
+        which = digest([[model_fingerprint(model) for model in self.models], self.measures])
+        return f"{'difference' if len(self.models) > 1 else 'point'}-{which[:16]}.json"
+
+    def __call__(self, report: Report) -> Result:
+        defined, undefined = parsed_for_all(self.measures, self.models)
+        measures, is_difference = list(defined.values()), len(self.models) > 1
+        rows = {name: empty_row(name, reason, is_difference) for name, reason in undefined.items()}
+        if not measures:
+            return {"rows": [rows[name] for name in self.measures], "note": None}
+        with _attempt("the solver") as solving:
+            exact = references(self.models, measures, self.options)
+        if solving.fault:
+            exact = [Reference(None, reason=solving.fault)] * len(measures)
+        with _attempt("the simulation") as running:
+            jobs = jobs_for(self.models, measures, self.options)
+            looks, note = last_looks(jobs, measures if self.are_asked else (), lambda *_: report(0, self.size))
+            found = [simulated(looks, measure) for measure in measures]
+            run = {"customers": looks[-1].customers, "engine": jobs[-1].engine}
+        if running.fault:
+            pairing = {"paired": False} if is_difference else {}
+            found, run, note = [(Estimate(None, reason=running.fault), pairing)] * len(measures), NOT_RUN, None
+        for name, reference, (estimate, pairing) in zip(defined, exact, found, strict=True):
+            rows[name] = row(name, reference, estimate, **pairing, **run)
+        result = {"rows": for_json([rows[name] for name in self.measures]), "note": note}
+        return result | ({"try_again": True} if solving.may_pass or running.may_pass else {})
