@@ -8,6 +8,8 @@ from simq.model.values import ROUNDING, Array
 
 Mask = NDArray[np.bool_]
 
+DELAYED_STATES = 32
+
 
 def reachable(links: Mask, start: Mask) -> Mask:
     """The states that can be reached from those in `start`, themselves included."""
@@ -41,11 +43,14 @@ def stationary(Q: Array) -> Array:
     """
     keep = closed_class(Q > 0)
     A = np.array(Q[np.ix_(keep, keep)], dtype=float)
-    # Updates are delayed until a row and column are needed, which turns them into matrix-vector products.
+    # The updates from the states between k and `top` are delayed, which turns them into matrix products.
+    top = len(A)
     for k in range(len(A) - 1, 0, -1):
-        A[k, :k] += A[k, k + 1 :] @ A[k + 1 :, :k]
-        A[:k, k] += A[:k, k + 1 :] @ A[k + 1 :, k]
-        A[:k, k] /= A[k, :k].sum()
+        A[k, :k] += A[k, k + 1 : top] @ A[k + 1 : top, :k]
+        A[:k, k] = (A[:k, k] + A[:k, k + 1 : top] @ A[k + 1 : top, k]) / A[k, :k].sum()
+        if top - k == DELAYED_STATES:
+            A[:k, :k] += A[:k, k:top] @ A[k:top, :k]
+            top = k
     weights = np.ones(len(A))
     for k in range(1, len(A)):
         weights[k] = weights[:k] @ A[:k, k]
@@ -58,8 +63,10 @@ def stationary(Q: Array) -> Array:
 
 def balanced(local: Array, leaving: Array | float = 0.0) -> Array:
     """`local` with its diagonal reset so that each row plus its `leaving` rate sums to 0, which removes rounding."""
-    moves = local - np.diag(np.diag(local))
-    return moves - np.diag(moves.sum(axis=1) + leaving)
+    result = local.astype(np.result_type(local, leaving, 1.0))
+    np.fill_diagonal(result, 0.0)
+    np.fill_diagonal(result, 0.0 - result.sum(axis=1) - leaving)
+    return result
 
 
 def check_same_order(matrices: dict[str, Array | None]) -> None:
