@@ -9,6 +9,7 @@ from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.law_integrals import split
 from analytic.numerics.roots import find_root
+from simq.errors import Unsupported
 from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
 from simq.model.values import Array
 
@@ -24,15 +25,20 @@ def mass_beyond(atoms: Atoms, x: Array) -> Array:
 class JumpingTime(TimeDistribution):
     """A time that knows where its atoms are, so that a quantile lands on one exactly."""
 
+    _noise = 0.0  # of the distribution function; an atom that reaches a level to within this does reach it
+
     def _jumps(self, horizon: float) -> Array:
         """The places of the atoms up to `horizon` at least, in increasing order."""
         return np.empty(0)
 
     def _quantile(self, p: float) -> float:
+        if 1 - p < self._noise / 20:
+            raise Unsupported(f"a quantile beyond 1 - {self._noise / 20:g} is lost in the error of the inversion")
         high = self._upper_bracket(self._scale(), p)
         jumps = self._jumps(high)
         stops = [0.0, *jumps[(jumps > 0) & (jumps < high)], high]
-        index = bisect_left(stops, True, hi=len(stops) - 1, key=lambda x: self._reached(x, p))
+        nearly = p - min(self._noise, 1e-6 * p, 1e-6 * (1 - p))
+        index = bisect_left(stops, True, hi=len(stops) - 1, key=lambda x: self._reached(x, nearly))
         just_before = stops[index] * (1 - 4 * SAME_TIME)
         if index == 0 or not self._reached(just_before, p):
             return float(stops[index])

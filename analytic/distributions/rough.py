@@ -14,7 +14,10 @@ from simq.model.time_law import Atoms, TimeLaw
 from simq.model.values import Array
 
 LIGHTEST = 1e-14  # lighter atoms are dropped
+NEGLIGIBLE_JUMP = 1e-10
 HEAVIEST_DROPPED_JUMP = 2.5e-7
+FEW_PAIRS = 4_000  # up to here a convolution is formed pair by pair, even on a lattice
+MANY_PAIRS = 100_000  # from here on, off a lattice, light pairs are left out
 MAX_PAIRS = 4_000_000
 MAX_ATOMS_IN_ALL = 20_000_000
 
@@ -26,9 +29,7 @@ def _merged(values: Array, weights: Array) -> Atoms:
     order = np.argsort(values, kind="stable")
     values = values[order]
     firsts = np.flatnonzero(np.append(True, np.diff(values) > SAME_TIME / 10 * values[1:]))
-    sums = np.add.reduceat(weights[order], firsts)
-    kept = abs(sums) > LIGHTEST
-    return Atoms(values[firsts][kept], sums[kept])
+    return _heavier(Atoms(values[firsts], np.add.reduceat(weights[order], firsts)), LIGHTEST)
 
 
 def _lattice_span(values: Array, finest: float) -> float | None:
@@ -48,14 +49,16 @@ def _lattice_span(values: Array, finest: float) -> float | None:
 
 def _convolved(left: Atoms, right: Atoms, horizon: float, may_drop: float) -> Atoms:
     pairs, both = len(left.values) * len(right.values), np.append(left.values, right.values)
-    if pairs > MAX_PAIRS / 1000 and (span := _lattice_span(both, 2 * both.max() / min(pairs, MAX_PAIRS))):
+    cells = MAX_PAIRS if pairs > MANY_PAIRS else pairs
+    if pairs > FEW_PAIRS and (span := _lattice_span(both, 2 * both.max() / cells)):
         rows = [np.bincount(np.round(values / span).astype(int), weights) for values, weights in (left, right)]
         size = 1 << (len(rows[0]) + len(rows[1])).bit_length()
         weights = np.fft.irfft(np.fft.rfft(rows[0], size) * np.fft.rfft(rows[1], size))
         values = span * np.arange(size)
     else:
-        if pairs > MAX_PAIRS:
-            left, right = _heavy_enough(left, right, may_drop), _heavy_enough(right, left, may_drop)
+        if pairs > MANY_PAIRS:
+            heaviest_left, heaviest_right = abs(left.probabilities).max(), abs(right.probabilities).max()
+            left, right = _heavier(left, may_drop / heaviest_right), _heavier(right, may_drop / heaviest_left)
         if len(left.values) * len(right.values) > MAX_PAIRS:
             raise Unsupported(f"sums of the service times have more than {MAX_PAIRS:,} atoms, off any lattice")
         values = np.add.outer(left.values, right.values).ravel()
@@ -63,8 +66,8 @@ def _convolved(left: Atoms, right: Atoms, horizon: float, may_drop: float) -> At
     return _merged(values[values <= horizon], weights[values <= horizon])
 
 
-def _heavy_enough(atoms: Atoms, partner: Atoms, may_drop: float) -> Atoms:
-    kept = abs(atoms.probabilities) * abs(partner.probabilities).max(initial=0.0) > may_drop
+def _heavier(atoms: Atoms, weight: float) -> Atoms:
+    kept = abs(atoms.probabilities) > weight
     return Atoms(atoms.values[kept], atoms.probabilities[kept])
 
 
@@ -128,6 +131,11 @@ class Rough:
     def only_atoms(self, may_drop: float) -> "Rough":
         return Rough(self.horizon, tuple(piece for piece in self.pieces if piece.law is None), may_drop)
 
+    def to_count_for(self, share: float) -> "Rough":
+        """Without the atoms that cannot matter if all that is made of this measure has the weight `share`."""
+        pieces = (Piece(_heavier(piece.atoms, NEGLIGIBLE_JUMP / share), piece.law) for piece in self.pieces)
+        return Rough(self.horizon, tuple(pieces), HEAVIEST_DROPPED_JUMP / share)
+
     @property
     def size(self) -> float:
         """The sum of the weights, without their signs."""
@@ -154,7 +162,7 @@ def rough_batch(sums: BatchSums, services: Mapping[str, Rough], horizon: float) 
     served, formed = Rough.zero_time(horizon), 0
     for name, taken, last in _chances(sums):
         ahead[name] += served.weighted(taken).pieces
-        served = _without_light(served, LIGHTEST * 1e4 / taken) * services[name]
+        served = served.to_count_for(taken) * services[name]
         whole += served.weighted(last).pieces
         formed += sum(len(piece.atoms.values) + 100 for piece in served.pieces)
         if formed > MAX_ATOMS_IN_ALL:
@@ -162,11 +170,3 @@ def rough_batch(sums: BatchSums, services: Mapping[str, Rough], horizon: float) 
         if not served.pieces:
             break
     return {name: Rough(horizon).plus(pieces) for name, pieces in ahead.items()}, Rough(horizon).plus(whole)
-
-
-def _without_light(rough: Rough, lightest: float) -> Rough:
-    pieces = []
-    for piece in rough.pieces:
-        kept = abs(piece.atoms.probabilities) > lightest
-        pieces.append(Piece(Atoms(piece.atoms.values[kept], piece.atoms.probabilities[kept]), piece.law))
-    return Rough(rough.horizon, tuple(pieces), rough.may_drop)

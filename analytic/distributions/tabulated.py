@@ -54,6 +54,11 @@ class TabulatedCount(CountDistribution):
         table = self._through(n.max())
         return np.append(1 - np.cumsum(table), 0.0)[np.minimum(n, len(table))]
 
+    def _quantile(self, p: float) -> float:
+        if 1 - p < 10 * NEGLIGIBLE:
+            raise Unsupported(f"a quantile beyond 1 - {10 * NEGLIGIBLE:g} is lost in the error of the inversion")
+        return super()._quantile(p)
+
     def _moment(self, k: int) -> float:
         if (exact := self._exact_moment(k)) is not None:
             return exact

@@ -32,6 +32,8 @@ class TransformTime(JumpingTime):
     Probabilities are good to about 1e-8, and to 1e-6 at a kink that `rough` leaves in; the far tail is noise.
     """
 
+    _noise = 2 * WANTED
+
     def __init__(
         self,
         transform: Callable[[Array], Array],

@@ -17,6 +17,7 @@ from simq.model.values import Array
 
 DEGREE = 16
 TAYLOR_TERMS = 18  # enough for an exponent of size 1
+MOST_PLAIN_BINS = 100
 MAX_PANELS = 20_000
 ENTRIES_AT_ONCE = 2**16
 UNDERFLOW = 50.0  # exp(-50) is lost in rounding
@@ -30,7 +31,8 @@ def _horner(coefficients: Array, w: Array) -> Array:
     """Σ_n coefficients[..., n] w^n."""
     total = np.zeros_like(w)
     for n in range(coefficients.shape[-1] - 1, -1, -1):
-        total = total * w + coefficients[..., n]
+        total *= w
+        total += coefficients[..., n]
     return total
 
 
@@ -39,28 +41,55 @@ def _in_blocks(function: Callable[[Array], Array], s: Array, width: int) -> Arra
     return np.concatenate([function(s[start : start + rows, None]) for start in range(0, max(len(s), 1), rows)])
 
 
+def _taylor_sums(owners: Array, offsets: Array, weights: Array, bins: int) -> Array:
+    """For each bin, the sums of weight × offset^n / n! over the points that it owns."""
+    sums = []
+    for n in range(1, TAYLOR_TERMS + 1):
+        sums.append(np.bincount(owners, weights, bins))
+        weights = weights * offsets / n
+    return np.column_stack(sums)
+
+
 def _binned(values: Array, weights: Array, width: float) -> tuple[Array, Array]:
-    """The numbers of the occupied bins, and for each the sums of weight × offset^n / n!, with offsets in widths."""
+    """The numbers of the occupied bins, and their Taylor sums, with offsets in widths."""
     whole, offsets = np.divmod(values / width, 1.0)
-    bins, owner = np.unique(whole, return_inverse=True)
-    sums = [np.bincount(owner, weights * offsets**n, len(bins)) for n in range(TAYLOR_TERMS)]
-    return bins, np.column_stack(sums) / _factorials(TAYLOR_TERMS)
+    bins, owners = np.unique(whole, return_inverse=True)
+    return bins, _taylor_sums(owners, offsets, weights, len(bins))
+
+
+def _harmonics(s: Array) -> tuple[float, Array] | None:
+    """(δ, n) if s = σ + iδn for consecutive n from 0 up or later, as on the line of a Laplace inversion."""
+    if len(s) < 2 or not (step := (s[-1] - s[0]).imag / (len(s) - 1)) > 0:
+        return None
+    n = round(s[0].imag / step) + np.arange(len(s))
+    return (step, n) if 0 <= n[0] <= len(s) and np.allclose(s, s[0].real + 1j * step * n, 1e-14, 0) else None
+
+
+def _on_line(values: Array, weights: Array, damping: float, step: float, n: Array) -> Array:
+    """Σ weights × exp(-(damping + i step n) values), by an FFT for each Taylor term."""
+    size = 4 * (int(n[-1]) + 1)
+    places = values * step * size / math.tau
+    nearest = np.round(places)
+    sums = _taylor_sums((nearest % size).astype(int), places - nearest, weights * np.exp(-damping * values), size)
+    return _horner(np.fft.rfft(sums.T).T[n], -1j * math.tau * n / size)
 
 
 def point_complement(values: Array, weights: Array, s: Array) -> Array:
     """Σ weights × (1 - exp(-s values)) for a flat array of s. Points that lie close together share an exponential."""
-    if len(values) > TAYLOR_TERMS and s.any():
-        near = values * s.real.min() < UNDERFLOW
-        width = 1 / abs(s).max()
-        bins, sums = _binned(values[near], weights[near], width)
+    if len(values) <= TAYLOR_TERMS or not s.any():
+        return _in_blocks(lambda s: -np.expm1(-s * values) @ weights, s, len(values))
+    near = values * s.real.min() < UNDERFLOW
+    far_weight, values, weights, width = weights[~near].sum(), values[near], weights[near], 1 / abs(s).max()
+    if values.max(initial=0.0) > MOST_PLAIN_BINS * width and (line := _harmonics(s)):
+        return far_weight + weights.sum() - _on_line(values, weights, s[0].real, *line)
+    bins, sums = _binned(values, weights, width)
 
-        def by_bins(s: Array) -> Array:
-            lost = -np.expm1(-s * width * bins) @ sums
-            kept = sums[:, 1:].sum(axis=0) - lost[:, 1:]
-            return lost[:, 0] + s[:, 0] * width * _horner(kept, -s[:, 0] * width)
+    def by_bins(s: Array) -> Array:
+        lost = -np.expm1(-s * width * bins) @ sums
+        kept = sums[:, 1:].sum(axis=0) - lost[:, 1:]
+        return lost[:, 0] + s[:, 0] * width * _horner(kept, -s[:, 0] * width)
 
-        return weights[~near].sum() + _in_blocks(by_bins, s, len(bins))
-    return _in_blocks(lambda s: -np.expm1(-s * values) @ weights, s, len(values))
+    return far_weight + _in_blocks(by_bins, s, len(bins))
 
 
 @cache
@@ -108,23 +137,33 @@ class Panels:
         left = np.column_stack([series @ (-1.0) ** np.arange(series.shape[1]) for series in derivatives])
         return moments, left, np.column_stack([series.sum(axis=1) for series in derivatives])
 
+    def points(self, chosen: Array) -> tuple[Array, Array]:
+        """Gauss nodes and weights that stand for f(x) dx on the `chosen` panels, against a slowly varying factor."""
+        nodes, weighted = _gauss()
+        starts, widths = self.starts[chosen, None], self.widths[chosen, None]
+        return (starts + widths * nodes).ravel(), (widths * self.series[chosen] @ weighted).ravel()
+
     def laplace(self, s: Array) -> Array:
         """∫ exp(-sx) f(x) dx for a flat array of s: by Taylor's series on short panels, and by parts on long ones."""
-        moments, left, right = self._expansions
+        reach = 1 / (abs(s).max(initial=0.0) or 1.0)
+        is_early = self.starts + self.widths <= reach  # these share one series
+        nodes, weights = self.points(is_early)
+        early = _taylor_sums(np.zeros(len(nodes), dtype=int), nodes / reach, weights, 1)[0]
+        others = ~is_early & (self.starts * s.real.min(initial=math.inf) < UNDERFLOW)
+        starts, widths = self.starts[others], self.widths[others]
+        moments, left, right = (np.ascontiguousarray(part[others].T) for part in self._expansions)
 
         def block(s: Array) -> Array:
-            w = s * self.widths / 2
+            w, shift = s * widths / 2, s * starts
             terms = np.zeros_like(w)
-            live = s.real * self.starts < UNDERFLOW
-            shift = s * self.starts
-            at = np.nonzero(live & (abs(w) < 2))
-            terms[at] = np.exp(-shift[at] - w[at]) * _horner(moments[at[1]], -w[at])
-            at = np.nonzero(live & (abs(w) >= 2))
-            ends = _horner(left[at[1]], 1 / w[at]) - np.exp(-2 * w[at]) * _horner(right[at[1]], 1 / w[at])
-            terms[at] = np.exp(-shift[at]) * ends / w[at]
-            return terms @ self.widths / 2
+            at = np.nonzero(abs(w) < 2)
+            terms[at] = np.exp(-shift[at] - w[at]) * _horner(moments.take(at[1], 1).T, -w[at])
+            at = np.nonzero(abs(w) >= 2)
+            at_left, at_right = (_horner(end.take(at[1], 1).T, 1 / w[at]) for end in (left, right))
+            terms[at] = np.exp(-shift[at]) * (at_left - np.exp(-2 * w[at]) * at_right) / w[at]
+            return terms @ widths / 2
 
-        return _in_blocks(block, s, 8 * len(self.starts))
+        return _horner(early, -s * reach) + _in_blocks(block, s, 8 * len(starts))
 
 
 class MatrixExponentials:
@@ -170,9 +209,7 @@ class MatrixExponentials:
     def over_panels(self, panels: Panels) -> Array:
         """∫ exp(Tx) f(x) dx. The unit must be `panels.end`, so that each long panel is 2^k steps."""
         nodes, weighted = _gauss()
-        short = panels.widths <= self.step
-        starts, widths = panels.starts[short, None], panels.widths[short, None]
-        total = self.over_points((starts + widths * nodes).ravel(), (widths * panels.series[short] @ weighted).ravel())
+        total = self.over_points(*panels.points(panels.widths <= self.step))
         levels = np.round(np.log2(panels.widths / self.step)).astype(int)
         # basis[j] = ∫ exp(Tx) P_j dx over a panel of the present level; a panel is two of the level below.
         basis = self._taylor(self.step * weighted @ np.vander(nodes, TAYLOR_TERMS, True) / _factorials(TAYLOR_TERMS))

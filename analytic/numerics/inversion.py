@@ -21,8 +21,8 @@ def invert_laplace(transform: Callable[[Array], Array], t: float, wanted: float,
 
     This is the Fourier series of Abate and Whitt (1992), tapered by a normal distribution function. With N terms it
     does not feel a jump or kink of f that is further than 40 t / N from t. N doubles until three sums agree to
-    `wanted`. If the last ones do not even agree to `allowed`, it raises `NotConverged`. At a jump of f the series
-    gives the midpoint, so the caller must take jumps out first.
+    `wanted`; a slow series is let off with more, up to `allowed`, beyond which it raises `NotConverged`. At a jump
+    of f the series gives the midpoint, so the caller must take jumps out first.
     """
     from scipy.special import ndtr
 
@@ -36,7 +36,8 @@ def invert_laplace(transform: Callable[[Array], Array], t: float, wanted: float,
         terms = np.append(terms, math.exp(DAMPING / 2) / t * (-1.0) ** n * values)
         coarse, middle, fine = (tapered_sum(len(terms) // share) for share in (4, 2, 1))
         change = max(abs(fine - middle), abs(middle - coarse) / 8)
-        if change <= (wanted if len(terms) < MOST_TERMS else allowed):
+        patience = max(len(terms) / (4 * FEWEST_TERMS), 1) ** 2
+        if change <= (min(wanted * patience, allowed / 4) if len(terms) < MOST_TERMS else allowed):
             return fine
         if len(terms) >= MOST_TERMS or math.isnan(change):
             raise NotConverged(f"the inversion at {t:g} still moves by {change:.1e} after {len(terms):,} terms.")

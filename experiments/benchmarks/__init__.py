@@ -3,4 +3,4 @@
 Each module named in `BENCHMARKS` has a function `run()` that yields `Measurement`s.
 """
 
-BENCHMARKS = ("age_process", "priority", "tree_qbd", "traces")
+BENCHMARKS = ("age_process", "workload", "priority", "tree_qbd", "traces")

@@ -19,6 +19,7 @@ from simq.measures import Variable
 from simq.model.values import Array
 
 MAX_WORK = 1e8  # points of a grid, times the cube of the number of phases
+MAX_COUNT = 2**18
 MAX_POINTS = 2_500_000
 BOX_ALIASING = 1e-3  # of the small mass outside the box
 WITH_SERVER = ("in_system", "in_service", "batches_in_system", "system_string")
@@ -45,12 +46,17 @@ class Counts:
         return tuple(sorted(variable.subject or everyone))
 
     def _X(self, of_batches: bool, z: Marks) -> Array:
+        return kron(identity_like(next(iter(z.values()))), self.workload.generator) - self._loss(of_batches, z)
+
+    def _loss(self, of_batches: bool, z: Marks) -> Array:
+        """C + D - X(z)."""
         one = identity_like(next(iter(z.values())))
         lost = {name: one - mark for name, mark in z.items()}
-        return kron(one, self.workload.generator) - sum(
+        terms = [
             kron(lost[stream.name] if of_batches else stream.sums.complement(lost), stream.D)
             for stream in self.workload.streams
-        )
+        ]
+        return np.sum(terms, axis=0)
 
     def _served(self, variable: Variable, stream: Stream, found: Array, z: Marks, integrals: Integrals) -> Array:
         """What a stream adds to the generating function: by its departures, or by the time that it is in service."""
@@ -109,8 +115,9 @@ class Counts:
         names = variable.subject or self._counted(variable)
         columns = np.broadcast_to(points, (len(points), len(names))).T[..., None, None]
         z = self._marks(variable.of_batches, dict(zip(names, columns, strict=True)))
-        X = self._X(variable.of_batches, z)
-        usable, *eigen = diagonalized(X)
+        loss = self._loss(variable.of_batches, z)
+        X = self.workload.generator - loss
+        usable, *eigen = diagonalized(self.workload, loss)
         values = np.empty(len(points), dtype=complex)
         for at, is_diagonal in ((usable, True), (~usable, False)):
             if at.any():
@@ -125,6 +132,8 @@ class Counts:
 
     def simplex(self, variable: Variable, dimension: int, size: int) -> Array:
         """The probabilities of all cells with a total below `size`. With `dimension` 1, the subjects are added up."""
+        if size > MAX_COUNT:
+            raise Unsupported(f"it does not give the probabilities of counts beyond {MAX_COUNT:,}")
         self._check_grid(simplex_points(dimension, size))
         return simplex_coefficients(lambda points: self._at_points(variable, points), dimension, size)
 

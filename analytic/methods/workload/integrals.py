@@ -60,9 +60,9 @@ def by_matrices(workload: Workload, X: Array, growth: int | None) -> Integrals:
     return _in_phase_basis(workload, by_phase, within, X)._replace(during_service=during)
 
 
-def diagonalized(X: Array) -> tuple[Array, Array, Array, Array]:
-    """Which matrices of a stack have well-conditioned eigenvectors; and their eigenvalues, vectors and inverses."""
-    values, right = np.linalg.eig(X)
+def diagonalized(workload: Workload, loss: Array) -> tuple[Array, Array, Array, Array]:
+    """Which X = C + D - `loss` have well-conditioned eigenvectors; and their eigenvalues, vectors and inverses."""
+    values, right = NullBasis(workload.order).eigen(workload.generator, loss)
     usable = np.linalg.slogdet(right).sign != 0
     left = np.zeros_like(right)
     left[usable] = np.linalg.inv(right[usable])

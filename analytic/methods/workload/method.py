@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analytic.distributions.base import AnyDistribution, StringDistribution
+from analytic.distributions.base import AnyDistribution, JointDistribution, StringDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.partial import PartialTime
 from analytic.distributions.service import service_time_distribution
@@ -37,6 +37,20 @@ class _Strings(StringDistribution):
 
     def _pmf(self, string: tuple[str, ...]) -> float:
         return self._counts.string(self._variable, string)
+
+
+class _AtMostOne(JointDistribution):
+    """Counts of which one is 1, with the given `chances`, or none is."""
+
+    def __init__(self, chances: Array) -> None:
+        self.dimension, self._chances = len(chances), chances
+
+    def _pmf(self, cells: Array) -> Array:
+        totals = cells.sum(axis=1)
+        return np.select([totals == 0, totals == 1], [1 - self._chances.sum(), cells @ self._chances])
+
+    def _cov(self) -> float:
+        return -float(self._chances.prod())
 
 
 class WorkloadMethod(Method):
@@ -85,6 +99,8 @@ class WorkloadMethod(Method):
     def distribution(self, variable: Variable) -> AnyDistribution:
         if self.algorithm == "paper" and not variable.is_time and variable.quantity != "in_system":
             raise Unsupported("of the counts, the paper's algorithm gives in_system alone")
+        if variable.quantity == "in_service":
+            return self._in_service(variable)
         if variable.is_count:
             return self._joint(variable) if variable.is_joint else self._count(variable)
         if variable.kind is Kind.STRING:
@@ -119,9 +135,6 @@ class WorkloadMethod(Method):
 
     def _count(self, variable: Variable, exact: bool = False) -> TabulatedCount:
         """The sum of the subjects. With `exact`, by the default algorithm whichever was asked for."""
-        if variable.quantity == "in_service":
-            busy = sum(self._in_service(variable, name) for name in variable.subject or self.model.class_names)
-            return TabulatedCount(lambda size: np.append([1 - busy, busy], np.zeros(size - 2)), lambda _: busy)
         return TabulatedCount(partial(self._simplex, variable, 1, exact=exact), partial(self._moment, variable))
 
     def _joint(self, variable: Variable) -> TabulatedJoint:
@@ -130,26 +143,25 @@ class WorkloadMethod(Method):
         return TabulatedJoint(simplex, partial(self._box, variable), marginals, self._count(variable, exact=True))
 
     def _simplex(self, variable: Variable, dimension: int, size: int, exact: bool = False) -> Array:
-        if variable.quantity == "in_service":
-            return self._box(variable, (size,) * dimension)
         if self.algorithm == "paper" and not exact:
             return self._paper.table(variable, (size,) * dimension, size - 1)
         return self._counts.simplex(variable, dimension, size)
 
     def _box(self, variable: Variable, shape: tuple[int, ...]) -> Array:
-        if variable.quantity == "in_service":
-            table = np.zeros([max(size, 2) for size in shape])
-            table[tuple(np.eye(len(shape), dtype=int))] = [self._in_service(variable, k) for k in variable.subject]
-            table[(0,) * len(shape)] = 1 - table.sum()
-            return table
         if self.algorithm == "paper":
             return self._paper.table(variable, shape, sum(shape))
         return self._counts.box(variable, shape)
 
-    def _in_service(self, variable: Variable, name: str) -> float:
+    def _in_service(self, variable: Variable) -> AnyDistribution:
+        names = variable.subject or self.model.class_names
         if variable.epoch == "arrival":
-            return self._counts.in_service(variable, name)
-        return 0.0 if variable.epoch else self.model.class_loads[name]
+            chances = np.array([self._counts.in_service(variable, name) for name in names])
+        else:
+            chances = np.array([0.0 if variable.epoch else self.model.class_loads[name] for name in names])
+        if variable.is_joint:
+            return _AtMostOne(chances)
+        busy = float(chances.sum())
+        return TabulatedCount(lambda size: np.append([1 - busy, busy], np.zeros(size - 2)), lambda _: busy)
 
     def _moment(self, variable: Variable, k: int) -> float | None:
         if k > 1 or variable.epoch or variable.of_batches:

@@ -25,6 +25,7 @@ from simq.measures import Variable
 from simq.model.values import Array
 
 EPSILON = 1e-6
+MAX_CELLS = 30_000
 MAX_ENTRIES = 2e7  # of Γ_k over a box
 MAX_OPERATIONS = 2e11
 
@@ -67,7 +68,7 @@ class PaperAlgorithm:
         cells, order = math.prod(shape), self._workload.order
         size = order * max(len(stream.sums.sizes.P) for stream in self._workload.streams)
         operations = cells * (cells * size**3 / 4 + 100 * self._plan.m_max * order**2)
-        if cells * size**2 > MAX_ENTRIES or operations > MAX_OPERATIONS:
+        if cells > MAX_CELLS or cells * size**2 > MAX_ENTRIES or operations > MAX_OPERATIONS:
             raise Unsupported(f"a box of {cells:,} counts is too large for the paper's algorithm")
 
     def _departure_rates(self, axes: Axes, shape: tuple[int, ...], top: int) -> list[Array]:

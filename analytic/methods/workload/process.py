@@ -15,8 +15,7 @@ from simq.model.queue import Model
 from simq.model.values import Array
 
 MAX_ITERATIONS = 5000
-PLAIN_ITERATIONS = 25
-MEMORY = 6  # of Anderson's acceleration
+MEMORY = 6  # plain steps before each extrapolated one
 MAX_BLOCK_ORDER = 1300
 MOST_AMPLIFICATION = 1e4  # of rounding by the solve in eq. (1), beyond what the load alone causes
 ENTRIES_AT_ONCE = 2**19
@@ -64,6 +63,11 @@ class NullBasis:
             changed[..., block, block.start] = 0.0
         return changed
 
+    def eigen(self, generator: Array, loss: Array) -> tuple[Array, Array]:
+        """The eigenvalues and vectors of `generator` - `loss`. Fast phases do not drown a small loss in rounding."""
+        values, vectors = np.linalg.eig(self.into(generator) - self._back @ loss @ self._forward)
+        return values, self._forward @ vectors
+
     def out_of(self, matrix: Array) -> Array:
         return self._forward @ matrix @ self._back
 
@@ -109,7 +113,7 @@ class Workload:
         basis, scale = NullBasis(self.order), abs(self.C.diagonal())[:, None]
         Q, best, least, stalled = self.generator, self.generator, math.inf, 0
         history: list[tuple[Array, Array]] = []
-        for iteration in range(MAX_ITERATIONS):
+        for _ in range(MAX_ITERATIONS):
             lost = (
                 stream.D @ basis.out_of(part)
                 for stream, part in zip(self.streams, self._lost(basis.into(Q)), strict=True)
@@ -118,10 +122,13 @@ class Workload:
             residual = (image - Q) / scale
             size = abs(residual).max()
             best, least, stalled = (image, size, 0) if size < least else (best, least, stalled + 1)
-            if least < 1e-15 or (least < 1e-11 and stalled > MEMORY):
+            if least < 1e-15 or (least < 1e-11 and stalled > 3 * MEMORY):
                 return best
             history = [*history[-MEMORY:], (image, residual)]
-            Q = image if iteration < PLAIN_ITERATIONS else _accelerated(history)
+            Q = image
+            # While the steps still grow, extrapolation would lead back to the solution that they are leaving.
+            if len(history) > MEMORY and (np.diff([abs(step).max() for _, step in history]) < 0).all():
+                Q, history = _accelerated(history), []
         raise NotConverged(f"the matrix Q of the workload still moves by {least:.1e} after {MAX_ITERATIONS} steps.")
 
     @cached_property
