@@ -14,7 +14,7 @@ from simq.model.files import write_atomically
 from simq.tables.options import DATE_ORDERS, DECIMALS, VALUES
 
 if TYPE_CHECKING:
-    from experiments.fitting.checks import Point
+    from experiments.fitting.checks import Point, Wait
     from experiments.fitting.fit import Fit
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -60,11 +60,12 @@ def command(file: Path, out: Path | None, plot: Path | None, as_json: bool, **ke
         _show(fit, out)
 
 
-def _cells(label: str, points: "tuple[Point, ...]") -> list[tuple[str, ...]]:
-    shown = points[:: max(-(-len(points) // SHOWN_POINTS), 1)]
-    return [
-        (label.format(p.at), figure(p.trace, 3), figure(p.fit, 3), interval(p.low, p.high, True), "") for p in shown
-    ]
+def _row(label: str, found: "Point | Wait", remark: str = "") -> tuple[str, ...]:
+    return label, figure(found.trace, 3), figure(found.fit, 3), interval(found.low, found.high, True), remark
+
+
+def _some_rows(label: str, points: "tuple[Point, ...]") -> list[tuple[str, ...]]:
+    return [_row(label.format(point.at), point) for point in points[:: len(points) // (SHOWN_POINTS + 1) + 1]]
 
 
 def _show(fit: "Fit", out: Path | None) -> None:
@@ -77,14 +78,10 @@ def _show(fit: "Fit", out: Path | None) -> None:
                 (key, figure(summary["trace"][key], 3), figure(summary["fit"][key], 3), "", "")
                 for key in ("rate", "scv")
             ),
-            *_cells("gap, quantile {:g}", checks.distribution),
-            *_cells("correlation at lag {:g}", checks.autocorrelation),
-            *_cells("dispersion in windows of {:.3g}", checks.burstiness),
-            *(
-                (wait.label, figure(wait.trace, 3), figure(wait.fit, 3), interval(wait.low, wait.high, True))
-                + ("differs" if wait.differs else "",)
-                for wait in checks.waits
-            ),
+            *_some_rows("gap, quantile {:g}", checks.distribution),
+            *_some_rows("correlation at lag {:g}", checks.autocorrelation),
+            *_some_rows("dispersion in windows of {:.3g}", checks.burstiness),
+            *(_row(wait.label, wait, "differs" if wait.differs else "") for wait in checks.waits),
         ],
     )
     say("Waits are in mean service times.", "dim")

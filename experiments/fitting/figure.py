@@ -33,8 +33,7 @@ def _waits(axes: Axes, waits: Sequence[Wait]) -> None:
     axes.set_yscale("log" if all(min(wait.low, wait.trace) > 0 for wait in waits) else "linear")
     axes.margins(x=0.1)
     if any(wait.differs for wait in waits):
-        axes.plot([], [], "X", color=DIFFERS, label="the replay differs")
-        axes.legend(frameon=False)
+        axes.set_title(f"{axes.get_title()} (crosses: the replay differs)")
 
 
 def _rate(axes: Axes, fit: "Fit") -> None:

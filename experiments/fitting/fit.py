@@ -1,5 +1,6 @@
 """`fit`: a model from a log."""
 
+import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,7 @@ from experiments.fitting.checks import Checks, Wait, check
 from simq.errors import ModelError, unknown
 from simq.model.arrival_process import Arrivals
 from simq.model.files import write_atomically
+from simq.model.queue import MAX_SERVERS
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
 from simq.options import RunOptions
@@ -25,8 +27,11 @@ if TYPE_CHECKING:
 
 KINDS = {"ph": "Renewal arrivals with a phase-type gap", "map": "A MAP", "mmap": "A marked MAP"}
 PLACEHOLDER_LOAD = 0.5
+SERVICE_LOAD = 0.8  # with real service times, the model gets enough servers to stay below this
+MOST_SERVICE_PHASES = 10
 MOST_CHECKED = 500_000
 FEW_GAPS = 1000
+LONG_PAUSE = 0.1
 MANY_TIES = 0.05
 PLACEHOLDER_MARK = (
     "# EDIT THIS SERVICE LAW. It is a placeholder: the log gave no service times.\n"
@@ -123,14 +128,13 @@ def _fit_arrivals(trace: simq.Trace, kind: str, order: int | None, method: str) 
 
 
 def _service_law(times: Array) -> TimeLaw:
-    """Phase-type, so that the solvers take it. Moments are matched, since mean waits go by them."""
+    """The fewest phases that match the variance: with many servers, each phase more costs the solvers dearly."""
     if not times.any():
         return simq.Deterministic(0)
-    return (
-        fit_phase_type(times, order=10, method="moments")
-        if len(times) >= FEWEST_TIMES
-        else simq.Exponential(mean=times.mean())
-    )
+    if len(times) < FEWEST_TIMES:
+        return simq.Exponential(mean=times.mean())
+    scv = max(np.var(times / times.mean()), 1 / MOST_SERVICE_PHASES)
+    return fit_phase_type(times, order=max(math.ceil(1 / scv), 2), method="moments")
 
 
 def _model(trace: simq.Trace, arrivals: Arrivals) -> simq.Model:
@@ -143,7 +147,7 @@ def _model(trace: simq.Trace, arrivals: Arrivals) -> simq.Model:
         for name in arrivals.named_classes()
     }
     model = simq.Model(arrivals, classes=laws, name=name)
-    return model.replace(servers=int(model.load / 0.8) + 1)
+    return model.replace(servers=min(int(model.load / SERVICE_LOAD) + 1, MAX_SERVERS))
 
 
 def _wait_warning(waits: tuple[Wait, ...]) -> str | None:
@@ -163,6 +167,11 @@ def _warnings(gaps: Array, checks: Checks) -> list[str]:
         warnings.append(
             f"The arrival rate drifts: between tenths of the trace it runs from {rates[0]:.3g} to {rates[1]:.3g}, "
             "which no steady-state model follows. Fit the busiest stretch alone, or size on the trace itself."
+        )
+    if len(gaps) >= FEW_GAPS and (share := gaps.max() / gaps.sum()) > LONG_PAUSE:
+        warnings.append(
+            f"One gap fills {share:.0%} of the trace, so the fitted rate rests on it. If it is a break in the log, "
+            "fit the parts before and after it apart."
         )
     if len(gaps) < FEW_GAPS:
         warnings.append(f"The trace has only {len(gaps)} gaps, too few to pin the fit down or to check it.")

@@ -49,5 +49,5 @@ class Target(NamedTuple):
         )
 
     def harm(self, value: float) -> float | None:
-        """The value as an amount to be kept small, such as the share that waits too long; None if it is no such thing."""
+        """The value as an amount to be kept small, such as the share that waits too long, if it is one."""
         return value if self.is_ceiling else 1 - value if self.measure.is_probability else None
