@@ -87,14 +87,15 @@ def _waits(rows: Rows, mean_gap: float) -> Array:
     for servers, load in QUEUES:
         model = simq.Model(trace.replace(service_scale=servers * load), servers=servers)
         run = simq.simulate(model, WAITS, seed=0)
-        waits += [run[measure].estimate / (servers * load) for measure in WAITS]
-    return np.array(waits)
+        waits.append(np.array([run[measure].estimate for measure in WAITS], dtype=float) / (servers * load))
+    return np.concatenate(waits)
 
 
 def _wait(measure: str, servers: int, load: float, values: Array) -> Wait:
     logarithms = np.log(values + SLIGHT_WAIT)
     allowed = np.clip(CHANCE * logarithms[1:].std(ddof=1), math.log(HARMLESS), math.log(GROSS))
-    differs = bool(abs(logarithms[0] - np.median(logarithms[1:])) > allowed)
+    is_outside = not values[1:].min() <= values[0] <= values[1:].max()
+    differs = is_outside and bool(abs(logarithms[0] - np.median(logarithms[1:])) > allowed)
     return Wait(measure, servers, load, *_summary(values), differs)
 
 
