@@ -109,9 +109,11 @@ def _phase_tail_integral(law: TimeLaw, one: Array, resolve: Callable[[complex, A
     alpha, B, ones = _triangular_form(law)
     rows: dict[int, Array] = {}
     for i in range(len(B) - 1, -1, -1):
-        later = np.flatnonzero(B[i, i + 1 :]) + i + 1
-        rows[i] = resolve(B[i, i], sum((B[i, j] * rows[j] for j in later), ones[i] * one))
-    return sum((alpha[i] * rows[i] for i in np.flatnonzero(alpha)), 0 * one)
+        right = ones[i] * one
+        for j in (np.flatnonzero(B[i, i + 1 :]) + i + 1).tolist():
+            right = right + B[i, j] * rows[j]
+        rows[i] = resolve(B[i, i], right)
+    return sum((alpha[i] * rows[i] for i in np.flatnonzero(alpha).tolist()), 0 * one)
 
 
 def _part_complement(law: TimeLaw, s: Array) -> Array:

@@ -64,7 +64,7 @@ class TransformTime(JumpingTime):
         if not self._horizon > REACH * x:
             horizon = 2 * REACH * (x or NEAR_ZERO * self._scale())
             pieces = self._rough(horizon) if self._rough else [Piece(Atoms(np.zeros(1), np.array([self._at_zero])))]
-            self._known = [(piece, piece.law and LawDistribution(piece.law)) for piece in pieces]
+            self._known = [(piece, LawDistribution(piece.law) if piece.law else None) for piece in pieces]
             self._horizon = horizon
         near = []
         for piece, later in self._known:

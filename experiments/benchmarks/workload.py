@@ -2,27 +2,26 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import analytic
-import simq
 from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, in_fresh_process
+from experiments.bundled import example
 from simq.model.queue import Model
 
-WORST_CASE = Path(__file__).parents[1] / "models" / "masuyama2003-example-1-i-gd-10.toml"
+WORST_CASE = "masuyama2003-example-1-i-gd-10"
 PRINTED_MEAN = 39.3295  # Table 4
 LEFT_OUT = 1e-6
 
 
 def _whole_law() -> tuple[tuple[int, ...], float, float]:
-    pmf, left_out = analytic.solve(simq.load(WORST_CASE), "workload")["in_system[1,2]"].table(LEFT_OUT)
+    pmf, left_out = analytic.solve(example(WORST_CASE), "workload")["in_system[1,2]"].table(LEFT_OUT)
     return pmf.shape, left_out, float((pmf * np.indices(pmf.shape).sum(axis=0)).sum())
 
 
 def _at_load(load: float) -> Model:
-    model = simq.load(WORST_CASE)
+    model = example(WORST_CASE)
     return model.replace(classes={name: model.service_of(name).scaled(load / model.load) for name in model.class_names})
 
 

@@ -84,8 +84,8 @@ def _until(terms: Array, masses: Array, epsilon: float, epsilon_F: float) -> Arr
 
 
 def _cut_sizes(workload: Workload, stream: Stream, epsilon_g: float) -> Array:
-    for terms in 2 ** np.arange(5, 21):
-        exactly, beyond = size_law(stream, terms)
+    for power in range(5, 21):
+        exactly, beyond = size_law(stream, 2**power)
         small = beyond * stream.arrival_rates.max() / workload.theta < epsilon_g / len(workload.streams)  # (39)
         if small.any():
             return exactly[: max(small.argmax(), 1) + 1]

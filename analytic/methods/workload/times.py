@@ -136,7 +136,9 @@ class _Time:
                 return sum(
                     (work * expanded(row @ D / theta, power - 1, parts) for D, work in E if work.pieces), nothing
                 )
-            return sum((parts[i].weighted(row @ rates / self._rate) for i, rates in self._viewers.items()), nothing)
+            return sum(
+                (parts[i].weighted(float(row @ rates) / self._rate) for i, rates in self._viewers.items()), nothing
+            )
 
         def delayed(rough: Rough, stages: int) -> list[Piece]:
             return [Piece(piece.atoms, Gamma(stages, 1 / theta)) for piece in rough.pieces]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import analytic
-import simq
+import experiments
 from analytic.methods.workload import work_counts
 from tests.support.masuyama2003 import case
 
@@ -102,9 +102,9 @@ def test_a_whole_joint_law_says_what_it_leaves_out():
 
 
 @pytest.mark.parametrize("name", ["1-p-gd-1", "1-p-gi-1", "1-n-gd-2", "1-i-gd-10", "2-n-gi-2"])
-def test_bundled_cases_are_the_papers(name, request):
+def test_bundled_cases_are_the_papers(name):
     example, arrivals, service, g = name.upper().split("-")
-    model = simq.load(request.config.rootpath / f"experiments/models/masuyama2003-example-{name}.toml")
+    model = experiments.example(f"masuyama2003-example-{name}")
 
     printed = TABLES_4_AND_5[int(example), arrivals, service][MEAN_BATCHES.index(int(g))]
     assert analytic.solve(model, "workload")["in_system.mean"] == pytest.approx(printed, abs=5e-5)
