@@ -55,10 +55,12 @@ def solve_discounted_riccati(A: Array, B: Array, C: Array, D: Array, cost: Array
     if size > WANTED_RESIDUAL or (abs(C @ lost).max(axis=1) > NEAR_CRITICAL * abs(direct).max(axis=1)).any():
         # Near zero drift the residual's row sums decide the error, and this formula for them cancels far less.
         row_sums = -A @ lost - Y @ (direct + C @ lost)
-        residual += (row_sums - residual.sum(axis=-1, keepdims=True)) * abs(Y) / abs(Y).sum(axis=-1, keepdims=True)
+        shares = abs(Y) + np.finfo(float).tiny
+        residual += (row_sums - residual.sum(axis=-1, keepdims=True)) * (shares / shares.sum(axis=-1, keepdims=True))
         # The error solves an equation of the same kind.
         Y = Y + _doubling(A + Y @ C, residual, C, discounted + C @ Y, p, widened)
-        size = _residual(A, B, C, discounted, Y)[1]
+        # That formula leaves rounding of a fixed size, also in rows that the discount has made tiny.
+        size = _residual(A, B, C, discounted, Y, least_entry=1e-4)[1]
     if not (size <= ALLOWED_RESIDUAL and abs(Y).sum(axis=-1).max() <= 1 + ALLOWED_MASS_ERROR):
         raise NotConverged(f"a complex Riccati equation gave the wrong root or a relative residual of {size:.1e}.")
     return Y
@@ -125,8 +127,9 @@ def _with_unit_rows(Y: Array) -> Array:
     return Y / totals
 
 
-def _residual(A: Array, B: Array, C: Array, D: Array, Y: Array) -> tuple[Array, float]:
+def _residual(A: Array, B: Array, C: Array, D: Array, Y: Array, least_entry: float = 0.0) -> tuple[Array, float]:
     """The residual, and its largest row relative to the terms that cancel there."""
     residual = B + A @ Y + Y @ (D + C @ Y)
-    cancelling = (abs(Y) * (abs(A.diagonal())[:, np.newaxis] + abs(D.diagonal(0, -2, -1))[..., np.newaxis, :])).sum(-1)
+    rates = abs(A.diagonal())[:, np.newaxis] + abs(D.diagonal(0, -2, -1))[..., np.newaxis, :]
+    cancelling = (np.maximum(abs(Y), least_entry) * rates).sum(axis=-1)
     return residual, float((abs(residual).sum(axis=-1) / np.maximum(cancelling, np.finfo(float).tiny)).max())

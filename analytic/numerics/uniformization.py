@@ -102,10 +102,10 @@ def squared(power: Array, change: Array) -> tuple[Array, Array]:
 
     Kept apart from the 1, a slow rate survives many squarings beside fast ones.
     """
-    diagonal = (..., *np.diag_indices(power.shape[-1]))
+    index = np.arange(power.shape[-1])
     returns = power * power.swapaxes(-1, -2)
-    returns[diagonal] = 0.0
+    returns[..., index, index] = 0.0
     change = change * (2 + change) + returns.sum(axis=-1)
     square = power @ power
-    square[diagonal] = np.where(abs(change) < 0.5, 1 + change, square[diagonal])
+    square[..., index, index] = np.where(abs(change) < 0.5, 1 + change, square[..., index, index])
     return square, change

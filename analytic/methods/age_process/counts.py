@@ -57,7 +57,7 @@ class _Expansion:
 
     def step(self, flow: Array) -> tuple[float, list[Array]]:
         """The coefficient that `flow` feeds, and what flows on to the next one along each axis."""
-        between = (self._passes @ flow.reshape(len(flow), -1)).reshape(flow.shape[1:])
+        between = self._between_batches(flow)
         arrivals = self._next_arrival(between)
         walks = np.concatenate([flow, arrivals])
         if self._observers is None:
@@ -65,6 +65,21 @@ class _Expansion:
         else:
             value = self._observers @ walks.sum(axis=2) @ self._process.openings
         return float(value), [(onward @ walks.reshape(len(walks), -1)).reshape(flow.shape) for onward in self._onward]
+
+    def mass(self, flow: Array) -> float:
+        """At z = 1, the probability that `flow` feeds in all. Only observers need to know how the walks go on."""
+        if self._observers is None:
+            return float(self._process.states.b @ self._between_batches(flow).sum(axis=1))
+        return self.step(flow)[0]
+
+    def share_of_arrivals(self) -> float:
+        """At z = 1, the share of all batches that the recursion meets, behind another or first in a busy period."""
+        states, openings = self._process.states, self._process.openings
+        behind = self._next_arrival(states.by_phase(np.ones(len(states)))).sum(axis=(0, 2))
+        return float(openings @ (1 + behind) / states.batch_rates.sum())
+
+    def _between_batches(self, flow: Array) -> Array:
+        return (self._passes @ flow.reshape(len(flow), -1)).reshape(flow.shape[1:])
 
     def box(self, shape: tuple[int, ...]) -> Array:
         """All coefficients below `shape`."""
@@ -94,9 +109,9 @@ def _expansions(process: AgeProcess, tally: Tally, dimension: int) -> tuple[_Exp
     if tally.seeds.size * process.states.arrival_phases > MAX_HELD_NUMBERS:
         raise Unsupported("the law of this count needs more memory than its limit")
     at_zero, at_one = (_Expansion(process, tally, dimension, at_one) for at_one in (False, True))
-    mass = at_one.step(at_one.seed)[0] + tally.idle
-    if not abs(mass - 1) < MASS_TOLERANCE:
-        raise NotConverged(f"the probabilities of a count sum to {mass:.12g}.")
+    for mass in (tally.idle + at_one.mass(at_one.seed), at_one.share_of_arrivals()):
+        if not abs(mass - 1) < MASS_TOLERANCE:
+            raise NotConverged(f"the probabilities of a count sum to {mass:.12g}.")
     return at_zero, at_one
 
 
@@ -107,7 +122,7 @@ class Count(CountDistribution):
         self._at_zero, self._at_one = _expansions(process, tally, 1)
         empty, (self._first_flow,) = self._at_zero.step(self._at_zero.seed)
         self._flow = self._first_flow
-        self._probabilities, self._tails = [empty + tally.idle], [self._at_one.step(self._flow)[0]]
+        self._probabilities, self._tails = [empty + tally.idle], [self._at_one.mass(self._flow)]
         self._order = self._flow[self._at_zero.after_count].size
 
     def _moment(self, k: int) -> float:
@@ -135,7 +150,7 @@ class Count(CountDistribution):
                 raise Unsupported(f"for a model of this size it follows a count only up to {MAX_CELLS:,}")
             probability, (self._flow,) = self._at_zero.step(self._flow)
             self._probabilities.append(probability)
-            self._tails.append(self._at_one.step(self._flow)[0])
+            self._tails.append(self._at_one.mass(self._flow))
         return np.append(values, 0.0)[np.minimum(n, len(values))]
 
     @cached_property

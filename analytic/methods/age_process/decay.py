@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from analytic.methods.age_process.process import AgeProcess
 from simq.errors import Unsupported
@@ -11,7 +12,7 @@ from simq.model.arrival_process import Batch
 from simq.model.queue import Model
 from simq.model.values import Array
 
-LARGEST_LOG = 700.0
+LARGEST_LOG = 500.0
 ALLOWED_ERROR = 1e-9
 
 
@@ -34,9 +35,12 @@ def decay_rate(model: Model, process: AgeProcess) -> float:
             matrix = np.tensordot([_size_transform(batch, np.exp(log_z)) for batch in batches], gaps, 1)
         return max(1 - abs(np.linalg.eigvals(matrix)).max(), -1.0) if np.isfinite(matrix).all() else -1.0
 
-    if room(LARGEST_LOG) > 0:
-        return 0.0
-    z = math.exp(brentq(room, 0.0, LARGEST_LOG, xtol=1e-16, maxiter=300))
+    past_pole = 2.0**-10
+    while room(past_pole) > 0:
+        if past_pole > LARGEST_LOG:
+            return 0.0
+        past_pole *= 2
+    z = math.exp(brentq(room, 0.0, past_pole, xtol=1e-16, maxiter=300))
     if process.gap_error and z < 1 / ALLOWED_ERROR:
         with np.errstate(over="ignore"):
             error = process.gap_error * max(_size_transform(batch, np.float64(z)) for batch in batches) / z
@@ -46,14 +50,19 @@ def decay_rate(model: Model, process: AgeProcess) -> float:
 
 
 def _size_transform(batch: Batch, z: float) -> float:
+    """E[z^size], which is infinite past its pole or past the range of floating point."""
     if batch.size is None:
         return z ** len(batch.classes)
     form = batch.size.phase_type()
     used = chains.reachable(form.P > 0, form.alpha > 0)
-    P = form.P[np.ix_(used, used)]
-    if z * abs(np.linalg.eigvals(P)).max() >= 1:
+    P, exits = form.P[np.ix_(used, used)], form.exits[used]
+    if not np.triu(P).any():  # a countdown, whose powers of z may be too far apart for a solve with pivots
+        by_phase = solve_triangular(np.eye(len(P)) - z * P, exits, lower=True, check_finite=False)
+    elif z * abs(np.linalg.eigvals(P)).max() < 1:
+        by_phase = np.linalg.solve(np.eye(len(P)) - z * P, exits)
+    else:
         return math.inf
-    return float(z * form.alpha[used] @ np.linalg.solve(np.eye(len(P)) - z * P, form.exits[used]))
+    return float(z * (form.alpha[used] @ by_phase))
 
 
 def _sizes(batch: Batch) -> list[int]:

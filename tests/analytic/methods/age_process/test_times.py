@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.linalg import expm
-from scipy.special import ive
+from scipy.special import gammainc, ive
 
 import analytic
 import simq
@@ -100,6 +100,14 @@ def test_the_mm1_busy_period_has_its_bessel_density():
 
     assert busy.cdf(3) == pytest.approx(quad(density, 0, 3)[0], abs=1e-7)
     assert busy.moment(3) == pytest.approx(6 * 1.64 / 0.36**5, rel=1e-10)
+
+
+def test_a_busy_period_of_long_batches_lasts_at_least_one_batch():
+    model = simq.Model({"kind": "poisson", "rate": 0.01, "size": {"kind": "fixed", "value": 60}}, EXPONENTIAL)
+    busy = analytic.solve(model, "age-process")["busy_period"]
+
+    # Until a second batch has had time to be served, a busy period that has ended was one batch, met by no arrival.
+    assert busy.cdf(50) == pytest.approx(1.01**-60 * gammainc(60, 1.01 * 50), abs=1e-7)
 
 
 def test_busy_and_idle_periods_share_the_time_as_the_load_says():
