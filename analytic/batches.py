@@ -1,10 +1,12 @@
 """Sums over the customers of a batch, with a commuting matrix (or a stack of them) standing for each class."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
+from simq.model import chains
 from simq.model.arrival_process import Batch
 from simq.model.sizes import DiscretePhaseForm, DiscreteSize, FixedSize
 from simq.model.values import Array
@@ -71,3 +73,37 @@ class BatchSums:
         """I - E[Π over the customers of (I - `complements`[class])], with no loss of digits where that is small."""
         factors = {name: identity_like(complements[name]) - complements[name] for name in self.classes}
         return np.sum([product(total, complements[name]) for name, total in self.places(factors).items()], axis=0)
+
+
+def _sizes(batch: Batch) -> list[int]:
+    """Enough of the possible sizes to show their common differences."""
+    if batch.size is None:
+        return [len(batch.classes)]
+    form = batch.size.phase_type()
+    sizes, phases = [], form.alpha > 0
+    for size in range(1, 3 * len(form.P) + 1):
+        if form.exits[phases].any():
+            sizes.append(size)
+        phases = phases @ form.P > 0
+    return sizes
+
+
+def customer_cycle(batches: tuple[Batch, ...], links: Array) -> int:
+    """The greatest common divisor of the numbers of customers that come while the arrival phase makes a round trip.
+
+    `links`[J, i, j] says whether batch J can be the next after phase i, and lead to phase j.
+    """
+    sizes = [_sizes(batch) for batch in batches]
+    least = np.array([found[0] for found in sizes])
+    start = int(np.argmax(chains.closed_class(links.sum(axis=0) > 0)))
+    customers, reached = {start: 0}, [start]
+    period = math.gcd(*(size - found[0] for found in sizes for size in found))
+    for phase in reached:
+        for batch, target in zip(*np.nonzero(links[:, phase]), strict=True):
+            if target not in customers:
+                customers[target] = customers[phase] + least[batch]
+                reached.append(target)
+            period = math.gcd(period, customers[phase] + least[batch] - customers[target])
+            if period == 1:
+                return 1
+    return period

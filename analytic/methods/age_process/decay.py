@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from analytic.batches import customer_cycle
 from analytic.methods.age_process.process import AgeProcess
 from simq.errors import Unsupported
 from simq.model import chains
@@ -26,7 +27,7 @@ def decay_rate(model: Model, process: AgeProcess) -> float:
     batches = process.states.lineup.batches
     served_alike = len({model.service_of(name) for name in model.class_names}) == 1
     gaps = process.gap_transforms(-np.linalg.eigvals(process.T).real.max())
-    if not served_alike and (period := _period(batches, gaps > 0)) > 1:
+    if not served_alike and (period := customer_cycle(batches, gaps > 0)) > 1:
         raise Unsupported(f"customers come in cycles of {period}, so the ratio of probabilities need not have a limit")
 
     def room(log_z: float) -> float:
@@ -63,34 +64,3 @@ def _size_transform(batch: Batch, z: float) -> float:
     else:
         return math.inf
     return float(z * (form.alpha[used] @ by_phase))
-
-
-def _sizes(batch: Batch) -> list[int]:
-    """Enough of the possible sizes to show their common differences."""
-    if batch.size is None:
-        return [len(batch.classes)]
-    form = batch.size.phase_type()
-    sizes, phases = [], form.alpha > 0
-    for size in range(1, 3 * len(form.P) + 1):
-        if form.exits[phases].any():
-            sizes.append(size)
-        phases = phases @ form.P > 0
-    return sizes
-
-
-def _period(batches: tuple[Batch, ...], links: Array) -> int:
-    """The greatest common divisor of the numbers of customers that come while the arrival phase makes a round trip."""
-    sizes = [_sizes(batch) for batch in batches]
-    least = np.array([found[0] for found in sizes])
-    start = int(np.argmax(chains.closed_class(links.sum(axis=0) > 0)))
-    customers, reached = {start: 0}, [start]
-    period = math.gcd(*(size - found[0] for found in sizes for size in found))
-    for phase in reached:
-        for batch, target in zip(*np.nonzero(links[:, phase]), strict=True):
-            if target not in customers:
-                customers[target] = customers[phase] + least[batch]
-                reached.append(target)
-            period = math.gcd(period, customers[phase] + least[batch] - customers[target])
-            if period == 1:
-                return 1
-    return period

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from analytic.batches import customer_cycle
 from analytic.law_integrals import split, transform_complement
 from analytic.methods.workload.process import Workload
 from simq.errors import Unsupported
@@ -49,6 +50,10 @@ def _threshold(is_past: Callable[[float], bool], start: float) -> float:
 
 def decay_rate(workload: Workload) -> float:
     """1 / z, where X(z) has as its Perron root the rate η at which the workload's tail falls; 1 for a heavy tail."""
+    links = np.array([np.linalg.solve(-workload.C, stream.D) > 1e-14 for stream in workload.streams])
+    cycle = customer_cycle(tuple(stream.sums.batch for stream in workload.streams), links)
+    if cycle > 1 and len(set(workload.laws.values())) > 1:
+        raise Unsupported(f"customers come in cycles of {cycle}, so the ratio of probabilities need not have a limit")
     limit = min((_abscissa(part) for law in workload.laws.values() for _, part in split(law)[1]), default=math.inf)
     if limit == 0:
         return 1.0

@@ -142,3 +142,14 @@ def test_the_papers_algorithm_refuses_what_the_paper_does_not_cover():
         analytic.solve(case(1, "N", "GI", 1), "workload:paper")["in_queue.pmf(1)"]
     with pytest.raises(simq.ModelError, match="epsilon"):
         work_counts(case(1, "N", "GI", 1), epsilon=0)
+
+
+def test_unlike_customers_who_come_in_pairs_have_no_decay_rate():
+    arrivals = simq.MMAP([[-0.1]], [{"batch": ["a", "b"], "D": [[0.1]]}])
+    model = simq.Model(arrivals, classes={"a": simq.Deterministic(1), "b": simq.Deterministic(6)})
+    exact = analytic.solve(model, "workload")
+    first, second, third = exact["in_system"].pmf([20, 21, 22])
+
+    assert second / first != pytest.approx(third / second, rel=0.1)
+    with pytest.raises(simq.Unsupported, match="cycles of 2"):
+        exact["decay_rate"]
