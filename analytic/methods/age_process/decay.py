@@ -11,7 +11,6 @@ from simq.errors import Unsupported
 from simq.model import chains
 from simq.model.arrival_process import Batch
 from simq.model.queue import Model
-from simq.model.values import Array
 
 LARGEST_LOG = 500.0
 ALLOWED_ERROR = 1e-9

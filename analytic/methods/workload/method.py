@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analytic.distributions.base import AnyDistribution, JointDistribution, StringDistribution
-from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.partial import PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
 from analytic.law_integrals import split
 from analytic.methods.base import Method, plain_queue_refusal
+from analytic.methods.single_arrivals import period
 from analytic.methods.workload.counts import Counts
 from analytic.methods.workload.decay import decay_rate
 from analytic.methods.workload.process import Workload
 from analytic.methods.workload.times import Age, Times
 from simq.errors import ModelError, Unsupported
 from simq.measures import Kind, Variable
+from simq.model.arrival_process import MarkedMap
 from simq.model.queue import Model
 from simq.model.sizes import PhaseTypeSize
 from simq.model.values import Array
@@ -128,10 +129,8 @@ class WorkloadMethod(Method):
         workload = self._workload
         if any(0 in split(law)[0].values for law in workload.laws.values()):
             raise Unsupported("it gives busy and idle periods only if no service time is 0")
-        openings = np.maximum(-workload.idle @ workload.C, 0.0)  # the rate at which idle periods begin, by phase
-        if variable.quantity == "idle_period":
-            return MatrixExponential(openings / openings.sum(), workload.C)
-        return PartialTime([workload.load / openings.sum()])
+        arrivals = MarkedMap(workload.C, tuple((stream.sums.batch, stream.D) for stream in workload.streams))
+        return period(variable.quantity, arrivals, workload.idle, workload.load)
 
     def _count(self, variable: Variable, exact: bool = False) -> TabulatedCount:
         """The sum of the subjects. With `exact`, by the default algorithm whichever was asked for."""
