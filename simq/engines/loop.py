@@ -1,6 +1,15 @@
-"""The compiled event loop. `CompiledEngine` sizes every array before the call, since no index is checked here."""
+"""The compiled event loop. `CompiledEngine` sizes every array before the call, since no index is checked here.
+
+An argument that a model has no use for is None, and numba then compiles the loop without the branches that read it.
+"""
+
+from typing import Any
+
+import numpy as np
 
 from simq.compiled import lean_kernel
+from simq.engines.timers import IDLE, SERVER_BITS, add_deadline, drop_first_deadline, set_end
+from simq.model.values import Array
 from simq.records import (
     ABANDON,
     ARRIVE,
@@ -19,193 +28,159 @@ from simq.records import (
 )
 from simq.sampling.source import LOT_BITS
 
-# A customer present has a seat: a row with the columns of a leaver, and links to its neighbours in line or group.
-# The first seats are the heads of circular lines, one per priority level. In random order PREVIOUS is a place in `urn`.
-NEXT, PREVIOUS, SEAT_COLUMNS = 6, 7, 8
-VACANT = NOBODY = -1
-
-OLDEST, NEWEST, BY_LOT = range(3)  # whom a free server takes
-OWN_TIME, GROUP, NO_START = range(3)  # where the length of a service comes from
-
-# What the loop keeps from one call to the next.
-NOW, ARRIVALS, PRESENT, WAITING, BUSY, STARTS, DEADLINES, FREE_SEAT, INSIDE_BATCH, STATE_SIZE = range(10)
-
-# A timer is a row of a binary heap: when it rings, its rank among those that ring together, and what it is for.
-RANK, SUBJECT = 1, 2
-
-
-@lean_kernel
-def _set_timer(heap: Integers, size: int, time: int, rank: int, subject: int) -> None:
-    """Fill the free row `size`. Ranks only grow, so a new timer never passes an equal time."""
-    row = size
-    while row and heap[(row - 1) >> 1, TIME] > time:
-        parent = (row - 1) >> 1
-        heap[row, TIME], heap[row, RANK], heap[row, SUBJECT] = (
-            heap[parent, TIME],
-            heap[parent, RANK],
-            heap[parent, SUBJECT],
-        )
-        row = parent
-    heap[row, TIME], heap[row, RANK], heap[row, SUBJECT] = time, rank, subject
+# A customer who is present has a seat, linked to its neighbours in line, in its group, or among the free seats.
+# The first seats are the heads of circular lines, one per priority level. In random order, `ahead` is a place in `urn`.
+SEAT = np.dtype(
+    [(name, np.int64) for name in ("number", "code", "arrived", "started", "service")]
+    + [("ahead", np.uint32), ("behind", np.uint32)]
+)
+VACANT = -1
+SERVER = np.dtype([("first_seat", np.uint32), ("next_idle", np.uint32), ("group", np.int64)])
+STATE = np.dtype(
+    [(name, np.int64) for name in ("now", "arrivals", "present", "waiting", "busy", "starts", "deadlines")]
+    + [("free_seat", np.uint32), ("idle_server", np.uint32), ("inside_batch", np.bool_)],
+    align=True,
+)
 
 
 @lean_kernel
-def _before(time: int, rank: int, other_time: int, other_rank: int) -> bool:
-    return time - (rank < other_rank) < other_time
-
-
-@lean_kernel
-def _drop_first_timer(heap: Integers, size: int) -> None:
-    """Shrink the heap to `size` rows. The row after the last always holds NEVER."""
-    time, rank, subject = heap[size, TIME], heap[size, RANK], heap[size, SUBJECT]
-    heap[size, TIME] = NEVER
-    row, child = 0, 1
-    while child < size:
-        child += _before(heap[child + 1, TIME], heap[child + 1, RANK], heap[child, TIME], heap[child, RANK])
-        if _before(time, rank, heap[child, TIME], heap[child, RANK]):
-            break
-        heap[row, TIME], heap[row, RANK], heap[row, SUBJECT] = (
-            heap[child, TIME],
-            heap[child, RANK],
-            heap[child, SUBJECT],
-        )
-        row, child = child, 2 * child + 1
-    if size:
-        heap[row, TIME], heap[row, RANK], heap[row, SUBJECT] = time, rank, subject
-
-
-@lean_kernel
-def _step_out(seats: Integers, urn: Integers, order: int, seat: int, still_waiting: int) -> None:
-    if order == BY_LOT:
-        last = urn[still_waiting]
-        urn[seats[seat, PREVIOUS]] = last
-        seats[last, PREVIOUS] = seats[seat, PREVIOUS]
+def _step_out(seats: Array, urn: Array | None, customer: Any, still_waiting: int) -> None:
+    if urn is None:
+        seats[customer["ahead"]]["behind"], seats[customer["behind"]]["ahead"] = customer["behind"], customer["ahead"]
     else:
-        ahead, behind = seats[seat, PREVIOUS], seats[seat, NEXT]
-        seats[ahead, NEXT], seats[behind, PREVIOUS] = behind, ahead
+        urn[customer["ahead"]] = urn[still_waiting]
+        seats[urn[still_waiting]]["ahead"] = customer["ahead"]
 
 
 @lean_kernel
-def _note(events: Integers, row: int, now: int, seats: Integers, seat: int, what: int) -> None:
-    events[row, TIME], events[row, CODE], events[row, NUMBER] = now, seats[seat, CODE] + what, seats[seat, NUMBER]
+def _note(table: Integers, row: int, now: int, customer: Any, what: int) -> None:
+    at = np.uint64(row)
+    table[at, TIME], table[at, CODE], table[at, NUMBER] = now, customer["code"] + what, customer["number"]
 
 
 @lean_kernel
-def _vacate(leavers: Integers, row: int, now: int, seats: Integers, seat: int, how: int, free_seat: int) -> None:
-    _note(leavers, row, now, seats, seat, how)
-    leavers[row, ARRIVED], leavers[row, STARTED] = seats[seat, ARRIVED], seats[seat, STARTED]
-    leavers[row, SERVICE] = seats[seat, SERVICE]
-    seats[seat, NUMBER], seats[seat, NEXT] = VACANT, free_seat
+def _vacate(leavers: Integers, row: int, now: int, customer: Any, how: int, free_seat: int) -> None:
+    _note(leavers, row, now, customer, how)
+    at = np.uint64(row)
+    leavers[at, ARRIVED], leavers[at, STARTED] = customer["arrived"], customer["started"]
+    leavers[at, SERVICE] = customer["service"]
+    customer["number"], customer["behind"] = VACANT, free_seat
 
 
 @lean_kernel
 def run(
-    servers: int, capacity: int, order: int, serving: int, min_group: int, max_group: int, level_of_label: Integers,
+    capacity: int, newest_first: bool, has_starts: bool, min_group: int, max_group: int, line_of_label: Array,
     gaps: Integers, labels: Integers, services: Integers, patiences: Integers, draining: bool,
-    steps: Integers, step_cursors: Integers, lots: Integers,
-    state: Integers, seats: Integers, urn: Integers, ends: Integers, deadlines: Integers,
+    steps: Integers | None, step_cursors: Integers, lots: Integers,
+    saved: Array, seats: Array, urn: Array | None, servers: Array, ends: Array, deadlines: Array | None,
     events: Integers, leavers: Integers,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Admit a block of customers. Returns the numbers of events, of leavers and of lots used."""
-    now, present, waiting, busy, starts = state[NOW], state[PRESENT], state[WAITING], state[BUSY], state[STARTS]
-    timers, free_seat, inside_batch = state[DEADLINES], state[FREE_SEAT], state[INSIDE_BATCH] and not draining
-    first_number, last_arrival = state[ARRIVALS], now
+    state = saved[0]
+    now, present, waiting, busy = state["now"], state["present"], state["waiting"], state["busy"]
+    free_seat, idle_server = state["free_seat"], state["idle_server"]
+    inside_batch, last_arrival = state["inside_batch"] and not draining, now
     admitted = noted = left = drawn = 0
     while True:
-        while (busy < servers) & (waiting >= min_group) & (not inside_batch):
-            size = min(waiting, max_group)
-            first = last = NOBODY
-            for _ in range(0 if serving == NO_START else size):
-                if order == BY_LOT:
+        # Free servers choose.
+        while (busy < len(servers)) & (waiting >= (1 if steps is None else min_group)) & (not inside_batch):
+            server, previous = servers[idle_server], np.uint32(0)
+            size = 1 if steps is None else min(waiting, max_group)
+            for member in range(size if steps is None or has_starts else 0):
+                if urn is None:
+                    head = np.uint32(0)
+                    while seats[head]["behind"] == head:
+                        head = np.uint32(head + 1)
+                    seat = seats[head]["ahead"] if newest_first else seats[head]["behind"]
+                else:
                     seat = urn[lots[drawn] * waiting >> LOT_BITS]
                     drawn += 1
-                else:
-                    head = 0
-                    while seats[head, NEXT] == head:
-                        head += 1
-                    seat = seats[head, NEXT if order == OLDEST else PREVIOUS]
                 waiting -= 1
-                _step_out(seats, urn, order, seat, waiting)
-                seats[seat, STARTED], seats[seat, NEXT] = now, NOBODY
-                _note(events, noted, now, seats, seat, START)
+                _step_out(seats, urn, seats[seat], waiting)
+                seats[seat]["started"] = now
+                _note(events, noted, now, seats[seat], START)
                 noted += 1
-                if first == NOBODY:
-                    first = seat
+                if member:
+                    seats[previous]["behind"] = seat
                 else:
-                    seats[last, NEXT] = seat
-                last = seat
-            if serving == OWN_TIME:
-                length = seats[first, SERVICE]
+                    server["first_seat"] = seat
+                previous = seat
+            if steps is None:
+                length = seats[previous]["service"]
             else:
                 step = step_cursors[size - min_group]
                 step_cursors[size - min_group] += 1
-                length = steps[0, step]
-                if serving == NO_START:
-                    first = steps[1, step]
-            _set_timer(ends, busy, now + length, starts, first)
-            busy += 1
-            starts += 1
+                length, server["group"] = steps[0, step], steps[1, step]
+            set_end(ends, idle_server, now + length, state["starts"] << SERVER_BITS | idle_server)
+            state["starts"] += 1
+            busy, idle_server = busy + 1, server["next_idle"]
 
         more = admitted < len(gaps)
-        horizon = last_arrival + gaps[admitted] if more else NEVER - 1 if draining else now
-        if inside_batch:
-            horizon = -1
-        if ends[0, TIME] <= min(horizon, deadlines[0, TIME]):
-            now, seat = ends[0, TIME], ends[0, SUBJECT]
-            busy -= 1
-            _drop_first_timer(ends, busy)
-            places = 0
-            if serving == NO_START:
-                places, seat = min(seat, waiting), seats[0, NEXT]
-            while seat != NOBODY:
-                following = seats[seat, NEXT]
-                if serving == GROUP:
-                    seats[seat, SERVICE] = now - seats[seat, STARTED]
-                elif serving == NO_START:
-                    waiting, places = waiting - 1, places - 1
-                    _step_out(seats, urn, order, seat, waiting)
-                    following = following if places else NOBODY
-                _note(events, noted, now, seats, seat, DEPART)
-                _vacate(leavers, left, now, seats, seat, DEPART, free_seat)
+        horizon = last_arrival + gaps[admitted] if more else IDLE if draining else now
+        horizon = -1 if inside_batch else horizon
+        deadline = NEVER if deadlines is None else deadlines[0]["time"]
+        if ends[1]["time"] <= min(horizon, deadline):
+            # A service ends.
+            now, freed = ends[1]["time"], np.uint32(ends[1]["rank"] & (2**SERVER_BITS - 1))
+            server = servers[freed]
+            server["next_idle"], idle_server, busy, seat = idle_server, freed, busy - 1, server["first_seat"]
+            size = 1 if steps is None else server["group"] if has_starts else min(server["group"], waiting)
+            for _ in range(size):
+                if steps is not None:
+                    if has_starts:
+                        seats[seat]["service"] = now - seats[seat]["started"]
+                    else:
+                        seat, waiting = seats[0]["behind"], waiting - 1
+                        _step_out(seats, urn, seats[seat], waiting)
+                following = seats[seat]["behind"]
+                _note(events, noted, now, seats[seat], DEPART)
+                _vacate(leavers, left, now, seats[seat], DEPART, free_seat)
                 noted, left, present, free_seat, seat = noted + 1, left + 1, present - 1, seat, following
-        elif deadlines[0, TIME] <= horizon:
-            time, number, seat = deadlines[0, TIME], deadlines[0, RANK], deadlines[0, SUBJECT]
-            timers -= 1
-            _drop_first_timer(deadlines, timers)
-            if seats[seat, NUMBER] == number and seats[seat, STARTED] == NEVER:
-                now, waiting = time, waiting - 1
-                _step_out(seats, urn, order, seat, waiting)
-                _note(events, noted, now, seats, seat, ABANDON)
-                _vacate(leavers, left, now, seats, seat, ABANDON, free_seat)
-                noted, left, present, free_seat = noted + 1, left + 1, present - 1, seat
-        elif more:
-            now = last_arrival = last_arrival + gaps[admitted]
-            seat, label = free_seat, labels[admitted]
-            seats[seat, CODE], seats[seat, NUMBER] = label * EVENT_TYPES, first_number + admitted
-            seats[seat, ARRIVED], seats[seat, STARTED], seats[seat, SERVICE] = now, NEVER, services[admitted]
-            if present < capacity:
-                _note(events, noted, now, seats, seat, ARRIVE)
-                free_seat = seats[seat, NEXT]
-                if order == BY_LOT:
-                    urn[waiting], seats[seat, PREVIOUS] = seat, waiting
-                else:
-                    head = level_of_label[label]
-                    ahead = seats[head, PREVIOUS]
-                    seats[seat, PREVIOUS], seats[seat, NEXT] = ahead, head
-                    seats[ahead, NEXT] = seats[head, PREVIOUS] = seat
-                present, waiting = present + 1, waiting + 1
-                if len(patiences) and patiences[admitted] != NEVER:
-                    _set_timer(deadlines, timers, now + patiences[admitted], first_number + admitted, seat)
-                    timers += 1
-            else:
-                _note(events, noted, now, seats, seat, LOSE)
-                _vacate(leavers, left, now, seats, seat, LOSE, seats[seat, NEXT])
-                left += 1
-            noted, admitted, inside_batch = noted + 1, admitted + 1, label & 1 == 0
-        else:
+            if waiting < min_group:  # otherwise the server starts again at once, and that sets its end
+                set_end(ends, freed, IDLE + 1 + freed, 0)
+            continue
+        if deadlines is not None:  # noqa: SIM102 (numba drops the branch only if this test stands alone)
+            if deadline <= horizon:
+                # Patience runs out, unless the customer has started or gone.
+                seat, number = np.uint32(deadlines[0]["seat"]), deadlines[0]["rank"]
+                state["deadlines"] -= 1
+                drop_first_deadline(deadlines, state["deadlines"])
+                if seats[seat]["number"] == number and seats[seat]["started"] == NEVER:
+                    now, waiting = deadline, waiting - 1
+                    _step_out(seats, urn, seats[seat], waiting)
+                    _note(events, noted, now, seats[seat], ABANDON)
+                    _vacate(leavers, left, now, seats[seat], ABANDON, free_seat)
+                    noted, left, present, free_seat = noted + 1, left + 1, present - 1, seat
+                continue
+        if not more:
             break
 
-    state[NOW], state[PRESENT], state[WAITING], state[BUSY], state[STARTS] = now, present, waiting, busy, starts
-    state[DEADLINES], state[FREE_SEAT], state[INSIDE_BATCH] = timers, free_seat, inside_batch
-    state[ARRIVALS] += admitted
+        # A customer arrives.
+        now = last_arrival = last_arrival + gaps[admitted]
+        seat, customer, label = free_seat, seats[free_seat], labels[admitted]
+        customer["code"], customer["number"] = label * EVENT_TYPES, state["arrivals"] + admitted
+        customer["arrived"], customer["started"], customer["service"] = now, NEVER, services[admitted]
+        if present < capacity:
+            _note(events, noted, now, customer, ARRIVE)
+            free_seat = customer["behind"]
+            if urn is None:
+                head = line_of_label[np.uint64(label)]
+                customer["ahead"], customer["behind"] = seats[head]["ahead"], head
+                seats[customer["ahead"]]["behind"] = seats[head]["ahead"] = seat
+            else:
+                urn[waiting], customer["ahead"] = seat, waiting
+            present, waiting = present + 1, waiting + 1
+            if deadlines is not None:  # noqa: SIM102
+                if patiences[admitted] != NEVER:
+                    add_deadline(deadlines, state["deadlines"], now + patiences[admitted], customer["number"], seat)
+                    state["deadlines"] += 1
+        else:
+            _note(events, noted, now, customer, LOSE)
+            _vacate(leavers, left, now, customer, LOSE, customer["behind"])
+            left += 1
+        noted, admitted, inside_batch = noted + 1, admitted + 1, label & 1 == 0
+
+    state["now"], state["present"], state["waiting"], state["busy"] = now, present, waiting, busy
+    state["free_seat"], state["idle_server"], state["inside_batch"] = free_seat, idle_server, inside_batch
+    state["arrivals"] += admitted
     return noted, left, drawn

@@ -1,10 +1,18 @@
 """The compiled loops of estimation. `ends` cuts their input into the slots of the run."""
 
+import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from simq.compiled import lean_kernel
 from simq.model.values import Array
 from simq.records import CODE, TIME, Integers
+
+unsigned = np.uint64  # a signed index costs a test for wraparound at every use
+
+
+@lean_kernel
+def _rows(start: int, stop: int) -> range:
+    return range(unsigned(start), unsigned(stop))
 
 
 @lean_kernel
@@ -14,9 +22,9 @@ def differences(
     """One column less another (if `earlier` is one), for the leavers whose code is `wanted`."""
     count = start = 0
     for slot in range(len(ends)):
-        for row in range(start, ends[slot]):
-            values[count] = leavers[row, later] - (leavers[row, earlier] if earlier >= 0 else 0)
-            count += wanted[leavers[row, CODE]]
+        for row in _rows(start, ends[slot]):
+            values[unsigned(count)] = leavers[row, later] - (leavers[row, earlier] if earlier >= 0 else 0)
+            count += wanted[unsigned(leavers[row, CODE])]
         start, new_ends[slot] = ends[slot], count
 
 
@@ -30,10 +38,10 @@ def time_at_each_count(
     place, listed, start = count + offset, 0, 0
     for slot in range(len(ends)):
         lowest = highest = place
-        for row in range(start, ends[slot]):
-            scratch[place] += events[row, TIME] - since
+        for row in _rows(start, ends[slot]):
+            scratch[unsigned(place)] += events[row, TIME] - since
             since = events[row, TIME]
-            place += changes[events[row, CODE]]
+            place += changes[unsigned(events[row, CODE])]
             lowest, highest = min(lowest, place), max(highest, place)
         for visited in range(lowest, highest + 1):
             if scratch[visited]:
@@ -52,7 +60,7 @@ def add_sums(
     start = 0
     for slot in range(len(ends)):
         total = first = second = 0.0
-        for i in range(start, ends[slot]):
+        for i in _rows(start, ends[slot]):
             weight, x = weights[i] if len(weights) else 1.0, values[i] * unit
             total += weight
             first += weight * x
@@ -64,9 +72,9 @@ def add_sums(
             cell, step = 0, len(limits) >> 1
             if step:
                 while step:
-                    cell += step * (limits[cell + step - 1] < values[i])
+                    cell += step * (limits[unsigned(cell + step - 1)] < values[i])
                     step >>= 1
-                sums[slot, powers + 1 + cell] += weight
+                sums[slot, unsigned(powers + 1 + cell)] += weight
         sums[slot, 0] += total
         sums[slot, 1] += first
         sums[slot, 2] += second
@@ -89,8 +97,8 @@ def add_to_bins(
     """Given `slack`, also hold a majority vote in each bin: `atoms` has the leading value and its lead."""
     start = 0
     for slot in range(len(ends)):
-        for i in range(start, ends[slot]):
-            weight, index = weights[i] if len(weights) else 1.0, bin_of(values[i], bits, zero_bin)
+        for i in _rows(start, ends[slot]):
+            weight, index = weights[i] if len(weights) else 1.0, unsigned(bin_of(values[i], bits, zero_bin))
             bins[rows[slot], index] += weight
             if slack:
                 atoms[1, index] += weight if abs(atoms[0, index] - values[i]) <= slack else -weight

@@ -7,11 +7,13 @@ import numpy as np
 
 from simq.model.values import Array
 from simq.records import Integers
-from simq.sampling.loops import pick_each, walk
+from simq.sampling.loops import walk
 from simq.sampling.streams import Seed
 
 SILENT = -1
 STEPS = 8192
+GUIDE_WIDTH, GUIDE_CELLS = 512, 2**16
+MOVE = np.dtype([("cumulative", float), ("carry", float), ("target", np.uint32), ("signal", np.int32)])
 
 
 class Moves(NamedTuple):
@@ -28,11 +30,13 @@ def off_diagonal(matrix: Array) -> Array:
 
 
 class Chain(NamedTuple):
-    """A row per state and a column per move. A state with a mean `holds` time of 0 is left in no time."""
+    """The moves of all states in one list. A state with a mean `holds` time of 0 is left in no time.
 
-    cumulative: Array
-    targets: Integers
-    signals: Integers
+    `guide` has, for each state and each of some equal parts of [0, 1), the first move that a uniform there can pick.
+    """
+
+    moves: Array
+    guide: Array
     holds: Array
 
     @classmethod
@@ -47,17 +51,19 @@ class Chain(NamedTuple):
 
     @classmethod
     def of_list(cls, sources: Array, targets: Array, signals: Array, weights: Array, timed_states: int) -> "Chain":
-        order = np.argsort(sources, kind="stable")
-        counts = np.bincount(sources)
-        places = (sources[order], np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts))
-        shape = (len(counts), 1 << int(counts.max() - 1).bit_length())
-        tables = np.zeros(shape), np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.int64)
-        for table, values in zip(tables, (weights, targets, signals), strict=True):
-            table[places] = values[order]
-        cumulative = np.cumsum(tables[0], axis=1)
-        totals = cumulative[:, -1]
-        holds = np.where(np.arange(len(counts)) < timed_states, 1 / totals, 0.0)
-        return cls(cumulative / totals[:, None], tables[1], tables[2], holds)
+        order, counts = np.argsort(sources, kind="stable"), np.bincount(sources)
+        moves = np.empty(len(order), MOVE)
+        moves["target"], moves["signal"], moves["carry"] = targets[order], signals[order], signals[order] == SILENT
+        width = 1 << max(int(counts.max()), min(GUIDE_WIDTH, GUIDE_CELLS // len(counts)) - 1).bit_length()
+        guide, holds = np.zeros((len(counts), width), dtype=np.uint32), np.zeros(len(counts))
+        for state, stop in enumerate(np.cumsum(counts)):
+            if counts[state]:
+                own = slice(stop - counts[state], stop)
+                totals = np.cumsum(weights[order[own]])
+                moves["cumulative"][own] = totals / totals[-1]
+                guide[state] = own.start + np.searchsorted(totals / totals[-1], np.arange(width) / width, "right")
+                holds[state] = 1 / totals[-1] if state < timed_states else 0.0
+        return cls(moves, guide, holds)
 
 
 def batch_moves(X: Array, Y: Array, signal: int, drawing: int) -> list[Moves]:
@@ -67,18 +73,11 @@ def batch_moves(X: Array, Y: Array, signal: int, drawing: int) -> list[Moves]:
 
 def choices(probabilities: Array, seed: Seed) -> Callable[[int], Integers]:
     """Draws indices with the given weights."""
-    cumulative = np.ones((1, 1 << (len(probabilities) - 1).bit_length()))
-    totals = np.cumsum(probabilities)
-    cumulative[0, : len(totals)] = totals / totals[-1]
-    random = seed.generator()
-
-    def draw(count: int) -> Integers:
-        columns = np.zeros(count, dtype=np.int64)
-        if len(probabilities) > 1:
-            pick_each(cumulative, random.random(count), columns)
-        return columns
-
-    return draw
+    indices = np.arange(len(probabilities))
+    if len(indices) == 1:
+        return lambda count: np.zeros(count, dtype=np.int64)
+    walker = Walker(Chain.of_list(0 * indices, 0 * indices, indices, probabilities, 0), seed)
+    return lambda count: walker.steps(count)[1]
 
 
 class Walker:
@@ -91,8 +90,14 @@ class Walker:
         self._steps_per_signal = 1.0
 
     def signals(self, about: int) -> tuple[Array, Integers, Integers]:
-        """For roughly this many signals: the time since the last, the signal, and the steps taken in no time."""
+        """Walk far enough for roughly this many signals."""
         steps = min(int(about * self._steps_per_signal) + 1, 4 * STEPS)
+        found = self.steps(steps)
+        self._steps_per_signal = steps / max(len(found[0]), 0.5)
+        return found
+
+    def steps(self, steps: int) -> tuple[Array, Integers, Integers]:
+        """For each signal on the way: the time since the last, the signal, and the steps taken in no time."""
         uniforms = self._random.random(steps)
         exponentials = self._random.standard_exponential(steps) if self._chain.holds.any() else uniforms
         times, signals, sizes = np.empty(steps), np.empty(steps, dtype=np.int64), np.empty(steps, dtype=np.int64)
@@ -100,5 +105,4 @@ class Walker:
             *self._chain, *self._state, uniforms, exponentials, times, signals, sizes
         )
         self._state = (state, elapsed, instants)
-        self._steps_per_signal = steps / max(count, 0.5)
         return times[:count], signals[:count], sizes[:count]

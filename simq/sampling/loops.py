@@ -1,5 +1,7 @@
 """The compiled loops of sampling. They read random numbers that NumPy has drawn."""
 
+import numpy as np
+
 from simq.compiled import lean_kernel
 from simq.model.values import Array
 from simq.records import LONGEST, Integers
@@ -17,45 +19,38 @@ def round_to_ticks(times: Array, ticks_per_unit: float, ticks: Integers) -> int:
 
 
 @lean_kernel
-def pick(cumulative: Array, row: int, uniform: float) -> int:
-    """The first column of the row that is above `uniform`. The width is a power of two, so no branch is needed."""
-    column, step = 0, cumulative.shape[1] >> 1
-    while step:
-        column += step * (cumulative[row, column + step - 1] <= uniform)
-        step >>= 1
-    return column
+def pick(moves: Array, guide: Array, state: int, uniform: float) -> int:
+    """The state's first move whose cumulative probability is above `uniform`. The guide is seldom short of it."""
+    move = guide[state, np.uint32(uniform * guide.shape[1])]
+    while moves[move]["cumulative"] <= uniform:
+        move = np.uint32(move + 1)
+    return move
 
 
 @lean_kernel
-def pick_each(cumulative: Array, uniforms: Array, columns: Integers) -> None:
-    for i in range(len(uniforms)):
-        columns[i] = pick(cumulative, 0, uniforms[i])
-
-
-@lean_kernel
-def deal(which: Integers, stock: Integers, cursors: Integers, dealt: Integers) -> None:
+def deal(which: Integers, stock: Integers, cursors: Array, dealt: Integers) -> None:
     """Give each entry the next value from the part of `stock` that it names."""
     for i in range(len(which)):
-        dealt[i] = stock[cursors[which[i]]]
-        cursors[which[i]] += 1
+        part = np.uint64(which[i])
+        dealt[i] = stock[cursors[part]]
+        cursors[part] += np.uint64(1)
 
 
 @lean_kernel
 def walk(
-    cumulative: Array, targets: Integers, signals: Integers, holds: Array, state: int, elapsed: float, instants: int,
-    uniforms: Array, exponentials: Array, times: Array, emitted: Integers, sizes: Integers,
+    moves: Array, guide: Array, holds: Array, start: int, elapsed: float, instants: int,
+    uniforms: Array, exponentials: Array, times: Array, signals: Integers, sizes: Integers,
 ) -> tuple[int, int, float, int]:  # fmt: skip
     """Take a step of a `Chain` for each random number. Returns the number of signals, and the state to go on from."""
-    count = 0
+    count, state = np.uint64(0), np.uint32(start)
     for i in range(len(uniforms)):
         elapsed += exponentials[i] * holds[state]
         instants += holds[state] == 0
-        column = pick(cumulative, state, uniforms[i])
-        signal, state = signals[state, column], targets[state, column]
+        move = moves[pick(moves, guide, state, uniforms[i])]
         # Written always and kept only on a signal: a branch here would be mispredicted half the time.
-        times[count], emitted[count], sizes[count] = elapsed, signal, instants
-        silent = signal < 0
-        count += 1 - silent
-        elapsed *= silent
-        instants *= silent
-    return count, state, elapsed, instants
+        times[count], signals[count], sizes[count] = elapsed, move["signal"], instants
+        count += np.uint64(move["signal"] >= 0)
+        elapsed *= move["carry"]
+        instants &= move["signal"] >> 31
+        state = move["target"]
+    return int(count), int(state), elapsed, instants

@@ -34,8 +34,7 @@ def qbd_streams(qbd: QBD, capacity: int | None, encoding: Encoding, seed: Seed) 
         *batch_moves(*qbd.arrival_batches(), ARRIVAL, ARRIVING * n),
         *batch_moves(*qbd.service_batches(), SERVICE, SERVING * n),
     ]
-    with np.errstate(divide="ignore", invalid="ignore"):  # a phase that is never busy has no moves
-        cumulative, targets, signals, holds = Chain.of(moves, 2 * n)
+    chain = Chain.of(moves, 2 * n)
     random = seed.generator()
     state = np.zeros(5, dtype=np.int64)
     made: tuple[deque[Integers], deque[Integers]] = deque(), deque()
@@ -44,7 +43,7 @@ def qbd_streams(qbd: QBD, capacity: int | None, encoding: Encoding, seed: Seed) 
         if not made[signal]:
             outputs, counts = np.empty((2, 2, STEPS), dtype=np.int64), np.zeros(2, dtype=np.int64)
             _walk(
-                cumulative, targets, signals, holds * encoding.ticks_per_unit, capacity or NEVER, state,
+                chain.moves, chain.guide, chain.holds * encoding.ticks_per_unit, capacity or NEVER, state,
                 random.random(STEPS), random.standard_exponential(STEPS), outputs, counts,
             )  # fmt: skip
             for chunks, output, count in zip(made, outputs, counts, strict=True):
@@ -60,7 +59,7 @@ def qbd_streams(qbd: QBD, capacity: int | None, encoding: Encoding, seed: Seed) 
 
 @lean_kernel
 def _walk(
-    cumulative: Array, targets: Integers, signals: Integers, holds: Array, capacity: int, saved: Integers,
+    moves: Array, guide: Array, holds: Array, capacity: int, saved: Integers,
     uniforms: Array, exponentials: Array, outputs: Integers, counts: Integers,
 ) -> None:  # fmt: skip
     phases = len(holds) // 4
@@ -74,8 +73,8 @@ def _walk(
             busy_since_service += held * (present > 0)
         else:
             size += 1
-        column = pick(cumulative, state, uniforms[i])
-        signal, state = signals[state, column], targets[state, column]
+        move = moves[pick(moves, guide, state, uniforms[i])]
+        signal, state = move["signal"], move["target"]
         if signal == ARRIVAL:
             outputs[signal, 0, counts[signal]] = since_arrival
             present, since_arrival = min(present + size, capacity), 0

@@ -69,5 +69,5 @@ def take_from_each(streams: Sequence[Stream], which: Integers) -> Integers:
     stock = [stream.take(count) for stream, count in zip(streams, counts.tolist(), strict=True) if count]
     dealt = np.empty(len(which), dtype=np.int64)
     if stock:
-        deal(which, np.concatenate(stock), np.cumsum(counts) - counts, dealt)
+        deal(which, np.concatenate(stock), (np.cumsum(counts) - counts).astype(np.uint64), dealt)
     return dealt

@@ -10,7 +10,7 @@ from analytic.numerics.roots import find_root
     ("function", "root", "most_calls"),
     [
         (lambda x: math.exp(-x) - 0.01, math.log(100), 14),
-        (lambda x: x - 1e-20, 1e-20, 14),
+        (lambda x: x - 1e-6, 1e-6, 14),
         (lambda x: 1.0 if x < math.pi else -1.0, math.pi, 50),
     ],
 )

@@ -1,0 +1,69 @@
+"""The timers of the compiled loop. Of those that ring together, the one with the lowest rank is first."""
+
+from typing import Any
+
+import numpy as np
+
+from simq.compiled import lean_kernel
+from simq.model.values import Array
+from simq.records import NEVER
+
+TIMER = np.dtype([("time", np.int64), ("rank", np.int64), ("seat", np.int64)])
+UNSET = np.array((NEVER, 0, 0), TIMER)
+
+# The ends of services form a tournament: node n holds the earlier of nodes 2n and 2n + 1, and each server has a leaf.
+# Unlike a heap it takes the same steps every time, so the processor never mispredicts them.
+MATCH = np.dtype([("time", np.int64), ("rank", np.int64)])
+SERVER_BITS = 17  # the low bits of a rank there name the server
+IDLE = NEVER - 2 ** (SERVER_BITS + 2)  # an idle server has a time of its own after this, since ties are slow
+
+
+def tournament(servers: int) -> Array:
+    ends = np.zeros(2 << (servers - 1).bit_length(), MATCH)
+    ends["time"] = IDLE + 1 + np.arange(len(ends))
+    return ends
+
+
+@lean_kernel
+def set_end(ends: Array, server: int, time: int, rank: int) -> None:
+    node = np.uint64((len(ends) >> 1) + server)
+    while True:
+        ends[node]["time"], ends[node]["rank"] = time, rank
+        if node == 1:
+            return
+        rival = ends[node ^ np.uint64(1)]
+        if rival["time"] == time:
+            rank = min(rank, rival["rank"])
+        else:
+            rank += (rival["rank"] - rank) * (rival["time"] < time)
+            time = min(time, rival["time"])
+        node >>= np.uint64(1)
+
+
+@lean_kernel
+def _before(timer: Any, other: Any) -> bool:
+    return timer["time"] - (timer["rank"] < other["rank"]) < other["time"]
+
+
+@lean_kernel
+def add_deadline(heap: Array, size: int, time: int, rank: int, seat: int) -> None:
+    """Grow a binary heap from `size` timers. Ranks only grow, so a new timer never passes an equal time."""
+    row = size
+    while row and heap[(row - 1) >> 1]["time"] > time:
+        heap[row] = heap[(row - 1) >> 1]
+        row = (row - 1) >> 1
+    heap[row]["time"], heap[row]["rank"], heap[row]["seat"] = time, rank, seat
+
+
+@lean_kernel
+def drop_first_deadline(heap: Array, size: int) -> None:
+    """Shrink the heap to `size` timers."""
+    row, child = 0, 1
+    while child < size:
+        child += (child + 1 < size) & _before(heap[child + 1], heap[child])
+        if _before(heap[size], heap[child]):
+            break
+        heap[row] = heap[child]
+        row, child = child, 2 * child + 1
+    heap[row] = heap[size]
+    heap[size]["time"] = NEVER
