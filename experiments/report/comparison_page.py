@@ -1,6 +1,7 @@
 """The report of a comparison: one page, and beside it the table, the inputs and the figures as files."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from experiments.comparison import Comparison
@@ -18,6 +19,7 @@ def save_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> N
     write_csv(folder / "results.csv", comparison._rows())
     write_json(folder / "results.json", comparison.to_dict())
     call = save_inputs(comparison, folder)
+    comparison = _with_useful_reasons(comparison)
     singles, laws = sort_rows(comparison)
     write_page(
         folder / "index.html",
@@ -37,3 +39,11 @@ def save_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> N
         model_tables=model_tables,
         worst_verdict=worst_verdict,
     )
+
+
+def _with_useful_reasons(comparison: Comparison) -> Comparison:
+    """If no row has an exact value the verdict says so once, and a row says only why it is not resolved."""
+    if any(row.exact is not None for row in comparison.rows):
+        return comparison
+    pairs = zip(comparison.rows, comparison.simulation._estimates, strict=True)
+    return replace(comparison, rows=tuple(replace(row, reason=found.reason) for row, found in pairs))

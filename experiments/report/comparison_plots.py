@@ -37,6 +37,8 @@ def overview(comparison: Comparison) -> Figure:
     """The panels that say most, under the verdict."""
     panels = list(_panels(comparison).values())
     ranked = sorted(panels, key=lambda panel: (min(SEVERITY.index(panel.verdict), 2), panel.is_detail))
+    if len(ranked) % 2 and ranked[1:] and ranked[-1].verdict is None:  # it would stand alone in its row
+        ranked.pop()
     chosen = [panel for panel in panels if panel in ranked[:OVERVIEW_PANELS]]
     heights = [max(panel.height for panel in chosen[first : first + 2]) for first in range(0, len(chosen), 2)]
     figure = blank_figure(2 * WIDTH, sum(heights) + 0.3)

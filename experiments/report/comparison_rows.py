@@ -10,6 +10,7 @@ import numpy as np
 
 from experiments.comparison import Comparison, Row
 from experiments.verdict import AGREE, DISAGREE, INCONCLUSIVE
+from simq.estimation.intervals import ROUNDING
 from simq.measures import Variable
 from simq.model.values import Array
 
@@ -55,7 +56,9 @@ class Points:
 
     def complement(self) -> "Points":
         """The tail probabilities, from a distribution function."""
-        return Points(1 - self.exact, 1 - self.estimate, 1 - self.high, 1 - self.low, self.resolved, self.wrong)
+        tails = 1 - np.array([self.exact, self.estimate, self.high, self.low])
+        exact, estimate, low, high = np.where(abs(tails) < ROUNDING, 0.0, tails)
+        return Points(exact, estimate, low, high, self.resolved, self.wrong)
 
     def residuals(self) -> Array:
         """Estimate minus exact value, over the interval's half on that side: from -1 to 1 where it covers the value."""

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize, PowerNorm
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
@@ -15,6 +15,7 @@ from experiments.report.style import (
     GREY,
     INK,
     RED,
+    SHADE,
     SMALL_SIZE,
     label,
     legend,
@@ -65,7 +66,8 @@ def draw_curve(figure: FigureBase, law: Law, words: Words) -> None:
     column = [
         styled(axes) for axes in figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat
     ]
-    axes, entries = column[0], {}
+    axes = column[0]
+    entries: dict[str, Any] = {}
     if points.has_exact:
         known = np.isfinite(points.exact)
         (entries[words.exact],) = axes.plot(x[known], points.exact[known], color=INK, linewidth=1.1, zorder=3)
@@ -81,7 +83,7 @@ def draw_curve(figure: FigureBase, law: Law, words: Words) -> None:
         log_scale(axes)
     letter, sign = "n" if law.variable.is_count else "x", "=" if law.statistic == "pmf" else ">"
     label(axes, title=shortened(str(law.variable)), y=f"P({'N' if law.variable.is_count else 'X'} {sign} {letter})")
-    legend(axes, entries, loc="best")
+    legend(axes, entries, loc="best", frameon=True, edgecolor="none")
     label(column[-1], x=letter)
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=law.variable.is_count))
     if len(column) > 1:
@@ -106,9 +108,7 @@ def _log_floor(points: Points) -> float:
 def draw_band(axes: Axes, x: Array, points: Points, words: Words) -> dict[str, Any]:
     """A band only where it can be trusted; other intervals are dotted."""
     has_interval = np.isfinite(points.low + points.high)
-    for chosen, colour, dashes in (points.resolved, BLUE, "solid"), (~points.resolved, GREY, "dotted"):
-        shown = chosen & has_interval
-        axes.vlines(x[shown], points.low[shown], points.high[shown], colors=colour, linestyles=dashes, linewidth=0.8)
+    axes.vlines(x, points.low, points.high, linewidth=0.8, **_interval_styles(points))
     if not (trusted := points.resolved & has_interval).any():
         return {}
     band = axes.fill_between(x, points.low, points.high, trusted.tolist(), color=BLUE, alpha=BAND_OPACITY, linewidth=0)
@@ -130,7 +130,7 @@ def draw_bars(figure: FigureBase, law: Law, words: Words) -> None:
     ]
     axes, entries = row[0], {}
     if points.has_exact:
-        entries[words.exact] = axes.barh(y, points.exact, 0.7, color="#d9d9d9", edgecolor=GREY, linewidth=0.5)
+        entries[words.exact] = axes.barh(y, points.exact, 0.7, color=SHADE, edgecolor=GREY, linewidth=0.5)
     entries |= mark_estimates(axes, points.estimate, y, points)
     draw_intervals(axes, y, points)
     names = [", ".join(map(str, law.places[index])) or "(empty)" for index in chosen]
@@ -158,54 +158,71 @@ def _likeliest(points: Points) -> list[int]:
 
 
 def draw_intervals(axes: Axes, y: Array, points: Points) -> None:
+    axes.hlines(y, points.low, points.high, linewidth=1.2, zorder=3, **_interval_styles(points))
+
+
+def _interval_styles(points: Points) -> dict[str, Any]:
     colours = np.where(points.wrong, RED, np.where(points.resolved, BLUE, GREY))
-    dashes: Any = ["solid" if resolved else "dotted" for resolved in points.resolved]
-    axes.hlines(y, points.low, points.high, colors=colours.tolist(), linestyles=dashes, linewidth=1.2, zorder=3)
+    return {"colors": colours.tolist(), "linestyles": np.where(points.resolved, "solid", "dotted").tolist()}
 
 
 def draw_heat_map(figure: FigureBase, law: Law, words: Words) -> None:
     """For the joint law of two counts."""
     points = Points.of(law.rows)
     residuals = points.residuals()
-    shown = points.exact if points.has_exact else points.estimate
     row = figure.subplots(1, 1 + int(np.isfinite(residuals).any()), sharey=True, squeeze=False)[0]
-    cells = [f"{value:.3f}" if value >= 0.001 or not value else f"{value:.0e}" for value in shown]
-    name = words.exact if points.has_exact else "simulated"
-    _cells(row[0], law, shown, cells if points.has_exact else _flagged(cells, points), name, signed=False)
-    label(row[0], title=shortened(str(law.variable)), y=shortened(law.variable.subject[1]))
+    if points.has_exact:
+        _cells(row[0], law, points.exact, f"probability, {words.exact}", None)
+    else:
+        _cells(row[0], law, points.estimate, "probability, simulated", points)
+    label(row[0], title=shortened(str(law.variable)), y=_side(law, 1))
     if len(row) > 1:
-        cells = [f"{value:+.1f}".replace("-", "−") if abs(value) < 100 else f"{value:+.0f}" for value in residuals]
-        _cells(row[1], law, residuals, _flagged(cells, points), "residual", signed=True)
+        _cells(row[1], law, residuals, "residual", points, signed=True)
 
 
-def _flagged(texts: list[str], points: Points) -> list[str]:
+def _side(law: Law, index: int) -> str:
+    return shortened(f"{law.variable.quantity}[{law.variable.subject[index]}]", 28)
+
+
+def _texts(values: Array, flags: Points | None, signed: bool) -> list[str]:
+    if signed:
+        texts = [f"{value:+.{int(abs(value) < 10)}f}".replace("-", "−") for value in values]
+    else:
+        texts = [f"{value:.3f}" if value >= 0.001 or not value else f"{value:.0e}" for value in values]
+    if flags is None:
+        return texts
     return [
         f"{text}\n✗" if wrong else text if resolved else f"({text})"
-        for text, resolved, wrong in zip(texts, points.resolved, points.wrong, strict=True)
+        for text, resolved, wrong in zip(texts, flags.resolved, flags.wrong, strict=True)
     ]
 
 
-def _cells(axes: Axes, law: Law, values: Array, texts: list[str], name: str, signed: bool) -> None:
+def _cells(axes: Axes, law: Law, values: Array, name: str, flags: Points | None, signed: bool = False) -> None:
+    """Cells that are unresolved or wrong in `flags` are marked."""
     (across, columns), (up, rows) = (np.unique(side, return_inverse=True) for side in np.array(law.places).T)
     grid = np.full((len(up), len(across)), np.nan)
     grid[rows, columns] = values
-    scale = Normalize(-DEEPEST_RESIDUAL, DEEPEST_RESIDUAL) if signed else Normalize(0, np.nanmax([*values, 1e-300]))
+    deepest = DEEPEST_RESIDUAL if signed else np.nanmax([*values, 0]) or 1
+    scale = Normalize(-deepest, deepest) if signed else PowerNorm(0.5, 0, deepest)
     edges = np.arange(len(across) + 1) - 0.5, np.arange(len(up) + 1) - 0.5
     mesh = axes.pcolormesh(*edges, grid, cmap=SIGNED_SHADES if signed else SHADES, norm=scale, ec="white", lw=0.5)
     styled(axes).grid(False)
-    axes.set_facecolor("#eeeeee")  # shows where there is no value
+    axes.set_facecolor(SHADE)  # shows where there is no value
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     for axis, counts in (axes.xaxis, across), (axes.yaxis, up):
         step = -(-len(counts) // MOST_TICKS)
         axis.set_ticks(range(0, len(counts), step), map(str, counts[::step]))
-    label(axes, x=shortened(law.variable.subject[0]))
+    label(axes, x=_side(law, 0))
     bar = axes.figure.colorbar(mesh, ax=axes, location="bottom", extend="both" if signed else "neither", aspect=25)
+    bar.set_ticks(MaxNLocator(3, steps=[1, 2, 5, 10]))
     styled(bar.ax).grid(False)
-    label(bar.ax, x=name if signed else f"probability, {name}")
+    label(bar.ax, x=name)
     if max(grid.shape) <= MOST_LABELLED_CELLS:
-        for column, row, value, text in zip(columns, rows, values, texts, strict=True):
+        for column, row, value, text in zip(columns, rows, values, _texts(values, flags, signed), strict=True):
             if np.isfinite(value):
-                colour = "white" if abs(value) > 0.75 * scale.vmax else INK
+                colour = "white" if abs(value) > 0.75 * deepest else INK
                 size = SMALL_SIZE - max(len(across) - 3, 0)
                 axes.text(column, row, text, ha="center", va="center", fontsize=size, color=colour, in_layout=False)
+    elif flags is not None:
+        mark_estimates(axes, columns, np.where(flags.resolved & ~flags.wrong, np.nan, rows), flags)

@@ -11,9 +11,11 @@ from experiments.comparison import Row
 from experiments.report.comparison_rows import SEVERITY, Points
 from experiments.report.law_plots import Words, draw_intervals, mark_estimates
 from experiments.report.page import number
-from experiments.report.style import FAINT, GREY, INK, SMALL_SIZE, label, legend, plain, shortened, styled
+from experiments.report.style import GREY, INK, RED, SHADE, SMALL_SIZE, label, legend, plain, shortened, styled
 
 MOST_NUMBERS = 40
+ROW_HEIGHT, FRAME_HEIGHT = 0.18, 1.2  # inches
+BLANK = {"facecolor": "white", "linewidth": 0, "pad": 1}
 WIDEST_TOLERANCE = 12  # per cent; a wider one runs off the plot
 
 
@@ -28,16 +30,24 @@ def draw_deviations(figure: FigureBase, judged: list[tuple[Row, float]], title: 
 
     axes = styled(figure.subplots())
     axes.axvline(0, color=INK, linewidth=0.8)
-    draw_intervals(axes, y, points)
     entries: dict[str, Any] = mark_estimates(axes, points.estimate, y, points)
     if np.isfinite(tolerances).any():
-        entries["tolerance"] = axes.barh(y, 2 * tolerances, 0.7, -tolerances, color=FAINT)
-    for place in np.flatnonzero(np.isnan(points.estimate)):
+        entries["tolerance"] = axes.barh(y, 2 * tolerances, 0.7, -tolerances, color=SHADE)
+    for place in np.flatnonzero(np.isnan(points.estimate)).tolist():
         note = f"{words.exact} {number(rows[place].exact)}, simulated {number(rows[place].estimate)}"
-        axes.text(0, place, note, fontsize=SMALL_SIZE, color=GREY, ha="center", va="center", backgroundcolor="white")
+        across = axes.get_yaxis_transform()
+        colour = RED if points.wrong[place] else GREY
+        axes.text(
+            0.03, place, note, transform=across, size=SMALL_SIZE, color=colour, va="center", bbox=BLANK, in_layout=False
+        )
     ends = np.concatenate([points.estimate, points.low[points.resolved], points.high[points.resolved]])
-    reach = 1.1 * np.nanmax([*abs(ends), *np.minimum(tolerances, WIDEST_TOLERANCE), 0.1])
-    axes.set(xlim=(-reach, reach), ylim=(len(y) - 0.4, -0.6))
+    least = np.nanmax([*np.minimum(tolerances, WIDEST_TOLERANCE), 0.1])
+    left, right = np.nanmin([*ends, -least]), np.nanmax([*ends, least])
+    margin = 0.05 * (right - left)
+    endless = np.array([row.high == np.inf for row in rows])
+    draw_intervals(axes, y, replace(points, high=np.where(endless, right + margin, points.high)))
+    spare = max((figure.bbox.height / axes.figure.dpi - FRAME_HEIGHT) / ROW_HEIGHT - len(y), 0) / 2
+    axes.set(xlim=(left - margin, right + margin), ylim=(len(y) - 0.4 + spare, -0.6 - spare))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set_yticks(y, [plain(shortened(row.measure)) for row in rows])
     axes.tick_params(axis="y", length=0)
@@ -48,4 +58,4 @@ def draw_deviations(figure: FigureBase, judged: list[tuple[Row, float]], title: 
 
 
 def deviations_height(count: int) -> float:
-    return 1.2 + 0.18 * min(count, MOST_NUMBERS)
+    return FRAME_HEIGHT + ROW_HEIGHT * min(count, MOST_NUMBERS)

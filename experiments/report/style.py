@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLoca
 
 # Okabe and Ito's colours for the colour-blind. Each series also has its own dashes and marker, for print in grey.
 INK, BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#1a1a1a", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-GREY, FAINT = "#6b6b6b", "#e6e6e6"
+GREY, SHADE, FAINT = "#6b6b6b", "#dcdcdc", "#e6e6e6"
 COLOURS = (BLUE, RED, GREEN, INK, PURPLE, ORANGE, SKY)
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
