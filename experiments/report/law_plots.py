@@ -221,7 +221,7 @@ def _cells(axes: Axes, law: Law, values: Array, name: str, flags: Points | None,
     if max(grid.shape) <= MOST_LABELLED_CELLS:
         for column, row, value, text in zip(columns, rows, values, _texts(values, flags, signed), strict=True):
             if np.isfinite(value):
-                colour = "white" if abs(value) > 0.75 * deepest else INK
+                colour = "white" if abs(value) > (0.75 if signed else 0.55) * deepest else INK
                 size = SMALL_SIZE - max(len(across) - 3, 0)
                 axes.text(column, row, text, ha="center", va="center", fontsize=size, color=colour, in_layout=False)
     elif flags is not None:

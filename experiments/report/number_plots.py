@@ -46,7 +46,7 @@ def draw_deviations(figure: FigureBase, judged: list[tuple[Row, float]], title: 
     margin = 0.05 * (right - left)
     endless = np.array([row.high == np.inf for row in rows])
     draw_intervals(axes, y, replace(points, high=np.where(endless, right + margin, points.high)))
-    spare = max((figure.bbox.height / axes.figure.dpi - FRAME_HEIGHT) / ROW_HEIGHT - len(y), 0) / 2
+    spare = max((figure.get_window_extent().height / axes.figure.dpi - FRAME_HEIGHT) / ROW_HEIGHT - len(y), 0) / 2
     axes.set(xlim=(left - margin, right + margin), ylim=(len(y) - 0.4 + spare, -0.6 - spare))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set_yticks(y, [plain(shortened(row.measure)) for row in rows])
