@@ -3,4 +3,14 @@
 Each module named in `BENCHMARKS` has a function `run()` that yields `Measurement`s.
 """
 
-BENCHMARKS = ("age_process", "workload", "priority", "tree_qbd", "traces")
+BENCHMARKS = (
+    "engines",
+    "precision",
+    "long_run",
+    "start_up",
+    "age_process",
+    "workload",
+    "priority",
+    "tree_qbd",
+    "traces",
+)

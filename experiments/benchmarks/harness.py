@@ -1,6 +1,7 @@
 """Timing, and the row that a benchmark reports."""
 
 import math
+import resource
 import sys
 import time
 from collections.abc import Callable
@@ -28,20 +29,24 @@ class Measurement:
         return (self.at_least or -math.inf) <= self.figure <= (self.at_most or math.inf)
 
 
+def _cpu_time() -> float:
+    """Of this process, and of the programs that it has run to their end."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def cpu_seconds(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
     """The least CPU time of `repeats` calls with one BLAS thread, and the last result."""
     best = math.inf
     with threadpool_limits(1):
         for _ in range(repeats):
-            started = time.process_time()
+            started = _cpu_time()
             result = work()
-            best = min(best, time.process_time() - started)
+            best = min(best, _cpu_time() - started)
     return best, result
 
 
 def _measured(work: Callable[[], T]) -> tuple[float, float, T]:
-    import resource
-
     seconds, result = cpu_seconds(work, repeats=1)
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6, result

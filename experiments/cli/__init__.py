@@ -10,7 +10,7 @@ import click
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.version import __version__
 
-COMMANDS = ("solve", "simulate", "compare", "sweep", "size", "fit", "examples", "benchmark")
+COMMANDS = ("solve", "simulate", "compare", "sweep", "size", "fit", "reproduce", "examples", "benchmark", "calibrate")
 DISAGREE, REFUSED, INCONCLUSIVE, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
 
 

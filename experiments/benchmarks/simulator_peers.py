@@ -1,0 +1,141 @@
+"""Other simulators, each as a function from a model and a run length to the mean time in the system."""
+
+import json
+import random
+import subprocess
+import tempfile
+from bisect import bisect
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from itertools import accumulate
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from simq.errors import Unsupported
+from simq.model.queue import Model
+from simq.model.time_law import TimeLaw
+from simq.model.values import Array
+
+
+def peer(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise Unsupported(f'{name} is missing. Install the peers with: pip install ".[peers]"') from None
+
+
+def _walk(local: Array, signalling: list[Array]) -> Iterator[tuple[float, int]]:
+    """The times between the signals of a Markov chain, and their kinds, as one would draw them in plain Python."""
+    order, rates = len(local), (-local.diagonal()).tolist()
+    if order == 1 and len(signalling) == 1:
+        while True:
+            yield random.expovariate(rates[0]), 0
+    moves = [(kind, target) for kind in range(-1, len(signalling)) for target in range(order)]
+    rows = [
+        list(accumulate(max(float(rate), 0) for block in (local, *signalling) for rate in block[i]))
+        for i in range(order)
+    ]
+    phase, elapsed = 0, 0.0
+    while True:
+        elapsed += random.expovariate(rates[phase])
+        kind, phase = moves[bisect(rows[phase], random.random() * rows[phase][-1])]
+        if kind >= 0:
+            yield elapsed, kind
+            elapsed = 0.0
+
+
+def _arrivals(model: Model) -> Iterator[tuple[float, int]]:
+    assert model.arrivals
+    form = model.arrivals.marked_map()
+    return _walk(form.D0, [D for _, D in form.marks])
+
+
+def _services(law: TimeLaw) -> Iterator[tuple[float, int]]:
+    form = law.phase_type()
+    return _walk(form.T, [form.exit_rates[:, None] * form.alpha])
+
+
+def plain_simpy(model: Model, customers: int) -> float:
+    """A process per customer on a `Resource`, as SimPy's manual shows it."""
+    random.seed(1)
+    env, times = simpy.Environment(), []
+    servers, arrivals = simpy.Resource(env, model.servers), _arrivals(model)
+    services = [_services(model.service_of(name)) for name in model.class_names]
+
+    def customer(kind: int) -> ProcessGenerator:
+        arrived = env.now
+        with servers.request() as turn:
+            yield turn
+            yield env.timeout(next(services[kind])[0])
+        times.append(env.now - arrived)
+
+    def source() -> ProcessGenerator:
+        for _ in range(customers):
+            gap, kind = next(arrivals)
+            yield env.timeout(gap)
+            env.process(customer(kind))
+
+    env.process(source())
+    env.run()
+    return fmean(times)
+
+
+def ciw(model: Model, customers: int) -> float:
+    """Ciw has no marked MAP, so the gaps and the class of each service are drawn for it. Under FCFS that is exact."""
+    library, arrivals, kinds = peer("ciw"), _arrivals(model), []
+    services = [_services(model.service_of(name)) for name in model.class_names]
+
+    def drawing(draw: Callable[[Any], float]) -> Any:
+        return type("Drawn", (library.dists.Distribution,), {"sample": lambda _, t=None, ind=None: draw(ind)})()
+
+    def gap(_: Any) -> float:
+        time, kind = next(arrivals)
+        kinds.append(kind)
+        return time
+
+    library.seed(1)
+    network = library.create_network(
+        arrival_distributions=[drawing(gap)],
+        service_distributions=[drawing(lambda customer: next(services[kinds[customer.id_number - 1]])[0])],
+        number_of_servers=[model.servers],
+    )
+    simulation = library.Simulation(network)
+    simulation.simulate_until_max_customers(customers)
+    return fmean(record.exit_date - record.arrival_date for record in simulation.get_all_records())
+
+
+def line_simulator(model: Model) -> Callable[[int], float]:
+    """LINE's C++ simulator. Its program is run directly, since its Python wrapper may try to download another."""
+    line = peer("line_solver")
+    program = Path(line.__file__).parent / "bin" / "ldes"
+    if not program.exists():
+        raise Unsupported("this build of line-solver has no C++ simulator.")
+    assert model.arrivals
+    form, network = model.arrivals.marked_map(), line.Network("queue")
+    source, queue = line.Source(network, "source"), line.Queue(network, "queue", line.SchedStrategy.FCFS)
+    sink, classes = line.Sink(network, "sink"), [line.OpenClass(network, name) for name in model.class_names]
+    queue.set_number_of_servers(model.servers)
+    if len(classes) > 1:
+        source.set_marked_arrival(line.MarkedMAP([form.D0, *(D for _, D in form.marks)]), classes)
+    else:
+        source.set_arrival(classes[0], line.Exp(model.arrivals.customer_rate()))
+    for name, each in zip(model.class_names, classes, strict=True):
+        alpha, T = model.service_of(name).phase_type()
+        queue.set_service(each, line.PH(alpha, T) if len(alpha) > 1 else line.Exp(-T[0, 0]))
+    network.link(line.Network.serial_routing(source, queue, sink))
+
+    def run(customers: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            given, found = Path(folder, "model.json"), Path(folder, "result.json")
+            peer("line_solver.io.linemodel_io").save_model(network, str(given))
+            subprocess.run(
+                [program, "solve", given, "-o", found, "-s", str(customers)], check=True, capture_output=True
+            )
+            metrics = json.loads(found.read_text())["metrics"]
+        return float(sum(metrics["QN"][-1]) / sum(metrics["TN"][-1]))
+
+    return run

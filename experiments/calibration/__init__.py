@@ -1,0 +1,1 @@
+"""How honest the intervals and verdicts are, measured on new seeds against exact values."""

@@ -1,0 +1,70 @@
+"""A model of each family, and the errors that `compare` must catch."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+import simq
+from experiments.bundled import example
+from experiments.sweeping.load import at_load
+from simq.model.queue import Model
+
+
+def _mm1(load: float) -> Model:
+    return Model(simq.Poisson(load), simq.Exponential(1))
+
+
+def _batches() -> Model:
+    marks = [
+        simq.Mark(["a"], [[0.2, 0], [0, 0.1]], size=simq.GeometricSize(3)),
+        simq.Mark(["b", "a"], [[0.1, 0], [0.1, 0.3]]),
+    ]
+    services = {"a": simq.Erlang(2, mean=0.5), "b": simq.Deterministic(1)}
+    return at_load(Model(simq.MMAP([[-0.5, 0.2], [0.1, -0.6]], marks), classes=services), 0.6)
+
+
+FAMILIES: dict[str, Callable[[], Model]] = {
+    "M/M/1": lambda: _mm1(0.8),
+    "marked MAP": lambda: at_load(example("he2012-example-6-1"), 0.65),
+    "semi-Markov arrivals": lambda: at_load(example("he2012-example-6-3"), 0.75),
+    "batch arrivals": _batches,
+    "lognormal service": lambda: Model(simq.Poisson(0.6), simq.Lognormal(mean=1, scv=2)),
+    "several servers": lambda: example("three-servers").replace(discipline="fcfs"),
+    "LCFS": lambda: at_load(example("he2000-example-5-2"), 0.7),
+    "group service": lambda: example("chakravarthy2022-example-1-nca"),
+    "batch service": lambda: at_load(example("horvath2016-example-7-2"), 0.6),
+    "priority": lambda: at_load(example("three-priorities"), 0.6),
+    "finite room": lambda: example("bursty-finite-room"),
+    "impatience": lambda: example("call-centre"),
+}
+OTHER_CONFIDENCES = (0.8, 0.9, 0.99)  # measured on the first family
+
+
+@cache
+def family(name: str) -> Model:
+    return FAMILIES[name]()
+
+
+def _without_correlation(model: Model) -> Model:
+    """The same law of a gap and its class, with the phase drawn afresh after each arrival."""
+    assert model.arrivals
+    form = model.arrivals.marked_map()
+    after = form.stationary @ form.D1 / model.arrivals.batch_rate()
+    marks = [simq.Mark(batch.classes, np.outer(D.sum(axis=1), after)) for batch, D in form.marks]
+    return model.replace(arrivals=simq.MMAP(form.D0, marks))
+
+
+def _swap_waits(measure: str) -> str:
+    swapped = {"waiting_time[1]": "waiting_time[2]", "waiting_time[2]": "waiting_time[1]"}
+    variable, dot, statistic = measure.partition(".")
+    return swapped.get(variable, variable) + dot + statistic
+
+
+# Each is planted in He's Example 6.1: a change to the simulated model, and one to the names of the exact values.
+PLANTED: dict[str, tuple[Callable[[Model], Model], Callable[[str], str]]] = {
+    "service 1% slower": (lambda model: at_load(model, 1.01 * model.load), str),
+    "LCFS for FCFS": (lambda model: model.replace(discipline="lcfs"), str),
+    "arrival correlation dropped": (_without_correlation, str),
+    "two classes' waits swapped": (lambda model: model, _swap_waits),
+}
