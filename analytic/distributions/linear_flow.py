@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from simq.model.values import Array
 
 MAX_EXPLICIT = 2500  # the largest matrix that is written down when asked for
 CHEAP_EXPLICIT = 400  # the largest that is written down to reach long times
-MAX_JUMPS = 4000
+MAX_JUMPS = 1000
 WANTED_ERROR, ALLOWED_ERROR = 1e-10, 1e-7
 DENSITY_SLACK = 100
 FAR_TAIL = 1e-6
@@ -63,7 +64,8 @@ class LinearFlow(TimeDistribution):
     def phase_type(self) -> tuple[Array, Array]:
         return self.explicit.phase_type()
 
-    def _mass(self, state: Array) -> float:
+    def _mass(self, state: Array) -> Any:
+        """A real or a complex number."""
         return np.vdot(self._weights, state)
 
     @cached_property

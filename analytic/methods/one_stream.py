@@ -1,6 +1,7 @@
 """What the methods share that see all customers as one stream and solve for the empty system first."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
 
-NOISE = 1e-14  # relative to the largest entry of a row
+ROUNDING, TRUNCATION = 1e-14, 1e-11  # errors of a computed matrix, relative to the largest entry of a row
 LITTLE_TOLERANCE = 1e-7
 
 
@@ -39,9 +40,9 @@ def of_everyone(variable: Variable, model: Model) -> Variable:
     return replace(plain, quantity=plain.quantity.removeprefix("batches_"), of_batches=False)
 
 
-def significant(matrix: Array) -> chains.Mask:
-    """The entries of a computed non-negative matrix that are more than rounding."""
-    return matrix > NOISE * abs(matrix).max(axis=-1, keepdims=True)
+def significant(matrix: Array, error: float = ROUNDING) -> chains.Mask:
+    """The entries of a computed non-negative matrix that are more than its error."""
+    return matrix > error * abs(matrix).max(axis=-1, keepdims=True)
 
 
 def boundary_law(moves: Array) -> Array:
@@ -50,7 +51,7 @@ def boundary_law(moves: Array) -> Array:
     Irreducible arrivals and services do not make it unique: if both alternate between two phases, they stay in step
     or out of step for ever.
     """
-    links = significant(moves)
+    links = significant(moves, TRUNCATION)
     if not chains.reachable(links.T, chains.closed_class(links)).all():
         raise Unsupported("its steady state depends on the phase that it starts in")
     return chains.stationary(moves)
@@ -71,3 +72,8 @@ def check_little(time: TimeDistribution, rate: float, mean_count: float) -> Time
     if not math.isclose(rate * time.mean(), mean_count, rel_tol=LITTLE_TOLERANCE):
         raise NotConverged(f"Little's law fails: a mean time gives {rate * time.mean():.12g}, not {mean_count:.12g}.")
     return time
+
+
+def by_little(build: Callable[[], TimeDistribution], rate: float, mean_count: float) -> TimeDistribution:
+    """A time whose mean comes from Little's law. The rest is built only if asked for, and must agree."""
+    return PartialTime([mean_count / rate], lambda: check_little(build(), rate, mean_count))

@@ -1,16 +1,13 @@
 """The Stein (discrete Sylvester) equation Z = C + P Z Q."""
 
 import numpy as np
+from numpy.linalg import norm
 
 from simq.errors import NotConverged
 from simq.model.values import Array
 
 MAX_SQUARINGS = 60
 NEGLIGIBLE = 1e-17
-
-
-def _norm(matrix: Array) -> float:
-    return float(abs(matrix).sum(axis=1).max())
 
 
 class Stein:
@@ -24,7 +21,7 @@ class Stein:
     def __init__(self, P: Array, Q: Array) -> None:
         self._squares: list[tuple[Array, Array]] = []
         for _ in range(MAX_SQUARINGS):
-            left, right = _norm(P), _norm(Q)
+            left, right = norm(P, np.inf), norm(Q, np.inf)
             if left * right < NEGLIGIBLE:
                 return
             if not left * right < 1e100:

@@ -54,8 +54,9 @@ class BlockDiagonal:
         firsts = np.cumsum(orders) - orders
         self._stacks = []
         for order in set(orders.tolist()):
-            chosen = np.flatnonzero(orders == order)
-            self._stacks.append((firsts[chosen, None] + np.arange(order), np.array([blocks[i] for i in chosen])))
+            chosen = orders == order
+            stack = np.array([block for block in blocks if len(block) == order])
+            self._stacks.append((firsts[chosen, None] + np.arange(order), stack))
 
     def __matmul__(self, other: Array) -> Array:
         product = np.empty(other.shape, dtype=np.result_type(other, self._stacks[0][1]))

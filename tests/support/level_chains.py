@@ -1,15 +1,7 @@
 """Truncated Markov chains for batch and group service, written from the event rules and solved directly."""
 
-from importlib.resources import files
-
 import numpy as np
 from scipy.linalg import block_diag, expm
-
-import simq
-
-
-def example(name):
-    return simq.load(files("experiments") / "models" / f"{name}.toml")
 
 
 def _stationary(moves):

@@ -1,17 +1,17 @@
 """The method `batch-qbd`: which algorithm and which formula give each measure."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from analytic.distributions.base import AnyDistribution, TimeDistribution
-from analytic.distributions.partial import PartialTime
+from analytic.distributions.partial import PartialCount
 from analytic.methods.base import Method, not_given
 from analytic.methods.batch_qbd import counts, passage, times
 from analytic.methods.batch_qbd.age import AgeProcess
 from analytic.methods.batch_qbd.blocks import Blocks, blocks_of, refusal
 from analytic.methods.batch_qbd.stationary import SteadyState
-from analytic.methods.one_stream import busy_period, check_little, idle_period, of_everyone
+from analytic.methods.one_stream import busy_period, by_little, check_little, idle_period, of_everyone
 from simq.errors import ModelError, Unsupported, unknown
 from simq.measures import Variable
 from simq.model.queue import Model
@@ -99,6 +99,8 @@ class BatchQbdMethod(Method):
     def distribution(self, variable: Variable) -> AnyDistribution:
         plain = of_everyone(variable, self.model)
         match plain.quantity:
+            case "in_system" if plain.epoch is None:
+                return PartialCount([self._state.mean_in_system], lambda: counts.in_system(self._state, None))
             case "in_system":
                 return counts.in_system(self._state, plain.epoch)
             case "in_queue":
@@ -119,12 +121,10 @@ class BatchQbdMethod(Method):
 
     def _sojourn_time(self) -> TimeDistribution:
         state = self._state
-        rate, count = state.arrival_rate, state.mean_in_system
-
-        def whole() -> TimeDistribution:
-            return check_little(ALGORITHMS[self.algorithm].sojourn_time(state), rate, count)
-
-        return PartialTime([count / rate], whole) if self.algorithm == "doubling" else whole()
+        build = partial(ALGORITHMS[self.algorithm].sojourn_time, state)
+        if self.algorithm == "doubling":
+            return by_little(build, state.arrival_rate, state.mean_in_system)
+        return check_little(build(), state.arrival_rate, state.mean_in_system)
 
     def _other_time(self, waiting: bool, of_batches: bool) -> TimeDistribution:
         state = self._state

@@ -7,6 +7,7 @@ the system back to what that customer found. It is stochastic, and H = R Ψ.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from analytic.methods.batch_qbd.blocks import Blocks
 from analytic.numerics.qbd import solve_qbd
@@ -52,11 +53,8 @@ class Coefficients(NamedTuple):
 def _until_event(blocks: Blocks) -> Array:
     """(-L)⁻¹, scaled so that the next event has probability 1 without rounding."""
     waits = dominant_inverse(-blocks.L)
-    return waits / (waits @ (blocks.F.row_sums() + blocks.B.row_sums()))[:, None]
-
-
-def _norm(matrix: Array) -> float:
-    return float(np.linalg.norm(matrix, np.inf))
+    waits /= (waits @ (blocks.F.row_sums() + blocks.B.row_sums()))[:, None]
+    return waits
 
 
 def _too_slow(name: str, steps: int) -> NotConverged:
@@ -74,7 +72,7 @@ def doubling(blocks: Blocks) -> Passage:
         rises, falls = repeats @ U, repeats @ (P @ D)
         P = P + U @ falls
         U = U @ rises
-        if _norm(U) < 1e-16:  # what the rows of P lack of 1
+        if norm(U, np.inf) < 1e-16:  # what the rows of P lack of 1
             return Passage(P)
         DG = D @ G
         G, D = G + DG @ rises, D @ D + DG @ falls
@@ -82,17 +80,19 @@ def doubling(blocks: Blocks) -> Passage:
 
 
 def _without_batches(blocks: Blocks) -> Passage:
-    """Here Ψ is G of a plain QBD, and doubling is cyclic reduction, which takes half the products.
+    """Here Ψ is G of a plain QBD, and doubling is cyclic reduction, which takes half the products."""
+    U, down, local, up = _every_second_level(blocks)
+    U += returns_from_above(down, local, up)
+    V = dominant_inverse(-balanced(U, blocks.B.row_sums()))
+    return Passage(V @ blocks.B, V)
 
-    The first reduction is done here, where it can use the Kronecker form of F and B.
-    """
-    F, B = blocks.F, blocks.B
-    waits = _until_event(blocks)
+
+def _every_second_level(blocks: Blocks) -> tuple[Array, Array, Array, Array]:
+    """The first reduction, which can use the Kronecker form of F and B: the lowest level's block, then the others'."""
+    F, B, waits = blocks.F, blocks.B, _until_event(blocks)
     rises, falls = waits @ F, waits @ B
-    local = blocks.L + F @ falls
-    U = local + returns_from_above(B @ falls, local + B @ rises, F @ rises)
-    V = dominant_inverse(-balanced(U, B.row_sums()))
-    return Passage(V @ B, V)
+    lowest = blocks.L + F @ falls
+    return lowest, B @ falls, lowest + B @ rises, F @ rises
 
 
 def functional_iteration(blocks: Blocks) -> Passage:
@@ -105,7 +105,7 @@ def functional_iteration(blocks: Blocks) -> Passage:
         H = Stein(R, XS).solve(R @ V @ blocks.B)
         V = (H @ services.Y + YA) @ waits
         R, previous = XA + V @ blocks.F, R
-        if _norm(R - previous) < LINEAR_TOLERANCE * _norm(R):
+        if norm(R - previous, np.inf) < LINEAR_TOLERANCE * norm(R, np.inf):
             return Passage(V @ blocks.B + H @ XS)
     raise _too_slow("Algorithm 1", MAX_LINEAR_STEPS)
 
@@ -119,7 +119,7 @@ def newton_iteration(blocks: Blocks) -> Passage:
         T3 = dominant_inverse(np.eye(blocks.order) - Zs1 @ T2)
         residual = T1 @ T2 - H
         H = H + Stein(T1, Zs2 @ T3).solve(residual @ T3)
-        if _norm(residual) < 1e-14 * _norm(H):
+        if norm(residual, np.inf) < 1e-14 * norm(H, np.inf):
             return Passage(H @ Zs2 + Za1)
     raise _too_slow("Algorithm 2", MAX_QUADRATIC_STEPS)
 

@@ -8,7 +8,7 @@ from scipy.linalg import lu_factor, lu_solve
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.blocks import Blocks
 from analytic.methods.one_stream import boundary_law
-from analytic.numerics.reduction import probes
+from analytic.numerics.reduction import probe
 from analytic.numerics.structured import dominant_inverse
 from simq.errors import NotConverged
 from simq.model import chains
@@ -52,9 +52,9 @@ class SteadyState:
     def _check_residual(self) -> None:
         """Eq. (10), and eq. (11) without its common factor R."""
         blocks, V, R, Psi = self.blocks, self.V, self.R, self._Psi
-        columns, scale = probes(blocks.order), max(R.sum(axis=1).max(), 1.0)
-        balance = V @ (blocks.L @ columns) + R @ (Psi @ (blocks.services.Y @ columns)) + blocks.arrivals.Y @ columns
-        passage = V @ (blocks.B @ columns) + R @ (Psi @ (blocks.services.X @ columns)) - Psi @ columns
+        column, scale = probe(blocks.order), max(R.sum(axis=1).max(), 1.0)
+        balance = V @ (blocks.L @ column) + R @ (Psi @ (blocks.services.Y @ column)) + blocks.arrivals.Y @ column
+        passage = V @ (blocks.B @ column) + R @ (Psi @ (blocks.services.X @ column)) - Psi @ column
         residual = max(abs(balance).max() / (V @ -blocks.L.diagonal() + 1).max(), abs(passage).max() / scale)
         if not residual < RESIDUAL:
             raise NotConverged(f"R, V and H leave a residual of {residual:.2g}.")
@@ -139,4 +139,5 @@ def _stochastic(Psi: Array) -> Array:
     totals = Psi.sum(axis=1, keepdims=True)
     if not abs(totals - 1).max() < 1e-5:
         raise NotConverged(f"the queue's busy period misses a total mass of 1 by {abs(totals - 1).max():.2g}.")
-    return Psi / totals
+    Psi /= totals
+    return Psi

@@ -23,7 +23,7 @@ MAX_GROUP = 1000
 
 def _groups(model: Model) -> GroupService | None:
     law = shared_service(model)
-    return model.group_service or (law and GroupService([law]))
+    return GroupService([law]) if law else model.group_service
 
 
 def refusal(model: Model) -> str | None:

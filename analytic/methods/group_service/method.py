@@ -1,14 +1,13 @@
 """The method `group-service`: which algorithm and which formula give each measure."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 from analytic.distributions.base import AnyDistribution, TimeDistribution
-from analytic.distributions.partial import PartialTime
 from analytic.methods.base import Method, not_given
 from analytic.methods.group_service import counts, rate_matrix, times
 from analytic.methods.group_service.blocks import Blocks, refusal
 from analytic.methods.group_service.stationary import SteadyState
-from analytic.methods.one_stream import busy_period, check_little, idle_period, of_everyone
+from analytic.methods.one_stream import busy_period, by_little, check_little, idle_period, of_everyone
 from simq.measures import Variable
 from simq.model.queue import Model
 
@@ -51,7 +50,10 @@ class GroupServiceMethod(Method):
             case "waiting_time":
                 return self._waiting_time()
             case "sojourn_time":
-                return self._sojourn_time()
+                state = self._state
+                return by_little(
+                    partial(self._time, with_service=True), state.blocks.arrival_rate, state.mean_in_system
+                )
             case "service_time":
                 return times.service_time(self._state)
             case "idle_period":
@@ -70,20 +72,12 @@ class GroupServiceMethod(Method):
 
             return check_little(published_wait(state), rate, count)
 
-        def whole() -> TimeDistribution:
-            if state.blocks.a == 1:
-                return check_little(self._turn.time(), rate, count)
-            return check_little(times.Passage(state, self._turn, with_service=False), rate, count)
+        return by_little(partial(self._time, with_service=False), rate, count)
 
-        return PartialTime([count / rate], whole)
-
-    def _sojourn_time(self) -> TimeDistribution:
-        state = self._state
-        rate, count = state.blocks.arrival_rate, state.mean_in_system
-
-        def whole() -> TimeDistribution:
-            if state.blocks.b == 1:
-                return check_little(self._turn.time().plus(*state.blocks.laws[0]), rate, count)
-            return check_little(times.Passage(state, self._turn, with_service=True), rate, count)
-
-        return PartialTime([count / rate], whole)
+    def _time(self, with_service: bool) -> TimeDistribution:
+        blocks = self._state.blocks
+        if blocks.a == 1 and not with_service:
+            return self._turn.time()
+        if blocks.b == 1:
+            return self._turn.time().plus(*blocks.laws[0])
+        return times.Passage(self._state, self._turn, with_service)

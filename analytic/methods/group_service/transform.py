@@ -30,7 +30,7 @@ def published_wait(state: SteadyState) -> TimeDistribution:
         inverses = [np.linalg.inv(s * np.eye(len(law.T)) - law.T) for law in blocks.laws]
         return (BlockDiagonal(inverses) @ column[:, None]).ravel()
 
-    def of_full_group(by_phase: Array) -> complex:
+    def of_full_group(by_phase: Array) -> Array:
         return blocks.laws[-1].alpha @ by_phase[blocks.service_phases[-1]]
 
     def transform(s: complex) -> complex:

@@ -10,8 +10,9 @@ from analytic.methods.batch_qbd import BatchQbdMethod, as_qbd, modulated_geometr
 from analytic.methods.batch_qbd.blocks import blocks_of
 from analytic.methods.batch_qbd.passage import doubling
 from analytic.methods.batch_qbd.stationary import SteadyState
+from experiments.bundled import example
 from simq.model.chains import balanced
-from tests.support.level_chains import BatchChain, example
+from tests.support.level_chains import BatchChain
 
 LEVELS = 70
 EXAMPLE_1, EXAMPLE_2 = example("horvath2016-example-7-1"), example("horvath2016-example-7-2")
@@ -128,9 +129,9 @@ def test_the_matrices_solve_equations_9_to_11(algorithm):
     state, qbd = steady_state(EXAMPLE_1, algorithm), EXAMPLE_1.qbd
     R, V, H = state.R, state.V, state.H
 
-    assert qbd.XA + V @ qbd.F == pytest.approx(R, abs=1e-12)
-    assert H @ qbd.YS + V @ qbd.L == pytest.approx(-qbd.YA, abs=1e-12)
-    assert R @ V @ qbd.B + R @ H @ qbd.XS == pytest.approx(H, abs=1e-12)
+    assert pytest.approx(R, abs=1e-12) == qbd.XA + V @ qbd.F
+    assert pytest.approx(-qbd.YA, abs=1e-12) == H @ qbd.YS + V @ qbd.L
+    assert pytest.approx(H, abs=1e-12) == R @ V @ qbd.B + R @ H @ qbd.XS
 
 
 @pytest.mark.parametrize(
@@ -224,15 +225,19 @@ def test_the_builder_names_a_bad_argument(changes, message):
 def test_a_large_model_without_batches_matches_newtons_method():
     model = random_qbd(3, order=80, batches=False, load=0.95)
 
-    assert steady_state(model).R == pytest.approx(steady_state(model, "algorithm-2").R, rel=1e-10)
+    assert pytest.approx(steady_state(model, "algorithm-2").R, rel=1e-10) == steady_state(model).R
 
 
-def test_processes_that_stay_in_step_for_ever_are_refused():
-    alternating = simq.ServiceProcess([[-3, 0], [0, -5]], [[0, 3], [5, 0]])
-    model = simq.Model(simq.MAP([[-1, 0], [0, -2]], [[0, 1], [2, 0]]), service_process=alternating)
+@pytest.mark.parametrize("algorithm", ["doubling", "algorithm-2", "algorithm-3"])
+@pytest.mark.parametrize("load", [0.01, 0.3, 0.7, 0.999])
+@pytest.mark.parametrize("period", [2, 3, 6])
+def test_processes_that_stay_in_step_for_ever_are_refused(period, load, algorithm):
+    rates = np.diag(np.arange(1.0, period + 1))
+    cycle = np.roll(rates, 1, axis=1)
+    model = simq.Model(simq.MAP(-load * rates, load * cycle), service_process=simq.ServiceProcess(-rates, cycle))
 
     with pytest.raises(simq.Unsupported, match="depends on the phase"):
-        solve(model)["in_system.mean"]
+        solve(model, algorithm)["in_system.mean"]
 
 
 def test_a_queue_that_is_always_even_has_no_decay_rate():
@@ -272,3 +277,12 @@ def test_a_model_out_of_reach_is_refused_with_the_reason(model, reason):
 def test_the_python_entry_refuses_an_unstable_drift():
     with pytest.raises(simq.ModelError, match="unstable"):
         steady_state(random_qbd(1, load=3))
+
+
+def test_a_slow_service_phase_that_is_left_for_good_leaves_no_trace_in_the_tail():
+    service = simq.ServiceProcess([[-0.6, 0], [0, -2]], [[0.59, 0.01], [0, 2]])
+
+    exact = solve(simq.Model(simq.Poisson(1), service_process=service))
+
+    assert exact["decay_rate"] == pytest.approx(0.5, rel=1e-12)
+    assert exact["in_system.pmf(299)"] == pytest.approx(0.5**300, rel=1e-10, abs=0)

@@ -7,7 +7,8 @@ import simq
 from analytic.methods.group_service.blocks import Blocks
 from analytic.methods.group_service.rate_matrix import newton
 from analytic.methods.group_service.stationary import SteadyState
-from tests.support.level_chains import GroupChain, example
+from experiments.bundled import example
+from tests.support.level_chains import GroupChain
 
 BURSTY = simq.MAP([[-3, 1], [0.2, -0.6]], [[1.5, 0.5], [0.1, 0.3]])
 LAWS = [
@@ -157,6 +158,17 @@ def test_pairs_that_keep_step_with_alternating_arrivals_are_refused():
 
     with pytest.raises(simq.Unsupported, match="depends on the phase"):
         solve(simq.Model(arrivals, group_service=simq.GroupService(LAWS[:1], min_size=2)))["in_queue.mean"]
+
+
+@pytest.mark.parametrize(
+    ("name", "deviation", "correlation"),
+    [("era", 0.44721, 0), ("exa", 1, 0), ("hea", 1.69710, 0), ("nca", 1.01227, -0.57855), ("pca", 1.01227, 0.57855)],
+)
+def test_the_bundled_arrivals_have_the_papers_figures(name, deviation, correlation):
+    arrivals = example(f"chakravarthy2022-example-1-{name}").arrivals
+    figures = (arrivals.customer_rate(), arrivals.scv() ** 0.5, arrivals.lag_correlation())
+
+    assert figures == pytest.approx((1, deviation, correlation), abs=1e-5)
 
 
 @pytest.mark.parametrize(
