@@ -10,7 +10,10 @@ BENCHMARKS = (
     "start_up",
     "age_process",
     "workload",
+    "batch_qbd",
+    "group_service",
     "priority",
     "tree_qbd",
     "traces",
+    "workers",
 )
