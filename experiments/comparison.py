@@ -34,7 +34,9 @@ class Row:
 
     @classmethod
     def of(cls, name: str, reference: Reference, found: Estimate, verdict: str | None, why: str | None) -> "Row":
-        simulated: dict[str, Any] = estimate_row(found) | {"reason": reference.reason or why or found.reason}
+        simulated: dict[str, Any] = estimate_row(found) | {
+            "reason": "; ".join(filter(None, (reference.reason, why or found.reason))) or None
+        }
         return cls(name, reference.value, reference.method, verdict=verdict, **simulated)
 
 

@@ -22,10 +22,12 @@ def infinite_moment(measure: Measure, model: Model) -> str | None:
     order = measure.arguments[0] if measure.statistic == "moment" else order
     if variable.quantity == "load":
         variable, order = Variable("service_time", variable.subject), 1
+    if not order:
+        return None
     moments, steady = _tail_indices(variable, model)
-    if order and order >= moments:
+    if order >= moments:
         return "this moment is infinite, because of a heavy tail; the estimate is only what the run saw"
-    if order and order >= steady:
+    if order >= steady:
         return "the variance of this estimate is infinite, because of a heavy tail; runs tend to come out too low"
     return None
 

@@ -43,6 +43,7 @@ class Reading:
         self._sums = sums
         self._index = {series: index for index, series in enumerate(plan.needs)}
         self._first_batch = 0 if plan.whole_run else WARM_UP_BATCHES
+        self._long_memory = hazards.long_memory(plan.model)
         self.intervals = Intervals(confidence, BATCHES - self._first_batch)
 
     def _part(self, part: str, series: Series) -> Array:
@@ -90,7 +91,7 @@ class Reading:
             return self.intervals.constant(found.estimate)
         if reason := hazards.infinite_moment(measure, model):
             return Estimate(found.estimate, found.low, math.inf, reason=reason, _hopeless=True)
-        if found.low != found.high and (reason := hazards.long_memory(model)):
+        if found.low != found.high and (reason := self._long_memory):
             return replace(found, resolved=False, reason=reason, _hopeless=True)
         return found
 
