@@ -116,8 +116,8 @@ def _show_rows(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:
     reasons: dict[str, int] = {}
     lines = []
     for row in map(flat, rows):
-        is_unpaired = row["resolved"] and row.get("paired") is False
-        reason = "; ".join(filter(None, [row["reason"], is_unpaired and "not paired, so the interval is wide"]))
+        unpaired = "not paired, so the interval is wide" if row["resolved"] and row.get("paired") is False else None
+        reason = "; ".join(filter(None, [row["reason"], unpaired]))
         note = f"[{reasons.setdefault(reason, len(reasons) + 1)}]" if reason else ""
         values = figure(row["exact"]), figure(row["estimate"]), interval(row["low"], row["high"], row["resolved"])
         lines.append((*(as_text(row[key]) for key in findings.keys), row["measure"], *values, note))

@@ -32,8 +32,20 @@ def difference_of(first: Look, second: Look, measure: Measure) -> tuple[Estimate
     room = ROUNDING * max(abs(a.estimate), abs(b.estimate))
     if errors is None or not _often_differ(errors, room):
         return Estimate(value, b.low - a.high, b.high - a.low, resolved, reason), False
-    half = multiplier(first.reading.intervals.confidence, len(errors)) * _standard_error(errors) + room
-    return Estimate(value, value - half, value + half, True), True
+    below, above = _reach(errors, first.reading.intervals.confidence)
+    return Estimate(value, value - below - room, value + above + room, True), True
+
+
+def _reach(errors: Array, confidence: float) -> tuple[float, float]:
+    """How far the interval reaches down and up.
+
+    A difference has no log scale to take out its skewness. So the side of the long tail is lengthened by the first
+    Cornish-Fisher term of Student's statistic; the other is not shortened, since the skewness is only roughly known.
+    """
+    count, t = len(errors), multiplier(confidence, len(errors))
+    skewness = float(np.mean(((errors - errors.mean()) / errors.std()) ** 3))
+    shift = skewness * (2 * t**2 + 1) / (6 * math.sqrt(count))
+    return (t + max(-shift, 0.0)) * _standard_error(errors), (t + max(shift, 0.0)) * _standard_error(errors)
 
 
 def _paired_errors(a: Estimate, b: Estimate) -> Array | None:
@@ -48,5 +60,5 @@ def _standard_error(errors: Array) -> float:
 
 def _often_differ(errors: Array, room: float) -> bool:
     """Runs that part only in rare events agree in most batches, and their spread then says little."""
-    distinct = np.count_nonzero(abs(errors - np.median(errors)) > DISTINCT * errors.std())
+    distinct = int(np.count_nonzero(abs(errors - np.median(errors)) > DISTINCT * errors.std()))
     return _standard_error(errors) > room and distinct >= min(FEWEST_HIT_BATCHES, 2 * len(errors) // 3)

@@ -18,7 +18,7 @@ from simq.spread.checkpoint import CheckpointError
 from simq.spread.fingerprints import digest, model_fingerprint
 from simq.spread.task import Result
 
-NOT_RUN = {"customers": 0, "engine": None}
+NOT_RUN: Row = {"customers": 0, "engine": None}
 
 
 def empty_row(measure: str, reason: str | None, is_difference: bool) -> Row:

@@ -36,7 +36,7 @@ def _described(value: Any) -> Any:
     if isinstance(value, Table):
         return _described_table(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return [*value.shape, hashlib.sha256(np.ascontiguousarray(value, dtype="<f8")).hexdigest()]
+        return [*value.shape, hashlib.sha256(np.ascontiguousarray(value, dtype="<f8").data).hexdigest()]
     if isinstance(value, Mapping):  # the order of classes matters
         return [[key, _described(entry)] for key, entry in value.items()]
     if isinstance(value, list | tuple):

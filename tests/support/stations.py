@@ -1,0 +1,37 @@
+"""Stations of a user's own, in a module that no worker of a cluster can import."""
+
+import os
+import time
+from pathlib import Path
+
+import simq
+
+
+class Vacations(simq.Station):
+    def idle(self):
+        yield self.env.timeout(self.random.exponential(2.0))
+
+
+class Broken(simq.Station):
+    def serve(self, customer):
+        if self.model.servers == 2:
+            raise ZeroDivisionError("the rule has a bug")
+        yield from super().serve(customer)
+
+
+def gated(folder):
+    """A plain station that leaves its process id in the folder, and then waits while the folder has a file `closed`."""
+    folder = str(folder)
+
+    class Gated(simq.Station):
+        def __init__(self, source):
+            super().__init__(source)
+            Path(folder, f"{os.getpid()}.pid").touch()
+            while Path(folder, "closed").exists():
+                time.sleep(0.01)
+
+    return Gated
+
+
+def process_ids(folder):
+    return {int(file.stem) for file in Path(folder).glob("*.pid")}
