@@ -60,12 +60,16 @@ def _figure(measure: str, rows: pd.DataFrame, x: str, others: list[str], confide
             shift = 0.5 * ((index + 0.5) / len(curves) - 0.5)
             _draw_bars(axes, np.array([categories.index(each) for each in curve[x]]) + shift, curve, look)
         if others and index < MOST_NAMED_CURVES:
-            line = dict(look, linestyle="" if categories else look["linestyle"])
+            line = _restyled(look, linestyle="") if categories else look
             named[_short(name_of(dict(zip(others, values, strict=True))))] = Line2D([], [], markersize=4, **line)
     _finish_axes(axes, rows, x, categories)
     style.label(axes, title=measure, x=x)
     style.legend(figure, named | _key(rows, confidence, bool(categories)), loc="outside lower center", ncols=2)
     return figure
+
+
+def _restyled(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return look | changes
 
 
 def _finite(column: pd.Series) -> Any:
@@ -75,7 +79,7 @@ def _finite(column: pd.Series) -> Any:
 def _draw_estimates(axes: Axes, at: Any, curve: pd.DataFrame, look: dict[str, Any]) -> None:
     resolved, estimates = curve["resolved"].to_numpy(dtype=bool), _finite(curve["estimate"])
     for chosen, face in ((resolved, look["color"]), (~resolved, "white")):
-        axes.plot(at[chosen], estimates[chosen], **dict(look, linestyle=""), markersize=4, markerfacecolor=face)
+        axes.plot(at[chosen], estimates[chosen], **_restyled(look, linestyle=""), markersize=4, markerfacecolor=face)
     lows, highs = _finite(curve["low"]), _finite(curve["high"])
     axes.vlines(at[resolved], lows[resolved], highs[resolved], color=look["color"], linewidth=1)
 
@@ -86,7 +90,7 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, x: str, look: dict[str, Any]) -
         at, _finite(curve["low"]), _finite(curve["high"]), where=curve["resolved"].to_numpy(dtype=bool).tolist(),
         color=look["color"], alpha=style.BAND_OPACITY, linewidth=0,
     )  # fmt: skip
-    axes.plot(at, exact, **dict(look, marker="_"), markersize=9, linewidth=1.2)
+    axes.plot(at, exact, **_restyled(look, marker="_"), markersize=9, linewidth=1.2)
     _draw_estimates(axes, at, curve, look)
 
 

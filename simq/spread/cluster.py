@@ -36,9 +36,14 @@ def on_cluster(tasks: dict[int, Task], address: str, station: type | None) -> Fi
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise Unsupported('a scheduler needs Dask. In the folder of simq, run: pip install ".[cluster]"') from None
     try:
+        if address.partition("://")[0] != "inproc":
+            _, port = get_address_host_port(address)  # a client that fails on a bad address is slow to close
+            if not 0 < port < 2**16:
+                raise ValueError(f"there is no port {port}")
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="simq")
     except OSError:
         raise ConnectionError(

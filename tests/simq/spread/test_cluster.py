@@ -133,6 +133,11 @@ def test_a_scheduler_that_cannot_be_reached_is_bad_input(monkeypatch):
     assert f"cannot reach a Dask scheduler at {address}" in result.stderr
 
 
+def test_an_address_of_an_unknown_kind_is_bad_input():
+    with closed_port() as address, pytest.raises(simq.ModelError, match="scheduler: cannot use 'pigeon://"):
+        simq.simulate(MODEL, scheduler=address.replace("tcp", "pigeon"))
+
+
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with closed_port() as address, pytest.raises(simq.Unsupported, match=r'pip install "\.\[cluster\]"'):
