@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from experiments.comparing import compare
     from experiments.comparison import Comparison
     from experiments.fitting.fit import Fit, fit
+    from experiments.papers.reproducing import Reproduction, reproduce
     from experiments.sizing.size import Sizing, size
     from experiments.sweeping.difference import Difference, difference
     from experiments.sweeping.sweep import sweep
@@ -18,17 +19,33 @@ _LOADED_ON_USE = {
     "Comparison": "experiments.comparison",
     "Difference": "experiments.sweeping.difference",
     "Fit": "experiments.fitting.fit",
+    "Reproduction": "experiments.papers.reproducing",
     "Sizing": "experiments.sizing.size",
     "Sweep": "experiments.sweeping.table",
     "compare": "experiments.comparing",
     "difference": "experiments.sweeping.difference",
     "example": "experiments.bundled",
     "fit": "experiments.fitting.fit",
+    "reproduce": "experiments.papers.reproducing",
     "size": "experiments.sizing.size",
     "sweep": "experiments.sweeping.sweep",
 }
 
-__all__ = ["Comparison", "Difference", "Fit", "Sizing", "Sweep", "compare", "difference", "example", "fit", "size", "sweep"]
+__all__ = [
+    "Comparison",
+    "Difference",
+    "Fit",
+    "Reproduction",
+    "Sizing",
+    "Sweep",
+    "compare",
+    "difference",
+    "example",
+    "fit",
+    "reproduce",
+    "size",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> Any:

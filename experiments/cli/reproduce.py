@@ -1,0 +1,46 @@
+"""`simq reproduce`."""
+
+from pathlib import Path
+
+import click
+
+from experiments.cli import DISAGREE
+from experiments.cli.options import json_option
+from experiments.cli.output import print_json, print_table, say
+
+
+@click.command("reproduce")
+@click.argument("papers", nargs=-1, metavar="[PAPER]...")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="reproduction",
+    show_default=True,
+    metavar="DIR",
+    help="Each paper gets a folder here.",
+)
+@click.option("--seed", type=int, metavar="N", help="Drawn and shown if not given.")
+@click.option("--quick", is_flag=True, help="Shorten the simulations, and leave out the slowest cases.")
+@json_option
+def command(papers: tuple[str, ...], out: Path, seed: int | None, quick: bool, as_json: bool) -> None:
+    """Recompute the tables and figures of the papers, and check the print.
+
+    PAPER is he2012, masuyama2003, horvath2016, chakravarthy2022 or he2000; none means all. The exit status is 1 if a
+    printed value or claim is neither borne out nor a listed erratum.
+    """
+    from experiments.papers.reproducing import reproduce
+
+    result = reproduce(papers, out=out, seed=seed, quick=quick)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        rows = [
+            {"paper": name, **found.counts, "page": out / name / "index.html"} for name, found in result.papers.items()
+        ]
+        print_table(list(rows[0]), ([str(cell) for cell in row.values()] for row in rows))
+        for problem in result.problems:
+            say(problem, "disagree")
+        finding = "" if result.problems else " Every printed value and claim is borne out, or is a listed erratum."
+        say(f"Verdict: {result.verdict}.{finding} Seed {result.seed}.", result.verdict)
+    if result.problems:
+        raise SystemExit(DISAGREE)
