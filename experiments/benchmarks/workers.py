@@ -12,7 +12,7 @@ from experiments.sweeping.table import Sweep
 
 MODEL = simq.Model(simq.Poisson(1.0), simq.Exponential(2.0))
 LOADS = np.linspace(0.5, 0.9, 32)
-SECONDS_ON_ONE = 30
+SECONDS_ON_ONE = 33
 TRIAL_CUSTOMERS = 2**20
 
 
@@ -25,7 +25,8 @@ def _timed(customers: int, workers: int) -> tuple[float, Sweep]:
 
 def run() -> Iterator[Measurement]:
     _timed(2**12, 1)  # compiles the loops
-    customers = round(TRIAL_CUSTOMERS * SECONDS_ON_ONE / _timed(TRIAL_CUSTOMERS, 1)[0])
+    simulating = _timed(TRIAL_CUSTOMERS, 1)[0] - _timed(2**12, 1)[0]
+    customers = round(TRIAL_CUSTOMERS * SECONDS_ON_ONE / simulating)
     (one, alone), (two, spread) = _timed(customers, 1), _timed(customers, 2)
     if not alone.equals(spread):
         raise AssertionError("two workers gave other numbers than one")
