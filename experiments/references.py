@@ -53,7 +53,12 @@ class Exact:
 
 
 def _reasons(error: Exception) -> str:
-    return str(error).removesuffix(f"\n{ADVICE}")
+    """A refusal on one line, with the methods that give the same reason named together."""
+    headline, *lines = str(error).removesuffix(f"\n{ADVICE}").split("\n  ")
+    methods: dict[str, list[str]] = {}
+    for name, _, reason in (line.partition(": ") for line in lines):
+        methods.setdefault(reason, []).append(name)
+    return " ".join([headline, *(f"{', '.join(names)}: {reason}." for reason, names in methods.items())])
 
 
 class Claims:

@@ -121,6 +121,10 @@ def time_laws(model: Model) -> list[TimeLaw]:
     return gap_laws(model) + service_laws(model) + patiences
 
 
+def has_atoms(laws: Iterable[TimeLaw]) -> bool:
+    return any(part.atoms() is not None for law in laws for _, part in law.components())
+
+
 def _typical_times(model: Model) -> list[float]:
     if model.qbd:
         return [1 / drift for drift in model.qbd.drifts]

@@ -7,7 +7,7 @@ import numpy as np
 
 from simq.encoding import Encoding
 from simq.errors import ModelError, Unsupported
-from simq.estimation.look import Look, look_lengths
+from simq.estimation.look import SHORTEST_SETTLED_RUN, Look, look_lengths
 from simq.estimation.plan import Plan
 from simq.estimation.reading import Reading
 from simq.estimation.tally import Tallies
@@ -59,7 +59,7 @@ def estimate(
 
     The columns are `arrival`, `start`, `departure` and optionally `class`. A customer with no `start` was lost if it
     has no `departure` or departs on arrival, and gave up otherwise; one with a start and no departure is still there.
-    The first sixteenth of the rows is dropped as warm-up.
+    The first sixteenth of the rows is dropped as warm-up, unless the table is too short for any interval.
     """
     confidence = RunOptions.of(confidence=confidence).confidence
     table = read_records(records, ReadOptions(decimal, date_order))
@@ -71,7 +71,8 @@ def estimate(
     span = float(np.nanmax([table.arrival, table.departure]) - table.arrival[0])
     typical = [span / len(table.arrival), span * 1e13 / LONGEST]
     encoding = Encoding.for_times(tuple(zip(names, names, strict=True)), [max(typical)], (), on_lattice=True)
-    plan, log = Plan(model, asked, encoding=encoding), _Log(table, encoding, model.has_service_starts)
+    plan = Plan(model, asked, whole_run=len(table.arrival) < SHORTEST_SETTLED_RUN, encoding=encoding)
+    log = _Log(table, encoding, model.has_service_starts, to_the_end=plan.whole_run)
 
     lengths, look = look_lengths(len(table.arrival)), None
     tallies = Tallies(plan, lengths[0])
@@ -117,7 +118,7 @@ def _check_order_of_times(table: RecordTable) -> None:
 class _Log:
     """The table as the records that an engine would have written."""
 
-    def __init__(self, table: RecordTable, encoding: Encoding, has_starts: bool) -> None:
+    def __init__(self, table: RecordTable, encoding: Encoding, has_starts: bool, to_the_end: bool) -> None:
         def ticks(times: Array) -> Integers:
             scaled = np.rint((np.nan_to_num(times) - table.arrival[0]) * encoding.ticks_per_unit)
             return np.where(np.isnan(times), NEVER, np.where(np.isnan(times), 0, scaled).astype(np.int64))
@@ -144,6 +145,8 @@ class _Log:
         what = self._events[:, CODE] % EVENT_TYPES
         self._leaving = np.flatnonzero(np.isin(what, (DEPART, LOSE, ABANDON)))
         self._ends = np.append(0, np.flatnonzero(np.isin(what, (ARRIVE, LOSE))) + 1)
+        if to_the_end:
+            self._ends[-1] = len(what)
         own = np.stack([self._arrival, start, np.where(start != NEVER, departure - start, 0)], axis=1)
         self._leavers = np.hstack([self._events[self._leaving], own[self._events[self._leaving, NUMBER]]])
 

@@ -36,7 +36,7 @@ class _Curve:
     lows: Array
     highs: Array
     atoms: Array  # NaN where a bin has none
-    on_lattice: bool
+    blur: Array  # how far interpolation in each bin may be off
 
     def crossing(self, errors: float) -> tuple[int, float]:
         """The bin, and the point in it, at which the tail moved by this many errors falls to the level."""
@@ -48,8 +48,15 @@ class _Curve:
 
     def __call__(self, errors: float) -> tuple[float, float]:
         (below, low), (above, high) = self.crossing(-errors), self.crossing(errors)
-        # Atoms may lie anywhere in a bin, so on a lattice nothing finer than the bin is claimed.
-        return (float(self.lows[below]), float(self.highs[above])) if self.on_lattice else (float(low), float(high))
+        low, high = max(low - self.blur[below], self.lows[below]), min(high + self.blur[above], self.highs[above])
+        return float(low), float(high)
+
+
+def _unevenness(used: Integers, densities: Array) -> Array:
+    """The share of each bin by which a straight line through it may miss, judged by how its neighbours differ."""
+    steps = np.where(np.diff(used) == 1, abs(np.diff(densities)), np.inf)
+    change = np.minimum(np.maximum(np.append(np.inf, steps), np.append(steps, np.inf)) / densities, 1.0)
+    return change * (change + 0.25)
 
 
 def quantile(
@@ -67,10 +74,11 @@ def quantile(
 
     value, lead = atoms[:, used]
     pure = lead >= all_weight * (1 - 1e-9)
-    lows, highs = (np.where(pure, value, edge) * unit for edge in bin_edges(used, *layout))
-    curve = _Curve(
-        1 - p, tail, errors, lows, highs, np.where(lead > DOMINANT * all_weight, value * unit, np.nan), on_lattice
-    )
+    least, greatest = bin_edges(used, *layout)
+    lows, highs = (np.where(pure, value, edge) * unit for edge in (least, greatest))
+    # On a lattice atoms may lie anywhere in a bin, so nothing finer than the bin is claimed.
+    blur = (highs - lows) * (1.0 if on_lattice else _unevenness(used, all_weight / (greatest - least + 1)))
+    curve = _Curve(1 - p, tail, errors, lows, highs, np.where(lead > DOMINANT * all_weight, value * unit, np.nan), blur)
     at, point = curve.crossing(0.0)
     estimate = float(point if np.isnan(curve.atoms[at]) else curve.atoms[at])
 
@@ -78,16 +86,16 @@ def quantile(
     side = from_here_up[:, at] if p >= 0.5 else totals[:, 0] - above[:, at]
     error = errors[at] if p < 0.5 else errors[at - 1] if at else 0.0
     found = intervals.of(estimate, curve, float(error), int(np.count_nonzero(side)), WIDEST_TAIL)
-    return replace(found, _errors=_batch_errors(curve, deviations[:, at]))
+    return replace(found, _errors=None if on_lattice else _batch_errors(curve, deviations[:, at]))
 
 
 def _batch_errors(curve: _Curve, tail_errors: Array) -> Array | None:
     """To first order, a quantile errs by the error of its tail probability over the density there.
 
-    The density is read off the width of the interval. On a lattice, or near the atom at 0, there is none.
+    The density is read off the width of the interval. Near the atom at 0 there is none.
     """
     low, high = curve(CLEAR_OF_ATOM)
-    if curve.on_lattice or low <= 0 <= high or not tail_errors.any():
+    if low <= 0 <= high or not tail_errors.any():
         return None
     standard_error = (high - low) / (2 * CLEAR_OF_ATOM)
     return tail_errors * standard_error / (tail_errors.std(ddof=1) * len(tail_errors) ** 0.5)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simq.encoding import streams_of, time_laws
+from simq.encoding import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.estimation import hazards
 from simq.estimation.intervals import Estimate, Intervals, Smooth
 from simq.estimation.plan import GAPS, IN_SYSTEM, Plan, covariance_parts
@@ -149,12 +149,19 @@ class Reading:
         unit, is_count = self.plan.unit(series), series.quantity in CHANGES
         found = quantile(
             p, self._part("bins", series), self._first_batch, self._part("atoms", series), bin_layout(series), unit,
-            is_count or self.plan.encoding.slack > 0, self.intervals,
+            is_count or (self.plan.encoding.slack > 0 and _on_lattice(series, self.plan.model)), self.intervals,
         )  # fmt: skip
         if f"values.{self._index[series]}" in self._sums:
             exact = float(np.quantile(self._part("values", series), p, method="inverted_cdf")) * unit
             return replace(found, estimate=exact, low=min(found.low or 0.0, exact), high=max(found.high or 0.0, exact))
         return replace(found, estimate=float(round(found.estimate or 0.0))) if is_count else found
+
+
+def _on_lattice(series: Series, model: Model) -> bool:
+    """Whether a time of a model with atoms can have many of them. A wait needs atoms in its service and its gap."""
+    if series.quantity != "waiting_time" or model.trace:
+        return True
+    return has_atoms(service_laws(model)) and (model.has_batches or has_atoms(gap_laws(model)))
 
 
 def _is_certain(measure: Measure, model: Model) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 import simq
 from simq import progress
-from tests.support.queues import deterministic, exponential, poisson_queue
+from tests.support.queues import assert_simulation_meets, deterministic, exponential, poisson_queue
 
 
 def test_a_run_goes_on_until_the_wanted_precision():
@@ -79,6 +79,13 @@ def test_a_quantile_lands_on_an_atom():
     run = simq.simulate(model, ["sojourn_time.quantile(0.5)", "waiting_time.quantile(0.5)"], seed=1, customers=200_000)
 
     assert [found.estimate for found in run.values()] == pytest.approx([1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("p", [0.001, 0.5, 0.999])
+def test_a_quantile_of_a_narrow_law_is_not_given_more_finely_than_its_bin_allows(p):
+    model = poisson_queue(0.001, {"kind": "uniform", "low": 100, "high": 101})
+
+    assert_simulation_meets(model, {f"service_time.quantile({p})": 100 + p}, widest=0.01)
 
 
 def test_an_unstable_model_runs_only_for_a_fixed_length_and_gets_no_interval():
