@@ -118,7 +118,7 @@ def example_1(surface: Surface, loads: np.ndarray) -> Iterator[Claim]:
         "At most {:.3f} up to load 0.3; at least {:.3f}; and at least {:.3f}.".format(*bounds),
     )
     is_full, is_single = mode[:, 1:] == np.arange(2, 6)[:, None], mode[:, 1:] == 1
-    last = [loads[is_single[process].all(axis=0)].max() for process in (ERA, HEA, PCA)]
+    last = [loads[is_single[process].all(axis=0)].max(initial=0) for process in (ERA, HEA, PCA)]
     yield Claim(
         "The likeliest group in service is 1 or b. For b it takes a load above 0.8 (ERA), 0.5 (HEA) or 0.1 (PCA).",
         (is_full | is_single).all()

@@ -115,16 +115,17 @@ def figure_4(run: Run) -> Iterator[Chart]:
 
 def same_answers(run: Run) -> Iterator[Table | Claims]:
     found, gaps = [], []
-    for drift in 0.1, 3, 4.5:
+    for drift in 0.1, 3, 4:
         model = example_7_2(3 if run.quick else 5, drift)
         measures = "in_system.mean", "sojourn_time.mean", "sojourn_time.moment(2)"
-        values = run.evaluate(model, [Value(measure, at={DRIFT: drift}) for measure in measures], METHOD)
+        values = [Value(measure, at={DRIFT: drift}) for measure in measures]
+        values = run.evaluate(model, values, METHOD, customers=2**22)
         for algorithm in *STATIONARY.values(), *SOJOURN.values():
             exact = analytic.solve(model, f"{METHOD}:{algorithm}")
             gaps += [abs(exact[value.what] / value.computed - 1) for value in values]
         found += values
     yield Table("Example 7.2", found, "Independent batch arrivals and services. The paper prints only timings for it.")
-    evidence = f"For the values above, all six lie within {max(gaps):.0e} of the default algorithm, relatively."
+    evidence = f"On the values above, the six differ from the default by a share of at most {max(gaps):.0e}."
     yield Claims(
         "The algorithms", [Claim("The algorithms that are timed give one answer.", max(gaps) < 1e-8, evidence)]
     )

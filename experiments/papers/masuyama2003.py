@@ -100,7 +100,7 @@ def tables_1_and_2(run: Run) -> Iterator[Table]:
             computed.append(count("B", first[column + 4], work.straightforward, case, g))
             stored.append(count("stored", second[column], work.stored, case, g))
             stored.append(count("% of A", second[column + 4], 100 * work.stored / work.computed, case, g))
-    caption = "The matrices F_m(n) that Example 1 needs: by the paper's algorithm (A), and without its truncation (B)."
+    caption = "The matrices F_m(n) that Example 1 needs: by the paper's algorithm (A), and by the plain recursion (B)."
     yield Table("Table 1", computed, f"{caption} These counts match if they are within 1%.", across="g")
     yield Table("Table 2", stored, "The most F_m(n) that are stored at once. These too match within 1%.", across="g")
 
@@ -125,7 +125,7 @@ def figures_1_to_3(run: Run) -> Iterator[Chart]:
             case = f"Case ({arrivals}, {service})"
             values = [Value(f"in_system.sf({n})", at={"case": case, "n": n}) for n in range(31)]
             found += run.evaluate(queue(1, arrivals, service, 1), values, METHOD)
-        caption = f"The total number N in the system, in Example 1 with g = 1 and the arrivals of Case {arrivals}."
+        caption = "The total number N in the system, in Example 1 with g = 1."
         yield Chart(f"Figure {figure}", found, caption, x="n", y="P(N > n)", curve="case")
 
 

@@ -44,6 +44,8 @@ class Value:
     def __post_init__(self) -> None:
         if not isinstance(self.printed, str) and (self.printed is not None or self.erratum):
             raise ModelError(f"{self.what}: give the printed value as text, such as '0.250', so that its digits count.")
+        if self.printed is not None:
+            read_claims({self.what: self.printed})  # raises now if it is no number, and not after all the work
         if taken := [key for key in self.at if key in COLUMNS]:
             raise ModelError(f"{self.what}: {taken[0]!r} names a column of every table, so it cannot be a key of `at`.")
 
@@ -80,10 +82,9 @@ class Value:
             return None
         (printed,) = read_claims({self.what: self.printed})
         allowed = printed.tolerance if self.within is None else (self.within + ROUNDING) * abs(printed.value)
-        gap = abs(self.computed - printed.value)
-        if self.erratum and not math.isnan(gap):
-            return NO_ERRATUM if gap <= allowed else ERRATUM
-        return MATCHES if gap <= allowed else DIFFERS
+        if abs(self.computed - printed.value) <= allowed:
+            return NO_ERRATUM if self.erratum else MATCHES
+        return ERRATUM if self.erratum else DIFFERS
 
     @property
     def place(self) -> str:
@@ -135,7 +136,9 @@ class Table:
     across: str | None = None
 
     def __post_init__(self) -> None:
-        _check_keys(self, self.across)
+        _check_values(self, self.across)
+        if self.across and len({frozenset(value.at.items()) for value in self.entries}) < len(self.entries):
+            raise ModelError(f"{self.title} has two values in one cell. Tell them apart by another key of `at`.")
 
 
 @dataclass(frozen=True)
@@ -157,7 +160,7 @@ class Chart:
     log: bool = False
 
     def __post_init__(self) -> None:
-        _check_keys(self, self.x, self.curve, self.panel)
+        _check_values(self, self.x, self.curve, self.panel)
         if self.kind not in KINDS:
             raise ModelError(f"{self.title}: {unknown('kind', self.kind, KINDS)}")
 
@@ -165,9 +168,11 @@ class Chart:
 Part = Table | Chart | Claims
 
 
-def _check_keys(part: Table | Chart, *keys: str | None) -> None:
+def _check_values(part: Table | Chart, *keys: str | None) -> None:
     if not part.entries:
         raise ModelError(f"{part.title} has no values.")
+    if empty := [value for value in part.entries if math.isnan(value.computed)]:
+        raise ModelError(f"{part.title}: {empty[0].place} is not computed. Pass it through `run.evaluate` first.")
     for key in filter(None, keys):
         if lacking := [value for value in part.entries if key not in value.at]:
             raise ModelError(f"{part.title} is laid out by {key!r}, but {lacking[0].place} has no such key in `at`.")
