@@ -8,6 +8,14 @@ from experiments.cli import DISAGREE
 from experiments.cli.options import json_option
 from experiments.cli.output import print_json, print_table, say
 
+COLUMNS = {
+    "matches": "{matches}",
+    "misprints": "{misprints}",
+    "true claims": "{true claims}",
+    "false claims": "{false claims}",
+    "intervals hit": "{covering} of {intervals}",
+}
+
 
 @click.command("reproduce")
 @click.argument("papers", nargs=-1, metavar="[PAPER]...")
@@ -34,13 +42,17 @@ def command(papers: tuple[str, ...], out: Path, seed: int | None, quick: bool, a
     if as_json:
         print_json(result.to_dict())
     else:
-        rows = [
-            {"paper": name, **found.counts, "page": out / name / "index.html"} for name, found in result.papers.items()
-        ]
-        print_table(list(rows[0]), ([str(cell) for cell in row.values()] for row in rows))
+        rows = (
+            [name, *(cell.format_map(found.counts) for cell in COLUMNS.values())]
+            for name, found in result.papers.items()
+        )
+        print_table(["paper", *COLUMNS], rows)
         for problem in result.problems:
             say(problem, "disagree")
-        finding = "" if result.problems else " Every printed value and claim is borne out, or is a listed erratum."
-        say(f"Verdict: {result.verdict}.{finding} Seed {result.seed}.", result.verdict)
+        finding = "" if result.problems else " All that is printed is borne out, or is a listed erratum."
+        say(f"Verdict: {result.verdict}.{finding}", result.verdict)
+        for name in result.papers:
+            say(f"Wrote {out / name / 'index.html'}")
+        say(f"Seed {result.seed}.")
     if result.problems:
         raise SystemExit(DISAGREE)

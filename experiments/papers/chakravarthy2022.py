@@ -44,12 +44,12 @@ LAWS = {1: ER, 2: HE, 3: 5 * ER[:1], 4: 5 * HE[:1], 5: ER[:2] + HE[2:], 6: HE[:2
 SIZES, LOADS, QUICK_LOADS = (1, 2, 3, 4, 5), (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99), (0.2, 0.3, 0.5, 0.9)
 
 QUANTITIES = {
-    "served": "mean size of the group in service",
+    "served": "mean group in service",
     "queue": "mean number waiting",
     "idle": "mean idle period",
     "cycle": "mean recurrence time",
     "decay": "decay rate",
-    "mode": "likeliest size of the group in service",
+    "mode": "likeliest group in service",
 }
 FIRST_FIGURE = {1: 1, 2: 7, 3: 13, 4: 14, 5: 15, 6: 16}
 SERVICES = {
@@ -117,10 +117,12 @@ def arrival_processes(run: Run) -> Iterator[Table]:
     caption = "Erlang, Poisson, hyperexponential, and negatively and positively correlated arrivals."
     yield Table("The five arrival processes", values, caption, across="arrivals")
 
-    wrong = "This is what eq. (31) gives. If b or more wait, it counts a whole service for the rest of the current one."
+    wrong = "Where b or more wait, eq. (31) counts a whole service for the rest of the current one."
     values = run.evaluate(queue(ER[:1], "EXA", 0.5), [Value("waiting_time.mean", "0.3447", erratum=wrong)], METHOD)
     yield Table(
-        "Equation 31", values, "The M/E₅/1 queue at load 0.5, for which Pollaczek and Khinchine's formula gives 0.3."
+        "Equation 31",
+        values,
+        "What the printed formula gives for M/E₅/1 at load 0.5. Pollaczek and Khinchine's gives 0.3.",
     )
 
 

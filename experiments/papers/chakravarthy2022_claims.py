@@ -90,7 +90,7 @@ def example_1(surface: Surface, loads: np.ndarray) -> Iterator[Claim]:
     )
     gain = served[:, 1:, half] - served[:, 1:, 0]
     yield Claim(
-        "So does the mean group in service.",
+        "From load 0.2 to 0.5 the mean group in service gains most for PCA.",
         (gain.argmax(axis=0) == PCA).all(),
         f"For b = 2 to 5, PCA gains {listed(gain[PCA], 2)}, and HEA {listed(gain[HEA], 2)}.",
         erratum=True,

@@ -112,12 +112,10 @@ def example_5_3(run: Run) -> Iterator[Table | Chart | Claims]:
     p, fcfs = chances(model), chances(model.replace(discipline="fcfs"))
     repeats = "11", "111", "22", "222", "2222"
     claims = [
-        Claim(
-            "The string 12 is likelier than 11 and 22.", p["12"] > max(p["11"], p["22"]), listing(p, "12", "11", "22")
-        ),
-        Claim("So is the string 21.", p["21"] > max(p["11"], p["22"]), listing(p, "21", "11"), erratum=True),
+        Claim("12 is likelier than 11 and 22.", p["12"] > max(p["11"], p["22"]), listing(p, "12", "11", "22")),
+        Claim("21 is likelier than 11 and 22.", p["21"] > max(p["11"], p["22"]), listing(p, "21", "11"), erratum=True),
         Claim("Strings that repeat a class occur.", min(p[s] for s in repeats) > 1e-9, listing(p, *repeats)),
-        Claim("Under FCFS they do not.", max(abs(fcfs[s]) for s in repeats) < 1e-12, listing(fcfs, *repeats)),
+        Claim("Under FCFS none occurs.", max(abs(fcfs[s]) for s in repeats) < 1e-12, listing(fcfs, *repeats)),
     ]
     yield Claims("Claims on Example 5.3", claims)
 
