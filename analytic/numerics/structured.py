@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from simq.model.values import Array
 
+SPARSE_FROM = 64  # rows
 SMALL_INVERSE = 64
 
 
@@ -87,3 +89,12 @@ def dominant_inverse(matrix: Array) -> Array:
     inverse[second, first] = inverse[second, second] @ left
     inverse[first, first] = pivot + right @ inverse[second, first]
     return inverse
+
+
+def sparse_if_large(matrix: Array) -> Any:
+    """A matrix of mostly zeros, to multiply by. A small one stays as it is, which spares a slow import."""
+    if len(matrix) < SPARSE_FROM:
+        return matrix
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix)

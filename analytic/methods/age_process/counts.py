@@ -12,7 +12,6 @@ Eq. (49) and the mean above eq. (51) are printed with errors that this form does
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,13 +19,13 @@ from analytic.distributions.base import CountDistribution, Counts, JointDistribu
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.age_process.process import MASS_TOLERANCE, AgeProcess
 from analytic.methods.age_process.tally import UNCOUNTED, Tally
+from analytic.numerics.structured import sparse_if_large
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
 
 MAX_CELLS = 300_000
 MAX_HELD_NUMBERS = 50_000_000
 MAX_EXPLICIT_ORDER = 1_000
-SPARSE_FROM = 64  # nodes
 
 
 class _Expansion:
@@ -50,7 +49,7 @@ class _Expansion:
         visits = np.vstack([visits[entered], tally.firsts @ visits])
         self._observers = None if tally.observers is None else visits @ tally.observers
         self._onward = [
-            _sparse_if_large((visits[:, tally.axis == axis] @ tally.moves[tally.axis == axis][:, entered]).T)
+            sparse_if_large((visits[:, tally.axis == axis] @ tally.moves[tally.axis == axis][:, entered]).T)
             for axis in range(dimension)
         ]
         self._next_arrival = process.next_arrival(self._skipped)
@@ -95,14 +94,6 @@ class _Expansion:
                     neighbour = (*cell[:axis], cell[axis] + 1, *cell[axis + 1 :])
                     pending[neighbour] = pending.get(neighbour, 0.0) + flow
         return values
-
-
-def _sparse_if_large(matrix: Array) -> Any:
-    if len(matrix) < SPARSE_FROM:
-        return matrix
-    from scipy.sparse import csr_array
-
-    return csr_array(matrix)
 
 
 def _expansions(process: AgeProcess, tally: Tally, dimension: int) -> tuple[_Expansion, _Expansion]:

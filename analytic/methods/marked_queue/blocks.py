@@ -4,10 +4,12 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from analytic.methods.servers import CountedServers, group_laws, server_states
+from analytic.numerics.structured import sparse_if_large
 from simq.model.arrival_process import DEFAULT_CLASS, Batch, MarkedMap
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
@@ -153,6 +155,11 @@ class Blocks:
     def starts(self) -> list[Array]:
         """For each law, a start at the last free server. These act on the server states alone."""
         return [self.servers.P(law, self.N - 1) for law in range(len(self.servers.laws))]
+
+    @cached_property
+    def quick_starts(self) -> list[Any]:
+        """`starts`, in the form that multiplies fastest."""
+        return [sparse_if_large(P) for P in self.starts]
 
     @cached_property
     def is_ordinary(self) -> bool:

@@ -7,7 +7,6 @@ marked by s,
 """
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -16,13 +15,14 @@ import numpy as np
 from analytic.methods.marked_queue.blocks import Blocks, on_arrival_phase
 from analytic.methods.marked_queue.steady import censored, ordinary_passage, returns
 from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, stochastic
+from analytic.numerics.prediction import Predictor
 from analytic.numerics.rates import occupation_times, solve_rates
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
 
 MAX_TRANSFORM_ORDER = 500
 STACKED_ORDER = 32  # up to this order, all points s are solved for at once
-PREDICTORS = 10  # above it, each starts from a polynomial through this many before it
+WELL_GUESSED = 1e-13  # above it, each starts from a guess, and one that is further off than this improves later guesses
 POLISHING_STEPS = 20
 TRANSFORM_RESIDUAL = 4e-15
 MOMENT_RESIDUAL = 1e-10
@@ -38,6 +38,7 @@ class Passage:
         self._series: list[Array] = []
         self._moments: dict[int, Array] = {}
         self._transforms: dict[complex, Array] = {}
+        self._predictor = Predictor(blocks.B.shape)
 
     @cached_property
     def H(self) -> Array:
@@ -160,17 +161,16 @@ class Passage:
         return rows[:, 0], rows[:, 1]
 
     def _along(self, s: Array) -> Iterator[tuple[Array, Array]]:
-        """Stacks of the points s, which follow each other closely on a line, and of H(s)."""
+        """Stacks of the points s, and of H(s)."""
         if len(self._A0) <= STACKED_ORDER:
             yield s, self._at(s, np.zeros((len(s), *self.blocks.B.shape), dtype=complex))
             return
-        before: deque[Array] = deque(maxlen=PREDICTORS)
-        for index in range(len(s)):
-            nodes = np.log(s[index - len(before) : index] / s[index])
-            weights = [np.prod(np.delete(nodes, i) / (np.delete(nodes, i) - node)) for i, node in enumerate(nodes)]
-            guess = sum(map(np.multiply, weights, before), np.zeros((1, *self.blocks.B.shape), dtype=complex))
-            before.append(self._at(s[[index]], _into_unit_ball(guess)))
-            yield s[[index]], before[-1]
+        for point in s[:, None]:
+            guess = _into_unit_ball(self._predictor.guess(point.item())[None])
+            H = self._at(point, guess)
+            if abs(H - guess).max() > WELL_GUESSED:
+                self._predictor.add(point.item(), H[0])
+            yield point, H
 
     def _at(self, s: Array, guess: Array) -> Array:
         """The step maps the matrices of norm at most 1 strictly into themselves, so H(s) is the only solution there."""
