@@ -1,22 +1,25 @@
 """Runs the examples on a page of the manual."""
 
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
 import simq
+from tests.support.command import simq_command
 
 ROOT = Path(__file__).parents[2]
 
 
-def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+def blocks(page, until):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(r"^```(\w*)\n(.*?)^```$", text[: text.index(until) if until else None], re.M | re.S)
 
 
-def run_page(page):
+def run_page(page, until=None):
     """Runs in the working folder, and returns the names that the Python blocks define."""
     names = {"__name__": "manual"}
-    for language, text in blocks(page):
+    for language, text in blocks(page, until):
         if language == "toml":
             keys = tomllib.loads(text)
             if named := re.match(r"# (\S+\.toml)\n", text):
@@ -25,4 +28,8 @@ def run_page(page):
                 simq.from_dict(keys)
         elif language == "python":
             exec(compile(text, str(page), "exec"), names)
+        elif language == "sh":
+            for line in re.findall(r"^simq (.*)", text, re.M):
+                result = simq_command(*shlex.split(line, comments=True))
+                assert result.exit_code == 0, (line, result.output)
     return names

@@ -1,0 +1,40 @@
+import re
+
+import pytest
+
+import analytic
+import experiments
+import simq
+from experiments.cli import COMMANDS
+from tests.support.pages import ROOT, run_page
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+@each_page
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    names = run_page(page)
+
+    assert ("__builtins__" in names) == ("```python" in page.read_text(encoding="utf-8"))
+
+
+@each_page
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([\w./-]*\.\w+)?(#[\w-]+)?\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor[1:] in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_names_every_export_and_command():
+    reference, commands = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "commands.md"))
+    for package in (simq, analytic, experiments):
+        for name in set(package.__all__) - {"__version__"}:
+            assert getattr(package, name)
+            assert re.search(rf"`{name}[`(]", reference), name
+    assert all(f"`simq {name}" in commands for name in COMMANDS)
