@@ -108,7 +108,9 @@ class Job:
         with closing(runs):
             for index, sums in enumerate(runs):
                 customers = sum(self.lengths(each)[index] for each in range(self.options.replications))
-                look = Look(Reading(self.plan, sums, self.options.confidence), customers, look)
+                look = Look(
+                    Reading(self.plan, sums, self.options.confidence), customers, look, self.options.replications
+                )
                 yield look
 
     def _last_look(self, run: list[Sums]) -> Look:

@@ -37,10 +37,11 @@ class Milestone(NamedTuple):
 
 
 class Look:
-    def __init__(self, reading: Reading, customers: int, earlier: "Look | None") -> None:
+    def __init__(self, reading: Reading, customers: int, earlier: "Look | None", replications: int = 1) -> None:
         self.reading = reading
         self.plan: Plan = reading.plan
         self.customers = customers
+        self._length = customers // replications  # each replication starts empty, and must settle by itself
         lag = max(reading.moment(series).lag_correlation() for series in (IN_SYSTEM, *self.plan.watched_times))
         now = Milestone(customers, lag, reading.mean(IN_SYSTEM))
         self.history: list[Milestone] = [*(earlier.history if earlier else ()), now]
@@ -53,9 +54,9 @@ class Look:
     def unsettled(self) -> str | None:
         """Why no interval of this run can be trusted yet, or None once it is ready."""
         calm = [milestone.lag_correlation <= LARGEST_LAG_CORRELATION for milestone in self.history]
-        if self.customers < SHORTEST_SETTLED_RUN or not (calm[-1] and any(calm[:-2])):
+        if self._length < SHORTEST_SETTLED_RUN or not (calm[-1] and any(calm[:-2])):
             return "the run is too short for the queue to forget its past"
-        if self.customers < self._fewest_customers:
+        if self._length < self._fewest_customers:
             return f"the model has rare phases or rare long services, which need {self._fewest_customers:.2g} customers"
         return None
 
