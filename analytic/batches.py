@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytic.numerics.rates import is_stable, solve_rates
 from simq.model import chains
 from simq.model.arrival_process import Batch
 from simq.model.sizes import DiscretePhaseForm, DiscreteSize, FixedSize
@@ -73,6 +74,18 @@ class BatchSums:
         """I - E[Π over the customers of (I - `complements`[class])], with no loss of digits where that is small."""
         factors = {name: identity_like(complements[name]) - complements[name] for name in self.classes}
         return np.sum([product(total, complements[name]) for name, total in self.places(factors).items()], axis=0)
+
+    def mean_product(self, factors: Mapping[str, float]) -> float:
+        """E[Π over the customers of `factors`[class]] for positive numbers. It is infinite past its pole."""
+        z = np.prod([factors[name] for name in self.batch.classes])
+        if self.is_bounded:
+            possible = np.flatnonzero(self.sizes.alpha)
+            return float(self.sizes.alpha[possible] @ z ** (possible + 1))
+        used = chains.reachable(self.sizes.P > 0, self.sizes.alpha > 0)
+        lacking = np.eye(used.sum()) - z * self.sizes.P[np.ix_(used, used)]
+        if not is_stable(-lacking):
+            return math.inf
+        return float(z * self.sizes.alpha[used] @ solve_rates(lacking, self.sizes.exits[used, None])[:, 0])
 
 
 def _sizes(batch: Batch) -> list[int]:

@@ -36,6 +36,15 @@ def _inside(function: Callable[[Any], Array], x: Any, inside: NDArray[np.bool_],
     return values
 
 
+def raw_moment(binomial_moments: Array) -> float:
+    """E[N^k] from the means of C(N, 1), ..., C(N, k). The weight of C(N, j) counts the maps of k things onto j."""
+    k = len(binomial_moments)
+    return sum(
+        float(mean) * sum((-1) ** (j - i) * math.comb(j, i) * i**k for i in range(j + 1))
+        for j, mean in enumerate(binomial_moments, 1)
+    )
+
+
 class Distribution(ABC):
     """The law of one real random variable."""
 

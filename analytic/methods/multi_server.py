@@ -13,7 +13,6 @@ from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.mixture import mixture
 from analytic.methods.marked_queue.blocks import Blocks, Mark, kron
 from analytic.methods.marked_queue.counts import COUNT_WAITING
-from analytic.methods.marked_queue.decay import fcfs_decay_rate
 from analytic.methods.marked_queue.method import MarkedQueueMethod
 from analytic.methods.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
 from analytic.numerics.rates import occupation_times
@@ -62,9 +61,6 @@ class AgeSteady(Steady):
         occupation = occupation_times(together)
         places = np.arange(phases * order).reshape(phases, phases, -1).transpose(1, 0, 2).reshape(phases, order)
         return Line(kron(self.blocks.identity, self.entry[None]) @ occupation, occupation, places)
-
-    def decay_rate(self) -> float:
-        return fcfs_decay_rate(self.blocks)
 
 
 class MultiServerMethod(MarkedQueueMethod[AgeSteady]):

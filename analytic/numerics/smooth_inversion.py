@@ -1,11 +1,12 @@
 """Inversion of a Laplace transform that is costly to evaluate, for a function with no jump or kink after 0."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from simq.errors import NotConverged
+from simq.model.time_law import PhaseForm
 from simq.model.values import Array
 
 DAMPING = 24.0  # f(t + 2T) leaks into f(t) with weight exp(-24), and rounding grows by exp(12) at most
@@ -15,8 +16,33 @@ MOST_TERMS = 4096
 AVERAGED = 16
 CHECK_GAP = 4
 FADED = 16.0  # a ripple that has shrunk by exp(-16) is ignored
+STACKED_ENTRIES = 1_000_000
 
 _BINOMIALS = np.array([math.comb(AVERAGED, j) for j in range(AVERAGED + 1)])
+
+
+def ripples_of(arrivals: Array, laws: Iterable[PhaseForm]) -> Array:
+    """The eigenvalues of the arrivals' generator and of each law served over and over, whose rhythm a time may show."""
+    cycles = [arrivals, *(law.T + np.outer(law.exit_rates, law.alpha) for law in laws)]
+    return np.concatenate([np.linalg.eigvals(cycle) for cycle in cycles])
+
+
+class PointValues:
+    """Keeps the rows that `function` gives for an array of points, so that several inversions can share them.
+
+    It is handed only as many points at once as memory allows, where each takes matrices of so many `entries`.
+    """
+
+    def __init__(self, function: Callable[[Array], Array], entries: int) -> None:
+        self._function, self._at_once = function, max(STACKED_ENTRIES // entries, 1)
+        self._rows: dict[complex, Array] = {}
+
+    def __call__(self, points: Array) -> Array:
+        missing = [point for point in points.tolist() if point not in self._rows]
+        for first in range(0, len(missing), self._at_once):
+            some = missing[first : first + self._at_once]
+            self._rows.update(zip(some, self._function(np.array(some)), strict=True))
+        return np.array([self._rows[point] for point in points.tolist()])
 
 
 class SmoothInverse:
@@ -35,8 +61,8 @@ class SmoothInverse:
         self._transform, self._scale, self._ripples = transform, scale, ripples
         self._values: dict[float, Array] = {}
 
-    def __call__(self, t: float, tolerance: float) -> float:
-        """The terms are doubled until two averages agree to `tolerance`."""
+    def __call__(self, t: float, tolerance: float, allowed: float = 0.0) -> float:
+        """The terms are doubled until two averages agree to `tolerance`, which grows with them up to any `allowed`."""
         T = self._scale * BAND ** math.ceil(math.log(t / self._scale, BAND))
         alive = self._ripples[self._ripples.real * t > -FADED]
         terms = FEWEST_TERMS + math.ceil(abs(alive.imag).max(initial=0) * T / math.pi)
@@ -52,7 +78,7 @@ class SmoothInverse:
             )
             if abs(fine - rough) <= tolerance:
                 return float(fine)
-            terms *= 2
+            terms, tolerance = 2 * terms, max(tolerance, min(4 * tolerance, allowed))
         raise NotConverged(f"the inversion at {t:g} has not settled after {MOST_TERMS:,} terms.")
 
     def _first_values(self, T: float, count: int) -> Array:

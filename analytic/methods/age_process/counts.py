@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.distributions.base import CountDistribution, Counts, JointDistribution
+from analytic.distributions.base import CountDistribution, Counts, JointDistribution, raw_moment
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.age_process.process import MASS_TOLERANCE, AgeProcess
 from analytic.methods.age_process.tally import UNCOUNTED, Tally
@@ -117,9 +117,7 @@ class Count(CountDistribution):
         self._order = self._flow[self._at_zero.after_count].size
 
     def _moment(self, k: int) -> float:
-        binomial_moments = self._at_one.box((k + 1,))
-        surjections = [sum((-1) ** (i - j) * math.comb(i, j) * j**k for j in range(i + 1)) for i in range(k + 1)]
-        return float(binomial_moments @ np.array(surjections, dtype=float))
+        return raw_moment(self._at_one.box((k + 1,))[1:])
 
     def _pmf(self, n: Counts) -> Array:
         return self._explicit.pmf(n) if self._is_far(n) else self._stepped(n, self._probabilities)

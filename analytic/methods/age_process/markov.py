@@ -10,7 +10,9 @@ from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.age_process.lineup import Lineup
 from analytic.methods.age_process.process import AgeProcess, NextArrival, iterate_from_below
 from analytic.methods.age_process.states import States
-from analytic.numerics.riccati import solve_discounted_riccati, solve_riccati
+from analytic.numerics.rates import occupation_times
+from analytic.numerics.riccati import solve_riccati
+from analytic.numerics.smooth_inversion import ripples_of
 from analytic.numerics.sylvester import SchurForm, Sylvester
 from simq.errors import NotConverged
 from simq.model import chains
@@ -20,7 +22,6 @@ from simq.model.values import Array
 
 MAX_NEWTON_STEPS = 100
 MAX_REDUCED_STEPS = 100_000
-MAX_STACKED_ENTRIES = 1_000_000
 
 
 class MarkovAgeProcess(AgeProcess):
@@ -30,7 +31,7 @@ class MarkovAgeProcess(AgeProcess):
     """
 
     def __init__(self, model: Model, lineup: Lineup, arrivals: MarkedMap, algorithm: str) -> None:
-        self._D0 = arrivals.D0
+        self._model, self._D0 = model, arrivals.D0
         self._D = np.array([sum(D for mark, D in arrivals.marks if mark == batch) for batch in lineup.batches])
         states = States(model, lineup, arrivals.stationary @ self._D)
         self._C = states.starting(self._D)
@@ -53,7 +54,7 @@ class MarkovAgeProcess(AgeProcess):
         return integrals
 
     def gap_transforms(self, s: float) -> Array:
-        return np.linalg.inv(s * np.eye(len(self._D0)) - self._D0) @ self._D
+        return occupation_times(self._D0 - s * np.eye(len(self._D0))) @ self._D
 
     def time_to_arrival(self) -> TimeDistribution:
         return MatrixExponential(np.linalg.solve(-self._D0.T, self.openings @ self._Y), self._D0)
@@ -62,29 +63,14 @@ class MarkovAgeProcess(AgeProcess):
         return MatrixExponential(self.openings @ self._Y / self.openings.sum(), self._D0)
 
     def busy_period(self) -> TimeDistribution:
-        """Its transform is Y e with S - s I in place of S, averaged over the states that open a busy period."""
-        from analytic.distributions.transform import TransformTime
+        from analytic.methods.age_process.busy import BusyPeriod
 
         start = self.openings / self.openings.sum()
+        return BusyPeriod(self.states, self._C, self._D0, self._Y, self._schur, start, self._ripples)
 
-        def transform(points: Array) -> Array:
-            blocks = self.states.S, self.states.U, self._C, self._D0, np.eye(len(self._D0))
-            chunks = np.array_split(points, min(len(points), 1 + len(points) * self.T.size // MAX_STACKED_ENTRIES))
-            return np.concatenate([solve_discounted_riccati(*blocks, chunk).sum(axis=2) @ start for chunk in chunks])
-
-        def moment(k: int) -> float:
-            return math.factorial(k) * float(start @ self._series(k).sum(axis=1))
-
-        return TransformTime(transform, moment, at_zero=0.0)
-
-    def _series(self, k: int) -> Array:
-        """The coefficient of (-s)^k in that Y."""
-        sylvester = Sylvester(self._schur, self._D0 + self._C @ self._Y)
-        terms = [self._Y]
-        for order in range(1, k + 1):
-            products = sum(terms[j] @ (self._C @ terms[order - j]) for j in range(1, order))
-            terms.append(sylvester.solve(-terms[-1] - products))
-        return terms[k]
+    def _ripples(self) -> Array:
+        laws = (self._model.service_of(name).phase_type() for name in self._model.class_names)
+        return ripples_of(self._D0 + self._D.sum(axis=0), laws)
 
 
 def _doubling(S: Array, U: Array, C: Array, D0: Array) -> Array:

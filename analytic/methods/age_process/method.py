@@ -6,13 +6,13 @@ from analytic.distributions.base import AnyDistribution, TimeDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.methods.age_process import times
 from analytic.methods.age_process.counts import Count, JointCounts
-from analytic.methods.age_process.decay import decay_rate
 from analytic.methods.age_process.lineup import Lineup
 from analytic.methods.age_process.markov import MarkovAgeProcess
 from analytic.methods.age_process.process import AgeProcess
 from analytic.methods.age_process.strings import Strings
 from analytic.methods.age_process.tally import tally
 from analytic.methods.base import Method, not_given, plain_queue_refusal
+from analytic.methods.decay import decay_rate, markov_decay_rate
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import Arrivals
@@ -85,9 +85,12 @@ class AgeProcessMethod(Method):
         return self._named_process if names_batch_in_service else self._process
 
     def number(self, variable: Variable) -> float:
-        if variable.quantity == "decay_rate":
-            return decay_rate(self.model, self._process)
-        return super().number(variable)
+        if variable.quantity != "decay_rate":
+            return super().number(variable)
+        if self._arrivals.phases and self._arrivals.phases <= MAX_SEMI_MARKOV_ORDER:
+            return markov_decay_rate(self.model)
+        process = self._process
+        return decay_rate(self.model, process.states.lineup.batches, process.gap_transforms, process.gap_error)
 
     def distribution(self, variable: Variable) -> AnyDistribution:
         if variable.is_time:

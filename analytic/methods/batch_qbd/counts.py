@@ -5,6 +5,7 @@ import numpy as np
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.stationary import SteadyState
 from analytic.methods.one_stream import significant
+from analytic.numerics.qbd import spectral_radius
 from simq.errors import Unsupported
 from simq.model.chains import reachable
 
@@ -50,8 +51,8 @@ def in_service(state: SteadyState, epoch: str | None) -> MatrixGeometric:
 def decay_rate(state: SteadyState) -> float:
     """The spectral radius of R, on the phases that arrivals reach."""
     reached = reachable(significant(state.R), significant(state.busy_starts))
-    roots = np.linalg.eigvals(state.R[np.ix_(reached, reached)])
-    radius = abs(roots).max()
-    if ((abs(roots) > radius * (1 - 1e-12)) & (abs(np.angle(roots)) > 1e-4)).any():
+    R = state.R[np.ix_(reached, reached)]
+    roots = np.linalg.eigvals(R)
+    if ((abs(roots) > abs(roots).max() * (1 - 1e-12)) & (abs(np.angle(roots)) > 1e-4)).any():
         raise Unsupported("the tail is periodic, so the ratio of its terms need not have a limit")
-    return float(radius)
+    return spectral_radius(R)

@@ -7,8 +7,8 @@ import numpy as np
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.group_service.stationary import SteadyState
 from analytic.numerics.qbd import spectral_radius
+from analytic.numerics.rates import tail_rate
 from analytic.numerics.structured import dominant_inverse
-from simq.model import chains
 from simq.model.values import Array
 
 
@@ -70,17 +70,6 @@ def decay_rate(state: SteadyState) -> float:
     blocks = state.blocks
     radius = spectral_radius(state.R[blocks.phases[-1], blocks.phases[-1]])
     if smaller := blocks.laws[:-1]:
-        slowest = min(_tail_rate(law.T) for law in smaller)
+        slowest = min(tail_rate(law.T) for law in smaller)
         radius = max(radius, spectral_radius(blocks.D1 @ dominant_inverse(slowest * np.eye(blocks.m) - blocks.D0)))
     return radius
-
-
-def _tail_rate(S: Array) -> float:
-    """Minus the largest eigenvalue, taken from each class of phases that reach each other, where it is simple."""
-    left, rate = np.arange(len(S)), np.inf
-    while len(left):
-        rest = S[np.ix_(left, left)]
-        closed = chains.closed_class(rest > 0)
-        rate = min(rate, 1 / spectral_radius(dominant_inverse(-rest[np.ix_(closed, closed)])))
-        left = left[~closed]
-    return rate

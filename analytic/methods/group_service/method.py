@@ -4,6 +4,7 @@ from functools import cached_property, partial
 
 from analytic.distributions.base import AnyDistribution, TimeDistribution
 from analytic.methods.base import Method, not_given
+from analytic.methods.decay import markov_decay_rate
 from analytic.methods.group_service import counts, rate_matrix, times
 from analytic.methods.group_service.blocks import Blocks, refusal
 from analytic.methods.group_service.stationary import SteadyState
@@ -11,6 +12,7 @@ from analytic.methods.one_stream import busy_period, by_little, check_little, id
 from simq.measures import Variable
 from simq.model.queue import Model
 
+SMALL_DECAY = 0.01  # below this, the radius rests on entries of the rate matrix that are too small to be accurate
 RATE_MATRICES = {"newton": rate_matrix.newton, "paper": rate_matrix.substitution, "qbd": rate_matrix.merged_levels}
 
 
@@ -35,7 +37,8 @@ class GroupServiceMethod(Method):
             case "idle_probability":
                 return float(self._state.idle[0].sum())
             case "decay_rate":
-                return counts.decay_rate(self._state)
+                rate = counts.decay_rate(self._state)
+                return rate if rate > SMALL_DECAY else markov_decay_rate(self.model)
         return super().number(variable)
 
     def distribution(self, variable: Variable) -> AnyDistribution:

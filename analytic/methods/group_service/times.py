@@ -11,6 +11,7 @@ from analytic.distributions.linear_flow import LinearFlow
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.group_service.stationary import SteadyState
 from analytic.numerics.power_sums import powers_times
+from analytic.numerics.smooth_inversion import ripples_of
 from analytic.numerics.structured import BlockDiagonal, Lifted, dominant_inverse, kronecker_sum
 from simq.errors import Unsupported
 from simq.model.values import Array
@@ -140,8 +141,7 @@ class Passage(LinearFlow):
 
     def _ripples(self) -> Array:
         """Those of one full group after another, and of the arrivals."""
-        law, D = self._blocks.laws[-1], self._blocks.D0 + self._blocks.D1
-        return np.concatenate([np.linalg.eigvals(law.T + np.outer(law.exit_rates, law.alpha)), np.linalg.eigvals(D)])
+        return ripples_of(self._blocks.D0 + self._blocks.D1, self._blocks.laws[-1:])
 
     def _sylvester(self, s: complex, D: Array) -> Callable[[Array], Array]:
         """A solver of (s - T) Y - Y D = C.

@@ -9,6 +9,7 @@ from analytic.distributions.base import AnyDistribution, CountDistribution, Time
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.base import Method, not_given, plain_queue_refusal
+from analytic.methods.decay import markov_decay_rate
 from analytic.methods.marked_queue import counts
 from analytic.methods.marked_queue.blocks import Blocks, Mark, Stream, size_refusal
 from analytic.methods.marked_queue.steady import Line, Steady
@@ -61,6 +62,9 @@ class MarkedQueueMethod(Method, Generic[Solved]):
     def _line(self, steady: Solved, variable: Variable) -> Line:
         return steady.line
 
+    def _decay_rate(self) -> float:
+        return markov_decay_rate(self.model)
+
     @cached_property
     def stream(self) -> Stream:
         return Stream.of(self.model)
@@ -85,7 +89,7 @@ class MarkedQueueMethod(Method, Generic[Solved]):
             case "idle_probability":
                 return float(self.steady.free[0].sum())
             case "decay_rate":
-                return self.steady.decay_rate()
+                return self._decay_rate()
         return super().number(variable)
 
     def distribution(self, variable: Variable) -> AnyDistribution:

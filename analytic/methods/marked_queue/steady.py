@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.methods.marked_queue.blocks import Blocks, kron, on_arrival_phase
-from analytic.methods.marked_queue.decay import fcfs_decay_rate
 from analytic.numerics.level_chain import stationary_levels
 from analytic.numerics.qbd import solve_qbd, spectral_radius
 from analytic.numerics.rates import occupation_times, solve_rates
@@ -85,9 +84,6 @@ class Steady(ABC):
     @abstractmethod
     def line(self) -> Line: ...
 
-    @abstractmethod
-    def decay_rate(self) -> float: ...
-
 
 def free_levels(blocks: Blocks, passage: Array) -> list[Array]:
     """The levels with a free server, up to a factor. `passage` leads from filling the last one to freeing one again."""
@@ -116,7 +112,7 @@ class TreeSteady(Steady):
         return Line((self.entry @ self._occupation)[None], self._occupation, np.arange(len(self.entry))[None])
 
     def decay_rate(self) -> float:
-        return fcfs_decay_rate(self.blocks) if self.blocks.is_ordinary else spectral_radius(self._R)
+        return spectral_radius(self._R)
 
 
 def returns(blocks: Blocks, H: Array) -> Array:

@@ -5,31 +5,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from analytic.distributions.base import CountDistribution, Counts, TimeDistribution
+from analytic.distributions.base import CountDistribution, Counts, raw_moment
+from analytic.distributions.smooth import SMALLEST_QUANTILE_TAIL, SmoothTime, check_within_reach
 from analytic.methods.priority.level import Counted, Level, Stays
-from analytic.numerics.euler import euler_points, invert_smooth
-from simq.errors import Unsupported
+from analytic.numerics.smooth_inversion import SmoothInverse
 from simq.model.values import Array
 
 FEWEST_TERMS = 32
 MOST_TERMS = 512  # a series costs the square of its length, so larger counts are found by inversion
-SMALLEST_INVERTED_TAIL = 1e-7  # for a quantile, since an inverted probability may be off by 1e-10
-SHORTEST_TIME = 1e-13  # as a share of the shortest mean time between events
 
 
-def check_within_reach(p: float) -> None:
-    if 1 - p < SMALLEST_INVERTED_TAIL * (1 - 1e-6):
-        raise Unsupported(f"it inverts a transform, which gives no quantile above 1 - {SMALLEST_INVERTED_TAIL:g}")
-
-
-class OvertakenTime(TimeDistribution):
+class OvertakenTime(SmoothTime):
     """The waiting or sojourn time of a class that others can overtake. The discounted stay is its tail's transform."""
 
     def __init__(self, level: Level, name: str, rate: float, with_service: bool) -> None:
         self._level, self._name, self._rate, self._with_service = level, name, rate, with_service
         # Nobody arrives in a very short time, so the two laws meet at 0.
         self._near_zero = level.time_without_urgent_work(name, rate, with_service)
-        self._shortest = SHORTEST_TIME / level.fastest_rate
+        super().__init__(self._near_zero.sf(0), level.fastest_rate)
 
     def _of_tail(self, stays: Stays) -> Array:
         stay = stays[self._name]
@@ -42,22 +35,15 @@ class OvertakenTime(TimeDistribution):
     def _moment(self, k: int) -> float:
         return math.factorial(k) * self._of_tail(self._level.series((), 0.0, max(k, 2)))[k - 1]
 
-    def _inverted(self, transform: Callable[[Stays], Array], t: float, scale: float) -> float:
-        return invert_smooth(lambda block: transform(self._level.contour((), t, block)), t, scale)
+    def _transforms(self, s: Array) -> tuple[Array, Array]:
+        stays = self._level.at((), s)
+        return self._of_tail(stays), self._of_density(stays)
 
-    def _tail(self, x: Array) -> Array:
-        return np.array(
-            [self._inverted(self._of_tail, t, 1.0) if t > self._shortest else self._near_zero.sf(t) for t in x]
-        )
+    def _ripples(self) -> Array:
+        return self._level.ripples
 
-    def _density(self, x: Array) -> Array:
-        return np.array(
-            [self._inverted(self._of_density, t, 1 / t) if t > self._shortest else self._near_zero.pdf(t) for t in x]
-        )
-
-    def _quantile(self, p: float) -> float:
-        check_within_reach(p)
-        return super()._quantile(p)
+    def _density_at_zero(self) -> float:
+        return self._near_zero.pdf(0)
 
 
 class LevelCount(CountDistribution):
@@ -73,7 +59,7 @@ class LevelCount(CountDistribution):
     def _moment(self, k: int) -> float:
         # Around z = 1 the coefficients are the means of C(N, j), j = 1, 2, ...; n^k is a sum of these binomials.
         binomial_means = self._tails(self._level.series(self._counted, 0.0, max(k, 2)))
-        return sum(_surjections(k, j) * float(binomial_means[j - 1]) for j in range(1, k + 1))
+        return raw_moment(binomial_means[:k])
 
     def _head(self, n: Counts) -> Array:
         """P(N > -1), P(N > 0), ..., as far as the small ones among `n`."""
@@ -83,11 +69,12 @@ class LevelCount(CountDistribution):
     def _inverted(self, n: int, differences: int) -> float:
         """P(N > n) or its first difference, as the inverse Laplace transform of a function on the integers."""
 
-        def values(block: int) -> Array:
-            one_less_z = -np.expm1(-euler_points(n, block))
-            return one_less_z**differences * self._tails(self._level.contour(self._counted, n, block))
+        def transform(s: Array) -> Array:
+            one_less_z = -np.expm1(-s)
+            return one_less_z**differences * self._tails(self._level.at(self._counted, one_less_z))
 
-        return invert_smooth(values, n, float(n) ** -differences)
+        size = float(n) ** -differences
+        return SmoothInverse(transform, n, np.empty(0))(n, SmoothTime.wanted * size, SmoothTime.allowed * size)
 
     def _sf(self, n: Counts) -> Array:
         head = self._head(n)
@@ -98,10 +85,6 @@ class LevelCount(CountDistribution):
         return np.array([head[count] if count < MOST_TERMS else -self._inverted(count, 1) for count in n.tolist()])
 
     def _quantile(self, p: float) -> float:
-        if 1 - p < SMALLEST_INVERTED_TAIL and not self._reached(MOST_TERMS - 1, p):
+        if 1 - p < SMALLEST_QUANTILE_TAIL and not self._reached(MOST_TERMS - 1, p):
             check_within_reach(p)
         return super()._quantile(p)
-
-
-def _surjections(k: int, j: int) -> int:
-    return sum((-1) ** (j - i) * math.comb(j, i) * i**k for i in range(j + 1))

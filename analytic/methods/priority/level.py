@@ -1,7 +1,7 @@
 """What the customers of one priority level go through."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,12 @@ import numpy as np
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.priority.passage import Passage, PassageAtPoints, PassageSeries
 from analytic.methods.priority.work import Stream, Work
-from analytic.numerics.euler import euler_points
+from analytic.numerics.smooth_inversion import PointValues
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
 
 MASS_TOLERANCE = 1e-7
 MAX_INVERTED_ORDER = 400
-KEPT_CONTOURS = 1024
 
 Counted = tuple[str, ...]  # the classes whose arrivals are discounted; none means that time is
 
@@ -60,7 +59,7 @@ class Level:
         self._ahead, self._idle, self._inflow, self._interrupting = ahead, idle, inflow, interrupting
         self._above = np.linalg.solve(-ahead.K.T, inflow)  # P(work > x) is above exp(K x) Ψ
         self._series: dict[tuple[Counted, float], tuple[int, Stays]] = {}
-        self.contour = lru_cache(KEPT_CONTOURS)(self._contour)
+        self._at_points: dict[Counted, PointValues] = {}
         mass = idle.sum() + self._above.sum()
         if not abs(mass - 1) <= MASS_TOLERANCE:
             raise NotConverged(f"the probabilities of the work ahead of a priority level sum to {mass:.12g}.")
@@ -118,11 +117,22 @@ class Level:
             self._series[counted, centre] = terms, stays
         return stays
 
-    def _contour(self, counted: Counted, x: float, block: int) -> Stays:
-        """The values that an inversion at the time or count x needs. Those of a count are at z = exp(-point)."""
-        if len(self._ahead.A) > MAX_INVERTED_ORDER:
+    def at(self, counted: Counted, points: Array) -> Stays:
+        """The values at complex points s, which an inversion needs."""
+        if (order := len(self._ahead.A)) > MAX_INVERTED_ORDER:
             raise Unsupported(
                 f"it gives only moments and small counts where the fluid has over {MAX_INVERTED_ORDER} phases"
             )
-        points = -np.expm1(-euler_points(x, block)) if counted else euler_points(x, block)
-        return self._stays(lambda work: PassageAtPoints(work, self.cost(counted), points))
+        if counted not in self._at_points:
+            self._at_points[counted] = PointValues(partial(self._stacked_stays, counted), order**2)
+        by_class = np.moveaxis(self._at_points[counted](points), 0, 2)
+        return {name: Stay(*parts) for name, parts in zip(self.streams, by_class, strict=True)}
+
+    def _stacked_stays(self, counted: Counted, points: Array) -> Array:
+        """By point, class, part of the stay and phase."""
+        stays = self._stays(lambda work: PassageAtPoints(work, self.cost(counted), points))
+        return np.moveaxis(np.array(list(stays.values())), 2, 0)
+
+    @cached_property
+    def ripples(self) -> Array:
+        return self._ahead.ripples()

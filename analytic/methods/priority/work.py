@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from analytic.numerics.riccati import solve_riccati
+from analytic.numerics.smooth_inversion import ripples_of
 from simq.model.chains import balanced
 from simq.model.time_law import PhaseForm
 from simq.model.values import Array
@@ -28,7 +29,7 @@ class Work:
     """
 
     def __init__(self, generator: Array, streams: Mapping[str, Stream], arriving: Collection[str]) -> None:
-        self._streams = streams
+        self._generator, self._streams = generator, streams
         identity = np.eye(len(generator))
         forms = [stream.service for stream in streams.values()]
         self.A = np.kron(block_diag(*(form.T for form in forms)), identity) if forms else np.zeros((0, 0))
@@ -40,6 +41,9 @@ class Work:
         """The rates into the rising phases, given each class's `rates` of bringing work, by arrival phase."""
         blocks = [np.kron(stream.service.alpha[np.newaxis], rates[name]) for name, stream in self._streams.items()]
         return np.hstack([np.zeros((rows, 0)), *blocks])
+
+    def ripples(self) -> Array:
+        return ripples_of(self._generator, (stream.service for stream in self._streams.values()))
 
     @cached_property
     def Psi(self) -> Array:

@@ -42,6 +42,9 @@ class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):
     def _passage(self) -> Passage:
         return self._passage_of(self.steady.blocks)
 
+    def _decay_rate(self) -> float:
+        return super()._decay_rate() if self.steady.blocks.is_ordinary else self.steady.decay_rate()
+
     def _joining(self, marks: list[Mark]) -> Array:
         """The rate at which these marks join the queue, by the phase just after."""
         return (self.stream.matrix(marks).T @ self.steady.full.reshape(len(self.stream.D0), -1)).ravel()

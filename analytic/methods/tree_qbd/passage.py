@@ -7,7 +7,6 @@ marked by s,
 """
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +16,7 @@ from analytic.methods.marked_queue.steady import censored, ordinary_passage, ret
 from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, stochastic
 from analytic.numerics.prediction import Predictor
 from analytic.numerics.rates import occupation_times, solve_rates
+from analytic.numerics.smooth_inversion import PointValues, ripples_of
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
 
@@ -37,8 +37,7 @@ class Passage:
         self._A0 = blocks.joining(blocks.stream.D1)
         self._series: list[Array] = []
         self._moments: dict[int, Array] = {}
-        self._transforms: dict[complex, Array] = {}
-        self._predictor = Predictor(blocks.B.shape)
+        self._transforms = PointValues(self._transforms_at, self._A0.size)
 
     @cached_property
     def H(self) -> Array:
@@ -138,10 +137,8 @@ class Passage:
 
     @cached_property
     def ripples(self) -> Array:
-        """The eigenvalues of the arrivals and of each law served over and over: their rhythm shows in the passage."""
-        stream, laws = self.blocks.stream, self.blocks.servers.laws
-        cycles = [stream.D0 + stream.D1, *(law.T + np.outer(law.exit_rates, law.alpha) for law in laws)]
-        return np.concatenate([np.linalg.eigvals(cycle) for cycle in cycles])
+        stream = self.blocks.stream
+        return ripples_of(stream.D0 + stream.D1, self.blocks.servers.laws)
 
     def transforms(self, s: Array) -> tuple[Array, Array]:
         """Those of the passage's tail and density, (e - H(s) e) / s and H(s) e, with a row for each s. Re s > 0."""
@@ -149,28 +146,32 @@ class Passage:
             raise Unsupported(
                 f"it has {order:,} states with all servers busy; above {MAX_TRANSFORM_ORDER}, a time has only moments"
             )
-        missing = np.array([point for point in s.tolist() if point not in self._transforms], dtype=complex)
-        for points, H in self._along(missing) if len(missing) else ():
-            # Solving (-U(s) - A0) tail = e spares the subtraction from e, which would cancel at small s.
-            others, ones = self._beside_A1(H, points[:, None]) + self._A0, np.ones((order, 1))
-            tails = solve_rates(-self.blocks.A1 - others, ones)
-            if self._is_stiff:
-                tails = self._solve(others, ones, tails)
-            self._transforms.update(zip(points.tolist(), np.stack([tails[..., 0], H.sum(axis=2)], 1), strict=True))
-        rows = np.array([self._transforms[point] for point in s.tolist()])
+        rows = self._transforms(s)
         return rows[:, 0], rows[:, 1]
 
-    def _along(self, s: Array) -> Iterator[tuple[Array, Array]]:
-        """Stacks of the points s, and of H(s)."""
-        if len(self._A0) <= STACKED_ORDER:
-            yield s, self._at(s, np.zeros((len(s), *self.blocks.B.shape), dtype=complex))
-            return
-        for point in s[:, None]:
-            guess = _into_unit_ball(self._predictor.guess(point.item())[None])
-            H = self._at(point, guess)
-            if abs(H - guess).max() > WELL_GUESSED:
-                self._predictor.add(point.item(), H[0])
-            yield point, H
+    def _transforms_at(self, s: Array) -> Array:
+        order = len(self._A0)
+        if order <= STACKED_ORDER:
+            H = self._at(s, np.zeros((len(s), *self.blocks.B.shape), dtype=complex))
+        else:
+            H = np.concatenate([self._from_guess(point) for point in s[:, None]])
+        # Solving (-U(s) - A0) tail = e spares the subtraction from e, which would cancel at small s.
+        others, ones = self._beside_A1(H, s[:, None]) + self._A0, np.ones((order, 1))
+        tails = solve_rates(-self.blocks.A1 - others, ones)
+        if self._is_stiff:
+            tails = self._solve(others, ones, tails)
+        return np.stack([tails[..., 0], H.sum(axis=2)], 1)
+
+    def _from_guess(self, point: Array) -> Array:
+        guess = _into_unit_ball(self._predictor.guess(point.item())[None])
+        H = self._at(point, guess)
+        if abs(H - guess).max() > WELL_GUESSED:
+            self._predictor.add(point.item(), H[0])
+        return H
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self.blocks.B.shape)
 
     def _at(self, s: Array, guess: Array) -> Array:
         """The step maps the matrices of norm at most 1 strictly into themselves, so H(s) is the only solution there."""

@@ -12,9 +12,9 @@ from analytic.distributions.service import service_time_distribution
 from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
 from analytic.law_integrals import split
 from analytic.methods.base import Method, plain_queue_refusal
+from analytic.methods.decay import markov_decay_rate
 from analytic.methods.single_arrivals import period
 from analytic.methods.workload.counts import Counts
-from analytic.methods.workload.decay import decay_rate
 from analytic.methods.workload.process import Workload
 from analytic.methods.workload.times import Age, Times
 from simq.errors import ModelError, Unsupported
@@ -95,7 +95,7 @@ class WorkloadMethod(Method):
         return PaperAlgorithm(self._times)
 
     def number(self, variable: Variable) -> float:
-        return decay_rate(self._workload) if variable.quantity == "decay_rate" else super().number(variable)
+        return markov_decay_rate(self.model) if variable.quantity == "decay_rate" else super().number(variable)
 
     def distribution(self, variable: Variable) -> AnyDistribution:
         if self.algorithm == "paper" and not variable.is_time and variable.quantity != "in_system":

@@ -6,6 +6,7 @@ from scipy.integrate import quad
 
 import analytic
 import simq
+from analytic.numerics.inversion import invert_laplace
 from tests.support.customer_chain import CustomerChain
 
 DISCIPLINES = ["priority", "priority-resume"]
@@ -207,3 +208,22 @@ def test_measures_out_of_reach_are_refused(measure):
 def test_models_out_of_reach_are_refused(change, reason):
     with pytest.raises(simq.Unsupported, match=reason):
         solve(simq.Model(simq.Poisson(0.5), simq.Exponential(1), discipline="priority").replace(**change))
+
+
+def test_a_tail_keeps_the_ripple_of_nearly_constant_service():
+    stages, urgent, load, time = 60, 0.85, 0.9, 19.3
+    service = simq.Erlang(stages, mean=1)
+    model = simq.Model(simq.Poisson(rates={"a": urgent, "b": load - urgent}), service, discipline="priority")
+
+    def of_service(s):
+        return (1 + s / stages) ** -stages
+
+    def of_tail(s):  # the M/G/1 wait, stretched by the busy periods of the urgent class
+        stretched = s
+        for _ in range(500):
+            stretched = s + urgent * (1 - of_service(stretched))
+        return (1 - of_service(s) * (1 - load) * stretched / (stretched - load * (1 - of_service(stretched)))) / s
+
+    expected = invert_laplace(of_tail, time, 1e-11, 1e-9)
+
+    assert analytic.solve(model)[f"sojourn_time[b].sf({time})"] == pytest.approx(expected, abs=3e-10)

@@ -5,11 +5,11 @@ import pytest
 from scipy.special import gammaincc
 
 import simq
-from analytic.numerics.euler import euler_points, invert_smooth
+from analytic.numerics.smooth_inversion import SmoothInverse
 
 
 def inverted(transform, t):
-    return invert_smooth(lambda block: transform(euler_points(t, block)), t)
+    return SmoothInverse(transform, t, np.empty(0))(t, 1e-10, 1e-8)
 
 
 @pytest.mark.parametrize("t", [1e-6, 1, 30])
