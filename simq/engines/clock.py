@@ -37,6 +37,14 @@ class Clock(simpy.Environment):
         heappush(self._queue, (self._now + ticks, priority, next(self._eid), event))
         return event
 
+    @staticmethod
+    def fire(event: simpy.Event) -> None:
+        """Let an event succeed and resume those who wait for it, without the detour through the schedule."""
+        event._ok, event._value = True, None
+        callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
+        for callback in callbacks:
+            callback(event)
+
     def run_to(self, tick: int) -> None:
         """Process every event up to and including this tick, and stand there."""
         queue = self._queue

@@ -56,7 +56,7 @@ class Station(SimpyEngine):
 
         By default it waits until it is needed.
         """
-        call, server = simpy.Event(self.env), self.env.active_process
+        call, server = simpy.Event(self.env), self.env._active_proc
         self._roused.discard(server)
         self._asleep.append((call, server))
         yield call
@@ -153,7 +153,7 @@ class Station(SimpyEngine):
         while asleep and self.waiting - len(roused) * self._max_group >= self._min_group:
             call, server = asleep.popleft()
             roused.add(server)
-            call.succeed()
+            self.env.fire(call)
         if self._preemptive:
             self.env.settle()
             for newcomer in self._newcomers:
