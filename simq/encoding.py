@@ -79,7 +79,7 @@ class Encoding:
         from simq.sampling.loops import round_to_ticks
 
         ticks = np.empty(len(times), dtype=np.int64)
-        if round_to_ticks(np.require(times, float, ["C", "W"]), scale * self.ticks_per_unit, ticks):
+        if round_to_ticks(times, scale * self.ticks_per_unit, ticks):
             raise Unsupported(f"a time of {scale * times.max():g} was drawn, too long beside the others for the clock.")
         return ticks
 

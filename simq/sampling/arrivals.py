@@ -13,11 +13,11 @@ from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.trace import Trace
 from simq.model.values import Array
 from simq.records import Integers
-from simq.sampling.chain import Chain, Moves, Walker, batch_moves, choices, off_diagonal
+from simq.sampling.chain import Chain, Moves, Walker, batch_moves, choices, exponentials, off_diagonal
 from simq.sampling.laws import size_stream, time_stream
 from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
 
-# Given about how many batches are wanted: their gaps, and which of a list of batches each is.
+# Given how many batches are wanted: their gaps, and which of a list of batches each is.
 DrawBatches = Callable[[int], tuple[Integers, Integers]]
 GAPS, CHOICES, SIZES = range(3)
 
@@ -68,10 +68,10 @@ def _batch_sampler(arrivals: Arrivals, encoding: Encoding, seed: Seed, chunk: in
         case Poisson():
             rates = {name: rate for name, rate in (arrivals.rates or {}).items() if rate}
             rates = rates or {arrivals.batch.name: arrivals.rate or 0.0}
-            mean_gap, random = 1 / sum(rates.values()), seed.child(GAPS).generator()
+            mean_gap, draw_gaps = 1 / sum(rates.values()), exponentials(seed.child(GAPS))
             choose = choices(np.array(list(rates.values())), seed.child(CHOICES))
             batches = [Batch.of((name,), arrivals.size) for name in rates]
-            return batches, lambda n: (encoding.ticks(random.standard_exponential(n), mean_gap), choose(n))
+            return batches, lambda n: (encoding.ticks(draw_gaps(n), mean_gap), choose(n))
         case Renewal():
             gaps = time_stream(arrivals.time, encoding, seed.child(GAPS), chunk)
             return [arrivals.batch], lambda n: (gaps.take(n), np.zeros(n, dtype=np.int64))
@@ -93,8 +93,8 @@ def _marked_sampler(
     moves = [Moves(off_diagonal(D0)), *(Moves(D, signal=index) for index, (_, D) in enumerate(marks))]
     walker = Walker(Chain.of(moves, len(D0)), seed.child(GAPS))
 
-    def draw(about: int) -> tuple[Integers, Integers]:
-        times, signals, _ = walker.signals(about)
+    def draw(count: int) -> tuple[Integers, Integers]:
+        times, signals, _ = walker.signals(count)
         return encoding.ticks(times), signals
 
     return [batch for batch, _ in marks], draw
@@ -110,8 +110,8 @@ def _semi_markov_sampler(
     each = max(chunk // len(moves), 1)
     gaps = [time_stream(move.time, encoding, seed.child(GAPS, index), each) for index, move in enumerate(moves)]
 
-    def draw(about: int) -> tuple[Integers, Integers]:
-        taken = walker.signals(about)[1]
+    def draw(count: int) -> tuple[Integers, Integers]:
+        taken = walker.signals(count)[1]
         return take_from_each(gaps, taken), taken
 
     return [move.brings for move in moves], draw

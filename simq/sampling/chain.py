@@ -1,4 +1,4 @@
-"""Random choices, and walks on a Markov chain whose moves can send a signal."""
+"""Random choices, exponential times, and walks on a Markov chain whose moves can send a signal."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 
 from simq.model.values import Array
 from simq.records import Integers
+from simq.sampling.bits import fill_exponentials, state_of
 from simq.sampling.loops import walk
 from simq.sampling.streams import Seed
 
 SILENT = -1
-STEPS = 8192
 GUIDE_WIDTH, GUIDE_CELLS = 512, 2**16
 MOVE = np.dtype([("cumulative", float), ("carry", float), ("target", np.uint32), ("signal", np.int32)])
 
@@ -77,7 +77,18 @@ def choices(probabilities: Array, seed: Seed) -> Callable[[int], Integers]:
     if len(indices) == 1:
         return lambda count: np.zeros(count, dtype=np.int64)
     walker = Walker(Chain.of_list(0 * indices, 0 * indices, indices, probabilities, 0), seed)
-    return lambda count: walker.steps(count)[1]
+    return lambda count: walker.signals(count)[1]
+
+
+def exponentials(seed: Seed) -> Callable[[int], Array]:
+    """Draws times with mean 1."""
+    random = state_of(seed.generator())
+
+    def draw(count: int) -> Array:
+        fill_exponentials(random, values := np.empty(count))
+        return values
+
+    return draw
 
 
 class Walker:
@@ -85,24 +96,11 @@ class Walker:
 
     def __init__(self, chain: Chain, seed: Seed, start: int = 0) -> None:
         self._chain = chain
-        self._random = seed.generator()
-        self._state = (start, 0.0, 0)
-        self._steps_per_signal = 1.0
+        self._random = state_of(seed.generator())
+        self._state = start
 
-    def signals(self, about: int) -> tuple[Array, Integers, Integers]:
-        """Walk far enough for roughly this many signals."""
-        steps = min(int(about * self._steps_per_signal) + 1, 4 * STEPS)
-        found = self.steps(steps)
-        self._steps_per_signal = steps / max(len(found[0]), 0.5)
-        return found
-
-    def steps(self, steps: int) -> tuple[Array, Integers, Integers]:
-        """For each signal on the way: the time since the last, the signal, and the steps taken in no time."""
-        uniforms = self._random.random(steps)
-        exponentials = self._random.standard_exponential(steps) if self._chain.holds.any() else uniforms
-        times, signals, sizes = np.empty(steps), np.empty(steps, dtype=np.int64), np.empty(steps, dtype=np.int64)
-        count, state, elapsed, instants = walk(
-            *self._chain, *self._state, uniforms, exponentials, times, signals, sizes
-        )
-        self._state = (state, elapsed, instants)
-        return times[:count], signals[:count], sizes[:count]
+    def signals(self, count: int) -> tuple[Array, Integers, Integers]:
+        """For each of the next signals: the time since the last, the signal, and the steps taken in no time."""
+        outputs = np.empty(count), np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+        self._state = walk(*self._chain, self._random, self._state, *outputs)
+        return outputs

@@ -15,7 +15,7 @@ from simq.model.scipy_law import ScipyLaw
 from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize, SizeLaw
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
-from simq.sampling.chain import Chain, Moves, Walker, choices, off_diagonal
+from simq.sampling.chain import Chain, Moves, Walker, choices, exponentials, off_diagonal
 from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
 
 
@@ -37,11 +37,11 @@ def time_stream(law: TimeLaw, encoding: Encoding, seed: Seed, chunk: int = CHUNK
 
 
 def _sampler(law: TimeLaw, seed: Seed) -> tuple[Callable[[int], Array], float]:
-    """A function that draws about n times, and the factor that turns them into the base law's."""
+    """A function that draws n times, and the factor that turns them into the base law's."""
     random = seed.generator()
     match law:
         case Exponential():
-            return random.standard_exponential, 1 / (law.rate or 1.0)
+            return exponentials(seed), 1 / (law.rate or 1.0)
         case Erlang():
             return lambda n: random.standard_gamma(law.stages, n), 1 / (law.rate or 1.0)
         case Hyperexponential():

@@ -1,10 +1,11 @@
-"""The compiled loops of sampling. They read random numbers that NumPy has drawn."""
+"""The compiled loops of sampling."""
 
 import numpy as np
 
 from simq.compiled import lean_kernel
 from simq.model.values import Array
 from simq.records import LONGEST, Integers
+from simq.sampling.bits import as_uniform, next_exponential, next_word
 
 
 @lean_kernel
@@ -28,6 +29,12 @@ def pick(moves: Array, guide: Array, state: int, uniform: float) -> int:
 
 
 @lean_kernel
+def count_each(which: Integers, counts: Integers) -> None:
+    for i in range(len(which)):
+        counts[np.uint64(which[i])] += 1
+
+
+@lean_kernel
 def deal(which: Integers, stock: Integers, cursors: Array, dealt: Integers) -> None:
     """Give each entry the next value from the part of `stock` that it names."""
     for i in range(len(which)):
@@ -38,19 +45,23 @@ def deal(which: Integers, stock: Integers, cursors: Array, dealt: Integers) -> N
 
 @lean_kernel
 def walk(
-    moves: Array, guide: Array, holds: Array, start: int, elapsed: float, instants: int,
-    uniforms: Array, exponentials: Array, times: Array, signals: Integers, sizes: Integers,
-) -> tuple[int, int, float, int]:  # fmt: skip
-    """Take a step of a `Chain` for each random number. Returns the number of signals, and the state to go on from."""
-    count, state = np.uint64(0), np.uint32(start)
-    for i in range(len(uniforms)):
-        elapsed += exponentials[i] * holds[state]
+    moves: Array, guide: Array, holds: Array, random: Array, start: int,
+    times: Array, signals: Integers, sizes: Integers,
+) -> int:  # fmt: skip
+    """Walk a `Chain` until the outputs are full. Returns the state to go on from."""
+    bits, count, state = (random[0], random[1], random[2], random[3]), np.uint64(0), np.uint32(start)
+    elapsed, instants = 0.0, 0
+    while count < len(times):
+        exponential, bits = next_exponential(bits)
+        word, bits = next_word(bits)
+        elapsed += exponential * holds[state]
         instants += holds[state] == 0
-        move = moves[pick(moves, guide, state, uniforms[i])]
+        move = moves[pick(moves, guide, state, as_uniform(word))]
         # Written always and kept only on a signal: a branch here would be mispredicted half the time.
         times[count], signals[count], sizes[count] = elapsed, move["signal"], instants
         count += np.uint64(move["signal"] >= 0)
         elapsed *= move["carry"]
         instants &= move["signal"] >> 31
         state = move["target"]
-    return int(count), int(state), elapsed, instants
+    random[0], random[1], random[2], random[3] = bits
+    return int(state)

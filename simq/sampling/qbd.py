@@ -14,10 +14,11 @@ from simq.model.service import QBD
 from simq.model.values import Array
 from simq.records import NEVER, Integers
 from simq.sampling.arrivals import one_class_customers
-from simq.sampling.chain import STEPS, Chain, Moves, batch_moves, off_diagonal
+from simq.sampling.chain import Chain, Moves, batch_moves, off_diagonal
 from simq.sampling.loops import pick
 from simq.sampling.streams import Seed, Stream
 
+STEPS = 8192
 BUSY, EMPTY, ARRIVING, SERVING = range(4)  # the blocks of states, each with all the phases
 ARRIVAL, SERVICE = range(2)  # the signals
 

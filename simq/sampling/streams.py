@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simq.records import Integers
-from simq.sampling.loops import deal
+from simq.sampling.loops import count_each, deal
 
 CHUNK = 16_384
 
@@ -65,7 +65,7 @@ def take_from_each(streams: Sequence[Stream], which: Integers) -> Integers:
     """For each entry of `which`, the next value of the stream that it names."""
     if len(streams) == 1:
         return streams[0].take(len(which))
-    counts = np.bincount(which, minlength=len(streams))
+    count_each(which, counts := np.zeros(len(streams), dtype=np.int64))
     stock = [stream.take(count) for stream, count in zip(streams, counts.tolist(), strict=True) if count]
     dealt = np.empty(len(which), dtype=np.int64)
     if stock:
