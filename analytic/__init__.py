@@ -1,6 +1,36 @@
 """Exact results for queues, by matrix-analytic methods."""
 
-from analytic.solve import Solution, solve
-from analytic.tree_qbd import TreeQbd
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Solution", "TreeQbd", "solve"]
+from analytic.solve import Solution, solve
+
+if TYPE_CHECKING:
+    from analytic import fitting
+    from analytic.methods.batch_qbd import as_qbd, modulated_geometric_batches, steady_state
+    from analytic.methods.workload import work_counts
+    from analytic.tree_qbd import TreeQbd
+
+_LOADED_ON_USE = {
+    "TreeQbd": "analytic.tree_qbd",
+    "as_qbd": "analytic.methods.batch_qbd",
+    "modulated_geometric_batches": "analytic.methods.batch_qbd",
+    "steady_state": "analytic.methods.batch_qbd",
+    "work_counts": "analytic.methods.workload",
+}
+
+__all__ = [
+    "Solution", "TreeQbd", "as_qbd", "fitting", "modulated_geometric_batches", "solve", "steady_state", "work_counts",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "fitting":
+        return import_module("analytic.fitting")
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module 'analytic' has no attribute {name!r}")
+    return getattr(import_module(_LOADED_ON_USE[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

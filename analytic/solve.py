@@ -1,10 +1,11 @@
 """`solve`: picks a method for each measure."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from typing import Any
 
+from analytic.distributions.partial import Partial
 from analytic.methods.base import Method
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.measures import Kind, Measure, Variable, parse
@@ -50,10 +51,13 @@ class Solution:
         self._refusals: dict[str, str] = {}
         self._distributions: dict[tuple[str, Variable], Any] = {}
         self._answers: dict[object, tuple[Any, str]] = {}
-        if next(self._applicable(), None) is None:
+        _, first = next(self._applicable(self._candidates), (None, None))
+        if first is None:
             raise _refusal(
                 f"{name} does not cover this model" if name else "no method covers this model", self._refusals
             )
+        cheaper = first.cheaper_method()
+        self._cheapest_first = sorted(self._candidates, key=lambda name: name != cheaper)
 
     def __getitem__(self, measure: str) -> Any:
         return self._answer(measure)[0]
@@ -62,8 +66,8 @@ class Solution:
         """The name of the method that gives this measure."""
         return self._answer(measure)[1] + (f":{self._algorithm}" if self._algorithm else "")
 
-    def _applicable(self) -> Iterator[tuple[str, Method]]:
-        for name in self._candidates:
+    def _applicable(self, names: Iterable[str]) -> Iterator[tuple[str, Method]]:
+        for name in names:
             if name not in self._methods and name not in self._refusals:
                 if reason := method_class(name).refusal(self.model):
                     self._refusals[name] = reason
@@ -79,12 +83,19 @@ class Solution:
         return self._answers[measure.key]
 
     def _first_answer(self, measure: Measure) -> tuple[Any, str]:
-        reasons = {}
-        for name, method in self._applicable():
+        """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
+        reasons, partial = {}, []
+        for name, method in self._applicable(self._candidates if measure.is_distribution else self._cheapest_first):
             try:
-                return self._evaluate(name, method, measure), name
+                answer = self._evaluate(name, method, measure)
             except Unsupported as reason:
                 reasons[name] = str(reason)
+                continue
+            if len(self._candidates) == 1 or not isinstance(answer, Partial) or answer.is_whole():
+                return answer, name
+            partial.append((answer, name))
+        if partial:
+            return partial[0]
         raise _refusal(f"there is no exact value of {measure.text}", reasons)
 
     def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:

@@ -11,7 +11,7 @@ from simq.model.values import Array
 Whole = TypeVar("Whole", bound=Distribution)
 
 
-class _Partial(Distribution, Generic[Whole]):
+class Partial(Distribution, Generic[Whole]):
     """`moments` are the raw moments from the first up.
 
     Anything else comes from `whole()`, which is called when first needed, or else raises `Unsupported`.
@@ -28,6 +28,14 @@ class _Partial(Distribution, Generic[Whole]):
             raise Unsupported(f"it gives only the {known} of this distribution")
         return self._build()
 
+    def is_whole(self) -> bool:
+        """Whether more than the moments can be had. This builds the rest."""
+        try:
+            whole = self._whole
+        except Unsupported:
+            return False
+        return not isinstance(whole, Partial) or whole.is_whole()
+
     def _moment(self, k: int) -> float:
         return self._moments[k - 1] if k <= len(self._moments) else self._whole.moment(k)
 
@@ -41,14 +49,14 @@ class _Partial(Distribution, Generic[Whole]):
         return self._whole.phase_type()
 
 
-class PartialTime(_Partial[TimeDistribution], TimeDistribution):
+class PartialTime(Partial[TimeDistribution], TimeDistribution):
     """A time with known first `moments`, and optionally a function that builds its `whole` law."""
 
     def _density(self, x: Array) -> Array:
         return self._whole.pdf(x)
 
 
-class PartialCount(_Partial[CountDistribution], CountDistribution):
+class PartialCount(Partial[CountDistribution], CountDistribution):
     """A count with known first `moments`, and optionally a function that builds its `whole` law."""
 
     def _pmf(self, n: Counts) -> Array:

@@ -29,6 +29,10 @@ class Method(ABC):
         This includes limits on size, and allocates nothing large.
         """
 
+    def cheaper_method(self) -> str | None:
+        """A later method that gives numbers for this model at far less cost, and so is asked for them first."""
+        return None
+
     @abstractmethod
     def distribution(self, variable: Variable) -> AnyDistribution:
         """The law of a variable that the model defines. Raises `Unsupported` if the method does not give it."""
@@ -66,4 +70,15 @@ def plain_queue_refusal(model: Model, *disciplines: str) -> str | None:
         return "it needs unlimited room"
     if model.has_patience:
         return "it needs customers who never give up"
+    return None
+
+
+def single_arrivals_refusal(model: Model) -> str | None:
+    """Why customers do not come one by one from a marked MAP, each with a service time."""
+    if not model.has_own_service_times:
+        return "it needs a service time for each customer"
+    if model.has_batches:
+        return "it needs customers who arrive one at a time"
+    if model.arrivals is None or model.arrivals.phases is None:
+        return "it needs Markovian arrivals"
     return None

@@ -43,7 +43,7 @@ def decay_rate(model: Model, batches: Sequence[Batch], gaps: GapTransforms, gap_
         return not is_stable(matrix - np.eye(len(matrix)))
 
     def for_each(log_z: float) -> dict[str, float]:
-        return dict.fromkeys(model.class_names, np.exp(log_z))
+        return dict.fromkeys(model.class_names, math.exp(min(log_z, LARGEST_LOG)))
 
     limit, unit, growth = _work_per_customer(model)
     if limit == 0:

@@ -37,7 +37,7 @@ class Predictor:
         residuals = (s - points)[:, None] * sketches
         sizes = np.linalg.norm(residuals, axis=1) + 1e-300
         ridge = 1e-15 * np.eye(2 * known)
-        triangle = np.linalg.qr(np.concatenate([residuals.T / sizes, ridge]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.concatenate([residuals.T / sizes, ridge]), mode="r"))
         weights = np.linalg.solve(triangle, np.linalg.solve(triangle.conj().T, sizes.min() / sizes)) / sizes
         direct, mirrored = np.split(weights / weights.sum(), 2)
         first, second = np.tensordot([direct, mirrored.conj()], self._values[:known], 1)

@@ -13,6 +13,7 @@ from analytic.methods.age_process.strings import Strings
 from analytic.methods.age_process.tally import tally
 from analytic.methods.base import Method, not_given, plain_queue_refusal
 from analytic.methods.decay import decay_rate, markov_decay_rate
+from analytic.methods.little import mean_work
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import Arrivals
@@ -21,6 +22,7 @@ from simq.model.queue import Model
 # The order is the number of arrival phases or states, times the service phases of all places in a batch.
 MAX_MARKOV_ORDER = 2_000
 MAX_SEMI_MARKOV_ORDER = 400
+COSTLY_ORDER, FEW_ARRIVAL_PHASES = 1_000, 10
 
 
 class AgeProcessMethod(Method):
@@ -57,6 +59,12 @@ class AgeProcessMethod(Method):
         except Unsupported as reason:
             return str(reason)
         return None
+
+    def cheaper_method(self) -> str | None:
+        """The workload method's matrices have only the order of the arrivals."""
+        phases = self._arrivals.phases or 0
+        order = phases * _service_phases(self.model, _lineup(self.model, by_name=False))
+        return "workload" if order > COSTLY_ORDER and phases <= FEW_ARRIVAL_PHASES else None
 
     @cached_property
     def _process(self) -> AgeProcess:
@@ -116,11 +124,8 @@ class AgeProcessMethod(Method):
             case "sojourn_time":
                 return (times.batch_sojourn if variable.of_batches else times.customer_sojourn)(process, name)
             case "workload" if name and len(self.model.class_names) > 1:
-                # Brumelle's formula: a customer's work is all there while it waits, and then runs down.
-                service, wait = self.model.service_of(name), times.customer_wait(process, name).mean()
-                return PartialTime(
-                    [self._arrivals.class_rates()[name] * (wait * service.mean() + service.moment(2) / 2)]
-                )
+                wait = times.customer_wait(process, name).mean()
+                return PartialTime([mean_work(self._arrivals.class_rates()[name], self.model.service_of(name), wait)])
             case "workload":
                 return times.workload(process)
             case "age":
@@ -147,11 +152,15 @@ def _lineup(model: Model, by_name: bool) -> Lineup:
     return Lineup(list(dict.fromkeys(flow.batch for flow in model.arrivals.flows)), by_name)
 
 
+def _service_phases(model: Model, lineup: Lineup) -> int:
+    return sum(model.service_of(name).phases or 0 for name in lineup.classes)
+
+
 def _pick_algorithm(model: Model, lineup: Lineup, asked: str | None) -> tuple[str, bool]:
     """The algorithm, and whether it works on the semi-Markov kernel rather than on the marked MAP."""
     assert model.arrivals
     kernel, phases = model.arrivals.kernel(), model.arrivals.phases
-    service_phases = sum(model.service_of(name).phases or 0 for name in lineup.classes)
+    service_phases = _service_phases(model, lineup)
     if kernel is None or asked in ("doubling", "reduced"):
         by_kernel = False
     elif asked or not phases:

@@ -5,7 +5,7 @@ import numpy as np
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.batch_qbd.blocks import Blocks
 from analytic.methods.batch_qbd.passage import LINEAR_TOLERANCE, MAX_LINEAR_STEPS
-from analytic.methods.one_stream import boundary_law
+from analytic.numerics.boundary import boundary_law
 from analytic.numerics.structured import Lifted, dominant_inverse
 from analytic.numerics.sylvester import SchurForm, Sylvester
 from simq.errors import NotConverged

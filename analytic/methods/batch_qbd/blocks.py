@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from analytic.methods.base import plain_queue_refusal
-from analytic.methods.one_stream import shared_service
+from analytic.methods.subjects import shared_service
 from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
 from simq.model import chains
 from simq.model.arrival_process import Arrivals, Batch

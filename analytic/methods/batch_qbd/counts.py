@@ -4,7 +4,7 @@ import numpy as np
 
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.stationary import SteadyState
-from analytic.methods.one_stream import significant
+from analytic.numerics.boundary import significant
 from analytic.numerics.qbd import spectral_radius
 from simq.errors import Unsupported
 from simq.model.chains import reachable

@@ -11,7 +11,9 @@ from analytic.methods.batch_qbd import counts, passage, times
 from analytic.methods.batch_qbd.age import AgeProcess
 from analytic.methods.batch_qbd.blocks import Blocks, blocks_of, refusal
 from analytic.methods.batch_qbd.stationary import SteadyState
-from analytic.methods.one_stream import busy_period, by_little, check_little, idle_period, of_everyone
+from analytic.methods.little import by_little, check_little
+from analytic.methods.periods import period
+from analytic.methods.subjects import of_everyone
 from simq.errors import ModelError, Unsupported, unknown
 from simq.measures import Variable
 from simq.model.queue import Model
@@ -113,10 +115,11 @@ class BatchQbdMethod(Method):
                 return self._other_time(plain.quantity == "waiting_time", plain.of_batches)
             case "service_time" if not plain.of_batches:
                 return times.service_time(self._state)
-            case "idle_period":
-                return idle_period(self._state.empty, self._state.blocks.L0)
-            case "busy_period":
-                return busy_period(self._state.busy_probability, float(self._state.busy_starts.sum()))
+            case "idle_period" | "busy_period":
+                state = self._state
+                return period(
+                    plain.quantity, state.empty, state.blocks.L0, state.blocks.F.dense(), state.busy_probability
+                )
         raise not_given(variable)
 
     def _sojourn_time(self) -> TimeDistribution:

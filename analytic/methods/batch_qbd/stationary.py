@@ -7,7 +7,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.blocks import Blocks
-from analytic.methods.one_stream import boundary_law
+from analytic.numerics.boundary import boundary_law
 from analytic.numerics.reduction import probe
 from analytic.numerics.structured import dominant_inverse
 from simq.errors import NotConverged

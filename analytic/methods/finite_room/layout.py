@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytic.methods.servers import group_laws, server_states
-from analytic.methods.single_arrivals import class_matrices
+from analytic.methods.subjects import class_matrices
 from simq.model.arrival_process import MarkedMap
 from simq.model.queue import PREEMPTIVE, Model
 from simq.model.time_law import TimeLaw

@@ -12,12 +12,13 @@ from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.base import Method, not_given
+from analytic.methods.base import Method, not_given, single_arrivals_refusal
 from analytic.methods.finite_room import layout
 from analytic.methods.finite_room.chain import RoomChain, Snapshot
 from analytic.methods.finite_room.counts import ClassCount, total_pmf
 from analytic.methods.finite_room.wait import Climb
-from analytic.methods.single_arrivals import as_customers, class_matrices, period, single_arrivals_refusal
+from analytic.methods.periods import period
+from analytic.methods.subjects import as_customers, class_matrices
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import MarkedMap
@@ -158,7 +159,9 @@ class FiniteRoomMethod(Method):
                 return Climb(float(idle.sum()), busy, np.ones(len(busy)), *self._chain.full_service)
             case "busy_period" | "idle_period" if self._services_take_time:
                 busy_probability = sum(weights.sum() for weights in self._random_time[1:])
-                return period(variable.quantity, self._arrivals, self._chain.idle, busy_probability)
+                return period(
+                    variable.quantity, self._chain.idle, self._arrivals.D0, self._arrivals.D1, busy_probability
+                )
         raise not_given(variable)
 
     @property

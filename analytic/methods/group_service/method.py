@@ -8,7 +8,9 @@ from analytic.methods.decay import markov_decay_rate
 from analytic.methods.group_service import counts, rate_matrix, times
 from analytic.methods.group_service.blocks import Blocks, refusal
 from analytic.methods.group_service.stationary import SteadyState
-from analytic.methods.one_stream import busy_period, by_little, check_little, idle_period, of_everyone
+from analytic.methods.little import by_little, check_little
+from analytic.methods.periods import period
+from analytic.methods.subjects import of_everyone
 from simq.measures import Variable
 from simq.model.queue import Model
 
@@ -59,12 +61,10 @@ class GroupServiceMethod(Method):
                 )
             case "service_time":
                 return times.service_time(self._state)
-            case "idle_period":
-                return idle_period(self._state.idle[0], self._state.blocks.D0)
-            case "busy_period":  # measures 6 and 7; the first of them prints F for C_0
+            case "idle_period" | "busy_period":  # measures 6 and 7; the first of them prints F for C_0
                 state = self._state
-                rate = (state.idle[0] @ state.blocks.D1).sum()
-                return busy_period(state.busy.sum() + state.idle[1:].sum(), rate)
+                busy_probability = state.busy.sum() + state.idle[1:].sum()
+                return period(plain.quantity, state.idle[0], state.blocks.D0, state.blocks.D1, busy_probability)
         raise not_given(variable)
 
     def _waiting_time(self) -> TimeDistribution:

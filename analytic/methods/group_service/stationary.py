@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from analytic.methods.group_service.blocks import Blocks
-from analytic.methods.one_stream import boundary_law
+from analytic.numerics.boundary import boundary_law
 from analytic.numerics.power_sums import powers_times
 from analytic.numerics.structured import dominant_inverse
 from simq.errors import NotConverged

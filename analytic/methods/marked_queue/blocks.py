@@ -10,7 +10,6 @@ import numpy as np
 
 from analytic.methods.servers import CountedServers, group_laws, server_states
 from analytic.numerics.structured import sparse_if_large
-from simq.model.arrival_process import DEFAULT_CLASS, Batch, MarkedMap
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
@@ -66,10 +65,6 @@ class Stream:
     @cached_property
     def D1(self) -> Array:
         return self.matrix(self.marks)
-
-    @property
-    def unmarked(self) -> MarkedMap:
-        return MarkedMap(self.D0, ((Batch.of((DEFAULT_CLASS,)), self.D1),))
 
     def is_independent(self, D: Array) -> bool:
         """Whether the arrivals of D are picked from all arrivals by tossing a coin."""

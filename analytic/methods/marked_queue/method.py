@@ -8,13 +8,14 @@ from typing import ClassVar, Generic, TypeVar
 from analytic.distributions.base import AnyDistribution, CountDistribution, TimeDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.base import Method, not_given, plain_queue_refusal
+from analytic.methods.base import Method, not_given, plain_queue_refusal, single_arrivals_refusal
 from analytic.methods.decay import markov_decay_rate
+from analytic.methods.little import mean_work
 from analytic.methods.marked_queue import counts
 from analytic.methods.marked_queue.blocks import Blocks, Mark, Stream, size_refusal
 from analytic.methods.marked_queue.steady import Line, Steady
+from analytic.methods.periods import period
 from analytic.methods.servers import CountedServers, group_laws
-from analytic.methods.single_arrivals import period, single_arrivals_refusal
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Variable
 from simq.model.queue import Model
@@ -108,7 +109,7 @@ class MarkedQueueMethod(Method, Generic[Solved]):
             case "service_time":
                 return service_time_distribution(self.model, variable)
             case "workload":
-                return PartialTime([math.fsum(map(self._mean_work, marks))])
+                return PartialTime([math.fsum(mean_work(m.rate, m.service, self._wait([m]).mean()) for m in marks)])
             case "busy_period" | "idle_period":
                 return self._period(variable.quantity)
         raise not_given(variable)
@@ -136,10 +137,6 @@ class MarkedQueueMethod(Method, Generic[Solved]):
 
         return PartialCount([mean], whole)
 
-    def _mean_work(self, mark: Mark) -> float:
-        """Brumelle's formula: a customer's work stays whole while it waits, and then runs down."""
-        return mark.rate * (self._wait([mark]).mean() * mark.service.mean() + mark.service.moment(2) / 2)
-
     def _period(self, quantity: str) -> TimeDistribution:
         free = self.steady.free
-        return period(quantity, self.stream.unmarked, free[0], free[1:].sum() + self.steady.full.sum())
+        return period(quantity, free[0], self.stream.D0, self.stream.D1, free[1:].sum() + self.steady.full.sum())

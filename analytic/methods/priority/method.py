@@ -12,12 +12,13 @@ from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.mixture import mixture
 from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.base import Method, not_given, plain_queue_refusal
+from analytic.methods.base import Method, not_given, plain_queue_refusal, single_arrivals_refusal
+from analytic.methods.periods import period
 from analytic.methods.priority.laws import LevelCount, OvertakenTime
 from analytic.methods.priority.level import Level, Stays
 from analytic.methods.priority.work import Stream, Work
 from analytic.methods.servers import group_laws
-from analytic.methods.single_arrivals import as_customers, class_matrices, period, single_arrivals_refusal
+from analytic.methods.subjects import as_customers, class_matrices
 from simq.measures import Kind, Variable
 from simq.model.chains import stationary
 from simq.model.queue import Model
@@ -106,7 +107,8 @@ class PriorityMethod(Method):
             case "workload" if names == self.model.class_names:
                 return self._level(self._lowest).work_ahead(np.ones(len(self._arrivals.D0)))
             case "busy_period" | "idle_period":
-                return period(variable.quantity, self._arrivals, self._idle(self._lowest), self.model.load)
+                arrivals = self._arrivals
+                return period(variable.quantity, self._idle(self._lowest), arrivals.D0, arrivals.D1, self.model.load)
         raise not_given(variable)
 
     def _time(self, name: str, with_service: bool) -> TimeDistribution:

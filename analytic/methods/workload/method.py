@@ -13,13 +13,13 @@ from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
 from analytic.law_integrals import split
 from analytic.methods.base import Method, plain_queue_refusal
 from analytic.methods.decay import markov_decay_rate
-from analytic.methods.single_arrivals import period
+from analytic.methods.little import mean_work
+from analytic.methods.periods import period
 from analytic.methods.workload.counts import Counts
 from analytic.methods.workload.process import Workload
 from analytic.methods.workload.times import Age, Times
 from simq.errors import ModelError, Unsupported
 from simq.measures import Kind, Variable
-from simq.model.arrival_process import MarkedMap
 from simq.model.queue import Model
 from simq.model.sizes import PhaseTypeSize
 from simq.model.values import Array
@@ -118,19 +118,19 @@ class WorkloadMethod(Method):
         return self._times.distribution(variable)
 
     def _class_workload(self, name: str) -> AnyDistribution:
-        """With several classes only the mean, by Brumelle's formula."""
+        """With several classes only the mean."""
         if len(self.model.class_names) == 1:
             return self._times.distribution(Variable("workload"))
-        law, wait = self.model.service_of(name), self._times.distribution(Variable("waiting_time", (name,)))
-        load = self.model.class_loads[name]
-        return PartialTime([load and load * (wait.mean() + law.moment(2) / 2 / law.mean())])
+        assert self.model.arrivals
+        wait = self._times.distribution(Variable("waiting_time", (name,))).mean()
+        return PartialTime([mean_work(self.model.arrivals.class_rates()[name], self.model.service_of(name), wait)])
 
     def _period(self, variable: Variable) -> AnyDistribution:
         workload = self._workload
         if any(0 in split(law)[0].values for law in workload.laws.values()):
             raise Unsupported("it gives busy and idle periods only if no service time is 0")
-        arrivals = MarkedMap(workload.C, tuple((stream.sums.batch, stream.D) for stream in workload.streams))
-        return period(variable.quantity, arrivals, workload.idle, workload.load)
+        D1 = np.sum([stream.D for stream in workload.streams], axis=0)
+        return period(variable.quantity, workload.idle, workload.C, D1, workload.load)
 
     def _count(self, variable: Variable, exact: bool = False) -> TabulatedCount:
         """The sum of the subjects. With `exact`, by the default algorithm whichever was asked for."""

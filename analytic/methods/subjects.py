@@ -1,29 +1,21 @@
-"""What the methods for a marked MAP without batches have in common."""
+"""Which classes a method tells apart, and the plainer variables that mean the same where it does not."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from analytic.distributions.base import TimeDistribution
-from analytic.distributions.matrix_exponential import MatrixExponential
-from analytic.distributions.partial import PartialTime
 from analytic.methods.base import not_given
-from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import MarkedMap
 from simq.model.queue import Model
+from simq.model.time_law import TimeLaw
 from simq.model.values import Array
 
 
-def single_arrivals_refusal(model: Model) -> str | None:
-    """Why customers do not come one by one from a marked MAP, each with a service time."""
-    if not model.has_own_service_times:
-        return "it needs a service time for each customer"
-    if model.has_batches:
-        return "it needs customers who arrive one at a time"
-    if model.arrivals is None or model.arrivals.phases is None:
-        return "it needs Markovian arrivals"
-    return None
+def shared_service(model: Model) -> TimeLaw | None:
+    """The service law of every class, if they all have the same one."""
+    if not model.has_own_service_times or model.trace:
+        return None
+    first, *others = map(model.service_of, model.class_names)
+    return first if all(law is first or law == first for law in others) else None
 
 
 def class_matrices(arrivals: MarkedMap) -> dict[str, Array]:
@@ -32,6 +24,17 @@ def class_matrices(arrivals: MarkedMap) -> dict[str, Array]:
     for batch, D in arrivals.marks:
         matrices[batch.classes[0]] = matrices.get(batch.classes[0], 0.0) + D
     return matrices
+
+
+def of_everyone(variable: Variable, model: Model) -> Variable:
+    """The same variable with no class or batch named, and of customers where those come singly."""
+    everyone = model.batch_names if variable.of_batches else model.class_names
+    if (variable.subject or variable.epoch_of) and len(everyone) > 1:
+        raise not_given(variable)
+    plain = replace(variable, subject=(), epoch_of=None)
+    if model.has_batches:
+        return plain
+    return replace(plain, quantity=plain.quantity.removeprefix("batches_"), of_batches=False)
 
 
 def as_customers(variable: Variable, model: Model) -> Variable:
@@ -58,14 +61,3 @@ def as_customers(variable: Variable, model: Model) -> Variable:
         of_batches=False,
         epoch_of=variable.epoch_of and class_of(variable.epoch_of),
     )
-
-
-def period(quantity: str, arrivals: MarkedMap, idle: Array, busy_probability: float) -> TimeDistribution:
-    """The idle period, or the busy period in the mean, from the probability of being `idle` in each phase."""
-    arrival_rates = arrivals.D1.sum(axis=1)
-    if idle.sum() < np.finfo(float).tiny ** 0.9:
-        raise Unsupported("the system is empty too rarely for floating point")
-    cycle_rate = float(idle @ arrival_rates)
-    if quantity == "busy_period":
-        return PartialTime([busy_probability / cycle_rate])
-    return MatrixExponential(np.maximum(-idle @ arrivals.D0, 0.0) / cycle_rate, arrivals.D0)

@@ -1,0 +1,24 @@
+"""The stationary vector of a computed matrix, whose zeros rounding may have blurred."""
+
+from simq.errors import Unsupported
+from simq.model import chains
+from simq.model.values import Array
+
+ROUNDING, TRUNCATION = 1e-14, 1e-11  # errors of a computed matrix, relative to the largest entry of a row
+
+
+def significant(matrix: Array, error: float = ROUNDING) -> chains.Mask:
+    """The entries of a computed non-negative matrix that are more than its error."""
+    return matrix > error * abs(matrix).max(axis=-1, keepdims=True)
+
+
+def boundary_law(moves: Array) -> Array:
+    """The stationary vector of a queue's chain watched only at its boundary, from its non-negative `moves`.
+
+    Irreducible arrivals and services do not make it unique: if both alternate between two phases, they stay in step
+    or out of step for ever.
+    """
+    links = significant(moves, TRUNCATION)
+    if not chains.reachable(links.T, chains.closed_class(links)).all():
+        raise Unsupported("its steady state depends on the phase that it starts in")
+    return chains.stationary(moves)
