@@ -25,7 +25,7 @@ def tournament(servers: int) -> Array:
 
 
 @lean_kernel
-def set_end(ends: Array, server: int, time: int, rank: int) -> None:
+def set_end(ends: Array, server: int | np.uint32, time: int, rank: int) -> None:
     node = np.uint64((len(ends) >> 1) + server)
     while True:
         ends[node]["time"], ends[node]["rank"] = time, rank

@@ -1,12 +1,15 @@
 """The compiled loops of estimation. `ends` cuts their input into the slots of the run."""
 
+from typing import Any
+
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
+from numba.cpython.unsafe import numbers
 
 from simq.compiled import lean_kernel
 from simq.model.values import Array
 from simq.records import CODE, TIME, Integers
 
+leading_zeros: Any = numbers.leading_zeros
 unsigned = np.uint64  # a signed index costs a test for wraparound at every use
 
 

@@ -4,7 +4,6 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
 
 from simq.errors import ModelError
 from simq.model.phase_laws import erlang_form
@@ -122,7 +121,7 @@ class Lognormal(ContinuousLaw):
     kind = "lognormal"
     scale_keys = ("mu",)
 
-    given_scv: Positive | None = Field(None, alias="scv")
+    given_scv: Positive | None = None
     mu: Number | None = None
     sigma: Positive | None = None
 

@@ -7,10 +7,9 @@ from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import PlainValidator
 
 from simq.errors import ModelError, unknown
-from simq.model.table import Table
+from simq.model.table import Check, Table
 from simq.model.values import Text, text
 from simq.tables.options import DATE_ORDERS, DECIMALS, ReadOptions
 
@@ -20,20 +19,20 @@ T = TypeVar("T")
 _READ: weakref.WeakValueDictionary[tuple[Any, ...], Any] = weakref.WeakValueDictionary()
 
 
-def one_of(what: str, choices: tuple[str, ...]) -> PlainValidator:
+def one_of(what: str, choices: tuple[str, ...]) -> Check:
     def check(value: Any) -> str:
         if text(value) not in choices:
             raise ModelError(unknown(what, value, choices))
         return value
 
-    return PlainValidator(check)
+    return check
 
 
 def _column_name(value: Any) -> str:
     return str(value) if isinstance(value, int | np.integer) and not isinstance(value, bool) else text(value)
 
 
-ColumnName = Annotated[str, PlainValidator(_column_name)]
+ColumnName = Annotated[str, _column_name]
 
 
 class DataSource(Table):

@@ -10,7 +10,7 @@ from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibul
 from simq.model.empirical import Empirical
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.model.scipy_law import ScipyLaw, is_frozen_distribution
-from simq.model.table import list_of, one, parse_kind
+from simq.model.table import list_of, parse_kind
 from simq.model.time_law import Atoms, PhaseForm, TimeLaw
 from simq.model.values import NonNegative, NonNegativeVector, Probabilities, check_order
 
@@ -21,7 +21,7 @@ def parse_law(value: Any) -> TimeLaw:
     return parse_kind(value, TimeLaw, KINDS)
 
 
-Law = Annotated[TimeLaw, one(parse_law)]
+Law = Annotated[TimeLaw, parse_law]
 Laws = Annotated[tuple[TimeLaw, ...], list_of(parse_law)]
 
 

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
 
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
@@ -33,7 +32,7 @@ def _check_process(D0: Array, D1: Array, allow_transient: bool = False) -> None:
 class OneClassArrivals(Arrivals):
     """A process whose arrivals all bring the same `class`, one at a time or `size` at a time."""
 
-    class_name: ClassName | None = Field(None, alias="class")
+    class_name: ClassName | None = None
     size: Size | None = None
 
     @property

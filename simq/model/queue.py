@@ -10,7 +10,7 @@ from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
 from simq.model.laws import Law
 from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
-from simq.model.table import Table, by_class, list_of, one
+from simq.model.table import Table, by_class, list_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
 from simq.model.values import Count, Text, text
@@ -34,15 +34,15 @@ class Model(Table):
     name: Text | None = None
     warnings: Annotated[tuple[str, ...], list_of(text)] | None = None  # why a fitted model is in doubt
     servers: Count = 1
-    discipline: Annotated[str, one(_parse_discipline)] = "fcfs"
+    discipline: Annotated[str, _parse_discipline] = "fcfs"
     capacity: Count | None = None
     patience: Law | None = None
-    arrivals: Annotated[Arrivals, one(parse_arrivals)] | None = None
+    arrivals: Annotated[Arrivals, parse_arrivals] | None = None
     service: Law | None = None
     classes: Annotated[dict[str, CustomerClass], by_class(CustomerClass.parse)] | None = None
-    group_service: Annotated[GroupService, one(GroupService.parse)] | None = None
-    service_process: Annotated[ServiceProcess, one(ServiceProcess.parse)] | None = None
-    qbd: Annotated[QBD, one(QBD.parse)] | None = None
+    group_service: Annotated[GroupService, GroupService.parse] | None = None
+    service_process: Annotated[ServiceProcess, ServiceProcess.parse] | None = None
+    qbd: Annotated[QBD, QBD.parse] | None = None
 
     def _check(self) -> None:
         if self.servers > MAX_SERVERS:

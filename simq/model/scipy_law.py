@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import InstanceOf
 
 from simq.errors import ModelError, Unsupported
 from simq.model.table import by_class
@@ -28,14 +27,15 @@ class ScipyLaw(ContinuousLaw):
 
     name: Text
     parameters: Annotated[dict[str, float], by_class(number)] | None = None
-    instance: InstanceOf[object] | None = None  # a distribution of the user's own making, which has no name in SciPy
+    instance: Any = None  # a distribution of the user's own making, which has no name in SciPy
 
     @classmethod
     def wrap(cls, frozen: Any) -> "ScipyLaw":
         import scipy.stats
 
         family = frozen.dist if hasattr(frozen, "dist") else frozen
-        if type(getattr(scipy.stats, str(family.name), None)) is not type(family) or family is frozen:
+        namesake = getattr(scipy.stats, str(family.name), None)
+        if family is frozen or namesake.__class__ is not family.__class__:
             return cls(name=str(family.name), instance=frozen)
         keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         return cls(name=family.name, parameters=dict(zip(keys, frozen.args, strict=False)) | frozen.kwds or None)

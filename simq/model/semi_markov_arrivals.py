@@ -7,7 +7,6 @@ from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from simq.errors import ModelError
 from simq.model import chains
@@ -73,7 +72,7 @@ class Transition(BringsBatch):
 
     positional = ("from", "to", "probability", "time", "batch")
 
-    from_: Count = Field(alias="from")
+    from_: Count
     to: Count
     probability: NonNegative
     time: Law

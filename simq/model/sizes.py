@@ -5,11 +5,10 @@ from abc import abstractmethod
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from simq.errors import ModelError
 from simq.model import chains
-from simq.model.table import Table, one, parse_kind
+from simq.model.table import Table, parse_kind
 from simq.model.values import ROUNDING, Array, Count, NonNegativeMatrix, NonNegativeVector, Positive, Probabilities
 
 MAX_SIZE = 1_000_000
@@ -90,7 +89,7 @@ class GeometricSize(SizeLaw):
     kind = "geometric"
     positional = ("mean",)
 
-    given_mean: Positive = Field(alias="mean")
+    given_mean: Positive
 
     def _check(self) -> None:
         if not 1 <= self.given_mean <= MAX_SIZE:
@@ -160,4 +159,4 @@ def parse_size(value: Any) -> SizeLaw:
     return parse_kind(value, SizeLaw, (FixedSize, GeometricSize, DiscreteSize, PhaseTypeSize))
 
 
-Size = Annotated[SizeLaw, one(parse_size)]
+Size = Annotated[SizeLaw, parse_size]

@@ -1,32 +1,40 @@
-"""The base of every part of a model: a table of keys, frozen and checked once."""
+"""The base of every part of a model: a table of keys, frozen and checked once.
+
+A subclass declares each key as an attribute of type ``Annotated[TYPE, check]``, with a default if it is optional.
+`check` takes what the user gave, and returns what to store or raises `ModelError`.
+"""
 
 from abc import ABC
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
-from pydantic import ConfigDict, PlainValidator, ValidationError
 
 from simq.errors import ModelError, unknown
 from simq.model.values import name
 
-if TYPE_CHECKING:
-    # Type checkers would derive each constructor from the fields, and miss the arguments that `Table` takes.
-    class BaseModel:
-        model_fields: ClassVar[dict[str, Any]]
-
-        def __init__(self, **keys: Any) -> None: ...
-else:
-    from pydantic import BaseModel
-
 T = TypeVar("T")
+Check = Callable[[Any], Any]
+
 PYTHON_SPELLINGS = {"class_": "class", "from_": "from"}
+# These keys are words of Python, or names of methods, so their attributes are called otherwise.
+KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from", "given_mean": "mean", "given_scv": "scv"}
 
 
-class Table(BaseModel, ABC):
+@cache
+def _checks(table: type) -> dict[str, Check]:
+    """By attribute, in the order declared."""
+    checks = {}
+    for attribute, hint in get_type_hints(table, include_extras=True).items():
+        if get_origin(hint) is not ClassVar:
+            annotated = [each for each in (hint, *get_args(hint)) if get_origin(each) is Annotated]
+            checks[attribute] = get_args(annotated[0])[1] if annotated else lambda value: value
+    return checks
+
+
+class Table(ABC):  # noqa: B024 (its subclasses have abstract methods)
     """Takes the keys of a model file as keyword arguments, or in the order of `positional`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     kind: ClassVar[str] = ""
     positional: ClassVar[tuple[str, ...]] = ()
@@ -36,22 +44,30 @@ class Table(BaseModel, ABC):
             raise TypeError(f"{type(self).__name__} takes ({', '.join(self.positional)}) by position, each once")
         given = dict(zip(self.positional, values, strict=False)) | given
         given = {PYTHON_SPELLINGS.get(key, key): value for key, value in given.items() if value is not None}
-        known = self._keys().values()
+        keys = self._keys()
         for key in given:
-            if key not in known:
-                raise ModelError(unknown("key", key, known))
-        try:
-            super().__init__(**given)
-        except ValidationError as error:
-            raise _first_fault(error) from None
+            if key not in keys.values():
+                raise ModelError(unknown("key", key, keys.values()))
+        for attribute, check in _checks(type(self)).items():
+            if keys[attribute] in given:
+                self.__dict__[attribute] = parse_at(keys[attribute], check, given[keys[attribute]])
+            elif not hasattr(type(self), attribute):
+                raise ModelError(f"the key {keys[attribute]!r} is missing.")
         self._check()
 
-    def _check(self) -> None:
+    def _check(self) -> None:  # noqa: B027
         """Raise `ModelError` if the keys, each sound by itself, do not fit together."""
+
+    def __setattr__(self, attribute: str, value: object) -> None:
+        raise AttributeError(f"a {type(self).__name__} is frozen; replace({attribute}=...) gives a changed copy")
 
     @classmethod
     def _keys(cls) -> dict[str, str]:
-        return {attribute: field.alias or attribute for attribute, field in cls.model_fields.items()}
+        return {attribute: KEYS_OF_ATTRIBUTES.get(attribute, attribute) for attribute in _checks(cls)}
+
+    def _given(self) -> dict[str, Any]:
+        values = {key: getattr(self, attribute) for attribute, key in self._keys().items()}
+        return {key: value for key, value in values.items() if value is not None}
 
     @classmethod
     def parse(cls, value: Any) -> Self:
@@ -64,18 +80,15 @@ class Table(BaseModel, ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a model file, as plain lists, numbers and text."""
-        values = {key: getattr(self, attribute) for attribute, key in self._keys().items()}
-        plain = {key: _plain(value) for key, value in values.items() if value is not None}
+        plain = _plain(self._given())
         return {"kind": self.kind, **plain} if self.kind else plain
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked again. `None` removes a key."""
-        current = {key: getattr(self, attribute) for attribute, key in self._keys().items()}
-        return type(self)(**current | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()})
+        return type(self)(**self._given() | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()})
 
     def _exactly_one(self, *keys: str) -> None:
-        attributes = {key: attribute for attribute, key in self._keys().items()}
-        given = [key for key in keys if getattr(self, attributes[key]) is not None]
+        given = [key for key in keys if key in self._given()]
         if len(given) != 1:
             found = f"has {' and '.join(given)}" if given else "has none"
             raise ModelError(f"needs exactly one of the keys {', '.join(keys)}, but {found}.")
@@ -86,9 +99,8 @@ class Table(BaseModel, ABC):
     def __hash__(self) -> int:
         return hash(type(self))
 
-    def __repr_args__(self) -> list[tuple[str, Any]]:
-        values = [(key, getattr(self, attribute)) for attribute, key in self._keys().items()]
-        return [(key, value) for key, value in values if value is not None]
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self._given().items())})"
 
 
 def _plain(value: Any) -> Any:
@@ -101,16 +113,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
     return value
-
-
-def _first_fault(error: ValidationError) -> ModelError:
-    fault = error.errors()[0]
-    cause = fault.get("ctx", {}).get("error")
-    if isinstance(cause, ModelError):
-        return cause.within(*fault["loc"])
-    if fault["type"] == "missing":
-        return ModelError(f"the key {fault['loc'][-1]!r} is missing.", fault["loc"][:-1])
-    return ModelError(f"{fault['msg']}, but is {fault['input']!r:.60}.", fault["loc"])
 
 
 def parse_kind(value: Any, base: type[Table], kinds: Sequence[type[Table]]) -> Any:
@@ -132,23 +134,19 @@ def parse_at(key: str | int, parse: Callable[[Any], T], value: Any) -> T:
         raise error.within(key) from None
 
 
-def one(parse: Callable[[Any], Any]) -> PlainValidator:
-    return PlainValidator(lambda value: parse(value))
-
-
-def list_of(parse: Callable[[Any], Any]) -> PlainValidator:
+def list_of(parse: Check) -> Check:
     def parse_all(values: Any) -> tuple[Any, ...]:
         if not isinstance(values, list | tuple) or not values:
             raise ModelError(f"must be a list with at least one entry, but is {values!r:.60}.")
         return tuple(parse_at(index, parse, value) for index, value in enumerate(values))
 
-    return PlainValidator(parse_all)
+    return parse_all
 
 
-def by_class(parse: Callable[[Any], Any]) -> PlainValidator:
+def by_class(parse: Check) -> Check:
     def parse_all(values: Any) -> dict[str, Any]:
         if not isinstance(values, Mapping) or not values:
             raise ModelError(f"must be a table with an entry for each class, but is {values!r:.60}.")
         return {name(key): parse_at(key, parse, value) for key, value in values.items()}
 
-    return PlainValidator(parse_all)
+    return parse_all

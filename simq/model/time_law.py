@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
 from simq.errors import ModelError, Unsupported
 from simq.model.table import Table
@@ -36,7 +35,7 @@ class TimeLaw(Table):
     A subclass describes its base law in the methods that start with `_base`.
     """
 
-    given_mean: Positive | None = Field(None, alias="mean")
+    given_mean: Positive | None = None
 
     scale_keys: ClassVar[tuple[str, ...]] = ()  # the keys that `mean` stands in for
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from simq.errors import ModelError
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow
@@ -44,7 +43,7 @@ class Trace(DataSource, Arrivals):
     values: Annotated[str, one_of("kind of values", VALUES)] | None = None
     time_scale: Positive | None = None
     class_column: ColumnName | None = None
-    class_name: ClassName | None = Field(None, alias="class")
+    class_name: ClassName | None = None
     service_column: ColumnName | None = None
     service_scale: Positive | None = None
 

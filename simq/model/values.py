@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainValidator
 
 from simq.errors import ModelError
 
@@ -171,15 +170,15 @@ def names(value: Any) -> tuple[str, ...]:
     return tuple(map(name, value))
 
 
-Number = Annotated[float, PlainValidator(number)]
-Positive = Annotated[float, PlainValidator(positive)]
-NonNegative = Annotated[float, PlainValidator(non_negative)]
-Count = Annotated[int, PlainValidator(lambda value: whole(value))]
-Text = Annotated[str, PlainValidator(text)]
-ClassName = Annotated[str, PlainValidator(lambda value: name(value))]
-ClassNames = Annotated[tuple[str, ...], PlainValidator(names)]
-BatchName = Annotated[str, PlainValidator(lambda value: name(value, RESERVED.replace("+", "")))]
-Probabilities = Annotated[Array, PlainValidator(probabilities)]
-NonNegativeVector = Annotated[Array, PlainValidator(lambda value: without_negatives(vector(value)))]
-NonNegativeMatrix = Annotated[Array, PlainValidator(lambda value: without_negatives(square_matrix(value)))]
-RateMatrix = Annotated[Array, PlainValidator(rate_matrix)]
+Number = Annotated[float, number]
+Positive = Annotated[float, positive]
+NonNegative = Annotated[float, non_negative]
+Count = Annotated[int, whole]
+Text = Annotated[str, text]
+ClassName = Annotated[str, name]
+ClassNames = Annotated[tuple[str, ...], names]
+BatchName = Annotated[str, lambda value: name(value, RESERVED.replace("+", ""))]
+Probabilities = Annotated[Array, probabilities]
+NonNegativeVector = Annotated[Array, lambda value: without_negatives(vector(value))]
+NonNegativeMatrix = Annotated[Array, lambda value: without_negatives(square_matrix(value))]
+RateMatrix = Annotated[Array, rate_matrix]

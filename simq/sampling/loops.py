@@ -20,7 +20,7 @@ def round_to_ticks(times: Array, ticks_per_unit: float, ticks: Integers) -> int:
 
 
 @lean_kernel
-def pick(moves: Array, guide: Array, state: int, uniform: float) -> int:
+def pick(moves: Array, guide: Array, state: int | np.uint32, uniform: float) -> int:
     """The state's first move whose cumulative probability is above `uniform`. The guide is seldom short of it."""
     move = guide[state, np.uint32(uniform * guide.shape[1])]
     while moves[move]["cumulative"] <= uniform:

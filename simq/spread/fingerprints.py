@@ -50,9 +50,9 @@ def _described_table(table: Table) -> dict[str, Any]:
     """Keys at their defaults are left out, so that a key added in a later release changes no fingerprint."""
     keys: dict[str, Any] = {"kind": table.kind}
     for attribute, key in table._keys().items():
-        value, default = getattr(table, attribute), type(table).model_fields[attribute].default
+        value, default = getattr(table, attribute), getattr(type(table), attribute, None)
         is_default = value is None or (isinstance(value, str | Number) and value == default)
-        if not is_default and not (isinstance(table, DataSource) and attribute in DataSource.model_fields):
+        if not is_default and not (isinstance(table, DataSource) and attribute in DataSource._keys()):
             keys[key] = value
     if isinstance(table, Trace):
         keys["data"] = [table.rows.gaps, table.rows.class_names, table.rows.classes, table.rows.services]

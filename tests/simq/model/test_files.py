@@ -48,7 +48,7 @@ def test_a_scipy_law_is_saved_by_name(tmp_path):
 
 
 def test_a_model_is_frozen_and_survives_pickling():
-    with pytest.raises(ValueError, match="frozen"):
+    with pytest.raises(AttributeError, match="frozen"):
         MODEL.servers = 2
     with pytest.raises(ValueError, match="read-only"):
         MODEL.arrivals.D0[0, 0] = 1
