@@ -204,7 +204,10 @@ class _Trial:
         if look.unsettled:
             return INCONCLUSIVE, f"Nothing can be said yet: {look.unsettled}."
         if open_rows := {*self._far(look), *self._flagged}:
-            return INCONCLUSIVE, f"The run could not settle {_named(judged, open_rows)}."
+            return (
+                INCONCLUSIVE,
+                f"The run could not settle {_named(judged, open_rows)}. {_first_reason(judged, open_rows)}",
+            )
         if interrupted or look.customers < FEWEST_TO_AGREE:
             return INCONCLUSIVE, f"Nothing is off so far, but agreement takes a finished run of {FEWEST_TO_AGREE:,}."
         if any(reference.has_failed for _, reference in self._rows):
@@ -216,3 +219,8 @@ class _Trial:
 def _named(rows: Sequence[Row], indices: Iterable[int]) -> str:
     names = [rows[index].measure for index in sorted(indices)]
     return ", ".join(names[:NAMED_ROWS]) + (f" and {len(names) - NAMED_ROWS} more" if len(names) > NAMED_ROWS else "")
+
+
+def _first_reason(rows: Sequence[Row], indices: Iterable[int]) -> str:
+    row = rows[min(indices)]
+    return f"For {row.measure}, {row.reason}."

@@ -15,7 +15,7 @@ from experiments.fitting import statistics
 from experiments.fitting.checks import Checks, Wait, check
 from simq.errors import ModelError, unknown
 from simq.model.arrival_process import Arrivals
-from simq.model.files import write_atomically
+from simq.model.files import toml_text, write_atomically
 from simq.model.queue import MAX_SERVERS
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
@@ -107,15 +107,13 @@ class Fit(Tabular):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. In TOML, a comment marks a service law that is only a placeholder."""
-        import tomli_w
-
         if Path(path).suffix.lower() == ".json" or not self.service_is_placeholder:
             self.model.save(path)
             return
         keys = self.model.to_dict()
-        service = tomli_w.dumps({"service": keys.pop("service")})
-        arrivals = tomli_w.dumps({"arrivals": keys.pop("arrivals")})
-        write_atomically(Path(path), f"{tomli_w.dumps(keys)}\n{PLACEHOLDER_MARK}{service}\n{arrivals}".encode())
+        service = toml_text({"service": keys.pop("service")})
+        arrivals = toml_text({"arrivals": keys.pop("arrivals")})
+        write_atomically(Path(path), f"{toml_text(keys)}\n{PLACEHOLDER_MARK}{service}\n{arrivals}".encode())
 
 
 def _fit_arrivals(trace: simq.Trace, kind: str, order: int | None, method: str) -> Arrivals:

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -35,13 +36,20 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 def model_text(model: Model, path: Path) -> str:
     """The content of a model file at `path`."""
-    import tomli_w
-
     keys = _with_files(model.to_dict(), lambda file: Path(os.path.relpath(file, path.parent)).as_posix())
     try:
-        return json.dumps(keys, ensure_ascii=False) + "\n" if path.suffix.lower() == ".json" else tomli_w.dumps(keys)
+        return json.dumps(keys, ensure_ascii=False) + "\n" if path.suffix.lower() == ".json" else toml_text(keys)
     except TypeError:
         raise ModelError("the model holds a distribution of your own making, which a file cannot name.") from None
+
+
+def toml_text(keys: dict[str, Any]) -> str:
+    """TOML with each list of numbers on one line, so that a matrix looks like one."""
+    import tomli_w
+
+    return re.sub(
+        r"\[\n((?: *[-+.\de]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", tomli_w.dumps(keys)
+    )
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -34,8 +34,7 @@ class ScipyLaw(ContinuousLaw):
         import scipy.stats
 
         family = frozen.dist if hasattr(frozen, "dist") else frozen
-        namesake = getattr(scipy.stats, str(family.name), None)
-        if family is frozen or namesake.__class__ is not family.__class__:
+        if family is frozen or not isinstance(getattr(scipy.stats, str(family.name), None), type(family)):
             return cls(name=str(family.name), instance=frozen)
         keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         return cls(name=family.name, parameters=dict(zip(keys, frozen.args, strict=False)) | frozen.kwds or None)

@@ -145,7 +145,7 @@ def test_a_mean_with_an_infinite_variance_is_never_agreed_on():
     )
 
     assert report.verdict == "inconclusive"
-    assert "infinite" in report.rows[0].reason
+    assert "variance of this estimate is infinite" in report.explanation
 
 
 def test_an_unstable_model_is_refused_even_for_a_fixed_length():

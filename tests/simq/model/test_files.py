@@ -41,6 +41,12 @@ def test_matlab_text_is_a_matrix(text):
     assert simq.MAP(text, "[0 1; 2 3]") == MODEL.arrivals
 
 
+def test_a_saved_matrix_has_a_line_for_each_row(tmp_path):
+    MODEL.save(tmp_path / "model.toml")
+
+    assert "D0 = [\n    [-2.0, 1.0],\n    [0.0, -5.0],\n]" in (tmp_path / "model.toml").read_text(encoding="utf-8")
+
+
 def test_a_scipy_law_is_saved_by_name(tmp_path):
     simq.Model(simq.Poisson(0.1), stats.gamma(2.5, scale=2)).save(tmp_path / "model.toml")
 
