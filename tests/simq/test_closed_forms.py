@@ -20,16 +20,32 @@ def test_mm1_meets_its_formulas_in_every_quantity():
     assert_simulation_meets(
         poisson_queue(load),
         {
-            "load": load, "throughput": load, "idle_probability": 1 - load, "loss_probability": 0,
-            "waiting_time.sf(2)": load * math.exp(-0.8), "sojourn_time.var": 6.25, "service_time.moment(3)": 6,
-            "sojourn_time.quantile(0.9)": 2.5 * math.log(10), "workload.mean": 1.5, "workload.cdf(0)": 0.4,
-            "workload.quantile(0.9)": 2.5 * math.log(6), "age.cdf(-1)": 0.4 * math.exp(-load), "age.mean": 1.5 - 0.4 / load,
-            "age.quantile(0.1)": -math.log(4) / load, "busy_period.moment(2)": 2 / 0.4**3, "idle_period.mean": 1 / load,
-            "in_system.var": load / 0.4**2, "in_system.quantile(0.9)": 4, "in_queue.pmf(0)": 1 - load**2,
-            "in_service.mean": load, "in_system@arrival.pmf(2)": 0.4 * load**2, "in_queue@departure.sf(1)": load**2,
-            "batches_in_system.cdf(1)": 1 - load**2, "queue_string.pmf(customer)": 0.4 * load**2,
+            "load": load,
+            "throughput": load,
+            "idle_probability": 1 - load,
+            "loss_probability": 0,
+            "waiting_time.sf(2)": load * math.exp(-0.8),
+            "sojourn_time.var": 6.25,
+            "service_time.moment(3)": 6,
+            "sojourn_time.quantile(0.9)": 2.5 * math.log(10),
+            "workload.mean": 1.5,
+            "workload.cdf(0)": 0.4,
+            "workload.quantile(0.9)": 2.5 * math.log(6),
+            "age.cdf(-1)": 0.4 * math.exp(-load),
+            "age.mean": 1.5 - 0.4 / load,
+            "age.quantile(0.1)": -math.log(4) / load,
+            "busy_period.moment(2)": 2 / 0.4**3,
+            "idle_period.mean": 1 / load,
+            "in_system.var": load / 0.4**2,
+            "in_system.quantile(0.9)": 4,
+            "in_queue.pmf(0)": 1 - load**2,
+            "in_service.mean": load,
+            "in_system@arrival.pmf(2)": 0.4 * load**2,
+            "in_queue@departure.sf(1)": load**2,
+            "batches_in_system.cdf(1)": 1 - load**2,
+            "queue_string.pmf(customer)": 0.4 * load**2,
         },
-    )  # fmt: skip
+    )
 
 
 def test_several_servers_meet_erlang_c():
@@ -57,9 +73,15 @@ def test_erlang_a_with_finite_room():
 
     assert_simulation_meets(
         poisson_queue(4, servers=3, capacity=8, patience=exponential(2)),
-        {"loss_probability": p[8], "abandon_probability": 0.5 * p @ np.maximum(n - 3, 0) / 4, "in_system.mean": p @ n,
-         "in_system@arrival.pmf(8)": p[8], "throughput": p @ np.minimum(n, 3), "load": 4 / 3},
-    )  # fmt: skip
+        {
+            "loss_probability": p[8],
+            "abandon_probability": 0.5 * p @ np.maximum(n - 3, 0) / 4,
+            "in_system.mean": p @ n,
+            "in_system@arrival.pmf(8)": p[8],
+            "throughput": p @ np.minimum(n, 3),
+            "load": 4 / 3,
+        },
+    )
 
 
 def test_erlang_b_does_not_depend_on_the_service_law():
@@ -117,13 +139,20 @@ def test_geometric_batches_meet_the_bulk_queue_formulas_however_they_are_written
 @pytest.mark.parametrize(
     "law",
     [
-        simq.Erlang(3, mean=1), simq.Hyperexponential([0.9, 0.1], [2, 0.2]), simq.Uniform(1, 2, mean=1),
-        simq.PhaseType([0.4, 0.6], [[-2, 1], [1, -5]]), simq.Gamma(0.5, scale=2), simq.Weibull(1.5, mean=1),
-        simq.Lognormal(mu=-0.5, sigma=0.6), simq.Pareto(6, 0.8), simq.Discrete([0, 1, 3], [0.3, 0.5, 0.2]),
-        simq.Mixture([0.3, 0.7], [simq.Deterministic(4), simq.Exponential(2)], mean=1), stats.triang(0.2, scale=2),
+        simq.Erlang(3, mean=1),
+        simq.Hyperexponential([0.9, 0.1], [2, 0.2]),
+        simq.Uniform(1, 2, mean=1),
+        simq.PhaseType([0.4, 0.6], [[-2, 1], [1, -5]]),
+        simq.Gamma(0.5, scale=2),
+        simq.Weibull(1.5, mean=1),
+        simq.Lognormal(mu=-0.5, sigma=0.6),
+        simq.Pareto(6, 0.8),
+        simq.Discrete([0, 1, 3], [0.3, 0.5, 0.2]),
+        simq.Mixture([0.3, 0.7], [simq.Deterministic(4), simq.Exponential(2)], mean=1),
+        stats.triang(0.2, scale=2),
         stats.poisson(1),
     ],
-)  # fmt: skip
+)
 def test_every_law_is_drawn_so_that_pollaczek_khinchine_holds(law):
     model = simq.Model(simq.Poisson(0.5), law)
     mean, square = model.service.mean(), model.service.moment(2)

@@ -21,9 +21,14 @@ MODEL = simq.Model(
         ("in_queue@departure:v1.5.cdf(2.5)", Variable("in_queue", (), False, "departure", "v1.5"), "cdf", (2.5,)),
         ("in_queue@arrival:v1.5", Variable("in_queue", (), False, "arrival", "v1.5"), None, ()),
         ("queue_string.pmf()", Variable("queue_string", (), True), "pmf", ()),
-        ("system_string.pmf(long,v1.5+длинный job)", Variable("system_string", (), True), "pmf", ("long", "v1.5+длинный job")),
+        (
+            "system_string.pmf(long,v1.5+длинный job)",
+            Variable("system_string", (), True),
+            "pmf",
+            ("long", "v1.5+длинный job"),
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_name_is_split_into_its_parts(text, variable, statistic, arguments):
     assert parse(text, MODEL).key == (variable, statistic, arguments)
     assert parse(str(variable), MODEL).variable == variable

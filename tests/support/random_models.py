@@ -20,7 +20,12 @@ def random_law(random, mean):
 def random_model(seed, discipline, service="classes"):
     random = np.random.default_rng(seed)
     servers = 1 if service == "service_process" else int(random.integers(1, 5))
-    batches = [{"batch": ["a"]}, {"batch": ["b"]}, {"batch": ["c", "a", "b"]}, {"batch": ["b"], "name": "many", "size": {"kind": "geometric", "mean": 2}}]  # fmt: skip
+    batches = [
+        {"batch": ["a"]},
+        {"batch": ["b"]},
+        {"batch": ["c", "a", "b"]},
+        {"batch": ["b"], "name": "many", "size": {"kind": "geometric", "mean": 2}},
+    ]
     moves = [{"from": 1, "to": 1, "probability": 0.25, "time": random_law(random, 2), **batch} for batch in batches]
     keys = {"servers": servers, "discipline": discipline, "arrivals": {"kind": "semi-markov", "transitions": moves}}
     classes = {name: {"priority": int(random.integers(3))} for name in "abc"}

@@ -21,7 +21,10 @@ def served(**law):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        (arriving(kind="map", D0=[[-2, 1], [0, -5]], D1=[[0, 1], [2, 3.1]]), r"arrivals: row 2 of D0 \+ D1 sums to 0.1.*-5.1"),
+        (
+            arriving(kind="map", D0=[[-2, 1], [0, -5]], D1=[[0, 1], [2, 3.1]]),
+            r"arrivals: row 2 of D0 \+ D1 sums to 0.1.*-5.1",
+        ),
         (arriving(kind="map", D0=[[-2, 1], [-5]], D1=[[1]]), "arrivals.D0: the matrix is ragged: row 2"),
         (arriving(kind="map", D0=[[float("nan")]], D1=[[1]]), "arrivals.D0: row 1, column 1 .*NaN"),
         (arriving(kind="map", D0=[[-1]], D1=[[1, 0], [0, 1]]), "arrivals.D1: has size 2, but D0 has size 1"),
@@ -38,7 +41,10 @@ def served(**law):
         (arriving(kind="renewal", time={"kind": "pareto", "shape": 1, "scale": 1}), "must be positive and finite"),
         (arriving(kind="mmap", D0=[[-1]], marks=[{"batch": ["a"]}]), "arrivals.marks.0: the key 'D' is missing"),
         (
-            arriving(kind="semi-markov", transitions=[{"from": 1, "to": 1, "probability": 0.9, "time": exponential(1), "batch": ["a"]}]),
+            arriving(
+                kind="semi-markov",
+                transitions=[{"from": 1, "to": 1, "probability": 0.9, "time": exponential(1), "batch": ["a"]}],
+            ),
             "from state 1 sum to 0.9",
         ),
         (served(kind="ph", alpha=[1, 0], T=[[-1, 1], [1, -1]]), "service: .*never ends"),
@@ -60,7 +66,7 @@ def served(**law):
         ({"qbd": QBD, "arrivals": POISSON}, "arrivals: cannot be given here"),
         ({"qbd": QBD, "servers": 2}, "servers: must be 1"),
     ],
-)  # fmt: skip
+)
 def test_a_fault_is_named_with_its_place(keys, message):
     with pytest.raises(simq.ModelError, match=message):
         simq.from_dict(keys)
@@ -71,9 +77,16 @@ def test_a_fault_is_named_with_its_place(keys, message):
     [
         served(kind="erlang", stages=10**9, mean=1),
         arriving(kind="superposition", streams=[{"kind": "mmpp", "Q": [[-1, 1], [1, -1]], "rates": [0, 1]}] * 40),
-        arriving(kind="renewal", time={"kind": "mixture", "probabilities": [0.5, 0.5], "parts": [{"kind": "erlang", "stages": 9000, "mean": 1}] * 2}),
+        arriving(
+            kind="renewal",
+            time={
+                "kind": "mixture",
+                "probabilities": [0.5, 0.5],
+                "parts": [{"kind": "erlang", "stages": 9000, "mean": 1}] * 2,
+            },
+        ),
     ],
-)  # fmt: skip
+)
 def test_an_order_past_the_limit_is_refused_before_anything_is_allocated(keys):
     tracemalloc.start()
     with pytest.raises(simq.ModelError, match="the limit is 10,000"):
