@@ -17,11 +17,6 @@ def server_states(phases: int, busy: int) -> int:
     return math.comb(busy + phases - 1, busy)
 
 
-def server_states_up_to(phases: int, busy: int) -> int:
-    """The sum of `server_states` over 0, ..., `busy` busy servers."""
-    return math.comb(busy + phases, busy)
-
-
 def group_laws(laws: Sequence[TimeLaw], tags: Sequence[Hashable] | None = None) -> tuple[list[TimeLaw], list[int]]:
     """The distinct laws, and the place of each given law among them. Laws with different `tags` are kept apart."""
     keys = list(zip(tags or [None] * len(laws), laws, strict=True))

@@ -54,17 +54,6 @@ def _check_residual(down: Array, local: Array, up: Array, G: Array) -> None:
         raise NotConverged(f"the QBD's matrix G leaves a residual of {residual:.2g}.")
 
 
-def first_passage(down: Array, local: Array, up: Array) -> Array:
-    """G of a QBD whose G need not be stochastic: one that is transient, is killed, or has `local` - sI for a complex s.
-
-    `local` may be a stack of matrices, and G is then a stack too.
-    """
-    down, local, up = _per_event(down, local, up)
-    G = _cyclic_reduction(down, local, up)
-    _check_residual(down, local, up, G)
-    return G
-
-
 def solve_qbd(down: Array, local: Array, up: Array) -> QbdMatrices:
     """G, U and R of a positive recurrent QBD, by cyclic reduction.
 

@@ -67,6 +67,12 @@ class BlockDiagonal:
         return product
 
 
+def kron(left: Array, right: Array) -> Array:
+    """`np.kron` of two matrices or stacks, without the overhead that would dominate over thousands of small ones."""
+    blocks = left[..., :, None, :, None] * right[..., None, :, None, :]
+    return blocks.reshape(*blocks.shape[:-4], left.shape[-2] * right.shape[-2], left.shape[-1] * right.shape[-1])
+
+
 def kronecker_sum(A: Array, B: Array) -> Array:
     """A ⊗ I + I ⊗ B."""
     return Lifted(A, after=len(B)).dense() + Lifted(B, before=len(A)).dense()

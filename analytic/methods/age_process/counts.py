@@ -126,7 +126,9 @@ class Count(CountDistribution):
         return self._explicit.sf(n) if self._is_far(n) else self._stepped(n, self._tails)
 
     def phase_type(self) -> tuple[Array, Array]:
-        if not 0 < self._order <= MAX_EXPLICIT_ORDER:
+        if not self._order:  # the count is always 0
+            return MatrixGeometric(self._probabilities).phase_type()
+        if self._order > MAX_EXPLICIT_ORDER:
             raise Unsupported(f"this count's phase-type form would have {self._order:,} phases.")
         return self._explicit.phase_type()
 

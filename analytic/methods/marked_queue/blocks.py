@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from analytic.methods.servers import CountedServers, group_laws, server_states
-from analytic.numerics.structured import sparse_if_large
+from analytic.numerics.structured import kron, sparse_if_large
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
@@ -91,11 +91,6 @@ def size_refusal(arrival_phases: int, laws: Sequence[TimeLaw], servers: int) -> 
 
 def _too_many(states: str) -> str:
     return f"it would take {states} states with all servers busy, and the limit is {MAX_ORDER:,}"
-
-
-def kron(A: Array, B: Array) -> Array:
-    """`np.kron` of two matrices, without the overhead that would dominate over thousands of small levels."""
-    return (A[:, None, :, None] * B[:, None, :]).reshape(len(A) * len(B), -1)
 
 
 def on_arrival_phase(D: Array, X: Array) -> Array:

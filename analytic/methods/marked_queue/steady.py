@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.methods.marked_queue.blocks import Blocks, kron, on_arrival_phase
+from analytic.methods.marked_queue.blocks import Blocks, on_arrival_phase
 from analytic.numerics.level_chain import stationary_levels
 from analytic.numerics.qbd import solve_qbd, spectral_radius
 from analytic.numerics.rates import occupation_times, solve_rates
+from analytic.numerics.structured import kron
 from simq.errors import NotConverged
 from simq.model.chains import balanced
 from simq.model.values import Array

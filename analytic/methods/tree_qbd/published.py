@@ -4,9 +4,10 @@ from functools import reduce
 
 import numpy as np
 
-from analytic.methods.marked_queue.blocks import Blocks, kron
+from analytic.methods.marked_queue.blocks import Blocks
 from analytic.methods.marked_queue.steady import TreeSteady
 from analytic.methods.servers import CountedServers
+from analytic.numerics.structured import kron
 from analytic.tree_qbd import TreeQbd
 from simq.errors import Unsupported
 from simq.model.chains import balanced

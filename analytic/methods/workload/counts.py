@@ -12,8 +12,9 @@ import numpy as np
 
 from analytic.batches import identity_like, product
 from analytic.methods.workload.integrals import Integrals, Series, by_eigenvalues, by_matrices, diagonalized
-from analytic.methods.workload.process import ENTRIES_AT_ONCE, Stream, Workload, kron
+from analytic.methods.workload.process import ENTRIES_AT_ONCE, Stream, Workload
 from analytic.numerics.inversion import box_coefficients, simplex_coefficients, simplex_points
+from analytic.numerics.structured import kron
 from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.values import Array

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.law_integrals import matrix_transform
-from analytic.methods.workload.process import NullBasis, Workload, kron
+from analytic.methods.workload.process import NullBasis, Workload
 from analytic.numerics.inversion import coefficients
+from analytic.numerics.structured import kron
 from simq.errors import Unsupported
 from simq.model.values import Array
 

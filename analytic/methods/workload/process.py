@@ -9,6 +9,7 @@ import numpy as np
 
 from analytic.batches import BatchSums
 from analytic.law_integrals import matrix_transform, transform_complement
+from analytic.numerics.structured import kron
 from simq.errors import NotConverged, Unsupported
 from simq.model import chains
 from simq.model.queue import Model
@@ -35,12 +36,6 @@ class Stream(NamedTuple):
     @property
     def arrival_rates(self) -> Array:
         return self.D.sum(axis=1)
-
-
-def kron(left: Array, right: Array) -> Array:
-    """The Kronecker product, for stacks of square matrices."""
-    blocks = left[..., :, None, :, None] * right[..., None, :, None, :]
-    return blocks.reshape(*blocks.shape[:-4], *[left.shape[-1] * right.shape[-1]] * 2)
 
 
 class NullBasis:

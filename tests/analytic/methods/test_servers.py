@@ -1,8 +1,10 @@
+import math
+
 import numpy as np
 import pytest
 
 import simq
-from analytic.methods.servers import CountedServers, group_laws, server_states_up_to
+from analytic.methods.servers import CountedServers, group_laws
 
 LAWS = [simq.PhaseType([0.7, 0.3], [[-3, 1], [0.5, -2]]), simq.Erlang(2, 5)]
 
@@ -19,7 +21,7 @@ def test_every_move_changes_the_counts_as_one_server_would(n):
     assert servers.Q(n).sum(axis=1) == pytest.approx(-servers.F(n).sum(axis=1))
     assert servers.F(n, 1).sum(axis=1) == pytest.approx(5 * states[:, 3])
     assert servers.P(0, n - 1) @ states - fewer == pytest.approx(np.tile([0.7, 0.3, 0, 0], (len(fewer), 1)))
-    assert sum(map(servers.size, range(n + 1))) == server_states_up_to(4, n)
+    assert sum(map(servers.size, range(n + 1))) == math.comb(n + 4, n)
 
 
 def test_equal_laws_share_a_group_however_they_are_spelled_unless_tagged_apart():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analytic.numerics.qbd import first_passage, solve_qbd, spectral_radius
+from analytic.numerics.qbd import solve_qbd, spectral_radius
 from simq import NotConverged
 
 
@@ -27,15 +27,6 @@ def test_r_of_a_poisson_queue_has_neuts_closed_form(load, unit):
 def test_a_qbd_that_drifts_upward_is_not_solved():
     with pytest.raises(NotConverged):
         solve_qbd(*erlang_queue(1.5))
-
-
-def test_first_passage_gives_the_mm1_busy_period_transform_at_many_points():
-    s = np.array([0.01, 1 + 5j])
-    total = s + 1.8
-
-    G = first_passage(np.eye(1), -total[:, None, None], 0.8 * np.eye(1))
-
-    assert G.ravel() == pytest.approx((total - np.sqrt(total**2 - 3.2)) / 1.6, rel=1e-13)
 
 
 @pytest.mark.parametrize(

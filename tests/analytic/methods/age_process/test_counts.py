@@ -135,3 +135,9 @@ def test_a_ratio_that_oscillates_has_no_decay_rate():
 def test_a_joint_probability_past_the_limit_is_refused(exact):
     with pytest.raises(simq.Unsupported, match="limit"):
         exact["in_system[a,b].pmf(5000,5000)"]
+
+
+def test_a_count_that_is_always_0_has_a_phase_type_form_with_no_mass():
+    exact = analytic.solve(simq.Model(simq.Poisson(1), simq.Exponential(2)), "age-process")
+
+    assert exact["in_service@departure"].phase_type()[0].sum() == 0
