@@ -28,12 +28,11 @@ class Run:
         """
         exact, values = analytic.solve(model, method), list(values)
         asked = {index: value.what for index, value in enumerate(values) if math.isnan(value.computed)}
-        length = math.ceil(customers / QUICK_SHARE) if self.quick else customers
-        for factor in 1, CONFIRMATION:
+        for length in math.ceil(customers / QUICK_SHARE) if self.quick else customers, CONFIRMATION * customers:
             simulated: Mapping[str, simq.Estimate] = {}
             if asked and length:
                 seed = self._seeds.getrandbits(32)
-                simulated = simq.simulate(model, list(asked.values()), seed=seed, customers=factor * length)
+                simulated = simq.simulate(model, list(asked.values()), seed=seed, customers=length)
             for index, measure in asked.items():
                 values[index] = replace(values[index], computed=exact[measure], simulated=simulated.get(measure))
             if all(values[index].is_covered(FAR) for index in asked):
