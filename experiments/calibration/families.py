@@ -38,11 +38,15 @@ FAMILIES: dict[str, Callable[[], Model]] = {
     "finite room": lambda: example("bursty-finite-room"),
     "impatience": lambda: example("call-centre"),
 }
+# Only for coverage: one service in 10,000 is long, adds a tenth to the mean wait, and makes up most of its variance.
+RARE_LONG_SERVICES = "rare long services"
 OTHER_CONFIDENCES = (0.8, 0.9, 0.99)  # measured on the first family
 
 
 @cache
 def family(name: str) -> Model:
+    if name == RARE_LONG_SERVICES:
+        return Model(simq.Poisson(0.3), simq.Hyperexponential([0.9999, 0.0001], [1, 1 / 30]))
     return FAMILIES[name]()
 
 

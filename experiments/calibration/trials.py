@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import analytic
 import simq
 from experiments.bundled import example
-from experiments.calibration.families import FAMILIES, OTHER_CONFIDENCES, PLANTED, family
+from experiments.calibration.families import FAMILIES, OTHER_CONFIDENCES, PLANTED, RARE_LONG_SERVICES, family
 from experiments.comparing import compare
 from experiments.default_rows import default_rows
 from experiments.references import Exact
@@ -77,6 +77,7 @@ def all_series() -> Iterator[Series]:
         yield Series("right models", name, partial(_right_model, name))
     for name in PLANTED:
         yield Series("planted errors", name, partial(_planted_error, name))
+    yield Series("coverage", RARE_LONG_SERVICES, partial(_coverage, RARE_LONG_SERVICES, 0.95))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:

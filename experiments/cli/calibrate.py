@@ -40,7 +40,9 @@ def command(only: str, runs: int | None, seed: int | None, workers: int | None, 
     if as_json:
         print_json({"seed": options.seed, "results": rows})
         return
-    for experiment, group in groupby(rows, key=lambda row: row["experiment"]):
+    for experiment, group in groupby(
+        sorted(rows, key=lambda row: list(RUNS).index(row["experiment"])), key=lambda row: row["experiment"]
+    ):
         lines = list(group)
         headers = list(lines[0])[2:]
         print_table(

@@ -8,10 +8,12 @@ from simq.encoding import gap_laws, service_laws, streams_of
 from simq.measures import Kind, Measure, Variable
 from simq.model import chains
 from simq.model.queue import PREEMPTIVE, Model
+from simq.model.time_law import TimeLaw
 from simq.model.values import Array
 
 FEWEST_RARE_EVENTS = 30
 NEGLIGIBLE_SHARE = 1e-7
+HARMLESS_SHARE = 0.0005  # of the mean wait, that unseen services may add
 LARGEST_CHAIN = 1000
 
 
@@ -85,16 +87,42 @@ def _tail_indices(variable: Variable, model: Model) -> tuple[float, float]:
     }.get(variable.quantity, (math.inf, math.inf))
 
 
-def fewest_customers(model: Model) -> float:
-    """The shortest run that meets the model's rare phases and rare long services often enough.
+class RareEvents:
+    """How long a run must be to meet the model's rare phases and rare long services often enough.
 
     A shorter one can look perfectly settled, only because it has not met them yet.
     """
-    if model.trace:
-        return 0.0
-    rate = model.qbd.drifts[0] if model.qbd else model.arrivals.customer_rate() if model.arrivals else 0.0
-    slowest = max(map(_longest_first_passage, _generators(model)), default=0.0)
-    return FEWEST_RARE_EVENTS * max(rate * slowest, _customers_per_long_service(model))
+
+    def __init__(self, model: Model) -> None:
+        rate = model.qbd.drifts[0] if model.qbd else model.arrivals.customer_rate() if model.arrivals else 0.0
+        slowest = max(map(_longest_first_passage, _generators(model)), default=0.0)
+        self._for_phases = FEWEST_RARE_EVENTS * rate * slowest if slowest else 0.0
+        laws = service_laws(model)
+        usable = laws and not model.trace and min(law.tail_index for law in laws) > 4
+        self._moments = np.array([_even_moments(law) for law in laws]) if usable else None
+        self._has_phases = any(part.phases for law in laws for _, part in law.components())
+        rates = model.arrivals.class_rates() if model.arrivals and usable else {}
+        self._class_shares = np.array([rates.get(name, 0.0) / rate for name in model.class_names] if usable else [])
+
+    def fewest_customers(self, groups_per_customer: Array | None) -> float:
+        """Under group service only the run itself can tell how often each law is used."""
+        weights = self._class_shares if groups_per_customer is None else groups_per_customer
+        if self._moments is None or not weights @ self._moments[:, 0] > 0:
+            return self._for_phases
+        # A service of length S adds about S² to the waits. So one in E[S⁴] / E[S²]² makes up their mean,
+        # and one in E[S⁸] / E[S⁴]² makes up their variance, from which the interval comes.
+        second, fourth, eighth = weights @ self._moments
+        needs = [self._for_phases, FEWEST_RARE_EVENTS * fourth / second**2]
+        if eighth > 0 and fourth**1.5 / (eighth**0.5 * second) > HARMLESS_SHARE:
+            # For an exponential phase the ratio is 70 by itself, which is events enough.
+            needs.append((1 if self._has_phases else FEWEST_RARE_EVENTS) * eighth / fourth**2)
+        return float(max(needs))
+
+
+def _even_moments(law: TimeLaw) -> list[float]:
+    """The eighth counts only phases and atoms. A long smooth tail shows itself gradually, and needs no such guard."""
+    parts = [(weight, part) for weight, part in law.components() if part.phases or part.atoms() is not None]
+    return [law.moment(2), law.moment(4), sum(weight * part.moment(8) for weight, part in parts)]
 
 
 def _generators(model: Model) -> list[Array]:
@@ -116,14 +144,3 @@ def _longest_first_passage(Q: Array) -> float:
     deviations = (np.diag(np.linalg.inv(share - Q / rate)) - share) / rate
     matters = share > NEGLIGIBLE_SHARE
     return float((deviations[matters] / share[matters]).max())
-
-
-def _customers_per_long_service(model: Model) -> float:
-    """E[S⁴] / E[S²]²: about one service in this many is of the size that makes up the mean wait."""
-    laws = service_laws(model)
-    if not laws or model.arrivals is None or min(law.tail_index for law in laws) <= 4:
-        return 0.0
-    rates = model.arrivals.class_rates()
-    weights = np.ones(len(laws)) if model.group_service else np.array([rates[name] for name in model.class_names])
-    second, fourth = (np.average([law.moment(k) for law in laws], weights=weights) for k in (2, 4))
-    return float(fourth / second**2)

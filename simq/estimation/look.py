@@ -45,9 +45,7 @@ class Look:
         lag = max(reading.moment(series).lag_correlation() for series in (IN_SYSTEM, *self.plan.watched_times))
         now = Milestone(customers, lag, reading.mean(IN_SYSTEM))
         self.history: list[Milestone] = [*(earlier.history if earlier else ()), now]
-        self._fewest_customers: float = (
-            earlier._fewest_customers if earlier else hazards.fewest_customers(self.plan.model)
-        )
+        self._rare: hazards.RareEvents = earlier._rare if earlier else hazards.RareEvents(self.plan.model)
         self._estimates: dict[object, Estimate] = {}
 
     @cached_property
@@ -56,8 +54,8 @@ class Look:
         calm = [milestone.lag_correlation <= LARGEST_LAG_CORRELATION for milestone in self.history]
         if self._length < SHORTEST_SETTLED_RUN or not (calm[-1] and any(calm[:-2])):
             return "the run is too short for the queue to forget its past"
-        if self._length < self._fewest_customers:
-            return f"the model has rare phases or rare long services, which need {self._fewest_customers:.2g} customers"
+        if self._length < (fewest := self._rare.fewest_customers(self.reading.groups_per_customer())):
+            return f"the model has rare phases or rare long services, which need {fewest:.2g} customers"
         return None
 
     def estimate(self, measure: Measure) -> Estimate:

@@ -47,7 +47,7 @@ def observer(series: Series, model: Model, encoding: Encoding, longest_string: i
         return _workload(series, encoding, model.servers)
     if series.quantity == "busy_servers":
         return _busy_servers(encoding, model.servers)
-    by_name = {"gap": _gaps, "offered": _offered, "outcome": _outcomes, "age": _age}
+    by_name = {"gap": _gaps, "offered": _offered, "outcome": _outcomes, "age": _age, "group_size": _group_sizes}
     return by_name.get(series.quantity, _periods)(series, encoding)
 
 
@@ -85,6 +85,19 @@ def _outcomes(series: Series, encoding: Encoding) -> Observer:
     def observe(block: Block) -> Observations:
         values = outcomes.take(block.records.leavers[:, CODE])
         return Observations.where(values > 0, values, block.leaver_ends)
+
+    return observe
+
+
+def _group_sizes(series: Series, encoding: Encoding) -> Observer:
+    """Those who start and leave together are taken for one group."""
+
+    def observe(block: Block) -> Observations:
+        leavers = block.records.leavers
+        firsts = np.flatnonzero(np.diff(leavers[:, TIME], prepend=-1) | np.diff(leavers[:, STARTED], prepend=-1))
+        served = leavers[firsts, CODE] % EVENT_TYPES == DEPART
+        sizes = np.diff(firsts, append=len(leavers))
+        return Observations.where(served, sizes, np.searchsorted(firsts, block.leaver_ends))
 
     return observe
 

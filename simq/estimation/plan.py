@@ -13,6 +13,7 @@ from simq.model.queue import PREEMPTIVE, Model
 from simq.records import ABANDON, DEPART, LOSE, NEVER
 
 IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
+GROUPS = Series("group_size")
 MOST_WATCHED_CLASSES = 8
 LARGEST_LIMIT = NEVER - 3
 
@@ -44,6 +45,8 @@ class Plan:
         self.whole_run = whole_run
         self.needs: dict[Series, Needs] = {}
         self._need(IN_SYSTEM, *self.watched_times)
+        if groups := model.group_service:
+            self._need_cells(GROUPS, range(groups.min_size, groups.max_size + 1))
         for measure in measures:
             self._add(measure)
         if with_laws:
@@ -68,7 +71,7 @@ class Plan:
 
     def unit(self, series: Series) -> float:
         """The size of a series' whole numbers, in the model's terms."""
-        is_time = series.quantity not in (*CHANGES, "outcome", "busy_servers")
+        is_time = series.quantity not in (*CHANGES, "outcome", "busy_servers", "group_size")
         return 1 / self.encoding.ticks_per_unit if is_time else 1.0
 
     def limit(self, series: Series, x: float) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from simq.encoding import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.estimation import hazards
 from simq.estimation.intervals import Estimate, Intervals, Smooth
-from simq.estimation.plan import GAPS, IN_SYSTEM, Plan, covariance_parts
+from simq.estimation.plan import GAPS, GROUPS, IN_SYSTEM, Plan, covariance_parts
 from simq.estimation.quantiles import quantile
 from simq.estimation.series import CHANGES, Series
 from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
@@ -78,6 +78,17 @@ class Reading:
 
     def leavers(self, outcome: int, subject: tuple[str, ...] = ()) -> Array:
         return self.weight_between(Series("outcome", subject), outcome - 1, outcome)
+
+    def groups_per_customer(self) -> Array | None:
+        """For each size of group, from the least."""
+        groups = self.plan.model.group_service
+        if groups is None:
+            return None
+        sizes = np.arange(groups.min_size, groups.max_size + 1)
+        counts = self.slots(GROUPS)[:, -len(sizes) - 1 : -1].sum(axis=0)
+        # The next larger size may only have been missed so far: seeing none of something allows for about three.
+        counts[max(np.flatnonzero(counts), default=-1) + 1 :][:1] = 3
+        return counts / max(counts @ sizes, 1)
 
     def estimate(self, measure: Measure) -> Estimate:
         """The estimate as if the run had settled."""
