@@ -29,7 +29,7 @@ def time_stream(law: TimeLaw, encoding: Encoding, seed: Seed, chunk: int = CHUNK
             return Stream(lambda: take_from_each(parts, choose(chunk)))
         draw, scale = _sampler(law, seed)
         scale *= factor * law.stretch
-        if longest < math.inf:
+        if longest < math.inf and scale:
             return Stream(lambda: encoding.ticks(np.minimum(draw(chunk), longest / scale), scale))
         return Stream(lambda: encoding.ticks(draw(chunk), scale))
 

@@ -181,3 +181,10 @@ def test_groups_of_exactly_two_make_an_erlang_arrival_queue():
     busy = (3 - 5**0.5) / 2
 
     assert_simulation_meets(model, {"waiting_time.mean": 0.5 + busy / (1 - busy), "load": 0.5, "service_time.mean": 1})
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_customers_with_no_patience_at_all_leave_as_often_as_erlang_b_says(engine):
+    model = poisson_queue(2, servers=2, patience=deterministic(0))
+
+    assert_simulation_meets(model, {"abandon_probability": 0.4}, customers=2**15, engine=engine)
