@@ -1,6 +1,7 @@
 """A SimPy environment that keeps time in whole ticks."""
 
-from heapq import heappush
+from collections.abc import Callable
+from heapq import heapify, heappush
 from typing import Any
 
 import simpy
@@ -51,6 +52,11 @@ class Clock(simpy.Environment):
         while queue and queue[0][0] <= tick:
             self.step()
         self._now = tick
+
+    def drop_deadlines(self, is_stale: Callable[[Any], bool]) -> None:
+        """Cancel the events of priority AFTER_SERVICES whose value is stale."""
+        self._queue[:] = [item for item in self._queue if item[1] != AFTER_SERVICES or not is_stale(item[3].value)]
+        heapify(self._queue)
 
     def settle(self) -> None:
         """Let the servers react to what just happened, before any patience runs out."""

@@ -94,9 +94,18 @@ class CompiledEngine:
         if self._urn is not None:
             self._urn = _grown(self._urn, most_present, 0)
         if self._deadlines is not None:
+            if self._state["deadlines"] > 2 * most_present:
+                self._drop_stale_deadlines(self._deadlines)
             self._deadlines = _grown(self._deadlines, int(self._state["deadlines"]) + new_deadlines + 1, timers.UNSET)
         self._events = _grown(self._events, 3 * most_present)
         self._leavers = _grown(self._leavers, most_present)
+
+    def _drop_stale_deadlines(self, heap: Array) -> None:
+        """Those of customers who have left would pile up under a very long patience. A sorted list is a heap."""
+        live = heap[: self._state["deadlines"]]
+        live = live[self._seats["number"][live["seat"]] == live["rank"]]
+        heap[: len(live)], heap[len(live) :] = np.sort(live, order=["time", "rank"]), timers.UNSET
+        self._state["deadlines"] = len(live)
 
     def _move_origin(self) -> None:
         now, seats = int(self._state["now"]), self._seats

@@ -20,7 +20,7 @@ from simq.engines.disciplines import (
 )
 from simq.engines.simpy_engine import SimpyEngine
 from simq.errors import Unsupported
-from simq.records import ABANDON, DEPART, NEVER, PREEMPT, RESUME, START
+from simq.records import ABANDON, DEPART, NEVER, PREEMPT, RESUME, START, Customers, Records
 from simq.sampling.source import Source
 from simq.sampling.streams import Stream
 
@@ -67,6 +67,12 @@ class Station(SimpyEngine):
         By default it spends the customer's service time.
         """
         yield self.env.after_ticks(customer._remaining)
+
+    def advance(self, customers: Customers) -> Records:
+        # Under a very long patience, the deadlines of those who have started would pile up.
+        if len(self.env._queue) > 2 * (self.in_system + self.model.servers):
+            self.env.drop_deadlines(lambda customer: customer._started != NEVER)
+        return super().advance(customers)
 
     def _server(self) -> ProcessGenerator:
         env, events, pop, me = self.env, self._events, self._line.pop, self.env.active_process

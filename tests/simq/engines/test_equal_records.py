@@ -1,10 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
 import experiments
 import simq
 from simq import records
-from tests.support.queues import deterministic, poisson_queue
+from tests.support.queues import deterministic, lattice, poisson_queue
 from tests.support.random_models import random_model, run_engine
 
 BLOCKS, OTHER_BLOCKS = [700, 1, 799], [3, 1100, 397]
@@ -69,3 +71,28 @@ def test_the_compiled_engine_refuses_by_name_what_it_lacks():
     with pytest.raises(simq.Unsupported, match="compiled engine does not run 'sharing'"):
         simq.simulate(model, engine="compiled")
     assert simq.simulate(model, customers=100).engine == "simpy"
+
+
+def test_dropping_the_deadlines_of_those_who_were_served_changes_no_record():
+    model = poisson_queue(1.8, lattice(0.5, 1.5), servers=2, patience=lattice(1, 2, 3, 1e6))
+
+    for engine in ("compiled", "simpy"):
+        in_small_blocks, at_once = run_engine(model, engine, [10] * 150), run_engine(model, engine, [1500])
+        for ours, theirs in zip(in_small_blocks, at_once, strict=True):
+            np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(("engine", "customers"), [("compiled", 100_000), ("simpy", 2000)])
+def test_memory_does_not_grow_with_the_run_under_a_patience_that_never_ends(engine, customers, monkeypatch):
+    monkeypatch.setattr("simq.job.CHUNK", 500)
+
+    def peak(customers):
+        tracemalloc.start()
+        simq.simulate(poisson_queue(0.5, patience=deterministic(1e9)), "load", customers=customers, engine=engine)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    peak(10)
+
+    assert peak(3 * customers) < 1.5 * peak(customers)
