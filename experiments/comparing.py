@@ -53,7 +53,7 @@ def compare(
     stand_in = None if against is None else find_model(against)
     if model.instability:
         raise ModelError(model.instability)
-    asked = parse_numbers(measures or (), model)
+    asked = parse_numbers(measures, model)
     refusal = (
         None if stand_in else "only claims were given." if claims is not None else OWN_RULE if run.station else None
     )

@@ -121,9 +121,16 @@ def parse(text: str, model: Model) -> Measure:
     return measure
 
 
-def parse_numbers(texts: str | Iterable[str], model: Model) -> list[Measure]:
+def as_texts(texts: str | Iterable[str] | None) -> list[str]:
+    """The measures that a caller gave: none, one, or any collection of them."""
+    if texts is None:
+        return []
+    return list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [texts]
+
+
+def parse_numbers(texts: str | Iterable[str] | None, model: Model) -> list[Measure]:
     """Parse measures that must each be one number, not a whole distribution."""
-    measures = [parse(text, model) for text in ([texts] if isinstance(texts, str) else texts)]
+    measures = [parse(text, model) for text in as_texts(texts)]
     for measure in measures:
         if measure.is_distribution:
             choices = ", ".join(_statistics(measure.variable))

@@ -66,7 +66,7 @@ def estimate(
     _check_order_of_times(table)
     names = table.class_names or (DEFAULT_CLASS,)
     model = _stand_in(names, has_starts=not np.isnan(table.start).all())
-    asked = parse_numbers(measures or _defaults(model), model)
+    asked = parse_numbers(measures, model) or parse_numbers(_defaults(model), model)
     _refuse_what_records_lack(asked)
     span = float(np.nanmax([table.arrival, table.departure]) - table.arrival[0])
     typical = [span / len(table.arrival), span * 1e13 / LONGEST]

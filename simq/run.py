@@ -41,7 +41,7 @@ def simulate(
     a subclass of `Station` with a rule of your own. `records` names a CSV file for a row per customer; True keeps the
     rows in the result instead. Ctrl-C raises `Interrupted`, which holds the results so far.
     """
-    asked = parse_numbers(measures or (), checked_model(model))
+    asked = parse_numbers(measures, checked_model(model))
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
     job = Job(model, asked or default_measures(model), RunOptions.of(**options))

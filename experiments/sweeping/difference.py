@@ -76,7 +76,7 @@ def difference(
     those of `simq.simulate`; `precision` is asked of each model's own estimates, since a difference may be 0.
     """
     models, run = [find_model(first), find_model(second)], RunOptions.of(**options)
-    asked = parse_numbers(measures or (), models[0])
+    asked = parse_numbers(measures, models[0])
     for which, model in zip(("first", "second"), models, strict=True):
         if model.instability:
             raise ModelError(model.instability, (which,))

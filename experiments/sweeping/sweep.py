@@ -14,7 +14,7 @@ from experiments.sweeping.tasks import PointTask, empty_row
 from simq import spread
 from simq.engines.choice import engine_name
 from simq.errors import ModelError, Unsupported
-from simq.measures import Measure, parse_numbers
+from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.queue import Model
 from simq.options import RunOptions
 from simq.progress import progress_bar
@@ -69,8 +69,7 @@ def _checked(names: str | Iterable[str] | None, models: Sequence[Model], options
         raise errors[0]
 
     at_some_point(lambda model: engine_name(model, options.engine, options.station))
-    texts = [names] if isinstance(names, str) else list(names or ())
-    return [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in texts]
+    return [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in as_texts(names)]
 
 
 def _fault(group: Sequence[Point]) -> str | None:

@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 import experiments
@@ -67,3 +69,13 @@ def test_a_bad_name_is_explained(text, message):
 def test_a_measure_that_the_model_does_not_define_is_refused_with_the_reason(model, text, reason):
     with pytest.raises(simq.ModelError, match=reason):
         parse(text, model)
+
+
+@pytest.mark.parametrize("collection", [tuple, iter, np.array, pd.Series])
+def test_measures_may_come_in_any_collection(collection):
+    model, names, run = poisson_queue(0.5), ["throughput", "waiting_time.mean"], {"seed": 1, "customers": 100}
+    simulation = simq.simulate(model, collection(names), records=True, **run)
+
+    assert list(simulation) == list(simq.estimate(simulation.records, collection(names))) == names
+    assert [row.measure for row in experiments.compare(model, collection(names), **run).rows] == names
+    assert list(experiments.sweep(model, {"servers": [1]}, collection(names), **run)["measure"]) == names
