@@ -127,7 +127,7 @@ class Lognormal(ContinuousLaw):
 
     def _check(self) -> None:
         self._exactly_one("scv", "sigma")
-        if abs(self.mu or 0.0) + self.log_sd**2 > 300:
+        if abs(self.mu or 0.0) + self.log_sd * self.log_sd > 300:
             raise ModelError("mu or sigma is so large that the moments overflow. They are those of the logarithm.")
         super()._check()
 

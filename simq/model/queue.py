@@ -17,7 +17,7 @@ from simq.model.values import Count, Text, text
 
 DISCIPLINES = ("fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing")
 PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing")
-MAX_SERVERS = 100_000
+MAX_SERVERS, MAX_CAPACITY = 100_000, 2**63 - 1
 
 
 def _parse_discipline(value: Any) -> str:
@@ -47,6 +47,8 @@ class Model(Table):
     def _check(self) -> None:
         if self.servers > MAX_SERVERS:
             raise ModelError(f"is {self.servers:,}, but the limit is {MAX_SERVERS:,}.", ("servers",))
+        if (self.capacity or 0) > MAX_CAPACITY:
+            raise ModelError(f"is {self.capacity:g}, too large to count to. Leave it out for no limit.", ("capacity",))
         if self.qbd:
             self._refuse_keys("[qbd] is the whole model", "arrivals", "classes", "patience")
         elif self.arrivals is None:
@@ -203,8 +205,8 @@ class Model(Table):
         """Why the queue has no steady state, or None if it has one. A trace ends, so it is never unstable."""
         if self.trace or (self.capacity and self.load < math.inf):
             return None
-        staying = [name for name in self.class_names if not self._gives_up(name)]
-        load = math.fsum(self.class_loads[name] for name in staying) if self.load < math.inf else self.load
+        staying = [name for name in self.class_names if self.load == math.inf or not self._gives_up(name)]
+        load = math.fsum(self.class_loads[name] for name in staying)
         if load < 1 - 1e-12:
             return None
         whose = "its load" if len(staying) == len(self.class_names) else "the load of the classes without patience"

@@ -32,6 +32,8 @@ def served(**law):
         (arriving(kind="map", D0=[[-2, 1], [0, -2]], D1=[[1, 0], [0, 2]]), "reducible: phase 1 cannot be reached"),
         (arriving(kind="map", D0=[[-1]], D1=[[1]], X=[[0.5]], Y=[[0.4]]), r"row 1 of \[X \| Y\] sums to 0.9"),
         (arriving(kind="map", D0=[[-1]], D1=[[1]], X=[[1]], Y=[[0]]), "batch of X and Y never ends"),
+        (ONE | {"capacity": 1e30}, "capacity: is 1e.30, too large"),
+        (served(kind="lognormal", mu=0, sigma=1e300), "service: mu or sigma is so large"),
         (arriving(kind="poisson", rate=True), "arrivals.rate: must be a number"),
         (arriving(kind="poisson", rate=-1), "arrivals.rate: must be positive"),
         (arriving(kind="poison", rate=1), "arrivals.kind: .*Did you mean 'poisson'"),
@@ -111,3 +113,9 @@ def test_only_those_who_never_leave_can_make_a_queue_unstable(extra, is_stable):
     model = simq.from_dict(arriving(kind="poisson", rates={"a": 0.5, "b": 1.0}) | extra)
 
     assert (model.instability is None) == is_stable
+
+
+def test_service_of_infinite_mean_is_unstable_however_impatient_the_customers():
+    model = simq.from_dict(served(kind="pareto", shape=0.9, scale=1) | {"patience": exponential(1)})
+
+    assert "its load is inf" in model.instability
