@@ -199,7 +199,8 @@ class _Trial:
         if not self._judged:
             why = self._exact.refusal or rows[0].reason
             held = sum(row.verdict == "consistent" for row in checks)
-            laws = f"This is only a consistency check: {held} of {len(checks)} laws hold. " if checks else ""
+            rest = f", and the run could not settle {len(checks) - held}" if held < len(checks) else ""
+            laws = f"This is only a consistency check: {held} of {len(checks)} laws hold{rest}. " if checks else ""
             return INCONCLUSIVE, f"{laws}There is no exact value to compare with: {why}"
         if look.unsettled:
             return INCONCLUSIVE, f"Nothing can be said yet: {look.unsettled}."
@@ -212,6 +213,8 @@ class _Trial:
             return INCONCLUSIVE, f"Nothing is off so far, but agreement takes a finished run of {FEWEST_TO_AGREE:,}."
         if any(reference.has_failed for _, reference in self._rows):
             return INCONCLUSIVE, "The rows with exact values agree, but the solver failed its own check on others."
+        if unchecked := [index for index, row in enumerate(rows) if row.method == "claim" and not row.verdict]:
+            return INCONCLUSIVE, f"No run can check {_named(rows, unchecked)}. {_first_reason(rows, unchecked)}"
         skipped = f" {len(rows) - len(judged)} could not be compared." if len(rows) > len(judged) else ""
         return AGREE, f"{len(judged)} of {len(rows)} rows were compared, and none is off.{skipped}"
 

@@ -151,3 +151,17 @@ def test_a_mean_with_an_infinite_variance_is_never_agreed_on():
 def test_an_unstable_model_is_refused_even_for_a_fixed_length():
     with pytest.raises(simq.ModelError, match=r"load is 1\.5"):
         experiments.compare(poisson_queue(1, exponential(1.5)), customers=1000)
+
+
+def test_a_claim_that_no_run_can_check_is_not_agreed_to():
+    report = experiments.compare(poisson_queue(0.5), claims={"waiting_time.mean": 1, "decay_rate": 0.9}, seed=1)
+
+    assert [row.verdict for row in report.rows] == ["agree", None]
+    assert report.verdict == "inconclusive"
+    assert "decay_rate is exact only" in report.explanation
+
+
+def test_laws_that_a_short_run_leaves_open_do_not_read_as_broken():
+    report = experiments.compare(poisson_queue(0.5, discipline="random"), "waiting_time.sf(1)", seed=1, customers=100)
+
+    assert "0 of 3 laws hold, and the run could not settle 3" in report.explanation
