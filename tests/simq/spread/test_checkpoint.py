@@ -181,3 +181,17 @@ def test_a_sweep_stored_in_format_1_still_opens(tmp_path, monkeypatch):
 
     assert list(table.estimate) == pytest.approx([0.3 / 0.7, 0.6 / 0.4], rel=0.1)
     assert table.differences.estimate[0] == pytest.approx(0.6 / 0.4 - 0.3 / 0.7, rel=0.1)
+
+
+def test_a_comparison_with_other_expected_values_is_judged_as_if_there_were_no_checkpoint(tmp_path):
+    run = {"seed": 1, "customers": 2**16}
+    sources = [
+        {"claims": {"waiting_time.sf(1)": 0.4022}},
+        {"claims": {"waiting_time.sf(1)": 0.2}},
+        {"claims": {"waiting_time.sf(2)": 0.4022}},
+        {"against": poisson_queue(0.5)},
+    ]
+
+    for source in sources:
+        kept = experiments.compare(MODEL, checkpoint=tmp_path, **source, **run)
+        assert kept.to_dict() == experiments.compare(MODEL, **source, **run).to_dict()
