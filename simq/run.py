@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from simq import spread
@@ -45,10 +46,8 @@ def simulate(
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
     job = Job(model, asked or default_measures(model), RunOptions.of(**options))
-    if records and job.options.replications > 1:
-        raise ModelError("records are of one run, so they cannot go with replications.")
-    if records and spread.is_wanted(job.options):
-        raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
+    if records:
+        _check_records(records, job)
     claim(job.options, "simulate", [model], asked)
     if model.instability:
         warnings.warn(f"{model.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
@@ -57,6 +56,18 @@ def simulate(
     with record_keeper(records, job.plan.encoding) as keeper:
         result = run_job(job, asked, keeper.add)
     return replace(result, records=keeper.frame())
+
+
+def _check_records(records: Any, job: Job) -> None:
+    if not isinstance(records, bool | str | PathLike):
+        raise ModelError(f"must be True or the name of a file, but is {records!r:.60}.", ("records",))
+    if job.options.replications > 1:
+        raise ModelError("records are of one run, so they cannot go with replications.")
+    if spread.is_wanted(job.options):
+        raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
+    log = job.model.trace and job.model.trace.file
+    if log and not isinstance(records, bool) and Path(records).resolve() == Path(log).resolve():
+        raise ModelError(f"{records} is the trace itself, which would be overwritten.", ("records",))
 
 
 def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:

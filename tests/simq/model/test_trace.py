@@ -87,3 +87,14 @@ def test_a_file_is_read_once_and_again_only_when_it_changes(tmp_path):
 def test_a_bad_trace_is_refused_on_loading(keys, message):
     with pytest.raises(simq.ModelError, match=f"arrivals.*{message}"):
         simq.from_dict({"arrivals": {"kind": "trace", **keys}, "service": {"kind": "exponential", "rate": 1}})
+
+
+def test_records_are_not_written_over_the_trace_or_to_what_is_no_file(tmp_path):
+    (log := tmp_path / "log.csv").write_text("gap\n2\n1\n")
+    model = simq.Model(simq.Trace(log), simq.Exponential(1))
+
+    with pytest.raises(simq.ModelError, match="is the trace itself"):
+        simq.simulate(model, records=log)
+    with pytest.raises(simq.ModelError, match="records: must be True or the name of a file"):
+        simq.simulate(model, records=1)
+    assert log.read_text() == "gap\n2\n1\n"
