@@ -109,9 +109,12 @@ class Replays(Look):
         half = student((1 - self.reading.intervals.confidence) / 2, len(values)) * error
         few = f"it takes {FEWEST_REPLAYS} replications to trust the interval" if len(values) < FEWEST_REPLAYS else None
         reason = hazards.infinite_moment(measure, self.plan.model) or few
-        lowest = -math.inf if min(values) < 0 else 0.0
+        if not error and (alone := self.reading.estimate(measure))._bounds is None:
+            reason = reason or alone.reason  # replays that all missed an event do not show that it cannot happen
+        low = max(mean - half, -math.inf if min(values) < 0 else 0.0)
+        high = min(mean + half, 1.0 if measure.is_probability else math.inf)
         errors = (np.array(values) - mean) / len(values)
-        return Estimate(mean, max(mean - half, lowest), mean + half, reason is None, reason, _errors=errors)
+        return Estimate(mean, low, high, reason is None, reason, _errors=errors)
 
 
 def relative_half_width(found: Estimate) -> float:

@@ -98,3 +98,14 @@ def test_records_are_not_written_over_the_trace_or_to_what_is_no_file(tmp_path):
     with pytest.raises(simq.ModelError, match="records: must be True or the name of a file"):
         simq.simulate(model, records=1)
     assert log.read_text() == "gap\n2\n1\n"
+
+
+def test_replays_resolve_no_event_that_they_all_missed_and_no_chance_above_1():
+    model = simq.Model(simq.Trace(np.ones(300), values="gaps"), simq.Exponential(2))
+    chances = [f"waiting_time.cdf({x / 4})" for x in range(40)]
+
+    run = simq.simulate(model, ["waiting_time.sf(50)", "loss_probability", *chances], replications=5, seed=1)
+
+    assert (run["waiting_time.sf(50)"].estimate, run["waiting_time.sf(50)"].resolved) == (0, False)
+    assert run["loss_probability"].resolved
+    assert max(run[name].high for name in chances) == 1
