@@ -38,7 +38,7 @@ from simq.results import Simulation
 from simq.run import result_of
 from simq.sampling.streams import CHUNK
 from simq.tables.options import ReadOptions
-from simq.tables.records import RecordTable, read_records
+from simq.tables.records import TIMES, RecordTable, read_records
 
 DEFAULT_MEASURES = (
     "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
@@ -62,6 +62,10 @@ def estimate(
     The first sixteenth of the rows is dropped as warm-up, unless the table is too short for any interval.
     """
     confidence = RunOptions.of(confidence=confidence).confidence
+    if isinstance(records, list | tuple | np.ndarray):  # rows as dicts, as tuples with names, or in the order above
+        import pandas as pd
+
+        records = pd.DataFrame(records).rename(columns=dict(enumerate((*TIMES, "class"))))
     table = read_records(records, ReadOptions(decimal, date_order))
     _check_order_of_times(table)
     names = table.class_names or (DEFAULT_CLASS,)

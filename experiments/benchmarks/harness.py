@@ -1,7 +1,6 @@
 """Timing, and the row that a benchmark reports."""
 
 import math
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -31,6 +30,10 @@ class Measurement:
 
 def _cpu_time() -> float:
     """Of this process, and of the programs that it has run to their end."""
+    if sys.platform == "win32":
+        return time.process_time()
+    import resource
+
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + children.ru_utime + children.ru_stime
 
@@ -47,6 +50,8 @@ def cpu_seconds(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
 
 
 def _measured(work: Callable[[], T]) -> tuple[float, float, T]:
+    import resource
+
     seconds, result = cpu_seconds(work, repeats=1)
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6, result

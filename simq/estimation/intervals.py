@@ -91,6 +91,10 @@ class Smooth:
         return float(self.errors[1:] @ self.errors[:-1]) / squares if squares > (1e-9 * self.value) ** 2 else 0.0
 
 
+def _fixed_bounds(low: float, high: float, errors: float) -> tuple[float, float]:
+    return low, high
+
+
 def _linear_bounds(value: float, error: float, errors: float) -> tuple[float, float]:
     return value - errors * error, value + errors * error
 
@@ -113,7 +117,10 @@ class Intervals:
     batches: int
 
     def constant(self, value: float) -> Estimate:
-        return Estimate(value, value, value, True, None, partial(_linear_bounds, value, 0.0))
+        return Estimate(value, value, value, True, None, partial(_fixed_bounds, value, value))
+
+    def at_most(self, limit: float) -> Estimate:
+        return Estimate(0.0, 0.0, limit, True, None, partial(_fixed_bounds, 0.0, limit))
 
     def positive(self, smooth: Smooth, hits: int) -> Estimate:
         """On the log scale. `hits` counts the batches that saw a value above 0."""

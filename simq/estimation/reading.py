@@ -18,6 +18,7 @@ from simq.model.values import Array
 from simq.records import ABANDON, DEPART, LOSE, NEVER
 
 WARM_UP_BATCHES = 2
+VARIANCE_ROUNDING = 1e-11  # of the second moment: sums of squares cannot tell a smaller variance from 0
 OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON}
 NOT_SEEN = Estimate(None, reason="the run saw no such customer or event")
 
@@ -145,8 +146,8 @@ class Reading:
                 return self._quantile(series, measure.arguments[0])
             case "var":
                 variance, square = self.variance(series), self.moment(series, 2).value
-                if square > 0 and variance.value < 1e-11 * square:
-                    return self.intervals.constant(0.0)
+                if square > 0 and variance.value < VARIANCE_ROUNDING * square:
+                    return self.intervals.at_most(VARIANCE_ROUNDING * square)
                 return self.intervals.positive(variance, self.hits(self.slots(series)[:, 2]))
         return self.mean(series, measure.arguments[0] if measure.arguments else 1)
 

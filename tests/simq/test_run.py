@@ -90,6 +90,14 @@ def test_an_event_that_never_happened_is_not_called_impossible():
     assert found.high > 0
 
 
+def test_a_variance_below_rounding_is_still_inside_its_interval():
+    model = poisson_queue(0.3, {"kind": "uniform", "low": 1, "high": 1.000001})
+
+    found = simq.simulate(model, "service_time.var", seed=1, customers=100_000)["service_time.var"]
+
+    assert found.low <= 1e-12 / 12 <= found.high < 1e-10
+
+
 def test_a_quantile_lands_on_an_atom():
     model = poisson_queue(0.3, deterministic(1))
 

@@ -82,6 +82,14 @@ def test_a_table_of_records_gives_the_estimates_of_the_run_that_wrote_it(tmp_pat
         assert (again[name].estimate, again[name].low) == pytest.approx((run[name].estimate, run[name].low), rel=5e-3)
 
 
+@pytest.mark.parametrize("row", [tuple, lambda times: dict(zip(("arrival", "start", "departure"), times, strict=True))])
+def test_a_short_list_of_rows_is_described_whole(row):
+    found = simq.estimate([row(times) for times in ([0, 0, 2], [1, 2, 5], [2, 5, 6])], "waiting_time.mean")
+
+    assert found["waiting_time.mean"].estimate == pytest.approx(4 / 3)
+    assert not found["waiting_time.mean"].resolved
+
+
 def test_records_in_an_impossible_order_are_refused_with_their_line(tmp_path):
     (tmp_path / "records.csv").write_text("arrival,start,departure\n0,0,1\n2,1.5,3\n")
 
