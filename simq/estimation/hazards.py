@@ -7,7 +7,9 @@ import numpy as np
 from simq.encoding import gap_laws, service_laws, streams_of
 from simq.measures import Kind, Measure, Variable
 from simq.model import chains
+from simq.model.arrival_process import Arrivals
 from simq.model.queue import PREEMPTIVE, Model
+from simq.model.sizes import GeometricSize, PhaseTypeSize
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
 
@@ -88,35 +90,55 @@ def _tail_indices(variable: Variable, model: Model) -> tuple[float, float]:
 
 
 class RareEvents:
-    """How long a run must be to meet the model's rare phases and rare long services often enough.
+    """How long a run must be to meet the model's rare phases, large batches and long services often enough.
 
     A shorter one can look perfectly settled, only because it has not met them yet.
     """
 
     def __init__(self, model: Model) -> None:
-        rate = model.qbd.drifts[0] if model.qbd else model.arrivals.customer_rate() if model.arrivals else 0.0
-        slowest = max(map(_longest_first_passage, _generators(model)), default=0.0)
-        self._for_phases = FEWEST_RARE_EVENTS * rate * slowest if slowest else 0.0
-        laws = service_laws(model)
-        usable = laws and not model.trace and min(law.tail_index for law in laws) > 4
-        self._moments = np.array([_even_moments(law) for law in laws]) if usable else None
+        laws = [] if model.trace else service_laws(model)
+        is_usable = laws and min(law.tail_index for law in laws) > 4
+        self._services = np.array([_even_moments(law) for law in laws]) if is_usable else None
         self._has_phases = any(part.phases for law in laws for _, part in law.components())
-        rates = model.arrivals.class_rates() if model.arrivals and usable else {}
-        self._class_shares = np.array([rates.get(name, 0.0) / rate for name in model.class_names] if usable else [])
+        self._class_shares, self._for_arrivals = np.ones(1), 0.0
+        if model.trace:
+            return
+        rate = model.arrivals.customer_rate() if model.arrivals else model.qbd.drifts[0] if model.qbd else 0.0
+        slowest = max(map(_longest_first_passage, _generators(model)), default=0.0)
+        self._for_arrivals = FEWEST_RARE_EVENTS * rate * slowest
+        if model.arrivals:
+            self._class_shares = np.array([model.arrivals.class_rates()[name] / rate for name in model.class_names])
+            self._for_arrivals = max(self._for_arrivals, _for_large_batches(model.arrivals))
 
     def fewest_customers(self, groups_per_customer: Array | None) -> float:
         """Under group service only the run itself can tell how often each law is used."""
+        if self._services is None:
+            return self._for_arrivals
         weights = self._class_shares if groups_per_customer is None else groups_per_customer
-        if self._moments is None or not weights @ self._moments[:, 0] > 0:
-            return self._for_phases
-        # A service of length S adds about S² to the waits. So one in E[S⁴] / E[S²]² makes up their mean,
-        # and one in E[S⁸] / E[S⁴]² makes up their variance, from which the interval comes.
-        second, fourth, eighth = weights @ self._moments
-        needs = [self._for_phases, FEWEST_RARE_EVENTS * fourth / second**2]
-        if eighth > 0 and fourth**1.5 / (eighth**0.5 * second) > HARMLESS_SHARE:
-            # For an exponential phase the ratio is 70 by itself, which is events enough.
-            needs.append((1 if self._has_phases else FEWEST_RARE_EVENTS) * eighth / fourth**2)
-        return float(max(needs))
+        return max(self._for_arrivals, _for_large_loads(weights @ self._services, self._has_phases))
+
+
+def _for_large_loads(moments: Array, has_phases: bool) -> float:
+    """From the sums of S², S⁴ and S⁸ per customer, where S is the size of what comes at once.
+
+    It adds about S² to the waits. So one in E[S⁴] / E[S²]² makes up their mean, and one in E[S⁸] / E[S⁴]² their
+    variance, from which the interval comes. For an exponential phase the last ratio is 70, which is events enough.
+    """
+    second, fourth, eighth = moments
+    if not second > 0:
+        return 0.0
+    matters = eighth > 0 and fourth**1.5 / (eighth**0.5 * second) > HARMLESS_SHARE
+    for_variance = (1 if has_phases else FEWEST_RARE_EVENTS) * eighth / fourth**2 if matters else 0.0
+    return float(max(FEWEST_RARE_EVENTS * fourth / second**2, for_variance))
+
+
+def _for_large_batches(arrivals: Arrivals) -> float:
+    sums = [
+        [rate * (batch.size.moment(k) if batch.size else (mean_size * len(batch.classes)) ** k) for k in (2, 4, 8)]
+        for batch, rate, mean_size in arrivals.flows
+    ]
+    has_phases = any(isinstance(flow.batch.size, GeometricSize | PhaseTypeSize) for flow in arrivals.flows)
+    return _for_large_loads(np.sum(sums, axis=0) / arrivals.customer_rate(), has_phases)
 
 
 def _even_moments(law: TimeLaw) -> list[float]:

@@ -55,7 +55,7 @@ class Look:
         if self._length < SHORTEST_SETTLED_RUN or not (calm[-1] and any(calm[:-2])):
             return "the run is too short for the queue to forget its past"
         if self._length < (fewest := self._rare.fewest_customers(self.reading.groups_per_customer())):
-            return f"the model has rare phases or rare long services, which need {fewest:.2g} customers"
+            return f"rare phases, large batches or long services need {fewest:.2g} customers"
         return None
 
     def estimate(self, measure: Measure) -> Estimate:

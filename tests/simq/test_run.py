@@ -73,14 +73,15 @@ RARELY_LONG = {"kind": "hyperexponential", "probabilities": [0.9999, 0.0001], "r
     "model",
     [
         poisson_queue(0.3, RARELY_LONG),
+        simq.Model(simq.Poisson(0.3, size=simq.DiscreteSize([1, 40], [0.9999, 0.0001])), simq.Exponential(1)),
         poisson_queue(0.3, {"kind": "discrete", "values": [1, 40], "probabilities": [0.9999, 0.0001]}),
         poisson_queue(0.1, group_service={"times": [deterministic(1), deterministic(1), exponential(20)]}),
     ],
 )
-def test_a_run_that_has_seldom_met_the_long_services_is_not_trusted(model):
+def test_a_run_that_has_seldom_met_the_large_loads_is_not_trusted(model):
     found = simq.simulate(model, "waiting_time.mean", seed=1, customers=2**17)["waiting_time.mean"]
 
-    assert "rare long services" in found.reason
+    assert "large batches or long services" in found.reason
 
 
 def test_an_event_that_never_happened_is_not_called_impossible():
