@@ -122,13 +122,13 @@ def _for_large_loads(moments: Array, has_phases: bool) -> float:
     """From the sums of S², S⁴ and S⁸ per customer, where S is the size of what comes at once.
 
     It adds about S² to the waits. So one in E[S⁴] / E[S²]² makes up their mean, and one in E[S⁸] / E[S⁴]² their
-    variance, from which the interval comes. For an exponential phase the last ratio is 70, which is events enough.
+    variance, from which the interval comes. For an exponential phase the last ratio already holds a factor of 70.
     """
     second, fourth, eighth = moments
     if not second > 0:
         return 0.0
     matters = eighth > 0 and fourth**1.5 / (eighth**0.5 * second) > HARMLESS_SHARE
-    for_variance = (1 if has_phases else FEWEST_RARE_EVENTS) * eighth / fourth**2 if matters else 0.0
+    for_variance = (2 if has_phases else FEWEST_RARE_EVENTS) * eighth / fourth**2 if matters else 0.0
     return float(max(FEWEST_RARE_EVENTS * fourth / second**2, for_variance))
 
 
