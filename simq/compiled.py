@@ -23,3 +23,8 @@ def kernel(function: F) -> F:
 def lean_kernel(function: F) -> F:
     """A `kernel` that allocates no array, and so need not count references when it hands one to another."""
     return _compile(function, _nrt=False)
+
+
+def summing_kernel(function: F) -> F:
+    """A `lean_kernel` whose sums may be taken in any order, so that the processor adds several terms at once."""
+    return _compile(function, _nrt=False, fastmath={"reassoc"})

@@ -1,4 +1,15 @@
 import os
 
+import pytest
+
 # The matrices here are small, and BLAS threads would only spin. This must be set before NumPy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_cmdline_main(config):
+    """Run the whole suite on two processes, where pytest-xdist is installed. `-n 0` turns that off."""
+    is_whole_suite = config.args_source != pytest.Config.ArgsSource.ARGS and not hasattr(config, "workerinput")
+    if is_whole_suite and getattr(config.option, "numprocesses", 0) is None:
+        config.option.numprocesses, config.option.dist = 2, "worksteal"
+    return (yield)

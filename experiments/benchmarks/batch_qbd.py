@@ -9,14 +9,14 @@ import numpy as np
 import analytic
 import simq
 from experiments.benchmarks.butools_peer import butools
-from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, in_fresh_process
+from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, in_fresh_process, in_turns
 from simq.model.chains import balanced
 from simq.model.queue import Model
 from simq.model.values import Array
 
 PHASES = 20  # of the arrivals, and of the services: order 400
 CORE = 5
-ROUNDS = 5
+ROUNDS = 7
 
 
 def _dense_map(rng: np.random.Generator, rate: float) -> simq.MAP:
@@ -69,13 +69,11 @@ def _values(model: Model, *measures: str) -> list[float]:
 
 
 def _beside_butools(work: str, ours: Callable[[], Any], theirs: Callable[[], Any], target: float) -> Measurement:
-    """The two take turns, so that both meet the same state of the machine."""
-    our_runs, their_runs = zip(*((cpu_seconds(ours, 2), cpu_seconds(theirs, 1)) for _ in range(ROUNDS)), strict=True)
-    for our_value, their_value in zip(our_runs[0][1], np.ravel(their_runs[0][1]), strict=True):
+    own, peer = in_turns({"ours": lambda _: ours(), "theirs": lambda _: theirs()}, ROUNDS).values()
+    for our_value, their_value in zip(own.results[0], np.ravel(peer.results[0]), strict=True):
         check_match(work, our_value, their_value, 1e-8)
-    our_seconds, their_seconds = (min(seconds for seconds, _ in runs) for runs in (our_runs, their_runs))
-    detail = f"{our_seconds:.4f} s against {their_seconds:.3f} s"
-    return Measurement(work, their_seconds / our_seconds, "times BuTools", at_least=target, detail=detail)
+    detail = f"{own.typical:.4f} s against {peer.typical:.3f} s"
+    return Measurement(work, peer.times_as_long_as(own), "times BuTools", at_least=target, detail=detail)
 
 
 def _map_map_1_means(kind: str, model: Model) -> Measurement:

@@ -3,9 +3,11 @@
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from statistics import median
+from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -47,6 +49,32 @@ def cpu_seconds(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
             result = work()
             best = min(best, _cpu_time() - started)
     return best, result
+
+
+class Turns(NamedTuple):
+    """The CPU time and the result of one work in each round."""
+
+    seconds: list[float]
+    results: list[Any]
+
+    def times_as_long_as(self, other: "Turns") -> float:
+        """The median over the rounds, since the speed of a shared machine drifts from one to the next."""
+        return median(ours / theirs for ours, theirs in zip(self.seconds, other.seconds, strict=True))
+
+    @property
+    def typical(self) -> float:
+        return median(self.seconds)
+
+
+def in_turns(works: Mapping[str, Callable[[int], Any]], rounds: int) -> dict[str, Turns]:
+    """The works take turns, so that all meet the same state of the machine. Each is given the number of the round."""
+    timed = {name: Turns([], []) for name in works}
+    for turn in range(rounds):
+        for name, work in works.items():
+            seconds, result = cpu_seconds(partial(work, turn), repeats=1)
+            timed[name].seconds.append(seconds)
+            timed[name].results.append(result)
+    return timed
 
 
 def _measured(work: Callable[[], T]) -> tuple[float, float, T]:

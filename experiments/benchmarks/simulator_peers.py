@@ -1,4 +1,4 @@
-"""Other simulators, each as a function from a model and a run length to the mean time in the system."""
+"""Other simulators, each as a function from a model, a run length and a seed to the mean time in the system."""
 
 import json
 import random
@@ -59,9 +59,9 @@ def _services(law: TimeLaw) -> Iterator[tuple[float, int]]:
     return _walk(form.T, [form.exit_rates[:, None] * form.alpha])
 
 
-def plain_simpy(model: Model, customers: int) -> float:
+def plain_simpy(model: Model, customers: int, seed: int) -> float:
     """A process per customer on a `Resource`, as SimPy's manual shows it."""
-    random.seed(1)
+    random.seed(seed)
     env, times = simpy.Environment(), []
     servers, arrivals = simpy.Resource(env, model.servers), _arrivals(model)
     services = [_services(model.service_of(name)) for name in model.class_names]
@@ -84,7 +84,7 @@ def plain_simpy(model: Model, customers: int) -> float:
     return fmean(times)
 
 
-def ciw(model: Model, customers: int) -> float:
+def ciw(model: Model, customers: int, seed: int) -> float:
     """Ciw has no marked MAP, so the gaps and the class of each service are drawn for it. Under FCFS that is exact."""
     library, arrivals, kinds = peer("ciw"), _arrivals(model), []
     services = [_services(model.service_of(name)) for name in model.class_names]
@@ -97,7 +97,7 @@ def ciw(model: Model, customers: int) -> float:
         kinds.append(kind)
         return time
 
-    library.seed(1)
+    library.seed(seed)  # this seeds the module `random` too
     network = library.create_network(
         arrival_distributions=[drawing(gap)],
         service_distributions=[drawing(lambda customer: next(services[kinds[customer.id_number - 1]])[0])],
@@ -108,7 +108,7 @@ def ciw(model: Model, customers: int) -> float:
     return fmean(record.exit_date - record.arrival_date for record in simulation.get_all_records())
 
 
-def line_simulator(model: Model) -> Callable[[int], float]:
+def line_simulator(model: Model) -> Callable[[int, int], float]:
     """LINE's C++ simulator. Its program is run directly, since its Python wrapper may try to download another."""
     line = peer("line_solver")
     program = Path(line.__file__).parent / "bin" / "ldes"
@@ -128,12 +128,14 @@ def line_simulator(model: Model) -> Callable[[int], float]:
         queue.set_service(each, line.PH(alpha, T) if len(alpha) > 1 else line.Exp(-T[0, 0]))
     network.link(line.Network.serial_routing(source, queue, sink))
 
-    def run(customers: int) -> float:
+    def run(customers: int, seed: int) -> float:
         with tempfile.TemporaryDirectory() as folder:
             given, found = Path(folder, "model.json"), Path(folder, "result.json")
             peer("line_solver.io.linemodel_io").save_model(network, str(given))
             subprocess.run(
-                [program, "solve", given, "-o", found, "-s", str(customers)], check=True, capture_output=True
+                [program, "solve", given, "-o", found, "-s", str(customers), "--seed", str(seed + 1)],
+                check=True,
+                capture_output=True,
             )
             metrics = json.loads(found.read_text())["metrics"]
         return float(sum(metrics["QN"][-1]) / sum(metrics["TN"][-1]))

@@ -1,7 +1,7 @@
 """A SimPy environment that keeps time in whole ticks."""
 
 from collections.abc import Callable
-from heapq import heapify, heappush
+from heapq import heapify, heappop, heappush
 from typing import Any
 
 import simpy
@@ -15,6 +15,7 @@ class Clock(simpy.Environment):
     """`now` and `timeout` are in the model's unit of time, as in any SimPy program. Inside, time is exact."""
 
     _now: int
+    _queue: list[Any]
 
     def __init__(self, ticks_per_unit: float) -> None:
         super().__init__(0)
@@ -33,8 +34,8 @@ class Clock(simpy.Environment):
 
     def after_ticks(self, ticks: int, priority: EventPriority = NORMAL, value: Any = None) -> simpy.Event:
         """A timeout that needs no rounding."""
-        event = simpy.Event(self)
-        event._ok, event._value = True, value
+        event = object.__new__(simpy.Event)
+        event.env, event.callbacks, event._ok, event._value = self, [], True, value
         heappush(self._queue, (self._now + ticks, priority, next(self._eid), event))
         return event
 
@@ -50,7 +51,13 @@ class Clock(simpy.Environment):
         """Process every event up to and including this tick, and stand there."""
         queue = self._queue
         while queue and queue[0][0] <= tick:
-            self.step()
+            if not queue[0][3]._ok:
+                self.step()  # which raises the failure unless somebody handles it
+                continue
+            self._now, _, _, event = heappop(queue)
+            callbacks, event.callbacks = event.callbacks, None
+            for callback in callbacks:
+                callback(event)
         self._now = tick
 
     def drop_deadlines(self, is_stale: Callable[[Any], bool]) -> None:

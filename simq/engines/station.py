@@ -87,7 +87,6 @@ class Station(SimpyEngine):
                 # The plain turn is written out here, since a call costs a tenth of the whole time per customer.
                 customer = pop()
                 self.waiting -= 1
-                customer._is_waiting = False
                 customer._started = now = env._now
                 events += (now, customer._code + START, customer.number)
                 yield from self.serve(customer)

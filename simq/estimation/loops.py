@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe import numbers
 
-from simq.compiled import lean_kernel
+from simq.compiled import lean_kernel, summing_kernel
 from simq.model.values import Array
 from simq.records import CODE, TIME, Integers
 
@@ -24,9 +24,10 @@ def differences(
 ) -> None:
     """One column less another (if `earlier` is one), for the leavers whose code is `wanted`."""
     count = start = 0
+    first, second, sign = unsigned(later), unsigned(max(earlier, 0)), int(earlier >= 0)
     for slot in range(len(ends)):
         for row in _rows(start, ends[slot]):
-            values[unsigned(count)] = leavers[row, later] - (leavers[row, earlier] if earlier >= 0 else 0)
+            values[unsigned(count)] = leavers[row, first] - sign * leavers[row, second]
             count += wanted[unsigned(leavers[row, CODE])]
         start, new_ends[slot] = ends[slot], count
 
@@ -55,11 +56,9 @@ def time_at_each_count(
     return place - offset
 
 
-@lean_kernel
-def add_sums(
-    values: Integers, weights: Array, ends: Integers, unit: float, powers: int, limits: Integers, sums: Array
-) -> None:
-    """Add to each slot's row: the weighted powers 0 to `powers`, then the weight between each two `limits`."""
+@summing_kernel
+def add_low_powers(values: Integers, weights: Array, ends: Integers, unit: float, sums: Array) -> None:
+    """Add to each slot's row the weighted powers 0, 1 and 2."""
     start = 0
     for slot in range(len(ends)):
         total = first = second = 0.0
@@ -67,20 +66,29 @@ def add_sums(
             weight, x = weights[i] if len(weights) else 1.0, values[i] * unit
             total += weight
             first += weight * x
-            term = weight * x * x
-            second += term
-            for power in range(3, powers + 1):
-                term *= x
-                sums[slot, power] += term
-            cell, step = 0, len(limits) >> 1
-            if step:
-                while step:
-                    cell += step * (limits[unsigned(cell + step - 1)] < values[i])
-                    step >>= 1
-                sums[slot, unsigned(powers + 1 + cell)] += weight
+            second += weight * x * x
         sums[slot, 0] += total
         sums[slot, 1] += first
         sums[slot, 2] += second
+        start = ends[slot]
+
+
+@lean_kernel
+def add_other_sums(
+    values: Integers, weights: Array, ends: Integers, unit: float, powers: int, limits: Integers, sums: Array
+) -> None:
+    """Add to each slot's row the weighted powers from 3 to `powers`, then the weight between each two `limits`."""
+    start = 0
+    for slot in range(len(ends)):
+        for i in _rows(start, ends[slot]):
+            weight = weights[i] if len(weights) else 1.0
+            for power in range(3, powers + 1):
+                sums[slot, power] += weight * (values[i] * unit) ** power
+            cell, step = 0, len(limits) >> 1
+            while step:
+                cell += step * (limits[unsigned(cell + step - 1)] < values[i])
+                step >>= 1
+            sums[slot, unsigned(powers + 1 + cell)] += weight
         start = ends[slot]
 
 

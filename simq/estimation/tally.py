@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from simq.estimation.block import BatchView, Block
-from simq.estimation.loops import add_sums, add_to_bins, bin_of
+from simq.estimation.loops import add_low_powers, add_other_sums, add_to_bins, bin_of
 from simq.estimation.observers import LEAVER_TIMES, observer
 from simq.estimation.plan import Needs, Plan
 from simq.estimation.series import CHANGES, Series
@@ -56,7 +56,10 @@ class _Tally:
 
     def add(self, block: Block, first_slot: int) -> None:
         values, weights, ends = self._observe(block)
-        add_sums(values, weights, ends, self._unit, self._needs.powers, self._limits, self._sums[first_slot:])
+        sums = self._sums[first_slot:]
+        add_low_powers(values, weights, ends, self._unit, sums)
+        if self._needs.powers > 2 or self._needs.limits:
+            add_other_sums(values, weights, ends, self._unit, self._needs.powers, self._limits, sums)
         if self._needs.quantiles and len(values):
             bits, zero_bin = bin_layout(self.series)
             width = bin_of(values.max(), bits, zero_bin) + 1

@@ -1,6 +1,7 @@
 """Streams of arriving customers. Each has two rows: the gap before a customer, and its label."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def arrival_stream(arrivals: Arrivals, encoding: Encoding, seed: Seed, customers
         label = encoding.label(arrivals.batch.name, arrivals.batch.name)
 
         def produce() -> Integers:
-            times, _, counts = walker.signals(chunk)
+            times, counts = walker.batches(chunk)
             return one_class_customers(encoding.ticks(times), counts * sizes.take(len(counts)), label)
 
         return Stream(produce)
@@ -94,7 +95,7 @@ def _marked_sampler(
     walker = Walker(Chain.of(moves, len(D0)), seed.child(GAPS))
 
     def draw(count: int) -> tuple[Integers, Integers]:
-        times, signals, _ = walker.signals(count)
+        times, signals = walker.signals(count)
         return encoding.ticks(times), signals
 
     return [batch for batch, _ in marks], draw
@@ -117,11 +118,21 @@ def _semi_markov_sampler(
     return [move.brings for move in moves], draw
 
 
+def _single_customers(labels: Integers, gaps: Integers, which: Integers) -> Integers:
+    customers = np.empty((2, len(gaps)), dtype=np.int64)
+    customers[0] = gaps
+    if len(labels) == 1:
+        customers[1] = labels[0]
+    else:
+        labels.take(which, out=customers[1], mode="clip")  # the default mode would copy
+    return customers
+
+
 def _unpacker(batches: Sequence[Batch], encoding: Encoding, seed: Seed) -> Callable[[Integers, Integers], Integers]:
     """Turns batches into their customers."""
     labels = np.array([encoding.label(name, batch.name) for batch in batches for name in batch.classes])
     if all(batch.is_single for batch in batches):
-        return lambda gaps, which: np.stack([gaps, (labels + 1).take(which)])
+        return partial(_single_customers, labels + 1)
     lengths = np.array([len(batch.classes) for batch in batches])
     firsts = np.cumsum(lengths) - lengths
     repeats = [size_stream(batch.size, seed.child(index)) for index, batch in enumerate(batches)]

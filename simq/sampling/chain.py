@@ -99,8 +99,13 @@ class Walker:
         self._random = state_of(seed.generator())
         self._state = start
 
-    def signals(self, count: int) -> tuple[Array, Integers, Integers]:
-        """For each of the next signals: the time since the last, the signal, and the steps taken in no time."""
-        outputs = np.empty(count), np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
-        self._state = walk(*self._chain, self._random, self._state, *outputs)
-        return outputs
+    def signals(self, count: int, sizes: Integers | None = None) -> tuple[Array, Integers]:
+        """For each of the next signals: the time since the last, and the signal."""
+        times, signals = np.empty(count), np.empty(count, dtype=np.int64)
+        self._state = walk(*self._chain, self._random, self._state, times, signals, sizes)
+        return times, signals
+
+    def batches(self, count: int) -> tuple[Array, Integers]:
+        """For each of the next signals: the time since the last, and the number of steps taken in no time."""
+        sizes = np.empty(count, dtype=np.int64)
+        return self.signals(count, sizes)[0], sizes

@@ -92,5 +92,5 @@ def size_stream(law: SizeLaw | None, seed: Seed) -> Stream:
             return Stream(lambda: law.values.astype(np.int64)[choose(CHUNK)])
         case PhaseTypeSize():
             walker = _restarting_walker(law.alpha, law.P, np.maximum(1 - law.P.sum(axis=1), 0), seed, timed=False)
-            return Stream(lambda: walker.signals(CHUNK)[2])
+            return Stream(lambda: walker.batches(CHUNK)[1])
     raise Unsupported(f"the simulator cannot draw from {type(law).__name__}.")

@@ -29,16 +29,17 @@ def pick(moves: Array, guide: Array, state: int | np.uint32, uniform: float) -> 
 
 
 @lean_kernel
-def count_each(which: Integers, counts: Integers) -> None:
-    for i in range(len(which)):
-        counts[np.uint64(which[i])] += 1
+def count_each(keys: Integers, part_of_key: Integers, counts: Integers) -> None:
+    """`counts` has four rows to be added up, so that a count need not wait for the one before it."""
+    for i in range(len(keys)):
+        counts[i & 3, np.uint64(part_of_key[np.uint64(keys[i])])] += 1
 
 
 @lean_kernel
-def deal(which: Integers, stock: Integers, cursors: Array, dealt: Integers) -> None:
-    """Give each entry the next value from the part of `stock` that it names."""
-    for i in range(len(which)):
-        part = np.uint64(which[i])
+def deal(keys: Integers, part_of_key: Integers, stock: Integers, cursors: Array, dealt: Integers) -> None:
+    """Give each entry the next value from the part of `stock` that its key names."""
+    for i in range(len(keys)):
+        part = np.uint64(part_of_key[np.uint64(keys[i])])
         dealt[i] = stock[cursors[part]]
         cursors[part] += np.uint64(1)
 
@@ -46,7 +47,7 @@ def deal(which: Integers, stock: Integers, cursors: Array, dealt: Integers) -> N
 @lean_kernel
 def walk(
     moves: Array, guide: Array, holds: Array, random: Array, start: int,
-    times: Array, signals: Integers, sizes: Integers,
+    times: Array, signals: Integers, sizes: Integers | None,
 ) -> int:  # fmt: skip
     """Walk a `Chain` until the outputs are full. Returns the state to go on from."""
     bits, count, state = (random[0], random[1], random[2], random[3]), np.uint64(0), np.uint32(start)
@@ -55,13 +56,15 @@ def walk(
         exponential, bits = next_exponential(bits)
         word, bits = next_word(bits)
         elapsed += exponential * holds[state]
-        instants += holds[state] == 0
+        is_instant = holds[state] == 0
         move = moves[pick(moves, guide, state, as_uniform(word))]
         # Written always and kept only on a signal: a branch here would be mispredicted half the time.
-        times[count], signals[count], sizes[count] = elapsed, move["signal"], instants
+        times[count], signals[count] = elapsed, move["signal"]
+        if sizes is not None:
+            sizes[count] = instants + is_instant
+            instants = (instants + is_instant) * (move["signal"] < 0)
         count += np.uint64(move["signal"] >= 0)
         elapsed *= move["carry"]
-        instants &= move["signal"] >> 31
         state = move["target"]
     random[0], random[1], random[2], random[3] = bits
     return int(state)

@@ -48,10 +48,8 @@ class Source:
         gaps, labels = self._arrivals.take(count)
         if gaps.max(initial=0) > LONGEST // max(count, 1) and gaps.sum(dtype=float) > LONGEST:
             raise Unsupported("the gaps between arrivals vary too widely for the clock.")
-        several = len(self.model.class_names) > 1
-        classes = self._class_of_label.take(labels) if several else labels
-        patiences = take_from_each(self._patiences, classes) if self._patiences else NOTHING
-        return Customers(gaps, labels, take_from_each(self._services, classes), patiences)
+        patiences = take_from_each(self._patiences, labels, self._class_of_label) if self._patiences else NOTHING
+        return Customers(gaps, labels, take_from_each(self._services, labels, self._class_of_label), patiences)
 
     def _service_streams(self, seed: Seed) -> list[Stream]:
         model, encoding = self.model, self.encoding
@@ -100,7 +98,7 @@ class Source:
         sizes = size_stream(process.size, seed.child(1))
 
         def produce() -> Integers:
-            times, _, counts = walker.signals(CHUNK)
+            times, counts = walker.batches(CHUNK)
             return np.stack([self.encoding.ticks(times), counts * sizes.take(len(counts))])
 
         return Stream(produce)

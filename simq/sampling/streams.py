@@ -61,13 +61,15 @@ class Stream:
         return self.take(self._stock.shape[-1])
 
 
-def take_from_each(streams: Sequence[Stream], which: Integers) -> Integers:
-    """For each entry of `which`, the next value of the stream that it names."""
+def take_from_each(streams: Sequence[Stream], which: Integers, stream_of: Integers | None = None) -> Integers:
+    """For each entry of `which`, the next value of the stream that it names, itself or through `stream_of`."""
     if len(streams) == 1:
         return streams[0].take(len(which))
-    count_each(which, counts := np.zeros(len(streams), dtype=np.int64))
+    stream_of = np.arange(len(streams)) if stream_of is None else stream_of
+    count_each(which, stream_of, rows := np.zeros((4, len(streams)), dtype=np.int64))
+    counts = rows.sum(axis=0)
     stock = [stream.take(count) for stream, count in zip(streams, counts.tolist(), strict=True) if count]
     dealt = np.empty(len(which), dtype=np.int64)
     if stock:
-        deal(which, np.concatenate(stock), (np.cumsum(counts) - counts).astype(np.uint64), dealt)
+        deal(which, stream_of, np.concatenate(stock), (np.cumsum(counts) - counts).astype(np.uint64), dealt)
     return dealt

@@ -144,10 +144,10 @@ def test_infinite_and_missing_values_are_shown_as_such(tmp_path):
 
 
 def test_an_interrupted_run_says_so(tmp_path, monkeypatch):
-    def stop_at_the_second_look(look, reading, customers, earlier, start=Look.__init__):
+    def stop_at_the_second_look(look, reading, customers, earlier, replications, start=Look.__init__):
         if earlier:
             raise KeyboardInterrupt
-        start(look, reading, customers, earlier)
+        start(look, reading, customers, earlier, replications)
 
     monkeypatch.setattr(Look, "__init__", stop_at_the_second_look)
     with pytest.raises(simq.Interrupted) as stop:
