@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -23,6 +24,7 @@ METHODS = {
     "finite-room": "FiniteRoomMethod",
     "impatience": "ImpatienceMethod",
 }
+SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojourn_time.mean", "in_system.mean")
 ADVICE = "`simq simulate` estimates it instead."
 
 
@@ -65,6 +67,15 @@ class Solution:
     def method(self, measure: str) -> str:
         """The name of the method that gives this measure."""
         return self._answer(measure)[1] + (f":{self._algorithm}" if self._algorithm else "")
+
+    def _repr_html_(self) -> str:
+        """In Jupyter, a table of the main means."""
+        rows = []
+        for measure in SUMMARY:
+            with suppress(ModelError, Unsupported):
+                cells = measure, f"{self[measure]:.10g}", self.method(measure)
+                rows.append(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>")
+        return f"<table><tr><th>measure</th><th>exact</th><th>method</th></tr>{''.join(rows)}</table>"
 
     def _applicable(self, names: Iterable[str]) -> Iterator[tuple[str, Method]]:
         for name in names:

@@ -133,3 +133,12 @@ def test_numbers_come_from_a_cheaper_method_where_the_first_is_large():
 
     assert exact.method("waiting_time.mean") == "workload"
     assert exact["waiting_time.mean"] == pytest.approx((1 + 1 / 1900) / 2, rel=1e-10)
+
+
+def test_a_solution_shows_in_jupyter_the_means_that_its_model_defines():
+    mm1 = simq.Model(qbd=simq.QBD([[-1]], [[-3]], [[1]], [[2]]))
+
+    table = analytic.solve(mm1)._repr_html_()
+
+    assert "<td>in_system.mean</td><td>1</td><td>batch-qbd</td>" in table
+    assert "waiting_time" not in table
