@@ -67,7 +67,7 @@ def test_two_columns_of_whole_numbers_may_be_one_with_decimal_commas(read):
         ("", "no rows of data"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0" + b"x" * 99, "neither text nor"),
         (b"PK\x03\x04 cut short", "not a readable .xlsx"),
-        (gzip.compress(b"gap\n1\n2\n")[:-6], "cannot read the file"),
+        (gzip.compress(b"gap\n1\n2\n", mtime=0)[:-6], "cannot read the file"),
     ],
 )
 def test_a_bad_file_is_reported_with_its_name_and_line(read, content, message):
