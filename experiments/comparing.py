@@ -26,7 +26,7 @@ from simq.measures import Measure, parse_numbers
 from simq.model.queue import Model
 from simq.options import RunOptions
 from simq.progress import Report, progress_bar
-from simq.results import Interrupted
+from simq.results import INTERRUPTED_NOTE, Interrupted
 from simq.run import shortfalls, summary
 from simq.spread.checkpoint import claim
 
@@ -186,7 +186,7 @@ class _Trial:
             outcome, why = self._row_verdict(index, LAW, ratio, not LAW.is_near(ratio, self._errors))
             checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
         overall, explanation = self._overall(look, rows, checks, interrupted)
-        simulation = summary(self._job, look, ["Interrupted: these are the results so far."] if interrupted else [])
+        simulation = summary(self._job, look, [INTERRUPTED_NOTE] if interrupted else [])
         return Comparison(
             overall, explanation, rows, tuple(checks), simulation, self._against, self._job.options,
             [reference for _, reference in self._rows], self._asked, self._exact.method,

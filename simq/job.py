@@ -1,5 +1,6 @@
 """A simulation as a sequence of looks at a run that doubles in length."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -9,17 +10,16 @@ from itertools import islice
 from simq import spread
 from simq.engines.choice import changes_service, engine_class, engine_name
 from simq.errors import ModelError, Unsupported
-from simq.estimation.look import Look, Replays, look_lengths
+from simq.estimation.look import Look, Replays, look_lengths, successive_looks
 from simq.estimation.plan import Plan
-from simq.estimation.reading import Reading
-from simq.estimation.tally import COUNT_BITS, SLOTS, TIME_BITS, Sums, Tallies, pooled
+from simq.estimation.tally import COUNT_BITS, SLOTS, TIME_BITS, Sums, pooled, tallied
 from simq.measures import Measure
 from simq.model.queue import Model
 from simq.options import DEFAULT_BUDGETS, RunOptions
 from simq.progress import Report
 from simq.records import Records
 from simq.sampling.source import Source
-from simq.sampling.streams import CHUNK, Seed
+from simq.sampling.streams import Seed
 from simq.spread.fingerprints import digest, model_fingerprint
 from simq.spread.task import Result
 
@@ -104,20 +104,12 @@ class Job:
             return
         spread_out = self.options.replications > 1 or (keep is None and spread.is_wanted(self.options))
         runs = self._pooled_replications(report) if spread_out else self.replication(0, report, keep)
-        look = None
+        totals = map(sum, zip(*map(self.lengths, range(self.options.replications)), strict=True))
         with closing(runs):
-            for index, sums in enumerate(runs):
-                customers = sum(self.lengths(each)[index] for each in range(self.options.replications))
-                look = Look(
-                    Reading(self.plan, sums, self.options.confidence), customers, look, self.options.replications
-                )
-                yield look
+            yield from successive_looks(self.plan, runs, totals, self.options.confidence, self.options.replications)
 
     def _last_look(self, run: list[Sums]) -> Look:
-        look = None
-        for length, sums in zip(self.lengths(0), run, strict=True):
-            look = Look(Reading(self.plan, sums, self.options.confidence), length, look)
-        assert look
+        *_, look = successive_looks(self.plan, run, self.lengths(0), self.options.confidence)
         return look
 
     def _pooled_replications(self, report: Report) -> Generator[Sums, None, None]:
@@ -144,17 +136,16 @@ class Job:
         source = Source(self.model, self.plan.encoding, Seed(self.options.seed, (self.attempt, index)))
         engine = engine_class(self.model, self.engine, self.options.station)(source)
         lengths = self.lengths(index)
-        tallies = Tallies(self.plan, lengths[0])
+
+        def records_of(first: int, stop: int) -> Records:
+            records = engine.advance(source.customers(stop - first))
+            (keep or _ignore)(records)
+            report(stop, lengths[-1] if self.has_fixed_length else lengths[bisect_left(lengths, stop)])
+            return records
+
         try:
-            for place, length in enumerate(lengths):
-                if place:
-                    tallies.double(length)
-                while tallies.customers < length:
-                    records = engine.advance(source.customers(min(CHUNK, length - tallies.customers)))
-                    tallies.add(records)
-                    (keep or _ignore)(records)
-                    report(tallies.customers, lengths[-1] if self.has_fixed_length else length)
-                if place == len(lengths) - 1 and self.plan.whole_run:
+            for tallies in tallied(self.plan, lengths, records_of):
+                if tallies.customers == lengths[-1] and self.plan.whole_run:
                     tallies.add(records := engine.drain())
                     (keep or _ignore)(records)
                 yield tallies.sums()

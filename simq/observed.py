@@ -7,10 +7,9 @@ import numpy as np
 
 from simq.encoding import Encoding
 from simq.errors import ModelError, Unsupported
-from simq.estimation.look import SHORTEST_SETTLED_RUN, Look, look_lengths
+from simq.estimation.look import SHORTEST_SETTLED_RUN, look_lengths, successive_looks
 from simq.estimation.plan import Plan
-from simq.estimation.reading import Reading
-from simq.estimation.tally import Tallies
+from simq.estimation.tally import tallied
 from simq.measures import Measure, parse_numbers
 from simq.model.arrival_process import DEFAULT_CLASS
 from simq.model.markov_arrivals import Poisson
@@ -36,7 +35,6 @@ from simq.records import (
 )
 from simq.results import Simulation
 from simq.run import result_of
-from simq.sampling.streams import CHUNK
 from simq.tables.options import ReadOptions
 from simq.tables.records import TIMES, RecordTable, read_records
 
@@ -78,17 +76,10 @@ def estimate(
     plan = Plan(model, asked, whole_run=len(table.arrival) < SHORTEST_SETTLED_RUN, encoding=encoding)
     log = _Log(table, encoding, model.has_service_starts, to_the_end=plan.whole_run)
 
-    lengths, look = look_lengths(len(table.arrival)), None
-    tallies = Tallies(plan, lengths[0])
-    for place, length in enumerate(lengths):
-        if place:
-            tallies.double(length)
-        while tallies.customers < length:
-            tallies.add(log.block(tallies.customers, min(tallies.customers + CHUNK, length)))
-        look = Look(Reading(plan, tallies.sums(), confidence), length, look)
-    assert look
-    unsettled = [f"No interval is resolved: {look.unsettled}."] if look.unsettled else []
-    return result_of(look, asked, [*table.notes, *unsettled])
+    lengths = look_lengths(len(table.arrival))
+    run = (tallies.sums() for tallies in tallied(plan, lengths, log.block))
+    *_, look = successive_looks(plan, run, lengths, confidence)
+    return result_of(look, asked, [*table.notes, *look.notes])
 
 
 def _stand_in(names: tuple[str, ...], has_starts: bool) -> Model:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from simq.estimation.look import Milestone
     from simq.model.values import Array
 
+INTERRUPTED_NOTE = "Interrupted: these are the results so far."
+
 
 def for_json(value: Any) -> Any:
     """JSON has no infinity, so it is written "inf"."""

@@ -21,7 +21,7 @@ from simq.model.queue import Model, checked_model
 from simq.options import RunOptions
 from simq.progress import progress_bar
 from simq.record_table import record_keeper
-from simq.results import Interrupted, Simulation
+from simq.results import INTERRUPTED_NOTE, Interrupted, Simulation
 from simq.spread.checkpoint import claim
 
 DEFAULT_PRECISION = 0.05
@@ -79,7 +79,7 @@ def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:
                 if not job.has_fixed_length and not shortfalls(job, look, asked):
                     break
     except KeyboardInterrupt:
-        raise Interrupted(look and summary(job, look, ["Interrupted: these are the results so far."])) from None
+        raise Interrupted(look and summary(job, look, [INTERRUPTED_NOTE])) from None
     assert look
     unmet = [] if job.has_fixed_length else shortfalls(job, look, asked)
     return summary(job, look, [f"Stopped at max-customers before {'; '.join(unmet)}."] if unmet else [])
@@ -112,8 +112,8 @@ def summary(job: Job, look: Look, notes: Iterable[str] = ()) -> Simulation:
         notes.append(f"Warning: {model.instability} There is no steady-state interval.")
     elif model.trace and options.replications > 1:
         notes.append("The intervals are for the mean over replays of this one trace.")
-    elif look.unsettled and not model.trace:
-        notes.append(f"No interval is resolved: {look.unsettled}.")
+    elif not model.trace:
+        notes += look.notes
     return result_of(look, job.measures, notes, options.seed, job.engine, options.replications)
 
 

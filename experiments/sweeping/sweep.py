@@ -18,7 +18,7 @@ from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.queue import Model
 from simq.options import RunOptions
 from simq.progress import progress_bar
-from simq.results import Interrupted
+from simq.results import INTERRUPTED_NOTE, Interrupted
 from simq.spread.checkpoint import claim
 from simq.spread.task import Result
 
@@ -51,7 +51,7 @@ def sweep(
     try:
         _work_through(groups, findings)
     except KeyboardInterrupt:
-        findings.notes.append("Interrupted: these are the results so far.")
+        findings.notes.append(INTERRUPTED_NOTE)
         raise Interrupted(Sweep.of(findings) if findings.results else None) from None
     return Sweep.of(findings)
 

@@ -1,6 +1,7 @@
 """A look at a run: whether it has settled, and what it shows."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from statistics import fmean, stdev
@@ -13,6 +14,7 @@ from simq.estimation.intervals import Estimate, student
 from simq.estimation.plan import IN_SYSTEM, Plan
 from simq.estimation.reading import Reading
 from simq.estimation.series import Series
+from simq.estimation.tally import Sums
 from simq.measures import Measure, Variable
 
 LARGEST_LAG_CORRELATION = 0.3
@@ -58,6 +60,10 @@ class Look:
             return f"rare phases, large batches or long services need {fewest:.2g} customers"
         return None
 
+    @property
+    def notes(self) -> list[str]:
+        return [f"No interval is resolved: {self.unsettled}."] if self.unsettled else []
+
     def estimate(self, measure: Measure) -> Estimate:
         if measure.key not in self._estimates:
             self._estimates[measure.key] = self.qualified(self.reading.estimate(measure))
@@ -90,6 +96,16 @@ class Look:
 
     def _count(self, series: Series) -> float:
         return float(self.reading.slots(series)[:, 0].sum())
+
+
+def successive_looks(
+    plan: Plan, run: Iterable[Sums], lengths: Iterable[int], confidence: float, replications: int = 1
+) -> Iterator[Look]:
+    """A look at the sums of each length, which knows how the earlier ones stood."""
+    look = None
+    for sums, length in zip(run, lengths, strict=True):
+        look = Look(Reading(plan, sums, confidence), length, look, replications)
+        yield look
 
 
 class Replays(Look):

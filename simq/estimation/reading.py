@@ -179,8 +179,7 @@ def _on_lattice(series: Series, model: Model) -> bool:
 def _is_certain(measure: Measure, model: Model) -> bool:
     """Whether what never happened in the run cannot happen at all."""
     quantity = measure.variable.quantity
-    starts_at_once = model.discipline == "sharing" or (model.discipline == "lcfs-resume" and not model.has_batches)
-    never_waits = starts_at_once or (model.capacity or math.inf) <= model.servers * (not model.group_service)
+    never_waits = model.starts_on_arrival or (model.capacity or math.inf) <= model.servers * (not model.group_service)
     if quantity == "loss_probability" and not model.capacity:
         return True
     if quantity == "abandon_probability" and not model.has_patience:

@@ -1,6 +1,6 @@
 """The running sums of one run, kept in slots of equal numbers of arrivals."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from simq.estimation.plan import Needs, Plan
 from simq.estimation.series import CHANGES, Series
 from simq.model.values import Array
 from simq.records import NEVER, Integers, Records
+from simq.sampling.streams import CHUNK
 
 SLOTS = 256
 SLOTS_PER_BATCH = 8
@@ -118,6 +119,17 @@ class Tallies:
             for index, tally in enumerate(self._tallies)
             for part, table in tally.parts(with_quantiles).items()
         }
+
+
+def tallied(plan: Plan, lengths: Sequence[int], records_of: Callable[[int, int], Records]) -> Iterator[Tallies]:
+    """The tallies of one run as it reaches each length. `records_of(first, stop)` gives those customers' block."""
+    tallies = Tallies(plan, lengths[0])
+    for place, length in enumerate(lengths):
+        if place:
+            tallies.double(length)
+        while tallies.customers < length:
+            tallies.add(records_of(tallies.customers, min(tallies.customers + CHUNK, length)))
+        yield tallies
 
 
 def pooled(runs: Iterable[Sums]) -> Sums:

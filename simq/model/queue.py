@@ -105,8 +105,7 @@ class Model(Table):
         if self.discipline in PREEMPTIVE and not self.has_own_service_times:
             key = "group_service" if self.group_service else "service_process"
             raise ModelError(f"{discipline} needs a service time for each customer, which [{key}] does not give.")
-        starts_at_once = self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not self.has_batches)
-        if starts_at_once and self.has_patience:
+        if self.starts_on_arrival and self.has_patience:
             raise ModelError(f"patience has no meaning under {discipline}, where every customer starts on arrival.")
         if self.group_service and (self.capacity or math.inf) < self.group_service.min_size:
             raise ModelError("is below group_service.min_size, so nobody would ever be served.", ("capacity",))
@@ -145,6 +144,11 @@ class Model(Table):
     @property
     def has_service_starts(self) -> bool:
         return not (self.qbd or (self.service_process and self.service_process.has_batches))
+
+    @property
+    def starts_on_arrival(self) -> bool:
+        """Whether the discipline lets every customer start the moment it joins."""
+        return self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not self.has_batches)
 
     @property
     def has_patience(self) -> bool:
