@@ -32,6 +32,7 @@ QUANTITIES = {
     **dict.fromkeys(("queue_string", "system_string"), Kind.STRING),
     **dict.fromkeys(("load", "idle_probability", "throughput"), Kind.NUMBER),
     **dict.fromkeys(("loss_probability", "abandon_probability", "decay_rate"), Kind.NUMBER),
+    **dict.fromkeys(("service_level", "utilization"), Kind.NUMBER),
 }
 WITHOUT_SUBJECT = (
     "age",
@@ -41,14 +42,25 @@ WITHOUT_SUBJECT = (
     "system_string",
     "idle_probability",
     "decay_rate",
+    "utilization",
 )
-NEED_A_START = ("waiting_time", "service_time", "in_queue", "in_service", "batches_in_queue", "queue_string", "age")
+NEED_A_START = (
+    "waiting_time",
+    "service_time",
+    "service_level",
+    "in_queue",
+    "in_service",
+    "batches_in_queue",
+    "queue_string",
+    "age",
+)
 NEED_ONE_FCFS_SERVER = ("age", "system_string", "batches_in_system")
 EPOCHS = ("arrival", "departure")
 STATISTICS = ("mean", "var", "moment", "cdf", "sf", "pdf", "quantile", "pmf", "cov")
 
 _GRAMMAR = re.compile(
-    r"(?P<quantity>[^\[\]@.()]+)(\[(?P<subject>[^\[\]]*)\])?\s*(@(?P<epoch>[^:.()]*)(:(?P<of>[^()]*?))?)?"
+    r"(?P<quantity>[^\[\]@.()]+)(\[(?P<subject>[^\[\]]*)\])?\s*(\((?P<within>[^()]*)\))?"
+    r"(@(?P<epoch>[^:.()]*)(:(?P<of>[^()]*?))?)?"
     r"(\.(?P<statistic>[^.()]*)(\((?P<arguments>[^()]*)\))?)?"
 )
 
@@ -107,7 +119,7 @@ class Measure:
 
     @property
     def is_probability(self) -> bool:
-        return self.statistic in ("cdf", "sf", "pmf") or self.variable.quantity.endswith("_probability")
+        return self.statistic in ("cdf", "sf", "pmf") or self.variable.quantity.endswith(("_probability", "_level"))
 
 
 def parse(text: str, model: Model) -> Measure:
@@ -165,8 +177,9 @@ def _parse(text: str, model: Model) -> Measure:
         of, statistic = f"{of}.{statistic}", None  # the dot belongs to the name
     subject, of_batches = _subject(quantity, parts["subject"], model)
     variable = Variable(quantity, subject, of_batches, *_epoch(quantity, parts["epoch"], of, of_batches, model))
+    within = _within(quantity, parts["within"])
     if statistic is None:
-        return Measure(text, variable)
+        return Measure(text, variable, None, within)
     statistic = statistic.strip()
     if variable.kind is Kind.NUMBER:
         raise ModelError(f"{quantity} is a plain number and takes no statistic.")
@@ -176,6 +189,19 @@ def _parse(text: str, model: Model) -> Measure:
         raise ModelError(f"{variable} has no {statistic}. Its statistics are: {', '.join(_statistics(variable))}.")
     given = [entry.strip() for entry in parts["arguments"].split(",")] if (parts["arguments"] or "").strip() else []
     return Measure(text, variable, statistic, _arguments(variable, statistic, given, model))
+
+
+def _within(quantity: str, found: str | None) -> tuple[float, ...]:
+    """The time of a service level, which is the only quantity with an argument of its own."""
+    if quantity != "service_level":
+        if found is not None:
+            raise ModelError(f"{quantity} takes no argument. A statistic follows a dot, as in waiting_time.cdf(2).")
+        return ()
+    if not (found or "").strip():
+        raise ModelError("service_level needs the time within which service must start, as in service_level(20).")
+    if (time := _number(found or "")) < 0:
+        raise ModelError(f"service_level takes a time from 0 up, but has {time:g}.")
+    return (time,)
 
 
 def _name(found: str, of_batches: bool, model: Model) -> str:

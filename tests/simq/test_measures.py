@@ -79,3 +79,25 @@ def test_measures_may_come_in_any_collection(collection):
     assert list(simulation) == list(simq.estimate(simulation.records, collection(names))) == names
     assert [row.measure for row in experiments.compare(model, collection(names), **run).rows] == names
     assert list(experiments.sweep(model, {"servers": [1]}, collection(names), **run)["measure"]) == names
+
+
+def test_a_service_level_carries_its_time():
+    model = simq.Model(simq.Poisson(0.5), simq.Exponential(1))
+    assert parse("service_level(20)", model).arguments == (20.0,)
+    assert parse("service_level(20)", model).key != parse("service_level(30)", model).key
+    assert parse("service_level(20)", model).is_probability
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("service_level", "needs the time"),
+        ("service_level(-1)", "from 0 up"),
+        ("service_level(2).mean", "plain number"),
+        ("waiting_time(2)", "takes no argument"),
+        ("utilization[a]", "takes no subject"),
+    ],
+)
+def test_only_a_service_level_takes_a_time(text, cause):
+    with pytest.raises(simq.ModelError, match=cause):
+        parse(text, simq.Model(simq.Poisson(0.5), simq.Exponential(1)))
