@@ -14,6 +14,7 @@ from simq.errors import ModelError
 from simq.measures import Measure
 from simq.model.files import write_atomically
 from simq.model.queue import Model
+from simq.sampling import SAMPLERS_VERSION
 from simq.spread.fingerprints import digest, model_fingerprint, station_fingerprint
 from simq.spread.task import Result, Task
 from simq.version import __version__
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "simq-checkpoint", 1
 MANIFEST = "checkpoint.json"
+FIRST_SAMPLERS = 1  # those of a checkpoint that names none
 DECIDING_OPTIONS = ("seed", "customers", "precision", "max_customers", "confidence", "engine", "replications")
 
 
@@ -46,16 +48,24 @@ class Checkpoint:
             if any(self.folder.glob("*-" + "[0-9a-f]" * 16 + ".*")):
                 raise CheckpointError(f"{self.folder} holds results but no {MANIFEST}. Empty it, or name another.")
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self.folder / MANIFEST, _json_file(work))
-        elif keys := [key for key in work | stored if work.get(key) != stored.get(key)]:
+            write_atomically(self.folder / MANIFEST, _json_file(work | {"samplers": SAMPLERS_VERSION}))
+        elif keys := [key for key in work | stored if key != "samplers" and work.get(key) != stored.get(key)]:
             raise CheckpointError(
                 f"the checkpoint in {self.folder} is of other work: {_difference(keys[0], stored, work)}. "
                 "Name another folder, or empty this one."
             )
 
     def kept(self, tasks: Sequence[Task]) -> set[int]:
-        """The places of the tasks that are finished."""
-        return {index for index, task in enumerate(tasks) if (self.folder / task.file_name).exists()}
+        """The places of the tasks that are finished. Other samplers' work can be read, but not added to."""
+        kept = {index for index, task in enumerate(tasks) if (self.folder / task.file_name).exists()}
+        samplers = (self.work() or {}).get("samplers", FIRST_SAMPLERS)
+        if samplers != SAMPLERS_VERSION and len(kept) < len(tasks):
+            raise CheckpointError(
+                f"the checkpoint in {self.folder} was drawn by samplers of version {samplers}, and this simq has "
+                f"version {SAMPLERS_VERSION}, so it cannot add what is missing. Finish it with the simq that began it, "
+                "or name another folder."
+            )
+        return kept
 
     def load(self, task: Task) -> Result:
         path = self.folder / task.file_name

@@ -8,9 +8,11 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from simq.errors import ModelError, Unsupported
+from simq.sampling import SAMPLERS_VERSION
 from simq.spread.task import Finished, Result, Task, packed, unpacked
 from simq.version import __version__
 
+RELEASE = f"{__version__} (samplers {SAMPLERS_VERSION})"
 CONNECT_SECONDS = 4
 POLL_SECONDS = 1.0
 SECONDS_WITHOUT_WORKERS = 30
@@ -24,7 +26,7 @@ def on_cluster(tasks: dict[int, Task], address: str, station: type | None) -> Fi
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # data scattered instead would die with a worker
             for index, task in tasks.items():
-                future = client.submit(_run, packed(task, station), __version__, pure=False, priority=-index)
+                future = client.submit(_run, packed(task, station), RELEASE, pure=False, priority=-index)
                 future.add_done_callback(ready.put)
                 places[future] = index
         while places:
@@ -98,8 +100,8 @@ def _result(future: Any, address: str) -> Result:
 def _run(parcel: bytes, version: str) -> Result:
     from distributed import get_worker
 
-    if version != __version__:
-        raise Unsupported(f"a worker has simq {__version__}, but this is {version}. Install the same on all.")
+    if version != RELEASE:
+        raise Unsupported(f"a worker has simq {RELEASE}, but this is {version}. Install the same on all.")
     worker = get_worker()
     state = worker.state.tasks[worker.get_current_task()]
 

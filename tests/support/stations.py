@@ -12,6 +12,22 @@ class Vacations(simq.Station):
         yield self.env.timeout(self.random.exponential(2.0))
 
 
+class SetUp(simq.Station):
+    def idle(self):
+        yield from super().idle()
+        yield self.env.timeout(self.random.exponential(0.5))
+
+
+class SingleVacation(simq.Station):
+    def idle(self):
+        yield self.env.timeout(self.random.exponential(1.0))
+        if not self.waiting:
+            yield from super().idle()
+
+
+RELEASED_RULES = (Vacations, SetUp, SingleVacation)
+
+
 class Broken(simq.Station):
     def serve(self, customer):
         if self.model.servers == 2:

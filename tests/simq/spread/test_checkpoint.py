@@ -173,6 +173,22 @@ def test_replications_stored_in_format_1_still_open(tmp_path, monkeypatch):
     assert run["waiting_time.mean"].low < 0.6 / (1 - 0.6) < run["waiting_time.mean"].high
 
 
+@pytest.mark.parametrize("is_new", [True, False], ids=["new", "format 1"])
+def test_the_sums_of_other_samplers_are_read_but_never_added_to(is_new, tmp_path, monkeypatch):
+    folder = tmp_path if is_new else shutil.copytree(STORED / "replications", tmp_path / "kept")
+    work = {"measures": "waiting_time.mean", "customers": 60_000, "replications": 2, "checkpoint": folder}
+    first = simq.simulate(MODEL, **work)
+    monkeypatch.setattr("simq.spread.checkpoint.SAMPLERS_VERSION", 2)
+
+    assert simq.simulate(MODEL, **work).to_dict() == first.to_dict()
+    min(folder.glob("replication-*")).unlink()
+    before = contents(folder)
+    with pytest.raises(simq.ModelError, match="samplers of version 1, and this simq has version 2"):
+        simq.simulate(MODEL, **work)
+    assert contents(folder) == before
+    assert json.loads(before["checkpoint.json"])["content"].get("samplers") == (1 if is_new else None)
+
+
 def test_a_sweep_stored_in_format_1_still_opens(tmp_path, monkeypatch):
     folder = shutil.copytree(STORED / "sweep", tmp_path / "kept")
     forbid_simulation(monkeypatch)
