@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from simq import spread
@@ -17,6 +16,7 @@ from simq.estimation.reading import exact_only
 from simq.estimation.tally import SLOTS
 from simq.job import Job
 from simq.measures import Measure, parse_numbers
+from simq.model.inputs import input_files, refuse_to_replace
 from simq.model.queue import Model, checked_model
 from simq.options import RunOptions
 from simq.progress import progress_bar
@@ -65,9 +65,8 @@ def _check_records(records: Any, job: Job) -> None:
         raise ModelError("records are of one run, so they cannot go with replications.")
     if spread.is_wanted(job.options):
         raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
-    log = job.model.trace and job.model.trace.file
-    if log and not isinstance(records, bool) and Path(records).resolve() == Path(log).resolve():
-        raise ModelError(f"{records} is the trace itself, which would be overwritten.", ("records",))
+    if not isinstance(records, bool):
+        refuse_to_replace(records, input_files(job.model))
 
 
 def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:

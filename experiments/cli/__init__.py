@@ -1,17 +1,80 @@
-"""The `simq` command. Each subcommand is the object `command` in the module of its name."""
+"""The `simq` command. Each subcommand is the object `command` in the module of its name.
 
-import os
+Nothing slow is imported before `main` runs, so that Ctrl-C during start-up ends as it does later.
+"""
+
+import signal
 import sys
+import threading
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-
-import click
-
-from simq.errors import ModelError, NotConverged, Unsupported, unknown
-from simq.version import __version__
+from typing import Any, NoReturn
 
 COMMANDS = ("solve", "simulate", "compare", "sweep", "size", "fit", "reproduce", "examples", "benchmark", "calibrate")
 DISAGREE, REFUSED, INCONCLUSIVE, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    if sys.stderr:
+        print(f"simq: {message}", file=sys.stderr)
+    raise SystemExit(status)
+
+
+try:
+    import click
+
+    from experiments.cli.streams import make_streams_forgiving
+except KeyboardInterrupt:
+    _stop("interrupted.", INTERRUPTED)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A library that is interrupted while it loads may raise some other error, which still means Ctrl-C."""
+    signals: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        signals.append(number)
+        raise KeyboardInterrupt
+
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if is_ours:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if signals or isinstance(error, KeyboardInterrupt):
+            _stop("interrupted.", INTERRUPTED)
+        raise
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _errors_as_statuses() -> Iterator[None]:
+    with _interruptible():
+        from simq.errors import ModelError, NotConverged, Unsupported
+    try:
+        with _interruptible():
+            yield
+    except (click.ClickException, click.exceptions.Exit):
+        raise
+    except BrokenPipeError:  # the records went to a reader, such as `head`, that has seen enough
+        raise SystemExit(0) from None
+    except (ModelError, Unsupported, NotConverged) as error:
+        _stop(str(error), REFUSED)
+    except OSError as error:
+        _stop(f"{error.filename}: {error.strerror}." if error.filename else str(error), REFUSED)
+    except MemoryError:
+        _stop("there is not enough memory for this.", REFUSED)
+    except Exception:
+        _stop(f"internal error. This is a fault in simq, not in your input.\n{traceback.format_exc()}", INTERNAL_ERROR)
 
 
 class _Commands(click.Group):
@@ -21,36 +84,35 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        from simq.errors import unknown
+
         if cmd_name not in COMMANDS:
             ctx.fail(unknown("command", cmd_name, COMMANDS))
         return import_module(f"experiments.cli.{cmd_name}").command
 
+    def make_context(self, *arguments: Any, **keywords: Any) -> click.Context:
+        make_streams_forgiving()
+        with _errors_as_statuses():
+            return super().make_context(*arguments, **keywords)
+
     def invoke(self, ctx: click.Context) -> None:
-        try:
+        with _errors_as_statuses():
             super().invoke(ctx)
-        except (click.ClickException, click.exceptions.Exit):
-            raise
-        except BrokenPipeError:  # the reader, such as `head`, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except (ModelError, Unsupported, NotConverged) as error:
-            _stop(str(error), REFUSED)
-        except OSError as error:
-            _stop(f"{error.filename}: {error.strerror}." if error.filename else str(error), REFUSED)
-        except KeyboardInterrupt:
-            _stop("interrupted.", INTERRUPTED)
-        except Exception:
-            _stop(
-                f"internal error. This is a fault in simq, not in your input.\n{traceback.format_exc()}", INTERNAL_ERROR
-            )
 
 
-def _stop(message: str, status: int) -> None:
-    click.echo(f"simq: {message}", err=True)
-    raise SystemExit(status)
+def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        from simq.version import __version__
+
+        click.echo(f"simq, version {__version__}")
+        ctx.exit()
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="simq")
+@click.option(
+    "--version", is_flag=True, is_eager=True, expose_value=False, callback=_show_version,
+    help="Show the version and exit.",
+)  # fmt: skip
 def main() -> None:
     """Solve a queue exactly, simulate it, and see whether the two agree.
 

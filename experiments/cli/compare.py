@@ -18,7 +18,16 @@ from experiments.cli.options import (
     repeating_command,
     run_options,
 )
-from experiments.cli.output import figure, interval, print_json, print_table, say, shown_even_if_interrupted
+from experiments.cli.output import (
+    figure,
+    interval,
+    print_json,
+    print_table,
+    save_then_show,
+    say,
+    shown_even_if_interrupted,
+)
+from experiments.report.layout import make_way_for_comparison
 
 if TYPE_CHECKING:
     from experiments.comparison import Comparison, Row
@@ -42,16 +51,11 @@ def command(model: str, measures: tuple[str, ...], out: Path | None, as_json: bo
     The exit status is 0 for agree, 1 for disagree and 3 for inconclusive.
     """
     if out:
-        out.mkdir(parents=True, exist_ok=True)  # before the run, so that a bad path costs nothing
+        make_way_for_comparison(out, has_claims=options["claims"] is not None)
 
     def show(report: "Comparison") -> None:
-        if as_json:
-            print_json(report.to_dict())
-        else:
-            _show(report)
-        if out:
-            replace(report, _command=repeating_command(report.simulation.seed)).save(out)
-            click.echo(f"The report is in {out / 'index.html'}", err=as_json)
+        save = replace(report, _command=repeating_command(report.simulation.seed)).save
+        save_then_show(out, save, lambda: print_json(report.to_dict()) if as_json else _show(report), as_json)
 
     report = shown_even_if_interrupted(lambda: experiments.compare(model, measures, **options), show)
     raise SystemExit({"disagree": DISAGREE, "inconclusive": INCONCLUSIVE}.get(report.verdict, 0))

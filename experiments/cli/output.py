@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -59,6 +60,17 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*(Text(_printable(cell), style=STYLES.get(cell, "")) for cell in row))
     _console().print(table)
+
+
+def save_then_show(out: Path | None, save: Callable[[Path], None], show: Callable[[], None], as_json: bool) -> None:
+    """The files come first, since printing may block. The results are shown even if they cannot be saved."""
+    try:
+        if out:
+            save(out)
+    finally:
+        show()
+    if out:
+        click.echo(f"The report is in {out / 'index.html'}", err=as_json)
 
 
 def shown_even_if_interrupted(work: Callable[[], T], show: Callable[[T], None]) -> T:

@@ -1,6 +1,7 @@
 """`simq sweep`."""
 
 import json
+import math
 import re
 import tomllib
 from collections.abc import Sequence
@@ -18,7 +19,16 @@ from experiments.cli.options import (
     repeating_command,
     run_options,
 )
-from experiments.cli.output import figure, interval, print_json, print_table, say, shown_even_if_interrupted
+from experiments.cli.output import (
+    figure,
+    interval,
+    print_json,
+    print_table,
+    save_then_show,
+    say,
+    shown_even_if_interrupted,
+)
+from experiments.report.layout import make_way_for_sweep
 from simq.errors import ModelError
 
 if TYPE_CHECKING:
@@ -44,18 +54,17 @@ def command(
     """Solve and simulate a grid of variants of a model."""
     axes = _axes(vary)
     if out:
-        out.mkdir(parents=True, exist_ok=True)  # before the run, so that a bad path costs nothing
+        has_two_points = math.prod(map(len, axes.values())) == 2
+        make_way_for_sweep(out, measures, has_two_points if options["paired"] is None else options["paired"])
 
     def show(table: "Sweep") -> None:
-        if as_json:
-            print_json(table._findings.to_dict())
-        else:
-            _show(table._findings)
-        if out:
+        def save(folder: Path) -> None:
             from experiments.report.sweep_page import save_sweep
 
-            save_sweep(table._findings, out, repeating_command(table.seed))
-            click.echo(f"The report is in {out / 'index.html'}", err=as_json)
+            save_sweep(findings, folder, repeating_command(table.seed))
+
+        findings = table._findings
+        save_then_show(out, save, lambda: print_json(findings.to_dict()) if as_json else _show(findings), as_json)
 
     shown_even_if_interrupted(lambda: experiments.sweep(model, axes, measures, **options), show)
 

@@ -16,6 +16,7 @@ from experiments.fitting.checks import Checks, Wait, check
 from simq.errors import ModelError, unknown
 from simq.model.arrival_process import Arrivals
 from simq.model.files import toml_text, write_atomically
+from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.queue import MAX_SERVERS
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
@@ -107,6 +108,7 @@ class Fit(Tabular):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. In TOML, a comment marks a service law that is only a placeholder."""
+        refuse_to_replace(path, data_files(self.trace))
         if Path(path).suffix.lower() == ".json" or not self.service_is_placeholder:
             self.model.save(path)
             return

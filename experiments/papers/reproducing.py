@@ -11,6 +11,8 @@ from experiments.papers.findings import Findings
 from experiments.papers.parts import Chart, Claim, Part, Value
 from experiments.papers.script import Paper, Run
 from experiments.report.files import file_names
+from experiments.report.layout import make_way_for_paper
+from experiments.report.ownership import ReportFolder
 from simq.errors import ModelError, unknown
 from simq.options import RunOptions
 from simq.progress import progress_bar
@@ -109,7 +111,8 @@ def reproduce(
             raise ModelError(f"two papers have the name {paper.name!r}.")
     seed = RunOptions.of(seed=seed).seed
     if out is not None:
-        Path(out).mkdir(parents=True, exist_ok=True)  # fails now, and not after the work
+        for folder in file_names(scripts):
+            make_way_for_paper(Path(out, folder))
     findings, done, total = {}, 0, sum(len(paper.steps) + 1 for paper, _ in scripts.values())
     with progress_bar("steps") as report:
         for (paper, given), folder in zip(scripts.values(), file_names(scripts), strict=True):
@@ -121,6 +124,7 @@ def reproduce(
             if out is not None:
                 from experiments.papers.folder import write_folder
 
-                write_folder(Path(out, folder), findings[paper.name], _command(given, seed, quick), seed, quick)
+                with ReportFolder(Path(out, folder)).draft() as draft:
+                    write_folder(draft, findings[paper.name], _command(given, seed, quick), seed, quick)
             report(done := done + 1, total)
     return Reproduction(findings, seed, quick)

@@ -9,16 +9,22 @@ from experiments.report.comparison_plots import comparison_figures
 from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
 from experiments.report.files import write_csv, write_figures, write_json
 from experiments.report.model_summary import model_facts, model_tables
+from experiments.report.ownership import ReportFolder
 from experiments.report.page import write_page
 from experiments.report.repeating import save_inputs
 from simq.estimation.look import LARGEST_LAG_CORRELATION
 
 
 def save_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> None:
-    folder, run = Path(folder), comparison.simulation
+    target = ReportFolder(folder)
+    with target.draft() as draft:
+        _write(comparison, draft, save_inputs(comparison, draft, target))
+
+
+def _write(comparison: Comparison, folder: Path, call: str) -> None:
+    run = comparison.simulation
     write_csv(folder / "results.csv", comparison._rows())
     write_json(folder / "results.json", comparison.to_dict())
-    call = save_inputs(comparison, folder)
     comparison = _with_useful_reasons(comparison)
     singles, laws = sort_rows(comparison)
     write_page(

@@ -5,31 +5,31 @@ from pathlib import Path
 
 from experiments.comparison import Comparison
 from experiments.report.files import write_csv, write_text
+from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
 from simq.errors import ModelError
 from simq.model.files import model_text
 from simq.model.queue import Model
 from simq.options import RunOptions
 
-MARK = "# Written with a simq report, and replaced by the next one in this folder.\n"
-CLAIMS_FILE = "checked-claims.csv"
 # The other options do not change the numbers.
 OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications")
 
 
-def save_inputs(comparison: Comparison, folder: Path) -> str:
-    """Returns the call that repeats the comparison in that folder."""
-    arguments = [_save_model(comparison.model, folder, "model")]
+def save_inputs(comparison: Comparison, draft: Path, destination: ReportFolder | None = None) -> str:
+    """Returns the call that repeats the comparison in the folder where the files end up."""
+    folder = destination or ReportFolder(draft)
+    arguments = [_save_model(comparison.model, draft, folder, "model")]
     if comparison._asked:
         arguments.append(repr([measure.text for measure in comparison._asked]))
     if comparison.against:
-        arguments.append(f"against={_save_model(comparison.against, folder, 'against')}")
+        arguments.append(f"against={_save_model(comparison.against, draft, folder, 'against')}")
     claims = [
         {"measure": row.measure, "value": reference.value, "tolerance": reference.tolerance}
         for row, reference in zip(comparison.rows, comparison._references, strict=True)
         if reference.method == "claim"
     ]
     if claims:
-        write_csv(folder / CLAIMS_FILE, claims)
+        write_csv(draft / CLAIMS_FILE, claims)
         arguments.append(f"claims={CLAIMS_FILE!r}")
     if comparison._method:
         arguments.append(f"method={comparison._method!r}")
@@ -42,13 +42,12 @@ def save_inputs(comparison: Comparison, folder: Path) -> str:
     return f"experiments.compare({', '.join(arguments)}, seed={options.seed})"
 
 
-def _save_model(model: Model, folder: Path, stem: str) -> str:
+def _save_model(model: Model, draft: Path, folder: ReportFolder, stem: str) -> str:
     """Returns the argument that stands for the model. A model file of the user's own is never written over."""
-    paths = (folder / (f"{stem}-{copy}.toml" if copy > 1 else f"{stem}.toml") for copy in count(1))
-    path = next(path for path in paths if not path.exists() or path.read_bytes().startswith(MARK.encode()))
+    name = next(filter(folder.can_write, (f"{stem}-{copy}.toml" if copy > 1 else f"{stem}.toml" for copy in count(1))))
     try:
-        text = model_text(model, path)
+        text = model_text(model, folder.path / name)
     except ModelError:  # it holds a law that no file can name
         return stem
-    write_text(path, MARK + text)
-    return repr(path.name)
+    write_text(draft / name, MODEL_MARK + text)
+    return repr(name)

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 from experiments.report.files import write_csv, write_figures, write_json
+from experiments.report.layout import DIFFERENCES_FILE
+from experiments.report.ownership import ReportFolder
 from experiments.report.page import write_page
 from experiments.sweeping.grid import as_text, name_of
 from experiments.sweeping.table import Findings, Sweep, flat
@@ -12,13 +14,18 @@ from simq.spread.checkpoint import DECIDING_OPTIONS
 
 def save_sweep(findings: Findings, folder: str | os.PathLike[str], command: str | None = None) -> None:
     """`command` is the command line that repeats the sweep, if one made it."""
-    folder = Path(folder)
+    target = ReportFolder(folder)
+    with target.draft() as draft:
+        _write(findings, draft, command)
+    if not findings.differences and target.holds_own(DIFFERENCES_FILE):  # it is that of an earlier sweep
+        (target.path / DIFFERENCES_FILE).unlink()
+
+
+def _write(findings: Findings, folder: Path, command: str | None) -> None:
     results, differences = ([flat(row) for row in rows] for rows in (findings.results, findings.differences))
     write_csv(folder / "results.csv", results)
     if differences:
-        write_csv(folder / "differences.csv", differences)
-    else:
-        (folder / "differences.csv").unlink(missing_ok=True)  # it would be that of an earlier sweep
+        write_csv(folder / DIFFERENCES_FILE, differences)
     write_json(folder / "results.json", findings.to_dict())
     write_page(
         folder / "index.html", "sweep.html", title=f"Sweep of {findings.model.name or 'a model'}",

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from simq.errors import ModelError
+from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.queue import Model
 
 
@@ -25,12 +26,15 @@ def load(path: str | os.PathLike[str]) -> Model:
     """Read a model from a TOML or JSON file."""
     path = Path(path)
     try:
-        return from_dict(_with_files(_read_keys(path), lambda file: str(path.parent / file)))
+        model = from_dict(_with_files(_read_keys(path), lambda file: str(path.parent / file)))
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
+    model.__dict__["_loaded_from"] = os.path.abspath(path)
+    return model
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
+    refuse_to_replace(path, data_files(model))
     write_atomically(Path(path), model_text(model, Path(path)).encode())
 
 

@@ -39,6 +39,10 @@ class Table(ABC):  # noqa: B024 (its subclasses have abstract methods)
     kind: ClassVar[str] = ""
     positional: ClassVar[tuple[str, ...]] = ()
 
+    # Where it was read from. These have no annotation, which would make them keys.
+    _loaded_from = ""
+    _matrix_files = frozenset[str]()
+
     def __init__(self, /, *values: Any, **given: Any) -> None:
         if len(values) > len(self.positional) or given.keys() & self.positional[: len(values)]:
             raise TypeError(f"{type(self).__name__} takes ({', '.join(self.positional)}) by position, each once")
@@ -85,7 +89,9 @@ class Table(ABC):  # noqa: B024 (its subclasses have abstract methods)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked again. `None` removes a key."""
-        return type(self)(**self._given() | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()})
+        copy = type(self)(**self._given() | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()})
+        copy.__dict__.update(_loaded_from=self._loaded_from, _matrix_files=self._matrix_files | copy._matrix_files)
+        return copy
 
     def _exactly_one(self, *keys: str) -> None:
         given = [key for key in keys if key in self._given()]

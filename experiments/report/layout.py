@@ -1,0 +1,33 @@
+"""The names that each kind of report needs, so that a file in its way is found before the work starts."""
+
+import os
+from collections.abc import Sequence
+
+from experiments.report.files import file_names
+from experiments.report.ownership import CLAIMS_FILE, PAGE, ReportFolder
+from simq.measures import QUANTITIES, STATISTICS, Kind
+
+DIFFERENCES_FILE = "differences.csv"
+
+_ALWAYS = (PAGE, "results.csv", "results.json", "figures/")
+_QUANTITY = "|".join(QUANTITIES)
+_NUMBER = "|".join(name for name, kind in QUANTITIES.items() if kind is Kind.NUMBER)
+_COMPARISON_FIGURES = rf"figures/(deviations|checks|warm-up|convergence|({_QUANTITY})(-.*)?-(sf|cdf|pmf)(-\d+)?)\.svg"
+_DEFAULT_SWEEP_FIGURES = rf"figures/(({_NUMBER})(-.*)?|({_QUANTITY})(-.*)?-({'|'.join(STATISTICS)})(-[\d-]+)?)\.svg"
+_PAPER_PARTS = r"(table|example|figure|claims-on-example)(-\d+[a-z]?)+\.(csv|svg)|the-five-arrival-processes\.csv"
+
+
+def make_way_for_comparison(path: str | os.PathLike[str], has_claims: bool) -> None:
+    folder = ReportFolder(path)
+    folder.make_way([*_ALWAYS, *[CLAIMS_FILE] * has_claims, *folder.names_like(_COMPARISON_FIGURES)])
+
+
+def make_way_for_sweep(path: str | os.PathLike[str], measures: Sequence[str], is_paired: bool) -> None:
+    folder = ReportFolder(path)
+    figures = [f"figures/{name}.svg" for name in file_names(measures)] or folder.names_like(_DEFAULT_SWEEP_FIGURES)
+    folder.make_way([*_ALWAYS, *[DIFFERENCES_FILE] * is_paired, *figures])
+
+
+def make_way_for_paper(path: str | os.PathLike[str]) -> None:
+    folder = ReportFolder(path)
+    folder.make_way([PAGE, *folder.names_like(_PAPER_PARTS)])

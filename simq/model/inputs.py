@@ -1,0 +1,34 @@
+"""The files that a model was read from, which no output may replace."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from simq.errors import ModelError
+from simq.model.data_source import DataSource
+from simq.model.table import Table
+from simq.model.trace import Trace
+
+
+def data_files(part: Any) -> Iterator[tuple[str, str]]:
+    """Each file of data that a model or a part of it has read, and what it is."""
+    if isinstance(part, Table):
+        if isinstance(part, DataSource) and part.file:
+            yield part.file, "the trace" if isinstance(part, Trace) else "the sample file"
+        yield from ((file, "the matrix file") for file in part._matrix_files)
+        part = part._given()
+    if isinstance(part, Mapping | tuple):
+        for entry in part.values() if isinstance(part, Mapping) else part:
+            yield from data_files(entry)
+
+
+def input_files(model: Table) -> list[tuple[str, str]]:
+    """The data files, and the model's own file."""
+    return [*data_files(model), *([(model._loaded_from, "the model file")] if model._loaded_from else [])]
+
+
+def refuse_to_replace(output: str | os.PathLike[str], inputs: Iterable[tuple[str | os.PathLike[str], str]]) -> None:
+    """Raise if `output` is one of the inputs under any name, be it a link or another spelling."""
+    for file, what in inputs if os.path.isfile(output) else ():
+        if os.path.exists(file) and os.path.samefile(output, file):
+            raise ModelError(f"{output} is {what} itself, which would be overwritten.")
