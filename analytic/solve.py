@@ -111,18 +111,24 @@ class Solution:
 
     def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:
         variable = measure.variable
-        if variable.kind is Kind.NUMBER:
+        if variable.quantity == "service_level":
+            wait = self._distribution(name, method, Variable("waiting_time", variable.subject))
+            value = method.served_share(variable.subject) * wait.cdf(*measure.arguments)
+        elif variable.kind is Kind.NUMBER:
             value = method.number(variable)
         else:
-            if (name, variable) not in self._distributions:
-                self._distributions[name, variable] = method.distribution(variable)
-            distribution = self._distributions[name, variable]
+            distribution = self._distribution(name, method, variable)
             if measure.statistic is None:
                 return distribution
             value = getattr(distribution, measure.statistic)(*measure.arguments)
         if math.isnan(value):
             raise NotConverged(f"{name} lost all accuracy in {measure.text}.")
         return float(value)
+
+    def _distribution(self, name: str, method: Method, variable: Variable) -> Any:
+        if (name, variable) not in self._distributions:
+            self._distributions[name, variable] = method.distribution(variable)
+        return self._distributions[name, variable]
 
 
 def _refusal(headline: str, reasons: dict[str, str]) -> Unsupported:

@@ -53,7 +53,19 @@ class Method(ABC):
                 return 0.0
             case "idle_probability" if model.servers == 1 and model.has_own_service_times and everyone_is_served:
                 return 1 - model.load
+            case "utilization" if model.has_own_service_times and everyone_is_served:
+                return model.load
         raise not_given(variable)
+
+    def served_share(self, subject: tuple[str, ...]) -> float:
+        """The share of all who come, or of one class, whose service ever starts."""
+        model = self.model
+        if not (model.capacity or model.has_patience):
+            return 1.0
+        assert model.arrivals
+        rates = model.arrivals.class_rates()
+        coming = sum(rates[name] for name in subject or model.class_names)
+        return min(self.number(Variable("throughput", subject)) / coming, 1.0)
 
 
 def not_given(variable: Variable) -> Unsupported:

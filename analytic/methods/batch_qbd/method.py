@@ -92,6 +92,8 @@ class BatchQbdMethod(Method):
         match variable.quantity:
             case "idle_probability":
                 return float(self._state.empty.sum())
+            case "utilization":
+                return self._state.busy_probability
             case "throughput" if self.model.qbd:
                 return self._state.arrival_rate
             case "decay_rate":

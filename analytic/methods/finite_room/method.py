@@ -135,6 +135,9 @@ class FiniteRoomMethod(Method):
         match variable.quantity:
             case "idle_probability":
                 return float(self._chain.idle.sum())
+            case "utilization":
+                busy = sum(servers * weights.sum() for servers, weights in enumerate(self._random_time))
+                return min(float(busy) / self.model.servers, 1.0)
             case "loss_probability" if self.model.capacity:
                 return self._fates(names).lost / self._rate(names) if self._top == self.model.capacity else 0.0
             case "abandon_probability" if fates_hold:

@@ -38,6 +38,8 @@ class GroupServiceMethod(Method):
         match variable.quantity:
             case "idle_probability":
                 return float(self._state.idle[0].sum())
+            case "utilization":
+                return float(self._state.busy.sum())
             case "decay_rate":
                 rate = counts.decay_rate(self._state)
                 return rate if rate > SMALL_DECAY else markov_decay_rate(self.model)
