@@ -1,14 +1,38 @@
 """A SimPy environment that keeps time in whole ticks."""
 
+import weakref
 from collections.abc import Callable
 from heapq import heapify, heappop, heappush
 from typing import Any
 
 import simpy
-from simpy.events import NORMAL, EventPriority
+from simpy.events import NORMAL, EventPriority, ProcessGenerator
+
+from simq.engines.watch import Watch
 
 AFTER_SERVICES = EventPriority(NORMAL + 1)
 FOREVER = 2.0**200
+
+
+class Activity(simpy.Process):
+    """A process that knows for which server it works, if for any, and from which rule it stems."""
+
+    server: "Activity | None" = None
+    is_idle = False  # of a server: whether it is in `idle`
+
+    def __init__(self, env: simpy.Environment, steps: ProcessGenerator, origin: str | None = None) -> None:
+        super().__init__(env, steps)
+        self.origin = origin
+        self._starter: Callable[[], Activity | None] = lambda: None
+        if isinstance(starter := env.active_process, Activity):
+            self.server, self._starter = starter.server, weakref.ref(starter)
+
+    def holds_up_its_server(self) -> bool:
+        """Whether it is waited for, and so is each process between it and the server."""
+        process: Activity | None = self
+        while process and process is not self.server and process.callbacks:
+            process = process._starter()
+        return process is self.server
 
 
 class Clock(simpy.Environment):
@@ -17,9 +41,10 @@ class Clock(simpy.Environment):
     _now: int
     _queue: list[Any]
 
-    def __init__(self, ticks_per_unit: float) -> None:
+    def __init__(self, ticks_per_unit: float, progress: Callable[[], tuple[int, object, int]]) -> None:
         super().__init__(0)
         self.ticks_per_unit = ticks_per_unit
+        self.watch = Watch(self, progress)
 
     @property
     def now(self) -> float:
@@ -28,7 +53,18 @@ class Clock(simpy.Environment):
     def peek(self) -> float:
         return super().peek() / self.ticks_per_unit
 
+    def process(self, generator: ProcessGenerator) -> simpy.Process:
+        """Start a process of a rule's own."""
+        origin = getattr(self.active_process, "origin", None) or self.watch.rule
+        if not hasattr(generator, "throw"):
+            raise self.watch.error(f"gave env.process() {generator!r:.60}, but it needs a generator, which yields.")
+        rule = f"the process {getattr(generator, '__qualname__', '')}()" + (f", begun by {origin}," if origin else "")
+        return Activity(self, self.watch.over(generator, rule), origin)
+
     def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        self.watch.step()
+        if not delay >= 0:
+            raise self.watch.error(f"asked for a delay of {delay}.")
         ticks = round(min(delay * self.ticks_per_unit, FOREVER)) if delay else 0
         heappush(self._queue, (self._now + ticks, priority, next(self._eid), event))
 

@@ -33,7 +33,7 @@ class SimpyEngine(ABC):
 
     def __init__(self, source: Source) -> None:
         self.model = source.model
-        self.env = Clock(source.encoding.ticks_per_unit)
+        self.env = Clock(source.encoding.ticks_per_unit, self._progress_of_run)
         self.in_system = 0
         self._encoding = source.encoding
         self._events: list[int] = []
@@ -46,6 +46,13 @@ class SimpyEngine(ABC):
 
     @abstractmethod
     def _batch_has_joined(self) -> None: ...
+
+    def _arrivals_have_ended(self) -> None:
+        self._batch_has_joined()
+
+    def _progress_of_run(self) -> tuple[int, object, int]:
+        tick = round(self.env.now * self.env.ticks_per_unit)
+        return tick, (self._arrived, len(self._events)), self.model.servers + self.in_system
 
     def _leave(self, customer: Customer, how: int) -> None:
         now, code, number = self.env._now, customer._code + how, customer.number
@@ -86,7 +93,8 @@ class SimpyEngine(ABC):
 
     def drain(self) -> Records:
         since, steps = self.env._now, 0
-        self._batch_has_joined()
+        (self._batch_has_joined if self._inside_batch else self._arrivals_have_ended)()
+        self._inside_batch = False
         # A user's rule, such as vacations, may go on for ever without serving those who are left.
         while self.in_system and self.env._queue and steps < MOST_STEPS_WITHOUT_A_LEAVER:
             present = self.in_system

@@ -1,14 +1,13 @@
 """The SimPy station: a process for each server. Users subclass it to add rules of their own."""
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, count
 from typing import Any, ClassVar
 
 import simpy
 from simpy.events import ProcessGenerator
 
-from simq.engines.clock import AFTER_SERVICES
+from simq.engines.clock import AFTER_SERVICES, Activity
 from simq.engines.disciplines import (
     Customer,
     Discipline,
@@ -18,11 +17,15 @@ from simq.engines.disciplines import (
     PriorityResume,
     RandomOrder,
 )
+from simq.engines.own_discipline import CheckedDiscipline
 from simq.engines.simpy_engine import SimpyEngine
+from simq.engines.sleepers import Sleepers
 from simq.errors import Unsupported
 from simq.records import ABANDON, DEPART, NEVER, PREEMPT, RESUME, START, Customers, Records
 from simq.sampling.source import Source
 from simq.sampling.streams import Stream
+
+Rule = Callable[..., ProcessGenerator]
 
 
 class Station(SimpyEngine):
@@ -38,28 +41,28 @@ class Station(SimpyEngine):
         super().__init__(source)
         self.random = source.station_seed.generator()
         self.waiting = 0
-        self._line = self.discipline() if self.discipline else _discipline(source)
+        self._line = CheckedDiscipline(self.discipline) if self.discipline else _discipline(source)
         self._min_group, self._max_group = source.min_group, source.max_group
         self._steps = [_one_by_one(stream) for stream in source.steps]
-        self._asleep: deque[tuple[simpy.Event, Any]] = deque()
-        self._roused: set[Any] = set()  # servers that were woken and have yet to take a customer
-        self._preemptive = type(self._line).preempts is not Discipline.preempts
+        self._sleepers = Sleepers(self.env)
+        self._preemptive = type(getattr(self._line, "own", self._line)).preempts is not Discipline.preempts
         self._newcomers: list[Customer] = []
         self._serving: dict[Customer, Any] = {}
         if self._preemptive and (self._steps or type(self).serve is not Station.serve):
             raise Unsupported("preemption needs each customer's own service time, and cannot go with a custom serve().")
         for _ in range(self.model.servers):
-            self.env.process(self._server())
+            server = Activity(self.env, self._server())
+            server.server = server
 
     def idle(self) -> ProcessGenerator:
         """What a server does when it finds nobody to serve. It looks again when this ends.
 
-        By default it waits until it is needed.
+        By default it waits for the next arrival that needs a server. That wait may be repeated in a loop, or be raced
+        against a timer as `self.env.process(super().idle()) | self.env.timeout(5)`.
         """
-        call, server = simpy.Event(self.env), self.env._active_proc
-        self._roused.discard(server)
-        self._asleep.append((call, server))
-        yield call
+        self.env.watch.step()
+        self._sleepers.roused.discard(getattr(self.env.active_process, "server", None))
+        return self._sleepers.wait()
 
     def serve(self, customer: Customer) -> ProcessGenerator:
         """What a server does with a customer, or with the first of a group. The customer leaves when this ends.
@@ -74,22 +77,37 @@ class Station(SimpyEngine):
             self.env.drop_deadlines(lambda customer: customer._started != NEVER)
         return super().advance(customers)
 
+    def _watched_rule(self, name: str, default: Rule) -> Rule:
+        method, watch, rule = getattr(self, name), self.env.watch, f"{type(self).__name__}.{name}()"
+        if getattr(method, "__func__", None) is getattr(Station, name):
+            return default
+
+        def begin(*customer: Customer) -> ProcessGenerator:
+            watch.rule = rule
+            return watch.over(method(*customer), rule)
+
+        return begin
+
     def _server(self) -> ProcessGenerator:
-        env, events, pop, me = self.env, self._events, self._line.pop, self.env.active_process
+        env, events, pop, roused = self.env, self._events, self._line.pop, self._sleepers.roused
+        idle, serve = self._watched_rule("idle", self._sleepers.wait), self._watched_rule("serve", self.serve)
+        me: Any = env.active_process
         take_turn = self._special_turn()
         while True:
             if self.waiting < self._min_group:
-                yield from self.idle()
-                self._roused.discard(me)
+                me.is_idle = True
+                yield from idle()
+                me.is_idle = False
+                roused.discard(me)
             elif take_turn:
-                yield from take_turn()
+                yield from take_turn(serve)
             else:
                 # The plain turn is written out here, since a call costs a tenth of the whole time per customer.
                 customer = pop()
                 self.waiting -= 1
                 customer._started = now = env._now
                 events += (now, customer._code + START, customer.number)
-                yield from self.serve(customer)
+                yield from serve(customer)
                 self._leave(customer, DEPART)
 
     def _special_turn(self) -> Any:
@@ -107,27 +125,27 @@ class Station(SimpyEngine):
             customer._started = self.env._now
         return customer
 
-    def _serve_group(self) -> ProcessGenerator:
+    def _serve_group(self, serve: Rule) -> ProcessGenerator:
         group = [self._start_next() for _ in range(min(self.waiting, self._max_group))]
         length, _ = next(self._steps[len(group) - self._min_group])
         for customer in group:
             customer._service = customer._remaining = length
-        yield from self.serve(group[0])
+        yield from serve(group[0])
         for customer in group:
             self._leave(customer, DEPART)
 
-    def _serve_without_start(self) -> ProcessGenerator:
+    def _serve_without_start(self, serve: Rule) -> ProcessGenerator:
         length, places = next(self._steps[0])
         yield self.env.after_ticks(length)
         for _ in range(min(places, self.waiting)):
             self.waiting -= 1
             self._leave(self._line.pop(), DEPART)
 
-    def _serve_until_preempted(self) -> ProcessGenerator:
+    def _serve_until_preempted(self, serve: Rule) -> ProcessGenerator:
         customer, began = self._start_next(), self.env._now
         self._serving[customer] = self.env.active_process
         try:
-            yield from self.serve(customer)
+            yield from serve(customer)
         except simpy.Interrupt:
             customer._remaining -= self.env._now - began
             customer._is_waiting = True
@@ -153,12 +171,15 @@ class Station(SimpyEngine):
             self.waiting -= 1
             self._leave(customer, ABANDON)
 
+    def _needs_a_server(self) -> bool:
+        return self.waiting - len(self._sleepers.roused) * self._max_group >= self._min_group
+
+    def _arrivals_have_ended(self) -> None:
+        """A server that went to sleep while customers waited gets a last call."""
+        self._sleepers.wake(self._needs_a_server, has_arrival=False)
+
     def _batch_has_joined(self) -> None:
-        asleep, roused = self._asleep, self._roused
-        while asleep and self.waiting - len(roused) * self._max_group >= self._min_group:
-            call, server = asleep.popleft()
-            roused.add(server)
-            self.env.fire(call)
+        self._sleepers.wake(self._needs_a_server)
         if self._preemptive:
             self.env.settle()
             for newcomer in self._newcomers:

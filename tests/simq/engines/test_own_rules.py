@@ -1,5 +1,7 @@
 """The worked examples of the manual, against their closed forms."""
 
+import math
+
 import pytest
 from scipy import integrate, stats
 
@@ -22,6 +24,15 @@ def test_vacations_add_their_mean_rest_to_the_wait(examples):
 
 def test_an_exponential_set_up_adds_its_mean_to_the_wait(examples):
     assert_simulation_meets(MM1, {"waiting_time.mean": 1 + 2}, CUSTOMERS, station=examples["SetUp"])
+
+
+def test_a_server_that_stays_warm_sets_up_only_after_a_long_rest(examples):
+    # Welch (1964): the first service of a busy period is longer by 2 with this probability.
+    cold = math.exp(-0.5 * 5)
+    first_mean, first_square = 1 + 2 * cold, 2 + 8 * cold
+    in_system = 0.5 * first_mean / (0.5 + 0.5 * first_mean) + 0.25 * (first_square - 2) / (1 + first_mean) + 0.5
+
+    assert_simulation_meets(MM1, {"in_system.mean": in_system}, CUSTOMERS // 2, station=examples["DelayedOff"])
 
 
 def test_breakdowns_meet_pollaczek_khinchine_for_the_completion_time(examples):
