@@ -1,14 +1,61 @@
-"""The decorator for compiled loops."""
+"""The decorator for compiled loops.
 
-from collections.abc import Callable
+numba builds the kernels that a kernel calls, and the constants that it reads, into its cached code, but looks for
+changes only in the kernel's own file. So each kernel is named after a digest of all that it can have built in: when
+any of that changes it is another function to numba, with a cache of its own.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from numbers import Number
+from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
+from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def _file_digest(path: str) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    except OSError:  # numba keeps no cache of code without a file
+        return path
+
+
+def _ingredients(value: Any, packages: set[str], seen: set[str]) -> Iterator[object]:
+    if isinstance(value, Number | str | np.dtype | np.generic):
+        yield value
+    elif isinstance(value, np.ndarray):
+        yield value.dtype, value.shape, value.tobytes()
+    elif isinstance(value, tuple):
+        yield [list(_ingredients(entry, packages, seen)) for entry in value]
+    elif is_jitted(value):
+        yield value.py_func.__qualname__  # which holds its own digest
+    elif isinstance(value, FunctionType) and value.__module__.partition(".")[0] in packages:
+        yield _file_digest(value.__code__.co_filename)
+    elif isinstance(value, ModuleType) and value.__name__.partition(".")[0] in packages:
+        yield from _of_module(vars(value), packages, seen)
+
+
+def _of_module(names: dict[str, Any], packages: set[str], seen: set[str]) -> Iterator[object]:
+    if names["__name__"] not in seen:
+        for name, value in names.items():
+            if not name.startswith("__"):
+                yield from ((name, each) for each in _ingredients(value, packages, seen | {names["__name__"]}))
+
+
 def _compile(function: F, **options: Any) -> F:
+    packages = {"simq", function.__module__.partition(".")[0]}
+    built_in = [
+        _file_digest(function.__code__.co_filename),
+        options,
+        *_of_module(function.__globals__, packages, set()),
+    ]
+    function.__qualname__ += "_" + hashlib.sha256(repr(built_in).encode()).hexdigest()[:12]
     try:
         return cast(F, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     except RuntimeError:  # neither the install folder nor the user's cache folder can be written
