@@ -9,7 +9,8 @@ from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibul
 from simq.model.empirical import Empirical
 from simq.model.files import from_dict, load
 from simq.model.laws import Deterministic, Discrete, Mixture
-from simq.model.markov_arrivals import MAP, MMAP, MMPP, Mark, Poisson
+from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Mark, Poisson
+from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.model.queue import Model
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov, Transition
@@ -39,12 +40,12 @@ _LOADED_ON_USE = {
 }
 
 __all__ = [
-    "MAP", "MMAP", "MMPP", "QBD", "Customer", "CustomerClass", "Deterministic", "Discipline", "Discrete",
+    "BMAP", "MAP", "MMAP", "MMPP", "QBD", "Customer", "CustomerClass", "Deterministic", "Discipline", "Discrete",
     "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma", "GeometricSize",
     "GroupService", "Hyperexponential", "Interrupted", "Lognormal", "Mark", "Mixture", "Model", "ModelError",
-    "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Renewal", "SemiMarkov", "ServiceProcess",
-    "Simulation", "Station", "Superposition", "Trace", "Transition", "Uniform", "Unsupported", "Weibull",
-    "__version__", "estimate", "from_dict", "load", "simulate",
+    "Normal", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Renewal", "SemiMarkov",
+    "ServiceProcess", "Simulation", "Station", "Superposition", "Trace", "Transition", "Triangular", "Uniform",
+    "Unsupported", "Weibull", "__version__", "estimate", "from_dict", "load", "simulate",
 ]  # fmt: skip
 
 

@@ -7,8 +7,10 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -77,6 +79,12 @@ def _errors_as_statuses() -> Iterator[None]:
         _stop(f"internal error. This is a fault in simq, not in your input.\n{traceback.format_exc()}", INTERNAL_ERROR)
 
 
+def _warn_once() -> Callable[..., None]:
+    """Shows a warning as a plain line. A sweep may raise the same one for each of its points."""
+    show = cache(lambda message: click.echo(f"simq: warning: {message}", err=True))
+    return lambda message, *_, **__: show(str(message))
+
+
 class _Commands(click.Group):
     """Imports only the command that is run, and turns errors into messages and exit codes."""
 
@@ -96,7 +104,8 @@ class _Commands(click.Group):
             return super().make_context(*arguments, **keywords)
 
     def invoke(self, ctx: click.Context) -> None:
-        with _errors_as_statuses():
+        with _errors_as_statuses(), warnings.catch_warnings():
+            warnings.showwarning = _warn_once()
             super().invoke(ctx)
 
 

@@ -1,6 +1,5 @@
 """`simq simulate`."""
 
-import warnings
 from typing import Any
 
 import click
@@ -21,12 +20,10 @@ from simq.results import Simulation
 def command(model: str, measures: tuple[str, ...], records: str | None, as_json: bool, **options: Any) -> None:
     """Give estimates with confidence intervals."""
     queue = find_model(model)
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: click.echo(f"simq: warning: {message}", err=True)
-        shown_even_if_interrupted(
-            lambda: simq.simulate(queue, measures, records=records or False, **options),
-            lambda run: print_json(run.to_dict()) if as_json else _show(run),
-        )
+    shown_even_if_interrupted(
+        lambda: simq.simulate(queue, measures, records=records or False, **options),
+        lambda run: print_json(run.to_dict()) if as_json else _show(run),
+    )
 
 
 def _show(run: Simulation) -> None:

@@ -30,11 +30,14 @@ from experiments.cli.output import (
 )
 from experiments.report.layout import make_way_for_sweep
 from simq.errors import ModelError
+from simq.model.values import FRACTION, fraction
 
 if TYPE_CHECKING:
     from experiments.sweeping.table import Findings, Sweep
 
-_TOKEN = re.compile(r"""  "(?:[^"\\]|\\.)*" | '[^']*' | .  """, re.VERBOSE | re.DOTALL)
+_QUOTED = r"""  "(?:[^"\\]|\\.)*" | '[^']*'  """
+_TOKEN = re.compile(rf"{_QUOTED} | .", re.VERBOSE | re.DOTALL)
+_BARE_FRACTION = re.compile(rf"""{_QUOTED} | {FRACTION}""", re.VERBOSE | re.DOTALL)
 
 
 @click.command("sweep")
@@ -95,10 +98,13 @@ def _split(text: str) -> list[str]:
 
 
 def _value(text: str) -> Any:
-    """A value as in a model file, but text needs no quotes, and `none` removes the key."""
+    """A value as in a model file, but text and fractions need no quotes, and `none` removes the key."""
+    if (ratio := fraction(text)) is not None:
+        return ratio
+    quoted = _BARE_FRACTION.sub(lambda found: f'"{found[0]}"' if found[1] else found[0], text)
     for read in (int, float, json.loads, lambda text: tomllib.loads(f"value = {text}")["value"]):
         try:
-            value = read(text)
+            value = read(quoted)
         except (ValueError, RecursionError):
             continue
         if isinstance(value, int | float | str | list | dict):  # and not a date

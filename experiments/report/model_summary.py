@@ -22,6 +22,8 @@ def model_facts(model: Model) -> dict[str, Any]:
         "load": model.load,
         "arrival rate": model.arrivals and model.arrivals.customer_rate(),
         "classes": ", ".join(names) if 1 < len(names) <= MOST_NAMES else len(names) if names[1:] else None,
+        "rebalance": " It ".join(change for part in model._all_parts() for change in getattr(part, "rebalanced", ()))
+        or None,
     }
     return {name: value for name, value in facts.items() if value is not None}
 

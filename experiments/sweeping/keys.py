@@ -48,7 +48,7 @@ def _alternatives(node: Any) -> list[set[str]]:
     """Groups of keys that say one thing, so that setting one must remove the others."""
     if not isinstance(node, TimeLaw):
         return []
-    return [{"mean", *node.scale_keys}, {"scv", "sigma"}]
+    return [{"mean", *node.scale_keys}, {"scv", "sigma", "sd", "shape"}]
 
 
 def _changed(node: Any, changes: dict[Path, Any]) -> Any:

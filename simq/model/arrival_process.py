@@ -14,7 +14,7 @@ from simq.model import chains
 from simq.model.sizes import SizeLaw
 from simq.model.table import Table
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array, whole
+from simq.model.values import Array, frozen, whole
 
 DEFAULT_CLASS = "customer"
 
@@ -67,12 +67,12 @@ class MarkedMap:
     @cached_property
     def D1(self) -> Array:
         """The sum of the marks' matrices."""
-        return sum((D for _, D in self.marks), np.zeros_like(self.D0))
+        return frozen(sum((D for _, D in self.marks), np.zeros_like(self.D0)))
 
     @cached_property
     def stationary(self) -> Array:
         """The law of the phase at a random time."""
-        return chains.stationary(self.D0 + self.D1)
+        return frozen(chains.stationary(self.D0 + self.D1))
 
     def gap_matrix(self, k: int) -> Array:
         """E[gap^k; the phase after the next arrival], by the phase after the last one."""
@@ -102,7 +102,7 @@ class Kernel:
     @cached_property
     def stationary(self) -> Array:
         """The law of the state just after an arrival."""
-        return chains.stationary(self.gap_matrix(0))
+        return frozen(chains.stationary(self.gap_matrix(0)))
 
     def gap_matrix(self, k: int) -> Array:
         """E[gap^k; the next state], by the present state."""

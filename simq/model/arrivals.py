@@ -7,7 +7,7 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model.arrival_process import Arrivals, Batch, Flow, MarkedMap
-from simq.model.markov_arrivals import MAP, MMAP, MMPP, Poisson
+from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Poisson
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.table import list_of, parse_kind
 from simq.model.trace import Trace
@@ -15,7 +15,7 @@ from simq.model.values import Array, check_order
 
 
 def parse_arrivals(value: Any) -> Arrivals:
-    return parse_kind(value, Arrivals, (Poisson, Renewal, MAP, MMPP, MMAP, SemiMarkov, Superposition, Trace))
+    return parse_kind(value, Arrivals, (Poisson, Renewal, MAP, MMPP, BMAP, MMAP, SemiMarkov, Superposition, Trace))
 
 
 class Superposition(Arrivals):

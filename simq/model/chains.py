@@ -111,17 +111,6 @@ def batch_matrices(X: Array | None, Y: Array | None, order: int) -> tuple[Array,
     return X / totals, Y / totals
 
 
-def check_batch_matrices(X: Array | None, Y: Array | None, order: int, keys: tuple[str, str] = ("X", "Y")) -> None:
-    more = np.zeros(order) if X is None else X.sum(axis=1)
-    stop = np.ones(order) if Y is None else Y.sum(axis=1)
-    for row in np.flatnonzero(abs(more + stop - 1) > ROUNDING):
-        default = f" {keys[1]} is the identity unless given." if Y is None else ""
-        total = more[row] + stop[row]
-        raise ModelError(f"row {row + 1} of [{' | '.join(keys)}] sums to {total:.12g}, but must sum to 1.{default}")
-    if X is not None:
-        check_ends(X, stop, f"the batch of {keys[0]} and {keys[1]}")
-
-
 def batch_outcome(X: Array, Y: Array) -> tuple[Array, Array]:
     """By the phase in which a matrix-geometric batch starts: the law of its last phase, and its mean size."""
     solved = np.linalg.solve(np.eye(len(X)) - X, np.column_stack([Y, np.ones(len(X))]))

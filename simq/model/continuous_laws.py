@@ -1,6 +1,7 @@
 """Laws of a time that are given by a density. SciPy is imported late, since it is slow to load."""
 
 import math
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from simq.model.time_law import ContinuousLaw, PhaseForm
 from simq.model.values import Array, NonNegative, Number, Positive
 
 MAX_GAMMA_PHASES = 100
+WIDEST_SD_RATIO = 1e6
 
 
 class Uniform(ContinuousLaw):
@@ -40,15 +42,48 @@ class Uniform(ContinuousLaw):
         return above * self.low + below * self.high
 
 
-class Gamma(ContinuousLaw):
-    """`shape`, and `mean` or `scale`."""
+class _WithSd(ContinuousLaw):
+    """A law whose form may be given by its `mean` and its standard deviation `sd`."""
+
+    given_sd: Positive | None = None
+
+    def _check_sd(self, *alternatives: str) -> None:
+        self._exactly_one(*alternatives, "sd")
+        if self.given_sd and not self.given_mean:
+            raise ModelError("goes with the key 'mean', which is missing.", ("sd",))
+        if self.given_sd and not 1 / WIDEST_SD_RATIO <= self._variation <= WIDEST_SD_RATIO:
+            raise ModelError(f"must be within a factor of {WIDEST_SD_RATIO:g} of the mean.", ("sd",))
+
+    @property
+    def _variation(self) -> float:
+        return (self.given_sd or 0.0) / (self.given_mean or 1.0)
+
+    def scaled(self, factor: float) -> Self:
+        if self.given_sd:
+            return self.replace(mean=factor * self.mean(), sd=factor * self.given_sd)
+        return super().scaled(factor)
+
+
+class Gamma(_WithSd):
+    """`shape`, and `mean` or `scale`; or `mean` and `sd`."""
 
     kind = "gamma"
     positional = ("shape", "scale")
     scale_keys = ("scale",)
 
-    shape: Positive
+    given_shape: Positive | None = None
     scale: Positive | None = None
+
+    def _check(self) -> None:
+        self._check_sd("shape")
+        super()._check()
+
+    @cached_property
+    def shape(self) -> float:
+        if self.given_shape:
+            return self.given_shape
+        shape = self._variation**-2
+        return float(round(shape)) if math.isclose(shape, round(shape), rel_tol=1e-14) else shape  # an Erlang law
 
     @property
     def phases(self) -> int | None:
@@ -115,8 +150,8 @@ class Weibull(ContinuousLaw):
         return (self.scale or 1.0) * hazard ** (1 / self.shape)
 
 
-class Lognormal(ContinuousLaw):
-    """`mean` and `scv` (variance / mean²), or the `mu` and `sigma` of the logarithm."""
+class Lognormal(_WithSd):
+    """`mean`, and `sd` or `scv` (variance / mean²); or the `mu` and `sigma` of the logarithm."""
 
     kind = "lognormal"
     scale_keys = ("mu",)
@@ -126,14 +161,14 @@ class Lognormal(ContinuousLaw):
     sigma: Positive | None = None
 
     def _check(self) -> None:
-        self._exactly_one("scv", "sigma")
+        self._check_sd("scv", "sigma")
         if abs(self.mu or 0.0) + self.log_sd * self.log_sd > 300:
             raise ModelError("mu or sigma is so large that the moments overflow. They are those of the logarithm.")
         super()._check()
 
     @property
     def log_sd(self) -> float:
-        return self.sigma or math.sqrt(math.log1p(self.given_scv or 0.0))
+        return self.sigma or math.sqrt(math.log1p(self.given_scv or self._variation**2))
 
     def _base_moment(self, k: int) -> float:
         return math.exp(k * (self.mu or 0.0) + (k * self.log_sd) ** 2 / 2)

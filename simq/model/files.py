@@ -6,12 +6,17 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from simq.errors import ModelError
 from simq.model.inputs import data_files, refuse_to_replace
+from simq.model.matrix_files import is_matrix_file
 from simq.model.queue import Model
+from simq.model.table import TOO_DEEP
+
+MAX_MEGABYTES = 256
 
 
 def from_dict(keys: Mapping[str, Any]) -> Model:
@@ -19,12 +24,12 @@ def from_dict(keys: Mapping[str, Any]) -> Model:
     try:
         return Model.parse(_with_files(keys, os.path.abspath))
     except RecursionError:
-        raise ModelError("the tables are nested too deeply.") from None
+        raise ModelError(TOO_DEEP) from None
 
 
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model from a TOML or JSON file."""
-    path = Path(path)
+    path = _checked_path(path)
     try:
         model = from_dict(_with_files(_read_keys(path), lambda file: str(path.parent / file)))
     except ModelError as error:
@@ -34,13 +39,26 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
-    refuse_to_replace(path, data_files(model))
-    write_atomically(Path(path), model_text(model, Path(path)).encode())
+    refuse_to_replace(path := _checked_path(path), data_files(model))
+    write_atomically(path, model_text(model, path).encode())
+
+
+def _checked_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or not isinstance(os.fspath(path), str) or "\0" in str(path):
+        raise ModelError(f"the name of a model file must be text or a path, but this is {path!r:.60}.")
+    return Path(path)
+
+
+def _seen_from(folder: Path, file: str) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # it is on another drive of Windows
+        return Path(file).as_posix()
 
 
 def model_text(model: Model, path: Path) -> str:
     """The content of a model file at `path`."""
-    keys = _with_files(model.to_dict(), lambda file: Path(os.path.relpath(file, path.parent)).as_posix())
+    keys = _with_files(model.to_dict(), lambda file: _seen_from(path.parent, file))
     try:
         return json.dumps(keys, ensure_ascii=False) + "\n" if path.suffix.lower() == ".json" else toml_text(keys)
     except TypeError:
@@ -58,7 +76,7 @@ def toml_text(keys: dict[str, Any]) -> str:
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Write the whole file or leave what was there, even if the disk is full or the process is killed."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path.parent / f".{path.name[:50]}.{os.getpid()}.part"  # the name itself may be as long as is allowed
     try:
         with draft.open("wb") as file:
             file.write(content)
@@ -73,18 +91,34 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 def _read_keys(path: Path) -> Any:
     try:
-        text = _decode(path.read_bytes())
+        with path.open("rb") as file:
+            content = b"".join(islice(iter(lambda: file.read(2**20), b""), MAX_MEGABYTES + 1))
+        if len(content) > MAX_MEGABYTES * 2**20:
+            raise ModelError(
+                f"the limit for a model file is {MAX_MEGABYTES} MiB. Large matrices may go in a .npz file."
+            )
+        text = _decode(content)
         if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
             return json.loads(text, object_pairs_hook=_without_repeats)
         return tomllib.loads(text)
     except OSError as error:
         raise ModelError(f"cannot read the file: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, json.JSONDecodeError) as error:
-        raise ModelError(
-            f"not valid {'JSON' if isinstance(error, json.JSONDecodeError) else 'TOML'}: {error}"
-        ) from None
-    except (UnicodeDecodeError, RecursionError):
+    except json.JSONDecodeError as error:
+        raise ModelError(f"not valid JSON: {error}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(f"not valid TOML: {error}{_advice_on_fractions(text, error)}") from None
+    except RecursionError:
+        raise ModelError(TOO_DEEP) from None
+    except ModelError:
+        raise
+    except ValueError:  # from decoding, or from a number with thousands of digits
         raise ModelError("not a model file: it must be TOML or JSON text.") from None
+
+
+def _advice_on_fractions(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"line (\d+), column (\d+)", str(error))
+    rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    return '. A fraction goes in quotes, as in "1/3".' if rest.lstrip().startswith("/") else ""
 
 
 def _decode(content: bytes) -> str:
@@ -108,10 +142,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _with_files(value: Any, move: Callable[[str], str]) -> Any:
     """`value` with `move` applied to the path of every data file that it names."""
     if isinstance(value, Mapping):
+        file = value.get("file")  # which in a table with no kind may be the name of a class or a column
+        is_path = isinstance(file, str) and (value.get("kind") in ("trace", "empirical") or is_matrix_file(file))
         return {
-            key: move(entry) if key == "file" and isinstance(entry, str) else _with_files(entry, move)
-            for key, entry in value.items()
+            key: move(entry) if key == "file" and is_path else _with_files(entry, move) for key, entry in value.items()
         }
-    if isinstance(value, list) and value and isinstance(value[0], Mapping):
+    if isinstance(value, list) and dict in map(type, value):
         return [_with_files(entry, move) for entry in value]
     return value

@@ -1,8 +1,7 @@
 """The files that a model was read from, which no output may replace."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from simq.errors import ModelError
 from simq.model.data_source import DataSource
@@ -10,16 +9,12 @@ from simq.model.table import Table
 from simq.model.trace import Trace
 
 
-def data_files(part: Any) -> Iterator[tuple[str, str]]:
+def data_files(table: Table) -> Iterator[tuple[str, str]]:
     """Each file of data that a model or a part of it has read, and what it is."""
-    if isinstance(part, Table):
+    for part in table._all_parts():
         if isinstance(part, DataSource) and part.file:
             yield part.file, "the trace" if isinstance(part, Trace) else "the sample file"
         yield from ((file, "the matrix file") for file in part._matrix_files)
-        part = part._given()
-    if isinstance(part, Mapping | tuple):
-        for entry in part.values() if isinstance(part, Mapping) else part:
-            yield from data_files(entry)
 
 
 def input_files(model: Table) -> list[tuple[str, str]]:

@@ -8,15 +8,17 @@ import numpy as np
 from simq.model import chains
 from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
 from simq.model.empirical import Empirical
+from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
-from simq.model.scipy_law import ScipyLaw, is_frozen_distribution
+from simq.model.rebalancing import Rebalancing
+from simq.model.scipy_law import ScipyLaw, is_scipy_distribution
 from simq.model.table import list_of, parse_kind
 from simq.model.time_law import Atoms, PhaseForm, TimeLaw
-from simq.model.values import NonNegative, NonNegativeVector, Probabilities, check_order
+from simq.model.values import NonNegative, NonNegativeVector, check_order
 
 
 def parse_law(value: Any) -> TimeLaw:
-    if is_frozen_distribution(value):
+    if is_scipy_distribution(value):
         return ScipyLaw.wrap(value)
     return parse_kind(value, TimeLaw, KINDS)
 
@@ -40,16 +42,17 @@ class Deterministic(TimeLaw):
         return Atoms(np.array([self.value]), np.ones(1))
 
 
-class Discrete(TimeLaw):
+class Discrete(Rebalancing, TimeLaw):
     """One of `values`, chosen with `probabilities`."""
 
     kind = "discrete"
     positional = ("values", "probabilities")
 
     values: NonNegativeVector
-    probabilities: Probabilities
+    probabilities: NonNegativeVector
 
     def _check(self) -> None:
+        self._sums_to_one("probabilities")
         chains.check_same_order({"values": self.values, "probabilities": self.probabilities})
         super()._check()
 
@@ -61,16 +64,17 @@ class Discrete(TimeLaw):
         return Atoms(self.values[used], self.probabilities[used])
 
 
-class Mixture(TimeLaw):
+class Mixture(Rebalancing, TimeLaw):
     """A time from one of the laws in `parts`, chosen with `probabilities`."""
 
     kind = "mixture"
     positional = ("probabilities", "parts")
 
-    probabilities: Probabilities
+    probabilities: NonNegativeVector
     parts: Laws
 
     def _check(self) -> None:
+        self._sums_to_one("probabilities")
         chains.check_same_order({"probabilities": self.probabilities, "parts": np.empty(len(self.parts))})
         check_order(self.phases or 0, "the mixture")
         super()._check()
@@ -116,5 +120,5 @@ class Mixture(TimeLaw):
 
 KINDS = (
     Exponential, Erlang, Hyperexponential, PhaseType, Deterministic, Uniform, Gamma, Weibull, Lognormal, Pareto,
-    Discrete, Mixture, Empirical, ScipyLaw,
+    Normal, Triangular, Discrete, Mixture, Empirical, ScipyLaw,
 )  # fmt: skip

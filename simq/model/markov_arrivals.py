@@ -1,14 +1,16 @@
 """Arrival processes that a continuous-time Markov chain drives."""
 
+from abc import abstractmethod
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow, MarkedMap
-from simq.model.sizes import Size
+from simq.model.rebalancing import Rebalancing
+from simq.model.sizes import FixedSize, Size
 from simq.model.table import Table, by_class, list_of
 from simq.model.values import (
     Array,
@@ -20,6 +22,7 @@ from simq.model.values import (
     Positive,
     RateMatrix,
     non_negative,
+    non_negative_matrix,
 )
 
 
@@ -78,7 +81,7 @@ class Poisson(OneClassArrivals):
         return MarkedMap.of(np.zeros((1, 1)), marks)
 
 
-class MMPP(OneClassArrivals):
+class MMPP(Rebalancing, OneClassArrivals):
     """Poisson arrivals at `rates`[i] while a Markov chain with generator `Q` is in phase i."""
 
     kind = "mmpp"
@@ -89,7 +92,7 @@ class MMPP(OneClassArrivals):
 
     def _check(self) -> None:
         chains.check_same_order({"Q": self.Q, "rates": self.rates})
-        chains.check_rows_sum_to_zero("Q", self.Q, {})
+        self._rows_sum_to_zero("Q", {})
         _check_process(self.Q, np.diag(self.rates))
 
     @property
@@ -100,7 +103,7 @@ class MMPP(OneClassArrivals):
         return MarkedMap.of(self.Q, [(self.batch, np.diag(self.rates))])
 
 
-class MAP(OneClassArrivals):
+class MAP(Rebalancing, OneClassArrivals):
     """A Markovian arrival process. With `X` and `Y`, each arrival starts a matrix-geometric batch."""
 
     kind = "map"
@@ -113,8 +116,8 @@ class MAP(OneClassArrivals):
 
     def _check(self) -> None:
         chains.check_same_order({"D0": self.D0, "D1": self.D1, "X": self.X, "Y": self.Y})
-        chains.check_rows_sum_to_zero("D0", self.D0, {"D1": self.D1})
-        chains.check_batch_matrices(self.X, self.Y, len(self.D0))
+        self._rows_sum_to_zero("D0", {"D1": self.D1})
+        self._batch_ends(len(self.D0))
         if self.size and self.has_matrix_batches:
             raise ModelError("cannot go with X, which sets the size of a batch itself.", ("size",))
         # A phase may serve only inside a batch, and then the process never rests in it.
@@ -180,19 +183,20 @@ class Mark(BringsBatch):
     D: NonNegativeMatrix
 
 
-class MMAP(Arrivals):
-    """A marked Markovian arrival process: `D0` moves the phase, and each of `marks` brings a batch too."""
-
-    kind = "mmap"
-    positional = ("D0", "marks")
+class MarkedArrivals(Rebalancing, Arrivals):
+    """`D0` moves the phase, and each of some other matrices brings a batch too."""
 
     D0: RateMatrix
-    marks: Annotated[tuple[Mark, ...], list_of(Mark.parse)]
 
-    def _check(self) -> None:
-        chains.check_same_order({"D0": self.D0, **{f"marks.{i}.D": mark.D for i, mark in enumerate(self.marks)}})
-        D1 = sum((mark.D for mark in self.marks), np.zeros_like(self.D0))
-        chains.check_rows_sum_to_zero("D0", self.D0, {"the marks' D": D1})
+    @abstractmethod
+    def batches(self) -> list[tuple[Batch, Array]]:
+        """Each batch, with the rates at which it comes."""
+
+    def _check_rates(self, key_pattern: str, together: str) -> None:
+        matrices = {key_pattern.format(index): D for index, (_, D) in enumerate(self.batches())}
+        chains.check_same_order({"D0": self.D0, **matrices})
+        D1 = sum(matrices.values(), np.zeros_like(self.D0))
+        self._rows_sum_to_zero("D0", {together: D1})
         _check_process(self.D0, D1)
 
     @property
@@ -200,11 +204,50 @@ class MMAP(Arrivals):
         return len(self.D0)
 
     def named_classes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for mark in self.marks for name in mark.batch))
+        return tuple(dict.fromkeys(name for batch, _ in self.batches() for name in batch.classes))
 
     @cached_property
     def _form(self) -> MarkedMap:
-        return MarkedMap.of(self.D0, [(mark.brings, mark.D) for mark in self.marks])
+        return MarkedMap.of(self.D0, self.batches())
 
     def marked_map(self) -> MarkedMap:
         return self._form
+
+
+class MMAP(MarkedArrivals):
+    """A marked Markovian arrival process: `D0` moves the phase, and each of `marks` brings a batch too."""
+
+    kind = "mmap"
+    positional = ("D0", "marks")
+
+    marks: Annotated[tuple[Mark, ...], list_of(Mark.parse)]
+
+    def _check(self) -> None:
+        self._check_rates("marks.{}.D", "the marks' D")
+
+    def batches(self) -> list[tuple[Batch, Array]]:
+        return [(mark.brings, mark.D) for mark in self.marks]
+
+
+def _matrices(value: Any) -> tuple[Array, ...]:
+    return list_of(non_negative_matrix)(list(value) if isinstance(value, np.ndarray) and value.ndim else value)
+
+
+class BMAP(MarkedArrivals):
+    """A batch Markovian arrival process: `D0` moves the phase, and `D` has the rates of batches of 1, 2, ..."""
+
+    kind = "bmap"
+    positional = ("D0", "D")
+
+    D: Annotated[tuple[Array, ...], _matrices, 3]
+    class_name: ClassName | None = None
+
+    def _check(self) -> None:
+        self._check_rates("D.{}", "all of D")
+
+    def batches(self) -> list[tuple[Batch, Array]]:
+        classes = (self.class_name or DEFAULT_CLASS,)
+        return [(Batch.of(classes, FixedSize(size)), D) for size, D in enumerate(self.D, start=1)]
+
+    def with_default_class(self, name: str) -> Self:
+        return self if self.class_name else self.replace(class_=name)

@@ -7,14 +7,13 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model import chains
+from simq.model.rebalancing import Rebalancing
 from simq.model.time_law import PhaseForm, TimeLaw
 from simq.model.values import (
-    ROUNDING,
     Array,
     Count,
     NonNegativeVector,
     Positive,
-    Probabilities,
     RateMatrix,
     check_order,
 )
@@ -68,17 +67,18 @@ class Erlang(TimeLaw):
         return erlang_form(self.stages, self.rate or 1.0)
 
 
-class Hyperexponential(TimeLaw):
+class Hyperexponential(Rebalancing, TimeLaw):
     """An exponential time whose rate is one of `rates`, chosen with `probabilities`."""
 
     kind = "hyperexponential"
     positional = ("probabilities", "rates")
 
-    probabilities: Probabilities
+    probabilities: NonNegativeVector
     rates: NonNegativeVector
 
     def _check(self) -> None:
         check_order(len(self.rates), "the law")
+        self._sums_to_one("probabilities")
         chains.check_same_order({"probabilities": self.probabilities, "rates": self.rates})
         if not self.rates.all():
             raise ModelError(f"entry {np.argmin(self.rates) + 1} is 0, but must be positive.", ("rates",))
@@ -96,20 +96,19 @@ class Hyperexponential(TimeLaw):
         return PhaseForm(self.probabilities[used], -np.diag(self.rates[used]))
 
 
-class PhaseType(TimeLaw):
+class PhaseType(Rebalancing, TimeLaw):
     """The time until a Markov chain that starts by `alpha` and moves by `T` leaves its phases."""
 
     kind = "ph"
     positional = ("alpha", "T")
 
-    alpha: Probabilities
+    alpha: NonNegativeVector
     T: RateMatrix
 
     def _check(self) -> None:
+        self._sums_to_one("alpha")
         chains.check_same_order({"alpha": self.alpha, "T": self.T})
-        totals = self.T.sum(axis=1)
-        for row in np.flatnonzero(totals > ROUNDING * abs(self.T).max()):
-            raise ModelError(f"row {row + 1} sums to {totals[row]:g}, but must sum to 0 or less.", ("T",))
+        self._rows_sum_to_zero_or_less("T")
         chains.check_ends(self.T, self.exit_rates, "the phase-type law of T")
         super()._check()
 

@@ -8,16 +8,31 @@ from typing import Annotated, Any
 import numpy as np
 
 from simq.errors import ModelError, Unsupported
+from simq.model.random_variable import RandomVariable, is_random_variable
 from simq.model.table import by_class
 from simq.model.time_law import Atoms, ContinuousLaw
 from simq.model.values import Array, Text, number
 
 MAX_ATOMS = 1_000_000
 NEGLIGIBLE_TAIL = 1e-15
+COUNTS = ("n", "M", "N", "r", "low", "high")
 
 
 def is_frozen_distribution(value: Any) -> bool:
     return hasattr(value, "rvs") and hasattr(value, "support") and not isinstance(value, type)
+
+
+def is_scipy_distribution(value: Any) -> bool:
+    return is_frozen_distribution(value) or is_random_variable(value)
+
+
+def _parameter(value: Any) -> float:
+    """A number, or an infinite bound as in ``truncnorm(0, inf)``, which a JSON file must give as text."""
+    is_infinite = isinstance(value, str | float | np.floating) and str(value).lower().lstrip("+-") in (
+        "inf",
+        "infinity",
+    )
+    return float(value) if is_infinite else number(value)
 
 
 class ScipyLaw(ContinuousLaw):
@@ -26,18 +41,26 @@ class ScipyLaw(ContinuousLaw):
     kind = "scipy"
 
     name: Text
-    parameters: Annotated[dict[str, float], by_class(number)] | None = None
+    parameters: Annotated[dict[str, float], by_class(_parameter)] | None = None
     instance: Any = None  # a distribution of the user's own making, which has no name in SciPy
 
     @classmethod
     def wrap(cls, frozen: Any) -> "ScipyLaw":
         import scipy.stats
 
+        if is_random_variable(frozen):
+            return cls(name=type(frozen).__name__, instance=RandomVariable.of(frozen))
         family = frozen.dist if hasattr(frozen, "dist") else frozen
-        if family is frozen or not isinstance(getattr(scipy.stats, str(family.name), None), type(family)):
-            return cls(name=str(family.name), instance=frozen)
+        name = str(getattr(family, "name", type(family).__name__))
+        is_named = family is not frozen and isinstance(getattr(scipy.stats, name, None), type(family))
+        if not is_named or (name == "poisson_binom"):  # whose parameter is a list
+            return cls(name=name, instance=frozen)
         keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         return cls(name=family.name, parameters=dict(zip(keys, frozen.args, strict=False)) | frozen.kwds or None)
+
+    def to_dict(self) -> dict[str, Any]:
+        spelled = {key: str(value) if math.isinf(value) else value for key, value in (self.parameters or {}).items()}
+        return super().to_dict() | ({"parameters": spelled} if spelled else {})
 
     @cached_property
     def distribution(self) -> Any:
@@ -50,8 +73,11 @@ class ScipyLaw(ContinuousLaw):
         family = getattr(scipy.stats, self.name, None)
         if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
             raise ModelError(f"scipy.stats has no distribution called {self.name!r}.", ("name",))
+        parameters: dict[str, Any] = dict(self.parameters or {})
+        if isinstance(family, scipy.stats.rv_discrete):  # NumPy draws from these only if their counts are integers
+            parameters |= {key: int(value) for key, value in parameters.items() if key in COUNTS and value % 1 == 0}
         try:
-            return family(**self.parameters or {})
+            return family(**parameters)
         except TypeError:
             raise ModelError(
                 f"{self.name} takes {family.shapes or 'no shapes'}, loc and scale.", ("parameters",)
@@ -64,7 +90,7 @@ class ScipyLaw(ContinuousLaw):
             raise ModelError(f"the distribution {self.name} must be frozen: call it with its parameters.") from None
         if math.isnan(lowest):
             raise ModelError(f"the parameters are outside the range that {self.name} allows.")
-        if lowest < 0:
+        if lowest < 0 and not -lowest <= 1e-12 * self.distribution.ppf(0.75):  # loc + a * scale may be rounded below 0
             raise ModelError(
                 f"{self.name} takes values down to {lowest:g}, but a time cannot be negative. Truncate it."
             )
@@ -108,4 +134,4 @@ class ScipyLaw(ContinuousLaw):
         return np.zeros_like(x) if hasattr(self.distribution, "pmf") else self.distribution.pdf(x)
 
     def _base_inverse(self, below: Array, above: Array) -> Any:
-        return np.where(below < above, self.distribution.ppf(below), self.distribution.isf(above))
+        return np.maximum(np.where(below < above, self.distribution.ppf(below), self.distribution.isf(above)), 0.0)

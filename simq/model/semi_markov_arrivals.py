@@ -13,8 +13,9 @@ from simq.model import chains
 from simq.model.arrival_process import Arrivals, Batch, Kernel, MarkedMap, Step
 from simq.model.laws import Law
 from simq.model.markov_arrivals import BringsBatch, OneClassArrivals
+from simq.model.rebalancing import Rebalancing
 from simq.model.table import list_of
-from simq.model.values import ROUNDING, Array, Count, NonNegative, check_order
+from simq.model.values import Array, Count, NonNegative, check_order
 
 
 class KernelArrivals(Arrivals):
@@ -78,7 +79,7 @@ class Transition(BringsBatch):
     time: Law
 
 
-class SemiMarkov(KernelArrivals):
+class SemiMarkov(Rebalancing, KernelArrivals):
     """A semi-Markov arrival process, given by its `transitions`. States count from 1."""
 
     kind = "semi-markov"
@@ -88,11 +89,9 @@ class SemiMarkov(KernelArrivals):
 
     def _check(self) -> None:
         check_order(self._states, "the arrival process")
-        for state in np.flatnonzero(abs(self._totals - 1) > ROUNDING):
-            raise ModelError(
-                f"the probabilities from state {state + 1} sum to {self._totals[state]:.12g}, but must sum to 1.",
-                ("transitions",),
-            )
+        state = abs(self._totals - 1).argmax()
+        cause = f"the probabilities from state {state + 1} sum to {self._totals[state]:.12g}, but must sum to 1."
+        self._rescale("the probabilities of the transitions", self._totals, ModelError(cause, ("transitions",)))
         chains.check_irreducible(self.kernel().gap_matrix(0), "the arrival process", "state")
         self._check_gaps()
 

@@ -6,6 +6,8 @@ from typing import Any, Self
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.laws import Law, Laws
+from simq.model.rebalancing import Rebalancing
+from simq.model.scipy_law import is_scipy_distribution
 from simq.model.sizes import Size
 from simq.model.table import Table
 from simq.model.time_law import TimeLaw
@@ -24,7 +26,7 @@ class CustomerClass(Table):
     @classmethod
     def parse(cls, value: Any) -> Self:
         """In Python, a bare law stands for a class with that service."""
-        return cls(value) if isinstance(value, TimeLaw) or hasattr(value, "rvs") else super().parse(value)
+        return cls(value) if isinstance(value, TimeLaw) or is_scipy_distribution(value) else super().parse(value)
 
 
 class GroupService(Table):
@@ -43,7 +45,7 @@ class GroupService(Table):
         return self.times[size - self.min_size]
 
 
-class ServiceProcess(Table):
+class ServiceProcess(Rebalancing):
     """A MAP (`S0`, `S1`) of service completions, frozen while the system is empty.
 
     Each completion serves one customer, `size` customers, or a matrix-geometric batch given by `X` and `Y`.
@@ -59,8 +61,8 @@ class ServiceProcess(Table):
 
     def _check(self) -> None:
         chains.check_same_order({"S0": self.S0, "S1": self.S1, "X": self.X, "Y": self.Y})
-        chains.check_rows_sum_to_zero("S0", self.S0, {"S1": self.S1})
-        chains.check_batch_matrices(self.X, self.Y, len(self.S0))
+        self._rows_sum_to_zero("S0", {"S1": self.S1})
+        self._batch_ends(len(self.S0))
         if self.size and self.X is not None:
             raise ModelError("cannot go with X, which sets the size of a batch itself.", ("size",))
         chains.check_irreducible(self.phase_generator, "the service process", allow_transient=True)
@@ -89,7 +91,7 @@ class ServiceProcess(Table):
         return float(slots) * (self.size.mean() if self.size else 1.0)
 
 
-class QBD(Table):
+class QBD(Rebalancing):
     """A whole queue as a quasi-birth-and-death process with matrix-geometric batches (Horváth 2016, Section 2).
 
     `F` brings customers and `B` serves them; `L` only moves the phase, as `L0` does while the system is empty.
@@ -107,11 +109,11 @@ class QBD(Table):
     YS: NonNegativeMatrix | None = None
 
     def _check(self) -> None:
-        chains.check_same_order({key: getattr(self, key) for key in self._keys()})
-        chains.check_rows_sum_to_zero("L0", self.L0, {"F": self.F})
-        chains.check_rows_sum_to_zero("L", self.L, {"F": self.F, "B": self.B})
-        chains.check_batch_matrices(self.XA, self.YA, len(self.L), ("XA", "YA"))
-        chains.check_batch_matrices(self.XS, self.YS, len(self.L), ("XS", "YS"))
+        chains.check_same_order({key: getattr(self, key) for key in self._keys() if key != "rebalance"})
+        self._rows_sum_to_zero("L0", {"F": self.F})
+        self._rows_sum_to_zero("L", {"F": self.F, "B": self.B})
+        self._batch_ends(len(self.L), ("XA", "YA"))
+        self._batch_ends(len(self.L), ("XS", "YS"))
         chains.check_ends(self.L0, self.F.sum(axis=1), "an idle period, by L0 and F,")
         chains.check_irreducible(self.phase_generator, "the phase process of L, F and B", allow_transient=True)
         for key, drift in zip(("F", "B"), self.drifts, strict=True):

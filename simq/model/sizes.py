@@ -8,8 +8,9 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model import chains
+from simq.model.rebalancing import Rebalancing
 from simq.model.table import Table, parse_kind
-from simq.model.values import ROUNDING, Array, Count, NonNegativeMatrix, NonNegativeVector, Positive, Probabilities
+from simq.model.values import ROUNDING, Array, Count, NonNegativeMatrix, NonNegativeVector, Positive
 
 MAX_SIZE = 1_000_000
 
@@ -103,16 +104,17 @@ class GeometricSize(SizeLaw):
         return DiscretePhaseForm(np.ones(1), np.array([[1 - 1 / self.given_mean]]))
 
 
-class DiscreteSize(SizeLaw):
+class DiscreteSize(Rebalancing, SizeLaw):
     """One of the sizes in `values`, chosen with `probabilities`."""
 
     kind = "discrete"
     positional = ("values", "probabilities")
 
     values: NonNegativeVector
-    probabilities: Probabilities
+    probabilities: NonNegativeVector
 
     def _check(self) -> None:
+        self._sums_to_one("probabilities")
         chains.check_same_order({"values": self.values, "probabilities": self.probabilities})
         for value in self.values[(self.values < 1) | (self.values % 1 != 0)]:
             raise ModelError(f"holds {value:g}, but a size is a whole number from 1 up.", ("values",))
@@ -130,20 +132,22 @@ class DiscreteSize(SizeLaw):
         return float(self.probabilities @ self.values**k)
 
 
-class PhaseTypeSize(SizeLaw):
+class PhaseTypeSize(Rebalancing, SizeLaw):
     """P(size = n) = `alpha` `P`^(n-1) (I - `P`) 1."""
 
     kind = "dph"
     positional = ("alpha", "P")
 
-    alpha: Probabilities
+    alpha: NonNegativeVector
     P: NonNegativeMatrix
 
     def _check(self) -> None:
+        self._sums_to_one("alpha")
         chains.check_same_order({"alpha": self.alpha, "P": self.P})
         totals = self.P.sum(axis=1)
-        for row in np.flatnonzero(totals > 1 + ROUNDING):
-            raise ModelError(f"row {row + 1} sums to {totals[row]:.12g}, but must sum to 1 or less.", ("P",))
+        fault = ModelError(f"row {totals.argmax() + 1} sums to {totals.max():.12g}, but must sum to 1 or less.", ("P",))
+        excess = np.maximum(totals, 1.0)
+        self._rescale("rows of P", excess, fault, P=self.P / excess[:, None])
         chains.check_ends(self.P, np.maximum(1 - ROUNDING - totals, 0.0), "the batch of P")
         super()._check()
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any
 
@@ -10,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simq.errors import ModelError
+from simq.model.matrix_files import is_matrix_file
 
 Array = NDArray[Any]
 
 MAX_PHASES = 10_000
 ROUNDING = 1e-9
 RESERVED = ",+:@[]()"
+_DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+FRACTION = rf"([-+]?{_DECIMAL})\s*/\s*({_DECIMAL})"
 
 
 def check_order(order: int, what: str) -> None:
@@ -23,11 +27,22 @@ def check_order(order: int, what: str) -> None:
         raise ModelError(f"{what} has {order:,} phases, but the limit is {MAX_PHASES:,}.")
 
 
+def fraction(value: Any) -> float | None:
+    """The value of text such as "1/3"; None for anything else."""
+    parts = re.fullmatch(rf"\s*{FRACTION}\s*", value.replace("−", "-")) if isinstance(value, str) else None
+    if parts and not float(parts[2]):
+        raise ModelError(f"{value!r:.60} divides by 0.")
+    return float(parts[1]) / float(parts[2]) if parts else None
+
+
 def number(value: Any) -> float:
+    if (ratio := fraction(value)) is not None:
+        value = ratio
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise ModelError(f"must be a number, but is {value!r:.60}.")
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        hint = ' Only a fraction, such as "1/3", goes in quotes.' if isinstance(value, str) else ""
+        raise ModelError(f"must be a number, but is {value!r:.60}.{hint}")
     try:
         result = float(value)
     except OverflowError:
@@ -38,21 +53,27 @@ def number(value: Any) -> float:
 
 
 def positive(value: Any) -> float:
-    if number(value) <= 0:
+    if (value := number(value)) <= 0:
         raise ModelError(f"must be positive, but is {value:g}.")
-    return float(value)
+    return value
 
 
 def non_negative(value: Any) -> float:
-    if number(value) < 0:
+    if (value := number(value)) < 0:
         raise ModelError(f"must not be negative, but is {value:g}.")
-    return float(value)
+    return value
 
 
 def whole(value: Any, least: int = 1) -> int:
-    if number(value) != int(value) or value < least:
+    if not number(value).is_integer() or number(value) < least:
         raise ModelError(f"must be a whole number from {least} up, but is {value}.")
-    return int(value)
+    return int(number(value) if isinstance(value, str) else value)
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"must be true or false, but is {value!r:.60}.")
+    return bool(value)
 
 
 def _matlab_number(text: str) -> float:
@@ -65,7 +86,11 @@ def _matlab_number(text: str) -> float:
 
 def _matlab_rows(text: str) -> list[list[float]]:
     """Read MATLAB text such as ``[-2 1; 0 -5]``, with its comments and continuation lines."""
+    if is_matrix_file(text):
+        raise ModelError(f'to read a file, write {{ file = "{text}" }}, with a `name` for the variable if need be.')
     body = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text)).strip().rstrip(";").strip()
+    if re.fullmatch(r"(?s)\[\s*\[.*\]\s*\]", body):  # a list of rows, as Python prints it
+        body = re.sub(r"\][\s,]*\[", ";", body[1:-1].strip().replace("\n", " "))
     if body.startswith("[") and body.endswith("]"):
         body = body[1:-1]
     rows = [re.sub(r"\s*/\s*", "/", row).replace(",", " ").split() for row in re.split(r"[;\n]", body)]
@@ -80,13 +105,15 @@ def _is_list(value: Any) -> bool:
 
 def _numbers(row: Any, where: str) -> Array:
     plain = row.dtype.kind in "fiu" and row.ndim == 1 if isinstance(row, np.ndarray) else set(map(type, row)) <= {float}
-    if not (plain and np.isfinite(row).all()):
-        for index, entry in enumerate(row):
-            try:
-                number(entry)
-            except ModelError as error:
-                raise ModelError(f"{where} {index + 1} {error.cause}") from None
-    return np.array(row, dtype=float)
+    if plain and np.isfinite(row).all():
+        return np.array(row, dtype=float)
+    numbers = np.empty(len(row))
+    for index, entry in enumerate(row):
+        try:
+            numbers[index] = number(entry)
+        except ModelError as error:
+            raise ModelError(f"{where} {index + 1} {error.cause}") from None
+    return numbers
 
 
 def frozen(array: Array) -> Array:
@@ -132,19 +159,15 @@ def without_negatives(array: Array) -> Array:
     return array
 
 
+def non_negative_matrix(value: Any) -> Array:
+    return without_negatives(square_matrix(value))
+
+
 def rate_matrix(value: Any) -> Array:
     """A square matrix with no negative entry off its diagonal."""
     matrix = square_matrix(value)
     without_negatives(matrix - np.diag(np.diag(matrix)))
     return matrix
-
-
-def probabilities(value: Any) -> Array:
-    weights = without_negatives(vector(value))
-    total = math.fsum(weights)
-    if abs(total - 1) > ROUNDING:
-        raise ModelError(f"the probabilities sum to {total:.12g}, but must sum to 1.")
-    return weights if abs(total - 1) < 1e-15 else frozen(weights / total)
 
 
 def text(value: Any) -> str:
@@ -178,7 +201,7 @@ Text = Annotated[str, text]
 ClassName = Annotated[str, name]
 ClassNames = Annotated[tuple[str, ...], names]
 BatchName = Annotated[str, lambda value: name(value, RESERVED.replace("+", ""))]
-Probabilities = Annotated[Array, probabilities]
-NonNegativeVector = Annotated[Array, lambda value: without_negatives(vector(value))]
-NonNegativeMatrix = Annotated[Array, lambda value: without_negatives(square_matrix(value))]
-RateMatrix = Annotated[Array, rate_matrix]
+# The last entry is the number of dimensions, and lets the key be read from a matrix file.
+NonNegativeVector = Annotated[Array, lambda value: without_negatives(vector(value)), 1]
+NonNegativeMatrix = Annotated[Array, non_negative_matrix, 2]
+RateMatrix = Annotated[Array, rate_matrix, 2]

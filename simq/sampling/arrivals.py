@@ -9,7 +9,7 @@ from simq.encoding import Encoding
 from simq.errors import Unsupported
 from simq.model.arrival_process import Arrivals, Batch
 from simq.model.arrivals import Superposition
-from simq.model.markov_arrivals import MAP, MMAP, MMPP, Poisson
+from simq.model.markov_arrivals import MAP, MMPP, MarkedArrivals, Poisson
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.trace import Trace
 from simq.model.values import Array
@@ -80,8 +80,8 @@ def _batch_sampler(arrivals: Arrivals, encoding: Encoding, seed: Seed, chunk: in
             return _marked_sampler(arrivals.Q, [(arrivals.batch, np.diag(arrivals.rates))], encoding, seed)
         case MAP():
             return _marked_sampler(arrivals.D0, [(arrivals.batch, arrivals.D1)], encoding, seed)
-        case MMAP():
-            marks = [(mark.brings, mark.D) for mark in arrivals.marks if mark.D.any()]
+        case MarkedArrivals():
+            marks = [(batch, D) for batch, D in arrivals.batches() if D.any()]
             return _marked_sampler(arrivals.D0, marks, encoding, seed)
         case SemiMarkov():
             return _semi_markov_sampler(arrivals, encoding, seed, chunk)

@@ -10,6 +10,7 @@ from simq.errors import Unsupported
 from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
 from simq.model.empirical import Empirical
 from simq.model.laws import Deterministic, Discrete, Mixture
+from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.model.scipy_law import ScipyLaw
 from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize, SizeLaw
@@ -67,9 +68,21 @@ def _sampler(law: TimeLaw, seed: Seed) -> tuple[Callable[[int], Array], float]:
             return lambda n: np.exp(law.log_sd * random.standard_normal(n)), math.exp(law.mu or 0.0)
         case Pareto():
             return lambda n: np.exp(random.standard_exponential(n) / law.shape), law.scale or 1.0
-        case ScipyLaw():
-            return lambda n: np.asarray(law.distribution.rvs(size=n, random_state=random), dtype=float), 1.0
+        case Normal():
+            return lambda n: _cut_normal(law, random, n), 1.0
+        case Triangular():
+            return lambda n: random.triangular(law.low, law.mode, law.high, n), 1.0
+        case ScipyLaw():  # rounding may put its lowest value just below 0
+            return lambda n: np.maximum(law.distribution.rvs(size=n, random_state=random), 0.0, dtype=float), 1.0
     raise Unsupported(f"the simulator cannot draw from {type(law).__name__}.")
+
+
+def _cut_normal(law: Normal, random: np.random.Generator, count: int) -> Array:
+    """Negative draws are replaced by inversion, which is slower but takes one try however much is cut off."""
+    times = random.normal(law.mu, law.sigma, count)
+    negative = np.flatnonzero(times < 0)
+    times[negative] = law.isf(1 - random.random(len(negative))) / law.stretch
+    return times
 
 
 def _restarting_walker(alpha: Array, moves: Array, exits: Array, seed: Seed, timed: bool) -> Walker:

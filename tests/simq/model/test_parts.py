@@ -16,6 +16,14 @@ PAIRS = [
     (simq.Lognormal(mu=0.3, sigma=0.7), stats.lognorm(0.7, scale=np.exp(0.3))),
     (simq.Lognormal(mean=2, scv=3), stats.lognorm(np.log(4) ** 0.5)),
     (simq.Pareto(4.5, 2), stats.pareto(4.5, scale=2)),
+    (simq.Gamma(mean=2, sd=3), stats.gamma(4 / 9, scale=4.5)),
+    (simq.Lognormal(mean=2, sd=12**0.5), stats.lognorm(np.log(4) ** 0.5)),
+    (simq.Normal(5, 2), stats.truncnorm(-2.5, np.inf, 5, 2)),
+    (simq.Normal(-3, 2), stats.truncnorm(1.5, np.inf, -3, 2)),
+    (simq.Normal(0, 1, mean=2), stats.halfnorm(scale=2 * (np.pi / 2) ** 0.5)),
+    (simq.Triangular(1, 2, 5), stats.triang(0.25, 1, 4)),
+    (simq.Triangular(0, 0, 2), stats.triang(0, 0, 2)),
+    (simq.Triangular(1, 3, 3), stats.triang(1, 1, 2)),
     (simq.Discrete([0, 1], [0.7, 0.3]), stats.bernoulli(0.3)),
     (simq.Mixture([0.5, 0.5], [simq.Uniform(0, 1), simq.Uniform(1, 2)]), stats.uniform(0, 2)),
 ]
@@ -28,7 +36,7 @@ def test_moments_match_scipy_and_scale_with_the_law(law, peer):
         assert law.scaled(10).moment(k) == pytest.approx(10**k * peer.moment(k), rel=1e-9)
 
 
-@pytest.mark.parametrize(("law", "peer"), PAIRS[3:9])
+@pytest.mark.parametrize(("law", "peer"), PAIRS[3:-2])
 def test_tails_densities_and_quantiles_match_scipy(law, peer):
     x = peer.ppf([0.01, 0.5, 0.99])
 
