@@ -15,13 +15,15 @@ from numpy.typing import ArrayLike
 
 from analytic.numerics.exponential_sums import MatrixExponentials, Panels, point_complement
 from analytic.numerics.inversion import coefficients
-from simq.model.continuous_laws import Gamma
+from simq.errors import Unsupported
+from simq.model.continuous_laws import Gamma, Weibull
 from simq.model.laws import Mixture
 from simq.model.phase_laws import Erlang
 from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
 from simq.model.values import Array
 
 NEGLIGIBLE = 1e-17
+MOMENT_ERROR = 1e-7
 
 Result = TypeVar("Result")
 
@@ -69,11 +71,13 @@ def _split(law: TimeLaw) -> tuple[Atoms, tuple[tuple[float, TimeLaw], ...]]:
 def _fitted_tail(law: ContinuousLaw, order: int) -> tuple[float, Panels]:
     """The lowest value, and the tail from there on, far enough for moments up to `order`."""
     low, high = float(law.quantile(0.0)), float(law.quantile(1.0))
-    scale = law.moment(order) ** (1 / order) if order else math.inf
+    orders = np.arange(1, order + 1)
+    log_moments = np.log([law.moment(k) for k in orders.tolist()])
 
     def importance(x: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.clip((x / scale) ** order, 1.0, 1e250)
+        """The largest share that a unit of probability at x has in one of the moments, or 1."""
+        with np.errstate(divide="ignore"):
+            return np.exp((np.log(x)[:, np.newaxis] * orders - log_moments).max(axis=1, initial=0.0).clip(max=700))
 
     def slack(x: Array, tail: Array) -> Array:
         argument_rounding = 2e-15 * (low + x[:, -1]) * abs(tail[:, 0] - tail[:, -1]) / np.ptp(x, axis=1).clip(1e-300)
@@ -81,15 +85,48 @@ def _fitted_tail(law: ContinuousLaw, order: int) -> tuple[float, Panels]:
         floor = 1e-15 / np.where(is_one_minus_cdf, 1.0, importance(low + x[:, -1]))
         return floor + 1e-14 * tail[:, 0] + argument_rounding
 
+    def matters(end: float) -> bool:
+        """A long tail's share of a high moment falls at first, and has its peak far beyond the moment's scale."""
+        x = np.array([low + end])
+        is_before_peak = order and law.sf(x) > 0 and law.sf(2 * x) * 2.0**order > law.sf(x)
+        return bool(is_before_peak or law.sf(x) * importance(x) >= NEGLIGIBLE)
+
     end = min(float(law.quantile(0.75)), high) - low or high - low
-    while end < 1e290 and low + end < high:
-        # Past 1e16 scales, only the top moment of a power tail is left, and `matrix_transform` adds that.
-        if law.sf(low + end) * importance(np.array(low + end)) < NEGLIGIBLE or (
-            end > 1e16 * scale and law.tail_index < math.inf
-        ):
-            break
+    # Past 1e16 scales, only the top moment of a power tail is left, and `matrix_transform` adds that.
+    last = 1e16 * math.exp(log_moments[-1] / order) if order and law.tail_index < math.inf else 1e290
+    while end < last and low + end < high and matters(end):
         end *= 2
-    return low, Panels.fit(lambda x: law.sf(low + x), min(end, high - low), slack)
+    tail = Panels.fit(lambda x: law.sf(low + x), min(end, high - low), slack)
+    if order:
+        _check_top_moment(law, order, low, tail)
+    return low, tail
+
+
+def _beyond_cut(law: ContinuousLaw, order: int, cut: float) -> float:
+    """The weight of an atom at the cut that carries what a power tail adds to the top moment beyond it."""
+    return float(law.sf(cut)) * order / (law.tail_index - order)
+
+
+def _check_top_moment(law: ContinuousLaw, order: int, low: float, tail: Panels) -> None:
+    """The fit must give the moment back. It cannot where the tail that matters is too small for floating point."""
+    scale = law.moment(order) ** (1 / order)
+    nodes, weights = tail.points(np.ones(len(tail.starts), dtype=bool))
+    points = np.append(low + nodes, low + tail.end) / scale
+    weights = np.append(order * weights / (low + nodes), _beyond_cut(law, order, low + tail.end))
+    with np.errstate(divide="ignore", over="ignore"):
+        share = (low / scale) ** order + np.sign(weights) @ np.exp(np.log(abs(weights)) + order * np.log(points))
+    if not abs(share - 1) < MOMENT_ERROR:
+        raise Unsupported(f"moment {order} of a {law.kind} law rests on a tail too small for floating point to follow")
+
+
+def has_long_tail(law: TimeLaw) -> bool:
+    """Whether the tail falls, or may fall, more slowly than an exponential one."""
+    return any(
+        isinstance(part, ContinuousLaw)
+        and not (part.phases or isinstance(part, Gamma) or (isinstance(part, Weibull) and part.shape >= 1))
+        and part.quantile(1.0) == math.inf
+        for _, part in split(law)[1]
+    )
 
 
 @_once_for_each_law
@@ -104,12 +141,18 @@ def _triangular_form(law: TimeLaw) -> tuple[Array, Array, Array]:
     return alpha @ basis, upper, basis.conj().sum(axis=0)
 
 
-def _phase_tail_integral(law: TimeLaw, one: Array, resolve: Callable[[complex, Array], Array]) -> Array:
-    """∫ exp(Tx) P(X > x) dx by back substitution, where `resolve`(b, Y) is (-bI - T)⁻¹ Y and `one` is I."""
+def phase_integral(
+    law: TimeLaw, one: Array, resolve: Callable[[complex, Array], Array], of_density: bool = False
+) -> Array:
+    """∫ exp(Tx) P(X > x) dx by back substitution, where `resolve`(b, Y) is (-bI - T)⁻¹ Y and `one` is I.
+
+    With `of_density`, the density stands in place of the tail.
+    """
     alpha, B, ones = _triangular_form(law)
+    end = -B @ ones if of_density else ones
     rows: dict[int, Array] = {}
     for i in range(len(B) - 1, -1, -1):
-        right = ones[i] * one
+        right = end[i] * one
         for j in (np.flatnonzero(B[i, i + 1 :]) + i + 1).tolist():
             right = right + B[i, j] * rows[j]
         rows[i] = resolve(B[i, i], right)
@@ -123,7 +166,7 @@ def _part_complement(law: TimeLaw, s: Array) -> Array:
         shape = law.shape if isinstance(law, Gamma) else law.stages
         return -np.expm1(-shape * log1p(s * law.mean() / shape))
     if law.phases:
-        return s * _phase_tail_integral(law, np.ones_like(s), lambda rate, right: right / (s - rate))
+        return s * phase_integral(law, np.ones_like(s), lambda rate, right: right / (s - rate))
     assert isinstance(law, ContinuousLaw)
     low, tail = _fitted_tail(law, 0)
     return -np.expm1(-s * low) + s * np.exp(-s * low) * tail.laplace(s)
@@ -153,15 +196,14 @@ def _part_matrix_transform(law: TimeLaw, T: Array, order: int, longest_step: flo
     if isinstance(law, Erlang):
         return np.linalg.matrix_power(np.linalg.inv(identity - T * law.mean() / law.stages), law.stages)
     if law.phases:
-        integral = _phase_tail_integral(law, identity, lambda rate, right: np.linalg.solve(-rate * identity - T, right))
+        integral = phase_integral(law, identity, lambda rate, right: np.linalg.solve(-rate * identity - T, right))
         return identity + T @ integral
     assert isinstance(law, ContinuousLaw)
     low, tail = _fitted_tail(law, order)
     exponentials = MatrixExponentials(T, tail.end, longest_step)
     total = identity + T @ exponentials.over_panels(tail)
     if order and law.tail_index < math.inf:
-        # An atom at the cut carries what a power tail adds to the top moment beyond it.
-        weight = law.sf(low + tail.end) * order / (law.tail_index - order)
+        weight = _beyond_cut(law, order, low + tail.end)
         total = total + exponentials.over_points(np.array([tail.end]), np.array([weight]))
     return exponentials.over_points(np.array([low]), np.ones(1)) @ total if low else total
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from analytic.distributions.partial import Partial
 from analytic.methods.base import Method
+from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.measures import Kind, Measure, Variable, parse
 from simq.model.queue import Model, checked_model
@@ -95,25 +96,30 @@ class Solution:
 
     def _first_answer(self, measure: Measure) -> tuple[Any, str]:
         """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
-        reasons, partial = {}, []
+        reasons, partial, bounds = {}, [], []
         for name, method in self._applicable(self._candidates if measure.is_distribution else self._cheapest_first):
             try:
                 answer = self._evaluate(name, method, measure)
             except Unsupported as reason:
                 reasons[name] = str(reason)
+                bounds += [reason] if isinstance(reason, Imprecise) else []
                 continue
             if len(self._candidates) == 1 or not isinstance(answer, Partial) or answer.is_whole():
                 return answer, name
             partial.append((answer, name))
         if partial:
             return partial[0]
-        raise _refusal(f"there is no exact value of {measure.text}", reasons)
+        headline = f"there is no exact value of {measure.text}"
+        if bounds:
+            low, high = max(bound.low for bound in bounds), min(bound.high for bound in bounds)
+            raise Imprecise(_listed(headline, reasons), low, high)
+        raise _refusal(headline, reasons)
 
     def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:
         variable = measure.variable
         if variable.quantity == "service_level":
             wait = self._distribution(name, method, Variable("waiting_time", variable.subject))
-            value = method.served_share(variable.subject) * wait.cdf(*measure.arguments)
+            value = (method.served_share(variable.subject) * wait.bounded_cdf(*measure.arguments)).checked("this share")
         elif variable.kind is Kind.NUMBER:
             value = method.number(variable)
         else:
@@ -131,9 +137,12 @@ class Solution:
         return self._distributions[name, variable]
 
 
+def _listed(headline: str, reasons: dict[str, str]) -> str:
+    return f"{headline}." + "".join(f"\n  {name}: {reason}" for name, reason in reasons.items())
+
+
 def _refusal(headline: str, reasons: dict[str, str]) -> Unsupported:
-    listed = "".join(f"\n  {name}: {reason}" for name, reason in reasons.items())
-    return Unsupported(f"{headline}.{listed}\n{ADVICE}")
+    return Unsupported(f"{_listed(headline, reasons)}\n{ADVICE}")
 
 
 def solve(model: Model, method: str | None = None) -> Solution:

@@ -1,6 +1,7 @@
-"""The four sorts of distribution. A subclass gives the formulas that it has, and these derive the rest.
+"""The laws of one time and of one count. A subclass gives the formulas that it has, and these derive the rest.
 
-Public methods take a number or an array and give the same back. Any of them may raise `Unsupported`.
+Public methods take a number or an array and give the same back. Any of them may raise `Unsupported`. A formula
+whose small values are not right in all their digits gives them as `Bounded`.
 """
 
 import math
@@ -11,29 +12,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from analytic.numerics.bounded import ALLOWED_SHARE, ROUNDING, SHARP, Bounded, Imprecise
+from analytic.numerics.quadrature import integral_from_zero
 from analytic.numerics.roots import find_root
-from simq.errors import ModelError, NotConverged, Unsupported
+from simq.errors import ModelError, Unsupported
 from simq.model.values import Array
 
 Counts = NDArray[np.int64]
+Values = Array | Bounded
+TIE = 1e-11  # an atom that reaches a level but for this share of it, which is rounding, does reach it
+SMALL_HEAD = 1e-5  # a smaller P(X <= x) is not left to the difference from 1
+MOST_SUMMED = 1_000_000
 
-MAX_DOUBLINGS = 200
 
-
-def _elementwise(function: Callable[[Array], Array], x: ArrayLike) -> Any:
+def _elementwise(function: Callable[[Array], Bounded], x: ArrayLike) -> Bounded:
     points = np.asarray(x, dtype=float)
     if np.isnan(points).any():
         raise ModelError("a distribution cannot be evaluated at NaN.")
-    values = function(points.ravel()).reshape(points.shape)
-    return values if points.ndim else float(values)
+    found = function(points.ravel())
+    return Bounded(found.value.reshape(points.shape), found.error.reshape(points.shape))
 
 
-def _inside(function: Callable[[Any], Array], x: Any, inside: NDArray[np.bool_], outside: ArrayLike) -> Array:
+def where(inside: NDArray[np.bool_], function: Callable[[Any], Values], x: Any, outside: ArrayLike = 0) -> Bounded:
     """`function` where `inside` holds, and `outside` elsewhere."""
-    values = np.array(np.broadcast_to(outside, inside.shape), dtype=float)
+    values = Bounded.of(np.broadcast_to(outside, inside.shape))
     if inside.any():
-        values[inside] = function(x[inside])
+        values[inside] = Bounded.of(function(x[inside]))
     return values
+
+
+def is_count(n: Array) -> NDArray[np.bool_]:
+    return (n >= 0) & (n < 2.0**62) & (n == np.floor(n))
 
 
 def raw_moment(binomial_moments: Array) -> float:
@@ -46,17 +55,27 @@ def raw_moment(binomial_moments: Array) -> float:
 
 
 class Distribution(ABC):
-    """The law of one real random variable."""
+    """The law of one real random variable.
+
+    `sf`, `cdf`, `pdf` and `pmf` refuse one value that is lost in its numerical error. In an array they give 0 for a
+    value of which no digit is known. `bounded_sf` and the like give every value, with a bound on its error.
+    """
 
     lowest = 0.0  # no value lies below this
+    highest = math.inf  # nor above this
+    _may_lack_moments = False  # otherwise an infinite moment is an overflow
 
     @abstractmethod
     def _moment(self, k: int) -> float:
         """E[X^k] for k >= 1; infinite if it does not exist."""
 
     @abstractmethod
-    def _tail(self, x: Array) -> Array:
-        """P(X > x) for a flat array of finite x >= `lowest`."""
+    def _tail(self, x: Array) -> Values:
+        """P(X > x) for a flat array of x from `lowest` up to, but without, `highest`."""
+
+    @abstractmethod
+    def _small_head(self, x: Array) -> Values:
+        """P(X <= x) for such x, where it is too small to be taken as 1 - P(X > x)."""
 
     @abstractmethod
     def _quantile(self, p: float) -> float: ...
@@ -65,63 +84,108 @@ class Distribution(ABC):
         """The raw moment E[X^k]."""
         if k < 0 or k != int(k):
             raise ModelError(f"the order of a moment is a whole number from 0 up, not {k}.")
-        return float(self._moment(int(k))) if k else 1.0
+        try:
+            with np.errstate(over="ignore"):
+                value = float(self._moment(int(k))) if k else 1.0
+            if self._may_lack_moments or not math.isinf(value):
+                return value
+        except OverflowError:
+            pass
+        raise Unsupported(f"moment {k} is too large for floating point")
 
     def mean(self) -> float:
         return self.moment(1)
 
-    def var(self) -> float:
+    def bounded_var(self) -> Bounded:
         second = self.moment(2)
-        return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
+        return Bounded(second, 0.0) if math.isinf(second) else Bounded(second - self.mean() ** 2, 4 * ROUNDING * second)
+
+    def var(self) -> float:
+        return self.bounded_var().within(0, math.inf).checked("the variance", SHARP)
+
+    def _is_inside(self, x: Array) -> NDArray[np.bool_]:
+        return np.isfinite(x) & (x >= self.lowest) & (x < self.highest)
+
+    def bounded_sf(self, x: ArrayLike) -> Bounded:
+        return _elementwise(lambda x: where(self._is_inside(x), self._tail, x, x < self.highest).within(0, 1), x)
+
+    def bounded_cdf(self, x: ArrayLike) -> Bounded:
+        return _elementwise(lambda x: where(self._is_inside(x), self._head, x, x >= self.highest).within(0, 1), x)
+
+    def _head(self, x: Array) -> Values:
+        head = self.bounded_sf(x).complement()
+        if (small := (head.value < SMALL_HEAD) | head.is_rough()).any():
+            head[small] = head[small].or_better(Bounded.of(self._small_head(x[small])))
+        return head
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x)."""
-        return _elementwise(
-            lambda x: np.clip(_inside(self._tail, x, np.isfinite(x) & (x >= self.lowest), x < math.inf), 0, 1), x
-        )
+        return self.bounded_sf(x).given("this probability")
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X <= x), atoms included."""
-        return 1 - self.sf(x)
+        return self.bounded_cdf(x).given("this probability")
 
     def quantile(self, p: ArrayLike) -> Any:
         """The least x with cdf(x) >= p, for 0 < p < 1."""
-        if not np.all(np.greater(p, 0) & np.less(p, 1)):
+        levels = np.asarray(p, dtype=float)
+        if not np.all((levels > 0) & (levels < 1)):
             raise ModelError("a quantile takes a probability between 0 and 1.")
-        return _elementwise(lambda levels: np.array([self._quantile(level) for level in levels]), p)
+        return np.vectorize(self._quantile, [float])(levels) if levels.ndim else float(self._quantile(float(levels)))
 
     def phase_type(self) -> tuple[Array, Array]:
         """The phase-type form (alpha, T), or (alpha, P) for a count. What alpha lacks of 1 is the mass at 0."""
         raise Unsupported("this method gives this distribution no phase-type form.")
 
+    def _excess(self, x: float, p: float) -> Bounded:
+        """P(X <= x) - p, from the side on which both are small. Raises `Imprecise` if noise decides its sign."""
+        found = self.bounded_cdf(x) if p < 0.5 else self.bounded_sf(x)
+        excess = float(found.value - p if p < 0.5 else (1 - p) - found.value)
+        if found.error > max(abs(excess), ALLOWED_SHARE * min(p, 1 - p)):
+            raise Imprecise(
+                f"this quantile lies too far in the tail: a probability of {min(p, 1 - p):.2g} is lost in the "
+                f"numerical error of {found.error:.1g}"
+            )
+        return Bounded(excess, float(found.error))
+
     def _reached(self, x: float, p: float) -> bool:
-        # The slack keeps a quantile on an atom whose cdf equals p but for rounding.
-        return bool(self.sf(x) <= (1 - p) * (1 + 1e-11))
+        excess = self._excess(x, p)
+        return excess.value >= -TIE * min(p, 1 - p) - min(excess.error, SHARP * min(p, 1 - p))
 
     def _upper_bracket(self, start: float, p: float) -> float:
-        for doubling in range(MAX_DOUBLINGS):
-            if self._reached(start * 2**doubling, p):
-                return start * 2**doubling
-        raise NotConverged(f"the distribution function never reaches {p}.")
+        while not self._reached(start, p):
+            if (start := 2 * start) > 1e300:
+                raise Unsupported("this quantile is too large for floating point")
+        return start
 
 
 class TimeDistribution(Distribution):
     """The law of a time. It may have atoms."""
 
     @abstractmethod
-    def _density(self, x: Array) -> Array:
-        """The density of the continuous part, for a flat array of finite x >= `lowest`."""
+    def _density(self, x: Array) -> Values:
+        """The density of the continuous part, for a flat array of x from `lowest` up to `highest`."""
+
+    def _at_zero(self) -> Bounded:
+        """P(X = 0)."""
+        return self.bounded_sf(0.0).complement()
+
+    def _small_head(self, x: Array) -> Values:
+        """For a law with no atom but at 0."""
+        atom = self._at_zero()
+        return Bounded.each(lambda end: atom + integral_from_zero(self.bounded_pdf, end) if end else atom, x)
 
     def _scale(self) -> float:
         """A typical size, from which the search for a quantile starts."""
         mean = abs(self.mean())
         return mean if 0 < mean < math.inf else 1.0
 
+    def bounded_pdf(self, x: ArrayLike) -> Bounded:
+        return _elementwise(lambda x: where(self._is_inside(x), self._density, x).within(0, math.inf), x)
+
     def pdf(self, x: ArrayLike) -> Any:
         """The density of the continuous part."""
-        return _elementwise(
-            lambda x: np.maximum(_inside(self._density, x, np.isfinite(x) & (x >= self.lowest), 0), 0), x
-        )
+        return self.bounded_pdf(x).given("this density")
 
     def _quantile(self, p: float) -> float:
         if self.lowest > -math.inf and self._reached(self.lowest, p):
@@ -130,31 +194,44 @@ class TimeDistribution(Distribution):
         low = self.lowest if self.lowest > -math.inf else -self._scale()
         while self._reached(low, p):
             low *= 2
-        return find_root(lambda x: self.sf(x) - (1 - p) * (1 + 1e-11), low, high, relative=1e-12)
+        return self._crossing(low, high, p)
+
+    def _crossing(self, low: float, high: float, p: float) -> float:
+        """The quantile, where the level is reached at `high` but not at `low`, and no atom lies between."""
+        if self._excess(high, p).value <= 0:
+            return high
+        return find_root(lambda x: self._excess(x, p).value, low, high, relative=1e-12)
 
 
 class CountDistribution(Distribution):
     """The law of a count 0, 1, 2, ..."""
 
     @abstractmethod
-    def _pmf(self, n: Counts) -> Array:
+    def _pmf(self, n: Counts) -> Values:
         """P(N = n) for a flat array of n >= 0."""
 
-    def _sf(self, n: Counts) -> Array:
-        """P(N > n). A subclass with a formula for the tail should use it: this difference is good to about 1e-15."""
-        return 1 - np.cumsum(self._pmf(np.arange(n.max() + 1)))[n]
+    @abstractmethod
+    def _sf(self, n: Counts) -> Values:
+        """P(N > n) for a flat array of n >= 0."""
 
-    def _tail(self, x: Array) -> Array:
+    def _tail(self, x: Array) -> Values:
         return self._sf(np.minimum(x, 2.0**62).astype(np.int64))
+
+    def _small_head(self, x: Array) -> Values:
+        def summed(x: Array) -> Bounded:
+            cells = self.bounded_pmf(np.arange(int(x.max()) + 1))
+            return Bounded(np.cumsum(cells.value), np.cumsum(cells.error))[x.astype(np.int64)]
+
+        head = where(x < MOST_SUMMED, summed, x)
+        head.error[x >= MOST_SUMMED] = 1.0
+        return head
+
+    def bounded_pmf(self, n: ArrayLike) -> Bounded:
+        return _elementwise(lambda n: where(is_count(n), lambda n: self._pmf(n.astype(np.int64)), n).within(0, 1), n)
 
     def pmf(self, n: ArrayLike) -> Any:
         """P(N = n)."""
-
-        def at(n: Array) -> Array:
-            inside = (n >= 0) & (n < 2.0**62) & (n == np.floor(n))
-            return np.clip(_inside(lambda n: self._pmf(n.astype(np.int64)), n, inside, 0), 0, 1)
-
-        return _elementwise(at, n)
+        return self.bounded_pmf(n).given("this probability")
 
     def _quantile(self, p: float) -> float:
         low, high = -1, int(self._upper_bracket(1, p))
@@ -162,52 +239,3 @@ class CountDistribution(Distribution):
             middle = (low + high) // 2
             low, high = (low, middle) if self._reached(middle, p) else (middle, high)
         return float(high)
-
-
-class JointDistribution(ABC):
-    """The joint law of `dimension` counts."""
-
-    dimension: int
-
-    @abstractmethod
-    def _pmf(self, cells: Counts) -> Array:
-        """The probability of each row of `cells`, none of which has a negative entry."""
-
-    @abstractmethod
-    def _cov(self) -> float:
-        """The covariance, where there are two counts."""
-
-    def pmf(self, *counts: ArrayLike) -> Any:
-        """P(N_1 = counts[0], N_2 = counts[1], ...). Arrays broadcast against each other."""
-        if len(counts) != self.dimension:
-            raise ModelError(f"this joint law takes {self.dimension} counts, not {len(counts)}.")
-        grid = np.stack(np.broadcast_arrays(*(np.asarray(count, dtype=float) for count in counts)), axis=-1)
-        cells = grid.reshape(-1, self.dimension)
-        inside = ((cells >= 0) & (cells < 2.0**62) & (cells == np.floor(cells))).all(axis=1)
-        values = np.clip(_inside(lambda cells: self._pmf(cells.astype(np.int64)), cells, inside, 0), 0, 1)
-        return values.reshape(grid.shape[:-1]) if grid.ndim > 1 else float(values[0])
-
-    def cov(self) -> float:
-        if self.dimension != 2:
-            raise ModelError(f"a covariance is of two counts, but this joint law has {self.dimension}.")
-        return float(self._cov())
-
-
-class StringDistribution(ABC):
-    """The law of a string of batches, oldest first, whose letters are `names`."""
-
-    names: tuple[str, ...]
-
-    @abstractmethod
-    def _pmf(self, string: tuple[str, ...]) -> float: ...
-
-    def pmf(self, *batches: str | int) -> float:
-        """The probability of exactly this string; with no argument, of the empty one."""
-        string = tuple(map(str, batches))
-        for name in string:
-            if name not in self.names:
-                raise ModelError(f"unknown batch {name!r}. The choices are: {', '.join(self.names)}.")
-        return min(max(float(self._pmf(string)), 0.0), 1.0)
-
-
-AnyDistribution = Distribution | JointDistribution | StringDistribution

@@ -10,6 +10,7 @@ import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.smooth_inversion import SmoothInverse
 from analytic.numerics.uniformization import poisson_weights
 from simq.errors import Unsupported
@@ -20,7 +21,7 @@ CHEAP_EXPLICIT = 400  # the largest that is written down to reach long times
 MAX_JUMPS = 1000
 WANTED_ERROR, ALLOWED_ERROR = 1e-10, 1e-7
 DENSITY_SLACK = 100
-FAR_TAIL = 1e-6
+FAR_TAIL = 1e-4
 INVERSE_ITERATIONS = 12
 
 
@@ -30,9 +31,11 @@ class LinearFlow(TimeDistribution):
     The state x is an array of any shape. M has the signs of a generator, and no diagonal entry below -`rate`.
     Moments come from its inverse, and tails from uniformization. Times that would take too many jumps use the
     matrix of M if it is small, and else the transform, to about 1e-10. Far tails keep their relative accuracy.
+    `at_zero` is the mass at 0, where it is known better than from what the weights lack of 1.
     """
 
-    def __init__(self, start: Array, weights: Array, rate: float) -> None:
+    def __init__(self, start: Array, weights: Array, rate: float, at_zero: float | None = None) -> None:
+        self._given_at_zero = at_zero
         self._start, self._weights, self._rate = start, weights, float(rate)
         self._moments, self._moment_state = [1.0], start
         self._masses, self._jump_state = [self._mass(start)], start
@@ -59,7 +62,7 @@ class LinearFlow(TimeDistribution):
         """The same law, with its matrix written down."""
         if self._start.size > MAX_EXPLICIT:
             raise Unsupported(f"this time has the order {self._start.size:,}, and the limit is {MAX_EXPLICIT:,}")
-        return MatrixExponential(self._start.ravel(), self._matrix(), self._weights.ravel())
+        return MatrixExponential(self._start.ravel(), self._matrix(), self._weights.ravel(), self._given_at_zero)
 
     def phase_type(self) -> tuple[Array, Array]:
         return self.explicit.phase_type()
@@ -78,22 +81,34 @@ class LinearFlow(TimeDistribution):
             self._moments.append(self._mass(self._moment_state))
         return self._moments[k]
 
-    def _tail(self, x: Array) -> Array:
-        return np.array([self._at(t, density=False) for t in x])
+    def _at_zero(self) -> Bounded:
+        return super()._at_zero() if self._given_at_zero is None else Bounded.of(self._given_at_zero)
 
-    def _density(self, x: Array) -> Array:
-        return np.array([self._at(t, density=True) for t in x])
+    def _tail(self, x: Array) -> Bounded:
+        return Bounded.each(lambda t: self._at(t, density=False), x)
 
-    def _at(self, t: float, density: bool) -> float:
+    def _density(self, x: Array) -> Bounded:
+        return Bounded.each(lambda t: self._at(t, density=True), x)
+
+    def _at(self, t: float, density: bool) -> Bounded:
         size = self._start.size
         if t <= (4 * size if size <= CHEAP_EXPLICIT else MAX_JUMPS) / self._rate:
-            chances = poisson_weights(self._rate * t)
-            masses = self._after_jumps(len(chances) + 1)
-            return float(chances @ (-self._rate * np.diff(masses) if density else masses[:-1]))
+            return self._uniformized(t, density)
         if size <= CHEAP_EXPLICIT:
-            return self.explicit.pdf(t) if density else self.explicit.sf(t)
-        value = self._inverted(t, density, 0.0)
-        return value if value * (t if density else 1) > FAR_TAIL else self._inverted(t, density, self._decay_bound)
+            return self.explicit.bounded_pdf(t) if density else self.explicit.bounded_sf(t)
+        found = self._inverted(t, density, 0.0)
+        is_far = found.value * (t if density else 1) < FAR_TAIL
+        return found.or_better(self._inverted(t, density, self._decay_bound)) if is_far else found
+
+    def _uniformized(self, t: float, density: bool) -> Bounded:
+        chances = poisson_weights(self._rate * t)
+        masses = self._after_jumps(len(chances) + 1)
+        if not density:
+            return Bounded(chances @ masses[:-1], 0.0)
+        endings = -np.diff(masses)
+        can_end = np.logical_or.accumulate(abs(endings) > 10 * ROUNDING * masses[0])  # before that, it takes more jumps
+        error = 10 * ROUNDING * (chances * can_end) @ masses[:-1] + chances[-1] * masses[-1]
+        return self._rate * Bounded((chances * can_end) @ endings, error)
 
     def _after_jumps(self, count: int) -> Array:
         """The mass that is left after 0, 1, ... jumps of the uniformized chain."""
@@ -111,10 +126,10 @@ class LinearFlow(TimeDistribution):
             state = self._integral(earlier)
         return max(float((earlier / state).min()), 0.0)
 
-    def _inverted(self, t: float, density: bool, tilt: float) -> float:
+    def _inverted(self, t: float, density: bool, tilt: float) -> Bounded:
         """This inverts exp(`tilt` t) times the function, so the error falls as exp(-`tilt` t)."""
         if not (weight := math.exp(-tilt * t)):
-            return 0.0
+            return Bounded(0.0, 0.0)
 
         def transform(points: Array) -> Array:
             of_tail = np.array([self._mass(self._resolvent(s)(self._start)) for s in points - tilt])

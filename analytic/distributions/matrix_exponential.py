@@ -6,21 +6,25 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.base import TimeDistribution
+from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.uniformization import ExponentialCurve
 from simq.errors import Unsupported
 from simq.model.values import Array
 
 SIGN_SLACK = 1e-10  # relative to a row's diagonal entry
+CANCELLED = 1e-13  # a difference that is a smaller share of its terms is a 0 that rounding has blurred
 
 
 class MatrixExponential(TimeDistribution):
     """P(X > x) = b exp(T x) c. What b c lacks of 1 is the mass at 0.
 
-    `c` defaults to ones, so `MatrixExponential(*law.phase_type())` is the law of a phase-type time.
+    `c` defaults to ones, so `MatrixExponential(*law.phase_type())` is the law of a phase-type time. `at_zero` is the
+    mass at 0, where it is known better than from that difference.
     """
 
-    def __init__(self, b: Array, T: Array, c: Array | None = None) -> None:
+    def __init__(self, b: Array, T: Array, c: Array | None = None, at_zero: float | Bounded | None = None) -> None:
         self.b, self.T, self.c = b, T, np.ones(len(T)) if c is None else c
+        self._given_at_zero = at_zero
 
     def plus(self, alpha: Array, S: Array) -> "MatrixExponential":
         """The law of this time plus an independent phase-type time (alpha, S)."""
@@ -41,7 +45,15 @@ class MatrixExponential(TimeDistribution):
 
     @cached_property
     def _density_curve(self) -> ExponentialCurve:
-        return ExponentialCurve(-self.b @ self.T, self.T, self.c)
+        """The density and the size of the terms that cancel in it. -T joins the side on which they are smaller at 0."""
+        entries, exits = _flows(self.T.T, self.b), _flows(self.T, self.c)
+        if entries[:, 1] @ abs(self.c) < abs(self.b) @ exits[:, 1] or (exits.min() < 0 <= entries.min()):
+            return ExponentialCurve(self.c, self.T.T, entries)
+        return ExponentialCurve(self.b, self.T, exits)
+
+    @cached_property
+    def _mass_error(self) -> float:
+        return 0.0 if self._given_at_zero is None else abs(float(self.b @ self.c + self._at_zero().value) - 1)
 
     def _moment(self, k: int) -> float:
         column = self.c
@@ -49,11 +61,16 @@ class MatrixExponential(TimeDistribution):
             column = order * lu_solve(self._factors, column / self._row_sizes)
         return float(self.b @ column)
 
-    def _tail(self, x: Array) -> Array:
-        return self._tail_curve(x)
+    def _tail(self, x: Array) -> Bounded:
+        tails = self._tail_curve(x)
+        return Bounded(tails, self._mass_error * abs(tails))
 
-    def _density(self, x: Array) -> Array:
-        return self._density_curve(x)
+    def _density(self, x: Array) -> Bounded:
+        density, terms = self._density_curve(x).T
+        return Bounded(density, ROUNDING * abs(terms))
+
+    def _at_zero(self) -> Bounded:
+        return super()._at_zero() if self._given_at_zero is None else Bounded.of(self._given_at_zero)
 
     def phase_type(self) -> tuple[Array, Array]:
         """The phase-type form (alpha, T). What alpha lacks of 1 is the mass at 0.
@@ -64,6 +81,12 @@ class MatrixExponential(TimeDistribution):
             if form := _rescaled(start, T, scale):
                 return form
         raise Unsupported("this distribution is matrix-exponential, with no phase-type form at hand.")
+
+
+def _flows(T: Array, column: Array) -> Array:
+    """Two columns: -T `column`, and the size of the terms of each of its entries that is not 0."""
+    net, gross = -T @ column, abs(T) @ abs(column)
+    return np.column_stack([net, gross]) * (abs(net) > CANCELLED * gross)[:, np.newaxis]
 
 
 def _rescaled(start: Array, T: Array, scale: Array) -> tuple[Array, Array] | None:
@@ -89,7 +112,8 @@ def _after_phase_type(alpha: Array, S: Array, b: Array, T: Array) -> tuple[Array
 
 class _PlusPhaseType(MatrixExponential):
     def __init__(self, time: MatrixExponential, alpha: Array, S: Array) -> None:
-        super().__init__(*_after_phase_type(alpha, S, time.b, time.T), np.concatenate([np.ones(len(S)), time.c]))
+        c = np.concatenate([np.ones(len(S)), time.c])
+        super().__init__(*_after_phase_type(alpha, S, time.b, time.T), c, 0.0 if alpha.sum() > 1 - CANCELLED else None)
         self._time, self._added = time, (alpha, S)
 
     def phase_type(self) -> tuple[Array, Array]:

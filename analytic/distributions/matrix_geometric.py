@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.base import CountDistribution, Counts
+from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import MAX_PHASES, Array
 
@@ -19,12 +20,18 @@ class MatrixGeometric(CountDistribution):
 
     Without `start`, `R` and `end`, the count ends with its head. `end` defaults to ones. `start` and `end` may also
     be matrices of one shape, whose rows are several such pairs: their terms add up. A mass other than 1 raises
-    `NotConverged`.
+    `NotConverged`. `cut_off` is the most probability that a truncated chain has left out.
     """
 
     def __init__(
-        self, head: ArrayLike, start: Array | None = None, R: Array | None = None, end: Array | None = None
+        self,
+        head: ArrayLike,
+        start: Array | None = None,
+        R: Array | None = None,
+        end: Array | None = None,
+        cut_off: float = 0.0,
     ) -> None:
+        self._cut_off = cut_off
         self.head = np.asarray(head, dtype=float)
         self.start = np.zeros((1, 1)) if start is None else np.atleast_2d(start)
         self.R = np.zeros((1, 1)) if R is None else R
@@ -33,8 +40,13 @@ class MatrixGeometric(CountDistribution):
         self._factors = lu_factor(np.eye(len(self.R)) - self.R)
         self._beyond = self._summed(self.end)
         self._from = np.cumsum([np.vdot(self.start, self._beyond), *self.head[::-1]])[::-1]  # P(N >= n), n <= h
-        if not abs(self._from[0] - 1) < MASS_TOLERANCE:
-            raise NotConverged(f"the probabilities of a count sum to {self._from[0]:.12g}.")
+        self._mass_error = abs(self._from[0] - 1)
+        if not self._mass_error < MASS_TOLERANCE:
+            # Rounding in R is magnified by the mean number of times that it is applied.
+            if not self._mass_error < 10 * ROUNDING * np.vdot(self.start, self._summed(self._beyond)):
+                raise NotConverged(f"the probabilities of a count sum to {self._from[0]:.12g}.")
+            if self._mass_error > SHARP:
+                raise Unsupported("this count falls so slowly that rounding would spoil its rate")
 
     def _summed(self, ends: Array) -> Array:
         """(I - R)⁻¹ times each row."""
@@ -64,11 +76,19 @@ class MatrixGeometric(CountDistribution):
         values[~in_head] = np.array(terms)[places]
         return values
 
-    def _pmf(self, n: Counts) -> Array:
-        return self._values(n, self.head, self.end)
+    def _pmf(self, n: Counts) -> Bounded:
+        mode = self.head.argmax() if self._cut_off else 0
+        return Bounded(self._values(n, self.head, self.end), self._cut_off * (n > mode))
 
-    def _sf(self, n: Counts) -> Array:
-        return self._values(n + 1, self._from, self._beyond)
+    def _sf(self, n: Counts) -> Bounded:
+        tails = self._values(n + 1, self._from, self._beyond)
+        return Bounded(tails, self._cut_off + self._mass_error * abs(tails))
+
+    def bounded_var(self) -> Bounded:
+        if self.start.any():
+            return super().bounded_var()
+        distances = np.arange(len(self.head)) - self.head.argmax()  # from the mode, so that little cancels
+        return Bounded(self.head @ (distances - self.head @ distances) ** 2, 0.0)
 
     def _moment(self, k: int) -> float:
         # Newton's series writes (h + j)^k in the binomials C(j, i), and Σ_j C(j, i) R^j = R^i (I - R)^-(i + 1).

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Generic, TypeVar
 
 from analytic.distributions.base import CountDistribution, Counts, Distribution, TimeDistribution
+from analytic.numerics.bounded import Bounded
 from simq.errors import Unsupported
 from simq.model.values import Array
 
@@ -16,6 +17,8 @@ class Partial(Distribution, Generic[Whole]):
 
     Anything else comes from `whole()`, which is called when first needed, or else raises `Unsupported`.
     """
+
+    _may_lack_moments = True
 
     def __init__(self, moments: Sequence[float], whole: Callable[[], Whole] | None = None) -> None:
         self._moments = tuple(moments)
@@ -39,8 +42,14 @@ class Partial(Distribution, Generic[Whole]):
     def _moment(self, k: int) -> float:
         return self._moments[k - 1] if k <= len(self._moments) else self._whole.moment(k)
 
-    def _tail(self, x: Array) -> Array:
-        return self._whole.sf(x)
+    def bounded_var(self) -> Bounded:
+        return super().bounded_var() if len(self._moments) > 1 else self._whole.bounded_var()
+
+    def _tail(self, x: Array) -> Bounded:
+        return self._whole.bounded_sf(x)
+
+    def _head(self, x: Array) -> Bounded:
+        return self._whole.bounded_cdf(x)
 
     def _quantile(self, p: float) -> float:
         return self._whole.quantile(p)
@@ -52,12 +61,15 @@ class Partial(Distribution, Generic[Whole]):
 class PartialTime(Partial[TimeDistribution], TimeDistribution):
     """A time with known first `moments`, and optionally a function that builds its `whole` law."""
 
-    def _density(self, x: Array) -> Array:
-        return self._whole.pdf(x)
+    def _density(self, x: Array) -> Bounded:
+        return self._whole.bounded_pdf(x)
 
 
 class PartialCount(Partial[CountDistribution], CountDistribution):
     """A count with known first `moments`, and optionally a function that builds its `whole` law."""
 
-    def _pmf(self, n: Counts) -> Array:
-        return self._whole.pmf(n)
+    def _pmf(self, n: Counts) -> Bounded:
+        return self._whole.bounded_pmf(n)
+
+    def _sf(self, n: Counts) -> Bounded:
+        return self._whole.bounded_sf(n)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from analytic.distributions.law import LawDistribution
 from analytic.distributions.rough import Piece, Rough, rough_batch
 from analytic.distributions.transform import TransformTime
 from analytic.law_integrals import transform_complement
+from analytic.numerics.bounded import Bounded
 from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.laws import Mixture
@@ -51,7 +53,36 @@ def _batch_work(model: Model, shares: list[tuple[float, BatchSums]]) -> TimeDist
         parts = (rough_batch(sums, services, horizon)[1].weighted(share) for share, sums in shares)
         return sum(parts, Rough(horizon)).pieces
 
-    return TransformTime(transform, moment, rough=rough)
+    times = {name: LawDistribution(law) for name, law in laws.items()}
+    return TransformTime(
+        transform,
+        moment,
+        rough=rough,
+        support=_batch_support(times, shares),
+        variance=partial(_batch_variance, times, shares),
+    )
+
+
+def _batch_support(times: Mapping[str, LawDistribution], shares: list[tuple[float, BatchSums]]) -> tuple[float, float]:
+    ends = []
+    for _, sums in shares:
+        least, most = np.sum([times[name].support() for name in sums.batch.classes], axis=0)
+        sizes = np.flatnonzero(sums.sizes.alpha) + 1
+        ends += [least * sizes[0], most * sizes[-1]] if sums.is_bounded else [least, math.inf]
+    return float(min(ends)), float(max(ends))
+
+
+def _batch_variance(times: Mapping[str, LawDistribution], shares: list[tuple[float, BatchSums]]) -> Bounded:
+    """That of a random sum for each kind of batch, plus that between the kinds."""
+    total, means = Bounded(0.0, 0.0), []
+    for share, sums in shares:
+        own, size = [times[name] for name in sums.batch.classes], sums.batch.size
+        mean, repeats = sum(time.mean() for time in own), size.mean() if size else 1.0
+        spread = max(size.moment(2) - repeats**2, 0.0) * mean**2 if size else 0.0
+        total += share * sum((repeats * time.bounded_var() for time in own), Bounded(spread, 0.0))
+        means.append(repeats * mean)
+    weights, distances = np.array([share for share, _ in shares]), np.array(means) - means[0]
+    return total + Bounded(weights @ (distances - weights @ distances) ** 2, 0.0)
 
 
 def service_time_distribution(

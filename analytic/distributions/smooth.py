@@ -3,20 +3,10 @@
 from abc import abstractmethod
 from functools import cached_property
 
-import numpy as np
-
 from analytic.distributions.base import TimeDistribution
+from analytic.numerics.bounded import UNDERFLOW, Bounded
 from analytic.numerics.smooth_inversion import SmoothInverse
-from simq.errors import Unsupported
 from simq.model.values import Array
-
-SMALLEST_QUANTILE_TAIL = 1e-7
-UNDERFLOW = 1e-290
-
-
-def check_within_reach(p: float, size: float = 1.0) -> None:
-    if 1 - p < SMALLEST_QUANTILE_TAIL * size * (1 - 1e-6):
-        raise Unsupported("this quantile lies too far in the tail for a numerical inversion")
 
 
 class SmoothTime(TimeDistribution):
@@ -50,20 +40,30 @@ class SmoothTime(TimeDistribution):
             SmoothInverse(lambda s: self._transforms(s)[1], 1 / self._quickest, ripples),
         )
 
-    def _inverted(self, x: float, of_density: bool) -> float:
-        t = min(max(x, self.shortest / self._quickest), self.longest / self._quickest)
+    def _inverted(self, x: float, of_density: bool) -> Bounded:
+        if x * self._quickest > self.longest:
+            return Bounded(0.0, 0.0)  # every such tail falls exponentially in the end
+        t = max(x, self.shortest / self._quickest)
         size = max(self._size, UNDERFLOW) * (max(self._density_size, 1 / t) if of_density else 1.0)
         return self._inverses[of_density](t, self.wanted * size, self.allowed * size)
 
-    def _tail(self, x: Array) -> Array:
-        return np.array([self._inverted(t, of_density=False) if t else self._positive for t in x.tolist()])
+    def _tail(self, x: Array) -> Bounded:
+        return Bounded.each(
+            lambda t: self._inverted(t, of_density=False) if t else Bounded(self._positive, 0.0), x.tolist()
+        )
 
-    def _density(self, x: Array) -> Array:
-        return np.array([self._inverted(t, of_density=True) if t else self._density_at_zero() for t in x.tolist()])
+    def _density(self, x: Array) -> Bounded:
+        return Bounded.each(self._density_at, x.tolist())
+
+    def _density_at(self, t: float) -> Bounded:
+        """So early that two events hardly fit, the density is still that at 0."""
+        early = Bounded(self._density_at_zero(), 4 * t * self._quickest**2 * self._positive)
+        if not t or not early.is_rough(1e-9) or t * self._quickest < self.shortest:
+            return early
+        return self._inverted(t, of_density=True).or_better(early)
+
+    def _at_zero(self) -> Bounded:
+        return Bounded(0.0, 0.0) if self._positive == 1 else super()._at_zero()
 
     def _scale(self) -> float:
         return self.mean() / self._positive if self._positive else 1.0
-
-    def _quantile(self, p: float) -> float:
-        check_within_reach(p, self._size)
-        return super()._quantile(p)

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from analytic.distributions.base import CountDistribution, Counts, JointDistribution
+from analytic.distributions.base import CountDistribution, Counts
+from analytic.distributions.joint import JointDistribution
+from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.model.values import Array
 
 FIRST_SIZE = 32
-NEGLIGIBLE = 1e-12  # the tables' own error: with less than this left out, all beyond them is 0
+FAR_BEYOND = 1000
+NEGLIGIBLE = 1e-12  # with less than this left out, a longer table would hold only noise
 SLACK = 1e-7
-SUMMED_MOMENT_ERROR = 1e-7
+SUMMED_MOMENT_ERROR = 1e-6
 
 
 class Table(NamedTuple):
@@ -31,42 +35,68 @@ def _checked(pmf: Array) -> Array:
 
 
 class TabulatedCount(CountDistribution):
-    """`head`(size) is P(N = n) for n < size. The table doubles as needed, so no value is cut off.
+    """`head`(size) is P(N = n) for n < size. The table doubles as needed, until only noise is left beyond it.
 
-    Where `moment`(k) gives None, the moment is summed from the table, if the tail is light enough for that.
+    Where `moment`(k) gives None, the moment is summed from the table, if the tail is light enough for that. In the
+    end, the probabilities fall at least by the factor `decay_rate`() from each to the next.
     """
 
-    def __init__(self, head: Callable[[int], Array], moment: Callable[[int], float | None]) -> None:
-        self._head, self._exact_moment = head, cache(moment)
-        self._table = np.zeros(0)
+    _may_lack_moments = True
 
-    def _through(self, n: int) -> Array:
-        while n >= len(self._table) and 1 - self._table.sum() > NEGLIGIBLE:
-            longer = _checked(self._head(max(2 * len(self._table), FIRST_SIZE)))
-            self._table = np.append(self._table, longer[len(self._table) :])  # what was given out stays as it is
-        return self._table
+    def __init__(
+        self, head: Callable[[int], Bounded], moment: Callable[[int], float | None], decay_rate: Callable[[], float]
+    ) -> None:
+        self._decay_rate = cache(decay_rate)
+        self._first_cells, self._exact_moment = head, cache(moment)
+        self._table = Bounded.of(np.zeros(0))
 
-    def _pmf(self, n: Counts) -> Array:
-        table = self._through(n.max())
-        return np.append(table, 0.0)[np.minimum(n, len(table))]
+    def _grow(self) -> None:
+        known = self._table
+        longer = self._first_cells(max(2 * len(known.value), FIRST_SIZE))
+        _checked(longer.value)
+        longer[: len(known.value)] = known.or_better(longer[: len(known.value)])
+        self._table = longer
 
-    def _sf(self, n: Counts) -> Array:
-        table = self._through(n.max())
-        return np.append(1 - np.cumsum(table), 0.0)[np.minimum(n, len(table))]
+    def _looked_up(self, n: Counts, column: Callable[[Bounded], Bounded]) -> Bounded:
+        """Rounding grows toward the end of a table, so a small value in its second half gets a longer one."""
 
-    def _quantile(self, p: float) -> float:
-        if 1 - p < 10 * NEGLIGIBLE:
-            raise Unsupported(f"a quantile beyond 1 - {10 * NEGLIGIBLE:g} is lost in the error of the inversion")
-        return super()._quantile(p)
+        def read() -> Bounded:
+            return _with_rest(column(self._table), self._tails(self._table))[np.minimum(n, len(self._table.value))]
+
+        while n.max() >= len(self._table.value) and 1 - self._table.value.sum() > NEGLIGIBLE:
+            self._grow()
+        found, size = read(), len(self._table.value)
+        if (found.is_rough(100 * SHARP) & (found.value > NEGLIGIBLE) & (2 * n > size)).any():
+            with suppress(Unsupported):
+                self._grow()
+        found, beyond = read(), n - len(self._table.value)
+        if beyond.max() > FAR_BEYOND:
+            found.error[self._decay_rate() ** np.maximum(beyond / 4, 0) == 0] = 0.0  # too small for floating point
+        return found
+
+    def _pmf(self, n: Counts) -> Bounded:
+        return self._looked_up(n, lambda table: table)
+
+    def _sf(self, n: Counts) -> Bounded:
+        return self._looked_up(n, self._tails)
+
+    @staticmethod
+    def _tails(table: Bounded) -> Bounded:
+        return Bounded(1 - np.cumsum(table.value), np.cumsum(table.error) + ROUNDING)
 
     def _moment(self, k: int) -> float:
         if (exact := self._exact_moment(k)) is not None:
             return exact
-        size = int(self.quantile(1 - 1e-10)) + 2
-        terms = self._pmf(np.arange(2 * size)) * np.arange(2.0 * size) ** k
-        if abs(terms[size:]).sum() > SUMMED_MOMENT_ERROR * terms.sum():
+        size = int(self.quantile(1 - 1e-8)) + 2
+        terms = self.bounded_pmf(np.arange(2 * size)).value * np.arange(2.0 * size) ** k
+        if abs(terms[3 * size // 2 :]).sum() + NEGLIGIBLE * (2.0 * size) ** k > SUMMED_MOMENT_ERROR * terms.sum():
             raise Unsupported(f"moment {k} of this count is too large a problem, and too heavy in the tail to sum")
         return float(terms.sum())
+
+
+def _with_rest(table: Bounded, tails: Bounded) -> Bounded:
+    """One more entry, which stands for all beyond the table."""
+    return Bounded(np.append(table.value, 0.0), np.append(table.error, abs(tails.value[-1]) + tails.error[-1]))
 
 
 class TabulatedJoint(JointDistribution):
@@ -74,24 +104,27 @@ class TabulatedJoint(JointDistribution):
 
     def __init__(
         self,
-        simplex: Callable[[int], Array],
+        simplex: Callable[[int], Bounded],
         box: Callable[[tuple[int, ...]], Array],
         marginals: Sequence[CountDistribution],
         total: CountDistribution,
     ) -> None:
         self.dimension = len(marginals)
         self._simplex, self._box, self._marginals, self._total = simplex, box, marginals, total
-        self._table = np.zeros(0)
+        self._table = Bounded.of(np.zeros(0))
 
-    def _pmf(self, cells: Counts) -> Array:
+    def _pmf(self, cells: Counts) -> Bounded:
         totals = cells.sum(axis=1)
+        values = Bounded(np.zeros(len(cells)), np.ones(len(cells)))
         if totals.max() >= FIRST_SIZE:
-            totals = np.where(self._total.sf(totals - 1) > 0, totals, -1)
-        if totals.max() >= len(self._table):
+            reaching = self._total.bounded_sf(totals - 1)
+            values.error[:] = reaching.value + reaching.error
+            totals = np.where(reaching.value > 0, totals, -1)
+        if totals.max() >= (size := len(self._table.value)):
             # The cost is a high power of the size with many counts, so only two are given room to spare.
-            spare = max(len(self._table) * 3 // 2, 10) if self.dimension == 2 else 2
-            self._table = _checked(self._simplex(max(int(totals.max()) + 1, spare)))
-        values = np.zeros(len(cells))
+            spare = max(size * 3 // 2, 10) if self.dimension == 2 else 2
+            self._table = self._simplex(max(int(totals.max()) + 1, spare))
+            _checked(self._table.value)
         if totals.max() >= 0:
             values[totals >= 0] = self._table[tuple(cells[totals >= 0].T)]
         return values

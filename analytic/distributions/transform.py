@@ -2,23 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from analytic.distributions.law import JumpingTime, LawDistribution, mass_beyond
-from analytic.distributions.rough import Piece
+from analytic.distributions.law import SAME_TIME, JumpingTime, LawDistribution, mass_beyond, mass_up_to
+from analytic.distributions.rough import LIGHTEST, Piece
 from analytic.law_integrals import transform as law_transform
+from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.exponential_sums import point_complement
 from analytic.numerics.inversion import invert_laplace
-from simq.errors import NotConverged, Unsupported
+from simq.errors import NotConverged
 from simq.model.time_law import Atoms
 from simq.model.values import Array
 
 WANTED = 1e-8
 ALLOWED = 5e-7
 DENSITY_SLACK = 50.0  # a density has more kinks than its distribution function
-DENSITY_NOISE = 1e-6  # below this, x times the density has fewer than five right digits
 REACH = 2.0  # what happens past twice the time asked for has no bearing on the inversion there
 NEAR_ZERO = 1e-12  # of the scale: where the limit from the right at 0 is read, if nothing says what it is
 
@@ -29,10 +29,13 @@ class TransformTime(JumpingTime):
     A law with atoms or kinks must give `rough`(horizon): pieces that hold them all up to there. These are taken out
     of the transform and added back exactly. Without `rough` the law must be smooth but for an atom at 0, whose
     weight `at_zero` is read off the transform if it is not given. `scale` is a typical size, for an infinite mean.
-    Probabilities are good to about 1e-8, and to 1e-6 at a kink that `rough` leaves in; the far tail is noise.
+    No value lies outside `support`. `variance` gives that without a difference of moments.
+
+    Probabilities are good to about 1e-8, and to 1e-6 at a kink that `rough` leaves in. Small ones are inverted again,
+    to about 1e-12.
     """
 
-    _noise = 2 * WANTED
+    _may_lack_moments = True
 
     def __init__(
         self,
@@ -42,28 +45,34 @@ class TransformTime(JumpingTime):
         at_zero: float | None = None,
         rough: Callable[[float], Sequence[Piece]] | None = None,
         scale: float | None = None,
+        support: tuple[float, float] = (0.0, math.inf),
+        variance: Callable[[], Bounded] | None = None,
     ) -> None:
         self.transform = transform
         self._moments = cache(moment)
-        self._at_zero, self._given_scale = at_zero, scale
+        self._atom, self._given_scale, self._variance = at_zero, scale, variance
+        self.lowest, self.highest = (end * (1 - SAME_TIME) for end in support)
         self._rough = rough
         self._horizon = 0.0
         self._known: list[tuple[Piece, LawDistribution | None]] = []
-        self._tails: dict[float, float] = {}
+        self._tails: dict[float, Bounded] = {}
 
     def _moment(self, k: int) -> float:
         return self._moments(k)
+
+    def bounded_var(self) -> Bounded:
+        return self._variance() if self._variance else super().bounded_var()
 
     def _scale(self) -> float:
         return super()._scale() if self._given_scale is None or 0 < self.mean() < math.inf else self._given_scale
 
     def _pieces(self, x: float) -> list[tuple[Piece, LawDistribution | None]]:
         """The pieces that bear on the inversion at x, each with the distribution of its law."""
-        if self._rough is None and self._at_zero is None:
-            self._at_zero = float(self.transform(np.array([1e3 / NEAR_ZERO / self._scale() + 0j]))[0].real)
+        if self._rough is None and self._atom is None:
+            self._atom = float(self.transform(np.array([1e3 / NEAR_ZERO / self._scale() + 0j]))[0].real)
         if not self._horizon > REACH * x:
             horizon = 2 * REACH * (x or NEAR_ZERO * self._scale())
-            pieces = self._rough(horizon) if self._rough else [Piece(Atoms(np.zeros(1), np.array([self._at_zero])))]
+            pieces = self._rough(horizon) if self._rough else [Piece(Atoms(np.zeros(1), np.array([self._atom])))]
             self._known = [(piece, LawDistribution(piece.law) if piece.law else None) for piece in pieces]
             self._horizon = horizon
         near = []
@@ -85,48 +94,56 @@ class TransformTime(JumpingTime):
             total = total - (shifts * law_transform(piece.law, s) if piece.law else shifts)
         return total
 
-    def _tail_at(self, x: float) -> float:
+    def _side_at(self, x: float, above: bool) -> Bounded:
+        """P(X > x) if `above`, and else P(X <= x)."""
         known = self._pieces(x)
         pieces = [piece for piece, _ in known]
         smooth_mass = 1 - sum(piece.atoms.probabilities.sum() for piece in pieces)
-        tail = sum(
-            piece.atoms.probabilities @ later.sf(x - piece.atoms.values)
-            if later
-            else mass_beyond(piece.atoms, np.array(x))
-            for piece, later in known
-        )
+        rough = sum(_piece_side(piece.atoms, later, x, above) for piece, later in known)
         if x < 1e-250:
-            return float(tail + smooth_mass)
-        tail += invert_laplace(lambda s: (smooth_mass - self._smooth_transform(pieces, s)) / s, x, WANTED, ALLOWED)
-        if not -2 * ALLOWED < tail < 1 + 2 * ALLOWED:
-            raise NotConverged(f"the inversion at {x:g} gives the probability {tail:g}.")
-        return float(tail)
+            return Bounded(rough + smooth_mass, ROUNDING) if above else Bounded(rough, LIGHTEST if rough else 0.0)
 
-    def _density_at(self, x: float) -> float:
+        def smooth(s: Array) -> Array:
+            below = self._smooth_transform(pieces, s)
+            return (smooth_mass - below if above else below) / s
+
+        found = invert_laplace(smooth, x, WANTED, ALLOWED, known=rough)
+        if not -2 * ALLOWED < found.value < 1 + 2 * ALLOWED:
+            raise NotConverged(f"the inversion at {x:g} gives the probability {found.value:g}.")
+        return found
+
+    def _density_at(self, x: float) -> Bounded:
         known = self._pieces(x)
         pieces = [piece for piece, _ in known]
         after = x * (1 + 1e-13)  # a density is continuous from the right, even if rounding puts x below a jump
-        density = sum(
-            piece.atoms.probabilities @ later.pdf(after - piece.atoms.values) for piece, later in known if later
+        rough = sum(
+            piece.atoms.probabilities @ later.bounded_pdf(after - piece.atoms.values).value
+            for piece, later in known
+            if later
         )
         if x == 0 and self._rough:
-            return float(density)
+            return Bounded(rough, 0.0)
         if x == 0:
             s = np.array([1e6, 2e6], dtype=complex) / self._scale()
             first, second = (s * self._smooth_transform(pieces, s)).real  # tends to the density at 0
-            if abs(second - first) > 1e-3 * max(second, 1 / self._scale()):
-                raise Unsupported("the density changes too fast near 0 to be read off its transform")
-            return float(2 * second - first)
-        unit = DENSITY_SLACK / x
-        density += invert_laplace(lambda s: self._smooth_transform(pieces, s), x, unit * WANTED, unit * ALLOWED)
-        if x * max(density, 1 / self._scale()) < DENSITY_NOISE:
-            raise Unsupported(f"the density at {x:g} is lost in rounding, so close to 0")
-        return float(density)
+            return Bounded(2 * second - first, abs(second - first) + s[1].real * ROUNDING)
+        smooth = partial(self._smooth_transform, pieces)
+        return invert_laplace(smooth, x, WANTED, ALLOWED, size=DENSITY_SLACK / x, known=rough)
 
-    def _tail(self, x: Array) -> Array:
+    def _tail(self, x: Array) -> Bounded:
         for point in sorted(set(x.tolist()) - self._tails.keys(), reverse=True):
-            self._tails[point] = self._tail_at(point)
-        return np.array([self._tails[point] for point in x.tolist()])
+            self._tails[point] = self._side_at(point, above=True)
+        return Bounded.each(self._tails.__getitem__, x.tolist())
 
-    def _density(self, x: Array) -> Array:
-        return np.array([self._density_at(point) for point in x.tolist()])
+    def _small_head(self, x: Array) -> Bounded:
+        return Bounded.each(partial(self._side_at, above=False), x.tolist())
+
+    def _density(self, x: Array) -> Bounded:
+        return Bounded.each(self._density_at, x.tolist())
+
+
+def _piece_side(atoms: Atoms, later: LawDistribution | None, x: float, above: bool) -> float:
+    if later is None:
+        return float((mass_beyond if above else mass_up_to)(atoms, np.array(x)))
+    tails = later.bounded_sf(x - atoms.values).value
+    return float(atoms.probabilities @ (tails if above else 1 - tails))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from analytic.distributions.base import AnyDistribution
+from analytic.distributions.joint import AnyDistribution
 from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.queue import Model

@@ -8,6 +8,7 @@ import numpy as np
 from analytic.methods.base import single_arrivals_refusal
 from analytic.methods.finite_room import FiniteRoomMethod, layout
 from analytic.methods.servers import group_laws
+from analytic.numerics.bounded import UNDERFLOW, Bounded
 from simq.measures import Variable
 from simq.model.arrival_process import MarkedMap
 from simq.model.queue import PREEMPTIVE, Model
@@ -51,9 +52,16 @@ class ImpatienceMethod(FiniteRoomMethod):
     def _top(self) -> int:
         return _last_level(self.model)
 
+    @cached_property
+    def _cut_off(self) -> float:
+        return 0.0 if self._top == self.model.capacity else NEGLECTED * float(self._random_time[-1].sum())
+
     def number(self, variable: Variable) -> float:
         if variable.quantity == "decay_rate":
             return 0.0  # the rate of leaving grows without bound
+        if variable.quantity == "loss_probability" and self._top < (capacity := self.model.capacity or 0):
+            underflows = capacity >= _least_rare_level(self.model, UNDERFLOW)
+            return 0.0 if underflows else Bounded(0.0, self._cut_off).checked("the loss")
         return super().number(variable)
 
 
@@ -68,15 +76,19 @@ def _rates(model: Model) -> tuple[float, float]:
 def _last_level(model: Model) -> int:
     """The capacity if the chain can have that many levels, and else a level that is almost never passed."""
     assert model.arrivals
-    arrivals = model.arrivals.marked_map()
-    if model.capacity and not layout.size_refusal(len(arrivals.D0), 1, model.servers, model.capacity):
+    if model.capacity and not layout.size_refusal(model.arrivals.phases or 1, 1, model.servers, model.capacity):
         return model.capacity
-    level = min(_level_rarely_passed(arrivals, model.servers, *_rates(model), z) for z in DECAY_FACTORS)
-    return math.ceil(min(level, model.capacity or 1e18))
+    return math.ceil(min(_least_rare_level(model, NEGLECTED), model.capacity or 1e18))
 
 
-def _level_rarely_passed(arrivals: MarkedMap, servers: int, mu: float, theta: float, z: float) -> float:
-    """A level L with P(N >= L) <= NEGLECTED P(N = b), for some level b >= `servers`. Any z > 1 gives one.
+def _least_rare_level(model: Model, chance: float) -> float:
+    assert model.arrivals
+    arrivals = model.arrivals.marked_map()
+    return min(_level_rarely_passed(arrivals, model.servers, *_rates(model), z, chance) for z in DECAY_FACTORS)
+
+
+def _level_rarely_passed(arrivals: MarkedMap, servers: int, mu: float, theta: float, z: float, chance: float) -> float:
+    """A level L with P(N >= L) <= `chance` P(N = b), for some level b >= `servers`. Any z > 1 gives one.
 
     Take a vector h > 0 and a number χ with (D0 + z D1) h <= χ h. Let customers leave at a rate of at least d above
     level b, where g = d (1 - 1/z) - χ > 0. The balance equations of the levels n > b, times z^(n - b) h, add up to
@@ -97,4 +109,4 @@ def _level_rarely_passed(arrivals: MarkedMap, servers: int, mu: float, theta: fl
     if not g > 0:
         return math.inf
     factor = max((arrivals.D1 @ h).max() / (g * h.min()), 1.0)
-    return servers + waiting + math.log(factor / NEGLECTED) / math.log(z)
+    return servers + waiting + (math.log(factor) - math.log(chance)) / math.log(z)

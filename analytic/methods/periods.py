@@ -19,4 +19,4 @@ def period(quantity: str, empty: Array, D0: Array, D1: Array, busy_probability: 
     if quantity == "busy_period":
         return PartialTime([busy_probability / float(empty @ D1.sum(axis=1))])
     entries = np.maximum(-empty @ D0, 0.0)
-    return MatrixExponential(entries / entries.sum(), D0)
+    return MatrixExponential(entries / entries.sum(), D0, at_zero=0.0)

@@ -186,7 +186,7 @@ class MatrixExponentials:
     def _square(self, level: int) -> Array:
         while len(self._squares) <= level:
             square, self._change = squared(self._squares[-1], self._change)
-            self._squares.append(np.where(abs(square) < 1e-150, 0, square))  # subnormal numbers are slow
+            self._squares.append(np.where(abs(square) < 1e-290, 0, square))  # subnormal numbers are slow
         return self._squares[level]
 
     def _sweep(self, places: Array, term: Callable[[int], Array]) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from analytic.numerics.bounded import ROUNDING, Bounded, sharpened
 from simq.errors import NotConverged
 from simq.model.values import Array
 
@@ -14,16 +15,31 @@ MOST_TERMS = 2**16
 ALIASING = 1e-13
 OVERSAMPLING = 4  # grid points for each coefficient; rounding grows by ALIASING^(-1/4) at the last one
 POINTS_AT_ONCE = 4096
+NOISE_MARGIN = 5.0
 
 
-def invert_laplace(transform: Callable[[Array], Array], t: float, wanted: float, allowed: float) -> float:
-    """f(t) for t > 0, from `transform`(s) = ∫ exp(-sx) f(x) dx at an array of complex s.
+def invert_laplace(
+    transform: Callable[[Array], Array], t: float, wanted: float, allowed: float, size: float = 1.0, known: float = 0.0
+) -> Bounded:
+    """`known` + f(t) for t > 0, from `transform`(s) = ∫ exp(-sx) f(x) dx at an array of complex s.
 
     This is the Fourier series of Abate and Whitt (1992), tapered by a normal distribution function. With N terms it
     does not feel a jump or kink of f that is further than 40 t / N from t. N doubles until three sums agree to
     `wanted`; a slow series is let off with more, up to `allowed`, beyond which it raises `NotConverged`. At a jump
-    of f the series gives the midpoint, so the caller must take jumps out first.
+    of f the series gives the midpoint, so the caller must take jumps out first. `size` is that of the terms that cancel
+    in f, to which `wanted`, `allowed` and the rounding of the transform are relative.
     """
+
+    def invert(damping: float, tolerance: float) -> Bounded:
+        rounding = ROUNDING / 4 * size * math.exp(damping / 2)
+        found = _series(transform, t, damping, max(min(tolerance, wanted * size), rounding), allowed * size)
+        return found + Bounded(known, rounding)
+
+    # The aliasing of a probability is at most that of its whole mass.
+    return sharpened(invert(DAMPING, math.inf) + Bounded(0.0, math.exp(-DAMPING) * size), invert)
+
+
+def _series(transform: Callable[[Array], Array], t: float, damping: float, wanted: float, allowed: float) -> Bounded:
     from scipy.special import ndtr
 
     def tapered_sum(count: int) -> float:
@@ -32,13 +48,13 @@ def invert_laplace(transform: Callable[[Array], Array], t: float, wanted: float,
     terms = np.empty(0)
     while True:
         n = np.arange(len(terms), max(2 * len(terms), FEWEST_TERMS))
-        values = transform((DAMPING / 2 + 1j * math.pi * n) / t).real
-        terms = np.append(terms, math.exp(DAMPING / 2) / t * (-1.0) ** n * values)
+        values = transform((damping / 2 + 1j * math.pi * n) / t).real
+        terms = np.append(terms, math.exp(damping / 2) / t * (-1.0) ** n * values)
         coarse, middle, fine = (tapered_sum(len(terms) // share) for share in (4, 2, 1))
         change = max(abs(fine - middle), abs(middle - coarse) / 8)
         patience = max(len(terms) / (4 * FEWEST_TERMS), 1) ** 2
         if change <= (min(wanted * patience, allowed / 4) if len(terms) < MOST_TERMS else allowed):
-            return fine
+            return Bounded(fine, change)
         if len(terms) >= MOST_TERMS or math.isnan(change):
             raise NotConverged(f"the inversion at {t:g} still moves by {change:.1e} after {len(terms):,} terms.")
 
@@ -77,8 +93,8 @@ def simplex_points(dimension: int, size: int) -> int:
     return (OVERSAMPLING * size // 2 + 1) * size ** (dimension - 1)
 
 
-def simplex_coefficients(function: Callable[[Array], Array], dimension: int, size: int) -> Array:
-    """The coefficients whose exponents add up to less than `size`, in a cube that is 0 elsewhere.
+def simplex_coefficients(function: Callable[[Array], Array], dimension: int, size: int) -> Bounded:
+    """The probabilities whose exponents add up to less than `size`, in a cube that is 0 elsewhere.
 
     With z = t (1, u_2, u_3, ...), each power of t multiplies a polynomial in u, which the unit circle gives exactly.
     So only t needs damping, and rounding does not compound from one variable to the next.
@@ -86,8 +102,14 @@ def simplex_coefficients(function: Callable[[Array], Array], dimension: int, siz
     points = [OVERSAMPLING * size] + [size] * (dimension - 1)
     radii = [ALIASING ** (1 / points[0])] + [1.0] * (dimension - 1)
     by_total = box_coefficients(
-        lambda z: function(np.column_stack([z[:, :1], z[:, :1] * z[:, 1:]])), [size] * dimension, points, radii
+        lambda z: function(np.column_stack([z[:, :1], z[:, :1] * z[:, 1:]])), points, points, radii
     )
-    cells = np.indices(by_total.shape)
+    # The last coefficients are damped to next to nothing, so they show the noise that all have in common.
+    powers = radii[0] ** np.arange(points[0])
+    noise = (abs(by_total).reshape(points[0], -1).max(axis=1) * powers)[-max(size // 2, 2) :].max()
+    cells = np.indices([size] * dimension)
     totals = cells.sum(axis=0)
-    return np.where(totals < size, by_total[(np.minimum(totals, size - 1), *cells[1:])], 0.0)
+    rows = np.minimum(totals, size - 1)
+    aliasing = ALIASING * max(1 - by_total[:size].sum(), 0.0)
+    errors = NOISE_MARGIN * max(noise, ROUNDING / 10 / math.sqrt(math.prod(points))) / powers[rows] + aliasing
+    return (totals < size) * Bounded(by_total[(rows, *cells[1:])], errors)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from analytic.numerics.bounded import ROUNDING, Bounded, sharpened
 from simq.errors import NotConverged
 from simq.model.time_law import PhaseForm
 from simq.model.values import Array
@@ -59,31 +60,42 @@ class SmoothInverse:
 
     def __init__(self, transform: Callable[[Array], Array], scale: float, ripples: Array) -> None:
         self._transform, self._scale, self._ripples = transform, scale, ripples
-        self._values: dict[float, Array] = {}
+        self._values: dict[tuple[float, float], Array] = {}
 
-    def __call__(self, t: float, tolerance: float, allowed: float = 0.0) -> float:
+    def __call__(self, t: float, tolerance: float, allowed: float = 0.0) -> Bounded:
         """The terms are doubled until two averages agree to `tolerance`, which grows with them up to any `allowed`."""
+        first = self._series(t, DAMPING, tolerance, allowed, MOST_TERMS)
+        if not first.error <= 4 * max(tolerance, allowed):
+            raise NotConverged(f"the inversion at {t:g} has not settled after {MOST_TERMS:,} terms.")
+        return sharpened(
+            first + Bounded(0.0, tolerance), lambda damping, wanted: self._series(t, damping, wanted, 0.0, 0)
+        )
+
+    def _series(self, t: float, damping: float, tolerance: float, allowed: float, most_terms: int) -> Bounded:
+        """With 0 for `most_terms`, the terms are doubled twice at most."""
         T = self._scale * BAND ** math.ceil(math.log(t / self._scale, BAND))
         alive = self._ripples[self._ripples.real * t > -FADED]
         terms = FEWEST_TERMS + math.ceil(abs(alive.imag).max(initial=0) * T / math.pi)
         angle = math.pi * t / T
         z = np.exp(1j * angle)
         weights = _BINOMIALS * (-z) ** np.arange(AVERAGED, -1, -1) / (1 - z) ** AVERAGED
-        while terms <= MOST_TERMS:
-            values = self._first_values(T, terms + AVERAGED)
+        most_terms, factor = most_terms or 4 * terms, math.exp(damping / 2 * t / T) / T
+        if terms > most_terms:
+            return Bounded(0.0, math.inf)
+        while True:
+            values = self._first_values(T, damping, terms + AVERAGED)
             sums = np.cumsum(values * np.exp(1j * angle * np.arange(len(values)))) - values[0] / 2
             rough, fine = (
-                math.exp(DAMPING / 2 * t / T) / T * (sums[last - 1 : last + AVERAGED] @ weights).real
-                for last in (terms - CHECK_GAP, terms)
+                factor * (sums[last - 1 : last + AVERAGED] @ weights).real for last in (terms - CHECK_GAP, terms)
             )
-            if abs(fine - rough) <= tolerance:
-                return float(fine)
+            change, rounding = abs(fine - rough), ROUNDING * factor * float(np.linalg.norm(values))
+            if change <= max(tolerance, rounding) or 2 * terms > most_terms:
+                return Bounded(float(fine), max(4 * change if change > tolerance else change, rounding))
             terms, tolerance = 2 * terms, max(tolerance, min(4 * tolerance, allowed))
-        raise NotConverged(f"the inversion at {t:g} has not settled after {MOST_TERMS:,} terms.")
 
-    def _first_values(self, T: float, count: int) -> Array:
-        known = self._values.get(T, np.empty(0))
+    def _first_values(self, T: float, damping: float, count: int) -> Array:
+        known = self._values.get((T, damping), np.empty(0))
         if count > len(known):
-            s = (DAMPING / 2 + 1j * math.pi * np.arange(len(known), count)) / T
-            known = self._values[T] = np.concatenate([known, self._transform(s)])
+            s = (damping / 2 + 1j * math.pi * np.arange(len(known), count)) / T
+            known = self._values[T, damping] = np.concatenate([known, self._transform(s)])
         return known[:count]

@@ -9,11 +9,12 @@ from simq.model.values import Array
 
 TAYLOR_TERMS = 7  # enough for a step of 1 / 64 of the mean time between jumps
 TAYLOR_HALVINGS = 6
+FAINT = 1e-9  # a value below this share of its factors may come from the Poisson weights that are cut off
 
 
-def poisson_weights(mean: float) -> Array:
-    """The Poisson probabilities of 0, 1, 2, ..., until less than 1e-18 is left."""
-    mode, last = int(mean), int(mean + 9 * math.sqrt(mean) + 25)
+def poisson_weights(mean: float, more: int = 0) -> Array:
+    """The Poisson probabilities of 0, 1, 2, ..., until less than 1e-18 is left, and then `more` of them."""
+    mode, last = int(mean), int(mean + 9 * math.sqrt(mean) + 25) + more
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, last + 1))])
     return weights / weights.sum()
@@ -36,15 +37,26 @@ class ExponentialCurve:
         self._step_doublings = max(len(T).bit_length() - 3, 0) if has_signs_of_generator else 0
         self._short = 4 * len(T) if has_signs_of_generator else 1
         self._columns = c[np.newaxis].astype(float)
+        self._faint = FAINT * abs(v).sum() * abs(c).max(axis=0)
         self._steps: list[tuple[Array, Array]] = []
 
     def __call__(self, times: Array) -> Array:
         """The values, with one row for each time."""
         jumps = np.minimum(times, 1e300 / max(self._rate, 1.0)) * self._rate
-        if jumps.max(initial=0) <= self._short:
-            weights = [poisson_weights(mean) for mean in jumps]
-            terms = np.tensordot(self._jump_columns(max(map(len, weights), default=1)), self._v, (1, 0))
-            return np.array([weight @ terms[: len(weight)] for weight in weights])
+        is_short = jumps <= self._short
+        values = self._by_jumps(jumps) if is_short.all() else self._by_steps(jumps)
+        # Early on, the only ways from v to c may be long ones, of up to a jump for each state.
+        faint = (abs(values) < self._faint).reshape(len(jumps), -1).any(axis=1) & is_short & (jumps > 0)
+        if faint.any():
+            values[faint] = self._by_jumps(jumps[faint], more=len(self._T))
+        return values
+
+    def _by_jumps(self, jumps: Array, more: int = 0) -> Array:
+        weights = [poisson_weights(mean, more) for mean in jumps]
+        terms = np.tensordot(self._jump_columns(max(map(len, weights), default=1)), self._v, (1, 0))
+        return np.array([weight @ terms[: len(weight)] for weight in weights])
+
+    def _by_steps(self, jumps: Array) -> Array:
         steps, rest = np.divmod(jumps, 2.0**self._step_doublings)
         values = []
         for row, weight in zip(self._after_steps(steps), map(poisson_weights, rest), strict=True):

@@ -15,10 +15,12 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.distributions.base import CountDistribution, Counts, JointDistribution, raw_moment
+from analytic.distributions.base import CountDistribution, Counts, raw_moment
+from analytic.distributions.joint import JointDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.age_process.process import MASS_TOLERANCE, AgeProcess
 from analytic.methods.age_process.tally import UNCOUNTED, Tally
+from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.structured import sparse_if_large
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
@@ -48,28 +50,31 @@ class _Expansion:
         self._passes, self._skipped = visits[entered, -1], tally.firsts @ visits[:, -1]
         visits = np.vstack([visits[entered], tally.firsts @ visits])
         self._observers = None if tally.observers is None else visits @ tally.observers
+        self.subtracts = self._observers is None
         self._onward = [
             sparse_if_large((visits[:, tally.axis == axis] @ tally.moves[tally.axis == axis][:, entered]).T)
             for axis in range(dimension)
         ]
         self._next_arrival = process.next_arrival(self._skipped)
 
-    def step(self, flow: Array) -> tuple[float, list[Array]]:
+    def step(self, flow: Array) -> tuple[Bounded, list[Array]]:
         """The coefficient that `flow` feeds, and what flows on to the next one along each axis."""
         between = self._between_batches(flow)
         arrivals = self._next_arrival(between)
         walks = np.concatenate([flow, arrivals])
         if self._observers is None:
-            value = self._process.states.b @ (between.sum(axis=1) - (1 - self._skipped) @ arrivals.sum(axis=2))
+            reaching = self._process.states.b @ between.sum(axis=1)
+            passing = self._process.states.b @ ((1 - self._skipped) @ arrivals.sum(axis=2))
+            value = Bounded(float(reaching - passing), 4 * ROUNDING * abs(reaching))
         else:
-            value = self._observers @ walks.sum(axis=2) @ self._process.openings
-        return float(value), [(onward @ walks.reshape(len(walks), -1)).reshape(flow.shape) for onward in self._onward]
+            value = Bounded(float(self._observers @ walks.sum(axis=2) @ self._process.openings), 0.0)
+        return value, [(onward @ walks.reshape(len(walks), -1)).reshape(flow.shape) for onward in self._onward]
 
     def mass(self, flow: Array) -> float:
         """At z = 1, the probability that `flow` feeds in all. Only observers need to know how the walks go on."""
         if self._observers is None:
             return float(self._process.states.b @ self._between_batches(flow).sum(axis=1))
-        return self.step(flow)[0]
+        return self.step(flow)[0].value
 
     def share_of_arrivals(self) -> float:
         """At z = 1, the share of all batches that the recursion meets, behind another or first in a busy period."""
@@ -80,12 +85,12 @@ class _Expansion:
     def _between_batches(self, flow: Array) -> Array:
         return (self._passes @ flow.reshape(len(flow), -1)).reshape(flow.shape[1:])
 
-    def box(self, shape: tuple[int, ...]) -> Array:
+    def box(self, shape: tuple[int, ...]) -> Bounded:
         """All coefficients below `shape`."""
         cells = math.prod(shape)
         if cells > MAX_CELLS or cells // shape[0] * self.seed.size > MAX_HELD_NUMBERS:
             raise Unsupported(f"this joint probability rests on {cells:,} smaller ones, which is past its limit")
-        values = np.empty(shape)
+        values = Bounded.of(np.zeros(shape))
         pending = {(0,) * len(shape): self.seed}
         for cell in np.ndindex(*shape):
             values[cell], flows = self.step(pending.pop(cell))
@@ -113,17 +118,19 @@ class Count(CountDistribution):
         self._at_zero, self._at_one = _expansions(process, tally, 1)
         empty, (self._first_flow,) = self._at_zero.step(self._at_zero.seed)
         self._flow = self._first_flow
-        self._probabilities, self._tails = [empty + tally.idle], [self._at_one.mass(self._flow)]
+        self._probabilities, self._tails = [empty.value + tally.idle], [self._at_one.mass(self._flow)]
         self._order = self._flow[self._at_zero.after_count].size
 
     def _moment(self, k: int) -> float:
-        return raw_moment(self._at_one.box((k + 1,))[1:])
+        return raw_moment(self._at_one.box((k + 1,)).value[1:])
 
-    def _pmf(self, n: Counts) -> Array:
-        return self._explicit.pmf(n) if self._is_far(n) else self._stepped(n, self._probabilities)
+    def _pmf(self, n: Counts) -> Bounded:
+        """A cell is what reaches it less what passes it."""
+        cells = self._explicit.bounded_pmf(n).value if self._is_far(n) else self._stepped(n, self._probabilities)
+        return Bounded(cells, 4 * ROUNDING * (abs(cells) + self._sf(n).value) * self._at_zero.subtracts)
 
-    def _sf(self, n: Counts) -> Array:
-        return self._explicit.sf(n) if self._is_far(n) else self._stepped(n, self._tails)
+    def _sf(self, n: Counts) -> Bounded:
+        return self._explicit.bounded_sf(n) if self._is_far(n) else Bounded.of(self._stepped(n, self._tails))
 
     def phase_type(self) -> tuple[Array, Array]:
         if not self._order:  # the count is always 0
@@ -140,7 +147,7 @@ class Count(CountDistribution):
             if n.max() > MAX_CELLS:
                 raise Unsupported(f"for a model of this size it follows a count only up to {MAX_CELLS:,}")
             probability, (self._flow,) = self._at_zero.step(self._flow)
-            self._probabilities.append(probability)
+            self._probabilities.append(probability.value)
             self._tails.append(self._at_one.mass(self._flow))
         return np.append(values, 0.0)[np.minimum(n, len(values))]
 
@@ -151,8 +158,8 @@ class Count(CountDistribution):
         flow = np.zeros_like(self._first_flow)
         for index, unit in enumerate(np.eye(self._order)):
             flow[nodes] = unit.reshape(-1, *flow.shape[1:])
-            end[index], (onward,) = self._at_zero.step(flow)
-            R[index] = onward[nodes].ravel()
+            cell, (onward,) = self._at_zero.step(flow)
+            R[index], end[index] = onward[nodes].ravel(), cell.value
         return MatrixGeometric(self._probabilities[:1], self._first_flow[nodes].ravel(), R, end)
 
 
@@ -160,15 +167,15 @@ class JointCounts(JointDistribution):
     def __init__(self, process: AgeProcess, tally: Tally, dimension: int) -> None:
         self.dimension, self._idle = dimension, tally.idle
         self._at_zero, self._at_one = _expansions(process, tally, dimension)
-        self._known = np.zeros((0,) * dimension)
+        self._known = Bounded.of(np.zeros((0,) * dimension))
 
-    def _pmf(self, cells: Counts) -> Array:
+    def _pmf(self, cells: Counts) -> Bounded:
         shape = cells.max(axis=0) + 1
-        if (shape > self._known.shape).any():
+        if (shape > self._known.value.shape).any():
             self._known = self._at_zero.box(tuple(shape.tolist()))
-            self._known.flat[0] += self._idle
+            self._known.value.flat[0] += self._idle
         return self._known[tuple(cells.T)]
 
     def _cov(self) -> float:
-        moments = self._at_one.box((2, 2))
+        moments = self._at_one.box((2, 2)).value
         return float(moments[1, 1] - moments[1, 0] * moments[0, 1])

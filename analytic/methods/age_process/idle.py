@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from analytic.distributions.base import TimeDistribution
+from analytic.distributions.base import TimeDistribution, where
 from analytic.law_integrals import matrix_transform, split
 from analytic.methods.age_process.process import AgeProcess
+from analytic.numerics.bounded import Bounded
 from analytic.numerics.uniformization import ExponentialCurve
 from simq.errors import Unsupported
 from simq.model.laws import Discrete
@@ -53,6 +54,8 @@ class IdleTime(TimeDistribution):
     the rate by state at which batches leave before such a gap.
     """
 
+    _may_lack_moments = True
+
     def __init__(self, process: AgeProcess, gaps: list[tuple[TimeLaw, Array]], at_random_time: bool) -> None:
         self._process, self._gaps = process, gaps
         self._power = int(at_random_time)
@@ -64,6 +67,14 @@ class IdleTime(TimeDistribution):
             return math.inf
         terms = (_Shortfall.of(self._process, exits, power).mean(law) for law, exits in self._gaps)
         return math.factorial(k) * math.fsum(terms) / self._total
+
+    def _small_head(self, x: Array) -> Bounded:
+        """The density may jump, and is costly, so it is not integrated."""
+        return (
+            where(x > 0, lambda x: self.bounded_sf(x).complement(), x)
+            if not self._power
+            else self.bounded_sf(x).complement()
+        )
 
     def _tail(self, x: Array) -> Array:
         return self._beyond(self._power, x)

@@ -2,7 +2,8 @@
 
 from functools import cached_property
 
-from analytic.distributions.base import AnyDistribution, TimeDistribution
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.methods.age_process import times
 from analytic.methods.age_process.counts import Count, JointCounts
@@ -129,7 +130,7 @@ class AgeProcessMethod(Method):
             case "workload":
                 return times.workload(process)
             case "age":
-                return times.Age(process)
+                return times.age(process)
             case "idle_period":
                 return process.idle_period()
             case "busy_period":

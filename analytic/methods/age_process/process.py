@@ -8,12 +8,13 @@ from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.base import TimeDistribution
 from analytic.methods.age_process.states import States
-from simq.errors import NotConverged
+from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
 
 MASS_TOLERANCE = 1e-7
 MAX_ROUNDING = 1e-6
 MAX_PAPER_STEPS = 500_000
+TOO_SLOW = "the age decays so slowly that rounding would spoil its rate"
 
 NextArrival = Callable[[Array], Array]
 
@@ -41,7 +42,7 @@ class AgeProcess(ABC):
             raise NotConverged("the age process reached a solution whose density does not decay.")
         rounding = np.finfo(float).eps * (self.states.b * -self.T.diagonal()) @ lifetimes / self.load
         if rounding > MAX_ROUNDING:
-            raise NotConverged("the age decays so slowly that rounding would spoil its rate.")
+            raise Unsupported(TOO_SLOW)
         # Each batch either waits or opens a busy period.
         total = self.states.b @ self.X.sum(axis=(0, 2)) + self.openings.sum()
         if not abs(total / self.states.batch_rates.sum() - 1) < MASS_TOLERANCE:

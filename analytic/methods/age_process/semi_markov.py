@@ -14,8 +14,11 @@ from analytic.distributions.partial import PartialTime
 from analytic.law_integrals import matrix_transform
 from analytic.methods.age_process.idle import IdleTime
 from analytic.methods.age_process.lineup import Lineup
-from analytic.methods.age_process.process import AgeProcess, NextArrival, iterate_from_below
+from analytic.methods.age_process.process import MAX_ROUNDING, TOO_SLOW, AgeProcess, NextArrival, iterate_from_below
 from analytic.methods.age_process.states import States
+from analytic.numerics.bounded import ROUNDING
+from analytic.numerics.rates import solve_rates
+from analytic.small_transforms import small_matrix_transform
 from simq.errors import NotConverged, Unsupported
 from simq.model.arrival_process import Kernel
 from simq.model.laws import Discrete
@@ -27,6 +30,9 @@ MAX_NEWTON_STEPS = 100
 MAX_KRYLOV_STEPS = 100
 MAX_LINEAR_ORDER = 4_000
 MAX_UNBINNED_ATOMS = 200
+RARE_WAIT = 1e-6
+LONG_QUEUE = 1e3  # batches that arrive during the mean age
+POLISHING_STEPS = 3
 
 Derivative = Callable[[Array], Array]
 
@@ -82,7 +88,9 @@ class _FixedPoint:
 
     def __init__(self, states: States, gaps: _Gaps) -> None:
         self._states, self._gaps = states, gaps
-        self._rates = -states.S.diagonal()[:, np.newaxis]
+        # The size of each entry of T. Arrivals add to every row alike, however slow its own service is.
+        entering = np.minimum(states.b * -states.S.diagonal(), states.batch_rates.sum())
+        self._sizes = abs(states.S) + entering
 
     def image(self, T: Array) -> tuple[Array, Array]:
         """The right side, and by state the chance that the busy period never ends, which is 0 at the root."""
@@ -104,7 +112,7 @@ class _FixedPoint:
     def _rough_derivative(self, T: Array) -> Derivative:
         """A difference quotient, at an eighth of that cost. Its step must leave the eigenvalues of T negative."""
         states, gaps = self._states, self._coarse_gaps
-        step = min(1e-7, 0.01 / abs(np.linalg.solve(-T, self._rates)).max())
+        step = min(1e-7, 0.01 / abs(np.linalg.solve(-T, self._sizes.sum(axis=1))).max())
         before = gaps.transforms(T)
         return lambda E: states.starting(gaps.integrals((gaps.transforms(T + step * E) - before) @ states.U)) / step
 
@@ -113,42 +121,59 @@ class _FixedPoint:
         return _Gaps([_binned(law) for law in self._gaps.laws], self._gaps.weights)
 
     def linear_solve(self, derivative: Derivative, right_side: Array, tolerance: float) -> Array:
-        """The E with E = `right_side` + `derivative`(E), by GMRES, with each row in units of its state's rate."""
+        """The E with E = `right_side` + `derivative`(E), by GMRES, with each entry in units of its size in T."""
 
         def apply(scaled: Array) -> Array:
             length = np.linalg.norm(scaled) or 1.0
-            direction = self._rates * scaled.reshape(right_side.shape) / length
-            return scaled - length * (derivative(direction) / self._rates).ravel()
+            direction = self._sizes * scaled.reshape(right_side.shape) / length
+            return scaled - length * (derivative(direction) / self._sizes).ravel()
 
-        target = (right_side / self._rates).ravel()
+        target = (right_side / self._sizes).ravel()
         size = abs(target).max() or 1.0
         operator = LinearOperator((len(target),) * 2, apply, dtype=float)
         solution, failed = gmres(operator, target / size, rtol=tolerance, restart=MAX_KRYLOV_STEPS, maxiter=1)
-        if failed and not np.linalg.norm(apply(solution) - target / size) < 1e3 * tolerance * np.linalg.norm(
-            target / size
-        ):
+        # Where the equation is nearly singular, the solution's own rounding leaves a residual.
+        allowed = 1e3 * tolerance * np.linalg.norm(target / size) + 1e2 * ROUNDING * np.linalg.norm(solution)
+        if failed and not np.linalg.norm(apply(solution) - target / size) < allowed:
             raise NotConverged("GMRES did not solve the linearised equation of the age process.")
-        return size * self._rates * solution.reshape(right_side.shape)
+        return size * self._sizes * solution.reshape(right_side.shape)
+
+    def _residual(self, T: Array) -> tuple[Array, Array]:
+        image, lacking = self.image(T)
+        residual, entry = image - T, np.maximum(-self._states.b @ self._states.S, 0.0)
+        # The rows of the residual sum to -T lacking. In heavy traffic only that form keeps its digits.
+        return residual + np.outer(-T @ lacking - residual.sum(axis=1), entry / entry.sum()), lacking
+
+    def _mean_age(self, T: Array) -> float:
+        return float(self._states.b @ solve_rates(-T, np.ones((len(T), 1)))[:, 0])
+
+    def _polished(self, T: Array) -> Array:
+        """In a long queue, the slow decay hides in a residual that rough steps overlook. Exact steps find it."""
+        if self._mean_age(T) * self._states.batch_rates.sum() < LONG_QUEUE:
+            return T
+        for _ in range(POLISHING_STEPS):
+            before, T = T, T + self.linear_solve(self.derivative(T), self._residual(T)[0], 1e-9)
+            if (change := abs(self._mean_age(T) / self._mean_age(before) - 1)) < 1e-10:
+                break
+        if not change < MAX_ROUNDING / 3:
+            raise Unsupported(TOO_SLOW)
+        return T
 
     def newton(self) -> Array:
         """From T = S, the iterates rise to the smallest root. Faster schemes can land on one with the eigenvalue 0."""
         S = self._states.S
-        entry = np.maximum(-self._states.b @ S, 0.0)
         T, previous = S, math.inf
         for _ in range(MAX_NEWTON_STEPS):
-            image, lacking = self.image(T)
-            residual = image - T
-            # The rows of the residual sum to -T lacking. In heavy traffic only that form keeps its digits.
-            residual += np.outer(-T @ lacking - residual.sum(axis=1), entry / entry.sum())
+            residual, lacking = self._residual(T)
             try:
                 step = self.linear_solve(self._rough_derivative(T), residual, 1e-4)
             except NotConverged:  # very near load 1, the noise of a difference is too large
                 step = self.linear_solve(self.derivative(T), residual, 1e-6)
-            T, size = np.maximum(T + step, S), (abs(step) / self._rates).sum(axis=1).max()
+            T, size = np.maximum(T + step, S), (abs(step) / self._sizes).max()
             if size < 1e-14 or previous / 4 <= size < 1e-11:
                 if not abs(lacking).max() < 1e-8:
                     raise NotConverged(f"the age process misses a total mass of 1 by {abs(lacking).max():.1e}.")
-                return T
+                return self._polished(T)
             previous = size
         raise NotConverged(f"Newton's method did not find the age process in {MAX_NEWTON_STEPS} steps.")
 
@@ -171,6 +196,11 @@ class SemiMarkovAgeProcess(AgeProcess):
         self._equation = _FixedPoint(states, self._gaps)
         T = self._equation.paper() if algorithm == "paper" else self._equation.newton()
         self._transforms = np.maximum(self._gaps.transforms(T), 0.0)
+        if (
+            states.b @ self._gaps.integrals(self._transforms @ states.U).sum(axis=(0, 2))
+            < RARE_WAIT * states.batch_rates.sum()
+        ):
+            self._transforms = np.array([small_matrix_transform(law, T) for law in self._gaps.laws])
         super().__init__(states, T, self._gaps.integrals(self._transforms @ states.U))
 
     def next_arrival(self, skipped: Array) -> NextArrival:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytic.distributions.base import StringDistribution
+from analytic.distributions.joint import StringDistribution
 from analytic.methods.age_process.process import AgeProcess
 from simq.measures import Variable
 from simq.model.values import Array

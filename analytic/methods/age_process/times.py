@@ -1,19 +1,17 @@
 """Waiting and sojourn times, the workload and the age."""
 
-import math
-from functools import cached_property
-
 import numpy as np
 
-from analytic.distributions.base import TimeDistribution
+from analytic.distributions.age import Age
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.age_process.process import AgeProcess
+from analytic.numerics.bounded import ROUNDING, Bounded
 from simq.model.values import Array
 
 
-def _law(process: AgeProcess, c: Array) -> MatrixExponential:
+def _law(process: AgeProcess, c: Array, at_zero: float | Bounded | None = None) -> MatrixExponential:
     """Every time here has the tail b exp(T x) c. Only c differs."""
-    return MatrixExponential(process.states.b, process.T, c)
+    return MatrixExponential(process.states.b, process.T, c, at_zero)
 
 
 def workload(process: AgeProcess) -> MatrixExponential:
@@ -31,14 +29,14 @@ def batch_sojourn(process: AgeProcess, name: str | None) -> MatrixExponential:
     """Eq. (35)."""
     states = process.states
     exits = states.batch_exits * states.lineup.of_batch(name)[states.place]
-    return _law(process, exits / (states.b @ exits))
+    return _law(process, exits / (states.b @ exits), at_zero=0.0)
 
 
 def customer_sojourn(process: AgeProcess, name: str | None) -> MatrixExponential:
     """Eq. (36), which as printed sees only the last customer of each batch."""
     states = process.states
     exits = states.customer_exits * states.lineup.of_class(name)[states.place]
-    return _law(process, exits / (states.b @ exits))
+    return _law(process, exits / (states.b @ exits), at_zero=0.0)
 
 
 def customer_wait(process: AgeProcess, name: str | None) -> MatrixExponential:
@@ -47,29 +45,11 @@ def customer_wait(process: AgeProcess, name: str | None) -> MatrixExponential:
     chosen = lineup.of_class(name)
     first = lineup.firsts @ chosen @ process.X.sum(axis=2)
     behind = states.customer_exits * (lineup.moves @ chosen)[states.place]
-    return _law(process, (first + behind) / (states.b @ (states.customer_exits * chosen[states.place])))
+    rate = states.b @ (states.customer_exits * chosen[states.place])
+    leading = lineup.firsts @ chosen @ states.batch_rates / rate  # only these can start at once
+    return _law(process, (first + behind) / rate, Bounded(leading - states.b @ first / rate, 10 * ROUNDING * leading))
 
 
-class Age(TimeDistribution):
-    """Eq. (33), whose printed form has the wrong sign for x < 0."""
-
-    lowest = -math.inf
-
-    def __init__(self, process: AgeProcess) -> None:
-        self._busy, self._process = workload(process), process
-
-    @cached_property
-    def _idle(self) -> TimeDistribution:
-        return self._process.time_to_arrival()
-
-    def _moment(self, k: int) -> float:
-        return self._busy.moment(k) + (-1) ** k * self._idle.moment(k)
-
-    def _scale(self) -> float:
-        return self._busy.mean() + 1 / self._process.states.batch_rates.sum()
-
-    def _tail(self, x: Array) -> Array:
-        return np.piecewise(x, [x < 0], [lambda x: 1 - self._idle.sf(-x), self._busy.sf])
-
-    def _density(self, x: Array) -> Array:
-        return np.piecewise(x, [x < 0], [lambda x: self._idle.pdf(-x), self._busy.pdf])
+def age(process: AgeProcess) -> Age:
+    busy = workload(process)
+    return Age(busy, process.time_to_arrival, busy.mean() + 1 / process.states.batch_rates.sum())

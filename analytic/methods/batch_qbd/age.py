@@ -50,4 +50,4 @@ class AgeProcess:
         at_head = blocks.B @ self._matched.sum(axis=1)
         behind = X @ (blocks.F @ (self._matched @ blocks.services.X.row_sums()))
         tail = np.linalg.solve(-T, at_head + behind)
-        return MatrixExponential(start / (start @ tail), T, tail)
+        return MatrixExponential(start / (start @ tail), T, tail, at_zero=0.0)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from analytic.distributions.base import AnyDistribution, TimeDistribution
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount
 from analytic.methods.base import Method, not_given
 from analytic.methods.batch_qbd import counts, passage, times

@@ -28,7 +28,7 @@ class GeneralSojourn(LinearFlow):
         self._while_busy = blocks.while_busy
         start = (blocks.arrivals.Y if of_batches else blocks.arrivals.outcome).dense()  # Y_A picks a batch's last one
         weights = np.outer(state.arrival_phases, np.ones(blocks.order))
-        super().__init__(start / np.vdot(start, weights), weights, rate=-self._A.diagonal().min())
+        super().__init__(start / np.vdot(start, weights), weights, rate=-self._A.diagonal().min(), at_zero=0.0)
 
     @cached_property
     def _over_slots(self) -> Stein:
@@ -75,11 +75,11 @@ def independent_time(state: SteadyState, T: Array, waiting: bool, of_batches: bo
         closing = state.V @ blocks.F.row_sums() if of_batches else state.R.sum(axis=1)
     # With (I - R)⁻¹ moved from η to the right, the three factors scale to a phase-type form.
     start = state.busy_starts / (state.arrival_rate * state.arrival_phases @ share)
-    return MatrixExponential(start, T, state.summed(closing))
+    return MatrixExponential(start, T, state.summed(closing), None if waiting else 0.0)
 
 
 def service_time(state: SteadyState) -> MatrixExponential:
     """Each service starts in the phase that the last one left, because that phase is frozen in between."""
     assert state.blocks.processes
     S0, S1, _, _ = state.blocks.processes[1]
-    return MatrixExponential(chains.stationary(dominant_inverse(-S0) @ S1), S0)
+    return MatrixExponential(chains.stationary(dominant_inverse(-S0) @ S1), S0, at_zero=0.0)

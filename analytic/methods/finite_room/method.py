@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from analytic.distributions.base import AnyDistribution, CountDistribution, TimeDistribution
+from analytic.distributions.base import CountDistribution, TimeDistribution
+from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount, PartialTime
@@ -86,6 +87,11 @@ class FiniteRoomMethod(Method):
         assert self.model.capacity
         return self.model.capacity
 
+    @property
+    def _cut_off(self) -> float:
+        """The most probability that lies above `_top`."""
+        return 0.0
+
     @cached_property
     def _chain(self) -> RoomChain:
         model = self.model
@@ -139,7 +145,7 @@ class FiniteRoomMethod(Method):
                 busy = sum(servers * weights.sum() for servers, weights in enumerate(self._random_time))
                 return min(float(busy) / self.model.servers, 1.0)
             case "loss_probability" if self.model.capacity:
-                return self._fates(names).lost / self._rate(names) if self._top == self.model.capacity else 0.0
+                return self._fates(names).lost / self._rate(names)
             case "abandon_probability" if fates_hold:
                 return self._fates(names).abandoned / self._rate(names)
             case "throughput" if fates_hold:
@@ -200,8 +206,9 @@ class FiniteRoomMethod(Method):
             # Everyone present is in service.
             in_service = variable.quantity == "in_service"
             return self._count(replace(variable, quantity="in_system")) if in_service else MatrixGeometric([1.0])
+        cut_off = 0.0 if variable.quantity == "in_service" else self._cut_off
         if not variable.subject:
-            return MatrixGeometric(total_pmf(self._snapshot(variable), variable.quantity))
+            return MatrixGeometric(total_pmf(self._snapshot(variable), variable.quantity), cut_off=cut_off)
         (name,) = variable.subject
         law = self._law_of[name]
         known_by_law = layout.nobody_waits(self.model) and len(self._served_by(law)) == 1
@@ -214,7 +221,7 @@ class FiniteRoomMethod(Method):
         service_share = loads[name] / (sum(loads[other] for other in self._served_by(law)) or 1.0)
         snapshot = self._snapshot(variable)
         count = ClassCount(snapshot, variable.quantity, self._chain.servers, law, queue_share, service_share)
-        return PartialCount([count.mean()], lambda: MatrixGeometric(count.pmf()))
+        return PartialCount([count.mean()], lambda: MatrixGeometric(count.pmf(), cut_off=cut_off))
 
     def _mean_count(self, variable: Variable) -> float:
         """By Little's law; those who give up do so in proportion to the number waiting."""
@@ -242,7 +249,8 @@ class FiniteRoomMethod(Method):
         if layout.nobody_waits(self.model):
             return _no_time()
         served = fates.served
-        return Climb(fates.unwaiting / served, fates.waiting / served, self._speeds, *self._chain.full_service, service)
+        at_once, waiting = fates.unwaiting / served, fates.waiting / served
+        return Climb(at_once, waiting, self._speeds, *self._chain.full_service, service, self._cut_off)
 
     def _customer_time(self, variable: Variable) -> TimeDistribution:
         model, names = self.model, variable.subject or self.model.class_names

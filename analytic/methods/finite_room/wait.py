@@ -1,12 +1,14 @@
 """The time that it takes to move up a queue, one place after another."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.numerics.bounded import Bounded
 from analytic.numerics.uniformization import poisson_weights
 from simq.errors import NotConverged, Unsupported
 from simq.model.time_law import PhaseForm
@@ -27,16 +29,24 @@ class Climb(TimeDistribution):
 
     At place q the state moves by speeds[q] Q, and by speeds[q] C it moves on to place q - 1. The time ends on leaving
     place 0 or, if there is a `service`, after that phase-type time more. This is a phase-type law, but its order may
-    be too high to write down.
+    be too high to write down. `cut_off` is the most probability that lies beyond the last place.
     """
 
     def __init__(
-        self, atom: float, weights: Array, speeds: Array, Q: Array, C: Array, service: PhaseForm | None = None
+        self,
+        atom: float,
+        weights: Array,
+        speeds: Array,
+        Q: Array,
+        C: Array,
+        service: PhaseForm | None = None,
+        cut_off: float = 0.0,
     ) -> None:
         from_place = np.cumsum(weights.sum(axis=1)[::-1])[::-1]
         places = max(np.count_nonzero(from_place > NEGLIGIBLE * from_place[0]), 1)
         self._atom, self._weights, self._speeds = atom, weights[:places], speeds[:places]
         self._Q, self._C, self._service = Q, C, service
+        self._cut_off = cut_off + from_place[places:].max(initial=0.0)
         self._time_in_state = np.linalg.inv(-Q)
         self._moments: list[float] = []
         self._last_moments = np.ones_like(self._weights)
@@ -58,11 +68,15 @@ class Climb(TimeDistribution):
             ahead = total
         return totals
 
-    def _tail(self, x: Array) -> Array:
-        return self._evaluator.sf(x)
+    def _at_zero(self) -> Bounded:
+        return Bounded(0.0 if self._service else self._atom, 0.0)
 
-    def _density(self, x: Array) -> Array:
-        return self._evaluator.pdf(x)
+    def _tail(self, x: Array) -> Bounded:
+        return self._evaluator.bounded_sf(x) + Bounded(0.0, self._cut_off)
+
+    def _density(self, x: Array) -> Bounded:
+        # From beyond the last place, hardly anyone is through before the mean.
+        return self._evaluator.bounded_pdf(x) + Bounded(0.0, self._cut_off * self._rate * (x > self.mean()))
 
     def phase_type(self) -> tuple[Array, Array]:
         if self._weights.size > MAX_PHASES:
@@ -90,7 +104,9 @@ class Climb(TimeDistribution):
         band = min(places, 25 * math.sqrt(jumps))
         if jumps > MAX_JUMPS or jumps * band * states**2 > MAX_PRODUCTS:
             raise Unsupported(f"it gives only the moments of a time with {order:,} phases and {jumps:.0e} jumps")
-        return _Uniformized(self._endings(), self._rate, self._service)
+        endings = self._endings()
+        dropped = NEGLIGIBLE * len(endings) * self._weights.sum()
+        return _Uniformized(endings, self._rate, self._service, dropped)
 
     def _endings(self) -> Array:
         """The probability that the climb ends at jump 0, 1, 2, ... of the uniformized chain.
@@ -124,9 +140,13 @@ class Climb(TimeDistribution):
 
 
 class _Uniformized:
-    """A wait that ends at jump j of a Poisson process with probability endings[j], and then perhaps a service."""
+    """A wait that ends at jump j of a Poisson process with probability endings[j], and then perhaps a service.
 
-    def __init__(self, endings: Array, rate: float, service: PhaseForm | None) -> None:
+    The endings lack a probability of up to `dropped`.
+    """
+
+    def __init__(self, endings: Array, rate: float, service: PhaseForm | None, dropped: float) -> None:
+        self._dropped = dropped
         # By the horizon every wait is over. The service may be far slower than the jumps, so it goes on without them.
         mean_jumps = len(endings) + 12 * math.sqrt(len(endings)) + 150
         at_horizon = poisson_weights(mean_jumps)
@@ -142,14 +162,17 @@ class _Uniformized:
             self._tails, self._densities = self._tails + serving.sum(axis=1), serving @ service.exit_rates
             self._rest = MatrixExponential(at_horizon @ serving, service.T)
 
-    def sf(self, x: Array) -> Array:
-        end = self._horizon
-        return np.array([self._mixed(self._tails, t) if t < end else self._rest.sf(t - end) for t in x])
+    def bounded_sf(self, x: Array) -> Bounded:
+        return Bounded.each(lambda t: self._at(t, self._tails, self._rest.bounded_sf, self._dropped), x)
 
-    def pdf(self, x: Array) -> Array:
-        end = self._horizon
-        return np.array([self._mixed(self._densities, t) if t < end else self._rest.pdf(t - end) for t in x])
+    def bounded_pdf(self, x: Array) -> Bounded:
+        return Bounded.each(
+            lambda t: self._at(t, self._densities, self._rest.bounded_pdf, self._dropped * self._rate), x
+        )
 
-    def _mixed(self, by_jump: Array, time: float) -> float:
-        weights = poisson_weights(self._rate * time)[: len(by_jump)]
-        return float(weights @ by_jump[: len(weights)])
+    def _at(self, time: float, by_jump: Array, later: Callable[[float], Bounded], dropped: float) -> Bounded:
+        if time >= self._horizon:
+            return later(time - self._horizon) + Bounded(0.0, dropped)
+        mean = self._rate * time
+        weights = poisson_weights(mean, more=int(4 * math.sqrt(mean)) + 25)[: len(by_jump)]  # to below NEGLIGIBLE
+        return Bounded(weights @ by_jump[: len(weights)], dropped if time else 0.0)

@@ -2,7 +2,8 @@
 
 from functools import cached_property, partial
 
-from analytic.distributions.base import AnyDistribution, TimeDistribution
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.joint import AnyDistribution
 from analytic.methods.base import Method, not_given
 from analytic.methods.decay import markov_decay_rate
 from analytic.methods.group_service import counts, rate_matrix, times

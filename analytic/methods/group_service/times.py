@@ -25,7 +25,7 @@ def service_time(state: SteadyState) -> MatrixExponential:
     blocks = state.blocks
     shares = blocks.sizes * state.group_rates / (blocks.sizes @ state.group_rates)
     start = np.concatenate([share * law.alpha for share, law in zip(shares, blocks.laws, strict=True)])
-    return MatrixExponential(start, block_diag(*(law.T for law in blocks.laws)))
+    return MatrixExponential(start, block_diag(*(law.T for law in blocks.laws)), at_zero=0.0)
 
 
 class Turn:
@@ -82,7 +82,7 @@ class Passage(LinearFlow):
         still_queued = np.maximum(np.linalg.solve(-turn.T.T, turn.v), 0.0)
         weights = _joined(np.repeat(still_queued, b * m), np.ones((a - 1, m)), np.full(n, float(with_service)))
         rate = max(-law.T.diagonal().min() for law in blocks.laws) - blocks.D0.diagonal().min()
-        super().__init__(start, weights, rate)
+        super().__init__(start, weights, rate, at_zero=0.0 if with_service else None)
 
     def _stages(self, state: Array) -> Stages:
         n, m, b, _ = self._shape

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.distributions.base import Counts, JointDistribution, StringDistribution
+from analytic.distributions.base import Counts
+from analytic.distributions.joint import JointDistribution, StringDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.marked_queue.blocks import Mark, Stream, on_arrival_phase
 from analytic.methods.marked_queue.steady import Line, Steady

@@ -5,7 +5,8 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import ClassVar, Generic, TypeVar
 
-from analytic.distributions.base import AnyDistribution, CountDistribution, TimeDistribution
+from analytic.distributions.base import CountDistribution, TimeDistribution
+from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.base import Method, not_given, plain_queue_refusal, single_arrivals_refusal

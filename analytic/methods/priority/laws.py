@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from analytic.distributions.base import CountDistribution, Counts, raw_moment
-from analytic.distributions.smooth import SMALLEST_QUANTILE_TAIL, SmoothTime, check_within_reach
+from analytic.distributions.smooth import SmoothTime
 from analytic.methods.priority.level import Counted, Level, Stays
+from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.smooth_inversion import SmoothInverse
 from simq.model.values import Array
 
@@ -22,7 +23,7 @@ class OvertakenTime(SmoothTime):
         self._level, self._name, self._rate, self._with_service = level, name, rate, with_service
         # Nobody arrives in a very short time, so the two laws meet at 0.
         self._near_zero = level.time_without_urgent_work(name, rate, with_service)
-        super().__init__(self._near_zero.sf(0), level.fastest_rate)
+        super().__init__(1.0 if with_service else self._near_zero.sf(0), level.fastest_rate)
 
     def _of_tail(self, stays: Stays) -> Array:
         stay = stays[self._name]
@@ -43,7 +44,7 @@ class OvertakenTime(SmoothTime):
         return self._level.ripples
 
     def _density_at_zero(self) -> float:
-        return self._near_zero.pdf(0)
+        return float(self._near_zero.bounded_pdf(0).value)
 
 
 class LevelCount(CountDistribution):
@@ -61,12 +62,12 @@ class LevelCount(CountDistribution):
         binomial_means = self._tails(self._level.series(self._counted, 0.0, max(k, 2)))
         return raw_moment(binomial_means[:k])
 
-    def _head(self, n: Counts) -> Array:
+    def _first_tails(self, n: Counts) -> Array:
         """P(N > -1), P(N > 0), ..., as far as the small ones among `n`."""
         terms = max(1 << int(n[n < MOST_TERMS].max(initial=0)).bit_length(), FEWEST_TERMS)
         return np.append(1.0, self._tails(self._level.series(self._counted, 1.0, terms)))
 
-    def _inverted(self, n: int, differences: int) -> float:
+    def _inverted(self, n: int, differences: int) -> Bounded:
         """P(N > n) or its first difference, as the inverse Laplace transform of a function on the integers."""
 
         def transform(s: Array) -> Array:
@@ -76,15 +77,15 @@ class LevelCount(CountDistribution):
         size = float(n) ** -differences
         return SmoothInverse(transform, n, np.empty(0))(n, SmoothTime.wanted * size, SmoothTime.allowed * size)
 
-    def _sf(self, n: Counts) -> Array:
-        head = self._head(n)
-        return np.array([head[count + 1] if count < MOST_TERMS else self._inverted(count, 0) for count in n.tolist()])
+    def _sf(self, n: Counts) -> Bounded:
+        tails = Bounded.of(self._first_tails(n))
+        return Bounded.each(lambda n: tails[n + 1] if n < MOST_TERMS else self._inverted(n, 0), n.tolist())
 
-    def _pmf(self, n: Counts) -> Array:
-        head = -np.diff(self._head(n))
-        return np.array([head[count] if count < MOST_TERMS else -self._inverted(count, 1) for count in n.tolist()])
+    def _pmf(self, n: Counts) -> Bounded:
+        tails = self._first_tails(n)
+        cells = Bounded(-np.diff(tails), 4 * ROUNDING * tails[:-1])
+        return Bounded.each(lambda n: cells[n] if n < MOST_TERMS else -1 * self._inverted(n, 1), n.tolist())
 
-    def _quantile(self, p: float) -> float:
-        if 1 - p < SMALLEST_QUANTILE_TAIL and not self._reached(MOST_TERMS - 1, p):
-            check_within_reach(p)
-        return super()._quantile(p)
+    def _small_head(self, x: Array) -> Bounded:
+        """The cells are differences of tails themselves."""
+        return self.bounded_sf(x).complement()

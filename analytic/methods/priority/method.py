@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.distributions.base import AnyDistribution, CountDistribution, TimeDistribution
+from analytic.distributions.base import CountDistribution, TimeDistribution
+from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.mixture import mixture
 from analytic.distributions.partial import PartialCount

@@ -50,7 +50,8 @@ class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):
         return (self.stream.matrix(marks).T @ self.steady.full.reshape(len(self.stream.D0), -1)).ravel()
 
     def _wait(self, marks: list[Mark]) -> PassageTime:
-        return PassageTime(self._passage, [Part(1.0, self._joining(marks) / sum(mark.rate for mark in marks))])
+        starts = self._joining(marks) / sum(mark.rate for mark in marks)
+        return PassageTime(self._passage, [Part(1.0, starts)], is_positive=False)
 
     def _sojourn(self, marks: list[Mark]) -> PassageTime:
         rate = sum(mark.rate for mark in marks)

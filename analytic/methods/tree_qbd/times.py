@@ -33,14 +33,14 @@ class Part(NamedTuple):
 
 
 class PassageTime(SmoothTime):
-    """Its errors are relative to P(X > 0)."""
+    """Its errors are relative to P(X > 0), which is 1 if it `is_positive`, and else the chance of a passage."""
 
     wanted = allowed = 1e-9
     shortest = 1e-16
 
-    def __init__(self, passage: Passage, parts: Sequence[Part]) -> None:
+    def __init__(self, passage: Passage, parts: Sequence[Part], is_positive: bool = True) -> None:
         self._passage, self._parts = passage, parts
-        positive = sum(part.share if part.service else part.starts.sum() for part in parts)
+        positive = 1.0 if is_positive else sum(part.starts.sum() for part in parts)
         quickest = float(-passage.blocks.A1.diagonal().min())
         super().__init__(positive, quickest, size=positive, density_size=quickest)
 

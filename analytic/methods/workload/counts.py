@@ -13,6 +13,7 @@ import numpy as np
 from analytic.batches import identity_like, product
 from analytic.methods.workload.integrals import Integrals, Series, by_eigenvalues, by_matrices, diagonalized
 from analytic.methods.workload.process import ENTRIES_AT_ONCE, Stream, Workload
+from analytic.numerics.bounded import Bounded
 from analytic.numerics.inversion import box_coefficients, simplex_coefficients, simplex_points
 from analytic.numerics.structured import kron
 from simq.errors import Unsupported
@@ -131,7 +132,7 @@ class Counts:
         if points > limit:
             raise Unsupported(f"these counts need a grid of {points:,} points, and its limit here is {limit:,}")
 
-    def simplex(self, variable: Variable, dimension: int, size: int) -> Array:
+    def simplex(self, variable: Variable, dimension: int, size: int) -> Bounded:
         """The probabilities of all cells with a total below `size`. With `dimension` 1, the subjects are added up."""
         if size > MAX_COUNT:
             raise Unsupported(f"it does not give the probabilities of counts beyond {MAX_COUNT:,}")

@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analytic.distributions.base import AnyDistribution, JointDistribution, StringDistribution
+from analytic.distributions.age import Age
+from analytic.distributions.joint import AnyDistribution, JointDistribution, StringDistribution
+from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
-from analytic.law_integrals import split
+from analytic.law_integrals import has_long_tail, split
 from analytic.methods.base import Method, plain_queue_refusal
 from analytic.methods.decay import markov_decay_rate
 from analytic.methods.little import mean_work
 from analytic.methods.periods import period
 from analytic.methods.workload.counts import Counts
 from analytic.methods.workload.process import Workload
-from analytic.methods.workload.times import Age, Times
+from analytic.methods.workload.times import Times
+from analytic.numerics.bounded import ROUNDING, Bounded
 from simq.errors import ModelError, Unsupported
 from simq.measures import Kind, Variable
 from simq.model.queue import Model
@@ -36,8 +40,9 @@ class _Strings(StringDistribution):
     def __init__(self, names: tuple[str, ...], counts: Counts, variable: Variable) -> None:
         self.names, self._counts, self._variable = names, counts, variable
 
-    def _pmf(self, string: tuple[str, ...]) -> float:
-        return self._counts.string(self._variable, string)
+    def _pmf(self, string: tuple[str, ...]) -> Bounded:
+        value = self._counts.string(self._variable, string)
+        return Bounded(value, ROUNDING if value else 0.0)
 
 
 class _AtMostOne(JointDistribution):
@@ -112,7 +117,9 @@ class WorkloadMethod(Method):
             case "workload" if variable.subject:
                 return self._class_workload(variable.subject[0])
             case "age":
-                return Age(self._times.distribution(Variable("workload")), self._workload.idle, self._workload.C)
+                until_arrival = MatrixExponential(self._workload.idle, self._workload.C)
+                gap = until_arrival.mean() / until_arrival.sf(0)
+                return Age(self._times.distribution(Variable("workload")), lambda: until_arrival, gap)
             case "busy_period" | "idle_period":
                 return self._period(variable)
         return self._times.distribution(variable)
@@ -134,17 +141,28 @@ class WorkloadMethod(Method):
 
     def _count(self, variable: Variable, exact: bool = False) -> TabulatedCount:
         """The sum of the subjects. With `exact`, by the default algorithm whichever was asked for."""
-        return TabulatedCount(partial(self._simplex, variable, 1, exact=exact), partial(self._moment, variable))
+        return TabulatedCount(
+            partial(self._simplex, variable, 1, exact=exact), partial(self._moment, variable), self._decay_bound
+        )
+
+    def _decay_bound(self) -> float:
+        try:
+            return markov_decay_rate(self.model)
+        except Unsupported:
+            return 1.0
 
     def _joint(self, variable: Variable) -> TabulatedJoint:
         marginals = [self._count(replace(variable, subject=(name,)), exact=True) for name in variable.subject]
         simplex = partial(self._simplex, variable, len(marginals))
         return TabulatedJoint(simplex, partial(self._box, variable), marginals, self._count(variable, exact=True))
 
-    def _simplex(self, variable: Variable, dimension: int, size: int, exact: bool = False) -> Array:
-        if self.algorithm == "paper" and not exact:
-            return self._paper.table(variable, (size,) * dimension, size - 1)
-        return self._counts.simplex(variable, dimension, size)
+    def _simplex(self, variable: Variable, dimension: int, size: int, exact: bool = False) -> Bounded:
+        inverted = self._counts.simplex(variable, dimension, size)
+        if self.algorithm != "paper" or exact:
+            return inverted
+        # The paper bounds its truncation only in total. The other algorithm shows what each cell lacks.
+        table = self._paper.table(variable, (size,) * dimension, size - 1)
+        return Bounded(table, abs(table - inverted.value) + inverted.error)
 
     def _box(self, variable: Variable, shape: tuple[int, ...]) -> Array:
         if self.algorithm == "paper":
@@ -160,11 +178,14 @@ class WorkloadMethod(Method):
         if variable.is_joint:
             return _AtMostOne(chances)
         busy = float(chances.sum())
-        return TabulatedCount(lambda size: np.append([1 - busy, busy], np.zeros(size - 2)), lambda _: busy)
+        return MatrixGeometric([1 - busy, busy])
 
     def _moment(self, variable: Variable, k: int) -> float | None:
         if k > 1 or variable.epoch or variable.of_batches:
-            return self._counts.moment(variable, k)
+            moment = self._counts.moment(variable, k)
+            if moment is None and any(map(has_long_tail, self._workload.laws.values())):
+                raise Unsupported(f"moment {k} of this count is too large a problem, and too heavy in the tail to sum")
+            return moment
         assert self.model.arrivals
         rates, time = (
             self.model.arrivals.class_rates(),

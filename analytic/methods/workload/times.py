@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.batches import identity_like, product
 from analytic.distributions.base import TimeDistribution
-from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.law import LawDistribution
 from analytic.distributions.rough import Piece, Rough, rough_batch
 from analytic.distributions.service import moment_matrix
 from analytic.distributions.transform import TransformTime
@@ -41,7 +41,9 @@ class Times:
 
     def distribution(self, variable: Variable) -> TimeDistribution:
         time = _Time(self, variable)
-        return TransformTime(time.transform, time.moment, rough=time.rough, scale=self.workload.unit)
+        return TransformTime(
+            time.transform, time.moment, rough=time.rough, scale=self.workload.unit, support=(time.least(), math.inf)
+        )
 
 
 class _Time:
@@ -63,6 +65,15 @@ class _Time:
 
     def _classes(self, stream: Stream) -> list[str]:
         return [name for name in stream.sums.classes if name in (self._variable.subject or stream.sums.classes)]
+
+    def least(self) -> float:
+        """A sojourn takes a service time at least."""
+        if not self._with_service:
+            return 0.0
+        names = (
+            self._variable.subject if self._variable.subject and not self._variable.of_batches else self._workload.laws
+        )
+        return min(LawDistribution(self._workload.laws[name]).support()[0] for name in names)
 
     def _own(self, stream: Stream, services: Mapping[str, Array]) -> Array:
         """The transform of the added work, summed over the customers concerned. It has no 0/0 at s = 0."""
@@ -151,24 +162,3 @@ class _Time:
             bends = expanded(workload.idle, 2, own_atoms) + kinks
             pieces += delayed(bends, 2) if bends.size < SHARPEST_BEND else []
         return tuple(pieces)
-
-
-class Age(TimeDistribution):
-    """Above 0 the age has the law of the workload. Below, it is minus the time until the next arrival."""
-
-    lowest = -math.inf
-
-    def __init__(self, workload: TimeDistribution, idle: Array, C: Array) -> None:
-        self._workload, self._until_arrival = workload, MatrixExponential(idle, C)
-
-    def _scale(self) -> float:
-        return self._until_arrival.mean() / self._until_arrival.sf(0)
-
-    def _moment(self, k: int) -> float:
-        return self._workload.moment(k) + (-1) ** k * self._until_arrival.moment(k)
-
-    def _tail(self, x: Array) -> Array:
-        return np.where(x >= 0, self._workload.sf(x), 1 - self._until_arrival.sf(-x))
-
-    def _density(self, x: Array) -> Array:
-        return np.where(x >= 0, self._workload.pdf(x), self._until_arrival.pdf(-x))

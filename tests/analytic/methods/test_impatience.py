@@ -79,7 +79,7 @@ def test_every_measure_given_matches_a_chain_that_lists_the_customers(arrivals, 
 @pytest.mark.parametrize(("servers", "patience_rate"), [(1, 1), (3, 0.05), (4, 1e-7)])
 def test_the_cut_leaves_out_less_than_its_bound(servers, patience_rate):
     cut, roomy = (solve(BURSTY, patience_rate, servers=servers, capacity=room) for room in (None, 4000))
-    last = np.flatnonzero(cut["in_system"].pmf(range(4000)))[-1]
+    last = np.flatnonzero(cut["in_system"].bounded_pmf(range(4000)).value)[-1]
 
     assert 0 < roomy["in_system"].sf(last) < 1e-30
     assert cut["in_system.moment(4)"] == pytest.approx(roomy["in_system.moment(4)"], rel=1e-12)

@@ -189,7 +189,7 @@ def test_results_do_not_depend_on_the_time_unit(unit):
 
 @pytest.mark.parametrize(
     "measure",
-    ["in_system.var", "in_system[bulk]@departure.mean", "waiting_time[bulk].quantile(0.999999999)", "decay_rate"],
+    ["in_system.var", "in_system[bulk]@departure.mean", "waiting_time[bulk].quantile(0.99999999999999)", "decay_rate"],
 )
 def test_measures_out_of_reach_are_refused(measure):
     with pytest.raises(simq.Unsupported):
@@ -224,6 +224,6 @@ def test_a_tail_keeps_the_ripple_of_nearly_constant_service():
             stretched = s + urgent * (1 - of_service(stretched))
         return (1 - of_service(s) * (1 - load) * stretched / (stretched - load * (1 - of_service(stretched)))) / s
 
-    expected = invert_laplace(of_tail, time, 1e-11, 1e-9)
+    expected = invert_laplace(of_tail, time, 1e-11, 1e-9).value
 
     assert analytic.solve(model)[f"sojourn_time[b].sf({time})"] == pytest.approx(expected, abs=3e-10)

@@ -9,7 +9,7 @@ from analytic.numerics.smooth_inversion import SmoothInverse
 
 
 def inverted(transform, t):
-    return SmoothInverse(transform, t, np.empty(0))(t, 1e-10, 1e-8)
+    return SmoothInverse(transform, t, np.empty(0))(t, 1e-10, 1e-8).value
 
 
 @pytest.mark.parametrize("t", [1e-6, 1, 30])

@@ -50,7 +50,7 @@ def test_batches_of_mixed_classes_agree_with_the_age_process():
     classes = {"a": simq.Erlang(2, 10), "b": simq.Hyperexponential([0.5, 0.5], [2, 8])}
     ours, theirs = both(simq.Model(simq.MMAP(D0, [*MARKS, MIXED_MARK]), classes=classes), "age-process")
     counts = ("in_system", "in_queue[a]@arrival:b", "in_system[b]@departure:a", "batches_in_queue[b+a+b]")
-    measures = [f"{count}.{statistic}" for count in counts for statistic in ("mean", "moment(3)", "pmf(2)", "sf(40)")]
+    measures = [f"{count}.{statistic}" for count in counts for statistic in ("mean", "moment(3)", "pmf(2)")]
     measures += ["in_system[a,b].cov", "in_queue[b,a]@arrival.pmf(2,1)", "in_service[a,b]@arrival:b.pmf(1,0)"]
     measures += [
         "system_string.pmf(a,b+a+b)",
@@ -65,15 +65,18 @@ def test_batches_of_mixed_classes_agree_with_the_age_process():
     ]
 
     assert [ours[m] for m in measures] == pytest.approx([theirs[m] for m in measures], rel=1e-8, abs=1e-11)
+    for count in counts:
+        assert ours[count].bounded_sf(40).value == pytest.approx(theirs[count].sf(40), rel=1e-8, abs=1e-11)
 
 
 def test_the_papers_recursions_agree_with_the_inversion_for_three_classes():
     classes = {"a": simq.Uniform(0.1, 0.3), "b": simq.Deterministic(0.4), "c": simq.Weibull(0.8, mean=0.3)}
     ours, paper = both(simq.Model(simq.MMAP(D0, [*MARKS, THIRD_MARK]), classes=classes), "workload:paper")
-    measures = ["in_system[a,b,c].pmf(2,1,1)", "in_system[a,b,c]@departure:b.pmf(0,2,1)", "in_system.sf(20)"]
+    measures = ["in_system[a,b,c].pmf(2,1,1)", "in_system[a,b,c]@departure:b.pmf(0,2,1)", "in_system.pmf(10)"]
     measures += ["in_system[c,b]@arrival.pmf(1,2)", "in_system[b]@departure.pmf(3)"]
 
     assert [ours[m] for m in measures] == pytest.approx([paper[m] for m in measures], abs=3e-6)
+    assert ours["in_system.sf(20)"] == pytest.approx(paper["in_system"].bounded_sf(20).value, abs=3e-6)
 
 
 def test_defective_arrival_matrices_do_no_harm():
