@@ -8,6 +8,7 @@ from typing import Any
 
 from analytic.distributions.partial import Partial
 from analytic.methods.base import Method
+from analytic.methods.lumping import LumpedMethod, Lumps
 from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.measures import Kind, Measure, Variable, parse
@@ -48,6 +49,7 @@ class Solution:
         if model.instability:
             raise ModelError(model.instability)
         self.model = model
+        self._lumps = Lumps(model)
         self._algorithm = algorithm or None
         self._candidates = [name] if name else list(METHODS)
         self._methods: dict[str, Method] = {}
@@ -81,10 +83,14 @@ class Solution:
     def _applicable(self, names: Iterable[str]) -> Iterator[tuple[str, Method]]:
         for name in names:
             if name not in self._methods and name not in self._refusals:
-                if reason := method_class(name).refusal(self.model):
+                method, lumps = method_class(name), self._lumps
+                is_lumped = method.grows_with_classes and lumps.are_worthwhile
+                if reason := method.refusal(lumps.smallest if is_lumped else self.model):
                     self._refusals[name] = reason
+                elif is_lumped:
+                    self._methods[name] = LumpedMethod(lumps, method, self._algorithm)
                 else:
-                    self._methods[name] = method_class(name)(self.model, self._algorithm)
+                    self._methods[name] = method(self.model, self._algorithm)
             if name in self._methods:
                 yield name, self._methods[name]
 
@@ -102,7 +108,8 @@ class Solution:
                 answer = self._evaluate(name, method, measure)
             except Unsupported as reason:
                 reasons[name] = str(reason)
-                bounds += [reason] if isinstance(reason, Imprecise) else []
+                if isinstance(reason, Imprecise):
+                    bounds.append((reason.high, reason.low, name))
                 continue
             if len(self._candidates) == 1 or not isinstance(answer, Partial) or answer.is_whole():
                 return answer, name
@@ -111,8 +118,8 @@ class Solution:
             return partial[0]
         headline = f"there is no exact value of {measure.text}"
         if bounds:
-            low, high = max(bound.low for bound in bounds), min(bound.high for bound in bounds)
-            raise Imprecise(_listed(headline, reasons), low, high)
+            high, low, name = min(bounds)
+            raise Imprecise(_listed(headline, reasons), low, high, name)
         raise _refusal(headline, reasons)
 
     def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:

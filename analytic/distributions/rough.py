@@ -110,6 +110,11 @@ class Rough:
         ]
         return Rough(self.horizon, tuple(piece for piece in merged if len(piece.atoms.values)), self.may_drop)
 
+    @classmethod
+    def total(cls, horizon: float, terms: Iterable["Rough"], may_drop: float = HEAVIEST_DROPPED_JUMP) -> "Rough":
+        """The sum of many, merged once."""
+        return cls(horizon, (), may_drop).plus(piece for term in terms for piece in term.pieces)
+
     def __add__(self, other: "Rough") -> "Rough":
         return self.plus(other.pieces)
 

@@ -51,7 +51,7 @@ def _batch_work(model: Model, shares: list[tuple[float, BatchSums]]) -> TimeDist
     def rough(horizon: float) -> tuple[Piece, ...]:
         services = {name: Rough.of(law, horizon) for name, law in laws.items()}
         parts = (rough_batch(sums, services, horizon)[1].weighted(share) for share, sums in shares)
-        return sum(parts, Rough(horizon)).pieces
+        return Rough.total(horizon, parts).pieces
 
     times = {name: LawDistribution(law) for name, law in laws.items()}
     return TransformTime(

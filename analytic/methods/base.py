@@ -16,6 +16,7 @@ class Method(ABC):
     """
 
     algorithms: ClassVar[tuple[str, ...]]  # the first is the default
+    grows_with_classes: ClassVar[bool] = False  # even if they are alike, so that those are better lumped
 
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         self.model = model

@@ -89,9 +89,9 @@ class MultiServerMethod(MarkedQueueMethod[AgeSteady]):
     def _sojourn(self, marks: list[Mark]) -> TimeDistribution:
         """The service is independent of the wait once its law is known."""
         blocks = self.steady.blocks
-        rates, parts = [], []
+        rates, parts, chosen = [], [], set(marks)
         for law, served in zip(blocks.servers.laws, blocks.marks_of, strict=True):
-            if own := [mark for mark in served if mark in marks]:
+            if own := [mark for mark in served if mark in chosen]:
                 rates.append(sum(mark.rate for mark in own))
                 parts.append(self._wait(own).plus(*law))
         return mixture(rates, parts)

@@ -19,13 +19,19 @@ def server_states(phases: int, busy: int) -> int:
 
 def group_laws(laws: Sequence[TimeLaw], tags: Sequence[Hashable] | None = None) -> tuple[list[TimeLaw], list[int]]:
     """The distinct laws, and the place of each given law among them. Laws with different `tags` are kept apart."""
-    keys = list(zip(tags or [None] * len(laws), laws, strict=True))
-    firsts = [
-        next(first for first, (other_tag, other) in enumerate(keys) if tag == other_tag and _same(law, other))
-        for tag, law in keys
-    ]
-    distinct = sorted(set(firsts))
-    return [laws[first] for first in distinct], [distinct.index(first) for first in firsts]
+    distinct: list[TimeLaw] = []
+    places, known = [], dict[tuple[Hashable, int], int]()
+    by_mean: dict[tuple[Hashable, str], list[int]] = {}  # only laws with one mean are worth comparing
+    for tag, law in zip(tags or [None] * len(laws), laws, strict=True):
+        if (tag, id(law)) not in known:
+            alike = by_mean.setdefault((tag, f"{law.mean():.9g}"), [])
+            place = next((place for place in alike if _same(law, distinct[place])), len(distinct))
+            if place == len(distinct):
+                alike.append(place)
+                distinct.append(law)
+            known[tag, id(law)] = place
+        places.append(known[tag, id(law)])
+    return distinct, places
 
 
 def _same(law: TimeLaw, other: TimeLaw) -> bool:

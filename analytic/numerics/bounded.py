@@ -18,11 +18,11 @@ UNDERFLOW = 1e-280  # near the end of floating point a value may be given as 0
 
 
 class Imprecise(Unsupported):
-    """A value is refused because all that is known is that it lies between `low` and `high`."""
+    """A value is refused because all that `method` knows is that it lies between `low` and `high`."""
 
-    def __init__(self, message: str, low: float = 0.0, high: float = np.inf) -> None:
+    def __init__(self, message: str, low: float = 0.0, high: float = np.inf, method: str | None = None) -> None:
         super().__init__(message)
-        self.low, self.high = low, high
+        self.low, self.high, self.method = low, high, method
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,4 +98,6 @@ def sharpened(first: Bounded, invert: Callable[[float, float], Bounded]) -> Boun
     tolerance = SHARP * abs(first.value)
     other, second = invert(13.0, tolerance), invert(15.0, tolerance)
     change = second.value - other.value
-    return first.or_better(Bounded(second.value + change / math.expm1(2.0), second.error + 3 * abs(change)))
+    second = Bounded(second.value + change / math.expm1(2.0), second.error + 3 * abs(change))
+    # A noisy transform spoils the first value most, and does not show in the convergence of its series.
+    return Bounded(first.value, max(first.error, 2 * abs(first.value - second.value))).or_better(second)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from simq.model.values import Array
 DAMPING = 22.0  # f(3t) leaks into f(t) with weight exp(-22), and rounding grows by exp(11)
 FEWEST_TERMS = 256
 MOST_TERMS = 2**16
+SHARPENING_TERMS = 2**11
 ALIASING = 1e-13
 OVERSAMPLING = 4  # grid points for each coefficient; rounding grows by ALIASING^(-1/4) at the last one
 POINTS_AT_ONCE = 4096
@@ -30,16 +32,21 @@ def invert_laplace(
     in f, to which `wanted`, `allowed` and the rounding of the transform are relative.
     """
 
-    def invert(damping: float, tolerance: float) -> Bounded:
+    def invert(damping: float, tolerance: float, most_terms: int) -> Bounded:
         rounding = ROUNDING / 4 * size * math.exp(damping / 2)
-        found = _series(transform, t, damping, max(min(tolerance, wanted * size), rounding), allowed * size)
+        found = _series(transform, t, damping, max(min(tolerance, wanted * size), rounding), allowed * size, most_terms)
         return found + Bounded(known, rounding)
 
-    # The aliasing of a probability is at most that of its whole mass.
-    return sharpened(invert(DAMPING, math.inf) + Bounded(0.0, math.exp(-DAMPING) * size), invert)
+    first = invert(DAMPING, math.inf, MOST_TERMS)
+    if not first.error <= allowed * size:
+        raise NotConverged(f"the inversion at {t:g} still moves by {first.error:.1e} after {MOST_TERMS:,} terms.")
+    aliasing = Bounded(0.0, math.exp(-DAMPING) * size)
+    return sharpened(first + aliasing, partial(invert, most_terms=SHARPENING_TERMS))
 
 
-def _series(transform: Callable[[Array], Array], t: float, damping: float, wanted: float, allowed: float) -> Bounded:
+def _series(
+    transform: Callable[[Array], Array], t: float, damping: float, wanted: float, allowed: float, most_terms: int
+) -> Bounded:
     from scipy.special import ndtr
 
     def tapered_sum(count: int) -> float:
@@ -53,10 +60,8 @@ def _series(transform: Callable[[Array], Array], t: float, damping: float, wante
         coarse, middle, fine = (tapered_sum(len(terms) // share) for share in (4, 2, 1))
         change = max(abs(fine - middle), abs(middle - coarse) / 8)
         patience = max(len(terms) / (4 * FEWEST_TERMS), 1) ** 2
-        if change <= (min(wanted * patience, allowed / 4) if len(terms) < MOST_TERMS else allowed):
+        if not change > min(wanted * patience, allowed / 4) or len(terms) >= most_terms:
             return Bounded(fine, change)
-        if len(terms) >= MOST_TERMS or math.isnan(change):
-            raise NotConverged(f"the inversion at {t:g} still moves by {change:.1e} after {len(terms):,} terms.")
 
 
 def box_coefficients(

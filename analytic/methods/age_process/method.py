@@ -24,6 +24,7 @@ from simq.model.queue import Model
 MAX_MARKOV_ORDER = 2_000
 MAX_SEMI_MARKOV_ORDER = 400
 COSTLY_ORDER, FEW_ARRIVAL_PHASES = 1_000, 10
+MANY_CLASSES = 400
 
 
 class AgeProcessMethod(Method):
@@ -33,6 +34,7 @@ class AgeProcessMethod(Method):
     """
 
     algorithms = ("doubling", "newton", "reduced", "paper")
+    grows_with_classes = True
 
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)
@@ -65,7 +67,8 @@ class AgeProcessMethod(Method):
         """The workload method's matrices have only the order of the arrivals."""
         phases = self._arrivals.phases or 0
         order = phases * _service_phases(self.model, _lineup(self.model, by_name=False))
-        return "workload" if order > COSTLY_ORDER and phases <= FEW_ARRIVAL_PHASES else None
+        is_costly = order > COSTLY_ORDER or len(self.model.class_names) > MANY_CLASSES
+        return "workload" if is_costly and phases <= FEW_ARRIVAL_PHASES else None
 
     @cached_property
     def _process(self) -> AgeProcess:

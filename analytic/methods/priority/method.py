@@ -37,6 +37,7 @@ class PriorityMethod(Method):
     """
 
     algorithms = ("fluid",)
+    grows_with_classes = True
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:

@@ -63,6 +63,7 @@ class WorkloadMethod(Method):
     """The batch marked MAP/G/1 queue under FCFS, with a service law for each class."""
 
     algorithms = ("fft", "paper")
+    grows_with_classes = True
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:

@@ -131,7 +131,7 @@ class _Time:
         Each power of θ / u is an exponential time, so that the three terms stay bounded.
         """
         horizon = 2.0 ** math.ceil(math.log2(horizon))
-        workload, nothing = self._workload, Rough(horizon)
+        workload = self._workload
         theta = sum(stream.rate for stream in workload.streams)
         own = {index: self._rough_own(index, horizon) for index in self._viewers}
         own_atoms = {index: rough.only_atoms(HEAVIEST_DROPPED_KINK) for index, rough in own.items()}
@@ -141,24 +141,35 @@ class _Time:
             *zip((stream.D for stream in workload.streams), works, strict=True),
         ]
 
-        def expanded(row: Array, power: int, parts: Mapping[int, Rough]) -> Rough:
-            """row (E / θ)^power, as the viewers see it."""
-            if power:
-                return sum(
-                    (work * expanded(row @ D / theta, power - 1, parts) for D, work in E if work.pieces), nothing
-                )
-            return sum(
-                (parts[i].weighted(float(row @ rates) / self._rate) for i, rates in self._viewers.items()), nothing
-            )
+        def seen(row: Array, parts: Mapping[int, Rough]) -> Rough:
+            viewers = self._viewers.items()
+            return Rough.total(horizon, (parts[i].weighted(float(row @ rates) / self._rate) for i, rates in viewers))
+
+        def expanded(row: Array, power: int) -> Rough:
+            """row (E / θ)^power, as the viewers see it. It is summed over the streams, or the phases if fewer."""
+            if not power:
+                return seen(row, own_atoms)
+            terms = [(row @ D / theta, work) for D, work in E if work.pieces]
+            if len(terms) > max(workload.order, MOST_STREAMS_FOR_BENDS + 1):
+                terms = [
+                    (
+                        phase,
+                        Rough.total(
+                            horizon, (work.weighted(rates @ phase) for rates, work in terms), HEAVIEST_DROPPED_KINK
+                        ),
+                    )
+                    for phase in np.eye(workload.order)
+                ]
+            return Rough.total(horizon, (work * expanded(rates, power - 1) for rates, work in terms))
 
         def delayed(rough: Rough, stages: int) -> list[Piece]:
             return [Piece(piece.atoms, Gamma(stages, 1 / theta)) for piece in rough.pieces]
 
-        kinks = expanded(-workload.idle, 1, own_atoms)
-        pieces = [*expanded(workload.idle, 0, own).pieces, *delayed(kinks, 1)]
+        kinks = expanded(-workload.idle, 1)
+        pieces = [*seen(workload.idle, own).pieces, *delayed(kinks, 1)]
         atoms = sum(len(piece.atoms.values) for piece in kinks.pieces)
         # Bends only speed the inversion up, so they are left in where they are many, or come from very fast phases.
         if atoms <= MOST_ATOMS_FOR_BENDS and len(workload.streams) <= MOST_STREAMS_FOR_BENDS:
-            bends = expanded(workload.idle, 2, own_atoms) + kinks
+            bends = expanded(workload.idle, 2) + kinks
             pieces += delayed(bends, 2) if bends.size < SHARPEST_BEND else []
         return tuple(pieces)
