@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import analytic
+from analytic.numerics.bounded import Imprecise
 from experiments.sizing.target import Target
 from simq.encoding import time_laws
 from simq.errors import Unsupported
@@ -63,7 +64,13 @@ def _trial(model: Model, target: Target, found: "Estimate", method: str) -> Tria
 
 def _exact(model: Model, target: Target) -> Trial:
     solution = analytic.solve(model)
-    value = solution[target.measure.text]
+    try:
+        value = solution[target.measure.text]
+    except Imprecise as bound:  # a value that is lost in its error may still lie clearly on one side
+        if target.met_by(bound.low) != target.met_by(bound.high):
+            raise
+        reason = "only bounds on the exact value are known"
+        return Trial(model.servers, target.met_by(bound.low), bound.method, None, None, bound.low, bound.high, reason)
     # A mean or a chance that is only too small for floating point does not meet a target of never.
     is_never = target.harm(target.bound) == 0 and target.measure.statistic != "quantile"
     rounded = is_never and _can_happen(model, target)
