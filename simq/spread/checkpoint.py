@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from simq.measures import Measure
 from simq.model.files import write_atomically
 from simq.model.queue import Model
 from simq.sampling import SAMPLERS_VERSION
-from simq.spread.fingerprints import digest, model_fingerprint, station_fingerprint
+from simq.spread.fingerprints import digest, model_fingerprint
 from simq.spread.task import Result, Task
 from simq.version import __version__
 
@@ -86,21 +87,50 @@ def claim(
     options: "RunOptions", command: str, models: Sequence[Model], measures: Sequence[Measure], **more: Any
 ) -> None:
     """If there is to be a checkpoint, tie it to this work. `more` is whatever else decides the result."""
-    if options.checkpoint:
-        work = {
-            "command": command,
-            **more,
-            "model": digest([model_fingerprint(model) for model in models]),
-            "station": options.station and station_fingerprint(options.station),
-            "measures": [measure.text for measure in measures],
-            **{name: getattr(options, name) for name in DECIDING_OPTIONS},
-        }
-        Checkpoint(options.checkpoint).claim(work)
+    if not options.checkpoint:
+        return
+    checkpoint = Checkpoint(options.checkpoint)
+    stored = checkpoint.work()
+    is_first_release = stored is not None and "samplers" not in stored
+    checkpoint.claim({
+        "command": command,
+        **more,
+        "model": digest([model_fingerprint(model) for model in models]),
+        **(_own_code_as_released if is_first_release else _own_code)(options.station, models),
+        "measures": [measure.text for measure in measures],
+        **{name: getattr(options, name) for name in DECIDING_OPTIONS},
+    })  # fmt: skip
+    if is_first_release and options.station:
+        warnings.warn(
+            f"the checkpoint in {checkpoint.folder} is from simq 1.0.0, which did not record the objects and modules "
+            "that a station reads. If any of them has changed since, name another folder.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def _own_code(station: type | None, models: Sequence[Model]) -> dict[str, str | None]:
+    from simq.spread.station_fingerprint import deep_fingerprint, own_distributions
+
+    laws = list(own_distributions(tuple(models)))
+    names = [model.name for model in models]  # a station can read them
+    return {
+        "station": deep_fingerprint([station, names], "the station") if station else None,
+        "distributions": deep_fingerprint(laws, "a distribution of the model") if laws else None,
+    }
+
+
+def _own_code_as_released(station: type | None, models: Sequence[Model]) -> dict[str, str | None]:
+    from simq.spread.released_station import released_fingerprint
+
+    return {"station": released_fingerprint(station) if station else None}
 
 
 def _difference(key: str, stored: dict[str, Any], work: dict[str, Any]) -> str:
-    if key in ("model", "station"):
-        return "another model, or other data" if key == "model" else "another station, or one that has been edited"
+    if key in ("model", "distributions"):
+        return "another model, or other data"
+    if key == "station":
+        return "another station, or one that has been edited, reads other values or runs in another version of Python"
     there, here = (json.dumps(side.get(key), ensure_ascii=False).replace("null", "none") for side in (stored, work))
     return f"it has {key} = {there:.200}, not {here:.200}"
 

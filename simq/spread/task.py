@@ -2,8 +2,9 @@
 
 import sys
 import sysconfig
-from collections.abc import Generator
-from contextlib import ExitStack
+from collections.abc import Generator, Iterable
+from contextlib import ExitStack, suppress
+from types import FunctionType, ModuleType
 from typing import Any, Protocol
 
 from simq.errors import ModelError
@@ -41,20 +42,41 @@ def is_users_module(name: str) -> bool:
 
 
 def packed(task: Task, station: type | None) -> bytes:
-    """The task with the code of the user's station, since a worker may not be able to import it."""
+    """The task with the user's station and the modules beside it, of which a worker may have no copy, or an old one."""
+    classes = (*station.__mro__, *getattr(getattr(station, "discipline", None), "__mro__", ())) if station else ()
+    homes = {each.__module__ for each in classes}
+    with suppress(Exception):
+        return _pickled(task, homes | _modules_in_reach(classes))
+    try:
+        return _pickled(task, homes)
+    except Exception as error:
+        what = "the station" if station else "the model"
+        raise ModelError(f"{what} holds something that cannot be sent to a worker: {error}.") from None
+
+
+def _modules_in_reach(classes: Iterable[type]) -> set[str]:
+    """The user's modules that the files of these classes import, directly or not."""
+    spaces: list[Any] = [vars(each) for each in classes if is_users_module(each.__module__)]
+    spaces += [entry.__globals__ for space in spaces for entry in space.values() if isinstance(entry, FunctionType)]
+    found: set[str] = set()
+    while spaces:
+        for value in list(spaces.pop().values()):
+            owner = value if isinstance(value, type | FunctionType) else type(value)
+            name = value.__name__ if isinstance(value, ModuleType) else owner.__module__
+            if name not in found and name in sys.modules:
+                found.add(name)
+                spaces += [vars(sys.modules[name])] if is_users_module(name) else []
+    return found
+
+
+def _pickled(task: Task, modules: set[str]) -> bytes:
     import cloudpickle
 
-    classes = (*station.__mro__, *getattr(getattr(station, "discipline", None), "__mro__", ())) if station else ()
-    names = {each.__module__ for each in classes} - cloudpickle.list_registry_pickle_by_value()
     with ExitStack() as stack:
-        for name in filter(is_users_module, names & sys.modules.keys()):
+        for name in filter(is_users_module, modules & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()):
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        try:
-            return cloudpickle.dumps(task)
-        except Exception as error:
-            what = "the station" if station else "the model"
-            raise ModelError(f"{what} holds something that cannot be sent to a worker: {error}.") from None
+        return cloudpickle.dumps(task)
 
 
 def unpacked(parcel: bytes) -> Task:
