@@ -52,6 +52,8 @@ class BatchSums:
         """
         first = self.classes[0]
         one = identity_like(ahead[first])
+        if self.batch.is_single:
+            return {first: one}
         behind = behind or dict.fromkeys(self.classes, one)
         if self.batch.size is None:
             sums = {first: one}
@@ -72,6 +74,8 @@ class BatchSums:
 
     def complement(self, complements: ByClass) -> Array:
         """I - E[Π over the customers of (I - `complements`[class])], with no loss of digits where that is small."""
+        if self.batch.is_single:
+            return complements[self.classes[0]]
         factors = {name: identity_like(complements[name]) - complements[name] for name in self.classes}
         return np.sum([product(total, complements[name]) for name, total in self.places(factors).items()], axis=0)
 

@@ -47,7 +47,7 @@ class Method(ABC):
             case "load":
                 return sum(model.class_loads[name] for name in names)
             case "throughput" if model.arrivals and everyone_is_served:
-                return sum(model.arrivals.class_rates()[name] for name in names)
+                return sum(map(model.arrivals.class_rates().__getitem__, names))
             case "loss_probability" if not model.capacity:
                 return 0.0
             case "abandon_probability" if not model.has_patience:

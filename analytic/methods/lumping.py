@@ -39,9 +39,8 @@ class Lumps:
             return False
         if not (model.has_own_service_times and arrivals and arrivals.phases and arrivals.kernel() is None):
             return False
-        return (
-            LEAST_SAVING * len(set(self._kinds.values())) <= len(self._kinds) and arrivals.marked_map().stationary.all()
-        )
+        has_no_transient_phase = bool(arrivals.marked_map().stationary.all())
+        return has_no_transient_phase and LEAST_SAVING * len(set(self._kinds.values())) <= len(self._kinds)
 
     def model_for(self, kept: frozenset[str]) -> Model:
         """The same queue, in which only the classes `kept` are still told from their like."""

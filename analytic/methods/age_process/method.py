@@ -24,7 +24,7 @@ from simq.model.queue import Model
 MAX_MARKOV_ORDER = 2_000
 MAX_SEMI_MARKOV_ORDER = 400
 COSTLY_ORDER, FEW_ARRIVAL_PHASES = 1_000, 10
-MANY_CLASSES = 400
+MANY_CLASSES = 100
 
 
 class AgeProcessMethod(Method):

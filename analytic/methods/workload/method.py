@@ -192,8 +192,9 @@ class WorkloadMethod(Method):
             self.model.arrivals.class_rates(),
             "waiting_time" if variable.quantity == "in_queue" else "sojourn_time",
         )
-        names = variable.subject or self.model.class_names
-        return sum(rates[name] * self._times.distribution(Variable(time, (name,))).mean() for name in names)  # Little
+        if not variable.subject:
+            return sum(rates.values()) * self._times.distribution(Variable(time)).mean()  # Little
+        return sum(rates[name] * self._times.distribution(Variable(time, (name,))).mean() for name in variable.subject)
 
 
 def work_counts(model: Model, epsilon: float = 1e-6) -> "PaperWork":
