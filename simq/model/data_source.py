@@ -2,9 +2,13 @@
 
 import hashlib
 import os
+import re
 import weakref
+from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +16,9 @@ from simq.errors import ModelError, unknown
 from simq.model.table import Check, Table
 from simq.model.values import Text, text
 from simq.tables.options import DATE_ORDERS, DECIMALS, ReadOptions
+
+if TYPE_CHECKING:
+    from simq.tables.memory import MemorySheet
 
 T = TypeVar("T")
 
@@ -28,11 +35,30 @@ def one_of(what: str, choices: tuple[str, ...]) -> Check:
     return check
 
 
-def _column_name(value: Any) -> str:
+def _date_format(value: Any) -> str:
+    if "%" not in text(value):
+        raise ModelError(f'must be a format as in strptime, such as "%d/%m/%Y %H:%M:%S", but is {value!r:.60}.')
+    try:
+        datetime.strptime("", value)
+    except (ValueError, re.error) as error:
+        if "does not match" not in str(error):
+            raise ModelError(f"is not a format that strptime knows: {error}.") from None
+    return value
+
+
+def _encoding(value: Any) -> str:
+    try:
+        "a".encode(text(value))
+    except (LookupError, ValueError):
+        raise ModelError(f'must name an encoding, such as "utf-8" or "cp1251", but is {value!r:.60}.') from None
+    return value
+
+
+def column_name(value: Any) -> str:
     return str(value) if isinstance(value, int | np.integer) and not isinstance(value, bool) else text(value)
 
 
-ColumnName = Annotated[str, _column_name]
+ColumnName = Annotated[str, column_name]
 
 
 class DataSource(Table):
@@ -40,10 +66,12 @@ class DataSource(Table):
 
     file: Text | None = None
     data: Any = None
-    column: ColumnName | None = None
+    column: Any = None  # each kind of source has its own check
     decimal: Annotated[str, one_of("decimal mark", DECIMALS)] | None = None
     date_order: Annotated[str, one_of("date order", DATE_ORDERS)] | None = None
     sheet: Text | None = None
+    date_format: Annotated[str, _date_format] | None = None
+    encoding: Annotated[str, _encoding] | None = None
 
     def __init__(self, /, *values: Any, **given: Any) -> None:
         sources = [
@@ -56,29 +84,44 @@ class DataSource(Table):
         else:
             super().__init__(data=sources[0], **given)
 
-    def _read(self, read: Callable[..., T], **keys: str | None) -> T:
-        """`read(source, options, **keys)`. Of data in memory, a copy of the columns that it used is kept."""
-        options = ReadOptions(self.decimal, self.date_order, self.sheet)
+    @property
+    @abstractmethod
+    def account(self) -> str:
+        """What was read: the rows, the columns and their units."""
+
+    @property
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]:
+        """What else the reader wants the user to know, such as that it sorted the rows or doubts a unit."""
+
+    @property
+    def _source_name(self) -> str:
+        return Path(self.file).name if self.file else "the data"
+
+    def _read(self, read: Callable[[Any, ReadOptions, Any], T], wanted: Any) -> T:
+        """`read(source, options, wanted)`. Of data in memory, a copy of the columns that it used is kept."""
+        from simq.tables.memory import MemorySheet
+
+        if self.date_format and self.date_order:
+            raise ModelError("cannot go with date_format, which gives the order itself.", ("date_order",))
+        options = ReadOptions(self.decimal, self.date_order, self.sheet, self.date_format, self.encoding)
         if self.file is None:
-            return self._read_data(read, options, keys)
+            sheet = MemorySheet(self.data, self.date_format)
+            found = read(sheet, options, wanted)
+            self.__dict__.update(self._column_keys(sheet), data=sheet.used_data())
+            return found
         try:
             with open(self.file, "rb") as file:
-                identity = (hashlib.file_digest(file, "sha256").digest(), read, options, *keys.items())
+                identity = (hashlib.file_digest(file, "sha256").digest(), read, options, repr(wanted))
         except (OSError, ValueError) as error:
             raise ModelError(f"{self.file}: cannot read the file: {getattr(error, 'strerror', error)}.") from None
         if (result := _READ.get(identity)) is None:
-            result = _READ[identity] = read(self.file, options, **keys)
+            result = _READ[identity] = read(self.file, options, wanted)
         return result
 
-    def _read_data(self, read: Callable[..., T], options: ReadOptions, keys: dict[str, str | None]) -> T:
-        from simq.tables.memory import MemorySheet
-
-        sheet = MemorySheet(self.data)
-        result = read(sheet, options, **keys)
-        # Without the other columns, a column's number would point elsewhere.
-        names = {key: sheet.name(sheet.find(name)) for key, name in keys.items() if name and key.endswith("column")}
-        self.__dict__.update(names, data=sheet.used_data())
-        return result
+    def _column_keys(self, sheet: "MemorySheet") -> dict[str, Any]:
+        """The keys that name columns, with names that stay right once the other columns are gone."""
+        return {"column": self.column and sheet.lasting_name(self.column)}
 
     def to_dict(self) -> dict[str, Any]:
         from simq.tables.memory import plain_data

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simq.model.data_source import DataSource
+from simq.model.data_source import ColumnName, DataSource
 from simq.model.time_law import Atoms, TimeLaw
 from simq.model.values import Array
+from simq.tables.account import rows_read
 
 if TYPE_CHECKING:
-    from simq.tables.logs import Sample
+    from simq.tables.samples import Sample
 
 
 class Empirical(DataSource, TimeLaw):
@@ -18,15 +19,17 @@ class Empirical(DataSource, TimeLaw):
 
     kind = "empirical"
 
+    column: ColumnName | None = None
+
     def _check(self) -> None:
         _ = self._sample  # so that a bad file is reported on loading
         super()._check()
 
     @cached_property
     def _sample(self) -> "Sample":
-        from simq.tables.logs import read_sample
+        from simq.tables.samples import read_sample
 
-        return self._read(read_sample, column=self.column)
+        return self._read(read_sample, self.column)
 
     @property
     def sample(self) -> Array:
@@ -35,8 +38,12 @@ class Empirical(DataSource, TimeLaw):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader wants the user to know, such as that it skipped a title."""
         return self._sample.notes
+
+    @property
+    def account(self) -> str:
+        rows = rows_read(self._source_name, self._sample.form, len(self.sample), len(self.sample))
+        return f"{rows} Times: {self._sample.origin.described(None)}, with a mean of {self.sample.mean():.4g}."
 
     def _base_moment(self, k: int) -> float:
         return float(np.mean(self.sample**k))

@@ -2,24 +2,29 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simq.errors import ModelError
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow
+from simq.model import trace_keys
+from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Flow
 from simq.model.data_source import ColumnName, DataSource, one_of
+from simq.model.trace_batches import TraceBatches, single_rows, tied_rows
+from simq.model.trace_keys import Moment, Weights, as_tuple
 from simq.model.values import Array, ClassName, Positive, frozen, whole
-from simq.tables.options import VALUES
+from simq.tables.options import TIES, VALUES, LogKeys
 
 if TYPE_CHECKING:
     from simq.tables.logs import Log
+    from simq.tables.memory import MemorySheet
 
 
 class TraceRows(NamedTuple):
-    """A row per customer, in order of arrival. Each row is a batch of its own."""
+    """A row per customer, in order of arrival."""
 
     gaps: Array  # the time since the previous row; for the first row, since the replay began
     class_names: tuple[str, ...]
@@ -40,17 +45,27 @@ class Trace(DataSource, Arrivals):
 
     kind = "trace"
 
+    column: Annotated[Moment, trace_keys.moment] | None = None
     values: Annotated[str, one_of("kind of values", VALUES)] | None = None
     time_scale: Positive | None = None
     class_column: ColumnName | None = None
     class_name: ClassName | None = None
-    service_column: ColumnName | None = None
+    service_column: Annotated[Weights, trace_keys.weights] | None = None
     service_scale: Positive | None = None
+    start_column: Annotated[Moment, trace_keys.moment] | None = None
+    end_column: Annotated[Moment, trace_keys.moment] | None = None
+    where: Annotated[Mapping[str, Any], trace_keys.where] | None = None
+    between: Annotated[tuple[str | float, ...], trace_keys.span] | None = None
+    ties: Annotated[str, one_of("rule for ties", TIES)] | None = None
 
     def _check(self) -> None:
         if self.class_name and self.class_column:
             raise ModelError("cannot go with class_column, which names the classes itself.", ("class",))
-        if self.service_scale and not self.service_column:
+        if self.service_column and self.end_column:
+            raise ModelError("cannot go with service_column, which gives the service times itself.", ("end_column",))
+        if self.start_column and not self.end_column:
+            raise ModelError("needs the key end_column, which is missing.", ("start_column",))
+        if self.service_scale and not (self.service_column or self.end_column):
             raise ModelError("scales the key service_column, which is missing.", ("service_scale",))
         _ = self.rows  # so that a bad file is reported on loading
 
@@ -58,8 +73,22 @@ class Trace(DataSource, Arrivals):
     def _log(self) -> "Log":
         from simq.tables.logs import read_log
 
-        keys = ("column", "values", "class_column", "service_column")
-        return self._read(read_log, **{key: getattr(self, key) for key in keys})
+        weights = {self.service_column: 1.0} if isinstance(self.service_column, str) else self.service_column or {}
+        keys = LogKeys(
+            column=as_tuple(self.column),
+            values=self.values,
+            class_column=self.class_column,
+            service_weights=tuple(weights.items()),
+            start_column=as_tuple(self.start_column),
+            end_column=as_tuple(self.end_column),
+            where=trace_keys.conditions(self.where),
+            between=as_tuple(self.between),
+        )
+        return self._read(read_log, keys)
+
+    def _column_keys(self, sheet: "MemorySheet") -> dict[str, Any]:
+        given = {key: value for key, value in self._given().items() if key.endswith("column") or key == "where"}
+        return {key: trace_keys.renamed(value, sheet.lasting_name) for key, value in given.items()}
 
     @cached_property
     def rows(self) -> TraceRows:
@@ -69,13 +98,38 @@ class Trace(DataSource, Arrivals):
             log.class_names or (self.class_name or DEFAULT_CLASS,),
             log.classes,
             None if log.services is None else _scaled(log.services, self.service_scale),
-            log.notes,
+            log.notes + log.account.unit_warnings(self.time_scale, self.service_scale),
         )
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        return self.rows.notes
+
+    @cached_property
+    def account(self) -> str:
+        rows, scales = self.rows, (self.time_scale, self.service_scale)
+        text = self._log.account.text(self._source_name, rows.gaps, self.customer_rate(), rows.services, scales)
+        return text + f" Equal times make {sum(self.batches.counts.values()):,} batches." * (self.ties == "batch")
+
+    @cached_property
+    def starts_batch(self) -> Array:
+        """For each row, whether it is the first of a batch."""
+        starts = self.rows.gaps > 0 if self.ties == "batch" else np.ones(len(self.rows.gaps), dtype=bool)
+        starts[0] = True
+        return frozen(starts)
+
+    @cached_property
+    def batches(self) -> TraceBatches:
+        rows = self.rows
+        if self.ties == "batch":
+            return tied_rows(rows.class_names, rows.classes, self.starts_batch)
+        return single_rows(rows.class_names, rows.classes)
+
+    @property
     def measured_gaps(self) -> Array:
-        """The gaps that the log shows, which leaves out the 0 before the first timestamp."""
-        return self.rows.gaps[1:] if self._log.values == "timestamps" else self.rows.gaps
+        """The gaps between batches that the log shows, which leaves out the 0 before the first timestamp."""
+        gaps = self.rows.gaps[self.starts_batch] if self.ties == "batch" else self.rows.gaps
+        return gaps[1:] if self._log.values == "timestamps" else gaps
 
     @property
     def phases(self) -> None:
@@ -89,13 +143,15 @@ class Trace(DataSource, Arrivals):
             return self
         renamed = copy.copy(self)
         renamed.__dict__.update(class_name=name, rows=self.rows._replace(class_names=(name,)))
-        renamed.__dict__.pop("flows", None)
+        for derived in ("flows", "batches"):
+            renamed.__dict__.pop(derived, None)
         return renamed
 
     def _flows(self) -> list[Flow]:
         rate = 1 / mean_gap if (mean_gap := self.gap_moment(1)) else math.inf
-        rates = rate * np.bincount(self.rows.classes) / len(self.rows.classes)
-        return [Flow.of(Batch.of((name,)), rate) for name, rate in zip(self.rows.class_names, rates, strict=True)]
+        counts = self.batches.counts
+        total = sum(counts.values())
+        return [Flow.of(batch, rate * count / total) for batch, count in counts.items()]
 
     def gap_moment(self, k: int) -> float:
         return float(np.mean(self.measured_gaps**k)) if len(self.measured_gaps) else 0.0

@@ -179,6 +179,11 @@ def column_stream(size: int, chunk_at: Callable[[slice], Integers]) -> Stream:
 
 
 def _replay(trace: Trace, encoding: Encoding) -> Stream:
-    rows = trace.rows
-    labels = np.array([encoding.label(name, name) + 1 for name in rows.class_names])
-    return column_stream(len(rows.gaps), lambda at: np.stack([encoding.ticks(rows.gaps[at]), labels[rows.classes[at]]]))
+    gaps, batches = trace.rows.gaps, trace.batches
+    labels = np.array([encoding.label(*kind) for kind in batches.kinds])
+
+    def chunk_at(at: slice) -> Integers:
+        ends = 1 if batches.ends_batch is None else batches.ends_batch[at]
+        return np.stack([encoding.ticks(gaps[at]), labels[batches.kind_of_row[at]] + ends])
+
+    return column_stream(len(gaps), chunk_at)

@@ -61,10 +61,10 @@ def read_claims(source: Any) -> list[Claim]:
     if isinstance(source, Mapping) and "measure" not in source:
         return [_claim(f"claim {measure!r}", measure, value) for measure, value in source.items()]
     with open_sheet(source, COLUMNS, ReadOptions(), brackets=True) as sheet:
-        if sheet.layout.names:
+        if sheet.names:
             indices = [sheet.find("measure"), sheet.find("value"), *sheet.named("tolerance")[:1]]
-        elif len(sheet.layout.kinds) in (2, 3):
-            indices = list(range(len(sheet.layout.kinds)))
+        elif len(sheet.kinds) in (2, 3):
+            indices = list(range(len(sheet.kinds)))
         else:
             raise ModelError(f"it needs the columns {', '.join(COLUMNS)}, of which the last is optional.")
         return [

@@ -1,104 +1,35 @@
-"""Dates with times in the usual spellings, to the nanosecond.
+"""Columns of dates and times of day, to the nanosecond and on one clock."""
 
-A cell is cut into its clock time and the text around it. A log has few distinct days and zones, so that text is
-understood once for each. Libraries either stop at microseconds or guess the order of day and month row by row.
-"""
-
-import datetime
 import re
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
+from simq.errors import ModelError
 from simq.model.values import Array
 from simq.tables.column import JOINT, MISSING, Column
-from simq.tables.options import DATE_ORDERS, how_to_set
+from simq.tables.date_text import MIDNIGHT, Day, has_time_of_day, split_cell
+from simq.tables.options import DATE_ORDERS, ReadOptions, how_to_set
 
-DAY = 86_400
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-ZONE_HOURS = {
-    "z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
-    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10,
-    "aedt": 11,
-}  # fmt: skip
+YEAR_FIRST = DATE_ORDERS.index("year-first")
+UNIX_DAY = Day((0, 0, 0))
 
 _ISO = r"(?:19|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
 _ISO_BLOCKS = {zone: re.compile(rf"(?:{_ISO}{zone}{JOINT})*+") for zone in ("", "Z", r"\+00:00")}
-_CLOCK = re.compile(r"(?<!\d)(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)?(?!\d)(?: ?([ap])\.?m\b\.?)?", re.I)
-_COMPACT_CLOCK = re.compile(r"(?<=\d{8}T)(\d\d)([0-5]\d)([0-5]\d)(?:[.,](\d+))?()")
-_AFTER = re.compile(r"([a-z]{1,5})? ?(?:([+-])(\d\d?):?(\d\d)?)? ?(\d{4})?")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/., ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})|(\d{4})(\d\d)(\d\d)")
 
 
-class Day(NamedTuple):
-    """What stands around a clock time."""
-
-    midnights: tuple[int | None, ...]  # seconds since 1970 for each of DATE_ORDERS, or None if that gives no date
-    zone: str  # "" for none, "known", or an abbreviation of unknown offset
-    dated: bool = True
-
-
-def _midnight(year: str, month: str, day: str) -> int | None:
-    try:
-        number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
-        full_year = int(year) if len(year) == 4 else datetime.datetime.strptime(year, "%y").year
-        return (datetime.date(full_year, number, int(day)) - datetime.date(1970, 1, 1)).days * DAY
-    except ValueError:
-        return None
-
-
-def _midnights(date: str) -> tuple[int | None, ...]:
-    if not (parts := _DATE.fullmatch(date)):
-        return None, None
-    a, b, c = (part for part in parts.groups() if part)
-    if len(a) == 4 and a.isdigit():
-        return (_midnight(a, b, c),) * 2
-    if a.isalpha():
-        return (_midnight(c, a, b),) * 2
-    if b.isalpha() or (date.count(".") == 2 and _midnight(c, b, a)):  # nobody writes the month first with points
-        return (_midnight(c, b, a),) * 2
-    return _midnight(c, b, a), _midnight(c, a, b)
-
-
-@lru_cache(maxsize=4096)
-def _day(before: str, after: str) -> Day | None:
-    if not (tail := _AFTER.fullmatch(after.lower().strip(" ]"))):
-        return None
-    letters, sign, hours, minutes, year = tail.groups()
-    offset = 3600 * ZONE_HOURS.get(letters, 0)
-    if sign:
-        offset = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0))
-    zone = "known" if sign or letters in ZONE_HOURS else letters or ""
-    date = re.sub(r"(?<=\d)(st|nd|rd|th|t$)| at $", "", _WEEKDAY.sub("", before.lower().lstrip(" ["))).strip(" ,:_-.")
-    if not date:
-        return Day((-offset, -offset), zone, dated=False)
-    midnights = _midnights(f"{date} {year}" if year else date)
-    if midnights == (None, None):
-        return None
-    return Day(tuple(None if midnight is None else midnight - offset for midnight in midnights), zone)
-
-
-def _split(cell: str) -> tuple[Day, int, float] | None:
-    """The day, the whole seconds since its midnight, and the fraction of a second."""
-    if not (clock := _CLOCK.search(cell) or _COMPACT_CLOCK.search(cell)):
-        day = _day(cell, "")
-        return (day, 0, 0.0) if day and day.dated else None
-    hours, minutes, seconds, fraction, half = clock.groups()
-    day = _day(cell[: clock.start()], cell[clock.end() :])
-    if day is None or int(hours) > (12 if half else 24) or not (day.dated or seconds):
-        return None
-    hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
-    return day, 3600 * hour + 60 * int(minutes) + int(seconds or 0), float(f"0.{fraction or 0}")
-
-
-def date_kind(cell: str) -> str | None:
-    """ "datetime", "date" or "clock", or None if the cell is none of them."""
-    if not (parts := _split(cell)):
-        return None
-    return "clock" if not parts[0].dated else "datetime" if ":" in cell or parts[1] else "date"
+def joined(parts: Sequence[Column]) -> Column:
+    """A date and a time of day, or more parts of a moment, as one column. A row with an empty last part is empty."""
+    if len(parts) == 1:
+        return parts[0]
+    blocks = []
+    for date, *others in zip(*(part.packed for part in parts), strict=True):
+        rows = zip(*(block.split(JOINT) for block in (MIDNIGHT.sub("", date), *others)), strict=True)
+        blocks.append(JOINT.join("" if row[-1].strip().lower() in MISSING else " ".join(row) for row in rows))
+    title = "columns " + " and ".join(part.title.removeprefix("column ") for part in parts)
+    text = (re.sub(r" 1899-12-3[01][ T]", " ", block) for block in blocks)
+    return replace(parts[-1], title=title, kind="datetime", packed=tuple(text))
 
 
 def split_datetimes(stamps: Array) -> tuple[Array, Array]:
@@ -115,73 +46,151 @@ def _read_iso(block: str) -> tuple[Day, Array, Array] | None:
                 stamps = np.array(block.replace(zone.lstrip("\\") or "Z", "").split(JOINT), dtype="datetime64[ns]")
             except ValueError:
                 return None
-            return Day((0, 0), "known" if zone else ""), *split_datetimes(stamps)
+            return UNIX_DAY._replace(zone="known" if zone else ""), *split_datetimes(stamps)
     return None
 
 
-class _Days:
-    """The distinct days of some columns, each with the first cell that names it."""
+def _read_by_format(block: str, date_format: str) -> tuple[Day, Array, Array]:
+    import pandas as pd
 
-    def __init__(self) -> None:
-        self.numbers: dict[Day, int] = {}
-        self.cells: dict[Day, tuple[Column, int]] = {}
+    cells = [cell.strip() for cell in block.split(JOINT)]
+    try:
+        stamps = pd.to_datetime(cells, format=date_format, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise ModelError(f"the date_format {date_format!r} cannot be used: {error}.") from None
+    zone = "known" if "%z" in date_format.lower() else ""
+    return UNIX_DAY._replace(zone=zone), *split_datetimes(stamps.tz_localize(None).to_numpy())
 
-    def number(self, day: Day, column: Column, index: int) -> int:
-        if day not in self.numbers:
-            self.numbers[day], self.cells[day] = len(self.numbers), (column, index)
-        return self.numbers[day]
 
-    def _fault(self, day: Day, cause: str) -> Exception:
-        column, index = self.cells[day]
+class Calendar:
+    """The distinct days of some columns. They are settled together, so that all are read in one order and zone."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.order: str | None = None  # the one of DATE_ORDERS that was taken, if it made a difference
+        self._numbers: dict[Day, int] = {}
+        self._first_cells: dict[Day, tuple[Column, int]] = {}
+
+    def read(self, columns: Sequence[Column], bounds: Column | None = None) -> list[tuple[Array, Array]]:
+        """Whole seconds and fractions of each column, then of the `bounds`. An empty cell has a fraction of NaN.
+
+        The bounds may be in ISO 8601 whatever the format of the columns, and with no zone are on the columns' clock.
+        """
+        parsed = [self._read_column(column) for column in columns]
+        self._check_one_clock()
+        parsed += [self._read_bounds(bounds)] if bounds else []
+        midnights = self._midnights()
+        for numbers, seconds, _ in parsed:
+            seconds += midnights[numbers]
+        return [(seconds, fractions) for _, seconds, fractions in parsed]
+
+    def _number(self, day: Day, column: Column, index: int) -> int:
+        if day not in self._numbers:
+            self._numbers[day], self._first_cells[day] = len(self._numbers), (column, index)
+        return self._numbers[day]
+
+    def _fault(self, day: Day, cause: str) -> ModelError:
+        column, index = self._first_cells[day]
         return column.fault(index, cause)
 
-    def midnights(self, date_order: str | None) -> Array:
-        """The start of each day, once all are known to be on one clock and in one order of day and month."""
-        days = list(self.numbers)
+    def _read_column(self, column: Column) -> tuple[Array, Array, Array]:
+        rows, date_format = len(column.lines), self.options.date_format
+        if column.typed is not None:
+            if column.typed.dtype.kind != "M":
+                raise column.fault(0, "is not a date and time, as the arrivals are.")
+            day = next((day for day in self._numbers if day.midnights == UNIX_DAY.midnights), UNIX_DAY)
+            return np.full(rows, self._number(day, column, 0), np.int32), *split_datetimes(column.typed)
+        numbers, seconds, fractions = np.zeros(rows, np.int32), np.zeros(rows, np.int64), np.full(rows, np.nan)
+        cause = (
+            f"does not match the date_format {date_format!r}."
+            if date_format
+            else f"is not a date and time, such as 2024-01-31 13:45:00.25. {how_to_set('date_format')}"
+        )
+        for first, block in column.blocks():
+            if not date_format:
+                at_once = _read_iso(block)
+            else:
+                at_once = _read_by_format(block, date_format) if has_time_of_day(date_format) else None
+            if at_once:
+                part = slice(first, first + len(at_once[1]))
+                numbers[part], seconds[part], fractions[part] = self._number(at_once[0], column, first), *at_once[1:]
+                if not np.isnan(at_once[2]).any():
+                    continue
+            for index, cell in enumerate(block.split(JOINT), first):
+                if not at_once and (parts := split_cell(cell, date_format)):
+                    numbers[index], seconds[index], fractions[index] = self._number(parts[0], column, index), *parts[1:]
+                elif np.isnan(fractions[index]) and cell.strip().lower() not in MISSING:
+                    raise column.fault(index, cause)
+        return numbers, seconds, fractions
+
+    def _read_bounds(self, bounds: Column) -> tuple[Array, Array, Array]:
+        days, date_format = list(self._numbers), self.options.date_format
+        found = []
+        for index, cell in enumerate(bounds.packed):
+            parts = split_cell(cell, date_format) if date_format else None
+            if date_format and not np.isnan((formatted := _read_by_format(cell, date_format))[2][0]):
+                parts = formatted[0], formatted[1][0], formatted[2][0]
+            parts = parts or split_cell(cell)
+            if parts is None or parts[0].dated != days[0].dated:
+                example = "2024-01-31 13:45" if days[0].dated else "13:45"
+                raise ModelError(f"between: {cell!r} must be a time like those of the log, such as {example!r}.")
+            day = parts[0]
+            if not day.zone:
+                if days[0].zone and date_format and has_time_of_day(date_format):
+                    raise ModelError(f"between: {cell!r} needs an offset, such as +01:00, as the log's times have.")
+                nearest = min(days, key=lambda other: abs((other.midnights[0] or 0) - (day.midnights[0] or 0)))
+                day = day._replace(offset=nearest.offset)
+            elif not days[0].zone and self._first_cells[days[0]][0].typed is None:
+                raise ModelError(f"between: {cell!r} has a time zone, but the log's times have none.")
+            found.append((self._number(day, bounds, index), *parts[1:]))
+        numbers, seconds, fractions = map(np.array, zip(*found, strict=True))
+        return numbers, seconds, fractions
+
+    def _check_one_clock(self) -> None:
+        days = list(self._numbers)
         for day in days:
             if day.dated != days[0].dated:
                 raise self._fault(day, "cannot be compared with the first time: only one of them has a date.")
             if day.zone != days[0].zone:
                 raise self._fault(day, "cannot be compared with the first time: give both an offset, such as +01:00.")
-        orders = [DATE_ORDERS.index(date_order)] if date_order else [0, 1]
+
+    def _midnights(self) -> Array:
+        """The start of each day, in the one order of day, month and year that they all allow."""
+        days, given = list(self._numbers), self.options.date_order
+        orders = [DATE_ORDERS.index(given)] if given else list(range(len(DATE_ORDERS)))
         for day in days:
             if not (possible := [order for order in orders if day.midnights[order] is not None]):
                 raise self._fault(day, f"is not a {DATE_ORDERS[orders[0]]} date, as the others are.")
             orders = possible
-        readings = [np.array([day.midnights[order] for day in days] or [0]) for order in orders]
-        # Only differences matter, so a log of a single day may be read either way.
-        if np.ptp(readings[0] - readings[-1]):
-            day = next(day for day in days if day.midnights[0] != day.midnights[1])
-            raise self._fault(
-                day, f"is ambiguous: the day or the month may come first. {how_to_set('date_order', *DATE_ORDERS)}"
-            )
-        return readings[0]
+        readings = {order: np.array([day.midnights[order] for day in days] or [0]) for order in orders}
+        # Few people write a two-digit year first, so that is in question only if it gives the shortest log.
+        if YEAR_FIRST in orders[1:] and np.ptp(readings[YEAR_FIRST]) >= min(np.ptp(readings[o]) for o in orders[:-1]):
+            orders.remove(YEAR_FIRST)
+        varying = [day for day in days if len(set(day.midnights)) > 1]
+        # Only differences matter, so a log of a single day may be read in any order.
+        if any(np.ptp(readings[order] - readings[orders[0]]) for order in orders):
+            day = next(day for day in days if len({day.midnights[order] for order in orders}) > 1)
+            choices = [DATE_ORDERS[order] for order in orders]
+            firsts = " or the ".join(choice.removesuffix("-first") for choice in choices)
+            raise self._fault(day, f"is ambiguous: the {firsts} may come first. {how_to_set('date_order', *choices)}")
+        self.order = DATE_ORDERS[orders[0]] if varying and len(orders) == 1 else None
+        return readings[orders[0]] - np.array([day.offset for day in days] or [0])
 
 
-def _read_column(column: Column, days: _Days, may_be_empty: bool) -> tuple[Array, Array, Array]:
-    rows = len(column.lines)
-    numbers, seconds, fractions = np.zeros(rows, np.int32), np.zeros(rows, np.int64), np.full(rows, np.nan)
+def seconds_of_day(column: Column) -> Array:
+    """The time since midnight on the cell's own clock, whether or not it has a date. An empty cell is NaN."""
+    if column.typed is not None:
+        stamps = column.typed
+        if stamps.dtype.kind not in "Mm":
+            raise column.fault(0, "is not a time of day.")
+        return (stamps - stamps.astype("datetime64[D]") if stamps.dtype.kind == "M" else stamps) / np.timedelta64(
+            1, "s"
+        )
+    seconds = np.full(len(column.lines), np.nan)
     for first, block in column.blocks():
-        if quick := _read_iso(block):
-            part = slice(first, first + len(quick[1]))
-            numbers[part], seconds[part], fractions[part] = days.number(quick[0], column, first), *quick[1:]
-            continue
         for index, cell in enumerate(block.split(JOINT), first):
-            if parts := _split(cell):
-                numbers[index], seconds[index], fractions[index] = days.number(parts[0], column, index), *parts[1:]
-            elif not (may_be_empty and cell.strip().lower() in MISSING):
-                raise column.fault(index, "is not a date and time, such as 2024-01-31 13:45:00.25.")
-    return numbers, seconds, fractions
-
-
-def read_dates(columns: Sequence[Column], date_order: str | None) -> list[tuple[Array, Array]]:
-    """Whole seconds and fractions, on one clock. Cells may be empty (a fraction of NaN) but in the first column."""
-    days = _Days()
-    parsed = [_read_column(column, days, column is not columns[0]) for column in columns]
-    midnights = days.midnights(date_order)
-    for numbers, seconds, _ in parsed:
-        seconds += midnights[numbers]
-    if not next(iter(days.numbers)).dated:
-        jumps = abs(np.diff(parsed[0][1], prepend=parsed[0][1][0])) > DAY / 2
-        columns[0].refuse(jumps, "is over 12 hours from the time before it. Past midnight, times need their dates.")
-    return [(seconds, fractions) for _, seconds, fractions in parsed]
+            if parts := split_cell(cell):
+                seconds[index] = parts[1] + parts[2]
+            elif cell.strip().lower() not in MISSING:
+                raise column.fault(index, "is not a time of day, such as 13:45:00.")
+    return seconds

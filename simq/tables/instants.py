@@ -8,8 +8,10 @@ import numpy as np
 
 from simq.model.values import Array
 from simq.tables.column import Column
-from simq.tables.dates import date_kind, read_dates, split_datetimes
-from simq.tables.numbers import is_number, plain_blocks, read_numbers
+from simq.tables.date_text import DAY
+from simq.tables.dates import Calendar
+from simq.tables.durations import is_in_seconds, read_lengths
+from simq.tables.numbers import plain_blocks
 from simq.tables.options import ReadOptions
 
 # Below this, a float resolves a tenth of a nanosecond.
@@ -27,7 +29,10 @@ class Instants(NamedTuple):
         steps[1:] += np.diff(self.whole)
         return steps
 
-    def since(self, whole: int, fraction: float) -> Array:
+    def rows(self, index: Array | slice) -> "Instants":
+        return Instants(self.whole[index], self.fraction[index])
+
+    def since(self, whole: int | Array, fraction: float | Array) -> Array:
         return (self.whole - whole) + (self.fraction - fraction)
 
     def sorting(self, column: Column) -> tuple[Array | slice, tuple[str, ...]]:
@@ -42,11 +47,16 @@ class Instants(NamedTuple):
         return np.lexsort((self.fraction, self.whole)), (note,)
 
 
-def holds_dates(column: Column) -> bool:
+class Timeline(NamedTuple):
+    instants: list[Instants]
+    date_order: str | None = None  # as the dates were read, if that made a difference
+
+
+def holds_dates(column: Column, options: ReadOptions) -> bool:
+    """Dates or times of day, that is."""
     if column.typed is not None:
         return column.typed.dtype.kind == "M"
-    cells = [column.cell(index) for index in range(min(len(column.lines), 5))]
-    return any(date_kind(cell) and not is_number(cell) for cell in cells)
+    return column.kind in ("datetime", "date", "clock") or bool(options.date_format)
 
 
 def _exact_parts(cell: str) -> tuple[int, float]:
@@ -57,26 +67,36 @@ def _exact_parts(cell: str) -> tuple[int, float]:
     return (0, np.nan) if number.is_nan() else (int(number), float(number - int(number)))
 
 
-def _from_numbers(column: Column, decimal: str | None, may_be_empty: bool) -> Instants:
-    if column.typed is not None and column.typed.dtype.kind == "M":
-        column.refuse(np.isnat(column.typed) & (not may_be_empty), "is not a date and time.")
-        return Instants(*split_datetimes(column.typed))
-    fraction = read_numbers(column, decimal, may_be_empty)
+def _from_numbers(column: Column, decimal: str | None) -> Instants:
+    fraction = read_lengths(column, decimal, may_be_empty=True)
     column.refuse(fraction >= LARGEST, "is too large for a timestamp.")
     if column.typed is not None and column.typed.dtype.kind in "iu":
         return Instants(column.typed.astype(np.int64), np.zeros(len(fraction)))
     whole = np.nan_to_num(fraction).astype(np.int64)
     fraction -= whole
-    if column.typed is None and whole.max() >= SMALL:
+    if column.typed is None and whole.max() >= SMALL and not is_in_seconds(column):
         first = 0
-        for cells, _ in plain_blocks(column, decimal, may_be_empty):
+        for cells, _ in plain_blocks(column, decimal, may_be_empty=True):
             part = slice(first, first := first + len(cells))
             whole[part], fraction[part] = zip(*map(_exact_parts, cells), strict=True)
     return Instants(whole, fraction)
 
 
-def read_instants(columns: Sequence[Column], options: ReadOptions) -> list[Instants]:
-    """Columns of numbers, or of dates in seconds, on one clock. Cells may be empty but in the first column."""
-    if columns[0].typed is None and holds_dates(columns[0]):
-        return [Instants(*parts) for parts in read_dates(columns, options.date_order)]
-    return [_from_numbers(column, options.decimal, column is not columns[0]) for column in columns]
+def read_instants(columns: Sequence[Column], options: ReadOptions, bounds: Column | None = None) -> Timeline:
+    """Columns of numbers, or of dates in seconds, on one clock, and last the `bounds` of a span.
+
+    Cells may be empty but in the first column.
+    """
+    first = columns[0]
+    if holds_dates(first, options):
+        calendar = Calendar(options)
+        timeline = Timeline([Instants(*parts) for parts in calendar.read(columns, bounds)], calendar.order)
+    else:
+        instants = [_from_numbers(column, options.decimal) for column in columns]
+        timeline = Timeline(instants + ([_from_numbers(bounds, ".")] if bounds else []))
+    whole, fraction = timeline.instants[0]
+    first.refuse(np.isnan(fraction), "is not a timestamp.")
+    if first.kind == "clock":
+        jumps = abs(np.diff(whole, prepend=whole[0])) > DAY / 2
+        first.refuse(jumps, "is over 12 hours from the time before it. Past midnight, times need their dates.")
+    return timeline

@@ -1,31 +1,24 @@
-"""Logs of arrivals and samples of times: which column to read, and whether it holds gaps or timestamps."""
+"""Logs of arrivals, with a row for each customer."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simq.errors import ModelError
 from simq.model.values import Array, frozen
-from simq.tables.column import JOINT, Column, read_classes
-from simq.tables.instants import Instants, holds_dates, read_instants
-from simq.tables.layout import VALUE_KINDS, name_key
-from simq.tables.numbers import read_numbers
+from simq.tables import lookalikes, selection, service_times
+from simq.tables.account import Account
+from simq.tables.arrival_times import ArrivalTimes, first_and_last, read_gaps, read_timestamps, tell_values
+from simq.tables.choosing import Roles, choose
+from simq.tables.column import Column, read_classes
+from simq.tables.dates import joined
+from simq.tables.names import TIME_NAMES
 from simq.tables.opening import open_sheet
-from simq.tables.options import VALUES, ReadOptions, how_to_set
+from simq.tables.options import LogKeys, ReadOptions
+from simq.tables.service_times import ServiceTimes
 from simq.tables.sheet import Sheet
-
-TIME_NAMES = ("timestamp", "timestamps", "gap", "gaps", "time", "times", "arrival", "arrivals", "arrival time", "ts")
-SAMPLE_NAMES = ("service", "service time", "duration", "value", "sample")
-DAY_NUMBERS = range(36_526, 60_000)  # a spreadsheet's dates from the year 2000 on
-ROWS_TO_TELL = 30  # fewer gaps may rise steadily by chance or by design
-
-_OTHERWISE = "If they are not, set values (in `simq fit`, --values)."
-_DAY_NUMBERS = "The timestamps look like a spreadsheet's day numbers. If so, time_scale = 86400 gives seconds."
-_GAP_NAME = re.compile(r"gap|interarrival|^iat|delta|^dt$|interval|between|duration|service|latency")
-_STAMP_NAME = re.compile(r"timestamp|^ts$|epoch|datetime|unixtime")
-_WEAK_STAMP_NAME = re.compile(r"time|arriv|^t$|^at$|date")
+from simq.tables.totals import check_totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,127 +31,120 @@ class Log:
     classes: Array  # indices into class_names; all 0 without a class column
     services: Array | None
     notes: tuple[str, ...]
+    account: Account
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    times: Array
-    notes: tuple[str, ...]
-
-
-def _only_column(sheet: Sheet, candidates: list[int], preferred: list[list[int]]) -> int:
-    for group in (candidates, *preferred):
-        if len(found := [index for index in group if index in candidates]) == 1:
-            return found[0]
-    if not candidates:
-        raise ModelError("no column holds numbers or dates.")
-    names = [sheet.layout.names[index] if sheet.layout.names else str(index + 1) for index in candidates]
-    comma = "" if sheet.layout.names else ' If it is one column with decimal commas, set decimal = "," (--decimal).'
-    raise ModelError(f"it is ambiguous which column to read. {how_to_set('column', *names[:20])}{comma}")
-
-
-def _candidates(sheet: Sheet, taken: list[int], kinds: tuple[str, ...]) -> list[int]:
-    """With a single column left, even one of text, reading it gives the most telling message."""
-    free = [index for index, kind in enumerate(sheet.layout.kinds) if index not in taken and kind != "empty"]
-    named = [index for index in free if not sheet.layout.names or sheet.layout.names[index]] or free
-    return named if len(named) == 1 else [index for index in named if sheet.layout.kinds[index] in kinds]
-
-
-def _time_columns(sheet: Sheet, column: str | int | None, taken: list[int]) -> list[int]:
-    """One column, or a date and a clock time that belong together."""
-    kinds = sheet.layout.kinds
-    if kinds.count("date") == kinds.count("clock") == 1:
-        pair = [kinds.index("date"), kinds.index("clock")]
-        if column is None or sheet.find(column, "column") in pair:
-            return pair
-    if column is not None:
-        return [sheet.find(column, "column")]
-    dated = [index for index, kind in enumerate(kinds) if kind in ("datetime", "clock")]
-    named = sheet.named(*TIME_NAMES, "interarrival", "interarrival time")
-    if len(named) == 1 and named[0] not in taken and set(dated) <= set(named):
-        return named
-    return [_only_column(sheet, _candidates(sheet, taken, VALUE_KINDS), [] if named else [dated])]
-
-
-def _joined(dates: Column, clocks: Column) -> Column:
-    blocks = (
-        JOINT.join(f"{date} {clock}" for date, clock in zip(left.split(JOINT), right.split(JOINT), strict=True))
-        for left, right in zip(dates.packed, clocks.packed, strict=True)
-    )
-    return replace(clocks, packed=tuple(blocks))
-
-
-def _notes(sheet: Sheet, column: Column) -> tuple[str, ...]:
-    """In a table of one column, an empty row may be a value that is missing."""
-    if len(sheet.layout.kinds) > 1 or not len(before := column.lines[:-1][np.diff(column.lines) > 1]):
-        return sheet.layout.notes
-    return (*sheet.layout.notes, f"Empty rows were skipped, the first in {column.line_word} {before[0] + 1}.")
-
-
-def _tell_values(column: Column, name: str, decimal: str | None) -> tuple[str, tuple[str, ...]]:
-    """By the column's name or else, with a note, by whether its numbers rise."""
-    if holds_dates(column):
-        return "timestamps", ()
-    if _GAP_NAME.search(name):
-        return "gaps", ()
-    if _STAMP_NAME.search(name):
-        return "timestamps", ()
-    numbers = read_numbers(column, decimal)
-    rises, falls = int(np.sum(np.diff(numbers) > 0)), int(np.sum(np.diff(numbers) < 0))
-    if _WEAK_STAMP_NAME.search(name) and rises >= max(3 * falls, 1):
-        return "timestamps", ()
-    if rises >= max(ROWS_TO_TELL, 20 * falls):
-        return "timestamps", (f"The numbers rise, so they were read as timestamps. {_OTHERWISE}",)
-    far_from_zero = numbers.min() > 100 * np.ptp(numbers)
-    if len(numbers) >= ROWS_TO_TELL and rises < 2 * falls < 4 * rises and not far_from_zero:
-        return "gaps", (f"The numbers rise and fall, so they were read as gaps. {_OTHERWISE}",)
-    raise ModelError(
-        f"it is ambiguous whether {column.title} holds timestamps or gaps. {how_to_set('values', *VALUES)}"
-    )
-
-
-def read_log(
-    source: Any,
-    options: ReadOptions,
-    column: str | int | None = None,
-    values: str | None = None,
-    class_column: str | int | None = None,
-    service_column: str | int | None = None,
-) -> Log:
+def read_log(source: Any, options: ReadOptions, keys: LogKeys) -> Log:
     """Read a file, a DataFrame or an array. Equal timestamps stay in the order of the file."""
-    with open_sheet(source, (*TIME_NAMES, column, class_column, service_column), options) as sheet:
-        labels = [] if class_column is None else [sheet.find(class_column, "class_column")]
-        work = [] if service_column is None else [sheet.find(service_column, "service_column")]
-        when = _time_columns(sheet, column, labels + work)
-        if set(labels) & {*when, *work}:
-            raise ModelError(f"{sheet.title(labels[0])} cannot hold both the classes and times.")
-        columns = sheet.columns([*when, *work, *labels], as_text=labels + (when if len(when) == 2 else []))
-        times = _joined(*columns[:2]) if len(when) == 2 else columns[0]
-        services = read_numbers(columns[len(when)], options.decimal) if work else None
-        names, classes = read_classes(columns[-1]) if labels else ((), np.zeros(len(times.lines), np.int32))
-        notes = _notes(sheet, times)
-        if values is None:
-            name = name_key(sheet.layout.names[when[0]]) if sheet.layout.names else ""
-            values, told = _tell_values(times, name, options.decimal)
-            notes += told
-        if values == "gaps":
-            gaps = read_numbers(times, options.decimal)
-        else:
-            (instants,) = read_instants([times], options)
-            if times.line_word == "row" and times.typed is None and int(instants.whole.min()) in DAY_NUMBERS:
-                notes += (_DAY_NUMBERS,)
-            order, sorted_note = instants.sorting(times)
-            gaps, notes = Instants(instants.whole[order], instants.fraction[order]).steps(), notes + sorted_note
-            classes, services = classes[order], None if services is None else services[order]
-    return Log(frozen(gaps), values, names, frozen(classes), None if services is None else frozen(services), notes)
+    with open_sheet(source, (*TIME_NAMES, *keys.columns()), options) as sheet:
+        return _Reading(sheet, options, keys).log()
 
 
-def read_sample(source: Any, options: ReadOptions, column: str | int | None = None) -> Sample:
-    """A column of measured times from a file, a DataFrame or an array."""
-    with open_sheet(source, (*SAMPLE_NAMES, *TIME_NAMES, column), options) as sheet:
-        if column is None:
-            index = _only_column(sheet, _candidates(sheet, [], ("number",)), [])
+class _Reading:
+    def __init__(self, sheet: Sheet, options: ReadOptions, keys: LogKeys) -> None:
+        self.sheet, self.options, self.keys = sheet, options, keys
+        self.roles = choose(sheet, keys)
+        self.columns = sheet.columns(self.roles.all(), self.roles.as_text())
+        self.notes: list[str] = []
+
+    def log(self) -> Log:
+        arrivals = self._arrivals()
+        numbers = {
+            index: service_times.service_numbers(self.columns[index].rows(arrivals.kept), self.options.decimal)
+            for index in self.roles.services
+        }
+        self._check_totals(arrivals, numbers)
+        services = self._services(arrivals, numbers)
+        class_names, classes, about_classes = self._classes(arrivals)
+        order, gaps = self._in_order(arrivals)
+        self.notes += services.notes if services else []
+        self.notes += lookalikes.event_log(self.sheet, self.roles.classes) if not self.keys.where else []
+        ends = first_and_last(arrivals.column, arrivals.instants[0]) if arrivals.instants else ()
+        total = len(self.columns[self.roles.arrival[0]].lines)
+        return Log(
+            frozen(gaps),
+            "timestamps" if arrivals.instants else "gaps",
+            class_names,
+            frozen(classes[order]),
+            frozen(services.times[order]) if services else None,
+            (*self.sheet.notes, *self.notes),
+            Account(
+                self.sheet.form, total, arrivals.origin, ends, services.origin if services else None, about_classes
+            ),
+        )
+
+    def _moment(self, indices: list[int], kept: Array | None) -> Column:
+        return joined([self.columns[index].rows(kept) for index in indices])
+
+    def _arrivals(self) -> ArrivalTimes:
+        keys, roles = self.keys, self.roles
+        kept, self.notes = selection.where(keys.where, [self.columns[index] for index in roles.conditions])
+        column = self._moment(roles.arrival, kept)
+        values, told = (keys.values, []) if keys.values else tell_values(column, self.options)
+        if values == "timestamps":
+            later = [] if _is_by_clock(self.sheet, roles) else [part for part in (roles.start, roles.end) if part]
+            columns = [column, *(self._moment(part, kept) for part in later)]
+            arrivals = read_timestamps(columns, kept, keys.between, self.options)
+        elif roles.end:
+            raise ModelError(f"end_column needs the arrivals as timestamps, but {column.title} was read as gaps.")
         else:
-            index = sheet.find(column, "column")
-        (times,) = sheet.columns([index])
-        return Sample(frozen(read_numbers(times, options.decimal)), _notes(sheet, times))
+            arrivals = read_gaps(self._moment(roles.arrival, None), kept, keys.between, self.options)
+        self.notes += told + arrivals.notes
+        return arrivals
+
+    def _check_totals(self, arrivals: ArrivalTimes, services: dict[int, Array]) -> None:
+        numbers = dict(services)
+        if arrivals.gaps is not None:
+            numbers[self.roles.arrival[0]] = arrivals.gaps
+        elif arrivals.column.kind == "number":
+            numbers[self.roles.arrival[0]] = arrivals.instants[0].since(0, 0.0)
+        self.notes += check_totals(self.sheet, arrivals.column.lines, numbers)
+
+    def _services(self, arrivals: ArrivalTimes, numbers: dict[int, Array]) -> ServiceTimes | None:
+        roles = self.roles
+        if roles.services:
+            columns = [self.columns[index].rows(arrivals.kept) for index in roles.services]
+            weights = [weight for _, weight in self.keys.service_weights]
+            return service_times.weighted_sum(columns, [numbers[index] for index in roles.services], weights)
+        if not roles.end:
+            return None
+        moments = (roles.start or roles.arrival, roles.end)
+        if _is_by_clock(self.sheet, roles):
+            return service_times.end_minus_start_by_clock(*(self._moment(part[-1:], arrivals.kept) for part in moments))
+        start, end = (self._moment(part, arrivals.kept) for part in moments)
+        origin = arrivals.origin
+        services = service_times.end_minus_start(start, end, arrivals.instants, origin.unit)
+        return services._replace(origin=services.origin._replace(looks_like=origin.looks_like))
+
+    def _classes(self, arrivals: ArrivalTimes) -> tuple[tuple[str, ...], Array, str | None]:
+        for index in self.roles.classes:
+            names, classes = read_classes(self.columns[index].rows(arrivals.kept))
+            return names, classes, f"{len(names):,} in {self.sheet.title(index)}"
+        return (), np.zeros(len(arrivals.column.lines), np.int32), None
+
+    def _in_order(self, arrivals: ArrivalTimes) -> tuple[Array | slice, Array]:
+        """The index that sorts the rows, and their gaps once sorted."""
+        column, values = arrivals.column, self.keys.values
+        if arrivals.gaps is not None:
+            self.notes += lookalikes.counts_as_gaps(column, arrivals.gaps, values)
+            return slice(None), arrivals.gaps
+        times = arrivals.instants[0]
+        order, sorted_note = times.sorting(column)
+        gaps = times.rows(order).steps()
+        self.notes += [
+            *sorted_note,
+            *lookalikes.folded_days(self.sheet, self.roles, column, times, arrivals.kept),
+            *lookalikes.counts_per_interval(self.sheet, self.roles, gaps, arrivals.origin.unit == "seconds", values),
+            *lookalikes.dates_alone(column, gaps),
+        ]
+        return order, gaps
+
+
+def _is_by_clock(sheet: Sheet, roles: Roles) -> bool:
+    """Whether the start or the end of service is a time of day with no date of its own."""
+    later = [part for part in (roles.start, roles.end) if part and part != roles.arrival]
+    dates = [roles.arrival[0], *(part[0] for part in later)]
+    return any(
+        sheet.kinds[part[-1]] == "clock" and (len(part) == 1 or part[0] in dates[: at + 1])
+        for at, part in enumerate(later)
+    )

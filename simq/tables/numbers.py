@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -35,31 +35,53 @@ def is_number(cell: str) -> bool:
     return any(plain_number(cell, mark) for mark in DECIMALS)
 
 
+def _marks(cell: str) -> list[str]:
+    """The decimal marks with which a cell that has a point or a comma is a number; 1,234 and 1.234 allow both."""
+    return [mark for mark in DECIMALS if plain_number(cell, mark)] if "." in cell or "," in cell else []
+
+
+def shown_decimal(cells: Iterable[str]) -> str | None:
+    """The decimal mark on which all those cells agree that can be read in only one way."""
+    shown = {marks[0] for cell in cells if len(marks := _marks(cell)) == 1}
+    return shown.pop() if len(shown) == 1 else None
+
+
 def _decimal_mark(column: Column) -> str:
-    """The mark shown by the first cell that can be read in only one way; 1,234 and 1.234 can be read in two."""
-    doubtful: tuple[int, str] | None = None
-    if column.separator != ";" and not any("," in block for block in column.packed):
+    """The mark shown by the first cell that can be read in only one way."""
+    has_commas = any("," in block for block in column.packed)
+    if not has_commas and column.separator in (",", None):
         return "."
+    doubtful = None
     for first, block in column.blocks():
-        if "." not in block and "," not in block:
-            continue
-        for index, cell in enumerate(block.split(JOINT), first):
-            if "." in cell or "," in cell:
-                marks = [mark for mark in DECIMALS if plain_number(cell, mark)]
-                if len(marks) == 1:
-                    return marks[0]
-                if marks and not doubtful:
-                    doubtful = index, "." if "." in cell else ","
+        for index, cell in enumerate(block.split(JOINT) if "." in block or "," in block else (), first):
+            if len(marks := _marks(cell)) == 1:
+                return marks[0]
+            if marks and doubtful is None:
+                doubtful = index
     if doubtful is None:
         return "."
-    index, mark = doubtful
-    # Three decimals in every cell are a fixed format. Beside bare whole numbers, they look like thousands.
-    bare = any(cell.strip().lstrip("0").isdigit() for block in column.packed for cell in block.split(JOINT))
-    if bare or mark == column.separator:
-        raise column.fault(
-            index, f"is ambiguous: {mark!r} may mark decimals or thousands. {how_to_set('decimal', *DECIMALS)}"
-        )
-    return mark
+    mark = "." if "." in column.cell(doubtful) else ","
+    if decimal := _mark_by_context(column, mark):
+        return decimal
+    raise column.fault(
+        doubtful, f"is ambiguous: {mark!r} may mark decimals or thousands. {how_to_set('decimal', *DECIMALS)}"
+    )
+
+
+def _mark_by_context(column: Column, mark: str) -> str | None:
+    """For a column in which three digits follow every `mark`. None if that stays open."""
+    cells = [cell.strip() for block in column.packed for cell in block.split(JOINT)]
+    bare = [float(cell) for cell in cells if cell.isdecimal() and cell.strip("0")]
+    # A program that drops the decimals of 950.000 also drops the zeros of 1.200, and thousands go with hundreds.
+    has_zeros = any(mark in cell and cell.endswith("0") for cell in cells)
+    like_thousands = bool(bare) and (has_zeros or np.median(bare) >= 100)
+    if column.table_decimal == mark:
+        return None if like_thousands else mark
+    if column.table_decimal and (like_thousands or column.separator == mark):
+        return column.table_decimal
+    if column.separator == ";":
+        return None if bare or (column.table_decimal and mark == ".") else mark
+    return "." if mark == "." and not (like_thousands or column.table_decimal) else None
 
 
 def plain_blocks(column: Column, decimal: str | None, may_be_empty: bool) -> Iterator[tuple[list[str], Array]]:

@@ -1,44 +1,39 @@
-"""Opening a table, whatever holds it."""
+"""Opening a table, whatever holds it. The format is told by the content, not by the name of the file."""
 
 import csv
 import os
-import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from simq.errors import ModelError, unknown
-from simq.tables.layout import HEAD_ROWS, find_layout, find_separator, name_key
+from simq.errors import ModelError
+from simq.tables.formats.archives import UNPACKING_ERRORS, open_bytes
+from simq.tables.formats.delimited import open_delimited
+from simq.tables.formats.json_lines import open_json_lines
+from simq.tables.formats.parquet import ParquetSheet
+from simq.tables.formats.server_logs import open_access_log, open_program_log, open_w3c_log
+from simq.tables.formats.text import TextFile
+from simq.tables.formats.workbook import open_workbook
 from simq.tables.memory import MemorySheet
-from simq.tables.options import ReadOptions, how_to_set
-from simq.tables.sheet import FileSheet, Sheet
-from simq.tables.splitting import encoding_of, open_bytes, open_text, text_blocks
-from simq.tables.workbook import read_workbook
+from simq.tables.names import name_key
+from simq.tables.options import ReadOptions
+from simq.tables.sheet import Sheet
 
 
-def _open_text_sheet(path: Path, known: Collection[str], options: ReadOptions, brackets: bool) -> Sheet:
-    encoding = encoding_of(path)
-    with open_text(path, encoding) as file:
-        head = list(islice(file, HEAD_ROWS))
-    separator, layout = find_separator(head, known, options.decimal, brackets)
-    return FileSheet(layout, lambda: text_blocks(path, encoding, separator, layout.first_row + 1, brackets), separator)
-
-
-def _open_workbook(path: Path, known: Collection[str], wanted: str | None) -> Sheet:
-    pages = read_workbook(path)
-    if wanted is not None and wanted not in pages:
-        raise ModelError(unknown("sheet", wanted, pages))
-    layouts = {name: find_layout(rows[:HEAD_ROWS], known) for name, rows in pages.items() if wanted in (None, name)}
-    merits = {name: (bool(layout.kinds), layout.known_names) for name, layout in layouts.items()}
-    name, *equals = [name for name, merit in merits.items() if merit == max(merits.values())]
-    if equals and layouts[name].kinds:
-        raise ModelError(f"it is ambiguous which sheet to read. {how_to_set('sheet', name, *equals)}")
-    rows, first = pages[name], layouts[name].first_row
-    return FileSheet(layouts[name], lambda: iter([(np.arange(first, len(rows)) + 1, rows[first:])]), None)
+def _open_file(path: Path, known: Collection[str], options: ReadOptions, brackets: bool) -> Sheet:
+    with open_bytes(path) as file:
+        start = file.read(4)
+    if start == b"PK\x03\x04":
+        return open_workbook(path, known, options)
+    if start == b"PAR1":
+        return ParquetSheet(path, options.date_format)
+    text = TextFile.open(path, options.encoding)
+    line_formats = (open_json_lines, open_w3c_log, open_access_log, open_program_log)
+    sheets = (open_format(text, options.date_format) for open_format in line_formats)
+    sheet = next(filter(None, sheets), None) or open_delimited(text, known, options, brackets)
+    sheet.form = ", ".join(filter(None, [sheet.form, "taken to be in Windows-1252" * text.encoding_is_guessed]))
+    return sheet
 
 
 @contextmanager
@@ -49,20 +44,16 @@ def open_sheet(source: Any, names: Collection[Any], options: ReadOptions, bracke
     brackets does not end a cell.
     """
     if not isinstance(source, str | os.PathLike):
-        yield source if isinstance(source, Sheet) else MemorySheet(source)
+        yield source if isinstance(source, Sheet) else MemorySheet(source, options.date_format)
         return
-    path, known = Path(source), {name_key(name) for name in names if isinstance(name, str)}
+    path = Path(source)
     try:
-        with open_bytes(path) as file:
-            is_workbook = file.read(4) == b"PK\x03\x04"
-        if is_workbook:
-            sheet = _open_workbook(path, known, options.sheet)
-        else:
-            sheet = _open_text_sheet(path, known, options, brackets)
-        if not sheet.layout.kinds:
-            raise ModelError("there are no rows of data.")
-        yield sheet
+        yield _open_file(path, {name_key(name) for name in names if isinstance(name, str)}, options, brackets)
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
-    except (OSError, EOFError, zlib.error, csv.Error, UnicodeError) as error:
+    except MemoryError:
+        raise ModelError(f"{path}: it does not fit in the memory that is free. Split it.") from None
+    except UnicodeError as error:
+        raise ModelError(f"{path}: cannot read the file: {error}. Set its encoding (--encoding).") from None
+    except (*UNPACKING_ERRORS, csv.Error) as error:
         raise ModelError(f"{path}: cannot read the file: {getattr(error, 'strerror', None) or error}.") from None

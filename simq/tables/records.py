@@ -6,10 +6,13 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model.values import Array
+from simq.tables.choosing import whole_moment
 from simq.tables.column import read_classes
+from simq.tables.dates import joined
 from simq.tables.instants import SMALL, read_instants
 from simq.tables.opening import open_sheet
 from simq.tables.options import ReadOptions
+from simq.tables.totals import check_totals
 
 TIMES = ("arrival", "start", "departure")
 
@@ -33,22 +36,28 @@ def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable
     """Read a file or a DataFrame. With no header, the columns stand in the order above. Others are ignored."""
     options = options or ReadOptions()
     with open_sheet(source, (*TIMES, "class"), options) as sheet:
-        if sheet.layout.names:
+        if sheet.names:
             longer = {name: f"{name} time" for name in TIMES if sheet.named(f"{name} time") and not sheet.named(name)}
             times = [sheet.find(longer.get(name, name)) for name in TIMES]
             labels = sheet.named("class")[:1]
-        elif len(sheet.layout.kinds) in (3, 4):
-            times, labels = [0, 1, 2], list(range(3, len(sheet.layout.kinds)))
+        elif len(sheet.kinds) in (3, 4):
+            times, labels = [0, 1, 2], list(range(3, len(sheet.kinds)))
         else:
             raise ModelError(f"it needs a header that names the columns {', '.join(TIMES)} and optionally class.")
-        columns = sheet.columns([*times, *labels], as_text=labels)
-        instants = read_instants(columns[:3], options)
-        names, classes = read_classes(columns[3]) if labels else ((), np.zeros(len(columns[0].lines), np.int32))
+        moments = [whole_moment(sheet, index, "column") for index in times]
+        parts = [index for moment in moments if len(moment) > 1 for index in moment]
+        read = sheet.columns([*times, *parts, *labels], as_text=[*parts, *labels])
+        columns = [joined([read[index] for index in moment]) for moment in moments]
+        instants = read_instants(columns, options).instants
+        lines = columns[0].lines
+        names, classes = read_classes(read[labels[0]]) if labels else ((), np.zeros(len(lines), np.int32))
+        numbers = {at: np.nan_to_num(it.since(0, 0.0)) for at, it in zip(times, instants, strict=True)}
+        warnings = check_totals(sheet, lines, numbers if columns[0].kind == "number" else {})
     order, notes = instants[0].sorting(columns[0])
     origin = instants[0].whole[order][0], instants[0].fraction[order][0]
     arrival, start, departure = (
         times.since(*(origin if origin[0] >= SMALL else (0, 0.0)))[order] for times in instants
     )
     return RecordTable(
-        arrival, start, departure, names, classes[order], columns[0].lines[order], (*sheet.layout.notes, *notes)
+        arrival, start, departure, names, classes[order], lines[order], (*sheet.notes, *notes, *warnings)
     )

@@ -1,44 +1,96 @@
-"""A table with named columns, and how the rows of a file become one."""
+"""A table whose columns have names and kinds, and how the rows of a file become one."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simq.errors import ModelError, unknown
-from simq.tables.column import Column, pack
-from simq.tables.layout import Layout, name_key, name_keys
+from simq.model.values import Array
+from simq.tables.column import JOINT, MISSING, Column, pack
+from simq.tables.kinds import column_kind, column_kinds
+from simq.tables.limits import MOST_COLUMNS, check_count
+from simq.tables.names import name_key, name_keys
+from simq.tables.numbers import shown_decimal
 from simq.tables.options import how_to_set
-from simq.tables.splitting import SPACES, Block, Row
 
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.I)
+HEAD_ROWS = 200
+SPACES = " "  # as a separator, any run of them
+
+Row = list[Any]
 
 
 class Sheet(ABC):
-    layout: Layout
+    """`names` is empty if there is no header. `head` holds the first cells of each column, as text."""
+
     line_word = "row"
+    separator: str | None = None
+
+    def __init__(self, names: Sequence[str], head: list[list[str]], date_format: str | None) -> None:
+        check_count(len(head), MOST_COLUMNS, "columns")
+        self.names, self.head = tuple(names), head
+        self.kinds = column_kinds(self.names or [""] * len(head), head, date_format)
+        self.form = ""  # what the user should know about the file's format
+        self.notes: list[str] = []  # on what was skipped
+        self._date_format = date_format
 
     @abstractmethod
     def rows(self) -> Iterator[tuple[int, Row]]:
         """Each row with its line. A cell is text, or a number if the source holds it as one."""
 
     @abstractmethod
-    def columns(self, indices: Sequence[int], as_text: Collection[int] = ()) -> list[Column]: ...
+    def last_row(self) -> tuple[int, Row]:
+        """Known once columns have been read."""
+
+    @abstractmethod
+    def _cells(self, indices: Sequence[int], as_text: Collection[int]) -> tuple[Array, list[Array | tuple[str, ...]]]:
+        """The lines of the rows, and each column as a typed array or as packed text."""
+
+    def columns(self, indices: Sequence[int], as_text: Collection[int] = ()) -> dict[int, Column]:
+        """Read some columns, in one pass. Those in `as_text` hold text even if the source has numbers or dates."""
+        indices = list(dict.fromkeys(indices))
+        lines, contents = self._cells(indices, as_text)
+        numbers = (cells for cells, kind in zip(self.head, self.kinds, strict=True) if kind == "number")
+        decimal = shown_decimal(cell for cells in numbers for cell in cells)
+        columns = {}
+        for index, cells in zip(indices, contents, strict=True):
+            column = Column(self.name(index), self.title(index), self.kinds[index], lines, self.line_word)
+            if isinstance(cells, tuple):
+                kind = self._late_kind(column.name, cells) if column.kind == "empty" else column.kind
+                columns[index] = replace(
+                    column, kind=kind, packed=cells, separator=self.separator, table_decimal=decimal
+                )
+            else:
+                columns[index] = replace(column, typed=cells)
+        return columns
+
+    def _late_kind(self, name: str, blocks: tuple[str, ...]) -> str:
+        """Of a column whose first rows are empty."""
+        for block in blocks:
+            if filled := [cell for cell in block.split(JOINT) if cell.strip().lower() not in MISSING]:
+                return column_kind(name, filled[:HEAD_ROWS], self._date_format)
+        return "empty"
+
+    def name(self, index: int) -> str:
+        return self.names[index] if self.names else ""
 
     def title(self, index: int) -> str:
-        names = self.layout.names
-        return f"column {names[index]!r}" if names and names[index] else f"column {index + 1}"
+        return f"column {self.name(index)!r}" if self.name(index) else f"column {index + 1}"
+
+    def of_kind(self, *kinds: str) -> list[int]:
+        return [index for index, kind in enumerate(self.kinds) if kind in kinds]
 
     def named(self, *names: str) -> list[int]:
         """The columns that have one of these names."""
         keys = set(map(name_key, names))
-        return [index for index, name in enumerate(self.layout.names) if keys.intersection(name_keys(name))]
+        return [index for index, name in enumerate(self.names) if keys.intersection(name_keys(name))]
 
     def find(self, wanted: str | int, key: str | None = None) -> int:
         """The index of a column, given by its name or by its number from 1. `key` is the option that gave it."""
-        names, width = self.layout.names, len(self.layout.kinds)
+        names, width = self.names, len(self.kinds)
         if isinstance(wanted, str):
             found = [index for index, name in enumerate(names) if name == wanted] or self.named(wanted)
             if len(found) > 1:
@@ -59,61 +111,106 @@ class Sheet(ABC):
         return int(wanted) - 1
 
 
-def _workbook_text(cell: Any) -> str:
-    """A number gets a fourth decimal where three could pass for thousands."""
-    return f"{cell}0" if isinstance(cell, float) and str(cell)[-4:-3] == "." and "e" not in str(cell) else str(cell)
+class Block(NamedTuple):
+    """Some rows of a file."""
+
+    lines: Array  # on which each row starts
+    rows: list[Row]
+    comments: int = 0  # the number of comment lines that stood among them
+
+
+def _cells_at(rows: list[Row], index: int) -> list[Any]:
+    try:
+        return list(map(itemgetter(index), rows))
+    except IndexError:
+        return [row[index] if index < len(row) else "" for row in rows]
+
+
+def _is_filled(cells: Row) -> bool:
+    return any(str(cell).strip() for cell in cells)
 
 
 class FileSheet(Sheet):
-    """`blocks` gives the rows below the header. `separator` is None for a workbook."""
+    """`blocks` gives the rows below the header, each time that it is called. Their cells are text."""
 
-    def __init__(self, layout: Layout, blocks: Callable[[], Iterator[Block]], separator: str | None) -> None:
-        self.layout, self._blocks, self._separator = layout, blocks, separator
-        self.line_word = "line" if separator else "row"
+    line_word = "line"
 
-    def _even_blocks(self, may_end_early: bool) -> Iterator[Block]:
-        """Without the empty rows, and with every row as wide as the table."""
-        width, last = len(self.layout.kinds), None
-        for lines, rows in self._blocks():
-            if not self._separator or set(map(len, rows)) != {width} or not all(row[0].strip() for row in rows):
-                kept = [at for at, row in enumerate(rows) if any(str(cell).strip() for cell in row)]
-                lines, rows = lines[kept], [self._even(rows[at], lines[at], width, may_end_early) for at in kept]
-            if rows:
-                yield (last := (lines, rows))
-        if last is None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        width: int,
+        blocks: Callable[[], Iterator[Block]],
+        separator: str | None,
+        date_format: str | None,
+    ) -> None:
+        self.separator, self._width, self._blocks = separator, width, blocks
+        self._last: tuple[int, Row] = (0, [])
+        head: list[Row] = []
+        for block in blocks():
+            head += filter(_is_filled, block.rows[: 5 * HEAD_ROWS])
+            if len(head) >= HEAD_ROWS or (head and block.lines[-1] > 5 * HEAD_ROWS):
+                break
+        if not (head and width):
             raise ModelError("there are no rows of data.")
-        lines, (*others, final) = last
-        at, label = next((at, str(cell).strip()) for at, cell in enumerate(final) if str(cell).strip())
-        if _TOTAL.fullmatch(label) and all(row[at] != final[at] for row in others):
-            raise ModelError(f"{self.line_word} {lines[-1]}: {label!r} starts a row of totals, not of data. Remove it.")
+        super().__init__(names, [self._text(_cells_at(head[:HEAD_ROWS], at), True) for at in range(width)], date_format)
 
-    def _even(self, row: Row, line: int, width: int, may_end_early: bool) -> Row:
-        if any(str(cell).strip() for cell in row[width:]) or (len(row) < width and not may_end_early):
-            hint = " A number with a decimal comma needs quotation marks here." if self._separator == "," else ""
-            shown = (self._separator or ", ").join(map(str, row))[:60]
+    def _text(self, cells: list[Any], as_text: bool) -> list[str]:
+        return cells
+
+    def _is_plain(self, rows: list[Row]) -> bool:
+        """A quick test that no row is empty, short or long."""
+        return set(map(len, rows)) == {self._width} and all(map(str.strip, map(itemgetter(0), rows)))
+
+    def _filled_blocks(self, may_end_early: bool) -> Iterator[Block]:
+        """Without the empty rows. No row has more than the table's cells filled."""
+        for lines, rows, comments in self._blocks():
+            if not self._is_plain(rows):
+                kept = [at for at, row in enumerate(rows) if row and _is_filled(row)]
+                lines, rows = lines[kept], [rows[at] for at in kept]
+                for at in (at for at, row in enumerate(rows) if len(row) != self._width):
+                    self._check_width(rows[at], lines[at], may_end_early)
+            if rows:
+                self._last = int(lines[-1]), self._padded(rows[-1])
+            yield Block(lines, rows, comments)
+
+    def _check_width(self, row: Row, line: int, may_end_early: bool) -> None:
+        if _is_filled(row[self._width :]) or (len(row) < self._width and not may_end_early):
+            hint = " A number with a decimal comma needs quotation marks here." if self.separator == "," else ""
+            shown = (self.separator or ", ").join(map(str, row))[:60]
             raise ModelError(
-                f"{self.line_word} {line}: {shown!r} has {len(row)} cells, but the table has {width}.{hint}"
+                f"{self.line_word} {line}: {shown!r} has {len(row)} cells, but the table has {self._width}.{hint}"
             )
-        return row[:width] + [""] * (width - len(row))
+
+    def _padded(self, row: Row) -> Row:
+        return row[: self._width] + [""] * (self._width - len(row))
 
     def rows(self) -> Iterator[tuple[int, Row]]:
-        for lines, rows in self._even_blocks(may_end_early=True):
-            yield from zip(lines.tolist(), rows, strict=True)
+        for block in self._filled_blocks(may_end_early=True):
+            yield from zip(block.lines.tolist(), map(self._padded, block.rows), strict=True)
 
-    def columns(self, indices: Sequence[int], as_text: Collection[int] = ()) -> list[Column]:
+    def last_row(self) -> tuple[int, Row]:
+        return self._last
+
+    def _cells(self, indices: Sequence[int], as_text: Collection[int]) -> tuple[Array, list[Array | tuple[str, ...]]]:
         packed: list[list[str]] = [[] for _ in indices]
-        numbers = []
+        numbers, comments = [], 0
         # Between spaces, nothing shows which cell of a short row is the missing one.
-        for lines, rows in self._even_blocks(may_end_early=self._separator != SPACES):
-            numbers.append(lines)
-            for blocks, index in zip(packed, indices, strict=True):
-                cells = [row[index] for row in rows]
-                if not self._separator:
-                    cells = list(map(str if index in as_text else _workbook_text, cells))
-                blocks.append(pack(cells, lines, self.line_word))
+        for block in self._filled_blocks(may_end_early=self.separator != SPACES):
+            numbers.append(block.lines.astype(np.int32))
+            comments += block.comments
+            for blocks, index in zip(packed, indices, strict=True) if block.rows else ():
+                cells = self._text(_cells_at(block.rows, index), index in as_text)
+                blocks.append(pack(cells, block.lines, self.line_word))
         lines = np.concatenate(numbers)
-        separator = self._separator or ";"  # text in a workbook may have either decimal mark, as between semicolons
-        return [
-            Column(self.title(index), lines, self.line_word, tuple(blocks), separator=separator)
-            for blocks, index in zip(packed, indices, strict=True)
-        ]
+        self._note_skipped(lines, comments)
+        return lines, list(map(tuple, packed))
+
+    def _note_skipped(self, lines: Array, comments: int) -> None:
+        """In a table of one column, an empty row may be a value that is missing."""
+        if comments:
+            note = f"{comments:,} comment {'line was' if comments == 1 else 'lines were'} skipped."
+        elif self._width == 1 and len(before := lines[:-1][np.diff(lines) > 1]):
+            note = f"Empty rows were skipped, the first in {self.line_word} {before[0] + 1}."
+        else:
+            return
+        self.notes += [note] * (note not in self.notes)

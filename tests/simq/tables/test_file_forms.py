@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import simq
-from simq.tables import splitting
+from simq.tables.formats import text as text_files
 
 HEADER = ["timestamp", "class", "work"]
 ROWS = [["0.5", "café", "1.25"], ["2.25", "tea", "0.5"], ["2.25", "café", "12"], ["1003.125", "tea", "0.075"]]
@@ -171,7 +171,7 @@ def test_whole_timestamps_beyond_the_digits_of_a_float_are_exact(save):
 
 
 def test_lines_are_counted_across_blocks_and_quoted_line_ends(save, monkeypatch):
-    monkeypatch.setattr(splitting, "BLOCK_ROWS", 3)
+    monkeypatch.setattr(text_files, "BLOCK_SIZE", 12)
     text = "gap,remark\n" + '1,"two\nlines"\n2,5" disk\n\n' * 10
 
     assert np.array_equal(simq.Trace(save(text)).rows.gaps, [1, 2] * 10)

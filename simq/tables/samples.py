@@ -1,0 +1,37 @@
+"""Samples of measured times."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from simq.model.values import Array, frozen
+from simq.tables.account import Origin
+from simq.tables.arrival_times import length_unit
+from simq.tables.choosing import ask_for_column, candidates
+from simq.tables.durations import is_in_seconds, read_lengths, two_part_warnings
+from simq.tables.names import TIME_NAMES
+from simq.tables.opening import open_sheet
+from simq.tables.options import ReadOptions
+from simq.tables.totals import check_totals
+
+SAMPLE_NAMES = ("service", "service time", "duration", "value", "sample")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    times: Array
+    notes: tuple[str, ...]
+    form: str
+    origin: Origin
+
+
+def read_sample(source: Any, options: ReadOptions, name: str | None) -> Sample:
+    """The column of this name, or the only one of numbers or durations, from a file, a DataFrame or an array."""
+    with open_sheet(source, (*SAMPLE_NAMES, *TIME_NAMES, name), options) as sheet:
+        found = candidates(sheet, [], ("number", "duration")) if name is None else [sheet.find(name, "column")]
+        if len(found) != 1:
+            raise ask_for_column(sheet, found)
+        (column,) = sheet.columns(found).values()
+        times = read_lengths(column, options.decimal)
+        warnings = [*check_totals(sheet, column.lines, {found[0]: times}), *two_part_warnings(column)]
+    origin = Origin(f"{column.title}, as {'durations' if is_in_seconds(column) else 'numbers'}", length_unit(column))
+    return Sample(frozen(times), (*sheet.notes, *warnings), sheet.form, origin)

@@ -1,0 +1,85 @@
+"""The service times of a log's rows: a column, a weighted sum of columns, or an end minus a start."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simq.errors import ModelError
+from simq.model.values import Array
+from simq.tables.account import Origin
+from simq.tables.arrival_times import length_unit
+from simq.tables.column import Column
+from simq.tables.date_text import DAY
+from simq.tables.dates import seconds_of_day
+from simq.tables.durations import is_in_seconds, read_lengths, two_part_warnings
+from simq.tables.instants import Instants
+
+_LEAVE_OUT = "To leave out rows that were never served, use the key where (in `simq fit`, --where)."
+
+
+class ServiceTimes(NamedTuple):
+    times: Array
+    origin: Origin
+    notes: list[str]
+
+
+def _refuse_missing(column: Column, values: Array) -> None:
+    if (missing := np.isnan(values)).any():
+        fault = column.fault(int(np.argmax(missing)), "is not a finite number.")
+        raise ModelError(f"{fault} {np.count_nonzero(missing):,} of the rows have no time here. {_LEAVE_OUT}")
+
+
+def service_numbers(column: Column, decimal: str | None) -> Array:
+    if column.kind in ("datetime", "date"):
+        raise column.fault(0, "is a date, not a length of time. If services end then, use the key end_column.")
+    try:
+        values = read_lengths(column, decimal, may_be_empty=True)
+    except ModelError as error:
+        raise ModelError(f"{error} {_LEAVE_OUT}" if "is negative" in error.cause else error.cause) from None
+    _refuse_missing(column, values)
+    return values
+
+
+def weighted_sum(columns: Sequence[Column], numbers: Sequence[Array], weights: Sequence[float]) -> ServiceTimes:
+    notes = [warning for column in columns for warning in two_part_warnings(column, "service_scale")]
+    if list(weights) == [1]:
+        (column,) = columns
+        # IIS gives no unit, and means milliseconds.
+        unit = "milliseconds" if column.name == "time-taken" and numbers[0].max() % 1 == 0 else length_unit(column)
+        text = f"{column.title}, as {'durations' if is_in_seconds(column) else 'numbers'}"
+        return ServiceTimes(numbers[0], Origin(text, unit), notes)
+    with np.errstate(over="ignore", invalid="ignore"):
+        times = sum((weight * values for weight, values in zip(weights, numbers, strict=True)), np.zeros(1))
+    columns[0].refuse(~((times >= 0) & (times < np.inf)), "gives a weighted sum that is negative or too large.")
+    text = " + ".join(f"{weight:g} * {column.title}" for weight, column in zip(weights, columns, strict=True))
+    units = {length_unit(column) for column in columns}
+    return ServiceTimes(
+        times, Origin(f"{text},", units.pop() if len(units) == 1 and set(weights) == {1} else None), notes
+    )
+
+
+def end_minus_start(start: Column, end: Column, instants: Sequence[Instants], unit: str | None) -> ServiceTimes:
+    """`instants` are those of the arrival, of the start if it is another column, and of the end."""
+    arrived, (began, ended) = instants[0], instants[-2:]
+    _refuse_missing(start, began.fraction)
+    _refuse_missing(end, ended.fraction)
+    times = ended.since(*began)
+    end.refuse(times < 0, f"is before the time in {start.title}.")
+    early = np.count_nonzero(began.since(*arrived) < 0)
+    notes = [f"Warning: in {early:,} of the rows, {start.title} is earlier than the arrival."] if early else []
+    return ServiceTimes(times, Origin(f"{end.title} minus {start.title},", unit), notes)
+
+
+def end_minus_start_by_clock(start: Column, end: Column) -> ServiceTimes:
+    """For times of day with no date of their own, between which midnight may pass."""
+    began, ended = seconds_of_day(start), seconds_of_day(end)
+    _refuse_missing(start, began)
+    _refuse_missing(end, ended)
+    times, overnight = (ended - began) % DAY, ended < began
+    cause = f"is before the time in {start.title}, or over 12 hours after it. Give it a date. {_LEAVE_OUT}"
+    end.refuse(overnight & (times > DAY / 2), cause)
+    notes = [f"{np.count_nonzero(overnight):,} of the services were taken to run past midnight."] * bool(
+        overnight.any()
+    )
+    return ServiceTimes(times, Origin(f"{end.title} minus {start.title},", "seconds"), notes)
