@@ -16,6 +16,7 @@ from simq.estimation.reading import exact_only
 from simq.estimation.tally import SLOTS
 from simq.job import Job
 from simq.measures import Measure, parse_numbers
+from simq.model.data_source import reading_notes
 from simq.model.inputs import input_files, refuse_to_replace
 from simq.model.queue import Model, checked_model
 from simq.options import RunOptions
@@ -106,7 +107,7 @@ def shortfalls(job: Job, look: Look, asked: Sequence[Measure]) -> list[str]:
 
 def summary(job: Job, look: Look, notes: Iterable[str] = ()) -> Simulation:
     model, options = job.model, job.options
-    notes = [*(model.trace.rows.notes if model.trace else ()), *notes]
+    notes = [*reading_notes(model), *notes]
     if model.instability:
         notes.append(f"Warning: {model.instability} There is no steady-state interval.")
     elif model.trace and options.replications > 1:

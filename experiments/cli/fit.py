@@ -9,9 +9,10 @@ import click
 import experiments
 from experiments.cli.options import json_option
 from experiments.cli.output import figure, interval, print_json, print_table, say
+from experiments.cli.trace_flags import trace_flags
 from simq.errors import ModelError
 from simq.model.files import write_atomically
-from simq.tables.options import DATE_ORDERS, DECIMALS, VALUES
+from simq.model.inputs import refuse_to_replace
 
 if TYPE_CHECKING:
     from experiments.fitting.checks import Point, Wait
@@ -25,15 +26,7 @@ SHOWN_POINTS = 4
 @click.command("fit")
 @click.argument("file", type=FILE)
 @click.option("--as", "kind", required=True, type=click.Choice(["ph", "map", "mmap"]), help="The kind of arrivals.")
-@click.option("--column", metavar="NAME", help="The column of times, by name or number.")
-@click.option("--values", type=click.Choice(VALUES), help="What that column holds.")
-@click.option("--class-column", metavar="NAME", help="The column of classes, for --as mmap.")
-@click.option("--service-column", metavar="NAME", help="The column of service times.")
-@click.option("--service-scale", type=float, metavar="X", help="Multiply the service times by this.")
-@click.option("--time-scale", type=float, metavar="X", help="Multiply the gaps by this.")
-@click.option("--decimal", type=click.Choice(DECIMALS), help="The decimal mark, where it is ambiguous.")
-@click.option("--date-order", type=click.Choice(DATE_ORDERS), help="Where dates are ambiguous.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@trace_flags
 @click.option("--order", type=int, metavar="N", help="The number of phases. Chosen if not given.")
 @click.option("--method", type=click.Choice(["em", "moments"]), default="em", help="For --as ph. [default: em]")
 @click.option("--seed", type=int, default=0, metavar="N", help="For the traces drawn to check the fit. [default: 0]")
@@ -43,8 +36,7 @@ SHOWN_POINTS = 4
 def command(file: Path, out: Path | None, plot: Path | None, as_json: bool, **keys: Any) -> None:
     """Fit arrivals to a log, and check the fit against a replay."""
     for path in filter(None, (out, plot)):  # before the fit, so that a bad path costs nothing
-        if path.exists() and file.exists() and path.samefile(file):
-            raise ModelError(f"{path} is the log itself, which would be overwritten.")
+        refuse_to_replace(path, [(file, "the log")])
         path.parent.mkdir(parents=True, exist_ok=True)
     if plot and plot.suffix.lower() not in PICTURES:
         raise ModelError(f"the name after --plot must end in one of {', '.join(PICTURES)}.")

@@ -11,6 +11,7 @@ import numpy as np
 import simq
 from analytic.fitting import fit_map, fit_mmap, fit_phase_type
 from analytic.fitting.em import FEWEST_TIMES
+from analytic.fitting.markov_arrivals import MOST_CLASSES
 from experiments.fitting import statistics
 from experiments.fitting.checks import Checks, Wait, check
 from simq.errors import ModelError, unknown
@@ -18,6 +19,7 @@ from simq.model.arrival_process import Arrivals
 from simq.model.files import toml_text, write_atomically
 from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.queue import MAX_SERVERS
+from simq.model.sizes import DiscreteSize
 from simq.model.time_law import TimeLaw
 from simq.model.values import Array
 from simq.options import RunOptions
@@ -34,6 +36,7 @@ MOST_CHECKED = 500_000
 FEW_GAPS = 1000
 LONG_PAUSE = 0.1
 MANY_TIES = 0.05
+DOUBT = "Warning: "  # starts a note of the reader that must stay with the fitted model
 PLACEHOLDER_MARK = (
     "# EDIT THIS SERVICE LAW. It is a placeholder: the log gave no service times.\n"
     f"# Its mean was chosen only to give one server a load of {PLACEHOLDER_LOAD}.\n"
@@ -119,12 +122,29 @@ class Fit(Tabular):
 
 
 def _fit_arrivals(trace: simq.Trace, kind: str, order: int | None, method: str) -> Arrivals:
-    gaps, rows = trace.measured_gaps, trace.rows
+    gaps, batches = trace.measured_gaps, trace.batches
     if kind == "ph":
-        return simq.Renewal(fit_phase_type(gaps, order, method), class_=trace.class_name)
+        return simq.Renewal(fit_phase_type(gaps, order, method), class_=trace.class_name, size=_size_law(trace))
     if kind == "map":
-        return fit_map(gaps, order).replace(class_=trace.class_name)
-    return fit_mmap(gaps, rows.classes[-len(gaps) :], rows.class_names, order)
+        return fit_map(gaps, order).replace(class_=trace.class_name, size=_size_law(trace))
+    if trace.has_batches and len(batches.counts) > MOST_CLASSES:
+        raise ModelError(
+            f"there are {len(batches.counts):,} different batches, but a fit takes at most {MOST_CLASSES}."
+        )
+    by_number = {str(number): batch for number, batch in enumerate(batches.counts)}
+    fitted = fit_mmap(gaps, batches.sequence[-len(gaps) :], list(by_number), order)
+    brought = [(by_number[mark.batch[0]], mark.D) for mark in fitted.marks]
+    marks = [simq.Mark(batch.classes, D, name=None if batch.is_single else batch.name) for batch, D in brought]
+    return fitted.replace(marks=marks)
+
+
+def _size_law(trace: simq.Trace) -> DiscreteSize | None:
+    if not trace.has_batches:
+        return None
+    sizes, counts = zip(
+        *sorted((len(batch.classes), count) for batch, count in trace.batches.counts.items()), strict=True
+    )
+    return DiscreteSize(sizes, np.array(counts) / sum(counts))
 
 
 def _service_law(times: Array) -> TimeLaw:
@@ -179,9 +199,13 @@ def _warnings(gaps: Array, checks: Checks) -> list[str]:
 
 
 def _notes(trace: simq.Trace) -> tuple[str, ...]:
-    notes, gaps = list(trace.rows.notes), trace.measured_gaps
+    notes = [trace.account, *(note for note in trace.notes if not note.startswith(DOUBT))]
+    gaps = trace.measured_gaps
     if (ties := np.mean(gaps == 0)) > MANY_TIES:
-        notes.append(f"{ties:.0%} of the gaps are 0, from batches or a coarse clock. The fit takes them as very short.")
+        notes.append(
+            f"{ties:.0%} of the gaps are 0, from batches or a coarse clock. The fit takes them as very short; "
+            'ties = "batch" (--ties batch) fits batches instead.'
+        )
     if len(gaps) > MOST_CHECKED:
         notes.append(f"The fit is to all {len(gaps):,} gaps, and is checked against the last {MOST_CHECKED:,}.")
     return tuple(notes)
@@ -210,7 +234,10 @@ def fit(
     _check_request(trace, kind, method)
     seed = RunOptions.of(seed=seed).seed
     model = _model(trace, _fit_arrivals(trace, kind, order, method))
-    gaps, services = trace.measured_gaps[-MOST_CHECKED:], trace.rows.services
+    # The checks follow single customers, so they have a gap of 0 inside each batch.
+    gaps = trace.rows.gaps[1:] if trace.has_batches else trace.measured_gaps
+    gaps, services = gaps[-MOST_CHECKED:], trace.rows.services
     checks = check(model, gaps, None if services is None else services[-len(gaps) :] / services.mean(), seed)
-    warnings = _warnings(trace.measured_gaps, checks)
+    doubts = [note.removeprefix(DOUBT) for note in trace.notes if note.startswith(DOUBT)]
+    warnings = [doubt[0].upper() + doubt[1:] for doubt in doubts] + _warnings(trace.measured_gaps, checks)
     return Fit(kind, model.replace(warnings=warnings or None), trace, checks, _notes(trace), seed)

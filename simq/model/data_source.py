@@ -127,3 +127,10 @@ class DataSource(Table):
         from simq.tables.memory import plain_data
 
         return super().to_dict() | ({} if self.data is None else {"data": plain_data(self.data)})
+
+
+def reading_notes(*models: Table) -> list[str]:
+    """The account and the notes of each log or sample in the models. A bare list of times needs no account."""
+    sources = (part for model in models for part in model._all_parts() if isinstance(part, DataSource))
+    said = ([source.account] * (source.kind == "trace" or bool(source.file)) + [*source.notes] for source in sources)
+    return list(dict.fromkeys(note for notes in said for note in notes))

@@ -108,6 +108,8 @@ def whole_moment(sheet: Sheet, index: int, key: str, taken: Collection[int] = ()
 
 
 def _given_moment(sheet: Sheet, given: Sequence[str], key: str, taken: Collection[int]) -> list[int]:
+    if len(given) == 1 and not sheet.named(given[0]) and all(map(sheet.named, given[0].split(","))):
+        given = given[0].split(",")  # as people type it after a flag
     indices = [sheet.find(name, key) for name in given]
     if len(indices) == 1:
         return whole_moment(sheet, indices[0], key, taken)

@@ -73,8 +73,8 @@ def column_kinds(titles: Sequence[str], columns: Sequence[Sequence[str]], date_f
     kinds = [column_kind(name, cells, date_format) for name, cells in zip(titles, columns, strict=True)]
     for index, cells in enumerate(columns if "clock" in kinds else ()):
         filled = [cell.strip() for cell in cells if cell.strip()]
-        if (kinds[index] == "datetime" and all(map(is_midnight, filled))) or (
-            kinds[index] == "number" and all(len(cell) == 8 and digits_kind(cell, None) for cell in filled)
-        ):
+        are_midnights = kinds[index] == "datetime" and all(map(is_midnight, filled))
+        are_digits = kinds[index] == "number" and all(len(cell) == 8 and digits_kind(cell, None) for cell in filled)
+        if are_midnights or are_digits:
             kinds[index] = "date"
     return tuple(kinds)
