@@ -63,6 +63,8 @@ class Trace(DataSource, Arrivals):
             raise ModelError("cannot go with class_column, which names the classes itself.", ("class",))
         if self.service_column and self.end_column:
             raise ModelError("cannot go with service_column, which gives the service times itself.", ("end_column",))
+        if self.end_column and self.values == "gaps":
+            raise ModelError("needs the arrivals as timestamps, not as gaps.", ("end_column",))
         if self.start_column and not self.end_column:
             raise ModelError("needs the key end_column, which is missing.", ("start_column",))
         if self.service_scale and not (self.service_column or self.end_column):

@@ -1,5 +1,6 @@
 """What was read from a log, in words. It is shown with every result, so that a wrong guess can be seen."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ class Origin(NamedTuple):
     text: str  # "column 'talk', as durations"
     unit: str | None = None  # a key of SECONDS_IN, if the cells or the name show one
     looks_like: str | None = None  # if only the size of the numbers suggests the unit
+    two_part_cell: str | None = None  # a duration such as 3:10, if nothing tells what its parts are
+    is_on_arrival_clock: bool = False  # of service times that are differences of timestamps
 
     def described(self, scale: float | None) -> str:
         unit = f" in {self.unit}" if self.unit and not self.looks_like else ""
@@ -58,23 +61,38 @@ class Account:
         span, in_seconds = float(gaps.sum()), self.arrivals.unit == "seconds" and not scales[0]
         ends = ", from {} to {}".format(*self.ends) if self.ends else ""
         length = f"{_rounded(span)} seconds{_in_larger_unit(span)}" if in_seconds else _rounded(span)
-        parts.append(f"The span is {length}{ends}, and the rate {rate:.4g} per {'second' if in_seconds else 'unit'}.")
+        speed = f", and the rate {rate:.4g} per {'second' if in_seconds else 'unit of time'}" if span else ""
+        parts.append(f"The span is {length}{ends}{speed}.")
         return " ".join(parts)
 
     def unit_warnings(self, time_scale: float | None, service_scale: float | None) -> tuple[str, ...]:
-        """A scale shows that the user has thought about the unit."""
-        arrivals, services = self.arrivals, self.services
-        if time_scale or not arrivals.unit or (services and services.unit == arrivals.unit):
-            return ()
-        if arrivals.looks_like and arrivals.unit != "seconds":
-            fix = f"time_scale = {SECONDS_IN[arrivals.unit]:g} gives seconds"
-            return (
-                f"Warning: the timestamps look like {arrivals.looks_like}. If so, {fix}; 1 keeps them as they are.",
+        """A scale shows that the user has thought about the unit of what it scales."""
+        arrivals, services, doubts = self.arrivals, self.services, []
+        if not time_scale and arrivals.looks_like and arrivals.unit and arrivals.unit != "seconds":
+            fix = f"time_scale = {SECONDS_IN[arrivals.unit]:g} gives seconds, and 1 keeps them as they are"
+            doubts.append(f"the timestamps look like {arrivals.looks_like}. If so, {fix}.")
+        elif (
+            services and not service_scale and not math.isclose(factor := self._unit_ratio(time_scale), 1, rel_tol=0.01)
+        ):
+            unit = f"in {services.unit}" if services.unit else "in the file's own unit"
+            doubts.append(
+                f"the service times are {unit}, but the gaps seem not to be. If so, set service_scale = {factor:.6g}."
             )
-        if services and services.unit and not service_scale:
-            factor = SECONDS_IN[services.unit] / SECONDS_IN[arrivals.unit]
-            return (
-                f"Warning: the arrivals seem to be in {arrivals.unit} but the service times in {services.unit}. "
-                f"If so, set service_scale = {factor:.10g}.",
-            )
-        return ()
+        for origin, key, scale in ((arrivals, "time_scale", time_scale), (services, "service_scale", service_scale)):
+            if origin and origin.two_part_cell and not scale:
+                doubts.append(two_part_doubt(origin.two_part_cell, f"set {key} = 60"))
+        return tuple(f"Warning: {doubt}" for doubt in doubts)
+
+    def _unit_ratio(self, time_scale: float | None) -> float:
+        """The service times' unit over that of the scaled gaps; 1 if either is unknown."""
+        assert self.services
+        ratios = (a / b for a in SECONDS_IN.values() for b in SECONDS_IN.values())
+        # Any other time_scale is taken to speed the replay up or slow it down.
+        conversion = next((ratio for ratio in ratios if math.isclose(ratio, time_scale or 1, rel_tol=0.01)), 1.0)
+        if self.services.unit and self.arrivals.unit:
+            return conversion * SECONDS_IN[self.services.unit] / SECONDS_IN[self.arrivals.unit]
+        return conversion if self.services.is_on_arrival_clock else 1.0
+
+
+def two_part_doubt(cell: str, fix: str) -> str:
+    return f"durations such as {cell!r} were read as minutes and seconds. If they are hours and minutes, {fix}."

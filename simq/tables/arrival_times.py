@@ -10,9 +10,9 @@ from simq.model.values import Array
 from simq.tables import names, selection
 from simq.tables.account import Origin
 from simq.tables.column import Column
-from simq.tables.durations import is_in_seconds, read_lengths, two_part_warnings
+from simq.tables.durations import origin_of, read_lengths
 from simq.tables.instants import Instants, holds_dates, read_instants
-from simq.tables.lookalikes import ROWS_TO_TELL, apparent_unit
+from simq.tables.lookalikes import ROWS_TO_TELL, UNIX_SECONDS, apparent_unit
 from simq.tables.options import VALUES, ReadOptions, how_to_set
 
 _OTHERWISE = "If they are not, set values (in `simq fit`, --values)."
@@ -43,7 +43,8 @@ def tell_values(column: Column, options: ReadOptions) -> tuple[str, list[str]]:
     rises, falls = int(np.sum(np.diff(numbers) > 0)), int(np.sum(np.diff(numbers) < 0))
     if names.WEAK_STAMP.search(name) and rises >= max(3 * falls, 1):
         return "timestamps", []
-    if rises >= max(ROWS_TO_TELL, 20 * falls):
+    are_unix_times = numbers.min() >= max(UNIX_SECONDS[0], 10 * np.ptp(numbers)) and rises > falls
+    if are_unix_times or rises >= max(ROWS_TO_TELL, 20 * falls):
         return "timestamps", [f"The numbers rise, so they were read as timestamps. {_OTHERWISE}"]
     far_from_zero = numbers.min() > 100 * np.ptp(numbers)
     if len(numbers) >= ROWS_TO_TELL and rises < 2 * falls < 4 * rises and not far_from_zero:
@@ -53,14 +54,10 @@ def tell_values(column: Column, options: ReadOptions) -> tuple[str, list[str]]:
     )
 
 
-def length_unit(column: Column) -> str | None:
-    return "seconds" if is_in_seconds(column) else names.unit_in(column.name)
-
-
 def read_gaps(column: Column, kept: Array | None, between: Sequence[str | float], options: ReadOptions) -> ArrivalTimes:
     """The gap of a row that is left out passes to the next that is kept, so that all arrive when they did."""
     gaps = read_lengths(column, options.decimal, may_be_empty=kept is not None)
-    notes = two_part_warnings(column, "time_scale")
+    notes: list[str] = []
     if kept is not None:
         column.refuse(np.isnan(gaps) & kept, "is not a gap.")
         gaps = np.nan_to_num(gaps)
@@ -68,14 +65,12 @@ def read_gaps(column: Column, kept: Array | None, between: Sequence[str | float]
         since_start = np.cumsum(gaps)[slice(None) if kept is None else kept]
         arrivals = Instants(since_start.astype(np.int64), since_start % 1)
         (span,) = read_instants([bounds], ReadOptions(decimal=".")).instants
-        inside, said = selection.between(arrivals, span, f"By their gaps they run from 0 to {since_start[-1]:g}.")
-        kept, notes = selection.narrowed(kept, inside), notes + said
+        inside, notes = selection.between(arrivals, span, f"By their gaps they run from 0 to {since_start[-1]:g}.")
+        kept = selection.narrowed(kept, inside)
     if kept is not None:
         rows = np.flatnonzero(kept)
         gaps = np.add.reduceat(gaps[: rows[-1] + 1], np.append(rows[0], rows[:-1] + 1))
-    return ArrivalTimes(
-        kept, column.rows(kept), gaps, [], Origin(f"{column.title}, as gaps", length_unit(column)), notes
-    )
+    return ArrivalTimes(kept, column.rows(kept), gaps, [], origin_of(column, "gaps"), notes)
 
 
 def read_timestamps(
@@ -84,18 +79,18 @@ def read_timestamps(
     """`columns` are the arrivals and any later moments, with only the rows that are `kept` so far."""
     column, bounds = columns[0], selection.bounds_column(between)
     instants, date_order = read_instants(columns, options, bounds)
-    notes = two_part_warnings(column, "time_scale") if column.kind == "duration" else []
+    notes: list[str] = []
     if bounds:
         *instants, span = instants
         extent = "They run from {} to {}.".format(*first_and_last(column, instants[0]))
-        inside, said = selection.between(instants[0], span, extent)
-        kept, notes = selection.narrowed(kept, inside), notes + said
+        inside, notes = selection.between(instants[0], span, extent)
+        kept = selection.narrowed(kept, inside)
         column, instants = column.rows(inside), [times.rows(inside) for times in instants]
     if holds_dates(column, options):
         order = f" ({date_order.replace('-', ' ')})" if date_order else ""
         origin = Origin(f"{column.title}, as {_SPELLINGS.get(column.kind, 'dates')}{order},", "seconds")
     else:
-        origin = Origin(f"{column.title}, as timestamps", length_unit(column))
+        origin = origin_of(column, "timestamps")
         is_from_workbook = column.line_word == "row" and column.typed is None
         if not origin.unit and (apparent := apparent_unit(column, instants[0], is_from_workbook)):
             origin = Origin(origin.text, *apparent)

@@ -35,6 +35,10 @@ def with_name(sheet: Sheet, hint: re.Pattern[str], among: Sequence[int]) -> list
     return [index for index in among if hint.search(names.words(sheet.name(index)))]
 
 
+def not_of_birth(sheet: Sheet, among: Sequence[int]) -> list[int]:
+    return [index for index in among if not with_name(sheet, names.BIRTH, [index])]
+
+
 def _single(*groups: Sequence[int]) -> int | None:
     """The member of the first group that has exactly one."""
     return next((group[0] for group in groups if len(group) == 1), None)
@@ -63,7 +67,8 @@ def _likeliest_arrival(sheet: Sheet, stamps: list[int]) -> int | None:
     ends = with_name(sheet, names.END, stamps)
     not_ends = [index for index in stamps if index not in ends]
     arriving = with_name(sheet, names.ARRIVAL, not_ends)
-    return _single(stamps, arriving, named, with_name(sheet, names.TIME_OF_DAY, stamps), not_ends)
+    starts = with_name(sheet, names.START, not_ends)
+    return _single(stamps, arriving, named, with_name(sheet, names.TIME_OF_DAY, stamps), not_ends, starts)
 
 
 def _same_subject(sheet: Sheet, index: int, among: list[int]) -> list[int]:
@@ -72,7 +77,7 @@ def _same_subject(sheet: Sheet, index: int, among: list[int]) -> list[int]:
 
 
 def _date_of(sheet: Sheet, clock: int, key: str) -> int | None:
-    if not (dates := sheet.of_kind("date")):
+    if not (dates := not_of_birth(sheet, sheet.of_kind("date"))):
         return None
     plain = [index for index in dates if sheet.names and not names.subject(sheet.name(index))]
     found = _single(dates, _same_subject(sheet, clock, dates), plain, [clock - 1] * (clock - 1 in dates))
@@ -117,7 +122,7 @@ def _given_moment(sheet: Sheet, given: Sequence[str], key: str, taken: Collectio
 
 
 def _arrival_column(sheet: Sheet, taken: Collection[int], start: list[int]) -> int:
-    free = candidates(sheet, taken, VALUE_KINDS)
+    free = not_of_birth(sheet, candidates(sheet, taken, VALUE_KINDS))
     stamps = [index for index in free if sheet.kinds[index] in ("datetime", "clock")]
     named = [
         index for index in sheet.named(*names.TIME_NAMES, "interarrival", "interarrival time") if index not in taken
@@ -129,6 +134,7 @@ def _arrival_column(sheet: Sheet, taken: Collection[int], start: list[int]) -> i
         # A column of numbers called `gap` or `arrival` is as likely to be meant as a date with another name.
         if not named or is_paired or stamp in [*named, *with_name(sheet, names.STAMP, stamps)]:
             found = stamp
+        free = sorted({*stamps, *named}) if stamp is None else free
     elif start and sheet.kinds[start[-1]] != "number" and not named:
         found = start[-1]
     else:

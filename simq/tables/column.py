@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, compress
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Column:
     line_word: str = "line"
     packed: tuple[str, ...] = ()
     typed: Array | None = None
+    zone: Any = None  # the time zone of typed dates, which are held in UTC
     separator: str | None = None  # of the file's cells, which hints at its decimal mark
     table_decimal: str | None = None  # the decimal mark that the table's other numbers show
 
@@ -44,7 +46,7 @@ class Column:
 
     def cell(self, index: int) -> str:
         if self.typed is not None:
-            return str(self.typed[index])
+            return str(self.typed[index]).removesuffix(".000000000") + "Z" * bool(self.zone)
         at = bisect_right(self._firsts, index) - 1
         return self.packed[at].split(JOINT)[index - self._firsts[at]].strip()
 

@@ -10,7 +10,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 DAY = 86_400
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
+MONTHS = (
+    "jan|jän|ene|gen", "feb|f[eé]v", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|ao[uû]|ago", "sep|set", "oct|okt|ott|out", "nov", "d[eé]c|dez|dic",
+)  # fmt: skip
 ZONE_HOURS = {
     "z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
     "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10,
@@ -19,9 +23,15 @@ ZONE_HOURS = {
 
 _CLOCK = re.compile(r"(?<!\d)(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)?(?!\d)(?: ?([ap])\.?m\b\.?)?", re.I)
 _COMPACT_CLOCK = re.compile(r"(?:(?<=\d{8}[T_ -])|(?<=^\d{8}))(\d\d)([0-5]\d)([0-5]\d)?(?:[.,]?(\d+))?()")
+# 9h05, and 9.05.00 after a date
+_OTHER_CLOCK = re.compile(
+    r"(?:(?<![\w.])(?=\d\d?h)|(?<=\d{4} ))(\d\d?)[h.]([0-5]\d)(?:\.([0-5]\d)(?:[.,](\d+))?)?()(?![\w.])"
+)
 _AFTER = re.compile(r"([a-z]{1,5})? ?(?:([+-])(\d\d?):?(\d\d)?)? ?(\d{4})?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/., ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})|(\d{4}|\d\d)(\d\d)(\d\d)")
+_DATE = re.compile(
+    r"(\d{1,4}|[a-zäçéû]{3,10})[-/., ]+(\d\d?|[a-zäçéû]{3,10})[-/., ]+(\d{1,4})|(\d{4}|\d\d)(\d\d)(\d\d)"
+)
 _DIGITS = re.compile(r"(19|20)\d{10}(\d\d(\d{3}|\.\d+)?)?")
 _NO_DATE = ("", "1899-12-30", "1899-12-31")  # spreadsheets and databases put these before a bare time of day
 MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?(Z|\+00:00)?(?![^\0])")
@@ -42,7 +52,7 @@ def _seconds(date: datetime.date) -> int:
 
 def _midnight(year: str, month: str, day: str) -> int | None:
     try:
-        number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
+        number = int(month) if month.isdigit() else [bool(re.match(it, month)) for it in MONTHS].index(True) + 1
         full_year = int(year) if len(year) == 4 else datetime.datetime.strptime(year, "%y").year
         return _seconds(datetime.date(full_year, number, int(day)))
     except ValueError:
@@ -97,7 +107,7 @@ def _day(before: str, after: str, date_format: str | None) -> Day | None:
 
 def split_cell(cell: str, date_format: str | None = None) -> tuple[Day, int, float] | None:
     """The day, the whole seconds since its midnight, and the fraction of a second. `date_format` is the day's alone."""
-    if not (clock := _CLOCK.search(cell) or _COMPACT_CLOCK.search(cell := cell.strip())):
+    if not (clock := _CLOCK.search(cell) or _COMPACT_CLOCK.search(cell := cell.strip()) or _OTHER_CLOCK.search(cell)):
         day = _day(cell, "", date_format)
         return (day, 0, 0.0) if day and day.dated else None
     hours, minutes, seconds, fraction, half = clock.groups()

@@ -1,5 +1,6 @@
 """Columns of dates and times of day, to the nanosecond and on one clock."""
 
+import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +10,8 @@ import numpy as np
 from simq.errors import ModelError
 from simq.model.values import Array
 from simq.tables.column import JOINT, MISSING, Column
-from simq.tables.date_text import MIDNIGHT, Day, has_time_of_day, split_cell
+from simq.tables.date_text import DAY, MIDNIGHT, Day, has_time_of_day, split_cell
+from simq.tables.names import words
 from simq.tables.options import DATE_ORDERS, ReadOptions, how_to_set
 
 YEAR_FIRST = DATE_ORDERS.index("year-first")
@@ -19,12 +21,14 @@ _ISO = r"(?:19|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
 _ISO_BLOCKS = {zone: re.compile(rf"(?:{_ISO}{zone}{JOINT})*+") for zone in ("", "Z", r"\+00:00")}
 
 
-def joined(parts: Sequence[Column]) -> Column:
+def joined(parts: Sequence[Column], date_format: str | None = None) -> Column:
     """A date and a time of day, or more parts of a moment, as one column. A row with an empty last part is empty."""
     if len(parts) == 1:
         return parts[0]
     blocks = []
+    is_hour = parts[-1].kind == "number" and len(parts) == 2 and words(parts[-1].name).startswith("hour")
     for date, *others in zip(*(part.packed for part in parts), strict=True):
+        others = [re.sub(r"\d+", r"\g<0>:00", others[0])] if is_hour and not date_format else others
         rows = zip(*(block.split(JOINT) for block in (MIDNIGHT.sub("", date), *others)), strict=True)
         blocks.append(JOINT.join("" if row[-1].strip().lower() in MISSING else " ".join(row) for row in rows))
     title = "columns " + " and ".join(part.title.removeprefix("column ") for part in parts)
@@ -98,7 +102,7 @@ class Calendar:
         if column.typed is not None:
             if column.typed.dtype.kind != "M":
                 raise column.fault(0, "is not a date and time, as the arrivals are.")
-            day = next((day for day in self._numbers if day.midnights == UNIX_DAY.midnights), UNIX_DAY)
+            day = UNIX_DAY._replace(zone="known" if column.zone else "")
             return np.full(rows, self._number(day, column, 0), np.int32), *split_datetimes(column.typed)
         numbers, seconds, fractions = np.zeros(rows, np.int32), np.zeros(rows, np.int64), np.full(rows, np.nan)
         cause = (
@@ -138,13 +142,19 @@ class Calendar:
             if not day.zone:
                 if days[0].zone and date_format and has_time_of_day(date_format):
                     raise ModelError(f"between: {cell!r} needs an offset, such as +01:00, as the log's times have.")
-                nearest = min(days, key=lambda other: abs((other.midnights[0] or 0) - (day.midnights[0] or 0)))
-                day = day._replace(offset=nearest.offset)
-            elif not days[0].zone and self._first_cells[days[0]][0].typed is None:
+                day = day._replace(offset=self._offset_at(days, (day.midnights[0] or 0) + parts[1]))
+            elif not days[0].zone:
                 raise ModelError(f"between: {cell!r} has a time zone, but the log's times have none.")
             found.append((self._number(day, bounds, index), *parts[1:]))
         numbers, seconds, fractions = map(np.array, zip(*found, strict=True))
         return numbers, seconds, fractions
+
+    def _offset_at(self, days: list[Day], local_time: int) -> int:
+        """That of the log's zone or else, as daylight saving changes it, that of the nearest of its days."""
+        if zone := self._first_cells[days[0]][0].zone:
+            moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=int(local_time))
+            return int(zone.utcoffset(moment).total_seconds())
+        return min(days, key=lambda day: abs((day.midnights[0] or 0) + DAY // 2 - local_time)).offset
 
     def _check_one_clock(self) -> None:
         days = list(self._numbers)
@@ -173,7 +183,7 @@ class Calendar:
             choices = [DATE_ORDERS[order] for order in orders]
             firsts = " or the ".join(choice.removesuffix("-first") for choice in choices)
             raise self._fault(day, f"is ambiguous: the {firsts} may come first. {how_to_set('date_order', *choices)}")
-        self.order = DATE_ORDERS[orders[0]] if varying and len(orders) == 1 else None
+        self.order = DATE_ORDERS[orders[0]] if varying and len(orders) == 1 and np.ptp(readings[orders[0]]) else None
         return readings[orders[0]] - np.array([day.offset for day in days] or [0])
 
 
@@ -181,8 +191,8 @@ def seconds_of_day(column: Column) -> Array:
     """The time since midnight on the cell's own clock, whether or not it has a date. An empty cell is NaN."""
     if column.typed is not None:
         stamps = column.typed
-        if stamps.dtype.kind not in "Mm":
-            raise column.fault(0, "is not a time of day.")
+        if stamps.dtype.kind not in "Mm" or column.zone:
+            raise column.fault(0, "cannot be compared with a time of day that has no date.")
         return (stamps - stamps.astype("datetime64[D]") if stamps.dtype.kind == "M" else stamps) / np.timedelta64(
             1, "s"
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from simq.model.values import Array
 from simq.tables import names
+from simq.tables.account import Origin
 from simq.tables.column import JOINT, MISSING, Column
 from simq.tables.numbers import read_numbers
 
@@ -69,15 +70,20 @@ def read_lengths(column: Column, decimal: str | None = None, may_be_empty: bool 
 
 def _has_two_parts(column: Column) -> bool:
     """Whether no cell has more than the two parts of 3:10."""
-    is_plain = all(
-        re.fullmatch(rf"[\d: {JOINT}]*", block) and not re.search(r":\d+:", block) for block in column.packed
-    )
-    return is_in_seconds(column) and bool(column.packed) and is_plain
+    if column.typed is not None or not is_in_seconds(column):
+        return False
+    return not any(re.search(r":\d+:|\d[-.,a-z]", block) for block in column.packed)
 
 
-def two_part_warnings(column: Column, scale_key: str | None = None) -> list[str]:
-    if not _has_two_parts(column) or re.search(r"\b(mm? ss|hh? mm)$", names.words(column.name)):
-        return []
-    fix = f"set {scale_key} = 60" if scale_key else "put (h:mm) after the column's name"
-    read_as = f"{column.cell(0)!r} in {column.title} was read as minutes and seconds"
-    return [f"Warning: {read_as}. If it means hours and minutes, {fix}."]
+def two_part_cell(column: Column) -> str | None:
+    """A cell such as 3:10, if neither the other cells nor the name tell that it is minutes and seconds."""
+    if _has_two_parts(column) and not re.search(r"\b(mm? ss|hh? mm)$", names.words(column.name)):
+        return next((found[0] for block in column.packed if (found := re.search(r"\d+:\d+", block))), None)
+    return None
+
+
+def origin_of(column: Column, read_as: str | None = None) -> Origin:
+    """Of a column of lengths of time."""
+    unit = "seconds" if is_in_seconds(column) else names.unit_in(column.name)
+    text = f"{column.title}, as {read_as or ('durations' if is_in_seconds(column) else 'numbers')}"
+    return Origin(text, unit, two_part_cell=two_part_cell(column))

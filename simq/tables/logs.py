@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from simq.errors import ModelError
 from simq.model.values import Array, frozen
 from simq.tables import lookalikes, selection, service_times
 from simq.tables.account import Account
@@ -74,19 +73,18 @@ class _Reading:
         )
 
     def _moment(self, indices: list[int], kept: Array | None) -> Column:
-        return joined([self.columns[index].rows(kept) for index in indices])
+        return joined([self.columns[index].rows(kept) for index in indices], self.options.date_format)
 
     def _arrivals(self) -> ArrivalTimes:
         keys, roles = self.keys, self.roles
         kept, self.notes = selection.where(keys.where, [self.columns[index] for index in roles.conditions])
         column = self._moment(roles.arrival, kept)
-        values, told = (keys.values, []) if keys.values else tell_values(column, self.options)
+        given = "timestamps" if roles.end else keys.values
+        values, told = (given, []) if given else tell_values(column, self.options)
         if values == "timestamps":
             later = [] if _is_by_clock(self.sheet, roles) else [part for part in (roles.start, roles.end) if part]
             columns = [column, *(self._moment(part, kept) for part in later)]
             arrivals = read_timestamps(columns, kept, keys.between, self.options)
-        elif roles.end:
-            raise ModelError(f"end_column needs the arrivals as timestamps, but {column.title} was read as gaps.")
         else:
             arrivals = read_gaps(self._moment(roles.arrival, None), kept, keys.between, self.options)
         self.notes += told + arrivals.notes
@@ -112,9 +110,7 @@ class _Reading:
         if _is_by_clock(self.sheet, roles):
             return service_times.end_minus_start_by_clock(*(self._moment(part[-1:], arrivals.kept) for part in moments))
         start, end = (self._moment(part, arrivals.kept) for part in moments)
-        origin = arrivals.origin
-        services = service_times.end_minus_start(start, end, arrivals.instants, origin.unit)
-        return services._replace(origin=services.origin._replace(looks_like=origin.looks_like))
+        return service_times.end_minus_start(start, end, arrivals.instants, arrivals.origin)
 
     def _classes(self, arrivals: ArrivalTimes) -> tuple[tuple[str, ...], Array, str | None]:
         for index in self.roles.classes:
@@ -134,8 +130,8 @@ class _Reading:
         self.notes += [
             *sorted_note,
             *lookalikes.folded_days(self.sheet, self.roles, column, times, arrivals.kept),
-            *lookalikes.counts_per_interval(self.sheet, self.roles, gaps, arrivals.origin.unit == "seconds", values),
-            *lookalikes.dates_alone(column, gaps),
+            *lookalikes.counts_per_interval(self.sheet, self.roles, gaps, arrivals.origin.unit, values),
+            *lookalikes.dates_alone(self.sheet, self.roles, column, gaps, values),
         ]
         return order, gaps
 

@@ -10,7 +10,7 @@ import numpy as np
 from simq.errors import ModelError
 from simq.model.values import Array
 from simq.tables import names
-from simq.tables.choosing import Roles, with_name
+from simq.tables.choosing import Roles, not_of_birth, with_name
 from simq.tables.column import Column, read_labels
 from simq.tables.date_text import DAY
 from simq.tables.instants import Instants
@@ -29,13 +29,12 @@ UNIX_SECONDS = (6e8, 4e9)  # from 1989 to 2096
 
 def _ask_or_warn(doubt: str, values: str | None, meant: str) -> list[str]:
     if values is None:
-        raise ModelError(f"{doubt} If each row is one customer after all: {how_to_set('values', meant)}")
+        raise ModelError(f"{doubt} Or is each row one customer after all? {how_to_set('values', meant)}")
     return [f"Warning: {doubt}"]
 
 
 def _interval(gaps: Array, in_seconds: bool) -> float | None:
     """The step of timestamps that are evenly spaced, but for breaks, and each have as many rows."""
-    gaps = gaps[1:LOOKED_AT]
     steps = gaps[gaps > 0]
     if len(steps) < FEWEST_INTERVALS:
         return None
@@ -53,14 +52,18 @@ def _may_be_counts(cells: list[str]) -> bool:
     return bool((numbers % 1 == 0).all() and numbers.min() >= 0 and numbers.max() > 1 and len(set(steps)) > 1)
 
 
-def counts_per_interval(sheet: Sheet, roles: Roles, gaps: Array, in_seconds: bool, values: str | None) -> list[str]:
-    if (step := _interval(gaps, in_seconds)) is None:
+def counts_per_interval(sheet: Sheet, roles: Roles, gaps: Array, unit: str | None, values: str | None) -> list[str]:
+    if (step := _interval(gaps[1:LOOKED_AT] * names.SECONDS_IN[unit or "seconds"], bool(unit))) is None:
         return []
     unused = [index for index in sheet.of_kind("number") if index not in roles.all()]
     unused = [index for index in unused if not with_name(sheet, names.NOT_A_COUNT, [index])]
     named = [index for index in with_name(sheet, names.COUNT, unused) if set(sheet.head[index]) - {"0", "1"}]
-    is_round = in_seconds and (step in ROUND_INTERVALS or step >= 28 * DAY) and len(gaps) > 2 * FEWEST_INTERVALS
-    likely = named or [index for index in unused if is_round and _may_be_counts(sheet.head[index])]
+    is_round = unit and (round(step) in ROUND_INTERVALS or step >= 28 * DAY) and len(gaps) > FEWEST_INTERVALS + 1
+    is_bare_series = len(sheet.kinds) == len(roles.arrival) + 1 and len(gaps) >= ROWS_TO_TELL
+    unnamed = [
+        index for index in unused if (is_round or is_bare_series) and not with_name(sheet, names.LENGTH, [index])
+    ]
+    likely = named or [index for index in unnamed if _may_be_counts(sheet.head[index])]
     if not likely:
         return []
     doubt = (
@@ -83,14 +86,17 @@ def counts_as_gaps(column: Column, gaps: Array, values: str | None) -> list[str]
 
 def folded_days(sheet: Sheet, roles: Roles, column: Column, times: Instants, kept: Array | None) -> list[str]:
     """Times that start again each day, beside a column of days that could not be joined to them."""
-    is_clock = column.kind == "clock"
+    # A spreadsheet keeps a time of day as a fraction of 1.
+    is_clock = column.kind == "clock" or (not times.whole.any() and names.TIME_OF_DAY.search(names.words(column.name)))
     if column.kind not in ("clock", "number", "duration") or times.whole.max() > LONGEST_TIME_OF_DAY:
         return []
     falls = times.steps() < -np.ptp(times.whole) / 2
     if not (is_clock or falls.any()):
         return []
-    others = [index for index in range(len(sheet.kinds)) if index not in roles.arrival]
-    for index in [*sheet.of_kind("date"), *with_name(sheet, names.DAY, others)][:1]:
+    others = [index for index in not_of_birth(sheet, range(len(sheet.kinds))) if index not in roles.arrival]
+    for index in [*(index for index in others if sheet.kinds[index] == "date"), *with_name(sheet, names.DAY, others)][
+        :1
+    ]:
         days = sheet.columns([index], as_text=[index])[index].rows(kept)
         labels, indices = read_labels(days)
         if len(labels) > 1 and (is_clock or _overlap(indices, times.whole)):
@@ -110,7 +116,14 @@ def _overlap(groups: Array, times: Array) -> bool:
     return np.count_nonzero(np.diff(groups[np.lexsort((groups, times))])) > groups.max()
 
 
-def dates_alone(column: Column, gaps: Array) -> list[str]:
+def dates_alone(sheet: Sheet, roles: Roles, column: Column, gaps: Array, values: str | None) -> list[str]:
+    others = [index for index in sheet.of_kind("text", "number", "duration") if index not in roles.all()]
+    for index in with_name(sheet, names.TIME_OF_DAY, others)[:1] if column.kind == "date" else ():
+        doubt = (
+            f"{column.title} has only dates, and {sheet.title(index)} was not understood as their time of day. Name "
+            f'both, as in column = ["{column.name}", "{sheet.name(index)}"], with a date_format like "%Y-%m-%d %H%M".'
+        )
+        return _ask_or_warn(doubt, values, "timestamps")
     gaps = gaps[1:LOOKED_AT]
     if column.kind in ("date", "datetime") and gaps.any() and not gaps.all() and not (gaps % DAY).any():
         return [f"Warning: {column.title} has no times of day, so all the rows of one day arrive at once."]

@@ -89,7 +89,7 @@ class MemorySheet(ArraySheet):
     def used_data(self) -> Array | dict[str, Array]:
         """A copy of the columns that have been read, in a form that reads the same."""
         copies = {index: self._arrays[index] for index in sorted(self._used)}
-        copies = {index: array if _is_frozen(array) else frozen(array.copy()) for index, array in copies.items()}
+        copies = {index: _own_copy(array) for index, array in copies.items()}
         if not self.names and len(self._arrays) == 1:
             return copies[0]
         return {self._label(index): array for index, array in copies.items()}
@@ -102,9 +102,14 @@ def _dimensions(data: Any) -> int:
         return -1
 
 
+def _has_zone(column: Any) -> bool:
+    return bool(getattr(getattr(column, "dtype", None), "tz", None))
+
+
 def as_array(column: Any) -> Array:
-    if getattr(getattr(column, "dtype", None), "tz", None):
-        return column.to_numpy(dtype="datetime64[ns]")
+    """Dates with a time zone stay in their pandas array, as NumPy has no zones."""
+    if _has_zone(column):
+        return getattr(column, "array", column)
     array = np.asarray(column)
     # NumPy would turn the numbers in a mixed list into text.
     return np.array(column, dtype=object) if array.dtype.kind == "U" and isinstance(column, list | tuple) else array
@@ -120,7 +125,7 @@ def _as_text(cell: Any) -> str:
 
 def texts(array: Array) -> list[str]:
     """The cells as a file would spell them."""
-    if array.dtype.kind == "M":
+    if array.dtype.kind == "M" and not _has_zone(array):
         return np.where(np.isnat(array), "", np.datetime_as_string(array)).tolist()
     if array.dtype.kind == "m":
         return ["" if length is None else duration_text(length) for length in array.astype("timedelta64[ns]").tolist()]
@@ -131,8 +136,10 @@ def _plain_cells(array: Array) -> Row:
     return texts(array) if array.dtype.kind in "Mm" else ["" if _is_missing(cell) else cell for cell in array.tolist()]
 
 
-def _is_frozen(array: Array) -> bool:
-    return array.flags.owndata and not array.flags.writeable
+def _own_copy(array: Array) -> Array:
+    if _has_zone(array):
+        return array.copy()
+    return array if array.flags.owndata and not array.flags.writeable else frozen(array.copy())
 
 
 def plain_data(data: Array | dict[str, Array]) -> Any:
@@ -141,4 +148,4 @@ def plain_data(data: Array | dict[str, Array]) -> Any:
         return {name: plain_data(array) for name, array in data.items()}
     if data.dtype.kind in "iu" or (data.dtype.kind == "f" and not np.isnan(data).any()):
         return data.tolist()
-    return texts(data.astype("datetime64[ns]") if data.dtype.kind == "M" else data)
+    return texts(data.astype("datetime64[ns]") if data.dtype.kind == "M" and not _has_zone(data) else data)

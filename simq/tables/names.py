@@ -18,7 +18,8 @@ ARRIVAL = re.compile(r"(?<!inter)(?<!inter )arriv|submit|creat|receiv|enqueue|^q
 START = re.compile(r"start|beg[ia]n|\bentry|\bin\b|intime|d[eé]but|inicio|inizio")
 END = re.compile(r"\bend|finish|\bstop|\bexit|\bout\b|outtime|depart|clos|complet|discharg|\bfine?\b|updat")
 DAY = re.compile(r"\b(\w*dat(e|um)|(week)?day|data|fecha|tag|jour|d[ií]a|giorno|dag|дата)\b")
-TIME_OF_DAY = re.compile(r"^(time|uhrzeit|zeit|heure|hora|ora|tijd|время)$|time of day|clock")
+TIME_OF_DAY = re.compile(r"^(time|hour|uhrzeit|zeit|heure|hora|ora|tijd|tid|время)$|(time|hour) of day|clock")
+BIRTH = re.compile(r"birth|\bdob\b|geb(urt|oorte)|naissance|nacimiento|nascita")
 LENGTH = re.compile(
     r"gap|inter ?arrival|^iat|delta|\bdur|dauer|duur|talk|wait|hold|handl|\baht|\bacw|wrap|elapsed|latency|length|stay"
     r"|\blos\b|\bser(vice)? ?time|^service$|run ?time|wall ?time|limit|taken|spent|delay|speed|gespräch|warte|attente"

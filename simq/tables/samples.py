@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from simq.model.values import Array, frozen
-from simq.tables.account import Origin
-from simq.tables.arrival_times import length_unit
+from simq.tables.account import Origin, two_part_doubt
 from simq.tables.choosing import ask_for_column, candidates
-from simq.tables.durations import is_in_seconds, read_lengths, two_part_warnings
+from simq.tables.durations import origin_of, read_lengths
 from simq.tables.names import TIME_NAMES
 from simq.tables.opening import open_sheet
 from simq.tables.options import ReadOptions
@@ -32,6 +31,7 @@ def read_sample(source: Any, options: ReadOptions, name: str | None) -> Sample:
             raise ask_for_column(sheet, found)
         (column,) = sheet.columns(found).values()
         times = read_lengths(column, options.decimal)
-        warnings = [*check_totals(sheet, column.lines, {found[0]: times}), *two_part_warnings(column)]
-    origin = Origin(f"{column.title}, as {'durations' if is_in_seconds(column) else 'numbers'}", length_unit(column))
+        warnings = check_totals(sheet, column.lines, {found[0]: times})
+    if (origin := origin_of(column)).two_part_cell:
+        warnings.append("Warning: " + two_part_doubt(origin.two_part_cell, "put (h:mm) after the column's name"))
     return Sample(frozen(times), (*sheet.notes, *warnings), sheet.form, origin)

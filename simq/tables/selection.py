@@ -47,7 +47,7 @@ def _left_out(key: str, kept: Array | None) -> list[str]:
         return []
     if not kept.any():
         raise ModelError(f"{key} leaves none of the {len(kept):,} rows.")
-    return [f"The key {key} left out {np.count_nonzero(~kept):,} of {len(kept):,} rows."]
+    return [f"{np.count_nonzero(~kept):,} of {len(kept):,} rows were left out by {key!r}."]
 
 
 def bounds_column(between: Sequence[str | float]) -> Column | None:

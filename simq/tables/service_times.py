@@ -8,11 +8,10 @@ import numpy as np
 from simq.errors import ModelError
 from simq.model.values import Array
 from simq.tables.account import Origin
-from simq.tables.arrival_times import length_unit
 from simq.tables.column import Column
 from simq.tables.date_text import DAY
 from simq.tables.dates import seconds_of_day
-from simq.tables.durations import is_in_seconds, read_lengths, two_part_warnings
+from simq.tables.durations import origin_of, read_lengths
 from simq.tables.instants import Instants
 
 _LEAVE_OUT = "To leave out rows that were never served, use the key where (in `simq fit`, --where)."
@@ -27,7 +26,7 @@ class ServiceTimes(NamedTuple):
 def _refuse_missing(column: Column, values: Array) -> None:
     if (missing := np.isnan(values)).any():
         fault = column.fault(int(np.argmax(missing)), "is not a finite number.")
-        raise ModelError(f"{fault} {np.count_nonzero(missing):,} of the rows have no time here. {_LEAVE_OUT}")
+        raise ModelError(f"{fault} Rows with no time here: {np.count_nonzero(missing):,}. {_LEAVE_OUT}")
 
 
 def service_numbers(column: Column, decimal: str | None) -> Array:
@@ -42,25 +41,22 @@ def service_numbers(column: Column, decimal: str | None) -> Array:
 
 
 def weighted_sum(columns: Sequence[Column], numbers: Sequence[Array], weights: Sequence[float]) -> ServiceTimes:
-    notes = [warning for column in columns for warning in two_part_warnings(column, "service_scale")]
+    origins = list(map(origin_of, columns))
     if list(weights) == [1]:
-        (column,) = columns
         # IIS gives no unit, and means milliseconds.
-        unit = "milliseconds" if column.name == "time-taken" and numbers[0].max() % 1 == 0 else length_unit(column)
-        text = f"{column.title}, as {'durations' if is_in_seconds(column) else 'numbers'}"
-        return ServiceTimes(numbers[0], Origin(text, unit), notes)
+        is_from_iis = columns[0].name == "time-taken" and not (numbers[0] % 1).any()
+        return ServiceTimes(numbers[0], origins[0]._replace(unit="milliseconds") if is_from_iis else origins[0], [])
     with np.errstate(over="ignore", invalid="ignore"):
         times = sum((weight * values for weight, values in zip(weights, numbers, strict=True)), np.zeros(1))
     columns[0].refuse(~((times >= 0) & (times < np.inf)), "gives a weighted sum that is negative or too large.")
     text = " + ".join(f"{weight:g} * {column.title}" for weight, column in zip(weights, columns, strict=True))
-    units = {length_unit(column) for column in columns}
-    return ServiceTimes(
-        times, Origin(f"{text},", units.pop() if len(units) == 1 and set(weights) == {1} else None), notes
-    )
+    units = {origin.unit if weight == 1 else None for origin, weight in zip(origins, weights, strict=True)}
+    cell = next(filter(None, (origin.two_part_cell for origin in origins)), None)
+    return ServiceTimes(times, Origin(f"{text},", units.pop() if len(units) == 1 else None, two_part_cell=cell), [])
 
 
-def end_minus_start(start: Column, end: Column, instants: Sequence[Instants], unit: str | None) -> ServiceTimes:
-    """`instants` are those of the arrival, of the start if it is another column, and of the end."""
+def end_minus_start(start: Column, end: Column, instants: Sequence[Instants], clock: Origin) -> ServiceTimes:
+    """`instants` are those of the arrival, of the start if it is another column, and of the end, all on the `clock`."""
     arrived, (began, ended) = instants[0], instants[-2:]
     _refuse_missing(start, began.fraction)
     _refuse_missing(end, ended.fraction)
@@ -68,7 +64,8 @@ def end_minus_start(start: Column, end: Column, instants: Sequence[Instants], un
     end.refuse(times < 0, f"is before the time in {start.title}.")
     early = np.count_nonzero(began.since(*arrived) < 0)
     notes = [f"Warning: in {early:,} of the rows, {start.title} is earlier than the arrival."] if early else []
-    return ServiceTimes(times, Origin(f"{end.title} minus {start.title},", unit), notes)
+    origin = Origin(f"{end.title} minus {start.title},", clock.unit, clock.looks_like, is_on_arrival_clock=True)
+    return ServiceTimes(times, origin, notes)
 
 
 def end_minus_start_by_clock(start: Column, end: Column) -> ServiceTimes:
@@ -79,7 +76,6 @@ def end_minus_start_by_clock(start: Column, end: Column) -> ServiceTimes:
     times, overnight = (ended - began) % DAY, ended < began
     cause = f"is before the time in {start.title}, or over 12 hours after it. Give it a date. {_LEAVE_OUT}"
     end.refuse(overnight & (times > DAY / 2), cause)
-    notes = [f"{np.count_nonzero(overnight):,} of the services were taken to run past midnight."] * bool(
-        overnight.any()
-    )
+    count = np.count_nonzero(overnight)
+    notes = [f"Services that were taken to run past midnight: {count:,}."] if count else []
     return ServiceTimes(times, Origin(f"{end.title} minus {start.title},", "seconds"), notes)

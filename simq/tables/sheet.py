@@ -64,7 +64,8 @@ class Sheet(ABC):
                     column, kind=kind, packed=cells, separator=self.separator, table_decimal=decimal
                 )
             else:
-                columns[index] = replace(column, typed=cells)
+                zone = getattr(cells.dtype, "tz", None)
+                columns[index] = replace(column, typed=np.asarray(cells, "datetime64[ns]" if zone else None), zone=zone)
         return columns
 
     def _late_kind(self, name: str, blocks: tuple[str, ...]) -> str:
