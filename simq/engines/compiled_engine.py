@@ -29,9 +29,10 @@ class CompiledEngine:
         self._source = source
         levels = model.priority_levels if model.discipline == "priority" else {}
         lines = np.array([levels.get(name, 0) for name in source.encoding.class_of_label], dtype=np.uint32)
+        blocks = int(lines.max()) // loop.LINES_IN_BLOCK + 1
         self._rules = (
             model.capacity or NEVER, model.discipline == "lcfs", model.has_service_starts,
-            source.min_group, source.max_group, lines,
+            source.min_group, source.max_group, lines, np.zeros(blocks, dtype=bool) if blocks > 1 else None,
         )  # fmt: skip
         self._heads = int(lines.max()) + 1
         self._seats = np.full(self._heads, VACANT_SEAT)

@@ -3,6 +3,7 @@
 from bisect import insort
 from collections import deque
 from collections.abc import Iterator
+from heapq import heappop, heappush
 from operator import attrgetter
 
 from simq.encoding import Encoding
@@ -89,12 +90,20 @@ class Priority(Discipline):
     def __init__(self, levels: dict[str, int]) -> None:
         self.levels = levels
         self.lines: list[deque[Customer]] = [deque() for _ in range(max(levels.values()) + 1)]
+        self._heap: list[int] = []  # the levels that may have someone waiting
+        self._in_heap: set[int] = set()
 
     def push(self, customer: Customer) -> None:
-        _insert_by_arrival(self.lines[self.levels[customer.class_name]], customer)
+        level = self.levels[customer.class_name]
+        _insert_by_arrival(self.lines[level], customer)
+        if level not in self._in_heap:
+            self._in_heap.add(level)
+            heappush(self._heap, level)
 
     def pop(self) -> Customer:
-        return next(filter(None, self.lines)).popleft()
+        while not self.lines[self._heap[0]]:
+            self._in_heap.remove(heappop(self._heap))
+        return self.lines[self._heap[0]].popleft()
 
     def remove(self, customer: Customer) -> None:
         self.lines[self.levels[customer.class_name]].remove(customer)

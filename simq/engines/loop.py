@@ -35,6 +35,7 @@ SEAT = np.dtype(
     + [("ahead", np.uint32), ("behind", np.uint32)]
 )
 VACANT = -1
+LINES_IN_BLOCK = 128  # of many lines, the search for a customer skips whole blocks
 SERVER = np.dtype([("first_seat", np.uint32), ("next_idle", np.uint32), ("group", np.int64)])
 STATE = np.dtype(
     [(name, np.int64) for name in ("now", "arrivals", "present", "waiting", "busy", "starts", "deadlines")]
@@ -50,6 +51,18 @@ def _step_out(seats: Array, urn: Array | None, customer: Any, still_waiting: int
     else:
         urn[customer["ahead"]] = urn[still_waiting]
         seats[urn[still_waiting]]["ahead"] = customer["ahead"]
+
+
+@lean_kernel
+def _first_used_block(seats: Array, used_blocks: Array) -> np.uint32:
+    """A line with nobody waiting before it. Blocks that have emptied are unmarked on the way."""
+    for block in range(len(used_blocks) - 1):
+        if used_blocks[block]:
+            for head in range(block * LINES_IN_BLOCK, (block + 1) * LINES_IN_BLOCK):
+                if seats[head]["behind"] != head:
+                    return np.uint32(head)
+            used_blocks[block] = False
+    return np.uint32((len(used_blocks) - 1) * LINES_IN_BLOCK)
 
 
 @lean_kernel
@@ -70,6 +83,7 @@ def _vacate(leavers: Integers, row: int, now: int, customer: Any, how: int, free
 @lean_kernel
 def run(
     capacity: int, newest_first: bool, has_starts: bool, min_group: int, max_group: int, line_of_label: Array,
+    used_blocks: Array | None,
     gaps: Integers, labels: Integers, services: Integers, patiences: Integers, draining: bool,
     steps: Integers | None, step_cursors: Integers, lots: Integers,
     saved: Array, seats: Array, urn: Array | None, servers: Array, ends: Array, deadlines: Array | None,
@@ -88,7 +102,7 @@ def run(
             size = 1 if steps is None else min(waiting, max_group)
             for member in range(size if steps is None or has_starts else 0):
                 if urn is None:
-                    head = np.uint32(0)
+                    head = np.uint32(0) if used_blocks is None else _first_used_block(seats, used_blocks)
                     while seats[head]["behind"] == head:
                         head = np.uint32(head + 1)
                     seat = seats[head]["ahead"] if newest_first else seats[head]["behind"]
@@ -165,6 +179,8 @@ def run(
             free_seat = customer["behind"]
             if urn is None:
                 head = line_of_label[np.uint64(label)]
+                if used_blocks is not None:
+                    used_blocks[head // LINES_IN_BLOCK] = True
                 customer["ahead"], customer["behind"] = seats[head]["ahead"], head
                 seats[customer["ahead"]]["behind"] = seats[head]["ahead"] = seat
             else:

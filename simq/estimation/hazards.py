@@ -107,7 +107,8 @@ class RareEvents:
         slowest = max(map(_longest_first_passage, _generators(model)), default=0.0)
         self._for_arrivals = FEWEST_RARE_EVENTS * rate * slowest
         if model.arrivals:
-            self._class_shares = np.array([model.arrivals.class_rates()[name] / rate for name in model.class_names])
+            rates = model.arrivals.class_rates()
+            self._class_shares = np.array([rates[name] / rate for name in model.class_names])
             self._for_arrivals = max(self._for_arrivals, _for_large_batches(model.arrivals))
 
     def fewest_customers(self, groups_per_customer: Array | None) -> float:

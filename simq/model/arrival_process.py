@@ -149,7 +149,7 @@ class Arrivals(Table):
     def flows(self) -> tuple[Flow, ...]:
         return tuple(self._flows())
 
-    @property
+    @cached_property
     def has_batches(self) -> bool:
         """Whether two customers can come in one batch."""
         return any(flow.mean_size > 1 or len(flow.batch.classes) > 1 for flow in self.flows)
@@ -170,10 +170,14 @@ class Arrivals(Table):
         return rates
 
     def customer_rate(self) -> float:
-        return math.fsum(self.class_rates().values())
+        return self._total_rates[0]
 
     def batch_rate(self) -> float:
-        return math.fsum(self.batch_rates().values())
+        return self._total_rates[1]
+
+    @cached_property
+    def _total_rates(self) -> tuple[float, float]:
+        return math.fsum(self.class_rates().values()), math.fsum(self.batch_rates().values())
 
     def _gaps(self) -> Kernel | MarkedMap:
         return self.kernel() or self.marked_map()

@@ -5,6 +5,8 @@ from functools import cached_property
 from os import PathLike
 from typing import Annotated, Any
 
+import numpy as np
+
 from simq.errors import ModelError, unknown
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
@@ -21,7 +23,7 @@ MAX_SERVERS, MAX_CAPACITY = 100_000, 2**63 - 1
 
 
 def _parse_discipline(value: Any) -> str:
-    if value not in DISCIPLINES:
+    if not isinstance(value, str) or value not in DISCIPLINES:
         raise ModelError(unknown("discipline", value, DISCIPLINES))
     return value
 
@@ -79,7 +81,7 @@ class Model(Table):
             return
         if len(self.classes) == 1 and DEFAULT_CLASS not in self.classes:
             self.__dict__["arrivals"] = self.arrivals.with_default_class(next(iter(self.classes)))
-        named = self.arrivals.named_classes()
+        named = dict.fromkeys(self.arrivals.named_classes())
         if any(entry.service for entry in self.classes.values()):
             for name, entry in self.classes.items():
                 if entry.service is None:
@@ -150,7 +152,7 @@ class Model(Table):
         """Whether the discipline lets every customer start the moment it joins."""
         return self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not self.has_batches)
 
-    @property
+    @cached_property
     def has_patience(self) -> bool:
         return any(self.patience_of(name) for name in self.class_names)
 
@@ -178,8 +180,8 @@ class Model(Table):
         for place, name in enumerate(self.class_names, start=1):
             entry = self._class(name)
             numbers[name] = place if entry is None or entry.priority is None else entry.priority
-        ranks = sorted(set(numbers.values()))
-        return {name: ranks.index(number) for name, number in numbers.items()}
+        ranks = {number: rank for rank, number in enumerate(sorted(set(numbers.values())))}
+        return {name: ranks[number] for name, number in numbers.items()}
 
     @cached_property
     def class_loads(self) -> dict[str, float]:
@@ -195,16 +197,25 @@ class Model(Table):
             return self.group_service.times[-1].mean() / self.group_service.max_size
         if self.service_process:
             return 1 / self.service_process.drift
-        if self.trace and (rows := self.trace.rows).services is not None:
-            return float(rows.services[rows.classes == rows.class_names.index(name)].mean())
-        return self.service_of(name).mean()
+        return self._traced_work[name] if self._traced_work else self.service_of(name).mean()
 
-    @property
+    @cached_property
+    def _traced_work(self) -> dict[str, float]:
+        """Each class's mean service time, if a trace gives the times."""
+        if not self.trace or (rows := self.trace.rows).services is None:
+            return {}
+        groups = [rows.services]
+        if len(rows.class_names) > 1:
+            narrow = rows.classes.astype(np.min_scalar_type(len(rows.class_names)))  # which sorts in linear time
+            groups = np.split(rows.services[np.argsort(narrow, kind="stable")], np.cumsum(np.bincount(narrow))[:-1])
+        return {name: float(times.mean()) for name, times in zip(rows.class_names, groups, strict=True)}
+
+    @cached_property
     def load(self) -> float:
         """Offered work over capacity; for [qbd] and [service_process], upward over downward drift."""
         return math.fsum(self.class_loads.values())
 
-    @property
+    @cached_property
     def instability(self) -> str | None:
         """Why the queue has no steady state, or None if it has one. A trace ends, so it is never unstable."""
         if self.trace or (self.capacity and self.load < math.inf):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from heapq import heapreplace
 
 import numpy as np
 
@@ -157,11 +158,14 @@ def _merged(streams: list[Stream]) -> Stream:
 
     def produce() -> Integers:
         # No stream can bring anyone before the earliest of their last times, so all before it is in order.
-        behind = min(range(len(streams)), key=last_time)
-        gaps, labels = streams[behind].take_chunk()
-        more = np.stack([max(last_time(behind), 0) + np.cumsum(gaps), labels])
-        held[behind] = np.concatenate([held[behind], more], axis=1)
-        horizon = min(map(last_time, range(len(streams))))
+        by_last_time = sorted((last_time(index), index) for index in range(len(streams)))
+        for _ in range(max(len(streams) // 4, 1)):  # merging visits every stream, so many must gain from it
+            behind = by_last_time[0][1]
+            gaps, labels = streams[behind].take_chunk()
+            more = np.stack([max(last_time(behind), 0) + np.cumsum(gaps), labels])
+            held[behind] = np.concatenate([held[behind], more], axis=1)
+            heapreplace(by_last_time, (last_time(behind), behind))
+        horizon = by_last_time[0][0]
         cuts = [np.searchsorted(part[0], horizon) for part in held]
         ready = np.concatenate([part[:, :cut] for part, cut in zip(held, cuts, strict=True)], axis=1)
         times, labels = ready[:, np.argsort(ready[0], kind="stable")]

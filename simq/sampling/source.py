@@ -33,7 +33,8 @@ class Source:
         self.max_group = model.group_service.max_size if model.group_service else 1
         lottery = seed.child(LOTS).generator()
         self.lots = Stream(lambda: lottery.integers(2**LOT_BITS, size=CHUNK))
-        self._class_of_label = np.array([model.class_names.index(name) for name in encoding.class_of_label])
+        places = {name: place for place, name in enumerate(model.class_names)}
+        self._class_of_label = np.array([places[name] for name in encoding.class_of_label])
         if model.qbd:
             self._arrivals, steps = qbd_streams(model.qbd, model.capacity, encoding, seed.child(ARRIVALS))
             self.steps = [steps]
