@@ -15,6 +15,7 @@ from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.matrix_files import is_matrix_file
 from simq.model.queue import Model
 from simq.model.table import TOO_DEEP
+from simq.model.values import whole_text
 
 MAX_MEGABYTES = 256
 
@@ -32,15 +33,15 @@ def load(path: str | os.PathLike[str]) -> Model:
     path = _checked_path(path)
     try:
         model = from_dict(_with_files(_read_keys(path), lambda file: str(path.parent / file)))
-    except ModelError as error:
-        raise ModelError(f"{path}: {error}") from None
+    except (ModelError, RecursionError) as error:
+        raise ModelError(f"{path}: {error if isinstance(error, ModelError) else TOO_DEEP}") from None
     model.__dict__["_loaded_from"] = os.path.abspath(path)
     return model
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     refuse_to_replace(path := _checked_path(path), data_files(model))
-    write_atomically(path, model_text(model, path).encode())
+    write_atomically(path, whole_text(model_text(model, path)).encode())
 
 
 def _checked_path(path: Any) -> Path:
@@ -107,8 +108,6 @@ def _read_keys(path: Path) -> Any:
         raise ModelError(f"not valid JSON: {error}") from None
     except tomllib.TOMLDecodeError as error:
         raise ModelError(f"not valid TOML: {error}{_advice_on_fractions(text, error)}") from None
-    except RecursionError:
-        raise ModelError(TOO_DEEP) from None
     except ModelError:
         raise
     except ValueError:  # from decoding, or from a number with thousands of digits

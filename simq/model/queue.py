@@ -15,11 +15,12 @@ from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
 from simq.model.table import Table, by_class, list_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
-from simq.model.values import Count, Text, text
+from simq.model.values import Count, whole_text
 
 DISCIPLINES = ("fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing")
 PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing")
 MAX_SERVERS, MAX_CAPACITY = 100_000, 2**63 - 1
+LARGEST_MAGNITUDE = 1e100  # beyond it, a third moment is out of the range of floating point
 
 
 def _parse_discipline(value: Any) -> str:
@@ -33,8 +34,8 @@ class Model(Table):
 
     positional = ("arrivals", "service")
 
-    name: Text | None = None
-    warnings: Annotated[tuple[str, ...], list_of(text)] | None = None  # why a fitted model is in doubt
+    name: Annotated[str, whole_text] | None = None
+    warnings: Annotated[tuple[str, ...], list_of(whole_text)] | None = None  # why a fitted model is in doubt
     servers: Count = 1
     discipline: Annotated[str, _parse_discipline] = "fcfs"
     capacity: Count | None = None
@@ -58,6 +59,7 @@ class Model(Table):
         self._check_one_way_to_serve()
         self._check_classes()
         self._check_combination()
+        self._check_magnitudes()
 
     def _refuse_keys(self, reason: str, *keys: str) -> None:
         for key in keys:
@@ -113,6 +115,15 @@ class Model(Table):
             raise ModelError("is below group_service.min_size, so nobody would ever be served.", ("capacity",))
         if self.load == 0:
             raise ModelError("every service time is 0, so there is no queue.")
+
+    def _check_magnitudes(self) -> None:
+        rate = self.arrivals.customer_rate() if self.arrivals else self.qbd.drifts[0] if self.qbd else 1.0
+        service = self.load * self.servers / rate if rate else 1.0
+        for what, size in (("arrival rate", rate), ("mean service time", service)):
+            if size < 1 / LARGEST_MAGNITUDE or LARGEST_MAGNITUDE < size < math.inf:
+                raise ModelError(
+                    f"the {what} is {size:g}, but must be from {1 / LARGEST_MAGNITUDE:g} to {LARGEST_MAGNITUDE:g}."
+                )
 
     @cached_property
     def class_names(self) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ PYTHON_SPELLINGS = {"class_": "class", "from_": "from"}
 KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from"} | {
     f"given_{key}": key for key in ("mean", "scv", "sd", "shape")
 }
-MAX_DEPTH = 100
+MAX_DEPTH = 80
 TOO_DEEP = f"the tables are nested too deeply. The limit is {MAX_DEPTH} levels."
 HASHED_ENTRIES = 16  # of an array
 
