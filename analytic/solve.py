@@ -11,6 +11,7 @@ from analytic.methods.base import Method
 from analytic.methods.lumping import LumpedMethod, Lumps
 from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
+from simq.lookup import ByMeasure
 from simq.measures import Kind, Measure, Variable, parse
 from simq.model.queue import Model, checked_model
 
@@ -34,7 +35,7 @@ def method_class(name: str) -> type[Method]:
     return getattr(import_module(f"analytic.methods.{name.replace('-', '_')}"), METHODS[name])
 
 
-class Solution:
+class Solution(ByMeasure):
     """The exact results of a model, computed as they are asked for.
 
     `solution["waiting_time.mean"]` is a float, and `solution["waiting_time"]` a distribution.

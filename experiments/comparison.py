@@ -9,6 +9,7 @@ from experiments.references import Reference
 from experiments.verdict import TOLERANCES
 from simq.errors import unknown
 from simq.estimation.intervals import Estimate
+from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
 from simq.model.queue import Model
 from simq.options import RunOptions
@@ -41,7 +42,7 @@ class Row:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Tabular):
+class Comparison(Tabular, ByMeasure):
     """The `verdict` ("agree", "disagree" or "inconclusive"), its `explanation`, and the `rows` behind it.
 
     Where there is no exact value, `checks` has the laws that always hold, each as a ratio that should be 1.

@@ -124,6 +124,8 @@ class Measure:
 
 def parse(text: str, model: Model) -> Measure:
     """Parse a measure's name, and check that the model defines it."""
+    if not isinstance(text, str):
+        raise ModelError(f"a measure is named by text, such as 'waiting_time.mean', but this is {text!r:.60}.")
     try:
         measure = _parse(text, model)
         if reason := why_undefined(measure.variable, model):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from simq.errors import unknown
+from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
 from simq.model.queue import Model
 
@@ -72,7 +73,7 @@ def estimate_row(found: "Estimate") -> dict[str, Any]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation(Tabular, Mapping[str, "Estimate"]):
+class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
     """An `Estimate` for each measure, by its name, and the facts of the run.
 
     `ready` says whether the run was long enough to forget its start, and `notes` what else a reader should know.

@@ -12,6 +12,7 @@ import sys
 import pytest
 
 import analytic
+import experiments
 import simq
 from tests.support.command import simq_command
 from tests.support.queues import exponential, poisson_queue
@@ -109,3 +110,13 @@ def test_a_data_file_on_another_drive_is_saved_with_its_whole_path(tmp_path, mon
         model.save(tmp_path / "model.toml")
 
     assert simq.load(tmp_path / "model.toml") == model
+
+
+def test_in_says_whether_a_result_has_a_measure():
+    model = poisson_queue(0.5)
+    comparison = experiments.compare(model, "load", seed=1, customers=1000)
+
+    for result in (analytic.solve(model), comparison, comparison.simulation):
+        assert [key in result for key in ("load", "lod", "load[x]", 3)] == [True, False, False, False]
+        with pytest.raises(simq.ModelError, match="a measure is named by text"):
+            result[0]
