@@ -17,7 +17,7 @@ from analytic.numerics.exponential_sums import MatrixExponentials, Panels, point
 from analytic.numerics.inversion import coefficients
 from simq.errors import Unsupported
 from simq.model.continuous_laws import Gamma, Weibull
-from simq.model.laws import Mixture
+from simq.model.laws import Deterministic, Mixture
 from simq.model.phase_laws import Erlang
 from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
 from simq.model.values import Array
@@ -179,6 +179,25 @@ def transform_complement(law: TimeLaw, s: ArrayLike) -> Array:
     atoms, others = split(law)
     total = point_complement(*atoms, flat) + sum(weight * _part_complement(part, flat) for weight, part in others)
     return (total if np.iscomplexobj(points) else total.real).reshape(points.shape)
+
+
+class LawStack:
+    """Many laws whose transforms are wanted at the same points. Exponential and constant ones are done at once."""
+
+    def __init__(self, laws: list[TimeLaw]) -> None:
+        self.laws = laws
+        self._means = np.array([law.mean() for law in laws])[:, np.newaxis]
+        self._is_exponential = np.array([law.phases == 1 for law in laws])
+        self._is_constant = np.array([isinstance(law, Deterministic) for law in laws])
+
+    def complements(self, s: Array) -> Array:
+        """`transform_complement` for a flat array of s, with a row for each law."""
+        rows = self._means * s
+        rows[self._is_exponential] /= 1 + rows[self._is_exponential]
+        rows[self._is_constant] = -np.expm1(-rows[self._is_constant])
+        for place in np.flatnonzero(~(self._is_exponential | self._is_constant)).tolist():
+            rows[place] = transform_complement(self.laws[place], s)
+        return rows
 
 
 def transform(law: TimeLaw, s: ArrayLike) -> Array:

@@ -20,7 +20,7 @@ from simq.model.values import Array
 
 Counts = NDArray[np.int64]
 Values = Array | Bounded
-TIE = 1e-11  # an atom that reaches a level but for this share of it, which is rounding, does reach it
+TIE = 1e-11  # an atom that reaches a level but for this share of the tail, which is rounding, does reach it
 SMALL_HEAD = 1e-5  # a smaller P(X <= x) is not left to the difference from 1
 MOST_SUMMED = 1_000_000
 
@@ -150,7 +150,7 @@ class Distribution(ABC):
 
     def _reached(self, x: float, p: float) -> bool:
         excess = self._excess(x, p)
-        return excess.value >= -TIE * min(p, 1 - p) - min(excess.error, SHARP * min(p, 1 - p))
+        return excess.value >= -min(TIE * (1 - p) + excess.error, SHARP * min(p, 1 - p))
 
     def _upper_bracket(self, start: float, p: float) -> float:
         while not self._reached(start, p):

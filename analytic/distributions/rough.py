@@ -162,6 +162,8 @@ def _chances(sums: BatchSums) -> Iterator[tuple[str, float, float]]:
 
 def rough_batch(sums: BatchSums, services: Mapping[str, Rough], horizon: float) -> tuple[dict[str, Rough], Rough]:
     """For each class, the sum over its customers of the work ahead of them in their batch; and the batch's work."""
+    if sums.batch.is_single:
+        return {sums.classes[0]: Rough.zero_time(horizon)}, services[sums.classes[0]]
     ahead: dict[str, list[Piece]] = {name: [] for name in sums.classes}
     whole: list[Piece] = []
     served, formed = Rough.zero_time(horizon), 0

@@ -1,6 +1,7 @@
 """The method `batch-qbd`: which algorithm and which formula give each measure."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from analytic.methods.batch_qbd.stationary import SteadyState
 from analytic.methods.little import by_little, check_little
 from analytic.methods.periods import period
 from analytic.methods.subjects import of_everyone
-from simq.errors import ModelError, Unsupported, unknown
+from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.measures import Variable
 from simq.model.queue import Model
 
@@ -75,6 +76,10 @@ def steady_state(model: Model, algorithm: str = "doubling") -> SteadyState:
     if reason := refusal(model):
         raise Unsupported(f"batch-qbd does not cover this model: {reason}.")
     blocks = blocks_of(model)
+    if algorithm == "doubling":
+        with suppress(NotConverged):
+            return SteadyState(blocks, *passage.doubling(blocks))
+        algorithm = "algorithm-3"  # it costs far more, but its shift keeps the digits that doubling loses near load 1
     return SteadyState(blocks, *ALGORITHMS[algorithm].passage(blocks))
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.batches import BatchSums
-from analytic.law_integrals import matrix_transform, transform_complement
+from analytic.law_integrals import LawStack, matrix_transform
+from analytic.methods.servers import group_laws
 from analytic.numerics.structured import kron
 from simq.errors import NotConverged, Unsupported
 from simq.model import chains
@@ -91,9 +92,9 @@ class Workload:
 
     def _lost(self, T: Array, order: int = 0) -> list[Array]:
         """For each stream, I - E[exp(T × the work of a batch)]."""
-        by_law = {id(law): law for law in self.laws.values()}
-        lost = {key: np.eye(T.shape[-1]) - matrix_transform(law, T, order) for key, law in by_law.items()}
-        by_class = {name: lost[id(law)] for name, law in self.laws.items()}
+        laws, places = self._distinct_laws
+        lost = [np.eye(T.shape[-1]) - matrix_transform(law, T, order) for law in laws.laws]
+        by_class = {name: lost[place] for name, place in places.items()}
         return [stream.sums.complement(by_class) for stream in self.streams]
 
     @cached_property
@@ -137,9 +138,14 @@ class Workload:
 
     def complements(self, s: Array) -> dict[str, Array]:
         """1 - H(s) for each class, as 1 × 1 matrices."""
-        by_law = {id(law): law for law in self.laws.values()}
-        values = {key: transform_complement(law, s)[..., None, None] for key, law in by_law.items()}
-        return {name: values[id(law)] for name, law in self.laws.items()}
+        laws, places = self._distinct_laws
+        values = laws.complements(s)[..., None, None]
+        return {name: values[place] for name, place in places.items()}
+
+    @cached_property
+    def _distinct_laws(self) -> tuple[LawStack, dict[str, int]]:
+        laws, places = group_laws(list(self.laws.values()))
+        return LawStack(laws), dict(zip(self.laws, places, strict=True))
 
     def transform(self, s: Array, complements: Mapping[str, Array] | None = None) -> Array:
         """v*(s) = s v(0) [sI + C + D*(s)]⁻¹, eq. (1), for a flat array of s with positive real parts."""

@@ -88,11 +88,15 @@ class _Time:
 
     def _combined(self, found: Array, services: Mapping[str, Array]) -> Array:
         """`found`[..., j, :, :] is the transform of the workload in phase j."""
-        terms = [
-            product(np.einsum("j,...jab->...ab", rates, found), self._own(self._workload.streams[index], services))
-            for index, rates in self._viewers.items()
+        streams, one = self._workload.streams, identity_like(next(iter(services.values())))
+        own = [
+            (services[stream.sums.classes[0]] if self._with_service else one)
+            if (stream := streams[index]).sums.batch.is_single
+            else self._own(stream, services)
+            for index in self._viewers
         ]
-        return np.sum(terms, axis=0)
+        by_phase = np.tensordot(np.array(list(self._viewers.values())).T, np.array(own), 1)
+        return product(np.moveaxis(found, -3, 0), by_phase).sum(axis=0)
 
     @cached_property
     def _rate(self) -> float:
