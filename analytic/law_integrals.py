@@ -68,8 +68,11 @@ def _split(law: TimeLaw) -> tuple[Atoms, tuple[tuple[float, TimeLaw], ...]]:
 
 
 @_once_for_each_law
-def _fitted_tail(law: ContinuousLaw, order: int) -> tuple[float, Panels]:
-    """The lowest value, and the tail from there on, far enough for moments up to `order`."""
+def _fitted_tail(law: ContinuousLaw, order: int, is_whole: bool = False) -> tuple[float, Panels]:
+    """The lowest value, and the tail from there on, far enough for moments up to `order`.
+
+    Unless it `is_whole`, a power tail is cut off early, and the caller must add what lies beyond.
+    """
     low, high = float(law.quantile(0.0)), float(law.quantile(1.0))
     orders = np.arange(1, order + 1)
     log_moments = np.log([law.moment(k) for k in orders.tolist()])
@@ -83,7 +86,8 @@ def _fitted_tail(law: ContinuousLaw, order: int) -> tuple[float, Panels]:
         argument_rounding = 2e-15 * (low + x[:, -1]) * abs(tail[:, 0] - tail[:, -1]) / np.ptp(x, axis=1).clip(1e-300)
         is_one_minus_cdf = (1 - (1 - tail) == tail).all(axis=1)
         floor = 1e-15 / np.where(is_one_minus_cdf, 1.0, importance(low + x[:, -1]))
-        return floor + 1e-14 * tail[:, 0] + argument_rounding
+        exponent = -np.log(tail[:, 0].clip(1e-300))  # its rounding is the tail's relative error
+        return floor + (1e-14 + 1e-15 * exponent) * tail[:, 0] + argument_rounding
 
     def matters(end: float) -> bool:
         """A long tail's share of a high moment falls at first, and has its peak far beyond the moment's scale."""
@@ -93,11 +97,11 @@ def _fitted_tail(law: ContinuousLaw, order: int) -> tuple[float, Panels]:
 
     end = min(float(law.quantile(0.75)), high) - low or high - low
     # Past 1e16 scales, only the top moment of a power tail is left, and `matrix_transform` adds that.
-    last = 1e16 * math.exp(log_moments[-1] / order) if order and law.tail_index < math.inf else 1e290
+    last = 1e16 * math.exp(log_moments[-1] / order) if order and law.tail_index < math.inf and not is_whole else 1e290
     while end < last and low + end < high and matters(end):
         end *= 2
     tail = Panels.fit(lambda x: law.sf(low + x), min(end, high - low), slack)
-    if order:
+    if order and not is_whole:
         _check_top_moment(law, order, low, tail)
     return low, tail
 
@@ -168,7 +172,7 @@ def _part_complement(law: TimeLaw, s: Array) -> Array:
     if law.phases:
         return s * phase_integral(law, np.ones_like(s), lambda rate, right: right / (s - rate))
     assert isinstance(law, ContinuousLaw)
-    low, tail = _fitted_tail(law, 0)
+    low, tail = _fitted_tail(law, int(law.tail_index > 1), True)  # a wait's tail is the integral of a service's
     return -np.expm1(-s * low) + s * np.exp(-s * low) * tail.laplace(s)
 
 

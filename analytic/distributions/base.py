@@ -85,9 +85,9 @@ class Distribution(ABC):
         if k < 0 or k != int(k):
             raise ModelError(f"the order of a moment is a whole number from 0 up, not {k}.")
         try:
-            with np.errstate(over="ignore"):
+            with np.errstate(over="ignore", invalid="ignore"):
                 value = float(self._moment(int(k))) if k else 1.0
-            if self._may_lack_moments or not math.isinf(value):
+            if self._may_lack_moments or math.isfinite(value):
                 return value
         except OverflowError:
             pass
@@ -200,7 +200,16 @@ class TimeDistribution(Distribution):
         """The quantile, where the level is reached at `high` but not at `low`, and no atom lies between."""
         if self._excess(high, p).value <= 0:
             return high
-        return find_root(lambda x: self._excess(x, p).value, low, high, relative=1e-12)
+        if p >= SMALL_HEAD or low < 0:
+            return find_root(lambda x: self._excess(x, p).value, low, high, relative=1e-12)
+
+        def log_ratio(depth: float) -> float:  # a left tail is nearly a straight line on these scales
+            return math.log1p(max(self._excess(low + (high - low) * math.exp(1 - depth), p).value / p, 1e-15 - 1))
+
+        depth = 2.0
+        while log_ratio(depth) > 0:
+            depth *= 2
+        return low + (high - low) * math.exp(1 - find_root(log_ratio, depth / 2, depth))
 
 
 class CountDistribution(Distribution):

@@ -58,7 +58,7 @@ class MatrixExponential(TimeDistribution):
     def _moment(self, k: int) -> float:
         column = self.c
         for order in range(1, k + 1):
-            column = order * lu_solve(self._factors, column / self._row_sizes)
+            column = order * lu_solve(self._factors, column / self._row_sizes, check_finite=False)
         return float(self.b @ column)
 
     def _tail(self, x: Array) -> Bounded:

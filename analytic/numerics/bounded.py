@@ -98,6 +98,8 @@ def sharpened(first: Bounded, invert: Callable[[float, float], Bounded]) -> Boun
     tolerance = SHARP * abs(first.value)
     other, second = invert(13.0, tolerance), invert(15.0, tolerance)
     change = second.value - other.value
-    second = Bounded(second.value + change / math.expm1(2.0), second.error + 3 * abs(change))
+    value = second.value + change / math.expm1(2.0)
+    miss = abs(first.value - value)
     # A noisy transform spoils the first value most, and does not show in the convergence of its series.
-    return Bounded(first.value, max(first.error, 2 * abs(first.value - second.value))).or_better(second)
+    first = Bounded(first.value, max(first.error, 2 * miss))
+    return first.or_better(Bounded(value, second.error + 3 * min(abs(change), miss + abs(change) / 1000)))
