@@ -10,6 +10,7 @@ import numpy as np
 from simq.errors import ModelError, Unsupported
 from simq.model.random_variable import RandomVariable, is_random_variable
 from simq.model.table import by_class
+from simq.model.tail_moments import integrated_moment
 from simq.model.time_law import Atoms, ContinuousLaw
 from simq.model.values import Array, Text, number
 
@@ -113,6 +114,9 @@ class ScipyLaw(ContinuousLaw):
         return round(float(far_slope) - 1, 6) if is_power_law else math.inf
 
     def _base_moment(self, k: int) -> float:
+        is_endless = self.distribution.support()[1] == math.inf and not hasattr(self.distribution, "pmf")
+        if k > 2 and is_endless and self.tail_index == math.inf:
+            return integrated_moment(self.distribution, k)
         return float(self.distribution.moment(k)) if k < self.tail_index else math.inf
 
     def _base_atoms(self) -> Atoms | None:
