@@ -87,8 +87,8 @@ class Bounded:
         return self.checked(what)
 
 
-def sharpened(first: Bounded, invert: Callable[[float, float], Bounded]) -> Bounded:
-    """An inverted value that is small beside its error, inverted again by `invert`(damping, tolerance).
+def sharpened(first: Bounded, damping: float, invert: Callable[[float, float], Bounded]) -> Bounded:
+    """A value inverted with `damping`, found again by `invert`(damping, tolerance) if it is small beside its error.
 
     Less damping magnifies rounding less. It lets in more of the function's later values, but in a tail those are
     smaller still, and extrapolation removes them. Two dampings share neither error, so their difference measures both.
@@ -98,8 +98,9 @@ def sharpened(first: Bounded, invert: Callable[[float, float], Bounded]) -> Boun
     tolerance = SHARP * abs(first.value)
     other, second = invert(13.0, tolerance), invert(15.0, tolerance)
     change = second.value - other.value
-    value = second.value + change / math.expm1(2.0)
-    miss = abs(first.value - value)
+    aliasing = -change / math.expm1(2.0)  # in the second
+    value = second.value - aliasing
+    miss = abs(first.value - aliasing * math.exp(15.0 - damping) - value)
     # A noisy transform spoils the first value most, and does not show in the convergence of its series.
-    first = Bounded(first.value, max(first.error, 2 * miss))
-    return first.or_better(Bounded(value, second.error + 3 * min(abs(change), miss + abs(change) / 1000)))
+    first = Bounded(first.value, max(first.error, 2 * abs(first.value - value)))
+    return first.or_better(Bounded(value, second.error + 3 * min(abs(change), miss + 1e-5 * abs(change))))

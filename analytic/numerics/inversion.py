@@ -41,7 +41,7 @@ def invert_laplace(
     if not first.error <= allowed * size:
         raise NotConverged(f"the inversion at {t:g} still moves by {first.error:.1e} after {MOST_TERMS:,} terms.")
     aliasing = Bounded(0.0, math.exp(-DAMPING) * size)
-    return sharpened(first + aliasing, partial(invert, most_terms=SHARPENING_TERMS))
+    return sharpened(first + aliasing, DAMPING, partial(invert, most_terms=SHARPENING_TERMS))
 
 
 def _series(

@@ -68,7 +68,7 @@ class SmoothInverse:
         if not first.error <= 4 * max(tolerance, allowed):
             raise NotConverged(f"the inversion at {t:g} has not settled after {MOST_TERMS:,} terms.")
         return sharpened(
-            first + Bounded(0.0, tolerance), lambda damping, wanted: self._series(t, damping, wanted, 0.0, 0)
+            first + Bounded(0.0, tolerance), DAMPING, lambda damping, wanted: self._series(t, damping, wanted, 0.0, 0)
         )
 
     def _series(self, t: float, damping: float, tolerance: float, allowed: float, most_terms: int) -> Bounded:
