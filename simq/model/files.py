@@ -98,26 +98,29 @@ def _read_keys(path: Path) -> Any:
             raise ModelError(
                 f"the limit for a model file is {MAX_MEGABYTES} MiB. Large matrices may go in a .npz file."
             )
-        text = _decode(content)
+        if not (text := re.sub(r"\r\n?", "\n", _decode(content))).strip():
+            raise ModelError("the file is empty.")
         if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
             return json.loads(text, object_pairs_hook=_without_repeats)
         return tomllib.loads(text)
     except OSError as error:
         raise ModelError(f"cannot read the file: {error.strerror}.") from None
-    except json.JSONDecodeError as error:
-        raise ModelError(f"not valid JSON: {error}") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ModelError(f"not valid TOML: {error}{_advice_on_fractions(text, error)}") from None
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+        form = "JSON" if isinstance(error, json.JSONDecodeError) else "TOML"
+        raise ModelError(f"not valid {form}: {error}{_at_fault(text, error)}") from None
     except ModelError:
         raise
     except ValueError:  # from decoding, or from a number with thousands of digits
         raise ModelError("not a model file: it must be TOML or JSON text.") from None
 
 
-def _advice_on_fractions(text: str, error: tomllib.TOMLDecodeError) -> str:
-    place = re.search(r"line (\d+), column (\d+)", str(error))
-    rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
-    return '. A fraction goes in quotes, as in "1/3".' if rest.lstrip().startswith("/") else ""
+def _at_fault(text: str, error: ValueError) -> str:
+    """The text at the place that a parser names. As a literal it shows what looks right but is not, such as U+00A0."""
+    if not (place := re.search(r"line (\d+),? column (\d+)", str(error))):
+        return ""
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    advice = ' A fraction goes in quotes, as in "1/3".' if line[column:].lstrip().startswith("/") else ""
+    return f", near {line[max(column - 30, 0) : column + 30]!r}.{advice}"
 
 
 def _decode(content: bytes) -> str:

@@ -82,10 +82,19 @@ def test_vary_takes_fractions(vary, tmp_path):
     assert row["exact"] == pytest.approx(1 / 3, rel=1e-14)
 
 
-def test_a_bare_fraction_in_a_file_gets_advice(tmp_path):
-    (tmp_path / "model.toml").write_text('[arrivals]\nkind = "poisson"\nrate = 1/3\n')
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('[arrivals]\rkind = "poisson"\rrate = 1/3\r', "line 3.*A fraction goes in quotes"),
+        ('{"servers": 4/2}', "not valid JSON.*A fraction goes in quotes"),
+        ("servers =\xa02", r"near 'servers =\\xa02'"),
+        (" \n", "the file is empty"),
+    ],
+)
+def test_a_slip_in_a_file_is_shown(text, message, tmp_path):
+    (tmp_path / "model.toml").write_bytes(text.encode())
 
-    with pytest.raises(simq.ModelError, match=r"line 3.*A fraction goes in quotes"):
+    with pytest.raises(simq.ModelError, match=message):
         simq.load(tmp_path / "model.toml")
 
 
