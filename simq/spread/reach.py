@@ -23,6 +23,7 @@ HARMLESS_STANDARD_MODULES = {
 }  # fmt: skip
 FILE_READERS = {"fromfile", "genfromtxt", "loadmat", "loadtxt", "memmap", "read_csv", "read_excel", "read_parquet"}
 OTHER_READERS = {"__import__", "eval", "exec", "globals", "input", "load", "open"}
+IMMUTABLE_TYPE = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE
 
 
 def is_trusted(module: str) -> bool:
@@ -37,6 +38,15 @@ def is_standard(module: str) -> bool:
 def is_reader(name: str) -> bool:
     """Whether a library's function of this name gets something from outside its arguments."""
     return name in FILE_READERS | OTHER_READERS or name.startswith("read_")
+
+
+def home_of(kind: type) -> str:
+    """The module that defines a class. One that `type()` or a factory made names the factory's, but is the user's."""
+    found: Any = sys.modules.get(kind.__module__)
+    for name in kind.__qualname__.split("."):
+        found = getattr(found, name, None)
+    is_compiled = kind.__flags__ & IMMUTABLE_TYPE
+    return kind.__module__ if found is kind or is_compiled else "__main__"
 
 
 def nested_code(code: CodeType) -> Iterator[CodeType]:

@@ -109,8 +109,10 @@ class _Walk:
         name, is_function = value.__name__, isinstance(value, FunctionType)
         if isinstance(value, ModuleType):
             module = name
-        else:  # a decorator's wrapper takes on the `__module__` of what it wraps
-            module = value.__globals__.get("__name__", "__main__") if is_function else value.__module__
+        elif is_function:  # a decorator's wrapper takes on the `__module__` of what it wraps
+            module = value.__globals__.get("__name__", "__main__")
+        else:
+            module = reach.home_of(value)
         if _is_library(module, name, place):
             wrapped = (
                 reach.closed_over(value).values() if is_function and "<locals>" in value.__code__.co_qualname else ()
@@ -158,7 +160,8 @@ def _state(value: Any, place: str) -> list[Any]:
         if not _is_library(value.__self__.__name__, value.__name__, place):
             raise _refusal(place, "is compiled code")
         return [value.__self__.__name__, value.__name__]
-    if reach.is_trusted(kind.__module__) and (wrapped := getattr(value, "__wrapped__", None)):
+    is_trusted = reach.is_trusted(reach.home_of(kind))
+    if is_trusted and (wrapped := getattr(value, "__wrapped__", None)):
         return [wrapped]  # a static method, a cache or a numba function
     try:
         reduce: Any = copyreg.dispatch_table.get(kind)
@@ -169,4 +172,15 @@ def _state(value: Any, place: str) -> list[Any]:
         if not _is_library(getattr(value, "__module__", None) or kind.__module__, state, place):
             raise _refusal(place, "is compiled code")
         return [state]
-    return [kind, *(list(part) if isinstance(part, Iterator) else part for part in state)]
+    parts = [list(part) if isinstance(part, Iterator) else part for part in state]
+    return [kind, *parts[:2], *(_without_caches(part, kind) if is_trusted else part for part in parts[2:])]
+
+
+def _without_caches(state: Any, kind: type) -> Any:
+    """What a distribution remembers of earlier calls must not make it another."""
+    if isinstance(state, tuple):
+        return tuple(_without_caches(part, kind) for part in state)
+    if not (isinstance(state, dict) and hasattr(kind, "moment")):
+        return state
+    is_cache = {key: key.endswith("_cache") or isinstance(getattr(kind, key, None), cached_property) for key in state}
+    return {key: entry for key, entry in state.items() if not is_cache[key]}

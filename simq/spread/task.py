@@ -56,7 +56,7 @@ def packed(task: Task, station: type | None) -> bytes:
 
 def _modules_in_reach(classes: Iterable[type]) -> set[str]:
     """The user's modules that the files of these classes import, directly or not."""
-    spaces: list[Any] = [vars(each) for each in classes if is_users_module(each.__module__)]
+    spaces: list[Any] = [vars(each) for each in classes if not each.__module__.startswith("simq.")]
     spaces += [entry.__globals__ for space in spaces for entry in space.values() if isinstance(entry, FunctionType)]
     found: set[str] = set()
     while spaces:

@@ -41,6 +41,8 @@ READABLE = {
     "an enum": ("class C(enum.Enum): X = VALUE", "C.X.value"),
     "a cached property": ("class C:\n @functools.cached_property\n def x(self): return VALUE", "C().x"),
     "a cached function": ("@functools.cache\ndef f(): return VALUE", "f()"),
+    "a class from a factory": ("C = dataclasses.make_dataclass('C', [('x', float, VALUE)])", "C().x"),
+    "a class from type()": ("C = type('C', (simq.Station,), {'x': VALUE})", "C.x"),
     "a deque": ("c = collections.deque([VALUE])", "c[0]"),
     "a default": ("c = collections.defaultdict(lambda: VALUE)", "c[0]"),
     "nesting": ("c = [[1] * VALUE, [1] * (5 - VALUE)]", "len(c[0])"),
