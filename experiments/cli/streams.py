@@ -7,12 +7,15 @@ from typing import Any
 
 
 class _Outlet(io.FileIO):
-    """Drops what is written once the reader, such as `head`, has gone."""
+    """Drops what is written once the reader, such as `head`, has gone. Any other error is raised only once."""
+
+    _has_failed = False
 
     def write(self, content: Any) -> int:
         try:
-            return super().write(content)
+            return len(content) if self._has_failed else super().write(content)
         except OSError as error:
+            self._has_failed = True
             if error.errno not in (errno.EPIPE, errno.EINVAL):  # the latter on Windows
                 raise
             return len(content)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from experiments.cli.options import F
+from simq.model.values import fraction
 from simq.tables.options import DATE_ORDERS, DECIMALS, TIES, VALUES
 
 _WEIGHT = r"\s*([^=,]+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*"
@@ -57,6 +58,10 @@ def _conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -
     return tables or None
 
 
+def _scale(text: str) -> float:
+    return fraction(text) or float(text)
+
+
 def _repeated(flag: str, metavar: str, callback: Any, text: str) -> Any:
     return click.option(flag, metavar=metavar, multiple=True, callback=callback, help=text)
 
@@ -72,8 +77,8 @@ _FLAGS = (
     _repeated("--where", "NAME=VALUE", _conditions, "Read only these rows. Also NAME=A,B and NAME!=VALUE."),
     click.option("--between", nargs=2, metavar="FROM TO", help="Read only the rows that arrive in this span."),
     click.option("--ties", type=click.Choice(TIES), help="How rows with equal times arrive. [default: in-order]"),
-    click.option("--service-scale", type=float, metavar="X", help="Multiply the service times by this."),
-    click.option("--time-scale", type=float, metavar="X", help="Multiply the gaps by this."),
+    click.option("--service-scale", type=_scale, metavar="X", help="Multiply the service times by this."),
+    click.option("--time-scale", type=_scale, metavar="X", help="Multiply the gaps by this."),
     click.option("--decimal", type=click.Choice(DECIMALS), help="The decimal mark, where it is ambiguous."),
     click.option("--date-order", type=click.Choice(DATE_ORDERS), help="Where dates are ambiguous."),
     click.option("--date-format", metavar="FORMAT", help="As in strptime, such as '%d/%m/%y %H:%M'."),

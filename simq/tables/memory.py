@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from simq.model.values import Array, frozen
 from simq.tables.column import pack
 from simq.tables.durations import duration_text
 from simq.tables.sheet import HEAD_ROWS, Row, Sheet
+
+# Copies made here may be shared. A caller's array may not, even if read-only: the caller can unlock it.
+_COPIES: WeakValueDictionary[int, Array] = WeakValueDictionary()
 
 BLOCK_ROWS = 4096
 KINDS_OF_TYPES = {"M": "datetime", "m": "duration", "f": "number", "i": "number", "u": "number"}
@@ -139,7 +143,10 @@ def _plain_cells(array: Array) -> Row:
 def _own_copy(array: Array) -> Array:
     if _has_zone(array):
         return array.copy()
-    return array if array.flags.owndata and not array.flags.writeable else frozen(array.copy())
+    if _COPIES.get(id(array)) is not array:
+        array = frozen(array.copy())
+        _COPIES[id(array)] = array
+    return array
 
 
 def plain_data(data: Array | dict[str, Array]) -> Any:

@@ -120,3 +120,13 @@ def test_in_says_whether_a_result_has_a_measure():
         assert [key in result for key in ("load", "lod", "load[x]", 3)] == [True, False, False, False]
         with pytest.raises(simq.ModelError, match="a measure is named by text"):
             result[0]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+def test_a_full_disk_under_the_output_gives_one_message():
+    done = run_script(
+        "import os; os.dup2(os.open('/dev/full', os.O_WRONLY), 1)\n"
+        "from experiments.cli import main; main(['--version'])"
+    )
+
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)

@@ -66,8 +66,10 @@ def test_each_way_to_change_a_mapping_is_refused():
 
 def test_the_callers_containers_stay_the_callers():
     gaps, times, rates, parts = containers()
+    times.flags.writeable = False
     built = models(gaps, times, rates, parts)
 
+    times.flags.writeable = True
     gaps *= 2
     times *= 2
     rates.clear()

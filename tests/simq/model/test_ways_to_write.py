@@ -175,3 +175,12 @@ def test_a_command_says_once_what_was_rebalanced(tmp_path):
     result = simq_command("solve", tmp_path / "model.toml", "-m", "load")
 
     assert (result.exit_code, result.stderr.count("simq: warning: rebalance moves the diagonal of D0")) == (0, 1)
+
+
+def test_the_scale_of_a_fitted_log_may_be_a_fraction(tmp_path):
+    gaps = np.random.default_rng(1).exponential(60, 200)
+    np.savetxt(tmp_path / "log.csv", gaps, header="gap", comments="")
+
+    fit = simq_json("fit", tmp_path / "log.csv", "--as", "ph", "--order", 1, "--time-scale", "1/60")
+
+    assert fit["trace"]["rate"] == pytest.approx(60 / gaps.mean())
