@@ -18,7 +18,9 @@ SUFFIXES = (".mat", ".npz", ".npy")
 MAX_ENTRIES = 25_000_000  # of one variable
 MAX_BYTES = 8 * MAX_ENTRIES + 2**20
 
-_HEADER_BYTES, _COMPRESSED = 128, 15  # in MATLAB's formats 5 to 7
+# In MATLAB's formats 5 to 7:
+_HEADER_BYTES, _MATRIX, _PACKED = 128, 14, 15
+_DATA_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 
 
 def is_matrix_file(path: Any) -> bool:
@@ -94,27 +96,49 @@ def _read_matlab(file: BinaryIO, name: Any, key: str) -> Any:
     listed = matlab.whosmat(file)
     names = [variable for variable, _, _ in listed]
     index = names.index(name := _chosen(names, name, key))
-    _check_size(math.prod(listed[index][1]), _stored_size(file, index) if version else 0)
+    _check_size(math.prod(listed[index][1]))
     file.seek(0)
-    value = matlab.loadmat(file, variable_names=[name])[name]
+    value = matlab.loadmat(_only_variable(file, index) if version else file, variable_names=[name])[name]
     if value.dtype == object and min(value.shape) == 1:  # a cell array
         return list(value.flat)
     return np.moveaxis(value, -1, 0) if value.ndim == 3 else value
 
 
-def _stored_size(file: BinaryIO, index: int) -> int:
-    """The bytes of a variable when unpacked, counted up to the limit. The shape of a cell array does not tell."""
-    file.seek(_HEADER_BYTES - 2)
-    tag, length = "<II" if file.read(2) == b"IM" else ">II", 0
+def _only_variable(file: BinaryIO, index: int) -> io.BytesIO:
+    """A file with just this variable, unpacked within the limit. The shape of a cell array does not tell its size."""
+    file.seek(0)
+    header = file.read(_HEADER_BYTES)
+    tag, length = struct.Struct("<II" if header.endswith(b"IM") else ">II"), 0
     for _ in range(index + 1):
         file.seek(length, io.SEEK_CUR)
-        kind, length = struct.unpack(tag, file.read(8))
-    if kind != _COMPRESSED:
-        return length
-    inflater, size = zlib.decompressobj(), 0
-    while not inflater.eof and size <= MAX_BYTES and (block := file.read(2**14)):
-        size += len(inflater.decompress(block))
-    return size
+        kind, length = tag.unpack(file.read(tag.size))
+    _check_size(size=length)
+    content = file.read(length)
+    content = (
+        zlib.decompressobj().decompress(content, MAX_BYTES + 1) if kind == _PACKED else tag.pack(kind, length) + content
+    )
+    _check_size(size=len(content))
+    _check_tags(content, tag)
+    return io.BytesIO(header + content)
+
+
+def _check_tags(content: bytes, tag: struct.Struct) -> None:
+    """SciPy's reader crashes the process on a data type that does not exist."""
+    at = 0
+    while at + tag.size <= len(content):
+        kind, length = tag.unpack_from(content, at)
+        if kind & 0xFFFF not in _DATA_TYPES and kind != _MATRIX:
+            raise ValueError(f"unknown data type {kind}")
+        has_own_data = kind != _MATRIX and kind <= 0xFFFF  # a matrix holds further tags, and short data lie in the tag
+        at += tag.size + (-(-length // 8) * 8 if has_own_data else 0)
+
+
+def _dense(array: Any) -> Any:
+    if not hasattr(array, "toarray"):
+        return array
+    if hasattr(array, "check_format"):
+        array.check_format(full_check=True)  # or a damaged index would be followed
+    return array.toarray()
 
 
 def _shaped(value: Any, dimensions: int) -> Any:
@@ -123,7 +147,7 @@ def _shaped(value: Any, dimensions: int) -> Any:
         raise ModelError("the variable holds several matrices, but one is needed here.")
     arrays = value if is_several else [value]
     _check_size(sum(math.prod(array.shape) for array in arrays))
-    arrays = [np.atleast_2d(array.toarray() if hasattr(array, "toarray") else array) for array in arrays]
+    arrays = [np.atleast_2d(_dense(array)) for array in arrays]
     if any(array.dtype.kind not in "fiu" for array in arrays):
         raise ModelError("the variable must hold real numbers, and not text, structures or complex numbers.")
     return arrays if dimensions == 3 else arrays[0]

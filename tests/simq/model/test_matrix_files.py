@@ -86,3 +86,14 @@ def test_a_variable_past_the_limit_is_refused_before_it_is_unpacked(tmp_path, mo
     for name in ("a.npz", "a.mat"):
         with pytest.raises(simq.ModelError, match="past the limit"):
             simq.PhaseType(ALPHA, {"file": tmp_path / name})
+
+
+@pytest.mark.parametrize(("matrix", "place"), [(D0, 176), (sparse.csc_matrix(D0), 187)], ids=["data type", "row index"])
+def test_damage_that_would_crash_the_reader_is_refused(matrix, place, tmp_path):
+    savemat(tmp_path / "a.mat", {"T": matrix})
+    content = bytearray((tmp_path / "a.mat").read_bytes())
+    content[place] = 99
+    (tmp_path / "a.mat").write_bytes(content)
+
+    with pytest.raises(simq.ModelError, match="it is damaged"):
+        simq.PhaseType(ALPHA, {"file": tmp_path / "a.mat"})
