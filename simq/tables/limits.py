@@ -30,7 +30,7 @@ class Expansion(NamedTuple):
 
 
 ARCHIVE = Expansion(256 * MB, 200, 4096 * MB)
-WORKBOOK = Expansion(32 * MB, 100, 1024 * MB)
+WORKBOOK = Expansion(8 * MB, 100, 1024 * MB)
 
 
 def check_count(count: int, limit: int, what: str, advice: str = "Split it.") -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model.values import Array
+from simq.tables.date_text import is_midnight
 from simq.tables.kinds import VALUE_KINDS, cell_kind
 from simq.tables.sheet import Row, Sheet
 
@@ -60,7 +61,8 @@ def _sums(values: Array) -> Iterator[tuple[int, _Sum]]:
         if terms > 1 and _is_grouped(values, sums, at):
             yield at, _Sum(len(values), True)
         else:
-            yield at, _Sum(0 if is_doubling else terms, at >= len(values) - SUMMARY_ROWS and terms > 1)
+            last_rows = SUMMARY_ROWS if terms >= 2 * MANY_TERMS else 1
+            yield at, _Sum(0 if is_doubling else terms, terms > 1 and len(values) - at <= last_rows)
     if len(values) > 2 and _equal(values[:1], sums[-1:] - values[0])[0]:
         yield 0, _Sum(int(np.count_nonzero(values[1:])), True)
     if len(values) > 2 and _equal(values[-1:], sums[-2:-1] / (len(values) - 1))[0]:
@@ -74,11 +76,16 @@ def _labels(sheet: Sheet, row: Row, numbers: Collection[int]) -> list[tuple[int,
     return [(index, str(row[index]).strip()) for index in used]
 
 
+def _has_moment(labels: list[tuple[int, str]]) -> bool:
+    """A total has no time of arrival."""
+    return any(cell_kind(label) == "datetime" and not is_midnight(label) for _, label in labels)
+
+
 def _stands_out(sheet: Sheet, labels: list[tuple[int, str]], found: _Sum) -> bool:
     """Whether the row's label is none that a customer would have."""
     if found.terms and any(_WORD.fullmatch(word) for _, label in labels for word in re.findall(r"\w+", label)[:4]):
         return not any(sheet.head[index].count(label) > len(sheet.head[0]) / 2 for index, label in labels[:1])
-    for index, label in labels[:1]:
+    for index, label in () if _has_moment(labels) else labels[:1]:
         is_rare = [cell.strip() for cell in sheet.head[index]].count(label) <= 1
         if sheet.kinds[index] in VALUE_KINDS and cell_kind(label) == "text" and (is_rare or found.is_at_edge):
             return index == 0 or found.is_at_edge
@@ -107,10 +114,10 @@ def check_totals(sheet: Sheet, lines: Array, numbers: dict[int, Array]) -> list[
         suspects[int(lines[at])] = _Sum(terms + found.terms, is_at_edge or found.is_at_edge)
     warnings = []
     for line, row in _rows_at(sheet, sorted(suspects)):
-        found = suspects[line]
-        if _stands_out(sheet, _labels(sheet, row, numbers), found):
+        found, labels = suspects[line], _labels(sheet, row, numbers)
+        if _stands_out(sheet, labels, found):
             raise _refusal(sheet, line, row)
-        if found.is_at_edge and found.terms >= MANY_TERMS:
+        if found.is_at_edge and found.terms >= MANY_TERMS * (4 if _has_moment(labels) else 1):
             warnings.append(
                 f"Warning: {sheet.line_word} {line} holds the sum of other rows. If it is a total, remove it."
             )

@@ -11,12 +11,13 @@ import numpy as np
 from simq.tables.formats import comments
 from simq.tables.formats import text as text_files
 from simq.tables.formats.layout import Layout, count_filled, count_known, filled_width, find_layout
+from simq.tables.formats.rows import SPACES, Block, FileSheet, Grid
 from simq.tables.formats.splitting import WHOLE_LINE, quoted_rows, split
 from simq.tables.formats.text import TextFile
 from simq.tables.kinds import VALUE_KINDS, cell_kind
 from simq.tables.limits import MOST_COLUMNS, check_count
 from simq.tables.options import ReadOptions
-from simq.tables.sheet import HEAD_ROWS, SPACES, Block, FileSheet, Row, Sheet
+from simq.tables.sheet import HEAD_ROWS, Row, Sheet
 
 SEPARATORS = ("\t", ";", "|", ",", SPACES, WHOLE_LINE)  # in order of preference
 LONG_TITLE = 20
@@ -137,19 +138,31 @@ class _Rows:
             for _ in islice(file, first_line - 1):
                 pass
             while lines := file.readlines(text_files.BLOCK_SIZE):
-                content = "".join(lines)
-                if self.separator in (SPACES, WHOLE_LINE) or '"' not in content:
-                    starts, rows = np.arange(len(lines)), list(split(lines, self.separator, self.keep_brackets))
-                else:
-                    starts, rows = quoted_rows(lines, file, self.separator, first_line, self.keep_brackets)
-                count = len(rows)
-                if any(mark in content for mark in self.marks):
-                    kept = [
-                        at for at, start in enumerate(starts.tolist()) if not self._is_comment(lines[start], rows[at])
-                    ]
-                    starts, rows = starts[kept], [rows[at] for at in kept]
-                yield Block(first_line + starts, rows, count - len(rows))
+                yield self._block(lines, file, first_line)
                 first_line += len(lines)
+
+    def _block(self, lines: list[str], rest: Iterator[str], first_line: int) -> Block:
+        content, starts = "".join(lines), np.arange(len(lines))
+        has_comments = any(mark in content for mark in self.marks)
+        is_by_line = self.separator in (SPACES, WHOLE_LINE)
+        if not is_by_line and '"' in content:
+            starts, rows = quoted_rows(lines, rest, self.separator, first_line, self.keep_brackets)
+        elif not (is_by_line or has_comments or self.keep_brackets) and (grid := self._grid(content, len(lines))):
+            return Block(first_line + starts, grid)
+        else:
+            rows = list(split(lines, self.separator, self.keep_brackets))
+        if not has_comments:
+            return Block(first_line + starts, rows)
+        kept = [at for at, start in enumerate(starts.tolist()) if not self._is_comment(lines[start], rows[at])]
+        return Block(first_line + starts[kept], [rows[at] for at in kept], len(rows) - len(kept))
+
+    def _grid(self, content: str, count: int) -> Grid | None:
+        """The quick way, if every line has as many cells as the table and none starts with a space."""
+        separator, width = self.separator, len(self.layout.kinds)
+        content = separator + content.replace("\n", f"{separator}\n{separator}")
+        cells = content[1:].split(separator)
+        is_even = len(cells) == count * (width + 1) + 1 and cells[width :: width + 1].count("\n") == count
+        return Grid(cells, width) if is_even and f"{separator} " not in content else None
 
     def _is_comment(self, line: str, row: Row) -> bool:
         return line.lstrip(" ").startswith(self.marks) and comments.is_comment(line.lstrip(" "), row, self.layout.kinds)

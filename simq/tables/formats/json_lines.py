@@ -8,9 +8,10 @@ from itertools import islice
 from typing import Any
 
 from simq.errors import ModelError
+from simq.tables.formats.rows import FileSheet
 from simq.tables.formats.text import TextFile
 from simq.tables.limits import MOST_COLUMNS, check_count
-from simq.tables.sheet import FileSheet, Row, Sheet
+from simq.tables.sheet import Row, Sheet
 
 NAMING_LINES = 1000
 

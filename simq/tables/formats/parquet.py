@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simq.errors import ModelError
 from simq.model.values import Array
 from simq.tables import limits
@@ -53,11 +51,12 @@ class ParquetSheet(ArraySheet):
 
     def _checked(self, column: Any) -> Array:
         """The size that a file states counts a repeated text once."""
+        from pyarrow import compute
+
         size = 0
         for part in getattr(column, "chunks", [column]):
             if hasattr(part, "dictionary") and len(part.dictionary):
-                lengths = np.array([len(str(text)) for text in part.dictionary.to_pylist()])
-                size += int(lengths[part.indices.fill_null(0).to_numpy()].sum())
+                size += compute.sum(compute.binary_length(part.dictionary).take(part.indices)).as_py() or 0
         self._check_size(size)
         return as_array(column.to_pandas(use_threads=False))
 

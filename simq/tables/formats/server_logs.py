@@ -3,8 +3,9 @@
 import re
 
 from simq.errors import ModelError
+from simq.tables.formats.rows import SPACES, FileSheet
 from simq.tables.formats.text import TextFile
-from simq.tables.sheet import HEAD_ROWS, SPACES, FileSheet, Row, Sheet
+from simq.tables.sheet import HEAD_ROWS, Row, Sheet
 
 _QUOTED = r'"((?:[^"\\]|\\.)*+)"'
 _ACCESS = re.compile(

@@ -8,7 +8,8 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model.values import Array
-from simq.tables.sheet import SPACES, Row
+from simq.tables.formats.rows import SPACES
+from simq.tables.sheet import Row
 
 WHOLE_LINE = "\n"
 

@@ -15,7 +15,8 @@ import numpy as np
 from simq.errors import ModelError
 from simq.tables import limits
 from simq.tables.formats.archives import chunks, open_bytes
-from simq.tables.sheet import Block, Row
+from simq.tables.formats.rows import Block
+from simq.tables.sheet import Row
 
 BLOCK_SIZE = 2**16  # characters; small blocks stay in the processor's cache
 HEAD_SIZE = 2**18

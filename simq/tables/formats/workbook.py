@@ -4,7 +4,7 @@ import datetime
 import io
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -17,8 +17,9 @@ from simq.tables import limits
 from simq.tables.durations import duration_text
 from simq.tables.formats.archives import chunks
 from simq.tables.formats.layout import find_layout
+from simq.tables.formats.rows import Block, FileSheet
 from simq.tables.options import ReadOptions, how_to_set
-from simq.tables.sheet import HEAD_ROWS, Block, FileSheet, Row, Sheet
+from simq.tables.sheet import HEAD_ROWS, Row, Sheet
 
 BLOCK_ROWS = 1024
 DAY_ZERO = datetime.datetime(1899, 12, 31)
@@ -95,7 +96,7 @@ def _head(page: Any) -> list[Row]:
 class _WorkbookSheet(FileSheet):
     line_word = "row"
 
-    def _is_plain(self, rows: list[Row]) -> bool:
+    def _is_plain(self, rows: Sequence[Row]) -> bool:
         return False
 
     def _text(self, cells: list[Any], as_text: bool) -> list[str]:

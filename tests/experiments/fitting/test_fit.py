@@ -79,3 +79,34 @@ def test_a_request_that_makes_no_sense_is_refused(log, tmp_path, monkeypatch, ar
 
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+@pytest.fixture
+def groups():
+    """Poisson arrivals at rate 1 of a lone guest or, one time in four, of a guest and two children."""
+    random = np.random.default_rng(1)
+    times = random.exponential(size=400).cumsum()
+    rows = [(time, who) for at, time in enumerate(times) for who in ["guest", "child", "child"][: 1 if at % 4 else 3]]
+    return {"timestamp": [time for time, _ in rows], "who": [who for _, who in rows]}
+
+
+def test_a_fit_to_batches_has_their_sizes(groups):
+    fit = experiments.fit(groups, "ph", order=1, ties="batch")
+
+    assert fit.arrivals.size.mean() == pytest.approx(1.5)
+    assert fit.arrivals.batch_rate() == pytest.approx(399 / np.ptp(groups["timestamp"]))
+
+
+def test_a_marked_fit_to_batches_has_a_mark_for_each(groups):
+    fit = experiments.fit(groups, "mmap", order=1, ties="batch", class_column="who")
+
+    assert [mark.batch for mark in fit.arrivals.marks] == [("guest", "child", "child"), ("guest",)]
+    assert fit.arrivals.class_rates()["child"] == pytest.approx(2 * 99 / np.ptp(groups["timestamp"]))
+
+
+def test_a_doubt_about_the_log_stays_with_the_fitted_model():
+    stamps = 1_738_569_600_000 + np.random.default_rng(1).geometric(0.01, 100).cumsum()
+
+    fit = experiments.fit({"timestamp": stamps}, "ph", order=1)
+
+    assert "Unix times in milliseconds" in fit.model.warnings[0]
