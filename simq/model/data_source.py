@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 # What has been read from files, for as long as some model uses it. A sweep builds each of its models from keys.
 _READ: weakref.WeakValueDictionary[tuple[Any, ...], Any] = weakref.WeakValueDictionary()
+_NOT_ABOUT_READING = ("data", "time_scale", "service_scale", "mean")
 
 
 def one_of(what: str, choices: tuple[str, ...]) -> Check:
@@ -130,7 +131,11 @@ class DataSource(Table):
 
 
 def reading_notes(*models: Table) -> list[str]:
-    """The account and the notes of each log or sample in the models. A bare list of times needs no account."""
-    sources = (part for model in models for part in model._all_parts() if isinstance(part, DataSource))
-    said = ([source.account] * (source.kind == "trace" or bool(source.file)) + [*source.notes] for source in sources)
+    """The account and the notes of each log or sample in the models, once for all that differ only in scale."""
+    sources: dict[str, DataSource] = {}
+    for part in (part for model in models for part in model._all_parts() if isinstance(part, DataSource)):
+        keys = {key: value for key, value in part._given().items() if key not in _NOT_ABOUT_READING}
+        sources.setdefault(repr(keys) if part.file or part.kind == "trace" else str(id(part)), part)
+    # A bare list of times needs no account.
+    said = ([it.account, *it.notes] if it.file or it.kind == "trace" else it.notes for it in sources.values())
     return list(dict.fromkeys(note for notes in said for note in notes))

@@ -12,6 +12,7 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model.values import Array
+from simq.tables.column import MISSING
 from simq.tables.date_text import is_midnight
 from simq.tables.kinds import VALUE_KINDS, cell_kind
 from simq.tables.sheet import Row, Sheet
@@ -87,8 +88,8 @@ def _stands_out(sheet: Sheet, labels: list[tuple[int, str]], found: _Sum) -> boo
         return not any(sheet.head[index].count(label) > len(sheet.head[0]) / 2 for index, label in labels[:1])
     for index, label in () if _has_moment(labels) else labels[:1]:
         is_rare = [cell.strip() for cell in sheet.head[index]].count(label) <= 1
-        if sheet.kinds[index] in VALUE_KINDS and cell_kind(label) == "text" and (is_rare or found.is_at_edge):
-            return index == 0 or found.is_at_edge
+        if sheet.kinds[index] in VALUE_KINDS and cell_kind(label) == "text" and label.lower() not in MISSING:
+            return found.is_at_edge or (index == 0 and (is_rare or found.terms > 1))
         if found.is_at_edge and cell_kind(label) in ("text", "empty"):
             return (is_rare or not label) if found.terms >= MANY_TERMS else (is_rare and not label and index == 0)
     return False
