@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 DAY = 86_400
+DAY_NUMBERS = range(36_526, 60_000)  # a spreadsheet's dates from the year 2000 on
 # How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
 MONTHS = (
     "jan|jän|ene|gen", "feb|f[eé]v", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
@@ -138,6 +139,13 @@ def digits_kind(number: str, date_format: str | None) -> str | None:
     if _DIGITS.fullmatch(number):
         return "datetime" if _COMPACT_CLOCK.search(number) and split_cell(number) else None
     return "date" if re.fullmatch(r"(19|20)?\d{6}", number) and split_cell(number) else None
+
+
+def from_day_number(number: str) -> str | None:
+    """The date for which a spreadsheet keeps this number."""
+    if not (len(number) == 5 and number.isdecimal() and int(number) in DAY_NUMBERS):
+        return None
+    return (datetime.date(1899, 12, 30) + datetime.timedelta(int(number))).isoformat()
 
 
 def is_midnight(cell: str) -> bool:

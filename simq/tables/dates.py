@@ -10,7 +10,7 @@ import numpy as np
 from simq.errors import ModelError
 from simq.model.values import Array
 from simq.tables.column import JOINT, MISSING, Column
-from simq.tables.date_text import DAY, MIDNIGHT, Day, has_time_of_day, split_cell
+from simq.tables.date_text import DAY, MIDNIGHT, Day, from_day_number, has_time_of_day, split_cell
 from simq.tables.names import words
 from simq.tables.options import DATE_ORDERS, ReadOptions, how_to_set
 
@@ -21,6 +21,11 @@ _ISO = r"(?:19|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
 _ISO_BLOCKS = {zone: re.compile(rf"(?:{_ISO}{zone}{JOINT})*+") for zone in ("", "Z", r"\+00:00")}
 
 
+def _as_dates(block: str) -> str:
+    without_times = MIDNIGHT.sub("", block)
+    return re.sub(r"(?<![^\0])\d{5}(?![^\0])", lambda cell: from_day_number(cell[0]) or cell[0], without_times)
+
+
 def joined(parts: Sequence[Column], date_format: str | None = None) -> Column:
     """A date and a time of day, or more parts of a moment, as one column. A row with an empty last part is empty."""
     if len(parts) == 1:
@@ -29,7 +34,7 @@ def joined(parts: Sequence[Column], date_format: str | None = None) -> Column:
     is_hour = parts[-1].kind == "number" and len(parts) == 2 and words(parts[-1].name).startswith("hour")
     for date, *others in zip(*(part.packed for part in parts), strict=True):
         others = [re.sub(r"\d+", r"\g<0>:00", others[0])] if is_hour and not date_format else others
-        rows = zip(*(block.split(JOINT) for block in (MIDNIGHT.sub("", date), *others)), strict=True)
+        rows = zip(*(block.split(JOINT) for block in (_as_dates(date), *others)), strict=True)
         blocks.append(JOINT.join("" if row[-1].strip().lower() in MISSING else " ".join(row) for row in rows))
     title = "columns " + " and ".join(part.title.removeprefix("column ") for part in parts)
     text = (re.sub(r" 1899-12-3[01][ T]", " ", block) for block in blocks)

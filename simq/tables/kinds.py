@@ -9,7 +9,7 @@ import numpy as np
 
 from simq.tables import names
 from simq.tables.column import MISSING
-from simq.tables.date_text import date_kind, digits_kind, is_midnight
+from simq.tables.date_text import date_kind, digits_kind, from_day_number, is_midnight
 from simq.tables.durations import duration
 from simq.tables.numbers import is_number
 
@@ -69,12 +69,14 @@ def _holds_lengths(name: str, clocks: list[str]) -> bool:
 
 
 def column_kinds(titles: Sequence[str], columns: Sequence[Sequence[str]], date_format: str | None) -> tuple[str, ...]:
-    """Beside a time of day, a column of midnights holds dates: workbooks and DataFrames keep dates so."""
+    """Beside a time of day, midnights, 20240311 and a spreadsheet's day numbers are dates."""
     kinds = [column_kind(name, cells, date_format) for name, cells in zip(titles, columns, strict=True)]
     for index, cells in enumerate(columns if "clock" in kinds else ()):
         filled = [cell.strip() for cell in cells if cell.strip()]
         are_midnights = kinds[index] == "datetime" and all(map(is_midnight, filled))
         are_digits = kinds[index] == "number" and all(len(cell) == 8 and digits_kind(cell, None) for cell in filled)
-        if are_midnights or are_digits:
+        is_named_day = names.DAY.search(names.words(titles[index]))
+        are_day_numbers = kinds[index] == "number" and is_named_day and all(map(from_day_number, filled))
+        if are_midnights or are_digits or are_day_numbers:
             kinds[index] = "date"
     return tuple(kinds)

@@ -12,7 +12,7 @@ from simq.model.values import Array
 from simq.tables import names
 from simq.tables.choosing import Roles, not_of_birth, with_name
 from simq.tables.column import Column, read_labels
-from simq.tables.date_text import DAY
+from simq.tables.date_text import DAY, DAY_NUMBERS
 from simq.tables.instants import Instants
 from simq.tables.numbers import plain_number
 from simq.tables.options import how_to_set
@@ -23,7 +23,6 @@ FEWEST_INTERVALS = 3
 LOOKED_AT = 100_000
 ROUND_INTERVALS = (60, 300, 600, 900, 1200, 1800, 3600, 7200, DAY, 7 * DAY)
 LONGEST_TIME_OF_DAY = 1000 * DAY  # as a number, in milliseconds
-DAY_NUMBERS = (36_526, 60_000)  # a spreadsheet's dates from the year 2000 on
 UNIX_SECONDS = (6e8, 4e9)  # from 1989 to 2096
 
 
@@ -155,6 +154,6 @@ def apparent_unit(column: Column, times: Instants, is_from_workbook: bool) -> tu
     thousandths = 1000 * times.fraction[:LOOKED_AT]
     is_fine = (abs(thousandths - np.round(thousandths)) > 1e-4).any()
     is_likely = is_fine or is_from_workbook or names.DAY.search(names.words(column.name))
-    if DAY_NUMBERS[0] <= low <= high < DAY_NUMBERS[1] and is_likely:
+    if low in DAY_NUMBERS and high in DAY_NUMBERS and is_likely:
         return "days", "a spreadsheet's day numbers"
     return None

@@ -12,7 +12,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+)(?![^\s,;|])(?! \w)")
 def comment_marks(head: Sequence[str]) -> tuple[str, ...]:
     """`#`, and another mark if the file starts with it and does not use it between cells."""
     lines = [line.strip() for line in head if line.strip()]
-    for mark in (";", "%", "//"):
+    for mark in (";", "%", "//", "```"):
         first_row = next((line for line in lines if not line.startswith((mark, "#"))), mark)
         if lines and lines[0].startswith(mark) and (mark != ";" or mark not in first_row):
             return "#", mark

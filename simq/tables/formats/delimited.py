@@ -112,7 +112,7 @@ def _find_separator(
 
 def _names_in_comment(above: list[str], separator: str, layout: Layout, known: Collection[str]) -> tuple[str, ...]:
     """A header may stand behind a comment mark, as NumPy writes it, or start with a column called `#`."""
-    for line in [line for line in reversed(above) if line.strip(" #%/-=\n") and not line.startswith(";")][:2]:
+    for line in [line for line in reversed(above) if line.strip(" #%/-=\n") and not line.startswith((";", "`"))][:2]:
         for header in (line.strip().lstrip("#%/ \t"), line):
             names = [cell.strip() for cell in next(split([header], separator))]
             fits = filled_width(names) <= len(layout.kinds) <= len(names)

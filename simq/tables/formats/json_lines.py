@@ -14,6 +14,7 @@ from simq.tables.limits import MOST_COLUMNS, check_count
 from simq.tables.sheet import Row, Sheet
 
 NAMING_LINES = 1000
+COMMENT_MARKS = ("#", "//", "```")
 
 # Numbers stay text, so that a Unix time keeps its nanoseconds.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -37,7 +38,7 @@ def _record(line: str) -> dict[str, str]:
 
 
 def open_json_lines(text: TextFile, date_format: str | None) -> Sheet | None:
-    start = "".join(line[:100] for line in text.head[:5]).lstrip()
+    start = "".join([line[:100] for line in text.head if not line.startswith(COMMENT_MARKS)][:5]).lstrip()
     if re.match(r'\[\s*\{\s*"|\{\s*\n\s*"', start):
         raise ModelError(
             'it is one JSON document. Save it as JSON Lines: in pandas, to_json(path, orient="records", lines=True).'
@@ -52,7 +53,9 @@ def open_json_lines(text: TextFile, date_format: str | None) -> Sheet | None:
             check_count(len(keys), MOST_COLUMNS, "keys", "Each line must hold one row.")
     names = list(keys)
 
-    def cells_of(line: str) -> Row:
+    def cells_of(line: str) -> Row | None:
+        if line.startswith(COMMENT_MARKS):
+            return None
         record = _record(line)
         return [record.get(name, "null") for name in names]
 

@@ -109,7 +109,7 @@ def find_layout(rows: list[Row], known: Collection[str], date_format: str | None
     names = [str(cell).strip() for cell in rows[header]]
     names = names[1:] if names[0] in ("#", "%") and len(names) > len(usual) else names
     notes, first_row = _title_note([at for at in filled if at < header]), header + 1
-    if first_row in wordy and _is_units(rows[first_row]):
+    if first_row in filled and _is_units(rows[first_row]):
         notes, first_row = (*notes, f"Line {first_row + 1} was taken for a row of units."), first_row + 1
     return Layout(tuple(names), (*usual, *["empty"] * len(names))[: len(names)], first_row, notes, known_names)
 
