@@ -11,6 +11,7 @@ from experiments.cli.output import figure, print_json, print_table, say
 from simq.defaults import default_measures
 from simq.errors import Unsupported
 from simq.measures import parse_numbers
+from simq.model.data_source import reading_notes
 
 
 @click.command("solve")
@@ -31,8 +32,9 @@ def command(model: str, measures: tuple[str, ...], method: str | None, as_json: 
             rows += [{"measure": name, "exact": None, "method": None, "reason": str(error)}] if asked else []
     if all(row["exact"] is None for row in rows):
         raise Unsupported(rows[0]["reason"])
+    notes = reading_notes(queue)
     if as_json:
-        print_json({"results": rows})
+        print_json({"results": rows, **({"notes": notes} if notes else {})})
         return
     print_table(
         ("measure", "exact", "method"), [(r["measure"], figure(r["exact"], 10), r["method"] or "-") for r in rows]
@@ -40,3 +42,5 @@ def command(model: str, measures: tuple[str, ...], method: str | None, as_json: 
     for row in rows:
         if "reason" in row:
             say(row["reason"])
+    for note in notes:
+        say(note)

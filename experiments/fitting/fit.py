@@ -186,7 +186,7 @@ def _warnings(gaps: Array, checks: Checks) -> list[str]:
     if rates := statistics.drift(gaps):
         warnings.append(
             f"The arrival rate drifts: between tenths of the trace it runs from {rates[0]:.3g} to {rates[1]:.3g}, "
-            "which no steady-state model follows. Fit the busiest stretch alone (--between), or size on the trace itself."
+            "which no steady-state model follows. Fit the busiest stretch (--between), or size on the trace itself."
         )
     if len(gaps) >= FEW_GAPS and (share := gaps.max() / gaps.sum()) > LONG_PAUSE:
         warnings.append(
