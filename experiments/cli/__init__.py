@@ -20,7 +20,7 @@ DISAGREE, REFUSED, INCONCLUSIVE, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
 
 def _stop(message: str, status: int) -> NoReturn:
     if sys.stderr:
-        print(f"simq: {message}", file=sys.stderr)
+        print(f"simq: {message}", file=sys.stderr, flush=True)
     raise SystemExit(status)
 
 
