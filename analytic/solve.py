@@ -9,6 +9,7 @@ from typing import Any
 from analytic.distributions.partial import Partial
 from analytic.methods.base import Method
 from analytic.methods.lumping import LumpedMethod, Lumps
+from analytic.methods.stiffness import stiffness_refusal
 from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.lookup import ByMeasure
@@ -107,6 +108,11 @@ class Solution(ByMeasure):
         for name, method in self._applicable(self._candidates if measure.is_distribution else self._cheapest_first):
             try:
                 answer = self._evaluate(name, method, measure)
+            except NotConverged as failure:
+                if not (too_stiff := stiffness_refusal(self.model)):
+                    raise
+                reasons[name] = f"{too_stiff}: {failure}"
+                continue
             except Unsupported as reason:
                 reasons[name] = str(reason)
                 if isinstance(reason, Imprecise):

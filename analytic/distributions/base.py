@@ -115,7 +115,7 @@ class Distribution(ABC):
     def _head(self, x: Array) -> Values:
         head = self.bounded_sf(x).complement()
         if (small := (head.value < SMALL_HEAD) | head.is_rough()).any():
-            head[small] = head[small].or_better(Bounded.of(self._small_head(x[small])))
+            head[small] = head[small].or_surer(Bounded.of(self._small_head(x[small])))
         return head
 
     def sf(self, x: ArrayLike) -> Any:

@@ -70,7 +70,9 @@ class MatrixExponential(TimeDistribution):
         return Bounded(density, ROUNDING * abs(terms))
 
     def _at_zero(self) -> Bounded:
-        return super()._at_zero() if self._given_at_zero is None else Bounded.of(self._given_at_zero)
+        return (
+            Bounded.of(self.b @ self.c).complement() if self._given_at_zero is None else Bounded.of(self._given_at_zero)
+        )
 
     def phase_type(self) -> tuple[Array, Array]:
         """The phase-type form (alpha, T). What alpha lacks of 1 is the mass at 0.
@@ -112,7 +114,8 @@ def _after_phase_type(alpha: Array, S: Array, b: Array, T: Array) -> tuple[Array
 
 class _PlusPhaseType(MatrixExponential):
     def __init__(self, time: MatrixExponential, alpha: Array, S: Array) -> None:
-        c = np.concatenate([np.ones(len(S)), time.c])
+        # With its mass in place of 1, the chance that the time is 0 comes back as it was, and not as a difference.
+        c = np.concatenate([np.full(len(S), time.b @ time.c + time._at_zero().value), time.c])
         super().__init__(*_after_phase_type(alpha, S, time.b, time.T), c, 0.0 if alpha.sum() > 1 - CANCELLED else None)
         self._time, self._added = time, (alpha, S)
 

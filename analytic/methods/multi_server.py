@@ -15,6 +15,7 @@ from analytic.methods.marked_queue.blocks import Blocks, Mark
 from analytic.methods.marked_queue.counts import COUNT_WAITING
 from analytic.methods.marked_queue.method import MarkedQueueMethod
 from analytic.methods.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
+from analytic.methods.stiffness import check_rounding
 from analytic.numerics.rates import occupation_times
 from analytic.numerics.riccati import solve_riccati
 from analytic.numerics.structured import kron
@@ -39,6 +40,7 @@ class AgeSteady(Steady):
         if not full.min() >= -1e-9 * full.max():
             raise NotConverged("the age process has no finite mean: the Riccati equation gave the wrong root.")
         super().__init__(blocks, levels, entry, full)
+        check_rounding(float(np.linalg.solve(-self.T.T, self.full) @ -S.diagonal()))
 
     def starting(self, D: Array) -> Array:
         """By state: the rate at which the next to start service is an arrival of D who had to wait."""
@@ -83,8 +85,8 @@ class MultiServerMethod(MarkedQueueMethod[AgeSteady]):
     def _wait(self, marks: list[Mark]) -> MatrixExponential:
         """P(W > x) = a exp(T x) Y (D ⊗ I) e / λ."""
         steady = self.steady
-        rate = sum(mark.rate for mark in marks)
-        return MatrixExponential(steady.full, steady.T, steady.starting(self.stream.matrix(marks)) / rate)
+        D = self.stream.matrix(marks) / sum(mark.rate for mark in marks)
+        return MatrixExponential(steady.full, steady.T, steady.starting(D), steady.free.sum(axis=0) @ D.sum(axis=1))
 
     def _sojourn(self, marks: list[Mark]) -> TimeDistribution:
         """The service is independent of the wait once its law is known."""

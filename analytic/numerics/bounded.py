@@ -69,6 +69,12 @@ class Bounded:
         is_better = other.error < self.error
         return Bounded(np.where(is_better, other.value, self.value), np.where(is_better, other.error, self.error))
 
+    def or_surer(self, other: "Bounded") -> "Bounded":
+        """The same, where this one's error may be understated: it is at least its distance from the `other`."""
+        return Bounded(self.value, np.maximum(self.error, 2 * (abs(self.value - other.value) - other.error))).or_better(
+            other
+        )
+
     def is_rough(self, share: float = SHARP) -> Any:
         return self.error > share * abs(self.value) + UNDERFLOW
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -65,11 +66,11 @@ class SmoothInverse:
     def __call__(self, t: float, tolerance: float, allowed: float = 0.0) -> Bounded:
         """The terms are doubled until two averages agree to `tolerance`, which grows with them up to any `allowed`."""
         first = self._series(t, DAMPING, tolerance, allowed, MOST_TERMS)
-        if not first.error <= 4 * max(tolerance, allowed):
+        again = partial(self._series, t, allowed=0.0, most_terms=0)
+        found = sharpened(first + Bounded(0.0, tolerance), DAMPING, again)
+        if not min(first.error, found.error) <= 4 * max(tolerance, allowed):
             raise NotConverged(f"the inversion at {t:g} has not settled after {MOST_TERMS:,} terms.")
-        return sharpened(
-            first + Bounded(0.0, tolerance), DAMPING, lambda damping, wanted: self._series(t, damping, wanted, 0.0, 0)
-        )
+        return found
 
     def _series(self, t: float, damping: float, tolerance: float, allowed: float, most_terms: int) -> Bounded:
         """With 0 for `most_terms`, the terms are doubled twice at most."""

@@ -293,3 +293,22 @@ def test_service_batches_near_load_1_meet_their_root():
     exact = analytic.solve(simq.Model(simq.Poisson(rate), service_process=process))
 
     assert exact["idle_probability"] == close((2 - rate) / (2 + rate), 1e-6)
+
+
+def slowly_switching(load, switching, service):
+    """One of its two regimes is an overload."""
+    return simq.Model(simq.MMPP(Q=switching * np.array([[-1, 1], [1, -1]]), rates=[0.2 * load, 1.8 * load]), service)
+
+
+def test_slow_regimes_in_heavy_traffic_are_solved_by_the_workload_too():
+    model = slowly_switching(0.999, 1e-3, simq.Erlang(2, mean=1))
+
+    by_age, by_workload = (analytic.solve(model, name)["waiting_time.mean"] for name in ("age-process", "workload"))
+
+    assert by_workload == close(by_age, 1e-6)
+
+
+@pytest.mark.parametrize("service", [simq.Exponential(1), simq.Deterministic(1)])
+def test_a_model_too_stiff_for_floating_point_is_refused_with_that_reason(service):
+    with pytest.raises(simq.Unsupported, match="rounding"):
+        analytic.solve(slowly_switching(1 - 1e-7, 1e-9, service))["waiting_time.mean"]

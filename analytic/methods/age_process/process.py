@@ -8,13 +8,12 @@ from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.base import TimeDistribution
 from analytic.methods.age_process.states import States
-from simq.errors import NotConverged, Unsupported
+from analytic.methods.stiffness import check_rounding
+from simq.errors import NotConverged
 from simq.model.values import Array
 
 MASS_TOLERANCE = 1e-7
-MAX_ROUNDING = 1e-6
 MAX_PAPER_STEPS = 500_000
-TOO_SLOW = "the age decays so slowly that rounding would spoil its rate"
 
 NextArrival = Callable[[Array], Array]
 
@@ -40,9 +39,9 @@ class AgeProcess(ABC):
         lifetimes = lu_solve(self.factors, np.ones(len(self.T)))
         if not lifetimes.min() > 0:
             raise NotConverged("the age process reached a solution whose density does not decay.")
-        rounding = np.finfo(float).eps * (self.states.b * -self.T.diagonal()) @ lifetimes / self.load
-        if rounding > MAX_ROUNDING:
-            raise Unsupported(TOO_SLOW)
+        # The diagonal of T may itself be what is left of a service rate less an arrival rate.
+        rates = -self.states.S.diagonal()
+        check_rounding((self.states.b * rates) @ lifetimes / self.load)
         # Each batch either waits or opens a busy period.
         total = self.states.b @ self.X.sum(axis=(0, 2)) + self.openings.sum()
         if not abs(total / self.states.batch_rates.sum() - 1) < MASS_TOLERANCE:

@@ -14,8 +14,9 @@ from analytic.distributions.partial import PartialTime
 from analytic.law_integrals import matrix_transform
 from analytic.methods.age_process.idle import IdleTime
 from analytic.methods.age_process.lineup import Lineup
-from analytic.methods.age_process.process import MAX_ROUNDING, TOO_SLOW, AgeProcess, NextArrival, iterate_from_below
+from analytic.methods.age_process.process import AgeProcess, NextArrival, iterate_from_below
 from analytic.methods.age_process.states import States
+from analytic.methods.stiffness import TOO_SLOW
 from analytic.numerics.bounded import ROUNDING
 from analytic.numerics.rates import solve_rates
 from analytic.small_transforms import small_matrix_transform
@@ -32,7 +33,7 @@ MAX_LINEAR_ORDER = 4_000
 MAX_UNBINNED_ATOMS = 200
 RARE_WAIT = 1e-6
 LONG_QUEUE = 1e3  # batches that arrive during the mean age
-POLISHING_STEPS = 3
+POLISHING_STEPS, LAST_CHANGE = 3, 3e-7
 
 Derivative = Callable[[Array], Array]
 
@@ -89,8 +90,8 @@ class _FixedPoint:
     def __init__(self, states: States, gaps: _Gaps) -> None:
         self._states, self._gaps = states, gaps
         # The size of each entry of T. Arrivals add to every row alike, however slow its own service is.
-        entering = np.minimum(states.b * -states.S.diagonal(), states.batch_rates.sum())
-        self._sizes = abs(states.S) + entering
+        rates, arriving = -states.S.diagonal(), states.batch_rates.sum()
+        self._sizes = abs(states.S) + np.outer(rates + arriving, np.minimum(states.b * rates / arriving, 1.0))
 
     def image(self, T: Array) -> tuple[Array, Array]:
         """The right side, and by state the chance that the busy period never ends, which is 0 at the root."""
@@ -155,7 +156,7 @@ class _FixedPoint:
             before, T = T, T + self.linear_solve(self.derivative(T), self._residual(T)[0], 1e-9)
             if (change := abs(self._mean_age(T) / self._mean_age(before) - 1)) < 1e-10:
                 break
-        if not change < MAX_ROUNDING / 3:
+        if not change < LAST_CHANGE:
             raise Unsupported(TOO_SLOW)
         return T
 

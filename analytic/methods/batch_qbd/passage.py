@@ -128,8 +128,9 @@ def expanded_qbd(blocks: Blocks) -> Passage:
     """Algorithm 3: the QBD (36) of order 3N, in which the customers of a batch come and go one at a time."""
     N, arrivals, services = blocks.order, blocks.arrivals, blocks.services
     O, I = np.zeros((N, N)), np.eye(N)
-    up = np.block([[O, blocks.F.dense(), O], [O, arrivals.X.dense(), O], [O, O, O]])
-    local = np.block([[blocks.L, O, O], [arrivals.Y.dense(), -I, O], [services.Y.dense(), O, -I]])
-    down = np.block([[O, O, blocks.B.dense()], [O, O, O], [O, O, services.X.dense()]])
+    L, F, B = (M / -blocks.L.diagonal().min() for M in (blocks.L, blocks.F.dense(), blocks.B.dense()))  # no time unit
+    up = np.block([[O, F, O], [O, arrivals.X.dense(), O], [O, O, O]])
+    local = np.block([[L, O, O], [arrivals.Y.dense(), -I, O], [services.Y.dense(), O, -I]])
+    down = np.block([[O, O, B], [O, O, O], [O, O, services.X.dense()]])
     V, _, H = np.hsplit(dominant_inverse(-solve_qbd(down, local, up).U)[N : 2 * N], 3)  # (41)
-    return Passage(V @ blocks.B + H @ services.X)
+    return Passage(V @ B + H @ services.X)

@@ -7,6 +7,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.blocks import Blocks
+from analytic.methods.stiffness import check_rounding
 from analytic.numerics.boundary import boundary_law
 from analytic.numerics.reduction import probe
 from analytic.numerics.structured import dominant_inverse
@@ -40,6 +41,7 @@ class SteadyState:
         self.busy_starts = self.empty @ blocks.F
         self._check_residual()
         self._check_drift()
+        check_rounding(self.mean_in_system)
 
     def _solve_for_V(self) -> Array:
         """Eq. (10) with H = R Ψ and (9) put in: V (L + F Ψ Y_S) = -(Y_A + X_A Ψ Y_S)."""

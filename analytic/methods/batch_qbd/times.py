@@ -75,7 +75,7 @@ def independent_time(state: SteadyState, T: Array, waiting: bool, of_batches: bo
         closing = state.V @ blocks.F.row_sums() if of_batches else state.R.sum(axis=1)
     # With (I - R)⁻¹ moved from η to the right, the three factors scale to a phase-type form.
     start = state.busy_starts / (state.arrival_rate * state.arrival_phases @ share)
-    return MatrixExponential(start, T, state.summed(closing), None if waiting else 0.0)
+    return MatrixExponential(start, T, state.summed(closing), start.sum() if waiting else 0.0)
 
 
 def service_time(state: SteadyState) -> MatrixExponential:

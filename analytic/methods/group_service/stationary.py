@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from analytic.methods.group_service.blocks import Blocks
+from analytic.methods.stiffness import check_rounding
 from analytic.numerics.boundary import boundary_law
 from analytic.numerics.power_sums import powers_times
 from analytic.numerics.structured import dominant_inverse
@@ -30,6 +31,7 @@ class SteadyState:
         total = idle.sum() + busy.sum()
         self.x0, self.idle, self.busy = x0 / total, idle / total, busy / total
         self._check(ends)
+        check_rounding(self.mean_in_queue)
 
     def summed(self, column: Array) -> Array:
         """(I - R)⁻¹ `column`."""

@@ -41,13 +41,15 @@ class Turn:
         returns = powers_times(state.R, blocks.C0, blocks.b)[-1] @ blocks.full_start
         self.Q = dominant_inverse(-blocks.A1() - returns) @ blocks.A0
         self.v = state.x0 @ blocks.A0 / blocks.arrival_rate
+        self.at_once = float(state.idle[-1] @ blocks.D1.sum(axis=1)) / blocks.arrival_rate  # the chance of no wait
         self.ends = powers_times(self.Q, blocks.C0, blocks.b)
         self.T = Lifted(block_diag(*(law.T for law in blocks.laws)), after=blocks.m).dense()
         self.T += self.ends[-1] @ blocks.full_start
 
     def time(self) -> MatrixExponential:
         """This is the whole wait if there is no minimum size."""
-        return MatrixExponential(self.v, self.T, np.linalg.solve(np.eye(len(self.Q)) - self.Q, np.ones(len(self.Q))))
+        places = np.linalg.solve(np.eye(len(self.Q)) - self.Q, np.ones(len(self.Q)))
+        return MatrixExponential(self.v, self.T, places, self.at_once)
 
 
 class Stages(NamedTuple):
@@ -82,7 +84,7 @@ class Passage(LinearFlow):
         still_queued = np.maximum(np.linalg.solve(-turn.T.T, turn.v), 0.0)
         weights = _joined(np.repeat(still_queued, b * m), np.ones((a - 1, m)), np.full(n, float(with_service)))
         rate = max(-law.T.diagonal().min() for law in blocks.laws) - blocks.D0.diagonal().min()
-        super().__init__(start, weights, rate, at_zero=0.0 if with_service else None)
+        super().__init__(start, weights, rate, at_zero=0.0 if with_service else turn.at_once)
 
     def _stages(self, state: Array) -> Stages:
         n, m, b, _ = self._shape

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.methods.marked_queue.blocks import Blocks, on_arrival_phase
+from analytic.methods.stiffness import check_rounding
 from analytic.numerics.level_chain import stationary_levels
 from analytic.numerics.qbd import solve_qbd, spectral_radius
 from analytic.numerics.rates import occupation_times, solve_rates
@@ -103,6 +104,7 @@ class TreeSteady(Steady):
         entry = levels[-1] @ blocks.C
         full = np.linalg.solve(np.eye(len(U)) - self._R.T, entry @ self._occupation)
         super().__init__(blocks, levels, entry, full)
+        check_rounding(np.linalg.solve(np.eye(len(U)) - self._R.T, self.full).sum())
 
     @classmethod
     def of(cls, blocks: Blocks, H: Array) -> "TreeSteady":

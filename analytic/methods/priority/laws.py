@@ -43,6 +43,13 @@ class OvertakenTime(SmoothTime):
     def _ripples(self) -> Array:
         return self._level.ripples
 
+    def _at_zero(self) -> Bounded:
+        return self._near_zero.bounded_cdf(0.0)
+
+    def _inverted(self, x: float, of_density: bool) -> Bounded:
+        found = super()._inverted(x, of_density)
+        return found + Bounded(0.0, self._level.mass_error * abs(found.value))
+
     def _density_at_zero(self) -> float:
         return float(self._near_zero.bounded_pdf(0).value)
 
@@ -78,12 +85,14 @@ class LevelCount(CountDistribution):
         return SmoothInverse(transform, n, np.empty(0))(n, SmoothTime.wanted * size, SmoothTime.allowed * size)
 
     def _sf(self, n: Counts) -> Bounded:
-        tails = Bounded.of(self._first_tails(n))
-        return Bounded.each(lambda n: tails[n + 1] if n < MOST_TERMS else self._inverted(n, 0), n.tolist())
+        first = Bounded.of(self._first_tails(n))
+        tails = Bounded.each(lambda n: first[n + 1] if n < MOST_TERMS else self._inverted(n, 0), n.tolist())
+        return tails + Bounded(0.0, self._level.mass_error * abs(tails.value))
 
     def _pmf(self, n: Counts) -> Bounded:
         tails = self._first_tails(n)
         cells = Bounded(-np.diff(tails), 4 * ROUNDING * tails[:-1])
+        cells.error[0] += self._level.mass_error
         return Bounded.each(lambda n: cells[n] if n < MOST_TERMS else -1 * self._inverted(n, 1), n.tolist())
 
     def _small_head(self, x: Array) -> Bounded:

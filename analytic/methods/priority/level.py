@@ -9,6 +9,7 @@ import numpy as np
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.priority.passage import Passage, PassageAtPoints, PassageSeries
 from analytic.methods.priority.work import Stream, Work
+from analytic.methods.stiffness import check_rounding
 from analytic.numerics.smooth_inversion import PointValues
 from simq.errors import NotConverged, Unsupported
 from simq.model.values import Array
@@ -61,8 +62,10 @@ class Level:
         self._series: dict[tuple[Counted, float], tuple[int, Stays]] = {}
         self._at_points: dict[Counted, PointValues] = {}
         mass = idle.sum() + self._above.sum()
+        self.mass_error = 3 * abs(mass - 1)  # what rounding has done to the probabilities of work ahead
         if not abs(mass - 1) <= MASS_TOLERANCE:
             raise NotConverged(f"the probabilities of the work ahead of a priority level sum to {mass:.12g}.")
+        check_rounding(float(np.linalg.solve(-ahead.K.T, self._above) @ -ahead.A.diagonal()))
 
     @property
     def fastest_rate(self) -> float:
@@ -76,7 +79,7 @@ class Level:
 
     def work_ahead(self, by_phase: Array) -> MatrixExponential:
         """The law of the work ahead, with the arrival phases weighted so that their stationary mean is 1."""
-        return MatrixExponential(self._above, self._ahead.K, self._ahead.Psi @ by_phase)
+        return MatrixExponential(self._above, self._ahead.K, self._ahead.Psi @ by_phase, float(self._idle @ by_phase))
 
     @cached_property
     def starts(self) -> dict[str, Array]:

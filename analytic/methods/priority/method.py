@@ -1,7 +1,7 @@
 """The measures of the priority queue."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -125,9 +125,11 @@ class PriorityMethod(Method):
             return self._left_behind(variable)
         by_phase = self._phase_weights(variable.epoch, variable.epoch_of)
         if variable.quantity == "in_service":
-            stays = (self._level(self._rank[name]).series((), 0.0, 1)[name] for name in names)
-            busy = sum(stay.in_service[0] @ by_phase for stay in stays)
-            return MatrixGeometric([1 - busy, busy])
+            busy = self._serving(names) @ by_phase
+            # In heavy traffic, 1 - busy would keep none of its digits.
+            others = [name for name in self._rank if name not in names]
+            free = self._idle(self._lowest) @ by_phase + self._serving(others) @ by_phase
+            return MatrixGeometric(np.array([free, busy]) / (free + busy))
         if len({self._rank[name] for name in names}) > 1:
             if self._order_leaves_total_alone:
                 return self._without_priorities._count(variable)
@@ -135,6 +137,11 @@ class PriorityMethod(Method):
         return self._level_count(
             names, lambda stays: sum(getattr(stays[name], variable.quantity) for name in names) @ by_phase
         )
+
+    def _serving(self, names: Iterable[str]) -> Array:
+        """The probability that one of these classes is in service, by phase."""
+        stays = (self._level(self._rank[name]).series((), 0.0, 1)[name] for name in names)
+        return sum((stay.in_service[0] for stay in stays), np.zeros(len(self._arrivals.D0)))
 
     @property
     def _order_leaves_total_alone(self) -> bool:

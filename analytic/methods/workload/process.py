@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from analytic.batches import BatchSums
 from analytic.law_integrals import LawStack, matrix_transform
 from analytic.methods.servers import group_laws
+from analytic.numerics.fixed_point import Map, newton
 from analytic.numerics.structured import kron
 from simq.errors import NotConverged, Unsupported
 from simq.model import chains
@@ -17,6 +19,7 @@ from simq.model.queue import Model
 from simq.model.values import Array
 
 MAX_ITERATIONS = 5000
+PLAIN_ITERATIONS = 300
 MEMORY = 6  # plain steps before each extrapolated one
 MAX_BLOCK_ORDER = 1300
 MOST_AMPLIFICATION = 1e4  # of rounding by the solve in eq. (1), beyond what the load alone causes
@@ -109,7 +112,10 @@ class Workload:
         basis, scale = NullBasis(self.order), abs(self.C.diagonal())[:, None]
         Q, best, least, stalled = self.generator, self.generator, math.inf, 0
         history: list[tuple[Array, Array]] = []
-        for _ in range(MAX_ITERATIONS):
+        for iteration in range(MAX_ITERATIONS):
+            if iteration == PLAIN_ITERATIONS:
+                with suppress(NotConverged):
+                    Q, history = self._by_newton(), []
             lost = (
                 stream.D @ basis.out_of(part)
                 for stream, part in zip(self.streams, self._lost(basis.into(Q)), strict=True)
@@ -126,6 +132,26 @@ class Workload:
             if len(history) > MEMORY and (np.diff([abs(step).max() for _, step in history]) < 0).all():
                 Q, history = _accelerated(history), []
         raise NotConverged(f"the matrix Q of the workload still moves by {least:.1e} after {MAX_ITERATIONS} steps.")
+
+    def _by_newton(self) -> Array:
+        """Q, where slow changes of phase in heavy traffic make plain steps crawl.
+
+        From C, Newton's method rises to it surely. The last digits come from steps among generators alone.
+        """
+        n, identity = self.order, np.eye(self.order)
+
+        def arriving(T: Array, order: int) -> Array:
+            lost = zip(self.streams, self._lost(self.theta * T, order), strict=True)
+            return np.sum([stream.D @ part[:n, -n:] for stream, part in lost], axis=0) / self.theta
+
+        def linearize(X: Array, shaped: Map) -> tuple[Array, Map]:
+            Q = shaped(X - identity)
+            image = identity + shaped(self.generator / self.theta - arriving(Q, 0))
+            return image, lambda E: shaped(-arriving(np.block([[Q, shaped(E)], [0 * Q, Q]]), 1))
+
+        X = newton(partial(linearize, shaped=np.asarray), identity + self.C / self.theta)
+        X = newton(partial(linearize, shaped=lambda M: M - np.diag(M.sum(axis=1))), X)
+        return chains.balanced(np.maximum(self.theta * X, 0.0))
 
     @cached_property
     def idle(self) -> Array:
