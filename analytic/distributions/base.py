@@ -7,6 +7,7 @@ whose small values are not right in all their digits gives them as `Bounded`.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def _elementwise(function: Callable[[Array], Bounded], x: ArrayLike) -> Bounded:
 
 def where(inside: NDArray[np.bool_], function: Callable[[Any], Values], x: Any, outside: ArrayLike = 0) -> Bounded:
     """`function` where `inside` holds, and `outside` elsewhere."""
-    values = Bounded.of(np.broadcast_to(outside, inside.shape))
+    values = Bounded(np.full(inside.shape, outside, dtype=float), np.zeros(inside.shape))
     if inside.any():
         values[inside] = Bounded.of(function(x[inside]))
     return values
@@ -198,13 +199,14 @@ class TimeDistribution(Distribution):
 
     def _crossing(self, low: float, high: float, p: float) -> float:
         """The quantile, where the level is reached at `high` but not at `low`, and no atom lies between."""
-        if self._excess(high, p).value <= 0:
+        excess = cache(lambda x: self._excess(x, p).value)
+        if excess(high) <= 0:
             return high
         if p >= SMALL_HEAD or low < 0:
-            return find_root(lambda x: self._excess(x, p).value, low, high, relative=1e-12)
+            return find_root(excess, low, high, relative=1e-12)
 
         def log_ratio(depth: float) -> float:  # a left tail is nearly a straight line on these scales
-            return math.log1p(max(self._excess(low + (high - low) * math.exp(1 - depth), p).value / p, 1e-15 - 1))
+            return math.log1p(max(excess(low + (high - low) * math.exp(1 - depth)) / p, 1e-15 - 1))
 
         depth = 2.0
         while log_ratio(depth) > 0:

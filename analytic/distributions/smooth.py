@@ -33,34 +33,38 @@ class SmoothTime(TimeDistribution):
     def _density_at_zero(self) -> float: ...
 
     @cached_property
-    def _inverses(self) -> tuple[SmoothInverse, SmoothInverse]:
+    def _inverses(self) -> dict[str, SmoothInverse]:
+        transforms = {
+            "tail": lambda s: self._transforms(s)[0],
+            "density": lambda s: self._transforms(s)[1],
+            "head": lambda s: self._transforms(s)[1] / s,  # without the atom at 0
+        }
         ripples = self._ripples()
-        return (
-            SmoothInverse(lambda s: self._transforms(s)[0], 1 / self._quickest, ripples),
-            SmoothInverse(lambda s: self._transforms(s)[1], 1 / self._quickest, ripples),
-        )
+        return {name: SmoothInverse(transform, 1 / self._quickest, ripples) for name, transform in transforms.items()}
 
-    def _inverted(self, x: float, of_density: bool) -> Bounded:
+    def _inverted(self, x: float, function: str) -> Bounded:
         if x * self._quickest > self.longest:
             return Bounded(0.0, 0.0)  # every such tail falls exponentially in the end
         t = max(x, self.shortest / self._quickest)
-        size = max(self._size, UNDERFLOW) * (max(self._density_size, 1 / t) if of_density else 1.0)
-        return self._inverses[of_density](t, self.wanted * size, self.allowed * size)
+        size = max(self._size, UNDERFLOW) * (max(self._density_size, 1 / t) if function == "density" else 1.0)
+        return self._inverses[function](t, self.wanted * size, self.allowed * size)
 
     def _tail(self, x: Array) -> Bounded:
-        return Bounded.each(
-            lambda t: self._inverted(t, of_density=False) if t else Bounded(self._positive, 0.0), x.tolist()
-        )
+        return Bounded.each(lambda t: self._inverted(t, "tail") if t else Bounded(self._positive, 0.0), x.tolist())
 
     def _density(self, x: Array) -> Bounded:
-        return Bounded.each(self._density_at, x.tolist())
+        return Bounded.each(lambda t: self._early_or_inverted(t, "density"), x.tolist())
 
-    def _density_at(self, t: float) -> Bounded:
+    def _small_head(self, x: Array) -> Bounded:
+        return self._at_zero() + Bounded.each(lambda t: self._early_or_inverted(t, "head"), x.tolist())
+
+    def _early_or_inverted(self, t: float, function: str) -> Bounded:
         """So early that two events hardly fit, the density is still that at 0."""
-        early = Bounded(self._density_at_zero(), 4 * t * self._quickest**2 * self._positive)
-        if not t or not early.is_rough(1e-9) or t * self._quickest < self.shortest:
+        density = Bounded(self._density_at_zero(), 4 * (t * self._quickest) * self._quickest * self._positive)
+        early = t * density if function == "head" else density
+        if not early.is_rough(1e-9) or t * self._quickest < self.shortest:
             return early
-        return self._inverted(t, of_density=True).or_better(early)
+        return self._inverted(t, function).or_better(early)
 
     def _at_zero(self) -> Bounded:
         return Bounded(0.0, 0.0) if self._positive == 1 else super()._at_zero()

@@ -37,8 +37,8 @@ class Bounded:
     @classmethod
     def of(cls, values: "ArrayLike | Bounded") -> "Bounded":
         """Plain values are taken to be right in all their digits."""
-        value, error = (values.value, values.error) if isinstance(values, Bounded) else (values, 0.0)
-        return cls(np.array(value, dtype=float), np.broadcast_to(error, np.shape(value)).astype(float))
+        value = np.array(values.value if isinstance(values, Bounded) else values, dtype=float)
+        return cls(value, np.full(value.shape, values.error if isinstance(values, Bounded) else 0.0, dtype=float))
 
     @classmethod
     def each(cls, function: "Callable[[Any], Bounded]", points: Iterable[Any]) -> "Bounded":
@@ -62,7 +62,7 @@ class Bounded:
         return Bounded(1 - self.value, self.error + 10 * ROUNDING * self.value)
 
     def within(self, low: float, high: float) -> "Bounded":
-        return Bounded(np.clip(self.value, low, high), self.error)
+        return Bounded(np.minimum(np.maximum(self.value, low), high), self.error)
 
     def or_better(self, other: "Bounded") -> "Bounded":
         """Of two computations of the same values, the one with the smaller error at each."""

@@ -118,6 +118,15 @@ def test_the_left_tail_of_a_sojourn_keeps_its_digits(method, p):
     assert exact[f"sojourn_time.cdf({p})"] == close(-math.expm1(-p / 2))
 
 
+@pytest.mark.parametrize("x", [1e-30, 1e-11, 1e-7, 1e-5])
+def test_the_left_tail_of_an_inverted_time_keeps_its_digits(x):
+    exact = analytic.solve(poisson_queue(0.5, discipline="lcfs"))
+
+    # So short a sojourn is a service that starts at once, or else takes two events.
+    assert exact[f"sojourn_time.cdf({x})"] == close(x / 2, 1e-5)
+    assert exact[f"busy_period.cdf({x})"] == close(x, 1e-5)
+
+
 @pytest.mark.parametrize("keys", [{}, {"discipline": "priority"}, {"capacity": 3}])
 def test_a_sojourn_of_many_stages_is_hardly_ever_short(keys):
     exact = analytic.solve(simq.Model(simq.Poisson(1e-9), simq.Erlang(40, mean=40), **keys))

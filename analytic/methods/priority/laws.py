@@ -46,8 +46,8 @@ class OvertakenTime(SmoothTime):
     def _at_zero(self) -> Bounded:
         return self._near_zero.bounded_cdf(0.0)
 
-    def _inverted(self, x: float, of_density: bool) -> Bounded:
-        found = super()._inverted(x, of_density)
+    def _inverted(self, x: float, function: str) -> Bounded:
+        found = super()._inverted(x, function)
         return found + Bounded(0.0, self._level.mass_error * abs(found.value))
 
     def _density_at_zero(self) -> float:

@@ -39,6 +39,20 @@ def test_lumped_classes_give_what_separate_ones_do(monkeypatch, method, discipli
     assert lumped == pytest.approx(list(map(analytic.solve(model, method).__getitem__, measures)), rel=1e-7)
 
 
+@pytest.mark.parametrize(("discipline", "phases"), [("priority", 1), ("priority-resume", 2)])
+def test_lumped_priorities_give_what_separate_ones_do(monkeypatch, discipline, phases):
+    model = many_classes(discipline, batches=False)
+    model = model.replace(classes={name: model.service_of(name) for name in model.class_names})
+    model = model if phases == 2 else model.replace(arrivals=simq.Poisson(rates=model.arrivals.class_rates()))
+    measures = "waiting_time.mean", "sojourn_time[c9].var", "in_system.mean", "in_queue[c17].sf(0)", "workload.var"
+    lumped = list(map(analytic.solve(model).__getitem__, measures))
+    assert lumping.Lumps(model).has_many_levels
+
+    monkeypatch.setattr(lumping, "FEWEST_CLASSES", 100)
+
+    assert lumped == pytest.approx(list(map(analytic.solve(model).__getitem__, measures)), rel=1e-7)
+
+
 def test_more_classes_than_a_matrix_could_have_rows_are_solved_if_alike():
     exact = analytic.solve(poisson_queue({f"c{index}": 0.5 / 2500 for index in range(2500)}), "age-process")
 
