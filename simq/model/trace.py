@@ -33,7 +33,9 @@ class TraceRows(NamedTuple):
     notes: tuple[str, ...] = ()  # what the reader wants the user to know, such as that it sorted the rows
 
 
-def _scaled(times: Array, scale: float | None) -> Array:
+def _scaled(times: Array, scale: float | None, key: str) -> Array:
+    if scale and float(times.max()) * scale == math.inf:
+        raise ModelError(f"is {scale:g}, which makes a time too large for a number.", (key,))
     return times if scale is None else frozen(times * scale)
 
 
@@ -96,10 +98,10 @@ class Trace(DataSource, Arrivals):
     def rows(self) -> TraceRows:
         log = self._log
         return TraceRows(
-            _scaled(log.gaps, self.time_scale),
+            _scaled(log.gaps, self.time_scale, "time_scale"),
             log.class_names or (self.class_name or DEFAULT_CLASS,),
             log.classes,
-            None if log.services is None else _scaled(log.services, self.service_scale),
+            None if log.services is None else _scaled(log.services, self.service_scale, "service_scale"),
             log.notes + log.account.unit_warnings(self.time_scale, self.service_scale),
         )
 

@@ -11,7 +11,7 @@ from simq.tables import names, selection
 from simq.tables.account import Origin
 from simq.tables.column import Column
 from simq.tables.durations import origin_of, read_lengths
-from simq.tables.instants import Instants, holds_dates, read_instants
+from simq.tables.instants import LARGEST, Instants, holds_dates, read_instants
 from simq.tables.lookalikes import ROWS_TO_TELL, UNIX_SECONDS, apparent_unit
 from simq.tables.options import VALUES, ReadOptions, how_to_set
 
@@ -63,7 +63,7 @@ def read_gaps(column: Column, kept: Array | None, between: Sequence[str | float]
         gaps = np.nan_to_num(gaps)
     if bounds := selection.bounds_column(between):
         since_start = np.cumsum(gaps)[slice(None) if kept is None else kept]
-        arrivals = Instants(since_start.astype(np.int64), since_start % 1)
+        arrivals = Instants(np.minimum(since_start, LARGEST / 2).astype(np.int64), since_start % 1)
         (span,) = read_instants([bounds], ReadOptions(decimal=".")).instants
         inside, notes = selection.between(arrivals, span, f"By their gaps they run from 0 to {since_start[-1]:g}.")
         kept = selection.narrowed(kept, inside)

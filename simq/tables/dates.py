@@ -86,6 +86,8 @@ class Calendar:
         The bounds may be in ISO 8601 whatever the format of the columns, and with no zone are on the columns' clock.
         """
         parsed = [self._read_column(column) for column in columns]
+        if not self._numbers:
+            raise columns[0].fault(0, "is not a timestamp.")
         self._check_one_clock()
         parsed += [self._read_bounds(bounds)] if bounds else []
         midnights = self._midnights()
@@ -177,7 +179,7 @@ class Calendar:
             if not (possible := [order for order in orders if day.midnights[order] is not None]):
                 raise self._fault(day, f"is not a {DATE_ORDERS[orders[0]]} date, as the others are.")
             orders = possible
-        readings = {order: np.array([day.midnights[order] for day in days] or [0]) for order in orders}
+        readings = {order: np.array([day.midnights[order] for day in days]) for order in orders}
         # Few people write a two-digit year first, so that is in question only if it gives the shortest log.
         if YEAR_FIRST in orders[1:] and np.ptp(readings[YEAR_FIRST]) >= min(np.ptp(readings[o]) for o in orders[:-1]):
             orders.remove(YEAR_FIRST)
@@ -189,7 +191,7 @@ class Calendar:
             firsts = " or the ".join(choice.removesuffix("-first") for choice in choices)
             raise self._fault(day, f"is ambiguous: the {firsts} may come first. {how_to_set('date_order', *choices)}")
         self.order = DATE_ORDERS[orders[0]] if varying and len(orders) == 1 and np.ptp(readings[orders[0]]) else None
-        return readings[orders[0]] - np.array([day.offset for day in days] or [0])
+        return readings[orders[0]] - np.array([day.offset for day in days])
 
 
 def seconds_of_day(column: Column) -> Array:

@@ -131,6 +131,7 @@ class _Reading:
             *sorted_note,
             *lookalikes.folded_days(self.sheet, self.roles, column, times, arrivals.kept),
             *lookalikes.counts_per_interval(self.sheet, self.roles, gaps, arrivals.origin.unit, values),
+            *lookalikes.durations_as_clock(self.sheet, self.roles, times, bool(self.keys.column)),
             *lookalikes.dates_alone(self.sheet, self.roles, column, gaps, values),
         ]
         return order, gaps

@@ -129,6 +129,18 @@ def dates_alone(sheet: Sheet, roles: Roles, column: Column, gaps: Array, values:
     return []
 
 
+def durations_as_clock(sheet: Sheet, roles: Roles, times: Instants, is_chosen: bool) -> list[str]:
+    """A date that was joined to durations under a name that did not show them as such."""
+    if len(roles.arrival) < 2 or np.ptp(times.whole) < DAY / 2 or (times.whole % DAY).max() >= 3600:
+        return []
+    if names.TIME_OF_DAY.search(names.words(sheet.name(roles.arrival[-1]))):
+        return []
+    doubt = f"{sheet.title(roles.arrival[-1])} never reaches one o'clock, so it may hold durations, not times of day."
+    if not is_chosen:
+        raise ModelError(f"{doubt} {how_to_set('column')}")
+    return [f"Warning: {doubt}"]
+
+
 def event_log(sheet: Sheet, used: Collection[int]) -> list[str]:
     """A row for each step of a case, where a trace needs one for each case."""
     columns = range(len(sheet.kinds))

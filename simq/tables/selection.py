@@ -8,14 +8,15 @@ import numpy as np
 from simq.errors import SHOWN_CHOICES, ModelError
 from simq.model.values import Array
 from simq.tables.column import MISSING, Column, read_labels, tidy
+from simq.tables.date_text import MIDNIGHT
 from simq.tables.instants import Instants
 from simq.tables.numbers import plain_number
 from simq.tables.options import Cell, Condition
 
 
 def _comparable(cell: Cell) -> str | Decimal:
-    """200 and 200.0 are the same value, and so are true and TRUE, and all the ways to leave a cell empty."""
-    text = tidy(str(cell))
+    """200 and 200.0 are the same value, and so are true and TRUE, a date and its midnight, and null and empty."""
+    text = MIDNIGHT.sub("", tidy(str(cell)))
     if text.lower() in ("true", "false"):
         return text.lower()
     if text.lower() in ("null", "nan"):

@@ -13,6 +13,7 @@ from simq.tables.date_text import DAY
 from simq.tables.dates import seconds_of_day
 from simq.tables.durations import origin_of, read_lengths
 from simq.tables.instants import Instants
+from simq.tables.lookalikes import ROWS_TO_TELL
 
 _LEAVE_OUT = "To leave out rows that were never served, use the key where (in `simq fit`, --where)."
 
@@ -40,12 +41,21 @@ def service_numbers(column: Column, decimal: str | None) -> Array:
     return values
 
 
+def _with_apparent_unit(origin: Origin, column: Column, times: Array) -> Origin:
+    if column.name == "time-taken" and not (times % 1).any():  # of IIS
+        return origin._replace(unit="milliseconds")
+    # A spreadsheet keeps a duration as a fraction of a day, which is whole seconds but no round number.
+    some = np.minimum(times[:ROWS_TO_TELL], 1)
+    are_seconds = np.allclose(some * DAY, (some * DAY).round(), rtol=0, atol=0.001) and 1 / DAY < some.max() < 1
+    if not origin.unit and are_seconds and (some.round(6) != some).any():
+        return origin._replace(unit="days", looks_like="fractions of a day")
+    return origin
+
+
 def weighted_sum(columns: Sequence[Column], numbers: Sequence[Array], weights: Sequence[float]) -> ServiceTimes:
     origins = list(map(origin_of, columns))
     if list(weights) == [1]:
-        # IIS gives no unit, and means milliseconds.
-        is_from_iis = columns[0].name == "time-taken" and not (numbers[0] % 1).any()
-        return ServiceTimes(numbers[0], origins[0]._replace(unit="milliseconds") if is_from_iis else origins[0], [])
+        return ServiceTimes(numbers[0], _with_apparent_unit(origins[0], columns[0], numbers[0]), [])
     with np.errstate(over="ignore", invalid="ignore"):
         times = sum((weight * values for weight, values in zip(weights, numbers, strict=True)), np.zeros(1))
     columns[0].refuse(~((times >= 0) & (times < np.inf)), "gives a weighted sum that is negative or too large.")

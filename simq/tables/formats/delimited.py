@@ -147,7 +147,7 @@ class _Rows:
         is_by_line = self.separator in (SPACES, WHOLE_LINE)
         if not is_by_line and '"' in content:
             starts, rows = quoted_rows(lines, rest, self.separator, first_line, self.keep_brackets)
-        elif not (is_by_line or has_comments or self.keep_brackets) and (grid := self._grid(content, len(lines))):
+        elif not (has_comments or self.keep_brackets) and (grid := self._grid(content, len(lines))):
             return Block(first_line + starts, grid)
         else:
             rows = list(split(lines, self.separator, self.keep_brackets))
@@ -158,7 +158,9 @@ class _Rows:
 
     def _grid(self, content: str, count: int) -> Grid | None:
         """The quick way, if every line has as many cells as the table and none starts with a space."""
-        separator, width = self.separator, len(self.layout.kinds)
+        if self.separator == SPACES or '"' in content:
+            return None
+        separator, width = self.separator.replace(WHOLE_LINE, "\0"), len(self.layout.kinds)
         content = separator + content.replace("\n", f"{separator}\n{separator}")
         cells = content[1:].split(separator)
         is_even = len(cells) == count * (width + 1) + 1 and cells[width :: width + 1].count("\n") == count

@@ -67,6 +67,8 @@ def test_the_keys_give_these_rows_also_after_saving(log, tmp_path, keys, gaps, s
         ({"start_column": "began"}, "needs the key end_column"),
         ({"end_column": "ended", "service_column": "context"}, "cannot go with service_column"),
         ({"end_column": "ended", "values": "gaps"}, "needs the arrivals as timestamps"),
+        ({"time_scale": 1e308}, "time_scale: .*too large"),
+        ({"column": "ended", "where": {"kind": "lost"}, "between": ["2025-02-03", "2025-02-05"]}, "column 'ended'"),
         ({"ties": "batches"}, "Did you mean 'batch'"),
         ({"date_format": "YYYY-MM-DD"}, "date_format: must be a format as in strptime"),
         ({"date_format": "%Q"}, "date_format: is not a format"),

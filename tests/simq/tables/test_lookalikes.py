@@ -113,6 +113,7 @@ def test_timestamps_in_another_unit_get_a_warning_with_the_scale_that_gives_seco
     ("text", "keys", "factor"),
     [
         ("when,took_ms\n2025-02-03 08:00:00,5\n2025-02-03 08:00:01,7\n", {"service_column": 2}, "0.001"),
+        ("when,x\n2025-02-03 08:00:00,0.002199074\n2025-02-03 08:00:01,0.000694444\n", {"service_column": 2}, "86400"),
         ("gap (s),Talk (min)\n1,5\n4,7\n", {"service_column": 2}, "60"),
         ("ts,end\n1738569600000,1738569600005\n", {"end_column": 2, "time_scale": 0.001}, "0.001"),
     ],
@@ -120,6 +121,11 @@ def test_timestamps_in_another_unit_get_a_warning_with_the_scale_that_gives_seco
 def test_service_times_in_another_unit_than_the_gaps_get_a_warning(trace, text, keys, factor):
     assert trace(text, **keys).notes[0].endswith(f"service_scale = {factor}.")
     assert not trace(text, **keys, service_scale=float(factor)).notes
+
+
+def test_durations_of_an_unknown_name_do_not_pass_for_times_of_day(trace):
+    with pytest.raises(simq.ModelError, match="'hívás' never reaches one o'clock"):
+        trace("nap,hívás\n2025-02-03,00:02:00\n2025-02-03,00:03:00\n2025-02-04,00:04:00\n")
 
 
 def test_a_log_of_events_gets_a_warning_until_one_kind_is_chosen(trace):
