@@ -1,15 +1,19 @@
 """Tables of what happened to each customer: `arrival`, `start`, `departure` and optionally `class`."""
 
+import os
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simq.errors import ModelError
 from simq.model.values import Array
+from simq.tables.account import Account, Origin
+from simq.tables.arrival_times import first_and_last
 from simq.tables.choosing import whole_moment
 from simq.tables.column import read_classes
 from simq.tables.dates import joined
-from simq.tables.instants import SMALL, read_instants
+from simq.tables.instants import SMALL, holds_dates, read_instants
 from simq.tables.opening import open_sheet
 from simq.tables.options import ReadOptions
 from simq.tables.totals import check_totals
@@ -54,10 +58,14 @@ def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable
         numbers = {at: np.nan_to_num(it.since(0, 0.0)) for at, it in zip(times, instants, strict=True)}
         warnings = check_totals(sheet, lines, numbers if columns[0].kind == "number" else {})
     order, notes = instants[0].sorting(columns[0])
-    origin = instants[0].whole[order][0], instants[0].fraction[order][0]
-    arrival, start, departure = (
-        times.since(*(origin if origin[0] >= SMALL else (0, 0.0)))[order] for times in instants
-    )
-    return RecordTable(
-        arrival, start, departure, names, classes[order], lines[order], (*sheet.notes, *notes, *warnings)
-    )
+    first = instants[0].whole[order][0], instants[0].fraction[order][0]
+    arrival, start, departure = (times.since(*(first if first[0] >= SMALL else (0, 0.0)))[order] for times in instants)
+    notes = (*sheet.notes, *notes, *warnings)
+    if isinstance(source, str | os.PathLike):
+        origin = Origin(f"{columns[0].title}, as timestamps", "seconds" if holds_dates(columns[0], options) else None)
+        account = Account(sheet.form, len(lines), origin, first_and_last(columns[0], instants[0]), None, None)
+        gaps = np.diff(arrival, prepend=arrival[0])
+        notes += (
+            account.text(Path(source).name, gaps, (len(gaps) - 1) / (float(gaps.sum()) or 1), None, (None, None)),
+        )
+    return RecordTable(arrival, start, departure, names, classes[order], lines[order], notes)

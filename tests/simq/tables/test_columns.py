@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import simq
+from simq.tables.records import read_records
 
 CALLS = "Date,Time,Talk\n2025-02-03,08:00:00,0:01:30\n2025-02-03,08:10:00,26:00:00\n2025-02-04,08:05:00,0:00:07\n"
 GAPS, TALKS = [0, 600, 86_100], [90, 93_600, 7]
@@ -144,9 +145,10 @@ def test_a_date_that_does_not_match_the_format_is_reported(trace):
 
 
 def test_records_may_have_a_date_beside_their_times(tmp_path):
-    from simq.tables.records import read_records
-
     text = "date,arrival,start,departure\n2025-02-03,8:00,8:01,8:02\n2025-02-04,7:00,,\n"
     (tmp_path / "records.csv").write_text(text)
 
-    assert read_records(tmp_path / "records.csv").arrival.tolist() == [0, 82_800]
+    records = read_records(tmp_path / "records.csv")
+
+    assert records.arrival.tolist() == [0, 82_800]
+    assert records.notes[0].startswith("Read all 2 rows of records.csv. Arrivals: columns 'date' and 'arrival'")
