@@ -11,6 +11,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import analytic
+import experiments
 import simq
 from tests.support.queues import deterministic, exponential, poisson_queue
 
@@ -321,3 +322,14 @@ def test_slow_regimes_in_heavy_traffic_are_solved_by_the_workload_too():
 def test_a_model_too_stiff_for_floating_point_is_refused_with_that_reason(service):
     with pytest.raises(simq.Unsupported, match="rounding"):
         analytic.solve(slowly_switching(1 - 1e-7, 1e-9, service))["waiting_time.mean"]
+
+
+def test_a_server_that_is_hardly_ever_found_busy_keeps_the_digits_of_that_chance():
+    assert analytic.solve(poisson_queue(1e-17, deterministic(1)))["in_service@arrival.mean"] == close(1e-17)
+
+
+def test_size_decides_by_the_bounds_of_a_value_in_the_noise():
+    found = experiments.size(poisson_queue(3, discipline="lcfs"), "waiting_time.sf(400)<=1e-6")
+
+    assert found.servers == 4  # the fewest that are stable: the tail falls as exp(-(2 - √3)² x)
+    assert "simulation" not in str(found)

@@ -20,6 +20,7 @@ from simq.model.values import Array
 
 LOG_HAZARD_RANGE = (-40.0, 6.5)
 MAX_HALVINGS = 7
+QUADRATURE_ERROR = 1e-12
 
 
 class _Shortfall(NamedTuple):
@@ -76,8 +77,9 @@ class IdleTime(TimeDistribution):
             else self.bounded_sf(x).complement()
         )
 
-    def _tail(self, x: Array) -> Array:
-        return self._beyond(self._power, x)
+    def _tail(self, x: Array) -> Bounded:
+        tails = self._beyond(self._power, x)
+        return Bounded(tails, QUADRATURE_ERROR * abs(tails))
 
     def _density(self, x: Array) -> Array:
         return self._beyond(self._power - 1, x)

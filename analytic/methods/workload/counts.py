@@ -22,6 +22,7 @@ from simq.model.values import Array
 
 MAX_WORK = 1e8  # points of a grid, times the cube of the number of phases
 MAX_COUNT = 2**18
+HUGE = 1e200
 MAX_POINTS = 2_500_000
 BOX_ALIASING = 1e-3  # of the small mass outside the box
 WITH_SERVER = ("in_system", "in_service", "batches_in_system", "system_string")
@@ -167,7 +168,8 @@ class Counts:
     def in_service(self, variable: Variable, name: str) -> float:
         """The probability that an arrival of the variable finds a customer of this class in service."""
         _, ones, integrals = self._at_one(False, tuple(self.workload.laws), 0)
-        return 1 - float(self._generating(variable, {**ones, name: 0 * ones[name]}, integrals).item())
+        # The generating function is linear in this z. At a huge one its slope is all that is left, however small.
+        return float(self._generating(variable, {**ones, name: HUGE * ones[name]}, integrals).item()) / HUGE
 
     def string(self, variable: Variable, letters: tuple[str, ...]) -> float:
         """The probability of a string. Each name's z steps along the string wherever it has that name."""
