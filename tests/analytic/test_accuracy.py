@@ -99,6 +99,8 @@ def test_a_moment_beyond_floating_point_is_refused_and_not_called_infinite():
 
         with pytest.raises(simq.Unsupported, match="floating point"):
             exact["waiting_time.moment(20)"]
+    with pytest.raises(simq.Unsupported, match="floating point"):
+        analytic.solve(simq.Model(simq.Poisson(0.6), simq.Lognormal(mean=1, scv=100)))["in_queue.moment(12)"]
 
 
 def test_high_moments_of_an_idle_period_follow_the_tail_of_the_gaps():
@@ -332,4 +334,4 @@ def test_size_decides_by_the_bounds_of_a_value_in_the_noise():
     found = experiments.size(poisson_queue(3, discipline="lcfs"), "waiting_time.sf(400)<=1e-6")
 
     assert found.servers == 4  # the fewest that are stable: the tail falls as exp(-(2 - √3)² x)
-    assert "simulation" not in str(found)
+    assert {row["method"] for row in found.to_dict()["results"]} <= {None, "tree-qbd"}

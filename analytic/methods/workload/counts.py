@@ -162,8 +162,12 @@ class Counts:
             return math.inf
         if not self.workload.fits(2 * (k + 1) * self.workload.order):  # half the limit, for speed
             return None
-        unit, z, integrals = self._at_one(variable.of_batches, self._counted(variable), k)
-        return float(self._generating(variable, z, integrals)[0, 0, k]) * math.factorial(k) * unit**k
+        with np.errstate(over="ignore", invalid="ignore"):
+            unit, z, integrals = self._at_one(variable.of_batches, self._counted(variable), k)
+            value = float(self._generating(variable, z, integrals)[0, 0, k]) * math.factorial(k) * unit**k
+        if not math.isfinite(value):
+            raise Unsupported(f"moment {k} is too large for floating point")
+        return value
 
     def in_service(self, variable: Variable, name: str) -> float:
         """The probability that an arrival of the variable finds a customer of this class in service."""
