@@ -52,9 +52,11 @@ def test_matrices_are_computed_when_first_needed_and_only_once(monkeypatch):
 
 def test_a_small_model_loads_only_the_method_that_answers():
     script = (
-        "import sys, analytic, simq\n"
+        "import sys, scipy.linalg\n"
+        "unavoidable = set(sys.modules)\n"  # in SciPy 1.13 these include scipy.sparse
+        "import analytic, simq\n"
         "analytic.solve(simq.Model(simq.Poisson(0.5), simq.Exponential(1)))['waiting_time.quantile(0.9)']\n"
-        "print(*sys.modules)"
+        "print(*sys.modules.keys() - unavoidable)"
     )
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
 
