@@ -11,6 +11,7 @@ from simq.model.values import number, positive, text, whole
 
 if TYPE_CHECKING:
     from simq.engines.station import Station
+    from simq.model.queue import Model
 
 ENGINES = ("auto", "simpy", "compiled")
 DEFAULT_BUDGETS = {"compiled": 2**28, "simpy": 2**24}
@@ -87,3 +88,16 @@ class RunOptions:
         if options.replications > (options.customers or options.max_customers or DEFAULT_BUDGETS["simpy"]):
             raise ModelError("there are more replications than customers to share among them.")
         return options
+
+    @property
+    def changes_service(self) -> bool:
+        """Whether a station of the user's decides how long a service lasts."""
+        if not (isinstance(self.station, type) and hasattr(self.station, "serve")):
+            return False
+        from simq.engines.choice import changes_service
+
+        return changes_service(self.station)
+
+    def instability(self, model: "Model") -> str | None:
+        """Why the model has no steady state. If a station changes the service, only a run can tell."""
+        return None if self.changes_service else model.instability

@@ -23,6 +23,7 @@ from simq.options import RunOptions
 from simq.progress import progress_bar
 from simq.record_table import record_keeper
 from simq.results import INTERRUPTED_NOTE, Interrupted, Simulation
+from simq.sampling.reuse import reused_numbers
 from simq.spread.checkpoint import claim
 
 DEFAULT_PRECISION = 0.05
@@ -49,6 +50,8 @@ def simulate(
     job = Job(model, asked or default_measures(model), RunOptions.of(**options))
     if records:
         _check_records(records, job)
+    if reuse := reused_numbers(model, job.options.seed):
+        warnings.warn(reuse, RuntimeWarning, stacklevel=2)
     claim(job.options, "simulate", [model], asked)
     if model.instability:
         warnings.warn(f"{model.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
@@ -114,6 +117,8 @@ def summary(job: Job, look: Look, notes: Iterable[str] = ()) -> Simulation:
         notes.append("The intervals are for the mean over replays of this one trace.")
     elif not model.trace:
         notes += look.notes
+    if reuse := reused_numbers(model, options.seed):
+        notes.append(f"Warning: {reuse}")
     return result_of(look, job.measures, notes, options.seed, job.engine, options.replications)
 
 

@@ -1,34 +1,40 @@
-"""`size`: the search over the number of servers."""
+"""`size`: the fewest servers, and what a reader should know about that number."""
 
-import math
+import os
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from itertools import groupby
 from typing import Any
 
-from experiments.sizing.target import Target
+from experiments.bundled import find_model
+from experiments.sizing import losses
+from experiments.sizing.search import fewest_for_all, servers_in_words
+from experiments.sizing.target import Target, parse_targets
 from experiments.sizing.trials import Trial, is_random, try_servers
 from simq.errors import ModelError, Unsupported
-from simq.model.queue import MAX_SERVERS, Model, checked_model
+from simq.model.queue import MAX_SERVERS, Model
 from simq.options import RunOptions
 from simq.results import Tabular
 from simq.spread.checkpoint import claim
 
-IDLE_LOAD = 0.1  # below this, a value that more servers no longer change is taken for the limit
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sizing(Tabular):
-    """The fewest `servers` that meet `target`. `trials` has that number with one fewer and one more."""
+    """The fewest `servers` that meet all `targets`. `trials` has each of them with that number, one fewer and one more.
+
+    `shares` says how many are lost or give up with that number, if the model lets them.
+    """
 
     model: Model  # with that many servers
-    target: str
-    measure: str
+    target: str  # all the targets, joined by "and"
+    measure: str  # of the first target
     trials: tuple[Trial, ...]
     seed: int | None  # None if nothing random was drawn
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    targets: tuple[str, ...] = ()
+    shares: tuple[losses.Share, ...] = ()
 
     @property
     def servers(self) -> int:
@@ -36,111 +42,112 @@ class Sizing(Tabular):
 
     @property
     def answer(self) -> str:
-        return f"The target {self.target} takes {_servers(self.servers)}."
+        subject = f"targets {self.target} take" if len(self.targets) > 1 else f"target {self.target} takes"
+        return f"The {subject} {servers_in_words(self.servers)}."
 
     def _rows(self) -> list[dict[str, Any]]:
-        keys = "exact", "estimate", "low", "high", "meets", "method", "reason"
-        return [
-            {"servers": trial.servers, "measure": self.measure, **{key: getattr(trial, key) for key in keys}}
-            for trial in self.trials
-        ]
+        keys = ["servers", "measure", "exact", "estimate", "low", "high", "meets", "method", "reason"]
+        keys += ["target"] if len(self.targets) > 1 else []
+        return [{key: getattr(trial, key) for key in keys} for trial in self.trials]
 
     def _facts(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("servers", "target", "seed", "warnings", "notes")}
+        facts = {key: getattr(self, key) for key in ("servers", "target", "targets", "seed", "warnings", "notes")}
+        return facts | {"shares": [share._asdict() for share in self.shares]}
 
     def _headline(self) -> str:
         return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def _servers(count: int) -> str:
-    return f"{count:,} server{'s' * (count != 1)}"
+def _doubts(trials: tuple[Trial, ...], servers: int) -> Iterator[str]:
+    """Whatever makes the answer, or the failure of one server fewer, less than certain."""
+    for count, group in groupby(trials, key=lambda trial: trial.servers):
+        of_count = list(group)
+        doubtful = [trial for trial in of_count if trial.doubt and (count == servers or not trial.meets)]
+        for trial in doubtful:
+            doubt = f"for {trial.target}, {trial.doubt}" if len(of_count) > 1 else trial.doubt
+            if count < servers and all(each.meets or each.doubt for each in of_count):
+                yield f"{servers_in_words(count)} may be enough: {doubt}."
+            elif count == servers:
+                verdict = "has no interval to trust" if trial.reason else "is too close to call"
+                yield f"The result for {servers_in_words(count)} {verdict}: {doubt}."
 
 
-def _is_enough(trial: Trial) -> bool:
-    return trial.meets or trial.unprovable
-
-
-def _has_levelled_off(trials: list[Trial]) -> bool:
-    values = [trial.value for trial in trials[-3:] if trial.value is not None]
-    return len(values) == 3 and all(math.isclose(value, values[0], rel_tol=1e-9, abs_tol=1e-300) for value in values)
-
-
-def _fewest(trial: Callable[[int], Trial], target: Target, offered: float, least: int, most: int) -> int:
-    """Stride up from the square-root rule until the target is met, then bisect. A target once met stays met."""
-    stride = max(round(math.sqrt(offered)), 1)
-    servers, missed = min(max(math.ceil(offered) + stride, least), most), []
-    while not _is_enough(trial(servers)):
-        missed.append(trial(servers))
-        if servers == most or (offered < IDLE_LOAD * servers and _has_levelled_off(missed)):
-            if trial(least).meets:  # a target that more servers move away from, such as a least load
-                return least
-            raise _unreachable(target, missed[-1])
-        servers, stride = min(servers + stride, most), 2 * stride
-    first = missed[-1].servers + 1 if missed else least
-    return first + bisect_left(range(first, servers), True, key=lambda count: _is_enough(trial(count)))
-
-
-def _unreachable(target: Target, last: Trial) -> ModelError:
-    if last.value is None:
-        found = f"there is no value: {last.reason}"
-    elif target.met_by(last.value):
-        found = last.doubt or "the value only rounds to it"
-    else:
-        found = f"the value is still {last.value:.6g}"
-    return ModelError(f"no number of servers meets {target}: with {_servers(last.servers)}, {found.rstrip('.')}.")
-
-
-def _warnings(model: Model, trials: tuple[Trial, ...], servers: int) -> tuple[str, ...]:
-    warnings = [f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()]
-    for trial in trials:
-        if trial.doubt and trial.servers < servers:
-            warnings.append(f"{_servers(trial.servers)} may be enough: {trial.doubt}.")
-        elif trial.doubt and trial.servers == servers:
-            warnings.append(f"The result for {_servers(servers)} has no interval to trust: {trial.doubt}.")
-    return tuple(warnings)
-
-
-def _notes(model: Model, servers: int) -> tuple[str, ...]:
-    if not model.trace:
-        return ()
-    notes = [*model.trace.rows.notes, "The answer is for this one trace, replayed from an empty system."]
+def _of_the_trace(model: Model, options: RunOptions) -> Iterator[str]:
+    assert model.trace
+    yield from model.trace.rows.notes
+    yield "The answer is for this one trace, replayed from an empty system."
     if is_random(model):
-        notes.append("The intervals are for the mean over replays, which differ in what they draw.")
-    if (load := model.load * model.servers / servers) >= 1:
-        notes.append(f"The load is {load:.3g}, so the queue would grow without end if the trace went on.")
-    return tuple(notes)
+        yield "The intervals are for the mean over replays, which differ in what they draw."
+    if model.load > 1 + 1e-9 and not (model.capacity or model.has_patience or options.changes_service):
+        yield f"The load is {model.load:.3g}: the queue is overloaded, and would grow without end if the trace went on."
 
 
-def size(model: Model, target: str, **options: Any) -> Sizing:
-    """The fewest servers that meet a target such as `"waiting_time.mean<=2"`, whatever `servers` the model has.
-
-    Each number is tried exactly where a method can, and else by simulation, where the whole interval must meet the
-    target. A trace is replayed, many times if anything is left to chance. The options are those of `simq.simulate`.
-    """
-    if checked_model(model).qbd or model.service_process:
-        raise Unsupported("[qbd] and [service_process] describe all the service there is, so no servers can be added.")
-    goal, run_options = Target.parse(target, model), RunOptions.of(**options)
+def _stable_range(model: Model, options: RunOptions) -> tuple[int, int]:
     most = min(model.capacity or MAX_SERVERS, len(model.trace.rows.gaps) if model.trace else MAX_SERVERS, MAX_SERVERS)
-    least = 1 + bisect_left(range(1, most + 1), True, key=lambda count: not model.replace(servers=count).instability)
+    least = 1 + bisect_left(
+        range(1, most + 1), True, key=lambda count: not options.instability(model.replace(servers=count))
+    )
     if least > most:
-        raise ModelError(f"with as many as {_servers(most)}, {model.replace(servers=most).instability}")
-    claim(run_options, "size", [model], [goal.measure])
-    tried: list[Trial] = []
+        raise ModelError(f"with as many as {servers_in_words(most)}, {model.replace(servers=most).instability}")
+    return least, most
 
-    @cache
-    def trial(servers: int) -> Trial:
-        tried.append(try_servers(model.replace(servers=servers), goal, run_options))
-        return tried[-1]
 
-    servers = _fewest(trial, goal, min(model.load * model.servers, most), least, most)
-    if trial(servers).unprovable:
-        raise Unsupported(
-            f"{_servers(servers)} may meet {goal}, but no method is exact here and simulation cannot show it: "
-            f"{trial(servers).reason}. Try a milder target, another measure, or a longer run."
-        )
-    trials = tuple(trial(count) for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS)
-    drew = any(each.low is not None for each in tried)
+def _sizing(model: Model, goals: list[Target], trials: tuple[Trial, ...], drew: bool, options: RunOptions) -> Sizing:
+    shares = losses.shares(model, goals, [trial for trial in trials if trial.servers == model.servers], options)
+    notes = list(_of_the_trace(model, options)) if model.trace else []
+    if shares:
+        notes.append(f"With {servers_in_words(model.servers)}, {losses.fates_in_words(shares)}.")
+    warnings: list[str | None] = [
+        *(f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()),
+        *_doubts(trials, model.servers),
+        losses.ignored_losses(model, goals, shares),
+    ]
+    if model.trace and drew:
+        from simq.sampling.reuse import reused_numbers
+
+        warnings.append(reused_numbers(model, options.seed))
+    seed = options.seed if drew or any(share.method == "simulation" for share in shares) else None
+    texts = tuple(map(str, goals))
     return Sizing(
-        model.replace(servers=servers), str(goal), goal.measure.text, trials, run_options.seed if drew else None,
-        _warnings(model, trials, servers), _notes(model, servers),
+        model, " and ".join(texts), goals[0].measure.text, trials, seed, tuple(filter(None, warnings)), tuple(notes),
+        texts, tuple(shares),
     )  # fmt: skip
+
+
+def size(model: Model | str | os.PathLike[str], target: str | Iterable[str], **options: Any) -> Sizing:
+    """The fewest servers that meet a target such as `"service_level(20)>=80%"`, or each of a list of targets.
+
+    `model` may also be a file or the name of a bundled model; its own `servers` is ignored. Each number is tried
+    exactly where a method can, and else by simulation, where the whole interval must meet the target. A trace is
+    replayed, many times if anything is left to chance. The options are those of `simq.simulate`.
+
+    Examples
+    --------
+    >>> size("call-centre", ["service_level(0.5)>=80%", "abandon_probability<=5%"]).servers
+    22
+    """
+    queue = find_model(model)
+    if queue.qbd or queue.service_process:
+        raise Unsupported("[qbd] and [service_process] describe all the service there is, so no servers can be added.")
+    goals, run = parse_targets(target, queue), RunOptions.of(**options)
+    least, most = _stable_range(queue, run)
+    claim(run, "size", [queue], [goal.measure for goal in goals])
+    tried: dict[tuple[Target, int], Trial] = {}
+
+    def trial(goal: Target, servers: int) -> Trial:
+        if (goal, servers) not in tried:
+            found = try_servers(queue.replace(servers=servers), goal, run)
+            tried[goal, servers] = found._replace(measure=goal.measure.text, target=str(goal))
+        return tried[goal, servers]
+
+    servers = fewest_for_all(trial, goals, min(queue.load * queue.servers, most), least, most)
+    for goal in goals:
+        if trial(goal, servers).unprovable:
+            raise Unsupported(
+                f"{servers_in_words(servers)} may meet {goal}, but no method is exact here and simulation cannot show "
+                f"it: {trial(goal, servers).reason}. Try a milder target, another measure, or a longer run."
+            )
+    shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS]
+    trials = tuple(trial(goal, count) for count in shown for goal in goals)
+    drew = any(each.is_drawn for each in tried.values())
+    return _sizing(queue.replace(servers=servers), goals, trials, drew, run)

@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
 from simq.model.queue import Model
 
+EQUAL = 1e-9  # a value this near the bound, relatively, differs from it by rounding alone
+CLOSE = 1e-7  # and one this near may lie on its wrong side by a solver's error
 _FORM = re.compile(r"(?P<measure>.*[^<>=\s])\s*(?P<sign><=|>=|<|>)\s*(?P<bound>[^<>=]+?)(?P<percent>\s*%)?")
 
 
@@ -32,6 +35,8 @@ class Target(NamedTuple):
         (measure,) = parse_numbers(parts["measure"], model.replace(servers=2))
         if measure.is_probability and not 0 <= bound <= 1:
             raise ModelError(f"{measure.text} is a probability, so its target must be from 0 to 1, not {bound:g}.")
+        if measure.variable.quantity == "utilization" and not 0 < bound <= 1:
+            raise ModelError(f"utilization is a share, so its target must be above 0 and at most 1, not {bound:g}.")
         return cls(measure, parts["sign"], bound)
 
     def __str__(self) -> str:
@@ -41,13 +46,31 @@ class Target(NamedTuple):
     def is_ceiling(self) -> bool:
         return self.sign.startswith("<")
 
+    @property
+    def limits_servers(self) -> bool:
+        """Whether more servers can only move away from it."""
+        return self.measure.variable.quantity in ("load", "utilization") and not self.is_ceiling
+
+    def is_near(self, value: float, tolerance: float = CLOSE) -> bool:
+        """A probability near 1 is judged by what it lacks to 1, as far as its digits go."""
+        scale = min(self.bound, 1 - self.bound) if self.measure.is_probability else abs(self.bound)
+        return abs(value - self.bound) <= max(tolerance * scale, 8 * math.ulp(self.bound))
+
     def met_by(self, *values: float | None) -> bool:
         """Whether all of the values meet it."""
         return all(
-            value is not None and ("=" in self.sign if value == self.bound else (value < self.bound) == self.is_ceiling)
+            value is not None
+            and ("=" in self.sign if self.is_near(value, EQUAL) else (value < self.bound) == self.is_ceiling)
             for value in values
         )
 
     def harm(self, value: float) -> float | None:
         """The value as an amount to be kept small, such as the share that waits too long, if it is one."""
         return value if self.is_ceiling else 1 - value if self.measure.is_probability else None
+
+
+def parse_targets(texts: str | Iterable[str], model: Model) -> list[Target]:
+    listed = list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [str(texts)]
+    if not listed:
+        raise ModelError("there must be at least one target, such as 'service_level(20)>=80%'.")
+    return list(dict.fromkeys(Target.parse(text, model) for text in listed))

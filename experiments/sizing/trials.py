@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import analytic
 from analytic.numerics.bounded import Imprecise
 from experiments.sizing.target import Target
-from simq.encoding import time_laws
+from simq.encoding import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.errors import Unsupported
-from simq.model.queue import Model
+from simq.model.queue import MAX_SERVERS, Model
+from simq.model.time_law import ContinuousLaw, TimeLaw
 from simq.options import RunOptions
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ class Trial(NamedTuple):
 
     servers: int
     meets: bool
-    method: str | None = None  # an exact method, "simulation" or "replay"; None if the model is unstable
+    method: str | None = None  # an exact method, "simulation" or "replay"; None if there is no steady state
     exact: float | None = None
     estimate: float | None = None
     low: float | None = None
@@ -38,14 +39,21 @@ class Trial(NamedTuple):
     reason: str | None = None  # why there is no value, or no interval to trust
     doubt: str | None = None
     unprovable: bool = False  # the value meets the target, but no run within the budget can show it
+    at_limit: bool = False  # more servers bring the value ever nearer to the bound, and only rounding gets it there
+    measure: str = ""
+    target: str = ""
 
     @property
     def value(self) -> float | None:
         return self.estimate if self.exact is None else self.exact
 
+    @property
+    def is_drawn(self) -> bool:
+        return self.method == "simulation" or (self.method == "replay" and self.low is not None)
+
 
 def is_random(model: Model) -> bool:
-    """Whether two replays of the model's trace can differ."""
+    """Whether any time or choice is left to chance, apart from Markovian arrivals. For a trace: can replays differ?"""
     atoms = [law.atoms() for law in time_laws(model)]
     return model.discipline == "random" or any(part is None or len(set(part.values)) > 1 for part in atoms)
 
@@ -62,27 +70,58 @@ def _trial(model: Model, target: Target, found: "Estimate", method: str) -> Tria
     return Trial(model.servers, meets, method, None, found.estimate, found.low, found.high, found.reason, doubt)
 
 
+def _closeness(target: Target, value: float | None) -> str | None:
+    """A bound of never, or a whole number, is reached exactly."""
+    is_sharp = target.harm(target.bound) == 0 or (target.measure.statistic == "quantile" and value == target.bound)
+    if value is None or is_sharp or not target.is_near(value):
+        return None
+    return f"its value, {value:.10g}, is within rounding of the bound"
+
+
 def _exact(model: Model, target: Target) -> Trial:
     solution = analytic.solve(model)
     try:
         value = solution[target.measure.text]
-    except Imprecise as bound:  # a value that is lost in its error may still lie clearly on one side
-        if target.met_by(bound.low) != target.met_by(bound.high):
+        trial = Trial(model.servers, target.met_by(value), solution.method(target.measure.text), value)
+    except Imprecise as bounds:  # a value that is lost in its error may still lie clearly on one side
+        if target.met_by(bounds.low) != target.met_by(bounds.high):
             raise
-        reason = "only bounds on the exact value are known"
-        return Trial(model.servers, target.met_by(bound.low), bound.method, None, None, bound.low, bound.high, reason)
-    # A mean or a chance that is only too small for floating point does not meet a target of never.
-    is_never = target.harm(target.bound) == 0 and target.measure.statistic != "quantile"
-    rounded = is_never and _can_happen(model, target)
-    return Trial(model.servers, target.met_by(value) and not rounded, solution.method(target.measure.text), value)
+        value, reason = bounds.high if target.is_ceiling else bounds.low, "only bounds on the exact value are known"
+        trial = Trial(model.servers, target.met_by(value), bounds.method, None, None, bounds.low, bounds.high, reason)
+    if _only_rounds_to_bound(model, target, value):
+        return trial._replace(meets=False, at_limit=True)
+    return trial._replace(doubt=_closeness(target, value) if _can_improve(model, target) else None)
 
 
-def _can_happen(model: Model, target: Target) -> bool:
-    quantity = target.measure.variable.quantity
-    if quantity == "loss_probability":
-        return model.capacity is not None
+def _only_rounds_to_bound(model: Model, target: Target, value: float) -> bool:
+    """Whether the bound is the value's limit for ever more servers, which it then never reaches."""
+    if not ((target.met_by(value) or target.is_near(value)) and _can_improve(model, target)):
+        return False
+    if target.measure.statistic == "quantile" and _has_steps(model, target):
+        return False
+    if target.harm(target.bound) == 0:
+        return True
+    if target.is_near(value) and model.servers < MAX_SERVERS:
+        with suppress(Unsupported):
+            return target.is_near(analytic.solve(model.replace(servers=model.servers + 1))[target.measure.text])
+    return False
+
+
+def _has_steps(model: Model, target: Target) -> bool:
+    """Whether a quantile can come to rest on the bound."""
+    return not target.measure.variable.is_time or target.bound == 0 or has_atoms(service_laws(model))
+
+
+def _can_improve(model: Model, target: Target) -> bool:
+    """Whether the measure bears any trace of waiting or loss with these servers."""
     has_to_wait = model.capacity is None or model.capacity > model.servers
-    return has_to_wait and (quantity != "abandon_probability" or model.has_patience)
+    return {
+        "service_time": False,
+        "service_level": True,
+        "loss_probability": model.capacity is not None,
+        "abandon_probability": has_to_wait and model.has_patience,
+        "throughput": model.capacity is not None or model.has_patience,
+    }.get(target.measure.variable.quantity, has_to_wait)
 
 
 def _replayed(model: Model, target: Target, options: RunOptions) -> Trial:
@@ -96,7 +135,8 @@ def _replayed(model: Model, target: Target, options: RunOptions) -> Trial:
     if not (is_random(model) or options.station):
         found = replay(1)
         reason = found.reason if found.estimate is None else None
-        return Trial(model.servers, target.met_by(found.estimate), "replay", estimate=found.estimate, reason=reason)
+        trial = Trial(model.servers, target.met_by(found.estimate), "replay", estimate=found.estimate, reason=reason)
+        return trial._replace(doubt=_closeness(target, found.estimate))
     found = replay(options.replications if options.replications > 1 else REPLAYS)
     if options.replications == 1 and _straddles(target, found):
         found = replay(MOST_REPLAYS)
@@ -136,11 +176,19 @@ def _is_far_outside(target: Target, look: "Look") -> bool:
     return (target.harm(value) or 0.0) > FAR * allowed
 
 
+def _seems_overloaded(job: "Job", target: Target, look: "Look") -> bool:
+    """With a station that may or may not keep up: a long run that has not settled, and in which most fare badly."""
+    value, allowed = look.estimate(target.measure).estimate, target.harm(target.bound)
+    if not (job.options.changes_service and look.unsettled and look.customers >= LONG_RUN):
+        return False
+    return target.measure.is_probability and (target.harm(value or 0.0) or 0.0) > (1 + (allowed or 0.0)) / 2
+
+
 def _is_decided(job: "Job", target: Target, look: "Look") -> bool:
     from simq.estimation.look import relative_half_width
     from simq.run import shortfalls
 
-    if _is_far_inside(target, look) or _is_far_outside(target, look):
+    if _is_far_inside(target, look) or _is_far_outside(target, look) or _seems_overloaded(job, target, look):
         return True
     if shortfalls(job, look, [target.measure]):
         return False
@@ -152,6 +200,27 @@ def _is_decided(job: "Job", target: Target, look: "Look") -> bool:
     # Each look is another chance for an interval to clear the bound by luck, so it must clear it with room to spare.
     room = (found.high - found.low) / 4
     return target.met_by(found.low - room) == target.met_by(found.high + room)
+
+
+def _shortest(law: TimeLaw) -> float:
+    if atoms := law.atoms():
+        return float(atoms.values.min())
+    return float(law.quantile(0.0)) if isinstance(law, ContinuousLaw) else 0.0  # the others are phase-type
+
+
+def _has_close_arrivals(model: Model) -> bool:
+    """Whether arrivals can follow each other at once, so that some customers wait however many servers there are."""
+    is_markovian = not all(stream.kernel() for stream in streams_of(model.arrivals))
+    return is_markovian or any(_shortest(part) == 0 for law in gap_laws(model) for _, part in law.components())
+
+
+def _at_the_bound(model: Model, target: Target, trial: Trial) -> Trial:
+    """A run in which next to nobody waited gives the value's limit, with an interval of no width."""
+    if not (doubt := _closeness(target, trial.estimate)) or not _can_improve(model, target):
+        return trial
+    if _has_close_arrivals(model) and trial.high is not None and target.is_near(trial.high):
+        return trial._replace(meets=False, doubt=None, at_limit=True)
+    return trial._replace(doubt=trial.doubt or doubt) if is_random(model) else trial
 
 
 def _simulated(model: Model, target: Target, options: RunOptions) -> Trial:
@@ -174,12 +243,13 @@ def _simulated(model: Model, target: Target, options: RunOptions) -> Trial:
         return trial._replace(doubt=None)
     if not found.resolved and target.met_by(found.estimate) and (look.unsettled or not trial.meets):
         return trial._replace(meets=False, doubt=found.reason, unprovable=not look.unsettled)
-    return trial
+    return _at_the_bound(model, target, trial)
 
 
 def try_servers(model: Model, target: Target, options: RunOptions) -> Trial:
-    if model.instability:
-        return Trial(model.servers, False, reason=model.instability)
+    if reason := options.instability(model):
+        doubt = "the load is exactly 1, at which regular arrivals and services may keep up"
+        return Trial(model.servers, False, reason=reason, doubt=doubt if model.may_just_keep_up else None)
     if model.trace:
         return _replayed(model, target, options)
     if options.station is None:

@@ -14,6 +14,7 @@ from simq.model.queue import Model
 from simq.options import RunOptions
 from simq.progress import progress_bar
 from simq.results import Tabular
+from simq.sampling.reuse import reused_numbers
 from simq.spread.checkpoint import claim
 
 
@@ -78,8 +79,8 @@ def difference(
     models, run = [find_model(first), find_model(second)], RunOptions.of(**options)
     asked = parse_numbers(measures, models[0])
     for which, model in zip(("first", "second"), models, strict=True):
-        if model.instability:
-            raise ModelError(model.instability, (which,))
+        if reason := run.instability(model):
+            raise ModelError(reason, (which,))
         parse_numbers([measure.text for measure in asked], model)
     wanted = asked or list(parsed_for_all(main_measures(models), models)[0].values())
     jobs = jobs_for(models, wanted, run)
@@ -91,4 +92,6 @@ def difference(
     for measure, reference in zip(wanted, exact, strict=True):
         found, pairing = simulated(looks, measure)
         rows.append(Change(**row(measure.text, reference, found, **pairing)))
-    return Difference(rows, run.seed, looks[0].customers, run.confidence, (f"The runs {note}.",) if note else ())
+    reuse = reused_numbers(models[0], run.seed) or reused_numbers(models[1], run.seed)
+    notes = tuple(filter(None, [note and f"The runs {note}.", reuse and f"Warning: {reuse}"]))
+    return Difference(rows, run.seed, looks[0].customers, run.confidence, notes)

@@ -19,6 +19,7 @@ from simq.model.queue import Model
 from simq.options import RunOptions
 from simq.progress import progress_bar
 from simq.results import INTERRUPTED_NOTE, Interrupted
+from simq.sampling.reuse import reused_numbers
 from simq.spread.checkpoint import claim
 from simq.spread.task import Result
 
@@ -48,6 +49,8 @@ def sweep(
     claim(run, "sweep", models, asked, points=[point.values for point in points])
 
     findings = Findings(base, [point.values for point in points], names, bool(asked), run)
+    if warning := reused_numbers(models[0], run.seed):
+        findings.notes.append(f"Warning: {warning}")
     try:
         _work_through(groups, findings)
     except KeyboardInterrupt:
@@ -72,10 +75,10 @@ def _checked(names: str | Iterable[str] | None, models: Sequence[Model], options
     return [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in as_texts(names)]
 
 
-def _fault(group: Sequence[Point]) -> str | None:
+def _fault(group: Sequence[Point], options: RunOptions) -> str | None:
     """Why a point, or the difference between two, has no values."""
     for point in reversed(group):
-        if fault := point.model.instability if point.model else point.fault:
+        if fault := options.instability(point.model) if point.model else point.fault:
             return fault if point is group[-1] else f"at the first point, {fault}"
     return None
 
@@ -87,13 +90,13 @@ def _shared_out(options: RunOptions, tasks: int) -> tuple[RunOptions, RunOptions
 
 
 def _work_through(groups: Sequence[Sequence[Point]], findings: Findings) -> None:
-    sound = [[point.model for point in group if point.model] for group in groups if not _fault(group)]
+    sound = [[point.model for point in group if point.model] for group in groups if not _fault(group, findings.options)]
     across, within = _shared_out(findings.options, len(sound))
     tasks = [PointTask(models, findings.measures, findings.are_asked, within) for models in sound]
     with progress_bar("points") as report, closing(spread.each(tasks, across, report)) as results:
         for group in groups:
             is_difference, point = len(group) > 1, group[-1].values
-            if fault := _fault(group):
+            if fault := _fault(group, findings.options):
                 result: Result = {"rows": [empty_row(name, fault, is_difference) for name in findings.measures]}
             else:
                 result = next(results)

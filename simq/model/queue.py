@@ -235,9 +235,21 @@ class Model(Table):
         load = math.fsum(self.class_loads[name] for name in staying)
         if load < 1 - 1e-12:
             return None
+        if self.may_just_keep_up:
+            return "the model's load is exactly 1. Regular times may keep up with that, but simq needs a load below 1."
         whose = "its load" if len(staying) == len(self.class_names) else "the load of the classes without patience"
         drifts = " (upward over downward drift)" if self.qbd or self.service_process else ""
         return f"the model is unstable: {whose}{drifts} is {load:.6g}, but must be below 1 for a steady state."
+
+    @property
+    def may_just_keep_up(self) -> bool:
+        """Whether the load is 1 and all times lie on a lattice, so that the queue need not grow, as in D/D/1."""
+        from simq.encoding import gap_laws, service_laws, streams_of
+
+        if abs(self.load - 1) > 1e-12 or not service_laws(self):
+            return False
+        laws = [part for law in gap_laws(self) + service_laws(self) for _, part in law.components()]
+        return all(each.kernel() for each in streams_of(self.arrivals)) and all(law.atoms() for law in laws)
 
     def _gives_up(self, name: str) -> bool:
         # Under lcfs-resume those who have started pile up, however impatient the others are.

@@ -1,0 +1,138 @@
+"""Those who are lost or give up. No waiting time counts them, so a target on it is met by turning customers away."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import analytic
+from analytic.numerics.bounded import Imprecise
+from experiments.sizing.target import Target
+from experiments.sizing.trials import REPLAYS, Trial, is_random
+from simq.errors import NotConverged, Unsupported
+from simq.measures import parse_numbers
+from simq.model.queue import Model
+from simq.options import RunOptions
+
+FATES = {"loss_probability": "are lost", "abandon_probability": "give up"}
+COUNT_EVERYONE = ("service_level", "throughput")
+NEGLIGIBLE_SHARE = 1e-9
+
+
+class Share(NamedTuple):
+    """A share of all who come, with the number of servers that was found."""
+
+    measure: str
+    method: str | None
+    exact: float | None = None
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
+    reason: str | None = None  # why there is no value, or no interval to trust
+
+    @property
+    def value(self) -> float | None:
+        return self.estimate if self.exact is None else self.exact
+
+    def in_words(self) -> str:
+        if self.value is None:
+            return "an unknown share" if self.high is None else f"at most {100 * self.high:.2g}%"
+        if self.reason and not self.value:
+            return "none in the run"
+        if 0 < self.value < NEGLIGIBLE_SHARE:
+            return "next to none"
+        return f"{'roughly' if self.reason else 'about'} " * (self.low is not None) + f"{100 * self.value:.3g}%"
+
+
+def _fates(model: Model) -> list[str]:
+    return [name for name, applies in zip(FATES, (model.capacity, model.has_patience), strict=True) if applies]
+
+
+def _is_limited(fate: str, model: Model, targets: Sequence[Target]) -> bool:
+    """Whether the targets keep this share down, in every class that can meet the fate."""
+    variables = [target.measure.variable for target in targets]
+    subjects = [each.subject for each in variables if each.quantity in (fate, *COUNT_EVERYONE)]
+    classes = [name for name in model.class_names if fate == "loss_probability" or model.patience_of(name)]
+    return () in subjects or all((name,) in subjects for name in classes)
+
+
+def _service_level(targets: Sequence[Target]) -> tuple[str, str] | None:
+    """The service level that a target on the wait seems to stand for, and the level if it gives one."""
+    for target in targets:
+        measure, variable = target.measure, target.measure.variable
+        if variable.quantity != "waiting_time" or measure.statistic not in ("cdf", "sf", "quantile", "mean"):
+            continue
+        level: float | None
+        if measure.is_probability:
+            time, level = measure.arguments[0], target.bound if measure.statistic == "cdf" else 1 - target.bound
+        else:
+            time, level = target.bound, measure.arguments[0] if measure.arguments else None
+        subject = f"[{variable.subject[0]}]" if variable.subject and not variable.of_batches else ""
+        return f"service_level{subject}({max(time, 0):.12g})", "" if level is None else f">={100 * level:.10g}%"
+    return None
+
+
+def shares(model: Model, targets: Sequence[Target], trials: Sequence[Trial], options: RunOptions) -> list[Share]:
+    """Of each fate, and if the targets ignore one, of those served in time. `trials` are with these servers."""
+    names = _fates(model)
+    if not all(_is_limited(fate, model, targets) for fate in names) and (level := _service_level(targets)):
+        names.append(level[0])
+    known = {trial.measure: Share(*(getattr(trial, key) for key in Share._fields)) for trial in trials}
+    if names and not (model.trace or options.station):
+        with suppress(Unsupported, NotConverged):
+            solution = analytic.solve(model)
+            for name in names:
+                with suppress(Unsupported, NotConverged):
+                    known[name] = _solved(solution, name)
+    if missing := [name for name in names if name not in known]:
+        known |= _simulated(model, missing, options)
+    return [known[name] for name in names]
+
+
+def _solved(solution: analytic.Solution, name: str) -> Share:
+    try:
+        return Share(name, solution.method(name), solution[name])
+    except Imprecise as bounds:
+        if bounds.high > NEGLIGIBLE_SHARE:
+            raise
+        return Share(name, bounds.method, None, None, bounds.low, bounds.high, "only bounds on it are known")
+
+
+def _simulated(model: Model, names: list[str], options: RunOptions) -> dict[str, Share]:
+    from simq.job import Job
+    from simq.run import run_job
+
+    is_certain = model.trace and not (is_random(model) or options.station)
+    if model.trace and (is_certain or options.replications == 1):
+        options = replace(options, replications=1 if is_certain else REPLAYS)
+    method, found = "replay" if model.trace else "simulation", {}
+    for name, each in run_job(Job(model, parse_numbers(names, model), options), ()).items():
+        interval = () if is_certain else (each.low, each.high, each.reason)
+        found[name] = Share(name, method, None, each.estimate, *interval)
+    return found
+
+
+def fates_in_words(found: Sequence[Share]) -> str:
+    return " and ".join(f"{share.in_words()} {FATES[share.measure]}" for share in found if share.measure in FATES)
+
+
+def ignored_losses(model: Model, targets: Sequence[Target], found: Sequence[Share]) -> str | None:
+    """A warning, if customers are turned away and no target limits how many."""
+    ignored = [
+        share
+        for share in found
+        if share.measure in FATES and (share.value or 0) > NEGLIGIBLE_SHARE
+        if not _is_limited(share.measure, model, targets)
+    ]
+    if not ignored:
+        return None
+    fact = f"Of all who come, {fates_in_words(ignored)}, and no target limits that."
+    names = " and ".join(share.measure for share in ignored)
+    if not (level := _service_level(targets)):
+        return f"{fact} To count them, add a target on service_level(x), or on {names}."
+    measure, bound = level
+    return (
+        f"{fact} A waiting time is only of those who are served: counting the others too, {found[-1].in_words()} start "
+        f"in time. To size for that share, set a target on {measure}{bound and f', as in {measure}{bound}'}; "
+        f"or add one on {names}."
+    )
