@@ -68,7 +68,9 @@ def _likeliest_arrival(sheet: Sheet, stamps: list[int]) -> int | None:
     not_ends = [index for index in stamps if index not in ends]
     arriving = with_name(sheet, names.ARRIVAL, not_ends)
     starts = with_name(sheet, names.START, not_ends)
-    return _single(stamps, arriving, named, with_name(sheet, names.TIME_OF_DAY, stamps), not_ends, starts)
+    # Whatever their names, times that all start with 0 hours are more likely durations.
+    not_short = [index for index in stamps if not all(re.match(r"\s*(0?0:|$)", cell) for cell in sheet.head[index])]
+    return _single(stamps, arriving, named, with_name(sheet, names.TIME_OF_DAY, stamps), not_ends, starts, not_short)
 
 
 def _same_subject(sheet: Sheet, index: int, among: list[int]) -> list[int]:

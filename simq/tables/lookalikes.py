@@ -55,13 +55,12 @@ def counts_per_interval(sheet: Sheet, roles: Roles, gaps: Array, unit: str | Non
     if (step := _interval(gaps[1:LOOKED_AT] * names.SECONDS_IN[unit or "seconds"], bool(unit))) is None:
         return []
     unused = [index for index in sheet.of_kind("number") if index not in roles.all()]
-    unused = [index for index in unused if not with_name(sheet, names.NOT_A_COUNT, [index])]
+    unused = [index for index in unused if not with_name(sheet, names.NOT_OF_CUSTOMERS, [index])]
     named = [index for index in with_name(sheet, names.COUNT, unused) if set(sheet.head[index]) - {"0", "1"}]
     is_round = unit and (round(step) in ROUND_INTERVALS or step >= 28 * DAY) and len(gaps) > FEWEST_INTERVALS + 1
     is_bare_series = len(sheet.kinds) == len(roles.arrival) + 1 and len(gaps) >= ROWS_TO_TELL
-    unnamed = [
-        index for index in unused if (is_round or is_bare_series) and not with_name(sheet, names.LENGTH, [index])
-    ]
+    explained = [*with_name(sheet, names.LENGTH, unused), *with_name(sheet, names.ATTRIBUTE, unused)]
+    unnamed = [index for index in unused if index not in explained] if is_round or is_bare_series else []
     likely = named or [index for index in unnamed if _may_be_counts(sheet.head[index])]
     if not likely:
         return []

@@ -28,10 +28,8 @@ COUNT = re.compile(
     r"^(n|num|number|no|nb|freq\w*)$|\b(counts?|cnt|volume|calls|arrivals|requests|offered|visits|visitors|hits|orders"
     r"|patients|customers|jobs|contacts|tickets|events|invocations|anzahl|anrufe|appels|llamadas|chiamate|aantal)\b"
 )
-NOT_A_COUNT = re.compile(
-    r"\bid\b|token|byte|size|status|code|retr[yi]|priorit|class|type|\bage\b|agent|server|port|cpu|gpu|core|node|proc"
-    r"|\bhour|\bday|month|year|week"
-)
+NOT_OF_CUSTOMERS = re.compile(r"\bid\b|token|byte|size|status|code|retr[yi]|cpu|gpu|core|node|proc")
+ATTRIBUTE = re.compile(r"priorit|class|type|\b(age|agent|server|port|room|user|patient|customer|hour|day|month|year)\b")
 CASE = re.compile(r"^(case|trace|patient|stay|visit|encounter|call|job|request|ticket|order)( ?id| concept name)?$")
 ACTIVITY = re.compile(r"^(activity|event|concept|lifecycle)( ?(name|type|transition))?$")
 

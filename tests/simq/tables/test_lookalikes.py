@@ -13,7 +13,7 @@ def series(name, step="5min", rows=12, stamp=str):
 
 
 @pytest.mark.parametrize("step", ["1s", "5min", "1D", "MS"])
-@pytest.mark.parametrize("name", ["Calls offered", "n", "request_count", "Anzahl"])
+@pytest.mark.parametrize("name", ["Calls offered", "n", "customer_count", "calls per hour", "Anzahl"])
 def test_counts_per_interval_are_not_taken_for_customers(trace, step, name):
     with pytest.raises(simq.ModelError, match=f"'{name}' may hold counts per interval"):
         trace(series(name, step))
@@ -144,7 +144,7 @@ def test_a_log_of_events_gets_a_warning_until_one_kind_is_chosen(trace):
         "gap,work\n" + "".join(f"{2**at},1\n" for at in (0, *range(9))),
         "timestamp,work\n40000.25,1\n40003.5,2\n",
         "timestamp,work\n1738569600.25,1\n1738569603.5,2\n",
-        series("status", rows=40).replace("timestamp,", "timestamp,work,").replace(":00,", ":00,1,"),
+        series("room", rows=40).replace("timestamp,", "timestamp,work,").replace(":00,", ":00,1,"),
     ],
 )
 def test_a_small_ordinary_log_raises_no_alarm(trace, text):
