@@ -13,6 +13,7 @@ from experiments.sizing.search import fewest_for_all, servers_in_words
 from experiments.sizing.target import Target, parse_targets
 from experiments.sizing.trials import Trial, is_random, try_servers
 from simq.errors import ModelError, Unsupported
+from simq.model.data_source import reading_notes
 from simq.model.queue import MAX_SERVERS, Model
 from simq.options import RunOptions
 from simq.results import Tabular
@@ -73,8 +74,6 @@ def _doubts(trials: tuple[Trial, ...], servers: int) -> Iterator[str]:
 
 
 def _of_the_trace(model: Model, options: RunOptions) -> Iterator[str]:
-    assert model.trace
-    yield from model.trace.rows.notes
     yield "The answer is for this one trace, replayed from an empty system."
     if is_random(model):
         yield "The intervals are for the mean over replays, which differ in what they draw."
@@ -94,7 +93,7 @@ def _stable_range(model: Model, options: RunOptions) -> tuple[int, int]:
 
 def _sizing(model: Model, goals: list[Target], trials: tuple[Trial, ...], drew: bool, options: RunOptions) -> Sizing:
     shares = losses.shares(model, goals, [trial for trial in trials if trial.servers == model.servers], options)
-    notes = list(_of_the_trace(model, options)) if model.trace else []
+    notes = [*reading_notes(model), *(_of_the_trace(model, options) if model.trace else ())]
     if shares:
         notes.append(f"With {servers_in_words(model.servers)}, {losses.fates_in_words(shares)}.")
     warnings: list[str | None] = [

@@ -10,6 +10,7 @@ from experiments.sweeping.measures import main_measures, parsed_for_all
 from experiments.sweeping.rows import jobs_for, last_looks, references, row, simulated
 from simq.errors import ModelError, unknown
 from simq.measures import parse_numbers
+from simq.model.data_source import reading_notes
 from simq.model.queue import Model
 from simq.options import RunOptions
 from simq.progress import progress_bar
@@ -93,5 +94,5 @@ def difference(
         found, pairing = simulated(looks, measure)
         rows.append(Change(**row(measure.text, reference, found, **pairing)))
     reuse = reused_numbers(models[0], run.seed) or reused_numbers(models[1], run.seed)
-    notes = tuple(filter(None, [note and f"The runs {note}.", reuse and f"Warning: {reuse}"]))
+    notes = tuple(filter(None, [*reading_notes(*models), note and f"The runs {note}.", reuse and f"Warning: {reuse}"]))
     return Difference(rows, run.seed, looks[0].customers, run.confidence, notes)

@@ -15,6 +15,7 @@ from simq import spread
 from simq.engines.choice import engine_name
 from simq.errors import ModelError, Unsupported
 from simq.measures import Measure, as_texts, parse_numbers
+from simq.model.data_source import reading_notes
 from simq.model.queue import Model
 from simq.options import RunOptions
 from simq.progress import progress_bar
@@ -49,6 +50,7 @@ def sweep(
     claim(run, "sweep", models, asked, points=[point.values for point in points])
 
     findings = Findings(base, [point.values for point in points], names, bool(asked), run)
+    findings.notes += reading_notes(base, *models)
     if warning := reused_numbers(models[0], run.seed):
         findings.notes.append(f"Warning: {warning}")
     try:

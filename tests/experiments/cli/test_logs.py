@@ -48,6 +48,8 @@ def test_lists_and_tables_can_be_given_as_flags(flags, keys):
     [
         "fit log.csv --as ph --order 1 --where kind=a",
         "simulate replay.toml -m waiting_time.mean",
+        "size replay.toml --target waiting_time.mean<=1",
+        "sweep replay.toml --vary load=0.3,0.5 -m waiting_time.mean",
         "compare replay.toml --claims claims.csv",
         "solve sample.toml -m waiting_time.mean",
     ],
