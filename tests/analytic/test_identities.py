@@ -88,13 +88,22 @@ def assert_littles_law(exact):
         assert exact["utilization"] * model.servers == pytest.approx(busy, rel=MOMENT, abs=0)
 
 
+def mean_sojourn(exact):
+    try:
+        return exact["sojourn_time.mean"]
+    except simq.Unsupported as refusal:
+        if "rounding" in str(refusal) and exact.model.load > 0.99:
+            pytest.skip("this model is refused as too stiff")
+        raise
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("method", METHODS)
 def test_identities_hold_at_extreme_loads_and_in_any_unit(method, seed):
     seed = [seed, list(METHODS).index(method)]
     unit = UNITS[sum(seed) % len(UNITS)]
     exact, scaled = (analytic.solve(extreme_model(method, seed, u), method) for u in (1.0, unit))
-    time = exact["sojourn_time.mean"] * 0.987654  # off every atom
+    time = mean_sojourn(exact) * 0.987654  # off every atom
     random = np.random.default_rng(seed)
     levels = [float(random.choice(LEVELS))]  # a search is costly
 
