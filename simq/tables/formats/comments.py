@@ -36,6 +36,6 @@ def is_comment(line: str, row: Row, kinds: Sequence[str]) -> bool:
     """Whether a line that starts with a comment mark is no row of a table with these kinds of column."""
     if _SPREADSHEET_ERROR.match(line) and (len(row) == len(kinds) or line.strip("#\n")):
         return False
-    if kinds[0] in VALUE_KINDS or len(row) > len(kinds) or (len(row) < len(kinds) and line[1:2] == " "):
+    if len(row) > len(kinds) or kinds[0] in VALUE_KINDS or (len(row) < len(kinds) and line[1:2] == " "):
         return True
     return not any(kind in VALUE_KINDS and cell_kind(cell) != "text" for cell, kind in zip(row, kinds, strict=False))

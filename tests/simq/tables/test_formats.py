@@ -117,6 +117,8 @@ def test_parquet_without_pyarrow_gets_a_plain_message(trace, monkeypatch):
         ("#Fields: gap a\n1 x\n#Fields: a gap\nx 1\n", "line 3: .* changes the columns"),
         ("gap\n1\n#N/A\n2\n", "line 3.*'#N/A'"),
         ("gap\n#DIV/0!\n2\n", "line 2.*'#DIV/0!'"),
+        ("# only a remark", "no rows of data"),
+        ("#remark", "no rows of data"),
         (zipped(a=CSV, b=CSV), "holds 2 files"),
         (b"\x28\xb5\x2f\xfd" + CSV, "Zstandard archive"),
         (lzma.compress(CSV)[:-20], "cannot read the file"),
