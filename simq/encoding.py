@@ -1,7 +1,7 @@
 """How a model's times and classes become the whole numbers of `Customers` and `Records`."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -9,10 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from simq.errors import Unsupported
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
-from simq.model.arrivals import Superposition
+from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.parts import service_laws, time_laws
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 from simq.model.values import Array
 from simq.records import Integers
 
@@ -93,36 +92,6 @@ def _odd_denominator(lattice: Iterable[float]) -> int:
             wider = math.lcm(factor, fraction.denominator // math.gcd(fraction.denominator, 10**10))
             factor = wider if wider <= LARGEST_DENOMINATOR else factor
     return factor
-
-
-def streams_of(arrivals: Arrivals | None) -> Iterator[Arrivals]:
-    """The independent streams of an arrival process."""
-    if isinstance(arrivals, Superposition):
-        for stream in arrivals.streams:
-            yield from streams_of(stream)
-    elif arrivals is not None:
-        yield arrivals
-
-
-def gap_laws(model: Model) -> list[TimeLaw]:
-    kernels = [stream.kernel() for stream in streams_of(model.arrivals)]
-    return [step.time for kernel in kernels if kernel for step in kernel.steps]
-
-
-def service_laws(model: Model) -> list[TimeLaw]:
-    if model.group_service:
-        return list(model.group_service.times)
-    has_laws = model.has_own_service_times and not (model.trace and model.trace.rows.services is not None)
-    return [model.service_of(name) for name in model.class_names] if has_laws else []
-
-
-def time_laws(model: Model) -> list[TimeLaw]:
-    patiences = [law for name in model.class_names if (law := model.patience_of(name))]
-    return gap_laws(model) + service_laws(model) + patiences
-
-
-def has_atoms(laws: Iterable[TimeLaw]) -> bool:
-    return any(part.atoms() is not None for law in laws for _, part in law.components())
 
 
 def _typical_times(model: Model) -> list[float]:

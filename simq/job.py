@@ -8,10 +8,10 @@ from functools import cached_property, reduce
 from itertools import islice
 
 from simq import spread
-from simq.engines.choice import changes_service, engine_class, engine_name
+from simq.engines.choice import changes_service, engine_class, engine_name, has_own_rules
 from simq.errors import ModelError, Unsupported
 from simq.estimation.look import Look, Replays, look_lengths, successive_looks
-from simq.estimation.plan import Plan
+from simq.estimation.plan import Known, Plan
 from simq.estimation.tally import COUNT_BITS, SLOTS, TIME_BITS, Sums, pooled, tallied
 from simq.measures import Measure
 from simq.model.queue import Model
@@ -45,9 +45,9 @@ class Job:
     attempt: int = 0
 
     def __post_init__(self) -> None:
-        if self.model.instability and not self.options.customers:
-            raise ModelError(f"{self.model.instability} To watch it grow, simulate a fixed number of customers.")
-        if self.engine == "simpy" and changes_service(self.options.station):
+        if self.instability and not self.options.customers:
+            raise ModelError(f"{self.instability} To watch it grow, simulate a fixed number of customers.")
+        if self._known is Known.DRAWS:
             for measure in self.measures:
                 if measure.variable.quantity == "workload":
                     raise Unsupported("workload is not known when a station of your own overrides serve().")
@@ -57,9 +57,19 @@ class Job:
         return engine_name(self.model, self.options.engine, self.options.station)
 
     @cached_property
+    def instability(self) -> str | None:
+        return self.options.instability(self.model)
+
+    @cached_property
+    def _known(self) -> Known:
+        if self.engine == "compiled" or not has_own_rules(self.options.station):
+            return Known.EVERYTHING
+        return Known.DRAWS if changes_service(self.options.station) else Known.SERVICE_TIMES
+
+    @cached_property
     def plan(self) -> Plan:
-        whole_run = bool(self.model.trace or self.model.instability)
-        return Plan(self.model, self.measures, whole_run=whole_run, with_laws=self.with_laws)
+        whole_run = bool(self.model.trace or self.instability)
+        return Plan(self.model, self.measures, whole_run=whole_run, with_laws=self.with_laws, known=self._known)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -118,6 +118,13 @@ class Measure:
         return self.statistic is None and self.variable.kind is not Kind.NUMBER
 
     @property
+    def order(self) -> int:
+        """Of a moment, central or not; 0 for anything else."""
+        if self.statistic == "moment":
+            return int(self.arguments[0])
+        return {"mean": 1, "var": 2, "cov": 2}.get(self.statistic or "", 0)
+
+    @property
     def is_probability(self) -> bool:
         return self.statistic in ("cdf", "sf", "pmf") or self.variable.quantity.endswith(("_probability", "_level"))
 

@@ -8,7 +8,7 @@ import numpy as np
 from simq.encoding import Encoding
 from simq.errors import ModelError, Unsupported
 from simq.estimation.look import SHORTEST_SETTLED_RUN, look_lengths, successive_looks
-from simq.estimation.plan import Plan
+from simq.estimation.plan import Known, Plan
 from simq.estimation.tally import tallied
 from simq.measures import Measure, parse_numbers
 from simq.model.arrival_process import DEFAULT_CLASS
@@ -42,7 +42,7 @@ DEFAULT_MEASURES = (
     "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
     "in_system.mean", "in_queue.mean",
 )  # fmt: skip
-NOT_IN_RECORDS = ("load", "workload", "age", "decay_rate", "system_string", "batches_in_system")
+NOT_IN_RECORDS = ("load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system")
 
 
 def estimate(
@@ -73,7 +73,8 @@ def estimate(
     span = float(np.nanmax([table.arrival, table.departure]) - table.arrival[0])
     typical = [span / len(table.arrival), span * 1e13 / LONGEST]
     encoding = Encoding.for_times(tuple(zip(names, names, strict=True)), [max(typical)], (), on_lattice=True)
-    plan = Plan(model, asked, whole_run=len(table.arrival) < SHORTEST_SETTLED_RUN, encoding=encoding)
+    is_short = len(table.arrival) < SHORTEST_SETTLED_RUN
+    plan = Plan(model, asked, whole_run=is_short, encoding=encoding, known=Known.NOTHING)
     log = _Log(table, encoding, model.has_service_starts, to_the_end=plan.whole_run)
 
     lengths = look_lengths(len(table.arrival))

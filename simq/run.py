@@ -10,6 +10,7 @@ from typing import Any
 from simq import spread
 from simq.defaults import default_measures
 from simq.errors import ModelError, Unsupported
+from simq.estimation.intervals import Estimate
 from simq.estimation.look import Look, relative_half_width
 from simq.estimation.plan import IN_SYSTEM
 from simq.estimation.reading import exact_only
@@ -27,6 +28,7 @@ from simq.sampling.reuse import reused_numbers
 from simq.spread.checkpoint import claim
 
 DEFAULT_PRECISION = 0.05
+LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
 PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
 
 
@@ -53,8 +55,8 @@ def simulate(
     if reuse := reused_numbers(model, job.options.seed):
         warnings.warn(reuse, RuntimeWarning, stacklevel=2)
     claim(job.options, "simulate", [model], asked)
-    if model.instability:
-        warnings.warn(f"{model.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
+    if job.instability:
+        warnings.warn(f"{job.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
     if not records:
         return run_job(job, asked)
     with record_keeper(records, job.plan.encoding) as keeper:
@@ -91,15 +93,17 @@ def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:
 def shortfalls(job: Job, look: Look, asked: Sequence[Measure]) -> list[str]:
     """What an automatic run still waits for."""
     if look.unsettled:
-        return ["the run had settled"]
+        return [] if look.is_growing and look.customers >= LONGEST_GROWTH else ["the run had settled"]
     precision, unmet = job.options.precision, []
-    if look.watched_precision() > max(precision or 0.0, DEFAULT_PRECISION):
-        unmet.append(f"the main means were within {100 * max(precision or 0.0, DEFAULT_PRECISION):g}%")
+    watched, widest = look.watched_means(), max(precision or 0.0, DEFAULT_PRECISION)
+    if any(relative_half_width(found) > widest for found in watched):
+        unmet.append(f"the main means were within {100 * widest:g}%")
+    elif not asked and not all(found.resolved for found in watched):
+        unmet.append("the main means were resolved")
     means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
-    gives_up_on_unseen = look.customers >= max(PATIENT_LENGTH, job.budget // 16)
     for measure in asked or means:
         found = look.estimate(measure)
-        if found._hopeless or (found._bounds is None and gives_up_on_unseen):
+        if is_given_up(job, look, found):
             continue
         if not found.resolved:
             unmet.append(f"{measure.text} was resolved")
@@ -108,11 +112,16 @@ def shortfalls(job: Job, look: Look, asked: Sequence[Measure]) -> list[str]:
     return unmet
 
 
+def is_given_up(job: Job, look: Look, found: Estimate) -> bool:
+    """Whether a longer run is of no use to this row."""
+    return found._hopeless or (found._bounds is None and look.customers >= max(PATIENT_LENGTH, job.budget // 16))
+
+
 def summary(job: Job, look: Look, notes: Iterable[str] = ()) -> Simulation:
     model, options = job.model, job.options
     notes = [*reading_notes(model), *notes]
-    if model.instability:
-        notes.append(f"Warning: {model.instability} There is no steady-state interval.")
+    if job.instability:
+        notes.append(f"Warning: {job.instability} There is no steady-state interval.")
     elif model.trace and options.replications > 1:
         notes.append("The intervals are for the mean over replays of this one trace.")
     elif not model.trace:
@@ -131,8 +140,8 @@ def result_of(
     replications: int = 1,
 ) -> Simulation:
     reading, model = look.reading, look.plan.model
+    ready, estimates = not (look.unsettled or look.plan.instability), [look.estimate(each) for each in measures]
     return Simulation(
-        model, seed, engine, look.customers, replications, reading.intervals.confidence,
-        not (look.unsettled or model.instability), tuple(notes), measures, [look.estimate(each) for each in measures],
-        look.history, reading.slot_means(IN_SYSTEM), SLOTS - len(reading.slots(IN_SYSTEM)),
+        model, seed, engine, look.customers, replications, reading.intervals.confidence, ready, tuple(notes), measures,
+        estimates, look.history, reading.slot_means(IN_SYSTEM), SLOTS - len(reading.slots(IN_SYSTEM)),
     )  # fmt: skip

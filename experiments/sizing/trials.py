@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import analytic
 from analytic.numerics.bounded import Imprecise
 from experiments.sizing.target import Target
-from simq.encoding import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.errors import Unsupported
+from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.time_law import ContinuousLaw, TimeLaw
 from simq.options import RunOptions

@@ -12,6 +12,14 @@ if TYPE_CHECKING:
     from simq.engines.station import Station
 
 
+def has_own_rules(station: "type[Station] | None") -> bool:
+    if station is None:
+        return False
+    from simq.engines.station import Station
+
+    return station is not Station
+
+
 def changes_service(station: "type[Station] | None") -> bool:
     """Whether a user's rule decides how long a service lasts."""
     from simq.engines.station import Station

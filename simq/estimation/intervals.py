@@ -7,13 +7,16 @@ from functools import cache, partial
 
 import numpy as np
 
+from simq.estimation import skew
 from simq.model.values import Array
 
 WIDENING = 1.1  # on Student's t, for skewness and for stopping when the interval looks narrow
 WIDEST_RESOLVED = 0.5  # half-width on the row's own scale, at 95% confidence
+WIDEST_STRETCHED = 1.5  # the same on the side of the largest contributions
 FEWEST_HIT_BATCHES = 20
 ROUNDING = 1e-12
 
+Scale = Callable[[float, float, float, float], tuple[float, float]]
 Bounds = Callable[[float], tuple[float, float]]  # from a number of standard errors to an interval
 
 
@@ -32,6 +35,7 @@ class Estimate:
     _bounds: Bounds | None = field(default=None, repr=False, compare=False)
     _hopeless: bool = field(default=False, repr=False, compare=False)  # no longer run would resolve it
     _errors: Array | None = field(default=None, repr=False, compare=False)  # each batch's share, for pairing runs
+    _level: tuple[float, float] | None = field(default=None, repr=False, compare=False)  # of a quantile, ± this much
 
 
 @cache
@@ -95,17 +99,16 @@ def _fixed_bounds(low: float, high: float, errors: float) -> tuple[float, float]
     return low, high
 
 
-def _linear_bounds(value: float, error: float, errors: float) -> tuple[float, float]:
-    return value - errors * error, value + errors * error
+def _linear_bounds(value: float, below: float, above: float, errors: float) -> tuple[float, float]:
+    return value - errors * below, value + errors * above
 
 
-def _log_bounds(value: float, error: float, errors: float) -> tuple[float, float]:
-    factor = math.exp(min(errors * error, 700))
-    return value / factor, value * factor
+def _log_bounds(value: float, below: float, above: float, errors: float) -> tuple[float, float]:
+    return value / math.exp(min(errors * below, 700)), value * math.exp(min(errors * above, 700))
 
 
-def _logit_bounds(value: float, error: float, errors: float) -> tuple[float, float]:
-    low, high = _log_bounds(value / (1 - value), error, errors)
+def _logit_bounds(value: float, below: float, above: float, errors: float) -> tuple[float, float]:
+    low, high = _log_bounds(value / (1 - value), below, above, errors)
     return low / (1 + low), 1 - 1 / (1 + high) if high > 1 else high / (1 + high)
 
 
@@ -115,6 +118,7 @@ class Intervals:
 
     confidence: float
     batches: int
+    ordinary_skew: float = skew.ORDINARY
 
     def constant(self, value: float) -> Estimate:
         return Estimate(value, value, value, True, None, partial(_fixed_bounds, value, value))
@@ -127,13 +131,13 @@ class Intervals:
         if smooth.value <= 0:
             return Estimate(0.0, 0.0, math.inf, reason="no value above 0 was seen")
         error = smooth.standard_error(self.batches) / smooth.value
-        return self._of_smooth(smooth, partial(_log_bounds, smooth.value, error), error, hits)
+        return self._of_smooth(smooth, _log_bounds, error, error, hits)
 
     def signed(self, smooth: Smooth, size: float, hits: int) -> Estimate:
         """On the linear scale, for what can be negative. `size` is a magnitude against which an error is small."""
         error = smooth.standard_error(self.batches)
         relative = error / max(size, abs(smooth.value)) if error else 0.0
-        return self._of_smooth(smooth, partial(_linear_bounds, smooth.value, error), relative, hits)
+        return self._of_smooth(smooth, _linear_bounds, error, relative, hits)
 
     def probability(self, smooth: Smooth, hits: int) -> Estimate:
         """On the logit scale. `hits` counts the batches that saw both outcomes."""
@@ -145,10 +149,14 @@ class Intervals:
                 return Estimate(0.0, 0.0, reach, reason="it never happened in the run")
             return Estimate(1.0, 1 - reach, 1.0, reason="it always happened in the run")
         error = smooth.standard_error(self.batches) / (p * (1 - p))
-        return self._of_smooth(smooth, partial(_logit_bounds, p, error), error, hits)
+        return self._of_smooth(smooth, _logit_bounds, error, error, hits)
 
-    def _of_smooth(self, smooth: Smooth, bounds: Bounds, error: float, hits: int) -> Estimate:
-        return replace(self.of(smooth.value, bounds, error, hits), _errors=smooth.by_batch(self.batches))
+    def _of_smooth(self, smooth: Smooth, scale: Scale, error: float, relative: float, hits: int) -> Estimate:
+        below, above = skew.stretches(smooth.errors, self.ordinary_skew) if relative > ROUNDING else (1.0, 1.0)
+        found = self.of(smooth.value, partial(scale, smooth.value, below * error, above * error), relative, hits)
+        if found.resolved and multiplier(0.95, self.batches) * relative * max(below, above) > WIDEST_STRETCHED:
+            found = replace(found, resolved=False, reason="a few large contributions make up too much of it")
+        return replace(found, _errors=smooth.by_batch(self.batches))
 
     def of(self, value: float, bounds: Bounds, error: float, hits: int, widest: float = WIDEST_RESOLVED) -> Estimate:
         """`error` is the standard error on the row's own scale."""

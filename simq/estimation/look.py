@@ -4,17 +4,19 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from statistics import fmean, stdev
 from typing import NamedTuple
 
 import numpy as np
 
-from simq.estimation import hazards
+from simq.estimation import heavy_tails
 from simq.estimation.intervals import Estimate, student
-from simq.estimation.plan import IN_SYSTEM, Plan
+from simq.estimation.plan import IN_SYSTEM, Known, Plan
 from simq.estimation.reading import Reading
 from simq.estimation.series import Series
 from simq.estimation.tally import Sums
+from simq.estimation.unmet import Unmet
 from simq.measures import Measure, Variable
 
 LARGEST_LAG_CORRELATION = 0.3
@@ -22,6 +24,8 @@ FIRST_LOOK = 2**14
 SHORTEST_SETTLED_RUN = 2**12
 NEGLIGIBLE_WAIT = 0.01  # of the mean time in the system
 FEWEST_REPLAYS = 5
+GROWTH = 1.8  # an overloaded queue doubles as the run does
+OVERLOADED = "the queue grows with the run, so it seems to be overloaded"
 
 
 def look_lengths(last: int) -> list[int]:
@@ -47,7 +51,6 @@ class Look:
         lag = max(reading.moment(series).lag_correlation() for series in (IN_SYSTEM, *self.plan.watched_times))
         now = Milestone(customers, lag, reading.mean(IN_SYSTEM))
         self.history: list[Milestone] = [*(earlier.history if earlier else ()), now]
-        self._rare: hazards.RareEvents = earlier._rare if earlier else hazards.RareEvents(self.plan.model)
         self._estimates: dict[object, Estimate] = {}
 
     @cached_property
@@ -55,10 +58,20 @@ class Look:
         """Why no interval of this run can be trusted yet, or None once it is ready."""
         calm = [milestone.lag_correlation <= LARGEST_LAG_CORRELATION for milestone in self.history]
         if self._length < SHORTEST_SETTLED_RUN or not (calm[-1] and any(calm[:-2])):
-            return "the run is too short for the queue to forget its past"
-        if self._length < (fewest := self._rare.fewest_customers(self.reading.groups_per_customer())):
-            return f"rare phases, large batches or long services need {fewest:.2g} customers"
+            return OVERLOADED if self.is_growing else "the run is too short for the queue to forget its past"
         return None
+
+    @property
+    def is_growing(self) -> bool:
+        """Whether a queue that is not known to be stable has kept pace with the run, to a great length."""
+        means = [milestone.in_system.estimate or 0.0 for milestone in self.history[-3:]]
+        keeps_pace = len(means) == 3 and all(later > GROWTH * mean for mean, later in pairwise(means))
+        return self.plan.known is not Known.EVERYTHING and keeps_pace and means[-1] > 100 * self.plan.model.servers
+
+    @cached_property
+    def is_typical(self) -> bool:
+        """Whether the long run looks mostly like this one, so that its averages are not too high in the mean."""
+        return not (self.reading.unmet and self.reading.unmet.is_most_of_what_happens())
 
     @property
     def notes(self) -> list[str]:
@@ -74,25 +87,26 @@ class Look:
         model = self.plan.model
         if found.estimate is None:
             return found
-        if model.instability:
+        if self.plan.instability:
             return Estimate(found.estimate, reason="the model is unstable, so this describes only the run itself")
         if model.trace and (self.unsettled or not found.resolved):
             reason = "the trace is too short or too bursty for a steady-state interval"
+            if model.load >= 1 and not (model.capacity or model.has_patience):
+                reason = f"the queue is overloaded, at a load of {model.load:.3g}, so it has no steady state"
             return Estimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
         return (
             replace(found, resolved=False, reason=self.unsettled) if self.unsettled and not found._hopeless else found
         )
 
-    def watched_precision(self) -> float:
-        """The largest relative half-width among the watched means that matter and that a run can pin down."""
-        reading, widest = self.reading, 0.0
+    def watched_means(self) -> list[Estimate]:
+        """Those that matter and that a run can pin down."""
+        reading = self.reading
         in_system, seen = reading.slots(IN_SYSTEM)[:, 1].sum(), sum(self._count(s) for s in self.plan.watched_times)
         stay = in_system / self.plan.encoding.ticks_per_unit / max(seen, 1)
         times = [series for series in self.plan.watched_times if reading.moment(series).value > NEGLIGIBLE_WAIT * stay]
-        for series in times or [IN_SYSTEM]:
-            found = reading.estimate(Measure("", Variable(series.quantity, series.subject), "mean"))
-            widest = max(widest, 0.0 if found._hopeless else relative_half_width(found))
-        return widest
+        variables = [Variable(series.quantity, series.subject) for series in times or [IN_SYSTEM]]
+        means = [reading.estimate(Measure("", variable, "mean")) for variable in variables]
+        return [found for found in means if found._bounds and not found._hopeless]
 
     def _count(self, series: Series) -> float:
         return float(self.reading.slots(series)[:, 0].sum())
@@ -104,7 +118,7 @@ def successive_looks(
     """A look at the sums of each length, which knows how the earlier ones stood."""
     look = None
     for sums, length in zip(run, lengths, strict=True):
-        look = Look(Reading(plan, sums, confidence), length, look, replications)
+        look = Look(Reading(plan, sums, confidence, length, replications), length, look, replications)
         yield look
 
 
@@ -124,13 +138,22 @@ class Replays(Look):
         mean, error = fmean(values), stdev(values) / math.sqrt(len(values))
         half = student((1 - self.reading.intervals.confidence) / 2, len(values)) * error
         few = f"it takes {FEWEST_REPLAYS} replications to trust the interval" if len(values) < FEWEST_REPLAYS else None
-        reason = hazards.infinite_moment(measure, self.plan.model) or few
+        reason = heavy_tails.infinite_moment(measure, self.plan.model) or few
         if not error and (alone := self.reading.estimate(measure))._bounds is None:
             reason = reason or alone.reason  # replays that all missed an event do not show that it cannot happen
+        reason = reason or self._doubt(measure, mean, half)
         low = max(mean - half, -math.inf if min(values) < 0 else 0.0)
         high = min(mean + half, 1.0 if measure.is_probability else math.inf)
         errors = (np.array(values) - mean) / len(values)
         return Estimate(mean, low, high, reason is None, reason, _errors=errors)
+
+    def _doubt(self, measure: Measure, mean: float, half_width: float) -> str | None:
+        if self.plan.chances is None:
+            return None
+        seen = self.reading.sighting(measure, self.reading.estimate(measure))
+        if measure.statistic != "quantile":
+            seen = seen._replace(value=mean, half_width=half_width, observations=seen.observations * len(self._looks))
+        return Unmet(self.plan.chances, self.customers).doubt(seen)
 
 
 def relative_half_width(found: Estimate) -> float:

@@ -46,7 +46,10 @@ def observer(series: Series, model: Model, encoding: Encoding, longest_string: i
     if series.quantity == "workload":
         return _workload(series, encoding, model.servers)
     if series.quantity == "busy_servers":
-        return _busy_servers(encoding, model.servers)
+        return _busy_servers(encoding, model)
+    if series.quantity == "group_time":
+        assert model.group_service
+        return _group_times(model.group_service.max_size)
     by_name = {"gap": _gaps, "offered": _offered, "outcome": _outcomes, "age": _age, "group_size": _group_sizes}
     return by_name.get(series.quantity, _periods)(series, encoding)
 
@@ -89,21 +92,37 @@ def _outcomes(series: Series, encoding: Encoding) -> Observer:
     return observe
 
 
-def _group_sizes(series: Series, encoding: Encoding) -> Observer:
-    """Those who start and leave together are taken for one group."""
+def _groups(leavers: Integers) -> tuple[Integers, Integers, Array]:
+    """Those who start and leave together: the row of the first, their number, and whether they were served."""
+    firsts = np.flatnonzero(np.diff(leavers[:, TIME], prepend=-1) | np.diff(leavers[:, STARTED], prepend=-1))
+    return firsts, np.diff(firsts, append=len(leavers)), leavers[firsts, CODE] % EVENT_TYPES == DEPART
 
+
+def _group_sizes(series: Series, encoding: Encoding) -> Observer:
     def observe(block: Block) -> Observations:
-        leavers = block.records.leavers
-        firsts = np.flatnonzero(np.diff(leavers[:, TIME], prepend=-1) | np.diff(leavers[:, STARTED], prepend=-1))
-        served = leavers[firsts, CODE] % EVENT_TYPES == DEPART
-        sizes = np.diff(firsts, append=len(leavers))
+        firsts, sizes, served = _groups(block.records.leavers)
         return Observations.where(served, sizes, np.searchsorted(firsts, block.leaver_ends))
 
     return observe
 
 
-def _busy_servers(encoding: Encoding, servers: int) -> Observer:
-    in_service = states.time_average_observer(Series("in_service"), encoding)
+def _group_times(max_size: int) -> Observer:
+    """The time that servers spend on groups. Of several that start together, all but the last are full."""
+
+    def observe(block: Block) -> Observations:
+        leavers = block.records.leavers
+        firsts, sizes, served = _groups(leavers)
+        times = (leavers[firsts, TIME] - leavers[firsts, STARTED]) * -(-sizes // max_size)
+        return Observations.where(served, times, np.searchsorted(firsts, block.leaver_ends))
+
+    return observe
+
+
+def _busy_servers(encoding: Encoding, model: Model) -> Observer:
+    in_service = states.time_average_observer(
+        Series("in_service" if model.has_service_starts else "in_system"), encoding
+    )
+    servers = model.servers
 
     def observe(block: Block) -> Observations:
         seen = in_service(block)

@@ -3,19 +3,30 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property
 
 from simq.encoding import Encoding
 from simq.estimation.series import CHANGES, Series
 from simq.estimation.states import fingerprint, string_fingerprint
+from simq.estimation.unmet import Chances
 from simq.measures import Kind, Measure, Variable
 from simq.model.queue import PREEMPTIVE, Model
 from simq.records import ABANDON, DEPART, LOSE, NEVER
 
 IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
-GROUPS = Series("group_size")
+GROUPS, GROUP_TIMES = Series("group_size"), Series("group_time")
 MOST_WATCHED_CLASSES = 8
 LARGEST_LIMIT = NEVER - 3
+
+
+class Known(Enum):
+    """How much of what happens in a run the model tells."""
+
+    EVERYTHING = auto()
+    SERVICE_TIMES = auto()  # a station has rules of its own, but serves each customer for the time that was drawn
+    DRAWS = auto()  # it also decides how long a service lasts
+    NOTHING = auto()  # the records come from elsewhere
 
 
 @dataclass
@@ -39,10 +50,12 @@ class Plan:
         whole_run: bool = False,
         with_laws: bool = False,
         encoding: Encoding | None = None,
+        known: Known = Known.EVERYTHING,
     ) -> None:
         self.model = model
         self.encoding = encoding or Encoding.of(model)
         self.whole_run = whole_run
+        self.known = known
         self.needs: dict[Series, Needs] = {}
         self._need(IN_SYSTEM, *self.watched_times)
         if groups := model.group_service:
@@ -62,6 +75,20 @@ class Plan:
         names = sorted(model.class_names, key=model.priority_levels.__getitem__)[-MOST_WATCHED_CLASSES:]
         subjects = [(name,) for name in names] if len(names) > 1 else [()]
         return [Series("waiting_time" if waits_tell else "sojourn_time", subject) for subject in subjects]
+
+    @cached_property
+    def instability(self) -> str | None:
+        """Why the run has no steady state, if that is known beforehand."""
+        return self.model.instability if self.whole_run else None
+
+    @cached_property
+    def chances(self) -> Chances | None:
+        return None if self.known is Known.NOTHING or self.instability else Chances.of(self.model)
+
+    def follows_model(self, quantity: str) -> bool:
+        """Whether the model alone decides what this quantity can do."""
+        as_drawn = {Known.SERVICE_TIMES: ("load", "service_time"), Known.DRAWS: ("load",)}
+        return self.known is Known.EVERYTHING or quantity in as_drawn.get(self.known, ())
 
     def series_of(self, variable: Variable) -> Series:
         """Variables that are the same in this model share a series."""
@@ -103,6 +130,12 @@ class Plan:
                 self._need(Series("offered", variable.subject), GAPS)
             case None, "throughput" | "loss_probability" | "abandon_probability":
                 self._need_outcomes(variable.subject)
+            case None, "service_level":
+                self._need_outcomes(variable.subject)
+                waits = self.series_of(Variable("waiting_time", variable.subject))
+                self._need(waits).limits.add(self.limit(waits, measure.arguments[0]))
+            case None, "utilization":
+                self._need(GROUP_TIMES if self.model.group_service else BUSY_SERVERS)
             case "mean" | "var", _:
                 self._need(series)
             case "moment", _:

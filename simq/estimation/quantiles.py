@@ -4,11 +4,12 @@ The interval holds every x whose own interval for P(X > x) holds 1 - p. So it co
 lattice too.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simq.estimation.intervals import Estimate, Intervals
+from simq.estimation.intervals import Estimate, Intervals, multiplier
 from simq.model.values import Array
 from simq.records import Integers
 
@@ -86,7 +87,10 @@ def quantile(
     side = from_here_up[:, at] if p >= 0.5 else totals[:, 0] - above[:, at]
     error = errors[at] if p < 0.5 else errors[at - 1] if at else 0.0
     found = intervals.of(estimate, curve, float(error), int(np.count_nonzero(side)), WIDEST_TAIL)
-    return replace(found, _errors=None if on_lattice else _batch_errors(curve, deviations[:, at]))
+    # On an atom, the quantile stays put until the tail has moved past one of its edges.
+    to_edge = min((tail[at - 1] if at else math.inf) - (1 - p), (1 - p) - tail[at]) if lows[at] == highs[at] else 0.0
+    leeway = max(multiplier(0.95, intervals.batches) * float(error) * p * (1 - p), float(to_edge))
+    return replace(found, _errors=None if on_lattice else _batch_errors(curve, deviations[:, at]), _level=(p, leeway))
 
 
 def _batch_errors(curve: _Curve, tail_errors: Array) -> Array | None:

@@ -2,24 +2,29 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from simq.encoding import gap_laws, has_atoms, service_laws, streams_of, time_laws
-from simq.estimation import hazards
-from simq.estimation.intervals import Estimate, Intervals, Smooth
-from simq.estimation.plan import GAPS, GROUPS, IN_SYSTEM, Plan, covariance_parts
+from simq.estimation import heavy_tails, skew
+from simq.estimation.certainty import is_certain
+from simq.estimation.intervals import Estimate, Intervals, Smooth, multiplier
+from simq.estimation.plan import BUSY_SERVERS, GAPS, GROUP_TIMES, GROUPS, IN_SYSTEM, Known, Plan, covariance_parts
 from simq.estimation.quantiles import quantile
 from simq.estimation.series import CHANGES, Series
 from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
-from simq.measures import Measure
+from simq.estimation.unmet import Sighting, Unmet
+from simq.measures import Measure, Variable
+from simq.model.parts import gap_laws, has_atoms, service_laws
 from simq.model.queue import Model
 from simq.model.values import Array
 from simq.records import ABANDON, DEPART, LOSE, NEVER
 
 WARM_UP_BATCHES = 2
 VARIANCE_ROUNDING = 1e-11  # of the second moment: sums of squares cannot tell a smaller variance from 0
+CLOCK_ROUNDING = 1e-9
 OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON}
+NEVER_VARIED = "it never varied in the run, which does not show that it cannot"
 NOT_SEEN = Estimate(None, reason="the run saw no such customer or event")
 
 
@@ -39,13 +44,15 @@ def exact_only(measure: Measure, model: Model) -> str | None:
 class Reading:
     """The sums of a run at one length, without the warm-up."""
 
-    def __init__(self, plan: Plan, sums: Sums, confidence: float) -> None:
+    def __init__(self, plan: Plan, sums: Sums, confidence: float, customers: int, replications: int = 1) -> None:
         self.plan = plan
         self._sums = sums
         self._index = {series: index for index, series in enumerate(plan.needs)}
         self._first_batch = 0 if plan.whole_run else WARM_UP_BATCHES
-        self._long_memory = hazards.long_memory(plan.model)
-        self.intervals = Intervals(confidence, BATCHES - self._first_batch)
+        self._customers, self._replications = customers * (1 - self._first_batch / BATCHES), replications
+        self._long_memory = heavy_tails.long_memory(plan.model)
+        self._wary = Intervals(confidence, BATCHES - self._first_batch, skew.WARY)
+        self.intervals = self._wary if plan.known is Known.NOTHING else Intervals(confidence, self._wary.batches)
 
     def _part(self, part: str, series: Series) -> Array:
         return self._sums[f"{part}.{self._index[series]}"]
@@ -80,36 +87,50 @@ class Reading:
     def leavers(self, outcome: int, subject: tuple[str, ...] = ()) -> Array:
         return self.weight_between(Series("outcome", subject), outcome - 1, outcome)
 
-    def groups_per_customer(self) -> Array | None:
-        """For each size of group, from the least."""
+    def _groups_by_size(self) -> Array | None:
         groups = self.plan.model.group_service
-        if groups is None:
-            return None
-        sizes = np.arange(groups.min_size, groups.max_size + 1)
-        counts = self.slots(GROUPS)[:, -len(sizes) - 1 : -1].sum(axis=0)
-        # The next larger size may only have been missed so far: seeing none of something allows for about three.
-        counts[max(np.flatnonzero(counts), default=-1) + 1 :][:1] = 3
-        return counts / max(counts @ sizes, 1)
+        return None if groups is None else self.slots(GROUPS)[:, -len(groups.times) - 1 : -1].sum(axis=0)
+
+    @cached_property
+    def unmet(self) -> Unmet | None:
+        chances = self.plan.chances
+        return Unmet(chances, self._customers, self._replications, self._groups_by_size()) if chances else None
 
     def estimate(self, measure: Measure) -> Estimate:
         """The estimate as if the run had settled."""
-        model = self.plan.model
+        model, follows_model = self.plan.model, self.plan.follows_model(measure.variable.quantity)
         if reason := exact_only(measure, model):
             return Estimate(None, reason=reason, _hopeless=True)
         found = self._number(measure) if measure.statistic is None else self._statistic(measure)
         if found.estimate is None or math.isnan(found.estimate):
             return NOT_SEEN
-        if found._bounds is None and _is_certain(measure, model):
+        if found._bounds is None and follows_model and is_certain(measure, model):
             return self.intervals.constant(found.estimate)
-        if reason := hazards.infinite_moment(measure, model):
+        if reason := heavy_tails.infinite_moment(measure, model):
             return Estimate(found.estimate, found.low, math.inf, reason=reason, _hopeless=True)
         if found.low != found.high and (reason := self._long_memory):
             return replace(found, resolved=False, reason=reason, _hopeless=True)
+        if not follows_model and found.resolved and _never_varied(measure, found):
+            return Estimate(found.estimate, reason=NEVER_VARIED)
+        if found.resolved and self.unmet and (reason := self.unmet.doubt(self.sighting(measure, found))):
+            return replace(found, resolved=False, reason=reason)
         return found
+
+    def sighting(self, measure: Measure, found: Estimate) -> Sighting:
+        assert found.estimate is not None
+        if found._level:
+            return Sighting(measure, *found._level, point=found.estimate)
+        low, high = found._bounds(multiplier(0.95, self.intervals.batches)) if found._bounds else (0.0, found.high)
+        series = self.plan.series_of(measure.variable)
+        count = self.slots(series)[:, 0].sum() if series in self._index else 1.0
+        return Sighting(measure, found.estimate, ((high or 0.0) - low) / 2, observations=max(count, 1.0))
 
     def _share(self, series: Series, above: int, up_to: int) -> Estimate:
         inside = self.weight_between(series, above, up_to)
         outside = self.weight_between(series, -NEVER, above) + self.weight_between(series, up_to, NEVER)
+        return self._probability(inside, outside)
+
+    def _probability(self, inside: Array, outside: Array) -> Estimate:
         share = Smooth.ratio(inside, inside + outside)
         hits = min(self.hits(inside), self.hits(outside))
         return NOT_SEEN if math.isnan(share.value) else self.intervals.probability(share, hits)
@@ -122,17 +143,30 @@ class Reading:
             work = self.slots(Series("offered", subject))[:, 1]
             load = Smooth.ratio(work / self.plan.model.servers, self.slots(GAPS)[:, 1])
             return self.intervals.positive(load, self.hits(work))
+        if quantity == "utilization":
+            return self._utilization()
+        if quantity == "service_level":
+            waits = self.plan.series_of(Variable("waiting_time", subject))
+            in_time = self.weight_between(waits, -NEVER, self.plan.limit(waits, measure.arguments[0]))
+            return self._probability(in_time, self.slots(Series("outcome", subject))[:, 0] - in_time)
         if quantity == "throughput":
             served = self.leavers(DEPART, subject)
             return self.intervals.positive(self.rate(served), self.hits(served))
         return self._share(Series("outcome", subject), OUTCOMES[quantity] - 1, OUTCOMES[quantity])
+
+    def _utilization(self) -> Estimate:
+        model = self.plan.model
+        busy = self.slots(GROUP_TIMES if model.group_service else BUSY_SERVERS)[:, 1]
+        servers = self.rate(busy) if model.group_service else self.moment(BUSY_SERVERS)
+        found = self.intervals.positive(servers * (1 / model.servers), self.hits(busy))
+        return replace(found, high=max(min(found.high or 0.0, 1.0), found.estimate or 0.0))
 
     def _statistic(self, measure: Measure) -> Estimate:
         series = self.plan.series_of(measure.variable)
         if measure.statistic == "cov":
             both, first, second = map(self.variance, parts := covariance_parts(series))
             hits = min(self.hits(self.slots(part)[:, 2]) for part in parts)
-            return self.intervals.signed((both - first - second) * 0.5, abs(first.value * second.value) ** 0.5, hits)
+            return self._wary.signed((both - first - second) * 0.5, abs(first.value * second.value) ** 0.5, hits)
         if not self.slots(series)[:, 0].any():
             return NOT_SEEN
         match measure.statistic:
@@ -148,14 +182,15 @@ class Reading:
                 variance, square = self.variance(series), self.moment(series, 2).value
                 if square > 0 and variance.value < VARIANCE_ROUNDING * square:
                     return self.intervals.at_most(VARIANCE_ROUNDING * square)
-                return self.intervals.positive(variance, self.hits(self.slots(series)[:, 2]))
+                return self._wary.positive(variance, self.hits(self.slots(series)[:, 2]))
         return self.mean(series, measure.arguments[0] if measure.arguments else 1)
 
     def mean(self, series: Series, order: int = 1) -> Estimate:
         moment, hits = self.moment(series, order), self.hits(self.slots(series)[:, 2])
+        intervals = self._wary if order > 1 else self.intervals
         if series.quantity == "age" and order % 2:
-            return self.intervals.signed(moment, self.moment(series, 2).value ** (order / 2), hits)
-        return self.intervals.positive(moment, hits)
+            return intervals.signed(moment, self.moment(series, 2).value ** (order / 2), hits)
+        return intervals.positive(moment, hits)
 
     def _quantile(self, series: Series, p: float) -> Estimate:
         unit, is_count = self.plan.unit(series), series.quantity in CHANGES
@@ -169,33 +204,15 @@ class Reading:
         return replace(found, estimate=float(round(found.estimate or 0.0))) if is_count else found
 
 
+def _never_varied(measure: Measure, found: Estimate) -> bool:
+    """A quantile that sits on an atom is no such case: the rest of the law may well vary."""
+    if measure.statistic == "quantile" or found.estimate is None or found.low is None or found.high is None:
+        return False
+    return not found.estimate or found.high - found.low <= CLOCK_ROUNDING * abs(found.estimate)
+
+
 def _on_lattice(series: Series, model: Model) -> bool:
     """Whether a time of a model with atoms can have many of them. A wait needs atoms in its service and its gap."""
     if series.quantity != "waiting_time" or model.trace:
         return True
     return has_atoms(service_laws(model)) and (model.has_batches or has_atoms(gap_laws(model)))
-
-
-def _is_certain(measure: Measure, model: Model) -> bool:
-    """Whether what never happened in the run cannot happen at all."""
-    quantity = measure.variable.quantity
-    never_waits = model.starts_on_arrival or (model.capacity or math.inf) <= model.servers * (not model.group_service)
-    if quantity == "loss_probability" and not model.capacity:
-        return True
-    if quantity == "abandon_probability" and not model.has_patience:
-        return True
-    if never_waits and (quantity == "waiting_time" or (quantity == "in_queue" and model.discipline != "lcfs-resume")):
-        return True
-    return _has_no_randomness(model)
-
-
-def _has_no_randomness(model: Model) -> bool:
-    kernels = [stream.kernel() for stream in streams_of(model.arrivals)]
-    return (
-        not (model.qbd or model.service_process)
-        and all(kernel and len(kernel.steps) == kernel.states for kernel in kernels)
-        and not any(
-            flow.batch.size and flow.batch.size.var() for flow in (model.arrivals.flows if model.arrivals else ())
-        )
-        and all((atoms := law.atoms()) is not None and np.ptp(atoms.values) == 0 for law in time_laws(model))
-    )

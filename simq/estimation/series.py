@@ -30,7 +30,7 @@ class Series(NamedTuple):
     """The fields of a `Variable`. Several subjects are added up, unless `joint`.
 
     Beside the quantities of the measures there are "gap", "offered" (work), "outcome" (the event that a customer
-    leaves by), "busy_servers", "group_size" and "stay" (the time in the system of everybody who comes).
+    leaves by), "busy_servers", "group_size", "group_time" and "stay" (the time in the system of everybody who comes).
     """
 
     quantity: str

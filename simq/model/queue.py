@@ -11,6 +11,7 @@ from simq.errors import ModelError, unknown
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
 from simq.model.laws import Law
+from simq.model.parts import gap_laws, service_laws, streams_of
 from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
 from simq.model.table import Table, by_class, list_of
 from simq.model.time_law import TimeLaw
@@ -244,8 +245,6 @@ class Model(Table):
     @property
     def may_just_keep_up(self) -> bool:
         """Whether the load is 1 and all times lie on a lattice, so that the queue need not grow, as in D/D/1."""
-        from simq.encoding import gap_laws, service_laws, streams_of
-
         if abs(self.load - 1) > 1e-12 or not service_laws(self):
             return False
         laws = [part for law in gap_laws(self) + service_laws(self) for _, part in law.components()]

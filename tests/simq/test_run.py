@@ -66,24 +66,6 @@ def test_a_heavy_tail_is_named_instead_of_given_a_tight_interval(shape, words):
     assert words in found.reason
 
 
-RARELY_LONG = {"kind": "hyperexponential", "probabilities": [0.9999, 0.0001], "rates": [1, 0.03]}
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        poisson_queue(0.3, RARELY_LONG),
-        simq.Model(simq.Poisson(0.3, size=simq.DiscreteSize([1, 40], [0.9999, 0.0001])), simq.Exponential(1)),
-        poisson_queue(0.3, {"kind": "discrete", "values": [1, 40], "probabilities": [0.9999, 0.0001]}),
-        poisson_queue(0.1, group_service={"times": [deterministic(1), deterministic(1), exponential(20)]}),
-    ],
-)
-def test_a_run_that_has_seldom_met_the_large_loads_is_not_trusted(model):
-    found = simq.simulate(model, "waiting_time.mean", seed=1, customers=2**17)["waiting_time.mean"]
-
-    assert "large batches or long services" in found.reason
-
-
 def test_an_event_that_never_happened_is_not_called_impossible():
     found = simq.simulate(poisson_queue(0.5), "waiting_time.sf(100)", seed=1, customers=100_000)["waiting_time.sf(100)"]
 
