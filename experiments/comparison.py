@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from experiments.references import Reference
-from experiments.verdict import TOLERANCES
+from experiments.tolerances import AS_CURVE
+from experiments.verdict import TOLERANCES, Question
 from simq.errors import unknown
 from simq.estimation.intervals import Estimate
 from simq.lookup import ByMeasure
@@ -55,9 +56,11 @@ class Comparison(Tabular, ByMeasure):
     simulation: Simulation
     against: Model | None
     _options: RunOptions
-    _references: Sequence[Reference]  # one for each row
+    _questions: Sequence[Question]  # one for each row
     _asked: Sequence[Measure]
     _method: str | None
+    _given_tolerances: Mapping[str, str]
+    _reaches: Mapping[int, float]  # how far from its value the interval of a row may reach
     _command: str | None = None  # the command line that repeats it, if one made it
 
     @property
@@ -67,6 +70,10 @@ class Comparison(Tabular, ByMeasure):
     @property
     def tolerances(self) -> Mapping[str, float]:
         return dict(TOLERANCES)
+
+    @property
+    def _set_tolerances(self) -> dict[str, str]:
+        return {name: size for name, size in self._given_tolerances.items() if size != AS_CURVE}
 
     @property
     def _measures(self) -> list[Measure]:
@@ -105,6 +112,7 @@ class Comparison(Tabular, ByMeasure):
             "verdict": self.verdict,
             "explanation": self.explanation,
             "tolerances": self.tolerances,
+            "given_tolerances": self._set_tolerances,
             "unresolved": self._unresolved,
             **self.simulation._facts(),
             "checks": [dict(vars(row)) for row in self.checks],
@@ -115,9 +123,12 @@ class Comparison(Tabular, ByMeasure):
         return sum(not row.resolved for row in self.rows)
 
     def _terms(self) -> str:
-        means, service, probability = TOLERANCES.values()
+        means, service, probability, on_demand = TOLERANCES.values()
+        demanded = any(question.is_demanded for question in self._questions)
+        more = f"; probabilities and higher moments that were asked for, {on_demand:.0%} of themselves" * demanded
+        more += "".join(f"; {name} {size}" for name, size in self._set_tolerances.items())
         return (
-            f"Tolerances: means {means:.0%}, mean service {service:.1%}, probabilities {probability:g}. "
+            f"Tolerances: means {means:.0%}, mean service {service:.1%}, probabilities {probability:g}{more}. "
             f"Unresolved rows: {self._unresolved}."
         )
 

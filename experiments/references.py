@@ -11,7 +11,7 @@ from simq.measures import Measure, Variable, parse, parse_numbers
 from simq.model.queue import Model
 
 FUNCTIONS = ("cdf", "sf", "pmf")
-_FUNCTION_KEY = re.compile(rf"(?P<variable>.*)\.(?P<statistic>{'|'.join(FUNCTIONS)})(\([a-z]?\))?")
+CURVE_NAME = re.compile(rf"(?P<variable>.*)\.(?P<statistic>{'|'.join(FUNCTIONS)})(\([a-z]?\))?")
 
 
 class Reference(NamedTuple):
@@ -84,7 +84,7 @@ class Claims:
             raise ModelError("there are no claims to check.")
 
     def _add_function(self, key: str, law: Any, model: Model) -> None:
-        named = _FUNCTION_KEY.fullmatch(key.strip())
+        named = CURVE_NAME.fullmatch(key.strip())
         measure = parse(named["variable"] if named else key, model)
         variable = measure.variable
         if not measure.is_distribution or not (variable.is_time or variable.is_count) or variable.is_joint:

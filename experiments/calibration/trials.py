@@ -1,4 +1,4 @@
-"""The three experiments: coverage of intervals, false alarms, and planted errors."""
+"""The experiments: coverage of intervals, hard cases, false alarms, and planted errors."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -9,11 +9,13 @@ import analytic
 import simq
 from experiments.bundled import example
 from experiments.calibration.families import FAMILIES, OTHER_CONFIDENCES, PLANTED, RARE_LONG_SERVICES, family
-from experiments.comparing import compare
-from experiments.default_rows import default_rows
+from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HEAVY_TAILED, HardCase
+from experiments.comparing import default_questions
 from experiments.references import Exact
+from experiments.trial import Trial
+from experiments.verdict import Question
 from simq.defaults import main_time
-from simq.estimation.reading import exact_only
+from simq.measures import parse
 from simq.model.queue import Model
 from simq.options import RunOptions
 
@@ -45,26 +47,39 @@ def _coverage(name: str, confidence: float, seed: int) -> list[str]:
     return outcomes
 
 
-def _default_values(model: Model) -> dict[str, float]:
-    """What `compare` would check by default. They are passed as claims, so that each model is solved once."""
-    exact = Exact(model)
-    rows = [row for row in default_rows(model, exact, RunOptions(seed=0)) if not exact_only(row, model)]
-    return {row.text: value for row in rows if (value := exact(row).value) is not None}
+@cache
+def _hard_case(name: str) -> tuple[HardCase, float]:
+    case = HARD_CASES[name]()
+    return case, analytic.solve(case.model)[case.measure] if case.truth is None else case.truth
+
+
+def _misses(name: str, seed: int) -> list[str]:
+    (model, measure, _, run), truth = _hard_case(name)
+    found = (run(model, measure, seed) if run else simq.simulate(model, measure, seed=seed, max_customers=BUDGET))[
+        measure
+    ]
+    if not found.resolved or found.low is None or found.high is None:
+        return ["unresolved"]
+    return ["covered" if found.low <= truth <= found.high else "missed"]
 
 
 @cache
-def _right_values(name: str | None) -> dict[str, float]:
-    return _default_values(family(name) if name else example("he2012-example-6-1"))
+def _right_values(name: str | None) -> tuple[Model, Exact, list[Question]]:
+    """What `compare` checks by default, so that each model is solved once."""
+    model = HEAVY_TAILED[name]() if name in HEAVY_TAILED else family(name) if name else example("he2012-example-6-1")
+    exact = Exact(model)
+    return model, exact, default_questions(model, exact, RunOptions(seed=0))
 
 
-def _right_model(name: str, seed: int) -> list[str]:
-    return [compare(family(name), claims=_right_values(name), seed=seed).verdict]
+def _right_model(name: str, budget: int | None, seed: int) -> list[str]:
+    model, exact, questions = _right_values(name)
+    return [Trial(model, questions, RunOptions(seed=seed, max_customers=budget), exact).hold().verdict]
 
 
 def _planted_error(name: str, seed: int) -> list[str]:
-    change, rename = PLANTED[name]
-    claims = {rename(measure): value for measure, value in _right_values(None).items()}
-    return [compare(change(example("he2012-example-6-1")), claims=claims, seed=seed).verdict]
+    (change, rename), (model, exact, questions) = PLANTED[name], _right_values(None)
+    renamed = [each._replace(measure=parse(rename(each.measure.text), model)) for each in questions]
+    return [Trial(change(model), renamed, RunOptions(seed=seed), exact).hold().verdict]
 
 
 def all_series() -> Iterator[Series]:
@@ -74,14 +89,18 @@ def all_series() -> Iterator[Series]:
         name = next(iter(FAMILIES))
         yield Series("coverage", f"{name} at {confidence:.0%}", partial(_coverage, name, confidence))
     for name in FAMILIES:
-        yield Series("right models", name, partial(_right_model, name))
+        yield Series("right models", name, partial(_right_model, name, None))
     for name in PLANTED:
         yield Series("planted errors", name, partial(_planted_error, name))
     yield Series("coverage", RARE_LONG_SERVICES, partial(_coverage, RARE_LONG_SERVICES, 0.95))
+    for name in HARD_CASES:
+        yield Series("hard cases", name, partial(_misses, name))
+    for name in HEAVY_TAILED:
+        yield Series("right models", name, partial(_right_model, name, BUDGET))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:
-    """Coverage is in percent of the resolved intervals; verdicts are counts."""
+    """Coverage is in percent of the resolved intervals; all else is a count."""
     from joblib import Parallel, delayed
 
     counts: Counter[str] = Counter()
@@ -89,6 +108,8 @@ def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], No
         counts.update(outcomes)
         on_run()
     row: dict[str, Any] = {"experiment": series.experiment, "name": series.name, "runs": len(seeds)}
+    if series.experiment == "hard cases":
+        return row | {outcome: counts[outcome] for outcome in ("unresolved", "covered", "missed")}
     if series.experiment != "coverage":
         return row | {verdict: counts[verdict] for verdict in ("agree", "inconclusive", "disagree")}
     resolved = {name: counts[f"{name} resolved"] for name in COVERED_ROWS}

@@ -9,7 +9,7 @@ from experiments.cli.output import figure, print_json, print_table, say
 from simq.options import RunOptions
 from simq.progress import progress_bar
 
-RUNS = {"coverage": 1000, "right models": 170, "planted errors": 100}
+RUNS = {"coverage": 1000, "hard cases": 200, "right models": 170, "planted errors": 100}
 SEEDS_APART = 10**6
 
 

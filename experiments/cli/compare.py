@@ -36,12 +36,21 @@ MOST_LINES = 16
 SEVERITY = ("disagree", "inconclusive", "agree", "consistent", None)
 
 
+def _tolerances(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    for text in (text for text in given if "=" not in text):
+        raise click.BadParameter(f"{text!r} must read MEASURE=SHARE, such as 'loss_probability=5%'.")
+    return {name.strip(): size for name, _, size in (text.rpartition("=") for text in given)}
+
+
 @click.command("compare")
 @model_argument
 @measures_option
 @run_options
 @click.option("--against", metavar="MODEL", help="Take the exact values from this model.")
 @click.option("--claims", metavar="FILE.csv", help="Take them from a table with the columns measure,value.")
+@click.option(
+    "--tolerance", multiple=True, metavar="MEASURE=SHARE", callback=_tolerances, help="Such as 'loss_probability=5%'."
+)
 @method_option
 @out_option
 @json_option

@@ -12,7 +12,7 @@ from experiments.report import law_plots, number_plots, run_plots
 from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, source_word, worst_verdict
 from experiments.report.law_plots import Words
 from experiments.report.style import TEXT_SIZE, blank_figure, plain, shortened
-from experiments.verdict import RELATIVE, Check
+from experiments.verdict import RELATIVE
 
 WIDTH, HEIGHT = 4.8, 3.4  # of a panel, in inches
 OVERVIEW_PANELS = 6
@@ -55,7 +55,8 @@ def _panels(comparison: Comparison) -> dict[str, Panel]:
     words = Words(source_word(comparison), f"{100 * run.confidence:g}% interval")
     singles, laws = sort_rows(comparison)
     panels = {}
-    if judged := [(comparison.rows[i], _tolerance(comparison, i)) for i in singles if comparison.rows[i].verdict]:
+    rows, reaches = comparison.rows, comparison._reaches
+    if judged := [(rows[index], reaches.get(index, math.nan)) for index in singles if rows[index].verdict]:
         panels["deviations"] = _deviations(judged, "Single numbers", words)
     if comparison.checks:
         panels["checks"] = _deviations([(row, RELATIVE) for row in comparison.checks], "Consistency checks", words)
@@ -67,11 +68,6 @@ def _panels(comparison: Comparison) -> dict[str, Panel]:
             partial(run_plots.draw_convergence, run=run, exact=exact, words=words), is_detail=True
         )
     return panels
-
-
-def _tolerance(comparison: Comparison, index: int) -> float:
-    check = Check.of(comparison._measures[index], comparison._references[index], time_scale=0.0)
-    return math.nan if check.only_flags else check.tolerance + check.rounding
 
 
 def _deviations(judged: list[tuple[Row, float]], title: str, words: Words) -> Panel:

@@ -6,6 +6,7 @@ from pathlib import Path
 from experiments.comparison import Comparison
 from experiments.report.files import write_csv, write_text
 from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
+from experiments.tolerances import AS_CURVE
 from simq.errors import ModelError
 from simq.model.files import model_text
 from simq.model.queue import Model
@@ -25,12 +26,14 @@ def save_inputs(comparison: Comparison, draft: Path, destination: ReportFolder |
         arguments.append(f"against={_save_model(comparison.against, draft, folder, 'against')}")
     claims = [
         {"measure": row.measure, "value": reference.value, "tolerance": reference.tolerance}
-        for row, reference in zip(comparison.rows, comparison._references, strict=True)
+        for row, (_, reference, *_) in zip(comparison.rows, comparison._questions, strict=True)
         if reference.method == "claim"
     ]
     if claims:
         write_csv(draft / CLAIMS_FILE, claims)
         arguments.append(f"claims={CLAIMS_FILE!r}")
+    if tolerances := _claimed_curves(comparison) | dict(comparison._given_tolerances):
+        arguments.append(f"tolerance={tolerances!r}")
     if comparison._method:
         arguments.append(f"method={comparison._method!r}")
     options, defaults = comparison._options, RunOptions()
@@ -40,6 +43,14 @@ def save_inputs(comparison: Comparison, draft: Path, destination: ReportFolder |
     if options.station:
         arguments.append(f"station={options.station.__name__}")
     return f"experiments.compare({', '.join(arguments)}, seed={options.seed})"
+
+
+def _claimed_curves(comparison: Comparison) -> dict[str, str]:
+    """A claimed function is saved as its points, which must still be judged as those of a curve."""
+    points = [
+        each.measure for each in comparison._questions if each.reference.method == "claim" and not each.is_demanded
+    ]
+    return {f"{point.variable}.{point.statistic}": AS_CURVE for point in points}
 
 
 def _save_model(model: Model, draft: Path, folder: ReportFolder, stem: str) -> str:
