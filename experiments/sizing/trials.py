@@ -235,6 +235,8 @@ def _simulated(model: Model, target: Target, options: RunOptions) -> Trial:
         for look in looks:
             if not job.has_fixed_length and _is_decided(job, target, look):
                 break
+    if look.unsettled and look.is_growing:
+        return Trial(model.servers, False, reason=look.unsettled)
     found = look.estimate(target.measure)
     trial = _trial(model, target, found, "simulation")
     if _is_far_inside(target, look):

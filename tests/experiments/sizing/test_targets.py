@@ -107,6 +107,25 @@ def test_a_target_for_one_class_does_not_limit_the_losses_of_another():
     assert not experiments.size(model, ["service_level[a](0.1)>=80%", "abandon_probability[b]<=0.5"]).warnings
 
 
+def test_the_shares_are_simulated_where_no_method_gives_them():
+    model = CENTRE.replace(service=simq.Weibull(shape=1 + 1e-9, mean=240))
+
+    sizing = experiments.size(model, "waiting_time.cdf(20)>=79%", seed=1, confidence=0.9999)
+
+    assert (sizing.servers, "service_level(20)>=79%" in sizing.warnings[0]) == (21, True)
+    for share, value in zip(sizing.shares, erlang_a(21), strict=True):
+        assert share.low < value < share.high
+
+
+def test_a_replay_shows_how_many_were_lost():
+    model = simq.Model(simq.Trace([0, 0, 0, 0, 10], values="gaps"), simq.Deterministic(1), capacity=3)
+
+    sizing = experiments.size(model, "waiting_time.sf(0.5)<=0.3")
+
+    assert (sizing.servers, sizing.seed) == (2, None)
+    assert [share.estimate for share in sizing.shares] == pytest.approx([1 / 5, 3 / 5])
+
+
 def test_utilization_may_have_a_ceiling_or_a_floor():
     model, soon = poisson_queue(10), "service_level(0.1)>=80%"
 
@@ -115,6 +134,35 @@ def test_utilization_may_have_a_ceiling_or_a_floor():
     assert experiments.size(model, ["utilization>=0.7", soon]).servers == 14
     with pytest.raises(simq.ModelError, match=r"meets utilization>=0\.75 as well as service_level.*with 14 servers"):
         experiments.size(model, ["utilization>=0.75", soon])
+
+
+class Faster(simq.Station):
+    def serve(self, customer):
+        yield self.env.timeout(customer.service_time / 2)
+
+
+def test_a_station_that_serves_faster_needs_fewer_servers_than_the_load_says():
+    sizing = experiments.size(poisson_queue(10), "waiting_time.cdf(0.1)>=80%", station=Faster, seed=1, customers=2**17)
+
+    assert sizing.servers == 8
+    assert sizing.trials[0].method == "simulation"
+
+
+def test_a_run_finds_the_numbers_with_which_a_station_is_overloaded():
+    sizing = experiments.size(poisson_queue(2.4), "utilization<=1", station=Faster, seed=1, customers=2**16)
+
+    assert sizing.servers == 2
+    assert "overloaded" in sizing.trials[0].reason
+
+
+def test_a_sweep_and_a_difference_leave_the_stability_of_such_a_station_to_the_run():
+    run = {"measures": "sojourn_time.mean", "station": Faster, "seed": 1, "customers": 2**15}
+
+    table = experiments.sweep(poisson_queue(1.2), {"servers": [1]}, **run)
+    change = experiments.difference(poisson_queue(1), poisson_queue(1.2), **run)["sojourn_time.mean"]
+
+    assert table.estimate[0] == pytest.approx(1 / (2 - 1.2), rel=0.15)
+    assert change.estimate == pytest.approx(1 / (2 - 1.2) - 1 / (2 - 1), rel=0.3)
 
 
 def test_a_model_may_be_a_name_or_a_path(tmp_path):
@@ -173,6 +221,21 @@ def test_a_value_that_equals_the_bound_counts_as_equal_and_says_so(mean):
     assert (at_most.servers, below.servers) == (1, 2)
     assert "within rounding of the bound" in at_most.warnings[0]
     assert "1 server may be enough" in below.warnings[0]
+
+
+def test_a_regular_queue_at_load_1_is_not_said_to_grow():
+    model = simq.Model(simq.Renewal(deterministic(1)), deterministic(1))
+
+    sizing = experiments.size(model, "waiting_time.mean<=0.1", seed=1)
+    replay = experiments.size(model.replace(arrivals=simq.Trace([1] * 50, values="gaps")), "waiting_time.mean<=0.1")
+    with pytest.raises(simq.ModelError, match="exactly 1") as refusal:
+        simq.simulate(model)
+
+    assert "1 server may be enough" in sizing.warnings[0]
+    assert replay.servers == 1
+    for text in (str(sizing.to_dict()), str(replay.to_dict()), str(refusal.value)):
+        assert "grow" not in text
+        assert "unstable" not in text
 
 
 def test_an_overloaded_replay_says_so():
