@@ -46,7 +46,7 @@ class Job:
 
     def __post_init__(self) -> None:
         if self.instability and not self.options.customers:
-            raise ModelError(f"{self.instability} To watch it grow, simulate a fixed number of customers.")
+            raise ModelError(f"{self.instability} To see what happens, simulate a fixed number of customers.")
         if self._known is Known.DRAWS:
             for measure in self.measures:
                 if measure.variable.quantity == "workload":
