@@ -29,10 +29,10 @@ RELEASED_RULES = (Vacations, SetUp, SingleVacation)
 
 
 class Broken(simq.Station):
-    def serve(self, customer):
+    def idle(self):
         if self.model.servers == 2:
             raise ZeroDivisionError("the rule has a bug")
-        yield from super().serve(customer)
+        yield from super().idle()
 
 
 def gated(folder):

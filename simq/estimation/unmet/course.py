@@ -50,6 +50,7 @@ class Course(NamedTuple):
     in_service: Array  # by how much that number is off
     overflow: Array  # the share of those who come that only this spell leaves unserved
     backlog: Array  # at its highest
+    plateau: Array  # the share of the spell for which room or patience holds it there
     stalled: Array  # how many are held up because service has slowed,
     stall: Array  # and for how long at most
     chance: Array  # of having to wait
@@ -70,15 +71,32 @@ class Course(NamedTuple):
         recovery, overflow = backlog / (full_rate * limits.spare), excess / np.maximum(loads, 1e-300)
         stalled = np.minimum(loads * services, limits.room)
         customers = full_rate * (loads * length + load * recovery)
-        free = max(servers - spells.holds_a_server, 1)
+        # The load of group service is that of full groups, which says nothing of calm times.
+        usual_loads = np.full(len(loads), 0.0 if model.group_service else load)
+        usual_chance, usual_line = _waits(servers, usual_loads, np.ones(len(loads)), services, limits.room)
+        chance, line = _waits(max(servers - spells.holds_a_server, 1), loads, paces, services, limits.room)
+        line = np.maximum(line, usual_line * (backlog > 0))
+        if groups := model.group_service:
+            line = line + np.minimum(backlog / groups.max_size, 1.0) * min(groups.max_size / limits.spare, limits.room)
         return cls(
-            spells.rates, spells.lengths, length + recovery, customers,
-            np.minimum(customers, full_rate * (paces * length + recovery) + stalled), (loads < load) | (paces > 1),
-            paces < 1, servers * abs(_crowding(loads, paces) - min(load, 1.0)), overflow, backlog, stalled,
-            np.minimum((paces < 1) * overflow * length, limits.longest_wait),
-            *_waits(free, loads, paces, services, limits.room),
-            *_waits(servers, np.full(len(loads), load), np.ones(len(loads)), services, limits.room),
-        )  # fmt: skip
+            rates=spells.rates,
+            length=spells.lengths,
+            span=length + recovery,
+            customers=customers,
+            served=np.minimum(customers, full_rate * (paces * length + recovery) + stalled),
+            is_lull=(loads < load) | (paces > 1),
+            is_slowed=paces < 1,
+            in_service=servers * abs(_crowding(loads, paces) - min(load, 1.0)),
+            overflow=overflow,
+            backlog=backlog,
+            plateau=1 - backlog / np.maximum(excess * full_rate * length, 1e-300),
+            stalled=stalled,
+            stall=np.minimum((paces < 1) * overflow * length, limits.longest_wait),
+            chance=chance,
+            line=line,
+            usual_chance=usual_chance,
+            usual_line=usual_line,
+        )
 
     def only(self, chosen: Array) -> "Course":
         return Course(*(column[chosen] for column in self))

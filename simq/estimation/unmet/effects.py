@@ -68,6 +68,9 @@ class Effects:
         share = by_customer if self._variable.epoch or quantity in CUSTOMER_SHARES else by_time
         if self._variable.kind is Kind.CUSTOMER_TIME:
             share = course.served / self._customers
+        if quantity == "service_time" and (groups := self._model.group_service):  # a backlog goes in full groups
+            full = np.full(len(share), groups.times[-1].mean())
+            return share * (course.backlog > 0) * (rise(self._seen.value, measure.order, full) if measure.order else 1)
         if quantity == "service_time":
             is_mixed = not self._model.has_own_service_times or len(self._model.class_names) > 1
             return self._seen.value * share * (is_mixed and not holds_a_server and not self._variable.subject)
@@ -87,7 +90,11 @@ class Effects:
         if self._variable.quantity == "throughput":
             more_lost = course.overflow + abs(course.chance - course.usual_chance)
             return value * share * more_lost * bool(model.capacity or model.has_patience)
-        return course.length * self._limits.rate / (self._customers * model.servers)
+        return (
+            (course.span if model.group_service else course.length)
+            * self._limits.rate
+            / (self._customers * model.servers)
+        )
 
     def _heights(self, course: Course, holds_a_server: bool) -> Heights:
         quantity, limits = self._variable.quantity, self._limits
@@ -112,7 +119,8 @@ class Effects:
         value, order = self._seen.value, self._seen.measure.order
         steady, usual_line, line, backlog = self._heights(course, holds_a_server)
         sloping = (order + 1) ** (-1 / order)  # a backlog grows and shrinks along straight lines
-        queueing = course.chance * rise(value, order, line + sloping * backlog)
+        held = (course.plateau + (1 - course.plateau) / (order + 1)) ** (1 / order)
+        queueing = course.chance * rise(value, order, line + held * backlog)
         queueing = np.maximum(queueing - course.usual_chance * rise(value, order, usual_line), 0.0)
         effects = share * (abs(value) * ~course.is_slowed + rise(value, order, steady) + queueing)
         if self._is_wait:
@@ -130,8 +138,9 @@ class Effects:
             more = np.minimum((course.chance * top - course.usual_chance * usual_line) / self._limits.patience, 1.0)
         else:
             chance = np.maximum(course.chance, steady > max(point, 0.0))
-            more = chance * np.maximum(_beyond(point, top), _in_tail(point, line))
-            more -= course.usual_chance * np.maximum(_beyond(point, usual_line), _in_tail(point, usual_line))
+            usual = course.usual_chance * np.maximum(_beyond(point, usual_line), _in_tail(point, usual_line))
+            more = chance * np.maximum(_beyond(point, top), _in_tail(point, line)) - usual
+            more /= np.maximum(1 - usual, min(self._limits.spare, 1.0))
         if self._variable.quantity == "loss_probability":
             more /= math.sqrt(self._model.servers)  # many servers are soon free again (Halfin and Whitt, 1981)
         if self._variable.quantity in CUSTOMER_SHARES:

@@ -1,5 +1,6 @@
 """The chance events of a model, each as a spell in which work comes, or is done, at an unusual rate."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -67,8 +68,19 @@ def _time_surprises(flows: list[tuple[TimeLaw, float]]) -> Outcomes:
 
 def of_services(model: Model, surprises: Outcomes, cause: str = SERVICES) -> Spells:
     """A long service holds one server. Where servers are shared or taken over, it only adds a customer."""
-    pace = 1.0 if model.discipline in ("sharing", "lcfs-resume") else 1 - 1 / model.servers
-    return Spells.of(cause, surprises.rates, abs(surprises.values), model.load, pace)
+    lengths, rates, servers = abs(surprises.values), surprises.rates, model.servers
+    if model.discipline in ("sharing", "lcfs-resume"):
+        return Spells.of(cause, rates, lengths, model.load, 1.0)
+    held = min(math.floor(servers * (1 - model.load)) + 1, servers)
+    if held <= 1:
+        return Spells.of(cause, rates, lengths, model.load, 1 - 1 / servers)
+    # The others cope unless this many are held at once. The number held by still longer services is Poisson.
+    order = np.argsort(-lengths)
+    others = np.empty(len(order))
+    others[order] = np.cumsum((rates * np.maximum(surprises.values, 0.0))[order])
+    together = np.exp((held - 1) * np.log(others + 1e-300) - others - math.lgamma(held))
+    paces = np.repeat([1 - 1 / servers, 1 - held / servers], len(rates))
+    return Spells.of(cause, np.append(rates, rates * together), np.append(lengths, lengths), model.load, paces)
 
 
 def of_arrivals_and_phases(model: Model) -> list[Spells]:

@@ -52,6 +52,7 @@ TWO_PHASE_STORM = simq.MMPP([[-1e-10, 1e-10, 0], [1e-4, -1.0001, 1], [0, 1, -1]]
 SLOW_SPELLS = simq.ServiceProcess([[-1 - 1e-10, 1e-10], [1e-5, -0.01001]], [[1, 0], [0, 0.01]])
 RARE_CLASS = Model(Poisson(rates={"a": 0.5, "b": 1e-8}), classes={"a": Exponential(1), "b": Exponential(mean=1e4)})
 RARELY_HUGE = simq.DiscreteSize([1, 50_000], [1 - 1e-8, 1e-8])
+SELDOM_SLOW = simq.Hyperexponential([1 - 1e-8, 1e-8], [1, 1e-4])
 RARELY_STUCK = rarely(1, 1e5, 1e-7)
 
 
@@ -71,6 +72,8 @@ RARELY_STUCK = rarely(1, 1e5, 1e-7)
         (Model(Poisson(1.5), RARELY_STUCK, servers=2), "waiting_time.mean"),
         (Model(Poisson(0.5), RARELY_STUCK), "waiting_time.sf(5)"),
         (Model(Poisson(0.5), RARELY_STUCK), "load"),
+        (Model(Poisson(0.3), SELDOM_SLOW, servers=2), "waiting_time.var"),  # only two at once make a backlog
+        (Model(Poisson(0.6), simq.Hyperexponential([1 - 1e-7, 1e-7], [1, 5e-6]), capacity=4), "in_queue.mean"),
         (Model(Poisson(0.5), RARELY_STUCK), "busy_period.var"),
         (Model(Poisson(0.5), RARELY_STUCK, discipline="lcfs"), "workload.mean"),
         (Model(Poisson(0.5), RARELY_STUCK, patience=Exponential(0.01)), "abandon_probability"),
