@@ -118,7 +118,10 @@ class Intervals:
 
     confidence: float
     batches: int
-    ordinary_skew: float = skew.ORDINARY
+    order: int = 1  # of the moment, which sets how wary of a long tail an interval is
+
+    def of_order(self, order: int) -> "Intervals":
+        return replace(self, order=max(order, self.order))
 
     def constant(self, value: float) -> Estimate:
         return Estimate(value, value, value, True, None, partial(_fixed_bounds, value, value))
@@ -152,7 +155,7 @@ class Intervals:
         return self._of_smooth(smooth, _logit_bounds, error, error, hits)
 
     def _of_smooth(self, smooth: Smooth, scale: Scale, error: float, relative: float, hits: int) -> Estimate:
-        below, above = skew.stretches(smooth.errors, self.ordinary_skew) if relative > ROUNDING else (1.0, 1.0)
+        below, above = skew.stretches(smooth.errors, self.order) if relative > ROUNDING else (1.0, 1.0)
         found = self.of(smooth.value, partial(scale, smooth.value, below * error, above * error), relative, hits)
         if found.resolved and multiplier(0.95, self.batches) * relative * max(below, above) > WIDEST_STRETCHED:
             found = replace(found, resolved=False, reason="a few large contributions make up too much of it")

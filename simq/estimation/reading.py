@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simq.estimation import heavy_tails, skew
+from simq.estimation import heavy_tails
 from simq.estimation.certainty import is_certain
 from simq.estimation.intervals import Estimate, Intervals, Smooth, multiplier
 from simq.estimation.plan import BUSY_SERVERS, GAPS, GROUP_TIMES, GROUPS, IN_SYSTEM, Known, Plan, covariance_parts
@@ -51,8 +51,8 @@ class Reading:
         self._first_batch = 0 if plan.whole_run else WARM_UP_BATCHES
         self._customers, self._replications = customers * (1 - self._first_batch / BATCHES), replications
         self._long_memory = heavy_tails.long_memory(plan.model)
-        self._wary = Intervals(confidence, BATCHES - self._first_batch, skew.WARY)
-        self.intervals = self._wary if plan.known is Known.NOTHING else Intervals(confidence, self._wary.batches)
+        # Records have no laws as a second guard, so their means are treated as warily as a variance.
+        self.intervals = Intervals(confidence, BATCHES - self._first_batch, 2 if plan.known is Known.NOTHING else 1)
 
     def _part(self, part: str, series: Series) -> Array:
         return self._sums[f"{part}.{self._index[series]}"]
@@ -166,7 +166,9 @@ class Reading:
         if measure.statistic == "cov":
             both, first, second = map(self.variance, parts := covariance_parts(series))
             hits = min(self.hits(self.slots(part)[:, 2]) for part in parts)
-            return self._wary.signed((both - first - second) * 0.5, abs(first.value * second.value) ** 0.5, hits)
+            return self.intervals.of_order(2).signed(
+                (both - first - second) * 0.5, abs(first.value * second.value) ** 0.5, hits
+            )
         if not self.slots(series)[:, 0].any():
             return NOT_SEEN
         match measure.statistic:
@@ -182,12 +184,12 @@ class Reading:
                 variance, square = self.variance(series), self.moment(series, 2).value
                 if square > 0 and variance.value < VARIANCE_ROUNDING * square:
                     return self.intervals.at_most(VARIANCE_ROUNDING * square)
-                return self._wary.positive(variance, self.hits(self.slots(series)[:, 2]))
+                return self.intervals.of_order(2).positive(variance, self.hits(self.slots(series)[:, 2]))
         return self.mean(series, measure.arguments[0] if measure.arguments else 1)
 
     def mean(self, series: Series, order: int = 1) -> Estimate:
         moment, hits = self.moment(series, order), self.hits(self.slots(series)[:, 2])
-        intervals = self._wary if order > 1 else self.intervals
+        intervals = self.intervals.of_order(order)
         if series.quantity == "age" and order % 2:
             return intervals.signed(moment, self.moment(series, 2).value ** (order / 2), hits)
         return intervals.positive(moment, hits)

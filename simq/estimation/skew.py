@@ -14,15 +14,18 @@ from simq.model.values import Array
 FEWEST_FITTED, MOST_FITTED = 5, 24
 NOISE = 0.02  # of the fifth largest contribution: a slot with less has seen none of the rare events
 # What a run meets once may be this many half-widths. Normal contributions give about 0.16, and exponential ones 0.3.
-ORDINARY = 0.5
-WARY = 0.35  # where the model's laws are no second guard: for records, and for what many events add to a higher moment
+ORDINARY, LEAST_ORDINARY = 0.5, 0.2
 LARGEST = 4.0
 STRETCH = 4.0  # for each half-width beyond the ordinary
 HALF_WIDTH = 2.25  # standard errors
 
 
-def stretches(errors: Array, ordinary: float) -> tuple[float, float]:
-    """The factors on the lower and the upper half of an interval, from each slot's share of its error."""
+def stretches(errors: Array, order: int) -> tuple[float, float]:
+    """The factors on the lower and the upper half of an interval, from each slot's share of its error.
+
+    The higher the `order` of a moment, the more of it comes from a pile-up of events that no law gives warning of.
+    """
+    ordinary = max(ORDINARY / math.sqrt(order), LEAST_ORDINARY)
     half_width = HALF_WIDTH * math.sqrt(errors @ errors)
     if not 0 < half_width < math.inf:
         return 1.0, 1.0
@@ -36,7 +39,7 @@ def _next_record(falling: Array) -> float:
     """The mean size of a contribution that a run meets once, if they have a power tail with Hill's index."""
     count = min(max(int((falling > NOISE * falling[FEWEST_FITTED - 1]).sum()) // 4, FEWEST_FITTED), MOST_FITTED)
     if falling[count] <= 0:  # a handful of slots hold all that there is on this side
-        return LARGEST if falling[0] > WARY else 0.0
+        return LARGEST if falling[0] > ORDINARY else 0.0
     index = float(np.log(falling[:count] / falling[count]).mean())
     if index >= 1:  # the fitted tail has no mean
         return LARGEST if falling[0] > NOISE else 0.0

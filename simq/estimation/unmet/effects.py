@@ -134,7 +134,7 @@ class Effects:
         top, (point, above) = steady + line + backlog, self._threshold()
         if math.isnan(above):  # one cell, which the path crosses on its way up and down
             return share * (self._seen.value + (point <= top + self._model.servers) / (1 + top))
-        if self._variable.quantity == "abandon_probability" and self._limits.patience < math.inf:
+        if self._variable.quantity == "abandon_probability" and 0 < self._limits.patience < math.inf:
             more = np.minimum((course.chance * top - course.usual_chance * usual_line) / self._limits.patience, 1.0)
         else:
             chance = np.maximum(course.chance, steady > max(point, 0.0))

@@ -144,10 +144,10 @@ def test_only_the_side_of_a_long_tail_is_stretched():
     levels = (np.arange(240) + 0.5) / 240
     light, heavy = -np.log(levels), levels**-0.8
 
-    assert skew.stretches(light - light.mean(), skew.WARY) == (1, 1)
-    below, above = skew.stretches(heavy - heavy.mean(), skew.WARY)
+    assert skew.stretches(light - light.mean(), order=2) == (1, 1)
+    below, above = skew.stretches(heavy - heavy.mean(), order=2)
     assert below == 1 < above
-    assert skew.stretches(heavy.mean() - heavy, skew.WARY) == pytest.approx((above, below), rel=0.05)
+    assert skew.stretches(heavy.mean() - heavy, order=2) == pytest.approx((above, below), rel=0.05)
 
 
 @pytest.mark.parametrize(
