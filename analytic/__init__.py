@@ -7,12 +7,12 @@ from analytic.solve import Solution, solve
 
 if TYPE_CHECKING:
     from analytic import fitting
+    from analytic.chains.tree import TreeQbd
     from analytic.methods.batch_qbd import as_qbd, modulated_geometric_batches, steady_state
     from analytic.methods.workload import work_counts
-    from analytic.tree_qbd import TreeQbd
 
 _LOADED_ON_USE = {
-    "TreeQbd": "analytic.tree_qbd",
+    "TreeQbd": "analytic.chains.tree",
     "as_qbd": "analytic.methods.batch_qbd",
     "modulated_geometric_batches": "analytic.methods.batch_qbd",
     "steady_state": "analytic.methods.batch_qbd",

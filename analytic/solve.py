@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import Any
 
 from analytic.distributions.partial import Partial
-from analytic.methods.base import Method
-from analytic.methods.lumping import LumpedMethod, Lumps
-from analytic.methods.stiffness import stiffness_refusal
+from analytic.methods.shared.base import Method
+from analytic.methods.shared.lumping import LumpedMethod, Lumps
+from analytic.methods.shared.stiffness import stiffness_refusal
 from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.lookup import ByMeasure

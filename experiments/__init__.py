@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from experiments.bundled import example
-    from experiments.comparing import compare
-    from experiments.comparison import Comparison
+    from experiments.comparison.compare import compare
+    from experiments.comparison.result import Comparison
     from experiments.fitting.fit import Fit, fit
     from experiments.papers.reproducing import Reproduction, reproduce
     from experiments.sizing.size import Sizing, size
@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 # Loaded on use, so that each command pays only for the libraries that it needs.
 _LOADED_ON_USE = {
-    "Comparison": "experiments.comparison",
+    "Comparison": "experiments.comparison.result",
     "Difference": "experiments.sweeping.difference",
     "Fit": "experiments.fitting.fit",
     "Reproduction": "experiments.papers.reproducing",
     "Sizing": "experiments.sizing.size",
     "Sweep": "experiments.sweeping.table",
-    "compare": "experiments.comparing",
+    "compare": "experiments.comparison.compare",
     "difference": "experiments.sweeping.difference",
     "example": "experiments.bundled",
     "fit": "experiments.fitting.fit",

@@ -23,20 +23,20 @@ if TYPE_CHECKING:
     from simq.engines.disciplines import Customer, Discipline
     from simq.engines.station import Station
     from simq.estimation.intervals import Estimate
-    from simq.observed import estimate
-    from simq.results import Interrupted, Simulation
-    from simq.run import simulate
+    from simq.running.from_records import estimate
+    from simq.running.results import Interrupted, Simulation
+    from simq.running.simulate import simulate
 
 # The simulator brings in numba and SimPy, which solving a model should not wait for.
 _LOADED_ON_USE = {
     "Customer": "simq.engines.disciplines",
     "Discipline": "simq.engines.disciplines",
     "Estimate": "simq.estimation.intervals",
-    "Interrupted": "simq.results",
-    "Simulation": "simq.results",
+    "Interrupted": "simq.running.results",
+    "Simulation": "simq.running.results",
     "Station": "simq.engines.station",
-    "estimate": "simq.observed",
-    "simulate": "simq.run",
+    "estimate": "simq.running.from_records",
+    "simulate": "simq.running.simulate",
 }
 
 __all__ = [

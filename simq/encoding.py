@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.arrival_process import DEFAULT_CLASS
 from simq.model.parts import service_laws, time_laws
 from simq.model.queue import Model
-from simq.model.values import Array
 from simq.records import Integers
 
 FINEST_DIGITS = 9  # the shortest mean time has at least this many digits of ticks,
@@ -75,7 +75,7 @@ class Encoding:
 
     def ticks(self, times: Array, scale: float = 1.0) -> Integers:
         """`scale` * `times`, rounded once. A positive time takes at least one tick, so that rounding makes no ties."""
-        from simq.sampling.loops import round_to_ticks
+        from simq.rounding import round_to_ticks
 
         ticks = np.empty(len(times), dtype=np.int64)
         if round_to_ticks(times, scale * self.ticks_per_unit, ticks):

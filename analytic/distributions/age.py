@@ -6,7 +6,7 @@ from functools import cached_property
 
 from analytic.distributions.base import TimeDistribution, where
 from analytic.numerics.bounded import Bounded
-from simq.model.values import Array
+from simq.arrays import Array
 
 
 class Age(TimeDistribution):

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from analytic.numerics.bounded import ALLOWED_SHARE, ROUNDING, SHARP, Bounded, Imprecise
 from analytic.numerics.quadrature import integral_from_zero
 from analytic.numerics.roots import find_root
+from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
-from simq.model.values import Array
 
 Counts = NDArray[np.int64]
 Values = Array | Bounded

@@ -9,13 +9,13 @@ import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
-from analytic.law_integrals import split
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.roots import find_root
+from analytic.transforms.law_integrals import split
+from simq.arrays import Array
 from simq.model.continuous_laws import Gamma, Lognormal, Uniform
 from simq.model.scipy_law import ScipyLaw
 from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
-from simq.model.values import Array
 
 SAME_TIME = 1e-12  # times that differ by this share, which is rounding, count as equal
 LEAST_LEVEL = 1e-300

@@ -11,10 +11,10 @@ import numpy as np
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.numerics.bounded import ROUNDING, Bounded
-from analytic.numerics.smooth_inversion import SmoothInverse
+from analytic.numerics.inversion.smooth import SmoothInverse
 from analytic.numerics.uniformization import poisson_weights
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 MAX_EXPLICIT = 2500  # the largest matrix that is written down when asked for
 CHEAP_EXPLICIT = 400  # the largest that is written down to reach long times

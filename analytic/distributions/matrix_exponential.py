@@ -8,8 +8,8 @@ from scipy.linalg import lu_factor, lu_solve
 from analytic.distributions.base import TimeDistribution
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.uniformization import ExponentialCurve
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 SIGN_SLACK = 1e-10  # relative to a row's diagonal entry
 CANCELLED = 1e-13  # a difference that is a smaller share of its terms is a 0 that rounding has blurred

@@ -9,8 +9,9 @@ from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.base import CountDistribution, Counts
 from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.values import MAX_PHASES, Array
+from simq.model.values import MAX_PHASES
 
 MASS_TOLERANCE = 1e-8
 

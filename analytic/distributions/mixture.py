@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from analytic.distributions.base import TimeDistribution
 from analytic.numerics.bounded import Bounded
-from simq.model.values import Array
+from simq.arrays import Array
 
 
 def mixture(weights: Sequence[float], parts: Sequence[TimeDistribution]) -> TimeDistribution:

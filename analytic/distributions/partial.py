@@ -6,8 +6,8 @@ from typing import Generic, TypeVar
 
 from analytic.distributions.base import CountDistribution, Counts, Distribution, TimeDistribution
 from analytic.numerics.bounded import Bounded
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 Whole = TypeVar("Whole", bound=Distribution)
 

@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from analytic.batches import BatchSums
 from analytic.distributions.base import TimeDistribution
+from analytic.distributions.kinks import Kinks, Piece, kinks_of_batch
 from analytic.distributions.law import LawDistribution
-from analytic.distributions.rough import Piece, Rough, rough_batch
 from analytic.distributions.transform import TransformTime
-from analytic.law_integrals import transform_complement
 from analytic.numerics.bounded import Bounded
+from analytic.transforms.batches import BatchSums
+from analytic.transforms.law_integrals import transform_complement
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.laws import Mixture
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array
 
 
 def moment_matrix(law: TimeLaw, order: int, unit: float) -> Array:
@@ -48,16 +48,16 @@ def _batch_work(model: Model, shares: list[tuple[float, BatchSums]]) -> TimeDist
         complements = {name: np.eye(k + 1) - moment_matrix(law, k, unit) for name, law in laws.items()}
         return -math.factorial(k) * unit**k * sum(share * sums.complement(complements)[0, k] for share, sums in shares)
 
-    def rough(horizon: float) -> tuple[Piece, ...]:
-        services = {name: Rough.of(law, horizon) for name, law in laws.items()}
-        parts = (rough_batch(sums, services, horizon)[1].weighted(share) for share, sums in shares)
-        return Rough.total(horizon, parts).pieces
+    def kinks(horizon: float) -> tuple[Piece, ...]:
+        services = {name: Kinks.of(law, horizon) for name, law in laws.items()}
+        parts = (kinks_of_batch(sums, services, horizon)[1].weighted(share) for share, sums in shares)
+        return Kinks.total(horizon, parts).pieces
 
     times = {name: LawDistribution(law) for name, law in laws.items()}
     return TransformTime(
         transform,
         moment,
-        rough=rough,
+        kinks=kinks,
         support=_batch_support(times, shares),
         variance=partial(_batch_variance, times, shares),
     )

@@ -5,8 +5,8 @@ from functools import cached_property
 
 from analytic.distributions.base import TimeDistribution
 from analytic.numerics.bounded import UNDERFLOW, Bounded
-from analytic.numerics.smooth_inversion import SmoothInverse
-from simq.model.values import Array
+from analytic.numerics.inversion.smooth import SmoothInverse
+from simq.arrays import Array
 
 
 class SmoothTime(TimeDistribution):

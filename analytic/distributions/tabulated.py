@@ -11,8 +11,8 @@ import numpy as np
 from analytic.distributions.base import CountDistribution, Counts
 from analytic.distributions.joint import JointDistribution
 from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
+from simq.arrays import Array
 from simq.errors import ModelError, NotConverged, Unsupported
-from simq.model.values import Array
 
 FIRST_SIZE = 32
 FAR_BEYOND = 1000

@@ -6,15 +6,15 @@ from functools import cache, partial
 
 import numpy as np
 
+from analytic.distributions.kinks import LIGHTEST, Piece
 from analytic.distributions.law import SAME_TIME, JumpingTime, LawDistribution, mass_beyond, mass_up_to
-from analytic.distributions.rough import LIGHTEST, Piece
-from analytic.law_integrals import transform as law_transform
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.exponential_sums import point_complement
-from analytic.numerics.inversion import invert_laplace
+from analytic.numerics.inversion.series import invert_laplace
+from analytic.transforms.law_integrals import transform as law_transform
+from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.time_law import Atoms
-from simq.model.values import Array
 
 WANTED = 1e-8
 ALLOWED = 5e-7
@@ -26,12 +26,12 @@ NEAR_ZERO = 1e-12  # of the scale: where the limit from the right at 0 is read, 
 class TransformTime(JumpingTime):
     """A time with the given `transform`(s) = E[exp(-sX)], for a flat array of complex s, and raw `moment`(k).
 
-    A law with atoms or kinks must give `rough`(horizon): pieces that hold them all up to there. These are taken out
-    of the transform and added back exactly. Without `rough` the law must be smooth but for an atom at 0, whose
+    A law with atoms or kinks must give `kinks`(horizon): pieces that hold them all up to there. These are taken out
+    of the transform and added back exactly. Without `kinks` the law must be smooth but for an atom at 0, whose
     weight `at_zero` is read off the transform if it is not given. `scale` is a typical size, for an infinite mean.
     No value lies outside `support`. `variance` gives that without a difference of moments.
 
-    Probabilities are good to about 1e-8, and to 1e-6 at a kink that `rough` leaves in. Small ones are inverted again,
+    Probabilities are good to about 1e-8, and to 1e-6 at a kink that `kinks` leaves in. Small ones are inverted again,
     to about 1e-12.
     """
 
@@ -43,7 +43,7 @@ class TransformTime(JumpingTime):
         moment: Callable[[int], float],
         *,
         at_zero: float | None = None,
-        rough: Callable[[float], Sequence[Piece]] | None = None,
+        kinks: Callable[[float], Sequence[Piece]] | None = None,
         scale: float | None = None,
         support: tuple[float, float] = (0.0, math.inf),
         variance: Callable[[], Bounded] | None = None,
@@ -52,7 +52,7 @@ class TransformTime(JumpingTime):
         self._moments = cache(moment)
         self._atom, self._given_scale, self._variance = at_zero, scale, variance
         self.lowest, self.highest = (end * (1 - SAME_TIME) for end in support)
-        self._rough = rough
+        self._kinks = kinks
         self._horizon = 0.0
         self._known: list[tuple[Piece, LawDistribution | None]] = []
         self._tails: dict[float, Bounded] = {}
@@ -68,11 +68,11 @@ class TransformTime(JumpingTime):
 
     def _pieces(self, x: float) -> list[tuple[Piece, LawDistribution | None]]:
         """The pieces that bear on the inversion at x, each with the distribution of its law."""
-        if self._rough is None and self._atom is None:
+        if self._kinks is None and self._atom is None:
             self._atom = float(self.transform(np.array([1e3 / NEAR_ZERO / self._scale() + 0j]))[0].real)
         if not self._horizon > REACH * x:
             horizon = 2 * REACH * (x or NEAR_ZERO * self._scale())
-            pieces = self._rough(horizon) if self._rough else [Piece(Atoms(np.zeros(1), np.array([self._atom])))]
+            pieces = self._kinks(horizon) if self._kinks else [Piece(Atoms(np.zeros(1), np.array([self._atom])))]
             self._known = [(piece, LawDistribution(piece.law) if piece.law else None) for piece in pieces]
             self._horizon = horizon
         near = []
@@ -99,15 +99,15 @@ class TransformTime(JumpingTime):
         known = self._pieces(x)
         pieces = [piece for piece, _ in known]
         smooth_mass = 1 - sum(piece.atoms.probabilities.sum() for piece in pieces)
-        rough = sum(_piece_side(piece.atoms, later, x, above) for piece, later in known)
+        kinks = sum(_piece_side(piece.atoms, later, x, above) for piece, later in known)
         if x < 1e-250:
-            return Bounded(rough + smooth_mass, ROUNDING) if above else Bounded(rough, LIGHTEST if rough else 0.0)
+            return Bounded(kinks + smooth_mass, ROUNDING) if above else Bounded(kinks, LIGHTEST if kinks else 0.0)
 
         def smooth(s: Array) -> Array:
             below = self._smooth_transform(pieces, s)
             return (smooth_mass - below if above else below) / s
 
-        found = invert_laplace(smooth, x, WANTED, ALLOWED, known=rough)
+        found = invert_laplace(smooth, x, WANTED, ALLOWED, known=kinks)
         if not -2 * ALLOWED < found.value < 1 + 2 * ALLOWED:
             raise NotConverged(f"the inversion at {x:g} gives the probability {found.value:g}.")
         return found
@@ -116,19 +116,19 @@ class TransformTime(JumpingTime):
         known = self._pieces(x)
         pieces = [piece for piece, _ in known]
         after = x * (1 + 1e-13)  # a density is continuous from the right, even if rounding puts x below a jump
-        rough = sum(
+        kinks = sum(
             piece.atoms.probabilities @ later.bounded_pdf(after - piece.atoms.values).value
             for piece, later in known
             if later
         )
-        if x == 0 and self._rough:
-            return Bounded(rough, 0.0)
+        if x == 0 and self._kinks:
+            return Bounded(kinks, 0.0)
         if x == 0:
             s = np.array([1e6, 2e6], dtype=complex) / self._scale()
             first, second = (s * self._smooth_transform(pieces, s)).real  # tends to the density at 0
             return Bounded(2 * second - first, abs(second - first) + s[1].real * ROUNDING)
         smooth = partial(self._smooth_transform, pieces)
-        return invert_laplace(smooth, x, WANTED, ALLOWED, size=DENSITY_SLACK / x, known=rough)
+        return invert_laplace(smooth, x, WANTED, ALLOWED, size=DENSITY_SLACK / x, known=kinks)
 
     def _tail(self, x: Array) -> Bounded:
         for point in sorted(set(x.tolist()) - self._tails.keys(), reverse=True):

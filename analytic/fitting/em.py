@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.fitting.grid import SHORTEST
+from simq.arrays import Array
 from simq.errors import ModelError, NotConverged
-from simq.model.values import Array, vector, whole, without_negatives
+from simq.model.values import vector, whole, without_negatives
 
 FEWEST_TIMES = 10
 # For times of mean 1. No rate is ever 0, so that no measured time is impossible and EM can revive any path.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.compiled import kernel
-from simq.model.values import Array
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simq.model.values import Array
+from simq.arrays import Array
 
 POINTS_PER_DOUBLING = 16  # rounds a time by at most 2.2%, which adds 0.0002 to the scv
 SHORTEST = 2.0**-14  # of the mean. Shorter times, and 0 with its unbounded likelihood, count as this long

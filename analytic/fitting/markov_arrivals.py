@@ -23,10 +23,10 @@ from analytic.fitting.em import (
     spread_rates,
 )
 from analytic.fitting.grid import Exponentials, grid_points
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.markov_arrivals import MAP, MMAP, Mark
-from simq.model.values import Array
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 MOST_PHASES = 20

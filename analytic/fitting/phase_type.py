@@ -24,11 +24,11 @@ from analytic.fitting.em import (
 )
 from analytic.fitting.grid import Exponentials, grid_points
 from analytic.fitting.moments import MOST_PHASES, match_moments
+from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.model import chains
 from simq.model.phase_laws import PhaseType, erlang_form
 from simq.model.time_law import PhaseForm
-from simq.model.values import Array
 
 METHODS = ("em", "moments")
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.methods.base import single_arrivals_refusal
 from analytic.methods.finite_room import FiniteRoomMethod, layout
-from analytic.methods.servers import group_laws
+from analytic.methods.shared.base import single_arrivals_refusal
+from analytic.methods.shared.servers import group_laws
 from analytic.numerics.bounded import UNDERFLOW, Bounded
 from simq.measures import Variable
 from simq.model.arrival_process import MarkedMap

@@ -11,17 +11,17 @@ import numpy as np
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.mixture import mixture
-from analytic.methods.marked_queue.blocks import Blocks, Mark
-from analytic.methods.marked_queue.counts import COUNT_WAITING
-from analytic.methods.marked_queue.method import MarkedQueueMethod
-from analytic.methods.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
-from analytic.methods.stiffness import check_rounding
+from analytic.methods.shared.marked_queue.blocks import Blocks, Mark
+from analytic.methods.shared.marked_queue.counts import COUNT_WAITING
+from analytic.methods.shared.marked_queue.method import MarkedQueueMethod
+from analytic.methods.shared.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
+from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.rates import occupation_times
 from analytic.numerics.riccati import solve_riccati
 from analytic.numerics.structured import kron
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
-from simq.model.values import Array
 
 MAX_LINE_ORDER = 3_000
 

@@ -1,8 +1,8 @@
 """The stationary vector of a computed matrix, whose zeros rounding may have blurred."""
 
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model import chains
-from simq.model.values import Array
 
 ROUNDING, TRUNCATION = 1e-14, 1e-11  # errors of a computed matrix, relative to the largest entry of a row
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from analytic.numerics.uniformization import squared
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 DEGREE = 16
 TAYLOR_TERMS = 18  # enough for an exponent of size 1

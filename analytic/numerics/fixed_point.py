@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.values import Array
 
 Map = Callable[[Array], Array]
 

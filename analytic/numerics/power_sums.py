@@ -3,8 +3,8 @@
 import numpy as np
 
 from analytic.numerics.fixed_point import linear_fixed_point
+from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.values import Array
 
 MAX_DENSE_UNKNOWNS = 700
 

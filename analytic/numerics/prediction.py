@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simq.model.values import Array
+from simq.arrays import Array
 
 KEPT = 40
 PROBES = 2

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from analytic.numerics.bounded import Bounded
-from simq.model.values import Array
+from simq.arrays import Array
 
 REACH = 3.25  # the outermost nodes lie within 1e-17 of the ends
 FIRST_STEP, MAX_HALVINGS = 0.25, 5

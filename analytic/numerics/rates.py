@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from analytic.numerics.qbd import spectral_radius
+from analytic.numerics.radius import spectral_radius
+from simq.arrays import Array
 from simq.model.chains import closed_class
-from simq.model.values import Array
 
 
 def solve_rates(A: Array, right_side: Array) -> Array:

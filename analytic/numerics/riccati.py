@@ -3,9 +3,9 @@
 import numpy as np
 
 from analytic.numerics.sylvester import Sylvester
+from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import stationary
-from simq.model.values import Array
 
 MAX_DOUBLINGS = 100
 MAX_REFINEMENTS = 4

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.linalg import norm
 
+from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.values import Array
 
 MAX_SQUARINGS = 60
 NEGLIGIBLE = 1e-17

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simq.model.values import Array
+from simq.arrays import Array
 
 SPARSE_FROM = 64  # rows
 SMALL_INVERSE = 64

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_lapack_funcs, schur
 
+from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.values import Array
 
 
 class SchurForm(NamedTuple):

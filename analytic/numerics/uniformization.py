@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simq.model.values import Array
+from simq.arrays import Array
 
 TAYLOR_TERMS = 7  # enough for a step of 1 / 64 of the mean time between jumps
 TAYLOR_HALVINGS = 6

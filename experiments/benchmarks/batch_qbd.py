@@ -10,9 +10,9 @@ import analytic
 import simq
 from experiments.benchmarks.butools_peer import butools
 from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, in_fresh_process, in_turns
+from simq.arrays import Array
 from simq.model.chains import balanced
 from simq.model.queue import Model
-from simq.model.values import Array
 
 PHASES = 20  # of the arrivals, and of the services: order 400
 CORE = 5

@@ -15,10 +15,10 @@ from typing import Any
 import simpy
 from simpy.events import ProcessGenerator
 
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array
 
 
 def peer(name: str) -> Any:

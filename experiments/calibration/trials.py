@@ -10,14 +10,14 @@ import simq
 from experiments.bundled import example
 from experiments.calibration.families import FAMILIES, OTHER_CONFIDENCES, PLANTED, RARE_LONG_SERVICES, family
 from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HEAVY_TAILED, HardCase
-from experiments.comparing import default_questions
-from experiments.references import Exact
-from experiments.trial import Trial
-from experiments.verdict import Question
-from simq.defaults import main_time
+from experiments.comparison.compare import default_questions
+from experiments.comparison.references import Exact
+from experiments.comparison.trial import Trial
+from experiments.comparison.verdict import Question
 from simq.measures import parse
 from simq.model.queue import Model
-from simq.options import RunOptions
+from simq.running.defaults import main_time
+from simq.running.options import RunOptions
 
 COVERED_ROWS = ("mean", "1% tail", "99% quantile", "mean count")
 

@@ -6,8 +6,8 @@ import click
 
 from experiments.cli.options import json_option
 from experiments.cli.output import figure, print_json, print_table, say
-from simq.options import RunOptions
-from simq.progress import progress_bar
+from simq.running.options import RunOptions
+from simq.running.progress import progress_bar
 
 RUNS = {"coverage": 1000, "hard cases": 200, "right models": 170, "planted errors": 100}
 SEEDS_APART = 10**6

@@ -30,7 +30,7 @@ from experiments.cli.output import (
 from experiments.report.layout import make_way_for_comparison
 
 if TYPE_CHECKING:
-    from experiments.comparison import Comparison, Row
+    from experiments.comparison.result import Comparison, Row
 
 MOST_LINES = 16
 SEVERITY = ("disagree", "inconclusive", "agree", "consistent", None)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from simq.options import ENGINES
+from simq.running.options import ENGINES
 
 F = TypeVar("F", bound=Callable[..., Any])
 

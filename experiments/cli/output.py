@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from simq.results import Interrupted, for_json
+from simq.running.results import Interrupted, for_json
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -8,7 +8,7 @@ import simq
 from experiments.bundled import find_model
 from experiments.cli.options import json_option, measures_option, model_argument, run_options
 from experiments.cli.output import figure, interval, print_json, print_table, say, shown_even_if_interrupted
-from simq.results import Simulation
+from simq.running.results import Simulation
 
 
 @click.command("simulate")

@@ -8,10 +8,10 @@ import analytic
 from experiments.bundled import find_model
 from experiments.cli.options import json_option, measures_option, method_option, model_argument
 from experiments.cli.output import figure, print_json, print_table, say
-from simq.defaults import default_measures
 from simq.errors import Unsupported
 from simq.measures import parse_numbers
 from simq.model.data_source import reading_notes
+from simq.running.defaults import default_measures
 
 
 @click.command("solve")

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from experiments.cli.options import F
+from simq.io.options import DATE_ORDERS, DECIMALS, TIES, VALUES
 from simq.model.values import fraction
-from simq.tables.options import DATE_ORDERS, DECIMALS, TIES, VALUES
 
 _WEIGHT = r"\s*([^=,]+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*"
 

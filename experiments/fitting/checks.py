@@ -12,8 +12,8 @@ import numpy as np
 
 import simq
 from experiments.fitting import statistics
+from simq.arrays import Array
 from simq.encoding import Encoding
-from simq.model.values import Array
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 

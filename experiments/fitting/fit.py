@@ -14,6 +14,7 @@ from analytic.fitting.em import FEWEST_TIMES
 from analytic.fitting.markov_arrivals import MOST_CLASSES
 from experiments.fitting import statistics
 from experiments.fitting.checks import Checks, Wait, check
+from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.model.arrival_process import Arrivals
 from simq.model.files import toml_text, write_atomically
@@ -21,9 +22,8 @@ from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.queue import MAX_SERVERS
 from simq.model.sizes import DiscreteSize
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array
-from simq.options import RunOptions
-from simq.results import Tabular
+from simq.running.options import RunOptions
+from simq.running.results import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simq.model.values import Array
+from simq.arrays import Array
 
 PROBABILITIES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999)
 WINDOWS, PARTS = 10, 10

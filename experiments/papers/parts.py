@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from simq.errors import ModelError, unknown
-from simq.results import estimate_row
-from simq.tables.claims import read_claims
+from simq.io.claims import read_claims
+from simq.running.results import estimate_row
 
 if TYPE_CHECKING:
     from simq import Estimate

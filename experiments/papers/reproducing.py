@@ -14,9 +14,9 @@ from experiments.report.files import file_names
 from experiments.report.layout import make_way_for_paper
 from experiments.report.ownership import ReportFolder
 from simq.errors import ModelError, unknown
-from simq.options import RunOptions
-from simq.progress import progress_bar
-from simq.results import Tabular
+from simq.running.options import RunOptions
+from simq.running.progress import progress_bar
+from simq.running.results import Tabular
 
 if TYPE_CHECKING:
     import pandas as pd

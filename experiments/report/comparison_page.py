@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from experiments.comparison import Comparison
+from experiments.comparison.result import Comparison
 from experiments.report.comparison_plots import comparison_figures
 from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
 from experiments.report.files import write_csv, write_figures, write_json
@@ -12,7 +12,7 @@ from experiments.report.model_summary import model_facts, model_tables
 from experiments.report.ownership import ReportFolder
 from experiments.report.page import write_page
 from experiments.report.repeating import save_inputs
-from simq.estimation.look import LARGEST_LAG_CORRELATION
+from simq.estimation.stage import LARGEST_LAG_CORRELATION
 
 
 def save_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> None:

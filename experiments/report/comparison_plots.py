@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure, FigureBase
 
-from experiments.comparison import Comparison, Row
+from experiments.comparison.result import Comparison, Row
+from experiments.comparison.verdict import RELATIVE
 from experiments.report import law_plots, number_plots, run_plots
 from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, source_word, worst_verdict
 from experiments.report.law_plots import Words
 from experiments.report.style import TEXT_SIZE, blank_figure, plain, shortened
-from experiments.verdict import RELATIVE
 
 WIDTH, HEIGHT = 4.8, 3.4  # of a panel, in inches
 OVERVIEW_PANELS = 6

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from experiments.comparison import Comparison, Row
-from experiments.verdict import AGREE, DISAGREE, INCONCLUSIVE
+from experiments.comparison.result import Comparison, Row
+from experiments.comparison.verdict import AGREE, DISAGREE, INCONCLUSIVE
+from simq.arrays import Array
 from simq.estimation.intervals import ROUNDING
 from simq.measures import Variable
-from simq.model.values import Array
 
 FEWEST_POINTS = 3  # of a distribution; fewer count as single numbers
 SEVERITY = (DISAGREE, INCONCLUSIVE, None, AGREE, "consistent")

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simq.io.writing import safe_cell
 from simq.model.files import write_atomically
-from simq.results import for_json
-from simq.tables.writing import safe_cell
+from simq.running.results import for_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -24,7 +24,7 @@ from experiments.report.style import (
     shortened,
     styled,
 )
-from simq.model.values import Array
+from simq.arrays import Array
 
 LOG_RANGE = 10  # values that differ by more than this factor get a log scale,
 UNSEEN_RANGE = 1000  # which reaches at most this factor below the least estimate

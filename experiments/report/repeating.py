@@ -3,14 +3,14 @@
 from itertools import count
 from pathlib import Path
 
-from experiments.comparison import Comparison
+from experiments.comparison.result import Comparison
+from experiments.comparison.tolerances import AS_CURVE
 from experiments.report.files import write_csv, write_text
 from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
-from experiments.tolerances import AS_CURVE
 from simq.errors import ModelError
 from simq.model.files import model_text
 from simq.model.queue import Model
-from simq.options import RunOptions
+from simq.running.options import RunOptions
 
 # The other options do not change the numbers.
 OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications")

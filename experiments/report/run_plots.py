@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from experiments.comparison import Row
-from experiments.references import Reference
+from experiments.comparison.references import Reference
+from experiments.comparison.result import Row
 from experiments.report.comparison_rows import Points
 from experiments.report.law_plots import Words, draw_band, mark_estimates
 from experiments.report.style import BLUE, GREY, INK, label, legend, log_scale, styled
-from simq.estimation.look import LARGEST_LAG_CORRELATION
-from simq.results import Simulation
+from simq.estimation.stage import LARGEST_LAG_CORRELATION
+from simq.running.results import Simulation
 
 
 def draw_warm_up(figure: FigureBase, run: Simulation) -> None:

@@ -9,7 +9,7 @@ from experiments.report.ownership import ReportFolder
 from experiments.report.page import write_page
 from experiments.sweeping.grid import as_text, name_of
 from experiments.sweeping.table import Findings, Sweep, flat
-from simq.spread.checkpoint import DECIDING_OPTIONS
+from simq.parallel.checkpoint import DECIDING_OPTIONS
 
 
 def save_sweep(findings: Findings, folder: str | os.PathLike[str], command: str | None = None) -> None:

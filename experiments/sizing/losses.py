@@ -12,7 +12,7 @@ from experiments.sizing.trials import REPLAYS, Trial, is_random
 from simq.errors import NotConverged, Unsupported
 from simq.measures import parse_numbers
 from simq.model.queue import Model
-from simq.options import RunOptions
+from simq.running.options import RunOptions
 
 FATES = {"loss_probability": "are lost", "abandon_probability": "give up"}
 COUNT_EVERYONE = ("service_level", "throughput")
@@ -99,8 +99,8 @@ def _solved(solution: analytic.Solution, name: str) -> Share:
 
 
 def _simulated(model: Model, names: list[str], options: RunOptions) -> dict[str, Share]:
-    from simq.job import Job
-    from simq.run import run_job
+    from simq.running.job import Job
+    from simq.running.simulate import run_job
 
     is_certain = model.trace and not (is_random(model) or options.station)
     if model.trace and (is_certain or options.replications == 1):

@@ -15,9 +15,9 @@ from experiments.sizing.trials import Trial, is_random, try_servers
 from simq.errors import ModelError, Unsupported
 from simq.model.data_source import reading_notes
 from simq.model.queue import MAX_SERVERS, Model
-from simq.options import RunOptions
-from simq.results import Tabular
-from simq.spread.checkpoint import claim
+from simq.parallel.checkpoint import claim
+from simq.running.options import RunOptions
+from simq.running.results import Tabular
 
 
 @dataclass(frozen=True, repr=False, eq=False)

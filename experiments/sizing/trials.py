@@ -11,12 +11,12 @@ from simq.errors import Unsupported
 from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.time_law import ContinuousLaw, TimeLaw
-from simq.options import RunOptions
+from simq.running.options import RunOptions
 
 if TYPE_CHECKING:
     from simq.estimation.intervals import Estimate
-    from simq.estimation.look import Look
-    from simq.job import Job
+    from simq.estimation.stage import Stage
+    from simq.running.job import Job
 
 REPLAYS = 20
 MOST_REPLAYS = 80
@@ -125,8 +125,8 @@ def _can_improve(model: Model, target: Target) -> bool:
 
 
 def _replayed(model: Model, target: Target, options: RunOptions) -> Trial:
-    from simq.job import Job
-    from simq.run import run_job
+    from simq.running.job import Job
+    from simq.running.simulate import run_job
 
     def replay(replications: int) -> "Estimate":
         job = Job(model, [target.measure], replace(options, replications=replications))
@@ -155,49 +155,49 @@ def _share_at_bound(target: Target, allowed: float, model: Model) -> float:
     return allowed / (model.load * model.servers / model.arrivals.customer_rate()) ** power
 
 
-def _is_far_inside(target: Target, look: "Look") -> bool:
+def _is_far_inside(target: Target, stage: "Stage") -> bool:
     """Whether what the target limits is too rare to resolve, and plainly rarer than it allows."""
-    found, allowed = look.estimate(target.measure), target.harm(target.bound)
-    if look.unsettled or found.resolved or found._hopeless or found.estimate is None or allowed is None:
+    found, allowed = stage.estimate(target.measure), target.harm(target.bound)
+    if stage.unsettled or found.resolved or found._hopeless or found.estimate is None or allowed is None:
         return False
-    expected_hits = look.customers * _share_at_bound(target, allowed, look.plan.model)
+    expected_hits = stage.customers * _share_at_bound(target, allowed, stage.plan.model)
     return (
-        look.customers >= LONG_RUN
+        stage.customers >= LONG_RUN
         and expected_hits >= FEWEST_EXPECTED_HITS
         and FAR * (target.harm(found.estimate) or 0.0) <= allowed
     )
 
 
-def _is_far_outside(target: Target, look: "Look") -> bool:
+def _is_far_outside(target: Target, stage: "Stage") -> bool:
     """A run that starts empty errs on the good side, so this needs no settling, which near load 1 takes very long."""
-    value, allowed = look.estimate(target.measure).estimate, target.harm(target.bound)
-    if look.customers < LONG_RUN or value is None or allowed is None:
+    value, allowed = stage.estimate(target.measure).estimate, target.harm(target.bound)
+    if stage.customers < LONG_RUN or value is None or allowed is None:
         return False
     return (target.harm(value) or 0.0) > FAR * allowed
 
 
-def _seems_overloaded(job: "Job", target: Target, look: "Look") -> bool:
+def _seems_overloaded(job: "Job", target: Target, stage: "Stage") -> bool:
     """With a station that may or may not keep up: a long run that has not settled, and in which most fare badly."""
-    value, allowed = look.estimate(target.measure).estimate, target.harm(target.bound)
-    if not (job.options.changes_service and look.unsettled and look.customers >= LONG_RUN):
+    value, allowed = stage.estimate(target.measure).estimate, target.harm(target.bound)
+    if not (job.options.changes_service and stage.unsettled and stage.customers >= LONG_RUN):
         return False
     return target.measure.is_probability and (target.harm(value or 0.0) or 0.0) > (1 + (allowed or 0.0)) / 2
 
 
-def _is_decided(job: "Job", target: Target, look: "Look") -> bool:
-    from simq.estimation.look import relative_half_width
-    from simq.run import shortfalls
+def _is_decided(job: "Job", target: Target, stage: "Stage") -> bool:
+    from simq.estimation.stage import relative_half_width
+    from simq.running.simulate import shortfalls
 
-    if _is_far_inside(target, look) or _is_far_outside(target, look) or _seems_overloaded(job, target, look):
+    if _is_far_inside(target, stage) or _is_far_outside(target, stage) or _seems_overloaded(job, target, stage):
         return True
-    if shortfalls(job, look, [target.measure]):
+    if shortfalls(job, stage, [target.measure]):
         return False
-    found = look.estimate(target.measure)
+    found = stage.estimate(target.measure)
     if job.options.precision or not found.resolved or relative_half_width(found) <= FINEST_PRECISION:
         return True
     assert found.low is not None
     assert found.high is not None
-    # Each look is another chance for an interval to clear the bound by luck, so it must clear it with room to spare.
+    # Each stage is another chance for an interval to clear the bound by luck, so it must clear it with room to spare.
     room = (found.high - found.low) / 4
     return target.met_by(found.low - room) == target.met_by(found.high + room)
 
@@ -224,27 +224,27 @@ def _at_the_bound(model: Model, target: Target, trial: Trial) -> Trial:
 
 
 def _simulated(model: Model, target: Target, options: RunOptions) -> Trial:
-    from simq.estimation.reading import exact_only
-    from simq.job import Job
-    from simq.progress import progress_bar
+    from simq.estimation.batch_means import exact_only
+    from simq.running.job import Job
+    from simq.running.progress import progress_bar
 
     if reason := exact_only(target.measure, model):
         raise Unsupported(f"no method gives {target.measure.text} with {model.servers} servers, and {reason}.")
     job = Job(model, [target.measure], options)
-    with progress_bar("customers") as report, closing(job.looks(report)) as looks:
-        for look in looks:
-            if not job.has_fixed_length and _is_decided(job, target, look):
+    with progress_bar("customers") as report, closing(job.stages(report)) as stages:
+        for stage in stages:
+            if not job.has_fixed_length and _is_decided(job, target, stage):
                 break
-    if look.unsettled and look.is_growing:
-        return Trial(model.servers, False, reason=look.unsettled)
-    found = look.estimate(target.measure)
+    if stage.unsettled and stage.is_growing:
+        return Trial(model.servers, False, reason=stage.unsettled)
+    found = stage.estimate(target.measure)
     trial = _trial(model, target, found, "simulation")
-    if _is_far_inside(target, look):
+    if _is_far_inside(target, stage):
         return trial._replace(meets=True, doubt=None if trial.meets else found.reason)
-    if _is_far_outside(target, look):
+    if _is_far_outside(target, stage):
         return trial._replace(doubt=None)
-    if not found.resolved and target.met_by(found.estimate) and (look.unsettled or not trial.meets):
-        return trial._replace(meets=False, doubt=found.reason, unprovable=not look.unsettled)
+    if not found.resolved and target.met_by(found.estimate) and (stage.unsettled or not trial.meets):
+        return trial._replace(meets=False, doubt=found.reason, unprovable=not stage.unsettled)
     return _at_the_bound(model, target, trial)
 
 

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 from experiments.bundled import find_model
 from experiments.sweeping.measures import main_measures, parsed_for_all
-from experiments.sweeping.rows import jobs_for, last_looks, references, row, simulated
+from experiments.sweeping.rows import jobs_for, last_stages, references, row, simulated
 from simq.errors import ModelError, unknown
 from simq.measures import parse_numbers
 from simq.model.data_source import reading_notes
 from simq.model.queue import Model
-from simq.options import RunOptions
-from simq.progress import progress_bar
-from simq.results import Tabular
+from simq.parallel.checkpoint import claim
+from simq.running.options import RunOptions
+from simq.running.progress import progress_bar
+from simq.running.results import Tabular
 from simq.sampling.reuse import reused_numbers
-from simq.spread.checkpoint import claim
 
 
 class Change(NamedTuple):
@@ -88,11 +88,11 @@ def difference(
     claim(run, "difference", models, asked)
     exact = references(models, wanted, run)
     with progress_bar("customers") as report:
-        looks, note = last_looks(jobs, asked, report)
+        stages, note = last_stages(jobs, asked, report)
     rows = []
     for measure, reference in zip(wanted, exact, strict=True):
-        found, pairing = simulated(looks, measure)
+        found, pairing = simulated(stages, measure)
         rows.append(Change(**row(measure.text, reference, found, **pairing)))
     reuse = reused_numbers(models[0], run.seed) or reused_numbers(models[1], run.seed)
     notes = tuple(filter(None, [*reading_notes(*models), note and f"The runs {note}.", reuse and f"Warning: {reuse}"]))
-    return Difference(rows, run.seed, looks[0].customers, run.confidence, notes)
+    return Difference(rows, run.seed, stages[0].customers, run.confidence, notes)

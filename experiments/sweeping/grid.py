@@ -15,8 +15,8 @@ from simq.errors import ModelError, Unsupported
 from simq.model.laws import parse_law
 from simq.model.queue import Model
 from simq.model.scipy_law import is_frozen_distribution
-from simq.model.table import Table
-from simq.results import for_json
+from simq.model.spec import Spec
+from simq.running.results import for_json
 
 MOST_POINTS = 10_000
 
@@ -47,7 +47,7 @@ def grid(model: Model, vary: Mapping[str, Iterable[Any]]) -> list[Point]:
 
 
 def _values(key: str, values: Any) -> list[Any]:
-    if isinstance(values, str | Mapping | Table) or not isinstance(values, Iterable) or not (listed := list(values)):
+    if isinstance(values, str | Mapping | Spec) or not isinstance(values, Iterable) or not (listed := list(values)):
         raise ModelError(f"cannot vary {key!r}: it needs a list of values, but has {values!r:.60}.")
     return listed
 
@@ -64,7 +64,7 @@ def _point(model: Model, paths: dict[str, Path], values: dict[str, Any]) -> Poin
 def _plain(value: Any) -> Any:
     if is_frozen_distribution(value):
         return _plain({key: entry for key, entry in parse_law(value).to_dict().items() if key != "instance"})
-    if isinstance(value, Table):
+    if isinstance(value, Spec):
         return _plain(value.to_dict())
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())

@@ -7,7 +7,7 @@ import numpy as np
 
 from simq.errors import ModelError, unknown
 from simq.model.queue import Model
-from simq.model.table import Table
+from simq.model.spec import Spec
 from simq.model.time_law import TimeLaw
 
 Path = tuple[str | int, ...]
@@ -15,7 +15,7 @@ Path = tuple[str | int, ...]
 
 def _entries(node: Any) -> dict[Any, Any] | None:
     """One level of a model. A table has all the keys that it may have, with None for those left out."""
-    if isinstance(node, Table):
+    if isinstance(node, Spec):
         keys = {key: getattr(node, attribute) for attribute, key in node._keys().items()}
         return {"kind": node.kind, **keys} if node.kind else keys
     if isinstance(node, Mapping):

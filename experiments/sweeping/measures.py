@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from simq.defaults import default_measures
 from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
 from simq.model.queue import Model
+from simq.running.defaults import default_measures
 
 LESS_TELLING = ("load", "idle_probability", "throughput", "in_queue.mean")
 

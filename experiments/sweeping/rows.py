@@ -10,18 +10,18 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from experiments.references import Exact, Reference
+from experiments.comparison.references import Exact, Reference
 from experiments.sweeping.pairing import difference_of
 from simq.errors import ModelError
 from simq.estimation.intervals import Estimate
-from simq.estimation.look import Look
-from simq.job import Job
+from simq.estimation.stage import Stage
 from simq.measures import Measure
 from simq.model.queue import Model
-from simq.options import RunOptions
-from simq.progress import Report
-from simq.results import estimate_row
-from simq.run import shortfalls
+from simq.running.job import Job
+from simq.running.options import RunOptions
+from simq.running.progress import Report
+from simq.running.results import estimate_row
+from simq.running.simulate import shortfalls
 
 Row = dict[str, Any]
 
@@ -33,7 +33,7 @@ def row(measure: str, reference: Reference, found: Estimate, **more: Any) -> Row
 
 
 def jobs_for(models: Sequence[Model], measures: Sequence[Measure], options: RunOptions) -> list[Job]:
-    """Runs that look at the same lengths, even on different engines."""
+    """Runs whose stages have the same lengths, even on different engines."""
     jobs = [Job(model, measures, options) for model in models]
     if any(model.trace for model in models) != all(model.trace for model in models):
         raise ModelError("a trace can only be set against a trace: it has no steady state to compare.")
@@ -43,17 +43,17 @@ def jobs_for(models: Sequence[Model], measures: Sequence[Measure], options: RunO
     return [replace(job, options=shared) for job in jobs]
 
 
-def last_looks(jobs: Sequence[Job], asked: Sequence[Measure], report: Report) -> tuple[Sequence[Look], str | None]:
+def last_stages(jobs: Sequence[Job], asked: Sequence[Measure], report: Report) -> tuple[Sequence[Stage], str | None]:
     """Runs the jobs side by side until each is good enough. Also gives a note if the budget came first."""
     with ExitStack() as stack:
-        runs = [stack.enter_context(closing(job.looks(report))) for job in jobs]
+        runs = [stack.enter_context(closing(job.stages(report))) for job in jobs]
         if jobs[0].has_fixed_length:
             return [deque(run, maxlen=1).pop() for run in runs], None
-        for looks in zip(*runs, strict=True):
-            unmet = [each for job, look in zip(jobs, looks, strict=True) for each in shortfalls(job, look, asked)]
+        for stages in zip(*runs, strict=True):
+            unmet = [each for job, stage in zip(jobs, stages, strict=True) for each in shortfalls(job, stage, asked)]
             if not unmet:
-                return looks, None
-    return looks, f"stopped at max-customers before {'; '.join(dict.fromkeys(unmet))}"
+                return stages, None
+    return stages, f"stopped at max-customers before {'; '.join(dict.fromkeys(unmet))}"
 
 
 def references(models: Sequence[Model], measures: Sequence[Measure], options: RunOptions) -> list[Reference]:
@@ -77,9 +77,9 @@ def _combined(sides: list[Reference]) -> Reference:
     return Reference(value, " and ".join(dict.fromkeys(str(side.method) for side in sides)))
 
 
-def simulated(looks: Sequence[Look], measure: Measure) -> tuple[Estimate, dict[str, bool]]:
+def simulated(stages: Sequence[Stage], measure: Measure) -> tuple[Estimate, dict[str, bool]]:
     """The estimate of one run, or the difference between two and whether it is `paired`."""
-    if len(looks) == 1:
-        return looks[0].estimate(measure), {}
-    found, is_paired = difference_of(looks[0], looks[1], measure)
+    if len(stages) == 1:
+        return stages[0].estimate(measure), {}
+    found, is_paired = difference_of(stages[0], stages[1], measure)
     return found, {"paired": is_paired}

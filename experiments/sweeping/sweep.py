@@ -11,18 +11,18 @@ from experiments.sweeping.grid import Point, grid, name_of
 from experiments.sweeping.measures import main_measures
 from experiments.sweeping.table import Findings, Sweep
 from experiments.sweeping.tasks import PointTask, empty_row
-from simq import spread
+from simq import parallel
 from simq.engines.choice import engine_name
 from simq.errors import ModelError, Unsupported
 from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.data_source import reading_notes
 from simq.model.queue import Model
-from simq.options import RunOptions
-from simq.progress import progress_bar
-from simq.results import INTERRUPTED_NOTE, Interrupted
+from simq.parallel.checkpoint import claim
+from simq.parallel.task import Result
+from simq.running.options import RunOptions
+from simq.running.progress import progress_bar
+from simq.running.results import INTERRUPTED_NOTE, Interrupted
 from simq.sampling.reuse import reused_numbers
-from simq.spread.checkpoint import claim
-from simq.spread.task import Result
 
 
 def sweep(
@@ -95,7 +95,7 @@ def _work_through(groups: Sequence[Sequence[Point]], findings: Findings) -> None
     sound = [[point.model for point in group if point.model] for group in groups if not _fault(group, findings.options)]
     across, within = _shared_out(findings.options, len(sound))
     tasks = [PointTask(models, findings.measures, findings.are_asked, within) for models in sound]
-    with progress_bar("points") as report, closing(spread.each(tasks, across, report)) as results:
+    with progress_bar("points") as report, closing(parallel.each(tasks, across, report)) as results:
         for group in groups:
             is_difference, point = len(group) > 1, group[-1].values
             if fault := _fault(group, findings.options):

@@ -10,7 +10,7 @@ import pandas as pd
 from experiments.sweeping.grid import as_cell
 from experiments.sweeping.rows import Row
 from simq.model.queue import Model
-from simq.options import RunOptions
+from simq.running.options import RunOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

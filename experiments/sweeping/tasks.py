@@ -5,18 +5,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
-from experiments.references import Reference
+from experiments.comparison.references import Reference
 from experiments.sweeping.measures import parsed_for_all
-from experiments.sweeping.rows import Row, jobs_for, last_looks, references, row, simulated
+from experiments.sweeping.rows import Row, jobs_for, last_stages, references, row, simulated
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.estimation.intervals import Estimate
 from simq.model.queue import Model
-from simq.options import RunOptions
-from simq.progress import Report
-from simq.results import for_json
-from simq.spread.checkpoint import CheckpointError
-from simq.spread.fingerprints import digest, model_fingerprint
-from simq.spread.task import Result
+from simq.parallel.checkpoint import CheckpointError
+from simq.parallel.fingerprints import digest, model_fingerprint
+from simq.parallel.task import Result
+from simq.running.options import RunOptions
+from simq.running.progress import Report
+from simq.running.results import for_json
 
 NOT_RUN: Row = {"customers": 0, "engine": None}
 
@@ -72,9 +72,9 @@ class PointTask:
             exact = [Reference(None, reason=solving.fault)] * len(measures)
         with _attempt("the simulation") as running:
             jobs = jobs_for(self.models, measures, self.options)
-            looks, note = last_looks(jobs, measures if self.are_asked else (), lambda *_: report(0, self.size))
-            found = [simulated(looks, measure) for measure in measures]
-            run = {"customers": looks[-1].customers, "engine": jobs[-1].engine}
+            stages, note = last_stages(jobs, measures if self.are_asked else (), lambda *_: report(0, self.size))
+            found = [simulated(stages, measure) for measure in measures]
+            run = {"customers": stages[-1].customers, "engine": jobs[-1].engine}
         if running.fault:
             pairing = {"paired": False} if is_difference else {}
             found, run, note = [(Estimate(None, reason=running.fault), pairing)] * len(measures), NOT_RUN, None

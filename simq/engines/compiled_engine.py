@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from simq import records
+from simq.arrays import Array
 from simq.engines import loop, timers
 from simq.errors import Unsupported
-from simq.model.values import Array
 from simq.records import EVENT_COLUMNS, LEAVER_COLUMNS, NEVER, TIME, Customers, Integers, Records
 from simq.sampling.source import NOTHING, Source
 

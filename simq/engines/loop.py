@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.engines.timers import IDLE, SERVER_BITS, add_deadline, drop_first_deadline, set_end
-from simq.model.values import Array
 from simq.records import (
     ABANDON,
     ARRIVE,

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.compiled import lean_kernel
-from simq.model.values import Array
 from simq.records import NEVER
 
 TIMER = np.dtype([("time", np.int64), ("rank", np.int64), ("seat", np.int64)])

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
-import numpy as np
-
-from simq.estimation import skew
-from simq.model.values import Array
+from simq.arrays import Array
+from simq.estimation.delta_method import Linearized
+from simq.estimation.diagnostics import skew
 
 WIDENING = 1.1  # on Student's t, for skewness and for stopping when the interval looks narrow
 WIDEST_RESOLVED = 0.5  # half-width on the row's own scale, at 95% confidence
@@ -49,52 +48,6 @@ def multiplier(confidence: float, batches: int) -> float:
     return WIDENING * student((1 - confidence) / 2, batches)
 
 
-@dataclass(frozen=True)
-class Smooth:
-    """A smooth function of a run's totals, with each slot's share of its error to first order.
-
-    Arithmetic carries the errors along, so variances, rates and differences get their intervals as means do.
-    """
-
-    value: float
-    errors: Array
-
-    @classmethod
-    def ratio(cls, top: Array, bottom: Array) -> "Smooth":
-        total = bottom.sum()
-        if not total:
-            return cls(math.nan, np.zeros(len(top)))
-        value = top.sum() / total
-        return cls(float(value), (top - value * bottom) / total)
-
-    def __add__(self, other: "Smooth") -> "Smooth":
-        return Smooth(self.value + other.value, self.errors + other.errors)
-
-    def __sub__(self, other: "Smooth") -> "Smooth":
-        return self + other * -1.0
-
-    def __mul__(self, other: "Smooth | float") -> "Smooth":
-        if not isinstance(other, Smooth):
-            return Smooth(self.value * other, self.errors * other)
-        return Smooth(self.value * other.value, self.errors * other.value + other.errors * self.value)
-
-    def __truediv__(self, other: "Smooth") -> "Smooth":
-        inverse = 1 / other.value if other.value else math.nan
-        return self * Smooth(inverse, -other.errors * inverse**2)
-
-    def by_batch(self, batches: int) -> Array:
-        return self.errors.reshape(batches, -1).sum(axis=1)
-
-    def standard_error(self, batches: int) -> float:
-        by_batch = self.by_batch(batches)
-        return math.sqrt(by_batch @ by_batch * batches / (batches - 1))
-
-    def lag_correlation(self) -> float:
-        """Of the errors of neighbouring slots; 0 if they are only rounding."""
-        squares = float(self.errors @ self.errors)
-        return float(self.errors[1:] @ self.errors[:-1]) / squares if squares > (1e-9 * self.value) ** 2 else 0.0
-
-
 def _fixed_bounds(low: float, high: float, errors: float) -> tuple[float, float]:
     return low, high
 
@@ -129,37 +82,41 @@ class Intervals:
     def at_most(self, limit: float) -> Estimate:
         return Estimate(0.0, 0.0, limit, True, None, partial(_fixed_bounds, 0.0, limit))
 
-    def positive(self, smooth: Smooth, hits: int) -> Estimate:
+    def positive(self, linearized: Linearized, hits: int) -> Estimate:
         """On the log scale. `hits` counts the batches that saw a value above 0."""
-        if smooth.value <= 0:
+        if linearized.value <= 0:
             return Estimate(0.0, 0.0, math.inf, reason="no value above 0 was seen")
-        error = smooth.standard_error(self.batches) / smooth.value
-        return self._of_smooth(smooth, _log_bounds, error, error, hits)
+        error = linearized.standard_error(self.batches) / linearized.value
+        return self._of_linearized(linearized, _log_bounds, error, error, hits)
 
-    def signed(self, smooth: Smooth, size: float, hits: int) -> Estimate:
+    def signed(self, linearized: Linearized, size: float, hits: int) -> Estimate:
         """On the linear scale, for what can be negative. `size` is a magnitude against which an error is small."""
-        error = smooth.standard_error(self.batches)
-        relative = error / max(size, abs(smooth.value)) if error else 0.0
-        return self._of_smooth(smooth, _linear_bounds, error, relative, hits)
+        error = linearized.standard_error(self.batches)
+        relative = error / max(size, abs(linearized.value)) if error else 0.0
+        return self._of_linearized(linearized, _linear_bounds, error, relative, hits)
 
-    def probability(self, smooth: Smooth, hits: int) -> Estimate:
+    def probability(self, linearized: Linearized, hits: int) -> Estimate:
         """On the logit scale. `hits` counts the batches that saw both outcomes."""
-        p = smooth.value
+        p = linearized.value
         if not 0 < p < 1:
             # All that the run shows is that a batch seldom holds the other outcome.
             reach = 1 - ((1 - self.confidence) / 2) ** (1 / self.batches)
             if p <= 0:
                 return Estimate(0.0, 0.0, reach, reason="it never happened in the run")
             return Estimate(1.0, 1 - reach, 1.0, reason="it always happened in the run")
-        error = smooth.standard_error(self.batches) / (p * (1 - p))
-        return self._of_smooth(smooth, _logit_bounds, error, error, hits)
+        error = linearized.standard_error(self.batches) / (p * (1 - p))
+        return self._of_linearized(linearized, _logit_bounds, error, error, hits)
 
-    def _of_smooth(self, smooth: Smooth, scale: Scale, error: float, relative: float, hits: int) -> Estimate:
-        below, above = skew.stretches(smooth.errors, self.order) if relative > ROUNDING else (1.0, 1.0)
-        found = self.of(smooth.value, partial(scale, smooth.value, below * error, above * error), relative, hits)
+    def _of_linearized(
+        self, linearized: Linearized, scale: Scale, error: float, relative: float, hits: int
+    ) -> Estimate:
+        below, above = skew.stretches(linearized.errors, self.order) if relative > ROUNDING else (1.0, 1.0)
+        found = self.of(
+            linearized.value, partial(scale, linearized.value, below * error, above * error), relative, hits
+        )
         if found.resolved and multiplier(0.95, self.batches) * relative * max(below, above) > WIDEST_STRETCHED:
             found = replace(found, resolved=False, reason="a few large contributions make up too much of it")
-        return replace(found, _errors=smooth.by_batch(self.batches))
+        return replace(found, _errors=linearized.by_batch(self.batches))
 
     def of(self, value: float, bounds: Bounds, error: float, hits: int, widest: float = WIDEST_RESOLVED) -> Estimate:
         """`error` is the standard error on the row's own scale."""

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe import numbers
 
+from simq.arrays import Array
 from simq.compiled import lean_kernel, summing_kernel
-from simq.model.values import Array
 from simq.records import CODE, TIME, Integers
 
 leading_zeros: Any = numbers.leading_zeros

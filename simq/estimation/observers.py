@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.estimation import states
 from simq.estimation.block import Block
 from simq.estimation.loops import differences
 from simq.estimation.series import CHANGES, UNWEIGHTED, Observations, Observer, Series
 from simq.model.queue import Model
-from simq.model.values import Array
 from simq.records import (
     ABANDON,
     ARRIVE,

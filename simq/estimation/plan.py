@@ -7,9 +7,9 @@ from enum import Enum, auto
 from functools import cached_property
 
 from simq.encoding import Encoding
+from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.series import CHANGES, Series
 from simq.estimation.states import fingerprint, string_fingerprint
-from simq.estimation.unmet import Chances
 from simq.measures import Kind, Measure, Variable
 from simq.model.queue import PREEMPTIVE, Model
 from simq.records import ABANDON, DEPART, LOSE, NEVER

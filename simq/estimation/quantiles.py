@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.estimation.intervals import Estimate, Intervals, multiplier
-from simq.model.values import Array
 from simq.records import Integers
 
 WIDEST_TAIL = 0.35  # half-width of the tail probability at the quantile, on the logit scale

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.estimation.block import Block
 from simq.measures import Variable
-from simq.model.values import Array
 from simq.records import ABANDON, ARRIVE, DEPART, EVENT_TYPES, PREEMPT, RESUME, START, Integers
 
 UNWEIGHTED = np.empty(0)

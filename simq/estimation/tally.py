@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.estimation.block import BatchView, Block
 from simq.estimation.loops import add_low_powers, add_other_sums, add_to_bins, bin_of
 from simq.estimation.observers import LEAVER_TIMES, observer
 from simq.estimation.plan import Needs, Plan
 from simq.estimation.series import CHANGES, Series
-from simq.model.values import Array
 from simq.records import NEVER, Integers, Records
 from simq.sampling.streams import CHUNK
 

@@ -9,12 +9,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from simq.arrays import Array, frozen
 from simq.errors import Unsupported
 from simq.model import chains
 from simq.model.sizes import SizeLaw
-from simq.model.table import Table
+from simq.model.spec import Spec
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array, frozen, whole
+from simq.model.values import whole
 
 DEFAULT_CLASS = "customer"
 
@@ -116,7 +117,7 @@ class Kernel:
         return [Flow.of(step.batch, self.stationary[step.source] * step.probability / mean_gap) for step in self.steps]
 
 
-class Arrivals(Table):
+class Arrivals(Spec):
     """An arrival process. A gap is the time from one batch to the next."""
 
     @property

@@ -5,13 +5,14 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.arrival_process import Arrivals, Batch, Flow, MarkedMap
 from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Poisson
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
-from simq.model.table import list_of, parse_kind
+from simq.model.spec import list_of, parse_kind
 from simq.model.trace import Trace
-from simq.model.values import Array, check_order
+from simq.model.values import check_order
 
 
 def parse_arrivals(value: Any) -> Arrivals:

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from simq.arrays import Array
 from simq.errors import ModelError
-from simq.model.values import ROUNDING, Array
+from simq.model.values import ROUNDING
 
 Mask = NDArray[np.bool_]
 

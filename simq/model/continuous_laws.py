@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.phase_laws import erlang_form
 from simq.model.time_law import ContinuousLaw, PhaseForm
-from simq.model.values import Array, NonNegative, Number, Positive
+from simq.model.values import NonNegative, Number, Positive
 
 MAX_GAMMA_PHASES = 100
 WIDEST_SD_RATIO = 1e6

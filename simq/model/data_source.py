@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import numpy as np
 
 from simq.errors import ModelError, unknown
-from simq.model.table import Check, Table
-from simq.model.values import Text, text
-from simq.tables.options import DATE_ORDERS, DECIMALS, ReadOptions
+from simq.io.options import DATE_ORDERS, DECIMALS, ReadOptions
+from simq.model.spec import Check, Spec
+from simq.model.values import Text
+from simq.names import text
 
 if TYPE_CHECKING:
-    from simq.tables.memory import MemorySheet
+    from simq.io.memory import MemorySheet
 
 T = TypeVar("T")
 
@@ -62,7 +63,7 @@ def column_name(value: Any) -> str:
 ColumnName = Annotated[str, column_name]
 
 
-class DataSource(Table):
+class DataSource(Spec):
     """Reads `file`, or `data`: a list of values, or a table of columns. Either key takes a DataFrame or an array."""
 
     file: Text | None = None
@@ -101,7 +102,7 @@ class DataSource(Table):
 
     def _read(self, read: Callable[[Any, ReadOptions, Any], T], wanted: Any) -> T:
         """`read(source, options, wanted)`. Of data in memory, a copy of the columns that it used is kept."""
-        from simq.tables.memory import MemorySheet
+        from simq.io.memory import MemorySheet
 
         if self.date_format and self.date_order:
             raise ModelError("cannot go with date_format, which gives the order itself.", ("date_order",))
@@ -125,12 +126,12 @@ class DataSource(Table):
         return {"column": self.column and sheet.lasting_name(self.column)}
 
     def to_dict(self) -> dict[str, Any]:
-        from simq.tables.memory import plain_data
+        from simq.io.memory import plain_data
 
         return super().to_dict() | ({} if self.data is None else {"data": plain_data(self.data)})
 
 
-def reading_notes(*models: Table) -> list[str]:
+def reading_notes(*models: Spec) -> list[str]:
     """The account and the notes of each log or sample in the models, once for all that differ only in scale."""
     sources: dict[str, DataSource] = {}
     for part in (part for model in models for part in model._all_parts() if isinstance(part, DataSource)):

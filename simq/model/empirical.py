@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simq.arrays import Array
+from simq.io.account import rows_read
 from simq.model.data_source import ColumnName, DataSource
 from simq.model.time_law import Atoms, TimeLaw
-from simq.model.values import Array
-from simq.tables.account import rows_read
 
 if TYPE_CHECKING:
-    from simq.tables.samples import Sample
+    from simq.io.samples import Sample
 
 
 class Empirical(DataSource, TimeLaw):
@@ -27,7 +27,7 @@ class Empirical(DataSource, TimeLaw):
 
     @cached_property
     def _sample(self) -> "Sample":
-        from simq.tables.samples import read_sample
+        from simq.io.samples import read_sample
 
         return self._read(read_sample, self.column)
 

@@ -14,8 +14,8 @@ from simq.errors import ModelError
 from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.matrix_files import is_matrix_file
 from simq.model.queue import Model
-from simq.model.table import TOO_DEEP
-from simq.model.values import whole_text
+from simq.model.spec import TOO_DEEP
+from simq.names import whole_text
 
 MAX_MEGABYTES = 256
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 
 from simq.errors import ModelError
 from simq.model.data_source import DataSource
-from simq.model.table import Table
+from simq.model.spec import Spec
 from simq.model.trace import Trace
 
 
-def data_files(table: Table) -> Iterator[tuple[str, str]]:
+def data_files(table: Spec) -> Iterator[tuple[str, str]]:
     """Each file of data that a model or a part of it has read, and what it is."""
     for part in table._all_parts():
         if isinstance(part, DataSource) and part.file:
@@ -17,7 +17,7 @@ def data_files(table: Table) -> Iterator[tuple[str, str]]:
         yield from ((file, "the matrix file") for file in part._matrix_files)
 
 
-def input_files(model: Table) -> list[tuple[str, str]]:
+def input_files(model: Spec) -> list[tuple[str, str]]:
     """The data files, and the model's own file."""
     return [*data_files(model), *([(model._loaded_from, "the model file")] if model._loaded_from else [])]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simq.model.values import Array
+from simq.arrays import Array
 
 NODES = 20
 STEP, REACH = 0.025, 100  # the panels end at median + spread * sinh(t), for t up to REACH in such steps

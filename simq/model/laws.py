@@ -12,7 +12,7 @@ from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.model.rebalancing import Rebalancing
 from simq.model.scipy_law import ScipyLaw, is_scipy_distribution
-from simq.model.table import list_of, parse_kind
+from simq.model.spec import list_of, parse_kind
 from simq.model.time_law import Atoms, PhaseForm, TimeLaw
 from simq.model.values import NonNegative, NonNegativeVector, check_order
 

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow, MarkedMap
 from simq.model.rebalancing import Rebalancing
 from simq.model.sizes import FixedSize, Size
-from simq.model.table import Table, by_class, list_of
+from simq.model.spec import Spec, by_class, list_of
 from simq.model.values import (
-    Array,
     BatchName,
     ClassName,
     ClassNames,
@@ -159,7 +159,7 @@ class MAP(Rebalancing, OneClassArrivals):
         return [Flow(self.batch, float(starts.sum()), float(starts @ mean_sizes / starts.sum()))]
 
 
-class BringsBatch(Table):
+class BringsBatch(Spec):
     """The keys that say what an arrival brings."""
 
     batch: ClassNames

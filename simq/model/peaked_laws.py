@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.time_law import ContinuousLaw
-from simq.model.values import Array, NonNegative, Number, Positive
+from simq.model.values import NonNegative, Number, Positive
 
 DEEPEST_CUT = 30  # standard deviations above mu
 

@@ -5,18 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.rebalancing import Rebalancing
 from simq.model.time_law import PhaseForm, TimeLaw
-from simq.model.values import (
-    Array,
-    Count,
-    NonNegativeVector,
-    Positive,
-    RateMatrix,
-    check_order,
-)
+from simq.model.values import Count, NonNegativeVector, Positive, RateMatrix, check_order
 
 
 def erlang_form(stages: int, rate: float) -> PhaseForm:

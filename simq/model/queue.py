@@ -13,10 +13,11 @@ from simq.model.arrivals import parse_arrivals
 from simq.model.laws import Law
 from simq.model.parts import gap_laws, service_laws, streams_of
 from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
-from simq.model.table import Table, by_class, list_of
+from simq.model.spec import Spec, by_class, list_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
-from simq.model.values import Count, whole_text
+from simq.model.values import Count
+from simq.names import whole_text
 
 DISCIPLINES = ("fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing")
 PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing")
@@ -30,7 +31,7 @@ def _parse_discipline(value: Any) -> str:
     return value
 
 
-class Model(Table):
+class Model(Spec):
     """One queue. The arguments are the keys of a model file, as tables or as simq's own classes."""
 
     positional = ("arrivals", "service")

@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.freezing import FrozenDict
-from simq.model.table import Table
-from simq.model.values import ROUNDING, Array, flag
+from simq.model.spec import Spec
+from simq.model.values import ROUNDING, flag
 
 MOST_MENDED = 0.05  # of the largest rate, or of a sum of probabilities
 
@@ -19,7 +20,7 @@ class Rebalanced(UserWarning):
     """Says by how much `rebalance` has changed a part of a model."""
 
 
-class Rebalancing(Table):
+class Rebalancing(Spec):
     """Its attributes hold the mended values, whereas a copy or a saved file has those that were given."""
 
     rebalance: Annotated[bool, flag] | None = None

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model.random_variable import RandomVariable, is_random_variable
-from simq.model.table import by_class
+from simq.model.spec import by_class
 from simq.model.tail_moments import integrated_moment
 from simq.model.time_law import Atoms, ContinuousLaw
-from simq.model.values import Array, Text, number
+from simq.model.values import Text, number
 
 MAX_ATOMS = 1_000_000
 NEGLIGIBLE_TAIL = 1e-15

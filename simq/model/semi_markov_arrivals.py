@@ -8,14 +8,15 @@ from typing import Annotated
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.arrival_process import Arrivals, Batch, Kernel, MarkedMap, Step
 from simq.model.laws import Law
 from simq.model.markov_arrivals import BringsBatch, OneClassArrivals
 from simq.model.rebalancing import Rebalancing
-from simq.model.table import list_of
-from simq.model.values import Array, Count, NonNegative, check_order
+from simq.model.spec import list_of
+from simq.model.values import Count, NonNegative, check_order
 
 
 class KernelArrivals(Arrivals):

@@ -3,18 +3,19 @@
 from functools import cached_property
 from typing import Any, Self
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.laws import Law, Laws
 from simq.model.rebalancing import Rebalancing
 from simq.model.scipy_law import is_scipy_distribution
 from simq.model.sizes import Size
-from simq.model.table import Table
+from simq.model.spec import Spec
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array, Count, NonNegativeMatrix, Number, RateMatrix
+from simq.model.values import Count, NonNegativeMatrix, Number, RateMatrix
 
 
-class CustomerClass(Table):
+class CustomerClass(Spec):
     """A class's `service` law, `priority` (the lowest goes first) and `patience`."""
 
     positional = ("service",)
@@ -29,7 +30,7 @@ class CustomerClass(Table):
         return cls(value) if isinstance(value, TimeLaw) or is_scipy_distribution(value) else super().parse(value)
 
 
-class GroupService(Table):
+class GroupService(Spec):
     """Customers are served in groups. `times` has a law for each size from `min_size` up."""
 
     positional = ("times",)

@@ -6,11 +6,12 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.rebalancing import Rebalancing
-from simq.model.table import Table, parse_kind
-from simq.model.values import ROUNDING, Array, Count, NonNegativeMatrix, NonNegativeVector, Positive
+from simq.model.spec import Spec, parse_kind
+from simq.model.values import ROUNDING, Count, NonNegativeMatrix, NonNegativeVector, Positive
 
 MAX_SIZE = 1_000_000
 
@@ -34,7 +35,7 @@ class DiscretePhaseForm(NamedTuple):
         return float(self.alpha @ moments[-1]) if k else 1.0
 
 
-class SizeLaw(Table):
+class SizeLaw(Spec):
     """The law of the number of customers who come, or are served, together."""
 
     @property

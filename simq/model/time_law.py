@@ -8,9 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
-from simq.model.table import Table
-from simq.model.values import Array, Positive
+from simq.model.spec import Spec
+from simq.model.values import Positive
 
 
 class PhaseForm(NamedTuple):
@@ -29,7 +30,7 @@ class Atoms(NamedTuple):
     probabilities: Array
 
 
-class TimeLaw(Table):
+class TimeLaw(Spec):
     """The law of a time: a base law, given by the other keys, multiplied by `stretch` to reach the key `mean`.
 
     A subclass describes its base law in the methods that start with `_base`.

@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from simq.arrays import Array, frozen
 from simq.errors import ModelError
+from simq.io.options import TIES, VALUES, LogKeys
 from simq.model import trace_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Flow
 from simq.model.data_source import ColumnName, DataSource, one_of
 from simq.model.trace_batches import TraceBatches, single_rows, tied_rows
 from simq.model.trace_keys import Moment, Weights, as_tuple
-from simq.model.values import Array, ClassName, Positive, frozen, whole
-from simq.tables.options import TIES, VALUES, LogKeys
+from simq.model.values import ClassName, Positive, whole
 
 if TYPE_CHECKING:
-    from simq.tables.logs import Log
-    from simq.tables.memory import MemorySheet
+    from simq.io.logs import Log
+    from simq.io.memory import MemorySheet
 
 
 class TraceRows(NamedTuple):
@@ -75,7 +76,7 @@ class Trace(DataSource, Arrivals):
 
     @cached_property
     def _log(self) -> "Log":
-        from simq.tables.logs import read_log
+        from simq.io.logs import read_log
 
         weights = {self.service_column: 1.0} if isinstance(self.service_column, str) else self.service_column or {}
         keys = LogKeys(

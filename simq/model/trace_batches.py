@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.model.arrival_process import Batch
-from simq.model.values import Array
 
 
 class TraceBatches(NamedTuple):

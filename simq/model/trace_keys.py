@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
+from simq.io.options import Cell, Condition
 from simq.model.data_source import column_name
-from simq.model.table import list_of, parse_at
+from simq.model.spec import list_of, parse_at
 from simq.model.values import number
-from simq.tables.options import Cell, Condition
 
 Moment = str | tuple[str, ...]
 Weights = str | Mapping[str, float]

@@ -8,16 +8,14 @@ from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from simq.arrays import Array, frozen
 from simq.errors import ModelError
 from simq.model.matrix_files import is_matrix_file
-
-Array = NDArray[Any]
+from simq.names import RESERVED, name, text
 
 MAX_PHASES = 10_000
 ROUNDING = 1e-9
-RESERVED = ",+:@[]()"
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 FRACTION = rf"([-+]?{_DECIMAL})\s*/\s*({_DECIMAL})"
 
@@ -118,11 +116,6 @@ def _numbers(row: Any, where: str) -> Array:
     return numbers
 
 
-def frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
-
-
 def vector(value: Any) -> Array:
     if isinstance(value, str):
         rows = _matlab_rows(value)
@@ -170,30 +163,6 @@ def rate_matrix(value: Any) -> Array:
     matrix = square_matrix(value)
     without_negatives(matrix - np.diag(np.diag(matrix)))
     return matrix
-
-
-def text(value: Any) -> str:
-    if not isinstance(value, str):
-        raise ModelError(f"must be text, but is {value!r:.60}.")
-    return value
-
-
-def whole_text(value: Any) -> str:
-    """Text that can be written out. JSON and undecodable bytes can give half of a character."""
-    if re.search(r"[\ud800-\udfff]", text(value)):
-        raise ModelError(f"{value!a:.60} holds half of a character (a lone surrogate).")
-    return value
-
-
-def name(value: Any, reserved: str = RESERVED) -> str:
-    """The name of a class, which must be usable inside a measure."""
-    if isinstance(value, int | np.integer) and not isinstance(value, bool):
-        return str(value)
-    if not whole_text(value) or value != value.strip() or re.search(r"[\x00-\x1f\x7f-\x9f]", value):
-        raise ModelError(f"the name {value!r} is empty, holds a control character, or starts or ends with a space.")
-    if value == "batch" or set(value) & set(reserved):
-        raise ModelError(f"the name {value!r} is not allowed: a name may not be 'batch' or hold {' '.join(reserved)}")
-    return str(value)
 
 
 def names(value: Any) -> tuple[str, ...]:

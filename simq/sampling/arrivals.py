@@ -6,6 +6,7 @@ from heapq import heapreplace
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.errors import Unsupported
 from simq.model.arrival_process import Arrivals, Batch
@@ -13,7 +14,6 @@ from simq.model.arrivals import Superposition
 from simq.model.markov_arrivals import MAP, MMPP, MarkedArrivals, Poisson
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.trace import Trace
-from simq.model.values import Array
 from simq.records import Integers
 from simq.sampling.chain import Chain, Moves, Walker, batch_moves, choices, exponentials, off_diagonal
 from simq.sampling.laws import size_stream, time_stream

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.compiled import lean_kernel
-from simq.model.values import Array
 
 Bits = tuple[np.uint64, np.uint64, np.uint64, np.uint64]  # the generator's state, which a loop keeps in registers
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simq.model.values import Array
+from simq.arrays import Array
 from simq.records import Integers
 from simq.sampling.bits import fill_exponentials, state_of
 from simq.sampling.loops import walk

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.errors import Unsupported
 from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
@@ -15,7 +16,6 @@ from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseTy
 from simq.model.scipy_law import ScipyLaw
 from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize, SizeLaw
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array
 from simq.sampling.chain import Chain, Moves, Walker, choices, exponentials, off_diagonal
 from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
 

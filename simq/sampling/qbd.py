@@ -8,10 +8,10 @@ from collections import deque
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.encoding import Encoding
 from simq.model.service import QBD
-from simq.model.values import Array
 from simq.records import NEVER, Integers
 from simq.sampling.arrivals import one_class_customers
 from simq.sampling.chain import Chain, Moves, batch_moves, off_diagonal

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.errors import Unsupported
 from simq.model.queue import Model
-from simq.model.values import Array
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 

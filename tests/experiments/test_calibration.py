@@ -1,7 +1,7 @@
 import pytest
 
 from experiments.calibration.families import FAMILIES, PLANTED, family
-from experiments.references import Exact
+from experiments.comparison.references import Exact
 from tests.support.command import simq_json
 
 

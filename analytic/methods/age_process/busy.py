@@ -7,10 +7,10 @@ import numpy as np
 
 from analytic.distributions.smooth import SmoothTime
 from analytic.methods.age_process.states import States
+from analytic.numerics.inversion.smooth import PointValues
 from analytic.numerics.riccati import solve_discounted_riccati
-from analytic.numerics.smooth_inversion import PointValues
 from analytic.numerics.sylvester import SchurForm, Sylvester
-from simq.model.values import Array
+from simq.arrays import Array
 
 
 class BusyPeriod(SmoothTime):

@@ -22,8 +22,8 @@ from analytic.methods.age_process.process import MASS_TOLERANCE, AgeProcess
 from analytic.methods.age_process.tally import UNCOUNTED, Tally
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.structured import sparse_if_large
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.values import Array
 
 MAX_CELLS = 300_000
 MAX_HELD_NUMBERS = 50_000_000

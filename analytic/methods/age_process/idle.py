@@ -8,15 +8,15 @@ import numpy as np
 from scipy.linalg import expm
 
 from analytic.distributions.base import TimeDistribution, where
-from analytic.law_integrals import matrix_transform, split
 from analytic.methods.age_process.process import AgeProcess
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.uniformization import ExponentialCurve
+from analytic.transforms.law_integrals import matrix_transform, split
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.laws import Discrete
 from simq.model.phase_laws import PhaseType
 from simq.model.time_law import ContinuousLaw, TimeLaw
-from simq.model.values import Array
 
 LOG_HAZARD_RANGE = (-40.0, 6.5)
 MAX_HALVINGS = 7

@@ -7,18 +7,18 @@ import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
-from analytic.methods.age_process.lineup import Lineup
+from analytic.methods.age_process.batch_places import BatchPlaces
 from analytic.methods.age_process.process import AgeProcess, NextArrival, iterate_from_below
 from analytic.methods.age_process.states import States
+from analytic.numerics.inversion.smooth import ripples_of
 from analytic.numerics.rates import occupation_times
 from analytic.numerics.riccati import solve_riccati
-from analytic.numerics.smooth_inversion import ripples_of
 from analytic.numerics.sylvester import SchurForm, Sylvester
+from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model import chains
 from simq.model.arrival_process import MarkedMap
 from simq.model.queue import Model
-from simq.model.values import Array
 
 MAX_NEWTON_STEPS = 100
 MAX_REDUCED_STEPS = 100_000
@@ -30,10 +30,10 @@ class MarkovAgeProcess(AgeProcess):
     U + S Y + Y D0 + Y C Y = 0,    T = S + Y C,    X[J] = Y D_J
     """
 
-    def __init__(self, model: Model, lineup: Lineup, arrivals: MarkedMap, algorithm: str) -> None:
+    def __init__(self, model: Model, batch_places: BatchPlaces, arrivals: MarkedMap, algorithm: str) -> None:
         self._model, self._D0 = model, arrivals.D0
-        self._D = np.array([sum(D for mark, D in arrivals.marks if mark == batch) for batch in lineup.batches])
-        states = States(model, lineup, arrivals.stationary @ self._D)
+        self._D = np.array([sum(D for mark, D in arrivals.marks if mark == batch) for batch in batch_places.batches])
+        states = States(model, batch_places, arrivals.stationary @ self._D)
         self._C = states.starting(self._D)
         self._Y = ALGORITHMS[algorithm](states.S, states.U, self._C, self._D0)
         super().__init__(states, states.S + self._Y @ self._C, self._Y @ self._D)

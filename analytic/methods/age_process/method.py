@@ -6,15 +6,15 @@ from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.methods.age_process import times
+from analytic.methods.age_process.batch_places import BatchPlaces
 from analytic.methods.age_process.counts import Count, JointCounts
-from analytic.methods.age_process.lineup import Lineup
 from analytic.methods.age_process.markov import MarkovAgeProcess
 from analytic.methods.age_process.process import AgeProcess
 from analytic.methods.age_process.strings import Strings
 from analytic.methods.age_process.tally import tally
-from analytic.methods.base import Method, not_given, plain_queue_refusal
-from analytic.methods.decay import decay_rate, markov_decay_rate
-from analytic.methods.little import mean_work
+from analytic.methods.shared.base import Method, not_given, plain_queue_refusal
+from analytic.methods.shared.decay import decay_rate, markov_decay_rate
+from analytic.methods.shared.little import mean_work
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import Arrivals
@@ -58,7 +58,7 @@ class AgeProcessMethod(Method):
         if longest > MAX_MARKOV_ORDER:
             return f"a batch size of {longest:,} phases is past its limit of {MAX_MARKOV_ORDER:,}"
         try:
-            _pick_algorithm(model, _lineup(model, by_name=False), None)
+            _pick_algorithm(model, _batch_places(model, by_name=False), None)
         except Unsupported as reason:
             return str(reason)
         return None
@@ -66,27 +66,29 @@ class AgeProcessMethod(Method):
     def cheaper_method(self) -> str | None:
         """The workload method's matrices have only the order of the arrivals."""
         phases = self._arrivals.phases or 0
-        order = phases * _service_phases(self.model, _lineup(self.model, by_name=False))
+        order = phases * _service_phases(self.model, _batch_places(self.model, by_name=False))
         is_costly = order > COSTLY_ORDER or len(self.model.class_names) > MANY_CLASSES
         return "workload" if is_costly and phases <= FEW_ARRIVAL_PHASES else None
 
     @cached_property
     def _process(self) -> AgeProcess:
-        return self._solve(_lineup(self.model, by_name=False))
+        return self._solve(_batch_places(self.model, by_name=False))
 
     @cached_property
     def _named_process(self) -> AgeProcess:
         """The process whose state tells the name of the batch in service."""
-        lineup = _lineup(self.model, by_name=True)
-        return self._process if len(lineup) == len(self._process.states.lineup) else self._solve(lineup)
+        batch_places = _batch_places(self.model, by_name=True)
+        return (
+            self._process if len(batch_places) == len(self._process.states.batch_places) else self._solve(batch_places)
+        )
 
-    def _solve(self, lineup: Lineup) -> AgeProcess:
-        algorithm, by_kernel = _pick_algorithm(self.model, lineup, self._chosen_algorithm)
+    def _solve(self, batch_places: BatchPlaces) -> AgeProcess:
+        algorithm, by_kernel = _pick_algorithm(self.model, batch_places, self._chosen_algorithm)
         if by_kernel and (kernel := self._arrivals.kernel()):
             from analytic.methods.age_process.semi_markov import SemiMarkovAgeProcess
 
-            return SemiMarkovAgeProcess(self.model, lineup, kernel, algorithm)
-        return MarkovAgeProcess(self.model, lineup, self._arrivals.marked_map(), algorithm)
+            return SemiMarkovAgeProcess(self.model, batch_places, kernel, algorithm)
+        return MarkovAgeProcess(self.model, batch_places, self._arrivals.marked_map(), algorithm)
 
     def _process_for(self, variable: Variable) -> AgeProcess:
         names_batch_in_service = variable.of_batches and (
@@ -102,7 +104,7 @@ class AgeProcessMethod(Method):
         if self._arrivals.phases and self._arrivals.phases <= MAX_SEMI_MARKOV_ORDER:
             return markov_decay_rate(self.model)
         process = self._process
-        return decay_rate(self.model, process.states.lineup.batches, process.gap_transforms, process.gap_error)
+        return decay_rate(self.model, process.states.batch_places.batches, process.gap_transforms, process.gap_error)
 
     def distribution(self, variable: Variable) -> AnyDistribution:
         if variable.is_time:
@@ -151,20 +153,20 @@ class AgeProcessMethod(Method):
         )
 
 
-def _lineup(model: Model, by_name: bool) -> Lineup:
+def _batch_places(model: Model, by_name: bool) -> BatchPlaces:
     assert model.arrivals
-    return Lineup(list(dict.fromkeys(flow.batch for flow in model.arrivals.flows)), by_name)
+    return BatchPlaces(list(dict.fromkeys(flow.batch for flow in model.arrivals.flows)), by_name)
 
 
-def _service_phases(model: Model, lineup: Lineup) -> int:
-    return sum(model.service_of(name).phases or 0 for name in lineup.classes)
+def _service_phases(model: Model, batch_places: BatchPlaces) -> int:
+    return sum(model.service_of(name).phases or 0 for name in batch_places.classes)
 
 
-def _pick_algorithm(model: Model, lineup: Lineup, asked: str | None) -> tuple[str, bool]:
+def _pick_algorithm(model: Model, batch_places: BatchPlaces, asked: str | None) -> tuple[str, bool]:
     """The algorithm, and whether it works on the semi-Markov kernel rather than on the marked MAP."""
     assert model.arrivals
     kernel, phases = model.arrivals.kernel(), model.arrivals.phases
-    service_phases = _service_phases(model, lineup)
+    service_phases = _service_phases(model, batch_places)
     if kernel is None or asked in ("doubling", "reduced"):
         by_kernel = False
     elif asked or not phases:

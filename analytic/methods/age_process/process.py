@@ -8,9 +8,9 @@ from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.base import TimeDistribution
 from analytic.methods.age_process.states import States
-from analytic.methods.stiffness import check_rounding
+from analytic.methods.shared.stiffness import check_rounding
+from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.values import Array
 
 MASS_TOLERANCE = 1e-7
 MAX_PAPER_STEPS = 500_000

@@ -11,21 +11,21 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.partial import PartialTime
-from analytic.law_integrals import matrix_transform
+from analytic.methods.age_process.batch_places import BatchPlaces
 from analytic.methods.age_process.idle import IdleTime
-from analytic.methods.age_process.lineup import Lineup
 from analytic.methods.age_process.process import AgeProcess, NextArrival, iterate_from_below
 from analytic.methods.age_process.states import States
-from analytic.methods.stiffness import TOO_SLOW
+from analytic.methods.shared.stiffness import TOO_SLOW
 from analytic.numerics.bounded import ROUNDING
 from analytic.numerics.rates import solve_rates
-from analytic.small_transforms import small_matrix_transform
+from analytic.transforms.law_integrals import matrix_transform
+from analytic.transforms.small_values import small_matrix_transform
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.model.arrival_process import Kernel
 from simq.model.laws import Discrete
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array
 
 MAX_NEWTON_STEPS = 100
 MAX_KRYLOV_STEPS = 100
@@ -45,11 +45,11 @@ class _Gaps(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, kernel: Kernel, lineup: Lineup) -> "_Gaps":
+    def of(cls, kernel: Kernel, batch_places: BatchPlaces) -> "_Gaps":
         laws = list(dict.fromkeys(step.time for step in kernel.steps))
-        weights = np.zeros((len(laws), len(lineup.batches), kernel.states, kernel.states))
+        weights = np.zeros((len(laws), len(batch_places.batches), kernel.states, kernel.states))
         for step in kernel.steps:
-            weights[laws.index(step.time), lineup.batches.index(step.batch), step.source, step.target] += (
+            weights[laws.index(step.time), batch_places.batches.index(step.batch), step.source, step.target] += (
                 step.probability
             )
         return cls(laws, weights)
@@ -191,9 +191,9 @@ class SemiMarkovAgeProcess(AgeProcess):
 
     gap_error = 1e-15
 
-    def __init__(self, model: Model, lineup: Lineup, kernel: Kernel, algorithm: str) -> None:
-        self._gaps = _Gaps.of(kernel, lineup)
-        states = States(model, lineup, kernel.stationary @ self._gaps.weights.sum(axis=0) / _mean_gap(kernel))
+    def __init__(self, model: Model, batch_places: BatchPlaces, kernel: Kernel, algorithm: str) -> None:
+        self._gaps = _Gaps.of(kernel, batch_places)
+        states = States(model, batch_places, kernel.stationary @ self._gaps.weights.sum(axis=0) / _mean_gap(kernel))
         self._equation = _FixedPoint(states, self._gaps)
         T = self._equation.paper() if algorithm == "paper" else self._equation.newton()
         self._transforms = np.maximum(self._gaps.transforms(T), 0.0)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from analytic.methods.age_process.lineup import Lineup
+from analytic.methods.age_process.batch_places import BatchPlaces
+from simq.arrays import Array
 from simq.model import chains
 from simq.model.queue import Model
-from simq.model.values import Array
 
 
 class States:
@@ -16,25 +16,25 @@ class States:
     batch J arrives and leaves the arrival process in phase j.
     """
 
-    def __init__(self, model: Model, lineup: Lineup, landings: Array) -> None:
-        self.lineup = lineup
+    def __init__(self, model: Model, batch_places: BatchPlaces, landings: Array) -> None:
+        self.batch_places = batch_places
         self.batch_rates = landings.sum(axis=1)
         self.arrival_phases = landings.shape[1]
 
         by_class = {name: model.service_of(name).phase_type() for name in model.class_names}
-        forms = [by_class[name] for name in lineup.classes]
-        place = np.repeat(np.arange(len(lineup)), [len(form.alpha) for form in forms])
+        forms = [by_class[name] for name in batch_places.classes]
+        place = np.repeat(np.arange(len(batch_places)), [len(form.alpha) for form in forms])
         alpha = np.concatenate([form.alpha for form in forms])
         exits = np.concatenate([form.exit_rates for form in forms])
-        handover = np.outer(exits, alpha) * lineup.moves[np.ix_(place, place)]
+        handover = np.outer(exits, alpha) * batch_places.moves[np.ix_(place, place)]
         T_tot = block_diag(*(form.T for form in forms)) + handover
-        starts = lineup.firsts[:, place] * alpha
+        starts = batch_places.firsts[:, place] * alpha
 
         visited = np.array([chains.reachable(T_tot > 0, start > 0) for start in starts])
         self.phase, kept = np.nonzero((landings > 0).T @ visited)
         self.place = place[kept]
         self.customer_exits = exits[kept]
-        self.batch_exits = self.customer_exits * lineup.ends[self.place]
+        self.batch_exits = self.customer_exits * batch_places.ends[self.place]
         self.starts = starts[:, kept]
         self.S = T_tot[np.ix_(kept, kept)] * np.equal.outer(self.phase, self.phase)
         self.U = self.by_phase(self.batch_exits)
@@ -55,4 +55,4 @@ class States:
 
     def is_named(self, name: str | None) -> Array:
         """1 for each batch of this name, or for all batches for None."""
-        return np.array([name in (None, batch.name) for batch in self.lineup.batches], dtype=float)
+        return np.array([name in (None, batch.name) for batch in self.batch_places.batches], dtype=float)

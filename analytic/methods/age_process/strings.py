@@ -4,8 +4,8 @@ import numpy as np
 
 from analytic.distributions.joint import StringDistribution
 from analytic.methods.age_process.process import AgeProcess
+from simq.arrays import Array
 from simq.measures import Variable
-from simq.model.values import Array
 
 
 class Strings(StringDistribution):
@@ -36,7 +36,7 @@ class Strings(StringDistribution):
         return self._behind(self._serving(string[0]), string[1:]) if string else self._idle()
 
     def _serving(self, name: str | None) -> Array:
-        return self._states.lineup.of_batch(name)[self._states.place]
+        return self._states.batch_places.of_batch(name)[self._states.place]
 
     def _idle(self) -> float:
         if self._variable.epoch == "arrival":

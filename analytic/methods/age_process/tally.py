@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from analytic.methods.age_process.states import States
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
-from simq.model.values import Array
 
 UNCOUNTED = -1
 MAX_NODES = 3_000
@@ -39,15 +39,15 @@ class _Items(NamedTuple):
 
 
 def _customers(states: States) -> _Items:
-    lineup = states.lineup
-    served = np.eye(len(lineup))[:, states.place]
-    return _Items(lineup.classes, lineup.moves, lineup.firsts, served, states.customer_exits)
+    batch_places = states.batch_places
+    served = np.eye(len(batch_places))[:, states.place]
+    return _Items(batch_places.classes, batch_places.moves, batch_places.firsts, served, states.customer_exits)
 
 
 def _batches(states: States) -> _Items:
-    names = list(dict.fromkeys(batch.name for batch in states.lineup.batches))
+    names = list(dict.fromkeys(batch.name for batch in states.batch_places.batches))
     firsts = np.column_stack([states.is_named(name) for name in names])
-    served = np.array([states.lineup.of_batch(name)[states.place] for name in names])
+    served = np.array([states.batch_places.of_batch(name)[states.place] for name in names])
     return _Items(names, np.zeros((len(names), len(names))), firsts, served, states.batch_exits)
 
 

@@ -6,7 +6,7 @@ from analytic.distributions.age import Age
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.age_process.process import AgeProcess
 from analytic.numerics.bounded import ROUNDING, Bounded
-from simq.model.values import Array
+from simq.arrays import Array
 
 
 def _law(process: AgeProcess, c: Array, at_zero: float | Bounded | None = None) -> MatrixExponential:
@@ -28,25 +28,25 @@ def batch_wait(process: AgeProcess, name: str | None) -> MatrixExponential:
 def batch_sojourn(process: AgeProcess, name: str | None) -> MatrixExponential:
     """Eq. (35)."""
     states = process.states
-    exits = states.batch_exits * states.lineup.of_batch(name)[states.place]
+    exits = states.batch_exits * states.batch_places.of_batch(name)[states.place]
     return _law(process, exits / (states.b @ exits), at_zero=0.0)
 
 
 def customer_sojourn(process: AgeProcess, name: str | None) -> MatrixExponential:
     """Eq. (36), which as printed sees only the last customer of each batch."""
     states = process.states
-    exits = states.customer_exits * states.lineup.of_class(name)[states.place]
+    exits = states.customer_exits * states.batch_places.of_class(name)[states.place]
     return _law(process, exits / (states.b @ exits), at_zero=0.0)
 
 
 def customer_wait(process: AgeProcess, name: str | None) -> MatrixExponential:
     """Eq. (39), without its convolutions: a customer waits as its batch does, or for the sojourn of the one ahead."""
-    states, lineup = process.states, process.states.lineup
-    chosen = lineup.of_class(name)
-    first = lineup.firsts @ chosen @ process.X.sum(axis=2)
-    behind = states.customer_exits * (lineup.moves @ chosen)[states.place]
+    states, batch_places = process.states, process.states.batch_places
+    chosen = batch_places.of_class(name)
+    first = batch_places.firsts @ chosen @ process.X.sum(axis=2)
+    behind = states.customer_exits * (batch_places.moves @ chosen)[states.place]
     rate = states.b @ (states.customer_exits * chosen[states.place])
-    leading = lineup.firsts @ chosen @ states.batch_rates / rate  # only these can start at once
+    leading = batch_places.firsts @ chosen @ states.batch_rates / rate  # only these can start at once
     return _law(process, (first + behind) / rate, Bounded(leading - states.b @ first / rate, 10 * ROUNDING * leading))
 
 

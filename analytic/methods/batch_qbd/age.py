@@ -8,8 +8,8 @@ from analytic.methods.batch_qbd.passage import LINEAR_TOLERANCE, MAX_LINEAR_STEP
 from analytic.numerics.boundary import boundary_law
 from analytic.numerics.structured import Lifted, dominant_inverse
 from analytic.numerics.sylvester import SchurForm, Sylvester
+from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.values import Array
 
 
 class AgeProcess:

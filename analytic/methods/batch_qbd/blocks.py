@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from analytic.methods.base import plain_queue_refusal
-from analytic.methods.subjects import shared_service
+from analytic.methods.shared.base import plain_queue_refusal
+from analytic.methods.shared.subjects import shared_service
 from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
+from simq.arrays import Array
 from simq.model import chains
 from simq.model.arrival_process import Arrivals, Batch
 from simq.model.markov_arrivals import MAP
 from simq.model.queue import Model
 from simq.model.service import QBD
 from simq.model.sizes import FixedSize, SizeLaw
-from simq.model.values import Array
 
 MAX_ORDER = 1500
 

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.methods.batch_qbd.blocks import blocks_of, refusal
+from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
 from simq.model.queue import Model
 from simq.model.service import QBD
-from simq.model.table import parse_at
-from simq.model.values import Array, rate_matrix, vector, without_negatives
+from simq.model.spec import parse_at
+from simq.model.values import rate_matrix, vector, without_negatives
 
 
 def as_qbd(model: Model) -> QBD:

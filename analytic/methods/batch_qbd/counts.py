@@ -5,7 +5,7 @@ import numpy as np
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.stationary import SteadyState
 from analytic.numerics.boundary import significant
-from analytic.numerics.qbd import spectral_radius
+from analytic.numerics.radius import spectral_radius
 from simq.errors import Unsupported
 from simq.model.chains import reachable
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount
-from analytic.methods.base import Method, not_given
 from analytic.methods.batch_qbd import counts, passage, times
 from analytic.methods.batch_qbd.age import AgeProcess
 from analytic.methods.batch_qbd.blocks import Blocks, blocks_of, refusal
 from analytic.methods.batch_qbd.stationary import SteadyState
-from analytic.methods.little import by_little, check_little
-from analytic.methods.periods import period
-from analytic.methods.subjects import of_everyone
+from analytic.methods.shared.base import Method, not_given
+from analytic.methods.shared.little import by_little, check_little
+from analytic.methods.shared.periods import period
+from analytic.methods.shared.subjects import of_everyone
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.measures import Variable
 from simq.model.queue import Model

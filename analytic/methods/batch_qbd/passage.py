@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
+from analytic.chains.qbd import solve_qbd
+from analytic.chains.reduction import returns_from_above
 from analytic.methods.batch_qbd.blocks import Blocks
-from analytic.numerics.qbd import solve_qbd
-from analytic.numerics.reduction import returns_from_above
 from analytic.numerics.stein import Stein
 from analytic.numerics.structured import dominant_inverse
+from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import balanced
-from simq.model.values import Array
 
 MAX_QUADRATIC_STEPS = 64
 MAX_LINEAR_STEPS = 200_000

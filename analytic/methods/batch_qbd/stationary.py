@@ -5,15 +5,16 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
+from analytic.chains.reduction import probe
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.blocks import Blocks
-from analytic.methods.stiffness import check_rounding
+from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.boundary import boundary_law
-from analytic.numerics.reduction import probe
 from analytic.numerics.structured import dominant_inverse
+from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model import chains
-from simq.model.values import Array, whole
+from simq.model.values import whole
 
 TOLERANCE = 1e-7
 RESIDUAL = 1e-9

@@ -10,8 +10,8 @@ from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.batch_qbd.stationary import SteadyState
 from analytic.numerics.stein import Stein
 from analytic.numerics.structured import Lifted, dominant_inverse
+from simq.arrays import Array
 from simq.model import chains
-from simq.model.values import Array
 
 
 class GeneralSojourn(LinearFlow):

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.methods.servers import CountedServers
-from analytic.numerics.level_chain import stationary_levels
+from analytic.chains.level_dependent import stationary_levels
+from analytic.methods.shared.servers import CountedServers
+from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.arrival_process import MarkedMap
 from simq.model.time_law import PhaseForm
-from simq.model.values import Array
 
 BALANCE_TOLERANCE = 1e-8
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from analytic.methods.finite_room.chain import Snapshot
-from analytic.methods.servers import CountedServers
+from analytic.methods.shared.servers import CountedServers
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 MAX_THINNED = 30_000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analytic.methods.servers import group_laws, server_states
-from analytic.methods.subjects import class_matrices
+from analytic.methods.shared.servers import group_laws, server_states
+from analytic.methods.shared.subjects import class_matrices
 from simq.model.arrival_process import MarkedMap
 from simq.model.queue import PREEMPTIVE, Model
 from simq.model.time_law import TimeLaw

@@ -13,20 +13,20 @@ from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.base import Method, not_given, single_arrivals_refusal
 from analytic.methods.finite_room import layout
 from analytic.methods.finite_room.chain import RoomChain, Snapshot
 from analytic.methods.finite_room.counts import ClassCount, total_pmf
 from analytic.methods.finite_room.wait import Climb
-from analytic.methods.periods import period
-from analytic.methods.subjects import as_customers, class_matrices
+from analytic.methods.shared.base import Method, not_given, single_arrivals_refusal
+from analytic.methods.shared.periods import period
+from analytic.methods.shared.subjects import as_customers, class_matrices
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import MarkedMap
 from simq.model.phase_laws import erlang_form
 from simq.model.queue import PREEMPTIVE, Model
 from simq.model.time_law import PhaseForm
-from simq.model.values import Array
 
 
 class Fates(NamedTuple):

@@ -10,9 +10,10 @@ from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.uniformization import poisson_weights
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.model.time_law import PhaseForm
-from simq.model.values import MAX_PHASES, Array
+from simq.model.values import MAX_PHASES
 
 NEGLIGIBLE = 1e-30
 MEANS_TO_NEGLIGIBLE = -math.log(NEGLIGIBLE)  # an exponential time outlasts so many means that rarely

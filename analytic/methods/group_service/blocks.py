@@ -10,12 +10,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from analytic.methods.base import plain_queue_refusal
-from analytic.methods.subjects import shared_service
+from analytic.methods.shared.base import plain_queue_refusal
+from analytic.methods.shared.subjects import shared_service
 from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
+from simq.arrays import Array
 from simq.model.queue import Model
 from simq.model.service import GroupService
-from simq.model.values import Array
 
 MAX_ORDER = 3000
 MAX_GROUP = 1000

@@ -6,10 +6,10 @@ import numpy as np
 
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.group_service.stationary import SteadyState
-from analytic.numerics.qbd import spectral_radius
+from analytic.numerics.radius import spectral_radius
 from analytic.numerics.rates import tail_rate
 from analytic.numerics.structured import dominant_inverse
-from simq.model.values import Array
+from simq.arrays import Array
 
 
 class View(NamedTuple):

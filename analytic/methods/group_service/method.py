@@ -4,14 +4,14 @@ from functools import cached_property, partial
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
-from analytic.methods.base import Method, not_given
-from analytic.methods.decay import markov_decay_rate
 from analytic.methods.group_service import counts, rate_matrix, times
 from analytic.methods.group_service.blocks import Blocks, refusal
 from analytic.methods.group_service.stationary import SteadyState
-from analytic.methods.little import by_little, check_little
-from analytic.methods.periods import period
-from analytic.methods.subjects import of_everyone
+from analytic.methods.shared.base import Method, not_given
+from analytic.methods.shared.decay import markov_decay_rate
+from analytic.methods.shared.little import by_little, check_little
+from analytic.methods.shared.periods import period
+from analytic.methods.shared.subjects import of_everyone
 from simq.measures import Variable
 from simq.model.queue import Model
 

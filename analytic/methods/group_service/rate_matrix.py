@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from analytic.chains.qbd import solve_qbd
 from analytic.methods.group_service.blocks import MAX_ORDER, Blocks
 from analytic.numerics.power_sums import powers_times, solve_power_sum
-from analytic.numerics.qbd import solve_qbd
 from analytic.numerics.structured import Lifted
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.values import Array
 
 MAX_NEWTON_STEPS = 100
 MAX_SUBSTITUTIONS = 500_000

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from analytic.methods.group_service.blocks import Blocks
-from analytic.methods.stiffness import check_rounding
+from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.boundary import boundary_law
 from analytic.numerics.power_sums import powers_times
 from analytic.numerics.structured import dominant_inverse
+from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.values import Array
 
 TOLERANCE = 1e-8
 

@@ -10,11 +10,11 @@ from scipy.linalg import block_diag
 from analytic.distributions.linear_flow import LinearFlow
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.group_service.stationary import SteadyState
+from analytic.numerics.inversion.smooth import ripples_of
 from analytic.numerics.power_sums import powers_times
-from analytic.numerics.smooth_inversion import ripples_of
 from analytic.numerics.structured import BlockDiagonal, Lifted, dominant_inverse, kronecker_sum
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 MAX_ARRIVAL_PHASES = 50
 MAX_UNKNOWNS = 5_000_000

@@ -9,7 +9,7 @@ from analytic.methods.group_service.stationary import SteadyState
 from analytic.methods.group_service.times import Turn
 from analytic.numerics.power_sums import powers_times
 from analytic.numerics.structured import BlockDiagonal
-from simq.model.values import Array
+from simq.arrays import Array
 
 
 def published_wait(state: SteadyState) -> TimeDistribution:

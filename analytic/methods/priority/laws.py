@@ -9,8 +9,8 @@ from analytic.distributions.base import CountDistribution, Counts, raw_moment
 from analytic.distributions.smooth import SmoothTime
 from analytic.methods.priority.level import Counted, Level, Stays
 from analytic.numerics.bounded import ROUNDING, Bounded
-from analytic.numerics.smooth_inversion import SmoothInverse
-from simq.model.values import Array
+from analytic.numerics.inversion.smooth import SmoothInverse
+from simq.arrays import Array
 
 FEWEST_TERMS = 32
 MOST_TERMS = 512  # a series costs the square of its length, so larger counts are found by inversion

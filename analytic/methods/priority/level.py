@@ -9,10 +9,10 @@ import numpy as np
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.methods.priority.passage import Passage, PassageAtPoints, PassageSeries
 from analytic.methods.priority.work import Stream, Work
-from analytic.methods.stiffness import check_rounding
-from analytic.numerics.smooth_inversion import PointValues
+from analytic.methods.shared.stiffness import check_rounding
+from analytic.numerics.inversion.smooth import PointValues
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.values import Array
 
 MASS_TOLERANCE = 1e-7
 MAX_INVERTED_ORDER = 400

@@ -13,17 +13,17 @@ from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.mixture import mixture
 from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.base import Method, not_given, plain_queue_refusal, single_arrivals_refusal
-from analytic.methods.periods import period
 from analytic.methods.priority.laws import LevelCount, OvertakenTime
 from analytic.methods.priority.level import Level, Stays
 from analytic.methods.priority.work import Stream, Work
-from analytic.methods.servers import group_laws
-from analytic.methods.subjects import as_customers, class_matrices
+from analytic.methods.shared.base import Method, not_given, plain_queue_refusal, single_arrivals_refusal
+from analytic.methods.shared.periods import period
+from analytic.methods.shared.servers import group_laws
+from analytic.methods.shared.subjects import as_customers, class_matrices
+from simq.arrays import Array
 from simq.measures import Kind, Variable
 from simq.model.chains import stationary
 from simq.model.queue import Model
-from simq.model.values import Array
 
 MAX_ORDER = 1500  # arrival phases times the service phases of all classes
 

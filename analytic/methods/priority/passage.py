@@ -19,7 +19,7 @@ from scipy.linalg import schur
 from analytic.methods.priority.work import Work
 from analytic.numerics.riccati import solve_discounted_riccati, solve_riccati
 from analytic.numerics.sylvester import Sylvester
-from simq.model.values import Array
+from simq.arrays import Array
 
 
 class Passage(ABC):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from analytic.numerics.inversion.smooth import ripples_of
 from analytic.numerics.riccati import solve_riccati
-from analytic.numerics.smooth_inversion import ripples_of
+from simq.arrays import Array
 from simq.model.chains import balanced
 from simq.model.time_law import PhaseForm
-from simq.model.values import Array
 
 
 class Stream(NamedTuple):

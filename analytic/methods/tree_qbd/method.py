@@ -5,16 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from analytic.distributions.base import TimeDistribution
-from analytic.methods.marked_queue.blocks import Blocks, Mark
-from analytic.methods.marked_queue.method import MarkedQueueMethod
-from analytic.methods.marked_queue.steady import TreeSteady
-from analytic.methods.servers import CountedServers
+from analytic.methods.shared.marked_queue.blocks import Blocks, Mark
+from analytic.methods.shared.marked_queue.method import MarkedQueueMethod
+from analytic.methods.shared.marked_queue.steady import TreeSteady
+from analytic.methods.shared.servers import CountedServers
 from analytic.methods.tree_qbd.passage import Passage
 from analytic.methods.tree_qbd.published import LabelledServers, published_steady
 from analytic.methods.tree_qbd.times import Part, PassageTime
+from simq.arrays import Array
 from simq.model.queue import Model
 from simq.model.time_law import PhaseForm
-from simq.model.values import Array
 
 
 class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):

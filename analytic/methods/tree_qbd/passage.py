@@ -11,14 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.methods.marked_queue.blocks import Blocks, on_arrival_phase
-from analytic.methods.marked_queue.steady import censored, ordinary_passage, returns
+from analytic.methods.shared.marked_queue.blocks import Blocks, on_arrival_phase
+from analytic.methods.shared.marked_queue.steady import censored, ordinary_passage, returns
 from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, stochastic
+from analytic.numerics.inversion.smooth import PointValues, ripples_of
 from analytic.numerics.prediction import Predictor
 from analytic.numerics.rates import occupation_times, solve_rates
-from analytic.numerics.smooth_inversion import PointValues, ripples_of
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.values import Array
 
 MAX_TRANSFORM_ORDER = 500
 STACKED_ORDER = 32  # up to this order, all points s are solved for at once

@@ -4,14 +4,14 @@ from functools import reduce
 
 import numpy as np
 
-from analytic.methods.marked_queue.blocks import Blocks
-from analytic.methods.marked_queue.steady import TreeSteady
-from analytic.methods.servers import CountedServers
+from analytic.chains.tree import TreeQbd
+from analytic.methods.shared.marked_queue.blocks import Blocks
+from analytic.methods.shared.marked_queue.steady import TreeSteady
+from analytic.methods.shared.servers import CountedServers
 from analytic.numerics.structured import kron
-from analytic.tree_qbd import TreeQbd
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.chains import balanced
-from simq.model.values import Array
 
 MAX_LABELLED_ORDER = 512
 MAX_SOIL_ORDER = 2_000

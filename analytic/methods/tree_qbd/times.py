@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.distributions.smooth import SmoothTime
-from analytic.law_integrals import transform_complement
 from analytic.methods.tree_qbd.passage import Passage
+from analytic.transforms.law_integrals import transform_complement
+from simq.arrays import Array
 from simq.model.time_law import TimeLaw
-from simq.model.values import Array
 
 
 class Part(NamedTuple):

@@ -10,15 +10,15 @@ from functools import cache
 
 import numpy as np
 
-from analytic.batches import identity_like, product
 from analytic.methods.workload.integrals import Integrals, Series, by_eigenvalues, by_matrices, diagonalized
 from analytic.methods.workload.process import ENTRIES_AT_ONCE, Stream, Workload
 from analytic.numerics.bounded import Bounded
-from analytic.numerics.inversion import box_coefficients, simplex_coefficients, simplex_points
+from analytic.numerics.inversion.series import box_coefficients, simplex_coefficients, simplex_points
 from analytic.numerics.structured import kron
+from analytic.transforms.batches import identity_like, product
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
-from simq.model.values import Array
 
 MAX_WORK = 1e8  # points of a grid, times the cube of the number of phases
 MAX_COUNT = 2**18

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.law_integrals import matrix_transform
 from analytic.methods.workload.process import NullBasis, Workload
-from analytic.numerics.inversion import coefficients
+from analytic.numerics.inversion.series import coefficients
 from analytic.numerics.structured import kron
+from analytic.transforms.law_integrals import matrix_transform
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 MOST_CONDITION = 1e4  # of the eigenvectors
 MAX_SERIES_TERMS = 2**17

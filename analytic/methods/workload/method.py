@@ -13,20 +13,20 @@ from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
-from analytic.law_integrals import has_long_tail, split
-from analytic.methods.base import Method, plain_queue_refusal
-from analytic.methods.decay import markov_decay_rate
-from analytic.methods.little import mean_work
-from analytic.methods.periods import period
+from analytic.methods.shared.base import Method, plain_queue_refusal
+from analytic.methods.shared.decay import markov_decay_rate
+from analytic.methods.shared.little import mean_work
+from analytic.methods.shared.periods import period
 from analytic.methods.workload.counts import Counts
 from analytic.methods.workload.process import Workload
 from analytic.methods.workload.times import Times
 from analytic.numerics.bounded import ROUNDING, Bounded
+from analytic.transforms.law_integrals import has_long_tail, split
+from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.measures import Kind, Variable
 from simq.model.queue import Model
 from simq.model.sizes import PhaseTypeSize
-from simq.model.values import Array
 
 if TYPE_CHECKING:
     from analytic.methods.workload.paper import PaperAlgorithm, PaperWork

@@ -20,9 +20,9 @@ from analytic.methods.workload.paper_steps import (
 )
 from analytic.methods.workload.process import Stream
 from analytic.methods.workload.times import Times
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Variable
-from simq.model.values import Array
 
 EPSILON = 1e-6
 MAX_CELLS = 30_000

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.law_integrals import poisson_mixture
 from analytic.methods.workload.process import Stream, Workload
+from analytic.transforms.law_integrals import poisson_mixture
+from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.values import Array
 
 MAX_TERMS = 2**14
 VANISHED = 1e-25

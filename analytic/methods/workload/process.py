@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.batches import BatchSums
-from analytic.law_integrals import LawStack, matrix_transform
-from analytic.methods.servers import group_laws
+from analytic.methods.shared.servers import group_laws
 from analytic.numerics.fixed_point import Map, newton
 from analytic.numerics.structured import kron
+from analytic.transforms.batches import BatchSums
+from analytic.transforms.law_integrals import LawStack, matrix_transform
+from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.model import chains
 from simq.model.queue import Model
-from simq.model.values import Array
 
 MAX_ITERATIONS = 5000
 PLAIN_ITERATIONS = 300

@@ -6,17 +6,17 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from analytic.batches import identity_like, product
 from analytic.distributions.base import TimeDistribution
+from analytic.distributions.kinks import Kinks, Piece, kinks_of_batch
 from analytic.distributions.law import LawDistribution
-from analytic.distributions.rough import Piece, Rough, rough_batch
 from analytic.distributions.service import moment_matrix
 from analytic.distributions.transform import TransformTime
 from analytic.methods.workload.process import Stream, Workload
+from analytic.transforms.batches import identity_like, product
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.continuous_laws import Gamma
-from simq.model.values import Array
 
 HEAVIEST_DROPPED_KINK = 1e-5
 MOST_ATOMS_FOR_BENDS = 2000
@@ -30,19 +30,19 @@ class Times:
     def __init__(self, workload: Workload) -> None:
         self.workload = workload
         self.moment_matrices = cache(self._moment_matrices)
-        self.rough_batches = cache(self._rough_batches)
+        self.batch_kinks = cache(self._batch_kinks)
 
     def _moment_matrices(self, k: int) -> Array:
         return self.workload.of_matrix(np.eye(k + 1, k=1) / self.workload.unit, growth=k)
 
-    def _rough_batches(self, horizon: float) -> tuple[dict[str, Rough], list[tuple[dict[str, Rough], Rough]]]:
-        services = {name: Rough.of(law, horizon) for name, law in self.workload.laws.items()}
-        return services, [rough_batch(stream.sums, services, horizon) for stream in self.workload.streams]
+    def _batch_kinks(self, horizon: float) -> tuple[dict[str, Kinks], list[tuple[dict[str, Kinks], Kinks]]]:
+        services = {name: Kinks.of(law, horizon) for name, law in self.workload.laws.items()}
+        return services, [kinks_of_batch(stream.sums, services, horizon) for stream in self.workload.streams]
 
     def distribution(self, variable: Variable) -> TimeDistribution:
         time = _Time(self, variable)
         return TransformTime(
-            time.transform, time.moment, rough=time.rough, scale=self.workload.unit, support=(time.least(), math.inf)
+            time.transform, time.moment, kinks=time.kinks, scale=self.workload.unit, support=(time.least(), math.inf)
         )
 
 
@@ -118,17 +118,17 @@ class _Time:
             raise Unsupported(f"moment {k} is too large for floating point")
         return value / self._rate
 
-    def _rough_own(self, index: int, horizon: float) -> Rough:
-        services, batches = self._times.rough_batches(horizon)
+    def _own_kinks(self, index: int, horizon: float) -> Kinks:
+        services, batches = self._times.batch_kinks(horizon)
         ahead, whole = batches[index]
         if self._is_bare or self._variable.of_batches:
-            return Rough.zero_time(horizon) if self._is_bare else whole
+            return Kinks.zero_time(horizon) if self._is_bare else whole
         names = self._classes(self._workload.streams[index])
         return sum(
-            (ahead[name] * services[name] if self._with_service else ahead[name] for name in names), Rough(horizon)
+            (ahead[name] * services[name] if self._with_service else ahead[name] for name in names), Kinks(horizon)
         )
 
-    def rough(self, horizon: float) -> tuple[Piece, ...]:
+    def kinks(self, horizon: float) -> tuple[Piece, ...]:
         """The jumps, kinks and bends (jumps of the second derivative) of the distribution function.
 
         With E = C + D*(s), u = s + θ and any θ > 0, eq. (1) expands to v(0) [I - E / u + (E² - θE) / u² + O(u⁻³)].
@@ -137,19 +137,19 @@ class _Time:
         horizon = 2.0 ** math.ceil(math.log2(horizon))
         workload = self._workload
         theta = sum(stream.rate for stream in workload.streams)
-        own = {index: self._rough_own(index, horizon) for index in self._viewers}
-        own_atoms = {index: rough.only_atoms(HEAVIEST_DROPPED_KINK) for index, rough in own.items()}
-        works = [whole.only_atoms(HEAVIEST_DROPPED_KINK) for _, whole in self._times.rough_batches(horizon)[1]]
+        own = {index: self._own_kinks(index, horizon) for index in self._viewers}
+        own_atoms = {index: kinks.only_atoms(HEAVIEST_DROPPED_KINK) for index, kinks in own.items()}
+        works = [whole.only_atoms(HEAVIEST_DROPPED_KINK) for _, whole in self._times.batch_kinks(horizon)[1]]
         E = [
-            (workload.C, Rough.zero_time(horizon)),
+            (workload.C, Kinks.zero_time(horizon)),
             *zip((stream.D for stream in workload.streams), works, strict=True),
         ]
 
-        def seen(row: Array, parts: Mapping[int, Rough]) -> Rough:
+        def seen(row: Array, parts: Mapping[int, Kinks]) -> Kinks:
             viewers = self._viewers.items()
-            return Rough.total(horizon, (parts[i].weighted(float(row @ rates) / self._rate) for i, rates in viewers))
+            return Kinks.total(horizon, (parts[i].weighted(float(row @ rates) / self._rate) for i, rates in viewers))
 
-        def expanded(row: Array, power: int) -> Rough:
+        def expanded(row: Array, power: int) -> Kinks:
             """row (E / θ)^power, as the viewers see it. It is summed over the streams, or the phases if fewer."""
             if not power:
                 return seen(row, own_atoms)
@@ -158,16 +158,16 @@ class _Time:
                 terms = [
                     (
                         phase,
-                        Rough.total(
+                        Kinks.total(
                             horizon, (work.weighted(rates @ phase) for rates, work in terms), HEAVIEST_DROPPED_KINK
                         ),
                     )
                     for phase in np.eye(workload.order)
                 ]
-            return Rough.total(horizon, (work * expanded(rates, power - 1) for rates, work in terms))
+            return Kinks.total(horizon, (work * expanded(rates, power - 1) for rates, work in terms))
 
-        def delayed(rough: Rough, stages: int) -> list[Piece]:
-            return [Piece(piece.atoms, Gamma(stages, 1 / theta)) for piece in rough.pieces]
+        def delayed(kinks: Kinks, stages: int) -> list[Piece]:
+            return [Piece(piece.atoms, Gamma(stages, 1 / theta)) for piece in kinks.pieces]
 
         kinks = expanded(-workload.idle, 1)
         pieces = [*seen(workload.idle, own).pieces, *delayed(kinks, 1)]

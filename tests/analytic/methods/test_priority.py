@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import analytic
 import simq
-from analytic.numerics.inversion import invert_laplace
+from analytic.numerics.inversion.series import invert_laplace
 from tests.support.customer_chain import CustomerChain
 
 DISCIPLINES = ["priority", "priority-resume"]

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import gammaincc
 
 import simq
-from analytic.numerics.smooth_inversion import SmoothInverse
+from analytic.numerics.inversion.smooth import SmoothInverse
 
 
 def inverted(transform, t):

@@ -110,7 +110,7 @@ def test_ctrl_c_shows_the_results_so_far_and_exits_with_130(monkeypatch):
         raise simq.Interrupted(finished)
 
     finished = simq.simulate(poisson_queue(0.5), seed=1, customers=1000)
-    monkeypatch.setattr("simq.run.simulate", interrupted)
+    monkeypatch.setattr("simq.running.simulate.simulate", interrupted)
 
     assert simq_json("simulate", HE, status=130)["customers"] == 1000
 

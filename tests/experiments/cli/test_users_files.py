@@ -30,7 +30,7 @@ def comparison():
 @pytest.fixture
 def no_work(monkeypatch):
     for name in (
-        "experiments.comparing.compare",
+        "experiments.comparison.compare.compare",
         "experiments.sweeping.sweep.sweep",
         "experiments.papers.reproducing.Run",
     ):

@@ -17,7 +17,7 @@ from experiments.cli.compare import command as compare_command
 from experiments.cli.simulate import command as simulate_command
 from experiments.report.model_summary import model_tables
 from experiments.report.repeating import save_inputs
-from simq.estimation.look import Look
+from simq.estimation.stage import Stage
 
 MM1 = simq.Model(simq.Poisson(0.5), simq.Exponential(rate=1))
 NAMES = ["<b>$x$", "=1*2", "_顧客"]
@@ -144,12 +144,12 @@ def test_infinite_and_missing_values_are_shown_as_such(tmp_path):
 
 
 def test_an_interrupted_run_says_so(tmp_path, monkeypatch):
-    def stop_at_the_second_look(look, reading, customers, earlier, replications, start=Look.__init__):
+    def stop_at_the_second_look(look, reading, customers, earlier, replications, start=Stage.__init__):
         if earlier:
             raise KeyboardInterrupt
         start(look, reading, customers, earlier, replications)
 
-    monkeypatch.setattr(Look, "__init__", stop_at_the_second_look)
+    monkeypatch.setattr(Stage, "__init__", stop_at_the_second_look)
     with pytest.raises(simq.Interrupted) as stop:
         experiments.compare(MM1, "waiting_time.mean", seed=1)
     stop.value.result.save(tmp_path)

@@ -9,8 +9,8 @@ import analytic
 import simq
 from experiments.calibration.hard_cases import HARD_CASES
 from simq import Deterministic, Exponential, Model, Poisson
-from simq.estimation import skew
-from simq.estimation.unmet import outcomes
+from simq.estimation.diagnostics import skew
+from simq.estimation.diagnostics.unmet import outcomes
 
 
 def rarely(usual, rare, chance):

@@ -9,7 +9,7 @@ from scipy import stats
 import analytic
 import simq
 from simq.model.freezing import FrozenDict
-from simq.model.table import Table
+from simq.model.spec import Spec
 
 
 def models(gaps, times, rates, parts):
@@ -28,7 +28,7 @@ def containers():
 
 def changeable(value):
     """Whatever is stored in a model, at any depth, and can be changed in place."""
-    if isinstance(value, Table) or is_dataclass(value):
+    if isinstance(value, Spec) or is_dataclass(value):
         return changeable(tuple(vars(value).values()))
     if isinstance(value, tuple | FrozenDict):
         return [each for entry in (value.values() if isinstance(value, dict) else value) for each in changeable(entry)]

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import simq
-from simq.spread.fingerprints import model_fingerprint
+from simq.parallel.fingerprints import model_fingerprint
 
 D0, H1, ALPHA = np.array([[-3.0, 1], [2, -6]]), np.array([[2, 0], [1, 3]]), np.array([0.25, 0.75])
 WRITERS = {

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import simq
-from simq.job import Job
 from simq.model.queue import PREEMPTIVE
-from simq.options import RunOptions
+from simq.running.job import Job
+from simq.running.options import RunOptions
 from simq.sampling import SAMPLERS_VERSION
 from tests.support.seeded_models import MODELS, record_sums
 from tests.support.stations import RELEASED_RULES

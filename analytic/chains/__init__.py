@@ -1,0 +1,1 @@
+"""Structured Markov chains and their matrix equations. They know nothing of queues."""

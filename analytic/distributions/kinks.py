@@ -1,0 +1,179 @@
+"""The jumps and kinks of a sum of service times, which transform inversion cannot resolve and must be told of."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.distributions.law import SAME_TIME
+from analytic.transforms.batches import BatchSums
+from analytic.transforms.law_integrals import split
+from simq.arrays import Array
+from simq.errors import Unsupported
+from simq.model.time_law import Atoms, TimeLaw
+
+LIGHTEST = 1e-14  # lighter atoms are dropped
+NEGLIGIBLE_JUMP = 1e-10
+HEAVIEST_DROPPED_JUMP = 2.5e-7
+FEW_PAIRS = 4_000  # up to here a convolution is formed pair by pair, even on a lattice
+MANY_PAIRS = 100_000  # from here on, off a lattice, light pairs are left out
+MAX_PAIRS = 4_000_000
+MAX_ATOMS_IN_ALL = 20_000_000
+
+
+def _merged(values: Array, weights: Array) -> Atoms:
+    """In increasing order, with values that are equal but for rounding made one."""
+    if not len(values):
+        return Atoms(values, weights)
+    order = np.argsort(values, kind="stable")
+    values = values[order]
+    firsts = np.flatnonzero(np.append(True, np.diff(values) > SAME_TIME / 10 * values[1:]))
+    return _heavier(Atoms(values[firsts], np.add.reduceat(weights[order], firsts)), LIGHTEST)
+
+
+def _lattice_span(values: Array, finest: float) -> float | None:
+    """A span of at least `finest` of which all values are multiples, by Euclid's algorithm."""
+    span = float(values.max())
+    while span >= finest:
+        misses = abs(values - span * np.round(values / span))
+        off = np.flatnonzero(misses > SAME_TIME / 10 * values)
+        if not len(off):
+            return span
+        larger, smaller = span, float(misses[off[0]])
+        while smaller >= finest / 2:
+            larger, smaller = smaller, abs(math.remainder(larger, smaller))
+        span /= max(round(span / larger), 2)
+    return None
+
+
+def _convolved(left: Atoms, right: Atoms, horizon: float, may_drop: float) -> Atoms:
+    pairs, both = len(left.values) * len(right.values), np.append(left.values, right.values)
+    cells = MAX_PAIRS if pairs > MANY_PAIRS else pairs
+    if pairs > FEW_PAIRS and (span := _lattice_span(both, 2 * both.max() / cells)):
+        rows = [np.bincount(np.round(values / span).astype(int), weights) for values, weights in (left, right)]
+        size = 1 << (len(rows[0]) + len(rows[1])).bit_length()
+        weights = np.fft.irfft(np.fft.rfft(rows[0], size) * np.fft.rfft(rows[1], size))
+        values = span * np.arange(size)
+    else:
+        if pairs > MANY_PAIRS:
+            heaviest_left, heaviest_right = abs(left.probabilities).max(), abs(right.probabilities).max()
+            left, right = _heavier(left, may_drop / heaviest_right), _heavier(right, may_drop / heaviest_left)
+        if len(left.values) * len(right.values) > MAX_PAIRS:
+            raise Unsupported(f"sums of the service times have more than {MAX_PAIRS:,} atoms, off any lattice")
+        values = np.add.outer(left.values, right.values).ravel()
+        weights = np.outer(left.probabilities, right.probabilities).ravel()
+    return _merged(values[values <= horizon], weights[values <= horizon])
+
+
+def _heavier(atoms: Atoms, weight: float) -> Atoms:
+    kept = abs(atoms.probabilities) > weight
+    return Atoms(atoms.values[kept], atoms.probabilities[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Signed `atoms`, each followed by an independent time with the continuous `law`, if there is one."""
+
+    atoms: Atoms
+    law: TimeLaw | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Kinks:
+    """The jumps and kinks of a signed measure up to `horizon`: its atoms, and atoms followed by one continuous time.
+
+    A sum of two continuous times is smooth enough to invert, and is left out. `*` is convolution.
+    """
+
+    horizon: float
+    pieces: tuple[Piece, ...] = ()
+    may_drop: float = HEAVIEST_DROPPED_JUMP  # of a convolution too large to form, atoms this light may be left out
+
+    @classmethod
+    def of(cls, law: TimeLaw, horizon: float) -> "Kinks":
+        (values, weights), others = split(law)
+        atoms = Piece(Atoms(values[values <= horizon], weights[values <= horizon]))
+        return cls(horizon).plus([atoms, *(Piece(Atoms(np.zeros(1), np.array([w])), part) for w, part in others)])
+
+    @classmethod
+    def zero_time(cls, horizon: float) -> "Kinks":
+        return cls(horizon, (Piece(Atoms(np.zeros(1), np.ones(1))),))
+
+    def plus(self, pieces: Iterable[Piece]) -> "Kinks":
+        groups: dict[int, list[Piece]] = {}
+        for piece in (*self.pieces, *pieces):
+            groups.setdefault(id(piece.law), []).append(piece)
+        merged = [
+            Piece(_merged(*map(np.concatenate, zip(*(piece.atoms for piece in group), strict=True))), group[0].law)
+            for group in groups.values()
+        ]
+        return Kinks(self.horizon, tuple(piece for piece in merged if len(piece.atoms.values)), self.may_drop)
+
+    @classmethod
+    def total(cls, horizon: float, terms: Iterable["Kinks"], may_drop: float = HEAVIEST_DROPPED_JUMP) -> "Kinks":
+        """The sum of many, merged once."""
+        return cls(horizon, (), may_drop).plus(piece for term in terms for piece in term.pieces)
+
+    def __add__(self, other: "Kinks") -> "Kinks":
+        return self.plus(other.pieces)
+
+    def weighted(self, factor: float) -> "Kinks":
+        pieces = (
+            Piece(Atoms(piece.atoms.values, factor * piece.atoms.probabilities), piece.law) for piece in self.pieces
+        )
+        return Kinks(self.horizon, tuple(pieces), self.may_drop)
+
+    def __mul__(self, other: "Kinks") -> "Kinks":
+        may_drop = max(self.may_drop, other.may_drop)
+        return Kinks(self.horizon, (), may_drop).plus(
+            Piece(_convolved(left.atoms, right.atoms, self.horizon, may_drop), left.law or right.law)
+            for left in self.pieces
+            for right in other.pieces
+            if left.law is None or right.law is None
+        )
+
+    def only_atoms(self, may_drop: float) -> "Kinks":
+        return Kinks(self.horizon, tuple(piece for piece in self.pieces if piece.law is None), may_drop)
+
+    def to_count_for(self, share: float) -> "Kinks":
+        """Without the atoms that cannot matter if all that is made of this measure has the weight `share`."""
+        pieces = (Piece(_heavier(piece.atoms, NEGLIGIBLE_JUMP / share), piece.law) for piece in self.pieces)
+        return Kinks(self.horizon, tuple(pieces), HEAVIEST_DROPPED_JUMP / share)
+
+    @property
+    def size(self) -> float:
+        """The sum of the weights, without their signs."""
+        return sum(float(abs(piece.atoms.probabilities).sum()) for piece in self.pieces)
+
+
+def _chances(sums: BatchSums) -> Iterator[tuple[str, float, float]]:
+    """For each place in a batch: its class, and the probabilities that it is taken and that it is the last."""
+    if sums.batch.size is None:
+        for place, name in enumerate(sums.batch.classes, start=1):
+            yield name, 1.0, float(place == len(sums.batch.classes))
+        return
+    phase, exits = sums.sizes.alpha, sums.sizes.exits
+    while phase.sum() > LIGHTEST:
+        yield sums.classes[0], float(phase.sum()), float(phase @ exits)
+        phase = phase[1:] if sums.is_bounded else phase @ sums.sizes.P
+        exits = exits[: len(phase)]
+
+
+def kinks_of_batch(sums: BatchSums, services: Mapping[str, Kinks], horizon: float) -> tuple[dict[str, Kinks], Kinks]:
+    """For each class, the sum over its customers of the work ahead of them in their batch; and the batch's work."""
+    if sums.batch.is_single:
+        return {sums.classes[0]: Kinks.zero_time(horizon)}, services[sums.classes[0]]
+    ahead: dict[str, list[Piece]] = {name: [] for name in sums.classes}
+    whole: list[Piece] = []
+    served, formed = Kinks.zero_time(horizon), 0
+    for name, taken, last in _chances(sums):
+        ahead[name] += served.weighted(taken).pieces
+        served = served.to_count_for(taken) * services[name]
+        whole += served.weighted(last).pieces
+        formed += sum(len(piece.atoms.values) + 100 for piece in served.pieces)
+        if formed > MAX_ATOMS_IN_ALL:
+            raise Unsupported(f"the work of a batch has more than {MAX_ATOMS_IN_ALL:,} atoms")
+        if not served.pieces:
+            break
+    return {name: Kinks(horizon).plus(pieces) for name, pieces in ahead.items()}, Kinks(horizon).plus(whole)

@@ -1,0 +1,1 @@
+"""What several methods share. Every other entry beside this package is a method."""

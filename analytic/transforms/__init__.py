@@ -1,0 +1,1 @@
+"""Transforms of the model's laws and batches, at numbers and at matrices."""

@@ -1,0 +1,94 @@
+"""`compare`: fixes the rows and their expected values, and has them tried against a run."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from experiments.bundled import find_model
+from experiments.comparison.default_rows import curve, default_rows, quantiles_of
+from experiments.comparison.references import Claims, Exact, Reference
+from experiments.comparison.result import Comparison
+from experiments.comparison.tolerances import Tolerances
+from experiments.comparison.trial import Trial
+from experiments.comparison.verdict import Question
+from simq.errors import ModelError
+from simq.estimation.batch_means import exact_only
+from simq.measures import Measure, parse_numbers
+from simq.model.queue import Model
+from simq.parallel.checkpoint import claim
+from simq.running.options import RunOptions
+
+OWN_RULE = "the solvers know nothing of a station of your own; give `against` or `claims`."
+
+
+def compare(
+    model: Model | str | os.PathLike[str],
+    measures: str | Iterable[str] | None = None,
+    *,
+    against: Model | str | os.PathLike[str] | None = None,
+    claims: Any = None,
+    method: str | None = None,
+    tolerance: Mapping[str, str | float] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve a model, simulate it, and say whether the two agree.
+
+    `against` takes the exact values from another model. `claims` takes them from a table or a mapping, whose values
+    may also be functions, as in ``{"waiting_time.sf": lambda x: ...}``. `tolerance` says how near is near enough, as
+    in ``{"loss_probability": "5%"}``. The other options are those of `simq.simulate`.
+    """
+    model, run = find_model(model), RunOptions.of(**options)
+    stand_in = None if against is None else find_model(against)
+    if reason := run.instability(model):
+        raise ModelError(reason)
+    asked, tolerances = parse_numbers(measures, model), Tolerances(tolerance, model)
+    refusal = (
+        None if stand_in else "only claims were given." if claims is not None else OWN_RULE if run.station else None
+    )
+    try:
+        exact = Exact(stand_in or model, method, refusal)
+    except ModelError as error:
+        raise error.within("against") if stand_in else error from None
+    if claims is not None:
+        questions = _claimed(model, asked, Claims(claims, model), exact, run)
+    elif asked:
+        questions = [Question(measure, exact(measure), is_demanded=True) for measure in asked]
+    else:
+        questions = default_questions(model, exact, run)
+    questions = _with_tolerances(questions, tolerances, exact)
+    claim(run, "compare", [model], asked)
+    return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts).hold()
+
+
+def default_questions(model: Model, exact: Exact, options: RunOptions) -> list[Question]:
+    rows = [(measure, exact.if_sound(measure)) for measure in default_rows(model, exact, options)]
+    return [Question(*row) for row in rows if _belongs_in_defaults(*row, model, exact)]
+
+
+def _belongs_in_defaults(measure: Measure, reference: Reference, model: Model, exact: Exact) -> bool:
+    is_beyond_solvers = exact.refusal is None and reference.value is None and not reference.has_failed
+    return not exact_only(measure, model) and not is_beyond_solvers
+
+
+def _claimed(model: Model, asked: list[Measure], claims: Claims, exact: Exact, options: RunOptions) -> list[Question]:
+    """The measures asked for, and then every claim, so that none goes unchecked."""
+    rows = [(measure, claims(measure) or exact(measure)) for measure in asked]
+    rows += [row for row in claims.numbers if (row[0].key, row[1]) not in [(m.key, r) for m, r in rows[: len(asked)]]]
+    questions = [Question(*row, is_demanded=True) for row in rows]
+    quantile = quantiles_of(model, [str(variable) for variable, _ in claims.functions], exact, options)
+    for variable, statistic in claims.functions:
+        if not any((measure.variable, measure.statistic) == (variable, statistic) for measure in asked):
+            points = parse_numbers(curve(variable, statistic, quantile), model)
+            questions += [Question(measure, claims(measure) or exact(measure)) for measure in points]
+    return questions
+
+
+def _with_tolerances(questions: list[Question], tolerances: Tolerances, exact: Exact) -> list[Question]:
+    """To give a measure a tolerance is to ask for it."""
+    keys = {question.measure.key for question in questions}
+    questions = questions + [Question(each, exact(each)) for each in tolerances.measures if each.key not in keys]
+    tolerances.check_are_used([question.measure for question in questions])
+    return [
+        question._replace(is_demanded=True, tolerance=given) if (given := tolerances.of(question.measure)) else question
+        for question in questions
+    ]

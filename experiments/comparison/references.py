@@ -1,0 +1,110 @@
+"""Where the values come from that a simulation is held against: a solver, or someone's claims."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from analytic.solve import ADVICE, solve
+from simq.errors import ModelError, NotConverged, Unsupported
+from simq.measures import Measure, Variable, parse, parse_numbers
+from simq.model.queue import Model
+
+FUNCTIONS = ("cdf", "sf", "pmf")
+CURVE_NAME = re.compile(rf"(?P<variable>.*)\.(?P<statistic>{'|'.join(FUNCTIONS)})(\([a-z]?\))?")
+
+
+class Reference(NamedTuple):
+    """A value that is good to within `tolerance`, or the reason why there is none."""
+
+    value: float | None
+    method: str | None = None
+    tolerance: float = 0.0
+    reason: str | None = None
+    has_failed: bool = False  # a solver covers it, but failed its own check
+
+
+class Exact:
+    """Exact values. `refusal` says why there are none at all."""
+
+    def __init__(self, model: Model, method: str | None = None, refusal: str | None = None) -> None:
+        self.method, self.refusal = method, refusal
+        try:
+            self._solution = None if refusal else solve(model, method)
+        except Unsupported as error:
+            if method:
+                raise
+            self._solution, self.refusal = None, _reasons(error)
+
+    def __call__(self, measure: Measure) -> Reference:
+        if self._solution is None:
+            return Reference(None, reason="there is no exact value")
+        try:
+            return Reference(self._solution[measure.text], self._solution.method(measure.text))
+        except (Unsupported, ModelError) as error:
+            return Reference(None, reason=_reasons(error))
+
+    def if_sound(self, measure: Measure) -> Reference:
+        """For a row that nobody asked for, whose failure should be shown but not end the work."""
+        try:
+            return self(measure)
+        except NotConverged as error:
+            return Reference(None, reason=f"the solver failed its own check: {error}", has_failed=True)
+
+
+def _reasons(error: Exception) -> str:
+    """A refusal on one line, with the methods that give the same reason named together."""
+    headline, *lines = str(error).removesuffix(f"\n{ADVICE}").split("\n  ")
+    methods: dict[str, list[str]] = {}
+    for name, _, reason in (line.partition(": ") for line in lines):
+        methods.setdefault(reason, []).append(name)
+    return " ".join([headline, *(f"{', '.join(names)}: {reason}." for reason, names in methods.items())])
+
+
+class Claims:
+    """Claimed numbers, and claimed functions such as ``{"waiting_time.sf": f}`` or ``{"waiting_time": a_law}``."""
+
+    def __init__(self, source: Any, model: Model) -> None:
+        from simq.io.claims import read_claims
+
+        self.numbers: list[tuple[Measure, Reference]] = []
+        self.functions: dict[tuple[Variable, str], Callable[..., Any]] = {}
+        if isinstance(source, Mapping):
+            laws = {key: value for key, value in source.items() if callable(value) or hasattr(value, "cdf")}
+            source = {key: value for key, value in source.items() if key not in laws}
+            for key, law in laws.items():
+                self._add_function(key, law, model)
+        for claim in read_claims(source):
+            try:
+                (measure,) = parse_numbers(claim.measure, model)
+            except ModelError as error:
+                raise ModelError(f"claims: {claim.place}: {error}") from None
+            self.numbers.append((measure, Reference(claim.value, "claim", claim.tolerance)))
+        if not self.numbers and not self.functions:
+            raise ModelError("there are no claims to check.")
+
+    def _add_function(self, key: str, law: Any, model: Model) -> None:
+        named = CURVE_NAME.fullmatch(key.strip())
+        measure = parse(named["variable"] if named else key, model)
+        variable = measure.variable
+        if not measure.is_distribution or not (variable.is_time or variable.is_count) or variable.is_joint:
+            raise ModelError(f"claim {key!r}: a function is for the distribution of one time or count.")
+        if named:
+            parse(f"{variable}.{named['statistic']}(0)", model)
+            self.functions[variable, named["statistic"]] = law if callable(law) else getattr(law, named["statistic"])
+        elif hasattr(law, "cdf"):
+            self.functions[variable, "cdf"] = law.cdf
+        else:
+            raise ModelError(f"claim {key!r}: say what the function gives, as in '{key}.cdf' or '{key}.sf'.")
+
+    def __call__(self, measure: Measure) -> Reference | None:
+        for claimed, reference in self.numbers:
+            if claimed.key == measure.key:
+                return reference
+        function = self.functions.get((measure.variable, measure.statistic or ""))
+        if function is None:
+            return None
+        value = float(function(*measure.arguments))
+        if math.isnan(value):
+            raise ModelError(f"the claimed function gives NaN for {measure.text}.")
+        return Reference(value, "claim")

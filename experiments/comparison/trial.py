@@ -1,0 +1,177 @@
+"""A run that goes on until it agrees with the expected values, disagrees, or reaches its budget."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+
+from experiments.comparison import verdict
+from experiments.comparison.references import Exact, Reference
+from experiments.comparison.result import Comparison, Row
+from experiments.comparison.verdict import AGREE, DISAGREE, FEWEST_TO_AGREE, INCONCLUSIVE, Check, Question
+from simq.encoding import FINEST_DIGITS
+from simq.engines.choice import changes_service
+from simq.estimation.batch_means import WARM_UP_BATCHES, exact_only
+from simq.estimation.conservation import conservation_laws
+from simq.estimation.intervals import Estimate
+from simq.estimation.stage import Stage
+from simq.estimation.tally import BATCHES
+from simq.measures import Measure
+from simq.model.queue import Model
+from simq.running.job import Job
+from simq.running.options import RunOptions
+from simq.running.progress import Report, progress_bar
+from simq.running.results import INTERRUPTED_NOTE, Interrupted
+from simq.running.simulate import is_given_up, shortfalls, summary
+
+LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
+NAMED_ROWS = 3
+
+
+class Trial:
+    """`asked`, `against` and `tolerances` are what the caller gave, and are kept so that the result can be repeated."""
+
+    def __init__(
+        self,
+        model: Model,
+        questions: Sequence[Question],
+        options: RunOptions,
+        exact: Exact,
+        asked: Sequence[Measure] = (),
+        against: Model | None = None,
+        tolerances: Mapping[str, str] | None = None,
+    ) -> None:
+        self._questions, self._asked, self._against, self._exact = questions, asked, against, exact
+        self._tolerances = tolerances or {}
+        self._judged = [
+            index for index, question in enumerate(questions)
+            if question.reference.value is not None and not exact_only(question.measure, model)
+        ]  # fmt: skip
+        self._job = Job(model, [question.measure for question in questions], options, with_laws=not self._judged)
+        time_scale = 10**FINEST_DIGITS / self._job.plan.encoding.ticks_per_unit
+        self._checks = [Check.of(questions[index], time_scale) for index in self._judged]
+        self._errors = verdict.errors_to_agree(options.confidence, BATCHES - WARM_UP_BATCHES)
+        self._flagged: dict[int, int] = {}
+        self._wrong: set[int] = set()
+
+    def hold(self) -> Comparison:
+        job, stage = self._job, None
+        try:
+            with progress_bar("customers") as report, closing(job.stages(report)) as stages:
+                for attempt, stage in enumerate(stages, start=1):
+                    is_final = stage.customers == job.budget or not job.has_fixed_length
+                    if is_final and self._is_decided(stage, attempt, report):
+                        break
+        except KeyboardInterrupt:
+            raise Interrupted(stage and self._comparison(stage, interrupted=True)) from None
+        assert stage
+        return self._comparison(stage)
+
+    def _found(self, stage: Stage) -> list[Estimate]:
+        if self._judged:
+            return [stage.estimate(self._questions[index].measure) for index in self._judged]
+        return list(self._laws(stage).values())
+
+    def _laws(self, stage: Stage) -> dict[str, Estimate]:
+        station = self._job.options.station
+        # A rule that chooses by service time changes the mean service of those who do not give up.
+        is_plain = not changes_service(station) and not (station and self._job.model.has_patience)
+        return {} if self._judged else conservation_laws(stage, is_plain)
+
+    def _is_decided(self, stage: Stage, attempt: int, report: Report) -> bool:
+        if stage.unsettled:
+            return not shortfalls(self._job, stage, self._asked)
+        found = self._found(stage)
+        checks = self._checks or [LAW] * len(found)
+        self._flagged = verdict.flags(checks, found, stage)
+        if self._flagged:
+            # A trace cannot be drawn afresh, so its flags stay unconfirmed.
+            if not self._job.model.trace:
+                fresh = deque(self._job.repeated(stage.customers, attempt).stages(report), maxlen=1).pop()
+                self._wrong = verdict.confirmed(checks, self._flagged, self._found(fresh), fresh)
+            return bool(self._wrong)
+        if (self._job.options.precision or not self._judged) and shortfalls(self._job, stage, self._asked):
+            return False
+        can_improve = any(
+            math.isfinite(checks[index].value) and not is_given_up(self._job, stage, found[index])
+            for index in self._far(stage)
+        )
+        return not self._judged or (stage.customers >= FEWEST_TO_AGREE and not can_improve)
+
+    def _far(self, stage: Stage) -> list[int]:
+        """The judged rows that stand in the way of agreement."""
+        all_count = all(check.only_flags for check in self._checks)
+        return [
+            index for index, (check, found) in enumerate(zip(self._checks, self._found(stage), strict=False))
+            if (all_count or not check.only_flags) and (stage.unsettled or not check.is_near(found, self._errors))
+        ]  # fmt: skip
+
+    def _row_verdict(self, index: int, check: Check, found: Estimate, is_far: bool) -> tuple[str, str | None]:
+        if index in self._wrong:
+            return DISAGREE, "a second, independent run found it off on the same side"
+        if index in self._flagged:
+            return INCONCLUSIVE, "it is off by more than chance allows, but no second run has confirmed that"
+        if is_far or (check.only_flags and not found.resolved and not check.is_near(found, self._errors)):
+            return INCONCLUSIVE, found.reason or "the interval reaches beyond the tolerance"
+        return AGREE, None
+
+    def _comparison(self, stage: Stage, interrupted: bool = False) -> Comparison:
+        far, found = self._far(stage), self._found(stage)
+        outcomes: dict[int, tuple[str | None, str | None]] = {
+            row: self._row_verdict(index, self._checks[index], found[index], index in far)
+            for index, row in enumerate(self._judged)
+        }
+        rows = tuple(
+            Row.of(measure.text, reference, stage.estimate(measure), *outcomes.get(index, (None, None)))
+            for index, (measure, reference, *_) in enumerate(self._questions)
+        )
+        checks = []
+        for index, (name, ratio) in enumerate(self._laws(stage).items()):
+            outcome, why = self._row_verdict(index, LAW, ratio, not LAW.is_near(ratio, self._errors))
+            checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
+        overall, explanation = self._overall(stage, rows, checks, interrupted)
+        simulation = summary(self._job, stage, [INTERRUPTED_NOTE] if interrupted else [])
+        reaches = {
+            row: check.tolerance + check.rounding
+            for row, check in zip(self._judged, self._checks, strict=True) if not check.only_flags
+        }  # fmt: skip
+        return Comparison(
+            overall, explanation, rows, tuple(checks), simulation, self._against, self._job.options, self._questions,
+            self._asked, self._exact.method, self._tolerances, reaches,
+        )  # fmt: skip
+
+    def _overall(self, stage: Stage, rows: Sequence[Row], checks: list[Row], interrupted: bool) -> tuple[str, str]:
+        judged = [rows[index] for index in self._judged] or checks
+        if self._wrong:
+            return DISAGREE, f"Two independent runs differ from the expected value in {_named(judged, self._wrong)}."
+        if not self._judged:
+            why = self._exact.refusal or rows[0].reason
+            held = sum(row.verdict == "consistent" for row in checks)
+            rest = f", and the run could not settle {len(checks) - held}" if held < len(checks) else ""
+            laws = f"This is only a consistency check: {held} of {len(checks)} laws hold{rest}. " if checks else ""
+            return INCONCLUSIVE, f"{laws}There is no exact value to compare with: {why}"
+        if stage.unsettled:
+            return INCONCLUSIVE, f"Nothing can be said yet: {stage.unsettled}."
+        if open_rows := {*self._far(stage), *self._flagged}:
+            return (
+                INCONCLUSIVE,
+                f"The run could not settle {_named(judged, open_rows)}. {_first_reason(judged, open_rows)}",
+            )
+        if interrupted or stage.customers < FEWEST_TO_AGREE:
+            return INCONCLUSIVE, f"Nothing is off so far, but agreement takes a finished run of {FEWEST_TO_AGREE:,}."
+        if any(question.reference.has_failed for question in self._questions):
+            return INCONCLUSIVE, "The rows with exact values agree, but the solver failed its own check on others."
+        if unchecked := [i for i, row in enumerate(rows) if self._questions[i].is_demanded and not row.verdict]:
+            return INCONCLUSIVE, f"No run can check {_named(rows, unchecked)}. {_first_reason(rows, unchecked)}"
+        skipped = f" {len(rows) - len(judged)} could not be compared." if len(rows) > len(judged) else ""
+        return AGREE, f"{len(judged)} of {len(rows)} rows were compared, and none is off.{skipped}"
+
+
+def _named(rows: Sequence[Row], indices: Iterable[int]) -> str:
+    names = [rows[index].measure for index in sorted(indices)]
+    return ", ".join(names[:NAMED_ROWS]) + (f" and {len(names) - NAMED_ROWS} more" if len(names) > NAMED_ROWS else "")
+
+
+def _first_reason(rows: Sequence[Row], indices: Iterable[int]) -> str:
+    row = rows[min(indices)]
+    return f"For {row.measure}, {(row.reason or '').rstrip('.')}."

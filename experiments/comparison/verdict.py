@@ -1,0 +1,124 @@
+"""The rules by which a row is flagged, confirmed as wrong, or accepted. docs/verdicts.md explains them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from experiments.comparison.references import Reference
+from experiments.comparison.tolerances import Tolerance
+from simq.estimation.intervals import Estimate, multiplier, student
+from simq.estimation.stage import Stage
+from simq.measures import Measure
+
+AGREE, DISAGREE, INCONCLUSIVE = "agree", "disagree", "inconclusive"
+
+FLAG_RISK, CONFIRM_RISK = 0.005, 0.01  # over all rows together
+FEWEST_TO_AGREE = 2**20
+TOLERANCES = {
+    "means, quantiles and rates": 0.05,
+    "mean service times": 0.005,
+    "probabilities (absolute)": 0.01,
+    "probabilities, variances and higher moments that were asked for or claimed": 0.1,
+}
+RELATIVE, SERVICE, PROBABILITY, ON_DEMAND = TOLERANCES.values()
+ROUNDING, PROBABILITY_ROUNDING = 1e-6, 1e-9
+
+
+class Question(NamedTuple):
+    """A row before the run. It `is_demanded` if it was asked for or claimed, rather than picked by default."""
+
+    measure: Measure
+    reference: Reference
+    is_demanded: bool = False
+    tolerance: Tolerance | None = None
+
+
+class Check(NamedTuple):
+    """A value, and how near to it a whole interval must lie to agree."""
+
+    value: float
+    rounding: float  # a difference this small is no difference
+    tolerance: float
+    is_probability: bool = False
+    is_never_negative: bool = False
+    only_flags: bool = False
+    must_be_resolved: bool = False
+
+    @classmethod
+    def of(cls, question: Question, time_scale: float) -> "Check":
+        measure, reference, is_demanded, given = question
+        assert reference.value is not None
+        is_strict = not given.is_curve if given else is_demanded
+        value, order, variable = reference.value, max(measure.order, 1), measure.variable
+        size = abs(value) if math.isfinite(value) else 0.0
+        if measure.is_probability:
+            size = max(min(value, 1 - value), 0.0)  # 99.99% is as far from 99.9% as 0.01% is from 0.1%
+            tolerance = min(PROBABILITY, ON_DEMAND * size) if is_strict else PROBABILITY
+            rounding = PROBABILITY_ROUNDING + ROUNDING * (size if is_strict else abs(value))
+        else:
+            is_mean_service = variable.quantity == "service_time" and measure.order == 1
+            tolerance = size * (ON_DEMAND if order > 1 else SERVICE if is_mean_service else RELATIVE)
+            floor = time_scale**order if variable.is_time else 0.0 if variable.quantity == "throughput" else 1.0
+            is_zero = size <= floor * (ROUNDING**2 if is_strict else ROUNDING)
+            rounding = ROUNDING * (floor if is_zero else size)
+        if given and is_strict:  # a difference that the user allows is no disagreement either
+            tolerance, rounding = 0.0, rounding + given.amount + given.share * size
+        is_never_negative = measure.order > 0 and measure.statistic != "cov" and variable.quantity != "age"
+        return cls(
+            value, reference.tolerance + rounding, tolerance, measure.is_probability, is_never_negative,
+            only_flags=order > 1 and not is_strict, must_be_resolved=is_strict,
+        )  # fmt: skip
+
+    def side(self, found: Estimate, errors: float, markov_factor: float) -> int:
+        """1 or -1 if the estimate lies above or below the value by more than chance allows; otherwise 0."""
+        if found.estimate is None:
+            return 0
+        # Markov's inequality holds however the run is correlated, so it also judges rows that are not resolved.
+        is_bounded = self.is_probability or self.is_never_negative
+        if is_bounded and found.estimate > (max(self.value, 0) + self.rounding) * markov_factor:
+            return 1
+        if self.is_probability and 1 - found.estimate > (max(1 - self.value, 0) + self.rounding) * markov_factor:
+            return -1
+        if not found.resolved or found._bounds is None:
+            return 0
+        low, high = found._bounds(errors)
+        return (low > self.value + self.rounding) - (high < self.value - self.rounding)
+
+    def is_near(self, found: Estimate, errors: float) -> bool:
+        if found.estimate is None or not math.isfinite(self.value):
+            return False
+        if found.resolved and found._bounds is not None:
+            low, high = found._bounds(errors)
+            return max(high - self.value, self.value - low) <= self.rounding + self.tolerance
+        if self.must_be_resolved:
+            return False
+        gap = abs(found.estimate - self.value)
+        if self.is_probability:
+            return min(self.value, 1 - self.value) <= PROBABILITY and gap <= PROBABILITY + self.rounding
+        return gap <= self.rounding and (abs(self.value) <= self.rounding or found._bounds is None)
+
+
+def errors_to_agree(confidence: float, batches: int) -> float:
+    """Asking for narrower intervals does not make agreement easier."""
+    return multiplier(max(confidence, 0.95), batches)
+
+
+def _markov_factor(rows: int, stage: Stage) -> float:
+    return rows / FLAG_RISK if stage.is_typical else math.inf
+
+
+def flags(checks: Sequence[Check], found: Sequence[Estimate], stage: Stage) -> dict[int, int]:
+    """The side of each row that is too far off, by its index."""
+    errors = student(
+        FLAG_RISK / (2 * max(sum(each.resolved for each in found), 1)), stage.batch_means.intervals.batches
+    )
+    factor = _markov_factor(len(checks), stage)
+    sides = [check.side(each, errors, factor) for check, each in zip(checks, found, strict=True)]
+    return {index: side for index, side in enumerate(sides) if side}
+
+
+def confirmed(checks: Sequence[Check], flagged: dict[int, int], found: Sequence[Estimate], fresh: Stage) -> set[int]:
+    """The flagged rows that an independent run finds off on the same side."""
+    errors = student(CONFIRM_RISK / len(flagged), fresh.batch_means.intervals.batches)
+    factor = _markov_factor(len(checks), fresh)
+    return {index for index, side in flagged.items() if checks[index].side(found[index], errors, factor) == side}

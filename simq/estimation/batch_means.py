@@ -1,0 +1,221 @@
+"""The method of batch means: from the sums of one long run to the estimate of each measure."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from simq.arrays import Array
+from simq.estimation.delta_method import Linearized
+from simq.estimation.diagnostics import heavy_tails
+from simq.estimation.diagnostics.certainty import is_certain
+from simq.estimation.diagnostics.unmet import Sighting, Unmet
+from simq.estimation.intervals import Estimate, Intervals, multiplier
+from simq.estimation.plan import BUSY_SERVERS, GAPS, GROUP_TIMES, GROUPS, IN_SYSTEM, Known, Plan, covariance_parts
+from simq.estimation.quantiles import quantile
+from simq.estimation.series import CHANGES, Series
+from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
+from simq.measures import Measure, Variable
+from simq.model.parts import gap_laws, has_atoms, service_laws
+from simq.model.queue import Model
+from simq.records import ABANDON, DEPART, LOSE, NEVER
+
+WARM_UP_BATCHES = 2
+VARIANCE_ROUNDING = 1e-11  # of the second moment: sums of squares cannot tell a smaller variance from 0
+CLOCK_ROUNDING = 1e-9
+OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON}
+NEVER_VARIED = "it never varied in the run, which does not show that it cannot"
+NOT_SEEN = Estimate(None, reason="the run saw no such customer or event")
+
+
+def exact_only(measure: Measure, model: Model) -> str | None:
+    """Why a measure cannot be simulated."""
+    if measure.statistic == "pdf":
+        return "a density is exact only; simulate cdf or sf instead"
+    if measure.variable.quantity == "decay_rate":
+        return "decay_rate is exact only"
+    if measure.variable.quantity == "load" and (model.qbd or model.service_process):
+        return "a load that is a ratio of drifts is exact only"
+    if measure.variable.quantity == "workload" and measure.variable.subject and model.discipline == "sharing":
+        return "the workload of one class is not simulated under sharing"
+    return None
+
+
+class BatchMeans:
+    """The sums of a run at one length, without the warm-up."""
+
+    def __init__(self, plan: Plan, sums: Sums, confidence: float, customers: int, replications: int = 1) -> None:
+        self.plan = plan
+        self._sums = sums
+        self._index = {series: index for index, series in enumerate(plan.needs)}
+        self._first_batch = 0 if plan.whole_run else WARM_UP_BATCHES
+        self._customers, self._replications = customers * (1 - self._first_batch / BATCHES), replications
+        self._long_memory = heavy_tails.long_memory(plan.model)
+        # Records have no laws as a second guard, so their means are treated as warily as a variance.
+        self.intervals = Intervals(confidence, BATCHES - self._first_batch, 2 if plan.known is Known.NOTHING else 1)
+
+    def _part(self, part: str, series: Series) -> Array:
+        return self._sums[f"{part}.{self._index[series]}"]
+
+    def slots(self, series: Series) -> Array:
+        return self._part("sums", series)[self._first_batch * SLOTS_PER_BATCH :]
+
+    def slot_means(self, series: Series) -> Array:
+        """The mean in every slot, warm-up included; NaN where nothing was seen."""
+        sums = self._part("sums", series)
+        return sums[:, 1] / np.where(sums[:, 0] > 0, sums[:, 0], np.nan)
+
+    def hits(self, by_slot: Array) -> int:
+        return int(np.count_nonzero(by_slot.reshape(self.intervals.batches, -1).any(axis=1)))
+
+    def moment(self, series: Series, order: int = 1) -> Linearized:
+        return Linearized.ratio(self.slots(series)[:, order], self.slots(series)[:, 0])
+
+    def variance(self, series: Series) -> Linearized:
+        return self.moment(series, 2) - self.moment(series) * self.moment(series)
+
+    def weight_between(self, series: Series, above: int, up_to: int) -> Array:
+        """By slot, the weight of the values in (above, up_to]. Each is one of the plan's limits, or ±NEVER."""
+        needs = self.plan.needs[series]
+        first, last = np.searchsorted([*sorted(needs.limits), NEVER], [above, up_to], "right")
+        return self.slots(series)[:, needs.powers + 1 :][:, first:last].sum(axis=1)
+
+    def rate(self, by_slot: Array) -> Linearized:
+        """Per unit time."""
+        return Linearized.ratio(by_slot, self.slots(IN_SYSTEM)[:, 0] / self.plan.encoding.ticks_per_unit)
+
+    def leavers(self, outcome: int, subject: tuple[str, ...] = ()) -> Array:
+        return self.weight_between(Series("outcome", subject), outcome - 1, outcome)
+
+    def _groups_by_size(self) -> Array | None:
+        groups = self.plan.model.group_service
+        return None if groups is None else self.slots(GROUPS)[:, -len(groups.times) - 1 : -1].sum(axis=0)
+
+    @cached_property
+    def unmet(self) -> Unmet | None:
+        chances = self.plan.chances
+        return Unmet(chances, self._customers, self._replications, self._groups_by_size()) if chances else None
+
+    def estimate(self, measure: Measure) -> Estimate:
+        """The estimate as if the run had settled."""
+        model, follows_model = self.plan.model, self.plan.follows_model(measure.variable.quantity)
+        if reason := exact_only(measure, model):
+            return Estimate(None, reason=reason, _hopeless=True)
+        found = self._number(measure) if measure.statistic is None else self._statistic(measure)
+        if found.estimate is None or math.isnan(found.estimate):
+            return NOT_SEEN
+        if found._bounds is None and follows_model and is_certain(measure, model):
+            return self.intervals.constant(found.estimate)
+        if reason := heavy_tails.infinite_moment(measure, model):
+            return Estimate(found.estimate, found.low, math.inf, reason=reason, _hopeless=True)
+        if found.low != found.high and (reason := self._long_memory):
+            return replace(found, resolved=False, reason=reason, _hopeless=True)
+        if not follows_model and found.resolved and _never_varied(measure, found):
+            return Estimate(found.estimate, reason=NEVER_VARIED)
+        if found.resolved and self.unmet and (reason := self.unmet.doubt(self.sighting(measure, found))):
+            return replace(found, resolved=False, reason=reason)
+        return found
+
+    def sighting(self, measure: Measure, found: Estimate) -> Sighting:
+        assert found.estimate is not None
+        if found._level:
+            return Sighting(measure, *found._level, point=found.estimate)
+        low, high = found._bounds(multiplier(0.95, self.intervals.batches)) if found._bounds else (0.0, found.high)
+        series = self.plan.series_of(measure.variable)
+        count = self.slots(series)[:, 0].sum() if series in self._index else 1.0
+        return Sighting(measure, found.estimate, ((high or 0.0) - low) / 2, observations=max(count, 1.0))
+
+    def _share(self, series: Series, above: int, up_to: int) -> Estimate:
+        inside = self.weight_between(series, above, up_to)
+        outside = self.weight_between(series, -NEVER, above) + self.weight_between(series, up_to, NEVER)
+        return self._probability(inside, outside)
+
+    def _probability(self, inside: Array, outside: Array) -> Estimate:
+        share = Linearized.ratio(inside, inside + outside)
+        hits = min(self.hits(inside), self.hits(outside))
+        return NOT_SEEN if math.isnan(share.value) else self.intervals.probability(share, hits)
+
+    def _number(self, measure: Measure) -> Estimate:
+        quantity, subject = measure.variable.quantity, measure.variable.subject
+        if quantity == "idle_probability":
+            return self._share(IN_SYSTEM, -1, 0)
+        if quantity == "load":
+            work = self.slots(Series("offered", subject))[:, 1]
+            load = Linearized.ratio(work / self.plan.model.servers, self.slots(GAPS)[:, 1])
+            return self.intervals.positive(load, self.hits(work))
+        if quantity == "utilization":
+            return self._utilization()
+        if quantity == "service_level":
+            waits = self.plan.series_of(Variable("waiting_time", subject))
+            in_time = self.weight_between(waits, -NEVER, self.plan.limit(waits, measure.arguments[0]))
+            return self._probability(in_time, self.slots(Series("outcome", subject))[:, 0] - in_time)
+        if quantity == "throughput":
+            served = self.leavers(DEPART, subject)
+            return self.intervals.positive(self.rate(served), self.hits(served))
+        return self._share(Series("outcome", subject), OUTCOMES[quantity] - 1, OUTCOMES[quantity])
+
+    def _utilization(self) -> Estimate:
+        model = self.plan.model
+        busy = self.slots(GROUP_TIMES if model.group_service else BUSY_SERVERS)[:, 1]
+        servers = self.rate(busy) if model.group_service else self.moment(BUSY_SERVERS)
+        found = self.intervals.positive(servers * (1 / model.servers), self.hits(busy))
+        return replace(found, high=max(min(found.high or 0.0, 1.0), found.estimate or 0.0))
+
+    def _statistic(self, measure: Measure) -> Estimate:
+        series = self.plan.series_of(measure.variable)
+        if measure.statistic == "cov":
+            both, first, second = map(self.variance, parts := covariance_parts(series))
+            hits = min(self.hits(self.slots(part)[:, 2]) for part in parts)
+            return self.intervals.of_order(2).signed(
+                (both - first - second) * 0.5, abs(first.value * second.value) ** 0.5, hits
+            )
+        if not self.slots(series)[:, 0].any():
+            return NOT_SEEN
+        match measure.statistic:
+            case "cdf":
+                return self._share(series, -NEVER, self.plan.limit(series, measure.arguments[0]))
+            case "sf":
+                return self._share(series, self.plan.limit(series, measure.arguments[0]), NEVER)
+            case "pmf":
+                return self._share(series, self.plan.cell(measure) - 1, self.plan.cell(measure))
+            case "quantile":
+                return self._quantile(series, measure.arguments[0])
+            case "var":
+                variance, square = self.variance(series), self.moment(series, 2).value
+                if square > 0 and variance.value < VARIANCE_ROUNDING * square:
+                    return self.intervals.at_most(VARIANCE_ROUNDING * square)
+                return self.intervals.of_order(2).positive(variance, self.hits(self.slots(series)[:, 2]))
+        return self.mean(series, measure.arguments[0] if measure.arguments else 1)
+
+    def mean(self, series: Series, order: int = 1) -> Estimate:
+        moment, hits = self.moment(series, order), self.hits(self.slots(series)[:, 2])
+        intervals = self.intervals.of_order(order)
+        if series.quantity == "age" and order % 2:
+            return intervals.signed(moment, self.moment(series, 2).value ** (order / 2), hits)
+        return intervals.positive(moment, hits)
+
+    def _quantile(self, series: Series, p: float) -> Estimate:
+        unit, is_count = self.plan.unit(series), series.quantity in CHANGES
+        found = quantile(
+            p, self._part("bins", series), self._first_batch, self._part("atoms", series), bin_layout(series), unit,
+            is_count or (self.plan.encoding.slack > 0 and _on_lattice(series, self.plan.model)), self.intervals,
+        )  # fmt: skip
+        if f"values.{self._index[series]}" in self._sums:
+            exact = float(np.quantile(self._part("values", series), p, method="inverted_cdf")) * unit
+            return replace(found, estimate=exact, low=min(found.low or 0.0, exact), high=max(found.high or 0.0, exact))
+        return replace(found, estimate=float(round(found.estimate or 0.0))) if is_count else found
+
+
+def _never_varied(measure: Measure, found: Estimate) -> bool:
+    """A quantile that sits on an atom is no such case: the rest of the law may well vary."""
+    if measure.statistic == "quantile" or found.estimate is None or found.low is None or found.high is None:
+        return False
+    return not found.estimate or found.high - found.low <= CLOCK_ROUNDING * abs(found.estimate)
+
+
+def _on_lattice(series: Series, model: Model) -> bool:
+    """Whether a time of a model with atoms can have many of them. A wait needs atoms in its service and its gap."""
+    if series.quantity != "waiting_time" or model.trace:
+        return True
+    return has_atoms(service_laws(model)) and (model.has_batches or has_atoms(gap_laws(model)))

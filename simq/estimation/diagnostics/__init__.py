@@ -1,0 +1,1 @@
+"""What speaks against trusting an interval."""

@@ -1,0 +1,118 @@
+"""What a spell does to the queue, roughly: a fluid while it overloads the servers, and Erlang's C formula otherwise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simq.arrays import Array
+from simq.estimation.diagnostics.unmet import outcomes
+from simq.estimation.diagnostics.unmet.spells import Spells, arrival_rate
+from simq.model.queue import Model
+
+LEAST_SPARE = 1e-3
+LONG_PATIENCE = 1e-3  # the share of customers who would wait longer than a wait is taken to last
+
+
+class Limits(NamedTuple):
+    """Of the queue as one class of customers meets it."""
+
+    rate: float  # at which customers come
+    full_rate: float  # at which they are served while all servers are busy
+    spare: float  # the share of that rate which works off a backlog
+    room: float  # to wait in
+    patience: float  # its mean; infinite unless all have some
+    longest_wait: float
+
+    @classmethod
+    def of(cls, model: Model, load_ahead: float) -> "Limits":
+        rate, patience, longest = arrival_rate(model), math.inf, math.inf
+        room = max((model.capacity or math.inf) - model.servers, 0)
+        laws = {id(law): law for name in model.class_names if (law := model.patience_of(name))}.values()
+        if all(model.patience_of(name) for name in model.class_names):
+            patience = max(law.mean() for law in laws)
+            values, chances = outcomes.joined(map(outcomes.of_time, laws))
+            longest = float(values[chances >= min(LONG_PATIENCE, chances.max())].max())
+        spare = max(abs(1 - load_ahead), 1 / (1 + room), 1 / math.sqrt(1 + rate * patience), LEAST_SPARE)
+        return cls(rate, rate / model.load, spare, room, patience, longest)
+
+
+class Course(NamedTuple):
+    """An entry for each spell."""
+
+    rates: Array
+    length: Array  # of the spell itself
+    span: Array  # until the queue is back to normal
+    customers: Array  # who come in that span,
+    served: Array  # and those of them who stay
+    is_lull: Array
+    is_slowed: Array
+    in_service: Array  # by how much that number is off
+    overflow: Array  # the share of those who come that only this spell leaves unserved
+    backlog: Array  # at its highest
+    plateau: Array  # the share of the spell for which room or patience holds it there
+    stalled: Array  # how many are held up because service has slowed,
+    stall: Array  # and for how long at most
+    chance: Array  # of having to wait
+    line: Array  # the queue that those who wait find, beside the backlog
+    usual_chance: Array  # the same two without the spell
+    usual_line: Array
+
+    @classmethod
+    def of(cls, spells: Spells, model: Model, limits: Limits) -> "Course":
+        servers, load, full_rate = model.servers, model.load, limits.full_rate
+        # Free servers take in a short burst, which is therefore felt for a whole service time.
+        length = spells.lengths if spells.holds_a_server else np.maximum(spells.lengths, servers / full_rate)
+        part = spells.lengths / length
+        loads, paces = load + (spells.loads - load) * part, 1 + (spells.paces - 1) * part
+        excess = np.maximum(loads - paces - max(load - 1, 0.0), 0.0)
+        services = full_rate * np.minimum(length, limits.patience)  # that fit in the time for which a queue builds up
+        backlog = np.minimum(excess * services, limits.room)
+        recovery, overflow = backlog / (full_rate * limits.spare), excess / np.maximum(loads, 1e-300)
+        stalled = np.minimum(loads * services, limits.room)
+        customers = full_rate * (loads * length + load * recovery)
+        # The load of group service is that of full groups, which says nothing of calm times.
+        usual_loads = np.full(len(loads), 0.0 if model.group_service else load)
+        usual_chance, usual_line = _waits(servers, usual_loads, np.ones(len(loads)), services, limits.room)
+        chance, line = _waits(max(servers - spells.holds_a_server, 1), loads, paces, services, limits.room)
+        line = np.maximum(line, usual_line * (backlog > 0))
+        if groups := model.group_service:
+            line = line + np.minimum(backlog / groups.max_size, 1.0) * min(groups.max_size / limits.spare, limits.room)
+        return cls(
+            rates=spells.rates,
+            length=spells.lengths,
+            span=length + recovery,
+            customers=customers,
+            served=np.minimum(customers, full_rate * (paces * length + recovery) + stalled),
+            is_lull=(loads < load) | (paces > 1),
+            is_slowed=paces < 1,
+            in_service=servers * abs(_crowding(loads, paces) - min(load, 1.0)),
+            overflow=overflow,
+            backlog=backlog,
+            plateau=1 - backlog / np.maximum(excess * full_rate * length, 1e-300),
+            stalled=stalled,
+            stall=np.minimum((paces < 1) * overflow * length, limits.longest_wait),
+            chance=chance,
+            line=line,
+            usual_chance=usual_chance,
+            usual_line=usual_line,
+        )
+
+    def only(self, chosen: Array) -> "Course":
+        return Course(*(column[chosen] for column in self))
+
+
+def _crowding(loads: Array, paces: Array) -> Array:
+    return np.divide(loads, paces, out=np.ones(len(loads)), where=loads < paces)
+
+
+def _waits(servers: int, loads: Array, paces: Array, services: Array, room: float) -> tuple[Array, Array]:
+    """Erlang's C formula, and the mean line of those who wait. Near a load of 1 that grows as a random walk does."""
+    from scipy.special import gammaincc, gammaln, xlogy
+
+    crowding = _crowding(loads, paces)
+    offered = servers * crowding
+    full = np.exp(xlogy(servers, offered) - offered - gammaln(servers + 1))
+    settled = paces / np.maximum(abs(loads - paces), 1e-300)
+    line = np.minimum(np.minimum(settled, np.sqrt(services * (loads + paces))), room)
+    return full / (full + (1 - crowding) * gammaincc(servers, offered)), line

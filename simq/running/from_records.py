@@ -1,0 +1,155 @@
+"""`estimate`: intervals from a table of records that another simulator, or a real system, produced."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from simq.arrays import Array
+from simq.encoding import Encoding
+from simq.errors import ModelError, Unsupported
+from simq.estimation.plan import Known, Plan
+from simq.estimation.stage import SHORTEST_SETTLED_RUN, stage_lengths, successive_stages
+from simq.estimation.tally import tallied
+from simq.io.options import ReadOptions
+from simq.io.records import TIMES, RecordTable, read_records
+from simq.measures import Measure, parse_numbers
+from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.markov_arrivals import Poisson
+from simq.model.phase_laws import Exponential
+from simq.model.queue import Model
+from simq.records import (
+    ABANDON,
+    ARRIVE,
+    CODE,
+    DEPART,
+    EVENT_TYPES,
+    LONGEST,
+    LOSE,
+    NEVER,
+    NUMBER,
+    START,
+    TIME,
+    Customers,
+    Integers,
+    Records,
+)
+from simq.running.options import RunOptions
+from simq.running.results import Simulation
+from simq.running.simulate import result_of
+
+DEFAULT_MEASURES = (
+    "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
+    "in_system.mean", "in_queue.mean",
+)  # fmt: skip
+NOT_IN_RECORDS = ("load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system")
+
+
+def estimate(
+    records: Any,
+    measures: str | Iterable[str] | None = None,
+    *,
+    confidence: float = 0.95,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Simulation:
+    """Estimate steady-state measures from a DataFrame or file with a row per customer.
+
+    The columns are `arrival`, `start`, `departure` and optionally `class`. A customer with no `start` was lost if it
+    has no `departure` or departs on arrival, and gave up otherwise; one with a start and no departure is still there.
+    The first sixteenth of the rows is dropped as warm-up, unless the table is too short for any interval.
+    """
+    confidence = RunOptions.of(confidence=confidence).confidence
+    if isinstance(records, list | tuple | np.ndarray):  # rows as dicts, as tuples with names, or in the order above
+        import pandas as pd
+
+        records = pd.DataFrame(records).rename(columns=dict(enumerate((*TIMES, "class"))))
+    table = read_records(records, ReadOptions(decimal, date_order))
+    _check_order_of_times(table)
+    names = table.class_names or (DEFAULT_CLASS,)
+    model = _stand_in(names, has_starts=not np.isnan(table.start).all())
+    asked = parse_numbers(measures, model) or parse_numbers(_defaults(model), model)
+    _refuse_what_records_lack(asked)
+    span = float(np.nanmax([table.arrival, table.departure]) - table.arrival[0])
+    typical = [span / len(table.arrival), span * 1e13 / LONGEST]
+    encoding = Encoding.for_times(tuple(zip(names, names, strict=True)), [max(typical)], (), on_lattice=True)
+    is_short = len(table.arrival) < SHORTEST_SETTLED_RUN
+    plan = Plan(model, asked, whole_run=is_short, encoding=encoding, known=Known.NOTHING)
+    log = _Log(table, encoding, model.has_service_starts, to_the_end=plan.whole_run)
+
+    lengths = stage_lengths(len(table.arrival))
+    run = (tallies.sums() for tallies in tallied(plan, lengths, log.block))
+    *_, stage = successive_stages(plan, run, lengths, confidence)
+    return result_of(stage, asked, [*table.notes, *stage.notes])
+
+
+def _stand_in(names: tuple[str, ...], has_starts: bool) -> Model:
+    """A model with these classes in which anything may happen, so that measures can be parsed and planned."""
+    arrivals = Poisson(rates=dict.fromkeys(names, 1.0))
+    if has_starts:
+        return Model(arrivals, Exponential(1.0), capacity=2**50, patience=Exponential(1.0))
+    batches = {"S0": [[-1.0]], "S1": [[1.0]], "size": {"kind": "fixed", "value": 2}}
+    return Model(arrivals, service_process=batches, capacity=2**50)
+
+
+def _defaults(model: Model) -> list[str]:
+    return [name for name in DEFAULT_MEASURES if model.has_service_starts or not name.startswith(("wait", "in_queue"))]
+
+
+def _refuse_what_records_lack(measures: list[Measure]) -> None:
+    for measure in measures:
+        if measure.variable.quantity in NOT_IN_RECORDS or measure.variable.of_batches:
+            raise Unsupported(f"{measure.text} needs a model: records show no servers, batches or work to be done.")
+
+
+def _check_order_of_times(table: RecordTable) -> None:
+    times = {"arrival": table.arrival, "start": table.start, "departure": table.departure}
+    for row in np.flatnonzero(np.isnan(table.arrival)):
+        raise ModelError(f"records: line {table.lines[row]} has no arrival.")
+    for earlier, later in (("arrival", "start"), ("start", "departure"), ("arrival", "departure")):
+        for row in np.flatnonzero(times[later] < times[earlier]):
+            raise ModelError(f"records: on line {table.lines[row]} the {later} is before the {earlier}.")
+
+
+class _Log:
+    """The table as the records that an engine would have written."""
+
+    def __init__(self, table: RecordTable, encoding: Encoding, has_starts: bool, to_the_end: bool) -> None:
+        def ticks(times: Array) -> Integers:
+            scaled = np.rint((np.nan_to_num(times) - table.arrival[0]) * encoding.ticks_per_unit)
+            return np.where(np.isnan(times), NEVER, np.where(np.isnan(times), 0, scaled).astype(np.int64))
+
+        self._arrival, start, departure = map(ticks, (table.arrival, table.start, table.departure))
+        numbers, self._labels = np.arange(len(start)), 2 * table.classes.astype(np.int64) + 1
+        served = (start != NEVER) | (not has_starts) & (departure > self._arrival)
+        lost = ~served & ((departure == NEVER) | (departure == self._arrival))
+        departure = np.where(lost, self._arrival, departure)
+        outcome = np.where(served, DEPART, np.where(lost, LOSE, ABANDON))
+
+        # At one instant come first the customers who arrived earlier: departures, starts, then those who give up.
+        # Each newcomer follows, with whatever else happens to it at once.
+        parts = []
+        steps: list[tuple[Integers, Any]] = [(self._arrival, ARRIVE), (start, START), (departure, outcome)]
+        for step, (times, what) in enumerate(steps):
+            happens = (times != NEVER) & ~(lost & (step == 0))
+            stage = np.where(times == self._arrival, 3, np.where(what == ABANDON, 2, times == start))
+            parts.append(np.stack([times, self._labels * EVENT_TYPES + what, numbers, stage])[:, happens])
+        events = np.concatenate(parts, axis=1)
+        events = events[:, np.lexsort(events[[NUMBER, 3, TIME]])]
+        self._events = np.ascontiguousarray(events[:3].T)
+
+        what = self._events[:, CODE] % EVENT_TYPES
+        self._leaving = np.flatnonzero(np.isin(what, (DEPART, LOSE, ABANDON)))
+        self._ends = np.append(0, np.flatnonzero(np.isin(what, (ARRIVE, LOSE))) + 1)
+        if to_the_end:
+            self._ends[-1] = len(what)
+        own = np.stack([self._arrival, start, np.where(start != NEVER, departure - start, 0)], axis=1)
+        self._leavers = np.hstack([self._events[self._leaving], own[self._events[self._leaving, NUMBER]]])
+
+    def block(self, first: int, stop: int) -> Records:
+        since = int(self._arrival[first - 1]) if first else 0
+        gaps = np.diff(self._arrival[first:stop], prepend=since)
+        customers = Customers(gaps, self._labels[first:stop], 0 * gaps, gaps[:0])
+        events = slice(self._ends[first], self._ends[stop])
+        leavers = slice(*np.searchsorted(self._leaving, [events.start, events.stop]))
+        return Records(customers, first, 0, since, self._events[events], self._leavers[leavers])

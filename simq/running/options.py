@@ -1,0 +1,104 @@
+"""The options of a run, checked once."""
+
+import os
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from simq.errors import ModelError, unknown
+from simq.model.values import number, positive, whole
+from simq.names import text
+
+if TYPE_CHECKING:
+    from simq.engines.station import Station
+    from simq.model.queue import Model
+
+ENGINES = ("auto", "simpy", "compiled")
+DEFAULT_BUDGETS = {"compiled": 2**28, "simpy": 2**24}
+MOST_CUSTOMERS = 2**50
+
+
+def _seed(value: Any) -> int:
+    return value if type(value) is int and value >= 0 else whole(value, least=0)
+
+
+def _length(value: Any) -> int:
+    if whole(value) > MOST_CUSTOMERS:
+        raise ModelError(f"is {value:g}, but the limit is {MOST_CUSTOMERS:g}.")
+    return int(value)
+
+
+def _confidence(value: Any) -> float:
+    if not 0 < number(value) < 1:
+        raise ModelError(f"must be between 0 and 1, such as 0.95, but is {value:g}.")
+    return float(value)
+
+
+def _precision(value: Any) -> float:
+    if positive(value) >= 1:
+        raise ModelError(f"is a share of the estimate, such as 0.01 for 1%, so it must be below 1, but is {value:g}.")
+    return float(value)
+
+
+def _engine(value: Any) -> str:
+    if value not in ENGINES:
+        raise ModelError(unknown("engine", value, ENGINES))
+    return value
+
+
+def _option(check: Callable[[Any], Any], **default: Any) -> Any:
+    return field(metadata={"check": check}, **(default or {"default": None}))
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    seed: int = _option(_seed, default_factory=lambda: secrets.randbelow(2**32))
+    customers: int | None = _option(_length)
+    precision: float | None = _option(_precision)
+    max_customers: int | None = _option(_length)
+    confidence: float = _option(_confidence, default=0.95)
+    engine: str = _option(_engine, default="auto")
+    replications: int = _option(whole, default=1)
+    workers: int = _option(whole, default=1)
+    scheduler: str | None = _option(text)
+    checkpoint: str | None = _option(lambda path: text(os.fspath(path) if isinstance(path, os.PathLike) else path))
+    station: "type[Station] | None" = field(default=None, metadata={"check": lambda station: station})
+
+    @classmethod
+    def of(cls, **given: Any) -> "RunOptions":
+        """From keyword arguments, where None stands for the default. With no seed, one is recalled or drawn."""
+        checks = {option.name: option.metadata["check"] for option in fields(cls)}
+        checked: dict[str, Any] = {}
+        for name, value in given.items():
+            if name not in checks:
+                raise ModelError(unknown("option", name, checks))
+            try:
+                checked |= {} if value is None else {name: checks[name](value)}
+            except ModelError as error:
+                raise error.within(name) from None
+        if "checkpoint" in checked and "seed" not in checked:
+            from simq.parallel.checkpoint import remembered_seed
+
+            checked |= {} if (seed := remembered_seed(checked["checkpoint"])) is None else {"seed": seed}
+        options = cls(**checked)
+        if options.customers and options.precision:
+            raise ModelError("give customers or precision, not both: each sets the length of the run.")
+        if options.customers and options.customers > (options.max_customers or MOST_CUSTOMERS):
+            raise ModelError("customers is above max_customers.")
+        if options.replications > (options.customers or options.max_customers or DEFAULT_BUDGETS["simpy"]):
+            raise ModelError("there are more replications than customers to share among them.")
+        return options
+
+    @property
+    def changes_service(self) -> bool:
+        """Whether a station of the user's decides how long a service lasts."""
+        if not (isinstance(self.station, type) and hasattr(self.station, "serve")):
+            return False
+        from simq.engines.choice import changes_service
+
+        return changes_service(self.station)
+
+    def instability(self, model: "Model") -> str | None:
+        """Why the model has no steady state. If a station changes the service, only a run can tell."""
+        return None if self.changes_service else model.instability

@@ -1,0 +1,131 @@
+"""The result of a simulation, and what all tables of results share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from simq.errors import unknown
+from simq.lookup import ByMeasure
+from simq.measures import Measure, parse
+from simq.model.queue import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simq.arrays import Array
+    from simq.estimation.intervals import Estimate
+    from simq.estimation.stage import Milestone
+
+INTERRUPTED_NOTE = "Interrupted: these are the results so far."
+
+
+def for_json(value: Any) -> Any:
+    """JSON has no infinity, so it is written "inf"."""
+    if isinstance(value, dict):
+        return {key: for_json(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(float(value))
+    return value
+
+
+class Tabular(ABC):
+    """A result with a row per measure. It prints as a table, in Jupyter too."""
+
+    @abstractmethod
+    def _rows(self) -> list[dict[str, Any]]: ...
+
+    @abstractmethod
+    def _facts(self) -> dict[str, Any]:
+        """What holds for the whole result."""
+
+    @abstractmethod
+    def _headline(self) -> str: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return for_json({**self._facts(), "results": self._rows()})
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._rows())
+
+    def _shown(self) -> "pd.DataFrame":
+        return self.to_frame().dropna(axis=1, how="all").fillna("")
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self._shown().to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        # The classes keep MathJax from reading a $ in a name as a formula.
+        body = f"<p>{escape(self._headline())}</p>{self._shown().to_html(index=False)}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def estimate_row(found: "Estimate") -> dict[str, Any]:
+    return {key: getattr(found, key) for key in ("estimate", "low", "high", "resolved", "reason")}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
+    """An `Estimate` for each measure, by its name, and the facts of the run.
+
+    `ready` says whether the run was long enough to forget its start, and `notes` what else a reader should know.
+    """
+
+    model: Model
+    seed: int | None
+    engine: str | None
+    customers: int
+    replications: int
+    confidence: float
+    ready: bool
+    notes: tuple[str, ...]
+    _measures: Sequence[Measure]
+    _estimates: "Sequence[Estimate]"
+    _history: "Sequence[Milestone]"
+    _in_system_by_slot: "Array"
+    _warm_up_slots: int
+    records: "pd.DataFrame | None" = field(default=None)
+
+    def __getitem__(self, measure: str) -> "Estimate":
+        key = parse(measure, self.model).key
+        for asked, found in zip(self._measures, self._estimates, strict=True):
+            if asked.key == key:
+                return found
+        raise KeyError(f"this run did not estimate it: {unknown('measure', measure, self)}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys(measure.text for measure in self._measures))
+
+    def __len__(self) -> int:
+        return len({measure.text for measure in self._measures})
+
+    def _rows(self) -> list[dict[str, Any]]:
+        pairs = zip(self._measures, self._estimates, strict=True)
+        return [{"measure": measure.text, **estimate_row(found)} for measure, found in pairs]
+
+    def _facts(self) -> dict[str, Any]:
+        keys = "seed", "engine", "customers", "replications", "confidence", "ready", "notes"
+        return {key: getattr(self, key) for key in keys}
+
+    def _headline(self) -> str:
+        how = f", seed {self.seed}, {self.engine} engine" if self.engine else ""
+        return " ".join([f"{self.customers:,} customers{how}, {100 * self.confidence:g}% intervals.", *self.notes])
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped the work. `result` holds the results so far, or None if there were none yet."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+    def __str__(self) -> str:
+        return "no results yet" if self.result is None else f"the results so far:\n{self.result!r}"

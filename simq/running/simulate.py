@@ -1,0 +1,148 @@
+"""`simulate`: runs a model until its estimates are good enough."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from simq import parallel
+from simq.errors import ModelError, Unsupported
+from simq.estimation.batch_means import exact_only
+from simq.estimation.intervals import Estimate
+from simq.estimation.plan import IN_SYSTEM
+from simq.estimation.stage import Stage, relative_half_width
+from simq.estimation.tally import SLOTS
+from simq.measures import Measure, parse_numbers
+from simq.model.data_source import reading_notes
+from simq.model.inputs import input_files, refuse_to_replace
+from simq.model.queue import Model, checked_model
+from simq.parallel.checkpoint import claim
+from simq.running.defaults import default_measures
+from simq.running.job import Job
+from simq.running.options import RunOptions
+from simq.running.progress import progress_bar
+from simq.running.record_table import record_keeper
+from simq.running.results import INTERRUPTED_NOTE, Interrupted, Simulation
+from simq.sampling.reuse import reused_numbers
+
+DEFAULT_PRECISION = 0.05
+LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
+PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
+
+
+def simulate(
+    model: Model,
+    measures: str | Iterable[str] | None = None,
+    *,
+    records: bool | str | PathLike[str] = False,
+    **options: Any,
+) -> Simulation:
+    """Simulate a model, and estimate `measures` with confidence intervals.
+
+    Warm-up and run length are automatic. The options are those of the command line: `seed`, `customers`, `precision`,
+    `max_customers`, `confidence`, `engine`, `replications`, `workers`, `scheduler` and `checkpoint`; and `station`,
+    a subclass of `Station` with a rule of your own. `records` names a CSV file for a row per customer; True keeps the
+    rows in the result instead. Ctrl-C raises `Interrupted`, which holds the results so far.
+    """
+    asked = parse_numbers(measures, checked_model(model))
+    if asked and all(exact_only(measure, model) for measure in asked):
+        raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
+    job = Job(model, asked or default_measures(model), RunOptions.of(**options))
+    if records:
+        _check_records(records, job)
+    if reuse := reused_numbers(model, job.options.seed):
+        warnings.warn(reuse, RuntimeWarning, stacklevel=2)
+    claim(job.options, "simulate", [model], asked)
+    if job.instability:
+        warnings.warn(f"{job.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
+    if not records:
+        return run_job(job, asked)
+    with record_keeper(records, job.plan.encoding) as keeper:
+        result = run_job(job, asked, keeper.add)
+    return replace(result, records=keeper.frame())
+
+
+def _check_records(records: Any, job: Job) -> None:
+    if not isinstance(records, bool | str | PathLike):
+        raise ModelError(f"must be True or the name of a file, but is {records!r:.60}.", ("records",))
+    if job.options.replications > 1:
+        raise ModelError("records are of one run, so they cannot go with replications.")
+    if parallel.is_wanted(job.options):
+        raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
+    if not isinstance(records, bool):
+        refuse_to_replace(records, input_files(job.model))
+
+
+def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:
+    """Run until the `asked` measures are resolved and precise enough; with none, until the means are."""
+    stage = None
+    try:
+        with progress_bar("customers") as report, closing(job.stages(report, keep)) as stages:
+            for stage in stages:
+                if not job.has_fixed_length and not shortfalls(job, stage, asked):
+                    break
+    except KeyboardInterrupt:
+        raise Interrupted(stage and summary(job, stage, [INTERRUPTED_NOTE])) from None
+    assert stage
+    unmet = [] if job.has_fixed_length else shortfalls(job, stage, asked)
+    return summary(job, stage, [f"Stopped at max-customers before {'; '.join(unmet)}."] if unmet else [])
+
+
+def shortfalls(job: Job, stage: Stage, asked: Sequence[Measure]) -> list[str]:
+    """What an automatic run still waits for."""
+    if stage.unsettled:
+        return [] if stage.is_growing and stage.customers >= LONGEST_GROWTH else ["the run had settled"]
+    precision, unmet = job.options.precision, []
+    watched, widest = stage.watched_means(), max(precision or 0.0, DEFAULT_PRECISION)
+    if any(relative_half_width(found) > widest for found in watched):
+        unmet.append(f"the main means were within {100 * widest:g}%")
+    elif not asked and not all(found.resolved for found in watched):
+        unmet.append("the main means were resolved")
+    means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
+    for measure in asked or means:
+        found = stage.estimate(measure)
+        if is_given_up(job, stage, found):
+            continue
+        if not found.resolved:
+            unmet.append(f"{measure.text} was resolved")
+        elif precision and relative_half_width(found) > precision:
+            unmet.append(f"{measure.text} reached the precision {precision:g}")
+    return unmet
+
+
+def is_given_up(job: Job, stage: Stage, found: Estimate) -> bool:
+    """Whether a longer run is of no use to this row."""
+    return found._hopeless or (found._bounds is None and stage.customers >= max(PATIENT_LENGTH, job.budget // 16))
+
+
+def summary(job: Job, stage: Stage, notes: Iterable[str] = ()) -> Simulation:
+    model, options = job.model, job.options
+    notes = [*reading_notes(model), *notes]
+    if job.instability:
+        notes.append(f"Warning: {job.instability} There is no steady-state interval.")
+    elif model.trace and options.replications > 1:
+        notes.append("The intervals are for the mean over replays of this one trace.")
+    elif not model.trace:
+        notes += stage.notes
+    if reuse := reused_numbers(model, options.seed):
+        notes.append(f"Warning: {reuse}")
+    return result_of(stage, job.measures, notes, options.seed, job.engine, options.replications)
+
+
+def result_of(
+    stage: Stage,
+    measures: Sequence[Measure],
+    notes: Iterable[str],
+    seed: int | None = None,
+    engine: str | None = None,
+    replications: int = 1,
+) -> Simulation:
+    batch_means, model = stage.batch_means, stage.plan.model
+    ready, estimates = not (stage.unsettled or stage.plan.instability), [stage.estimate(each) for each in measures]
+    confidence, kept_slots = batch_means.intervals.confidence, len(batch_means.slots(IN_SYSTEM))
+    return Simulation(
+        model, seed, engine, stage.customers, replications, confidence, ready, tuple(notes), measures,
+        estimates, stage.history, batch_means.slot_means(IN_SYSTEM), SLOTS - kept_slots,
+    )  # fmt: skip
