@@ -32,7 +32,9 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 
 
 def test_the_reference_names_every_export_and_command():
-    reference, commands = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "commands.md"))
+    reference, commands = (
+        (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8") for name in ("python.md", "commands.md")
+    )
     for package in (simq, analytic, experiments):
         for name in set(package.__all__) - {"__version__"}:
             assert getattr(package, name)

@@ -1,4 +1,4 @@
-"""The rules by which a row is flagged, confirmed as wrong, or accepted. docs/verdicts.md explains them."""
+"""The rules by which a row is flagged, confirmed as wrong, or accepted. docs/background/verdicts.md explains them."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""A script for each paper, and the parts that such scripts are made of. docs/reproducing.md shows how to write one."""
+"""A script for each paper, and the parts that such scripts are made of. See docs/guides/reproducing.md."""
 
 from experiments.benchmarks.harness import cpu_seconds
 from experiments.papers.parts import Chart, Claim, Claims, Table, Value

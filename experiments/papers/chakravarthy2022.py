@@ -1,6 +1,6 @@
 """Chakravarthy 2022, Section 4: Examples 1 to 6, with Figures 1 to 16.
 
-The law for a group of r is scaled to the mean r ρ, which makes the load ρ for every b. See docs/errata.md.
+The law for a group of r is scaled to the mean r ρ, which makes the load ρ for every b. See docs/background/errata.md.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A folder of finished work. docs/scaling.md describes its files, which every later release must read."""
+"""A folder of finished work. docs/guides/scaling.md describes its files, which every later release must read."""
 
 import io
 import json

@@ -131,7 +131,7 @@ def test_an_unknown_paper_is_refused_before_any_work(tmp_path):
 def test_the_template_in_the_manual_finds_its_misprint(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    result = run_page(ROOT / "docs" / "reproducing.md")["result"]
+    result = run_page(ROOT / "docs" / "guides" / "reproducing.md")["result"]
 
     assert result.verdict == "agree"
     assert list(result.to_frame().status) == ["matches", "matches", "erratum", "holds"]

@@ -15,7 +15,7 @@ CUSTOMERS = 2**17
 
 @pytest.fixture(scope="module")
 def examples():
-    return run_page(ROOT / "docs" / "own-rules.md", until="## Checking a rule")
+    return run_page(ROOT / "docs" / "guides" / "own-rules.md", until="## Checking a rule")
 
 
 def test_vacations_add_their_mean_rest_to_the_wait(examples):

@@ -1,6 +1,7 @@
 """What share of an estimate can come from events that the run has not met often enough?
 
-A run that has not met them looks perfectly calm, so only the model's laws can tell. docs/simulation.md has the rule.
+A run that has not met them looks perfectly calm, so only the model's laws can tell.
+docs/background/simulation.md has the rule.
 """
 
 from collections.abc import Iterator
