@@ -20,8 +20,8 @@ from simq.model.trace import Trace
 from simq.version import __version__
 
 if TYPE_CHECKING:
-    from simq.engines.disciplines import Customer, Discipline
-    from simq.engines.station import Station
+    from simq.engines.reference.disciplines import Customer, Discipline
+    from simq.engines.reference.station import Station
     from simq.estimation.intervals import Estimate
     from simq.running.from_records import estimate
     from simq.running.results import Interrupted, Simulation
@@ -29,12 +29,12 @@ if TYPE_CHECKING:
 
 # The simulator brings in numba and SimPy, which solving a model should not wait for.
 _LOADED_ON_USE = {
-    "Customer": "simq.engines.disciplines",
-    "Discipline": "simq.engines.disciplines",
+    "Customer": "simq.engines.reference.disciplines",
+    "Discipline": "simq.engines.reference.disciplines",
     "Estimate": "simq.estimation.intervals",
     "Interrupted": "simq.running.results",
     "Simulation": "simq.running.results",
-    "Station": "simq.engines.station",
+    "Station": "simq.engines.reference.station",
     "estimate": "simq.running.from_records",
     "simulate": "simq.running.simulate",
 }

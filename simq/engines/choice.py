@@ -9,20 +9,20 @@ from simq.records import Engine
 from simq.sampling.source import Source
 
 if TYPE_CHECKING:
-    from simq.engines.station import Station
+    from simq.engines.reference.station import Station
 
 
 def has_own_rules(station: "type[Station] | None") -> bool:
     if station is None:
         return False
-    from simq.engines.station import Station
+    from simq.engines.reference.station import Station
 
     return station is not Station
 
 
 def changes_service(station: "type[Station] | None") -> bool:
     """Whether a user's rule decides how long a service lasts."""
-    from simq.engines.station import Station
+    from simq.engines.reference.station import Station
 
     return station is not None and station.serve is not Station.serve
 
@@ -38,7 +38,7 @@ def engine_name(model: Model, asked: str, station: "type[Station] | None") -> st
 
 
 def _check_station(model: Model, station: "type[Station]") -> None:
-    from simq.engines.station import Station
+    from simq.engines.reference.station import Station
 
     if not (isinstance(station, type) and issubclass(station, Station)):
         raise ModelError(
@@ -54,10 +54,10 @@ def _check_station(model: Model, station: "type[Station]") -> None:
 
 def engine_class(model: Model, name: str, station: "type[Station] | None") -> Callable[[Source], Engine]:
     if name == "compiled":
-        from simq.engines.compiled_engine import CompiledEngine
+        from simq.engines.compiled.engine import CompiledEngine
 
         return CompiledEngine
-    from simq.engines.sharing import SharingStation
-    from simq.engines.station import Station
+    from simq.engines.reference.sharing import SharingStation
+    from simq.engines.reference.station import Station
 
     return SharingStation if model.discipline == "sharing" else station or Station

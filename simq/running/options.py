@@ -11,7 +11,7 @@ from simq.model.values import number, positive, whole
 from simq.names import text
 
 if TYPE_CHECKING:
-    from simq.engines.station import Station
+    from simq.engines.reference.station import Station
     from simq.model.queue import Model
 
 ENGINES = ("auto", "simpy", "compiled")

@@ -12,7 +12,7 @@ MODEL = poisson_queue(0.9, patience=exponential(3))
 
 @pytest.fixture(autouse=True)
 def _fewer_steps(monkeypatch):
-    monkeypatch.setattr("simq.engines.watch.STEPS_AT_ONE_INSTANT", 1000)
+    monkeypatch.setattr("simq.engines.reference.watch.STEPS_AT_ONE_INSTANT", 1000)
 
 
 def returns_nothing(self, *_):

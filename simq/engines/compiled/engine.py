@@ -6,12 +6,12 @@ import numpy as np
 
 from simq import records
 from simq.arrays import Array
-from simq.engines import loop, timers
+from simq.engines.compiled import loop, timers
 from simq.errors import Unsupported
 from simq.records import EVENT_COLUMNS, LEAVER_COLUMNS, NEVER, TIME, Customers, Integers, Records
 from simq.sampling.source import NOTHING, Source
 
-VACANT_SEAT = np.array((loop.VACANT, 0, 0, 0, 0, 0, 0), loop.SEAT)
+VACANT_SLOT = np.array((loop.VACANT, 0, 0, 0, 0, 0, 0), loop.SLOT)
 
 
 def _grown(table: Array, rows: int, fill: Any = None) -> Array:
@@ -35,13 +35,13 @@ class CompiledEngine:
             source.min_group, source.max_group, lines, np.zeros(blocks, dtype=bool) if blocks > 1 else None,
         )  # fmt: skip
         self._heads = int(lines.max()) + 1
-        self._seats = np.full(self._heads, VACANT_SEAT)
-        self._seats["ahead"] = self._seats["behind"] = np.arange(self._heads)
+        self._slots = np.full(self._heads, VACANT_SLOT)
+        self._slots["ahead"] = self._slots["behind"] = np.arange(self._heads)
         self._servers = np.zeros(model.servers, loop.SERVER)
         self._servers["next_idle"] = np.arange(1, model.servers + 1)
         self._saved = np.zeros(1, loop.STATE)
         self._state = self._saved[0]
-        self._state["free_seat"] = self._heads
+        self._state["free_slot"] = self._heads
         self._origin = 0
         self._urn = np.zeros(0, dtype=np.uint32) if model.discipline == "random" else None
         self._ends = timers.tournament(model.servers)
@@ -69,7 +69,7 @@ class CompiledEngine:
         lots = NOTHING if self._urn is None else self._source.lots.peek(most)
         noted, left, drawn = loop.run(
             *self._rules, *customers, draining, steps, cursors, lots,
-            self._saved, self._seats, self._urn, self._servers, self._ends, self._deadlines,
+            self._saved, self._slots, self._urn, self._servers, self._ends, self._deadlines,
             self._events, self._leavers,
         )  # fmt: skip
         for stream, used in zip(self._source.steps, (cursors - first_steps).tolist(), strict=True):
@@ -88,10 +88,10 @@ class CompiledEngine:
         return np.ascontiguousarray(np.concatenate(stock, axis=1)), np.cumsum(counts) - counts
 
     def _make_room(self, most_present: int, new_deadlines: int) -> None:
-        old = len(self._seats)
-        self._seats = _grown(self._seats, self._heads + most_present + 1, VACANT_SEAT)
-        # The list of free seats always ends by pointing just past the table.
-        self._seats["behind"][old:] = np.arange(old + 1, len(self._seats) + 1)
+        old = len(self._slots)
+        self._slots = _grown(self._slots, self._heads + most_present + 1, VACANT_SLOT)
+        # The list of free slots always ends by pointing just past the table.
+        self._slots["behind"][old:] = np.arange(old + 1, len(self._slots) + 1)
         if self._urn is not None:
             self._urn = _grown(self._urn, most_present, 0)
         if self._deadlines is not None:
@@ -104,17 +104,17 @@ class CompiledEngine:
     def _drop_stale_deadlines(self, heap: Array) -> None:
         """Those of customers who have left would pile up under a very long patience. A sorted list is a heap."""
         live = heap[: self._state["deadlines"]]
-        live = live[self._seats["number"][live["seat"]] == live["rank"]]
+        live = live[self._slots["number"][live["slot"]] == live["rank"]]
         heap[: len(live)], heap[len(live) :] = np.sort(live, order=["time", "rank"]), timers.UNSET
         self._state["deadlines"] = len(live)
 
     def _move_origin(self) -> None:
-        now, seats = int(self._state["now"]), self._seats
-        taken = seats["number"] != loop.VACANT
-        if (seats["arrived"][taken] < now - 2**62).any():
+        now, slots = int(self._state["now"]), self._slots
+        taken = slots["number"] != loop.VACANT
+        if (slots["arrived"][taken] < now - 2**62).any():
             raise Unsupported(records.CLOCK_OVERFLOW)
-        seats["arrived"][taken] -= now
-        seats["started"][taken & (seats["started"] != NEVER)] -= now
+        slots["arrived"][taken] -= now
+        slots["started"][taken & (slots["started"] != NEVER)] -= now
         for clocks in (self._ends, self._deadlines):
             if clocks is not None:
                 clocks["time"][clocks["time"] < timers.IDLE] -= now

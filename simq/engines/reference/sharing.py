@@ -4,8 +4,8 @@ from heapq import heappop, heappush
 
 import simpy
 
-from simq.engines.disciplines import Customer
-from simq.engines.simpy_engine import SimpyEngine
+from simq.engines.reference.disciplines import Customer
+from simq.engines.reference.simpy_engine import SimpyEngine
 from simq.records import DEPART, START
 from simq.sampling.source import Source
 

@@ -3,7 +3,7 @@
 from inspect import isgeneratorfunction
 from typing import Any
 
-from simq.engines.disciplines import Customer, Discipline
+from simq.engines.reference.disciplines import Customer, Discipline
 from simq.errors import ModelError
 
 

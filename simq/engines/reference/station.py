@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import simpy
 from simpy.events import ProcessGenerator
 
-from simq.engines.clock import AFTER_SERVICES, Activity
-from simq.engines.disciplines import (
+from simq.engines.reference.clock import AFTER_SERVICES, Activity
+from simq.engines.reference.disciplines import (
     Customer,
     Discipline,
     LastCome,
@@ -17,9 +17,9 @@ from simq.engines.disciplines import (
     PriorityResume,
     RandomOrder,
 )
-from simq.engines.own_discipline import CheckedDiscipline
-from simq.engines.simpy_engine import SimpyEngine
-from simq.engines.sleepers import Sleepers
+from simq.engines.reference.own_discipline import CheckedDiscipline
+from simq.engines.reference.simpy_engine import SimpyEngine
+from simq.engines.reference.sleepers import Sleepers
 from simq.errors import Unsupported
 from simq.records import ABANDON, DEPART, NEVER, PREEMPT, RESUME, START, Customers, Records
 from simq.sampling.source import Source

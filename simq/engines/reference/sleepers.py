@@ -7,7 +7,7 @@ from typing import Any
 import simpy
 from simpy.events import ProcessGenerator
 
-from simq.engines.clock import Clock
+from simq.engines.reference.clock import Clock
 
 
 class Sleepers:

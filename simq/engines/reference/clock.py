@@ -8,7 +8,7 @@ from typing import Any
 import simpy
 from simpy.events import NORMAL, EventPriority, ProcessGenerator
 
-from simq.engines.watch import Watch
+from simq.engines.reference.watch import Watch
 
 AFTER_SERVICES = EventPriority(NORMAL + 1)
 FOREVER = 2.0**200

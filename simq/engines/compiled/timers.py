@@ -8,7 +8,7 @@ from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.records import NEVER
 
-TIMER = np.dtype([("time", np.int64), ("rank", np.int64), ("seat", np.int64)])
+TIMER = np.dtype([("time", np.int64), ("rank", np.int64), ("slot", np.int64)])
 UNSET = np.array((NEVER, 0, 0), TIMER)
 
 # The ends of services form a tournament: node n holds the earlier of nodes 2n and 2n + 1, and each server has a leaf.
@@ -46,13 +46,13 @@ def _before(timer: Any, other: Any) -> bool:
 
 
 @lean_kernel
-def add_deadline(heap: Array, size: int, time: int, rank: int, seat: int) -> None:
+def add_deadline(heap: Array, size: int, time: int, rank: int, slot: int) -> None:
     """Grow a binary heap from `size` timers. Ranks only grow, so a new timer never passes an equal time."""
     row = size
     while row and heap[(row - 1) >> 1]["time"] > time:
         heap[row] = heap[(row - 1) >> 1]
         row = (row - 1) >> 1
-    heap[row]["time"], heap[row]["rank"], heap[row]["seat"] = time, rank, seat
+    heap[row]["time"], heap[row]["rank"], heap[row]["slot"] = time, rank, slot
 
 
 @lean_kernel

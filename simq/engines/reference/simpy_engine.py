@@ -6,8 +6,8 @@ from itertools import repeat
 import numpy as np
 
 from simq import records
-from simq.engines.clock import Clock
-from simq.engines.disciplines import Customer
+from simq.engines.reference.clock import Clock
+from simq.engines.reference.disciplines import Customer
 from simq.errors import Unsupported
 from simq.records import (
     ARRIVE,

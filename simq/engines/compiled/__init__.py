@@ -1,0 +1,1 @@
+"""The compiled engine, in numba. It gives the records of the reference engine, faster."""
