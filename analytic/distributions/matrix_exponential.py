@@ -28,7 +28,7 @@ class MatrixExponential(TimeDistribution):
 
     def plus(self, alpha: Array, S: Array) -> "MatrixExponential":
         """The law of this time plus an independent phase-type time (alpha, S)."""
-        return _PlusPhaseType(self, alpha, S)
+        return _PlusPhaseType(self, self._at_zero(), alpha, S)
 
     @cached_property
     def _row_sizes(self) -> Array:
@@ -113,9 +113,9 @@ def _after_phase_type(alpha: Array, S: Array, b: Array, T: Array) -> tuple[Array
 
 
 class _PlusPhaseType(MatrixExponential):
-    def __init__(self, time: MatrixExponential, alpha: Array, S: Array) -> None:
+    def __init__(self, time: MatrixExponential, at_zero: Bounded, alpha: Array, S: Array) -> None:
         # With its mass in place of 1, the chance that the time is 0 comes back as it was, and not as a difference.
-        c = np.concatenate([np.full(len(S), time.b @ time.c + time._at_zero().value), time.c])
+        c = np.concatenate([np.full(len(S), time.b @ time.c + at_zero.value), time.c])
         super().__init__(*_after_phase_type(alpha, S, time.b, time.T), c, 0.0 if alpha.sum() > 1 - CANCELLED else None)
         self._time, self._added = time, (alpha, S)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simq.model.queue import Model
+from simq.model.spec import all_parts
 
 MOST_TABLES = 30
 MOST_ENTRIES = 36  # of a list or a matrix that is written out
@@ -22,7 +23,7 @@ def model_facts(model: Model) -> dict[str, Any]:
         "load": model.load,
         "arrival rate": model.arrivals and model.arrivals.customer_rate(),
         "classes": ", ".join(names) if 1 < len(names) <= MOST_NAMES else len(names) if names[1:] else None,
-        "rebalance": " It ".join(change for part in model._all_parts() for change in getattr(part, "rebalanced", ()))
+        "rebalance": " It ".join(change for part in all_parts(model) for change in getattr(part, "rebalanced", ()))
         or None,
     }
     return {name: value for name, value in facts.items() if value is not None}

@@ -7,7 +7,7 @@ import numpy as np
 
 from simq.errors import ModelError, unknown
 from simq.model.queue import Model
-from simq.model.spec import Spec
+from simq.model.spec import Spec, keys_of
 from simq.model.time_law import TimeLaw
 
 Path = tuple[str | int, ...]
@@ -16,7 +16,7 @@ Path = tuple[str | int, ...]
 def _entries(node: Any) -> dict[Any, Any] | None:
     """One level of a model. A table has all the keys that it may have, with None for those left out."""
     if isinstance(node, Spec):
-        keys = {key: getattr(node, attribute) for attribute, key in node._keys().items()}
+        keys = {key: getattr(node, attribute) for attribute, key in keys_of(type(node)).items()}
         return {"kind": node.kind, **keys} if node.kind else keys
     if isinstance(node, Mapping):
         return dict(node)

@@ -14,7 +14,7 @@ import numpy as np
 
 from simq.errors import ModelError, unknown
 from simq.io.options import DATE_ORDERS, DECIMALS, ReadOptions
-from simq.model.spec import Check, Spec
+from simq.model.spec import Check, Spec, all_parts, given_keys
 from simq.model.values import Text
 from simq.names import text
 
@@ -134,8 +134,8 @@ class DataSource(Spec):
 def reading_notes(*models: Spec) -> list[str]:
     """The account and the notes of each log or sample in the models, once for all that differ only in scale."""
     sources: dict[str, DataSource] = {}
-    for part in (part for model in models for part in model._all_parts() if isinstance(part, DataSource)):
-        keys = {key: value for key, value in part._given().items() if key not in _NOT_ABOUT_READING}
+    for part in (part for model in models for part in all_parts(model) if isinstance(part, DataSource)):
+        keys = {key: value for key, value in given_keys(part).items() if key not in _NOT_ABOUT_READING}
         sources.setdefault(repr(keys) if part.file or part.kind == "trace" else str(id(part)), part)
     # A bare list of times needs no account.
     said = ([it.account, *it.notes] if it.file or it.kind == "trace" else it.notes for it in sources.values())

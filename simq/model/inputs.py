@@ -5,21 +5,21 @@ from collections.abc import Iterable, Iterator
 
 from simq.errors import ModelError
 from simq.model.data_source import DataSource
-from simq.model.spec import Spec
+from simq.model.spec import Spec, all_parts, loaded_from, matrix_files
 from simq.model.trace import Trace
 
 
 def data_files(table: Spec) -> Iterator[tuple[str, str]]:
     """Each file of data that a model or a part of it has read, and what it is."""
-    for part in table._all_parts():
+    for part in all_parts(table):
         if isinstance(part, DataSource) and part.file:
             yield part.file, "the trace" if isinstance(part, Trace) else "the sample file"
-        yield from ((file, "the matrix file") for file in part._matrix_files)
+        yield from ((file, "the matrix file") for file in matrix_files(part))
 
 
 def input_files(model: Spec) -> list[tuple[str, str]]:
     """The data files, and the model's own file."""
-    return [*data_files(model), *([(model._loaded_from, "the model file")] if model._loaded_from else [])]
+    return [*data_files(model), *([(loaded_from(model), "the model file")] if loaded_from(model) else [])]
 
 
 def refuse_to_replace(output: str | os.PathLike[str], inputs: Iterable[tuple[str | os.PathLike[str], str]]) -> None:

@@ -27,15 +27,12 @@ class Rebalancing(Spec):
 
     # These have no annotation, which would make them keys.
     rebalanced = tuple[str, ...]()  # what was changed, and by how much
-    _unmended = FrozenDict()
+    _unmended = FrozenDict()  # the keys as they were given, for `given_keys`
 
     def __init__(self, /, *values: Any, **given: Any) -> None:
         super().__init__(*values, **given)
         for change in self.rebalanced:
             warnings.warn(f"rebalance {change}", Rebalanced, stacklevel=1)
-
-    def _given(self) -> dict[str, Any]:
-        return super()._given() | self._unmended
 
     def _allow(self, fault: ModelError, share: float, change: str, **mended: Array) -> None:
         """Raise `fault` unless a sum that is off by this `share` may be mended, and else store the `mended` keys."""

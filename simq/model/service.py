@@ -10,7 +10,7 @@ from simq.model.laws import Law, Laws
 from simq.model.rebalancing import Rebalancing
 from simq.model.scipy_law import is_scipy_distribution
 from simq.model.sizes import Size
-from simq.model.spec import Spec
+from simq.model.spec import Spec, keys_of
 from simq.model.time_law import TimeLaw
 from simq.model.values import Count, NonNegativeMatrix, Number, RateMatrix
 
@@ -110,7 +110,7 @@ class QBD(Rebalancing):
     YS: NonNegativeMatrix | None = None
 
     def _check(self) -> None:
-        chains.check_same_order({key: getattr(self, key) for key in self._keys() if key != "rebalance"})
+        chains.check_same_order({key: getattr(self, key) for key in keys_of(type(self)) if key != "rebalance"})
         self._rows_sum_to_zero("L0", {"F": self.F})
         self._rows_sum_to_zero("L", {"F": self.F, "B": self.B})
         self._batch_ends(len(self.L), ("XA", "YA"))

@@ -52,11 +52,6 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
     kind: ClassVar[str] = ""
     positional: ClassVar[tuple[str, ...]] = ()
 
-    # Where it was read from, and how deep its tables nest. These have no annotation, which would make them keys.
-    _loaded_from = ""
-    _matrix_files = frozenset[str]()
-    _depth = 0
-
     def __init_subclass__(cls) -> None:
         """What is computed once and kept is frozen like the keys."""
         for member in vars(cls).values():
@@ -68,7 +63,7 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
             raise TypeError(f"{type(self).__name__} takes ({', '.join(self.positional)}) by position, each once")
         given = dict(zip(self.positional, values, strict=False)) | given
         given = {PYTHON_SPELLINGS.get(key, key): value for key, value in given.items() if value is not None}
-        keys = self._keys()
+        keys = keys_of(type(self))
         for key in given:
             if key not in keys.values():
                 raise ModelError(unknown("key", key, keys.values()))
@@ -78,8 +73,8 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
                 self.__dict__[attribute] = parse_at(key, check, value)
             elif not hasattr(type(self), attribute):
                 raise ModelError(f"the key {key!r} is missing.")
-        self.__dict__["_depth"] = 1 + max((part._depth for part in self._parts()), default=0)
-        if self._depth > MAX_DEPTH:
+        self.__dict__["_depth"] = depth = 1 + max((vars(part)["_depth"] for part in _parts(self)), default=0)
+        if depth > MAX_DEPTH:
             raise ModelError(TOO_DEEP)
         self._check()
         self.__setstate__(self.__dict__)
@@ -91,20 +86,8 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
         if not dimensions or not isinstance(value, Mapping):
             return value
         numbers = read_matrices(value, key, dimensions)
-        self.__dict__["_matrix_files"] = self._matrix_files | {os.path.abspath(value["file"])}
+        self.__dict__["_matrix_files"] = matrix_files(self) | {os.path.abspath(value["file"])}
         return numbers
-
-    def _parts(self) -> Iterator["Spec"]:
-        """The tables directly inside this one."""
-        for value in self._given().values():
-            entries = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
-            yield from (entry for entry in entries if isinstance(entry, Spec))
-
-    def _all_parts(self) -> Iterator["Spec"]:
-        """This table, and all that are inside it at any depth."""
-        yield self
-        for part in self._parts():
-            yield from part._all_parts()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Arrays come out of a pickle or a deep copy unlocked."""
@@ -120,15 +103,6 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
         self.__setattr__(attribute, None)
 
     @classmethod
-    @cache
-    def _keys(cls) -> dict[str, str]:
-        return {attribute: KEYS_OF_ATTRIBUTES.get(attribute, attribute) for attribute in _checks(cls)}
-
-    def _given(self) -> dict[str, Any]:
-        values = {key: getattr(self, attribute) for attribute, key in self._keys().items()}
-        return {key: value for key, value in values.items() if value is not None}
-
-    @classmethod
     def parse(cls, value: Any) -> Self:
         """Build from a table as read from a file; an instance passes through."""
         if isinstance(value, cls):
@@ -139,17 +113,19 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a model file, as plain lists, numbers and text."""
-        plain = _plain(self._given())
+        plain = _plain(given_keys(self))
         return {"kind": self.kind, **plain} if self.kind else plain
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked again. `None` removes a key."""
-        copy = type(self)(**self._given() | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()})
-        copy.__dict__.update(_loaded_from=self._loaded_from, _matrix_files=self._matrix_files | copy._matrix_files)
+        copy = type(self)(
+            **given_keys(self) | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()}
+        )
+        copy.__dict__.update(_loaded_from=loaded_from(self), _matrix_files=matrix_files(self) | matrix_files(copy))
         return copy
 
     def _exactly_one(self, *keys: str) -> None:
-        given = [key for key in keys if key in self._given()]
+        given = [key for key in keys if key in given_keys(self)]
         if len(given) != 1:
             found = f"has {' and '.join(given)}" if given else "has none"
             raise ModelError(f"needs exactly one of the keys {', '.join(keys)}, but {found}.")
@@ -159,10 +135,46 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
 
     def __hash__(self) -> int:
         # Equal data may be stored in different types.
-        return hash((self.kind, *(_hashable(value) for key, value in self._given().items() if key != "data")))
+        return hash((self.kind, *(_hashable(value) for key, value in given_keys(self).items() if key != "data")))
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self._given().items())})"
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in given_keys(self).items())})"
+
+
+@cache
+def keys_of(kind: type) -> dict[str, str]:
+    """Every key that a kind of table may have, by the attribute that holds it, in the order declared."""
+    return freeze({attribute: KEYS_OF_ATTRIBUTES.get(attribute, attribute) for attribute in _checks(kind)})
+
+
+def given_keys(table: Spec) -> dict[str, Any]:
+    """The keys that have a value, which build an equal table. They are as they were before `rebalance` mended them."""
+    values = {key: getattr(table, attribute) for attribute, key in keys_of(type(table)).items()}
+    return {key: value for key, value in values.items() if value is not None} | vars(table).get("_unmended", {})
+
+
+def all_parts(table: Spec) -> Iterator[Spec]:
+    """The table, and all that are inside it at any depth."""
+    yield table
+    for part in _parts(table):
+        yield from all_parts(part)
+
+
+def _parts(table: Spec) -> Iterator[Spec]:
+    """The tables directly inside this one."""
+    for value in given_keys(table).values():
+        entries = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
+        yield from (entry for entry in entries if isinstance(entry, Spec))
+
+
+def loaded_from(table: Spec) -> str:
+    """The model file that the table was read from, or "" if there is none."""
+    return vars(table).get("_loaded_from", "")
+
+
+def matrix_files(table: Spec) -> frozenset[str]:
+    """The files that the table's own matrices were read from."""
+    return vars(table).get("_matrix_files", frozenset())
 
 
 def _hashable(value: Any) -> Any:

@@ -15,6 +15,7 @@ from simq.io.options import TIES, VALUES, LogKeys
 from simq.model import trace_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Flow
 from simq.model.data_source import ColumnName, DataSource, one_of
+from simq.model.spec import given_keys
 from simq.model.trace_batches import TraceBatches, single_rows, tied_rows
 from simq.model.trace_keys import Moment, Weights, as_tuple
 from simq.model.values import ClassName, Positive, whole
@@ -92,7 +93,7 @@ class Trace(DataSource, Arrivals):
         return self._read(read_log, keys)
 
     def _column_keys(self, sheet: "MemorySheet") -> dict[str, Any]:
-        given = {key: value for key, value in self._given().items() if key.endswith("column") or key == "where"}
+        given = {key: value for key, value in given_keys(self).items() if key.endswith("column") or key == "where"}
         return {key: trace_keys.renamed(value, sheet.lasting_name) for key, value in given.items()}
 
     @cached_property

@@ -12,7 +12,7 @@ from simq.model.data_source import DataSource
 from simq.model.empirical import Empirical
 from simq.model.queue import Model
 from simq.model.scipy_law import is_frozen_distribution
-from simq.model.spec import Spec
+from simq.model.spec import Spec, keys_of
 from simq.model.trace import Trace
 
 TELLING_QUANTILES = (0.001, 0.1, 0.25, 0.5, 0.75, 0.9, 0.999)
@@ -45,10 +45,10 @@ def described(value: Any) -> Any:
 def _described_table(table: Spec) -> dict[str, Any]:
     """Keys at their defaults are left out, so that a key added in a later release changes no fingerprint."""
     keys: dict[str, Any] = {"kind": table.kind}
-    for attribute, key in table._keys().items():
+    for attribute, key in keys_of(type(table)).items():
         value, default = getattr(table, attribute), getattr(type(table), attribute, None)
         is_default = value is None or (isinstance(value, str | Number) and value == default)
-        if not is_default and not (isinstance(table, DataSource) and attribute in DataSource._keys()):
+        if not is_default and not (isinstance(table, DataSource) and attribute in keys_of(DataSource)):
             keys[key] = value
     if isinstance(table, Trace):
         keys["data"] = [table.rows.gaps, table.rows.class_names, table.rows.classes, table.rows.services]

@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
-from simq.model.spec import Spec
+from simq.model.spec import Spec, given_keys
 from simq.parallel import reach
 from simq.parallel.fingerprints import described
 
@@ -39,7 +39,7 @@ def deep_fingerprint(value: Any, name: str) -> str:
 def own_distributions(value: Any) -> Iterator[Any]:
     """The SciPy distributions of the user's making in a part of a model, which no name and parameters describe."""
     if isinstance(value, Spec):
-        value = {key: entry for key, entry in value._given().items() if key != "data"}
+        value = {key: entry for key, entry in given_keys(value).items() if key != "data"}
     if isinstance(value, Mapping | tuple):
         for entry in value.values() if isinstance(value, Mapping) else value:
             yield from own_distributions(entry)

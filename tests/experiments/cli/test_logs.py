@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import simq
 from experiments.cli import main
 from experiments.cli.trace_flags import trace_flags
+from simq.model.spec import keys_of
 
 
 @click.command()
@@ -22,7 +23,7 @@ def show_keys(**keys):
 def test_every_key_of_a_trace_has_a_flag():
     flags = {parameter.name.rstrip("_") for parameter in show_keys.params}
 
-    assert flags == set(simq.Trace._keys().values()) - {"file", "data"}
+    assert flags == set(keys_of(simq.Trace).values()) - {"file", "data"}
 
 
 @pytest.mark.parametrize(
