@@ -15,7 +15,23 @@ def example_names() -> list[str]:
 
 
 def example(name: str) -> Model:
-    """A bundled model, by the name that `simq examples` lists."""
+    """Load one of the models that come with simq.
+
+    Parameters
+    ----------
+    name : str
+        One of the names that ``simq examples`` lists.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import experiments
+    >>> experiments.example("three-servers").servers
+    3
+    """
     if name not in example_names():
         raise ModelError(unknown("example", name, example_names()))
     return load(FOLDER / f"{name}.toml")

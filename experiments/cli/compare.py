@@ -30,7 +30,8 @@ from experiments.cli.output import (
 from experiments.report.layout import make_way_for_comparison
 
 if TYPE_CHECKING:
-    from experiments.comparison.result import Comparison, Row
+    from experiments.comparison.findings import Row
+    from experiments.comparison.result import Comparison
 
 MOST_LINES = 16
 SEVERITY = ("disagree", "inconclusive", "agree", "consistent", None)
@@ -63,7 +64,7 @@ def command(model: str, measures: tuple[str, ...], out: Path | None, as_json: bo
         make_way_for_comparison(out, has_claims=options["claims"] is not None)
 
     def show(report: "Comparison") -> None:
-        save = replace(report, _command=repeating_command(report.simulation.seed)).save
+        save = replace(report, request=report.request._replace(command=repeating_command(report.simulation.seed))).save
         save_then_show(out, save, lambda: print_json(report.to_dict()) if as_json else _show(report), as_json)
 
     report = shown_even_if_interrupted(lambda: experiments.compare(model, measures, **options), show)
@@ -81,15 +82,15 @@ def _show(report: "Comparison") -> None:
     if len(lines) > len(shown):
         say(f"... and {len(lines) - len(shown)} more lines, none worse. --json and --out give every row.", "dim")
     say(f"Verdict: {report.verdict}. {report.explanation}", report.verdict)
-    say(report._terms())
-    say(report.simulation._headline())
+    say(report.terms())
+    say(report.simulation.headline())
 
 
 def _lines(report: "Comparison") -> list[tuple[int, "Row"]]:
     """Rows, each with the number that it stands for: on a full screen, the worst point stands for its whole curve."""
     is_crowded = len(report.rows) + len(report.checks) > MOST_LINES
     groups: dict[object, list[Row]] = defaultdict(list)
-    for index, (measure, row) in enumerate(zip(report._measures, report.rows, strict=True)):
+    for index, (measure, row) in enumerate(zip(report.simulation.details.measures, report.rows, strict=True)):
         groups[measure.key[:2] if is_crowded and measure.statistic in ("cdf", "sf", "pmf") else index].append(row)
     lines = [(len(rows), min(rows, key=_worst_first)) for rows in groups.values()]
     # Curves come early, since they tell more than further means do.

@@ -39,7 +39,7 @@ def _show(run: Simulation) -> None:
             for name, found in run.items()
         ],
     )
-    say(run._headline())
+    say(run.headline())
     by_reason: dict[str, list[str]] = {}
     for name, found in run.items():
         if found.reason and not any(found.reason in note for note in run.notes):

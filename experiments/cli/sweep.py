@@ -33,7 +33,8 @@ from simq.errors import ModelError
 from simq.model.values import FRACTION, fraction
 
 if TYPE_CHECKING:
-    from experiments.sweeping.table import Findings, Sweep
+    from experiments.sweeping.findings import Findings
+    from experiments.sweeping.table import Sweep
 
 _QUOTED = r"""  "(?:[^"\\]|\\.)*" | '[^']*'  """
 _TOKEN = re.compile(rf"{_QUOTED} | .", re.VERBOSE | re.DOTALL)
@@ -66,7 +67,7 @@ def command(
 
             save_sweep(findings, folder, repeating_command(table.seed))
 
-        findings = table._findings
+        findings = table.findings
         save_then_show(out, save, lambda: print_json(findings.to_dict()) if as_json else _show(findings), as_json)
 
     shown_even_if_interrupted(lambda: experiments.sweep(model, axes, measures, **options), show)
@@ -125,8 +126,8 @@ def _show(findings: "Findings") -> None:
 
 def _show_rows(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:
     """Reasons are long and repeat, so they go below the table, by number."""
+    from experiments.sweeping.findings import flat
     from experiments.sweeping.grid import as_text
-    from experiments.sweeping.table import flat
 
     reasons: dict[str, int] = {}
     lines = []

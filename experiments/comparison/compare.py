@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
 from experiments.comparison.default_rows import curve, default_rows, quantiles_of
@@ -13,31 +13,75 @@ from experiments.comparison.trial import Trial
 from experiments.comparison.verdict import Question
 from simq.errors import ModelError
 from simq.estimation.batch_means import exact_only
+from simq.keywords import with_spelling_help
 from simq.measures import Measure, parse_numbers
 from simq.model.queue import Model
-from simq.parallel.checkpoint import claim
-from simq.running.options import RunOptions
+from simq.running.options import EngineName, RunOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simq import Station
 
 OWN_RULE = "the solvers know nothing of a station of your own; give `against` or `claims`."
 
 
+@with_spelling_help
 def compare(
     model: Model | str | os.PathLike[str],
     measures: str | Iterable[str] | None = None,
     *,
     against: Model | str | os.PathLike[str] | None = None,
-    claims: Any = None,
+    claims: "Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str] | None" = None,
     method: str | None = None,
     tolerance: Mapping[str, str | float] | None = None,
-    **options: Any,
+    seed: int | None = None,
+    customers: float | None = None,
+    precision: float | None = None,
+    max_customers: float | None = None,
+    confidence: float = 0.95,
+    engine: EngineName = "auto",
+    replications: int = 1,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    station: "type[Station] | None" = None,
 ) -> Comparison:
     """Solve a model, simulate it, and say whether the two agree.
 
-    `against` takes the exact values from another model. `claims` takes them from a table or a mapping, whose values
-    may also be functions, as in ``{"waiting_time.sf": lambda x: ...}``. `tolerance` says how near is near enough, as
-    in ``{"loss_probability": "5%"}``. The other options are those of `simq.simulate`.
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, the path of its file, or the name of a bundled example.
+    measures : str or list of str, optional
+        What to compare. The default is the main means and whole distributions.
+    against : Model, str or path, optional
+        Another model to take the exact values from, such as a simpler stand-in.
+    claims : mapping, DataFrame, str or path, optional
+        Your own values in place of the exact ones: a table with the columns ``measure,value``, or a mapping. A value
+        may be a function, as in ``{"waiting_time.sf": lambda x: ...}``.
+    method : str, optional
+        The one exact method to use, as for `analytic.solve`.
+    tolerance : mapping, optional
+        How near is near enough for single measures, as in ``{"loss_probability": "5%"}``.
+    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
+        The options of the run, as for `simq.simulate`.
+
+    Returns
+    -------
+    Comparison
+        The verdict, and the rows behind it.
+
+    Examples
+    --------
+    >>> import experiments, simq
+    >>> model = simq.Model(simq.Poisson(0.5), simq.Exponential(mean=1))
+    >>> experiments.compare(model, seed=1).verdict
+    'agree'
+    >>> experiments.compare(model, claims={"waiting_time.mean": 1.2}, seed=1).verdict
+    'disagree'
     """
-    model, run = find_model(model), RunOptions.of(**options)
+    model, run = find_model(model), RunOptions.among(locals())
     stand_in = None if against is None else find_model(against)
     if reason := run.instability(model):
         raise ModelError(reason)
@@ -56,7 +100,7 @@ def compare(
     else:
         questions = default_questions(model, exact, run)
     questions = _with_tolerances(questions, tolerances, exact)
-    claim(run, "compare", [model], asked)
+    run.claim_checkpoint("compare", [model], asked)
     return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts).hold()
 
 

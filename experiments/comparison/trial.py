@@ -6,21 +6,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 
 from experiments.comparison import verdict
+from experiments.comparison.findings import Request, Row
 from experiments.comparison.references import Exact, Reference
-from experiments.comparison.result import Comparison, Row
+from experiments.comparison.result import Comparison
 from experiments.comparison.verdict import AGREE, DISAGREE, FEWEST_TO_AGREE, INCONCLUSIVE, Check, Question
 from simq.encoding import FINEST_DIGITS
 from simq.engines.choice import changes_service
 from simq.estimation.batch_means import WARM_UP_BATCHES, exact_only
 from simq.estimation.conservation import conservation_laws
-from simq.estimation.intervals import Estimate
+from simq.estimation.intervals import StageEstimate
 from simq.estimation.stage import Stage
 from simq.estimation.tally import BATCHES
 from simq.measures import Measure
 from simq.model.queue import Model
+from simq.parallel.task import Report
 from simq.running.job import Job
 from simq.running.options import RunOptions
-from simq.running.progress import Report, progress_bar
+from simq.running.progress import progress_bar
 from simq.running.results import INTERRUPTED_NOTE, Interrupted
 from simq.running.simulate import is_given_up, shortfalls, summary
 
@@ -67,12 +69,12 @@ class Trial:
         assert stage
         return self._comparison(stage)
 
-    def _found(self, stage: Stage) -> list[Estimate]:
+    def _found(self, stage: Stage) -> list[StageEstimate]:
         if self._judged:
             return [stage.estimate(self._questions[index].measure) for index in self._judged]
         return list(self._laws(stage).values())
 
-    def _laws(self, stage: Stage) -> dict[str, Estimate]:
+    def _laws(self, stage: Stage) -> dict[str, StageEstimate]:
         station = self._job.options.station
         # A rule that chooses by service time changes the mean service of those who do not give up.
         is_plain = not changes_service(station) and not (station and self._job.model.has_patience)
@@ -106,7 +108,7 @@ class Trial:
             if (all_count or not check.only_flags) and (stage.unsettled or not check.is_near(found, self._errors))
         ]  # fmt: skip
 
-    def _row_verdict(self, index: int, check: Check, found: Estimate, is_far: bool) -> tuple[str, str | None]:
+    def _row_verdict(self, index: int, check: Check, found: StageEstimate, is_far: bool) -> tuple[str, str | None]:
         if index in self._wrong:
             return DISAGREE, "a second, independent run found it off on the same side"
         if index in self._flagged:
@@ -135,10 +137,10 @@ class Trial:
             row: check.tolerance + check.rounding
             for row, check in zip(self._judged, self._checks, strict=True) if not check.only_flags
         }  # fmt: skip
-        return Comparison(
-            overall, explanation, rows, tuple(checks), simulation, self._against, self._job.options, self._questions,
-            self._asked, self._exact.method, self._tolerances, reaches,
-        )  # fmt: skip
+        request = Request(
+            self._job.options, self._questions, self._asked, self._exact.method, self._tolerances, reaches
+        )
+        return Comparison(overall, explanation, rows, tuple(checks), simulation, self._against, request)
 
     def _overall(self, stage: Stage, rows: Sequence[Row], checks: list[Row], interrupted: bool) -> tuple[str, str]:
         judged = [rows[index] for index in self._judged] or checks

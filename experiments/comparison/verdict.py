@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from experiments.comparison.references import Reference
 from experiments.comparison.tolerances import Tolerance
-from simq.estimation.intervals import Estimate, multiplier, student
+from simq.estimation.intervals import StageEstimate, multiplier, student
 from simq.estimation.stage import Stage
 from simq.measures import Measure
 
@@ -69,7 +69,7 @@ class Check(NamedTuple):
             only_flags=order > 1 and not is_strict, must_be_resolved=is_strict,
         )  # fmt: skip
 
-    def side(self, found: Estimate, errors: float, markov_factor: float) -> int:
+    def side(self, found: StageEstimate, errors: float, markov_factor: float) -> int:
         """1 or -1 if the estimate lies above or below the value by more than chance allows; otherwise 0."""
         if found.estimate is None:
             return 0
@@ -79,23 +79,23 @@ class Check(NamedTuple):
             return 1
         if self.is_probability and 1 - found.estimate > (max(1 - self.value, 0) + self.rounding) * markov_factor:
             return -1
-        if not found.resolved or found._bounds is None:
+        if not found.resolved or found.bounds is None:
             return 0
-        low, high = found._bounds(errors)
+        low, high = found.bounds(errors)
         return (low > self.value + self.rounding) - (high < self.value - self.rounding)
 
-    def is_near(self, found: Estimate, errors: float) -> bool:
+    def is_near(self, found: StageEstimate, errors: float) -> bool:
         if found.estimate is None or not math.isfinite(self.value):
             return False
-        if found.resolved and found._bounds is not None:
-            low, high = found._bounds(errors)
+        if found.resolved and found.bounds is not None:
+            low, high = found.bounds(errors)
             return max(high - self.value, self.value - low) <= self.rounding + self.tolerance
         if self.must_be_resolved:
             return False
         gap = abs(found.estimate - self.value)
         if self.is_probability:
             return min(self.value, 1 - self.value) <= PROBABILITY and gap <= PROBABILITY + self.rounding
-        return gap <= self.rounding and (abs(self.value) <= self.rounding or found._bounds is None)
+        return gap <= self.rounding and (abs(self.value) <= self.rounding or found.bounds is None)
 
 
 def errors_to_agree(confidence: float, batches: int) -> float:
@@ -107,7 +107,7 @@ def _markov_factor(rows: int, stage: Stage) -> float:
     return rows / FLAG_RISK if stage.is_typical else math.inf
 
 
-def flags(checks: Sequence[Check], found: Sequence[Estimate], stage: Stage) -> dict[int, int]:
+def flags(checks: Sequence[Check], found: Sequence[StageEstimate], stage: Stage) -> dict[int, int]:
     """The side of each row that is too far off, by its index."""
     errors = student(
         FLAG_RISK / (2 * max(sum(each.resolved for each in found), 1)), stage.batch_means.intervals.batches
@@ -117,7 +117,9 @@ def flags(checks: Sequence[Check], found: Sequence[Estimate], stage: Stage) -> d
     return {index: side for index, side in enumerate(sides) if side}
 
 
-def confirmed(checks: Sequence[Check], flagged: dict[int, int], found: Sequence[Estimate], fresh: Stage) -> set[int]:
+def confirmed(
+    checks: Sequence[Check], flagged: dict[int, int], found: Sequence[StageEstimate], fresh: Stage
+) -> set[int]:
     """The flagged rows that an independent run finds off on the same side."""
     errors = student(CONFIRM_RISK / len(flagged), fresh.batch_means.intervals.batches)
     factor = _markov_factor(len(checks), fresh)

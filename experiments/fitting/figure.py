@@ -1,17 +1,15 @@
 """The checks of a fit, as one figure."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.fitting.checks import QUEUES, WAITS, Point, Wait
+from experiments.fitting.checks import QUEUES, WAITS, Checks, Point, Wait
 from experiments.fitting.statistics import WINDOWS, rates_over_time
-
-if TYPE_CHECKING:
-    from experiments.fitting.fit import Fit
+from simq.model.arrival_process import Arrivals
+from simq.model.trace import Trace
 
 TRACE, FIT, DIFFERS = "#222222", "#0072b2", "#d55e00"
 
@@ -36,16 +34,16 @@ def _waits(axes: Axes, waits: Sequence[Wait]) -> None:
         axes.set_title(f"{axes.get_title()} (crosses: the replay differs)")
 
 
-def _rate(axes: Axes, fit: "Fit") -> None:
-    gaps = fit.trace.measured_gaps
+def _rate(axes: Axes, trace: Trace, fitted: Arrivals) -> None:
+    gaps = trace.measured_gaps
     for rates, width in ((rates_over_time(gaps), 0.5), (rates_over_time(gaps, WINDOWS), 2)):
         axes.stairs(rates, np.linspace(0, gaps.sum(), len(rates) + 1), baseline=None, color=TRACE, linewidth=width)
-    axes.axhline(fit.arrivals.batch_rate(), color=FIT)
+    axes.axhline(fitted.batch_rate(), color=FIT)
     axes.set(xlabel="time", ylabel="arrivals per unit time", title="Rate over the trace", ylim=(0, None))
 
 
-def fit_figure(fit: "Fit") -> Figure:
-    figure, checks = Figure(figsize=(13, 7.5), layout="constrained"), fit.checks
+def fit_figure(trace: Trace, fitted: Arrivals, checks: Checks, title: str) -> Figure:
+    figure = Figure(figsize=(13, 7.5), layout="constrained")
     law, memory, bursts, rate, *waits = figure.subplots(2, 3).ravel()
     _curves(law, range(len(checks.distribution)), checks.distribution)
     law.set_xticks(range(len(checks.distribution)), [f"{point.at:g}" for point in checks.distribution])
@@ -58,8 +56,8 @@ def fit_figure(fit: "Fit") -> Figure:
     bursts.set(xscale="log", xlabel="length of the window", ylabel="variance / mean of the count", title="Burstiness")
     if max((max(point[1:]) for point in checks.burstiness), default=0) > 10:
         bursts.set_yscale("log")
-    _rate(rate, fit)
+    _rate(rate, trace, fitted)
     for axes, measure in zip(waits, WAITS, strict=True):
         _waits(axes, [wait for wait in checks.waits if wait.measure == measure])
-    figure.suptitle(fit.description)
+    figure.suptitle(title)
     return figure

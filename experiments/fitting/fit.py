@@ -1,10 +1,11 @@
 """`fit`: a model from a log."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from experiments.fitting import statistics
 from experiments.fitting.checks import Checks, Wait, check
 from simq.arrays import Array
 from simq.errors import ModelError, unknown
+from simq.keywords import with_spelling_help
 from simq.model.arrival_process import Arrivals
 from simq.model.files import toml_text, write_atomically
 from simq.model.inputs import data_files, refuse_to_replace
@@ -26,9 +28,15 @@ from simq.running.options import RunOptions
 from simq.running.results import Tabular
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 KINDS = {"ph": "Renewal arrivals with a phase-type gap", "map": "A MAP", "mmap": "A marked MAP"}
+TRACE_KEYS = (
+    "column", "values", "time_scale", "class_column", "class_", "service_column", "service_scale", "start_column",
+    "end_column", "where", "between", "ties", "sheet", "decimal", "date_order", "date_format", "encoding",
+)  # fmt: skip
 PLACEHOLDER_LOAD = 0.5
 SERVICE_LOAD = 0.8  # with real service times, the model gets enough servers to stay below this
 MOST_SERVICE_PHASES = 10
@@ -45,7 +53,23 @@ PLACEHOLDER_MARK = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Tabular):
-    """A fitted `model`, the `trace` that it came from, and the `checks` of one against the other."""
+    """The result of `fit`.
+
+    Parameters
+    ----------
+    kind : str
+        ``"ph"``, ``"map"`` or ``"mmap"``.
+    model : Model
+        A whole queue with the fitted arrivals.
+    trace : Trace
+        The log that it was fitted to.
+    checks : Checks
+        The gaps, the burstiness and the waits of the fit, beside those of the log.
+    notes : tuple of str
+        What was read, and what else a reader should know.
+    seed : int
+        The seed of the checks.
+    """
 
     kind: str
     model: simq.Model
@@ -56,11 +80,13 @@ class Fit(Tabular):
 
     @property
     def arrivals(self) -> Arrivals:
+        """The fitted arrival process."""
         assert self.model.arrivals
         return self.model.arrivals
 
     @property
     def order(self) -> int:
+        """Its number of phases."""
         assert self.arrivals.phases
         return self.arrivals.phases
 
@@ -71,10 +97,12 @@ class Fit(Tabular):
 
     @property
     def service_is_placeholder(self) -> bool:
+        """Whether the log gave no service times, so that the model's service law is made up."""
         return self.trace.rows.services is None
 
     @property
     def description(self) -> str:
+        """What was fitted to what, as a sentence."""
         return f"{KINDS[self.kind]} of order {self.order}, fitted to {len(self.trace.measured_gaps):,} gaps."
 
     def summary(self) -> dict[str, dict[str, float]]:
@@ -100,14 +128,15 @@ class Fit(Tabular):
             "model": self.model.to_dict(),
         }
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         warnings = (f"Warning: {warning}" for warning in self.warnings)
         return " ".join([self.description, *self.notes, *warnings, "Waits are in mean service times."])
 
     def plot(self) -> "Figure":
+        """The checks in one matplotlib figure."""
         from experiments.fitting.figure import fit_figure
 
-        return fit_figure(self)
+        return fit_figure(self.trace, self.arrivals, self.checks, self.description)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. In TOML, a comment marks a service law that is only a placeholder."""
@@ -222,14 +251,68 @@ def _check_request(trace: simq.Trace, kind: str, method: str) -> None:
         raise ModelError(f"a {kind} fit has no classes. Fit an mmap, or leave out class_column (--class-column).")
 
 
+@with_spelling_help
 def fit(
-    data: Any, kind: str = "map", *, order: int | None = None, method: str = "em", seed: int = 0, **keys: Any
+    data: "str | PathLike[str] | pd.DataFrame | ArrayLike | simq.Trace",
+    kind: Literal["ph", "map", "mmap"] = "map",
+    *,
+    order: int | None = None,
+    method: Literal["em", "moments"] = "em",
+    seed: int = 0,
+    column: str | Sequence[str] | None = None,
+    values: str | None = None,
+    time_scale: float | str | None = None,
+    class_column: str | None = None,
+    class_: str | None = None,
+    service_column: str | Mapping[str, float] | None = None,
+    service_scale: float | str | None = None,
+    start_column: str | Sequence[str] | None = None,
+    end_column: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    between: Sequence[Any] | None = None,
+    ties: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    date_format: str | None = None,
+    encoding: str | None = None,
 ) -> Fit:
-    """Fit renewal arrivals with a phase-type gap (`"ph"`), a `"map"` or an `"mmap"` to a log, and check the result.
+    """Fit an arrival process to a log, and check the fit against that log.
 
-    `data` is a file, a DataFrame, an array or a `simq.Trace`, and `keys` are those of a trace, such as `column`.
-    The fit depends on the data alone; `seed` is for the traces that are drawn to check it.
+    Parameters
+    ----------
+    data : str, path, DataFrame, array or Trace
+        The log.
+    kind : {"ph", "map", "mmap"}
+        Renewal arrivals with a phase-type gap; a MAP, which can follow bursts; or a marked MAP, which has classes.
+    order : int, optional
+        The number of phases. By default it is chosen from the data.
+    method : {"em", "moments"}
+        Maximum likelihood, or matching moments, which is only for ``"ph"``.
+    seed : int
+        For the traces that are drawn to check the fit. The fit itself depends on the data alone.
+    column, values, time_scale, class_column, class_, service_column, service_scale, start_column, end_column
+        Which columns hold what, as for `simq.Trace`.
+    where, between, ties
+        Which rows count, and whether those of one instant form a batch, as for `simq.Trace`.
+    sheet, decimal, date_order, date_format, encoding
+        How to read the file, as for `simq.Trace`.
+
+    Returns
+    -------
+    Fit
+        The model, with its checks and warnings.
+
+    Examples
+    --------
+    >>> import experiments, numpy as np
+    >>> gaps = np.random.default_rng(1).exponential(0.5, 2000)
+    >>> fitted = experiments.fit(gaps, "ph", order=1, values="gaps")
+    >>> round(fitted.arrivals.batch_rate())
+    2
     """
+    arguments = dict(locals())
+    keys = {name: arguments[name] for name in TRACE_KEYS if arguments[name] is not None}
     trace = (data.replace(**keys) if keys else data) if isinstance(data, simq.Trace) else simq.Trace(data, **keys)
     _check_request(trace, kind, method)
     seed = RunOptions.of(seed=seed).seed

@@ -27,7 +27,17 @@ PAPERS = ("he2012", "masuyama2003", "horvath2016", "chakravarthy2022", "he2000")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction(Tabular):
-    """What was found in each paper, by its name. `to_frame()` has a row for each printed value and each claim."""
+    """The result of `reproduce`. `to_frame()` has a row for each printed value and each claim.
+
+    Parameters
+    ----------
+    papers : dict
+        What was found in each paper, by its name.
+    seed : int
+        The seed that repeats the simulations.
+    quick : bool
+        Whether they were shortened.
+    """
 
     papers: dict[str, Findings]
     seed: int
@@ -40,6 +50,7 @@ class Reproduction(Tabular):
 
     @property
     def verdict(self) -> str:
+        """``"agree"``, or ``"disagree"`` if there are `problems`."""
         return "disagree" if self.problems else "agree"
 
     def figures(self) -> "dict[str, Figure]":
@@ -66,7 +77,7 @@ class Reproduction(Tabular):
 
         return pd.DataFrame([{"paper": name, **found.counts} for name, found in self.papers.items()])
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         return " ".join([f"Verdict: {self.verdict}. Seed {self.seed}.", *self.problems])
 
 
@@ -100,8 +111,27 @@ def reproduce(
 ) -> Reproduction:
     """Recompute the tables and figures of papers, and check them against the print and against simulation.
 
-    A paper is the name of a bundled one, or a `Paper` of your own; none means all the bundled ones. With `out`, each
-    gets a folder there, with its tables, figures and page. `quick` shortens the simulations and thins the slow grids.
+    Parameters
+    ----------
+    papers : str, Paper or a list of them, optional
+        The names of bundled papers, or scripts of your own. The default is all the bundled ones.
+    out : str or path, optional
+        A folder in which each paper gets its tables, figures and page.
+    seed : int, optional
+        For the simulations. Without one, a seed is drawn and kept in the result.
+    quick : bool
+        Whether to shorten the simulations and thin the slow grids.
+
+    Returns
+    -------
+    Reproduction
+        What was found in each paper.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> experiments.reproduce("horvath2016", seed=1, quick=True).verdict
+    'agree'
     """
     asked = [papers] if isinstance(papers, str | Paper) else list(papers or PAPERS)
     scripts: dict[str, tuple[Paper, str | Paper]] = {}

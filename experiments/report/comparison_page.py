@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from experiments.comparison.result import Comparison
+from experiments.comparison.findings import Findings
 from experiments.report.comparison_plots import comparison_figures
 from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
 from experiments.report.files import write_csv, write_figures, write_json
@@ -15,15 +15,15 @@ from experiments.report.repeating import save_inputs
 from simq.estimation.stage import LARGEST_LAG_CORRELATION
 
 
-def save_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> None:
+def save_comparison(comparison: Findings, folder: str | os.PathLike[str]) -> None:
     target = ReportFolder(folder)
     with target.draft() as draft:
         _write(comparison, draft, save_inputs(comparison, draft, target))
 
 
-def _write(comparison: Comparison, folder: Path, call: str) -> None:
+def _write(comparison: Findings, folder: Path, call: str) -> None:
     run = comparison.simulation
-    write_csv(folder / "results.csv", comparison._rows())
+    write_csv(folder / "results.csv", [vars(row) for row in comparison.rows])
     write_json(folder / "results.json", comparison.to_dict())
     comparison = _with_useful_reasons(comparison)
     singles, laws = sort_rows(comparison)
@@ -31,7 +31,7 @@ def _write(comparison: Comparison, folder: Path, call: str) -> None:
         folder / "index.html",
         "comparison.html",
         title=comparison.model.name or "Comparison with simulation",
-        command=comparison._command or call,
+        command=comparison.request.command or call,
         seed=run.seed,
         call=call,
         comparison=comparison,
@@ -47,9 +47,9 @@ def _write(comparison: Comparison, folder: Path, call: str) -> None:
     )
 
 
-def _with_useful_reasons(comparison: Comparison) -> Comparison:
+def _with_useful_reasons(comparison: Findings) -> Findings:
     """If no row has an exact value the verdict says so once, and a row says only why it is not resolved."""
     if any(row.exact is not None for row in comparison.rows):
         return comparison
-    pairs = zip(comparison.rows, comparison.simulation._estimates, strict=True)
+    pairs = zip(comparison.rows, comparison.simulation.details.estimates, strict=True)
     return replace(comparison, rows=tuple(replace(row, reason=found.reason) for row, found in pairs))

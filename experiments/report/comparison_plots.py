@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure, FigureBase
 
-from experiments.comparison.result import Comparison, Row
+from experiments.comparison.findings import Findings, Row
 from experiments.comparison.verdict import RELATIVE
 from experiments.report import law_plots, number_plots, run_plots
 from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, source_word, worst_verdict
@@ -25,7 +25,7 @@ class Panel(NamedTuple):
     is_detail: bool = False  # the first to be left out of an overview
 
 
-def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
+def comparison_figures(comparison: Findings) -> dict[str, Figure]:
     figures = {}
     for name, panel in _panels(comparison).items():
         figures[name] = blank_figure(WIDTH, panel.height)
@@ -33,7 +33,7 @@ def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
     return figures
 
 
-def overview(comparison: Comparison) -> Figure:
+def overview(comparison: Findings) -> Figure:
     """The panels that say most, under the verdict."""
     panels = list(_panels(comparison).values())
     ranked = sorted(panels, key=lambda panel: (min(SEVERITY.index(panel.verdict), 2), panel.is_detail))
@@ -50,12 +50,12 @@ def overview(comparison: Comparison) -> Figure:
     return figure
 
 
-def _panels(comparison: Comparison) -> dict[str, Panel]:
+def _panels(comparison: Findings) -> dict[str, Panel]:
     run = comparison.simulation
     words = Words(source_word(comparison), f"{100 * run.confidence:g}% interval")
     singles, laws = sort_rows(comparison)
     panels = {}
-    rows, reaches = comparison.rows, comparison._reaches
+    rows, reaches = comparison.rows, comparison.request.reaches
     if judged := [(rows[index], reaches.get(index, math.nan)) for index in singles if rows[index].verdict]:
         panels["deviations"] = _deviations(judged, "Single numbers", words)
     if comparison.checks:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.comparison.result import Comparison, Row
+from experiments.comparison.findings import Findings, Row
 from experiments.comparison.verdict import AGREE, DISAGREE, INCONCLUSIVE
 from simq.arrays import Array
 from simq.estimation.intervals import ROUNDING
@@ -67,9 +67,9 @@ class Points:
         return np.divide(gap, half, out=np.where(gap == 0, 0.0, math.nan), where=half > 0)
 
 
-def sort_rows(comparison: Comparison) -> tuple[list[int], list[Law]]:
+def sort_rows(comparison: Findings) -> tuple[list[int], list[Law]]:
     """The indices of the single numbers, and the distributions."""
-    measures, groups = comparison._measures, defaultdict(list)
+    measures, groups = comparison.simulation.details.measures, defaultdict(list)
     for index, measure in enumerate(measures):
         if measure.statistic in ("cdf", "sf", "pmf"):
             groups[measure.variable, measure.statistic].append(index)
@@ -87,7 +87,7 @@ def worst_verdict(rows: Iterable[Row]) -> str | None:
     return min((row.verdict for row in rows if row.verdict), key=SEVERITY.index, default=None)
 
 
-def source_word(comparison: Comparison) -> str:
+def source_word(comparison: Findings) -> str:
     """What to call the values that the simulation is held against."""
     claimed = {row.method == "claim" for row in comparison.rows if row.exact is not None}
     if True in claimed:

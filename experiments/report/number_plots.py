@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from experiments.comparison.result import Row
+from experiments.comparison.findings import Row
 from experiments.report.comparison_rows import SEVERITY, Points
 from experiments.report.law_plots import Words, draw_intervals, mark_estimates
 from experiments.report.page import number

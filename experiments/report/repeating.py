@@ -3,7 +3,7 @@
 from itertools import count
 from pathlib import Path
 
-from experiments.comparison.result import Comparison
+from experiments.comparison.findings import Findings
 from experiments.comparison.tolerances import AS_CURVE
 from experiments.report.files import write_csv, write_text
 from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
@@ -16,27 +16,27 @@ from simq.running.options import RunOptions
 OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications")
 
 
-def save_inputs(comparison: Comparison, draft: Path, destination: ReportFolder | None = None) -> str:
+def save_inputs(comparison: Findings, draft: Path, destination: ReportFolder | None = None) -> str:
     """Returns the call that repeats the comparison in the folder where the files end up."""
     folder = destination or ReportFolder(draft)
     arguments = [_save_model(comparison.model, draft, folder, "model")]
-    if comparison._asked:
-        arguments.append(repr([measure.text for measure in comparison._asked]))
+    if comparison.request.asked:
+        arguments.append(repr([measure.text for measure in comparison.request.asked]))
     if comparison.against:
         arguments.append(f"against={_save_model(comparison.against, draft, folder, 'against')}")
     claims = [
         {"measure": row.measure, "value": reference.value, "tolerance": reference.tolerance}
-        for row, (_, reference, *_) in zip(comparison.rows, comparison._questions, strict=True)
+        for row, (_, reference, *_) in zip(comparison.rows, comparison.request.questions, strict=True)
         if reference.method == "claim"
     ]
     if claims:
         write_csv(draft / CLAIMS_FILE, claims)
         arguments.append(f"claims={CLAIMS_FILE!r}")
-    if tolerances := _claimed_curves(comparison) | dict(comparison._given_tolerances):
+    if tolerances := _claimed_curves(comparison) | dict(comparison.request.tolerances):
         arguments.append(f"tolerance={tolerances!r}")
-    if comparison._method:
-        arguments.append(f"method={comparison._method!r}")
-    options, defaults = comparison._options, RunOptions()
+    if comparison.request.method:
+        arguments.append(f"method={comparison.request.method!r}")
+    options, defaults = comparison.request.options, RunOptions()
     arguments += [
         f"{key}={getattr(options, key)!r}" for key in OPTIONS if getattr(options, key) != getattr(defaults, key)
     ]
@@ -45,10 +45,12 @@ def save_inputs(comparison: Comparison, draft: Path, destination: ReportFolder |
     return f"experiments.compare({', '.join(arguments)}, seed={options.seed})"
 
 
-def _claimed_curves(comparison: Comparison) -> dict[str, str]:
+def _claimed_curves(comparison: Findings) -> dict[str, str]:
     """A claimed function is saved as its points, which must still be judged as those of a curve."""
     points = [
-        each.measure for each in comparison._questions if each.reference.method == "claim" and not each.is_demanded
+        each.measure
+        for each in comparison.request.questions
+        if each.reference.method == "claim" and not each.is_demanded
     ]
     return {f"{point.variable}.{point.statistic}": AS_CURVE for point in points}
 

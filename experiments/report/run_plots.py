@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from experiments.comparison.findings import Row
 from experiments.comparison.references import Reference
-from experiments.comparison.result import Row
 from experiments.report.comparison_rows import Points
 from experiments.report.law_plots import Words, draw_band, mark_estimates
 from experiments.report.style import BLUE, GREY, INK, label, legend, log_scale, styled
@@ -17,24 +17,26 @@ from simq.running.results import Simulation
 
 
 def draw_warm_up(figure: FigureBase, run: Simulation) -> None:
-    axes, means = styled(figure.subplots()), run._in_system_by_slot
+    axes, means = styled(figure.subplots()), run.details.in_system_by_slot
     edges = np.linspace(0, run.customers / run.replications, len(means) + 1)
     entries: dict[str, Any] = {}
     (entries["mean of each slot"],) = axes.plot((edges[1:] + edges[:-1]) / 2, means, color=BLUE, linewidth=0.9)
-    if run._warm_up_slots:
-        entries["warm-up, left out"] = axes.axvspan(0, edges[run._warm_up_slots], color=GREY, alpha=0.25, linewidth=0)
+    if run.details.warm_up_slots:
+        entries["warm-up, left out"] = axes.axvspan(
+            0, edges[run.details.warm_up_slots], color=GREY, alpha=0.25, linewidth=0
+        )
     axes.set(xlim=(0, edges[-1]), ylim=(0, 1.25 * np.nanmax([*means, 0]) or 1))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     x = "customers" + (" of each replication" if run.replications > 1 else "")
-    label(axes, title="Warm-up" if run._warm_up_slots else "The run", x=x, y="number in the system")
+    label(axes, title="Warm-up" if run.details.warm_up_slots else "The run", x=x, y="number in the system")
     legend(axes, entries, loc="upper right", ncols=2)
 
 
 def draw_convergence(figure: FigureBase, run: Simulation, exact: float | None, words: Words) -> None:
     """`exact` is the mean number in the system, if that was compared."""
     top, bottom = map(styled, figure.subplots(2, sharex=True, height_ratios=[3, 1]))
-    history = [milestone for milestone in run._history if milestone.customers]
+    history = [milestone for milestone in run.details.history if milestone.customers]
     x, lags = np.array([(milestone.customers, milestone.lag_correlation) for milestone in history]).T
     # An interval taken while the slots are still correlated is too narrow.
     calm = lags <= LARGEST_LAG_CORRELATION

@@ -7,9 +7,10 @@ from experiments.report.files import write_csv, write_figures, write_json
 from experiments.report.layout import DIFFERENCES_FILE
 from experiments.report.ownership import ReportFolder
 from experiments.report.page import write_page
+from experiments.report.sweep_plots import sweep_figures
+from experiments.sweeping.findings import Findings, as_frame, flat
 from experiments.sweeping.grid import as_text, name_of
-from experiments.sweeping.table import Findings, Sweep, flat
-from simq.parallel.checkpoint import DECIDING_OPTIONS
+from simq.running.options import DECIDING_OPTIONS
 
 
 def save_sweep(findings: Findings, folder: str | os.PathLike[str], command: str | None = None) -> None:
@@ -27,11 +28,12 @@ def _write(findings: Findings, folder: Path, command: str | None) -> None:
     if differences:
         write_csv(folder / DIFFERENCES_FILE, differences)
     write_json(folder / "results.json", findings.to_dict())
+    figures = sweep_figures(as_frame(findings.results), findings.keys, findings.options.confidence, None)
     write_page(
         folder / "index.html", "sweep.html", title=f"Sweep of {findings.model.name or 'a model'}",
         command=command or _python_call(findings), seed=findings.options.seed, findings=findings, results=results,
         differences=differences, baseline=name_of(findings.points[0]), as_text=as_text,
-        drawings=write_figures(folder / "figures", Sweep.of(findings).curves()),
+        drawings=write_figures(folder / "figures", figures),
     )  # fmt: skip
 
 

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
 from experiments.sizing import losses
@@ -13,25 +13,47 @@ from experiments.sizing.search import fewest_for_all, servers_in_words
 from experiments.sizing.target import Target, parse_targets
 from experiments.sizing.trials import Trial, is_random, try_servers
 from simq.errors import ModelError, Unsupported
+from simq.keywords import with_spelling_help
 from simq.model.data_source import reading_notes
 from simq.model.queue import MAX_SERVERS, Model
-from simq.parallel.checkpoint import claim
-from simq.running.options import RunOptions
+from simq.running.options import EngineName, RunOptions
 from simq.running.results import Tabular
+
+if TYPE_CHECKING:
+    from simq import Station
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sizing(Tabular):
-    """The fewest `servers` that meet all `targets`. `trials` has each of them with that number, one fewer and one more.
+    """The result of `size`. Its `servers` is the answer.
 
-    `shares` says how many are lost or give up with that number, if the model lets them.
+    Parameters
+    ----------
+    model : Model
+        The model with that many servers.
+    target : str
+        All the targets, joined by "and".
+    measure : str
+        The measure of the first target.
+    trials : tuple of Trial
+        Each target with that number of servers, with one fewer and with one more.
+    seed : int or None
+        The seed that repeats the simulations, or None if nothing random was drawn.
+    warnings : tuple of str
+        Why the answer may mislead.
+    notes : tuple of str
+        What else a reader should know.
+    targets : tuple of str
+        The targets one by one.
+    shares : tuple of Share
+        How many are lost or give up with that number, if the model lets them.
     """
 
-    model: Model  # with that many servers
-    target: str  # all the targets, joined by "and"
-    measure: str  # of the first target
+    model: Model
+    target: str
+    measure: str
     trials: tuple[Trial, ...]
-    seed: int | None  # None if nothing random was drawn
+    seed: int | None
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     targets: tuple[str, ...] = ()
@@ -39,10 +61,12 @@ class Sizing(Tabular):
 
     @property
     def servers(self) -> int:
+        """The fewest servers that meet all the targets."""
         return self.model.servers
 
     @property
     def answer(self) -> str:
+        """The answer as a sentence."""
         subject = f"targets {self.target} take" if len(self.targets) > 1 else f"target {self.target} takes"
         return f"The {subject} {servers_in_words(self.servers)}."
 
@@ -55,7 +79,7 @@ class Sizing(Tabular):
         facts = {key: getattr(self, key) for key in ("servers", "target", "targets", "seed", "warnings", "notes")}
         return facts | {"shares": [share._asdict() for share in self.shares]}
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
@@ -113,24 +137,54 @@ def _sizing(model: Model, goals: list[Target], trials: tuple[Trial, ...], drew: 
     )  # fmt: skip
 
 
-def size(model: Model | str | os.PathLike[str], target: str | Iterable[str], **options: Any) -> Sizing:
-    """The fewest servers that meet a target such as `"service_level(20)>=80%"`, or each of a list of targets.
+@with_spelling_help
+def size(
+    model: Model | str | os.PathLike[str],
+    target: str | Iterable[str],
+    *,
+    seed: int | None = None,
+    customers: float | None = None,
+    precision: float | None = None,
+    max_customers: float | None = None,
+    confidence: float = 0.95,
+    engine: EngineName = "auto",
+    replications: int = 1,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    station: "type[Station] | None" = None,
+) -> Sizing:
+    """Find the fewest servers that meet one or more targets.
 
-    `model` may also be a file or the name of a bundled model; its own `servers` is ignored. Each number is tried
-    exactly where a method can, and else by simulation, where the whole interval must meet the target. A trace is
-    replayed, many times if anything is left to chance. The options are those of `simq.simulate`.
+    Each number of servers is tried exactly where a method can. Otherwise it is simulated, and the whole interval must
+    meet the target. A trace is replayed, many times if anything is left to chance.
+
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, the path of its file, or the name of a bundled example. Its own `servers` is ignored.
+    target : str or list of str
+        A bound on a measure, such as ``"service_level(20)>=80%"``. All of a list must hold.
+    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
+        The options of the run, as for `simq.simulate`. They apply wherever it simulates.
+
+    Returns
+    -------
+    Sizing
+        The number, and the values with one server fewer and one more.
 
     Examples
     --------
-    >>> size("call-centre", ["service_level(0.5)>=80%", "abandon_probability<=5%"]).servers
+    >>> import experiments
+    >>> experiments.size("call-centre", ["service_level(0.5)>=80%", "abandon_probability<=5%"]).servers
     22
     """
     queue = find_model(model)
     if queue.qbd or queue.service_process:
         raise Unsupported("[qbd] and [service_process] describe all the service there is, so no servers can be added.")
-    goals, run = parse_targets(target, queue), RunOptions.of(**options)
+    goals, run = parse_targets(target, queue), RunOptions.among(locals())
     least, most = _stable_range(queue, run)
-    claim(run, "size", [queue], [goal.measure for goal in goals])
+    run.claim_checkpoint("size", [queue], [goal.measure for goal in goals])
     tried: dict[tuple[Target, int], Trial] = {}
 
     def trial(goal: Target, servers: int) -> Trial:

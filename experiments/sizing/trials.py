@@ -158,7 +158,7 @@ def _share_at_bound(target: Target, allowed: float, model: Model) -> float:
 def _is_far_inside(target: Target, stage: "Stage") -> bool:
     """Whether what the target limits is too rare to resolve, and plainly rarer than it allows."""
     found, allowed = stage.estimate(target.measure), target.harm(target.bound)
-    if stage.unsettled or found.resolved or found._hopeless or found.estimate is None or allowed is None:
+    if stage.unsettled or found.resolved or found.is_hopeless or found.estimate is None or allowed is None:
         return False
     expected_hits = stage.customers * _share_at_bound(target, allowed, stage.plan.model)
     return (

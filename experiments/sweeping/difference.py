@@ -3,20 +3,23 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from experiments.bundled import find_model
 from experiments.sweeping.measures import main_measures, parsed_for_all
 from experiments.sweeping.rows import jobs_for, last_stages, references, row, simulated
 from simq.errors import ModelError, unknown
+from simq.keywords import with_spelling_help
 from simq.measures import parse_numbers
 from simq.model.data_source import reading_notes
 from simq.model.queue import Model
-from simq.parallel.checkpoint import claim
-from simq.running.options import RunOptions
+from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.results import Tabular
 from simq.sampling.reuse import reused_numbers
+
+if TYPE_CHECKING:
+    from simq import Station
 
 
 class Change(NamedTuple):
@@ -35,7 +38,21 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Difference(Tabular, Mapping[str, Change]):
-    """A `Change` for each measure, by its name. `customers` is the length of each of the two runs."""
+    """The result of `difference`: a mapping from the name of each measure to its change.
+
+    Parameters
+    ----------
+    rows : sequence of Change
+        For each measure: `exact`, `method`, `estimate`, `low`, `high`, `resolved`, `reason` and `paired`.
+    seed : int
+        The seed that repeats the runs.
+    customers : int
+        The length of each of the two runs.
+    confidence : float
+        The level of the intervals.
+    notes : tuple of str
+        What else a reader should know.
+    """
 
     rows: Sequence[Change]
     seed: int
@@ -61,23 +78,58 @@ class Difference(Tabular, Mapping[str, Change]):
     def _facts(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("seed", "customers", "confidence", "notes")}
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         run = f"{self.customers:,} customers each, seed {self.seed}, {100 * self.confidence:g}% intervals."
         return " ".join(["The second model minus the first.", run, *self.notes])
 
 
+@with_spelling_help
 def difference(
     first: Model | str | os.PathLike[str],
     second: Model | str | os.PathLike[str],
     measures: str | Iterable[str] | None = None,
-    **options: Any,
+    *,
+    seed: int | None = None,
+    customers: float | None = None,
+    precision: float | None = None,
+    max_customers: float | None = None,
+    confidence: float = 0.95,
+    engine: EngineName = "auto",
+    replications: int = 1,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    station: "type[Station] | None" = None,
 ) -> Difference:
-    """Each measure in `second` minus that in `first`, with a paired interval, and exactly where both can be solved.
+    """Say how much each measure changes from one model to another.
 
-    The two are simulated for equally long on the same random numbers, so much of their noise cancels. The options are
-    those of `simq.simulate`; `precision` is asked of each model's own estimates, since a difference may be 0.
+    The two are simulated for equally long on the same random numbers, so much of their noise cancels. Where both can
+    be solved, the exact difference is given too.
+
+    Parameters
+    ----------
+    first, second : Model, str or path
+        A model, the path of its file, or the name of a bundled example.
+    measures : str or list of str, optional
+        What to compare. The default is the main means.
+    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
+        The options of the run, as for `simq.simulate`. `precision` is asked of each model's own estimates,
+        since a difference may be 0.
+
+    Returns
+    -------
+    Difference
+        Each measure in `second` minus that in `first`.
+
+    Examples
+    --------
+    >>> import experiments, simq
+    >>> model = simq.Model(simq.Poisson(0.5), simq.Exponential(mean=1))
+    >>> changes = experiments.difference(model, model.replace(servers=2), "waiting_time.mean", seed=1)
+    >>> round(changes["waiting_time.mean"].exact, 3)
+    -0.933
     """
-    models, run = [find_model(first), find_model(second)], RunOptions.of(**options)
+    models, run = [find_model(first), find_model(second)], RunOptions.among(locals())
     asked = parse_numbers(measures, models[0])
     for which, model in zip(("first", "second"), models, strict=True):
         if reason := run.instability(model):
@@ -85,7 +137,7 @@ def difference(
         parse_numbers([measure.text for measure in asked], model)
     wanted = asked or list(parsed_for_all(main_measures(models), models)[0].values())
     jobs = jobs_for(models, wanted, run)
-    claim(run, "difference", models, asked)
+    run.claim_checkpoint("difference", models, asked)
     exact = references(models, wanted, run)
     with progress_bar("customers") as report:
         stages, note = last_stages(jobs, asked, report)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simq.arrays import Array
-from simq.estimation.intervals import FEWEST_HIT_BATCHES, Estimate, multiplier
+from simq.estimation.intervals import FEWEST_HIT_BATCHES, Estimate, StageEstimate, multiplier
 from simq.estimation.stage import Stage
 from simq.measures import Measure
 
@@ -48,10 +48,10 @@ def _reach(errors: Array, confidence: float) -> tuple[float, float]:
     return (t + max(-shift, 0.0)) * _standard_error(errors), (t + max(shift, 0.0)) * _standard_error(errors)
 
 
-def _paired_errors(a: Estimate, b: Estimate) -> Array | None:
-    if a._errors is None or b._errors is None or len(a._errors) != len(b._errors):
+def _paired_errors(a: StageEstimate, b: StageEstimate) -> Array | None:
+    if a.batch_errors is None or b.batch_errors is None or len(a.batch_errors) != len(b.batch_errors):
         return None
-    return b._errors - a._errors
+    return b.batch_errors - a.batch_errors
 
 
 def _standard_error(errors: Array) -> float:

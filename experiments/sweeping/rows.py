@@ -17,9 +17,9 @@ from simq.estimation.intervals import Estimate
 from simq.estimation.stage import Stage
 from simq.measures import Measure
 from simq.model.queue import Model
+from simq.parallel.task import Report
 from simq.running.job import Job
 from simq.running.options import RunOptions
-from simq.running.progress import Report
 from simq.running.results import estimate_row
 from simq.running.simulate import shortfalls
 

@@ -4,50 +4,93 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
+from experiments.sweeping.findings import Findings
 from experiments.sweeping.grid import Point, grid, name_of
 from experiments.sweeping.measures import main_measures
-from experiments.sweeping.table import Findings, Sweep
+from experiments.sweeping.table import Sweep
 from experiments.sweeping.tasks import PointTask, empty_row
 from simq import parallel
 from simq.engines.choice import engine_name
 from simq.errors import ModelError, Unsupported
+from simq.keywords import with_spelling_help
 from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.data_source import reading_notes
 from simq.model.queue import Model
-from simq.parallel.checkpoint import claim
 from simq.parallel.task import Result
-from simq.running.options import RunOptions
+from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.results import INTERRUPTED_NOTE, Interrupted
 from simq.sampling.reuse import reused_numbers
 
+if TYPE_CHECKING:
+    from simq import Station
 
+
+@with_spelling_help
 def sweep(
     model: Model | str | os.PathLike[str],
     vary: Mapping[str, Iterable[Any]],
     measures: str | Iterable[str] | None = None,
     *,
     paired: bool | None = None,
-    **options: Any,
+    seed: int | None = None,
+    customers: float | None = None,
+    precision: float | None = None,
+    max_customers: float | None = None,
+    confidence: float = 0.95,
+    engine: EngineName = "auto",
+    replications: int = 1,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    station: "type[Station] | None" = None,
 ) -> Sweep:
-    """A DataFrame with a row for each point of a grid and each measure: exact where it can be, and simulated.
+    """Solve and simulate each point of a grid of variants of a model.
 
-    `vary` gives the values of dotted keys of the model, or of `load`, as in ``{"servers": [3, 4], "load": [0.9]}``.
-    All points use the same random numbers. A point that is unstable or fails gets its `reason`. With `paired`, which is
-    the default for two points, `.differences` has each later point minus the first. The other options are those of
-    `simq.simulate`, and hold for each point. Ctrl-C raises `simq.Interrupted`, which holds the points so far.
+    All points use the same random numbers. A point that is unstable or fails gets a `reason`, and stops nothing.
+
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, the path of its file, or the name of a bundled example.
+    vary : mapping
+        The values of dotted keys of the model, or of ``load``, as in ``{"servers": [3, 4], "load": [0.8, 0.9]}``.
+    measures : str or list of str, optional
+        What to give at each point. The default is the main means.
+    paired : bool, optional
+        Whether to add `differences`: each later point minus the first. By default this is done for two points.
+    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
+        The options of the run, as for `simq.simulate`. They hold for each point.
+
+    Returns
+    -------
+    Sweep
+        A DataFrame with a row for each point and measure.
+
+    Raises
+    ------
+    simq.Interrupted
+        On Ctrl-C. It holds the points so far.
+
+    Examples
+    --------
+    >>> import experiments, simq
+    >>> model = simq.Model(simq.Poisson(0.5), simq.Exponential(mean=1))
+    >>> table = experiments.sweep(model, {"load": [0.2, 0.5, 0.6]}, "waiting_time.mean", seed=1)
+    >>> table["exact"].round(2).tolist()
+    [0.25, 1.0, 1.5]
     """
-    base, run = find_model(model), RunOptions.of(**options)
+    base, run = find_model(model), RunOptions.among(locals())
     points = grid(base, vary)
     models = [point.model for point in points if point.model]
     asked = _checked(measures, models, run)
     names = [measure.text for measure in asked] or main_measures(models)
     is_paired = len(points) == 2 if paired is None else paired
     groups = [(point,) for point in points] + [(points[0], point) for point in points[1:] if is_paired]
-    claim(run, "sweep", models, asked, points=[point.values for point in points])
+    run.claim_checkpoint("sweep", models, asked, points=[point.values for point in points])
 
     findings = Findings(base, [point.values for point in points], names, bool(asked), run)
     findings.notes += reading_notes(base, *models)
@@ -95,7 +138,7 @@ def _work_through(groups: Sequence[Sequence[Point]], findings: Findings) -> None
     sound = [[point.model for point in group if point.model] for group in groups if not _fault(group, findings.options)]
     across, within = _shared_out(findings.options, len(sound))
     tasks = [PointTask(models, findings.measures, findings.are_asked, within) for models in sound]
-    with progress_bar("points") as report, closing(parallel.each(tasks, across, report)) as results:
+    with progress_bar("points") as report, closing(parallel.each(tasks, across.placement, report)) as results:
         for group in groups:
             is_difference, point = len(group) > 1, group[-1].values
             if fault := _fault(group, findings.options):

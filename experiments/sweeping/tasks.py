@@ -13,9 +13,8 @@ from simq.estimation.intervals import Estimate
 from simq.model.queue import Model
 from simq.parallel.checkpoint import CheckpointError
 from simq.parallel.fingerprints import digest, model_fingerprint
-from simq.parallel.task import Result
+from simq.parallel.task import Report, Result
 from simq.running.options import RunOptions
-from simq.running.progress import Report
 from simq.running.results import for_json
 
 NOT_RUN: Row = {"customers": 0, "engine": None}

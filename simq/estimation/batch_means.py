@@ -11,7 +11,7 @@ from simq.estimation.delta_method import Linearized
 from simq.estimation.diagnostics import heavy_tails
 from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.unmet import Sighting, Unmet
-from simq.estimation.intervals import Estimate, Intervals, multiplier
+from simq.estimation.intervals import Intervals, StageEstimate, multiplier
 from simq.estimation.plan import BUSY_SERVERS, GAPS, GROUP_TIMES, GROUPS, IN_SYSTEM, Known, Plan, covariance_parts
 from simq.estimation.quantiles import quantile
 from simq.estimation.series import CHANGES, Series
@@ -26,7 +26,7 @@ VARIANCE_ROUNDING = 1e-11  # of the second moment: sums of squares cannot tell a
 CLOCK_ROUNDING = 1e-9
 OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON}
 NEVER_VARIED = "it never varied in the run, which does not show that it cannot"
-NOT_SEEN = Estimate(None, reason="the run saw no such customer or event")
+NOT_SEEN = StageEstimate(None, reason="the run saw no such customer or event")
 
 
 def exact_only(measure: Measure, model: Model) -> str | None:
@@ -97,46 +97,46 @@ class BatchMeans:
         chances = self.plan.chances
         return Unmet(chances, self._customers, self._replications, self._groups_by_size()) if chances else None
 
-    def estimate(self, measure: Measure) -> Estimate:
+    def estimate(self, measure: Measure) -> StageEstimate:
         """The estimate as if the run had settled."""
         model, follows_model = self.plan.model, self.plan.follows_model(measure.variable.quantity)
         if reason := exact_only(measure, model):
-            return Estimate(None, reason=reason, _hopeless=True)
+            return StageEstimate(None, reason=reason, is_hopeless=True)
         found = self._number(measure) if measure.statistic is None else self._statistic(measure)
         if found.estimate is None or math.isnan(found.estimate):
             return NOT_SEEN
-        if found._bounds is None and follows_model and is_certain(measure, model):
+        if found.bounds is None and follows_model and is_certain(measure, model):
             return self.intervals.constant(found.estimate)
         if reason := heavy_tails.infinite_moment(measure, model):
-            return Estimate(found.estimate, found.low, math.inf, reason=reason, _hopeless=True)
+            return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
         if found.low != found.high and (reason := self._long_memory):
-            return replace(found, resolved=False, reason=reason, _hopeless=True)
+            return replace(found, resolved=False, reason=reason, is_hopeless=True)
         if not follows_model and found.resolved and _never_varied(measure, found):
-            return Estimate(found.estimate, reason=NEVER_VARIED)
+            return StageEstimate(found.estimate, reason=NEVER_VARIED)
         if found.resolved and self.unmet and (reason := self.unmet.doubt(self.sighting(measure, found))):
             return replace(found, resolved=False, reason=reason)
         return found
 
-    def sighting(self, measure: Measure, found: Estimate) -> Sighting:
+    def sighting(self, measure: Measure, found: StageEstimate) -> Sighting:
         assert found.estimate is not None
-        if found._level:
-            return Sighting(measure, *found._level, point=found.estimate)
-        low, high = found._bounds(multiplier(0.95, self.intervals.batches)) if found._bounds else (0.0, found.high)
+        if found.level:
+            return Sighting(measure, *found.level, point=found.estimate)
+        low, high = found.bounds(multiplier(0.95, self.intervals.batches)) if found.bounds else (0.0, found.high)
         series = self.plan.series_of(measure.variable)
         count = self.slots(series)[:, 0].sum() if series in self._index else 1.0
         return Sighting(measure, found.estimate, ((high or 0.0) - low) / 2, observations=max(count, 1.0))
 
-    def _share(self, series: Series, above: int, up_to: int) -> Estimate:
+    def _share(self, series: Series, above: int, up_to: int) -> StageEstimate:
         inside = self.weight_between(series, above, up_to)
         outside = self.weight_between(series, -NEVER, above) + self.weight_between(series, up_to, NEVER)
         return self._probability(inside, outside)
 
-    def _probability(self, inside: Array, outside: Array) -> Estimate:
+    def _probability(self, inside: Array, outside: Array) -> StageEstimate:
         share = Linearized.ratio(inside, inside + outside)
         hits = min(self.hits(inside), self.hits(outside))
         return NOT_SEEN if math.isnan(share.value) else self.intervals.probability(share, hits)
 
-    def _number(self, measure: Measure) -> Estimate:
+    def _number(self, measure: Measure) -> StageEstimate:
         quantity, subject = measure.variable.quantity, measure.variable.subject
         if quantity == "idle_probability":
             return self._share(IN_SYSTEM, -1, 0)
@@ -155,14 +155,14 @@ class BatchMeans:
             return self.intervals.positive(self.rate(served), self.hits(served))
         return self._share(Series("outcome", subject), OUTCOMES[quantity] - 1, OUTCOMES[quantity])
 
-    def _utilization(self) -> Estimate:
+    def _utilization(self) -> StageEstimate:
         model = self.plan.model
         busy = self.slots(GROUP_TIMES if model.group_service else BUSY_SERVERS)[:, 1]
         servers = self.rate(busy) if model.group_service else self.moment(BUSY_SERVERS)
         found = self.intervals.positive(servers * (1 / model.servers), self.hits(busy))
         return replace(found, high=max(min(found.high or 0.0, 1.0), found.estimate or 0.0))
 
-    def _statistic(self, measure: Measure) -> Estimate:
+    def _statistic(self, measure: Measure) -> StageEstimate:
         series = self.plan.series_of(measure.variable)
         if measure.statistic == "cov":
             both, first, second = map(self.variance, parts := covariance_parts(series))
@@ -188,14 +188,14 @@ class BatchMeans:
                 return self.intervals.of_order(2).positive(variance, self.hits(self.slots(series)[:, 2]))
         return self.mean(series, measure.arguments[0] if measure.arguments else 1)
 
-    def mean(self, series: Series, order: int = 1) -> Estimate:
+    def mean(self, series: Series, order: int = 1) -> StageEstimate:
         moment, hits = self.moment(series, order), self.hits(self.slots(series)[:, 2])
         intervals = self.intervals.of_order(order)
         if series.quantity == "age" and order % 2:
             return intervals.signed(moment, self.moment(series, 2).value ** (order / 2), hits)
         return intervals.positive(moment, hits)
 
-    def _quantile(self, series: Series, p: float) -> Estimate:
+    def _quantile(self, series: Series, p: float) -> StageEstimate:
         unit, is_count = self.plan.unit(series), series.quantity in CHANGES
         found = quantile(
             p, self._part("bins", series), self._first_batch, self._part("atoms", series), bin_layout(series), unit,
@@ -207,7 +207,7 @@ class BatchMeans:
         return replace(found, estimate=float(round(found.estimate or 0.0))) if is_count else found
 
 
-def _never_varied(measure: Measure, found: Estimate) -> bool:
+def _never_varied(measure: Measure, found: StageEstimate) -> bool:
     """A quantile that sits on an atom is no such case: the rest of the law may well vary."""
     if measure.statistic == "quantile" or found.estimate is None or found.low is None or found.high is None:
         return False

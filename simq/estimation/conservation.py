@@ -1,13 +1,13 @@
 """The laws that hold in every queue, each as a ratio that should be 1. The plan must be made `with_laws`."""
 
 from simq.estimation.delta_method import Linearized
-from simq.estimation.intervals import Estimate
+from simq.estimation.intervals import StageEstimate
 from simq.estimation.plan import BUSY_SERVERS, GAPS, IN_SYSTEM, STAYS
 from simq.estimation.stage import Stage
 from simq.records import DEPART
 
 
-def conservation_laws(stage: Stage, service_is_plain: bool) -> dict[str, Estimate]:
+def conservation_laws(stage: Stage, service_is_plain: bool) -> dict[str, StageEstimate]:
     """One side of each law comes from the model where it can, so that a fault in sampling shows too."""
     batch_means, model = stage.batch_means, stage.plan.model
     if model.trace:

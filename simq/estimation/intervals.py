@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from simq.arrays import Array
@@ -21,9 +21,18 @@ Bounds = Callable[[float], tuple[float, float]]  # from a number of standard err
 
 @dataclass(frozen=True)
 class Estimate:
-    """A simulated value. Trust the interval from `low` to `high` only if `resolved`; otherwise `reason` says why not.
+    """A simulated value with its confidence interval.
 
-    The value, or its interval, is None where there is none to give.
+    Parameters
+    ----------
+    estimate : float or None
+        The value, or None if the run saw nothing to estimate it from.
+    low, high : float or None
+        The ends of the interval, or None if there is none.
+    resolved : bool
+        Whether the interval can be trusted.
+    reason : str or None
+        Why it cannot.
     """
 
     estimate: float | None
@@ -31,10 +40,19 @@ class Estimate:
     high: float | None = None
     resolved: bool = False
     reason: str | None = None
-    _bounds: Bounds | None = field(default=None, repr=False, compare=False)
-    _hopeless: bool = field(default=False, repr=False, compare=False)  # no longer run would resolve it
-    _errors: Array | None = field(default=None, repr=False, compare=False)  # each batch's share, for pairing runs
-    _level: tuple[float, float] | None = field(default=None, repr=False, compare=False)  # of a quantile, ± this much
+
+
+@dataclass(frozen=True, eq=False)
+class StageEstimate(Estimate):
+    """An estimate during a run, with what the rules for stopping, for verdicts and for pairing need."""
+
+    bounds: Bounds | None = None  # None if the run saw no variation to make an interval from
+    is_hopeless: bool = False  # no longer run would resolve it
+    batch_errors: Array | None = None  # each batch's share of the error
+    level: tuple[float, float] | None = None  # of a quantile, and by how much the run leaves that in doubt
+
+    def plain(self) -> Estimate:
+        return Estimate(self.estimate, self.low, self.high, self.resolved, self.reason)
 
 
 @cache
@@ -76,49 +94,51 @@ class Intervals:
     def of_order(self, order: int) -> "Intervals":
         return replace(self, order=max(order, self.order))
 
-    def constant(self, value: float) -> Estimate:
-        return Estimate(value, value, value, True, None, partial(_fixed_bounds, value, value))
+    def constant(self, value: float) -> StageEstimate:
+        return StageEstimate(value, value, value, True, None, partial(_fixed_bounds, value, value))
 
-    def at_most(self, limit: float) -> Estimate:
-        return Estimate(0.0, 0.0, limit, True, None, partial(_fixed_bounds, 0.0, limit))
+    def at_most(self, limit: float) -> StageEstimate:
+        return StageEstimate(0.0, 0.0, limit, True, None, partial(_fixed_bounds, 0.0, limit))
 
-    def positive(self, linearized: Linearized, hits: int) -> Estimate:
+    def positive(self, linearized: Linearized, hits: int) -> StageEstimate:
         """On the log scale. `hits` counts the batches that saw a value above 0."""
         if linearized.value <= 0:
-            return Estimate(0.0, 0.0, math.inf, reason="no value above 0 was seen")
+            return StageEstimate(0.0, 0.0, math.inf, reason="no value above 0 was seen")
         error = linearized.standard_error(self.batches) / linearized.value
         return self._of_linearized(linearized, _log_bounds, error, error, hits)
 
-    def signed(self, linearized: Linearized, size: float, hits: int) -> Estimate:
+    def signed(self, linearized: Linearized, size: float, hits: int) -> StageEstimate:
         """On the linear scale, for what can be negative. `size` is a magnitude against which an error is small."""
         error = linearized.standard_error(self.batches)
         relative = error / max(size, abs(linearized.value)) if error else 0.0
         return self._of_linearized(linearized, _linear_bounds, error, relative, hits)
 
-    def probability(self, linearized: Linearized, hits: int) -> Estimate:
+    def probability(self, linearized: Linearized, hits: int) -> StageEstimate:
         """On the logit scale. `hits` counts the batches that saw both outcomes."""
         p = linearized.value
         if not 0 < p < 1:
             # All that the run shows is that a batch seldom holds the other outcome.
             reach = 1 - ((1 - self.confidence) / 2) ** (1 / self.batches)
             if p <= 0:
-                return Estimate(0.0, 0.0, reach, reason="it never happened in the run")
-            return Estimate(1.0, 1 - reach, 1.0, reason="it always happened in the run")
+                return StageEstimate(0.0, 0.0, reach, reason="it never happened in the run")
+            return StageEstimate(1.0, 1 - reach, 1.0, reason="it always happened in the run")
         error = linearized.standard_error(self.batches) / (p * (1 - p))
         return self._of_linearized(linearized, _logit_bounds, error, error, hits)
 
     def _of_linearized(
         self, linearized: Linearized, scale: Scale, error: float, relative: float, hits: int
-    ) -> Estimate:
+    ) -> StageEstimate:
         below, above = skew.stretches(linearized.errors, self.order) if relative > ROUNDING else (1.0, 1.0)
         found = self.of(
             linearized.value, partial(scale, linearized.value, below * error, above * error), relative, hits
         )
         if found.resolved and multiplier(0.95, self.batches) * relative * max(below, above) > WIDEST_STRETCHED:
             found = replace(found, resolved=False, reason="a few large contributions make up too much of it")
-        return replace(found, _errors=linearized.by_batch(self.batches))
+        return replace(found, batch_errors=linearized.by_batch(self.batches))
 
-    def of(self, value: float, bounds: Bounds, error: float, hits: int, widest: float = WIDEST_RESOLVED) -> Estimate:
+    def of(
+        self, value: float, bounds: Bounds, error: float, hits: int, widest: float = WIDEST_RESOLVED
+    ) -> StageEstimate:
         """`error` is the standard error on the row's own scale."""
         reason = None
         if hits < FEWEST_HIT_BATCHES:
@@ -128,4 +148,4 @@ class Intervals:
         low, high = bounds(multiplier(self.confidence, self.batches))
         # Sums round, so even a constant needs some room.
         room = ROUNDING * abs(value) if 0 < error < ROUNDING else 0.0
-        return Estimate(value, min(low, value - room), max(high, value + room), reason is None, reason, bounds)
+        return StageEstimate(value, min(low, value - room), max(high, value + room), reason is None, reason, bounds)

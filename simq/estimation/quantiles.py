@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simq.arrays import Array
-from simq.estimation.intervals import Estimate, Intervals, multiplier
+from simq.estimation.intervals import Intervals, StageEstimate, multiplier
 from simq.records import Integers
 
 WIDEST_TAIL = 0.35  # half-width of the tail probability at the quantile, on the logit scale
@@ -63,7 +63,7 @@ def _unevenness(used: Integers, densities: Array) -> Array:
 def quantile(
     p: float, bins: Array, first_batch: int, atoms: Array, layout: tuple[int, int], unit: float, on_lattice: bool,
     intervals: Intervals,
-) -> Estimate:  # fmt: skip
+) -> StageEstimate:  # fmt: skip
     used = np.flatnonzero(bins[first_batch:].any(axis=0))
     weights, all_weight = bins[first_batch:, used], bins[:, used].sum(axis=0)
     from_here_up = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
@@ -90,7 +90,9 @@ def quantile(
     # On an atom, the quantile stays put until the tail has moved past one of its edges.
     to_edge = min((tail[at - 1] if at else math.inf) - (1 - p), (1 - p) - tail[at]) if lows[at] == highs[at] else 0.0
     leeway = max(multiplier(0.95, intervals.batches) * float(error) * p * (1 - p), float(to_edge))
-    return replace(found, _errors=None if on_lattice else _batch_errors(curve, deviations[:, at]), _level=(p, leeway))
+    return replace(
+        found, batch_errors=None if on_lattice else _batch_errors(curve, deviations[:, at]), level=(p, leeway)
+    )
 
 
 def _batch_errors(curve: _Curve, tail_errors: Array) -> Array | None:

@@ -13,7 +13,7 @@ import numpy as np
 from simq.estimation.batch_means import BatchMeans
 from simq.estimation.diagnostics import heavy_tails
 from simq.estimation.diagnostics.unmet import Unmet
-from simq.estimation.intervals import Estimate, student
+from simq.estimation.intervals import Estimate, StageEstimate, student
 from simq.estimation.plan import IN_SYSTEM, Known, Plan
 from simq.estimation.series import Series
 from simq.estimation.tally import Sums
@@ -49,9 +49,9 @@ class Stage:
         self.customers = customers
         self._length = customers // replications  # each replication starts empty, and must settle by itself
         lag = max(batch_means.moment(series).lag_correlation() for series in (IN_SYSTEM, *self.plan.watched_times))
-        now = Milestone(customers, lag, batch_means.mean(IN_SYSTEM))
+        now = Milestone(customers, lag, batch_means.mean(IN_SYSTEM).plain())
         self.history: list[Milestone] = [*(earlier.history if earlier else ()), now]
-        self._estimates: dict[object, Estimate] = {}
+        self._estimates: dict[object, StageEstimate] = {}
 
     @cached_property
     def unsettled(self) -> str | None:
@@ -77,28 +77,28 @@ class Stage:
     def notes(self) -> list[str]:
         return [f"No interval is resolved: {self.unsettled}."] if self.unsettled else []
 
-    def estimate(self, measure: Measure) -> Estimate:
+    def estimate(self, measure: Measure) -> StageEstimate:
         if measure.key not in self._estimates:
             self._estimates[measure.key] = self.qualified(self.batch_means.estimate(measure))
         return self._estimates[measure.key]
 
-    def qualified(self, found: Estimate) -> Estimate:
+    def qualified(self, found: StageEstimate) -> StageEstimate:
         """`found`, with only as much of an interval as the run supports."""
         model = self.plan.model
         if found.estimate is None:
             return found
         if self.plan.instability:
-            return Estimate(found.estimate, reason="the model is unstable, so this describes only the run itself")
+            return StageEstimate(found.estimate, reason="the model is unstable, so this describes only the run itself")
         if model.trace and (self.unsettled or not found.resolved):
             reason = "the trace is too short or too bursty for a steady-state interval"
             if model.load >= 1 and not (model.capacity or model.has_patience):
                 reason = f"the queue is overloaded, at a load of {model.load:.3g}, so it has no steady state"
-            return Estimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
+            return StageEstimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
         return (
-            replace(found, resolved=False, reason=self.unsettled) if self.unsettled and not found._hopeless else found
+            replace(found, resolved=False, reason=self.unsettled) if self.unsettled and not found.is_hopeless else found
         )
 
-    def watched_means(self) -> list[Estimate]:
+    def watched_means(self) -> list[StageEstimate]:
         """Those that matter and that a run can pin down."""
         batch_means = self.batch_means
         in_system, seen = batch_means.slots(IN_SYSTEM)[:, 1].sum(), sum(self._count(s) for s in self.plan.watched_times)
@@ -108,7 +108,7 @@ class Stage:
         ]
         variables = [Variable(series.quantity, series.subject) for series in times or [IN_SYSTEM]]
         means = [batch_means.estimate(Measure("", variable, "mean")) for variable in variables]
-        return [found for found in means if found._bounds and not found._hopeless]
+        return [found for found in means if found.bounds and not found.is_hopeless]
 
     def _count(self, series: Series) -> float:
         return float(self.batch_means.slots(series)[:, 0].sum())
@@ -132,7 +132,7 @@ class Replays(Stage):
         self.history = stages[0].history
         self._stages = stages
 
-    def estimate(self, measure: Measure) -> Estimate:
+    def estimate(self, measure: Measure) -> StageEstimate:
         found = [stage.estimate(measure) for stage in self._stages]
         values = [each.estimate for each in found if each.estimate is not None]
         if len(values) < len(found):
@@ -141,13 +141,13 @@ class Replays(Stage):
         half = student((1 - self.batch_means.intervals.confidence) / 2, len(values)) * error
         few = f"it takes {FEWEST_REPLAYS} replications to trust the interval" if len(values) < FEWEST_REPLAYS else None
         reason = heavy_tails.infinite_moment(measure, self.plan.model) or few
-        if not error and (alone := self.batch_means.estimate(measure))._bounds is None:
+        if not error and (alone := self.batch_means.estimate(measure)).bounds is None:
             reason = reason or alone.reason  # replays that all missed an event do not show that it cannot happen
         reason = reason or self._doubt(measure, mean, half)
         low = max(mean - half, -math.inf if min(values) < 0 else 0.0)
         high = min(mean + half, 1.0 if measure.is_probability else math.inf)
         errors = (np.array(values) - mean) / len(values)
-        return Estimate(mean, low, high, reason is None, reason, _errors=errors)
+        return StageEstimate(mean, low, high, reason is None, reason, batch_errors=errors)
 
     def _doubt(self, measure: Measure, mean: float, half_width: float) -> str | None:
         if self.plan.chances is None:

@@ -2,29 +2,34 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from simq.parallel.checkpoint import Checkpoint
-from simq.parallel.task import Finished, Result, Task
-from simq.running.progress import Report
-
-if TYPE_CHECKING:
-    from simq.running.options import RunOptions
+from simq.parallel.task import Finished, Report, Result, Task
 
 
-def is_wanted(options: "RunOptions") -> bool:
-    """Whether even a single run must go through `each`."""
-    return bool(options.scheduler or options.checkpoint)
+class Placement(NamedTuple):
+    """Where tasks run, where their results are kept, and the user's station that must travel with them."""
+
+    workers: int
+    scheduler: str | None
+    checkpoint: str | None
+    station: type | None
+
+    @property
+    def is_elsewhere(self) -> bool:
+        """Whether even a single run must go through `each`."""
+        return bool(self.scheduler or self.checkpoint)
 
 
-def each(tasks: Sequence[Task], options: "RunOptions", report: Report) -> Generator[Result, None, None]:
+def each(tasks: Sequence[Task], placement: Placement, report: Report) -> Generator[Result, None, None]:
     """The result of each task in order, whichever finishes first. Closing the iterator stops the work."""
-    checkpoint = Checkpoint(options.checkpoint) if options.checkpoint else None
+    checkpoint = Checkpoint(placement.checkpoint) if placement.checkpoint else None
     kept = checkpoint.kept(tasks) if checkpoint else set()
     wanted = {index: task for index, task in enumerate(tasks) if index not in kept}
     done, total = sum(tasks[index].size for index in kept), sum(task.size for task in tasks)
     early: dict[int, Any] = {}
-    with closing(_finished(wanted, options, lambda part, _: report(done + part, total))) as finished:
+    with closing(_finished(wanted, placement, lambda part, _: report(done + part, total))) as finished:
         for index, task in enumerate(tasks):
             while index in wanted and index not in early:
                 arrived, result = next(finished)
@@ -37,15 +42,15 @@ def each(tasks: Sequence[Task], options: "RunOptions", report: Report) -> Genera
         next(finished, None)  # local workers that are not cut short stay for the next round
 
 
-def _finished(tasks: dict[int, Task], options: "RunOptions", report: Report) -> Finished:
-    if options.scheduler and tasks:
+def _finished(tasks: dict[int, Task], placement: Placement, report: Report) -> Finished:
+    if placement.scheduler and tasks:
         from simq.parallel.cluster import on_cluster
 
-        yield from on_cluster(tasks, options.scheduler, options.station)
-    elif options.workers > 1 and len(tasks) > 1:
+        yield from on_cluster(tasks, placement.scheduler, placement.station)
+    elif placement.workers > 1 and len(tasks) > 1:
         from simq.parallel.processes import on_processes
 
-        yield from on_processes(tasks, options.workers, options.station)
+        yield from on_processes(tasks, placement.workers, placement.station)
     else:
         for index, task in tasks.items():
             yield index, task(report)

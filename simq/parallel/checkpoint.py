@@ -7,12 +7,11 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simq.errors import ModelError
-from simq.measures import Measure
 from simq.model.files import write_atomically
 from simq.model.queue import Model
 from simq.parallel.fingerprints import digest, model_fingerprint
@@ -20,13 +19,9 @@ from simq.parallel.task import Result, Task
 from simq.sampling import SAMPLERS_VERSION
 from simq.version import __version__
 
-if TYPE_CHECKING:
-    from simq.running.options import RunOptions
-
 FORMAT, VERSION = "simq-checkpoint", 1
 MANIFEST = "checkpoint.json"
 FIRST_SAMPLERS = 1  # those of a checkpoint that names none
-DECIDING_OPTIONS = ("seed", "customers", "precision", "max_customers", "confidence", "engine", "replications")
 
 
 class CheckpointError(ModelError):
@@ -83,29 +78,20 @@ def remembered_seed(folder: str) -> int | None:
     return (Checkpoint(folder).work() or {}).get("seed")
 
 
-def claim(
-    options: "RunOptions", command: str, models: Sequence[Model], measures: Sequence[Measure], **more: Any
-) -> None:
-    """If there is to be a checkpoint, tie it to this work. `more` is whatever else decides the result."""
-    if not options.checkpoint:
-        return
-    checkpoint = Checkpoint(options.checkpoint)
+def claim(folder: str, work: dict[str, Any], models: Sequence[Model], station: type | None) -> None:
+    """Tie a checkpoint to these models and this station. `work` is all else that decides the result."""
+    checkpoint = Checkpoint(folder)
     stored = checkpoint.work()
     is_first_release = stored is not None and "samplers" not in stored
-    checkpoint.claim({
-        "command": command,
-        **more,
-        "model": digest([model_fingerprint(model) for model in models]),
-        **(_own_code_as_released if is_first_release else _own_code)(options.station, models),
-        "measures": [measure.text for measure in measures],
-        **{name: getattr(options, name) for name in DECIDING_OPTIONS},
-    })  # fmt: skip
-    if is_first_release and options.station:
+    own_code = (_own_code_as_released if is_first_release else _own_code)(station, models)
+    inputs = {"model": digest([model_fingerprint(model) for model in models]), **own_code}
+    checkpoint.claim({"command": work["command"], **inputs, **work})
+    if is_first_release and station:
         warnings.warn(
             f"the checkpoint in {checkpoint.folder} is from simq 1.0.0, which did not record the objects and modules "
             "that a station reads. If any of them has changed since, name another folder.",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=5,
         )
 
 

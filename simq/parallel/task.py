@@ -2,17 +2,17 @@
 
 import sys
 import sysconfig
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, suppress
 from types import FunctionType, ModuleType
 from typing import Any, Protocol
 
 from simq.errors import ModelError
-from simq.running.progress import Report
 
 Result = dict[str, Any]  # arrays, or plain values that JSON can hold
 Finished = Generator[tuple[int, Result], None, None]  # results as they come, each with its task's place
 
+Report = Callable[[int, int], None]  # how much is done, and of how much
 OWN_PACKAGES = ("simq", "analytic", "experiments")
 
 

@@ -1,7 +1,8 @@
 """`estimate`: intervals from a table of records that another simulator, or a real system, produced."""
 
-from collections.abc import Iterable
-from typing import Any
+import os
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,6 +39,9 @@ from simq.running.options import RunOptions
 from simq.running.results import Simulation
 from simq.running.simulate import result_of
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 DEFAULT_MEASURES = (
     "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
     "in_system.mean", "in_queue.mean",
@@ -46,18 +50,43 @@ NOT_IN_RECORDS = ("load", "utilization", "workload", "age", "decay_rate", "syste
 
 
 def estimate(
-    records: Any,
+    records: "pd.DataFrame | str | os.PathLike[str] | Sequence[Any] | Array",
     measures: str | Iterable[str] | None = None,
     *,
     confidence: float = 0.95,
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> Simulation:
-    """Estimate steady-state measures from a DataFrame or file with a row per customer.
+    """Estimate steady-state measures from records that another simulator, or a real system, produced.
 
-    The columns are `arrival`, `start`, `departure` and optionally `class`. A customer with no `start` was lost if it
-    has no `departure` or departs on arrival, and gave up otherwise; one with a start and no departure is still there.
     The first sixteenth of the rows is dropped as warm-up, unless the table is too short for any interval.
+
+    Parameters
+    ----------
+    records : DataFrame, str, path, or a list of rows
+        A row per customer, with the columns `arrival`, `start`, `departure` and optionally `class`. A customer with
+        no `start` was lost if it has no `departure` or departs on arrival, and gave up otherwise. One with a start
+        and no departure is still there.
+    measures : str or list of str, optional
+        Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means.
+    confidence : float
+        The level of the intervals.
+    decimal : {".", ","}, optional
+        The decimal mark of a file, if it cannot be told from the data.
+    date_order : str, optional
+        The order of day and month in its dates, as for `Trace`.
+
+    Returns
+    -------
+    Simulation
+        A mapping from each measure to its `Estimate`.
+
+    Examples
+    --------
+    >>> import simq
+    >>> rows = [(0, 0, 5), (1, 5, 6), (7, 7, 8), (9, 9, 10)]
+    >>> simq.estimate(rows, "waiting_time.mean")["waiting_time.mean"].estimate
+    1.0
     """
     confidence = RunOptions.of(confidence=confidence).confidence
     if isinstance(records, list | tuple | np.ndarray):  # rows as dicts, as tuples with names, or in the order above

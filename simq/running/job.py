@@ -16,10 +16,9 @@ from simq.estimation.tally import COUNT_BITS, SLOTS, TIME_BITS, Sums, pooled, ta
 from simq.measures import Measure
 from simq.model.queue import Model
 from simq.parallel.fingerprints import digest, model_fingerprint
-from simq.parallel.task import Result
+from simq.parallel.task import Report, Result
 from simq.records import Records
 from simq.running.options import DEFAULT_BUDGETS, RunOptions
-from simq.running.progress import Report
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 
@@ -112,7 +111,7 @@ class Job:
         if self.options.replications > 1 and self.model.trace:
             yield Replays([self._last_stage(run) for run in self._runs(0, len(self.lengths(0)), report)])
             return
-        spread_out = self.options.replications > 1 or (keep is None and parallel.is_wanted(self.options))
+        spread_out = self.options.replications > 1 or (keep is None and self.options.placement.is_elsewhere)
         runs = self._pooled_replications(report) if spread_out else self.replication(0, report, keep)
         totals = map(sum, zip(*map(self.lengths, range(self.options.replications)), strict=True))
         with closing(runs):
@@ -137,7 +136,7 @@ class Job:
     def _runs(self, first: int, goal: int, report: Report) -> Iterator[list[Sums]]:
         """Each replication's sums at these stages, in order, wherever they are computed."""
         tasks = [Replication(self, index, first, goal) for index in range(self.options.replications)]
-        with closing(parallel.each(tasks, self.options, report)) as results:
+        with closing(parallel.each(tasks, self.options.placement, report)) as results:
             for result, task in zip(results, tasks, strict=True):
                 yield task.by_stage(result)
 

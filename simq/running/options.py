@@ -2,13 +2,16 @@
 
 import os
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from simq.errors import ModelError, unknown
+from simq.measures import Measure
 from simq.model.values import number, positive, whole
 from simq.names import text
+from simq.parallel import Placement
+from simq.parallel.checkpoint import claim, remembered_seed
 
 if TYPE_CHECKING:
     from simq.engines.reference.station import Station
@@ -17,6 +20,9 @@ if TYPE_CHECKING:
 ENGINES = ("auto", "simpy", "compiled")
 DEFAULT_BUDGETS = {"compiled": 2**28, "simpy": 2**24}
 MOST_CUSTOMERS = 2**50
+DECIDING_OPTIONS = ("seed", "customers", "precision", "max_customers", "confidence", "engine", "replications")
+
+EngineName = Literal["auto", "simpy", "compiled"]
 
 
 def _seed(value: Any) -> int:
@@ -78,8 +84,6 @@ class RunOptions:
             except ModelError as error:
                 raise error.within(name) from None
         if "checkpoint" in checked and "seed" not in checked:
-            from simq.parallel.checkpoint import remembered_seed
-
             checked |= {} if (seed := remembered_seed(checked["checkpoint"])) is None else {"seed": seed}
         options = cls(**checked)
         if options.customers and options.precision:
@@ -89,6 +93,25 @@ class RunOptions:
         if options.replications > (options.customers or options.max_customers or DEFAULT_BUDGETS["simpy"]):
             raise ModelError("there are more replications than customers to share among them.")
         return options
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "RunOptions":
+        """From the ``locals()`` of a function that has every option as an argument."""
+        return cls.of(**{option.name: arguments[option.name] for option in fields(cls)})
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.workers, self.scheduler, self.checkpoint, self.station)
+
+    def claim_checkpoint(
+        self, command: str, models: "Sequence[Model]", measures: Sequence[Measure], **more: Any
+    ) -> None:
+        """If there is to be a checkpoint, tie it to this work. `more` is whatever else decides the result."""
+        if self.checkpoint:
+            work = {"command": command, **more, "measures": [measure.text for measure in measures]}
+            claim(
+                self.checkpoint, work | {name: getattr(self, name) for name in DECIDING_OPTIONS}, models, self.station
+            )
 
     @property
     def changes_service(self) -> bool:

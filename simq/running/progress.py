@@ -2,13 +2,13 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
-QUIET_SECONDS = 1.0
+from simq.parallel.task import Report
 
-Report = Callable[[int, int], None]  # how much is done, and of how much
+QUIET_SECONDS = 1.0
 
 _is_shown: ContextVar[bool] = ContextVar("is_shown", default=False)
 

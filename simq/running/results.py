@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simq.errors import unknown
 from simq.lookup import ByMeasure
@@ -43,28 +43,32 @@ class Tabular(ABC):
         """What holds for the whole result."""
 
     @abstractmethod
-    def _headline(self) -> str: ...
+    def headline(self) -> str:
+        """The result in a sentence or two, as it is printed above the table."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """What `--json` prints: the facts of the whole, and the rows under ``"results"``."""
         return for_json({**self._facts(), "results": self._rows()})
 
     def to_frame(self) -> "pd.DataFrame":
+        """The rows as a pandas DataFrame."""
         import pandas as pd
 
         return pd.DataFrame(self._rows())
 
     def _shown(self) -> "pd.DataFrame":
-        return self.to_frame().dropna(axis=1, how="all").fillna("")
+        frame = self.to_frame().dropna(axis=1, how="all")
+        gappy = frame.columns[frame.isna().any()]
+        return frame.astype(dict.fromkeys(gappy, object)).mask(frame.isna(), "")
 
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{self._shown().to_string(index=False)}"
+        return f"{self.headline()}\n{self._shown().to_string(index=False)}"
 
     def _repr_html_(self) -> str:
         from html import escape
 
         # The classes keep MathJax from reading a $ in a name as a formula.
-        body = f"<p>{escape(self._headline())}</p>{self._shown().to_html(index=False)}"
+        body = f"<p>{escape(self.headline())}</p>{self._shown().to_html(index=False)}"
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
@@ -72,11 +76,42 @@ def estimate_row(found: "Estimate") -> dict[str, Any]:
     return {key: getattr(found, key) for key in ("estimate", "low", "high", "resolved", "reason")}
 
 
+class RunDetails(NamedTuple):
+    """What a report needs of a run."""
+
+    measures: Sequence[Measure]
+    estimates: "Sequence[Estimate]"
+    history: "Sequence[Milestone]"
+    in_system_by_slot: "Array"
+    warm_up_slots: int
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
-    """An `Estimate` for each measure, by its name, and the facts of the run.
+    """The result of `simulate` or `estimate`: a mapping from the name of each measure to its `Estimate`.
 
-    `ready` says whether the run was long enough to forget its start, and `notes` what else a reader should know.
+    Parameters
+    ----------
+    model : Model
+        The model that was run.
+    seed : int or None
+        The seed that repeats the run. It is None for records from elsewhere, and so is `engine`.
+    engine : str or None
+        ``"compiled"`` or ``"simpy"``.
+    customers : int
+        The length of the run, with its warm-up and over all replications.
+    replications : int
+        The number of independent runs that were pooled.
+    confidence : float
+        The level of the intervals.
+    ready : bool
+        Whether the run was long enough to forget its start.
+    notes : tuple of str
+        What else a reader should know, such as that the run stopped at its budget.
+    details : RunDetails
+        What simq's own reports draw on. Its fields may change between releases.
+    records : DataFrame or None
+        A row for each customer, if ``records=True`` was given.
     """
 
     model: Model
@@ -87,41 +122,43 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
     confidence: float
     ready: bool
     notes: tuple[str, ...]
-    _measures: Sequence[Measure]
-    _estimates: "Sequence[Estimate]"
-    _history: "Sequence[Milestone]"
-    _in_system_by_slot: "Array"
-    _warm_up_slots: int
+    details: RunDetails
     records: "pd.DataFrame | None" = field(default=None)
 
     def __getitem__(self, measure: str) -> "Estimate":
         key = parse(measure, self.model).key
-        for asked, found in zip(self._measures, self._estimates, strict=True):
+        for asked, found in zip(self.details.measures, self.details.estimates, strict=True):
             if asked.key == key:
                 return found
         raise KeyError(f"this run did not estimate it: {unknown('measure', measure, self)}")
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys(measure.text for measure in self._measures))
+        return iter(dict.fromkeys(measure.text for measure in self.details.measures))
 
     def __len__(self) -> int:
-        return len({measure.text for measure in self._measures})
+        return len({measure.text for measure in self.details.measures})
 
     def _rows(self) -> list[dict[str, Any]]:
-        pairs = zip(self._measures, self._estimates, strict=True)
+        pairs = zip(self.details.measures, self.details.estimates, strict=True)
         return [{"measure": measure.text, **estimate_row(found)} for measure, found in pairs]
 
     def _facts(self) -> dict[str, Any]:
         keys = "seed", "engine", "customers", "replications", "confidence", "ready", "notes"
         return {key: getattr(self, key) for key in keys}
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         how = f", seed {self.seed}, {self.engine} engine" if self.engine else ""
         return " ".join([f"{self.customers:,} customers{how}, {100 * self.confidence:g}% intervals.", *self.notes])
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped the work. `result` holds the results so far, or None if there were none yet."""
+    """Raised when Ctrl-C stops the work, so that what was done is not lost.
+
+    Parameters
+    ----------
+    result : Simulation, Comparison, Sweep or None
+        The results so far, or None if there were none yet.
+    """
 
     def __init__(self, result: Any) -> None:
         super().__init__()

@@ -1,62 +1,122 @@
 """`simulate`: runs a model until its estimates are good enough."""
 
+import os
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
-from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from simq import parallel
 from simq.errors import ModelError, Unsupported
 from simq.estimation.batch_means import exact_only
-from simq.estimation.intervals import Estimate
+from simq.estimation.intervals import StageEstimate
 from simq.estimation.plan import IN_SYSTEM
 from simq.estimation.stage import Stage, relative_half_width
 from simq.estimation.tally import SLOTS
+from simq.keywords import with_spelling_help
 from simq.measures import Measure, parse_numbers
 from simq.model.data_source import reading_notes
 from simq.model.inputs import input_files, refuse_to_replace
 from simq.model.queue import Model, checked_model
-from simq.parallel.checkpoint import claim
 from simq.running.defaults import default_measures
 from simq.running.job import Job
-from simq.running.options import RunOptions
+from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.record_table import record_keeper
-from simq.running.results import INTERRUPTED_NOTE, Interrupted, Simulation
+from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation
 from simq.sampling.reuse import reused_numbers
+
+if TYPE_CHECKING:
+    from simq.engines.station import Station
 
 DEFAULT_PRECISION = 0.05
 LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
 PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
 
 
+@with_spelling_help
 def simulate(
     model: Model,
     measures: str | Iterable[str] | None = None,
     *,
-    records: bool | str | PathLike[str] = False,
-    **options: Any,
+    records: bool | str | os.PathLike[str] = False,
+    seed: int | None = None,
+    customers: float | None = None,
+    precision: float | None = None,
+    max_customers: float | None = None,
+    confidence: float = 0.95,
+    engine: EngineName = "auto",
+    replications: int = 1,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    station: "type[Station] | None" = None,
 ) -> Simulation:
-    """Simulate a model, and estimate `measures` with confidence intervals.
+    """Simulate a model, and estimate its measures with confidence intervals.
 
-    Warm-up and run length are automatic. The options are those of the command line: `seed`, `customers`, `precision`,
-    `max_customers`, `confidence`, `engine`, `replications`, `workers`, `scheduler` and `checkpoint`; and `station`,
-    a subclass of `Station` with a rule of your own. `records` names a CSV file for a row per customer; True keeps the
-    rows in the result instead. Ctrl-C raises `Interrupted`, which holds the results so far.
+    The warm-up and the length of the run are chosen automatically, unless `customers` is given.
+
+    Parameters
+    ----------
+    model : Model
+        The queue.
+    measures : str or list of str, optional
+        Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means and quantiles.
+    records : bool, str or path
+        A CSV file for a row per customer. True keeps the rows in the result instead.
+    seed : int, optional
+        The same seed gives the same numbers, with either engine and any number of workers. Without one, a seed is
+        drawn and kept in the result.
+    customers : int, optional
+        A fixed length of the run, with its warm-up and over all replications.
+    precision : float, optional
+        Run until each half-width is at most this share of its estimate, such as 0.01. Not with `customers`.
+    max_customers : int, optional
+        Where an automatic run gives up, and says so. The default is 2**28, or 2**24 in the SimPy engine.
+    confidence : float
+        The level of the intervals.
+    engine : {"auto", "simpy", "compiled"}
+        "auto" takes the compiled engine wherever it can run the model.
+    replications : int
+        The number of independent runs to pool.
+    workers : int
+        The number of processes that share the replications.
+    scheduler : str, optional
+        The address of a Dask cluster that shares them instead.
+    checkpoint : str or path, optional
+        A folder that keeps finished work, so that the same call goes on from it.
+    station : subclass of Station, optional
+        A rule of your own.
+
+    Returns
+    -------
+    Simulation
+        A mapping from each measure to its `Estimate`.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It holds the results so far.
+
+    Examples
+    --------
+    >>> import simq
+    >>> model = simq.Model(simq.Poisson(0.5), simq.Exponential(mean=1))
+    >>> wait = simq.simulate(model, "waiting_time.mean", seed=1, precision=0.02)["waiting_time.mean"]
+    >>> wait.resolved, round(wait.estimate, 1)
+    (True, 1.0)
     """
     asked = parse_numbers(measures, checked_model(model))
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
-    job = Job(model, asked or default_measures(model), RunOptions.of(**options))
+    job = Job(model, asked or default_measures(model), RunOptions.among(locals()))
     if records:
         _check_records(records, job)
     if reuse := reused_numbers(model, job.options.seed):
-        warnings.warn(reuse, RuntimeWarning, stacklevel=2)
-    claim(job.options, "simulate", [model], asked)
+        warnings.warn(reuse, RuntimeWarning, stacklevel=3)
+    job.options.claim_checkpoint("simulate", [model], asked)
     if job.instability:
-        warnings.warn(f"{job.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=2)
+        warnings.warn(f"{job.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=3)
     if not records:
         return run_job(job, asked)
     with record_keeper(records, job.plan.encoding) as keeper:
@@ -65,11 +125,11 @@ def simulate(
 
 
 def _check_records(records: Any, job: Job) -> None:
-    if not isinstance(records, bool | str | PathLike):
+    if not isinstance(records, bool | str | os.PathLike):
         raise ModelError(f"must be True or the name of a file, but is {records!r:.60}.", ("records",))
     if job.options.replications > 1:
         raise ModelError("records are of one run, so they cannot go with replications.")
-    if parallel.is_wanted(job.options):
+    if job.options.placement.is_elsewhere:
         raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
     if not isinstance(records, bool):
         refuse_to_replace(records, input_files(job.model))
@@ -112,9 +172,9 @@ def shortfalls(job: Job, stage: Stage, asked: Sequence[Measure]) -> list[str]:
     return unmet
 
 
-def is_given_up(job: Job, stage: Stage, found: Estimate) -> bool:
+def is_given_up(job: Job, stage: Stage, found: StageEstimate) -> bool:
     """Whether a longer run is of no use to this row."""
-    return found._hopeless or (found._bounds is None and stage.customers >= max(PATIENT_LENGTH, job.budget // 16))
+    return found.is_hopeless or (found.bounds is None and stage.customers >= max(PATIENT_LENGTH, job.budget // 16))
 
 
 def summary(job: Job, stage: Stage, notes: Iterable[str] = ()) -> Simulation:
@@ -139,10 +199,16 @@ def result_of(
     engine: str | None = None,
     replications: int = 1,
 ) -> Simulation:
-    batch_means, model = stage.batch_means, stage.plan.model
-    ready, estimates = not (stage.unsettled or stage.plan.instability), [stage.estimate(each) for each in measures]
-    confidence, kept_slots = batch_means.intervals.confidence, len(batch_means.slots(IN_SYSTEM))
+    batch_means, estimates = stage.batch_means, [stage.estimate(each).plain() for each in measures]
+    warm_up_slots = SLOTS - len(batch_means.slots(IN_SYSTEM))
     return Simulation(
-        model, seed, engine, stage.customers, replications, confidence, ready, tuple(notes), measures,
-        estimates, stage.history, batch_means.slot_means(IN_SYSTEM), SLOTS - kept_slots,
-    )  # fmt: skip
+        model=stage.plan.model,
+        seed=seed,
+        engine=engine,
+        customers=stage.customers,
+        replications=replications,
+        confidence=batch_means.intervals.confidence,
+        ready=not (stage.unsettled or stage.plan.instability),
+        notes=tuple(notes),
+        details=RunDetails(measures, estimates, stage.history, batch_means.slot_means(IN_SYSTEM), warm_up_slots),
+    )
