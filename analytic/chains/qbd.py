@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytic.chains.reduction import returns_from_above
 from analytic.numerics.radius import has_radius_below_one
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import balanced
 
-MAX_REDUCTIONS = 64
 RESIDUAL = 1e-10
 
 
@@ -26,21 +26,6 @@ class QbdMatrices(NamedTuple):
 
 def _norm(matrix: Array) -> float:
     return float(abs(matrix).sum(axis=-1).max())
-
-
-def _cyclic_reduction(down: Array, local: Array, up: Array) -> Array:
-    """The solution of down + local X + up X² = 0 with the smallest eigenvalues."""
-    order = local.shape[-1]
-    first_down, lowest = down, local
-    for _ in range(MAX_REDUCTIONS):
-        solved = np.linalg.solve(-local, np.concatenate([down, up], axis=-1))
-        falls, rises = solved[..., :order], solved[..., order:]
-        returns = up @ falls
-        lowest = lowest + returns
-        if _norm(up) * _norm(falls) < 1e-17:
-            return np.linalg.solve(-lowest, first_down)
-        down, local, up = down @ falls, local + returns + down @ rises, up @ rises
-    raise NotConverged(f"cyclic reduction did not converge in {MAX_REDUCTIONS} steps.")
 
 
 def _per_event(down: Array, local: Array, up: Array) -> tuple[Array, Array, Array]:
@@ -58,17 +43,13 @@ def _check_residual(down: Array, local: Array, up: Array, G: Array) -> None:
 def solve_qbd(down: Array, local: Array, up: Array) -> QbdMatrices:
     """G, U and R of a positive recurrent QBD, by cyclic reduction.
 
-    G's eigenvalue 1 is first shifted to 0 (He, Meini and Rhee 2001), so that neither the number of steps nor the
-    accuracy suffers as the drift vanishes. A QBD that does not drift downward raises `NotConverged`.
+    A QBD that does not drift downward raises `NotConverged`.
     """
     order = len(local)
     falls, stays, rises = _per_event(down, local, up)
-    shift = falls.sum(axis=0) / falls.sum()
-    G = shift + _cyclic_reduction(
-        falls - np.outer(falls.sum(axis=1), shift), stays + np.outer(rises.sum(axis=1), shift), rises
-    )
-    # One plain step, which subtracts nothing, gives back the zeros and the small entries that the shift blurs.
-    G = np.maximum(np.linalg.solve(-balanced(stays + rises @ np.maximum(G, 0), falls.sum(axis=1)), falls), 0)
+    # This last step subtracts nothing, so it gives back the zeros and the small entries that the reduction blurs.
+    returns = returns_from_above(falls, stays, rises)
+    G = np.maximum(np.linalg.solve(-balanced(stays + returns, falls.sum(axis=1)), falls), 0)
     G /= G.sum(axis=1, keepdims=True)
     _check_residual(falls, stays, rises, G)
     U = balanced(local + up @ G, down.sum(axis=1))

@@ -13,6 +13,7 @@ from experiments.benchmarks.harness import Measurement, Turns, check_match, in_t
 from experiments.bundled import example
 from simq.errors import Unsupported
 from simq.model.queue import Model
+from simq.running.options import EngineName
 
 STATISTICS = [
     "waiting_time.mean", "waiting_time.sf(1)", "waiting_time.quantile(0.99)", "sojourn_time.mean", "in_system.mean",
@@ -28,7 +29,7 @@ def _mmc(servers: int) -> Model:
     return Model(simq.Poisson(0.9 * servers), simq.Exponential(1), servers=servers)
 
 
-def _ours(model: Model, engine: str, customers: int, seed: int) -> float:
+def _ours(model: Model, engine: EngineName, customers: int, seed: int) -> float:
     run = simq.simulate(model, STATISTICS, seed=seed, customers=customers, engine=engine)
     return run["sojourn_time.mean"].estimate or 0.0
 

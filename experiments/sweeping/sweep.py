@@ -79,9 +79,9 @@ def sweep(
     --------
     >>> import experiments, simq
     >>> model = simq.Model(simq.Poisson(0.5), simq.Exponential(mean=1))
-    >>> table = experiments.sweep(model, {"load": [0.2, 0.5, 0.6]}, "waiting_time.mean", seed=1)
+    >>> table = experiments.sweep(model, {"servers": [1, 2]}, "waiting_time.mean", seed=1)
     >>> table["exact"].round(2).tolist()
-    [0.25, 1.0, 1.5]
+    [1.0, 0.07]
     """
     base, run = find_model(model), RunOptions.among(locals())
     points = grid(base, vary)

@@ -1,7 +1,7 @@
 """The result of `sweep`."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -25,6 +25,11 @@ class Sweep(pd.DataFrame):
 
     _metadata = ["findings"]  # noqa: RUF012 (pandas wants a list)
     findings: Findings
+
+    def __init__(
+        self, data: Any = None, index: Any = None, columns: Any = None, dtype: Any = None, copy: bool | None = None
+    ) -> None:
+        super().__init__(data, index, columns, dtype, copy)
 
     @property
     def _constructor(self) -> type["Sweep"]:

@@ -11,8 +11,8 @@ from simq.estimation.observers import LEAVER_TIMES, observer
 from simq.estimation.plan import Needs, Plan
 from simq.estimation.series import CHANGES, Series
 from simq.records import NEVER, Integers, Records
-from simq.sampling.streams import CHUNK
 
+CHUNK = 16_384  # customers in a block of records, which then fits the processor's cache
 SLOTS = 256
 SLOTS_PER_BATCH = 8
 BATCHES = SLOTS // SLOTS_PER_BATCH
