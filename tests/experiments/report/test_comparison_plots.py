@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import experiments
 import simq
-from experiments.comparison.result import Row
+from experiments.comparison.findings import Row
 from experiments.report.comparison_rows import Points
 from experiments.report.style import to_svg
 
