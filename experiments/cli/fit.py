@@ -11,8 +11,8 @@ from experiments.cli.options import json_option
 from experiments.cli.output import figure, interval, print_json, print_table, say
 from experiments.cli.trace_flags import trace_flags
 from simq.errors import ModelError
-from simq.model.files import write_atomically
 from simq.model.inputs import refuse_to_replace
+from simq.model.saving import write_atomically
 
 if TYPE_CHECKING:
     from experiments.fitting.checks import Point, Wait

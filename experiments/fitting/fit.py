@@ -19,9 +19,9 @@ from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
 from simq.model.arrival_process import Arrivals
-from simq.model.files import toml_text, write_atomically
 from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.queue import MAX_SERVERS
+from simq.model.saving import toml_text, write_atomically
 from simq.model.sizes import DiscreteSize
 from simq.model.time_law import TimeLaw
 from simq.running.options import RunOptions

@@ -8,8 +8,8 @@ from experiments.comparison.tolerances import AS_CURVE
 from experiments.report.files import write_csv, write_text
 from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
 from simq.errors import ModelError
-from simq.model.files import model_text
 from simq.model.queue import Model
+from simq.model.saving import model_text
 from simq.running.options import RunOptions
 
 # The other options do not change the numbers.

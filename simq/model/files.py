@@ -1,93 +1,92 @@
-"""Reading and writing model files."""
+"""Reading model files."""
 
 import codecs
 import json
 import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from simq.errors import ModelError
-from simq.model.inputs import data_files, refuse_to_replace
-from simq.model.matrix_files import is_matrix_file
 from simq.model.queue import Model
+from simq.model.saving import checked_path, with_files
 from simq.model.spec import TOO_DEEP
-from simq.names import whole_text
 
 MAX_MEGABYTES = 256
 
 
 def from_dict(keys: Mapping[str, Any]) -> Model:
-    """Build a model from the keys of a model file. A `file` in them is relative to the working folder."""
+    """Build a model from the keys of a model file.
+
+    Parameters
+    ----------
+    keys : mapping
+        The keys and tables, as they would stand in a file. A `file` in them is relative to the working folder.
+
+    Returns
+    -------
+    Model
+        The model, checked and frozen.
+
+    Raises
+    ------
+    ModelError
+        If a key is unknown or missing, or has a bad value. The message names the key.
+
+    Examples
+    --------
+    >>> import simq
+    >>> model = simq.from_dict({
+    ...     "servers": 2,
+    ...     "arrivals": {"kind": "poisson", "rate": 3},
+    ...     "service": {"kind": "exponential", "mean": 0.5},
+    ... })
+    >>> model.load
+    0.75
+    """
     try:
-        return Model.parse(_with_files(keys, os.path.abspath))
+        return Model.parse(with_files(keys, os.path.abspath))
     except RecursionError:
         raise ModelError(TOO_DEEP) from None
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model from a TOML or JSON file."""
-    path = _checked_path(path)
+    """Read a model from a TOML or JSON file.
+
+    Parameters
+    ----------
+    path : str or path
+        The model file. Any data file that it names is relative to its folder.
+
+    Returns
+    -------
+    Model
+        The model, checked and frozen.
+
+    Raises
+    ------
+    ModelError
+        If the file cannot be read or does not hold a sound model. The message names the file and the key.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, simq
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "shop.toml")
+    ...     simq.Model(simq.Poisson(3), simq.Exponential(4)).save(path)
+    ...     simq.load(path).load
+    0.75
+    """
+    path = checked_path(path)
     try:
-        model = from_dict(_with_files(_read_keys(path), lambda file: str(path.parent / file)))
+        model = from_dict(with_files(_read_keys(path), lambda file: str(path.parent / file)))
     except (ModelError, RecursionError) as error:
         raise ModelError(f"{path}: {error if isinstance(error, ModelError) else TOO_DEEP}") from None
     model.__dict__["_loaded_from"] = os.path.abspath(path)
     return model
-
-
-def save(model: Model, path: str | os.PathLike[str]) -> None:
-    refuse_to_replace(path := _checked_path(path), data_files(model))
-    write_atomically(path, whole_text(model_text(model, path)).encode())
-
-
-def _checked_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or not isinstance(os.fspath(path), str) or "\0" in str(path):
-        raise ModelError(f"the name of a model file must be text or a path, but this is {path!r:.60}.")
-    return Path(path)
-
-
-def _seen_from(folder: Path, file: str) -> str:
-    try:
-        return Path(os.path.relpath(file, folder)).as_posix()
-    except ValueError:  # it is on another drive of Windows
-        return Path(file).as_posix()
-
-
-def model_text(model: Model, path: Path) -> str:
-    """The content of a model file at `path`."""
-    keys = _with_files(model.to_dict(), lambda file: _seen_from(path.parent, file))
-    try:
-        return json.dumps(keys, ensure_ascii=False) + "\n" if path.suffix.lower() == ".json" else toml_text(keys)
-    except TypeError:
-        raise ModelError("the model holds a distribution of your own making, which a file cannot name.") from None
-
-
-def toml_text(keys: dict[str, Any]) -> str:
-    """TOML with each list of numbers on one line, so that a matrix looks like one."""
-    import tomli_w
-
-    return re.sub(
-        r"\[\n((?: *[-+.\de]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", tomli_w.dumps(keys)
-    )
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Write the whole file or leave what was there, even if the disk is full or the process is killed."""
-    draft = path.parent / f".{path.name[:50]}.{os.getpid()}.part"  # the name itself may be as long as is allowed
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _read_keys(path: Path) -> Any:
@@ -139,16 +138,3 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ModelError(f"the key {key!r} is given twice in one table.")
         table[key] = value
     return table
-
-
-def _with_files(value: Any, move: Callable[[str], str]) -> Any:
-    """`value` with `move` applied to the path of every data file that it names."""
-    if isinstance(value, Mapping):
-        file = value.get("file")  # which in a table with no kind may be the name of a class or a column
-        is_path = isinstance(file, str) and (value.get("kind") in ("trace", "empirical") or is_matrix_file(file))
-        return {
-            key: move(entry) if key == "file" and is_path else _with_files(entry, move) for key, entry in value.items()
-        }
-    if isinstance(value, list) and dict in map(type, value):
-        return [_with_files(entry, move) for entry in value]
-    return value

@@ -1,14 +1,50 @@
 """The streams and the laws that a model is made of."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
+from simq.model.service import QBD, GroupService, ServiceProcess
 from simq.model.time_law import TimeLaw
+from simq.model.trace import Trace
 
-if TYPE_CHECKING:
-    from simq.model.queue import Model
+
+class Queue(Protocol):
+    """What is read of a `Model` by the modules that `Model` itself imports."""
+
+    @property
+    def arrivals(self) -> Arrivals | None: ...
+    @property
+    def servers(self) -> int: ...
+    @property
+    def discipline(self) -> str: ...
+    @property
+    def capacity(self) -> int | None: ...
+    @property
+    def group_service(self) -> GroupService | None: ...
+    @property
+    def service_process(self) -> ServiceProcess | None: ...
+    @property
+    def qbd(self) -> QBD | None: ...
+    @property
+    def trace(self) -> Trace | None: ...
+    @property
+    def class_names(self) -> tuple[str, ...]: ...
+    @property
+    def class_loads(self) -> dict[str, float]: ...
+    @property
+    def load(self) -> float: ...
+    @property
+    def features(self) -> frozenset[str]: ...
+    @property
+    def has_batches(self) -> bool: ...
+    @property
+    def has_patience(self) -> bool: ...
+    @property
+    def has_own_service_times(self) -> bool: ...
+    def service_of(self, name: str) -> TimeLaw: ...
+    def patience_of(self, name: str) -> TimeLaw | None: ...
 
 
 def streams_of(arrivals: Arrivals | None) -> Iterator[Arrivals]:
@@ -20,21 +56,24 @@ def streams_of(arrivals: Arrivals | None) -> Iterator[Arrivals]:
         yield arrivals
 
 
-def gap_laws(model: "Model") -> list[TimeLaw]:
+def gap_laws(model: Queue) -> list[TimeLaw]:
     kernels = [stream.kernel() for stream in streams_of(model.arrivals)]
     return [step.time for kernel in kernels if kernel for step in kernel.steps]
 
 
-def service_laws(model: "Model") -> list[TimeLaw]:
+def service_laws(model: Queue) -> list[TimeLaw]:
     if model.group_service:
         return list(model.group_service.times)
     has_laws = model.has_own_service_times and not (model.trace and model.trace.rows.services is not None)
     return [model.service_of(name) for name in model.class_names] if has_laws else []
 
 
-def time_laws(model: "Model") -> list[TimeLaw]:
-    patiences = [law for name in model.class_names if (law := model.patience_of(name))]
-    return gap_laws(model) + service_laws(model) + patiences
+def patience_laws(model: Queue) -> list[TimeLaw]:
+    return [law for name in model.class_names if (law := model.patience_of(name))]
+
+
+def time_laws(model: Queue) -> list[TimeLaw]:
+    return gap_laws(model) + service_laws(model) + patience_laws(model)
 
 
 def has_atoms(laws: Iterable[TimeLaw]) -> bool:

@@ -10,10 +10,12 @@ import numpy as np
 from simq.errors import ModelError, unknown
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
+from simq.model.features import features_of
 from simq.model.laws import Law
-from simq.model.parts import gap_laws, service_laws, streams_of
+from simq.model.saving import save
 from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
 from simq.model.spec import Spec, by_class, list_of
+from simq.model.stability import Stability, may_just_keep_up, stability_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
 from simq.model.values import Count
@@ -229,37 +231,30 @@ class Model(Spec):
         return math.fsum(self.class_loads.values())
 
     @cached_property
+    def features(self) -> frozenset[str]:
+        """All that sets the model apart from one FCFS server with exponential service, such as `"capacity"`.
+
+        A method or an engine takes a model only if it supports all of these.
+        """
+        return features_of(self)
+
+    @cached_property
+    def stability(self) -> Stability:
+        """Its `state` is `"stable"`, `"unstable"` or `"unknown"`, and its `reason` says why."""
+        return stability_of(self)
+
+    @property
     def instability(self) -> str | None:
         """Why the queue has no steady state, or None if it has one. A trace ends, so it is never unstable."""
-        if self.trace or (self.capacity and self.load < math.inf):
-            return None
-        staying = [name for name in self.class_names if self.load == math.inf or not self._gives_up(name)]
-        load = math.fsum(self.class_loads[name] for name in staying)
-        if load < 1 - 1e-12:
-            return None
-        if self.may_just_keep_up:
-            return "the model's load is exactly 1. Regular times may keep up with that, but simq needs a load below 1."
-        whose = "its load" if len(staying) == len(self.class_names) else "the load of the classes without patience"
-        drifts = " (upward over downward drift)" if self.qbd or self.service_process else ""
-        return f"the model is unstable: {whose}{drifts} is {load:.6g}, but must be below 1 for a steady state."
+        return self.stability.instability
 
     @property
     def may_just_keep_up(self) -> bool:
         """Whether the load is 1 and all times lie on a lattice, so that the queue need not grow, as in D/D/1."""
-        if abs(self.load - 1) > 1e-12 or not service_laws(self):
-            return False
-        laws = [part for law in gap_laws(self) + service_laws(self) for _, part in law.components()]
-        return all(each.kernel() for each in streams_of(self.arrivals)) and all(law.atoms() for law in laws)
-
-    def _gives_up(self, name: str) -> bool:
-        # Under lcfs-resume those who have started pile up, however impatient the others are.
-        patience = self.patience_of(name)
-        return patience is not None and patience.mean() < math.inf and self.discipline != "lcfs-resume"
+        return may_just_keep_up(self)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as TOML, or as JSON if the name ends in `.json`."""
-        from simq.model.files import save
-
         save(self, path)
 
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
-from simq.model.files import write_atomically
 from simq.model.queue import Model
+from simq.model.saving import write_atomically
 from simq.parallel.fingerprints import digest, model_fingerprint
 from simq.parallel.task import Result, Task
 from simq.sampling import SAMPLERS_VERSION

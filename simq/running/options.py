@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from simq.errors import ModelError, unknown
 from simq.measures import Measure
+from simq.model.stability import stability_of
 from simq.model.values import number, positive, whole
 from simq.names import text
 from simq.parallel import Placement
@@ -124,4 +125,4 @@ class RunOptions:
 
     def instability(self, model: "Model") -> str | None:
         """Why the model has no steady state. If a station changes the service, only a run can tell."""
-        return None if self.changes_service else model.instability
+        return stability_of(model, self.changes_service).instability

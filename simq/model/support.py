@@ -1,0 +1,88 @@
+"""What a method, an engine or a quantity supports, and the one place where all other features are refused."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Set as AbstractSet
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from simq.errors import Unsupported
+from simq.model.features import ANY_DISCIPLINE, WORDS, Feature, in_order, words
+
+NEW_KEY_ADVICE = "Leave it out, or declare it where it is supported."
+
+
+@dataclass(frozen=True)
+class Support:
+    """A model may have any of `features`, and no others. If there are `needs`, it must have one of those too."""
+
+    features: AbstractSet[str]
+    needs: AbstractSet[str] = frozenset()
+
+    def __or__(self, more: AbstractSet[str]) -> "Support":
+        return replace(self, features=self.features | more)
+
+    def __sub__(self, fewer: AbstractSet[str]) -> "Support":
+        return replace(self, features=self.features - fewer)
+
+    def lacking(self, features: AbstractSet[str]) -> list[str]:
+        """Those of a model's features that are not supported."""
+        return in_order(features - self.features - self.needs)
+
+    def has_what_it_needs(self, features: AbstractSet[str]) -> bool:
+        return not self.needs or not self.needs.isdisjoint(features)
+
+    def covers(self, features: AbstractSet[str]) -> bool:
+        return self.has_what_it_needs(features) and not self.lacking(features)
+
+    def reason(self, features: AbstractSet[str]) -> str | None:
+        """Why a model with these features is not covered, such as "it needs one server"; None if it is."""
+        lacking = self.lacking(features)
+        if Feature.NON_EXPONENTIAL_SERVICE in lacking and Feature.GENERAL_SERVICE in lacking:
+            lacking.remove(Feature.GENERAL_SERVICE)  # phase-type service would not be enough
+        wanted = [self._disciplines() if each in ANY_DISCIPLINE else words(each).absent for each in lacking]
+        if not self.has_what_it_needs(features):
+            wanted.insert(0, self._disciplines() if self.needs <= ANY_DISCIPLINE else described(self.needs, "or"))
+        return f"it needs {_listed(list(dict.fromkeys(wanted)), 'and')}" if wanted else None
+
+    def _disciplines(self) -> str:
+        needed = self.needs & ANY_DISCIPLINE
+        names = [each.removeprefix("discipline=") for each in in_order(needed or self.features & ANY_DISCIPLINE)]
+        return f"the discipline {_listed(names if needed else ['fcfs', *names], 'or')}"
+
+    def require(self, features: AbstractSet[str], refuses: str, advice: str = "") -> None:
+        """Raise unless all features are supported. `refuses` opens the message, as in "the engine does not run"."""
+        if lacking := self.lacking(features):
+            raise refusal(f"{refuses} {described(new_among(lacking) or lacking, 'or')}.", lacking, advice=advice)
+
+
+def new_among(features: Iterable[str]) -> list[str]:
+    """The keys that nobody has declared."""
+    return [feature for feature in in_order(features) if feature not in WORDS]
+
+
+def in_the_way(features: AbstractSet[str], supports: Iterable[Support]) -> list[str]:
+    """The fewest of a model's features that none of `supports` has together. There are none if one has them all."""
+    gaps = [set(each.lacking(features)) for each in supports if each.has_what_it_needs(features)]
+    if not all(gaps):
+        return []
+    if new := [key for key in new_among(features) if all(key in gap for gap in gaps)]:
+        return new
+    suspects = in_order(set().union(*gaps))
+    groups = (group for size in range(len(suspects) + 1) for group in combinations(suspects, size))
+    return next(list(group) for group in groups if all(gap.intersection(group) for gap in gaps))
+
+
+def refusal(
+    cause: str, features: Sequence[str] = (), reasons: Mapping[str, str] | None = None, advice: str = ""
+) -> Unsupported:
+    """The error for features that stand in the way. The usual `advice` is of no use against an undeclared key."""
+    new = new_among(features)
+    return Unsupported(cause, features=new or features, reasons=reasons, advice=NEW_KEY_ADVICE if new else advice)
+
+
+def described(features: Iterable[str], conjunction: str = "and") -> str:
+    return _listed([words(feature).present for feature in in_order(features)], conjunction)
+
+
+def _listed(phrases: Sequence[str], conjunction: str) -> str:
+    return f" {conjunction} ".join(filter(None, (", ".join(phrases[:-1]), *phrases[-1:])))
