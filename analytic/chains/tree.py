@@ -26,17 +26,27 @@ class TreeQbd:
 
     Parameters
     ----------
-    A0, A1, A2
-        K matrices of order m each. `A0[k]` leads to child k. From a node that is a child k, `A1[k]` stays there
-        and `A2[k]` leads to the parent. One matrix as `A1` serves every node.
-    B0, B1, B2
-        From the soil to the root, within the soil, and from the root to the soil.
-    A1_root
-        Within the root. It may be left out if `A1` is one matrix.
-    time
+    A0, A1, A2 : (K, m, m) array_like
+        `A0[k]` leads to child k. From a node that is a child k, `A1[k]` stays there and `A2[k]` leads to the parent.
+        One matrix as `A1` serves every node.
+    B0, B1, B2 : array_like
+        The matrices that lead from the soil to the root, within the soil, and from the root to the soil.
+    A1_root : (m, m) array_like, optional
+        The matrix within the root. It may be left out if `A1` is one matrix.
+    time : {"continuous", "discrete"}, default "continuous"
         "continuous" if the blocks are rates, "discrete" if they are probabilities.
-    algorithm
-        "accelerated", or "paper" for the plain iteration of eq. (8).
+    algorithm : {"accelerated", "paper"}, default "accelerated"
+        "paper" is the plain iteration of eq. (8) of He (2000).
+
+    Examples
+    --------
+    One server at rate 4, and a stack of waiting customers of two kinds, which each arrive at rate 1:
+
+    >>> stack = analytic.TreeQbd(A0=[[[1]], [[1]]], A1=[[-6]], A2=[[[4]], [[4]]], B0=[[2]], B1=[[-2]], B2=[[4]])
+    >>> stack.soil.round(6), stack.node(0, 1).round(6)
+    (array([0.5]), array([0.015625]))
+    >>> round(stack.level().mean(), 6)
+    1.0
     """
 
     def __init__(
@@ -146,7 +156,13 @@ class TreeQbd:
         return self._boundary[0]
 
     def node(self, *children: int) -> Array:
-        """The stationary probability of each phase of a node; with no argument, of the root."""
+        """The stationary probability of each phase of a node.
+
+        Parameters
+        ----------
+        *children : int
+            The children that lead from the root to the node. With none, it is the root.
+        """
         vector = self._boundary[1]
         for child in children:
             if values.whole(child, least=0) >= len(self._A0):

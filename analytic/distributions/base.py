@@ -82,7 +82,18 @@ class Distribution(ABC):
     def _quantile(self, p: float) -> float: ...
 
     def moment(self, k: int) -> float:
-        """The raw moment E[X^k]."""
+        """The raw moment E[X^k].
+
+        Parameters
+        ----------
+        k : int
+            The order, from 0 up.
+
+        Returns
+        -------
+        float
+            The moment, which is infinite if it does not exist.
+        """
         if k < 0 or k != int(k):
             raise ModelError(f"the order of a moment is a whole number from 0 up, not {k}.")
         try:
@@ -95,22 +106,27 @@ class Distribution(ABC):
         raise Unsupported(f"moment {k} is too large for floating point")
 
     def mean(self) -> float:
+        """The mean, E[X]."""
         return self.moment(1)
 
     def bounded_var(self) -> Bounded:
+        """The variance as `value`, with a bound on its numerical `error`."""
         second = self.moment(2)
         return Bounded(second, 0.0) if math.isinf(second) else Bounded(second - self.mean() ** 2, 4 * ROUNDING * second)
 
     def var(self) -> float:
+        """The variance."""
         return self.bounded_var().within(0, math.inf).checked("the variance", SHARP)
 
     def _is_inside(self, x: Array) -> NDArray[np.bool_]:
         return np.isfinite(x) & (x >= self.lowest) & (x < self.highest)
 
     def bounded_sf(self, x: ArrayLike) -> Bounded:
+        """P(X > x) as `value`, with a bound on its numerical `error`. It is given however large that is."""
         return _elementwise(lambda x: where(self._is_inside(x), self._tail, x, x < self.highest).within(0, 1), x)
 
     def bounded_cdf(self, x: ArrayLike) -> Bounded:
+        """P(X <= x) as `value`, with a bound on its numerical `error`. It is given however large that is."""
         return _elementwise(lambda x: where(self._is_inside(x), self._head, x, x >= self.highest).within(0, 1), x)
 
     def _head(self, x: Array) -> Values:
@@ -120,22 +136,72 @@ class Distribution(ABC):
         return head
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x)."""
+        """The tail, P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            One value, or several.
+
+        Returns
+        -------
+        float or array
+            One result for each value given.
+
+        Raises
+        ------
+        Unsupported
+            If a single result is lost in its numerical error. In an array, a result of which no digit is known is 0.
+
+        Examples
+        --------
+        >>> wait = analytic.solve(simq.Model(simq.Poisson(1), simq.Exponential(2)))["waiting_time"]
+        >>> wait.sf([0, 1]).round(4)
+        array([0.5   , 0.1839])
+        """
         return self.bounded_sf(x).given("this probability")
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X <= x), atoms included."""
+        """P(X <= x), atoms included. It takes and gives a number or an array, as `sf` does."""
         return self.bounded_cdf(x).given("this probability")
 
     def quantile(self, p: ArrayLike) -> Any:
-        """The least x with cdf(x) >= p, for 0 < p < 1."""
+        """The least x with P(X <= x) >= p.
+
+        Parameters
+        ----------
+        p : float or array_like
+            One probability or several, each above 0 and below 1.
+
+        Returns
+        -------
+        float or array
+            One quantile for each probability.
+
+        Examples
+        --------
+        >>> sojourn = analytic.solve(simq.Model(simq.Poisson(1), simq.Exponential(2)))["sojourn_time"]
+        >>> round(sojourn.quantile(0.99), 4)
+        4.6052
+        """
         levels = np.asarray(p, dtype=float)
         if not np.all((levels > 0) & (levels < 1)):
             raise ModelError("a quantile takes a probability between 0 and 1.")
         return np.vectorize(self._quantile, [float])(levels) if levels.ndim else float(self._quantile(float(levels)))
 
     def phase_type(self) -> tuple[Array, Array]:
-        """The phase-type form (alpha, T), or (alpha, P) for a count. What alpha lacks of 1 is the mass at 0."""
+        """The phase-type form, where the method gives one.
+
+        Returns
+        -------
+        (array, array)
+            (alpha, T) for a time, or (alpha, P) for a count. What alpha lacks of 1 is the mass at 0.
+
+        Raises
+        ------
+        Unsupported
+            If there is no such form.
+        """
         raise Unsupported("this method gives this distribution no phase-type form.")
 
     def _excess(self, x: float, p: float) -> Bounded:
@@ -182,10 +248,11 @@ class TimeDistribution(Distribution):
         return mean if 0 < mean < math.inf else 1.0
 
     def bounded_pdf(self, x: ArrayLike) -> Bounded:
+        """The density as `value`, with a bound on its numerical `error`. It is given however large that is."""
         return _elementwise(lambda x: where(self._is_inside(x), self._density, x).within(0, math.inf), x)
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density of the continuous part."""
+        """The density of the continuous part. It takes and gives a number or an array, as `sf` does."""
         return self.bounded_pdf(x).given("this density")
 
     def _quantile(self, p: float) -> float:
@@ -238,10 +305,18 @@ class CountDistribution(Distribution):
         return head
 
     def bounded_pmf(self, n: ArrayLike) -> Bounded:
+        """P(N = n) as `value`, with a bound on its numerical `error`. It is given however large that is."""
         return _elementwise(lambda n: where(is_count(n), lambda n: self._pmf(n.astype(np.int64)), n).within(0, 1), n)
 
     def pmf(self, n: ArrayLike) -> Any:
-        """P(N = n)."""
+        """P(N = n). It takes and gives a number or an array, as `sf` does.
+
+        Examples
+        --------
+        >>> number = analytic.solve(simq.Model(simq.Poisson(1), simq.Exponential(2)))["in_system"]
+        >>> number.pmf([0, 1, 2]).round(4)
+        array([0.5  , 0.25 , 0.125])
+        """
         return self.bounded_pmf(n).given("this probability")
 
     def _quantile(self, p: float) -> float:

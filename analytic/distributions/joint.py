@@ -25,6 +25,7 @@ class JointDistribution(ABC):
         """The covariance, where there are two counts."""
 
     def bounded_pmf(self, *counts: ArrayLike) -> Bounded:
+        """What `pmf` gives, as `value`, with a bound on its numerical `error`. It is given however large that is."""
         if len(counts) != self.dimension:
             raise ModelError(f"this joint law takes {self.dimension} counts, not {len(counts)}.")
         grid = np.stack(np.broadcast_arrays(*(np.asarray(count, dtype=float) for count in counts)), axis=-1)
@@ -33,10 +34,22 @@ class JointDistribution(ABC):
         ).within(0, 1)
 
     def pmf(self, *counts: ArrayLike) -> Any:
-        """P(N_1 = counts[0], N_2 = counts[1], ...). Arrays broadcast against each other."""
+        """P(N_1 = counts[0], N_2 = counts[1], ...).
+
+        Parameters
+        ----------
+        *counts : int or array_like
+            A value for each count. Arrays broadcast against each other.
+
+        Returns
+        -------
+        float or array
+            One probability for each combination given.
+        """
         return self.bounded_pmf(*counts).given("this probability")
 
     def cov(self) -> float:
+        """The covariance, for the joint law of two counts."""
         if self.dimension != 2:
             raise ModelError(f"a covariance is of two counts, but this joint law has {self.dimension}.")
         return float(self._cov())
@@ -51,7 +64,13 @@ class StringDistribution(ABC):
     def _pmf(self, string: tuple[str, ...]) -> float | Bounded: ...
 
     def pmf(self, *batches: str | int) -> float:
-        """The probability of exactly this string; with no argument, of the empty one."""
+        """The probability of exactly this string of batches.
+
+        Parameters
+        ----------
+        *batches : str
+            The names of the batches, oldest first. With none, it is the empty string.
+        """
         string = tuple(map(str, batches))
         for name in string:
             if name not in self.names:

@@ -170,13 +170,59 @@ def _fit(gaps: ArrayLike, classes: Array | None, order: int | None) -> tuple[Arr
 
 
 def fit_map(gaps: ArrayLike, order: int | None = None) -> MAP:
-    """A MAP with the mean of `gaps`, which must be in the order of arrival. The order is chosen unless it is given."""
+    """Fit a Markovian arrival process to the gaps between arrivals, by the EM algorithm.
+
+    Unlike a law of the gaps alone, it can capture bursts, in which short gaps follow short gaps.
+
+    Parameters
+    ----------
+    gaps : array_like
+        The times between arrivals, in the order of arrival.
+    order : int, optional
+        The number of phases, at most 20. By default it is chosen by the Bayesian information criterion.
+
+    Returns
+    -------
+    simq.MAP
+        A process whose mean gap is that of `gaps`.
+
+    Examples
+    --------
+    >>> means = np.tile(np.repeat([0.2, 1.8], 50), 10)  # busy and quiet spells take turns
+    >>> arrivals = analytic.fitting.fit_map(np.random.default_rng(1).exponential(means), order=2)
+    >>> round(arrivals.customer_rate(), 1), arrivals.lag_correlation(1) > 0.2
+    (1.0, True)
+    """
     D0, (D1,) = _fit(gaps, None, order)
     return MAP(D0, D1)
 
 
 def fit_mmap(gaps: ArrayLike, classes: ArrayLike, names: Sequence[str], order: int | None = None) -> MMAP:
-    """A marked MAP with the rate of each class. The arrival after `gaps[n]` is of class `names[classes[n]]`."""
+    """Fit a marked Markovian arrival process to arrivals of several classes, by the EM algorithm.
+
+    Parameters
+    ----------
+    gaps : array_like
+        The times between arrivals, in the order of arrival.
+    classes : array_like of int
+        For each gap, the class of the arrival that ends it, as an index into `names`.
+    names : list of str
+        The names of the classes. At most 50 may occur.
+    order : int, optional
+        The number of phases, at most 20. By default it is chosen by the Bayesian information criterion.
+
+    Returns
+    -------
+    simq.MMAP
+        A process with the measured rate of each class.
+
+    Examples
+    --------
+    >>> gaps = np.random.default_rng(1).exponential(0.25, size=4000)
+    >>> arrivals = analytic.fitting.fit_mmap(gaps, [0, 0, 0, 1] * 1000, ["read", "write"], order=1)
+    >>> {name: round(rate) for name, rate in arrivals.class_rates().items()}
+    {'read': 3, 'write': 1}
+    """
     indices = np.asarray(classes)
     if indices.dtype.kind not in "iu" or indices.ndim != 1 or not np.isin(indices, range(len(names))).all():
         raise ModelError(f"classes must be a list of indices into the {len(names)} names.")

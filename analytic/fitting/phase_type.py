@@ -85,10 +85,30 @@ def _by_em(times: Array, order: int | None) -> PhaseForm:
 
 
 def fit_phase_type(times: ArrayLike, order: int | None = None, method: str = "em") -> PhaseType:
-    """A phase-type law with the mean of `times`.
+    """Fit a phase-type law to a sample of times.
 
-    `"em"` maximises the likelihood, and chooses the order unless it is given. `"moments"` matches three moments with
-    at most `order` phases or, where those are too few, two moments or one.
+    Parameters
+    ----------
+    times : array_like
+        The measured times, in any order.
+    order : int, optional
+        The number of phases, at most 50. By default it is chosen by the Bayesian information criterion. With "moments"
+        it is the most phases that may be used.
+    method : {"em", "moments"}, default "em"
+        "em" maximises the likelihood by the EM algorithm. "moments" matches three moments or, where `order` phases are
+        too few for that, two moments or one.
+
+    Returns
+    -------
+    simq.PhaseType
+        A law with the mean of `times`.
+
+    Examples
+    --------
+    >>> times = np.random.default_rng(1).gamma(4, 0.5, size=5000)
+    >>> law = analytic.fitting.fit_phase_type(times, method="moments")
+    >>> round(law.mean(), 1), round(law.scv(), 2)
+    (2.0, 0.25)
     """
     if method not in METHODS:
         raise ModelError(unknown("method", method, METHODS))

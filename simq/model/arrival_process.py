@@ -130,6 +130,7 @@ class Arrivals(Spec):
         """The classes that the keys name, in the order written, whether or not they ever arrive."""
 
     def marked_map(self) -> MarkedMap:
+        """The process as a marked MAP: D0, and a matrix for each batch. Raises `Unsupported` if it is not one."""
         raise Unsupported(f"these {self.kind} arrivals are not a marked MAP.")
 
     def kernel(self) -> Kernel | None:
@@ -148,6 +149,7 @@ class Arrivals(Spec):
 
     @cached_property
     def flows(self) -> tuple[Flow, ...]:
+        """Each batch that arrives, with its rate and its mean size."""
         return tuple(self._flows())
 
     @cached_property
@@ -171,9 +173,11 @@ class Arrivals(Spec):
         return rates
 
     def customer_rate(self) -> float:
+        """Customers per unit time, of all classes together."""
         return self._total_rates[0]
 
     def batch_rate(self) -> float:
+        """Batches per unit time. A customer who comes alone counts as a batch."""
         return self._total_rates[1]
 
     @cached_property
@@ -184,6 +188,7 @@ class Arrivals(Spec):
         return self.kernel() or self.marked_map()
 
     def gap_moment(self, k: int) -> float:
+        """E[gap^k], where a gap is the time from one batch to the next."""
         gaps = self._gaps()
         return float(chains.stationary(gaps.gap_matrix(0)) @ gaps.gap_matrix(k).sum(axis=1))
 

@@ -1,12 +1,16 @@
 """The table of all kinds of arrival process, and their superposition."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
 
 from simq.arrays import Array
 from simq.errors import ModelError
+from simq.model.arguments import Keys, takes_keys
 from simq.model.arrival_process import Arrivals, Batch, Flow, MarkedMap
 from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Poisson
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
@@ -20,12 +24,26 @@ def parse_arrivals(value: Any) -> Arrivals:
 
 
 class Superposition(Arrivals):
-    """Independent `streams` of arrivals, merged. At one instant they arrive in the order written."""
+    """Independent streams of arrivals, merged into one.
+
+    Parameters
+    ----------
+    streams : list of arrival processes
+        The streams, none of which may be a `Trace`. At one instant they arrive in the order written.
+
+    Examples
+    --------
+    >>> booked = simq.Renewal(simq.Deterministic(2), class_="booked")
+    >>> simq.Superposition([booked, simq.Poisson(1, class_="walk-in")]).class_rates()
+    {'booked': 0.5, 'walk-in': 1.0}
+    """
 
     kind = "superposition"
-    positional = ("streams",)
 
     streams: Annotated[tuple[Arrivals, ...], list_of(parse_arrivals)]
+
+    @takes_keys
+    def __init__(self, streams: Sequence[Arrivals | Keys]) -> None: ...
 
     def _check(self) -> None:
         for index, stream in enumerate(self.streams):

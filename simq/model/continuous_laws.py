@@ -1,5 +1,7 @@
 """Laws of a time that are given by a density. SciPy is imported late, since it is slow to load."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Any, Self
@@ -8,6 +10,7 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.errors import ModelError
+from simq.model.arguments import NumberLike, takes_keys
 from simq.model.phase_laws import erlang_form
 from simq.model.time_law import ContinuousLaw, PhaseForm
 from simq.model.values import NonNegative, Number, Positive
@@ -17,13 +20,30 @@ WIDEST_SD_RATIO = 1e6
 
 
 class Uniform(ContinuousLaw):
-    """Uniform between `low` and `high`."""
+    """A time that is spread evenly over an interval.
+
+    Parameters
+    ----------
+    low : number
+        The least value, from 0 up.
+    high : number
+        The greatest value.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+
+    Examples
+    --------
+    >>> simq.Uniform(1, 4).mean()
+    2.5
+    """
 
     kind = "uniform"
-    positional = ("low", "high")
 
     low: NonNegative
     high: Positive
+
+    @takes_keys
+    def __init__(self, low: NumberLike, high: NumberLike, *, mean: NumberLike | None = None) -> None: ...
 
     def _check(self) -> None:
         if self.high <= self.low:
@@ -66,14 +86,42 @@ class _WithSd(ContinuousLaw):
 
 
 class Gamma(_WithSd):
-    """`shape`, and `mean` or `scale`; or `mean` and `sd`."""
+    """The gamma law of a time. Give `shape` with either `scale` or `mean`, or else give `mean` and `sd`.
+
+    Parameters
+    ----------
+    shape : number, optional
+        The shape. A whole number gives the Erlang law with that many stages.
+    scale : number, optional
+        The scale. The mean is `shape` times `scale`.
+    mean : number, optional
+        The mean, in place of `scale`.
+    sd : number, optional
+        The standard deviation, in place of `shape`. It needs `mean`.
+
+    Examples
+    --------
+    >>> simq.Gamma(2.5, 2).mean()
+    5.0
+    >>> simq.Gamma(mean=6, sd=3).shape
+    4.0
+    """
 
     kind = "gamma"
-    positional = ("shape", "scale")
     scale_keys = ("scale",)
 
     given_shape: Positive | None = None
     scale: Positive | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        shape: NumberLike | None = None,
+        scale: NumberLike | None = None,
+        *,
+        mean: NumberLike | None = None,
+        sd: NumberLike | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._check_sd("shape")
@@ -81,6 +129,7 @@ class Gamma(_WithSd):
 
     @cached_property
     def shape(self) -> float:
+        """The shape, as it was given or as it follows from `mean` and `sd`."""
         if self.given_shape:
             return self.given_shape
         shape = self._variation**-2
@@ -115,14 +164,33 @@ class Gamma(_WithSd):
 
 
 class Weibull(ContinuousLaw):
-    """`shape`, and `mean` or `scale`."""
+    """The Weibull law, with P(X > x) = exp(-(x / scale)^shape). Give either `scale` or `mean`.
+
+    Parameters
+    ----------
+    shape : number
+        The shape, at least 0.02. Below 1 the tail is longer than that of an exponential law.
+    scale : number, optional
+        The scale, in units of time.
+    mean : number, optional
+        The mean, in place of `scale`.
+
+    Examples
+    --------
+    >>> simq.Weibull(0.5, 3).mean()
+    6.0
+    """
 
     kind = "weibull"
-    positional = ("shape", "scale")
     scale_keys = ("scale",)
 
     shape: Positive
     scale: Positive | None = None
+
+    @takes_keys
+    def __init__(
+        self, shape: NumberLike, scale: NumberLike | None = None, *, mean: NumberLike | None = None
+    ) -> None: ...
 
     def _check(self) -> None:
         if self.shape < 0.02:
@@ -152,7 +220,26 @@ class Weibull(ContinuousLaw):
 
 
 class Lognormal(_WithSd):
-    """`mean`, and `sd` or `scv` (variance / mean²); or the `mu` and `sigma` of the logarithm."""
+    """A time whose logarithm is normal. Give `mean` with either `sd` or `scv`, or else give `mu` and `sigma`.
+
+    Parameters
+    ----------
+    mean : number, optional
+        The mean of the time itself, in place of `mu`.
+    sd : number, optional
+        The standard deviation, in place of `scv` or `sigma`. It needs `mean`.
+    scv : number, optional
+        The squared coefficient of variation: the variance over the squared mean.
+    mu : number, optional
+        The mean of the logarithm.
+    sigma : number, optional
+        The standard deviation of the logarithm.
+
+    Examples
+    --------
+    >>> round(simq.Lognormal(mean=2, sd=3).scv(), 6)
+    2.25
+    """
 
     kind = "lognormal"
     scale_keys = ("mu",)
@@ -160,6 +247,17 @@ class Lognormal(_WithSd):
     given_scv: Positive | None = None
     mu: Number | None = None
     sigma: Positive | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        *,
+        mean: NumberLike | None = None,
+        sd: NumberLike | None = None,
+        scv: NumberLike | None = None,
+        mu: NumberLike | None = None,
+        sigma: NumberLike | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._check_sd("scv", "sigma")
@@ -169,6 +267,7 @@ class Lognormal(_WithSd):
 
     @property
     def log_sd(self) -> float:
+        """The standard deviation of the logarithm, however the law was given."""
         return self.sigma or math.sqrt(math.log1p(self.given_scv or self._variation**2))
 
     def _base_moment(self, k: int) -> float:
@@ -192,13 +291,33 @@ class Lognormal(_WithSd):
 
 
 class Pareto(ContinuousLaw):
-    """P(X > x) = (`scale` / x)^`shape` from x = `scale` on."""
+    """The Pareto law, with P(X > x) = (scale / x)^shape from x = scale on. Give `scale` or `mean`.
+
+    Parameters
+    ----------
+    shape : number
+        The index of the tail. Moments of this order and above are infinite.
+    scale : number, optional
+        The least value.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+
+    Examples
+    --------
+    >>> law = simq.Pareto(1.5, 1)
+    >>> law.mean(), law.var()
+    (3.0, inf)
+    """
 
     kind = "pareto"
-    positional = ("shape", "scale")
 
     shape: Positive
     scale: Positive | None = None
+
+    @takes_keys
+    def __init__(
+        self, shape: NumberLike, scale: NumberLike | None = None, *, mean: NumberLike | None = None
+    ) -> None: ...
 
     def _check(self) -> None:
         if self.scale is None and self.given_mean is None:

@@ -75,16 +75,16 @@ class DataSource(Spec):
     date_format: Annotated[str, _date_format] | None = None
     encoding: Annotated[str, _encoding] | None = None
 
-    def __init__(self, /, *values: Any, **given: Any) -> None:
+    def _build(self, /, *values: Any, **given: Any) -> None:
         sources = [
             source for source in (*values, given.pop("file", None), given.pop("data", None)) if source is not None
         ]
         if len(sources) != 1:
             raise ModelError("needs exactly one of the keys file, data.")
         if isinstance(sources[0], str | os.PathLike):
-            super().__init__(file=os.path.abspath(sources[0]), **given)
+            super()._build(file=os.path.abspath(sources[0]), **given)
         else:
-            super().__init__(data=sources[0], **given)
+            super()._build(data=sources[0], **given)
 
     @property
     @abstractmethod

@@ -1,11 +1,15 @@
 """Laws of a time that list their values or their parts, and the table of all kinds."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
 from simq.model import chains
+from simq.model.arguments import Keys, NumberLike, ScipyDistribution, VectorLike, takes_keys
 from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
 from simq.model.empirical import Empirical
 from simq.model.peaked_laws import Normal, Triangular
@@ -23,17 +27,34 @@ def parse_law(value: Any) -> TimeLaw:
     return parse_kind(value, TimeLaw, KINDS)
 
 
+LawLike = TimeLaw | ScipyDistribution | Keys
 Law = Annotated[TimeLaw, parse_law]
 Laws = Annotated[tuple[TimeLaw, ...], list_of(parse_law)]
 
 
 class Deterministic(TimeLaw):
-    """Always `value`."""
+    """A time that is always the same.
+
+    Parameters
+    ----------
+    value : number
+        The time, which may be 0.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+
+    Examples
+    --------
+    >>> law = simq.Deterministic(3)
+    >>> law.mean(), law.var()
+    (3.0, 0.0)
+    """
 
     kind = "deterministic"
-    positional = ("value",)
 
     value: NonNegative
+
+    @takes_keys
+    def __init__(self, value: NumberLike, *, mean: NumberLike | None = None) -> None: ...
 
     def _base_moment(self, k: int) -> float:
         return self.value**k
@@ -43,13 +64,40 @@ class Deterministic(TimeLaw):
 
 
 class Discrete(Rebalancing, TimeLaw):
-    """One of `values`, chosen with `probabilities`."""
+    """A time that takes one of a list of values.
+
+    Parameters
+    ----------
+    values : vector
+        The times. None may be negative.
+    probabilities : vector
+        The probability of each value. They sum to 1.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+    rebalance : bool, optional
+        Whether to mend probabilities that rounding has put off by up to 5%, with a warning. By default they are
+        refused.
+
+    Examples
+    --------
+    >>> simq.Discrete([1, 5], [0.75, 0.25]).mean()
+    2.0
+    """
 
     kind = "discrete"
-    positional = ("values", "probabilities")
 
     values: NonNegativeVector
     probabilities: NonNegativeVector
+
+    @takes_keys
+    def __init__(
+        self,
+        values: VectorLike,
+        probabilities: VectorLike,
+        *,
+        mean: NumberLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._sums_to_one("probabilities")
@@ -65,13 +113,40 @@ class Discrete(Rebalancing, TimeLaw):
 
 
 class Mixture(Rebalancing, TimeLaw):
-    """A time from one of the laws in `parts`, chosen with `probabilities`."""
+    """A time from one of several laws, which is chosen at random each time.
+
+    Parameters
+    ----------
+    probabilities : vector
+        The probability of each part. They sum to 1.
+    parts : list of laws of a time
+        The laws to choose from. Wherever simq takes a law, it also takes a dict of its keys or a SciPy distribution.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+    rebalance : bool, optional
+        Whether to mend probabilities that rounding has put off by up to 5%, with a warning. By default they are
+        refused.
+
+    Examples
+    --------
+    >>> simq.Mixture([0.5, 0.5], [simq.Deterministic(1), {"kind": "exponential", "mean": 3}]).mean()
+    2.0
+    """
 
     kind = "mixture"
-    positional = ("probabilities", "parts")
 
     probabilities: NonNegativeVector
     parts: Laws
+
+    @takes_keys
+    def __init__(
+        self,
+        probabilities: VectorLike,
+        parts: Sequence[LawLike],
+        *,
+        mean: NumberLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._sums_to_one("probabilities")

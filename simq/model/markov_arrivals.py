@@ -1,6 +1,9 @@
 """Arrival processes that a continuous-time Markov chain drives."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -9,9 +12,10 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
+from simq.model.arguments import ArrayProvider, Keys, MatrixLike, NameLike, NumberLike, VectorLike, takes_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow, MarkedMap
 from simq.model.rebalancing import Rebalancing
-from simq.model.sizes import FixedSize, Size
+from simq.model.sizes import FixedSize, Size, SizeLike
 from simq.model.spec import Spec, by_class, list_of
 from simq.model.values import (
     BatchName,
@@ -40,6 +44,7 @@ class OneClassArrivals(Arrivals):
 
     @property
     def batch(self) -> Batch:
+        """What each arrival brings."""
         return Batch.of((self.class_name or DEFAULT_CLASS,), self.size)
 
     def named_classes(self) -> tuple[str, ...]:
@@ -50,13 +55,42 @@ class OneClassArrivals(Arrivals):
 
 
 class Poisson(OneClassArrivals):
-    """Poisson arrivals at `rate`, or at `rates` by class."""
+    """Poisson arrivals, which come at random at a steady rate. Give either `rate` or `rates`.
+
+    Parameters
+    ----------
+    rate : number, optional
+        Arrivals per unit time.
+    rates : dict, optional
+        The rate of each class, by its name.
+    class_ : str, optional
+        The class of the customers; in a model file the key is `class`. The default is the model's only class, or else
+        "customer".
+    size : law of a size, optional
+        How many customers each arrival brings. The default is one.
+
+    Examples
+    --------
+    >>> simq.Poisson(3).customer_rate()
+    3.0
+    >>> simq.Poisson(rates={"gold": 1, "plain": "1/2"}).class_rates()
+    {'gold': 1.0, 'plain': 0.5}
+    """
 
     kind = "poisson"
-    positional = ("rate",)
 
     rate: Positive | None = None
     rates: Annotated[dict[str, float], by_class(non_negative)] | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        rate: NumberLike | None = None,
+        *,
+        rates: Mapping[Any, NumberLike] | None = None,
+        class_: NameLike | None = None,
+        size: SizeLike | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._exactly_one("rate", "rates")
@@ -82,13 +116,43 @@ class Poisson(OneClassArrivals):
 
 
 class MMPP(Rebalancing, OneClassArrivals):
-    """Poisson arrivals at `rates`[i] while a Markov chain with generator `Q` is in phase i."""
+    """A Markov-modulated Poisson process: Poisson arrivals whose rate follows the phase of a Markov chain.
+
+    Parameters
+    ----------
+    Q : matrix
+        The generator of the chain. Each row sums to 0.
+    rates : vector
+        The arrival rate in each phase.
+    class_ : str, optional
+        The class of the customers; in a model file the key is `class`. The default is the model's only class, or else
+        "customer".
+    size : law of a size, optional
+        How many customers each arrival brings. The default is one.
+    rebalance : bool, optional
+        Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> simq.MMPP([[-1, 1], [1, -1]], [1, 5]).customer_rate()
+    3.0
+    """
 
     kind = "mmpp"
-    positional = ("Q", "rates")
 
     Q: RateMatrix
     rates: NonNegativeVector
+
+    @takes_keys
+    def __init__(
+        self,
+        Q: MatrixLike,
+        rates: VectorLike,
+        *,
+        class_: NameLike | None = None,
+        size: SizeLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         chains.check_same_order({"Q": self.Q, "rates": self.rates})
@@ -104,15 +168,53 @@ class MMPP(Rebalancing, OneClassArrivals):
 
 
 class MAP(Rebalancing, OneClassArrivals):
-    """A Markovian arrival process. With `X` and `Y`, each arrival starts a matrix-geometric batch."""
+    """A Markovian arrival process: a Markov chain of phases, some of whose moves bring an arrival.
+
+    Parameters
+    ----------
+    D0 : matrix
+        The rates at which the phase changes with no arrival. Its diagonal makes each row of all the matrices together
+        sum to 0.
+    D1 : matrix
+        The rates of the moves that bring an arrival.
+    X : matrix, optional
+        For matrix-geometric batches of arrivals. After each customer the phase moves by a row of [X | Y], and an entry
+        of `X` adds another customer to the batch. The default is 0.
+    Y : matrix, optional
+        The probabilities of the moves that end such a batch. The default is the identity.
+    class_ : str, optional
+        The class of the customers; in a model file the key is `class`. The default is the model's only class, or else
+        "customer".
+    size : law of a size, optional
+        How many customers each arrival brings. The default is one.
+    rebalance : bool, optional
+        Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> simq.MAP([[-2, 1], [1, -6]], [[1, 0], [0, 5]]).customer_rate()
+    3.0
+    """
 
     kind = "map"
-    positional = ("D0", "D1")
 
     D0: RateMatrix
     D1: NonNegativeMatrix
     X: NonNegativeMatrix | None = None
     Y: NonNegativeMatrix | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        D0: MatrixLike,
+        D1: MatrixLike,
+        *,
+        X: MatrixLike | None = None,
+        Y: MatrixLike | None = None,
+        class_: NameLike | None = None,
+        size: SizeLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         chains.check_same_order({"D0": self.D0, "D1": self.D1, "X": self.X, "Y": self.Y})
@@ -127,9 +229,11 @@ class MAP(Rebalancing, OneClassArrivals):
 
     @property
     def has_matrix_batches(self) -> bool:
+        """Whether `X` can add a second customer to a batch."""
         return self.X is not None and bool(self.X.any())
 
     def batch_matrices(self) -> tuple[Array, Array]:
+        """`X` and `Y`, with their defaults filled in."""
         return chains.batch_matrices(self.X, self.Y, len(self.D0))
 
     @cached_property
@@ -172,15 +276,42 @@ class BringsBatch(Spec):
 
     @property
     def brings(self) -> Batch:
+        """The batch, with its name and the law of its size."""
         return Batch.of(self.batch, self.size, self.name)
 
 
 class Mark(BringsBatch):
-    """The rates `D` at which a marked MAP brings `batch`."""
+    """One kind of arrival in an `MMAP`: the customers that it brings, and the rates at which it comes.
 
-    positional = ("batch", "D")
+    Parameters
+    ----------
+    batch : list of str
+        The class of each customer that the arrival brings, in order.
+    D : matrix
+        The rates of the moves of the phase that bring this batch.
+    name : str, optional
+        What measures call this kind of batch. The default is its classes joined with "+".
+    size : law of a size, optional
+        How many customers come, if `batch` lists one class. The default is one.
+
+    Examples
+    --------
+    >>> pair = simq.Mark(["adult", "child"], [[2]], name="pair")
+    >>> simq.MMAP([[-2]], [pair]).batch_rates()
+    {'pair': 2.0}
+    """
 
     D: NonNegativeMatrix
+
+    @takes_keys
+    def __init__(
+        self,
+        batch: Sequence[NameLike] | ArrayProvider,
+        D: MatrixLike,
+        *,
+        name: NameLike | None = None,
+        size: SizeLike | None = None,
+    ) -> None: ...
 
 
 class MarkedArrivals(Rebalancing, Arrivals):
@@ -215,12 +346,31 @@ class MarkedArrivals(Rebalancing, Arrivals):
 
 
 class MMAP(MarkedArrivals):
-    """A marked Markovian arrival process: `D0` moves the phase, and each of `marks` brings a batch too."""
+    """A marked Markovian arrival process: a `MAP` with several kinds of arrival.
+
+    Parameters
+    ----------
+    D0 : matrix
+        The rates at which the phase changes with no arrival. Its diagonal makes each row of all the matrices together
+        sum to 0.
+    marks : list of Mark or dict
+        The kinds of arrival, each with its own matrix of rates.
+    rebalance : bool, optional
+        Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> marks = [simq.Mark(["long"], [[1]]), simq.Mark(["short", "short"], [[2]])]
+    >>> simq.MMAP([[-3]], marks).class_rates()
+    {'long': 1.0, 'short': 4.0}
+    """
 
     kind = "mmap"
-    positional = ("D0", "marks")
 
     marks: Annotated[tuple[Mark, ...], list_of(Mark.parse)]
+
+    @takes_keys
+    def __init__(self, D0: MatrixLike, marks: Sequence[Mark | Keys], *, rebalance: bool | None = None) -> None: ...
 
     def _check(self) -> None:
         self._check_rates("marks.{}.D", "the marks' D")
@@ -234,13 +384,42 @@ def _matrices(value: Any) -> tuple[Array, ...]:
 
 
 class BMAP(MarkedArrivals):
-    """A batch Markovian arrival process: `D0` moves the phase, and `D` has the rates of batches of 1, 2, ..."""
+    """A batch Markovian arrival process: a `MAP` whose arrivals bring 1, 2, ... customers of one class.
+
+    Parameters
+    ----------
+    D0 : matrix
+        The rates at which the phase changes with no arrival. Its diagonal makes each row of all the matrices together
+        sum to 0.
+    D : list of matrices
+        The rates of the moves that bring a batch of 1, a batch of 2, and so on.
+    class_ : str, optional
+        The class of the customers; in a model file the key is `class`. The default is the model's only class, or else
+        "customer".
+    rebalance : bool, optional
+        Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> arrivals = simq.BMAP([[-3]], [[[1]], [[2]]])
+    >>> arrivals.batch_rate(), arrivals.customer_rate()
+    (3.0, 5.0)
+    """
 
     kind = "bmap"
-    positional = ("D0", "D")
 
     D: Annotated[tuple[Array, ...], _matrices, 3]
     class_name: ClassName | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        D0: MatrixLike,
+        D: Sequence[MatrixLike] | ArrayProvider | Keys,
+        *,
+        class_: NameLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._check_rates("D.{}", "all of D")

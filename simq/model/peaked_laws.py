@@ -1,5 +1,7 @@
 """The normal and the triangular law of a time."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Any
@@ -8,6 +10,7 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.errors import ModelError
+from simq.model.arguments import NumberLike, takes_keys
 from simq.model.time_law import ContinuousLaw
 from simq.model.values import NonNegative, Number, Positive
 
@@ -15,20 +18,37 @@ DEEPEST_CUT = 30  # standard deviations above mu
 
 
 class Normal(ContinuousLaw):
-    """A normal law with `mu` and `sigma`, cut off below 0 and rescaled to mass 1. Its mean is thus above `mu`."""
+    """A normal law that is cut off below 0 and rescaled to mass 1. Its mean is thus above `mu`.
+
+    Parameters
+    ----------
+    mu : number
+        The mean before the cut.
+    sigma : number
+        The standard deviation before the cut.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+
+    Examples
+    --------
+    >>> round(simq.Normal(1, 1).mean(), 4)
+    1.2876
+    """
 
     kind = "normal"
-    positional = ("mu", "sigma")
 
     mu: Number
     sigma: Positive
 
-    def __init__(self, /, *values: Any, **given: Any) -> None:
+    @takes_keys
+    def __init__(self, mu: NumberLike, sigma: NumberLike, *, mean: NumberLike | None = None) -> None: ...
+
+    def _build(self, /, *values: Any, **given: Any) -> None:
         if "sd" in given or (not values and given.get("mu") is None):
             raise ModelError(
                 "a normal law takes mu and sigma, the mean and standard deviation before it is cut off at 0."
             )
-        super().__init__(*values, **given)
+        super()._build(*values, **given)
 
     def _check(self) -> None:
         if self._cut > DEEPEST_CUT:
@@ -81,14 +101,35 @@ class Normal(ContinuousLaw):
 
 
 class Triangular(ContinuousLaw):
-    """The density rises in a line from `low` to `mode`, and falls in a line to `high`."""
+    """A time whose density rises in a line from `low` to `mode`, and falls in a line to `high`.
+
+    Parameters
+    ----------
+    low : number
+        The least value, from 0 up.
+    mode : number
+        The likeliest value, from `low` to `high`.
+    high : number
+        The greatest value.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+
+    Examples
+    --------
+    >>> simq.Triangular(1, 2, 6).mean()
+    3.0
+    """
 
     kind = "triangular"
-    positional = ("low", "mode", "high")
 
     low: NonNegative
     mode: NonNegative
     high: Positive
+
+    @takes_keys
+    def __init__(
+        self, low: NumberLike, mode: NumberLike, high: NumberLike, *, mean: NumberLike | None = None
+    ) -> None: ...
 
     def _check(self) -> None:
         if self.high <= self.low:

@@ -1,5 +1,7 @@
 """Laws of a time that are made of exponential phases."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 
@@ -8,6 +10,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
+from simq.model.arguments import CountLike, MatrixLike, NumberLike, VectorLike, takes_keys
 from simq.model.rebalancing import Rebalancing
 from simq.model.time_law import PhaseForm, TimeLaw
 from simq.model.values import Count, NonNegativeVector, Positive, RateMatrix, check_order
@@ -18,12 +21,30 @@ def erlang_form(stages: int, rate: float) -> PhaseForm:
 
 
 class Exponential(TimeLaw):
-    """`rate` or `mean`."""
+    """The exponential law of a time. Give either `rate` or `mean`.
+
+    Parameters
+    ----------
+    rate : number, optional
+        One over the mean. Here as everywhere, a number may be a fraction in quotes, such as "1/3".
+    mean : number, optional
+        The mean, in place of `rate`.
+
+    Examples
+    --------
+    >>> simq.Exponential(4).mean()
+    0.25
+    >>> simq.Exponential(mean=3).var()
+    9.0
+    """
 
     kind = "exponential"
-    positional = scale_keys = ("rate",)
+    scale_keys = ("rate",)
 
     rate: Positive | None = None
+
+    @takes_keys
+    def __init__(self, rate: NumberLike | None = None, *, mean: NumberLike | None = None) -> None: ...
 
     @property
     def phases(self) -> int:
@@ -37,14 +58,34 @@ class Exponential(TimeLaw):
 
 
 class Erlang(TimeLaw):
-    """`stages`, and `mean` or the `rate` of one stage."""
+    """The Erlang law: a sum of exponential stages with one rate. Give either `rate` or `mean`.
+
+    Parameters
+    ----------
+    stages : int
+        The number of stages. More stages make the time less variable.
+    rate : number, optional
+        The rate of one stage.
+    mean : number, optional
+        The mean of the whole time, in place of `rate`.
+
+    Examples
+    --------
+    >>> law = simq.Erlang(4, mean=2)
+    >>> law.mean(), law.scv()
+    (2.0, 0.25)
+    """
 
     kind = "erlang"
-    positional = ("stages", "rate")
     scale_keys = ("rate",)
 
     stages: Count
     rate: Positive | None = None
+
+    @takes_keys
+    def __init__(
+        self, stages: CountLike, rate: NumberLike | None = None, *, mean: NumberLike | None = None
+    ) -> None: ...
 
     def _check(self) -> None:
         check_order(self.stages, "an Erlang law with this many stages")
@@ -62,13 +103,40 @@ class Erlang(TimeLaw):
 
 
 class Hyperexponential(Rebalancing, TimeLaw):
-    """An exponential time whose rate is one of `rates`, chosen with `probabilities`."""
+    """An exponential time whose rate is chosen at random. It is more variable than an exponential time.
+
+    Parameters
+    ----------
+    probabilities : vector
+        The probability of each rate. They sum to 1.
+    rates : vector
+        The rates to choose from.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+    rebalance : bool, optional
+        Whether to mend probabilities that rounding has put off by up to 5%, with a warning. By default they are
+        refused.
+
+    Examples
+    --------
+    >>> simq.Hyperexponential([0.75, 0.25], [1, "1/5"]).mean()
+    2.0
+    """
 
     kind = "hyperexponential"
-    positional = ("probabilities", "rates")
 
     probabilities: NonNegativeVector
     rates: NonNegativeVector
+
+    @takes_keys
+    def __init__(
+        self,
+        probabilities: VectorLike,
+        rates: VectorLike,
+        *,
+        mean: NumberLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         check_order(len(self.rates), "the law")
@@ -91,13 +159,37 @@ class Hyperexponential(Rebalancing, TimeLaw):
 
 
 class PhaseType(Rebalancing, TimeLaw):
-    """The time until a Markov chain that starts by `alpha` and moves by `T` leaves its phases."""
+    """A phase-type law: the time until a Markov chain leaves its phases.
+
+    Parameters
+    ----------
+    alpha : vector
+        The probability of starting in each phase. They sum to 1.
+    T : matrix
+        The rates of moving between phases. What a row lacks of summing to 0 is the rate of leaving from its phase. Any
+        matrix may be a list of rows, an array, MATLAB text, or a table such as ``{"file": "fitted.mat"}``.
+    mean : number, optional
+        Rescales the law so that it has this mean.
+    rebalance : bool, optional
+        Whether to mend sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> simq.PhaseType([1, 0], [[-2, 2], [0, -4]]).mean()
+    0.75
+    >>> simq.PhaseType("[1 0]", "[-2 2; 0 -4]").phases
+    2
+    """
 
     kind = "ph"
-    positional = ("alpha", "T")
 
     alpha: NonNegativeVector
     T: RateMatrix
+
+    @takes_keys
+    def __init__(
+        self, alpha: VectorLike, T: MatrixLike, *, mean: NumberLike | None = None, rebalance: bool | None = None
+    ) -> None: ...
 
     def _check(self) -> None:
         self._sums_to_one("alpha")

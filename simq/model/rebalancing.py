@@ -29,8 +29,8 @@ class Rebalancing(Spec):
     rebalanced = tuple[str, ...]()  # what was changed, and by how much
     _unmended = FrozenDict()  # the keys as they were given, for `given_keys`
 
-    def __init__(self, /, *values: Any, **given: Any) -> None:
-        super().__init__(*values, **given)
+    def _build(self, /, *values: Any, **given: Any) -> None:
+        super()._build(*values, **given)
         for change in self.rebalanced:
             warnings.warn(f"rebalance {change}", Rebalanced, stacklevel=1)
 

@@ -1,7 +1,10 @@
 """Arrival processes whose gaps follow any law of a time."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated
@@ -11,10 +14,12 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
+from simq.model.arguments import ArrayProvider, CountLike, Keys, NameLike, NumberLike, takes_keys
 from simq.model.arrival_process import Arrivals, Batch, Kernel, MarkedMap, Step
-from simq.model.laws import Law
+from simq.model.laws import Law, LawLike
 from simq.model.markov_arrivals import BringsBatch, OneClassArrivals
 from simq.model.rebalancing import Rebalancing
+from simq.model.sizes import SizeLike
 from simq.model.spec import list_of
 from simq.model.values import Count, NonNegative, check_order
 
@@ -55,12 +60,31 @@ class KernelArrivals(Arrivals):
 
 
 class Renewal(KernelArrivals, OneClassArrivals):
-    """Independent gaps with the law `time`."""
+    """Arrivals whose gaps are independent and have one law.
+
+    Parameters
+    ----------
+    time : law of a time
+        The law of the gap from one arrival to the next.
+    class_ : str, optional
+        The class of the customers; in a model file the key is `class`. The default is the model's only class, or else
+        "customer".
+    size : law of a size, optional
+        How many customers each arrival brings. The default is one.
+
+    Examples
+    --------
+    >>> arrivals = simq.Renewal(simq.Erlang(4, mean=2))
+    >>> arrivals.customer_rate(), arrivals.scv()
+    (0.5, 0.25)
+    """
 
     kind = "renewal"
-    positional = ("time",)
 
     time: Law
+
+    @takes_keys
+    def __init__(self, time: LawLike, *, class_: NameLike | None = None, size: SizeLike | None = None) -> None: ...
 
     def _check(self) -> None:
         self._check_gaps()
@@ -70,23 +94,76 @@ class Renewal(KernelArrivals, OneClassArrivals):
 
 
 class Transition(BringsBatch):
-    """From the state `from`, with `probability`: after `time`, `batch` arrives and the state becomes `to`."""
+    """One move of a `SemiMarkov` process: after `time`, `batch` arrives and the state becomes `to`.
 
-    positional = ("from", "to", "probability", "time", "batch")
+    Parameters
+    ----------
+    from_ : int
+        The state that the move starts from, counted from 1. In a model file the key is `from`.
+    to : int
+        The state that it leads to.
+    probability : number
+        The probability of this move. Those of all moves from one state sum to 1.
+    time : law of a time
+        The law of the gap before the arrival.
+    batch : list of str
+        The class of each customer that the arrival brings, in order.
+    name : str, optional
+        What measures call this kind of batch. The default is its classes joined with "+".
+    size : law of a size, optional
+        How many customers come, if `batch` lists one class. The default is one.
+
+    Examples
+    --------
+    >>> again = simq.Transition(from_=1, to=1, probability=1, time=simq.Uniform(1, 3), batch=["job"])
+    >>> simq.SemiMarkov([again]).class_rates()
+    {'job': 0.5}
+    """
 
     from_: Count
     to: Count
     probability: NonNegative
     time: Law
 
+    @takes_keys
+    def __init__(
+        self,
+        from_: CountLike,
+        to: CountLike,
+        probability: NumberLike,
+        time: LawLike,
+        batch: Sequence[NameLike] | ArrayProvider,
+        *,
+        name: NameLike | None = None,
+        size: SizeLike | None = None,
+    ) -> None: ...
+
 
 class SemiMarkov(Rebalancing, KernelArrivals):
-    """A semi-Markov arrival process, given by its `transitions`. States count from 1."""
+    """Semi-Markov arrivals: a chain of states, each of whose moves has its own law of the gap and its own batch.
+
+    Parameters
+    ----------
+    transitions : list of Transition or dict
+        The moves between the states, which are counted from 1.
+    rebalance : bool, optional
+        Whether to mend probabilities that rounding has put off by up to 5%, with a warning. By default they are
+        refused.
+
+    Examples
+    --------
+    >>> there = simq.Transition(1, 2, 1, simq.Deterministic(1), ["quick"])
+    >>> back = simq.Transition(2, 1, 1, simq.Exponential(mean=3), ["slow"])
+    >>> simq.SemiMarkov([there, back]).class_rates()
+    {'quick': 0.25, 'slow': 0.25}
+    """
 
     kind = "semi-markov"
-    positional = ("transitions",)
 
     transitions: Annotated[tuple[Transition, ...], list_of(Transition.parse)]
+
+    @takes_keys
+    def __init__(self, transitions: Sequence[Transition | Keys], *, rebalance: bool | None = None) -> None: ...
 
     def _check(self) -> None:
         check_order(self._states, "the arrival process")

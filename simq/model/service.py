@@ -1,28 +1,54 @@
 """The ways to give service other than one law of a time: by class, by group, by a process, or as a whole QBD."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
-from simq.model.laws import Law, Laws
+from simq.model.arguments import CountLike, MatrixLike, NumberLike, takes_keys
+from simq.model.laws import Law, LawLike, Laws
 from simq.model.rebalancing import Rebalancing
 from simq.model.scipy_law import is_scipy_distribution
-from simq.model.sizes import Size
+from simq.model.sizes import Size, SizeLike
 from simq.model.spec import Spec, keys_of
 from simq.model.time_law import TimeLaw
 from simq.model.values import Count, NonNegativeMatrix, Number, RateMatrix
 
 
 class CustomerClass(Spec):
-    """A class's `service` law, `priority` (the lowest goes first) and `patience`."""
+    """What is particular to one class of customers, as an entry of a model's `classes`.
 
-    positional = ("service",)
+    Parameters
+    ----------
+    service : law of a time, optional
+        The class's service time. Leave it out if the model gives service in another way.
+    priority : number, optional
+        Under a priority discipline, the lowest number goes first. The default is the class's place in the order
+        written, from 1.
+    patience : law of a time, optional
+        How long a customer will wait for its service to start. The default is the model's `patience`.
+
+    Examples
+    --------
+    >>> urgent = simq.CustomerClass(simq.Exponential(4), priority=0)
+    >>> classes = {"routine": simq.Exponential(2), "urgent": urgent}
+    >>> model = simq.Model(simq.Poisson(rates={"routine": 1, "urgent": 1}), classes=classes, discipline="priority")
+    >>> model.priority_levels
+    {'routine': 1, 'urgent': 0}
+    """
 
     service: Law | None = None
     priority: Number | None = None
     patience: Law | None = None
+
+    @takes_keys
+    def __init__(
+        self, service: LawLike | None = None, *, priority: NumberLike | None = None, patience: LawLike | None = None
+    ) -> None: ...
 
     @classmethod
     def parse(cls, value: Any) -> Self:
@@ -31,34 +57,85 @@ class CustomerClass(Spec):
 
 
 class GroupService(Spec):
-    """Customers are served in groups. `times` has a law for each size from `min_size` up."""
+    """Service in groups, whose members start together and leave together.
 
-    positional = ("times",)
+    Once `min_size` customers wait, a free server takes as many as it can.
+
+    Parameters
+    ----------
+    times : list of laws of a time
+        The service time of a group of each size, from `min_size` up to the largest.
+    min_size : int, default 1
+        The smallest group that is served.
+
+    Examples
+    --------
+    >>> oven = simq.GroupService([simq.Deterministic(3), simq.Deterministic(4)], min_size=2)
+    >>> oven.max_size, oven.time(3).mean()
+    (3, 4.0)
+    """
 
     times: Laws
     min_size: Count = 1
 
+    @takes_keys
+    def __init__(self, times: Sequence[LawLike], *, min_size: CountLike | None = 1) -> None: ...
+
     @property
     def max_size(self) -> int:
+        """The largest group that is served."""
         return self.min_size + len(self.times) - 1
 
     def time(self, size: int) -> TimeLaw:
+        """The law of the service time of a group of this size."""
         return self.times[size - self.min_size]
 
 
 class ServiceProcess(Rebalancing):
-    """A MAP (`S0`, `S1`) of service completions, frozen while the system is empty.
+    """Service as a Markovian process of completions, whose phase is frozen while the system is empty.
 
     Each completion serves one customer, `size` customers, or a matrix-geometric batch given by `X` and `Y`.
-    """
 
-    positional = ("S0", "S1")
+    Parameters
+    ----------
+    S0 : matrix
+        The rates at which the phase changes with no completion. Each row of S0 + S1 sums to 0.
+    S1 : matrix
+        The rates of the moves that complete a service.
+    X : matrix, optional
+        For matrix-geometric batches of service. After each customer the phase moves by a row of [X | Y], and an entry
+        of `X` adds another customer to the batch. The default is 0.
+    Y : matrix, optional
+        The probabilities of the moves that end such a batch. The default is the identity.
+    size : law of a size, optional
+        How many customers a completion serves, if that many are there. The default is one.
+    rebalance : bool, optional
+        Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> fast_or_slow = simq.ServiceProcess([[-2, 1], [1, -8]], [[1, 0], [0, 7]])
+    >>> simq.Model(simq.Poisson(3), service_process=fast_or_slow).load
+    0.75
+    """
 
     S0: RateMatrix
     S1: NonNegativeMatrix
     X: NonNegativeMatrix | None = None
     Y: NonNegativeMatrix | None = None
     size: Size | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        S0: MatrixLike,
+        S1: MatrixLike,
+        *,
+        X: MatrixLike | None = None,
+        Y: MatrixLike | None = None,
+        size: SizeLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         chains.check_same_order({"S0": self.S0, "S1": self.S1, "X": self.X, "Y": self.Y})
@@ -71,10 +148,12 @@ class ServiceProcess(Rebalancing):
             raise ModelError("the service process ends in phases where it never completes a service.")
 
     def batch_matrices(self) -> tuple[Array, Array]:
+        """`X` and `Y`, with their defaults filled in."""
         return chains.batch_matrices(self.X, self.Y, len(self.S0))
 
     @property
     def has_batches(self) -> bool:
+        """Whether one completion can serve two customers."""
         return (self.X is not None and bool(self.X.any())) or (self.size is not None and self.size.mean() > 1)
 
     @cached_property
@@ -83,6 +162,7 @@ class ServiceProcess(Rebalancing):
 
     @property
     def phase_generator(self) -> Array:
+        """How the phase moves while the system never empties."""
         return self.S0 + self.S1 @ self._outcome[0]
 
     @cached_property
@@ -95,10 +175,36 @@ class ServiceProcess(Rebalancing):
 class QBD(Rebalancing):
     """A whole queue as a quasi-birth-and-death process with matrix-geometric batches (Horváth 2016, Section 2).
 
-    `F` brings customers and `B` serves them; `L` only moves the phase, as `L0` does while the system is empty.
-    """
+    The state is the number of customers and a phase.
 
-    positional = ("L0", "L", "F", "B")
+    Parameters
+    ----------
+    L0 : matrix
+        The rates at which only the phase changes, while the system is empty. Each row of L0 + F sums to 0.
+    L : matrix
+        The same while it is not empty. Each row of L + F + B sums to 0.
+    F : matrix
+        The rates of the moves that bring customers.
+    B : matrix
+        The rates of the moves that serve customers.
+    XA : matrix, optional
+        For matrix-geometric batches of arrivals. After each customer the phase moves by a row of [XA | YA], and an
+        entry of `XA` adds another customer to the batch. The default is 0.
+    YA : matrix, optional
+        The probabilities of the moves that end such a batch. The default is the identity.
+    XS : matrix, optional
+        Like `XA`, for batches of service.
+    YS : matrix, optional
+        Like `YA`, for batches of service.
+    rebalance : bool, optional
+        Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> mm1 = simq.QBD(L0=[[-1]], L=[[-3]], F=[[1]], B=[[2]])
+    >>> simq.Model(qbd=mm1).load
+    0.5
+    """
 
     L0: RateMatrix
     L: RateMatrix
@@ -108,6 +214,21 @@ class QBD(Rebalancing):
     YA: NonNegativeMatrix | None = None
     XS: NonNegativeMatrix | None = None
     YS: NonNegativeMatrix | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        L0: MatrixLike,
+        L: MatrixLike,
+        F: MatrixLike,
+        B: MatrixLike,
+        *,
+        XA: MatrixLike | None = None,
+        YA: MatrixLike | None = None,
+        XS: MatrixLike | None = None,
+        YS: MatrixLike | None = None,
+        rebalance: bool | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         chains.check_same_order({key: getattr(self, key) for key in keys_of(type(self)) if key != "rebalance"})
@@ -122,9 +243,11 @@ class QBD(Rebalancing):
                 raise ModelError("has no rate in the phases that the process keeps visiting.", (key,))
 
     def arrival_batches(self) -> tuple[Array, Array]:
+        """`XA` and `YA`, with their defaults filled in."""
         return chains.batch_matrices(self.XA, self.YA, len(self.L))
 
     def service_batches(self) -> tuple[Array, Array]:
+        """`XS` and `YS`, with their defaults filled in."""
         return chains.batch_matrices(self.XS, self.YS, len(self.L))
 
     @cached_property

@@ -1,5 +1,7 @@
 """Laws of the size of a batch. Sizes start at 1."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from typing import Annotated, Any, NamedTuple
@@ -9,6 +11,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
+from simq.model.arguments import CountLike, Keys, MatrixLike, NumberLike, VectorLike, takes_keys
 from simq.model.rebalancing import Rebalancing
 from simq.model.spec import Spec, parse_kind
 from simq.model.values import ROUNDING, Count, NonNegativeMatrix, NonNegativeVector, Positive
@@ -44,19 +47,23 @@ class SizeLaw(Spec):
         """The order of `phase_type()`. It allocates nothing."""
 
     @abstractmethod
-    def phase_type(self) -> DiscretePhaseForm: ...
+    def phase_type(self) -> DiscretePhaseForm:
+        """The law as (alpha, P), with P(size = n) = alpha P^(n-1) (I - P) 1."""
 
     def _check(self) -> None:
         if max(self.phases, self.mean()) > MAX_SIZE:
             raise ModelError(f"batches of {max(self.phases, self.mean()):,.0f} are past the limit of {MAX_SIZE:,}.")
 
     def moment(self, k: int) -> float:
+        """E[size^k]."""
         return self.phase_type().moment(k)
 
     def mean(self) -> float:
+        """The mean number of customers."""
         return self.moment(1)
 
     def var(self) -> float:
+        """The variance of the number of customers."""
         return max(self.moment(2) - self.mean() ** 2, 0.0)
 
 
@@ -67,12 +74,25 @@ def _countdown(sizes: Array, probabilities: Array) -> DiscretePhaseForm:
 
 
 class FixedSize(SizeLaw):
-    """Always `value` customers."""
+    """A batch that always has the same number of customers.
+
+    Parameters
+    ----------
+    value : int
+        The number of customers, from 1 up.
+
+    Examples
+    --------
+    >>> simq.Poisson(2, size=simq.FixedSize(3)).customer_rate()
+    6.0
+    """
 
     kind = "fixed"
-    positional = ("value",)
 
     value: Count
+
+    @takes_keys
+    def __init__(self, value: CountLike) -> None: ...
 
     @property
     def phases(self) -> int:
@@ -86,12 +106,26 @@ class FixedSize(SizeLaw):
 
 
 class GeometricSize(SizeLaw):
-    """Sizes 1, 2, ... with geometric probabilities and the given `mean`."""
+    """A batch of 1, 2, ... customers, with geometric probabilities.
+
+    Parameters
+    ----------
+    mean : number
+        The mean number of customers, from 1 up.
+
+    Examples
+    --------
+    >>> size = simq.GeometricSize(4)
+    >>> size.mean(), size.var()
+    (4.0, 12.0)
+    """
 
     kind = "geometric"
-    positional = ("mean",)
 
     given_mean: Positive
+
+    @takes_keys
+    def __init__(self, mean: NumberLike) -> None: ...
 
     def _check(self) -> None:
         if not 1 <= self.given_mean <= MAX_SIZE:
@@ -106,13 +140,31 @@ class GeometricSize(SizeLaw):
 
 
 class DiscreteSize(Rebalancing, SizeLaw):
-    """One of the sizes in `values`, chosen with `probabilities`."""
+    """A batch whose number of customers is one of a list.
+
+    Parameters
+    ----------
+    values : vector
+        The sizes, which are whole numbers from 1 up.
+    probabilities : vector
+        The probability of each size. They sum to 1.
+    rebalance : bool, optional
+        Whether to mend probabilities that rounding has put off by up to 5%, with a warning. By default they are
+        refused.
+
+    Examples
+    --------
+    >>> simq.DiscreteSize([1, 5], [0.75, 0.25]).mean()
+    2.0
+    """
 
     kind = "discrete"
-    positional = ("values", "probabilities")
 
     values: NonNegativeVector
     probabilities: NonNegativeVector
+
+    @takes_keys
+    def __init__(self, values: VectorLike, probabilities: VectorLike, *, rebalance: bool | None = None) -> None: ...
 
     def _check(self) -> None:
         self._sums_to_one("probabilities")
@@ -134,13 +186,31 @@ class DiscreteSize(Rebalancing, SizeLaw):
 
 
 class PhaseTypeSize(Rebalancing, SizeLaw):
-    """P(size = n) = `alpha` `P`^(n-1) (I - `P`) 1."""
+    """A batch with a discrete phase-type size: P(size = n) = alpha P^(n-1) (I - P) 1.
+
+    Parameters
+    ----------
+    alpha : vector
+        The probability of each phase for the first customer. They sum to 1.
+    P : matrix
+        The probabilities of adding a customer and moving to each phase. What a row lacks of 1 is the probability that
+        the batch ends.
+    rebalance : bool, optional
+        Whether to mend sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+
+    Examples
+    --------
+    >>> simq.PhaseTypeSize([1, 0], [[0, 1], [0, 0.5]]).mean()
+    3.0
+    """
 
     kind = "dph"
-    positional = ("alpha", "P")
 
     alpha: NonNegativeVector
     P: NonNegativeMatrix
+
+    @takes_keys
+    def __init__(self, alpha: VectorLike, P: MatrixLike, *, rebalance: bool | None = None) -> None: ...
 
     def _check(self) -> None:
         self._sums_to_one("alpha")
@@ -164,4 +234,5 @@ def parse_size(value: Any) -> SizeLaw:
     return parse_kind(value, SizeLaw, (FixedSize, GeometricSize, DiscreteSize, PhaseTypeSize))
 
 
+SizeLike = SizeLaw | Keys
 Size = Annotated[SizeLaw, parse_size]

@@ -1,7 +1,8 @@
 """The base of every part of a model: a table of keys, frozen and checked once.
 
 A subclass declares each key as an attribute of type ``Annotated[TYPE, check]``, with a default if it is optional.
-`check` takes what the user gave, and returns what to store or raises `ModelError`.
+`check` takes what the user gave, and returns what to store or raises `ModelError`. A class that users
+build also lists its keys as the arguments of an `__init__` marked `@takes_keys`; a test holds the two lists together.
 """
 
 import os
@@ -50,15 +51,19 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
     """Takes the keys of a model file as keyword arguments, or in the order of `positional`."""
 
     kind: ClassVar[str] = ""
-    positional: ClassVar[tuple[str, ...]] = ()
+    positional: ClassVar[tuple[str, ...]] = ()  # read from the signature that `takes_keys` declares
 
     def __init_subclass__(cls) -> None:
-        """What is computed once and kept is frozen like the keys."""
+        if (arguments := getattr(vars(cls).get("__init__"), "positional", None)) is not None:
+            cls.positional = tuple(PYTHON_SPELLINGS.get(argument, argument) for argument in arguments)
         for member in vars(cls).values():
-            if isinstance(member, cached_property):
+            if isinstance(member, cached_property):  # what is computed once and kept is frozen like the keys
                 member.func = with_frozen_result(member.func)
 
     def __init__(self, /, *values: Any, **given: Any) -> None:
+        self._build(*values, **given)
+
+    def _build(self, /, *values: Any, **given: Any) -> None:
         if len(values) > len(self.positional) or given.keys() & self.positional[: len(values)]:
             raise TypeError(f"{type(self).__name__} takes ({', '.join(self.positional)}) by position, each once")
         given = dict(zip(self.positional, values, strict=False)) | given
@@ -117,7 +122,13 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
         return {"kind": self.kind, **plain} if self.kind else plain
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, checked again. `None` removes a key."""
+        """A copy with some keys changed, which is checked again.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the arguments of the class. `None` removes a key.
+        """
         copy = type(self)(
             **given_keys(self) | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()}
         )

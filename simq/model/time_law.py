@@ -57,6 +57,7 @@ class TimeLaw(Spec):
 
     @cached_property
     def stretch(self) -> float:
+        """The factor by which the key `mean` rescales the law that the other keys give."""
         return 1.0 if self.given_mean is None else self.given_mean / self._base_moment(1)
 
     @property
@@ -79,9 +80,11 @@ class TimeLaw(Spec):
             raise Unsupported(f"moment {k} of the {self.kind} law is too large for floating point.") from None
 
     def mean(self) -> float:
+        """The mean, which may be infinite."""
         return self.moment(1)
 
     def var(self) -> float:
+        """The variance, which may be infinite."""
         return math.inf if self.tail_index <= 2 else max(self.moment(2) - self.mean() ** 2, 0.0)
 
     def scv(self) -> float:
@@ -89,6 +92,7 @@ class TimeLaw(Spec):
         return math.inf if self.tail_index <= 2 else self.var() / self.mean() ** 2
 
     def phase_type(self) -> PhaseForm:
+        """The law as (alpha, T), with P(X > x) = alpha exp(T x) 1. Raises `Unsupported` if it is not phase-type."""
         if self.phases is None:
             raise Unsupported(f"a {self.kind} law is not phase-type.")
         alpha, T = self._base_phase_type()
@@ -122,14 +126,17 @@ class ContinuousLaw(TimeLaw):
         """The point with probability `below` to its left and `above` to its right; the smaller one is accurate."""
 
     def sf(self, x: ArrayLike) -> Array:
+        """P(X > x), for a number or an array."""
         with np.errstate(divide="ignore", over="ignore"):
             return np.asarray(self._base_sf(np.maximum(x, 0.0) / self.stretch))
 
     def pdf(self, x: ArrayLike) -> Array:
+        """The density at x, for a number or an array."""
         with np.errstate(all="ignore"):
             return np.where(np.less(x, 0), 0.0, self._base_pdf(np.maximum(x, 0.0) / self.stretch) / self.stretch)
 
     def quantile(self, p: ArrayLike) -> Array:
+        """The x with P(X <= x) = p, for a number or an array."""
         return self._inverse(np.asarray(p, dtype=float), np.subtract(1.0, p))
 
     def isf(self, q: ArrayLike) -> Array:

@@ -1,8 +1,10 @@
 """Arrivals that replay a log."""
 
+from __future__ import annotations
+
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
@@ -13,6 +15,7 @@ from simq.arrays import Array, frozen
 from simq.errors import ModelError
 from simq.io.options import TIES, VALUES, LogKeys
 from simq.model import trace_keys
+from simq.model.arguments import ColumnLike, DataLike, NameLike, NumberLike, takes_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Flow
 from simq.model.data_source import ColumnName, DataSource, one_of
 from simq.model.spec import given_keys
@@ -42,9 +45,62 @@ def _scaled(times: Array, scale: float | None, key: str) -> Array:
 
 
 class Trace(DataSource, Arrivals):
-    """A log of arrivals in a file, a DataFrame or an array, replayed once to its end.
+    """Arrivals from a log with a row for each customer, which is replayed once, to its end.
 
-    With timestamps, the replay begins at the first of them.
+    The log is read when the trace is built, and `account` says what was read. With timestamps, the replay begins at the
+    first of them. Dates and durations are read in seconds.
+
+    Parameters
+    ----------
+    file : path, DataFrame, Series, array, list or dict of columns, optional
+        The log: the name of a file, or the data themselves.
+    data : DataFrame, Series, array, list or dict of columns, optional
+        The same as `file`, under the key that a model file has for data written into it. Give one of the two.
+    column : str, int or list of these, optional
+        The column of arrival times, by name or by number from 1, or several such as ``["Date", "Time"]``. It is not
+        needed if only one can be meant.
+    values : {"timestamps", "gaps"}, optional
+        What that column holds, where the log leaves it open.
+    time_scale : number, optional
+        Multiplies the gaps: 0.001 turns milliseconds into seconds. It leaves service times alone.
+    class_column : str or int, optional
+        The column with each row's class.
+    class_ : str, optional
+        One class for all rows, in place of `class_column`. In a model file the key is `class`.
+    service_column : str, int or dict, optional
+        The column with each row's own service time, in place of a law. A dict from columns to weights gives a weighted
+        sum.
+    service_scale : number, optional
+        Multiplies the service times.
+    start_column : str, int or list of these, optional
+        The column of the times at which service started. It needs `end_column`, and defaults to the arrival.
+    end_column : str, int or list of these, optional
+        The column of the times at which service ended, in place of `service_column`.
+    where : dict, optional
+        Keeps only the rows that have a value, ``{"answered": "Y"}``, or one of a list of values, or that lack it,
+        ``{"talk": {"not": ""}}``.
+    between : pair of times, optional
+        Keeps only the rows that arrive from the first time up to, but not at, the second. They are written like the
+        log's own times.
+    ties : {"in-order", "batch"}, optional
+        Whether rows with equal times arrive one by one, which is the default, or as one batch.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    date_order : {"day-first", "month-first", "year-first"}, optional
+        The order within a date, where the file leaves it open.
+    date_format : str, optional
+        The format of dates as in `strptime`, such as "%d/%m/%y %H:%M", in place of `date_order`.
+    sheet : str, optional
+        The sheet of a workbook.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251".
+
+    Examples
+    --------
+    >>> log = {"timestamp": [0, 1, 1, 9], "items": [2, 8, 2, 4]}
+    >>> trace = simq.Trace(log, column="timestamp", service_column="items", service_scale=0.5)
+    >>> trace.rows.gaps.tolist(), trace.rows.services.tolist()
+    ([0.0, 1.0, 0.0, 8.0], [1.0, 4.0, 1.0, 2.0])
     """
 
     kind = "trace"
@@ -62,6 +118,31 @@ class Trace(DataSource, Arrivals):
     between: Annotated[tuple[str | float, ...], trace_keys.span] | None = None
     ties: Annotated[str, one_of("rule for ties", TIES)] | None = None
 
+    @takes_keys
+    def __init__(
+        self,
+        file: DataLike | None = None,
+        *,
+        data: DataLike | None = None,
+        column: ColumnLike | Sequence[ColumnLike] | None = None,
+        values: str | None = None,
+        time_scale: NumberLike | None = None,
+        class_column: ColumnLike | None = None,
+        class_: NameLike | None = None,
+        service_column: ColumnLike | Mapping[Any, NumberLike] | None = None,
+        service_scale: NumberLike | None = None,
+        start_column: ColumnLike | Sequence[ColumnLike] | None = None,
+        end_column: ColumnLike | Sequence[ColumnLike] | None = None,
+        where: Mapping[Any, Any] | None = None,
+        between: Sequence[Any] | None = None,
+        ties: str | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        date_format: str | None = None,
+        sheet: str | None = None,
+        encoding: str | None = None,
+    ) -> None: ...
+
     def _check(self) -> None:
         if self.class_name and self.class_column:
             raise ModelError("cannot go with class_column, which names the classes itself.", ("class",))
@@ -76,7 +157,7 @@ class Trace(DataSource, Arrivals):
         _ = self.rows  # so that a bad file is reported on loading
 
     @cached_property
-    def _log(self) -> "Log":
+    def _log(self) -> Log:
         from simq.io.logs import read_log
 
         weights = {self.service_column: 1.0} if isinstance(self.service_column, str) else self.service_column or {}
@@ -92,12 +173,13 @@ class Trace(DataSource, Arrivals):
         )
         return self._read(read_log, keys)
 
-    def _column_keys(self, sheet: "MemorySheet") -> dict[str, Any]:
+    def _column_keys(self, sheet: MemorySheet) -> dict[str, Any]:
         given = {key: value for key, value in given_keys(self).items() if key.endswith("column") or key == "where"}
         return {key: trace_keys.renamed(value, sheet.lasting_name) for key, value in given.items()}
 
     @cached_property
     def rows(self) -> TraceRows:
+        """The gap, the class and any service time of each row that was kept, in order of arrival."""
         log = self._log
         return TraceRows(
             _scaled(log.gaps, self.time_scale, "time_scale"),
@@ -113,6 +195,7 @@ class Trace(DataSource, Arrivals):
 
     @cached_property
     def account(self) -> str:
+        """What was read: the rows, the columns and their units, and the span and the rate that they give."""
         rows, scales = self.rows, (self.time_scale, self.service_scale)
         text = self._log.account.text(self._source_name, rows.gaps, self.customer_rate(), rows.services, scales)
         return text + f" Equal times make {sum(self.batches.counts.values()):,} batches." * (self.ties == "batch")
@@ -126,6 +209,7 @@ class Trace(DataSource, Arrivals):
 
     @cached_property
     def batches(self) -> TraceBatches:
+        """The kinds of batch that the rows make, and how many there are of each."""
         rows = self.rows
         if self.ties == "batch":
             return tied_rows(rows.class_names, rows.classes, self.starts_batch)
