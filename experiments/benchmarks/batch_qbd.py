@@ -50,7 +50,7 @@ def _dependent(order: int, batches: bool, load: float = 0.9) -> Model:
     XA, YA, XS, YS = rng.dirichlet(np.ones(CORE), (4, CORE))
     keys = {"XA": 0.3 * XA, "YA": 0.7 * YA, "XS": 0.3 * XS, "YS": 0.7 * YS} if batches else {}
 
-    def model(L0: Array, L: Array, F: Array, B: Array, keys: dict[str, Array]) -> Model:
+    def model(L0: Array, L: Array, F: Array, B: Array, keys: dict[str, Any]) -> Model:
         return Model(qbd=simq.QBD(balanced(L0, F.sum(axis=1)), balanced(L, (F + B).sum(axis=1)), F, B, **keys))
 
     def split(block: Array) -> Array:

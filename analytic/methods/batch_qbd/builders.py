@@ -19,8 +19,8 @@ def as_qbd(model: Model) -> QBD:
         raise Unsupported(f"this model is not a QBD queue: {reason}.")
     blocks = blocks_of(model)
     arrivals, services = blocks.arrivals, blocks.services
-    batches = {"XA": arrivals.X, "YA": arrivals.Y, "XS": services.X, "YS": services.Y}
-    return QBD(blocks.L0, blocks.L, blocks.F.dense(), blocks.B.dense(), **{k: v.dense() for k, v in batches.items()})
+    XA, YA, XS, YS = (matrix.dense() for matrix in (arrivals.X, arrivals.Y, services.X, services.Y))
+    return QBD(blocks.L0, blocks.L, blocks.F.dense(), blocks.B.dense(), XA=XA, YA=YA, XS=XS, YS=YS)
 
 
 def modulated_geometric_batches(
