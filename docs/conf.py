@@ -1,0 +1,46 @@
+"""Builds the manual as a site that needs no network: `sphinx-build -W docs docs/_build`."""
+
+import re
+
+from sphinx.application import Sphinx
+
+import simq
+
+project = "simq"
+release = simq.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+
+myst_heading_anchors = 3
+highlight_language = "text"
+smartquotes = False  # it would turn --flag into a dash
+
+default_role = "code"  # docstrings quote code with single backticks
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_preserve_defaults = True
+python_maximum_signature_line_length = 90
+python_use_unqualified_type_names = True
+toc_object_entries_show_parents = "hide"
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+
+html_theme = "furo"
+html_title = "simq"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_copy_source = False
+html_show_copyright = False
+
+
+def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
+    """The sidebar follows the lists on the contents page, which can so stay plain Markdown."""
+    if page != "index":
+        return
+    for section in re.split(r"^## ", source[0], flags=re.M)[1:]:
+        pages = "\n".join(re.findall(r"^- \[.*?\]\((\S+)\.(?:md|rst)\)", section, re.M))
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {section.splitlines()[0]}\n\n{pages}\n```\n"
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", add_navigation)
