@@ -1,4 +1,6 @@
 import re
+from importlib import import_module
+from operator import attrgetter
 
 import pytest
 
@@ -40,3 +42,26 @@ def test_the_reference_names_every_export_and_command():
             assert getattr(package, name)
             assert re.search(rf"`{name}[`(]", reference), name
     assert all(f"`simq {name}" in commands for name in COMMANDS)
+
+
+def test_the_contents_list_every_page():
+    contents = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    listed = {ROOT / "docs" / path for path in re.findall(r"^- \[.*?\]\((\S+\.md)\)", contents, re.M)}
+    assert listed == set(PAGES) - {ROOT / "README.md", ROOT / "docs" / "index.md"}
+
+
+@each_page
+def test_the_source_that_a_page_names_exists(page):
+    """A path is written from the top of the repository, and `path.py::name` is something that the file defines."""
+    text = page.read_text(encoding="utf-8")
+    for path, name in re.findall(r"`((?:simq|analytic|experiments|tests|\.ci)/[\w./-]*)(?:::([\w.]+))?`", text):
+        assert (ROOT / path).exists(), path
+        if name:
+            assert attrgetter(name)(import_module(path.removesuffix(".py").replace("/", "."))) is not None
+
+
+def test_the_pages_that_the_source_names_exist():
+    files = [file for package in (simq, analytic, experiments) for file in (ROOT / package.__name__).rglob("*.py")]
+    named = {path for file in files for path in re.findall(r"docs/[\w/-]+\.md", file.read_text(encoding="utf-8"))}
+    assert named
+    assert [path for path in named if not (ROOT / path).exists()] == []
