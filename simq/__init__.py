@@ -20,7 +20,8 @@ from simq.model.trace import Trace
 from simq.version import __version__
 
 if TYPE_CHECKING:
-    from simq.engines.reference.disciplines import Customer, Discipline
+    from simq.engines.reference.customer import Customer
+    from simq.engines.reference.disciplines import Discipline
     from simq.engines.reference.station import Station
     from simq.estimation.intervals import Estimate
     from simq.running.from_records import estimate
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 # The simulator brings in numba and SimPy, which solving a model should not wait for.
 _LOADED_ON_USE = {
-    "Customer": "simq.engines.reference.disciplines",
+    "Customer": "simq.engines.reference.customer",
     "Discipline": "simq.engines.reference.disciplines",
     "Estimate": "simq.estimation.intervals",
     "Interrupted": "simq.running.results",

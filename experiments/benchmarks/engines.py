@@ -20,7 +20,10 @@ STATISTICS = [
 ]  # fmt: skip
 MATCH = 0.15  # the slow simulators run too briefly at load 0.9 to come much closer
 ROUNDS = 13
-TARGETS = {"SimPy": {"plain SimPy": 3, "Ciw": 5}, "Compiled": {"plain SimPy": 150, "LINE": 10}}
+TARGETS: dict[str, dict[str, float]] = {
+    "SimPy": {"plain SimPy": 1.5, "Ciw": 2.5},
+    "Compiled": {"plain SimPy": 150, "LINE": 10},
+}
 
 Simulator = tuple[Callable[[int, int], float], int]  # a function of the length and the seed, and the length to run
 

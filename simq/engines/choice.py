@@ -57,7 +57,6 @@ def engine_class(model: Model, name: str, station: "type[Station] | None") -> Ca
         from simq.engines.compiled.engine import CompiledEngine
 
         return CompiledEngine
-    from simq.engines.reference.sharing import SharingStation
     from simq.engines.reference.station import Station
 
-    return SharingStation if model.discipline == "sharing" else station or Station
+    return station or Station

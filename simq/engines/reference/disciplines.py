@@ -1,4 +1,4 @@
-"""Customers, and the orders in which they can be served."""
+"""The orders in which customers can be served."""
 
 from bisect import insort
 from collections import deque
@@ -6,63 +6,87 @@ from collections.abc import Iterator
 from heapq import heappop, heappush
 from operator import attrgetter
 
-from simq.encoding import Encoding
-from simq.records import EVENT_TYPES, NEVER
-from simq.sampling.source import LOT_BITS
-
-
-class Customer:
-    """One customer. `number` counts from 0 in order of arrival, and the times are in the model's unit."""
-
-    _started = NEVER
-    _is_waiting = True
-
-    def __init__(self, number: int, code: int, arrived: int, service: int, encoding: Encoding) -> None:
-        self.number = number
-        self._code = code
-        self._arrived = arrived
-        self._service = self._remaining = service
-        self._encoding = encoding
-
-    @property
-    def class_name(self) -> str:
-        return self._encoding.class_of_label[self._code // EVENT_TYPES]
-
-    @property
-    def arrival(self) -> float:
-        return self._arrived / self._encoding.ticks_per_unit
-
-    @property
-    def service_time(self) -> float:
-        """The time drawn for this customer or, under group service, for its group."""
-        return self._service / self._encoding.ticks_per_unit
-
-    @property
-    def remaining_time(self) -> float:
-        """What was left of `service_time` at the last start or preemption."""
-        return self._remaining / self._encoding.ticks_per_unit
+from simq.engines.reference.customer import Customer
+from simq.engines.reference.draws import one_by_one
+from simq.sampling.source import LOT_BITS, Source
 
 
 class Discipline:
-    """The order of service. This one is first come, first served; a subclass overrides what differs."""
+    """The order of service. This one is first come, first served; a subclass overrides what differs.
+
+    Override `pop` to choose among `waiting`. To keep the customers in a structure of your own, override `push`, `pop`
+    and, if customers give up, `remove`. Set the class as the `discipline` of a `Station`, which makes one for each run.
+
+    Attributes
+    ----------
+    waiting : collections.deque of Customer
+        The customers in line, in the order in which they were pushed.
+
+    Examples
+    --------
+    >>> import simq
+    >>> class ShortestFirst(simq.Discipline):
+    ...     def pop(self):
+    ...         shortest = min(self.waiting, key=lambda customer: customer.service_time)
+    ...         self.waiting.remove(shortest)
+    ...         return shortest
+    >>> class ShortestJobFirst(simq.Station):
+    ...     discipline = ShortestFirst
+    >>> jobs = {"gap": [0, 1, 1], "work": [5, 3, 1]}
+    >>> model = simq.Model(simq.Trace(data=jobs, column="gap", values="gaps", service_column="work"))
+    >>> simq.simulate(model, station=ShortestJobFirst, records=True).records["start"].tolist()
+    [0.0, 6.0, 5.0]
+    """
 
     def __init__(self) -> None:
         self.waiting: deque[Customer] = deque()
 
     def push(self, customer: Customer) -> None:
-        """A customer arrives, or comes back after being preempted."""
+        """Put a customer in line.
+
+        Parameters
+        ----------
+        customer : Customer
+            One who arrives, or comes back after being preempted.
+        """
         self.waiting.append(customer)
 
     def pop(self) -> Customer:
-        """Take out the customer to serve next. Somebody is waiting."""
+        """Take the customer to serve next out of the line. It is called only when somebody is waiting.
+
+        Returns
+        -------
+        Customer
+            One of those who were given to `push`.
+        """
         return self.waiting.popleft()
 
     def remove(self, customer: Customer) -> None:
-        """A waiting customer gives up."""
+        """Take a customer who gives up out of the line.
+
+        Parameters
+        ----------
+        customer : Customer
+            One who is waiting, and whose patience has run out.
+        """
         self.waiting.remove(customer)
 
     def preempts(self, newcomer: Customer, served: Customer) -> bool:
-        """Whether `newcomer` takes the server of `served`, who later resumes where it stopped."""
+        """Say whether one customer takes the server of another, who is pushed back and later resumes its service.
+
+        Parameters
+        ----------
+        newcomer : Customer
+            One who has just arrived and found no free server. To find the customer whom it is best to interrupt,
+            those in service are also compared with one another.
+        served : Customer
+            One who is in service.
+
+        Returns
+        -------
+        bool
+            False, unless a subclass overrides it.
+        """
         return False
 
 
@@ -128,3 +152,13 @@ class RandomOrder(Discipline):
     def _take(self, place: int) -> Customer:
         self.waiting[place], self.waiting[-1] = self.waiting[-1], self.waiting[place]
         return self.waiting.pop()
+
+
+def discipline_of(source: Source) -> Discipline:
+    """The one that the model names. Under sharing nobody waits, so any will do."""
+    name = source.model.discipline
+    if name == "random":
+        return RandomOrder(one_by_one(source.lots))
+    if name.startswith("priority"):
+        return (Priority if name == "priority" else PriorityResume)(source.model.priority_levels)
+    return {"fcfs": Discipline, "sharing": Discipline, "lcfs": LastCome, "lcfs-resume": LastComeResume}[name]()

@@ -3,7 +3,8 @@
 from inspect import isgeneratorfunction
 from typing import Any
 
-from simq.engines.reference.disciplines import Customer, Discipline
+from simq.engines.reference.customer import Customer
+from simq.engines.reference.disciplines import Discipline
 from simq.errors import ModelError
 
 
@@ -56,3 +57,8 @@ class CheckedDiscipline(Discipline):
 
     def _error(self, method: str, cause: str) -> ModelError:
         return ModelError(f"{type(self.own).__name__}.{method}() {cause}", ("station",))
+
+
+def is_preemptive(line: Discipline) -> bool:
+    own = line.own if isinstance(line, CheckedDiscipline) else line
+    return type(own).preempts is not Discipline.preempts

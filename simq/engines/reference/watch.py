@@ -1,7 +1,7 @@
 """Turns a rule that would hang the run, or that is no SimPy process, into an error that names it."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -13,17 +13,20 @@ STEPS_FOR_EACH = 100  # more for each server and customer, since all of them may
 CRAWL = 10  # ticks a step; a tick is about a billionth of the model's shortest mean time
 
 
+class Progress(NamedTuple):
+    tick: int
+    moves: int  # of customers, so far
+    crowd: int  # the number of servers and customers
+
+
 class Watch:
-    """Counts the steps that rules take while the clock stands and no customer moves.
+    """Counts the steps that rules take while the clock stands and no customer moves."""
 
-    `progress` gives the tick, a value that changes whenever a customer moves, and the number of servers and customers.
-    """
-
-    def __init__(self, env: simpy.Environment, progress: Callable[[], tuple[int, object, int]]) -> None:
+    def __init__(self, env: simpy.Environment, progress: Callable[[], Progress]) -> None:
         self.rule: str | None = None  # the one that is running
         self._env, self._progress = env, progress
         self._steps = self._tick = 0
-        self._moves: object = None
+        self._moves: int | None = None
 
     def step(self) -> None:
         self._steps += 1

@@ -1,0 +1,47 @@
+"""What happens to the customers of a node, written down as `Records`."""
+
+import numpy as np
+
+from simq import records
+from simq.engines.reference.customer import Customer
+from simq.errors import Unsupported
+from simq.records import ARRIVED, EVENT_COLUMNS, LEAVER_COLUMNS, NEVER, STARTED, TIME, Customers, Integers, Records
+
+
+class Log:
+    def __init__(self) -> None:
+        self._events: list[int] = []  # the rows, one after the other
+        self._leavers: list[int] = []
+        self._origin = self._earlier_events = 0
+
+    @property
+    def event_count(self) -> int:
+        return self._earlier_events + len(self._events) // EVENT_COLUMNS
+
+    def note(self, tick: int, customer: Customer, what: int) -> None:
+        self._events += (tick, customer.event_code + what, customer.number)
+
+    def note_leaving(self, tick: int, customer: Customer, how: int) -> None:
+        event = (tick, customer.event_code + how, customer.number)
+        self._events += event
+        self._leavers += event
+        self._leavers += (customer.arrival_tick, customer.start_tick, customer.service_ticks)
+
+    def close_block(self, customers: Customers, first_number: int, since: int) -> Records:
+        """Hand over all that was noted since the last call."""
+        if since - self._origin > records.NEW_ORIGIN_AFTER:
+            self._origin = since
+        self._earlier_events = self.event_count
+        events = self._table(self._events, EVENT_COLUMNS, (TIME,))
+        leavers = self._table(self._leavers, LEAVER_COLUMNS, (TIME, ARRIVED, STARTED))
+        return Records(customers, first_number, self._origin, since - self._origin, events, leavers)
+
+    def _table(self, rows: list[int], width: int, time_columns: tuple[int, ...]) -> Integers:
+        for column in time_columns if self._origin else ():
+            rows[column::width] = [time if time == NEVER else time - self._origin for time in rows[column::width]]
+        try:
+            table = np.fromiter(rows, np.int64, len(rows)).reshape(-1, width)
+        except OverflowError:
+            raise Unsupported(records.CLOCK_OVERFLOW) from None
+        rows.clear()
+        return table
