@@ -104,7 +104,7 @@ def test_a_station_that_reads_what_cannot_be_seen_is_refused_before_anything_is_
 
 def test_a_station_is_the_same_in_another_process():
     script = (
-        "import sys, types\nfrom tests.simq.spread.test_station_fingerprint import READABLE, station\n"
+        "import sys, types\nfrom tests.simq.parallel.test_station_fingerprint import READABLE, station\n"
         "from simq.parallel.station_fingerprint import deep_fingerprint\n"
         "sys.modules['settings'] = types.ModuleType('settings'); sys.modules['settings'].__file__ = 'settings.py'\n"
         "print(*(deep_fingerprint(station(*case), '') for case in READABLE.values()))"
