@@ -9,8 +9,8 @@ from typing import Any
 from analytic.distributions.partial import Partial
 from analytic.methods.shared.base import Method
 from analytic.methods.shared.lumping import LumpedMethod, Lumps
+from analytic.methods.shared.refusals import ANOTHER_METHOD, refused_measure, refused_model
 from analytic.methods.shared.stiffness import stiffness_refusal
-from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.lookup import ByMeasure
 from simq.measures import Kind, Measure, Variable, parse
@@ -29,7 +29,6 @@ METHODS = {
     "impatience": "ImpatienceMethod",
 }
 SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojourn_time.mean", "in_system.mean")
-ADVICE = "`simq simulate` estimates it instead."
 
 
 def method_class(name: str) -> type[Method]:
@@ -39,7 +38,24 @@ def method_class(name: str) -> type[Method]:
 class Solution(ByMeasure):
     """The exact results of a model, computed as they are asked for.
 
-    `solution["waiting_time.mean"]` is a float, and `solution["waiting_time"]` a distribution.
+    `solution["waiting_time.mean"]` is a float, and `solution["waiting_time"]` a distribution. A measure that no method
+    gives raises `Unsupported`, and `measure in solution` says whether one does. `solve` builds a solution.
+
+    Parameters
+    ----------
+    model : Model
+        The queue. It is kept as the attribute `model`.
+    method : str, optional
+        `"NAME"` or `"NAME:ALGORITHM"`, as for `solve`.
+
+    Examples
+    --------
+    >>> import analytic, simq
+    >>> solution = analytic.solve(simq.Model(simq.Poisson(3), simq.Exponential(4)))
+    >>> round(solution["sojourn_time"].sf(1), 4)
+    0.3679
+    >>> solution.method("sojourn_time")
+    'age-process'
     """
 
     def __init__(self, model: Model, method: str | None = None) -> None:
@@ -48,8 +64,8 @@ class Solution(ByMeasure):
             raise ModelError(unknown("method", name, METHODS))
         if algorithm and algorithm not in method_class(name).algorithms:
             raise ModelError(unknown(f"algorithm of {name}", algorithm, method_class(name).algorithms))
-        if model.instability:
-            raise ModelError(model.instability)
+        if instability := checked_model(model).instability:
+            raise ModelError(instability)
         self.model = model
         self._lumps = Lumps(model)
         self._algorithm = algorithm or None
@@ -59,10 +75,10 @@ class Solution(ByMeasure):
         self._distributions: dict[tuple[str, Variable], Any] = {}
         self._answers: dict[object, tuple[Any, str]] = {}
         _, first = next(self._applicable(self._candidates), (None, None))
+        if first is None and name:
+            raise method_class(name).refused(name, model, self._refusals[name], ANOTHER_METHOD)
         if first is None:
-            raise _refusal(
-                f"{name} does not cover this model" if name else "no method covers this model", self._refusals
-            )
+            raise refused_model(model, {name: method_class(name) for name in METHODS}, self._refusals)
         cheaper = first.cheaper_method()
         self._cheapest_first = sorted(self._candidates, key=lambda name: name != cheaper)
 
@@ -85,16 +101,23 @@ class Solution(ByMeasure):
     def _applicable(self, names: Iterable[str]) -> Iterator[tuple[str, Method]]:
         for name in names:
             if name not in self._methods and name not in self._refusals:
-                method, lumps = method_class(name), self._lumps
-                is_lumped = method.grows_with_classes and lumps.are_worthwhile
-                if reason := method.refusal(lumps.smallest if is_lumped else self.model):
-                    self._refusals[name] = reason
-                elif is_lumped:
-                    self._methods[name] = LumpedMethod(lumps, method, self._algorithm)
-                else:
-                    self._methods[name] = method(self.model, self._algorithm)
+                self._apply(name, method_class(name))
             if name in self._methods:
                 yield name, self._methods[name]
+
+    def _apply(self, name: str, method: type[Method]) -> None:
+        """Features are judged on the model as it was given. Only limits on size are judged on its lumps."""
+        model, lumps = self.model, self._lumps
+        if reason := method.support_for(model).reason(model.features):
+            self._refusals[name] = reason
+            return
+        is_lumped = method.grows_with_classes and lumps.are_worthwhile
+        if reason := method.obstacle(lumps.smallest if is_lumped else model):
+            self._refusals[name] = reason
+        elif is_lumped:
+            self._methods[name] = LumpedMethod(lumps, method, self._algorithm)
+        else:
+            self._methods[name] = method(model, self._algorithm)
 
     def _answer(self, text: str) -> tuple[Any, str]:
         measure = parse(text, self.model)
@@ -104,30 +127,25 @@ class Solution(ByMeasure):
 
     def _first_answer(self, measure: Measure) -> tuple[Any, str]:
         """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
-        reasons, partial, bounds = {}, [], []
+        refusals: dict[str, Unsupported] = {}
+        partial = []
         for name, method in self._applicable(self._candidates if measure.is_distribution else self._cheapest_first):
             try:
                 answer = self._evaluate(name, method, measure)
             except NotConverged as failure:
                 if not (too_stiff := stiffness_refusal(self.model)):
                     raise
-                reasons[name] = f"{too_stiff}: {failure}"
+                refusals[name] = Unsupported(f"{too_stiff}: {failure}")
                 continue
-            except Unsupported as reason:
-                reasons[name] = str(reason)
-                if isinstance(reason, Imprecise):
-                    bounds.append((reason.high, reason.low, name))
+            except Unsupported as refusal:
+                refusals[name] = refusal
                 continue
             if len(self._candidates) == 1 or not isinstance(answer, Partial) or answer.is_whole():
                 return answer, name
             partial.append((answer, name))
         if partial:
             return partial[0]
-        headline = f"there is no exact value of {measure.text}"
-        if bounds:
-            high, low, name = min(bounds)
-            raise Imprecise(_listed(headline, reasons), low, high, name)
-        raise _refusal(headline, reasons)
+        raise refused_measure(measure, refusals)
 
     def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:
         variable = measure.variable
@@ -151,18 +169,35 @@ class Solution(ByMeasure):
         return self._distributions[name, variable]
 
 
-def _listed(headline: str, reasons: dict[str, str]) -> str:
-    return f"{headline}." + "".join(f"\n  {name}: {reason}" for name, reason in reasons.items())
-
-
-def _refusal(headline: str, reasons: dict[str, str]) -> Unsupported:
-    return Unsupported(f"{_listed(headline, reasons)}\n{ADVICE}")
-
-
 def solve(model: Model, method: str | None = None) -> Solution:
     """Solve a model exactly.
 
-    With no `method`, the best one that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks
-    one, and never falls back on another.
+    Parameters
+    ----------
+    model : Model
+        The queue.
+    method : str, optional
+        By default, the best method that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks one,
+        and never falls back on another. The names are "age-process", "multi-server", "tree-qbd", "workload",
+        "group-service", "batch-qbd", "priority", "finite-room" and "impatience".
+
+    Returns
+    -------
+    Solution
+        Look up a measure in it by name. Each is computed when it is first asked for.
+
+    Raises
+    ------
+    ModelError
+        If the model is unstable, or the method is unknown.
+    Unsupported
+        If no method covers the model. Its `features` stand in the way, and its `reasons` has each method's own.
+
+    Examples
+    --------
+    >>> import analytic, simq
+    >>> solution = analytic.solve(simq.Model(simq.Poisson(3), simq.Exponential(4)))
+    >>> round(solution["waiting_time.mean"], 6)
+    0.75
     """
-    return Solution(checked_model(model), method)
+    return Solution(model, method)

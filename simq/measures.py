@@ -4,57 +4,15 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import Enum
 from typing import Any
 
 from simq.errors import ModelError, unknown
+from simq.model.quantities import ANY_QUEUE, DECLARED, Kind
 from simq.model.queue import Model
+from simq.model.support import described
 
 MAX_MOMENT = 20
-
-
-class Kind(Enum):
-    """What sort of thing a quantity is."""
-
-    CUSTOMER_TIME = "a time of each customer or batch"
-    TIME = "a time"
-    COUNT = "a number of customers"
-    BATCH_COUNT = "a number of batches"
-    STRING = "a string of batches"
-    NUMBER = "a plain number"
-
-
-QUANTITIES = {
-    **dict.fromkeys(("waiting_time", "sojourn_time", "service_time"), Kind.CUSTOMER_TIME),
-    **dict.fromkeys(("workload", "age", "busy_period", "idle_period"), Kind.TIME),
-    **dict.fromkeys(("in_system", "in_queue", "in_service"), Kind.COUNT),
-    **dict.fromkeys(("batches_in_queue", "batches_in_system"), Kind.BATCH_COUNT),
-    **dict.fromkeys(("queue_string", "system_string"), Kind.STRING),
-    **dict.fromkeys(("load", "idle_probability", "throughput"), Kind.NUMBER),
-    **dict.fromkeys(("loss_probability", "abandon_probability", "decay_rate"), Kind.NUMBER),
-    **dict.fromkeys(("service_level", "utilization"), Kind.NUMBER),
-}
-WITHOUT_SUBJECT = (
-    "age",
-    "busy_period",
-    "idle_period",
-    "queue_string",
-    "system_string",
-    "idle_probability",
-    "decay_rate",
-    "utilization",
-)
-NEED_A_START = (
-    "waiting_time",
-    "service_time",
-    "service_level",
-    "in_queue",
-    "in_service",
-    "batches_in_queue",
-    "queue_string",
-    "age",
-)
-NEED_ONE_FCFS_SERVER = ("age", "system_string", "batches_in_system")
+QUANTITIES = {name: quantity.kind for name, quantity in DECLARED.items()}
 EPOCHS = ("arrival", "departure")
 STATISTICS = ("mean", "var", "moment", "cdf", "sf", "pdf", "quantile", "pmf", "cov")
 
@@ -160,18 +118,13 @@ def parse_numbers(texts: str | Iterable[str] | None, model: Model) -> list[Measu
 
 
 def why_undefined(variable: Variable, model: Model) -> str | None:
-    """Why the model gives the variable no meaning, or None if it does."""
-    quantity = variable.quantity
-    if quantity in NEED_A_START and not model.has_service_starts:
-        return f"{quantity} is not defined: in [qbd], or with service batches, a service has no start."
-    if quantity in NEED_ONE_FCFS_SERVER and (model.servers > 1 or model.discipline != "fcfs"):
-        return f"{quantity} needs one FCFS server, but the model has {model.servers} under {model.discipline!r}."
-    if quantity == "workload" and not model.has_own_service_times:
-        return "workload needs a service time for each customer, which this model does not have."
-    if model.group_service and (quantity == "age" or (quantity == "service_time" and variable.of_batches)):
-        return f"{variable} is not defined under group service, where batches share their service."
-    if quantity == "decay_rate" and model.capacity:
-        return "decay_rate is not defined with a capacity, since the number in the system has no tail."
+    """Why the model gives the variable no meaning, or None if it does. Raises `Unsupported` if nobody has said."""
+    ANY_QUEUE.require(model.features, f"{variable.quantity} is not defined for a model with")
+    quantity = DECLARED[variable.quantity]
+    for need in quantity.needs + (quantity.batch_needs if variable.of_batches else ()):
+        if lacking := need.supports.lacking(model.features):
+            name = variable.quantity if need in quantity.needs else variable
+            return f"{name} {need.complaint.format(described(lacking))}."
     return None
 
 
@@ -230,7 +183,7 @@ def _subject(quantity: str, found: str | None, model: Model) -> tuple[tuple[str,
     of_batches = kind in (Kind.BATCH_COUNT, Kind.STRING)
     if found is None:
         return (), of_batches
-    if quantity in WITHOUT_SUBJECT:
+    if not DECLARED[quantity].takes_subject:
         raise ModelError(f"{quantity} takes no subject.")
     head, colon, rest = found.partition(":")
     if head.strip() == "batch":

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from analytic.methods.finite_room import FiniteRoomMethod, layout
-from analytic.methods.shared.base import single_arrivals_refusal
 from analytic.methods.shared.servers import group_laws
 from analytic.numerics.bounded import UNDERFLOW, Bounded
 from simq.measures import Variable
 from simq.model.arrival_process import MarkedMap
-from simq.model.queue import PREEMPTIVE, Model
+from simq.model.features import WITHOUT_PREEMPTION, Feature
+from simq.model.queue import Model
+from simq.model.support import Support
 
 NEGLECTED = 1e-30  # the most probability that may lie above the last level
 MAX_ARRIVAL_PHASES = 300
@@ -25,18 +26,21 @@ class ImpatienceMethod(FiniteRoomMethod):
     Unlimited room is cut off at a level that a bound shows to be high enough.
     """
 
+    supports = Support(
+        {Feature.SERVERS, Feature.CAPACITY, Feature.SERVICE_BY_CLASS, *WITHOUT_PREEMPTION}, needs={Feature.PATIENCE}
+    )
+
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        if not model.has_patience:
-            return "it needs customers who give up"
-        if reason := single_arrivals_refusal(model):
-            return reason
-        if model.discipline in PREEMPTIVE:
-            return "it needs a discipline without preemption"
+    def support_for(cls, model: Model) -> Support:
+        return cls.supports
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        """Classes may each have their own laws, if those are the same however they are spelled."""
         patiences = [law for name in model.class_names if (law := model.patience_of(name))]
-        if len(patiences) < len(model.class_names) or [law.phases for law in group_laws(patiences)[0]] != [1]:
+        if len(patiences) < len(model.class_names) or len(group_laws(patiences)[0]) > 1:
             return "it needs one exponential patience for all classes"
-        if [law.phases for law in layout.service_laws(model)[0]] != [1]:
+        if len(layout.service_laws(model)[0]) > 1:
             return "it needs one exponential service law for all classes"
         assert model.arrivals
         assert model.arrivals.phases

@@ -22,6 +22,8 @@ from analytic.numerics.structured import kron
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
+from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
+from simq.model.support import Support
 
 MAX_LINE_ORDER = 3_000
 
@@ -67,8 +69,8 @@ class AgeSteady(Steady):
 
 
 class MultiServerMethod(MarkedQueueMethod[AgeSteady]):
+    supports = Support({Feature.SERVERS, *PHASE_TYPE_BY_CLASS})
     algorithms = ("doubling",)
-    discipline = "fcfs"
 
     def _solve(self, blocks: Blocks) -> AgeSteady:
         return AgeSteady(blocks)

@@ -18,18 +18,23 @@ from simq.running.defaults import default_measures
 @model_argument
 @measures_option
 @method_option
+@click.option("--why", is_flag=True, help="After a refusal, give the reason of each method.")
 @json_option
-def command(model: str, measures: tuple[str, ...], method: str | None, as_json: bool) -> None:
+def command(model: str, measures: tuple[str, ...], method: str | None, why: bool, as_json: bool) -> None:
     """Give exact values."""
     queue = find_model(model)
     asked = parse_numbers(measures, queue)
-    solution = analytic.solve(queue, method)
+    try:
+        solution = analytic.solve(queue, method)
+    except Unsupported as error:
+        raise Unsupported(_explained(error, why)) from None
     rows: list[dict[str, Any]] = []
     for name in (measure.text for measure in asked or default_measures(queue)):
         try:
             rows.append({"measure": name, "exact": solution[name], "method": solution.method(name)})
         except Unsupported as error:
-            rows += [{"measure": name, "exact": None, "method": None, "reason": str(error)}] if asked else []
+            if asked:
+                rows.append({"measure": name, "exact": None, "method": None, "reason": _explained(error, why)})
     if all(row["exact"] is None for row in rows):
         raise Unsupported(rows[0]["reason"])
     notes = reading_notes(queue)
@@ -44,3 +49,9 @@ def command(model: str, measures: tuple[str, ...], method: str | None, as_json: 
             say(row["reason"])
     for note in notes:
         say(note)
+
+
+def _explained(error: Unsupported, why: bool) -> str:
+    if why:
+        return "\n  ".join([str(error), *(f"{name}: {reason}" for name, reason in error.reasons.items())])
+    return f"{error} --why gives the reason of each method." if len(error.reasons) > 1 else str(error)

@@ -47,6 +47,7 @@ class Request(NamedTuple):
     method: str | None
     tolerances: Mapping[str, str]
     reaches: Mapping[int, float]  # how far from its value the interval of a row may reach
+    refusals: Mapping[str, str]  # by method, if none covers the model
     command: str | None = None  # the command line that repeats it, if one made it
 
     @property

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from analytic.solve import ADVICE, solve
+from analytic.solve import solve
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.measures import Measure, Variable, parse, parse_numbers
 from simq.model.queue import Model
@@ -25,24 +25,27 @@ class Reference(NamedTuple):
 
 
 class Exact:
-    """Exact values. `refusal` says why there are none at all."""
+    """Exact values. `refusal` says why there are none at all, and `reasons` then has each method's own."""
 
     def __init__(self, model: Model, method: str | None = None, refusal: str | None = None) -> None:
         self.method, self.refusal = method, refusal
+        self.reasons: dict[str, str] = {}
         try:
             self._solution = None if refusal else solve(model, method)
         except Unsupported as error:
             if method:
                 raise
-            self._solution, self.refusal = None, _reasons(error)
+            self._solution, self.refusal, self.reasons = None, error.cause, error.reasons
 
     def __call__(self, measure: Measure) -> Reference:
         if self._solution is None:
             return Reference(None, reason="there is no exact value")
         try:
             return Reference(self._solution[measure.text], self._solution.method(measure.text))
-        except (Unsupported, ModelError) as error:
-            return Reference(None, reason=_reasons(error))
+        except Unsupported as error:
+            return Reference(None, reason=error.cause)
+        except ModelError as error:
+            return Reference(None, reason=str(error))
 
     def if_sound(self, measure: Measure) -> Reference:
         """For a row that nobody asked for, whose failure should be shown but not end the work."""
@@ -50,15 +53,6 @@ class Exact:
             return self(measure)
         except NotConverged as error:
             return Reference(None, reason=f"the solver failed its own check: {error}", has_failed=True)
-
-
-def _reasons(error: Exception) -> str:
-    """A refusal on one line, with the methods that give the same reason named together."""
-    headline, *lines = str(error).removesuffix(f"\n{ADVICE}").split("\n  ")
-    methods: dict[str, list[str]] = {}
-    for name, _, reason in (line.partition(": ") for line in lines):
-        methods.setdefault(reason, []).append(name)
-    return " ".join([headline, *(f"{', '.join(names)}: {reason}." for reason, names in methods.items())])
 
 
 class Claims:

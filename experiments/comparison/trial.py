@@ -138,8 +138,9 @@ class Trial:
             for row, check in zip(self._judged, self._checks, strict=True) if not check.only_flags
         }  # fmt: skip
         request = Request(
-            self._job.options, self._questions, self._asked, self._exact.method, self._tolerances, reaches
-        )
+            self._job.options, self._questions, self._asked, self._exact.method, self._tolerances, reaches,
+            self._exact.reasons,
+        )  # fmt: skip
         return Comparison(overall, explanation, rows, tuple(checks), simulation, self._against, request)
 
     def _overall(self, stage: Stage, rows: Sequence[Row], checks: list[Row], interrupted: bool) -> tuple[str, str]:

@@ -67,4 +67,4 @@ def _changed(node: Any, changes: dict[Path, Any]) -> Any:
 
 def with_changes(model: Model, changes: dict[Path, Any]) -> Model:
     """The model with all these changes, checked once. None removes a key. What is unchanged is shared, not copied."""
-    return Model.parse(_changed(model, changes)) if changes else model
+    return type(model).parse(_changed(model, changes)) if changes else model

@@ -4,12 +4,32 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from simq.errors import ModelError, Unsupported
-from simq.model.queue import PREEMPTIVE, Model
+from simq.model.features import (
+    ANY_ARRIVALS,
+    ANY_PATIENCE,
+    ANY_SERVICE_LAWS,
+    WITH_PREEMPTION,
+    WITHOUT_OWN_SERVICE_TIMES,
+    WITHOUT_PREEMPTION,
+    WITHOUT_SERVICE_STARTS,
+    Feature,
+)
+from simq.model.queue import Model
+from simq.model.support import Support
 from simq.records import Engine
 from simq.sampling.source import Source
 
 if TYPE_CHECKING:
     from simq.engines.reference.station import Station
+
+_BOTH = Support({
+    Feature.SERVERS, Feature.CAPACITY, *WITHOUT_PREEMPTION, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
+    *WITHOUT_OWN_SERVICE_TIMES,
+})  # fmt: skip
+SUPPORTS = {"compiled": _BOTH, "simpy": _BOTH | WITH_PREEMPTION}
+# Its methods are called when a service starts at a separate server.
+OWN_STATION = SUPPORTS["simpy"] - {Feature.SHARING, *WITHOUT_SERVICE_STARTS}
+USE_SIMPY = "The engine 'simpy' does."
 
 
 def has_own_rules(station: "type[Station] | None") -> bool:
@@ -31,10 +51,17 @@ def engine_name(model: Model, asked: str, station: "type[Station] | None") -> st
     """Resolve `auto`, and refuse by name what the engine lacks."""
     if station is not None:
         _check_station(model, station)
-    lacking = "a station of your own" if station else model.discipline in PREEMPTIVE and repr(model.discipline)
-    if asked == "compiled" and lacking:
-        raise Unsupported(f"the compiled engine does not run {lacking}. The engine 'simpy' does.")
-    return "simpy" if asked == "simpy" or lacking else "compiled"
+    if asked == "compiled" and station:
+        raise Unsupported("the compiled engine does not run a station of your own.", advice=USE_SIMPY)
+    fastest = "compiled" if SUPPORTS["compiled"].covers(model.features) and not station else "simpy"
+    name = fastest if asked == "auto" else asked
+    _check_features(model, name)
+    return name
+
+
+def _check_features(model: Model, name: str) -> None:
+    advice = USE_SIMPY if SUPPORTS["simpy"].covers(model.features) else ""
+    SUPPORTS[name].require(model.features, f"the {name} engine does not run", advice)
 
 
 def _check_station(model: Model, station: "type[Station]") -> None:
@@ -44,15 +71,12 @@ def _check_station(model: Model, station: "type[Station]") -> None:
         raise ModelError(
             f"must be a subclass of simq.Station (the class itself), but is {station!r:.60}.", ("station",)
         )
-    if model.discipline == "sharing":
-        raise Unsupported("a station of your own cannot go with 'sharing', which has no separate servers.")
-    if not model.has_service_starts:
-        raise Unsupported(
-            "a station of your own cannot go with [qbd] or service batches, where a service has no start."
-        )
+    advice = "It needs separate servers, and services that have a start."
+    OWN_STATION.require(model.features, "a station of your own cannot go with", advice)
 
 
 def engine_class(model: Model, name: str, station: "type[Station] | None") -> Callable[[Source], Engine]:
+    _check_features(model, name)
     if name == "compiled":
         from simq.engines.compiled.engine import CompiledEngine
 

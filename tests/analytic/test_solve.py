@@ -82,23 +82,42 @@ def test_a_misspelt_method_gets_a_suggestion(method, hint):
         analytic.solve(MM1, method)
 
 
-def test_a_refused_model_lists_the_reason_of_each_method_and_points_to_simulate():
+@pytest.mark.parametrize(
+    ("changes", "features", "words"),
+    [
+        ({"service": deterministic(1), "servers": 2}, ("servers", "general service"), "several servers together with"),
+        ({"discipline": "sharing", "servers": 2}, ("discipline=sharing",), "it has 'sharing' as the discipline. "),
+        ({"patience": deterministic(1), "capacity": 9}, ("non-exponential patience",), "is not exponential. "),
+        ({"service": simq.Erlang(30, mean=1), "servers": 30}, (), "(multi-server: it would take about 10^17 states"),
+    ],
+)
+def test_a_refusal_names_only_what_stands_in_the_way_and_points_to_simulate(changes, features, words):
+    with pytest.raises(simq.Unsupported) as refusal:
+        analytic.solve(MM1.replace(**changes))
+    message = str(refusal.value)
+
+    assert refusal.value.features == features
+    assert words in message
+    assert "simq simulate" in message
+    assert len(message) < 180
+
+
+def test_a_refused_model_carries_the_reason_of_each_method():
     with pytest.raises(simq.Unsupported) as refusal:
         analytic.solve(poisson_queue(0.5, deterministic(1), servers=2))
-    _, *reasons, advice = str(refusal.value).splitlines()
 
-    assert [reason.split(":")[0].strip() for reason in reasons] == list(METHODS)
-    assert reasons[1] == "  multi-server: it needs phase-type service"
-    assert "simq simulate" in advice
+    assert list(refusal.value.reasons) == list(METHODS)
+    assert refusal.value.reasons["multi-server"] == "it needs phase-type service"
 
 
-def test_a_refused_measure_lists_the_reasons_of_the_methods_that_cover_the_model():
+def test_a_refused_measure_carries_the_reasons_of_the_methods_that_cover_the_model():
     with pytest.raises(simq.Unsupported) as refusal:
         analytic.solve(poisson_queue({"a": 0.2, "b": 0.3}))["workload[a].var"]
 
     for name in ("age-process", "multi-server", "workload"):
-        assert f"{name}: it gives only the mean" in str(refusal.value)
-    assert "tree-qbd" not in str(refusal.value)
+        assert refusal.value.reasons[name].startswith("it gives only the mean")
+    assert "tree-qbd" not in refusal.value.reasons
+    assert str(refusal.value).count("it gives only the mean") == 1
 
 
 def test_an_unstable_model_is_refused_with_its_load():

@@ -12,13 +12,15 @@ from analytic.methods.age_process.markov import MarkovAgeProcess
 from analytic.methods.age_process.process import AgeProcess
 from analytic.methods.age_process.strings import Strings
 from analytic.methods.age_process.tally import tally
-from analytic.methods.shared.base import Method, not_given, plain_queue_refusal
+from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.decay import decay_rate, markov_decay_rate
 from analytic.methods.shared.little import mean_work
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import Arrivals
+from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
 from simq.model.queue import Model
+from simq.model.support import Support
 
 # The order is the number of arrival phases or states, times the service phases of all places in a batch.
 MAX_MARKOV_ORDER = 2_000
@@ -33,6 +35,7 @@ class AgeProcessMethod(Method):
     With no algorithm named, a marked MAP takes doubling and other arrivals take Newton's method.
     """
 
+    supports = Support({Feature.BATCHES, Feature.SEMI_MARKOV, *PHASE_TYPE_BY_CLASS})
     algorithms = ("doubling", "newton", "reduced", "paper")
     grows_with_classes = True
 
@@ -43,17 +46,8 @@ class AgeProcessMethod(Method):
         self._chosen_algorithm = algorithm
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        if reason := plain_queue_refusal(model, "fcfs"):
-            return reason
-        if model.servers > 1:
-            return "it needs one server"
-        if not (model.arrivals and model.has_own_service_times):
-            return "it needs a service time for each customer"
-        if not all(model.service_of(name).phases for name in model.class_names):
-            return "it needs phase-type service"
-        if not (model.arrivals.phases or model.arrivals.kernel()):
-            return "it needs a marked MAP or semi-Markov arrivals"
+    def obstacle(cls, model: Model) -> str | None:
+        assert model.arrivals
         longest = max(flow.batch.size.phases if flow.batch.size else 0 for flow in model.arrivals.flows)
         if longest > MAX_MARKOV_ORDER:
             return f"a batch size of {longest:,} phases is past its limit of {MAX_MARKOV_ORDER:,}"

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from analytic.methods.shared.base import plain_queue_refusal
 from analytic.methods.shared.subjects import shared_service
 from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
 from simq.arrays import Array
@@ -95,20 +94,12 @@ class Blocks:
         return self.F @ self.arrivals.visits.row_sums(), self.B @ self.services.visits.row_sums()
 
 
-def refusal(model: Model) -> str | None:
-    if reason := plain_queue_refusal(model, "fcfs"):
-        return reason
-    if model.servers > 1 or model.group_service:
-        return "it needs one server, without [group_service]"
+def size_refusal(model: Model) -> str | None:
     if model.arrivals is None:
         assert model.qbd
         order = len(model.qbd.L)
-    elif not (arrival_order := _arrival_order(model.arrivals)):
-        return "it needs Markovian arrivals"
-    elif not (service_order := _service_order(model)):
-        return "it needs one phase-type service law for all classes"
     else:
-        order = arrival_order * service_order
+        order = _arrival_order(model.arrivals) * _service_order(model)
     return f"it needs {order:,} phases, and its limit is {MAX_ORDER:,}" if order > MAX_ORDER else None
 
 

@@ -10,7 +10,7 @@ from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount
 from analytic.methods.batch_qbd import counts, passage, times
 from analytic.methods.batch_qbd.age import AgeProcess
-from analytic.methods.batch_qbd.blocks import Blocks, blocks_of, refusal
+from analytic.methods.batch_qbd.blocks import Blocks, blocks_of, size_refusal
 from analytic.methods.batch_qbd.stationary import SteadyState
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.little import by_little, check_little
@@ -18,7 +18,9 @@ from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import of_everyone
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.measures import Variable
-from simq.model.queue import Model
+from simq.model.features import Feature
+from simq.model.queue import Model, checked_model
+from simq.model.support import Support
 
 
 def _shortest(state: SteadyState) -> TimeDistribution:
@@ -68,13 +70,41 @@ ALGORITHMS = {
 
 
 def steady_state(model: Model, algorithm: str = "doubling") -> SteadyState:
-    """The matrices and the laws by phase of a model that `batch-qbd` covers."""
+    """The matrices and the laws by phase of a model that `batch-qbd` covers.
+
+    Parameters
+    ----------
+    model : Model
+        A stable model with one FCFS server, such as one given by `[qbd]` or `[service_process]`.
+    algorithm : str
+        One of the algorithms of `batch-qbd`: "doubling", "paper", "algorithm-1" to "algorithm-4", "equation-78" or
+        "theorem-6".
+
+    Returns
+    -------
+    SteadyState
+        The solution in the notation of Horváth (2016): the matrices `R`, `V` and `H`, the probabilities by phase that
+        the system is `empty`, and those of each level, such as `at_random_time(level)`.
+
+    Raises
+    ------
+    ModelError
+        If the model is unstable, or the algorithm is unknown.
+    Unsupported
+        If `batch-qbd` does not cover the model.
+
+    Examples
+    --------
+    >>> import analytic, simq
+    >>> state = analytic.steady_state(simq.Model(simq.Poisson(3), simq.Exponential(4)))
+    >>> state.R.round(6), state.empty.round(6)
+    (array([[0.75]]), array([0.25]))
+    """
     if algorithm not in ALGORITHMS:
         raise ModelError(unknown("algorithm of batch-qbd", algorithm, ALGORITHMS))
-    if model.instability:
-        raise ModelError(model.instability)
-    if reason := refusal(model):
-        raise Unsupported(f"batch-qbd does not cover this model: {reason}.")
+    if instability := checked_model(model).instability:
+        raise ModelError(instability)
+    BatchQbdMethod.require("batch-qbd", model)
     blocks = blocks_of(model)
     if algorithm == "doubling":
         with suppress(NotConverged):
@@ -84,11 +114,15 @@ def steady_state(model: Model, algorithm: str = "doubling") -> SteadyState:
 
 
 class BatchQbdMethod(Method):
+    supports = Support({
+        Feature.BATCHES, Feature.MATRIX_BATCHES, Feature.NON_EXPONENTIAL_SERVICE,
+        Feature.SERVICE_PROCESS, Feature.SERVICE_BATCHES, Feature.QBD,
+    })  # fmt: skip
     algorithms = tuple(ALGORITHMS)
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        return refusal(model)
+    def obstacle(cls, model: Model) -> str | None:
+        return size_refusal(model)
 
     @cached_property
     def _state(self) -> SteadyState:

@@ -53,8 +53,6 @@ def service_refusal(model: Model) -> str | None:
     if is_insensitive(model):
         return size_refusal(model.arrivals.phases, 1, model.servers, model.capacity)
     laws, _ = service_laws(model)
-    if any(law.phases is None for law in laws):
-        return "it needs phase-type service"
     phases = sum(law.phases or 0 for law in laws)
     if reason := size_refusal(model.arrivals.phases, phases, model.servers, model.capacity):
         return reason

@@ -17,15 +17,17 @@ from analytic.methods.finite_room import layout
 from analytic.methods.finite_room.chain import RoomChain, Snapshot
 from analytic.methods.finite_room.counts import ClassCount, total_pmf
 from analytic.methods.finite_room.wait import Climb
-from analytic.methods.shared.base import Method, not_given, single_arrivals_refusal
+from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import as_customers, class_matrices
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import MarkedMap
+from simq.model.features import ANY_DISCIPLINE, ANY_PATIENCE, PHASE_TYPE_BY_CLASS, Feature
 from simq.model.phase_laws import erlang_form
 from simq.model.queue import PREEMPTIVE, Model
+from simq.model.support import Support
 from simq.model.time_law import PhaseForm
 
 
@@ -49,15 +51,18 @@ class FiniteRoomMethod(Method):
     of service. The impatience method is the same with a `_patience_rate`.
     """
 
+    supports = Support({Feature.SERVERS, *ANY_DISCIPLINE, *PHASE_TYPE_BY_CLASS}, needs={Feature.CAPACITY})
     algorithms = ("level-reduction",)
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        if not model.capacity:
-            return "it needs a capacity"
-        if model.has_patience and not layout.nobody_waits(model):
-            return "it needs customers who never give up"
-        return single_arrivals_refusal(model) or layout.service_refusal(model)
+    def support_for(cls, model: Model) -> Support:
+        """Patience makes no difference where nobody waits, nor the form of the service laws in an insensitive queue."""
+        support = cls.supports | ANY_PATIENCE if layout.nobody_waits(model) else cls.supports
+        return support | {Feature.GENERAL_SERVICE} if model.arrivals and layout.is_insensitive(model) else support
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        return layout.service_refusal(model)
 
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)

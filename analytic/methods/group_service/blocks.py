@@ -10,7 +10,6 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from analytic.methods.shared.base import plain_queue_refusal
 from analytic.methods.shared.subjects import shared_service
 from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
 from simq.arrays import Array
@@ -26,17 +25,11 @@ def _groups(model: Model) -> GroupService | None:
     return GroupService([law]) if law else model.group_service
 
 
-def refusal(model: Model) -> str | None:
-    if reason := plain_queue_refusal(model, "fcfs"):
-        return reason
-    if model.servers > 1:
-        return "it needs one server"
-    if (groups := _groups(model)) is None:
-        return "it needs [group_service], or one service law for all classes"
-    if not (model.arrivals and model.arrivals.phases) or model.has_batches:
-        return "it needs Markovian arrivals, one at a time"
-    if not all(law.phases for law in groups.times):
-        return "it needs phase-type service times"
+def size_refusal(model: Model) -> str | None:
+    groups = _groups(model)
+    assert groups
+    assert model.arrivals
+    assert model.arrivals.phases
     if groups.max_size > MAX_GROUP:
         return f"it needs groups of at most {MAX_GROUP:,}"
     order = model.arrivals.phases * sum(law.phases or 0 for law in groups.times)

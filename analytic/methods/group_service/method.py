@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.methods.group_service import counts, rate_matrix, times
-from analytic.methods.group_service.blocks import Blocks, refusal
+from analytic.methods.group_service.blocks import Blocks, size_refusal
 from analytic.methods.group_service.stationary import SteadyState
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.decay import markov_decay_rate
@@ -13,18 +13,21 @@ from analytic.methods.shared.little import by_little, check_little
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import of_everyone
 from simq.measures import Variable
+from simq.model.features import Feature
 from simq.model.queue import Model
+from simq.model.support import Support
 
 SMALL_DECAY = 0.01  # below this, the radius rests on entries of the rate matrix that are too small to be accurate
 RATE_MATRICES = {"newton": rate_matrix.newton, "paper": rate_matrix.substitution, "qbd": rate_matrix.merged_levels}
 
 
 class GroupServiceMethod(Method):
+    supports = Support({Feature.GROUP_SERVICE, Feature.NON_EXPONENTIAL_SERVICE})
     algorithms = tuple(RATE_MATRICES)
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        return refusal(model)
+    def obstacle(cls, model: Model) -> str | None:
+        return size_refusal(model)
 
     @cached_property
     def _state(self) -> SteadyState:

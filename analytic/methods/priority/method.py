@@ -16,14 +16,17 @@ from analytic.distributions.service import service_time_distribution
 from analytic.methods.priority.laws import LevelCount, OvertakenTime
 from analytic.methods.priority.level import Level, Stays
 from analytic.methods.priority.work import Stream, Work
-from analytic.methods.shared.base import Method, not_given, plain_queue_refusal, single_arrivals_refusal
+from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.servers import group_laws
 from analytic.methods.shared.subjects import as_customers, class_matrices
 from simq.arrays import Array
 from simq.measures import Kind, Variable
 from simq.model.chains import stationary
+from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
 from simq.model.queue import Model
+from simq.model.service import CustomerClass
+from simq.model.support import Support
 
 MAX_ORDER = 1500  # arrival phases times the service phases of all classes
 
@@ -36,18 +39,13 @@ class PriorityMethod(Method):
     services start are where the lower levels' waits end, so the levels are solved from the lowest up.
     """
 
+    supports = Support(PHASE_TYPE_BY_CLASS, needs={Feature.PRIORITY, Feature.PRIORITY_RESUME})
     algorithms = ("fluid",)
     grows_with_classes = True
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        if reason := plain_queue_refusal(model, "priority", "priority-resume") or single_arrivals_refusal(model):
-            return reason
-        if model.servers != 1:
-            return "it needs one server"
+    def obstacle(cls, model: Model) -> str | None:
         phases = [model.service_of(name).phases or 0 for name in model.class_names]
-        if not all(phases):
-            return "it needs phase-type service"
         assert model.arrivals
         order = (model.arrivals.phases or 0) * sum(phases)
         return f"its fluid has {order:,} phases, and the limit is {MAX_ORDER:,}" if order > MAX_ORDER else None
@@ -99,7 +97,7 @@ class PriorityMethod(Method):
         variable = as_customers(variable, self.model)
         names = variable.subject or self.model.class_names
         if variable.kind is Kind.COUNT and not variable.is_joint:
-            return self._count(variable)
+            return self.count(variable)
         match variable.quantity:
             case "service_time":
                 return service_time_distribution(self.model, variable)
@@ -119,7 +117,7 @@ class PriorityMethod(Method):
             return level.time_without_urgent_work(name, rate, with_service)
         return OvertakenTime(level, name, rate, with_service)
 
-    def _count(self, variable: Variable) -> CountDistribution:
+    def count(self, variable: Variable) -> CountDistribution:
         names = variable.subject or self.model.class_names
         if variable.epoch == "departure":
             return self._left_behind(variable)
@@ -132,8 +130,8 @@ class PriorityMethod(Method):
             return MatrixGeometric(np.array([free, busy]) / (free + busy))
         if len({self._rank[name] for name in names}) > 1:
             if self._order_leaves_total_alone:
-                return self._without_priorities._count(variable)
-            return PartialCount([sum(self._count(replace(variable, subject=(name,))).mean() for name in names)])
+                return self._without_priorities.count(variable)
+            return PartialCount([sum(self.count(replace(variable, subject=(name,))).mean() for name in names)])
         return self._level_count(
             names, lambda stays: sum(getattr(stays[name], variable.quantity) for name in names) @ by_phase
         )
@@ -150,7 +148,8 @@ class PriorityMethod(Method):
 
     @cached_property
     def _without_priorities(self) -> "PriorityMethod":
-        classes = {name: {"priority": 1} for name in self._rank}
+        given = self.model.classes or {}
+        classes = {name: given.get(name, CustomerClass()).replace(service=None, priority=1) for name in self._rank}
         service = self.model.service_of(self.model.class_names[0])
         return PriorityMethod(self.model.replace(classes=classes, service=service))
 
@@ -173,7 +172,7 @@ class PriorityMethod(Method):
             return MatrixGeometric([1.0])
         if names == leaving:
             # The count rises through each value as often as it falls through it.
-            return self._count(replace(variable, quantity="in_system", epoch="arrival"))
+            return self.count(replace(variable, quantity="in_system", epoch="arrival"))
         if len(ranks | leaving_ranks) > 1:
             raise not_given(variable)
         # A customer leaves more than n behind if another arrives during its stay when n already have.

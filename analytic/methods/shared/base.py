@@ -1,12 +1,13 @@
 """What `solve` asks of a method."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, final
 
 from analytic.distributions.joint import AnyDistribution
 from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.queue import Model
+from simq.model.support import Support, described, new_among, refusal
 
 
 class Method(ABC):
@@ -15,6 +16,7 @@ class Method(ABC):
     Building one is cheap: matrices are computed when first needed, once, and checked then (`NotConverged`).
     """
 
+    supports: ClassVar[Support]  # a model with any other feature is refused
     algorithms: ClassVar[tuple[str, ...]]  # the first is the default
     grows_with_classes: ClassVar[bool] = False  # even if they are alike, so that those are better lumped
 
@@ -23,12 +25,37 @@ class Method(ABC):
         self.algorithm = algorithm or self.algorithms[0]
 
     @classmethod
-    @abstractmethod
-    def refusal(cls, model: Model) -> str | None:
-        """Why the method does not cover the model, as a phrase such as "it needs one server"; None if it does.
+    def support_for(cls, model: Model) -> Support:
+        """`supports`, and any further features that make no difference in this model."""
+        return cls.supports
 
-        This includes limits on size, and allocates nothing large.
+    @classmethod
+    @abstractmethod
+    def obstacle(cls, model: Model) -> str | None:
+        """What mathematics or a limit on size rules out, in a model whose features are all supported.
+
+        It is a phrase such as "it needs 4,000 phases, and its limit is 3,000", or None. It allocates nothing large.
         """
+
+    @final
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        """Why the method does not cover the model, as a phrase such as "it needs one server"; None if it does."""
+        return cls.support_for(model).reason(model.features) or cls.obstacle(model)
+
+    @final
+    @classmethod
+    def require(cls, name: str, model: Model, advice: str = "") -> None:
+        """Raise `Unsupported` unless the method, which users know as `name`, covers the model."""
+        if reason := cls.refusal(model):
+            raise cls.refused(name, model, reason, advice)
+
+    @final
+    @classmethod
+    def refused(cls, name: str, model: Model, reason: str, advice: str) -> Unsupported:
+        lacking = cls.support_for(model).lacking(model.features)
+        which = f", which has {described(new_among(lacking) or lacking)}" if lacking else ""
+        return refusal(f"{name} does not cover this model{which}: {reason}.", lacking, {name: reason}, advice)
 
     def cheaper_method(self) -> str | None:
         """A later method that gives numbers for this model at far less cost, and so is asked for them first."""
@@ -69,29 +96,9 @@ class Method(ABC):
         return min(self.number(Variable("throughput", subject)) / coming, 1.0)
 
 
+class NotGiven(Unsupported):
+    """A method has no formula at all for a variable, which says less than any other reason."""
+
+
 def not_given(variable: Variable) -> Unsupported:
-    return Unsupported(f"it does not give {variable}")
-
-
-def plain_queue_refusal(model: Model, *disciplines: str) -> str | None:
-    """Why the model is not a queue under one of `disciplines` that everyone joins and nobody leaves unserved."""
-    if model.trace:
-        return "it needs an arrival process, not a trace"
-    if model.discipline not in disciplines:
-        return f"it needs the discipline {' or '.join(disciplines)}"
-    if model.capacity:
-        return "it needs unlimited room"
-    if model.has_patience:
-        return "it needs customers who never give up"
-    return None
-
-
-def single_arrivals_refusal(model: Model) -> str | None:
-    """Why customers do not come one by one from a marked MAP, each with a service time."""
-    if not model.has_own_service_times:
-        return "it needs a service time for each customer"
-    if model.has_batches:
-        return "it needs customers who arrive one at a time"
-    if model.arrivals is None or model.arrivals.phases is None:
-        return "it needs Markovian arrivals"
-    return None
+    return NotGiven(f"it does not give {variable}")

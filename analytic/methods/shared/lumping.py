@@ -18,12 +18,16 @@ from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.arrival_process import Batch
+from simq.model.features import ANY_DISCIPLINE, ANY_SERVICE_LAWS, Feature
 from simq.model.markov_arrivals import MMAP, Mark
 from simq.model.queue import Model
 from simq.model.service import CustomerClass
+from simq.model.support import Support
 
 FEWEST_CLASSES = 17
 LEAST_SAVING = 2  # classes for each lump
+# The lumped arrivals are built anew, and would lose any feature that is not listed here.
+LUMPABLE = Support({Feature.SERVERS, Feature.BATCHES, *ANY_DISCIPLINE, *ANY_SERVICE_LAWS})
 ORDERED_KINDS = (Kind.CUSTOMER_TIME, Kind.COUNT, Kind.BATCH_COUNT)
 
 
@@ -64,15 +68,16 @@ class Lumps:
     @cached_property
     def are_worthwhile(self) -> bool:
         model, arrivals = self.model, self.model.arrivals
-        if len(model.class_names) < FEWEST_CLASSES or model.capacity or model.has_patience or model.trace:
+        if len(model.class_names) < FEWEST_CLASSES or not LUMPABLE.covers(model.features):
             return False
-        if not (model.has_own_service_times and arrivals and arrivals.phases and arrivals.kernel() is None):
+        if arrivals is None or arrivals.kernel() is not None:
             return False
         has_no_transient_phase = bool(arrivals.marked_map().stationary.all())
         return has_no_transient_phase and LEAST_SAVING * len(set(self._kinds(frozenset()).values())) <= len(self._laws)
 
     def model_for(self, kept: frozenset[str]) -> Model:
         """The same queue, in which only the classes `kept` are still told from their like."""
+        LUMPABLE.require(self.model.features, "classes cannot be lumped in a model with")
         model, kinds, firsts = self.model, self._kinds(kept), dict[tuple[int, int], str]()
         assert model.arrivals
         lump = {name: name if name in kept else firsts.setdefault(kind, name) for name, kind in kinds.items()}
@@ -84,7 +89,7 @@ class Lumps:
             name: CustomerClass(model.service_of(name), priority=kinds[name][1])
             for name in dict.fromkeys(lump.values())
         }
-        return Model(MMAP(form.D0, marks), classes=classes, servers=model.servers, discipline=model.discipline)
+        return model.replace(arrivals=MMAP(form.D0, marks), service=None, classes=classes)
 
     @cached_property
     def smallest(self) -> Model:
@@ -94,13 +99,15 @@ class Lumps:
 class LumpedMethod(Method):
     """`method`, applied to the smallest model that still has the classes that a variable names."""
 
+    supports = LUMPABLE
+
     def __init__(self, lumps: Lumps, method: type[Method], algorithm: str | None) -> None:
         super().__init__(lumps.model, algorithm or method.algorithms[0])
         self._lumps, self._method, self._chosen_algorithm = lumps, method, algorithm
         self._applied: dict[frozenset[str] | None, Method] = {}
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
+    def obstacle(cls, model: Model) -> str | None:
         return None
 
     def _for(self, variable: Variable) -> Method:

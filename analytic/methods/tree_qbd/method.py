@@ -13,13 +13,15 @@ from analytic.methods.tree_qbd.passage import Passage
 from analytic.methods.tree_qbd.published import LabelledServers, published_steady
 from analytic.methods.tree_qbd.times import Part, PassageTime
 from simq.arrays import Array
+from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
 from simq.model.queue import Model
+from simq.model.support import Support
 from simq.model.time_law import PhaseForm
 
 
 class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):
+    supports = Support({Feature.SERVERS, *PHASE_TYPE_BY_CLASS}, needs={Feature.LCFS})
     algorithms = ("accelerated", "paper")
-    discipline = "lcfs"
 
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)

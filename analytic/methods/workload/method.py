@@ -13,7 +13,7 @@ from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
-from analytic.methods.shared.base import Method, plain_queue_refusal
+from analytic.methods.shared.base import Method
 from analytic.methods.shared.decay import markov_decay_rate
 from analytic.methods.shared.little import mean_work
 from analytic.methods.shared.periods import period
@@ -25,8 +25,10 @@ from analytic.transforms.law_integrals import has_long_tail, split
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.measures import Kind, Variable
-from simq.model.queue import Model
+from simq.model.features import ANY_SERVICE_LAWS, Feature
+from simq.model.queue import Model, checked_model
 from simq.model.sizes import PhaseTypeSize
+from simq.model.support import Support
 
 if TYPE_CHECKING:
     from analytic.methods.workload.paper import PaperAlgorithm, PaperWork
@@ -62,17 +64,14 @@ class _AtMostOne(JointDistribution):
 class WorkloadMethod(Method):
     """The batch marked MAP/G/1 queue under FCFS, with a service law for each class."""
 
+    supports = Support({Feature.BATCHES, *ANY_SERVICE_LAWS})
     algorithms = ("fft", "paper")
     grows_with_classes = True
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        if reason := plain_queue_refusal(model, "fcfs"):
-            return reason
-        if model.servers != 1 or not model.has_own_service_times:
-            return "it needs one server, and a service time for each customer"
-        if model.arrivals is None or model.arrivals.phases is None:
-            return "it needs Markovian arrivals, without matrix-geometric batches"
+    def obstacle(cls, model: Model) -> str | None:
+        assert model.arrivals
+        assert model.arrivals.phases
         if model.arrivals.phases > MAX_PHASES:
             return f"the arrivals have {model.arrivals.phases:,} phases, and its limit is {MAX_PHASES}"
         for size in (flow.batch.size for flow in model.arrivals.flows):
@@ -201,13 +200,40 @@ def work_counts(model: Model, epsilon: float = 1e-6) -> "PaperWork":
     """How many matrices the paper's algorithm needs for the whole joint law of all classes, and its errors.
 
     These are the figures of Tables 1 and 2 of Masuyama and Takine (2003). They are counted, not formed.
+
+    Parameters
+    ----------
+    model : Model
+        A stable model that the method `workload` covers. Each batch must be of one class.
+    epsilon : float
+        The paper's ε, which bounds the error of each truncation. It must be at least 1e-9 and below 1.
+
+    Returns
+    -------
+    PaperWork
+        `computed` and `straightforward` are columns A and B of Table 1, and `stored` is Table 2. `A_error`, `v_error`
+        and `Gamma_error` are the largest errors that the truncations leave.
+
+    Raises
+    ------
+    ModelError
+        If the model is unstable, or `epsilon` is out of range.
+    Unsupported
+        If the paper's algorithm does not cover the model.
+
+    Examples
+    --------
+    >>> import analytic, simq
+    >>> model = simq.Model(simq.Poisson(rates={"a": 0.1, "b": 0.2}), simq.Deterministic(1))
+    >>> work = analytic.work_counts(model)
+    >>> work.computed < work.straightforward
+    True
     """
     from analytic.methods.workload.paper import PaperAlgorithm
 
-    if model.instability:
-        raise ModelError(model.instability)
+    if instability := checked_model(model).instability:
+        raise ModelError(instability)
     if not 1e-9 <= epsilon < 1:
         raise ModelError(f"epsilon is {epsilon:g}, but must be at least 1e-9 and below 1.")
-    if reason := WorkloadMethod.refusal(model):
-        raise Unsupported(f"workload does not cover this model: {reason}.")
+    WorkloadMethod.require("workload", model)
     return PaperAlgorithm(Times(Workload(model)), epsilon).work()

@@ -79,7 +79,7 @@ def test_an_unstable_model_runs_only_under_simulate_with_a_fixed_length(saved):
         (["solve", HE, "-m", "wating_time.mean"], "Did you mean 'waiting_time'"),
         (["solve", HE, "-m", "waiting_time"], "add a statistic"),
         (["solve", HE, "--method", "age-proces"], "Did you mean 'age-process'"),
-        (["solve", HE, "--method", "tree-qbd"], "tree-qbd: it needs the discipline lcfs"),
+        (["solve", HE, "--method", "tree-qbd"], "tree-qbd does not cover this model: it needs the discipline lcfs"),
         (["simulate", HE, "--customers", "many"], "not a number"),
         (["simulate", HE, "--records", "no/such/folder.csv"], "No such file"),
         (["simulat"], "Did you mean 'simulate'"),
@@ -92,8 +92,10 @@ def test_bad_input_exits_with_2_and_prints_only_a_message(arguments, message):
     assert message in result.stderr
 
 
-def test_a_model_out_of_reach_lists_each_methods_reason(saved):
-    result = simq_command("solve", saved(poisson_queue(1, {"kind": "uniform", "low": 0, "high": 1}, servers=2)))
+def test_a_model_out_of_reach_lists_each_methods_reason_on_request(saved):
+    result = simq_command(
+        "solve", saved(poisson_queue(1, {"kind": "uniform", "low": 0, "high": 1}, servers=2)), "--why"
+    )
 
     assert result.exit_code == 2
     assert all(words in result.stderr for words in ("age-process: ", "impatience: ", "simq simulate"))

@@ -3,13 +3,13 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import ClassVar, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from analytic.distributions.base import CountDistribution, TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.shared.base import Method, not_given, plain_queue_refusal, single_arrivals_refusal
+from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.decay import markov_decay_rate
 from analytic.methods.shared.little import mean_work
 from analytic.methods.shared.marked_queue import counts
@@ -33,20 +33,14 @@ class MarkedQueueMethod(Method, Generic[Solved]):
     A measure that tells such classes apart in service has a larger stationary law solved for it.
     """
 
-    discipline: ClassVar[str]
-
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)
         self._solved: dict[tuple[int, ...], Solved] = {}
 
     @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        if reason := plain_queue_refusal(model, cls.discipline) or single_arrivals_refusal(model):
-            return reason
+    def obstacle(cls, model: Model) -> str | None:
         assert model.arrivals
         laws = [model.service_of(name) for name in model.class_names]
-        if any(law.phases is None for law in laws):
-            return "it needs phase-type service"
         return size_refusal(model.arrivals.phases or 1, group_laws(laws)[0], model.servers)
 
     @abstractmethod

@@ -1,0 +1,84 @@
+"""The quantities that can be measured, and the features under which each has a meaning."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from simq.model.features import (
+    ANY_ARRIVALS,
+    ANY_DISCIPLINE,
+    ANY_PATIENCE,
+    ANY_SERVICE_LAWS,
+    WITHOUT_OWN_SERVICE_TIMES,
+    WITHOUT_SERVICE_STARTS,
+    Feature,
+)
+from simq.model.support import Support
+
+
+class Kind(Enum):
+    """What sort of thing a quantity is."""
+
+    CUSTOMER_TIME = "a time of each customer or batch"
+    TIME = "a time"
+    COUNT = "a number of customers"
+    BATCH_COUNT = "a number of batches"
+    STRING = "a string of batches"
+    NUMBER = "a plain number"
+
+
+class Need(NamedTuple):
+    """Something that a quantity rests on, and the features that leave it in place."""
+
+    complaint: str  # follows the name of the quantity; {} stands for the features that are in the way
+    supports: Support
+
+
+# A feature is added here once each quantity below has a meaning under it, or a need that rules it out.
+ANY_QUEUE = Support({
+    Feature.SERVERS, Feature.CAPACITY, *ANY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
+    *WITHOUT_OWN_SERVICE_TIMES,
+})  # fmt: skip
+A_START = Need("is not defined with {}, where a service has no start", ANY_QUEUE - WITHOUT_SERVICE_STARTS)
+ONE_FCFS_SERVER = Need("needs one FCFS server, but the model has {}", ANY_QUEUE - {Feature.SERVERS, *ANY_DISCIPLINE})
+OWN_SERVICE_TIMES = Need(
+    "needs a service time for each customer, but the model has {}", ANY_QUEUE - WITHOUT_OWN_SERVICE_TIMES
+)
+UNSHARED_SERVICE = Need(
+    "is not defined under {}, where batches share their service", ANY_QUEUE - {Feature.GROUP_SERVICE}
+)
+A_TAIL = Need("is not defined with {}, since the number in the system has no tail", ANY_QUEUE - {Feature.CAPACITY})
+
+
+class Quantity(NamedTuple):
+    """It is defined where all its `needs` are met. For batches, `batch_needs` must be met too."""
+
+    kind: Kind
+    needs: tuple[Need, ...] = ()
+    batch_needs: tuple[Need, ...] = ()
+    takes_subject: bool = True
+
+
+DECLARED = {
+    "waiting_time": Quantity(Kind.CUSTOMER_TIME, (A_START,)),
+    "sojourn_time": Quantity(Kind.CUSTOMER_TIME),
+    "service_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(UNSHARED_SERVICE,)),
+    "workload": Quantity(Kind.TIME, (OWN_SERVICE_TIMES,)),
+    "age": Quantity(Kind.TIME, (A_START, ONE_FCFS_SERVER, UNSHARED_SERVICE), takes_subject=False),
+    "busy_period": Quantity(Kind.TIME, takes_subject=False),
+    "idle_period": Quantity(Kind.TIME, takes_subject=False),
+    "in_system": Quantity(Kind.COUNT),
+    "in_queue": Quantity(Kind.COUNT, (A_START,)),
+    "in_service": Quantity(Kind.COUNT, (A_START,)),
+    "batches_in_queue": Quantity(Kind.BATCH_COUNT, (A_START,)),
+    "batches_in_system": Quantity(Kind.BATCH_COUNT, (ONE_FCFS_SERVER,)),
+    "queue_string": Quantity(Kind.STRING, (A_START,), takes_subject=False),
+    "system_string": Quantity(Kind.STRING, (ONE_FCFS_SERVER,), takes_subject=False),
+    "load": Quantity(Kind.NUMBER),
+    "idle_probability": Quantity(Kind.NUMBER, takes_subject=False),
+    "throughput": Quantity(Kind.NUMBER),
+    "loss_probability": Quantity(Kind.NUMBER),
+    "abandon_probability": Quantity(Kind.NUMBER),
+    "decay_rate": Quantity(Kind.NUMBER, (A_TAIL,), takes_subject=False),
+    "service_level": Quantity(Kind.NUMBER, (A_START,)),
+    "utilization": Quantity(Kind.NUMBER, takes_subject=False),
+}
