@@ -13,16 +13,17 @@ exclude_patterns = ["_build"]
 
 myst_heading_anchors = 3
 highlight_language = "text"
-smartquotes = False  # it would turn --flag into a dash
+smartquotes_action = "D"  # dashes only: quotes in docstrings are often code
 
 default_role = "code"  # docstrings quote code with single backticks
-autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-python_maximum_signature_line_length = 90
-python_use_unqualified_type_names = True
+autodoc_typehints = "none"  # the docstrings give the types in words; spelled out, that of a matrix fills three lines
+strip_signature_backslash = True  # keeps the underscore of class_
 toc_object_entries_show_parents = "hide"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # or arguments that share a description would each repeat it
 napoleon_use_rtype = False
 
 html_theme = "furo"

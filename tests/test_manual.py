@@ -44,6 +44,15 @@ def test_the_reference_names_every_export_and_command():
     assert all(f"`simq {name}" in commands for name in COMMANDS)
 
 
+def test_the_site_shows_the_docstring_of_every_export():
+    pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs" / "reference" / "api").glob("*.rst"))
+    packages = (simq, analytic, analytic.fitting, experiments, import_module("experiments.papers"))
+    exported = {
+        f"{each.__name__}.{name}" for each in packages for name in each.__all__ if callable(getattr(each, name))
+    }
+    assert exported - set(re.findall(r"^\.\. auto\w+:: (\S+)", pages, re.M)) == set()
+
+
 def test_the_contents_list_every_page():
     contents = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
     listed = {ROOT / "docs" / path for path in re.findall(r"^- \[.*?\]\((\S+\.md)\)", contents, re.M)}
