@@ -1,53 +1,42 @@
 """The compiled engine: it keeps the arrays of the event loop, and makes room in them between blocks."""
 
-from typing import Any
-
 import numpy as np
 
 from simq import records
-from simq.arrays import Array
-from simq.engines.compiled import loop, timers
+from simq.engines.compiled import loop
+from simq.engines.compiled.rules.groups import Steps
+from simq.engines.compiled.rules.lines import lines_of, used_blocks_for
+from simq.engines.compiled.rules.patience import Deadlines
+from simq.engines.compiled.rules.random_order import Urn
+from simq.engines.compiled.service_ends import IDLE, tournament
+from simq.engines.compiled.slots import VACANT, VACANT_SLOT, Log
+from simq.engines.compiled.tables import grown
 from simq.errors import Unsupported
-from simq.records import EVENT_COLUMNS, LEAVER_COLUMNS, NEVER, TIME, Customers, Integers, Records
-from simq.sampling.source import NOTHING, Source
+from simq.records import EVENT_COLUMNS, LEAVER_COLUMNS, NEVER, TIME, Customers, Records
+from simq.sampling.source import Source
 
-VACANT_SLOT = np.array((loop.VACANT, 0, 0, 0, 0, 0, 0), loop.SLOT)
-
-
-def _grown(table: Array, rows: int, fill: Any = None) -> Array:
-    if len(table) >= rows:
-        return table
-    larger = np.empty((rows + rows // 4, *table.shape[1:]), table.dtype)
-    if fill is not None:
-        larger[: len(table)], larger[len(table) :] = table, fill
-    return larger
+MOST_EVENTS_OF_A_CUSTOMER = 3  # it arrives, starts and leaves
 
 
 class CompiledEngine:
     def __init__(self, source: Source) -> None:
         model = source.model
-        self._source = source
-        levels = model.priority_levels if model.discipline == "priority" else {}
-        lines = np.array([levels.get(name, 0) for name in source.encoding.class_of_label], dtype=np.uint32)
-        blocks = int(lines.max()) // loop.LINES_IN_BLOCK + 1
-        self._rules = (
-            model.capacity or NEVER, model.discipline == "lcfs", model.has_service_starts,
-            source.min_group, source.max_group, lines, np.zeros(blocks, dtype=bool) if blocks > 1 else None,
-        )  # fmt: skip
-        self._heads = int(lines.max()) + 1
-        self._slots = np.full(self._heads, VACANT_SLOT)
-        self._slots["ahead"] = self._slots["behind"] = np.arange(self._heads)
-        self._servers = np.zeros(model.servers, loop.SERVER)
-        self._servers["next_idle"] = np.arange(1, model.servers + 1)
-        self._saved = np.zeros(1, loop.STATE)
-        self._state = self._saved[0]
+        self._lines = lines_of(source)
+        self._heads = int(self._lines.line_of_label.max()) + 1
+        slots = np.full(self._heads, VACANT_SLOT)
+        slots["ahead"] = slots["behind"] = np.arange(self._heads)
+        servers = np.zeros(model.servers, loop.SERVER)
+        servers["next_idle"] = np.arange(1, model.servers + 1)
+        saved = np.zeros(1, loop.STATE)
+        self._node = loop.Node(model.capacity or NEVER, saved, slots, servers, tournament(model.servers))
+        self._state = saved[0]
         self._state["free_slot"] = self._heads
         self._origin = 0
-        self._urn = np.zeros(0, dtype=np.uint32) if model.discipline == "random" else None
-        self._ends = timers.tournament(model.servers)
-        self._deadlines = np.full(1, timers.UNSET) if model.has_patience else None
-        self._events = np.zeros((0, EVENT_COLUMNS), dtype=np.int64)
-        self._leavers = np.zeros((0, LEAVER_COLUMNS), dtype=np.int64)
+        self._log = Log(np.zeros((0, EVENT_COLUMNS), np.int64), np.zeros((0, LEAVER_COLUMNS), np.int64))
+        self._used_blocks = used_blocks_for(self._heads)
+        self._urn = Urn(source.lots) if model.discipline == "random" else None
+        self._steps = Steps(source) if source.steps else None
+        self._deadlines = Deadlines(self._state) if model.has_patience else None
 
     def advance(self, customers: Customers) -> Records:
         return self._run(customers, draining=False)
@@ -63,60 +52,41 @@ class CompiledEngine:
             self._move_origin()
         since, first = int(self._state["now"]), int(self._state["arrivals"])
         most = int(self._state["present"]) + len(customers.gaps)
-        self._make_room(most, len(customers.patiences))
-        steps, first_steps = self._steps(most)
-        cursors = first_steps.copy()
-        lots = NOTHING if self._urn is None else self._source.lots.peek(most)
+        self._make_room(most)
         noted, left, drawn = loop.run(
-            *self._rules, *customers, draining, steps, cursors, lots,
-            self._saved, self._slots, self._urn, self._servers, self._ends, self._deadlines,
-            self._events, self._leavers,
-        )  # fmt: skip
-        for stream, used in zip(self._source.steps, (cursors - first_steps).tolist(), strict=True):
-            stream.take(used)
-        if drawn:
-            self._source.lots.take(drawn)
-        return Records(customers, first, self._origin, since, self._events[:noted], self._leavers[:left])
+            loop.Block(customers.gaps, customers.labels, customers.services, draining),
+            self._node,
+            self._log,
+            self._lines,
+            self._used_blocks,
+            self._urn.for_block(most) if self._urn else None,
+            self._steps.for_block(most) if self._steps else None,
+            self._deadlines.for_block(customers.patiences, self._node.slots, most) if self._deadlines else None,
+        )
+        if self._urn:
+            self._urn.use_up(drawn)
+        if self._steps:
+            self._steps.use_up()
+        return Records(customers, first, self._origin, since, self._log.events[:noted], self._log.leavers[:left])
 
-    def _steps(self, most_served: int) -> tuple[Integers | None, Integers]:
-        """As many steps as could be needed, since each serves at least its size, and where those of each size begin."""
-        if not self._source.steps:
-            return None, NOTHING
-        by_size = enumerate(self._source.steps, self._source.min_group)
-        stock = [stream.peek(most_served // size + 1) for size, stream in by_size]
-        counts = np.array([part.shape[1] for part in stock])
-        return np.ascontiguousarray(np.concatenate(stock, axis=1)), np.cumsum(counts) - counts
-
-    def _make_room(self, most_present: int, new_deadlines: int) -> None:
-        old = len(self._slots)
-        self._slots = _grown(self._slots, self._heads + most_present + 1, VACANT_SLOT)
-        # The list of free slots always ends by pointing just past the table.
-        self._slots["behind"][old:] = np.arange(old + 1, len(self._slots) + 1)
-        if self._urn is not None:
-            self._urn = _grown(self._urn, most_present, 0)
-        if self._deadlines is not None:
-            if self._state["deadlines"] > 2 * most_present:
-                self._drop_stale_deadlines(self._deadlines)
-            self._deadlines = _grown(self._deadlines, int(self._state["deadlines"]) + new_deadlines + 1, timers.UNSET)
-        self._events = _grown(self._events, 3 * most_present)
-        self._leavers = _grown(self._leavers, most_present)
-
-    def _drop_stale_deadlines(self, heap: Array) -> None:
-        """Those of customers who have left would pile up under a very long patience. A sorted list is a heap."""
-        live = heap[: self._state["deadlines"]]
-        live = live[self._slots["number"][live["slot"]] == live["rank"]]
-        heap[: len(live)], heap[len(live) :] = np.sort(live, order=["time", "rank"]), timers.UNSET
-        self._state["deadlines"] = len(live)
+    def _make_room(self, most_present: int) -> None:
+        old = len(self._node.slots)
+        slots = grown(self._node.slots, self._heads + most_present + 1, VACANT_SLOT)
+        if len(slots) > old:
+            # The list of free slots always ends by pointing just past the table.
+            slots["behind"][old:] = np.arange(old + 1, len(slots) + 1)
+            self._node = self._node._replace(slots=slots)
+        events, leavers = self._log
+        self._log = Log(grown(events, MOST_EVENTS_OF_A_CUSTOMER * most_present), grown(leavers, most_present))
 
     def _move_origin(self) -> None:
-        now, slots = int(self._state["now"]), self._slots
-        taken = slots["number"] != loop.VACANT
+        now, slots = int(self._state["now"]), self._node.slots
+        taken = slots["number"] != VACANT
         if (slots["arrived"][taken] < now - 2**62).any():
             raise Unsupported(records.CLOCK_OVERFLOW)
         slots["arrived"][taken] -= now
         slots["started"][taken & (slots["started"] != NEVER)] -= now
-        for clocks in (self._ends, self._deadlines):
-            if clocks is not None:
-                clocks["time"][clocks["time"] < timers.IDLE] -= now
+        for timers in (self._node.ends, self._deadlines.heap) if self._deadlines else (self._node.ends,):
+            timers["time"][timers["time"] < IDLE] -= now
         self._state["now"] = 0
         self._origin += now

@@ -1,15 +1,10 @@
-"""The timers of the compiled loop. Of those that ring together, the one with the lowest rank is first."""
-
-from typing import Any
+"""When each server is done. Of services that end together, the one with the lowest rank is first."""
 
 import numpy as np
 
 from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.records import NEVER
-
-TIMER = np.dtype([("time", np.int64), ("rank", np.int64), ("slot", np.int64)])
-UNSET = np.array((NEVER, 0, 0), TIMER)
 
 # The ends of services form a tournament: node n holds the earlier of nodes 2n and 2n + 1, and each server has a leaf.
 # Unlike a heap it takes the same steps every time, so the processor never mispredicts them.
@@ -38,32 +33,3 @@ def set_end(ends: Array, server: int | np.uint32, time: int, rank: int) -> None:
             rank += (rival["rank"] - rank) * (rival["time"] < time)
             time = min(time, rival["time"])
         node >>= np.uint64(1)
-
-
-@lean_kernel
-def _before(timer: Any, other: Any) -> bool:
-    return timer["time"] - (timer["rank"] < other["rank"]) < other["time"]
-
-
-@lean_kernel
-def add_deadline(heap: Array, size: int, time: int, rank: int, slot: int) -> None:
-    """Grow a binary heap from `size` timers. Ranks only grow, so a new timer never passes an equal time."""
-    row = size
-    while row and heap[(row - 1) >> 1]["time"] > time:
-        heap[row] = heap[(row - 1) >> 1]
-        row = (row - 1) >> 1
-    heap[row]["time"], heap[row]["rank"], heap[row]["slot"] = time, rank, slot
-
-
-@lean_kernel
-def drop_first_deadline(heap: Array, size: int) -> None:
-    """Shrink the heap to `size` timers."""
-    row, child = 0, 1
-    while child < size:
-        child += (child + 1 < size) & _before(heap[child + 1], heap[child])
-        if _before(heap[size], heap[child]):
-            break
-        heap[row] = heap[child]
-        row, child = child, 2 * child + 1
-    heap[row] = heap[size]
-    heap[size]["time"] = NEVER
