@@ -63,7 +63,9 @@ def test_the_contents_list_every_page():
 def test_the_source_that_a_page_names_exists(page):
     """A path is written from the top of the repository, and `path.py::name` is something that the file defines."""
     text = page.read_text(encoding="utf-8")
-    for path, name in re.findall(r"`((?:simq|analytic|experiments|tests|\.ci)/[\w./-]*)(?:::([\w.]+))?`", text):
+    for path, name in re.findall(
+        r"`((?:simq|analytic|experiments|tests|docs|\.ci)/(?!_build)[\w./-]*)(?:::([\w.]+))?`", text
+    ):
         assert (ROOT / path).exists(), path
         if name:
             assert attrgetter(name)(import_module(path.removesuffix(".py").replace("/", "."))) is not None
