@@ -13,6 +13,7 @@ from os import PathLike
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Init = TypeVar("Init", bound=Callable[..., None])
 
@@ -36,7 +37,7 @@ NameLike = str | CountLike  # of a class
 ColumnLike = str | CountLike  # a name, or a number from 1
 VectorLike = Sequence[NumberLike] | ArrayProvider | str | Keys
 MatrixLike = Sequence[Sequence[NumberLike] | ArrayProvider] | ArrayProvider | str | Keys
-DataLike = str | PathLike[str] | ArrayProvider | Sequence[Any] | Mapping[Any, Any]
+DataLike = str | PathLike[str] | ArrayLike | ArrayProvider | Sequence[Any] | Mapping[Any, Any]
 
 
 def takes_keys(declared: Init) -> Init:

@@ -1,6 +1,9 @@
 """The model of one queue."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import Annotated, Any
@@ -8,10 +11,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from simq.errors import ModelError, unknown
+from simq.model.arguments import CountLike, Keys, takes_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
 from simq.model.features import features_of
-from simq.model.laws import Law
+from simq.model.laws import Law, LawLike
 from simq.model.saving import save
 from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
 from simq.model.spec import Spec, by_class, list_of
@@ -34,9 +38,52 @@ def _parse_discipline(value: Any) -> str:
 
 
 class Model(Spec):
-    """One queue. The arguments are the keys of a model file, as tables or as simq's own classes."""
+    """One queue: who arrives, how they are served, and by which rules.
 
-    positional = ("arrivals", "service")
+    The arguments are the keys of a model file. A dict of its keys can stand for any part, and a SciPy distribution for
+    any law of a time. Service is given in exactly one way: by `service`, by `classes`, by `group_service`, by
+    `service_process`, by `qbd`, or by the columns of a `Trace`.
+
+    A model is checked when it is built, and a fault raises `ModelError`. After that it is frozen: its keys are its
+    attributes, and `replace` gives a changed copy.
+
+    Parameters
+    ----------
+    arrivals : arrival process, optional
+        How customers arrive, such as `Poisson`, `MAP` or `Trace`. Only a `qbd` goes without.
+    service : law of a time, optional
+        The service time of every customer, such as `Exponential` or `Lognormal`.
+    servers : int, default 1
+        The number of identical servers.
+    discipline : str, default "fcfs"
+        Who is served next: "fcfs", "lcfs", "random" or "priority". Under "lcfs-resume" and "priority-resume" an arrival
+        may interrupt a service, which later goes on where it stopped. Under "sharing" all customers share the servers.
+    capacity : int, optional
+        The most customers in the system, those in service included. Further arrivals are lost. By default there is no
+        limit.
+    patience : law of a time, optional
+        How long a customer will wait for its service to start before it leaves. By default it waits for ever.
+    classes : dict, optional
+        A `CustomerClass` for each class, by its name. A bare law stands for a class with that service time.
+    group_service : GroupService, optional
+        Serves customers in groups.
+    service_process : ServiceProcess, optional
+        Serves customers by a Markovian process of completions.
+    qbd : QBD, optional
+        The whole queue, arrivals included, as a quasi-birth-and-death process.
+    name : str, optional
+        A title for reports.
+    warnings : list of str, optional
+        What `experiments.fit` found wrong with a fitted model.
+
+    Examples
+    --------
+    >>> model = simq.Model(simq.Poisson(3), simq.Exponential(mean=0.5), servers=2)
+    >>> model.load
+    0.75
+    >>> model.replace(servers=3).load
+    0.5
+    """
 
     name: Annotated[str, whole_text] | None = None
     warnings: Annotated[tuple[str, ...], list_of(whole_text)] | None = None  # why a fitted model is in doubt
@@ -50,6 +97,24 @@ class Model(Spec):
     group_service: Annotated[GroupService, GroupService.parse] | None = None
     service_process: Annotated[ServiceProcess, ServiceProcess.parse] | None = None
     qbd: Annotated[QBD, QBD.parse] | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        arrivals: Arrivals | Keys | None = None,
+        service: LawLike | None = None,
+        *,
+        servers: CountLike | None = 1,
+        discipline: str | None = "fcfs",
+        capacity: CountLike | None = None,
+        patience: LawLike | None = None,
+        classes: Mapping[Any, CustomerClass | LawLike] | None = None,
+        group_service: GroupService | Keys | None = None,
+        service_process: ServiceProcess | Keys | None = None,
+        qbd: QBD | Keys | None = None,
+        name: str | None = None,
+        warnings: Sequence[str] | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         if self.servers > MAX_SERVERS:
@@ -144,6 +209,7 @@ class Model(Spec):
 
     @property
     def trace(self) -> Trace | None:
+        """The arrivals if they are a `Trace`, and else None."""
         return self.arrivals if isinstance(self.arrivals, Trace) else None
 
     @property
@@ -160,6 +226,7 @@ class Model(Spec):
 
     @property
     def has_service_starts(self) -> bool:
+        """Whether a service has a moment at which it starts. With [qbd] or service batches it has none."""
         return not (self.qbd or (self.service_process and self.service_process.has_batches))
 
     @property
@@ -169,12 +236,14 @@ class Model(Spec):
 
     @cached_property
     def has_patience(self) -> bool:
+        """Whether any class that arrives may give up waiting."""
         return any(self.patience_of(name) for name in self.class_names)
 
     def _class(self, name: str) -> CustomerClass | None:
         return (self.classes or {}).get(name)
 
     def service_of(self, name: str) -> TimeLaw:
+        """The law of the service time of the class `name`. Raises `ModelError` if service is given in another way."""
         entry = self._class(name)
         law = (entry and entry.service) or self.service
         if law is None:
@@ -182,6 +251,7 @@ class Model(Spec):
         return law
 
     def patience_of(self, name: str) -> TimeLaw | None:
+        """The law of the patience of the class `name`, or None if it waits for ever."""
         entry = self._class(name)
         return (entry and entry.patience) or self.patience
 
