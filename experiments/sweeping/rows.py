@@ -69,7 +69,7 @@ def _combined(sides: list[Reference]) -> Reference:
     values = [side.value for side in sides if side.value is not None]
     if len(values) < len(sides):
         reason = next(side.reason for side in sides if side.value is None) or ""
-        return Reference(None, reason=reason.partition("\n")[0])
+        return Reference(None, reason=reason)
     if len(sides) == 1:
         return sides[0]
     if math.isnan(value := values[1] - values[0]):

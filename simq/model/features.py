@@ -126,4 +126,5 @@ def features_of(model: Queue) -> frozenset[str]:
 
 
 def _differ(laws: Sequence[TimeLaw]) -> bool:
-    return any(law is not laws[0] and law != laws[0] for law in laws)
+    # The means come first because it is slow to compare large samples.
+    return any(law is not laws[0] and (law.mean() != laws[0].mean() or law != laws[0]) for law in laws)

@@ -10,8 +10,8 @@ _FILE = "file data column decimal date_order sheet date_format encoding"
 _BATCH = "batch name size"
 
 # The keys that `features_of` accounts for, by the class of their table. This is written out, and not read from the
-# classes, because a key that is added to a class must stand out. List a key here only if it changes nothing but the
-# numbers that its table hands on, as the parameter of a law does. A rule of the queue is never listed.
+# classes, because a key that is added to a class must stand out. List a key here if it only changes the numbers
+# that its table hands on, as the parameter of a law does, or once it has its line in `features_of`.
 ACCOUNTED_FOR = {
     "Model": "name warnings servers discipline capacity patience arrivals service classes group_service "
     "service_process qbd",

@@ -5,11 +5,23 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
-from simq.model.features import Feature
+from simq.model.features import (
+    ANY_ARRIVALS,
+    ANY_DISCIPLINE,
+    ANY_PATIENCE,
+    ANY_SERVICE_LAWS,
+    WITHOUT_OWN_SERVICE_TIMES,
+    Feature,
+)
 from simq.model.parts import Queue, gap_laws, service_laws, streams_of
-from simq.model.support import described, new_among
+from simq.model.support import Support, described
 
 ROUNDING = 1e-12  # of a load
+# The features whose effect the rules below know. Any other leaves stability unknown.
+JUDGED = Support({
+    Feature.SERVERS, Feature.CAPACITY, *ANY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
+    *WITHOUT_OWN_SERVICE_TIMES,
+})  # fmt: skip
 
 
 class State(StrEnum):
@@ -46,9 +58,9 @@ def may_just_keep_up(model: Queue) -> bool:
     return all(each.kernel() for each in streams_of(model.arrivals)) and all(law.atoms() for law in laws)
 
 
-def _new_key(model: Queue) -> Stability | None:
-    new = new_among(model.features)
-    return Stability(State.UNKNOWN, f"no rule says what {described(new)} does to the queue.") if new else None
+def _new_feature(model: Queue) -> Stability | None:
+    new = JUDGED.lacking(model.features)
+    return Stability(State.UNKNOWN, f"no rule says whether a queue with {described(new)} is stable.") if new else None
 
 
 def _trace(model: Queue) -> Stability | None:
@@ -77,7 +89,7 @@ def _overload(model: Queue) -> Stability:
 
 
 RULES: tuple[Callable[[Queue], Stability | None], ...] = (
-    _new_key,
+    _new_feature,
     _trace,
     _finite_room,
     _spare_capacity,
