@@ -48,10 +48,12 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _LOADED_ON_USE:
-        raise AttributeError(f"module 'experiments' has no attribute {name!r}")
-    return getattr(import_module(_LOADED_ON_USE[name]), name)
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LOADED_ON_USE:
+            raise AttributeError(f"module 'experiments' has no attribute {name!r}")
+        return getattr(import_module(_LOADED_ON_USE[name]), name)
 
 
 def __dir__() -> list[str]:
