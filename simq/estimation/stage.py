@@ -12,6 +12,7 @@ import numpy as np
 
 from simq.estimation.batch_means import BatchMeans
 from simq.estimation.diagnostics import heavy_tails
+from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.unmet import Unmet
 from simq.estimation.intervals import Estimate, StageEstimate, student
 from simq.estimation.plan import IN_SYSTEM, Known, Plan
@@ -150,7 +151,7 @@ class Replays(Stage):
         return StageEstimate(mean, low, high, reason is None, reason, batch_errors=errors)
 
     def _doubt(self, measure: Measure, mean: float, half_width: float) -> str | None:
-        if self.plan.chances is None:
+        if self.plan.chances is None or (not half_width and is_certain(measure, self.plan.model)):
             return None
         seen = self.batch_means.sighting(measure, self.batch_means.estimate(measure))
         if measure.statistic != "quantile":
