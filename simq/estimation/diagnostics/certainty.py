@@ -7,7 +7,9 @@ import numpy as np
 from simq.measures import Kind, Measure
 from simq.model.parts import service_laws, streams_of, time_laws
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
+from simq.model.time_law import ContinuousLaw, TimeLaw
+
+JUST_ABOVE_0 = math.ulp(0.0)
 
 
 def is_certain(measure: Measure, model: Model) -> bool:
@@ -33,14 +35,42 @@ def _is_out_of_range(measure: Measure, model: Model) -> bool:
     point = sum(measure.arguments)
     if point < 0:
         return variable.quantity != "age"
-    if variable.quantity == "service_time" and (laws := service_laws(model)):
-        return point >= max(math.inf if (atoms := law.atoms()) is None else atoms.values.max() for law in laws)
-    most = _most(variable.quantity, model) if variable.is_count else math.inf
+    if variable.is_time:
+        least, most = _range_of_time(variable.quantity, model)
+        return point < least or (point >= most and not variable.of_batches)
+    most = _most(variable.quantity, model)
     return point > most if measure.statistic == "pmf" else point >= most
+
+
+def _range_of_time(quantity: str, model: Model) -> tuple[float, float]:
+    if quantity == "waiting_time":
+        patiences = [model.patience_of(name) for name in model.class_names]
+        return 0.0, max(_range_of_law(law)[1] if law else math.inf for law in patiences)
+    if quantity not in ("service_time", "sojourn_time", "busy_period") or model.trace:
+        return 0.0, math.inf
+    ranges = [_range_of_law(law) for law in service_laws(model)]
+    if not ranges:  # served by a process, whose steps take exponential times
+        return JUST_ABOVE_0, math.inf
+    return min(least for least, _ in ranges), max(
+        most for _, most in ranges
+    ) if quantity == "service_time" else math.inf
+
+
+def _range_of_law(law: TimeLaw) -> tuple[float, float]:
+    ends: list[float] = []
+    for _, part in law.components():
+        if (atoms := part.atoms()) is not None:
+            ends += [atoms.values.min(), atoms.values.max()]
+        else:
+            least, most = part.quantile([0, 1]) if isinstance(part, ContinuousLaw) else (0.0, math.inf)
+            ends += [math.nextafter(max(0.0, least), math.inf), math.inf if math.isnan(most) else most]
+    return min(ends), max(ends)
 
 
 def _most(count: str, model: Model) -> float:
     room = model.capacity or math.inf
+    if count == "in_queue" and not model.group_service and not model.has_batches:
+        return room - model.servers
     if count != "in_service" or model.discipline == "sharing":
         return room
     return min(room, model.servers * (model.group_service.max_size if model.group_service else 1))

@@ -65,8 +65,28 @@ def test_a_row_that_was_asked_for_but_has_no_value_on_one_side_bars_agreement():
     assert "decay_rate" in report.explanation
 
 
-def test_a_probability_that_the_model_rules_out_is_checked():
-    assert experiments.compare(SMALL_ROOM, ["in_system.pmf(9)", "in_system.cdf(8)"], **SHORT).verdict == "agree"
+@pytest.mark.parametrize(
+    ("model", "ruled_out", "only_unseen"),
+    [
+        (
+            SMALL_ROOM,
+            ["in_system.pmf(7)", "in_system.cdf(6)", "in_queue.sf(5)", "sojourn_time.sf(0)"],
+            "waiting_time.sf(60)",
+        ),
+        (poisson_queue(0.5, deterministic(1)), ["sojourn_time.cdf(0.9)", "service_time.sf(1)"], "sojourn_time.sf(60)"),
+        (poisson_queue(0.5, patience=deterministic(40)), ["waiting_time.sf(40)"], "waiting_time.sf(39)"),
+        (
+            poisson_queue(0.5, {"kind": "uniform", "low": 1, "high": 2}),
+            ["service_time.cdf(1)", "service_time.sf(2)"],
+            "service_time.sf(1.999999999)",
+        ),
+    ],
+)
+def test_only_a_probability_that_the_model_rules_out_is_settled_without_being_seen(model, ruled_out, only_unseen):
+    run = simq.simulate(model, [*ruled_out, only_unseen], seed=1, customers=2**17)
+
+    assert [name for name, found in run.items() if found.resolved] == ruled_out
+    assert all(run[name].low == run[name].high in (0, 1) for name in ruled_out)
 
 
 def test_a_run_that_misses_most_of_the_time_is_not_held_against_the_exact_values():
