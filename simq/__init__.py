@@ -10,6 +10,7 @@ from simq.model.empirical import Empirical
 from simq.model.files import from_dict, load
 from simq.model.laws import Deterministic, Discrete, Mixture
 from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Mark, Poisson
+from simq.model.own_chain import Chain
 from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.model.queue import Model
@@ -41,8 +42,8 @@ _LOADED_ON_USE = {
 }
 
 __all__ = [
-    "BMAP", "MAP", "MMAP", "MMPP", "QBD", "Customer", "CustomerClass", "Deterministic", "Discipline", "Discrete",
-    "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma", "GeometricSize",
+    "BMAP", "MAP", "MMAP", "MMPP", "QBD", "Chain", "Customer", "CustomerClass", "Deterministic", "Discipline",
+    "Discrete", "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma", "GeometricSize",
     "GroupService", "Hyperexponential", "Interrupted", "Lognormal", "Mark", "Mixture", "Model", "ModelError",
     "Normal", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Renewal", "SemiMarkov",
     "ServiceProcess", "Simulation", "Station", "Superposition", "Trace", "Transition", "Triangular", "Uniform",

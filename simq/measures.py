@@ -1,4 +1,4 @@
-"""The grammar of measure names, QUANTITY[SUBJECT]@EPOCH.STATISTIC, and which of them a model defines."""
+"""The grammar of measure names, QUANTITY[SUBJECT]@EPOCH.STATISTIC, and which of them a model or chain defines."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simq.errors import ModelError, unknown
+from simq.model.own_chain import Chain
 from simq.model.quantities import ANY_QUEUE, DECLARED, Kind
 from simq.model.queue import Model
 from simq.model.support import described
@@ -14,11 +15,12 @@ from simq.model.support import described
 MAX_MOMENT = 20
 QUANTITIES = {name: quantity.kind for name, quantity in DECLARED.items()}
 EPOCHS = ("arrival", "departure")
+TIMED_EPOCHS = {"time": "@time(10)", "during": "@during(0,10)"}  # each with an example
 STATISTICS = ("mean", "var", "moment", "cdf", "sf", "pdf", "quantile", "pmf", "cov")
 
 _GRAMMAR = re.compile(
     r"(?P<quantity>[^\[\]@.()]+)(\[(?P<subject>[^\[\]]*)\])?\s*(\((?P<within>[^()]*)\))?"
-    r"(@(?P<epoch>[^:.()]*)(:(?P<of>[^()]*?))?)?"
+    r"(@(?P<epoch>[^:.()]*)(\((?P<times>[^()]*)\))?(:(?P<of>[^()]*?))?)?"
     r"(\.(?P<statistic>[^.()]*)(\((?P<arguments>[^()]*)\))?)?"
 )
 
@@ -32,10 +34,12 @@ class Variable:
     of_batches: bool = False  # [batch] and [batch:NAME] times, batch counts and strings
     epoch: str | None = None  # None for a random time
     epoch_of: str | None = None  # only arrivals or departures of this class, or batch name if `of_batches`
+    times: tuple[float, ...] = ()  # (t,) of the epoch "time", and (a, b) of "during"
+    chain_kind: Kind | None = None  # in a chain: OF_STATE for a quantity, and TIME for a passage
 
     @property
     def kind(self) -> Kind:
-        return QUANTITIES[self.quantity]
+        return self.chain_kind or QUANTITIES[self.quantity]
 
     @property
     def is_count(self) -> bool:
@@ -54,7 +58,8 @@ class Variable:
         if self.of_batches and self.is_time:
             subject = f"batch:{subject}" if subject else "batch"
         epoch = f"@{self.epoch}" + (f":{self.epoch_of}" if self.epoch_of else "") if self.epoch else ""
-        return self.quantity + (f"[{subject}]" if subject else "") + epoch
+        times = f"({','.join(f'{time:.15g}' for time in self.times)})" if self.times else ""
+        return self.quantity + (f"[{subject}]" if subject else "") + epoch + times
 
 
 @dataclass(frozen=True)
@@ -84,14 +89,17 @@ class Measure:
 
     @property
     def is_probability(self) -> bool:
-        return self.statistic in ("cdf", "sf", "pmf") or self.variable.quantity.endswith(("_probability", "_level"))
+        is_share = not self.variable.chain_kind and self.variable.quantity.endswith(("_probability", "_level"))
+        return self.statistic in ("cdf", "sf", "pmf") or is_share
 
 
-def parse(text: str, model: Model) -> Measure:
-    """Parse a measure's name, and check that the model defines it."""
+def parse(text: str, model: Model | Chain) -> Measure:
+    """Parse a measure's name, and check that the model or chain defines it."""
     if not isinstance(text, str):
         raise ModelError(f"a measure is named by text, such as 'waiting_time.mean', but this is {text!r:.60}.")
     try:
+        if isinstance(model, Chain):
+            return _parse_for_chain(text, model)
         measure = _parse(text, model)
         if reason := why_undefined(measure.variable, model):
             raise ModelError(reason)
@@ -107,12 +115,12 @@ def as_texts(texts: str | Iterable[str] | None) -> list[str]:
     return list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [texts]
 
 
-def parse_numbers(texts: str | Iterable[str] | None, model: Model) -> list[Measure]:
+def parse_numbers(texts: str | Iterable[str] | None, model: Model | Chain) -> list[Measure]:
     """Parse measures that must each be one number, not a whole distribution."""
     measures = [parse(text, model) for text in as_texts(texts)]
     for measure in measures:
         if measure.is_distribution:
-            choices = ", ".join(_statistics(measure.variable))
+            choices = ", ".join(_statistics(measure.variable, isinstance(model, Chain) and model.discrete))
             raise ModelError(f"measure {measure.text!r}: add a statistic after a dot. The choices are: {choices}.")
     return measures
 
@@ -128,29 +136,90 @@ def why_undefined(variable: Variable, model: Model) -> str | None:
     return None
 
 
-def _parse(text: str, model: Model) -> Measure:
-    parts = _GRAMMAR.fullmatch(text.strip()) if isinstance(text, str) else None
-    if parts is None:
+def _parts(text: str) -> re.Match[str]:
+    if (parts := _GRAMMAR.fullmatch(text.strip())) is None:
         raise ModelError("it must read QUANTITY[SUBJECT]@EPOCH.STATISTIC, as in waiting_time[long].quantile(0.99).")
+    return parts
+
+
+def _parse(text: str, model: Model) -> Measure:
+    parts = _parts(text)
     quantity, of, statistic = parts["quantity"].strip(), parts["of"], parts["statistic"]
     if quantity not in QUANTITIES:
         raise ModelError(unknown("quantity", quantity, QUANTITIES))
+    if (when := (parts["epoch"] or "").strip()) in TIMED_EPOCHS:
+        raise ModelError(f"a model is measured in its steady state. Only a simq.Chain has values @{when}.")
+    if parts["times"] is not None:
+        raise ModelError(f"@{when} takes no times." if when in EPOCHS else unknown("epoch", when, EPOCHS))
     if of and statistic not in STATISTICS and f"{of}.{statistic}" in (*model.class_names, *model.batch_names):
         of, statistic = f"{of}.{statistic}", None  # the dot belongs to the name
     subject, of_batches = _subject(quantity, parts["subject"], model)
-    variable = Variable(quantity, subject, of_batches, *_epoch(quantity, parts["epoch"], of, of_batches, model))
+    epoch, epoch_of = _epoch(quantity, parts["epoch"], of, of_batches, model)
+    variable = Variable(quantity, subject, of_batches, epoch, epoch_of)
     within = _within(quantity, parts["within"])
     if statistic is None:
         return Measure(text, variable, None, within)
     statistic = statistic.strip()
     if variable.kind is Kind.NUMBER:
         raise ModelError(f"{quantity} is a plain number and takes no statistic.")
+    _check_statistic(variable, statistic)
+    given = _entries(parts["arguments"])
+    if variable.kind is Kind.STRING:
+        return Measure(text, variable, statistic, tuple(_name(entry, True, model) for entry in given))
+    return Measure(text, variable, statistic, _arguments(variable, statistic, given))
+
+
+def _parse_for_chain(text: str, chain: Chain) -> Measure:
+    parts = _parts(text)
+    name = parts["quantity"].strip() + ("" if parts["subject"] is None else f"[{parts['subject'].strip()}]")
+    if not chain.quantities and not chain.passages:
+        raise ModelError("the chain has nothing to measure. Give it `quantities` or `passages`.")
+    if name not in chain.quantities and name not in chain.passages:
+        raise ModelError(unknown("quantity", name, [*chain.quantities, *chain.passages]))
+    if parts["within"] is not None:
+        raise ModelError(f"{name} takes no argument. A statistic follows a dot, as in {name}.cdf(2).")
+    if parts["epoch"] is not None and name in chain.passages:
+        raise ModelError(f"{name} is a time from the start, and takes no epoch.")
+    epoch = None if parts["epoch"] is None else parts["epoch"].strip() + (f":{parts['of']}" if parts["of"] else "")
+    times = () if epoch is None else _times(epoch, parts["times"], chain.discrete)
+    kind = Kind.TIME if name in chain.passages else Kind.OF_STATE
+    variable = Variable(name, epoch=epoch, times=times, chain_kind=kind)
+    if parts["statistic"] is None:
+        # Spelled as in a model, a plain number such as `throughput` is the mean of the chain's quantity of that name.
+        is_number = kind is Kind.OF_STATE and QUANTITIES.get(parts["quantity"].strip()) is Kind.NUMBER
+        return Measure(text, variable, "mean" if is_number else None)
+    statistic = parts["statistic"].strip()
+    _check_statistic(variable, statistic, chain.discrete)
+    return Measure(text, variable, statistic, _arguments(variable, statistic, _entries(parts["arguments"])))
+
+
+def _times(epoch: str, found: str | None, in_steps: bool) -> tuple[float, ...]:
+    if epoch not in TIMED_EPOCHS:
+        raise ModelError(unknown("epoch", epoch, TIMED_EPOCHS))
+    times = tuple(_number(entry) + 0.0 for entry in _entries(found))
+    if len(times) != (1 if epoch == "time" else 2):
+        raise ModelError(
+            f"@{epoch} takes {'one time' if epoch == 'time' else 'two times'}, as in {TIMED_EPOCHS[epoch]}."
+        )
+    if times[0] < 0:
+        raise ModelError(f"time starts at 0, but @{epoch} has {times[0]:g}.")
+    if epoch == "during" and times[1] <= times[0]:
+        raise ModelError(f"a span must end after it begins, but this one goes from {times[0]:g} to {times[1]:g}.")
+    if in_steps and not all(time.is_integer() for time in times):
+        raise ModelError("in discrete time, a time is a whole number of steps.")
+    return times
+
+
+def _entries(found: str | None) -> list[str]:
+    return [entry.strip() for entry in found.split(",")] if found and found.strip() else []
+
+
+def _check_statistic(variable: Variable, statistic: str, in_steps: bool = False) -> None:
+    choices = _statistics(variable, in_steps)
     if statistic not in STATISTICS:
-        raise ModelError(unknown("statistic", statistic, _statistics(variable)))
-    if statistic not in _statistics(variable):
-        raise ModelError(f"{variable} has no {statistic}. Its statistics are: {', '.join(_statistics(variable))}.")
-    given = [entry.strip() for entry in parts["arguments"].split(",")] if (parts["arguments"] or "").strip() else []
-    return Measure(text, variable, statistic, _arguments(variable, statistic, given, model))
+        raise ModelError(unknown("statistic", statistic, choices))
+    if statistic not in choices:
+        raise ModelError(f"{variable} has no {statistic}. Its statistics are: {', '.join(choices)}.")
 
 
 def _within(quantity: str, found: str | None) -> tuple[float, ...]:
@@ -210,17 +279,15 @@ def _epoch(quantity: str, found: str | None, of: str | None, of_batches: bool, m
     return found.strip(), None if of is None else _name(of, of_batches, model)
 
 
-def _statistics(variable: Variable) -> tuple[str, ...]:
+def _statistics(variable: Variable, in_steps: bool = False) -> tuple[str, ...]:
     if variable.kind is Kind.STRING:
         return ("pmf",)
     if variable.is_joint:
         return ("pmf", "cov") if len(variable.subject) == 2 else ("pmf",)
-    return ("mean", "var", "moment", "cdf", "sf", "quantile", "pmf" if variable.is_count else "pdf")
+    return ("mean", "var", "moment", "cdf", "sf", "quantile", "pdf" if variable.is_time and not in_steps else "pmf")
 
 
-def _arguments(variable: Variable, statistic: str, given: list[str], model: Model) -> tuple[Any, ...]:
-    if variable.kind is Kind.STRING:
-        return tuple(_name(entry, True, model) for entry in given)
+def _arguments(variable: Variable, statistic: str, given: list[str]) -> tuple[Any, ...]:
     wanted = 0 if statistic in ("mean", "var", "cov") else max(len(variable.subject), 1)
     if len(given) != wanted:
         raise ModelError(f"{statistic} takes {wanted} argument{'s' * (wanted != 1)} here, but has {len(given)}.")
@@ -229,6 +296,8 @@ def _arguments(variable: Variable, statistic: str, given: list[str], model: Mode
         raise ModelError("quantile takes a probability between 0 and 1, such as 0.99.")
     if statistic == "moment" and numbers[0] not in range(1, MAX_MOMENT + 1):
         raise ModelError(f"moment takes a whole number from 1 to {MAX_MOMENT}.")
+    if statistic == "pmf" and variable.kind is Kind.OF_STATE:
+        return numbers
     if statistic == "pmf" and not all(number.is_integer() and number >= 0 for number in numbers):
         raise ModelError("pmf takes whole numbers from 0 up.")
     return tuple(map(int, numbers)) if statistic in ("moment", "pmf") else numbers

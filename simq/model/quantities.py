@@ -24,6 +24,7 @@ class Kind(Enum):
     BATCH_COUNT = "a number of batches"
     STRING = "a string of batches"
     NUMBER = "a plain number"
+    OF_STATE = "a function of a chain's state"
 
 
 class Need(NamedTuple):
