@@ -11,8 +11,10 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.features import ANY_ARRIVALS, ANY_PATIENCE, ANY_SERVICE_LAWS, WITHOUT_PREEMPTION, Feature
 from simq.model.parts import service_laws, time_laws
 from simq.model.queue import Model
+from simq.model.support import Support
 from simq.records import Integers
 
 FINEST_DIGITS = 9  # the shortest mean time has at least this many digits of ticks,
@@ -20,6 +22,10 @@ LONGEST_DIGITS = 13  # unless the longest one would then have more than this man
 LEAST_DIGITS = 5  # and with fewer than this the model is refused
 LARGEST_DENOMINATOR = 1000
 SAME_TIME = 2e-7  # of the shortest mean time
+_PLAIN_GROUPS = Support({
+    Feature.GROUP_SERVICE, Feature.SERVERS, Feature.CAPACITY, *WITHOUT_PREEMPTION, *ANY_ARRIVALS, *ANY_SERVICE_LAWS,
+    *ANY_PATIENCE,
+})  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,11 @@ class Encoding:
         if round_to_ticks(times, scale * self.ticks_per_unit, ticks):
             raise Unsupported(f"a time of {scale * times.max():g} was drawn, too long beside the others for the clock.")
         return ticks
+
+
+def notes_groups(model: Model) -> bool:
+    """Whether the servers' events show each group. For plain group service, the leavers tell as much."""
+    return bool(model.group_service) and not _PLAIN_GROUPS.covers(model.features)
 
 
 def _odd_denominator(lattice: Iterable[float]) -> int:

@@ -3,7 +3,7 @@
 All times are whole ticks, so ties are exact and both engines do the same arithmetic.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,13 +12,25 @@ from numpy.typing import NDArray
 Integers = NDArray[np.int64]
 
 # An event's code is its customer's label * EVENT_TYPES + its type. A customer who is lost has only the event LOSE.
+# Stored checkpoints depend on the numbers of the types, though not on EVENT_TYPES, which must be a power of two.
 ARRIVE, START, DEPART, LOSE, ABANDON, PREEMPT, RESUME = range(7)
-EVENT_TYPES = 8
+BALK, FEED_BACK, BLOCK_TO_ORBIT, ABANDON_TO_ORBIT, REJOIN, LOSE_FROM_ORBIT = range(7, 13)
+EVENT_TYPES = 16
+FIRST_TRIES = (ARRIVE, LOSE, BALK, BLOCK_TO_ORBIT)  # every customer's first event is one of these, and no other is
+OUTCOMES = (DEPART, LOSE, ABANDON, BALK)  # the types in a leaver's row, where LOSE_FROM_ORBIT is written as LOSE
+
+# The codes of `Records.server_events`. A server that holds a customer is busy.
+VACATION_BEGINS, VACATION_ENDS, SWITCHES_OFF, SETUP_BEGINS, SETUP_CANCELLED, SETUP_ENDS = range(6)
+BREAKS_IDLE, REPAIRED_IDLE, BREAKS_BUSY, REPAIRED_BUSY, GROUP_BEGINS, GROUP_ENDS = range(6, 12)
+SERVER_EVENT_TYPES = 12
 
 # The columns of `Records.events` and of `Records.leavers`. In a leaver's row, TIME and CODE are those of its leaving.
 TIME, CODE, NUMBER = range(3)
 ARRIVED, STARTED, SERVICE = range(3, 6)
 EVENT_COLUMNS, LEAVER_COLUMNS = 3, 6
+# A row of `Records.server_events` has TIME, CODE, the server's NUMBER, and how many rows of `events` came before.
+EARLIER_EVENTS = 3
+SERVER_EVENT_COLUMNS = 4
 
 NEVER = 2**63 - 1
 LONGEST = 2**60  # no variate, and no block of gaps, is longer
@@ -29,7 +41,7 @@ CLOCK_OVERFLOW = "a customer stayed so long, beside the mean times of the model,
 class Customers(NamedTuple):
     """A block of customers in order of arrival. An odd label marks the last of a batch."""
 
-    gaps: Integers
+    gaps: Integers  # for a population 0, until the engine has found them
     labels: Integers
     services: Integers  # under group service, the customer's share of a full group's time, which only `load` reads
     patiences: Integers  # empty if the model has no patience
@@ -52,6 +64,7 @@ class Records:
     since: int  # the time of the last event before this block
     events: Integers  # a row per event, in order
     leavers: Integers  # a row per customer who left, in order of leaving; STARTED is NEVER if it never did
+    server_events: Integers = field(default_factory=lambda: np.empty((0, SERVER_EVENT_COLUMNS), dtype=np.int64))
 
     def arrival_times(self) -> Integers:
         return self.since + np.cumsum(self.customers.gaps)

@@ -6,10 +6,11 @@ from simq.encoding import Encoding
 from simq.errors import Unsupported
 from simq.model.queue import Model
 from simq.model.service import ServiceProcess
-from simq.records import LONGEST, NEVER, Customers, Integers
+from simq.records import LONGEST, Customers, Integers
 from simq.sampling.arrivals import arrival_stream, column_stream, matrix_batch_walker
 from simq.sampling.laws import size_stream, time_stream
 from simq.sampling.qbd import qbd_streams
+from simq.sampling.rules import RuleDraws, constant, patience_streams, service_streams
 from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
 
 ARRIVALS, SERVICES, PATIENCES, GROUPS, LOTS, STATION = range(6)
@@ -22,7 +23,7 @@ class Source:
 
     `steps` has a stream for each group size from `min_group` up, or one for a service process. An engine reads the
     next entry as a service begins: its length and, where services have no start, how many leave at its end.
-    `lots` are uniform below 2**LOT_BITS, for service in random order.
+    `lots` are uniform below 2**LOT_BITS, for service in random order. `rules` has the streams of all other rules.
     """
 
     def __init__(self, model: Model, encoding: Encoding, seed: Seed) -> None:
@@ -34,7 +35,7 @@ class Source:
         lottery = seed.child(LOTS).generator()
         self.lots = Stream(lambda: lottery.integers(2**LOT_BITS, size=CHUNK))
         places = {name: place for place, name in enumerate(model.class_names)}
-        self._class_of_label = np.array([places[name] for name in encoding.class_of_label])
+        self.class_of_label = np.array([places[name] for name in encoding.class_of_label])
         if model.qbd:
             self._arrivals, steps = qbd_streams(model.qbd, model.capacity, encoding, seed.child(ARRIVALS))
             self.steps = [steps]
@@ -43,14 +44,15 @@ class Source:
             self._arrivals = arrival_stream(model.arrivals, encoding, seed.child(ARRIVALS))
             self.steps = self._step_streams(seed.child(GROUPS))
         self._services = self._service_streams(seed.child(SERVICES))
-        self._patiences = self._patience_streams(seed.child(PATIENCES))
+        self._patiences = patience_streams(model, encoding, seed.child(PATIENCES)) if model.has_patience else []
+        self.rules = RuleDraws(model, encoding, seed)
 
     def customers(self, count: int) -> Customers:
         gaps, labels = self._arrivals.take(count)
         if gaps.max(initial=0) > LONGEST // max(count, 1) and gaps.sum(dtype=float) > LONGEST:
             raise Unsupported("the gaps between arrivals vary too widely for the clock.")
-        patiences = take_from_each(self._patiences, labels, self._class_of_label) if self._patiences else NOTHING
-        return Customers(gaps, labels, take_from_each(self._services, labels, self._class_of_label), patiences)
+        patiences = take_from_each(self._patiences, labels, self.class_of_label) if self._patiences else NOTHING
+        return Customers(gaps, labels, take_from_each(self._services, labels, self.class_of_label), patiences)
 
     def _service_streams(self, seed: Seed) -> list[Stream]:
         model, encoding = self.model, self.encoding
@@ -58,27 +60,10 @@ class Source:
             full_groups = time_stream(model.group_service.times[-1], encoding, seed)
             return [Stream(lambda: full_groups.take(CHUNK) // self.max_group)]
         if not model.has_own_service_times:
-            return [Stream(lambda: np.zeros(CHUNK, dtype=np.int64))]
+            return [constant(0)]
         if model.trace and (own := model.trace.rows.services) is not None:
             return [column_stream(len(own), lambda at: encoding.ticks(own[at]))]
-        laws = [model.service_of(name) for name in model.class_names]
-        return [time_stream(law, encoding, seed.child(index), self._chunk) for index, law in enumerate(laws)]
-
-    def _patience_streams(self, seed: Seed) -> list[Stream]:
-        if not self.model.has_patience:
-            return []
-        # Patience beyond the reach of the clock never runs out, so it can be cut there.
-        longest = LONGEST / 2 / self.encoding.ticks_per_unit
-        return [
-            time_stream(law, self.encoding, seed.child(index), self._chunk, longest)
-            if (law := self.model.patience_of(name))
-            else Stream(lambda: np.full(CHUNK, NEVER))
-            for index, name in enumerate(self.model.class_names)
-        ]
-
-    @property
-    def _chunk(self) -> int:
-        return max(CHUNK // len(self.model.class_names), 256)
+        return service_streams(model, encoding, seed)
 
     def _step_streams(self, seed: Seed) -> list[Stream]:
         if self.model.service_process:
