@@ -35,6 +35,16 @@ def method_class(name: str) -> type[Method]:
     return getattr(import_module(f"analytic.methods.{name.replace('-', '_')}"), METHODS[name])
 
 
+def _options(method: str | None, epsilon: float | None) -> dict[str, float]:
+    if epsilon is None:
+        return {}
+    if method != "workload:paper":
+        raise ModelError("epsilon bounds the truncations of the method 'workload:paper'. Name that method with it.")
+    from analytic.methods.workload.method import checked_epsilon
+
+    return {"epsilon": checked_epsilon(epsilon)}
+
+
 class Solution(ByMeasure):
     """The exact results of a model, computed as they are asked for.
 
@@ -47,6 +57,8 @@ class Solution(ByMeasure):
         The queue. It is kept as the attribute `model`.
     method : str, optional
         `"NAME"` or `"NAME:ALGORITHM"`, as for `solve`.
+    epsilon : float, optional
+        The ε of `"workload:paper"`, as for `solve`.
 
     Examples
     --------
@@ -54,16 +66,17 @@ class Solution(ByMeasure):
     >>> solution = analytic.solve(simq.Model(simq.Poisson(3), simq.Exponential(4)))
     >>> round(solution["sojourn_time"].sf(1), 4)
     0.3679
-    >>> solution.method("sojourn_time")
-    'age-process'
+    >>> solution.method("sojourn_time"), solution.algorithm("sojourn_time")
+    ('age-process', 'doubling')
     """
 
-    def __init__(self, model: Model, method: str | None = None) -> None:
+    def __init__(self, model: Model, method: str | None = None, *, epsilon: float | None = None) -> None:
         name, _, algorithm = (method or "").partition(":")
         if method is not None and name not in METHODS:
             raise ModelError(unknown("method", name, METHODS))
         if algorithm and algorithm not in method_class(name).algorithms:
             raise ModelError(unknown(f"algorithm of {name}", algorithm, method_class(name).algorithms))
+        self._options = _options(method, epsilon)
         if instability := checked_model(model).instability:
             raise ModelError(instability)
         self.model = model
@@ -86,8 +99,16 @@ class Solution(ByMeasure):
         return self._answer(measure)[0]
 
     def method(self, measure: str) -> str:
-        """The name of the method that gives this measure."""
-        return self._answer(measure)[1] + (f":{self._algorithm}" if self._algorithm else "")
+        """The name of the method that gives this measure.
+
+        If `solve` was given an algorithm, the name ends in the one that computed the measure, which may be another.
+        """
+        name, algorithm = self._answer(measure)[1], self._algorithm and self.algorithm(measure)
+        return f"{name}:{algorithm}" if algorithm else name
+
+    def algorithm(self, measure: str) -> str | None:
+        """The algorithm of its method that computed this measure, or None if it needed none, as `load` does not."""
+        return self._methods[self._answer(measure)[1]].algorithm_of(parse(measure, self.model))
 
     def _repr_html_(self) -> str:
         """In Jupyter, a table of the main means."""
@@ -115,9 +136,9 @@ class Solution(ByMeasure):
         if reason := method.obstacle(lumps.smallest if is_lumped else model):
             self._refusals[name] = reason
         elif is_lumped:
-            self._methods[name] = LumpedMethod(lumps, method, self._algorithm)
+            self._methods[name] = LumpedMethod(lumps, method, self._algorithm, **self._options)
         else:
-            self._methods[name] = method(model, self._algorithm)
+            self._methods[name] = method(model, self._algorithm, **self._options)
 
     def _answer(self, text: str) -> tuple[Any, str]:
         measure = parse(text, self.model)
@@ -169,7 +190,7 @@ class Solution(ByMeasure):
         return self._distributions[name, variable]
 
 
-def solve(model: Model, method: str | None = None) -> Solution:
+def solve(model: Model, method: str | None = None, *, epsilon: float | None = None) -> Solution:
     """Solve a model exactly.
 
     Parameters
@@ -180,6 +201,9 @@ def solve(model: Model, method: str | None = None) -> Solution:
         By default, the best method that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks one,
         and never falls back on another. The names are "age-process", "multi-server", "tree-qbd", "workload",
         "group-service", "batch-qbd", "priority", "finite-room" and "impatience".
+    epsilon : float, optional
+        For `"workload:paper"` alone: the ε of Masuyama and Takine (2003), which bounds what each truncation leaves out.
+        It must be at least 1e-9 and below 1. The default is 1e-6.
 
     Returns
     -------
@@ -200,4 +224,4 @@ def solve(model: Model, method: str | None = None) -> Solution:
     >>> round(solution["waiting_time.mean"], 6)
     0.75
     """
-    return Solution(model, method)
+    return Solution(model, method, epsilon=epsilon)

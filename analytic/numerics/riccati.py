@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analytic.numerics.iteration import Iteration
 from analytic.numerics.sylvester import Sylvester
 from simq.arrays import Array
 from simq.errors import NotConverged
@@ -16,14 +17,17 @@ NEAR_CRITICAL = 20  # time spent rising for each unit of net fall
 ALLOWED_MASS_ERROR = 1e-5  # before rows are rescaled; a larger one means the wrong root, not rounding
 
 
-def solve_riccati(A: Array, B: Array, C: Array, D: Array, stochastic: bool = False) -> Array:
+def solve_riccati(
+    A: Array, B: Array, C: Array, D: Array, stochastic: bool = False, iteration: Iteration | None = None
+) -> Array:
     """The smallest nonnegative Y with B + A Y + Y D + Y C Y = 0, where [[A, B], [C, D]] is a generator or loses mass.
 
     Y has the shape of B. It is cheapest with D the smaller of the two square blocks. If the rows of Y are known to sum
     to 1, say `stochastic`: that is then checked, and used to remove the error that grows as the drift nears 0.
+    The doublings are counted in `iteration`.
     """
     shift = _shift(A, B, C, D) if stochastic else 0.0
-    Y = np.maximum(_doubling(A, B + shift, C, D - shift, *_fastest_rates(A, D)), 0.0)
+    Y = np.maximum(_doubling(A, B + shift, C, D - shift, *_fastest_rates(A, D), iteration), 0.0)
     for _ in range(MAX_REFINEMENTS):
         if stochastic:
             Y = _with_unit_rows(Y)
@@ -82,14 +86,16 @@ def _fastest_rates(A: Array, D: Array) -> tuple[float, float]:
     return p or q, q or p
 
 
-def _doubling(A: Array, B: Array, C: Array, D: Array, p: float, q: Array | float) -> Array:
+def _doubling(
+    A: Array, B: Array, C: Array, D: Array, p: float, q: Array | float, iteration: Iteration | None = None
+) -> Array:
     """The alternating-directional doubling algorithm of Wang, Wang and Li, inverting only matrices of D's order.
 
     The matrices may be complex, and stacked along a first axis.
     """
     E, Z, Y, F = _cayley_transform(A, B, C, D, p, q)
     identity = np.eye(D.shape[-1])
-    for _ in range(MAX_DOUBLINGS):
+    for _ in (iteration or Iteration()).up_to(MAX_DOUBLINGS):
         inverse = np.linalg.inv(identity - Z @ Y)
         FY = F @ Y @ inverse
         step = FY @ E

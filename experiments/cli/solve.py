@@ -18,14 +18,17 @@ from simq.running.defaults import default_measures
 @model_argument
 @measures_option
 @method_option
+@click.option("--epsilon", type=float, help="The error bound of --method workload:paper.  [default: 1e-6]")
 @click.option("--why", is_flag=True, help="After a refusal, give the reason of each method.")
 @json_option
-def command(model: str, measures: tuple[str, ...], method: str | None, why: bool, as_json: bool) -> None:
+def command(
+    model: str, measures: tuple[str, ...], method: str | None, epsilon: float | None, why: bool, as_json: bool
+) -> None:
     """Give exact values."""
     queue = find_model(model)
     asked = parse_numbers(measures, queue)
     try:
-        solution = analytic.solve(queue, method)
+        solution = analytic.solve(queue, method, epsilon=epsilon)
     except Unsupported as error:
         raise Unsupported(_explained(error, why)) from None
     rows: list[dict[str, Any]] = []

@@ -11,6 +11,7 @@ from analytic.methods.age_process.batch_places import BatchPlaces
 from analytic.methods.age_process.process import AgeProcess, NextArrival, iterate_from_below
 from analytic.methods.age_process.states import States
 from analytic.numerics.inversion.smooth import ripples_of
+from analytic.numerics.iteration import Iteration
 from analytic.numerics.rates import occupation_times
 from analytic.numerics.riccati import solve_riccati
 from analytic.numerics.sylvester import SchurForm, Sylvester
@@ -35,8 +36,9 @@ class MarkovAgeProcess(AgeProcess):
         self._D = np.array([sum(D for mark, D in arrivals.marks if mark == batch) for batch in batch_places.batches])
         states = States(model, batch_places, arrivals.stationary @ self._D)
         self._C = states.starting(self._D)
-        self._Y = ALGORITHMS[algorithm](states.S, states.U, self._C, self._D0)
-        super().__init__(states, states.S + self._Y @ self._C, self._Y @ self._D)
+        iteration = Iteration(algorithm)
+        self._Y = ALGORITHMS[algorithm](states.S, states.U, self._C, self._D0, iteration)
+        super().__init__(states, states.S + self._Y @ self._C, self._Y @ self._D, iteration)
 
     @cached_property
     def _schur(self) -> SchurForm:
@@ -73,14 +75,14 @@ class MarkovAgeProcess(AgeProcess):
         return ripples_of(self._D0 + self._D.sum(axis=0), laws)
 
 
-def _doubling(S: Array, U: Array, C: Array, D0: Array) -> Array:
-    return solve_riccati(S, U, C, D0, stochastic=True)
+def _doubling(S: Array, U: Array, C: Array, D0: Array, iteration: Iteration) -> Array:
+    return solve_riccati(S, U, C, D0, stochastic=True, iteration=iteration)
 
 
-def _newton(S: Array, U: Array, C: Array, D0: Array) -> Array:
+def _newton(S: Array, U: Array, C: Array, D0: Array, iteration: Iteration) -> Array:
     """From 0 the iterates rise to the smallest solution, and only rounding keeps a step from shrinking at the end."""
     Y, previous = np.zeros_like(U), math.inf
-    for _ in range(MAX_NEWTON_STEPS):
+    for _ in iteration.up_to(MAX_NEWTON_STEPS):
         step = Sylvester(S + Y @ C, D0 + C @ Y).solve(-U - S @ Y - Y @ (D0 + C @ Y))
         Y, size = Y + step, abs(step).max()
         if size < 1e-15 or previous <= size < 1e-9:
@@ -89,10 +91,10 @@ def _newton(S: Array, U: Array, C: Array, D0: Array) -> Array:
     raise NotConverged(f"Newton's method did not find the age process in {MAX_NEWTON_STEPS} steps.")
 
 
-def _reduced(S: Array, U: Array, C: Array, D0: Array) -> Array:
+def _reduced(S: Array, U: Array, C: Array, D0: Array, iteration: Iteration) -> Array:
     """Iterate on the generator G = D0 + C Y, which has only the order of the arrival process, whatever the batches."""
     service, G = SchurForm.of(S), chains.balanced(D0 + C @ _spread(U))
-    for _ in range(MAX_REDUCED_STEPS):
+    for _ in iteration.up_to(MAX_REDUCED_STEPS):
         Y = Sylvester(service, G).solve(-U)
         previous, G = G, chains.balanced(D0 + C @ Y)
         if (abs(G - previous).sum(axis=1) <= -1e-14 * D0.diagonal()).all():
@@ -104,7 +106,7 @@ def _spread(U: Array) -> Array:
     return np.full(U.shape, 1 / U.shape[1])
 
 
-def _paper(S: Array, U: Array, C: Array, D0: Array) -> Array:
+def _paper(S: Array, U: Array, C: Array, D0: Array, iteration: Iteration) -> Array:
     """Eqs. (29) and (30), from T = S."""
     arrivals = SchurForm.of(D0)
 
@@ -112,7 +114,7 @@ def _paper(S: Array, U: Array, C: Array, D0: Array) -> Array:
         Y = Sylvester(S + Y @ C, arrivals).solve(-U)
         return Y, 1 - Y.sum(axis=1).min()
 
-    return _normalised(iterate_from_below(np.zeros_like(U), step))
+    return _normalised(iterate_from_below(np.zeros_like(U), step, iteration))
 
 
 def _normalised(Y: Array) -> Array:

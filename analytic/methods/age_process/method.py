@@ -12,11 +12,11 @@ from analytic.methods.age_process.markov import MarkovAgeProcess
 from analytic.methods.age_process.process import AgeProcess
 from analytic.methods.age_process.strings import Strings
 from analytic.methods.age_process.tally import tally
-from analytic.methods.shared.base import Method, not_given
+from analytic.methods.shared.base import Method, is_offered_load, not_given
 from analytic.methods.shared.decay import decay_rate, markov_decay_rate
 from analytic.methods.shared.little import mean_work
 from simq.errors import Unsupported
-from simq.measures import Kind, Variable
+from simq.measures import Kind, Measure, Variable
 from simq.model.arrival_process import Arrivals
 from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
 from simq.model.queue import Model
@@ -92,10 +92,21 @@ class AgeProcessMethod(Method):
         )
         return self._named_process if names_batch_in_service else self._process
 
+    @property
+    def _has_decay_formula(self) -> bool:
+        return bool(self._arrivals.phases and self._arrivals.phases <= MAX_SEMI_MARKOV_ORDER)
+
+    def algorithm_of(self, measure: Measure) -> str | None:
+        """Here the default depends on the arrivals, and even on the order that the measure needs."""
+        needs_process = measure.variable.quantity == "decay_rate" and not self._has_decay_formula
+        if is_offered_load(measure) or not (needs_process or super().algorithm_of(measure)):
+            return None
+        return self._process_for(measure.variable).iteration.algorithm
+
     def number(self, variable: Variable) -> float:
         if variable.quantity != "decay_rate":
             return super().number(variable)
-        if self._arrivals.phases and self._arrivals.phases <= MAX_SEMI_MARKOV_ORDER:
+        if self._has_decay_formula:
             return markov_decay_rate(self.model)
         process = self._process
         return decay_rate(self.model, process.states.batch_places.batches, process.gap_transforms, process.gap_error)

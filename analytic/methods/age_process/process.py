@@ -9,6 +9,7 @@ from scipy.linalg import lu_factor, lu_solve
 from analytic.distributions.base import TimeDistribution
 from analytic.methods.age_process.states import States
 from analytic.methods.shared.stiffness import check_rounding
+from analytic.numerics.iteration import Iteration
 from simq.arrays import Array
 from simq.errors import NotConverged
 
@@ -27,8 +28,8 @@ class AgeProcess(ABC):
 
     gap_error = 0.0  # the absolute error of an integral over a gap, where small ones lack relative accuracy
 
-    def __init__(self, states: States, T: Array, X: Array) -> None:
-        self.states, self.T, self.X = states, T, X
+    def __init__(self, states: States, T: Array, X: Array, iteration: Iteration) -> None:
+        self.states, self.T, self.X, self.iteration = states, T, X, iteration
         self.load = float(states.b.sum())
         self.openings = np.maximum(-states.b @ T, 0.0)  # the rate at which busy periods start, by state
         self.factors = lu_factor(-T)
@@ -69,13 +70,13 @@ class AgeProcess(ABC):
     def busy_period(self) -> TimeDistribution: ...
 
 
-def iterate_from_below(start: Array, step: Callable[[Array], tuple[Array, float]]) -> Array:
+def iterate_from_below(start: Array, step: Callable[[Array], tuple[Array, float]], iteration: Iteration) -> Array:
     """The paper's iteration. `step` gives the next iterate, and the mass that the present one still lacks.
 
     In heavy traffic a small step says little about the error, so it is the mass that decides when to stop.
     """
     iterate, least, stalled = start, np.inf, 0
-    for _ in range(MAX_PAPER_STEPS):
+    for _ in iteration.up_to(MAX_PAPER_STEPS):
         iterate, lacking = step(iterate)
         least, stalled = (lacking, 0) if lacking < least else (least, stalled + 1)
         if lacking < 1e-15 or (stalled > 20 and lacking < 1e-10):

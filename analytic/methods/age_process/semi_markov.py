@@ -17,6 +17,7 @@ from analytic.methods.age_process.process import AgeProcess, NextArrival, iterat
 from analytic.methods.age_process.states import States
 from analytic.methods.shared.stiffness import TOO_SLOW
 from analytic.numerics.bounded import ROUNDING
+from analytic.numerics.iteration import Iteration
 from analytic.numerics.rates import solve_rates
 from analytic.transforms.law_integrals import matrix_transform
 from analytic.transforms.small_values import small_matrix_transform
@@ -87,8 +88,8 @@ def _binned(law: TimeLaw) -> TimeLaw:
 class _FixedPoint:
     """He (2012), eq. (21): T = S + Σ R_J(U) V_J."""
 
-    def __init__(self, states: States, gaps: _Gaps) -> None:
-        self._states, self._gaps = states, gaps
+    def __init__(self, states: States, gaps: _Gaps, iteration: Iteration) -> None:
+        self._states, self._gaps, self._iteration = states, gaps, iteration
         # The size of each entry of T. Arrivals add to every row alike, however slow its own service is.
         rates, arriving = -states.S.diagonal(), states.batch_rates.sum()
         self._sizes = abs(states.S) + np.outer(rates + arriving, np.minimum(states.b * rates / arriving, 1.0))
@@ -152,7 +153,7 @@ class _FixedPoint:
         """In a long queue, the slow decay hides in a residual that rough steps overlook. Exact steps find it."""
         if self._mean_age(T) * self._states.batch_rates.sum() < LONG_QUEUE:
             return T
-        for _ in range(POLISHING_STEPS):
+        for _ in self._iteration.up_to(POLISHING_STEPS):
             before, T = T, T + self.linear_solve(self.derivative(T), self._residual(T)[0], 1e-9)
             if (change := abs(self._mean_age(T) / self._mean_age(before) - 1)) < 1e-10:
                 break
@@ -164,7 +165,7 @@ class _FixedPoint:
         """From T = S, the iterates rise to the smallest root. Faster schemes can land on one with the eigenvalue 0."""
         S = self._states.S
         T, previous = S, math.inf
-        for _ in range(MAX_NEWTON_STEPS):
+        for _ in self._iteration.up_to(MAX_NEWTON_STEPS):
             residual, lacking = self._residual(T)
             try:
                 step = self.linear_solve(self._rough_derivative(T), residual, 1e-4)
@@ -183,7 +184,7 @@ class _FixedPoint:
             image, lacking = self.image(T)
             return np.maximum(image, self._states.S), lacking.max()
 
-        return iterate_from_below(self._states.S, step)
+        return iterate_from_below(self._states.S, step, self._iteration)
 
 
 class SemiMarkovAgeProcess(AgeProcess):
@@ -194,7 +195,8 @@ class SemiMarkovAgeProcess(AgeProcess):
     def __init__(self, model: Model, batch_places: BatchPlaces, kernel: Kernel, algorithm: str) -> None:
         self._gaps = _Gaps.of(kernel, batch_places)
         states = States(model, batch_places, kernel.stationary @ self._gaps.weights.sum(axis=0) / _mean_gap(kernel))
-        self._equation = _FixedPoint(states, self._gaps)
+        iteration = Iteration(algorithm)
+        self._equation = _FixedPoint(states, self._gaps, iteration)
         T = self._equation.paper() if algorithm == "paper" else self._equation.newton()
         self._transforms = np.maximum(self._gaps.transforms(T), 0.0)
         if (
@@ -202,7 +204,7 @@ class SemiMarkovAgeProcess(AgeProcess):
             < RARE_WAIT * states.batch_rates.sum()
         ):
             self._transforms = np.array([small_matrix_transform(law, T) for law in self._gaps.laws])
-        super().__init__(states, T, self._gaps.integrals(self._transforms @ states.U))
+        super().__init__(states, T, self._gaps.integrals(self._transforms @ states.U), iteration)
 
     def next_arrival(self, skipped: Array) -> NextArrival:
         if not skipped.any():

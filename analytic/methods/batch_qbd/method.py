@@ -16,8 +16,9 @@ from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.little import by_little, check_little
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import of_everyone
+from analytic.numerics.iteration import Iteration
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
-from simq.measures import Variable
+from simq.measures import Measure, Variable
 from simq.model.features import Feature
 from simq.model.queue import Model, checked_model
 from simq.model.support import Support
@@ -53,19 +54,25 @@ def _as_published(state: SteadyState) -> TimeDistribution:
 
 
 class Algorithm(NamedTuple):
-    passage: Callable[[Blocks], passage.Passage]
+    passage: str  # the algorithm that is named after its way to R, V and H
     sojourn_time: Callable[[SteadyState], TimeDistribution]
 
 
+PASSAGES = {
+    "doubling": passage.doubling,
+    "algorithm-1": passage.functional_iteration,
+    "algorithm-2": passage.newton_iteration,
+    "algorithm-3": passage.expanded_qbd,
+}
 ALGORITHMS = {
-    "doubling": Algorithm(passage.doubling, _shortest),
-    "paper": Algorithm(passage.newton_iteration, _as_published),
-    "algorithm-1": Algorithm(passage.functional_iteration, _shortest),
-    "algorithm-2": Algorithm(passage.newton_iteration, _shortest),
-    "algorithm-3": Algorithm(passage.expanded_qbd, _shortest),
-    "algorithm-4": Algorithm(passage.doubling, _algorithm_4),
-    "equation-78": Algorithm(passage.newton_iteration, _equation_78),
-    "theorem-6": Algorithm(passage.newton_iteration, _theorem_6),
+    "doubling": Algorithm("doubling", _shortest),
+    "paper": Algorithm("algorithm-2", _as_published),
+    "algorithm-1": Algorithm("algorithm-1", _shortest),
+    "algorithm-2": Algorithm("algorithm-2", _shortest),
+    "algorithm-3": Algorithm("algorithm-3", _shortest),
+    "algorithm-4": Algorithm("doubling", _algorithm_4),
+    "equation-78": Algorithm("algorithm-2", _equation_78),
+    "theorem-6": Algorithm("algorithm-2", _theorem_6),
 }
 
 
@@ -105,12 +112,21 @@ def steady_state(model: Model, algorithm: str = "doubling") -> SteadyState:
     if instability := checked_model(model).instability:
         raise ModelError(instability)
     BatchQbdMethod.require("batch-qbd", model)
-    blocks = blocks_of(model)
-    if algorithm == "doubling":
-        with suppress(NotConverged):
-            return SteadyState(blocks, *passage.doubling(blocks))
-        algorithm = "algorithm-3"  # it costs far more, but its shift keeps the digits that doubling loses near load 1
-    return SteadyState(blocks, *ALGORITHMS[algorithm].passage(blocks))
+    return solved(blocks_of(model), algorithm)[0]
+
+
+def solved(blocks: Blocks, algorithm: str) -> tuple[SteadyState, Iteration]:
+    """The steady state, and the iteration that in the end gave its R, V and H."""
+
+    def by(name: str) -> tuple[SteadyState, Iteration]:
+        iteration = Iteration(name)
+        return SteadyState(blocks, *PASSAGES[name](blocks, iteration)), iteration
+
+    if algorithm != "doubling":
+        return by(ALGORITHMS[algorithm].passage)
+    with suppress(NotConverged):
+        return by("doubling")
+    return by("algorithm-3")  # it costs far more, but its shift keeps the digits that doubling loses near load 1
 
 
 class BatchQbdMethod(Method):
@@ -125,8 +141,23 @@ class BatchQbdMethod(Method):
         return size_refusal(model)
 
     @cached_property
+    def _solved(self) -> tuple[SteadyState, Iteration]:
+        return solved(blocks_of(self.model), self.algorithm)
+
+    @property
     def _state(self) -> SteadyState:
-        return steady_state(self.model, self.algorithm)
+        return self._solved[0]
+
+    def algorithm_of(self, measure: Measure) -> str | None:
+        """Some algorithms are only ways to a customer's sojourn time. All else rests on R, V and H alone."""
+        variable = measure.variable
+        if variable.quantity != "decay_rate" and not super().algorithm_of(measure):
+            return None
+        is_sojourn = variable.quantity == "sojourn_time" and not of_everyone(variable, self.model).of_batches
+        if self.algorithm == "paper" or (is_sojourn and self.algorithm not in PASSAGES):
+            is_unpublished = variable.quantity in ("waiting_time", "sojourn_time", "service_level") and not is_sojourn
+            return "algorithm-2" if is_unpublished else self.algorithm
+        return self._solved[1].algorithm
 
     def number(self, variable: Variable) -> float:
         match variable.quantity:

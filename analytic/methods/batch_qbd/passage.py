@@ -12,6 +12,7 @@ from numpy.linalg import norm
 from analytic.chains.qbd import solve_qbd
 from analytic.chains.reduction import returns_from_above
 from analytic.methods.batch_qbd.blocks import Blocks
+from analytic.numerics.iteration import Iteration
 from analytic.numerics.stein import Stein
 from analytic.numerics.structured import dominant_inverse
 from simq.arrays import Array
@@ -61,13 +62,13 @@ def _too_slow(name: str, steps: int) -> NotConverged:
     return NotConverged(f"{name} did not converge in {steps:,} steps.")
 
 
-def doubling(blocks: Blocks) -> Passage:
+def doubling(blocks: Blocks, iteration: Iteration) -> Passage:
     """Doubling at order N on Ψ = Za1 + Za2 (I - Ψ Zs1)⁻¹ Ψ Zs2, which is eq. (34). It is not in the paper."""
     if blocks.arrivals.are_absent and blocks.services.are_absent:
-        return _without_batches(blocks)
+        return _without_batches(blocks, iteration)
     P, U, G, D = Coefficients.of(blocks)
     identity = np.eye(blocks.order)
-    for _ in range(MAX_QUADRATIC_STEPS):
+    for _ in iteration.up_to(MAX_QUADRATIC_STEPS):
         repeats = dominant_inverse(identity - P @ G)
         rises, falls = repeats @ U, repeats @ (P @ D)
         P = P + U @ falls
@@ -79,7 +80,7 @@ def doubling(blocks: Blocks) -> Passage:
     raise _too_slow("doubling", MAX_QUADRATIC_STEPS)
 
 
-def _without_batches(blocks: Blocks) -> Passage:
+def _without_batches(blocks: Blocks, iteration: Iteration) -> Passage:
     """Here Ψ is G of a plain QBD, and doubling is cyclic reduction, which takes half the products."""
     U, down, local, up = _every_second_level(blocks)
     U += returns_from_above(down, local, up)
@@ -95,13 +96,13 @@ def _every_second_level(blocks: Blocks) -> tuple[Array, Array, Array, Array]:
     return lowest, B @ falls, lowest + B @ rises, F @ rises
 
 
-def functional_iteration(blocks: Blocks) -> Passage:
+def functional_iteration(blocks: Blocks, iteration: Iteration) -> Passage:
     """Algorithm 1."""
     waits, arrivals, services = _until_event(blocks), blocks.arrivals, blocks.services
     XA, YA, XS = arrivals.X.dense(), arrivals.Y.dense(), services.X.dense()
     V = YA @ waits
     R = XA + V @ blocks.F
-    for _ in range(MAX_LINEAR_STEPS):
+    for _ in iteration.up_to(MAX_LINEAR_STEPS):
         H = Stein(R, XS).solve(R @ V @ blocks.B)
         V = (H @ services.Y + YA) @ waits
         R, previous = XA + V @ blocks.F, R
@@ -110,11 +111,11 @@ def functional_iteration(blocks: Blocks) -> Passage:
     raise _too_slow("Algorithm 1", MAX_LINEAR_STEPS)
 
 
-def newton_iteration(blocks: Blocks) -> Passage:
+def newton_iteration(blocks: Blocks, iteration: Iteration) -> Passage:
     """Algorithm 2, eqs. (34) and (35)."""
     Za1, Za2, Zs1, Zs2 = Coefficients.of(blocks)
     H = np.zeros_like(Za1)
-    for _ in range(MAX_QUADRATIC_STEPS):
+    for _ in iteration.up_to(MAX_QUADRATIC_STEPS):
         T1, T2 = H @ Zs1 + Za2, H @ Zs2 + Za1
         T3 = dominant_inverse(np.eye(blocks.order) - Zs1 @ T2)
         residual = T1 @ T2 - H
@@ -124,7 +125,7 @@ def newton_iteration(blocks: Blocks) -> Passage:
     raise _too_slow("Algorithm 2", MAX_QUADRATIC_STEPS)
 
 
-def expanded_qbd(blocks: Blocks) -> Passage:
+def expanded_qbd(blocks: Blocks, iteration: Iteration) -> Passage:
     """Algorithm 3: the QBD (36) of order 3N, in which the customers of a batch come and go one at a time."""
     N, arrivals, services = blocks.order, blocks.arrivals, blocks.services
     O, I = np.zeros((N, N)), np.eye(N)

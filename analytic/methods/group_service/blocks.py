@@ -11,13 +11,16 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from analytic.methods.shared.subjects import shared_service
+from analytic.numerics.iteration import Iteration
 from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
 from simq.arrays import Array
+from simq.errors import NotConverged
 from simq.model.queue import Model
 from simq.model.service import GroupService
 
 MAX_ORDER = 3000
 MAX_GROUP = 1000
+MAX_SWEEPS, MAX_SWEEP_WORK = 100_000, 1e11
 
 
 def _groups(model: Model) -> GroupService | None:
@@ -64,7 +67,7 @@ class Blocks:
 
     @cached_property
     def waits(self) -> list[Array]:
-        """-(S_j ⊕ D_0)⁻¹. The paper finds these by the iteration (21)."""
+        """-(S_j ⊕ D_0)⁻¹."""
         return [dominant_inverse(-block) for block in self.local]
 
     @cached_property
@@ -82,3 +85,29 @@ class Blocks:
 
     def A1(self) -> Array:
         return block_diag(*self.local)
+
+
+class PublishedBlocks(Blocks):
+    """The same, with each -(S_j ⊕ D_0)⁻¹ found by the iteration (21). `sweeps` counts those of all sizes together."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.sweeps = Iteration("paper")
+
+    @cached_property
+    def waits(self) -> list[Array]:
+        return [self._iterated(law.T) for law in self.laws]
+
+    def _iterated(self, S: Array) -> Array:
+        """Eq. (21), whose indices run to n_j and not to b. `B[k]` is block column k. From 0, no entry ever falls."""
+        n, m = len(S), self.m
+        moves, deltas = S - np.diag(S.diagonal()), np.eye(n * m).reshape(n, m, n * m).swapaxes(1, 2)
+        stays = [dominant_inverse(-rate * np.eye(m) - self.D0) for rate in S.diagonal()]
+        B, limit = np.zeros((n, n * m, m)), int(min(MAX_SWEEPS / n + n, MAX_SWEEP_WORK / (n**3 * m**2 + n**2 * m**3)))
+        for _ in self.sweeps.up_to(limit):
+            before = B.copy()
+            for k in range(n):
+                B[k] = (deltas[k] + np.tensordot(moves[:, k], B, 1)) @ stays[k]
+            if (B - before <= 1e-16 * B).all():
+                return np.hstack(list(B))
+        raise NotConverged(f"the iteration (21) did not settle in {limit:,} sweeps.")

@@ -5,14 +5,15 @@ from functools import cached_property, partial
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.methods.group_service import counts, rate_matrix, times
-from analytic.methods.group_service.blocks import Blocks, size_refusal
+from analytic.methods.group_service.blocks import Blocks, PublishedBlocks, size_refusal
 from analytic.methods.group_service.stationary import SteadyState
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.decay import markov_decay_rate
 from analytic.methods.shared.little import by_little, check_little
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import of_everyone
-from simq.measures import Variable
+from analytic.numerics.iteration import Iteration
+from simq.measures import Measure, Variable
 from simq.model.features import Feature
 from simq.model.queue import Model
 from simq.model.support import Support
@@ -31,12 +32,19 @@ class GroupServiceMethod(Method):
 
     @cached_property
     def _state(self) -> SteadyState:
-        blocks = Blocks(self.model)
-        return SteadyState(blocks, RATE_MATRICES[self.algorithm](blocks))
+        blocks = (PublishedBlocks if self.algorithm == "paper" else Blocks)(self.model)
+        return SteadyState(blocks, RATE_MATRICES[self.algorithm](blocks, Iteration()))
 
     @cached_property
     def _turn(self) -> times.Turn:
         return times.Turn(self._state)
+
+    def algorithm_of(self, measure: Measure) -> str | None:
+        """The service time depends on the sizes of the groups, and so on R."""
+        quantity = measure.variable.quantity
+        if quantity == "service_time" or (quantity == "decay_rate" and counts.decay_rate(self._state) > SMALL_DECAY):
+            return self.algorithm
+        return super().algorithm_of(measure)
 
     def number(self, variable: Variable) -> float:
         match variable.quantity:

@@ -6,6 +6,7 @@ import numpy as np
 
 from analytic.chains.qbd import solve_qbd
 from analytic.methods.group_service.blocks import MAX_ORDER, Blocks
+from analytic.numerics.iteration import Iteration
 from analytic.numerics.power_sums import powers_times, solve_power_sum
 from analytic.numerics.structured import Lifted
 from simq.arrays import Array
@@ -32,19 +33,19 @@ def _assembled(blocks: Blocks, Rb: Array, corner: Callable[[Array, Array], Array
     return np.maximum(R, 0.0)
 
 
-def newton(blocks: Blocks) -> Array:
+def newton(blocks: Blocks, iteration: Iteration) -> Array:
     """Newton's method for eq. (18), and then the corrected (19), each for an unknown with only m columns.
 
     With K = -(β_b ⊗ I)(S_b ⊕ D_0)⁻¹ and s_j = S_j⁰ ⊗ I, R̂_j is E K, where
 
         E - Σ_k R_j^(b-k) E K R_b^k s_b = R_j^(b+1) s_j.
     """
-    Rb, K = _full_groups(blocks), blocks.first_waits[-1]
+    Rb, K = _full_groups(blocks, iteration), blocks.first_waits[-1]
     returns = K @ powers_times(Rb, blocks.C0[blocks.phases[-1]], blocks.b)
     return _assembled(blocks, Rb, lambda Rj, right: solve_power_sum(Rj, returns[::-1], right) @ K)
 
 
-def _full_groups(blocks: Blocks) -> Array:
+def _full_groups(blocks: Blocks, iteration: Iteration) -> Array:
     """R_b = R' + Z K, where R' is the right side of (17) and Z = R_b^(b+1) s_b.
 
     Near load 1 this root lies close to another, which costs half of the digits. The last steps therefore add the
@@ -53,7 +54,7 @@ def _full_groups(blocks: Blocks) -> Array:
     b, K, exits = blocks.b, blocks.first_waits[-1], blocks.C0[blocks.phases[-1]]
     first, arrival_rates = _one_arrival(blocks, -1), blocks.A0.row_sums()[blocks.phases[-1]]
     Z, change = np.zeros_like(exits), np.inf
-    for _ in range(MAX_NEWTON_STEPS):
+    for _ in iteration.up_to(MAX_NEWTON_STEPS):
         Rb = first + Z @ K
         ends = powers_times(Rb, exits, b + 1)
         residual, returns = ends[-1] - Z, K @ ends[:-1]
@@ -70,14 +71,14 @@ def _full_groups(blocks: Blocks) -> Array:
     raise NotConverged(f"Newton's method did not find the rate matrix in {MAX_NEWTON_STEPS} steps.")
 
 
-def substitution(blocks: Blocks) -> Array:
+def substitution(blocks: Blocks, iteration: Iteration) -> Array:
     """As published: successive substitution in eq. (18), and then (20).
 
     Eq. (20) prints its sum from k = 1 and with S_j⁰ inside; it runs from k = 0, with S_b⁰.
     """
     first, K, exits = _one_arrival(blocks, -1), blocks.first_waits[-1], blocks.C0[blocks.phases[-1]]
     Rb = first
-    for _ in range(MAX_SUBSTITUTIONS):
+    for _ in iteration.up_to(MAX_SUBSTITUTIONS):
         Rb, previous = first + np.linalg.matrix_power(Rb, blocks.b + 1) @ exits @ K, Rb
         if abs(Rb - previous).max() <= 1e-15 * Rb.max():
             break
@@ -87,7 +88,7 @@ def substitution(blocks: Blocks) -> Array:
     return _assembled(blocks, Rb, lambda Rj, right: solve_power_sum(Rj, returns, right @ K))
 
 
-def merged_levels(blocks: Blocks) -> Array:
+def merged_levels(blocks: Blocks, iteration: Iteration) -> Array:
     """The QBD of eqs. (7) and (8), whose level holds b levels. R is a corner of its rate matrix, eq. (15)."""
     b, order = blocks.b, blocks.order
     if b * order > MAX_ORDER:

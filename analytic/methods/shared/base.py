@@ -5,7 +5,7 @@ from typing import ClassVar, final
 
 from analytic.distributions.joint import AnyDistribution
 from simq.errors import Unsupported
-from simq.measures import Variable
+from simq.measures import Measure, Variable
 from simq.model.queue import Model
 from simq.model.support import Support, described, new_among, refusal
 
@@ -23,6 +23,7 @@ class Method(ABC):
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         self.model = model
         self.algorithm = algorithm or self.algorithms[0]
+        self._from_model: set[Variable] = set()
 
     @classmethod
     def support_for(cls, model: Model) -> Support:
@@ -65,8 +66,20 @@ class Method(ABC):
     def distribution(self, variable: Variable) -> AnyDistribution:
         """The law of a variable that the model defines. Raises `Unsupported` if the method does not give it."""
 
+    def algorithm_of(self, measure: Measure) -> str | None:
+        """The algorithm that computed a measure which this method has given, or None if a formula needed none."""
+        variable = measure.variable
+        if variable in self._from_model or variable.quantity in ("service_time", "decay_rate"):
+            return None
+        return self.algorithm
+
     def number(self, variable: Variable) -> float:
         """A plain number. This gives those that follow from the model alone; a method adds what it knows."""
+        value = self._number_from_model(variable)
+        self._from_model.add(variable)
+        return value
+
+    def _number_from_model(self, variable: Variable) -> float:
         model = self.model
         names = variable.subject or model.class_names
         everyone_is_served = not (model.capacity or model.has_patience)
@@ -94,6 +107,11 @@ class Method(ABC):
         rates = model.arrivals.class_rates()
         coming = sum(rates[name] for name in subject or model.class_names)
         return min(self.number(Variable("throughput", subject)) / coming, 1.0)
+
+
+def is_offered_load(measure: Measure) -> bool:
+    """Whether it is the mean number in service at a random time, which the loads give if everyone is served."""
+    return measure.variable.quantity == "in_service" and measure.variable.epoch is None and measure.order == 1
 
 
 class NotGiven(Unsupported):

@@ -16,7 +16,7 @@ from analytic.methods.shared.base import Method
 from analytic.methods.shared.servers import group_laws
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.measures import Kind, Variable
+from simq.measures import Kind, Measure, Variable
 from simq.model.arrival_process import Batch
 from simq.model.features import ANY_DISCIPLINE, ANY_SERVICE_LAWS, Feature
 from simq.model.markov_arrivals import MMAP, Mark
@@ -101,9 +101,10 @@ class LumpedMethod(Method):
 
     supports = LUMPABLE
 
-    def __init__(self, lumps: Lumps, method: type[Method], algorithm: str | None) -> None:
+    def __init__(self, lumps: Lumps, method: type[Method], algorithm: str | None, **options: float) -> None:
         super().__init__(lumps.model, algorithm or method.algorithms[0])
         self._lumps, self._method, self._chosen_algorithm = lumps, method, algorithm
+        self._options = options
         self._applied: dict[frozenset[str] | None, Method] = {}
 
     @classmethod
@@ -118,7 +119,7 @@ class LumpedMethod(Method):
             model = self.model if kept is None else self._lumps.model_for(kept)
             if reason := self._method.refusal(model):
                 raise Unsupported(reason)
-            self._applied[kept] = self._method(model, self._chosen_algorithm)
+            self._applied[kept] = self._method(model, self._chosen_algorithm, **self._options)
         return self._applied[kept]
 
     def _needs_all_levels(self, variable: Variable) -> bool:
@@ -127,6 +128,11 @@ class LumpedMethod(Method):
 
     def cheaper_method(self) -> str | None:
         return self._for(Variable("load")).cheaper_method()
+
+    def algorithm_of(self, measure: Measure) -> str | None:
+        if self._needs_all_levels(measure.variable):  # put together from the classes, perhaps with no whole model
+            return super().algorithm_of(measure)
+        return self._for(measure.variable).algorithm_of(measure)
 
     def number(self, variable: Variable) -> float:
         return self._for(variable).number(variable)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.distributions.base import TimeDistribution
+from analytic.distributions.base import CountDistribution, TimeDistribution
 from analytic.methods.shared.marked_queue.blocks import Blocks, Mark
 from analytic.methods.shared.marked_queue.method import MarkedQueueMethod
 from analytic.methods.shared.marked_queue.steady import TreeSteady
@@ -13,6 +13,7 @@ from analytic.methods.tree_qbd.passage import Passage
 from analytic.methods.tree_qbd.published import LabelledServers, published_steady
 from analytic.methods.tree_qbd.times import Part, PassageTime
 from simq.arrays import Array
+from simq.measures import Measure, Variable
 from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
 from simq.model.queue import Model
 from simq.model.support import Support
@@ -26,6 +27,22 @@ class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)
         self._passages: dict[Blocks, Passage] = {}
+
+    def algorithm_of(self, measure: Measure) -> str | None:
+        """The paper has no times, so the passages behind them are always found by the default."""
+        quantity = measure.variable.quantity
+        if quantity == "decay_rate" and not self.steady.blocks.is_ordinary:
+            return self.algorithm
+        is_passage = quantity == "busy_period" and self.model.servers == 1
+        if is_passage or quantity in ("waiting_time", "sojourn_time", "service_level", "workload"):
+            return "accelerated"
+        return super().algorithm_of(measure)
+
+    def _time_average(self, variable: Variable, marks: list[Mark]) -> CountDistribution:
+        """The paper takes a mean from the law itself, eq. (27), and not from the wait."""
+        if self.algorithm == "paper" and variable.quantity != "in_service":
+            return self._checked_count(variable, self._mean_by_littles_law(variable, marks))
+        return super()._time_average(variable, marks)
 
     def _servers(self, laws: list[PhaseForm]) -> CountedServers:
         return (LabelledServers if self.algorithm == "paper" else CountedServers)(laws, self.model.servers)

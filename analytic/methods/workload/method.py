@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +25,7 @@ from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.transforms.law_integrals import has_long_tail, split
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
-from simq.measures import Kind, Variable
+from simq.measures import Kind, Measure, Variable
 from simq.model.features import ANY_SERVICE_LAWS, Feature
 from simq.model.queue import Model, checked_model
 from simq.model.sizes import PhaseTypeSize
@@ -33,6 +34,7 @@ from simq.model.support import Support
 if TYPE_CHECKING:
     from analytic.methods.workload.paper import PaperAlgorithm, PaperWork
 
+EPSILON, LEAST_EPSILON = 1e-6, 1e-9
 MAX_PHASES = 100
 MAX_BOUNDED_SIZE = 2000
 MAX_SIZE_PHASES = 30
@@ -68,6 +70,10 @@ class WorkloadMethod(Method):
     algorithms = ("fft", "paper")
     grows_with_classes = True
 
+    def __init__(self, model: Model, algorithm: str | None = None, epsilon: float = EPSILON) -> None:
+        super().__init__(model, algorithm)
+        self._epsilon = epsilon
+
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
         assert model.arrivals
@@ -97,7 +103,17 @@ class WorkloadMethod(Method):
     def _paper(self) -> "PaperAlgorithm":
         from analytic.methods.workload.paper import PaperAlgorithm
 
-        return PaperAlgorithm(self._times)
+        return PaperAlgorithm(self._times, self._epsilon)
+
+    def algorithm_of(self, measure: Measure) -> str | None:
+        """The paper's steps give probabilities of `in_system`, and a moment only if it must be summed from them."""
+        variable = measure.variable
+        if not super().algorithm_of(measure) or (variable.quantity == "in_service" and variable.epoch != "arrival"):
+            return None
+        if self.algorithm != "paper" or variable.quantity != "in_system":
+            return "fft"
+        has_exact_moment = measure.order and (variable.is_joint or self._moment(variable, measure.order) is not None)
+        return "fft" if has_exact_moment else "paper"
 
     def number(self, variable: Variable) -> float:
         return markov_decay_rate(self.model) if variable.quantity == "decay_rate" else super().number(variable)
@@ -196,7 +212,14 @@ class WorkloadMethod(Method):
         return sum(rates[name] * self._times.distribution(Variable(time, (name,))).mean() for name in variable.subject)
 
 
-def work_counts(model: Model, epsilon: float = 1e-6) -> "PaperWork":
+def checked_epsilon(epsilon: object) -> float:
+    if not (isinstance(epsilon, Real) and LEAST_EPSILON <= float(epsilon) < 1):
+        shown = f"{float(epsilon):g}" if isinstance(epsilon, Real) else repr(epsilon)
+        raise ModelError(f"epsilon is {shown}, but must be at least 1e-9 and below 1.")
+    return float(epsilon)
+
+
+def work_counts(model: Model, epsilon: float = EPSILON) -> "PaperWork":
     """How many matrices the paper's algorithm needs for the whole joint law of all classes, and its errors.
 
     These are the figures of Tables 1 and 2 of Masuyama and Takine (2003). They are counted, not formed.
@@ -233,7 +256,6 @@ def work_counts(model: Model, epsilon: float = 1e-6) -> "PaperWork":
 
     if instability := checked_model(model).instability:
         raise ModelError(instability)
-    if not 1e-9 <= epsilon < 1:
-        raise ModelError(f"epsilon is {epsilon:g}, but must be at least 1e-9 and below 1.")
+    epsilon = checked_epsilon(epsilon)
     WorkloadMethod.require("workload", model)
     return PaperAlgorithm(Times(Workload(model)), epsilon).work()

@@ -24,7 +24,6 @@ from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Variable
 
-EPSILON = 1e-6
 MAX_CELLS = 30_000
 MAX_ENTRIES = 2e7  # of Γ_k over a box
 MAX_OPERATIONS = 2e11
@@ -55,7 +54,7 @@ def _convolved(left: Array, right: Array) -> Array:
 class PaperAlgorithm:
     """Steps 1 to 4 for one queue, with the stopping criterion `epsilon`."""
 
-    def __init__(self, times: Times, epsilon: float = EPSILON) -> None:
+    def __init__(self, times: Times, epsilon: float) -> None:
         self._workload = workload = times.workload
         if any(len(stream.sums.batch.classes) > 1 for stream in workload.streams):
             raise Unsupported("the paper's algorithm needs batches of one class, given by a size")

@@ -10,6 +10,7 @@ import numpy as np
 
 from analytic.methods.shared.servers import group_laws
 from analytic.numerics.fixed_point import Map, newton
+from analytic.numerics.iteration import Iteration
 from analytic.numerics.structured import kron
 from analytic.transforms.batches import BatchSums
 from analytic.transforms.law_integrals import LawStack, matrix_transform
@@ -87,6 +88,7 @@ class Workload:
             if D[block].any()
         ]
         self.laws = {name: model.service_of(name) for name in model.class_names}
+        self.iteration = Iteration("extrapolated")  # of Q
         self.load, self.order = model.load, len(self.C)
         self.theta = float(abs(self.C.diagonal()).max())
         self.unit = max(law.mean() for law in self.laws.values())
@@ -101,6 +103,15 @@ class Workload:
         return [stream.sums.complement(by_class) for stream in self.streams]
 
     @cached_property
+    def _basis(self) -> NullBasis:
+        return NullBasis(self.order)
+
+    def image(self, Q: Array) -> Array:
+        """C + ∫ dD(x) exp(Qx), for a generator Q."""
+        lost = zip(self.streams, self._lost(self._basis.into(Q)), strict=True)
+        return self.generator - sum(stream.D @ self._basis.out_of(part) for stream, part in lost)
+
+    @cached_property
     def Q(self) -> Array:
         """The generator of the phase over idle time: Q = C + ∫ dD(x) exp(Qx).
 
@@ -109,18 +120,15 @@ class Workload:
         """
         if self.order == 1:
             return np.zeros((1, 1))
-        basis, scale = NullBasis(self.order), abs(self.C.diagonal())[:, None]
+        scale = abs(self.C.diagonal())[:, None]
         Q, best, least, stalled = self.generator, self.generator, math.inf, 0
         history: list[tuple[Array, Array]] = []
-        for iteration in range(MAX_ITERATIONS):
+        for iteration in self.iteration.up_to(MAX_ITERATIONS):
             if iteration == PLAIN_ITERATIONS:
                 with suppress(NotConverged):
                     Q, history = self._by_newton(), []
-            lost = (
-                stream.D @ basis.out_of(part)
-                for stream, part in zip(self.streams, self._lost(basis.into(Q)), strict=True)
-            )
-            image = chains.balanced(np.maximum(self.generator - sum(lost), 0.0))
+                    self.iteration.algorithm = "extrapolated, with a restart by Newton's method"
+            image = chains.balanced(np.maximum(self.image(Q), 0.0))
             residual = (image - Q) / scale
             size = abs(residual).max()
             best, least, stalled = (image, size, 0) if size < least else (best, least, stalled + 1)

@@ -9,7 +9,7 @@ from analytic.distributions.base import CountDistribution, TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.shared.base import Method, not_given
+from analytic.methods.shared.base import Method, is_offered_load, not_given
 from analytic.methods.shared.decay import markov_decay_rate
 from analytic.methods.shared.little import mean_work
 from analytic.methods.shared.marked_queue import counts
@@ -18,7 +18,7 @@ from analytic.methods.shared.marked_queue.steady import Line, Steady
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.servers import CountedServers, group_laws
 from simq.errors import NotConverged, Unsupported
-from simq.measures import Variable
+from simq.measures import Measure, Variable
 from simq.model.queue import Model
 from simq.model.time_law import PhaseForm
 
@@ -80,6 +80,9 @@ class MarkedQueueMethod(Method, Generic[Solved]):
     def steady(self) -> Solved:
         return self._steady_for(self.stream.laws())
 
+    def algorithm_of(self, measure: Measure) -> str | None:
+        return None if is_offered_load(measure) else super().algorithm_of(measure)
+
     def number(self, variable: Variable) -> float:
         match variable.quantity:
             case "idle_probability":
@@ -118,19 +121,22 @@ class MarkedQueueMethod(Method, Generic[Solved]):
 
     def _time_average(self, variable: Variable, marks: list[Mark]) -> CountDistribution:
         """Little's law gives the mean at little cost, and checks the whole law if that is asked for."""
+        mean = self._mean_by_littles_law(variable, marks)
+        return PartialCount([mean], lambda: self._checked_count(variable, mean))
+
+    def _mean_by_littles_law(self, variable: Variable, marks: list[Mark]) -> float:
         mean = 0.0
         if variable.quantity in counts.COUNT_WAITING:
             mean += sum(mark.rate for mark in marks) * self._wait(marks).mean()
         if variable.quantity in counts.COUNT_SERVED:
             mean += sum(mark.rate * mark.service.mean() for mark in marks)
+        return mean
 
-        def whole() -> CountDistribution:
-            law = self._count(variable)
-            if not math.isclose(law.mean(), mean, rel_tol=LITTLE_TOLERANCE, abs_tol=1e-14):
-                raise NotConverged(f"{variable} has the mean {law.mean():.12g}, but Little's law gives {mean:.12g}.")
-            return law
-
-        return PartialCount([mean], whole)
+    def _checked_count(self, variable: Variable, mean: float) -> CountDistribution:
+        law = self._count(variable)
+        if not math.isclose(law.mean(), mean, rel_tol=LITTLE_TOLERANCE, abs_tol=1e-14):
+            raise NotConverged(f"{variable} has the mean {law.mean():.12g}, but Little's law gives {mean:.12g}.")
+        return law
 
     def _period(self, quantity: str) -> TimeDistribution:
         free = self.steady.free

@@ -10,6 +10,7 @@ from analytic.methods.batch_qbd import BatchQbdMethod, as_qbd, modulated_geometr
 from analytic.methods.batch_qbd.blocks import blocks_of
 from analytic.methods.batch_qbd.passage import doubling
 from analytic.methods.batch_qbd.stationary import SteadyState
+from analytic.numerics.iteration import Iteration
 from experiments.bundled import example
 from simq.model.chains import balanced
 from tests.support.level_chains import BatchChain
@@ -253,7 +254,7 @@ def test_a_queue_that_is_always_even_has_no_decay_rate():
 
 def test_a_slightly_wrong_solution_fails_the_self_check():
     blocks = blocks_of(EXAMPLE_1)
-    Psi = doubling(blocks).Psi + 1e-6 * np.array([1, -1, 0])
+    Psi = doubling(blocks, Iteration()).Psi + 1e-6 * np.array([1, -1, 0])
 
     with pytest.raises(simq.NotConverged):
         SteadyState(blocks, Psi)

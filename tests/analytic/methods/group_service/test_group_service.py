@@ -7,6 +7,7 @@ import simq
 from analytic.methods.group_service.blocks import Blocks
 from analytic.methods.group_service.rate_matrix import newton
 from analytic.methods.group_service.stationary import SteadyState
+from analytic.numerics.iteration import Iteration
 from experiments.bundled import example
 from tests.support.level_chains import GroupChain
 
@@ -150,7 +151,7 @@ def test_a_slightly_wrong_rate_matrix_fails_an_accuracy_check():
     blocks = Blocks(PCA)
 
     with pytest.raises(simq.NotConverged, match="accuracy check 1"):
-        SteadyState(blocks, newton(blocks) * (1 - 1e-6))
+        SteadyState(blocks, newton(blocks, Iteration()) * (1 - 1e-6))
 
 
 def test_pairs_that_keep_step_with_alternating_arrivals_are_refused():
