@@ -70,7 +70,9 @@ def test_an_error_on_a_worker_arrives_as_itself():
 
 
 SCRIPT = """
-import os, pathlib, simq
+import os, pathlib, signal, simq
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore Ctrl-C
 
 class Marking(simq.Station):
     def idle(self):
