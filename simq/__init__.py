@@ -14,8 +14,14 @@ from simq.model.own_chain import Chain
 from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.model.queue import Model
+from simq.model.rules.breakdown import Breakdown
+from simq.model.rules.groups import GroupService
+from simq.model.rules.population import Population
+from simq.model.rules.retrial import Retrial
+from simq.model.rules.setup import Setup
+from simq.model.rules.vacation import Vacation
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov, Transition
-from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
+from simq.model.service import QBD, CustomerClass, ServiceProcess
 from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize
 from simq.model.trace import Trace
 from simq.version import __version__
@@ -42,12 +48,13 @@ _LOADED_ON_USE = {
 }
 
 __all__ = [
-    "BMAP", "MAP", "MMAP", "MMPP", "QBD", "Chain", "Customer", "CustomerClass", "Deterministic", "Discipline",
-    "Discrete", "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma", "GeometricSize",
-    "GroupService", "Hyperexponential", "Interrupted", "Lognormal", "Mark", "Mixture", "Model", "ModelError",
-    "Normal", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Renewal", "SemiMarkov",
-    "ServiceProcess", "Simulation", "Station", "Superposition", "Trace", "Transition", "Triangular", "Uniform",
-    "Unsupported", "Weibull", "__version__", "estimate", "from_dict", "load", "simulate",
+    "BMAP", "MAP", "MMAP", "MMPP", "QBD", "Breakdown", "Chain", "Customer", "CustomerClass", "Deterministic",
+    "Discipline", "Discrete", "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma",
+    "GeometricSize", "GroupService", "Hyperexponential", "Interrupted", "Lognormal", "Mark", "Mixture", "Model",
+    "ModelError", "Normal", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Population",
+    "Renewal", "Retrial", "SemiMarkov", "ServiceProcess", "Setup", "Simulation", "Station", "Superposition", "Trace",
+    "Transition", "Triangular", "Uniform", "Unsupported", "Vacation", "Weibull", "__version__", "estimate",
+    "from_dict", "load", "simulate",
 ]  # fmt: skip
 
 

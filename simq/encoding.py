@@ -12,7 +12,7 @@ from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.arrival_process import DEFAULT_CLASS
 from simq.model.features import ANY_ARRIVALS, ANY_PATIENCE, ANY_SERVICE_LAWS, WITHOUT_PREEMPTION, Feature
-from simq.model.parts import service_laws, time_laws
+from simq.model.parts import rule_laws, service_laws, time_laws
 from simq.model.queue import Model
 from simq.model.support import Support
 from simq.records import Integers
@@ -42,6 +42,7 @@ class Encoding:
         kinds = dict.fromkeys((name, flow.batch.name) for flow in flows for name in flow.batch.classes)
         atoms = [part.atoms() for law in time_laws(model) for _, part in law.components()]
         lattice = [value for part in atoms if part is not None for value in part.values[:100]]
+        lattice += _fixed_times(model)
         on_lattice = bool(lattice or model.trace)
         return cls.for_times(
             tuple(kinds) or ((DEFAULT_CLASS, DEFAULT_CLASS),), _typical_times(model), lattice, on_lattice
@@ -109,5 +110,16 @@ def _typical_times(model: Model) -> list[float]:
     if model.qbd:
         return [1 / drift for drift in model.qbd.drifts]
     assert model.arrivals
-    work_per_customer = model.load * model.servers / model.arrivals.customer_rate()
-    return [1 / model.arrivals.batch_rate(), work_per_customer, *(law.mean() for law in service_laws(model))]
+    services = [model.mean_service_time, *(law.mean() for law in service_laws(model))]
+    speeds = {1.0, *(model.speeds or ())}
+    return [
+        1 / model.arrivals.batch_rate(),
+        *(time / speed for time in services for speed in (min(speeds), max(speeds))),
+        *(law.mean() for law in rule_laws(model)),
+        *_fixed_times(model),
+    ]
+
+
+def _fixed_times(model: Model) -> list[float]:
+    groups = model.group_service
+    return [time for time in (groups.timeout, groups.overhead) if time] if groups else []

@@ -43,7 +43,7 @@ class Variable:
 
     @property
     def is_count(self) -> bool:
-        return self.kind in (Kind.COUNT, Kind.BATCH_COUNT)
+        return self.kind in (Kind.COUNT, Kind.BATCH_COUNT, Kind.SERVER_COUNT)
 
     @property
     def is_time(self) -> bool:
@@ -130,7 +130,8 @@ def why_undefined(variable: Variable, model: Model) -> str | None:
     ANY_QUEUE.require(model.features, f"{variable.quantity} is not defined for a model with")
     quantity = DECLARED[variable.quantity]
     for need in quantity.needs + (quantity.batch_needs if variable.of_batches else ()):
-        if lacking := need.supports.lacking(model.features):
+        if not need.supports.covers(model.features):
+            lacking = need.supports.lacking(model.features)
             name = variable.quantity if need in quantity.needs else variable
             return f"{name} {need.complaint.format(described(lacking))}."
     return None
@@ -272,7 +273,7 @@ def _subject(quantity: str, found: str | None, model: Model) -> tuple[tuple[str,
 def _epoch(quantity: str, found: str | None, of: str | None, of_batches: bool, model: Model) -> tuple[str | None, ...]:
     if found is None:
         return None, None
-    if QUANTITIES[quantity] not in (Kind.COUNT, Kind.BATCH_COUNT, Kind.STRING):
+    if QUANTITIES[quantity] not in (Kind.COUNT, Kind.BATCH_COUNT, Kind.SERVER_COUNT, Kind.STRING):
         raise ModelError(f"only counts and strings take an epoch, and {quantity} is {QUANTITIES[quantity].value}.")
     if found.strip() not in EPOCHS:
         raise ModelError(unknown("epoch", found, EPOCHS))

@@ -28,8 +28,8 @@ NEEDED = {
 }
 
 
-class WithVacation(simq.Model):
-    vacation: NewKey = None
+class WithSiesta(simq.Model):
+    siesta: NewKey = None
     shifts: Annotated[float, positive] = 1
 
 
@@ -54,12 +54,12 @@ def add_key(monkeypatch):
 @pytest.fixture(params=["subclass", "patched field"])
 def build(request, add_key):
     if request.param == "subclass":
-        return WithVacation.parse
-    add_key(simq.Model, "vacation")
+        return WithSiesta.parse
+    add_key(simq.Model, "siesta")
     return simq.from_dict
 
 
-def assert_refused(call, *arguments, key="vacation", **options):
+def assert_refused(call, *arguments, key="siesta", **options):
     with pytest.raises(simq.Unsupported, match=f"the key '{key}'") as refusal:
         call(*arguments, **options)
     assert refusal.value.features == (key,)
@@ -71,12 +71,12 @@ def test_every_method_refuses_a_new_key(build, method):
     keys = MM1 | NEEDED.get(method, {})
 
     assert analytic.solve(build(keys), method)["load"] == 0.5
-    assert_refused(analytic.solve, build(keys | {"vacation": 2}), method)
+    assert_refused(analytic.solve, build(keys | {"siesta": 2}), method)
 
 
 @pytest.mark.parametrize("engine", ["auto", "compiled", "simpy"])
 def test_every_engine_refuses_a_new_key(build, engine):
-    model = build(MM1 | {"vacation": 2})
+    model = build(MM1 | {"siesta": 2})
 
     assert engine_name(build(MM1), engine, None) in ("compiled", "simpy")
     assert_refused(engine_name, model, engine, None)
@@ -86,16 +86,16 @@ def test_every_engine_refuses_a_new_key(build, engine):
 
 def test_every_quantity_refuses_a_new_key(build):
     for quantity in QUANTITIES:
-        assert_refused(parse, quantity.replace("_level", "_level(1)"), build(MM1 | {"vacation": 2}))
+        assert_refused(parse, quantity.replace("_level", "_level(1)"), build(MM1 | {"siesta": 2}))
 
 
 @pytest.mark.parametrize("name", ["steady_state", "as_qbd", "work_counts"])
 def test_the_functions_beside_solve_refuse_a_new_key(build, name):
-    assert_refused(getattr(analytic, name), build(MM1 | {"vacation": 2}))
+    assert_refused(getattr(analytic, name), build(MM1 | {"siesta": 2}))
 
 
 def test_comparing_sizing_and_sweeping_refuse_a_new_key(build):
-    model = build(MM1 | {"vacation": 2})
+    model = build(MM1 | {"siesta": 2})
 
     assert_refused(experiments.compare, model)
     assert_refused(experiments.size, model, "waiting_time.mean<=1")
@@ -104,7 +104,7 @@ def test_comparing_sizing_and_sweeping_refuse_a_new_key(build):
 
 def test_lumping_does_not_drop_a_new_key(build):
     keys = MM1 | {"arrivals": simq.Poisson(rates={f"class {n}": 0.01 for n in range(40)})}
-    model = build(keys | {"vacation": 2})
+    model = build(keys | {"siesta": 2})
 
     assert Lumps(build(keys)).are_worthwhile
     assert_refused(analytic.solve, model)
@@ -113,15 +113,15 @@ def test_lumping_does_not_drop_a_new_key(build):
 
 def test_a_new_key_leaves_stability_unknown_at_any_load(build):
     for rate in (0.5, 2):
-        model = build(MM1 | {"arrivals": simq.Poisson(rate), "vacation": 2})
+        model = build(MM1 | {"arrivals": simq.Poisson(rate), "siesta": 2})
 
         assert model.stability.state == "unknown"
         assert_refused(analytic.solve, model)
 
 
 def test_a_new_key_is_a_feature_only_where_it_differs_from_its_default():
-    assert WithVacation.parse(MM1 | {"shifts": 1}).features == set()
-    assert WithVacation.parse(MM1 | {"shifts": 3}).features == {"shifts"}
+    assert WithSiesta.parse(MM1 | {"shifts": 1}).features == set()
+    assert WithSiesta.parse(MM1 | {"shifts": 3}).features == {"shifts"}
 
 
 POISSON, EXPONENTIAL = {"kind": "poisson", "rate": 0.5}, {"kind": "exponential", "rate": 1}
@@ -172,9 +172,9 @@ def test_the_keys_that_are_accounted_for_are_those_of_the_tables_that_users_can_
 
 def test_a_refusal_keeps_its_data_on_the_way_from_a_worker():
     with pytest.raises(simq.Unsupported) as refusal:
-        analytic.solve(WithVacation.parse(MM1 | {"vacation": 2}))
+        analytic.solve(WithSiesta.parse(MM1 | {"siesta": 2}))
     copy = pickle.loads(pickle.dumps(refusal.value))
 
-    assert (str(copy), copy.features) == (str(refusal.value), ("vacation",))
+    assert (str(copy), copy.features) == (str(refusal.value), ("siesta",))
     assert copy.reasons == dict(refusal.value.reasons)
     assert list(copy.reasons) == list(METHODS)

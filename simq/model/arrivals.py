@@ -13,6 +13,7 @@ from simq.errors import ModelError
 from simq.model.arguments import Keys, takes_keys
 from simq.model.arrival_process import Arrivals, Batch, Flow, MarkedMap
 from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Poisson
+from simq.model.rules.population import Population
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.spec import list_of, parse_kind
 from simq.model.trace import Trace
@@ -20,7 +21,8 @@ from simq.model.values import check_order
 
 
 def parse_arrivals(value: Any) -> Arrivals:
-    return parse_kind(value, Arrivals, (Poisson, Renewal, MAP, MMPP, BMAP, MMAP, SemiMarkov, Superposition, Trace))
+    kinds = (Poisson, Renewal, MAP, MMPP, BMAP, MMAP, SemiMarkov, Superposition, Trace, Population)
+    return parse_kind(value, Arrivals, kinds)
 
 
 class Superposition(Arrivals):
@@ -29,7 +31,7 @@ class Superposition(Arrivals):
     Parameters
     ----------
     streams : list of arrival processes
-        The streams, none of which may be a `Trace`. At one instant they arrive in the order written.
+        The streams, none of which may be a `Trace` or a `Population`. At one instant they arrive in the order written.
 
     Examples
     --------
@@ -49,6 +51,8 @@ class Superposition(Arrivals):
         for index, stream in enumerate(self.streams):
             if isinstance(stream, Trace):
                 raise ModelError("a trace ends, so it cannot be merged with endless streams.", ("streams", index))
+            if isinstance(stream, Population):
+                raise ModelError("a population depends on the queue, so it cannot be merged.", ("streams", index))
         check_order(self.phases or 0, "the superposition")
 
     @property

@@ -4,13 +4,14 @@ The plainest queue has one FCFS server, unlimited room and exponential service. 
 a marked MAP, and never give up. A key that is not accounted for is a feature too, under its own name.
 """
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 from simq.model.markov_arrivals import MAP
 from simq.model.new_keys import new_keys
-from simq.model.parts import Queue, patience_laws, service_laws
+from simq.model.parts import Queue, patience_laws, rule_laws, service_laws
 from simq.model.time_law import TimeLaw
 
 
@@ -39,19 +40,45 @@ class Feature(StrEnum):
     NON_EXPONENTIAL_SERVICE = "non-exponential service"
     GENERAL_SERVICE = "general service"
     NON_EXPONENTIAL_PATIENCE = "non-exponential patience"
+    GENERAL_PATIENCE = "general patience"
+    SHORTEST_FIRST = "discipline=shortest-first"
+    SRPT = "discipline=srpt"
+    INFINITE_SERVERS = "servers=inf"
+    SPEEDS = "speeds"
+    POPULATION = "arrivals.kind=population"
+    BALKING = "join_probability"
+    FEEDBACK = "feedback"
+    RETRIAL = "retrial"
+    VACATION = "vacation"
+    WORKING_VACATION = "vacation.speed"
+    SETUP = "setup"
+    BREAKDOWN = "breakdown"
+    RESTART = "breakdown.interrupted=restart"
+    WANTED_SIZE = "group_service.wanted_size"
+    GROUP_TIMEOUT = "group_service.timeout"
+    OWN_TIME_GROUPS = "group_service.max_size"
+    GENERAL_RULE_TIMES = "general rule times"
 
 
 F = Feature
 # Groups, to keep declarations short. A new feature joins none by itself, so at first nothing supports it.
 WITHOUT_PREEMPTION = frozenset({F.LCFS, F.RANDOM, F.PRIORITY})
 WITH_PREEMPTION = frozenset({F.PRIORITY_RESUME, F.LCFS_RESUME, F.SHARING})
-ANY_DISCIPLINE = WITHOUT_PREEMPTION | WITH_PREEMPTION
+ANY_DISCIPLINE = WITHOUT_PREEMPTION | WITH_PREEMPTION  # that does not look at service times
+BY_SIZE = frozenset({F.SHORTEST_FIRST, F.SRPT})
+EVERY_DISCIPLINE = ANY_DISCIPLINE | BY_SIZE
 ANY_ARRIVALS = frozenset({F.TRACE, F.BATCHES, F.MATRIX_BATCHES, F.SEMI_MARKOV, F.MERGED_STREAMS})
 PHASE_TYPE_BY_CLASS = frozenset({F.SERVICE_BY_CLASS, F.NON_EXPONENTIAL_SERVICE})
 ANY_SERVICE_LAWS = PHASE_TYPE_BY_CLASS | {F.GENERAL_SERVICE}
-ANY_PATIENCE = frozenset({F.PATIENCE, F.NON_EXPONENTIAL_PATIENCE})
+ANY_PATIENCE = frozenset({F.PATIENCE, F.NON_EXPONENTIAL_PATIENCE, F.GENERAL_PATIENCE})
 WITHOUT_OWN_SERVICE_TIMES = frozenset({F.GROUP_SERVICE, F.SERVICE_PROCESS, F.QBD, F.SERVICE_BATCHES})
 WITHOUT_SERVICE_STARTS = frozenset({F.QBD, F.SERVICE_BATCHES})
+SERVER_STATES = frozenset({F.VACATION, F.WORKING_VACATION, F.SETUP, F.BREAKDOWN, F.RESTART})
+GROUP_RULES = frozenset({F.WANTED_SIZE, F.GROUP_TIMEOUT, F.OWN_TIME_GROUPS})
+ANY_RULES = frozenset({
+    F.INFINITE_SERVERS, F.SPEEDS, F.POPULATION, F.BALKING, F.FEEDBACK, F.RETRIAL, F.GENERAL_RULE_TIMES,
+    *SERVER_STATES, *GROUP_RULES, *BY_SIZE,
+})  # fmt: skip
 
 
 class Words(NamedTuple):
@@ -71,9 +98,23 @@ WORDS: dict[str, Words] = {
     **{
         feature: Words(f"{feature.removeprefix('discipline=')!r} as the discipline", "the discipline fcfs")
         for feature in Feature
-        if feature in ANY_DISCIPLINE
+        if feature in EVERY_DISCIPLINE
     },
+    F.INFINITE_SERVERS: Words("infinitely many servers", "a finite number of servers"),
+    F.SPEEDS: Words("speeds", "servers of speed 1"),
+    F.POPULATION: Words("a finite population", "arrivals that do not depend on the queue"),
+    F.BALKING: Words("balking", "customers who never balk"),
+    F.FEEDBACK: Words("feedback", "no feedback"),
+    F.RETRIAL: Words("[retrial]", "no [retrial]"),
+    F.VACATION: Words("[vacation]", "no [vacation]"),
+    F.WORKING_VACATION: Words("service during vacations", "no service during vacations"),
+    F.SETUP: Words("[setup]", "no [setup]"),
+    F.BREAKDOWN: Words("[breakdown]", "no [breakdown]"),
+    F.RESTART: Words("services that restart after a repair", "no services that restart"),
     F.GROUP_SERVICE: Words("[group_service]", "no [group_service]"),
+    F.GROUP_TIMEOUT: Words("a timeout for groups", "groups without a timeout"),
+    F.WANTED_SIZE: Words("groups that wait for a wanted_size", "groups that start at min_size"),
+    F.OWN_TIME_GROUPS: Words("groups of customers' own service times", "a law for each size of group"),
     F.SERVICE_PROCESS: Words("[service_process]", _OWN_TIMES),
     F.QBD: Words("[qbd]", _OWN_TIMES),
     F.SERVICE_BATCHES: Words("service batches", _OWN_TIMES),
@@ -85,6 +126,11 @@ WORDS: dict[str, Words] = {
     F.NON_EXPONENTIAL_SERVICE: Words("service times that are not exponential", "exponential service"),
     F.GENERAL_SERVICE: Words("service times that are not phase-type", "phase-type service"),
     F.NON_EXPONENTIAL_PATIENCE: Words("patience that is not exponential", "exponential patience"),
+    F.GENERAL_PATIENCE: Words("patience that is not phase-type", "phase-type patience"),
+    F.GENERAL_RULE_TIMES: Words(
+        "times of vacations, set-ups, breakdowns, retrials or thinking that are not phase-type",
+        "phase-type times in its rules",
+    ),
 }
 
 
@@ -100,7 +146,7 @@ def in_order(features: Iterable[str]) -> list[str]:
 
 def features_of(model: Queue) -> frozenset[str]:
     arrivals, laws = model.arrivals, service_laws(model)
-    is_general = arrivals is not None and not model.trace and arrivals.phases is None
+    is_general = arrivals is not None and not (model.trace or model.population) and arrivals.phases is None
     has_matrix_batches = isinstance(arrivals, MAP) and arrivals.has_matrix_batches
     has_kernel = arrivals is not None and is_general and arrivals.kernel() is not None
     found = {
@@ -121,8 +167,37 @@ def features_of(model: Queue) -> frozenset[str]:
         F.NON_EXPONENTIAL_SERVICE: any(law.phases != 1 for law in laws),
         F.GENERAL_SERVICE: any(law.phases is None for law in laws),
         F.NON_EXPONENTIAL_PATIENCE: any(law.phases != 1 for law in patience_laws(model)),
+        F.GENERAL_PATIENCE: any(law.phases is None for law in patience_laws(model)),
     }
-    return frozenset(str(feature) for feature, is_there in found.items() if is_there).union(new_keys(model))
+    return _present(found).union(rule_features(model), new_keys(model))
+
+
+def rule_features(model: Queue) -> frozenset[str]:
+    """A table is a feature whatever its keys, since it brings a count of its own, such as `in_orbit`."""
+    groups = model.group_service
+    waits_to_fill = groups and groups.wanted_size > groups.min_size
+    found: dict[str, object] = {
+        F.INFINITE_SERVERS: model.servers == math.inf,
+        F.SPEEDS: any(speed != 1 for speed in model.speeds or ()),
+        F.POPULATION: model.population,
+        F.BALKING: any(chance < 1 for chance in model.join_probability or ()),
+        F.FEEDBACK: model.feedback,
+        F.RETRIAL: model.retrial,
+        F.VACATION: model.vacation,
+        F.WORKING_VACATION: model.vacation and model.vacation.speed,
+        F.SETUP: model.setup,
+        F.BREAKDOWN: model.breakdown,
+        F.RESTART: model.breakdown and model.breakdown.interrupted == "restart",
+        F.WANTED_SIZE: waits_to_fill,
+        F.GROUP_TIMEOUT: groups and waits_to_fill and groups.timeout is not None,
+        F.OWN_TIME_GROUPS: groups and groups.has_own_times,
+        F.GENERAL_RULE_TIMES: any(law.phases is None for law in rule_laws(model)),
+    }
+    return _present(found)
+
+
+def _present(found: Mapping[str, object]) -> frozenset[str]:
+    return frozenset(str(feature) for feature, is_there in found.items() if is_there)
 
 
 def _differ(laws: Sequence[TimeLaw]) -> bool:

@@ -14,12 +14,18 @@ _BATCH = "batch name size"
 # that its table hands on, as the parameter of a law does, or once it has its line in `features_of`.
 ACCOUNTED_FOR = {
     "Model": "name warnings servers discipline capacity patience arrivals service classes group_service "
-    "service_process qbd",
+    "service_process qbd speeds join_probability feedback vacation setup breakdown retrial",
     "CustomerClass": "service priority patience",
-    "GroupService": "times min_size",
+    "GroupService": "times min_size max_size combine overhead wanted_size timeout",
     "ServiceProcess": "rebalance S0 S1 X Y size",
     "QBD": "rebalance L0 L F B XA YA XS YS",
+    # Rules
+    "Vacation": "time policy speed",
+    "Setup": "time threshold delay",
+    "Breakdown": "uptime repair when interrupted",
+    "Retrial": "time probability policy after limit",
     # Arrivals
+    "Population": "class size think",
     "Poisson": "class size rate rates",
     "Renewal": "class size time",
     "MAP": "class size rebalance D0 D1 X Y",

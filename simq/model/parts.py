@@ -5,7 +5,13 @@ from typing import Protocol
 
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
-from simq.model.service import QBD, GroupService, ServiceProcess
+from simq.model.rules.breakdown import Breakdown
+from simq.model.rules.groups import GroupService
+from simq.model.rules.population import Population
+from simq.model.rules.retrial import Retrial
+from simq.model.rules.setup import Setup
+from simq.model.rules.vacation import Vacation
+from simq.model.service import QBD, ServiceProcess
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
 
@@ -43,6 +49,32 @@ class Queue(Protocol):
     def has_patience(self) -> bool: ...
     @property
     def has_own_service_times(self) -> bool: ...
+    @property
+    def speeds(self) -> tuple[float, ...] | None: ...
+    @property
+    def join_probability(self) -> tuple[float, ...] | None: ...
+    @property
+    def feedback(self) -> float: ...
+    @property
+    def vacation(self) -> Vacation | None: ...
+    @property
+    def setup(self) -> Setup | None: ...
+    @property
+    def breakdown(self) -> Breakdown | None: ...
+    @property
+    def retrial(self) -> Retrial | None: ...
+    @property
+    def population(self) -> Population | None: ...
+    @property
+    def has_load(self) -> bool: ...
+    @property
+    def has_service_starts(self) -> bool: ...
+    @property
+    def discipline_starts_all(self) -> bool: ...
+    @property
+    def total_speed(self) -> float: ...
+    @property
+    def class_service_times(self) -> dict[str, float]: ...
     def service_of(self, name: str) -> TimeLaw: ...
     def patience_of(self, name: str) -> TimeLaw | None: ...
 
@@ -62,7 +94,7 @@ def gap_laws(model: Queue) -> list[TimeLaw]:
 
 
 def service_laws(model: Queue) -> list[TimeLaw]:
-    if model.group_service:
+    if model.group_service and model.group_service.times:
         return list(model.group_service.times)
     has_laws = model.has_own_service_times and not (model.trace and model.trace.rows.services is not None)
     return [model.service_of(name) for name in model.class_names] if has_laws else []
@@ -72,8 +104,21 @@ def patience_laws(model: Queue) -> list[TimeLaw]:
     return [law for name in model.class_names if (law := model.patience_of(name))]
 
 
+def rule_laws(model: Queue) -> list[TimeLaw]:
+    """Those of vacations, set-ups, breakdowns, retrials and a population's thinking."""
+    vacation, setup, breakdown, retrial = model.vacation, model.setup, model.breakdown, model.retrial
+    laws = [
+        *([vacation.time] if vacation else []),
+        *([setup.time, setup.delay] if setup else []),
+        *([breakdown.uptime, breakdown.repair] if breakdown else []),
+        *([retrial.time] if retrial else []),
+        *([model.population.think] if model.population else []),
+    ]
+    return [law for law in laws if law is not None]
+
+
 def time_laws(model: Queue) -> list[TimeLaw]:
-    return gap_laws(model) + service_laws(model) + patience_laws(model)
+    return gap_laws(model) + service_laws(model) + patience_laws(model) + rule_laws(model)
 
 
 def has_atoms(laws: Iterable[TimeLaw]) -> bool:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from simq.model.features import (
     ANY_ARRIVALS,
-    ANY_DISCIPLINE,
     ANY_PATIENCE,
+    ANY_RULES,
     ANY_SERVICE_LAWS,
+    EVERY_DISCIPLINE,
+    SERVER_STATES,
     WITHOUT_OWN_SERVICE_TIMES,
     WITHOUT_SERVICE_STARTS,
     Feature,
@@ -22,6 +24,7 @@ class Kind(Enum):
     TIME = "a time"
     COUNT = "a number of customers"
     BATCH_COUNT = "a number of batches"
+    SERVER_COUNT = "a number of servers"
     STRING = "a string of batches"
     NUMBER = "a plain number"
     OF_STATE = "a function of a chain's state"
@@ -36,18 +39,38 @@ class Need(NamedTuple):
 
 # A feature is added here once each quantity below has a meaning under it, or a need that rules it out.
 ANY_QUEUE = Support({
-    Feature.SERVERS, Feature.CAPACITY, *ANY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
-    *WITHOUT_OWN_SERVICE_TIMES,
+    Feature.SERVERS, Feature.CAPACITY, *EVERY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
+    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES,
 })  # fmt: skip
 A_START = Need("is not defined with {}, where a service has no start", ANY_QUEUE - WITHOUT_SERVICE_STARTS)
-ONE_FCFS_SERVER = Need("needs one FCFS server, but the model has {}", ANY_QUEUE - {Feature.SERVERS, *ANY_DISCIPLINE})
+ONE_FCFS_SERVER = Need("needs one FCFS server, but the model has {}", ANY_QUEUE - {Feature.SERVERS, *EVERY_DISCIPLINE})
 OWN_SERVICE_TIMES = Need(
-    "needs a service time for each customer, but the model has {}", ANY_QUEUE - WITHOUT_OWN_SERVICE_TIMES
+    "needs a service time for each customer, served alone, but the model has {}", ANY_QUEUE - WITHOUT_OWN_SERVICE_TIMES
 )
 UNSHARED_SERVICE = Need(
     "is not defined under {}, where batches share their service", ANY_QUEUE - {Feature.GROUP_SERVICE}
 )
-A_TAIL = Need("is not defined with {}, since the number in the system has no tail", ANY_QUEUE - {Feature.CAPACITY})
+A_TAIL = Need(
+    "is not defined with {}, since the number in the system has no tail",
+    ANY_QUEUE - {Feature.CAPACITY, Feature.POPULATION},
+)
+AN_ARRIVAL_RATE = Need(
+    "is not defined with {}, whose arrival rate depends on the queue", ANY_QUEUE - {Feature.POPULATION}
+)
+FINITELY_MANY_SERVERS = Need("is not defined with {}", ANY_QUEUE - {Feature.INFINITE_SERVERS})
+FIXED_WORK = Need(
+    "is not defined with {}, where the time that a customer still needs is not fixed when it comes",
+    ANY_QUEUE - {Feature.SPEEDS, Feature.WORKING_VACATION, Feature.FEEDBACK, Feature.RESTART},
+)
+ONE_VISIT = Need(
+    "is not defined with {}, where the members of a batch join the line again by themselves",
+    ANY_QUEUE - {Feature.FEEDBACK, Feature.RETRIAL},
+)
+A_READY_SERVER = Need("is not defined with {}, where customers wait while nobody is served", ANY_QUEUE - SERVER_STATES)
+
+
+def _table(key: Feature) -> Need:
+    return Need(f"needs a model with [{key}]", Support(ANY_QUEUE.features, needs={key}))
 
 
 class Quantity(NamedTuple):
@@ -60,26 +83,34 @@ class Quantity(NamedTuple):
 
 
 DECLARED = {
-    "waiting_time": Quantity(Kind.CUSTOMER_TIME, (A_START,)),
-    "sojourn_time": Quantity(Kind.CUSTOMER_TIME),
-    "service_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(UNSHARED_SERVICE,)),
-    "workload": Quantity(Kind.TIME, (OWN_SERVICE_TIMES,)),
-    "age": Quantity(Kind.TIME, (A_START, ONE_FCFS_SERVER, UNSHARED_SERVICE), takes_subject=False),
+    "waiting_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(ONE_VISIT,)),
+    "sojourn_time": Quantity(Kind.CUSTOMER_TIME, batch_needs=(ONE_VISIT,)),
+    "service_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(UNSHARED_SERVICE, ONE_VISIT)),
+    "workload": Quantity(Kind.TIME, (OWN_SERVICE_TIMES, FIXED_WORK)),
+    "age": Quantity(
+        Kind.TIME, (A_START, ONE_FCFS_SERVER, UNSHARED_SERVICE, ONE_VISIT, A_READY_SERVER), takes_subject=False
+    ),
     "busy_period": Quantity(Kind.TIME, takes_subject=False),
     "idle_period": Quantity(Kind.TIME, takes_subject=False),
     "in_system": Quantity(Kind.COUNT),
     "in_queue": Quantity(Kind.COUNT, (A_START,)),
     "in_service": Quantity(Kind.COUNT, (A_START,)),
-    "batches_in_queue": Quantity(Kind.BATCH_COUNT, (A_START,)),
-    "batches_in_system": Quantity(Kind.BATCH_COUNT, (ONE_FCFS_SERVER,)),
-    "queue_string": Quantity(Kind.STRING, (A_START,), takes_subject=False),
-    "system_string": Quantity(Kind.STRING, (ONE_FCFS_SERVER,), takes_subject=False),
-    "load": Quantity(Kind.NUMBER),
+    "batches_in_queue": Quantity(Kind.BATCH_COUNT, (A_START, ONE_VISIT)),
+    "batches_in_system": Quantity(Kind.BATCH_COUNT, (ONE_FCFS_SERVER, ONE_VISIT)),
+    "queue_string": Quantity(Kind.STRING, (A_START, ONE_VISIT), takes_subject=False),
+    "system_string": Quantity(Kind.STRING, (ONE_FCFS_SERVER, ONE_VISIT), takes_subject=False),
+    "load": Quantity(Kind.NUMBER, (AN_ARRIVAL_RATE, FINITELY_MANY_SERVERS)),
     "idle_probability": Quantity(Kind.NUMBER, takes_subject=False),
     "throughput": Quantity(Kind.NUMBER),
     "loss_probability": Quantity(Kind.NUMBER),
     "abandon_probability": Quantity(Kind.NUMBER),
-    "decay_rate": Quantity(Kind.NUMBER, (A_TAIL,), takes_subject=False),
+    "decay_rate": Quantity(Kind.NUMBER, (A_TAIL, FINITELY_MANY_SERVERS), takes_subject=False),
     "service_level": Quantity(Kind.NUMBER, (A_START,)),
-    "utilization": Quantity(Kind.NUMBER, takes_subject=False),
+    "utilization": Quantity(Kind.NUMBER, (FINITELY_MANY_SERVERS,), takes_subject=False),
+    "balk_probability": Quantity(Kind.NUMBER),
+    "in_orbit": Quantity(Kind.COUNT, (_table(Feature.RETRIAL),)),
+    "on_vacation": Quantity(Kind.SERVER_COUNT, (_table(Feature.VACATION),), takes_subject=False),
+    "in_setup": Quantity(Kind.SERVER_COUNT, (_table(Feature.SETUP),), takes_subject=False),
+    "switched_off": Quantity(Kind.SERVER_COUNT, (_table(Feature.SETUP),), takes_subject=False),
+    "in_repair": Quantity(Kind.SERVER_COUNT, (_table(Feature.BREAKDOWN),), takes_subject=False),
 }

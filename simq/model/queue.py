@@ -6,35 +6,42 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from simq.errors import ModelError, unknown
-from simq.model.arguments import CountLike, Keys, takes_keys
+from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
+from simq.model.combinations import PREEMPTIVE, check_combination
 from simq.model.features import features_of
 from simq.model.laws import Law, LawLike
+from simq.model.rules.balking import JoinProbabilities
+from simq.model.rules.breakdown import Breakdown
+from simq.model.rules.feedback import Feedback
+from simq.model.rules.groups import GroupService
+from simq.model.rules.population import Population
+from simq.model.rules.retrial import Retrial
+from simq.model.rules.servers import INFINITE, MAX_SERVERS, Servers, Speeds
+from simq.model.rules.setup import Setup
+from simq.model.rules.vacation import Vacation
 from simq.model.saving import save
-from simq.model.service import QBD, CustomerClass, GroupService, ServiceProcess
+from simq.model.service import QBD, CustomerClass, ServiceProcess
 from simq.model.spec import Spec, by_class, list_of
 from simq.model.stability import Stability, may_just_keep_up, stability_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
-from simq.model.values import Count
+from simq.model.values import Count, one_of
 from simq.names import whole_text
 
-DISCIPLINES = ("fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing")
-PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing")
-MAX_SERVERS, MAX_CAPACITY = 100_000, 2**63 - 1
+__all__ = ["DISCIPLINES", "MAX_SERVERS", "PREEMPTIVE", "Model", "checked_model"]
+
+DISCIPLINES = (
+    "fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing", "shortest-first", "srpt",
+)  # fmt: skip
+MAX_CAPACITY = 2**63 - 1
 LARGEST_MAGNITUDE = 1e100  # beyond it, a third moment is out of the range of floating point
-
-
-def _parse_discipline(value: Any) -> str:
-    if not isinstance(value, str) or value not in DISCIPLINES:
-        raise ModelError(unknown("discipline", value, DISCIPLINES))
-    return value
 
 
 class Model(Spec):
@@ -50,14 +57,15 @@ class Model(Spec):
     Parameters
     ----------
     arrivals : arrival process, optional
-        How customers arrive, such as `Poisson`, `MAP` or `Trace`. Only a `qbd` goes without.
+        How customers arrive, such as `Poisson`, `MAP`, `Trace` or `Population`. Only a `qbd` goes without.
     service : law of a time, optional
         The service time of every customer, such as `Exponential` or `Lognormal`.
-    servers : int, default 1
-        The number of identical servers.
+    servers : int or "inf", default 1
+        The number of servers. With `speeds`, the default is the number of those. "inf" is kept as `math.inf`.
     discipline : str, default "fcfs"
-        Who is served next: "fcfs", "lcfs", "random" or "priority". Under "lcfs-resume" and "priority-resume" an arrival
-        may interrupt a service, which later goes on where it stopped. Under "sharing" all customers share the servers.
+        Who is served next: "fcfs", "lcfs", "random", "priority" or "shortest-first". Under "lcfs-resume",
+        "priority-resume" and "srpt" (shortest remaining time) an arrival may interrupt a service, which later goes on
+        where it stopped. Under "sharing" all customers share the servers.
     capacity : int, optional
         The most customers in the system, those in service included. Further arrivals are lost. By default there is no
         limit.
@@ -71,6 +79,20 @@ class Model(Spec):
         Serves customers by a Markovian process of completions.
     qbd : QBD, optional
         The whole queue, arrivals included, as a quasi-birth-and-death process.
+    speeds : list of numbers, optional
+        The speed of each server. A service takes its drawn time over the speed, on the fastest server that is free.
+    join_probability : list of numbers, optional
+        The chance that a customer joins who finds 0, 1, 2, ... in the system. The last holds from there on.
+    feedback : number, default 0
+        The chance that a customer who has been served goes to the end of the line, for a new service.
+    vacation : Vacation, optional
+        Servers go away when there is nobody to serve.
+    setup : Setup, optional
+        Servers switch off when there is nobody to serve, and need a set-up.
+    breakdown : Breakdown, optional
+        Servers break down and are repaired.
+    retrial : Retrial, optional
+        Customers who find no room, or give up, try again later.
     name : str, optional
         A title for reports.
     warnings : list of str, optional
@@ -85,10 +107,12 @@ class Model(Spec):
     0.5
     """
 
+    omitted_defaults = ("feedback",)
+
     name: Annotated[str, whole_text] | None = None
     warnings: Annotated[tuple[str, ...], list_of(whole_text)] | None = None  # why a fitted model is in doubt
-    servers: Count = 1
-    discipline: Annotated[str, _parse_discipline] = "fcfs"
+    servers: Servers = 1
+    discipline: Annotated[str, one_of("discipline", *DISCIPLINES)] = "fcfs"
     capacity: Count | None = None
     patience: Law | None = None
     arrivals: Annotated[Arrivals, parse_arrivals] | None = None
@@ -97,6 +121,13 @@ class Model(Spec):
     group_service: Annotated[GroupService, GroupService.parse] | None = None
     service_process: Annotated[ServiceProcess, ServiceProcess.parse] | None = None
     qbd: Annotated[QBD, QBD.parse] | None = None
+    speeds: Speeds | None = None
+    join_probability: JoinProbabilities | None = None
+    feedback: Feedback = 0.0
+    vacation: Annotated[Vacation, Vacation.parse] | None = None
+    setup: Annotated[Setup, Setup.parse] | None = None
+    breakdown: Annotated[Breakdown, Breakdown.parse] | None = None
+    retrial: Annotated[Retrial, Retrial.parse] | None = None
 
     @takes_keys
     def __init__(
@@ -104,7 +135,7 @@ class Model(Spec):
         arrivals: Arrivals | Keys | None = None,
         service: LawLike | None = None,
         *,
-        servers: CountLike | None = 1,
+        servers: CountLike | float | str | None = 1,
         discipline: str | None = "fcfs",
         capacity: CountLike | None = None,
         patience: LawLike | None = None,
@@ -112,13 +143,20 @@ class Model(Spec):
         group_service: GroupService | Keys | None = None,
         service_process: ServiceProcess | Keys | None = None,
         qbd: QBD | Keys | None = None,
+        speeds: VectorLike | None = None,
+        join_probability: VectorLike | None = None,
+        feedback: NumberLike | None = 0.0,
+        vacation: Vacation | Keys | None = None,
+        setup: Setup | Keys | None = None,
+        breakdown: Breakdown | Keys | None = None,
+        retrial: Retrial | Keys | None = None,
         name: str | None = None,
         warnings: Sequence[str] | None = None,
     ) -> None: ...
 
     def _check(self) -> None:
-        if self.servers > MAX_SERVERS:
-            raise ModelError(f"is {self.servers:,}, but the limit is {MAX_SERVERS:,}.", ("servers",))
+        if self.speeds:
+            self.__dict__.setdefault("servers", len(self.speeds))
         if (self.capacity or 0) > MAX_CAPACITY:
             raise ModelError(f"is {self.capacity:g}, too large to count to. Leave it out for no limit.", ("capacity",))
         if self.qbd:
@@ -127,7 +165,7 @@ class Model(Spec):
             raise ModelError("the key 'arrivals' is missing.")
         self._check_one_way_to_serve()
         self._check_classes()
-        self._check_combination()
+        check_combination(self)
         self._check_magnitudes()
 
     def _refuse_keys(self, reason: str, *keys: str) -> None:
@@ -137,10 +175,17 @@ class Model(Spec):
 
     def _check_one_way_to_serve(self) -> None:
         ways = [key for key in ("service", "group_service", "service_process", "qbd") if getattr(self, key)]
+        if has_own_times := self.group_service and self.group_service.has_own_times:
+            ways.remove("group_service")
         if any(entry.service for entry in (self.classes or {}).values()):
             ways.append("classes.NAME.service")
         if self.trace and self.trace.rows.services is not None:
             ways.append("arrivals.service_column")
+        if has_own_times and ways in ([], ["service_process"], ["qbd"]):
+            raise ModelError(
+                "needs a service time for each customer: from [service], [classes.NAME] or a trace's service_column.",
+                ("group_service", "max_size"),
+            )
         if len(ways) != 1:
             raise ModelError(
                 "service must be given in exactly one way ([service], [classes.NAME], [group_service], "
@@ -166,28 +211,13 @@ class Model(Spec):
                 if name not in named:
                     raise ModelError(unknown("class", name, named), ("classes",))
 
-    def _check_combination(self) -> None:
-        """Refuse the combinations of keys that have no meaning."""
-        discipline = f"the discipline {self.discipline!r}"
-        if not self.has_service_starts and self.discipline != "fcfs":
-            raise ModelError(f"{discipline} has no meaning here: [qbd] and service batches serve the oldest first.")
-        if not self.has_service_starts and self.has_patience:
-            raise ModelError("patience has no meaning with service batches, where a service has no start.")
-        if (self.qbd or self.service_process) and self.servers != 1:
-            raise ModelError("must be 1: [qbd] and [service_process] describe all the service there is.", ("servers",))
-        if self.discipline in PREEMPTIVE and not self.has_own_service_times:
-            key = "group_service" if self.group_service else "service_process"
-            raise ModelError(f"{discipline} needs a service time for each customer, which [{key}] does not give.")
-        if self.starts_on_arrival and self.has_patience:
-            raise ModelError(f"patience has no meaning under {discipline}, where every customer starts on arrival.")
-        if self.group_service and (self.capacity or math.inf) < self.group_service.min_size:
-            raise ModelError("is below group_service.min_size, so nobody would ever be served.", ("capacity",))
-        if self.load == 0:
-            raise ModelError("every service time is 0, so there is no queue.")
-
     def _check_magnitudes(self) -> None:
         rate = self.arrivals.customer_rate() if self.arrivals else self.qbd.drifts[0] if self.qbd else 1.0
-        service = self.load * self.servers / rate if rate else 1.0
+        service = self.mean_service_time if rate else 1.0
+        if service == 0 and self.group_service:
+            service = self.group_service.overhead
+        if service == 0:
+            raise ModelError("every service time is 0, so there is no queue.")
         for what, size in (("arrival rate", rate), ("mean service time", service)):
             if size < 1 / LARGEST_MAGNITUDE or LARGEST_MAGNITUDE < size < math.inf:
                 raise ModelError(
@@ -213,6 +243,11 @@ class Model(Spec):
         return self.arrivals if isinstance(self.arrivals, Trace) else None
 
     @property
+    def population(self) -> Population | None:
+        """The arrivals if they are a `Population`, and else None."""
+        return self.arrivals if isinstance(self.arrivals, Population) else None
+
+    @property
     def has_batches(self) -> bool:
         """Whether two customers can come in one batch."""
         if self.arrivals:
@@ -221,8 +256,8 @@ class Model(Spec):
 
     @property
     def has_own_service_times(self) -> bool:
-        """Whether each customer brings a service time."""
-        return not (self.group_service or self.service_process or self.qbd)
+        """Whether each customer brings a service time. It may still be served in a group."""
+        return not ((self.group_service and self.group_service.times) or self.service_process or self.qbd)
 
     @property
     def has_service_starts(self) -> bool:
@@ -230,9 +265,16 @@ class Model(Spec):
         return not (self.qbd or (self.service_process and self.service_process.has_batches))
 
     @property
+    def discipline_starts_all(self) -> bool:
+        """Whether the discipline lets every customer start the moment it joins, however few servers there are."""
+        may_wait = self.has_batches or self.vacation or self.setup or self.breakdown
+        return self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not may_wait)
+
+    @property
     def starts_on_arrival(self) -> bool:
-        """Whether the discipline lets every customer start the moment it joins."""
-        return self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not self.has_batches)
+        """Whether every customer starts the moment it joins."""
+        waits_for_others = self.group_service and self.group_service.wanted_size > 1
+        return self.discipline_starts_all or (self.servers == math.inf and not waits_for_others)
 
     @cached_property
     def has_patience(self) -> bool:
@@ -268,17 +310,46 @@ class Model(Spec):
         ranks = {number: rank for rank, number in enumerate(sorted(set(numbers.values())))}
         return {name: ranks[number] for name, number in numbers.items()}
 
+    @property
+    def total_speed(self) -> float:
+        """The sum of the servers' speeds, which is their number if the model gives no `speeds`."""
+        return math.fsum(self.speeds) if self.speeds else self.servers
+
+    @cached_property
+    def class_service_times(self) -> dict[str, float]:
+        """Each class's mean time for one service at speed 1. Where `times` serves groups, its share of a full one."""
+        return {name: self._work_per_customer(name) for name in self.class_names}
+
+    @cached_property
+    def mean_service_time(self) -> float:
+        """The mean of `class_service_times` over all who arrive. Every model has one, even if it has no `load`."""
+        rates = self.arrivals.class_rates() if self.arrivals else {DEFAULT_CLASS: 1.0}
+        total = math.fsum(rates.values())
+        return math.fsum(rates[name] / total * time for name, time in self.class_service_times.items())
+
+    @property
+    def has_load(self) -> bool:
+        """Whether the model has a `load`. A population has none, and nor have infinitely many servers."""
+        return not self.population and self.servers < math.inf
+
     @cached_property
     def class_loads(self) -> dict[str, float]:
         """Each class's share of `load`."""
+        if self.population:
+            raise ModelError("a finite population has no load, since its arrival rate depends on the queue.")
+        if not self.has_load:
+            raise ModelError("a model with infinitely many servers has no load.")
         if self.arrivals is None:
             assert self.qbd
             return {DEFAULT_CLASS: self.qbd.drifts[0] / self.qbd.drifts[1]}
         rates = self.arrivals.class_rates()
-        return {name: rates[name] * self._work_per_customer(name) / self.servers for name in self.class_names}
+        pace = self.total_speed * (1 - self.feedback) * (self.breakdown.availability if self.breakdown else 1.0)
+        return {name: rates[name] * time / pace for name, time in self.class_service_times.items()}
 
     def _work_per_customer(self, name: str) -> float:
-        if self.group_service:
+        if self.qbd:
+            return 1 / self.qbd.drifts[1]
+        if self.group_service and self.group_service.times:
             return self.group_service.times[-1].mean() / self.group_service.max_size
         if self.service_process:
             return 1 / self.service_process.drift
@@ -297,7 +368,11 @@ class Model(Spec):
 
     @cached_property
     def load(self) -> float:
-        """Offered work over capacity; for [qbd] and [service_process], upward over downward drift."""
+        """Offered work over capacity; for [qbd] and [service_process], upward over downward drift.
+
+        Speeds, feedback and the time under repair count, and the other rules do not. Raises `ModelError` unless the
+        model `has_load`.
+        """
         return math.fsum(self.class_loads.values())
 
     @cached_property
@@ -322,6 +397,17 @@ class Model(Spec):
     def may_just_keep_up(self) -> bool:
         """Whether the load is 1 and all times lie on a lattice, so that the queue need not grow, as in D/D/1."""
         return may_just_keep_up(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = super().to_dict()
+        if self.speeds:
+            del keys["servers"]  # so that it follows a change of the speeds
+        elif self.servers == math.inf:
+            keys["servers"] = INFINITE
+        return keys
+
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**({"servers": None} if changes.get("speeds") is not None else {}) | changes)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as TOML, or as JSON if the name ends in `.json`."""

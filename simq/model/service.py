@@ -1,22 +1,21 @@
-"""The ways to give service other than one law of a time: by class, by group, by a process, or as a whole QBD."""
+"""The ways to give service other than one law of a time: by class, by a process, or as a whole QBD."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
-from simq.model.arguments import CountLike, MatrixLike, NumberLike, takes_keys
-from simq.model.laws import Law, LawLike, Laws
+from simq.model.arguments import MatrixLike, NumberLike, takes_keys
+from simq.model.laws import Law, LawLike
 from simq.model.rebalancing import Rebalancing
 from simq.model.scipy_law import is_scipy_distribution
 from simq.model.sizes import Size, SizeLike
 from simq.model.spec import Spec, keys_of
 from simq.model.time_law import TimeLaw
-from simq.model.values import Count, NonNegativeMatrix, Number, RateMatrix
+from simq.model.values import NonNegativeMatrix, Number, RateMatrix
 
 
 class CustomerClass(Spec):
@@ -54,41 +53,6 @@ class CustomerClass(Spec):
     def parse(cls, value: Any) -> Self:
         """In Python, a bare law stands for a class with that service."""
         return cls(value) if isinstance(value, TimeLaw) or is_scipy_distribution(value) else super().parse(value)
-
-
-class GroupService(Spec):
-    """Service in groups, whose members start together and leave together.
-
-    Once `min_size` customers wait, a free server takes as many as it can.
-
-    Parameters
-    ----------
-    times : list of laws of a time
-        The service time of a group of each size, from `min_size` up to the largest.
-    min_size : int, default 1
-        The smallest group that is served.
-
-    Examples
-    --------
-    >>> oven = simq.GroupService([simq.Deterministic(3), simq.Deterministic(4)], min_size=2)
-    >>> oven.max_size, oven.time(3).mean()
-    (3, 4.0)
-    """
-
-    times: Laws
-    min_size: Count = 1
-
-    @takes_keys
-    def __init__(self, times: Sequence[LawLike], *, min_size: CountLike | None = 1) -> None: ...
-
-    @property
-    def max_size(self) -> int:
-        """The largest group that is served."""
-        return self.min_size + len(self.times) - 1
-
-    def time(self, size: int) -> TimeLaw:
-        """The law of the service time of a group of this size."""
-        return self.times[size - self.min_size]
 
 
 class ServiceProcess(Rebalancing):

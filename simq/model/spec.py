@@ -24,7 +24,7 @@ Check = Callable[[Any], Any]
 PYTHON_SPELLINGS = {"class_": "class", "from_": "from"}
 # These keys are words of Python, or names of methods, so their attributes are called otherwise.
 KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from"} | {
-    f"given_{key}": key for key in ("mean", "scv", "sd", "shape")
+    f"given_{key}": key for key in ("mean", "scv", "sd", "shape", "max_size", "wanted_size")
 }
 MAX_DEPTH = 80
 TOO_DEEP = f"the tables are nested too deeply. The limit is {MAX_DEPTH} levels."
@@ -52,6 +52,8 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
 
     kind: ClassVar[str] = ""
     positional: ClassVar[tuple[str, ...]] = ()  # read from the signature that `takes_keys` declares
+    # Keys that count as not given while they have their default. Stored checkpoints know a model by its given keys.
+    omitted_defaults: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         if (arguments := getattr(vars(cls).get("__init__"), "positional", None)) is not None:
@@ -161,6 +163,7 @@ def keys_of(kind: type) -> dict[str, str]:
 def given_keys(table: Spec) -> dict[str, Any]:
     """The keys that have a value, which build an equal table. They are as they were before `rebalance` mended them."""
     values = {key: getattr(table, attribute) for attribute, key in keys_of(type(table)).items()}
+    values |= {key: None for key in table.omitted_defaults if values[key] == getattr(type(table), key)}
     return {key: value for key, value in values.items() if value is not None} | vars(table).get("_unmended", {})
 
 

@@ -52,7 +52,7 @@ def stability_of(model: Queue, own_service_rule: bool = False) -> Stability:
 
 def may_just_keep_up(model: Queue) -> bool:
     """Whether the load is 1 and all times lie on a lattice, so that the queue need not grow, as in D/D/1."""
-    if abs(model.load - 1) > ROUNDING or not service_laws(model):
+    if not model.has_load or abs(model.load - 1) > ROUNDING or not service_laws(model):
         return False
     laws = [part for law in gap_laws(model) + service_laws(model) for _, part in law.components()]
     return all(each.kernel() for each in streams_of(model.arrivals)) and all(law.atoms() for law in laws)

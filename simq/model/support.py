@@ -6,9 +6,20 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from simq.errors import Unsupported
-from simq.model.features import ANY_DISCIPLINE, WORDS, Feature, in_order, words
+from simq.model.features import EVERY_DISCIPLINE, WORDS, Feature, in_order, words
 
 NEW_KEY_ADVICE = "Leave it out, or declare it where it is supported."
+# A model with one of these has the wider feature too. Where both are in the way, a refusal names only the wider.
+PART_OF: dict[str, str] = {
+    Feature.GENERAL_SERVICE: Feature.NON_EXPONENTIAL_SERVICE,
+    Feature.GENERAL_PATIENCE: Feature.NON_EXPONENTIAL_PATIENCE,
+    Feature.INFINITE_SERVERS: Feature.SERVERS,
+    Feature.WORKING_VACATION: Feature.VACATION,
+    Feature.RESTART: Feature.BREAKDOWN,
+    Feature.WANTED_SIZE: Feature.GROUP_SERVICE,
+    Feature.GROUP_TIMEOUT: Feature.GROUP_SERVICE,
+    Feature.OWN_TIME_GROUPS: Feature.GROUP_SERVICE,
+}
 
 
 @dataclass(frozen=True)
@@ -37,16 +48,15 @@ class Support:
     def reason(self, features: AbstractSet[str]) -> str | None:
         """Why a model with these features is not covered, such as "it needs one server"; None if it is."""
         lacking = self.lacking(features)
-        if Feature.NON_EXPONENTIAL_SERVICE in lacking and Feature.GENERAL_SERVICE in lacking:
-            lacking.remove(Feature.GENERAL_SERVICE)  # phase-type service would not be enough
-        wanted = [self._disciplines() if each in ANY_DISCIPLINE else words(each).absent for each in lacking]
+        lacking = [each for each in lacking if PART_OF.get(each) not in lacking]
+        wanted = [self._disciplines() if each in EVERY_DISCIPLINE else words(each).absent for each in lacking]
         if not self.has_what_it_needs(features):
-            wanted.insert(0, self._disciplines() if self.needs <= ANY_DISCIPLINE else described(self.needs, "or"))
+            wanted.insert(0, self._disciplines() if self.needs <= EVERY_DISCIPLINE else described(self.needs, "or"))
         return f"it needs {_listed(list(dict.fromkeys(wanted)), 'and')}" if wanted else None
 
     def _disciplines(self) -> str:
-        needed = self.needs & ANY_DISCIPLINE
-        names = [each.removeprefix("discipline=") for each in in_order(needed or self.features & ANY_DISCIPLINE)]
+        needed = self.needs & EVERY_DISCIPLINE
+        names = [each.removeprefix("discipline=") for each in in_order(needed or self.features & EVERY_DISCIPLINE)]
         return f"the discipline {_listed(names if needed else ['fcfs', *names], 'or')}"
 
     def require(self, features: AbstractSet[str], refuses: str, advice: str = "") -> None:

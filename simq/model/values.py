@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from simq.arrays import Array, frozen
-from simq.errors import ModelError
+from simq.errors import ModelError, unknown
 from simq.model.matrix_files import is_matrix_file
 from simq.names import RESERVED, name, text
 
@@ -62,6 +62,21 @@ def non_negative(value: Any) -> float:
     if (value := number(value)) < 0:
         raise ModelError(f"must not be negative, but is {value:g}.")
     return value
+
+
+def share(value: Any) -> float:
+    if not 0 <= (value := number(value)) <= 1:
+        raise ModelError(f"must be from 0 to 1, but is {value:g}.")
+    return value
+
+
+def one_of(what: str, *choices: str) -> Callable[[Any], str]:
+    def check(value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise ModelError(unknown(what, value, choices))
+        return value
+
+    return check
 
 
 def whole(value: Any, least: int = 1) -> int:
@@ -174,6 +189,7 @@ def names(value: Any) -> tuple[str, ...]:
 Number = Annotated[float, number]
 Positive = Annotated[float, positive]
 NonNegative = Annotated[float, non_negative]
+Share = Annotated[float, share]
 Count = Annotated[int, whole]
 Text = Annotated[str, text]
 ClassName = Annotated[str, name]

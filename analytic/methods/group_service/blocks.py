@@ -16,7 +16,7 @@ from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.queue import Model
-from simq.model.service import GroupService
+from simq.model.rules.groups import GroupService
 
 MAX_ORDER = 3000
 MAX_GROUP = 1000

@@ -6,6 +6,7 @@ from typing import ClassVar, final
 from analytic.distributions.joint import AnyDistribution
 from simq.errors import Unsupported
 from simq.measures import Measure, Variable
+from simq.model.features import Feature
 from simq.model.queue import Model
 from simq.model.support import Support, described, new_among, refusal
 
@@ -91,6 +92,8 @@ class Method(ABC):
             case "loss_probability" if not model.capacity:
                 return 0.0
             case "abandon_probability" if not model.has_patience:
+                return 0.0
+            case "balk_probability" if Feature.BALKING not in model.features:
                 return 0.0
             case "idle_probability" if model.servers == 1 and model.has_own_service_times and everyone_is_served:
                 return 1 - model.load

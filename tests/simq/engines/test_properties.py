@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from simq.encoding import Encoding
-from simq.model.queue import DISCIPLINES
 from simq.records import ABANDON, ARRIVE, DEPART, EVENT_TYPES, LOSE, NUMBER, PREEMPT, RESUME, START, TIME
 from tests.support.random_models import random_model, run_engine
+from tests.support.seeded_models import DISCIPLINES
 
 CUSTOMERS = 600
 

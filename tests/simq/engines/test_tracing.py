@@ -10,11 +10,11 @@ import pytest
 import simq
 from simq.encoding import Encoding
 from simq.engines import reference
-from simq.model.queue import DISCIPLINES
 from simq.records import ABANDON, ARRIVE, CODE, DEPART, EVENT_TYPES, LOSE, TIME
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 from tests.support.random_models import random_model, run_engine
+from tests.support.seeded_models import DISCIPLINES
 from tests.support.stations import SetUp, SingleVacation
 
 

@@ -1,0 +1,35 @@
+"""How many servers there are, and how fast each is."""
+
+import math
+from typing import Annotated, Any
+
+from simq.errors import ModelError
+from simq.model.values import vector, whole
+
+INFINITE = "inf"  # as a model file spells it
+MAX_SERVERS = 100_000
+SLOWEST, FASTEST = 1e-9, 1e9
+
+
+def _servers(value: Any) -> float:
+    if isinstance(value, str | float) and value in (INFINITE, math.inf):
+        return math.inf
+    if isinstance(value, str) and "/" not in value:
+        raise ModelError(f'must be a whole number or "{INFINITE}", but is {value!r:.60}.')
+    if (count := whole(value)) > MAX_SERVERS:
+        raise ModelError(f"is {count:,}, but the limit is {MAX_SERVERS:,}.")
+    return count
+
+
+def _speeds(value: Any) -> tuple[float, ...]:
+    speeds = tuple(vector(value).tolist())
+    if len(speeds) > MAX_SERVERS:
+        raise ModelError(f"lists {len(speeds):,} servers, but the limit is {MAX_SERVERS:,}.")
+    for place, speed in enumerate(speeds, start=1):
+        if not SLOWEST <= speed <= FASTEST:
+            raise ModelError(f"entry {place} is {speed:g}, but a speed must be from {SLOWEST:g} to {FASTEST:g}.")
+    return speeds
+
+
+Servers = Annotated[int, _servers]  # or math.inf
+Speeds = Annotated[tuple[float, ...], _speeds]
