@@ -39,4 +39,6 @@ def test_the_methods_are_listed_in_order_of_preference_with_what_they_need():
 
 
 def test_what_a_rule_of_ones_own_cannot_go_with_is_listed():
-    assert set(names(re.search(r"cannot go with ([^.]*)\.", PAGE)[1])) == set(OWN_STATION.lacking(set(Feature)))
+    assert set(names(re.search(r"cannot go with ([^.]*)\.", PAGE)[1])) == set(
+        OWN_STATION.lacking(SUPPORTS["simpy"].features)
+    )
