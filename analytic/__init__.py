@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from analytic.solve import Solution, solve
 
 if TYPE_CHECKING:
-    from analytic import fitting
+    from analytic import chains, fitting
     from analytic.chains.tree import TreeQbd
     from analytic.methods.batch_qbd import as_qbd, modulated_geometric_batches, steady_state
     from analytic.methods.workload import work_counts
@@ -20,15 +20,16 @@ _LOADED_ON_USE = {
 }
 
 __all__ = [
-    "Solution", "TreeQbd", "as_qbd", "fitting", "modulated_geometric_batches", "solve", "steady_state", "work_counts",
+    "Solution", "TreeQbd", "as_qbd", "chains", "fitting", "modulated_geometric_batches", "solve", "steady_state",
+    "work_counts",
 ]  # fmt: skip
 
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
 
     def __getattr__(name: str) -> Any:
-        if name == "fitting":
-            return import_module("analytic.fitting")
+        if name in ("chains", "fitting"):
+            return import_module(f"analytic.{name}")
         if name not in _LOADED_ON_USE:
             raise AttributeError(f"module 'analytic' has no attribute {name!r}")
         return getattr(import_module(_LOADED_ON_USE[name]), name)

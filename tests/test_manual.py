@@ -46,7 +46,7 @@ def test_the_reference_names_every_export_and_command():
 
 def test_the_site_shows_the_docstring_of_every_export():
     pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs" / "reference" / "api").glob("*.rst"))
-    packages = (simq, analytic, analytic.fitting, experiments, import_module("experiments.papers"))
+    packages = (simq, analytic, analytic.chains, analytic.fitting, experiments, import_module("experiments.papers"))
     exported = {
         f"{each.__name__}.{name}" for each in packages for name in each.__all__ if callable(getattr(each, name))
     }

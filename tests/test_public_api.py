@@ -14,7 +14,7 @@ import simq
 
 EXPORTED = {
     f"{package.__name__}.{name}": getattr(package, name)
-    for package in (simq, analytic, analytic.fitting, experiments)
+    for package in (simq, analytic, analytic.chains, analytic.fitting, experiments)
     for name in package.__all__
 }
 CALLABLES = [name for name, thing in EXPORTED.items() if callable(thing)]
@@ -36,7 +36,8 @@ def described(section: str) -> list[str]:
 def test_what_is_exported_is_a_class_a_function_a_documented_module_or_the_version():
     others = {name: thing for name, thing in EXPORTED.items() if name not in CALLABLES}
 
-    assert others.keys() == {"simq.__version__", "analytic.fitting"}
+    assert others.keys() == {"simq.__version__", "analytic.chains", "analytic.fitting"}
+    assert analytic.chains.__doc__
     assert analytic.fitting.__doc__
 
 

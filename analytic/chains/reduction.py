@@ -1,4 +1,7 @@
-"""Cyclic reduction that stops early, for the matrix U = local + up G of a positive recurrent QBD."""
+"""Cyclic reduction (Bini and Meini 1996) and logarithmic reduction (Latouche and Ramaswami 1993) of a QBD.
+
+Both take each diagonal from the other entries of its row, as Ye (2002) does, which keeps their digits at zero drift.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import Mask, balanced, closed_class
 
-MAX_REDUCTIONS = 64
+MAX_REDUCTIONS = 100
 CORRECTIONS = 3
 TOLERANCE = 1e-13
 ONE_STEP_SHORT = 1e-9
@@ -18,33 +21,60 @@ def probe(order: int) -> Array:
     return np.sin(np.arange(1.0, order + 1) ** 3)
 
 
-def returns_from_above(down: Array, local: Array, up: Array) -> Array:
-    """up G: the rates of leaving a level upward, by the phase of the return. The diagonal of `local` is not read.
+def returns_from_above(
+    down: Array, local: Array, up: Array, tolerance: float = TOLERANCE, rising: Mask | None = None
+) -> tuple[Array, int]:
+    """up G, which is the rate of leaving a level upward by the phase of the return, and the number of reductions.
 
     Each reduction drops every second level. Long before `up` vanishes, a move over two of the remaining levels
     forgets the phase that it began in, and what is left to add has rank one. Like a shift, using that keeps the cost
-    flat as the drift vanishes, but it stops sooner.
+    flat as the drift vanishes, but it stops sooner. It needs one closed class of phases, which drifts downward. For
+    any other chain, `rising` gives the phases of the classes that drift upward, and the reduction runs to its end.
+
+    The diagonal of `local` is not read.
     """
     returns, leaving = np.zeros_like(local), up.sum(axis=1)
     recurrent = closed_class((down > 0) | (local > 0) | (up > 0))
-    for _ in range(MAX_REDUCTIONS):
+    for steps in range(1, MAX_REDUCTIONS + 1):
         waits = dominant_inverse(-balanced(local, down.sum(axis=1) + up.sum(axis=1)))
         falls = waits @ down
-        equation = _Equation(falls, waits, up, recurrent)
-        G = equation.first_guess()
-        if (error := equation.error(G, leaving)) <= TOLERANCE:
-            break
+        if rising is None:
+            equation = _Equation(falls, waits, up, recurrent)
+            G = equation.first_guess()
+            error = equation.error(G, leaving)
+        else:
+            G, error = falls, _still_to_return(up / np.where(leaving > 0, leaving, 1.0)[:, None], falls, rising)
+        if error <= tolerance:
+            return np.maximum(returns + up @ G, 0.0), steps
         rises = waits @ up
-        if error <= ONE_STEP_SHORT:  # a plain step takes a third of the products of a reduction
+        if rising is None and error <= ONE_STEP_SHORT:  # a plain step takes a third of the products of a reduction
             G = equation.corrected(falls + rises @ (G @ G))
-            if equation.error(G, leaving) <= TOLERANCE:
-                break
+            if equation.error(G, leaving) <= tolerance:
+                return np.maximum(returns + up @ G, 0.0), steps
         back = up @ falls
         returns += back
         down, local, up = down @ falls, local + back + down @ rises, up @ rises
-    else:
-        raise NotConverged(f"cyclic reduction did not converge in {MAX_REDUCTIONS} steps.")
-    return np.maximum(returns + up @ G, 0.0)
+    raise NotConverged(f"cyclic reduction did not converge in {MAX_REDUCTIONS} steps.")
+
+
+def logarithmic_reduction(falls: Array, rises: Array, rising: Mask, tolerance: float) -> tuple[Array, int]:
+    """G and the number of reductions, from the probabilities of the next change of level."""
+    G, climbs = falls, rises
+    for steps in range(1, MAX_REDUCTIONS + 1):
+        twice_down, twice_up = falls @ falls, rises @ rises
+        visits = dominant_inverse(-balanced(falls @ rises + rises @ falls, (twice_down + twice_up).sum(axis=1)))
+        falls, rises = visits @ twice_down, visits @ twice_up
+        G = G + climbs @ falls
+        if _still_to_return(climbs, falls, rising) <= tolerance:
+            return G, steps
+        climbs = climbs @ rises
+    raise NotConverged(f"logarithmic reduction did not converge in {MAX_REDUCTIONS} steps.")
+
+
+def _still_to_return(climbs: Array, falls: Array, rising: Mask) -> float:
+    """About the probability of climbing to the next of the remaining levels, and yet coming back."""
+    chances = falls.sum(axis=1)
+    return float(min(chances.max(), (climbs @ ~rising).max() + chances[rising].max(initial=0.0)))
 
 
 class _Equation:

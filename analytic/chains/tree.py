@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.chains import checks
 from analytic.chains.tree_equations import accelerated_returns, published_returns
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.numerics.radius import has_radius_below_one, spectral_radius
@@ -33,10 +34,12 @@ class TreeQbd:
         The matrices that lead from the soil to the root, within the soil, and from the root to the soil.
     A1_root : (m, m) array_like, optional
         The matrix within the root. It may be left out if `A1` is one matrix.
-    time : {"continuous", "discrete"}, default "continuous"
-        "continuous" if the blocks are rates, "discrete" if they are probabilities.
+    time : {"continuous", "discrete"}, optional
+        "continuous" if the blocks are rates, "discrete" if they are probabilities. By default their rows tell.
     algorithm : {"accelerated", "paper"}, default "accelerated"
         "paper" is the plain iteration of eq. (8) of He (2000).
+    tolerance : float, default 1e-12
+        The largest residual that is accepted.
 
     Examples
     --------
@@ -59,14 +62,17 @@ class TreeQbd:
         B2: ArrayLike,
         A1_root: ArrayLike | None = None,
         *,
-        time: str = "continuous",
+        time: str | None = None,
         algorithm: str = "accelerated",
+        tolerance: float = checks.TOLERANCE,
     ) -> None:
+        if time is None:
+            time = "continuous" if _numbers("A1", A1).diagonal(axis1=-2, axis2=-1).min() < 0 else "discrete"
         if time not in TIMES:
             raise ModelError(unknown("time", time, TIMES))
         if algorithm not in tuple(ALGORITHMS):
             raise ModelError(unknown("algorithm", algorithm, ALGORITHMS))
-        self._algorithm = algorithm
+        self._algorithm, self._tolerance = algorithm, checks.checked_tolerance(tolerance)
         self._row_sum = float(time == "discrete")
         self._A0 = _blocks("A0", A0, (None, None, None))
         children, order = self._A0.shape[:2]
@@ -101,16 +107,35 @@ class TreeQbd:
         return np.reshape(rates, local.shape)
 
     @cached_property
-    def _returns(self) -> Array:
-        """Σ A0(k) G(k) = Σ R(k) A2(k): leaving for a child, and coming back."""
+    def _solved(self) -> tuple[Array, Array, int, float]:
         try:
-            return ALGORITHMS[self._algorithm](self._A0, self._A1, self._A2)
+            returns, steps = ALGORITHMS[self._algorithm](self._A0, self._A1, self._A2, self._tolerance)
+            occupation = occupation_times(self._A1 + returns)
         except np.linalg.LinAlgError:
             raise NotConverged("some phases of the tree QBD never lead back to the parent node.") from None
+        G = occupation @ self._A2
+        left = abs(self._A2 + (self._A1 + (self._A0 @ G).sum(axis=0)) @ G).sum(axis=2)
+        residual = (left / -self._A1.diagonal(axis1=1, axis2=2)).max()
+        return returns, occupation, steps, checks.accepted(residual, self._tolerance, "G of the tree QBD")
 
-    @cached_property
+    @property
+    def _returns(self) -> Array:
+        """Σ A0(k) G(k) = Σ R(k) A2(k): leaving for a child, and coming back."""
+        return self._solved[0]
+
+    @property
     def _occupation(self) -> Array:
-        return occupation_times(self._A1 + self._returns)
+        return self._solved[1]
+
+    @property
+    def iterations(self) -> int:
+        """The steps that the algorithm took."""
+        return self._solved[2]
+
+    @property
+    def residual(self) -> float:
+        """What `G` leaves of eq. (4): the largest absolute row sum, relative to the rates of that row."""
+        return self._solved[3]
 
     @property
     def U(self) -> Array:

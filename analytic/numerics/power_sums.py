@@ -11,7 +11,7 @@ MAX_DENSE_UNKNOWNS = 700
 
 def powers_times(P: Array, X: Array, last: int) -> Array:
     """The stack of P^k X for k = 0, ..., last."""
-    stack = np.empty((last + 1, *X.shape))
+    stack = np.empty((last + 1, *X.shape), dtype=np.result_type(P, X, 1.0))
     stack[0] = X
     for k in range(last):
         np.matmul(P, stack[k], out=stack[k + 1])

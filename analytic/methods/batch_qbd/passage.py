@@ -83,7 +83,7 @@ def doubling(blocks: Blocks, iteration: Iteration) -> Passage:
 def _without_batches(blocks: Blocks, iteration: Iteration) -> Passage:
     """Here Ψ is G of a plain QBD, and doubling is cyclic reduction, which takes half the products."""
     U, down, local, up = _every_second_level(blocks)
-    U += returns_from_above(down, local, up)
+    U += returns_from_above(down, local, up)[0]
     V = dominant_inverse(-balanced(U, blocks.B.row_sums()))
     return Passage(V @ blocks.B, V)
 

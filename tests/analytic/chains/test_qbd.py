@@ -18,7 +18,7 @@ def test_r_of_a_poisson_queue_has_neuts_closed_form(load, unit):
     _, local, up = erlang_queue(load)
     restart = np.outer(np.ones(3), [1, 0, 0])
 
-    G, _, R = solve_qbd(*erlang_queue(load, unit))
+    G, _, R, *_ = solve_qbd(*erlang_queue(load, unit))
 
     assert restart == pytest.approx(G, abs=1e-15)
     assert up @ np.linalg.inv(-local - load * restart) == pytest.approx(R, rel=1e-12)

@@ -29,4 +29,4 @@ def test_stopping_early_gives_what_logarithmic_reduction_gives(order, mixing, lo
 
     expected = up @ by_logarithmic_reduction(down, local, up)
 
-    assert returns_from_above(down, local, up) == pytest.approx(expected, rel=0, abs=1e-11 * up.max())
+    assert returns_from_above(down, local, up)[0] == pytest.approx(expected, rel=0, abs=1e-11 * up.max())
