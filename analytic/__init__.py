@@ -7,11 +7,13 @@ from analytic.solve import Solution, solve
 
 if TYPE_CHECKING:
     from analytic import chains, fitting
+    from analytic.chain_solution import ChainSolution
     from analytic.chains.tree import TreeQbd
     from analytic.methods.batch_qbd import as_qbd, modulated_geometric_batches, steady_state
     from analytic.methods.workload import work_counts
 
 _LOADED_ON_USE = {
+    "ChainSolution": "analytic.chain_solution",
     "TreeQbd": "analytic.chains.tree",
     "as_qbd": "analytic.methods.batch_qbd",
     "modulated_geometric_batches": "analytic.methods.batch_qbd",
@@ -20,6 +22,7 @@ _LOADED_ON_USE = {
 }
 
 __all__ = [
+    "ChainSolution",
     "Solution", "TreeQbd", "as_qbd", "chains", "fitting", "modulated_geometric_batches", "solve", "steady_state",
     "work_counts",
 ]  # fmt: skip

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from analytic.distributions.partial import Partial
 from analytic.methods.shared.base import Method
@@ -14,7 +14,11 @@ from analytic.methods.shared.stiffness import stiffness_refusal
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
 from simq.lookup import ByMeasure
 from simq.measures import Kind, Measure, Variable, parse
+from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
+
+if TYPE_CHECKING:
+    from analytic.chain_solution import ChainSolution
 
 # In order of preference. Each lives in the module of its name, which is imported only when its turn comes.
 METHODS = {
@@ -190,13 +194,19 @@ class Solution(ByMeasure):
         return self._distributions[name, variable]
 
 
-def solve(model: Model, method: str | None = None, *, epsilon: float | None = None) -> Solution:
-    """Solve a model exactly.
+@overload
+def solve(model: Model, method: str | None = None, *, epsilon: float | None = None) -> Solution: ...
+@overload
+def solve(model: Chain, method: str | None = None, *, epsilon: float | None = None) -> "ChainSolution": ...
+def solve(
+    model: Model | Chain, method: str | None = None, *, epsilon: float | None = None
+) -> "Solution | ChainSolution":
+    """Solve a model or a chain exactly.
 
     Parameters
     ----------
-    model : Model
-        The queue.
+    model : Model or Chain
+        The queue, or a Markov chain of your own.
     method : str, optional
         By default, the best method that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks one,
         and never falls back on another. The names are "age-process", "multi-server", "tree-qbd", "workload",
@@ -207,7 +217,7 @@ def solve(model: Model, method: str | None = None, *, epsilon: float | None = No
 
     Returns
     -------
-    Solution
+    Solution or ChainSolution
         Look up a measure in it by name. Each is computed when it is first asked for.
 
     Raises
@@ -224,4 +234,10 @@ def solve(model: Model, method: str | None = None, *, epsilon: float | None = No
     >>> round(solution["waiting_time.mean"], 6)
     0.75
     """
-    return Solution(model, method, epsilon=epsilon)
+    if not isinstance(model, Chain):
+        return Solution(model, method, epsilon=epsilon)
+    from analytic.chain_solution import METHOD, ChainSolution
+
+    if method not in (None, METHOD) or epsilon is not None:
+        raise ModelError(f"a chain is solved by the method {METHOD!r} alone, which takes no algorithm or epsilon.")
+    return ChainSolution(model)

@@ -204,9 +204,13 @@ class Distribution(ABC):
         """
         raise Unsupported("this method gives this distribution no phase-type form.")
 
+    def _side(self, x: float, p: float) -> Bounded:
+        """P(X <= x) if p is below a half, and otherwise P(X > x), as precisely as the quantile p needs it."""
+        return self.bounded_cdf(x) if p < 0.5 else self.bounded_sf(x)
+
     def _excess(self, x: float, p: float) -> Bounded:
         """P(X <= x) - p, from the side on which both are small. Raises `Imprecise` if noise decides its sign."""
-        found = self.bounded_cdf(x) if p < 0.5 else self.bounded_sf(x)
+        found = self._side(x, p)
         excess = float(found.value - p if p < 0.5 else (1 - p) - found.value)
         if found.error > max(abs(excess), ALLOWED_SHARE * min(p, 1 - p)):
             raise Imprecise(

@@ -1,0 +1,114 @@
+"""A law over a chain's states, and what follows from it for any function of the state."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from analytic.distributions.atoms import AtomicDistribution, Atoms, atomic_distribution
+from analytic.distributions.settling import Settling
+from analytic.numerics.bounded import Bounded
+from simq.arrays import Array
+from simq.errors import Unsupported
+from simq.model.own_chain.reading import State
+
+OfState = Callable[[Any], float]
+UNDERFLOWN = 1e-300  # functions are not called on states that are less likely than this
+
+
+class Cut(NamedTuple):
+    """The highest `level` and the number of `states` that were kept. `error` overstates the probability beyond."""
+
+    level: int
+    states: int
+    error: float
+
+
+class Listed(NamedTuple):
+    """`states` with their `probabilities`, and the probability that is `left_out`."""
+
+    states: list[State]
+    probabilities: Array
+    left_out: float
+
+
+class LawPart(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def is_whole(self) -> bool: ...
+
+    @property
+    def cut(self) -> Cut | None: ...
+
+    def listed(self) -> Listed: ...
+
+    def atoms(self, function: OfState, weight: OfState | None) -> Atoms: ...
+
+
+class TableOfStates:
+    """Finitely many states. `unseen` is the probability that bears directly on a `cut`."""
+
+    def __init__(self, states: list[State], probabilities: Array, unseen: float = 0.0, cut: Cut | None = None) -> None:
+        kept = np.flatnonzero(probabilities > UNDERFLOWN)
+        self._states, self._probabilities = [states[place] for place in kept.tolist()], probabilities[kept]
+        self._unseen = max(unseen, UNDERFLOWN if len(kept) < len(states) and cut else 0.0)
+        self.size, self.is_whole, self.cut = len(states), unseen <= UNDERFLOWN, cut
+
+    def listed(self) -> Listed:
+        return Listed(self._states, self._probabilities, self.cut.error if self.cut else 0.0)
+
+    def atoms(self, function: OfState, weight: OfState | None) -> Atoms:
+        probabilities, unseen = self._probabilities, self._unseen
+        weights = values_of(weight, self._states) if weight else np.ones(len(probabilities))
+        if weight:
+            total = total_weight(float(probabilities @ weights))
+            probabilities, unseen = probabilities * weights / total, unseen * weights.max() / total
+        counted = [state for state, share in zip(self._states, weights.tolist(), strict=True) if share]
+        return Atoms(values_of(function, counted), probabilities[weights > 0], self.size, self.is_whole, unseen)
+
+
+def values_of(function: OfState, states: list[State]) -> Array:
+    return np.fromiter(map(function, states), float, len(states))
+
+
+def total_weight(total: float) -> float:
+    if not total > 0:
+        raise Unsupported("the event on which this law is conditioned never happens")
+    return float(total)
+
+
+class StateLaw:
+    """The probabilities of a chain's states. An infinite chain is explored as far as each question needs."""
+
+    def __init__(self, parts: Settling[Any]) -> None:
+        self._parts: Settling[LawPart] = parts
+
+    @property
+    def part(self) -> LawPart:
+        """The largest part so far. That of a repeating chain is a `RepeatingPart`."""
+        return self._parts.last
+
+    @property
+    def cut(self) -> Cut | None:
+        """The highest cut so far, or None if the chain is solved without one."""
+        return self.part.cut
+
+    def distribution(self, function: OfState, weight: OfState | None = None) -> AtomicDistribution:
+        """The law of a function of the state; as seen by events that come at the rate `weight`, if that is given."""
+        return atomic_distribution(self._parts.viewed(lambda part: part.atoms(function, weight)))
+
+    def mean(self, function: OfState, weight: OfState | None = None) -> Bounded:
+        return self.distribution(function, weight).bounded_mean()
+
+    def states(self, left_out: float) -> Listed:
+        """The likeliest states, so that at most `left_out` is left out; or more, if the limit on states comes first."""
+        while (listed := self.part.listed()).left_out > left_out / 2 and self._parts.grow():
+            pass
+        order = np.argsort(listed.probabilities)
+        dropped = np.cumsum([0.0, *listed.probabilities[order]])
+        count = int(np.searchsorted(dropped, left_out / 2, "right")) - 1
+        kept = np.sort(order[count:])
+        states = [listed.states[place] for place in kept.tolist()]
+        return Listed(states, listed.probabilities[kept], listed.left_out + float(dropped[count]))

@@ -1,0 +1,102 @@
+"""The steady state of a chain: whole if it is finite or repeats, and otherwise cut ever higher."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from analytic.chains.explored.classes import final_classes, law_within
+from analytic.chains.explored.laws import Cut, StateLaw, TableOfStates
+from analytic.chains.explored.pattern import NoPattern, find_pattern
+from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_unique
+from analytic.chains.explored.repeating import repeating_parts
+from analytic.chains.explored.space import LOOK_AHEAD, Region, StateSpace
+from analytic.distributions.settling import Settling
+from analytic.numerics.dissection import Indices
+from analytic.numerics.elimination import time_spent_once
+from simq.model.own_chain.reading import shown
+
+HELD_BACK = 1e-3  # with more than this in its upper half, a cut says nothing yet
+MAY_ESCAPE = 1e-12
+FEWEST_TO_JUDGE = 100  # levels
+
+
+def steady_state(space: StateSpace, repeats_from: int | None = None, is_sure: bool = False) -> StateLaw:
+    """The long-run share of time in each state. If `is_sure`, then `repeats_from` is not checked on far levels.
+
+    Raises `NoSteadyState`, `NotUnique`, `TooLarge`, or `ModelError` if the chain does not repeat as it is said to.
+    A repeating chain whose blocks are too large, or whose levels cannot be matched, is cut like any other.
+    """
+    if repeats_from is not None:
+        with suppress(NoPattern):
+            return StateLaw(Settling(repeating_parts(find_pattern(space, repeats_from, is_sure))))
+    return StateLaw(Settling(_cut_parts(space)))
+
+
+def _cut_parts(space: StateSpace) -> Iterator[TableOfStates]:
+    """From the first cut that holds the chain. The look-ahead is seen before any is trusted."""
+    held: list[TableOfStates] = []
+    doubt, has_begun = None, False
+    try:
+        for count, region in enumerate(space.cuts(LOOK_AHEAD)):
+            part, doubt = _solved(region)
+            held = [*(one for one in held if not one.is_whole), part] if part else []
+            if count or not region.leaving.any():
+                has_begun = has_begun or bool(held)
+                yield from held
+                held = []
+    except TooLarge as limit:
+        if has_begun or not doubt or region.top < FEWEST_TO_JUDGE:
+            raise
+        raise NoSteadyState(f"no steady state is found: {doubt}. No higher cut is possible: {limit}") from None
+
+
+def _solved(region: Region) -> tuple[TableOfStates | None, str]:
+    """The law of the chain whose moves across the cut are left out, or else what speaks against it."""
+    size = len(region.states)
+    is_low = np.arange(size) < (size + 1) // 2
+    classes = final_classes(region.rates, region.leaving, is_low if region.leaving.any() else None)
+    found = [_within(members, region) for members in classes]
+    for part, doubt in found:
+        if not part:
+            return None, doubt
+    if len(classes) > 1:
+        raise not_unique(*(region.states[members[0]] for members in classes))
+    if (escape := _escape(classes[0], region)) > MAY_ESCAPE:
+        return None, (
+            f"with probability {escape:.3g} the chain climbs past level {region.top:,} before it comes to "
+            f"{shown(region.states[classes[0][0]])}, and it may never return"
+        )
+    return found[0]
+
+
+def _within(members: Indices, region: Region) -> tuple[TableOfStates | None, str]:
+    size, law = len(region.states), law_within(members, region.rates, region.states)
+    is_outside = np.ones(size)
+    is_outside[members] = 0.0
+    dropped = region.leaving + region.rates @ is_outside
+    if not dropped[members].any():
+        return TableOfStates(region.states, law), ""
+    is_high = (dropped > 0) | (np.arange(size) >= (size + 1) // 2)
+    jumps = law * (region.rates.sum(axis=1) + region.leaving)
+    high, high_jumps = float(law[is_high].sum()), jumps[is_high].sum() / jumps.sum()
+    if max(high, high_jumps) <= HELD_BACK:
+        return TableOfStates(region.states, law, law[dropped > 0].sum(), Cut(region.top, size, high)), ""
+    where = f"cut at level {region.top:,}, the chain"
+    state = shown(region.states[int((jumps * is_high).argmax())])
+    if high <= HELD_BACK:
+        return None, f"{where} makes {high_jumps:.0%} of its jumps near the cut, as in {state}, so it seems to explode"
+    cause = "drift upward" if high > 0.9 else "be null recurrent, or nearly so"
+    return None, f"{where} spends {high:.1%} of its time in the upper states, as in {state}, so it seems to {cause}"
+
+
+def _escape(members: Indices, region: Region) -> float:
+    """The probability of crossing the cut before the class is reached."""
+    is_member = np.zeros(len(region.states))
+    is_member[members] = 1.0
+    rest = np.flatnonzero(is_member == 0)
+    if not (region.start[rest].any() and region.leaving[rest].any()):
+        return 0.0
+    rates = region.rates[rest]
+    times = time_spent_once(rates[:, rest], rates @ is_member + region.leaving[rest], region.start[rest])
+    return float(times @ region.leaving[rest])

@@ -1,0 +1,186 @@
+"""The law of a function of a chain's state: a table of values, and perhaps a tail without end."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.distributions.base import CountDistribution, Counts, Distribution
+from analytic.distributions.settling import WANTED, Settling
+from analytic.numerics.bounded import Bounded
+from simq.arrays import Array
+from simq.errors import ModelError
+
+SAME_VALUE = 1e-13  # relative: 0.1 + 0.2 is 0.3
+
+
+class Tail(Protocol):
+    """Infinitely many more atoms."""
+
+    is_count: bool
+
+    def between(self, low: float, high: float) -> Bounded:
+        """The probability of low < X <= high."""
+
+    def moment(self, k: int, centre: float) -> Bounded: ...
+
+    def next_above(self, x: float) -> float:
+        """The least value above x, or infinity."""
+
+
+class Atoms:
+    """`values` with `probabilities`, from a part of a chain with `size` states.
+
+    `unseen` is the probability that may lie elsewhere, because the chain was cut. `rounding` is a relative error.
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        probabilities: Array,
+        size: int,
+        is_whole: bool,
+        unseen: float,
+        rounding: float = 0.0,
+        tail: Tail | None = None,
+    ) -> None:
+        self.size, self.is_whole, self.unseen, self.tail, self._rounding = size, is_whole, unseen, tail, rounding
+        self.values, places = np.unique(values, return_inverse=True)
+        self.probabilities = np.bincount(places, probabilities, len(self.values))
+        self.is_count = bool(((values >= 0) & (values % 1 == 0)).all()) and (tail is None or tail.is_count)
+
+    def between(self, low: Array, high: Array) -> Bounded:
+        """The probabilities of low < X <= high."""
+        firsts, ends = np.searchsorted(self.values, low, "right"), np.searchsorted(self.values, high, "right")
+        sums = np.array([self.probabilities[first:end].sum() for first, end in zip(firsts, ends, strict=True)])
+        found = Bounded(sums, self.unseen + self._rounding * sums)
+        if tail := self.tail:
+            found += Bounded.each(lambda ends: tail.between(*ends), zip(low.tolist(), high.tolist(), strict=True))
+        return found
+
+    def moment(self, k: int, centre: float = 0.0) -> Bounded:
+        powers = (self.values - centre) ** k
+        error = self.unseen * (abs(powers).max(initial=0.0) or 1.0) + self._rounding * self.scale(k, centre)
+        found = Bounded(float(self.probabilities @ powers), float(error))
+        return found + self.tail.moment(k, centre) if self.tail else found
+
+    def scale(self, k: int, centre: float = 0.0) -> float:
+        """The size of the terms of a moment, which may cancel."""
+        return float(self.probabilities @ abs(self.values - centre) ** k)
+
+    def next_above(self, x: float) -> float:
+        place = np.searchsorted(self.values, x, "right")
+        listed = float(self.values[place]) if place < len(self.values) else math.inf
+        return min(listed, self.tail.next_above(x)) if self.tail else listed
+
+
+def _just_above(x: Array) -> Array:
+    return x + np.minimum(SAME_VALUE * abs(x), 0.25)
+
+
+class AtomicDistribution(Distribution):
+    """The law of a quantity that takes any real values, each with a probability."""
+
+    lowest = -math.inf
+
+    def __init__(self, atoms: Settling[Atoms]) -> None:
+        self._atoms = atoms
+
+    def _moment(self, k: int, centre: float = 0.0) -> float:
+        atoms = self._atoms
+        scale = atoms.last.scale(k, centre)
+        if not math.isfinite(scale):
+            raise OverflowError
+        found = atoms.value(lambda part: part.moment(k, centre), WANTED * scale)
+        if not found.value and not atoms.last.scale(k, centre) and not atoms.last.is_whole and not atoms.last.tail:
+            found.checked("this mean")  # all that is known is a bound
+        return atoms.checked(found, "the mean" if k == 1 else f"moment {k}", atoms.last.scale(k, centre))
+
+    def bounded_mean(self) -> Bounded:
+        """The mean as `value`, with a bound on its numerical `error`. It is given however large that is."""
+        return self._atoms.value(lambda part: part.moment(1), WANTED * self._atoms.last.scale(1))
+
+    def bounded_var(self) -> Bounded:
+        mean = self.mean()
+        if len(self._atoms.last.values) == 1:
+            mean = float(self._atoms.last.values[0]) if self._atoms.last.tail is None else mean
+        return self._atoms.value(lambda part: part.moment(2, mean))
+
+    def _between(self, low: ArrayLike, high: ArrayLike, enough: float = 0.0) -> Bounded:
+        """A value that is not met yet is looked for up to the limit, if more values come with each cut."""
+        ends = np.broadcast_arrays(np.atleast_1d(low), np.atleast_1d(high))
+        counts: list[int] = []
+
+        def evaluate(part: Atoms) -> Bounded:
+            counts.append(len(part.values))
+            return part.between(*ends)
+
+        found = self._atoms.value(evaluate, enough)
+        is_ahead = len(counts) > 1 and counts[-1] > counts[-2] and ends[0][0] >= self._atoms.last.values[-1]
+        return self._atoms.value(evaluate, enough, is_patient=True) if is_ahead and not found.value.any() else found
+
+    def _tail(self, x: Array) -> Bounded:
+        return self._between(_just_above(x), math.inf)
+
+    def _small_head(self, x: Array) -> Bounded:
+        return self._between(-math.inf, _just_above(x))
+
+    def _head(self, x: Array) -> Bounded:
+        return self._small_head(x)
+
+    def bounded_pmf(self, n: ArrayLike) -> Bounded:
+        """P(X = n) as `value`, with a bound on its numerical `error`. It is given however large that is."""
+        points = np.asarray(n, dtype=float)
+        if np.isnan(points).any():
+            raise ModelError("a distribution cannot be evaluated at NaN.")
+        found, possible = Bounded.of(np.zeros(points.shape)), self._is_possible(points)
+        if possible.any():
+            x = points[possible]
+            found[possible] = self._between(np.nextafter(-_just_above(-x), -math.inf), _just_above(x))
+        return found.within(0, 1)
+
+    def _is_possible(self, x: Array) -> Array:
+        return np.isfinite(x)
+
+    def pmf(self, n: ArrayLike) -> float | Array:
+        """P(X = n). It takes and gives a number or an array, as `sf` does."""
+        return self.bounded_pmf(n).given("this probability")
+
+    def _side(self, x: float, p: float) -> Bounded:
+        edge = _just_above(np.array(x))
+        low, high = (np.array(-math.inf), edge) if p < 0.5 else (edge, np.array(math.inf))
+        return self._between(low, high, WANTED * min(p, 1 - p))[0]
+
+    def _quantile(self, p: float) -> float:
+        low, high = -self._upper_bracket_below(p), self._upper_bracket(1.0, p)
+        while not self._reached(value := min(self._atoms.last.next_above(low), high), p):
+            middle = (value + high) / 2
+            low, high = (value, middle) if self._reached(middle, p) else (middle, high)
+        return value
+
+    def _upper_bracket_below(self, p: float) -> float:
+        distance = 1.0
+        while self._reached(-distance, p):
+            distance *= 2
+        return distance
+
+
+class AtomicCount(AtomicDistribution, CountDistribution):
+    """The same, where all the values that were met are 0, 1, 2, ..."""
+
+    lowest = 0.0
+
+    def _is_possible(self, x: Array) -> Array:
+        return np.isfinite(x) & (x >= 0) & (x == np.floor(x))
+
+    def _pmf(self, n: Counts) -> Bounded:
+        return self.bounded_pmf(n)
+
+    def _sf(self, n: Counts) -> Bounded:
+        return self.bounded_sf(n)
+
+
+def atomic_distribution(atoms: Settling[Atoms]) -> AtomicDistribution:
+    atoms.value(lambda part: part.between(np.array([-math.inf]), np.array([math.inf])))
+    return AtomicCount(atoms) if atoms.last.is_count else AtomicDistribution(atoms)

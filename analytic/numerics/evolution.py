@@ -1,0 +1,149 @@
+"""The law of a finite chain at a time and over a span, by sums of terms that are never negative.
+
+Short times take a sparse product for each jump of the uniformized chain (Jensen 1953). Long ones, in a chain that is
+small enough, take dense squarings. In discrete time the jumps are the steps.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from analytic.numerics.uniformization import poisson_weights
+from simq.arrays import Array
+from simq.errors import Unsupported
+
+MAX_WORK = 2e10  # in products of a sparse entry, which take about a nanosecond each
+STEP_WORK = 5000  # the overhead of one jump
+DENSE_SPEED = 15  # dense products in the time of a sparse one
+MAX_DENSE_ENTRIES = 1e8  # in all the powers that are kept
+SERIES_TERMS = 30  # for a step of one jump on average
+SPARE_RATE = 1.02
+
+
+class Evolution:
+    """A chain from the law `start`, with sparse `rates` between different states, or probabilities if `discrete`."""
+
+    def __init__(self, rates: csr_array, start: Array, discrete: bool = False) -> None:
+        totals = rates.sum(axis=1)
+        self._start, self._discrete = start, discrete
+        self._rate = 1.0 if discrete else SPARE_RATE * float(totals.max()) or 1.0
+        stays = 1 - totals / self._rate
+        stays[stays < 1e-15] = 0.0  # what probabilities lack of 1 through rounding alone
+        self._arriving = csr_array((rates / self._rate + diags_array(stays)).T)
+        self._powers: list[Array] = []
+
+    def at(self, time: float) -> Array:
+        """The probability of each state."""
+        if self.is_long(time):
+            return self._by_powers(time)
+        return self._mixed(self._start, self.weights(time))
+
+    def during(self, first: float, last: float) -> Array:
+        """The mean of that from `first` up to `last`."""
+        law, span = self.at(first), last - first
+        if not self.is_long(span):
+            total = self._mixed(law, self._span_weights(span))
+        else:
+            steps, rest = divmod(span * self._rate, 1.0)
+            total = self._mixed(law, self._span_weights(rest / self._rate))
+            law = self._mixed(self._mixed(law, self.weights(rest / self._rate)), self._span_weights(1 / self._rate))
+            for digit, is_set in enumerate(_binary(steps)):  # `law` is the sum over the next 2^digit steps
+                if is_set:
+                    block, law = law, law @ self._power(digit)
+                    total = total + block
+                law = law + law @ self._power(digit)
+        return total / total.sum()
+
+    def is_long(self, time: float) -> bool:
+        """Whether squaring is the cheaper way. Raises `Unsupported` if both pass the limit on work."""
+        jumps, size = time * self._rate, len(self._start)
+        sparse = (jumps + self._more_terms(jumps)) * (self._arriving.nnz + 2 * size + STEP_WORK)
+        squarings = math.log2(jumps + 2)
+        dense = (squarings + 1 - len(self._powers)) * (size**3 / DENSE_SPEED + STEP_WORK)
+        if squarings * size**2 > MAX_DENSE_ENTRIES:
+            dense = math.inf
+        if not min(sparse, dense) <= MAX_WORK:
+            raise Unsupported(
+                f"following {size:,} states for a time of {time:.3g} takes {jumps:.2g} jumps at the fastest rate, "
+                "which passes the limit on work"
+            )
+        return jumps > 1000 and dense < sparse
+
+    def weights(self, time: float) -> Array:
+        """The law of the number of jumps."""
+        jumps = time * self._rate
+        return np.eye(1, round(jumps) + 1, round(jumps))[0] if self._discrete else self._poisson(jumps)
+
+    def jumps(self, law: Array | None = None) -> Iterator[Array]:
+        """The laws after 0, 1, 2, ... jumps."""
+        law = self._start if law is None else law
+        while True:
+            yield law
+            law = self._arriving @ law
+
+    def _more_terms(self, jumps: float) -> int:
+        """Enough that the weights left out are below the smallest float."""
+        return 0 if self._discrete else int(30 * math.sqrt(min(jumps, 1e30))) + 160
+
+    def _poisson(self, jumps: float) -> Array:
+        return poisson_weights(jumps, self._more_terms(jumps))
+
+    def _span_weights(self, span: float) -> Array:
+        """The mean time between each jump and the next, in units of the mean gap."""
+        return np.cumsum(self.weights(span)[::-1])[-2::-1]
+
+    def _mixed(self, law: Array, weights: Array) -> Array:
+        total = np.zeros_like(law)
+        for weight, after in zip(np.trim_zeros(weights, "b").tolist(), self.jumps(law), strict=False):
+            if weight:
+                total += weight * after
+        return total
+
+    def _by_powers(self, time: float) -> Array:
+        steps, rest = divmod(time * self._rate, 1.0)
+        law = self._mixed(self._start, self.weights(rest / self._rate)[:SERIES_TERMS])
+        for digit, is_set in enumerate(_binary(steps)):
+            if is_set:
+                law = law @ self._power(digit)
+        return law
+
+    @cached_property
+    def _step(self) -> Array:
+        return self._mixed(np.eye(len(self._start)), self.weights(1 / self._rate)[:SERIES_TERMS]).T
+
+    def _power(self, digit: int) -> Array:
+        """The transition matrix of 2^digit mean gaps. Its rows are kept at 1, or rounding would double each time."""
+        while len(self._powers) <= digit:
+            power = self._powers[-1] @ self._powers[-1] if self._powers else self._step
+            power[power < 1e-305] = 0.0  # subnormal numbers are slow
+            self._powers.append(power / power.sum(axis=1, keepdims=True))
+        return self._powers[digit]
+
+
+class Readings:
+    """The function t -> (the law at t) @ `columns`, which keeps what it has worked out for the next t."""
+
+    def __init__(self, evolution: Evolution, columns: Array) -> None:
+        self._evolution, self._columns = evolution, columns
+        self._laws, self._by_jump = evolution.jumps(), np.zeros((0, columns.shape[1]))
+
+    def __call__(self, times: Array) -> Array:
+        """A row for each time."""
+        return np.array([self._at(time) for time in times.tolist()])
+
+    def _at(self, time: float) -> Array:
+        if self._evolution.is_long(time):
+            return self._evolution.at(time) @ self._columns
+        weights = self._evolution.weights(time)
+        if (lacking := len(weights) - len(self._by_jump)) > 0:
+            self._by_jump = np.vstack([self._by_jump, [law @ self._columns for law in islice(self._laws, lacking)]])
+        return weights @ self._by_jump[: len(weights)]
+
+
+def _binary(number: float) -> list[bool]:
+    """Its digits, from the lowest."""
+    return [digit == "1" for digit in reversed(f"{int(number):b}")]
