@@ -19,6 +19,7 @@ from simq.model.queue import Model, checked_model
 
 if TYPE_CHECKING:
     from analytic.chain_solution import ChainSolution
+    from analytic.workings import Workings
 
 # In order of preference. Each lives in the module of its name, which is imported only when its turn comes.
 METHODS = {
@@ -85,7 +86,8 @@ class Solution(ByMeasure):
             raise ModelError(instability)
         self.model = model
         self._lumps = Lumps(model)
-        self._algorithm = algorithm or None
+        self._asked, self._algorithm = method, algorithm or None
+        self._workings: dict[str, Workings] = {}
         self._candidates = [name] if name else list(METHODS)
         self._methods: dict[str, Method] = {}
         self._refusals: dict[str, str] = {}
@@ -113,6 +115,39 @@ class Solution(ByMeasure):
     def algorithm(self, measure: str) -> str | None:
         """The algorithm of its method that computed this measure, or None if it needed none, as `load` does not."""
         return self._methods[self._answer(measure)[1]].algorithm_of(parse(measure, self.model))
+
+    def workings(self, paper: str) -> "Workings":
+        """The matrices and vectors that a paper defines, under its own letters and in its own order of states.
+
+        If `solve` was given an algorithm of the method that follows this paper, they are computed by that algorithm.
+
+        Parameters
+        ----------
+        paper : {"he2012", "masuyama2003", "horvath2016", "chakravarthy2022", "he2000"}
+            The paper.
+
+        Returns
+        -------
+        Workings
+            Print it to see what it holds, and look up an object in it by its letter.
+
+        Raises
+        ------
+        Unsupported
+            If the paper does not cover the model. The message names the papers that do.
+
+        Examples
+        --------
+        >>> import analytic, simq
+        >>> solution = analytic.solve(simq.Model(simq.Poisson(3), simq.Exponential(4)))
+        >>> solution.workings("chakravarthy2022")["R"].round(6)
+        array([[0.75]])
+        """
+        from analytic.workings import workings_of
+
+        if not isinstance(paper, str) or paper not in self._workings:
+            self._workings[paper] = workings_of(paper, self.model, self._asked, self._options)
+        return self._workings[paper]
 
     def _repr_html_(self) -> str:
         """In Jupyter, a table of the main means."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,8 @@ class BatchPlaces:
     He (2012), eq. (12), gives each kind of batch places of its own. Here batches that end alike share them, so batches
     of 1 to 10 customers take 10 places and not 55. With `by_name`, only batches of one name share.
     """
+
+    keeps_every_state = False  # even those that are never entered
 
     def __init__(self, batches: Sequence[Batch], by_name: bool) -> None:
         self.batches = tuple(batches)
@@ -80,3 +83,18 @@ class BatchPlaces:
     def of_batch(self, name: str | None) -> Array:
         """1 at the places of this batch name, or at all places for None. A name needs `by_name`."""
         return np.array([name in (None, found) for found in self.names], dtype=float)
+
+
+class SeparatePlaces(BatchPlaces):
+    """The layout of eq. (12): each kind of batch has places of its own, from its first customer to its last."""
+
+    keeps_every_state = True
+
+    def _add(self, batch: Batch) -> list[int]:
+        size = batch.size
+        classes = batch.classes * (size.phases if size else 1)
+        places = [self._place(batch, class_name, (batch, number)) for number, class_name in enumerate(classes)]
+        if size and not isinstance(size, FixedSize | DiscreteSize):
+            return places
+        self._behind.update(pairwise(places))
+        return places[::-1]

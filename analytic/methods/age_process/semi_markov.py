@@ -92,7 +92,8 @@ class _FixedPoint:
         self._states, self._gaps, self._iteration = states, gaps, iteration
         # The size of each entry of T. Arrivals add to every row alike, however slow its own service is.
         rates, arriving = -states.S.diagonal(), states.batch_rates.sum()
-        self._sizes = abs(states.S) + np.outer(rates + arriving, np.minimum(states.b * rates / arriving, 1.0))
+        shares = np.where(states.b > 0, np.minimum(states.b * rates / arriving, 1.0), 1.0)
+        self._sizes = abs(states.S) + np.outer(rates + arriving, shares)
 
     def image(self, T: Array) -> tuple[Array, Array]:
         """The right side, and by state the chance that the busy period never ends, which is 0 at the root."""

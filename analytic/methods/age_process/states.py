@@ -10,7 +10,7 @@ from simq.model.queue import Model
 
 
 class States:
-    """The matrices of He (2012), eqs. (6), (12) and (32), without the states that are never entered.
+    """The matrices of He (2012), eqs. (6), (12) and (32). Unless the places keep them, unentered states are dropped.
 
     The arrival phase is the one just after the arrival of the batch in service. `landings[J, j]` is the rate at which
     batch J arrives and leaves the arrival process in phase j.
@@ -31,7 +31,8 @@ class States:
         starts = batch_places.firsts[:, place] * alpha
 
         visited = np.array([chains.reachable(T_tot > 0, start > 0) for start in starts])
-        self.phase, kept = np.nonzero((landings > 0).T @ visited)
+        entered = (landings > 0).T @ visited
+        self.phase, kept = np.nonzero(entered | batch_places.keeps_every_state)
         self.place = place[kept]
         self.customer_exits = exits[kept]
         self.batch_exits = self.customer_exits * batch_places.ends[self.place]
@@ -39,7 +40,7 @@ class States:
         self.S = T_tot[np.ix_(kept, kept)] * np.equal.outer(self.phase, self.phase)
         self.U = self.by_phase(self.batch_exits)
         # The share of time spent in each state, which is the load times the paper's theta_tot.
-        self.b = np.linalg.solve(-T_tot.T, starts.T @ landings)[kept, self.phase]
+        self.b = np.linalg.solve(-T_tot.T, starts.T @ landings)[kept, self.phase] * entered[self.phase, kept]
 
     def __len__(self) -> int:
         return len(self.phase)

@@ -27,6 +27,7 @@ class BatchProcess(NamedTuple):
     events: Array
     X: Array
     Y: Array
+    size_phases: int = 1  # for each phase of the MAP
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +104,12 @@ def size_refusal(model: Model) -> str | None:
     return f"it needs {order:,} phases, and its limit is {MAX_ORDER:,}" if order > MAX_ORDER else None
 
 
-def blocks_of(model: Model) -> Blocks:
+def blocks_of(model: Model, as_printed: bool = False) -> Blocks:
+    """With `as_printed`, a process with one law of the size has the matrices of Section 2."""
     if model.arrivals is None:
         assert model.qbd
         return _dependent(model.qbd)
-    return _independent(_arrival_process(model.arrivals), _service_process(model))
+    return _independent(_arrival_process(model.arrivals, as_printed), _service_process(model, as_printed))
 
 
 def _dependent(qbd: QBD) -> Blocks:
@@ -150,7 +152,7 @@ def _service_order(model: Model) -> int:
     return (law.phases or 0) if law else 0
 
 
-def _arrival_process(arrivals: Arrivals) -> BatchProcess:
+def _arrival_process(arrivals: Arrivals, as_printed: bool) -> BatchProcess:
     if isinstance(arrivals, MAP) and arrivals.has_matrix_batches:
         D0 = chains.balanced(arrivals.D0, arrivals.D1.sum(axis=1))
         return BatchProcess(D0, arrivals.D1, *arrivals.batch_matrices())
@@ -158,22 +160,22 @@ def _arrival_process(arrivals: Arrivals) -> BatchProcess:
     rates: dict[SizeLaw, Array] = {}
     for batch, D in form.marks:
         rates[_size(batch)] = rates.get(_size(batch), 0.0) + D
-    return _with_sizes(form.D0, rates)
+    return _with_sizes(form.D0, rates, as_printed)
 
 
-def _service_process(model: Model) -> BatchProcess:
+def _service_process(model: Model, as_printed: bool) -> BatchProcess:
     process = model.service_process
     if process is None:
         form = model.service_of(model.class_names[0]).phase_type()
-        return _with_sizes(form.T, {FixedSize(1): np.outer(form.exit_rates, form.alpha)})
+        return _with_sizes(form.T, {FixedSize(1): np.outer(form.exit_rates, form.alpha)}, as_printed)
     S0 = chains.balanced(process.S0, process.S1.sum(axis=1))
     X, Y = process.batch_matrices()
-    if X.any():
+    if X.any() or (as_printed and not process.size):
         return BatchProcess(S0, process.S1, X, Y)
-    return _with_sizes(S0, {process.size or FixedSize(1): process.S1 @ Y})
+    return _with_sizes(S0, {process.size or FixedSize(1): process.S1 @ Y}, as_printed)
 
 
-def _with_sizes(local: Array, rates: dict[SizeLaw, Array]) -> BatchProcess:
+def _with_sizes(local: Array, rates: dict[SizeLaw, Array], as_printed: bool) -> BatchProcess:
     """A MAP whose events bring discrete phase-type batches, from the rates of each law of the size.
 
     Section 2 draws the size's first phase when the batch before it ends. Drawing it at the event allows several laws.
@@ -181,7 +183,11 @@ def _with_sizes(local: Array, rates: dict[SizeLaw, Array]) -> BatchProcess:
     forms = [size.phase_type() for size in rates]
     moves = block_diag(*(form.P for form in forms))
     starts = block_diag(*(form.alpha for form in forms))
-    ends = np.outer(np.concatenate([form.exits for form in forms]), np.eye(1, len(moves)))
-    events = np.sum([np.kron(D, [start] * len(moves)) for D, start in zip(rates.values(), starts, strict=True)], axis=0)
-    identity = np.eye(len(local))
-    return BatchProcess(np.kron(local, np.eye(len(moves))), events, np.kron(identity, moves), np.kron(identity, ends))
+    if as_printed and len(forms) == 1:
+        at_event, at_end = [np.eye(len(moves))], starts[0]
+    else:
+        at_event, at_end = [np.tile(start, (len(moves), 1)) for start in starts], np.eye(len(moves))[0]
+    events = np.sum([np.kron(D, draw) for D, draw in zip(rates.values(), at_event, strict=True)], axis=0)
+    ends = np.outer(np.concatenate([form.exits for form in forms]), at_end)
+    X, Y = (np.kron(np.eye(len(local)), matrix) for matrix in (moves, ends))
+    return BatchProcess(np.kron(local, np.eye(len(moves))), events, X, Y, len(moves))

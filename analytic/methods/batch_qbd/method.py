@@ -42,7 +42,7 @@ def _age_process(state: SteadyState) -> AgeProcess:
 
 def _algorithm_4(state: SteadyState) -> TimeDistribution:
     age = _age_process(state)
-    return age.sojourn_time(age.iterated_generator())
+    return age.sojourn_time(age.iterated_generator(Iteration()))
 
 
 def _equation_78(state: SteadyState) -> TimeDistribution:

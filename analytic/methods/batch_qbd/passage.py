@@ -83,7 +83,9 @@ def doubling(blocks: Blocks, iteration: Iteration) -> Passage:
 def _without_batches(blocks: Blocks, iteration: Iteration) -> Passage:
     """Here Ψ is G of a plain QBD, and doubling is cyclic reduction, which takes half the products."""
     U, down, local, up = _every_second_level(blocks)
-    U += returns_from_above(down, local, up)[0]
+    returns, reductions = returns_from_above(down, local, up)
+    iteration.steps += 1 + reductions
+    U += returns
     V = dominant_inverse(-balanced(U, blocks.B.row_sums()))
     return Passage(V @ blocks.B, V)
 
@@ -133,5 +135,7 @@ def expanded_qbd(blocks: Blocks, iteration: Iteration) -> Passage:
     up = np.block([[O, F, O], [O, arrivals.X.dense(), O], [O, O, O]])
     local = np.block([[L, O, O], [arrivals.Y.dense(), -I, O], [services.Y.dense(), O, -I]])
     down = np.block([[O, O, B], [O, O, O], [O, O, services.X.dense()]])
-    V, _, H = np.hsplit(dominant_inverse(-solve_qbd(down, local, up).U)[N : 2 * N], 3)  # (41)
+    expanded = solve_qbd(down, local, up)
+    iteration.steps += expanded.iterations
+    V, _, H = np.hsplit(dominant_inverse(-expanded.U)[N : 2 * N], 3)  # (41)
     return Passage(V @ B + H @ services.X)

@@ -19,7 +19,7 @@ class GeneralSojourn(LinearFlow):
 
         W' = W A + Z Y_S,      Z = R W B + R Z X_S,      A = L + F (I - X_A)⁻¹ Y_A.
 
-    `phase_type()` is the form of Theorem 7, without the phases of weight 0 (Remark 2).
+    `phase_type()` has the order of Theorem 7, but is scaled in another way.
     """
 
     def __init__(self, state: SteadyState, of_batches: bool = False) -> None:
@@ -81,5 +81,5 @@ def independent_time(state: SteadyState, T: Array, waiting: bool, of_batches: bo
 def service_time(state: SteadyState) -> MatrixExponential:
     """Each service starts in the phase that the last one left, because that phase is frozen in between."""
     assert state.blocks.processes
-    S0, S1, _, _ = state.blocks.processes[1]
+    S0, S1, *_ = state.blocks.processes[1]
     return MatrixExponential(chains.stationary(dominant_inverse(-S0) @ S1), S0, at_zero=0.0)

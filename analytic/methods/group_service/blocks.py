@@ -20,7 +20,7 @@ from simq.model.rules.groups import GroupService
 
 MAX_ORDER = 3000
 MAX_GROUP = 1000
-MAX_SWEEPS, MAX_SWEEP_WORK = 100_000, 1e11
+MAX_SWEEP_WORK, WORK_OF_A_CALL = 2e10, 2e4  # in multiplications
 
 
 def _groups(model: Model) -> GroupService | None:
@@ -103,11 +103,13 @@ class PublishedBlocks(Blocks):
         n, m = len(S), self.m
         moves, deltas = S - np.diag(S.diagonal()), np.eye(n * m).reshape(n, m, n * m).swapaxes(1, 2)
         stays = [dominant_inverse(-rate * np.eye(m) - self.D0) for rate in S.diagonal()]
-        B, limit = np.zeros((n, n * m, m)), int(min(MAX_SWEEPS / n + n, MAX_SWEEP_WORK / (n**3 * m**2 + n**2 * m**3)))
+        sources = [np.flatnonzero(column) for column in moves.T]
+        work = n * m**2 * (np.count_nonzero(moves) + n * m) + n * WORK_OF_A_CALL
+        B, limit = np.zeros((n, n * m, m)), int(MAX_SWEEP_WORK / work) + 2
         for _ in self.sweeps.up_to(limit):
             before = B.copy()
-            for k in range(n):
-                B[k] = (deltas[k] + np.tensordot(moves[:, k], B, 1)) @ stays[k]
+            for k, t in enumerate(sources):
+                B[k] = (deltas[k] + np.tensordot(moves[t, k], B[t], 1)) @ stays[k]
             if (B - before <= 1e-16 * B).all():
                 return np.hstack(list(B))
         raise NotConverged(f"the iteration (21) did not settle in {limit:,} sweeps.")

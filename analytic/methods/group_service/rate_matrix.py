@@ -96,4 +96,6 @@ def merged_levels(blocks: Blocks, iteration: Iteration) -> Array:
     A0, each = blocks.A0.dense(), np.eye(b)
     down = np.kron(each, blocks.C0 @ blocks.full_start)
     local = np.kron(each, blocks.A1()) + np.kron(np.eye(b, k=1), A0)
-    return solve_qbd(down, local, np.kron(np.eye(b, k=1 - b), A0)).R[-order:, :order]
+    merged = solve_qbd(down, local, np.kron(np.eye(b, k=1 - b), A0))
+    iteration.steps += merged.iterations
+    return merged.R[-order:, :order]

@@ -1,6 +1,8 @@
 """Algorithm II of He (2000) as published: labelled servers, one soil node, and the plain iteration."""
 
 from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,31 +53,57 @@ class LabelledServers(CountedServers):
         return kron(np.eye(self.size(n)), self.alpha(law)[None])
 
 
-def published_steady(blocks: Blocks) -> TreeSteady:
+class TreeBlocks(NamedTuple):
+    """The arguments of `TreeQbd`."""
+
+    A0: Array
+    A1: Array
+    A2: Array
+    B0: Array
+    B1: Array
+    B2: Array
+
+
+def labelled_size_refusal(arrival_phases: int, service_phases: int, servers: int) -> str | None:
+    if arrival_phases * servers <= MAX_SOIL_ORDER and arrival_phases * service_phases**servers <= MAX_LABELLED_ORDER:
+        return None
+    return (
+        f"labelled servers take {arrival_phases} × {service_phases}^{servers} states at each node, and the published "
+        f"algorithm is limited to {MAX_LABELLED_ORDER} there and {MAX_SOIL_ORDER:,} below"
+    )
+
+
+def _levels(blocks: Blocks) -> list[slice]:
+    """Where the states with 0, ..., N busy servers lie."""
+    ends = np.cumsum([0, *(len(blocks.identity) * blocks.servers.size(n) for n in range(blocks.N + 1))])
+    return [slice(start, stop) for start, stop in pairwise(ends)]
+
+
+def tree_blocks(blocks: Blocks) -> TreeBlocks:
     """Eqs. (37)-(40), with the nodes -N, ..., -1 taken together as the soil of Algorithm I."""
-    servers, N, phases = blocks.servers, blocks.N, len(blocks.identity)
+    servers, N = blocks.servers, blocks.N
     assert isinstance(servers, LabelledServers)
-    if phases * servers.size(N) > MAX_LABELLED_ORDER or phases * N > MAX_SOIL_ORDER:
-        raise Unsupported(
-            f"labelled servers take {phases} × {servers.phases}^{N} states at each node, and the published algorithm "
-            f"is limited to {MAX_LABELLED_ORDER} there and {MAX_SOIL_ORDER:,} below"
-        )
-    ends = np.cumsum([0, *(phases * servers.size(n) for n in range(N + 1))])
-    levels = [slice(ends[n], ends[n + 1]) for n in range(N + 1)]
-    Q = np.zeros((ends[-1], ends[-1]))
+    if reason := labelled_size_refusal(len(blocks.identity), servers.phases, N):
+        raise Unsupported(reason)
+    levels = _levels(blocks)
+    soil, root = slice(levels[N].start), levels[N]
+    Q = np.zeros((root.stop, root.stop))
     for n in range(N):
         Q[levels[n], levels[n]] = blocks.local(n)
         Q[levels[n], levels[n + 1]] = blocks.up(n)
         Q[levels[n + 1], levels[n]] = blocks.down(n + 1)
-    soil, root = slice(ends[N]), levels[N]
     restarts = [servers.at_any_server(N, np.outer(servers.exit_rates, servers.alpha(law))) for law in blocks.law_of]
-    tree = TreeQbd(
-        A0=[blocks.joining(mark.D) for mark in blocks.stream.marks],
+    return TreeBlocks(
+        A0=np.array([blocks.joining(mark.D) for mark in blocks.stream.marks]),
         A1=blocks.A1,
-        A2=[kron(blocks.identity, restart) for restart in restarts],
+        A2=np.array([kron(blocks.identity, restart) for restart in restarts]),
         B0=Q[soil, root],
         B1=Q[soil, soil],
         B2=Q[root, soil],
-        algorithm="paper",
     )
-    return TreeSteady(blocks, [tree.soil[level] for level in levels[:N]], balanced(tree.U[0], blocks.B.sum(axis=1)))
+
+
+def published_steady(blocks: Blocks) -> TreeSteady:
+    tree = TreeQbd(*tree_blocks(blocks), algorithm="paper")
+    free = [tree.soil[level] for level in _levels(blocks)[:-1]]
+    return TreeSteady(blocks, free, balanced(tree.U[0], blocks.B.sum(axis=1)))

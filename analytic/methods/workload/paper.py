@@ -8,6 +8,7 @@ import numpy as np
 
 from analytic.methods.workload.paper_steps import (
     Axes,
+    Truncation,
     along,
     arrival_terms,
     batch_terms,
@@ -18,7 +19,7 @@ from analytic.methods.workload.paper_steps import (
     uncounted_generator,
     work_of,
 )
-from analytic.methods.workload.process import Stream
+from analytic.methods.workload.process import Stream, Workload
 from analytic.methods.workload.times import Times
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
@@ -51,34 +52,29 @@ def _convolved(left: Array, right: Array) -> Array:
     return np.fft.irfftn(spectrum, padded, axes)[tuple(map(slice, shape))]
 
 
-class PaperAlgorithm:
-    """Steps 1 to 4 for one queue, with the stopping criterion `epsilon`."""
+class Recursions:
+    """Steps 3 and 4 for one queue, cut off as `plan` says."""
 
-    def __init__(self, times: Times, epsilon: float) -> None:
-        self._workload = workload = times.workload
-        if any(len(stream.sums.batch.classes) > 1 for stream in workload.streams):
-            raise Unsupported("the paper's algorithm needs batches of one class, given by a size")
-        if workload.tail_index <= 2:
-            raise Unsupported("the paper's algorithm needs a finite mean workload")
-        self._plan = choose_truncation(workload, times.moment_matrices(1)[:, 0, 1] * workload.unit, epsilon)
-        self._departures = cache(self._departure_rates)
+    def __init__(self, workload: Workload, plan: Truncation) -> None:
+        self.workload, self.plan = workload, plan
+        self.departures = cache(self._departure_rates)
 
-    def _check_size(self, shape: tuple[int, ...]) -> None:
-        cells, order = math.prod(shape), self._workload.order
-        size = order * max(len(stream.sums.sizes.P) for stream in self._workload.streams)
-        operations = cells * (cells * size**3 / 4 + 100 * self._plan.m_max * order**2)
+    def check_size(self, shape: tuple[int, ...]) -> None:
+        cells, order = math.prod(shape), self.workload.order
+        size = order * max(len(stream.sums.sizes.P) for stream in self.workload.streams)
+        operations = cells * (cells * size**3 / 4 + 100 * self.plan.m_max * order**2)
         if cells > MAX_CELLS or cells * size**2 > MAX_ENTRIES or operations > MAX_OPERATIONS:
             raise Unsupported(f"a box of {cells:,} counts is too large for the paper's algorithm")
 
     def _departure_rates(self, axes: Axes, shape: tuple[int, ...], top: int) -> list[Array]:
         """λ_k q_k(n) for each stream, by Theorem IV.3."""
-        self._check_size(shape)
+        self.check_size(shape)
         rates = []
-        A, v, _ = arrival_terms(self._workload, self._plan, axes, shape, top)
-        for stream, axis, A_k, v_k in zip(self._workload.streams, axes, A, v, strict=True):
+        A, v, _ = arrival_terms(self.workload, self.plan, axes, shape, top)
+        for stream, axis, A_k, v_k in zip(self.workload.streams, axes, A, v, strict=True):
             alpha, P = stream.sums.sizes
             served = np.einsum("i,...ab->...aib", alpha, _convolved(v_k, A_k)).reshape(*shape, 1, -1)
-            served = _convolved(served, batch_terms(stream, A_k, self._plan.epsilon, top)).reshape(*shape, len(P), -1)
+            served = _convolved(served, batch_terms(stream, A_k, self.plan.epsilon, top)).reshape(*shape, len(P), -1)
             if axis is None:
                 rates.append(served.sum(axis=-2))
                 continue
@@ -89,12 +85,12 @@ class PaperAlgorithm:
             rates.append(np.sum([along(part, rest, axis, shape[axis]) for part, rest in by_phase], axis=0))
         return rates
 
-    def _at_random_time(self, axes: Axes, shape: tuple[int, ...], top: int) -> Array:
+    def at_random_time(self, axes: Axes, shape: tuple[int, ...], top: int) -> Array:
         """p(n), by Corollary IV.1."""
-        streams = zip(self._workload.streams, axes, self._departures(axes, shape, top), strict=True)
+        streams = zip(self.workload.streams, axes, self.departures(axes, shape, top), strict=True)
         counted = [(stream, axis, rates) for stream, axis, rates in streams if axis is not None]
         sizes = [size_law(stream, shape[axis])[0] for stream, axis, _ in counted]
-        resolvent = np.linalg.inv(-uncounted_generator(self._workload, axes))
+        resolvent = np.linalg.inv(-uncounted_generator(self.workload, axes))
         p = np.sum([np.diff(rates, axis=axis, prepend=0.0) for _, axis, rates in counted], axis=0)
         for cells in cells_by_level(shape, top):
             for cell in cells:
@@ -104,28 +100,41 @@ class PaperAlgorithm:
                 p[cell] = p[cell] @ resolvent
         return p
 
+
+class PaperAlgorithm(Recursions):
+    """Steps 1 to 4 for one queue, with the stopping criterion `epsilon`."""
+
+    def __init__(self, times: Times, epsilon: float) -> None:
+        workload = times.workload
+        if any(len(stream.sums.batch.classes) > 1 for stream in workload.streams):
+            raise Unsupported("the paper's algorithm needs batches of one class, given by a size")
+        if workload.tail_index <= 2:
+            raise Unsupported("the paper's algorithm needs a finite mean workload")
+        mean_workload = times.moment_matrices(1)[:, 0, 1] * workload.unit
+        super().__init__(workload, choose_truncation(workload, mean_workload, epsilon))
+
     def table(self, variable: Variable, shape: tuple[int, ...], top: int) -> Array:
         """P(in_system = n) within `shape`, for |n| <= `top`. With one axis, the subjects are added up."""
-        streams = self._workload.streams
-        names = variable.subject or tuple(self._workload.laws)
+        streams = self.workload.streams
+        names = variable.subject or tuple(self.workload.laws)
         places = {name: min(place, len(shape) - 1) for place, name in enumerate(names)}
         axes = tuple(places.get(stream.sums.classes[0]) for stream in streams)
         seen = [k for k, stream in enumerate(streams) if variable.epoch_of in (None, *stream.sums.classes)]
         rate = sum(streams[k].rate * streams[k].sums.sizes.moment(1) for k in seen)
         if variable.epoch == "departure":
-            table = np.sum([self._departures(axes, shape, top)[k] for k in seen], axis=(0, -1)) / rate
+            table = np.sum([self.departures(axes, shape, top)[k] for k in seen], axis=(0, -1)) / rate
         elif variable.epoch == "arrival":
-            p = self._at_random_time(axes, shape, top)
+            p = self.at_random_time(axes, shape, top)
             table = (
                 np.sum([_with_those_ahead(p @ streams[k].arrival_rates, streams[k], axes[k]) for k in seen], 0) / rate
             )
         else:
-            table = self._at_random_time(axes, shape, top).sum(axis=-1)
+            table = self.at_random_time(axes, shape, top).sum(axis=-1)
         return np.where(np.indices(shape).sum(axis=0) <= top, table, 0.0)
 
     def work(self) -> PaperWork:
         """The n_F^(m) depend on |n| alone, so the appendix's recursion for the total finds them."""
-        workload, plan = self._workload, self._plan
+        workload, plan = self.workload, self.plan
         axes, unbounded = [0] * len(workload.streams), plan.m_max * max(map(len, plan.sizes))
         top = max(n_F for _, n_F in powers(workload, plan, axes, [unbounded], unbounded))
         A, v, levels = arrival_terms(workload, plan, axes, [top + 1], top)
@@ -146,8 +155,8 @@ class PaperAlgorithm:
         if stream.sums.batch.size is None:
             return 0.0
         top = 4 * len(A)
-        Gamma = batch_terms(stream, np.concatenate([A, np.zeros((top, *A.shape[1:]))]), self._plan.epsilon, top)
-        mass = np.kron(sizes.alpha, self._workload.pi) @ Gamma.sum(axis=(0, 2))
+        Gamma = batch_terms(stream, np.concatenate([A, np.zeros((top, *A.shape[1:]))]), self.plan.epsilon, top)
+        mass = np.kron(sizes.alpha, self.workload.pi) @ Gamma.sum(axis=(0, 2))
         return float(2 * (sizes.moment(1) - mass) / (sizes.moment(2) - sizes.moment(1)))
 
 

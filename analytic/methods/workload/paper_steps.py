@@ -5,6 +5,7 @@ its customers add to, or is None if they are not counted. With one axis for all,
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from simq.errors import Unsupported
 
 MAX_TERMS = 2**14
 VANISHED = 1e-25
+NEGLIGIBLE = 1e-13
 
 Axes = Sequence[int | None]
 
@@ -109,6 +111,25 @@ def choose_truncation(workload: Workload, mean_workload: Array, epsilon: float) 
             return Truncation(epsilon, epsilon_F, found[: len(streams)], found[len(streams) :], sizes)
         terms *= 2
     raise Unsupported(f"the paper's algorithm would need more than {MAX_TERMS:,} terms")
+
+
+def untruncated(workload: Workload, top: int) -> Truncation:
+    """A plan that leaves out next to nothing for |n| <= `top`. No recursion looks at a larger n, so it needs no ε.
+
+    What the sums over m lack is at most the weight of the later terms, times the mass that F_m still has there.
+    """
+    streams, terms = workload.streams, 64
+    sizes = [size_law(stream, top + 2)[0] for stream in streams]
+    while terms <= MAX_TERMS:
+        gammas = [poisson_mixture(workload.laws[s.sums.classes[0]], workload.theta, 2 * terms) for s in streams]
+        v = workload_weights(workload, gammas)
+        plan = Truncation(0.0, 0.0, [gamma[:terms] for gamma in gammas], [v @ s.D for s in streams], sizes)
+        ((last, _),) = deque(powers(workload, plan, [0] * len(streams), [top + 1], top), maxlen=1)
+        later = 1 - min(v.sum(), *(gamma.sum() for gamma in plan.gammas))
+        if later * last.sum(axis=(0, 2)).max() < NEGLIGIBLE:
+            return plan
+        terms *= 2
+    raise Unsupported(f"the paper's recursions would need more than {MAX_TERMS:,} terms")
 
 
 def along(array: Array, weights: Array, axis: int, size: int) -> Array:
