@@ -29,7 +29,7 @@ from simq.model.rules.vacation import Vacation
 from simq.model.saving import save
 from simq.model.service import QBD, CustomerClass, ServiceProcess
 from simq.model.spec import Spec, by_class, list_of
-from simq.model.stability import Stability, may_just_keep_up, stability_of
+from simq.model.stability import Stability, State, stability_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
 from simq.model.values import Count, one_of
@@ -396,7 +396,7 @@ class Model(Spec):
     @property
     def may_just_keep_up(self) -> bool:
         """Whether the load is 1 and all times lie on a lattice, so that the queue need not grow, as in D/D/1."""
-        return may_just_keep_up(self)
+        return self.stability.state is State.UNKNOWN and self.stability.is_refused
 
     def to_dict(self) -> dict[str, Any]:
         keys = super().to_dict()

@@ -5,10 +5,15 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
+from simq.model.backlog.bounds import Drift
+from simq.model.backlog.line import has_finite_room, line_drift
+from simq.model.backlog.orbit import orbit_drift
+from simq.model.backlog.saturation import services_end
 from simq.model.features import (
     ANY_ARRIVALS,
     ANY_DISCIPLINE,
     ANY_PATIENCE,
+    ANY_RULES,
     ANY_SERVICE_LAWS,
     WITHOUT_OWN_SERVICE_TIMES,
     Feature,
@@ -20,7 +25,7 @@ ROUNDING = 1e-12  # of a load
 # The features whose effect the rules below know. Any other leaves stability unknown.
 JUDGED = Support({
     Feature.SERVERS, Feature.CAPACITY, *ANY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
-    *WITHOUT_OWN_SERVICE_TIMES,
+    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES,
 })  # fmt: skip
 
 
@@ -50,14 +55,6 @@ def stability_of(model: Queue, own_service_rule: bool = False) -> Stability:
     return next(filter(None, (rule(model) for rule in RULES)))
 
 
-def may_just_keep_up(model: Queue) -> bool:
-    """Whether the load is 1 and all times lie on a lattice, so that the queue need not grow, as in D/D/1."""
-    if not model.has_load or abs(model.load - 1) > ROUNDING or not service_laws(model):
-        return False
-    laws = [part for law in gap_laws(model) + service_laws(model) for _, part in law.components()]
-    return all(each.kernel() for each in streams_of(model.arrivals)) and all(law.atoms() for law in laws)
-
-
 def _new_feature(model: Queue) -> Stability | None:
     new = JUDGED.lacking(model.features)
     return Stability(State.UNKNOWN, f"no rule says whether a queue with {described(new)} is stable.") if new else None
@@ -67,45 +64,65 @@ def _trace(model: Queue) -> Stability | None:
     return Stability(State.STABLE, "a trace ends.") if Feature.TRACE in model.features else None
 
 
-def _finite_room(model: Queue) -> Stability | None:
-    return Stability(State.STABLE, "the room is finite.") if model.capacity and model.load < math.inf else None
+def _endless_service(model: Queue) -> Stability | None:
+    if (ends := services_end(model)) is None:
+        return Stability(State.UNKNOWN, "a service may be longer than any uptime, and then restart for ever.")
+    if not ends:
+        return _unstable("a service is longer than any uptime, so it restarts for ever.")
+    if model.mean_service_time < math.inf:
+        return None
+    if Feature.RESTART in model.features:
+        return Stability(State.UNKNOWN, "the mean service time is infinite, but breakdowns cut long services short.")
+    what = "its load" if model.has_load else "its mean service time"
+    return _unstable(f"{what} is inf, but must be {'below 1' if model.has_load else 'finite'} for a steady state.")
 
 
-def _spare_capacity(model: Queue) -> Stability | None:
-    load, whose = _lasting_load(model)
-    return Stability(State.STABLE, f"{whose} is {load:.6g}.") if load < 1 - ROUNDING else None
+def _population(model: Queue) -> Stability | None:
+    return Stability(State.STABLE, "the population is finite.") if model.population else None
 
 
-def _regular_times(model: Queue) -> Stability | None:
-    reason = "the model's load is exactly 1. Regular times may keep up with that, but simq needs a load below 1."
-    return Stability(State.UNKNOWN, reason, is_refused=True) if may_just_keep_up(model) else None
-
-
-def _overload(model: Queue) -> Stability:
-    load, whose = _lasting_load(model)
-    drifts = " (upward over downward drift)" if model.qbd or model.service_process else ""
-    reason = f"the model is unstable: {whose}{drifts} is {load:.6g}, but must be below 1 for a steady state."
-    return Stability(State.UNSTABLE, reason, is_refused=True)
+def _backlogs(model: Queue) -> Stability:
+    """Both the line and the orbit must stay finite."""
+    if has_finite_room(model):
+        line = Stability(State.STABLE, "the room is finite.")
+    elif model.servers == math.inf:
+        line = Stability(State.STABLE, "there is a server for everybody.")
+    else:
+        line = _judged(line_drift(model), model)
+    verdicts = [_judged(drift, model), line] if (drift := orbit_drift(model)) else [line]
+    return min(verdicts, key=lambda verdict: [State.UNSTABLE, State.UNKNOWN, State.STABLE].index(verdict.state))
 
 
 RULES: tuple[Callable[[Queue], Stability | None], ...] = (
     _new_feature,
     _trace,
-    _finite_room,
-    _spare_capacity,
-    _regular_times,
-    _overload,
+    _endless_service,
+    _population,
+    _backlogs,
 )
 
 
-def _lasting_load(model: Queue) -> tuple[float, str]:
-    """The load of the classes that stay however long the queue is, and what to call it."""
-    staying = [name for name in model.class_names if model.load == math.inf or not _gives_up(model, name)]
-    whose = "its load" if len(staying) == len(model.class_names) else "the load of the classes without patience"
-    return math.fsum(model.class_loads[name] for name in staying), whose
+def _judged(drift: Drift, model: Queue) -> Stability:
+    low, high = drift.load
+    is_exact = math.isclose(low, high, rel_tol=1e-6)
+    if high < 1 - ROUNDING:
+        return Stability(State.STABLE, f"{drift.name} is {'at most ' * (not is_exact)}{high:.6g}.")
+    if low < 1 - ROUNDING:
+        return Stability(State.UNKNOWN, "no formula says whether the servers keep up, so only a run can tell.")
+    if low <= 1 + ROUNDING and _has_regular_times(model):
+        reason = "the model's load is exactly 1. Regular times may keep up with that, but simq needs a load below 1."
+        return Stability(State.UNKNOWN, reason, is_refused=True)
+    drifts = " (upward over downward drift)" if model.qbd or model.service_process else ""
+    size = f"{'at least ' * (not is_exact)}{low:.6g}"
+    return _unstable(f"{drift.name}{drifts} is {size}, but must be below 1 for a steady state.")
 
 
-def _gives_up(model: Queue, name: str) -> bool:
-    # Under lcfs-resume those who have started pile up, however impatient the others are.
-    patience = model.patience_of(name)
-    return patience is not None and patience.mean() < math.inf and model.discipline != "lcfs-resume"
+def _unstable(cause: str) -> Stability:
+    return Stability(State.UNSTABLE, f"the model is unstable: {cause}", is_refused=True)
+
+
+def _has_regular_times(model: Queue) -> bool:
+    """Whether all gaps and services lie on a lattice, so that the queue need not grow at a load of 1, as in D/D/1."""
+    laws = [part for law in gap_laws(model) + service_laws(model) for _, part in law.components()]
+    has_kernels = all(each.kernel() for each in streams_of(model.arrivals))
+    return has_kernels and bool(service_laws(model)) and all(law.atoms() for law in laws)
