@@ -1,11 +1,14 @@
 """What the workings of every paper have in common: look-up, labels, listing and refusals."""
 
+import doctest
+
 import numpy as np
 import pytest
 
 import analytic
 import experiments
 import simq
+from analytic.workings import workings as workings_module
 
 MM1 = simq.Model(simq.Poisson(3), simq.Exponential(4))
 EXAMPLES = [
@@ -34,6 +37,10 @@ def test_all_that_is_listed_can_be_had_and_every_array_has_a_label_for_each_stat
         else:
             assert isinstance(value, float | analytic.TreeQbd)
     assert workings._repr_html_().count("<tr>") == 1 + len(list(workings))
+
+
+def test_the_example_in_the_docstring_gives_what_it_shows():
+    assert doctest.testmod(workings_module) == (0, 3)
 
 
 def test_listing_solves_nothing(monkeypatch):
