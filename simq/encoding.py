@@ -43,6 +43,7 @@ class Encoding:
         atoms = [part.atoms() for law in time_laws(model) for _, part in law.components()]
         lattice = [value for part in atoms if part is not None for value in part.values[:100]]
         lattice += _fixed_times(model)
+        lattice += [time / speed for speed in _speeds(model)[:100] for time in lattice]
         on_lattice = bool(lattice or model.trace)
         return cls.for_times(
             tuple(kinds) or ((DEFAULT_CLASS, DEFAULT_CLASS),), _typical_times(model), lattice, on_lattice
@@ -118,6 +119,12 @@ def _typical_times(model: Model) -> list[float]:
         *(law.mean() for law in rule_laws(model)),
         *_fixed_times(model),
     ]
+
+
+def _speeds(model: Model) -> list[float]:
+    """Those other than 1 at which a server may work."""
+    shares = {1.0, model.vacation.speed or 1.0} if model.vacation else {1.0}
+    return sorted({speed * share for speed in model.speeds or (1.0,) for share in shares} - {1.0})
 
 
 def _fixed_times(model: Model) -> list[float]:

@@ -39,7 +39,12 @@ class Variable:
 
     @property
     def kind(self) -> Kind:
-        return self.chain_kind or QUANTITIES[self.quantity]
+        return self.chain_kind or (Kind.OF_STATE if self.own_name else QUANTITIES[self.quantity])
+
+    @property
+    def own_name(self) -> str | None:
+        """NAME, if this is own[NAME]: a quantity that a station of one's own records."""
+        return self.quantity[4:-1] if self.quantity.startswith("own[") and not self.chain_kind else None
 
     @property
     def is_count(self) -> bool:
@@ -127,6 +132,8 @@ def parse_numbers(texts: str | Iterable[str] | None, model: Model | Chain) -> li
 
 def why_undefined(variable: Variable, model: Model) -> str | None:
     """Why the model gives the variable no meaning, or None if it does. Raises `Unsupported` if nobody has said."""
+    if variable.own_name:
+        return None
     ANY_QUEUE.require(model.features, f"{variable.quantity} is not defined for a model with")
     quantity = DECLARED[variable.quantity]
     for need in quantity.needs + (quantity.batch_needs if variable.of_batches else ()):
@@ -146,6 +153,8 @@ def _parts(text: str) -> re.Match[str]:
 def _parse(text: str, model: Model) -> Measure:
     parts = _parts(text)
     quantity, of, statistic = parts["quantity"].strip(), parts["of"], parts["statistic"]
+    if quantity == "own":
+        return _parse_own(text, parts)
     if quantity not in QUANTITIES:
         raise ModelError(unknown("quantity", quantity, QUANTITIES))
     if (when := (parts["epoch"] or "").strip()) in TIMED_EPOCHS:
@@ -168,6 +177,18 @@ def _parse(text: str, model: Model) -> Measure:
     if variable.kind is Kind.STRING:
         return Measure(text, variable, statistic, tuple(_name(entry, True, model) for entry in given))
     return Measure(text, variable, statistic, _arguments(variable, statistic, given))
+
+
+def _parse_own(text: str, parts: re.Match[str]) -> Measure:
+    """Whether the station records it is checked when a run is planned."""
+    name, statistic = (parts["subject"] or "").strip(), parts["statistic"]
+    if not name.isidentifier() or parts["within"] is not None or parts["epoch"] is not None:
+        raise ModelError("a quantity that a station records is named as in own[age].mean, with no epoch.")
+    variable = Variable(f"own[{name}]")
+    if statistic is None:
+        return Measure(text, variable)
+    _check_statistic(variable, statistic := statistic.strip())
+    return Measure(text, variable, statistic, _arguments(variable, statistic, _entries(parts["arguments"])))
 
 
 def _parse_for_chain(text: str, chain: Chain) -> Measure:

@@ -3,6 +3,7 @@
 All times are whole ticks, so ties are exact and both engines do the same arithmetic.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -51,6 +52,17 @@ class Customers(NamedTuple):
         return cls(*np.empty((4, 0), dtype=np.int64))
 
 
+OWN_SORTS = ("time", "number")
+
+
+class OwnRows(NamedTuple):
+    """What a station of one's own recorded of one quantity. With `slopes`, each value holds until the next."""
+
+    ticks: Integers
+    values: NDArray[np.float64]  # in the user's units
+    slopes: NDArray[np.float64] | None  # per unit of the model's time; None for single observations
+
+
 @dataclass(frozen=True)
 class Records:
     """All that happened from the last arrival of the previous block to the last arrival of this one.
@@ -65,6 +77,7 @@ class Records:
     events: Integers  # a row per event, in order
     leavers: Integers  # a row per customer who left, in order of leaving; STARTED is NEVER if it never did
     server_events: Integers = field(default_factory=lambda: np.empty((0, SERVER_EVENT_COLUMNS), dtype=np.int64))
+    own: Mapping[str, OwnRows] = field(default_factory=dict)
 
     def arrival_times(self) -> Integers:
         return self.since + np.cumsum(self.customers.gaps)

@@ -7,7 +7,9 @@ from simq.errors import ModelError, Unsupported
 from simq.model.features import (
     ANY_ARRIVALS,
     ANY_PATIENCE,
+    ANY_RULES,
     ANY_SERVICE_LAWS,
+    SERVER_STATES,
     WITH_PREEMPTION,
     WITHOUT_OWN_SERVICE_TIMES,
     WITHOUT_PREEMPTION,
@@ -26,9 +28,17 @@ _BOTH = Support({
     Feature.SERVERS, Feature.CAPACITY, *WITHOUT_PREEMPTION, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
     *WITHOUT_OWN_SERVICE_TIMES,
 })  # fmt: skip
-SUPPORTS = {"compiled": _BOTH, "simpy": _BOTH | WITH_PREEMPTION}
+SUPPORTS = {"compiled": _BOTH, "simpy": _BOTH | WITH_PREEMPTION | ANY_RULES}
 # Its methods are called when a service starts at a separate server.
 OWN_STATION = SUPPORTS["simpy"] - {Feature.SHARING, *WITHOUT_SERVICE_STARTS}
+# A method of a user's cannot go with a rule that decides the same thing.
+_OWN_IDLE = OWN_STATION - {Feature.SPEEDS, Feature.INFINITE_SERVERS, Feature.GROUP_TIMEOUT, *SERVER_STATES}
+OWN_METHODS = {
+    "idle": _OWN_IDLE,
+    "may_start_service": _OWN_IDLE,
+    "serve": OWN_STATION - {Feature.SPEEDS, Feature.WORKING_VACATION, Feature.BREAKDOWN, Feature.RESTART},
+    "sends_back": OWN_STATION - {Feature.GROUP_SERVICE},
+}
 USE_SIMPY = "The engine 'simpy' does."
 
 
@@ -41,10 +51,19 @@ def has_own_rules(station: "type[Station] | None") -> bool:
 
 
 def changes_service(station: "type[Station] | None") -> bool:
-    """Whether a user's rule decides how long a service lasts."""
-    from simq.engines.reference.station import Station
+    """Whether a user's rule decides how much work there is: how long a service lasts, or who gets one."""
+    from simq.engines.reference.station import overrides
 
-    return station is not None and station.serve is not Station.serve
+    return station is not None and overrides(station, "serve", "lets_in", "sends_back")
+
+
+def own_quantities(station: "type[Station] | None") -> dict[str, str]:
+    """The name and sort of each quantity that the station records."""
+    if station is None:
+        return {}
+    from simq.engines.reference.recorder import declared_quantities
+
+    return declared_quantities(station)
 
 
 def engine_name(model: Model, asked: str, station: "type[Station] | None") -> str:
@@ -65,7 +84,7 @@ def _check_features(model: Model, name: str) -> None:
 
 
 def _check_station(model: Model, station: "type[Station]") -> None:
-    from simq.engines.reference.station import Station
+    from simq.engines.reference.station import Station, overrides
 
     if not (isinstance(station, type) and issubclass(station, Station)):
         raise ModelError(
@@ -73,6 +92,10 @@ def _check_station(model: Model, station: "type[Station]") -> None:
         )
     advice = "It needs separate servers, and services that have a start."
     OWN_STATION.require(model.features, "a station of your own cannot go with", advice)
+    for method, supports in OWN_METHODS.items():
+        if overrides(station, method):
+            advice = "Leave that out of the model, and write it into the station."
+            supports.require(model.features, f"a station with its own {method}() cannot go with", advice)
 
 
 def engine_class(model: Model, name: str, station: "type[Station] | None") -> Callable[[Source], Engine]:

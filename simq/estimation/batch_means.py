@@ -14,17 +14,18 @@ from simq.estimation.diagnostics.unmet import Sighting, Unmet
 from simq.estimation.intervals import Intervals, StageEstimate, multiplier
 from simq.estimation.plan import BUSY_SERVERS, GAPS, GROUP_TIMES, GROUPS, IN_SYSTEM, Known, Plan, covariance_parts
 from simq.estimation.quantiles import quantile
-from simq.estimation.series import CHANGES, Series
+from simq.estimation.series import COUNTS, Series
 from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
 from simq.measures import Measure, Variable
 from simq.model.parts import gap_laws, has_atoms, service_laws
 from simq.model.queue import Model
-from simq.records import ABANDON, DEPART, LOSE, NEVER
+from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
 
 WARM_UP_BATCHES = 2
 VARIANCE_ROUNDING = 1e-11  # of the second moment: sums of squares cannot tell a smaller variance from 0
 CLOCK_ROUNDING = 1e-9
-OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON}
+FEWEST_STEPS = 1e4  # in a typical value that a station records
+OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON, "balk_probability": BALK}
 NEVER_VARIED = "it never varied in the run, which does not show that it cannot"
 NOT_SEEN = StageEstimate(None, reason="the run saw no such customer or event")
 
@@ -39,6 +40,8 @@ def exact_only(measure: Measure, model: Model) -> str | None:
         return "a load that is a ratio of drifts is exact only"
     if measure.variable.quantity == "workload" and measure.variable.subject and model.discipline == "sharing":
         return "the workload of one class is not simulated under sharing"
+    if measure.variable.quantity == "workload" and measure.variable.subject and model.breakdown:
+        return "the workload of one class is not simulated with [breakdown]"
     return None
 
 
@@ -90,7 +93,7 @@ class BatchMeans:
 
     def _groups_by_size(self) -> Array | None:
         groups = self.plan.model.group_service
-        return None if groups is None else self.slots(GROUPS)[:, -len(groups.times) - 1 : -1].sum(axis=0)
+        return self.slots(GROUPS)[:, -len(groups.times) - 1 : -1].sum(axis=0) if groups and groups.times else None
 
     @cached_property
     def unmet(self) -> Unmet | None:
@@ -105,6 +108,8 @@ class BatchMeans:
         found = self._number(measure) if measure.statistic is None else self._statistic(measure)
         if found.estimate is None or math.isnan(found.estimate):
             return NOT_SEEN
+        if measure.variable.own_name:
+            return self._own(measure, found)
         if found.bounds is None and follows_model and is_certain(measure, model):
             return self.intervals.constant(found.estimate)
         if reason := heavy_tails.infinite_moment(measure, model):
@@ -115,6 +120,20 @@ class BatchMeans:
             return StageEstimate(found.estimate, reason=NEVER_VARIED)
         if found.resolved and self.unmet and (reason := self.unmet.doubt(self.sighting(measure, found))):
             return replace(found, resolved=False, reason=reason)
+        return found
+
+    def _own(self, measure: Measure, found: StageEstimate) -> StageEstimate:
+        """The model says nothing of what a station records. It is trusted no more than the number in the system."""
+        series = self.plan.series_of(measure.variable)
+        if 0 < self.moment(series, 2).value ** 0.5 < FEWEST_STEPS * self.plan.unit(series):
+            reason = f"its values are rounded to steps of {self.plan.unit(series):.2g}; record it in a smaller unit"
+            return StageEstimate(found.estimate, reason=reason, is_hopeless=True)
+        if found.resolved and _never_varied(measure, found):
+            return StageEstimate(found.estimate, reason=NEVER_VARIED)
+        in_system = self.estimate(Measure("", Variable("in_system"), "mean"))
+        if found.resolved and not in_system.resolved:
+            reason = f"the number in the system is not resolved: {in_system.reason}"
+            return replace(found, resolved=False, reason=reason, is_hopeless=in_system.is_hopeless)
         return found
 
     def sighting(self, measure: Measure, found: StageEstimate) -> Sighting:
@@ -142,7 +161,7 @@ class BatchMeans:
             return self._share(IN_SYSTEM, -1, 0)
         if quantity == "load":
             work = self.slots(Series("offered", subject))[:, 1]
-            load = Linearized.ratio(work / self.plan.model.servers, self.slots(GAPS)[:, 1])
+            load = Linearized.ratio(work / _pace(self.plan.model), self.slots(GAPS)[:, 1])
             return self.intervals.positive(load, self.hits(work))
         if quantity == "utilization":
             return self._utilization()
@@ -157,8 +176,8 @@ class BatchMeans:
 
     def _utilization(self) -> StageEstimate:
         model = self.plan.model
-        busy = self.slots(GROUP_TIMES if model.group_service else BUSY_SERVERS)[:, 1]
-        servers = self.rate(busy) if model.group_service else self.moment(BUSY_SERVERS)
+        busy = self.slots(self.plan.busy_series)[:, 1]
+        servers = self.rate(busy) if self.plan.busy_series == GROUP_TIMES else self.moment(BUSY_SERVERS)
         found = self.intervals.positive(servers * (1 / model.servers), self.hits(busy))
         return replace(found, high=max(min(found.high or 0.0, 1.0), found.estimate or 0.0))
 
@@ -178,7 +197,7 @@ class BatchMeans:
             case "sf":
                 return self._share(series, self.plan.limit(series, measure.arguments[0]), NEVER)
             case "pmf":
-                return self._share(series, self.plan.cell(measure) - 1, self.plan.cell(measure))
+                return self._share(series, *self.plan.cell(measure))
             case "quantile":
                 return self._quantile(series, measure.arguments[0])
             case "var":
@@ -191,20 +210,26 @@ class BatchMeans:
     def mean(self, series: Series, order: int = 1) -> StageEstimate:
         moment, hits = self.moment(series, order), self.hits(self.slots(series)[:, 2])
         intervals = self.intervals.of_order(order)
-        if series.quantity == "age" and order % 2:
+        is_signed = series.quantity == "age" or (series.own_name and self.weight_between(series, -NEVER, -1).any())
+        if is_signed and order % 2:
             return intervals.signed(moment, self.moment(series, 2).value ** (order / 2), hits)
         return intervals.positive(moment, hits)
 
     def _quantile(self, series: Series, p: float) -> StageEstimate:
-        unit, is_count = self.plan.unit(series), series.quantity in CHANGES
+        unit, is_count = self.plan.unit(series), series.quantity in COUNTS
         found = quantile(
             p, self._part("bins", series), self._first_batch, self._part("atoms", series), bin_layout(series), unit,
-            is_count or (self.plan.encoding.slack > 0 and _on_lattice(series, self.plan.model)), self.intervals,
+            is_count or (self.plan.slack(series) > 0 and _on_lattice(series, self.plan.model)), self.intervals,
         )  # fmt: skip
         if f"values.{self._index[series]}" in self._sums:
             exact = float(np.quantile(self._part("values", series), p, method="inverted_cdf")) * unit
             return replace(found, estimate=exact, low=min(found.low or 0.0, exact), high=max(found.high or 0.0, exact))
         return replace(found, estimate=float(round(found.estimate or 0.0))) if is_count else found
+
+
+def _pace(model: Model) -> float:
+    """How much work at a first service the servers can take in a unit of time."""
+    return model.total_speed * (1 - model.feedback) * (model.breakdown.availability if model.breakdown else 1.0)
 
 
 def _never_varied(measure: Measure, found: StageEstimate) -> bool:

@@ -10,8 +10,11 @@ from simq.records import (
     ABANDON,
     ARRIVE,
     ARRIVED,
+    BALK,
     CODE,
     DEPART,
+    EARLIER_EVENTS,
+    EVENT_COLUMNS,
     EVENT_TYPES,
     LEAVER_COLUMNS,
     LOSE,
@@ -63,14 +66,38 @@ class Block:
         """The time before each event."""
         return np.diff(self.records.events[:, TIME], prepend=self.records.since)
 
+    @cached_property
+    def with_servers(self) -> "Block":
+        """The servers' events among the customers', whose codes are raised by EVENT_TYPES to make room for them."""
+        records = self.records
+        events = np.empty((len(records.events) + len(records.server_events), EVENT_COLUMNS), dtype=np.int64)
+        _interleave(records.events, records.server_events, events)
+        return Block(replace(records, events=events), self.arrival_ends, self.cut_times)
+
+
+@lean_kernel
+def _interleave(events: Integers, server_events: Integers, both: Integers) -> None:
+    taken = 0
+    for row in range(len(both)):
+        if taken < len(server_events) and server_events[taken, EARLIER_EVENTS] == row - taken:
+            for column in range(EVENT_COLUMNS):
+                both[row, column] = server_events[taken, column]
+            taken += 1
+        else:
+            for column in range(EVENT_COLUMNS):
+                both[row, column] = events[row - taken, column]
+            both[row, CODE] += EVENT_TYPES
+
 
 class BatchView:
     """Rewrites records so that each batch stands as one customer, with the number and label of its first.
 
-    A batch starts when any of its customers does, and leaves with the last.
+    A batch starts when any of its customers does, and leaves with the last. With `is_choosy`, a customer may join
+    although an earlier one of its batch did not.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_choosy: bool = False) -> None:
+        self._is_choosy = is_choosy
         self._open = np.empty((0, LEAVER_COLUMNS), dtype=np.int64)
         self._inside_batch = False
         self._origin = self._last_event = 0
@@ -83,9 +110,18 @@ class BatchView:
         table = np.concatenate([self._open, np.empty((len(records.customers.gaps), LEAVER_COLUMNS), dtype=np.int64)])
         events, leavers = np.empty_like(records.events), np.empty_like(records.leavers)
         noted, left, opened, self._inside_batch = _by_batch(
-            records.events, records.leavers, table, len(self._open), self._inside_batch, events, leavers
+            records.events,
+            records.leavers,
+            table,
+            len(self._open),
+            self._inside_batch,
+            self._is_choosy,
+            events,
+            leavers,
         )
-        self._open = table[:opened][table[:opened, STAYING] > 0]
+        is_open = table[:opened, STAYING] > 0
+        is_open[-1:] |= self._inside_batch
+        self._open = table[:opened][is_open]
         since = self._last_event - records.origin
         self._last_event = records.origin + (int(events[noted - 1, TIME]) if noted else since)
         rewritten = replace(records, since=since, events=events[:noted], leavers=leavers[:left])
@@ -103,7 +139,7 @@ def find(numbers: Integers, low: int, high: int, number: int) -> int:
 
 @lean_kernel
 def _by_batch(
-    events: Integers, leavers: Integers, table: Integers, opened: int, inside_batch: bool,
+    events: Integers, leavers: Integers, table: Integers, opened: int, inside_batch: bool, is_choosy: bool,
     new_events: Integers, new_leavers: Integers,
 ) -> tuple[int, int, int, bool]:  # fmt: skip
     noted = left = read = oldest = 0
@@ -111,15 +147,18 @@ def _by_batch(
         now, code, number = events[row, TIME], events[row, CODE], events[row, NUMBER]
         what = code % EVENT_TYPES
         batch, happened = opened - 1, -1
-        if what == ARRIVE or what == LOSE:  # noqa: SIM109 (a tuple would be searched at run time)
-            if not inside_batch:
-                batch, opened, happened = opened, opened + 1, what
+        if what == ARRIVE or what == LOSE or what == BALK:  # noqa: SIM109 (a tuple would be searched at run time)
+            is_first, inside_batch = not inside_batch, not code & EVENT_TYPES
+            if is_first:
+                batch, opened = opened, opened + 1
                 table[batch, STAYING], table[batch, CODE], table[batch, NUMBER] = 0, code - what, number
                 table[batch, ARRIVED], table[batch, STARTED], table[batch, SERVICE] = now, NEVER, 0
-            if what == ARRIVE:
-                table[batch, STAYING] += 1
-            read += what == LOSE
-            inside_batch = not code & EVENT_TYPES
+            # A batch comes with its first who joins, or else is turned away once it is clear that none will.
+            is_decided = (what == ARRIVE or not inside_batch) if is_choosy else is_first
+            if is_decided and table[batch, STAYING] == 0:
+                happened = what
+            table[batch, STAYING] += what == ARRIVE
+            read += what != ARRIVE
         else:
             while table[oldest, STAYING] == 0:
                 oldest += 1

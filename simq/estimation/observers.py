@@ -3,21 +3,24 @@
 import numpy as np
 
 from simq.arrays import Array
-from simq.encoding import Encoding
+from simq.encoding import Encoding, notes_groups
 from simq.estimation import states
 from simq.estimation.block import Block
 from simq.estimation.loops import differences
-from simq.estimation.series import CHANGES, UNWEIGHTED, Observations, Observer, Series
+from simq.estimation.series import CHANGES, SERVER_CHANGES, UNWEIGHTED, Observations, Observer, Series
+from simq.estimation.slopes import along_slopes
+from simq.estimation.workload import HELD_UP, workload_observer
 from simq.model.queue import Model
 from simq.records import (
-    ABANDON,
     ARRIVE,
     ARRIVED,
     CODE,
     DEPART,
     EVENT_TYPES,
-    LOSE,
-    NUMBER,
+    GROUP_BEGINS,
+    GROUP_ENDS,
+    NEVER,
+    OUTCOMES,
     SERVICE,
     STARTED,
     TIME,
@@ -29,9 +32,8 @@ LEAVER_TIMES = {
     "waiting_time": (STARTED, ARRIVED, (DEPART,)),
     "sojourn_time": (TIME, ARRIVED, (DEPART,)),
     "service_time": (SERVICE, NO_COLUMN, (DEPART,)),
-    "stay": (TIME, ARRIVED, (DEPART, LOSE, ABANDON)),
+    "stay": (TIME, ARRIVED, OUTCOMES),
 }
-POINTS_PER_BLOCK = 50_000  # the least number at which a sloping path is read, so that short runs are read closely
 
 
 def observer(series: Series, model: Model, encoding: Encoding, longest_string: int) -> Observer:
@@ -43,8 +45,10 @@ def observer(series: Series, model: Model, encoding: Encoding, longest_string: i
         return states.state_observer(series, encoding, states.count_path(series, encoding))
     if series.quantity in CHANGES:
         return states.time_average_observer(series, encoding)
+    if series.quantity in SERVER_CHANGES:
+        return states.server_count_observer(series, encoding)
     if series.quantity == "workload":
-        return _workload(series, encoding, model.servers)
+        return workload_observer(series, model, encoding)
     if series.quantity == "busy_servers":
         return _busy_servers(encoding, model)
     if series.quantity == "group_time":
@@ -83,7 +87,7 @@ def _offered(series: Series, encoding: Encoding) -> Observer:
 
 
 def _outcomes(series: Series, encoding: Encoding) -> Observer:
-    outcomes = series.by_code(encoding, {what: what for what in (DEPART, LOSE, ABANDON)}, series.subject)
+    outcomes = series.by_code(encoding, {what: what for what in OUTCOMES}, series.subject)
 
     def observe(block: Block) -> Observations:
         values = outcomes.take(block.records.leavers[:, CODE])
@@ -119,10 +123,16 @@ def _group_times(max_size: int) -> Observer:
 
 
 def _busy_servers(encoding: Encoding, model: Model) -> Observer:
+    """Those that are serving, and so not under repair."""
+    if model.breakdown or notes_groups(model):
+        by_groups = {GROUP_BEGINS: 1, GROUP_ENDS: -1}
+        by_code = Series("in_service").by_code(encoding, {} if model.group_service else CHANGES["in_service"], ())
+        serving = states.time_at_each(states.with_servers(HELD_UP | by_groups, by_code))
+        return lambda block: serving(block.with_servers)
     in_service = states.time_average_observer(
         Series("in_service" if model.has_service_starts else "in_system"), encoding
     )
-    servers = model.servers
+    servers = min(model.servers, NEVER)
 
     def observe(block: Block) -> Observations:
         seen = in_service(block)
@@ -151,17 +161,6 @@ def _periods(series: Series, encoding: Encoding) -> Observer:
     return observe
 
 
-def _along_slopes(
-    first: Array, last: Array, durations: Integers, ends: Integers, random: np.random.Generator
-) -> Observations:
-    """Read each straight piece of a path at random points. They come in mirrored pairs, which makes means exact."""
-    pairs = max(POINTS_PER_BLOCK // 2 // max(len(first), 1), 1)
-    shares = (random.random((len(first), 1)) + np.arange(pairs)) / (2 * pairs)
-    points = first[:, None] + (last - first)[:, None] * np.hstack([shares, 1 - shares])
-    weights = np.repeat(durations / (2 * pairs), 2 * pairs)
-    return Observations(np.rint(points).astype(np.int64).ravel(), weights, 2 * pairs * ends)
-
-
 def _age(series: Series, encoding: Encoding) -> Observer:
     """With one FCFS server, the age until a customer departs is the time since that customer arrived."""
     random, last_departure = np.random.default_rng(0), 0
@@ -173,31 +172,6 @@ def _age(series: Series, encoding: Encoding) -> Observer:
         departures = np.append(last_departure - records.origin, records.leavers[served, TIME])
         arrivals, last_departure = records.leavers[served, ARRIVED], records.origin + int(departures[-1])
         ends = np.searchsorted(served, block.leaver_ends)
-        return _along_slopes(departures[:-1] - arrivals, departures[1:] - arrivals, np.diff(departures), ends, random)
-
-    return observe
-
-
-def _workload(series: Series, encoding: Encoding, servers: int) -> Observer:
-    """Work comes with each arrival, goes with each who gives up, and falls at the rate of the busy servers."""
-    in_service = states.count_path(Series("in_service", series.subject), encoding)
-    in_system = states.count_path(Series("in_system", series.subject), encoding)
-    arrives, abandons = (series.by_code(encoding, {what: 1}, series.subject) > 0 for what in (ARRIVE, ABANDON))
-    random, work = np.random.default_rng(0), 0
-
-    def observe(block: Block) -> Observations:
-        nonlocal work
-        records, came = block.records, arrives.take(block.codes)
-        done = np.minimum(in_service(block)[:-1], servers) * block.durations
-        steps = -done
-        steps[came] += records.customers.services[records.events[came, NUMBER] - records.first_number]
-        steps[abandons.take(block.codes)] -= records.leavers[abandons.take(records.leavers[:, CODE]), SERVICE]
-        path = np.cumsum(np.append(work, steps))
-        # Sharing rounds each departure to a tick. An empty system has no work, whatever those roundings add up to.
-        last_empty = np.maximum.accumulate(np.where(in_system(block) == 0, np.arange(len(path)), -1))
-        path -= np.where(last_empty >= 0, path[last_empty], 0)
-        work, lasting = path[-1], np.flatnonzero(block.durations)
-        first, ends = path[lasting], np.searchsorted(lasting, block.event_ends)
-        return _along_slopes(first, first - done[lasting], block.durations[lasting], ends, random)
+        return along_slopes(departures[:-1] - arrivals, departures[1:] - arrivals, np.diff(departures), ends, random)
 
     return observe

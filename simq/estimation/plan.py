@@ -1,18 +1,20 @@
 """What a run must add up to answer a list of measures."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
 
-from simq.encoding import Encoding
+from simq.encoding import Encoding, notes_groups
+from simq.errors import ModelError, unknown
 from simq.estimation.diagnostics.unmet import Chances
-from simq.estimation.series import CHANGES, Series
+from simq.estimation.own import steps_per_unit
+from simq.estimation.series import COUNTS, Series
 from simq.estimation.states import fingerprint, string_fingerprint
 from simq.measures import Kind, Measure, Variable
 from simq.model.queue import PREEMPTIVE, Model
-from simq.records import ABANDON, DEPART, LOSE, NEVER
+from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
 
 IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
 GROUPS, GROUP_TIMES = Series("group_size"), Series("group_time")
@@ -25,7 +27,7 @@ class Known(Enum):
 
     EVERYTHING = auto()
     SERVICE_TIMES = auto()  # a station has rules of its own, but serves each customer for the time that was drawn
-    DRAWS = auto()  # it also decides how long a service lasts
+    DRAWS = auto()  # it also decides how long a service lasts, or who gets one
     NOTHING = auto()  # the records come from elsewhere
 
 
@@ -51,14 +53,16 @@ class Plan:
         with_laws: bool = False,
         encoding: Encoding | None = None,
         known: Known = Known.EVERYTHING,
+        own_sorts: Mapping[str, str] | None = None,
     ) -> None:
         self.model = model
         self.encoding = encoding or Encoding.of(model)
         self.whole_run = whole_run
         self.known = known
+        self.own_sorts = own_sorts or {}  # of the quantities that a station records
         self.needs: dict[Series, Needs] = {}
         self._need(IN_SYSTEM, *self.watched_times)
-        if groups := model.group_service:
+        if (groups := model.group_service) and groups.times:
             self._need_cells(GROUPS, range(groups.min_size, groups.max_size + 1))
         for measure in measures:
             self._add(measure)
@@ -85,6 +89,11 @@ class Plan:
     def chances(self) -> Chances | None:
         return None if self.known is Known.NOTHING or self.instability else Chances.of(self.model)
 
+    @property
+    def busy_series(self) -> Series:
+        """The one that tells how many servers are serving."""
+        return GROUP_TIMES if self.model.group_service and not notes_groups(self.model) else BUSY_SERVERS
+
     def follows_model(self, quantity: str) -> bool:
         """Whether the model alone decides what this quantity can do."""
         as_drawn = {Known.SERVICE_TIMES: ("load", "service_time"), Known.DRAWS: ("load",)}
@@ -98,16 +107,32 @@ class Plan:
 
     def unit(self, series: Series) -> float:
         """The size of a series' whole numbers, in the model's terms."""
-        is_time = series.quantity not in (*CHANGES, "outcome", "busy_servers", "group_size")
-        return 1 / self.encoding.ticks_per_unit if is_time else 1.0
+        return 1 / self._per_unit(series)
+
+    def _per_unit(self, series: Series) -> float:
+        if name := series.own_name:
+            return steps_per_unit(self.own_sorts[name], self.encoding)
+        is_time = series.quantity not in (*COUNTS, "outcome", "busy_servers", "group_size")
+        return self.encoding.ticks_per_unit if is_time else 1.0
+
+    def slack(self, series: Series) -> int:
+        """By how much two of a series' whole numbers may differ, and still count as equal."""
+        if name := series.own_name:
+            return max(self.encoding.slack, 1) if self.own_sorts[name] == "time" else 1
+        return 0 if series.quantity in COUNTS else self.encoding.slack
 
     def limit(self, series: Series, x: float) -> int:
         """The greatest whole number that counts as at most x."""
-        scaled = x if series.quantity in CHANGES else x * self.encoding.ticks_per_unit + 0.5 + self.encoding.slack
+        scaled = x if series.quantity in COUNTS else x * self._per_unit(series) + 0.5 + self.slack(series)
         return math.floor(max(min(scaled, LARGEST_LIMIT), -LARGEST_LIMIT))
 
-    def cell(self, measure: Measure) -> int:
-        """The value of the series that a pmf asks for."""
+    def cell(self, measure: Measure) -> tuple[int, int]:
+        """The values of the series that a pmf asks for are above the first of these, and at most the second."""
+        series = self.series_of(measure.variable)
+        top = self.limit(series, measure.arguments[0]) if series.own_name else self._state(measure)
+        return top - 1 - (2 * self.slack(series) if series.own_name else 0), top
+
+    def _state(self, measure: Measure) -> int:
         if measure.variable.kind is Kind.STRING:
             return string_fingerprint(measure.arguments, self.encoding)
         return fingerprint([min(count, LARGEST_LIMIT) for count in measure.arguments])
@@ -121,8 +146,17 @@ class Plan:
     def _need_outcomes(self, subject: tuple[str, ...]) -> None:
         self._need_cells(Series("outcome", subject), (DEPART, LOSE, ABANDON))
 
+    def _check_own(self, name: str, measure: Measure) -> None:
+        if name not in self.own_sorts:
+            nobody = "only a station of your own can record it, and must list it in its own_quantities."
+            cause = unknown("quantity of the station", name, self.own_sorts) if self.own_sorts else nobody
+            raise ModelError(f"measure {measure.text!r}: {cause}")
+
     def _add(self, measure: Measure) -> None:
         variable, series = measure.variable, self.series_of(measure.variable)
+        if name := variable.own_name:
+            self._check_own(name, measure)
+            self._need(series).limits.add(-1)  # to tell whether any value is negative
         match measure.statistic, variable.quantity:
             case None, "idle_probability":
                 self._need_cells(IN_SYSTEM, [0])
@@ -130,12 +164,14 @@ class Plan:
                 self._need(Series("offered", variable.subject), GAPS)
             case None, "throughput" | "loss_probability" | "abandon_probability":
                 self._need_outcomes(variable.subject)
+            case None, "balk_probability":
+                self._need_cells(Series("outcome", variable.subject), [BALK])
             case None, "service_level":
                 self._need_outcomes(variable.subject)
                 waits = self.series_of(Variable("waiting_time", variable.subject))
                 self._need(waits).limits.add(self.limit(waits, measure.arguments[0]))
             case None, "utilization":
-                self._need(GROUP_TIMES if self.model.group_service else BUSY_SERVERS)
+                self._need(self.busy_series)
             case "mean" | "var", _:
                 self._need(series)
             case "moment", _:
@@ -143,7 +179,7 @@ class Plan:
             case "cdf" | "sf", _:
                 self._need(series).limits.add(self.limit(series, measure.arguments[0]))
             case "pmf", _:
-                self._need_cells(series, [self.cell(measure)])
+                self._need(series).limits.update(self.cell(measure))
                 self.needs[series].longest_string = max(self.needs[series].longest_string, len(measure.arguments))
             case "quantile", _:
                 self._need(series).quantiles = True

@@ -9,21 +9,54 @@ from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.estimation.block import Block
 from simq.measures import Variable
-from simq.records import ABANDON, ARRIVE, DEPART, EVENT_TYPES, PREEMPT, RESUME, START, Integers
+from simq.records import (
+    ABANDON,
+    ABANDON_TO_ORBIT,
+    ARRIVE,
+    BLOCK_TO_ORBIT,
+    BREAKS_BUSY,
+    BREAKS_IDLE,
+    DEPART,
+    EVENT_TYPES,
+    FEED_BACK,
+    LOSE_FROM_ORBIT,
+    PREEMPT,
+    REJOIN,
+    REPAIRED_BUSY,
+    REPAIRED_IDLE,
+    RESUME,
+    SETUP_BEGINS,
+    SETUP_CANCELLED,
+    SETUP_ENDS,
+    START,
+    SWITCHES_OFF,
+    VACATION_BEGINS,
+    VACATION_ENDS,
+    Integers,
+)
 
 UNWEIGHTED = np.empty(0)
 
-_IN_SYSTEM = {ARRIVE: 1, DEPART: -1, ABANDON: -1}
-_NOT_STARTED = {ARRIVE: 1, START: -1, ABANDON: -1}
+_COMING_AND_GIVING_UP = {ARRIVE: 1, REJOIN: 1, ABANDON: -1, ABANDON_TO_ORBIT: -1}
+_IN_SYSTEM = _COMING_AND_GIVING_UP | {DEPART: -1}
+_NOT_STARTED = _COMING_AND_GIVING_UP | {START: -1}
 CHANGES = {
     "in_system": _IN_SYSTEM,
-    "in_queue": _NOT_STARTED | {PREEMPT: 1, RESUME: -1},
-    "in_service": {START: 1, RESUME: 1, PREEMPT: -1, DEPART: -1},
+    "in_queue": _NOT_STARTED | {PREEMPT: 1, FEED_BACK: 1, RESUME: -1},
+    "in_service": {START: 1, RESUME: 1, PREEMPT: -1, FEED_BACK: -1, DEPART: -1},
+    "in_orbit": {BLOCK_TO_ORBIT: 1, ABANDON_TO_ORBIT: 1, REJOIN: -1, LOSE_FROM_ORBIT: -1},
     "batches_in_system": _IN_SYSTEM,
     "batches_in_queue": _NOT_STARTED,
     "system_string": _IN_SYSTEM,
     "queue_string": _NOT_STARTED,
 }
+SERVER_CHANGES = {
+    "on_vacation": {VACATION_BEGINS: 1, VACATION_ENDS: -1},
+    "in_setup": {SETUP_BEGINS: 1, SETUP_CANCELLED: -1, SETUP_ENDS: -1},
+    "switched_off": {SWITCHES_OFF: 1, SETUP_CANCELLED: 1, SETUP_BEGINS: -1},
+    "in_repair": {BREAKS_IDLE: 1, BREAKS_BUSY: 1, REPAIRED_IDLE: -1, REPAIRED_BUSY: -1},
+}
+COUNTS = frozenset({*CHANGES, *SERVER_CHANGES})
 
 
 class Series(NamedTuple):
@@ -39,6 +72,10 @@ class Series(NamedTuple):
     epoch: str | None = None
     epoch_of: str | None = None
     joint: bool = False
+
+    @property
+    def own_name(self) -> str | None:
+        return Variable(self.quantity).own_name
 
     @classmethod
     def of(cls, variable: Variable) -> "Series":

@@ -92,7 +92,11 @@ class Stage:
             return StageEstimate(found.estimate, reason="the model is unstable, so this describes only the run itself")
         if model.trace and (self.unsettled or not found.resolved):
             reason = "the trace is too short or too bursty for a steady-state interval"
-            if model.load >= 1 and not (model.capacity or model.has_patience):
+            if (
+                model.has_load
+                and model.load >= 1
+                and not (model.capacity or model.has_patience or model.join_probability)
+            ):
                 reason = f"the queue is overloaded, at a load of {model.load:.3g}, so it has no steady state"
             return StageEstimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
         return (

@@ -1,6 +1,6 @@
 """Observers of the state of the system: counts, joint counts and strings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from simq.compiled import lean_kernel
 from simq.encoding import Encoding
 from simq.estimation.block import Block, find
 from simq.estimation.loops import time_at_each_count
-from simq.estimation.series import CHANGES, Observations, Observer, Series
-from simq.records import ARRIVE, CODE, DEPART, EVENT_COLUMNS, EVENT_TYPES, LOSE, NEVER, NUMBER, Integers
+from simq.estimation.series import CHANGES, SERVER_CHANGES, Observations, Observer, Series
+from simq.records import CODE, DEPART, EVENT_COLUMNS, EVENT_TYPES, FIRST_TRIES, NEVER, NUMBER, Integers
 
 # A joint count or a string is known by a 64-bit fingerprint: a polynomial in this odd number, with wraparound.
 BASE = 0x2545F4914F6CDD1D
@@ -35,6 +35,11 @@ def count_path(series: Series, encoding: Encoding) -> Path:
     if series.joint:
         places = [fingerprint([name == other for other in series.subject]) for name in series.subject]
         changes = np.array(places) @ np.array([series.by_code(encoding, by_event, (name,)) for name in series.subject])
+    return path_of(changes)
+
+
+def path_of(changes: Integers) -> Path:
+    """Of a count that changes by this much at an event of each code."""
     count = 0
 
     def path(block: Block) -> Integers:
@@ -94,16 +99,39 @@ def state_observer(series: Series, encoding: Encoding, path: Path) -> Observer:
     """The states of `path`, weighted by time, or as found by arrivals or left by departures."""
     if series.epoch is None:
         return lambda block: Observations(path(block)[:-1], block.durations.astype(float), block.event_ends)
-    arriving = series.epoch == "arrival"
-    by_event = {ARRIVE: 1, LOSE: 1} if arriving else {DEPART: 1}
-    watched = series.by_code(encoding, by_event, (series.epoch_of,) if series.epoch_of else ()).astype(bool)
-    seen = slice(None, -1) if arriving else slice(1, None)
+    return _at_epochs(series, path, _epochs(series, encoding))
+
+
+def _epochs(series: Series, encoding: Encoding) -> Integers:
+    by_event = dict.fromkeys(FIRST_TRIES if series.epoch == "arrival" else (DEPART,), 1)
+    return series.by_code(encoding, by_event, (series.epoch_of,) if series.epoch_of else ())
+
+
+def _at_epochs(series: Series, path: Path, epochs: Integers) -> Observer:
+    watched, seen = epochs.astype(bool), slice(None, -1) if series.epoch == "arrival" else slice(1, None)
     return lambda block: Observations.where(watched.take(block.codes), path(block)[seen], block.event_ends)
 
 
+def with_servers(by_server_event: Mapping[int, int], by_code: Integers) -> Integers:
+    """A table for the codes of `Block.with_servers`."""
+    return np.append([by_server_event.get(what, 0) for what in range(EVENT_TYPES)], by_code)
+
+
+def server_count_observer(series: Series, encoding: Encoding) -> Observer:
+    changes = with_servers(SERVER_CHANGES[series.quantity], series.by_code(encoding, {}, ()))
+    if series.epoch:
+        observe = _at_epochs(series, path_of(changes), with_servers({}, _epochs(series, encoding)))
+    else:
+        observe = time_at_each(changes)
+    return lambda block: observe(block.with_servers)
+
+
 def time_average_observer(series: Series, encoding: Encoding) -> Observer:
+    return time_at_each(series.by_code(encoding, CHANGES[series.quantity], series.subject))
+
+
+def time_at_each(changes: Integers) -> Observer:
     """A plain count at a random time. Every run needs one, so it has a loop of its own."""
-    changes = series.by_code(encoding, CHANGES[series.quantity], series.subject)
     count, scratch = 0, np.zeros(0, dtype=np.int64)
 
     def observe(block: Block) -> Observations:

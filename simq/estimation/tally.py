@@ -8,8 +8,10 @@ from simq.arrays import Array
 from simq.estimation.block import BatchView, Block
 from simq.estimation.loops import add_low_powers, add_other_sums, add_to_bins, bin_of
 from simq.estimation.observers import LEAVER_TIMES, observer
-from simq.estimation.plan import Needs, Plan
-from simq.estimation.series import CHANGES, Series
+from simq.estimation.own import OwnQuantity
+from simq.estimation.plan import Known, Needs, Plan
+from simq.estimation.series import COUNTS, Series
+from simq.model.features import Feature
 from simq.records import NEVER, Integers, Records
 
 CHUNK = 16_384  # customers in a block of records, which then fits the processor's cache
@@ -28,7 +30,8 @@ Sums = dict[str, Array]
 
 def bin_layout(series: Series) -> tuple[int, int]:
     """The bits of the bins, and the bin of 0."""
-    return COUNT_BITS if series.quantity in CHANGES else TIME_BITS, 64 << TIME_BITS if series.quantity == "age" else 0
+    is_signed = series.quantity == "age" or series.own_name
+    return COUNT_BITS if series.quantity in COUNTS else TIME_BITS, 64 << TIME_BITS if is_signed else 0
 
 
 def _widened(table: Array, width: int) -> Array:
@@ -45,11 +48,15 @@ class _Tally:
     def __init__(self, series: Series, needs: Needs, plan: Plan) -> None:
         self.series = series
         self._needs = needs
-        self._observe = observer(series, plan.model, plan.encoding, needs.longest_string)
+        self._observe = (
+            OwnQuantity(name, plan.own_sorts[name], plan.encoding)
+            if (name := series.own_name)
+            else observer(series, plan.model, plan.encoding, needs.longest_string)
+        )
         self._unit = 0.0 if series.joint or series.quantity.endswith("_string") else plan.unit(series)
         self._limits = np.full(1 << len(needs.limits).bit_length(), NEVER)
         self._limits[: len(needs.limits)] = sorted(needs.limits)
-        self._slack = 0 if series.quantity in CHANGES else plan.encoding.slack
+        self._slack = plan.slack(series)
         self._sums = np.zeros((SLOTS, needs.powers + len(needs.limits) + 2))
         self._bins, self._atoms = np.zeros((BATCHES, 0)), np.zeros((2, 0))
         self._keeps_values = needs.quantiles and plan.model.trace is not None and series.quantity in LEAVER_TIMES
@@ -90,7 +97,8 @@ class Tallies:
         self.customers = 0
         self._tallies = [_Tally(series, needs, plan) for series, needs in plan.needs.items()]
         needs_batches = plan.model.has_batches and any(series.of_batches for series in plan.needs)
-        self._batches = BatchView() if needs_batches else None
+        is_choosy = Feature.BALKING in plan.model.features or plan.known is Known.DRAWS
+        self._batches = BatchView(is_choosy) if needs_batches else None
         self._slot_ends = self._ends(length)
 
     @staticmethod

@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 from itertools import islice
 
 from simq import parallel
-from simq.engines.choice import changes_service, engine_class, engine_name, has_own_rules
+from simq.engines.choice import changes_service, engine_class, engine_name, has_own_rules, own_quantities
 from simq.errors import ModelError, Unsupported
 from simq.estimation.plan import Known, Plan
 from simq.estimation.stage import Replays, Stage, stage_lengths, successive_stages
@@ -49,7 +49,9 @@ class Job:
         if self._known is Known.DRAWS:
             for measure in self.measures:
                 if measure.variable.quantity == "workload":
-                    raise Unsupported("workload is not known when a station of your own overrides serve().")
+                    raise Unsupported(
+                        "workload is not known when a station of your own overrides serve(), lets_in() or sends_back()."
+                    )
 
     @cached_property
     def engine(self) -> str:
@@ -68,7 +70,14 @@ class Job:
     @cached_property
     def plan(self) -> Plan:
         whole_run = bool(self.model.trace or self.instability)
-        return Plan(self.model, self.measures, whole_run=whole_run, with_laws=self.with_laws, known=self._known)
+        return Plan(
+            self.model,
+            self.measures,
+            whole_run=whole_run,
+            with_laws=self.with_laws,
+            known=self._known,
+            own_sorts=own_quantities(self.options.station),
+        )
 
     @cached_property
     def fingerprint(self) -> str:

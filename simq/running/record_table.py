@@ -13,6 +13,7 @@ from simq.io.writing import safe_cell
 from simq.records import (
     ABANDON,
     ARRIVED,
+    BALK,
     CODE,
     DEPART,
     EVENT_TYPES,
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 STILL_THERE = 0
-OUTCOMES = {STILL_THERE: "unserved", DEPART: "served", LOSE: "lost", ABANDON: "abandoned"}
+OUTCOMES = {STILL_THERE: "unserved", DEPART: "served", LOSE: "lost", ABANDON: "abandoned", BALK: "balked"}
 ROW = np.dtype(
     [("label", int), ("outcome", int)]
     + [(name, float) for name in ("arrival", "start", "departure", "service_time", "waiting_time", "sojourn_time")]

@@ -12,6 +12,7 @@ from simq.errors import Unsupported
 from simq.model.arrival_process import Arrivals, Batch
 from simq.model.arrivals import Superposition
 from simq.model.markov_arrivals import MAP, MMPP, MarkedArrivals, Poisson
+from simq.model.rules.population import Population
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.trace import Trace
 from simq.records import Integers
@@ -27,6 +28,9 @@ GAPS, CHOICES, SIZES = range(3)
 def arrival_stream(arrivals: Arrivals, encoding: Encoding, seed: Seed, customers_per_chunk: float = CHUNK) -> Stream:
     if isinstance(arrivals, Trace):
         return _replay(arrivals, encoding)
+    if isinstance(arrivals, Population):  # only the engine can tell when its members come
+        label = encoding.label(*encoding.kinds[0]) + 1
+        return Stream(lambda: np.stack([np.zeros(CHUNK, dtype=np.int64), np.full(CHUNK, label)]))
     if isinstance(arrivals, Superposition):
         shares = [stream.customer_rate() / arrivals.customer_rate() for stream in arrivals.streams]
         return _merged([

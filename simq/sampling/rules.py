@@ -93,6 +93,19 @@ class RuleDraws:
         assert self._model.population
         return self._times(self._model.population.think, POPULATION)
 
+    @cached_property
+    def timeout(self) -> int:
+        assert self._model.group_service
+        return self._ticks(self._model.group_service.timeout or 0.0)
+
+    @cached_property
+    def overhead(self) -> int:
+        assert self._model.group_service
+        return self._ticks(self._model.group_service.overhead)
+
+    def _ticks(self, time: float) -> int:
+        return int(self._encoding.ticks(np.array([time], dtype=float))[0])
+
     def _times(self, law: TimeLaw, *place: int, may_be_endless: bool = False) -> Stream:
         longest = _beyond_the_clock(self._encoding) if may_be_endless else math.inf
         return time_stream(law, self._encoding, self._seed.child(*place), longest=longest)

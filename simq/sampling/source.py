@@ -56,7 +56,7 @@ class Source:
 
     def _service_streams(self, seed: Seed) -> list[Stream]:
         model, encoding = self.model, self.encoding
-        if model.group_service:
+        if model.group_service and model.group_service.times:
             full_groups = time_stream(model.group_service.times[-1], encoding, seed)
             return [Stream(lambda: full_groups.take(CHUNK) // self.max_group)]
         if not model.has_own_service_times:
@@ -70,7 +70,7 @@ class Source:
             return [self._process_steps(self.model.service_process, seed)]
         groups = self.model.group_service
         sizes = range(self.min_group, self.max_group + 1)
-        return [self._group_steps(size, seed.child(size)) for size in sizes] if groups else []
+        return [self._group_steps(size, seed.child(size)) for size in sizes] if groups and groups.times else []
 
     def _group_steps(self, size: int, seed: Seed) -> Stream:
         assert self.model.group_service

@@ -28,12 +28,22 @@ class Activity(simpy.Process):
 
 
 class Server(Activity):
-    """The process of one server."""
+    """The process of one server, and its state. Only in a crew is it ever anything but idle or serving."""
 
-    def __init__(self, env: simpy.Environment, work: Callable[["Server"], ProcessGenerator]) -> None:
+    def __init__(self, env: simpy.Environment, work: Callable[["Server"], ProcessGenerator], number: int) -> None:
         super().__init__(env, work(self))
-        self.server = self
+        self.server, self.number = self, number
         self.is_idle = False
+        self.has_customer = self.on_vacation = self.is_off = self.in_setup = self.in_repair = False
+        self.own_speed = self.share = 1.0  # the share of its speed is less on a vacation
+
+    @property
+    def speed(self) -> float:
+        return self.own_speed * self.share
+
+    @property
+    def is_free(self) -> bool:
+        return self.share > 0 and not (self.has_customer or self.is_off or self.in_setup or self.in_repair)
 
 
 def active_server(env: simpy.Environment) -> Server | None:

@@ -47,9 +47,9 @@ class Clock(simpy.Environment):
             simpy.Environment.schedule(self, event, ORDER_AT_AN_INSTANT[kind], delay)
         else:
             self.watch.step()
-            simpy.Environment.schedule(self, event, priority, self._in_ticks(delay))
+            simpy.Environment.schedule(self, event, priority, self.in_ticks(delay))
 
-    def _in_ticks(self, delay: float) -> int:
+    def in_ticks(self, delay: float) -> int:
         if not delay >= 0:
             raise self.watch.error(f"asked for a delay of {delay}.")
         return round(min(delay * self.ticks_per_unit, FOREVER))

@@ -1,6 +1,9 @@
 """A customer, as the engine and a user's rules see it."""
 
+from functools import cached_property
+
 from simq.encoding import Encoding
+from simq.engines.contract import work_left
 from simq.records import EVENT_TYPES, NEVER
 
 
@@ -28,6 +31,10 @@ class Customer:
         The name of its class.
     arrival, service_time, remaining_time : float
         Its times, in the model's unit.
+    retries : int
+        How often it has tried again from the orbit.
+    group : tuple of Customer
+        All who are served with it, itself included, in the order in which they were taken.
 
     Examples
     --------
@@ -42,6 +49,12 @@ class Customer:
     1 1.0 3.0
     """
 
+    retries = 0
+    had_a_group = False
+    ticket_number = 0  # counts those who joined the end of the line before it last did
+    served_since_tick: int | None = None  # where a service can be cut short: since when it has been going on,
+    served_at_speed = 1.0  # and how fast
+
     def __init__(
         self, number: int, code: int, arrived: int, service: int, encoding: Encoding, patience: int = NEVER
     ) -> None:
@@ -49,12 +62,17 @@ class Customer:
         self.event_code = code
         self.arrival_tick = arrived
         self.start_tick = NEVER
-        self.service_ticks = self.remaining_ticks = service
+        self.first_service_ticks = self.service_ticks = self.remaining_ticks = service
         self.patience_ticks = patience
         self._encoding = encoding
 
     def __repr__(self) -> str:
         return f"<Customer {self.number}>"
+
+    @cached_property
+    def group(self) -> "tuple[Customer, ...]":
+        """All who are served with it, itself included."""
+        return (self,)
 
     @property
     def class_name(self) -> str:
@@ -68,10 +86,20 @@ class Customer:
 
     @property
     def service_time(self) -> float:
-        """The time drawn for this customer or, under group service, for its group."""
+        """The time drawn for this customer or, if `group_service` has `times`, for its group."""
         return self.service_ticks / self._encoding.ticks_per_unit
 
     @property
     def remaining_time(self) -> float:
         """What was left of `service_time` at the last start or preemption."""
         return self.remaining_ticks / self._encoding.ticks_per_unit
+
+
+def ticks_of_work_left(customer: Customer, now: int) -> int:
+    if customer.served_since_tick is None:
+        return customer.remaining_ticks
+    return work_left(customer.remaining_ticks, now - customer.served_since_tick, customer.served_at_speed)
+
+
+def stop_serving(customer: Customer, now: int) -> None:
+    customer.remaining_ticks, customer.served_since_tick = ticks_of_work_left(customer, now), None

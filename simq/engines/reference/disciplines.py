@@ -1,13 +1,16 @@
 """The orders in which customers can be served."""
 
+from abc import ABC, abstractmethod
 from bisect import insort
 from collections import deque
 from collections.abc import Iterator
 from heapq import heappop, heappush
 from operator import attrgetter
 
-from simq.engines.reference.customer import Customer
+from simq.engines.reference.clock import Clock
+from simq.engines.reference.customer import Customer, ticks_of_work_left
 from simq.engines.reference.draws import one_by_one
+from simq.engines.reference.ranking import Ranking
 from simq.sampling.source import LOT_BITS, Source
 
 
@@ -91,8 +94,8 @@ class Discipline:
 
 
 def _insert_by_arrival(line: deque[Customer], customer: Customer) -> None:
-    if line and line[-1].number > customer.number:
-        insort(line, customer, key=attrgetter("number"))
+    if line and line[-1].ticket_number > customer.ticket_number:
+        insort(line, customer, key=attrgetter("ticket_number"))
     else:
         line.append(customer)
 
@@ -102,12 +105,22 @@ class LastCome(Discipline):
         return self.waiting.pop()
 
 
-class LastComeResume(LastCome):
+class Preemptive(Discipline, ABC):
+    """A discipline of simq's own that preempts. It can show who is next without taking that customer out."""
+
+    @abstractmethod
+    def first(self) -> Customer: ...
+
+
+class LastComeResume(LastCome, Preemptive):
+    def first(self) -> Customer:
+        return self.waiting[-1]
+
     def push(self, customer: Customer) -> None:
         _insert_by_arrival(self.waiting, customer)
 
     def preempts(self, newcomer: Customer, served: Customer) -> bool:
-        return newcomer.number > served.number
+        return newcomer.ticket_number > served.ticket_number
 
 
 class Priority(Discipline):
@@ -125,17 +138,52 @@ class Priority(Discipline):
             heappush(self._heap, level)
 
     def pop(self) -> Customer:
+        return self._first_line().popleft()
+
+    def _first_line(self) -> deque[Customer]:
         while not self.lines[self._heap[0]]:
             self._in_heap.remove(heappop(self._heap))
-        return self.lines[self._heap[0]].popleft()
+        return self.lines[self._heap[0]]
 
     def remove(self, customer: Customer) -> None:
         self.lines[self.levels[customer.class_name]].remove(customer)
 
 
-class PriorityResume(Priority):
+class PriorityResume(Priority, Preemptive):
+    def first(self) -> Customer:
+        return self._first_line()[0]
+
     def preempts(self, newcomer: Customer, served: Customer) -> bool:
         return self.levels[newcomer.class_name] < self.levels[served.class_name]
+
+
+class ShortestFirst(Discipline):
+    def __init__(self) -> None:
+        self.by_work: Ranking[Customer] = Ranking()
+
+    def push(self, customer: Customer) -> None:
+        self.by_work.put(customer, (customer.remaining_ticks, customer.ticket_number))
+
+    def pop(self) -> Customer:
+        return self.by_work.pop()
+
+    def remove(self, customer: Customer) -> None:
+        self.by_work.discard(customer)
+
+
+class ShortestRemaining(ShortestFirst, Preemptive):
+    def __init__(self, env: Clock) -> None:
+        super().__init__()
+        self._env = env
+
+    def first(self) -> Customer:
+        return self.by_work.first()
+
+    def preempts(self, newcomer: Customer, served: Customer) -> bool:
+        return self._rank(newcomer) < self._rank(served)
+
+    def _rank(self, customer: Customer) -> tuple[int, int]:
+        return ticks_of_work_left(customer, self._env.tick), customer.ticket_number
 
 
 class RandomOrder(Discipline):
@@ -154,11 +202,14 @@ class RandomOrder(Discipline):
         return self.waiting.pop()
 
 
-def discipline_of(source: Source) -> Discipline:
+def discipline_of(source: Source, env: Clock) -> Discipline:
     """The one that the model names. Under sharing nobody waits, so any will do."""
     name = source.model.discipline
     if name == "random":
         return RandomOrder(one_by_one(source.lots))
     if name.startswith("priority"):
         return (Priority if name == "priority" else PriorityResume)(source.model.priority_levels)
-    return {"fcfs": Discipline, "sharing": Discipline, "lcfs": LastCome, "lcfs-resume": LastComeResume}[name]()
+    if name == "srpt":
+        return ShortestRemaining(env)
+    plain = {"lcfs": LastCome, "lcfs-resume": LastComeResume, "shortest-first": ShortestFirst}
+    return Discipline() if name in ("fcfs", "sharing") else plain[name]()

@@ -1,11 +1,25 @@
 """Random draws that are read one at a time, at the events that need them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, count
 from typing import Any
 
+from simq.engines.reference.customer import Customer
+from simq.records import EVENT_TYPES
+from simq.sampling.source import Source
 from simq.sampling.streams import Stream
 
 
 def one_by_one(stream: Stream) -> Iterator[Any]:
     return chain.from_iterable(stream.take(256).T.tolist() for _ in count())
+
+
+class ByClass:
+    """Gives a customer the next value of its class's stream."""
+
+    def __init__(self, source: Source, streams: Sequence[Stream]) -> None:
+        by_class = [one_by_one(stream) for stream in streams]
+        self._by_label = [by_class[place] for place in source.class_of_label]
+
+    def __call__(self, customer: Customer) -> int:
+        return next(self._by_label[customer.event_code // EVENT_TYPES])

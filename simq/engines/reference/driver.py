@@ -1,44 +1,70 @@
 """Runs the clock a block of customers at a time, with a process that brings them to a node."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import count, repeat
 
+import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
 from simq.encoding import Encoding
+from simq.engines.contract import NOBODY_CAN_COME
 from simq.engines.reference.customer import Customer
 from simq.engines.reference.events import Arrival, BlockEnd
 from simq.engines.reference.node import Node
-from simq.records import EVENT_TYPES, NEVER, Customers, Records
+from simq.errors import Unsupported
+from simq.records import CODE, EARLIER_EVENTS, EVENT_TYPES, FIRST_TRIES, NEVER, TIME, Customers, Records
 
 MOST_STEPS_WITHOUT_A_LEAVER = 1_000_000
 
 
 class Driver:
-    def __init__(self, node: Node, encoding: Encoding) -> None:
-        self._node, self._env, self._encoding = node, node.env, encoding
+    """`next_member` gives the event at which a population's next member comes. Otherwise the gaps tell."""
+
+    def __init__(
+        self, node: Node, encoding: Encoding, next_member: Callable[[], simpy.Event] | None, has_own_rules: bool
+    ) -> None:
+        self._node, self._env, self._encoding, self._next_member = node, node.env, encoding, next_member
         self._arrived = 0
-        self._inside_batch = False  # a block may end in the middle of one
+        # A user's rule, such as vacations, may go on for ever without serving those who are left.
+        self._most_idle_steps = MOST_STEPS_WITHOUT_A_LEAVER if has_own_rules else math.inf
 
     def advance(self, customers: Customers) -> Records:
-        first, since = self._arrived, self._env.tick
-        self._env.run(until=simpy.Process(self._env, self._arrivals(customers)))
+        env, node, first, since = self._env, self._node, self._arrived, self._env.tick
+        node.log.customers = node.in_system + node.in_orbit + len(customers.gaps)
+        arrivals = simpy.Process(env, self._arrivals(customers))
+        if self._next_member:
+            self._run_with_population(arrivals)
+        else:
+            env.run(until=arrivals)
         self._arrived += len(customers.gaps)
-        return self._node.log.close_block(customers, first, since)
+        records = node.log.close_block(customers, first, since)
+        return _with_true_gaps(records) if self._next_member else records
+
+    def _run_with_population(self, arrivals: simpy.Process) -> None:
+        log, leavers, steps = self._node.log, -1, 0
+        while not arrivals.processed:
+            steps, leavers = steps + 1 if log.leaver_count == leavers else 0, log.leaver_count
+            if self._env.peek() == math.inf or steps > self._most_idle_steps:
+                raise Unsupported(NOBODY_CAN_COME)
+            self._env.step()
 
     def drain(self) -> Records:
         env, node, since, steps = self._env, self._node, self._env.tick, 0
+        node.log.customers = node.in_system + node.in_orbit
         env.run(until=simpy.Process(env, self._end_of_arrivals()))
-        # A user's rule, such as vacations, may go on for ever without serving those who are left.
-        while node.in_system and env.peek() < math.inf and steps < MOST_STEPS_WITHOUT_A_LEAVER:
-            present = node.in_system
+        while node.hooks.can_move() and env.peek() < math.inf and steps < self._most_idle_steps:
+            leavers = node.log.leaver_count
             env.step()
-            steps = steps + 1 if node.in_system == present else 0
-        return node.log.close_block(Customers.none(), self._arrived, since)
+            steps = steps + 1 if node.log.leaver_count == leavers else 0
+        records = node.log.close_block(Customers.none(), self._arrived, since)
+        in_time = records.server_events[:, EARLIER_EVENTS] < len(records.events)
+        return replace(records, server_events=records.server_events[in_time])
 
     def _arrivals(self, customers: Customers) -> ProcessGenerator:
-        env, hooks, now = self._env, self._node.hooks, self._env.tick
+        env, node, hooks, next_member = self._env, self._node, self._node.hooks, self._next_member
         for number, gap, label, service, patience in zip(
             count(self._arrived),
             customers.gaps.tolist(),
@@ -47,16 +73,21 @@ class Driver:
             customers.patiences.tolist() or repeat(NEVER),
             strict=False,
         ):
-            if not self._inside_batch:
-                yield Arrival(env, gap)
-                now += gap
-            hooks.admit(Customer(number, label * EVENT_TYPES, now, service, self._encoding, patience))
-            self._inside_batch = label % 2 == 0
-            if not self._inside_batch:
+            if not node.inside_batch:
+                yield next_member() if next_member else Arrival(env, gap)
+            hooks.admit(Customer(number, label * EVENT_TYPES, env.tick, service, self._encoding, patience))
+            node.inside_batch = label % 2 == 0
+            if not node.inside_batch:
                 yield from hooks.after_batch()
-        if not self._inside_batch:
+        if not node.inside_batch:
             yield BlockEnd(env, 0)
 
     def _end_of_arrivals(self) -> ProcessGenerator:
-        yield from self._node.hooks.after_batch() if self._inside_batch else self._node.sleepers.last_call()
-        self._inside_batch = False
+        node = self._node
+        was_inside_batch, node.inside_batch = node.inside_batch, False
+        yield from node.hooks.after_batch() if was_inside_batch else node.sleepers.last_call()
+
+
+def _with_true_gaps(records: Records) -> Records:
+    times = records.events[np.isin(records.events[:, CODE] % EVENT_TYPES, FIRST_TRIES), TIME]
+    return replace(records, customers=records.customers._replace(gaps=np.diff(times, prepend=records.since)))

@@ -1,22 +1,43 @@
-"""What happens to the customers of a node, written down as `Records`."""
+"""What happens to the customers and servers of a node, written down as `Records`."""
 
 import numpy as np
 
 from simq import records
+from simq.engines import contract
 from simq.engines.reference.customer import Customer
 from simq.errors import Unsupported
-from simq.records import ARRIVED, EVENT_COLUMNS, LEAVER_COLUMNS, NEVER, STARTED, TIME, Customers, Integers, Records
+from simq.records import (
+    ARRIVED,
+    CODE,
+    EVENT_COLUMNS,
+    LEAVER_COLUMNS,
+    LOSE,
+    LOSE_FROM_ORBIT,
+    NEVER,
+    SERVER_EVENT_COLUMNS,
+    STARTED,
+    TIME,
+    Customers,
+    Integers,
+    Records,
+)
 
 
 class Log:
     def __init__(self) -> None:
         self._events: list[int] = []  # the rows, one after the other
         self._leavers: list[int] = []
-        self._origin = self._earlier_events = 0
+        self._server_events: list[int] = []
+        self._origin = self._earlier_events = self._earlier_leavers = 0
+        self.customers = 0  # of this block, and those who were there before it
 
     @property
     def event_count(self) -> int:
         return self._earlier_events + len(self._events) // EVENT_COLUMNS
+
+    @property
+    def leaver_count(self) -> int:
+        return self._earlier_leavers + len(self._leavers) // LEAVER_COLUMNS
 
     def note(self, tick: int, customer: Customer, what: int) -> None:
         self._events += (tick, customer.event_code + what, customer.number)
@@ -25,16 +46,29 @@ class Log:
         event = (tick, customer.event_code + how, customer.number)
         self._events += event
         self._leavers += event
-        self._leavers += (customer.arrival_tick, customer.start_tick, customer.service_ticks)
+        self._leavers += (customer.arrival_tick, customer.start_tick, customer.first_service_ticks)
+
+    def note_turned_away(self, tick: int, customer: Customer, how: int) -> None:
+        self.note_leaving(tick, customer, how)
+        if how == LOSE and customer.retries:
+            self._events[CODE - EVENT_COLUMNS] = customer.event_code + LOSE_FROM_ORBIT
+
+    def note_server(self, tick: int, server: int, what: int) -> None:
+        self._server_events += (tick, what, server, len(self._events) // EVENT_COLUMNS)
+
+    def check_size(self) -> None:
+        rows = max(len(self._events) // EVENT_COLUMNS, len(self._server_events) // SERVER_EVENT_COLUMNS)
+        contract.check_rows(rows, self.customers)
 
     def close_block(self, customers: Customers, first_number: int, since: int) -> Records:
         """Hand over all that was noted since the last call."""
         if since - self._origin > records.NEW_ORIGIN_AFTER:
             self._origin = since
-        self._earlier_events = self.event_count
+        self._earlier_events, self._earlier_leavers = self.event_count, self.leaver_count
         events = self._table(self._events, EVENT_COLUMNS, (TIME,))
         leavers = self._table(self._leavers, LEAVER_COLUMNS, (TIME, ARRIVED, STARTED))
-        return Records(customers, first_number, self._origin, since - self._origin, events, leavers)
+        server_events = self._table(self._server_events, SERVER_EVENT_COLUMNS, (TIME,))
+        return Records(customers, first_number, self._origin, since - self._origin, events, leavers, server_events)
 
     def _table(self, rows: list[int], width: int, time_columns: tuple[int, ...]) -> Integers:
         for column in time_columns if self._origin else ():

@@ -1,7 +1,11 @@
 """The public face of the reference engine. Users subclass it to add rules of their own."""
 
+import math
 from abc import ABC
-from typing import ClassVar
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from simpy.events import ProcessGenerator
@@ -13,8 +17,12 @@ from simq.engines.reference.disciplines import Discipline, discipline_of
 from simq.engines.reference.driver import Driver
 from simq.engines.reference.node import Node
 from simq.engines.reference.own_discipline import CheckedDiscipline, is_preemptive
-from simq.engines.reference.rules import rules_of
-from simq.engines.reference.rules.own import OwnRules
+from simq.engines.reference.parameters import subclass_with
+from simq.engines.reference.recorder import Recorder
+from simq.engines.reference.rules import add_population, add_servers, rules_of
+from simq.engines.reference.rules.feedback import Feedback
+from simq.engines.reference.rules.own import OwnAdmission, OwnRules, OwnStart, decision
+from simq.engines.reference.waits import WatchfulClock
 from simq.engines.reference.watch import Progress
 from simq.errors import Unsupported
 from simq.model.queue import Model
@@ -22,11 +30,16 @@ from simq.records import Customers, Records
 from simq.sampling.source import Source
 
 
+def overrides(station: "type[Station]", *methods: str) -> bool:
+    return any(getattr(station, method, None) is not getattr(Station, method) for method in methods)
+
+
 class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerprint in stored checkpoints)
     """A queue and its servers, in SimPy. Subclass it for a rule of your own.
 
-    Override `idle` or `serve`, or set `discipline`, and pass the class as `station=` to `simq.simulate`. Each server is
-    a SimPy process of its own. Every event goes through `env.step`, so a run can be traced as any SimPy program can.
+    Override `idle`, `serve`, `may_start_service`, `lets_in` or `sends_back`, or set `discipline`, and pass the class as
+    `station=` to `simq.simulate`. Each server is a SimPy process of its own. Every event goes through `env.step`, so a
+    run can be traced as any SimPy program can.
 
     Parameters
     ----------
@@ -46,6 +59,9 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         The numbers of customers in line, and in line or in service.
     discipline : type of Discipline, optional
         Set on the class, it replaces the model's discipline.
+    own_quantities : dict
+        Set on the class, it names what `observe` and `track` record, and says of each whether it is a ``"time"`` or
+        a ``"number"``.
 
     Examples
     --------
@@ -62,22 +78,62 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
     """
 
     discipline: ClassVar[type[Discipline] | None] = None
+    own_quantities: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, source: Source) -> None:
-        self.model: Model = source.model
-        self.env: Clock = Clock(source.encoding.ticks_per_unit, self.__progress)
+        model, kind, per_unit = source.model, type(self), source.encoding.ticks_per_unit
+        is_own = kind is not Station
+        self.model: Model = model
+        self.env: Clock = (
+            WatchfulClock(per_unit, self.__progress, lambda: node.inside_batch)
+            if is_own
+            else Clock(per_unit, self.__progress)
+        )
         self.random: np.random.Generator = source.station_seed.generator()
-        line = CheckedDiscipline(self.discipline) if self.discipline else discipline_of(source)
-        if is_preemptive(line) and (source.steps or type(self).serve is not Station.serve):
+        line = CheckedDiscipline(self.discipline) if self.discipline else discipline_of(source, self.env)
+        if is_preemptive(line) and (source.steps or model.group_service or overrides(kind, "serve")):
             raise Unsupported("preemption needs each customer's own service time, and cannot go with a custom serve().")
-        servers = 0 if self.model.discipline == "sharing" else self.model.servers
+        if is_preemptive(line) and self.discipline and model.breakdown:
+            raise Unsupported("a discipline of your own that preempts cannot go with [breakdown].")
+        fewest = model.group_service.fewest_to_start if model.group_service else 1
         # The double underscores leave every other name to a user's subclass.
-        self.__node = node = Node(self.env, line, servers, source.min_group, source.max_group)
-        self.__driver = Driver(node, source.encoding)
-        if type(self) is not Station:
+        self.__node = node = Node(self.env, line, fewest, source.max_group)
+        crew = add_servers(source, node, overrides(kind, "idle", "may_start_service"))
+        self.__plain_service = node.hooks.serve
+        population = add_population(source, node)
+        self.__driver = Driver(node, source.encoding, population.next_member if population else None, is_own)
+        self.__recorder = Recorder(self.env, kind)
+        if is_own:
             OwnRules(node, self).install()
-        for rule in rules_of(source, node):
+        if overrides(kind, "may_start_service"):
+            OwnStart(node, decision(self, "may_start_service")).install()
+        if overrides(kind, "sends_back"):
+            Feedback(node, source, decision(self, "sends_back")).install()
+        admission = OwnAdmission(node, decision(self, "lets_in")) if overrides(kind, "lets_in") else None
+        for rule in rules_of(source, node, crew, admission):
             rule.install()
+
+    @classmethod
+    def with_parameters(cls, **values: Any) -> type[Self]:
+        """A subclass in which these attributes of the class have other values.
+
+        Parameters
+        ----------
+        **values
+            A value for each parameter to change. The class must give it a default.
+
+        Returns
+        -------
+        type of Station
+            To pass as `station=`. Its values go with it to workers, and a checkpoint tells them apart.
+        """
+        return subclass_with(cls, Station, values)
+
+    @cached_property
+    def line(self) -> Discipline:
+        """This run's instance of the `discipline`. Only simq may put customers into it, or take them out."""
+        line = self.__node.line
+        return line.own if isinstance(line, CheckedDiscipline) else line
 
     @property
     def waiting(self) -> int:
@@ -111,14 +167,122 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         Parameters
         ----------
         customer : Customer
-            The one who is served or, under group service, the first of the group.
+            The one who is served or, under group service, the first of `customer.group`.
 
         Yields
         ------
         simpy.Event
             Each event that the server waits for.
         """
-        return self.__node.serve([customer])
+        return cast(ProcessGenerator, self.__plain_service([customer]))
+
+    def may_start_service(self) -> bool:
+        """Whether a free server may take a customer now. It is asked only if somebody waits. By default it may.
+
+        Returns
+        -------
+        bool
+            If False, the server goes through `idle`, and is asked again when that ends.
+        """
+        return True
+
+    def lets_in(self, customer: Customer) -> bool:
+        """Whether a customer who has found room, and does not balk, may join. By default all may.
+
+        Parameters
+        ----------
+        customer : Customer
+            One who arrives, or tries again from the orbit. It is not yet counted in `in_system`.
+
+        Returns
+        -------
+        bool
+            If False, the customer is treated as if it had found no room: it is lost, or goes to the orbit.
+        """
+        return True
+
+    def sends_back(self, customer: Customer) -> bool:
+        """Whether a customer who has been served goes to the end of the line, as under `feedback`. By default no.
+
+        Parameters
+        ----------
+        customer : Customer
+            One whose service has just ended, and who would otherwise leave.
+
+        Returns
+        -------
+        bool
+            If True, the customer gets a new service time. If its time came from a trace, it needs that again.
+        """
+        return False
+
+    def server_number(self) -> int | None:
+        """The number, from 0, of the server that is running this code, or None if none is."""
+        server = active_server(self.env)
+        return server.number if server else None
+
+    def wait_for_arrival(self, timeout: float | None = None) -> ProcessGenerator:
+        """Wait as `idle` does by default, but at most for `timeout`. Use it with `yield from`.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            In the model's unit of time. An arrival at that very moment is still in time.
+
+        Yields
+        ------
+        simpy.Event
+            Each event that is waited for. The `yield from` gives True after an arrival, and False after the time-out.
+        """
+        if timeout is None:
+            yield from Station.idle(self)
+            return True
+        arrival = self.env.process(Station.idle(self))
+        yield arrival | cast(WatchfulClock, self.env).time_limit(timeout)
+        return arrival.triggered
+
+    def wait_until(self, condition: Callable[[], object], timeout: float | None = None) -> ProcessGenerator:
+        """Wait until a condition holds, but at most for `timeout`. Use it with `yield from`.
+
+        Parameters
+        ----------
+        condition : function
+            It takes no arguments and changes nothing. It is called at once, and after every event of the run.
+        timeout : float, optional
+            In the model's unit of time. All else at that very moment comes first.
+
+        Yields
+        ------
+        simpy.Event
+            Each event that is waited for. The `yield from` gives whether the condition holds.
+        """
+        return cast(WatchfulClock, self.env).wait_until(condition, timeout)
+
+    def observe(self, name: str, value: float) -> None:
+        """Record one observation. The measures of ``own[name]`` are over all observations, each counting once.
+
+        Parameters
+        ----------
+        name : str
+            One of `own_quantities`.
+        value : float
+            What was observed.
+        """
+        self.__recorder.note(name, value, 0.0, is_path=False)
+
+    def track(self, name: str, value: float, slope: float = 0.0) -> None:
+        """Record a value that holds from now until the next call. The measures of ``own[name]`` are over time.
+
+        Parameters
+        ----------
+        name : str
+            One of `own_quantities`.
+        value : float
+            The value now.
+        slope : float, default 0
+            By how much it grows in each unit of time.
+        """
+        self.__recorder.note(name, value, slope, is_path=True)
 
     def advance(self, customers: Customers) -> Records:
         """Run until the last of a block of customers has arrived. simq calls this; a rule has no need to.
@@ -133,7 +297,7 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         Records
             All that happened since the last call.
         """
-        return self.__driver.advance(customers)
+        return self.__with_own(self.__driver.advance(customers))
 
     def drain(self) -> Records:
         """Run without further arrivals until nobody else can leave. simq calls this; a rule has no need to.
@@ -143,7 +307,11 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         Records
             All that happened since the last call of `advance`.
         """
-        return self.__driver.drain()
+        return self.__with_own(self.__driver.drain())
+
+    def __with_own(self, records: Records) -> Records:
+        return replace(records, own=self.__recorder.close_block(records.origin))
 
     def __progress(self) -> Progress:
-        return Progress(self.env.tick, self.__node.log.event_count, self.model.servers + self.__node.in_system)
+        servers = self.model.servers if self.model.servers < math.inf else 0
+        return Progress(self.env.tick, self.__node.log.event_count, servers + self.__node.in_system)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simq.measures import Kind, Measure
+from simq.model.features import ANY_RULES, Feature
 from simq.model.parts import service_laws, streams_of, time_laws
 from simq.model.queue import Model
 from simq.model.time_law import ContinuousLaw, TimeLaw
@@ -20,6 +21,10 @@ def is_certain(measure: Measure, model: Model) -> bool:
         return True
     if quantity == "abandon_probability" and not model.has_patience:
         return True
+    if quantity == "balk_probability" and Feature.BALKING not in model.features:
+        return True
+    if model.features & ANY_RULES:  # what follows knows only the plain queue
+        return model.starts_on_arrival and not model.retrial and quantity == "waiting_time"
     if never_waits and (quantity == "waiting_time" or (quantity == "in_queue" and model.discipline != "lcfs-resume")):
         return True
     if never_waits and quantity == "service_level" and not model.capacity:

@@ -48,7 +48,7 @@ def _tail_indices(variable: Variable, model: Model) -> tuple[float, float]:
     gaps = min((law.tail_index for law in gap_laws(model)), default=math.inf)
 
     # A backlog of size x needs all the spare servers to be held that long, and is then seen about x times.
-    spare = max(math.ceil(model.servers * (1 - min(model.load, 1))), 1)
+    spare = max(math.ceil(model.servers * (1 - min(model.load, 1))), 1) if model.has_load else model.servers
     held = spare * (others - 1)
     if model.capacity or all(model.patience_of(name) for name in model.class_names):
         waits = others + (model.servers - 1) * (others - 1) if not model.has_patience else math.inf

@@ -11,7 +11,8 @@ from tests.support.random_models import random_model, run_engine
 
 def add_rule(monkeypatch, kind):
     monkeypatch.setattr(
-        "simq.engines.reference.station.rules_of", lambda source, node: [*rules_of(source, node), kind(node)]
+        "simq.engines.reference.station.rules_of",
+        lambda source, node, *more: [*rules_of(source, node, *more), kind(node)],
     )
 
 

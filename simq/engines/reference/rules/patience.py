@@ -19,7 +19,7 @@ class Patience(Rule):
 
     def __init__(self, node: Node) -> None:
         super().__init__(node)
-        self._deadlines: list[tuple[int, int, Customer]] = []  # a heap, by tick and then by order of arrival
+        self._deadlines: list[tuple[int, int, Customer]] = []  # a heap, by tick and then by ticket
         self._alarms: list[int] = []  # the ticks of those that are yet to ring, the earliest last
 
     def admit(self, customer: Customer) -> None:
@@ -27,8 +27,11 @@ class Patience(Rule):
         if customer.patience_ticks != NEVER:
             if len(self._deadlines) > 2 * self.node.waiting:
                 self._forget_those_who_started()
-            heappush(self._deadlines, (self.env.tick + customer.patience_ticks, customer.number, customer))
+            heappush(self._deadlines, (self.env.tick + customer.patience_ticks, customer.ticket_number, customer))
             self._set_alarm()
+
+    def can_move(self) -> bool:
+        return super().can_move() or any(entry[-1].start_tick == NEVER for entry in self._deadlines)
 
     def _forget_those_who_started(self) -> None:
         self._deadlines = [entry for entry in self._deadlines if entry[-1].start_tick == NEVER]
@@ -53,4 +56,5 @@ class Patience(Rule):
         self.node.line.remove(customer)
         self.node.waiting -= 1
         self.node.in_system -= 1
-        self.node.log.note_leaving(self.env.tick, customer, ABANDON)
+        self.node.hooks.turn_away(customer, ABANDON)
+        self.node.hooks.settle(None)

@@ -1,4 +1,4 @@
-"""Finite room: a customer who finds the system full is lost."""
+"""Finite room: a customer who finds the system full is blocked."""
 
 from simq.engines.reference.customer import Customer
 from simq.engines.reference.node import Node
@@ -15,4 +15,4 @@ class Room(Rule):
         if self.node.in_system < self._capacity:
             super().admit(customer)
         else:
-            self.node.log.note_leaving(self.env.tick, customer, LOSE)
+            self.node.hooks.turn_away(customer, LOSE)

@@ -15,7 +15,7 @@ class ServiceWithoutStarts(Rule):
         super().__init__(node)
         self._steps = one_by_one(steps)
 
-    def take(self) -> Group:
+    def take(self, server: int) -> Group:
         return []  # all stay in line until the step ends
 
     def serve(self, group: Group) -> ProcessGenerator:

@@ -28,11 +28,15 @@ class Sharing(Rule):
 
     def after_batch(self) -> Steps:
         self._attained += (self.env.tick - self._updated) * self._parts_per_tick()
-        while self.node.waiting:
-            for customer in self.node.hooks.take():
-                heappush(self._served, (self._attained + customer.service_ticks * PARTS, customer.number, customer))
-        self._plan_next_end()
+        self._start_all()
         return super().after_batch()
+
+    def _start_all(self) -> None:
+        while self.node.waiting:
+            (customer,) = self.node.hooks.take(0)
+            done_at = self._attained + customer.service_ticks * PARTS
+            heappush(self._served, (done_at, customer.ticket_number, customer))
+        self._plan_next_end()
 
     def _parts_per_tick(self) -> int:
         return PARTS * self._servers // max(len(self._served), self._servers)
@@ -48,4 +52,4 @@ class Sharing(Rule):
         if event is self._next_end:  # otherwise an arrival has changed the plan
             self._attained, _, customer = heappop(self._served)
             self.node.hooks.complete(customer)
-            self._plan_next_end()
+            self._start_all()

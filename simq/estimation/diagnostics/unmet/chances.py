@@ -23,6 +23,8 @@ class Chances:
 
     @classmethod
     def of(cls, model: Model) -> "Chances | None":
+        if not model.has_load or (model.group_service and model.group_service.has_own_times):
+            return None
         return cls(model) if 0 < model.load < math.inf else None
 
     def share_of(self, variable: Variable) -> float:
