@@ -9,7 +9,7 @@ import numpy as np
 from experiments.comparison.references import Exact
 from simq.measures import Measure, Variable, parse, parse_numbers, why_undefined
 from simq.model.queue import Model
-from simq.running.defaults import MOST_CLASSES, class_subjects, default_measures, main_time
+from simq.running.defaults import MOST_CLASSES, class_subjects, default_measures, main_time, rule_counts
 from simq.running.job import Job
 from simq.running.options import RunOptions
 from simq.running.simulate import run_job
@@ -62,7 +62,8 @@ def default_rows(model: Model, exact: Exact, options: RunOptions) -> list[Measur
     waiting = exact.if_sound(parse(f"{time}.sf(0)", model)).value
     names += [f"{time}.quantile(0.99)"] if waiting is None or waiting > 0.03 else []
 
-    curves = {time + subject: "sf" for subject in ["", *subjects]} | {"in_system": "pmf"}
+    curves = {time + subject: "sf" for subject in ["", *subjects]}
+    curves |= dict.fromkeys(["in_system", *rule_counts(model)], "pmf")
     if exact.refusal is None:
         curves = {name: statistic for name, statistic in curves.items() if _has(exact, f"{name}.{statistic}(0)", model)}
     quantile = quantiles_of(model, curves, exact, options)
@@ -89,7 +90,7 @@ def _joint_counts(model: Model, exact: Exact) -> list[str]:
 
 def _strings(model: Model) -> list[str]:
     letters = model.batch_names[: MOST_CLASSES - 1]
-    if len(letters) < 2 or not model.has_service_starts:
+    if len(letters) < 2 or why_undefined(Variable("queue_string", of_batches=True), model):
         return []
     lengths = range(4 if len(letters) == 2 else 3)
     return [f"queue_string.pmf({','.join(string)})" for n in lengths for string in product(letters, repeat=n)]

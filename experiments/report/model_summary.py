@@ -1,6 +1,7 @@
 """A model in a few lines, however large it is."""
 
 import json
+import math
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -17,11 +18,15 @@ MOST_NAMES = 8
 def model_facts(model: Model) -> dict[str, Any]:
     names = model.class_names
     facts = {
-        "servers": model.servers,
+        "servers": "infinitely many" if model.servers == math.inf else model.servers,
+        "speeds": model.speeds and _brief(list(model.speeds)),
         "discipline": model.discipline,
         "capacity": model.capacity,
-        "load": model.load,
-        "arrival rate": model.arrivals and model.arrivals.customer_rate(),
+        "join_probability": model.join_probability and _brief(list(model.join_probability)),
+        "feedback": model.feedback or None,
+        "load": model.load if model.has_load else None,
+        "population": model.population and model.population.size,
+        "arrival rate": None if model.population else model.arrivals and model.arrivals.customer_rate(),
         "classes": ", ".join(names) if 1 < len(names) <= MOST_NAMES else len(names) if names[1:] else None,
         "rebalance": " It ".join(change for part in all_parts(model) for change in getattr(part, "rebalanced", ()))
         or None,

@@ -1,4 +1,4 @@
-"""Those who are lost or give up. No waiting time counts them, so a target on it is met by turning customers away."""
+"""Those who are lost, give up or balk. No waiting time counts them, so turning them away meets a target on it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,10 +11,11 @@ from experiments.sizing.target import Target
 from experiments.sizing.trials import REPLAYS, Trial, is_random
 from simq.errors import NotConverged, Unsupported
 from simq.measures import parse_numbers
+from simq.model.fates import unserved_shares
 from simq.model.queue import Model
 from simq.running.options import RunOptions
 
-FATES = {"loss_probability": "are lost", "abandon_probability": "give up"}
+FATES = {"loss_probability": "are lost", "abandon_probability": "give up", "balk_probability": "balk"}
 COUNT_EVERYONE = ("service_level", "throughput")
 NEGLIGIBLE_SHARE = 1e-9
 
@@ -44,15 +45,11 @@ class Share(NamedTuple):
         return f"{'roughly' if self.reason else 'about'} " * (self.low is not None) + f"{100 * self.value:.3g}%"
 
 
-def _fates(model: Model) -> list[str]:
-    return [name for name, applies in zip(FATES, (model.capacity, model.has_patience), strict=True) if applies]
-
-
 def _is_limited(fate: str, model: Model, targets: Sequence[Target]) -> bool:
     """Whether the targets keep this share down, in every class that can meet the fate."""
     variables = [target.measure.variable for target in targets]
     subjects = [each.subject for each in variables if each.quantity in (fate, *COUNT_EVERYONE)]
-    classes = [name for name in model.class_names if fate == "loss_probability" or model.patience_of(name)]
+    classes = [name for name in model.class_names if fate != "abandon_probability" or model.patience_of(name)]
     return () in subjects or all((name,) in subjects for name in classes)
 
 
@@ -74,7 +71,7 @@ def _service_level(targets: Sequence[Target]) -> tuple[str, str] | None:
 
 def shares(model: Model, targets: Sequence[Target], trials: Sequence[Trial], options: RunOptions) -> list[Share]:
     """Of each fate, and if the targets ignore one, of those served in time. `trials` are with these servers."""
-    names = _fates(model)
+    names = unserved_shares(model)
     if not all(_is_limited(fate, model, targets) for fate in names) and (level := _service_level(targets)):
         names.append(level[0])
     known = {trial.measure: Share(*(getattr(trial, key) for key in Share._fields)) for trial in trials}

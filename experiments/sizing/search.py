@@ -5,15 +5,12 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from experiments.sizing.servers import servers_in_words
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial
 from simq.errors import ModelError
 
 IDLE_LOAD = 0.1  # below this, a value that more servers no longer change is taken for the limit
-
-
-def servers_in_words(count: int) -> str:
-    return f"{count:,} server{'s' * (count != 1)}"
 
 
 def fewest_for_all(

@@ -1,7 +1,6 @@
 """`size`: the fewest servers, and what a reader should know about that number."""
 
 import os
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -9,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
 from experiments.sizing import losses
-from experiments.sizing.search import fewest_for_all, servers_in_words
+from experiments.sizing.search import fewest_for_all
+from experiments.sizing.servers import check_can_be_sized, offered_servers, servers_in_words, stable_range, with_servers
 from experiments.sizing.target import Target, parse_targets
 from experiments.sizing.trials import Trial, is_random, try_servers
-from simq.errors import ModelError, Unsupported
+from simq.errors import Unsupported
 from simq.keywords import with_spelling_help
+from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.data_source import reading_notes
 from simq.model.queue import MAX_SERVERS, Model
 from simq.running.options import EngineName, RunOptions
@@ -46,7 +47,7 @@ class Sizing(Tabular):
     targets : tuple of str
         The targets one by one.
     shares : tuple of Share
-        How many are lost or give up with that number, if the model lets them.
+        How many are lost, give up or balk with that number, if the model lets them.
     """
 
     model: Model
@@ -101,18 +102,10 @@ def _of_the_trace(model: Model, options: RunOptions) -> Iterator[str]:
     yield "The answer is for this one trace, replayed from an empty system."
     if is_random(model):
         yield "The intervals are for the mean over replays, which differ in what they draw."
-    if model.load > 1 + 1e-9 and not (model.capacity or model.has_patience or options.changes_service):
-        yield f"The load is {model.load:.3g}: the queue is overloaded, and would grow without end if the trace went on."
-
-
-def _stable_range(model: Model, options: RunOptions) -> tuple[int, int]:
-    most = min(model.capacity or MAX_SERVERS, len(model.trace.rows.gaps) if model.trace else MAX_SERVERS, MAX_SERVERS)
-    least = 1 + bisect_left(
-        range(1, most + 1), True, key=lambda count: not options.instability(model.replace(servers=count))
-    )
-    if least > most:
-        raise ModelError(f"with as many as {servers_in_words(most)}, {model.replace(servers=most).instability}")
-    return least, most
+    if not (has_finite_room(model) or model.has_patience or options.changes_service):
+        load = line_drift(model).load.low
+        if load > 1 + 1e-9:
+            yield f"The load is {load:.3g}: the queue is overloaded, and would grow without end if the trace went on."
 
 
 def _sizing(model: Model, goals: list[Target], trials: tuple[Trial, ...], drew: bool, options: RunOptions) -> Sizing:
@@ -162,7 +155,8 @@ def size(
     Parameters
     ----------
     model : Model, str or path
-        A model, the path of its file, or the name of a bundled example. Its own `servers` is ignored.
+        A model, the path of its file, or the name of a bundled example. Its own `servers` is ignored. If it has
+        `speeds`, they must all be equal.
     target : str or list of str
         A bound on a measure, such as ``"service_level(20)>=80%"``. All of a list must hold.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
@@ -180,20 +174,19 @@ def size(
     22
     """
     queue = find_model(model)
-    if queue.qbd or queue.service_process:
-        raise Unsupported("[qbd] and [service_process] describe all the service there is, so no servers can be added.")
+    check_can_be_sized(queue)
     goals, run = parse_targets(target, queue), RunOptions.among(locals())
-    least, most = _stable_range(queue, run)
+    least, most = stable_range(queue, run)
     run.claim_checkpoint("size", [queue], [goal.measure for goal in goals])
     tried: dict[tuple[Target, int], Trial] = {}
 
     def trial(goal: Target, servers: int) -> Trial:
         if (goal, servers) not in tried:
-            found = try_servers(queue.replace(servers=servers), goal, run)
+            found = try_servers(with_servers(queue, servers), goal, run)
             tried[goal, servers] = found._replace(measure=goal.measure.text, target=str(goal))
         return tried[goal, servers]
 
-    servers = fewest_for_all(trial, goals, min(queue.load * queue.servers, most), least, most)
+    servers = fewest_for_all(trial, goals, min(offered_servers(queue), most), least, most)
     for goal in goals:
         if trial(goal, servers).unprovable:
             raise Unsupported(
@@ -203,4 +196,4 @@ def size(
     shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS]
     trials = tuple(trial(goal, count) for count in shown for goal in goals)
     drew = any(each.is_drawn for each in tried.values())
-    return _sizing(queue.replace(servers=servers), goals, trials, drew, run)
+    return _sizing(with_servers(queue, servers), goals, trials, drew, run)

@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from experiments.sizing.servers import with_servers
 from simq.errors import ModelError
-from simq.measures import Measure, parse_numbers
+from simq.measures import Kind, Measure, parse_numbers
 from simq.model.queue import Model
 
 EQUAL = 1e-9  # a value this near the bound, relatively, differs from it by rounding alone
@@ -32,7 +33,9 @@ class Target(NamedTuple):
                 "'waiting_time.quantile(0.99)<=2'. In a shell, put it in quotes."
             )
         # Two servers, since a measure that is defined only for one cannot be a target.
-        (measure,) = parse_numbers(parts["measure"], model.replace(servers=2))
+        (measure,) = parse_numbers(parts["measure"], with_servers(model, 2))
+        if measure.variable.kind is Kind.SERVER_COUNT:
+            raise ModelError(f"{measure.text} counts servers, so it cannot be a target for their number.")
         if measure.is_probability and not 0 <= bound <= 1:
             raise ModelError(f"{measure.text} is a probability, so its target must be from 0 to 1, not {bound:g}.")
         if measure.variable.quantity == "utilization" and not 0 < bound <= 1:

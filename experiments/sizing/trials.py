@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import analytic
 from analytic.numerics.bounded import Imprecise
+from experiments.sizing.servers import most_useful, with_servers
 from experiments.sizing.target import Target
-from simq.errors import Unsupported
+from simq.errors import ModelError, Unsupported
+from simq.model.fates import unserved_shares
 from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.model.queue import MAX_SERVERS, Model
+from simq.model.stability import State
 from simq.model.time_law import ContinuousLaw, TimeLaw
 from simq.running.options import RunOptions
 
@@ -55,7 +58,9 @@ class Trial(NamedTuple):
 def is_random(model: Model) -> bool:
     """Whether any time or choice is left to chance, apart from Markovian arrivals. For a trace: can replays differ?"""
     atoms = [law.atoms() for law in time_laws(model)]
-    return model.discipline == "random" or any(part is None or len(set(part.values)) > 1 for part in atoms)
+    chances = [model.feedback, *(model.join_probability or ()), *([model.retrial.probability] if model.retrial else [])]
+    has_lots = model.discipline == "random" or any(0 < chance < 1 for chance in chances)
+    return has_lots or any(part is None or len(set(part.values)) > 1 for part in atoms)
 
 
 def _straddles(target: Target, found: "Estimate") -> bool:
@@ -103,7 +108,7 @@ def _only_rounds_to_bound(model: Model, target: Target, value: float) -> bool:
         return True
     if target.is_near(value) and model.servers < MAX_SERVERS:
         with suppress(Unsupported):
-            return target.is_near(analytic.solve(model.replace(servers=model.servers + 1))[target.measure.text])
+            return target.is_near(analytic.solve(with_servers(model, model.servers + 1))[target.measure.text])
     return False
 
 
@@ -114,13 +119,14 @@ def _has_steps(model: Model, target: Target) -> bool:
 
 def _can_improve(model: Model, target: Target) -> bool:
     """Whether the measure bears any trace of waiting or loss with these servers."""
-    has_to_wait = model.capacity is None or model.capacity > model.servers
+    has_to_wait, unserved = model.servers < most_useful(model) or model.servers >= MAX_SERVERS, unserved_shares(model)
     return {
         "service_time": False,
         "service_level": True,
-        "loss_probability": model.capacity is not None,
-        "abandon_probability": has_to_wait and model.has_patience,
-        "throughput": model.capacity is not None or model.has_patience,
+        "loss_probability": "loss_probability" in unserved,
+        "abandon_probability": has_to_wait and "abandon_probability" in unserved,
+        "balk_probability": "balk_probability" in unserved,
+        "throughput": has_to_wait if model.population else bool(unserved),
     }.get(target.measure.variable.quantity, has_to_wait)
 
 
@@ -150,9 +156,8 @@ def _share_at_bound(target: Target, allowed: float, model: Model) -> float:
         return 1 - measure.arguments[0]
     if measure.is_probability or not measure.variable.is_time:
         return allowed
-    assert model.arrivals
     power = measure.arguments[0] if measure.statistic == "moment" else 2 if measure.statistic == "var" else 1
-    return allowed / (model.load * model.servers / model.arrivals.customer_rate()) ** power
+    return allowed / (model.mean_service_time or 1.0) ** power
 
 
 def _is_far_inside(target: Target, stage: "Stage") -> bool:
@@ -177,9 +182,10 @@ def _is_far_outside(target: Target, stage: "Stage") -> bool:
 
 
 def _seems_overloaded(job: "Job", target: Target, stage: "Stage") -> bool:
-    """With a station that may or may not keep up: a long run that has not settled, and in which most fare badly."""
+    """With servers that may or may not keep up: a long run that has not settled, and in which most fare badly."""
     value, allowed = stage.estimate(target.measure).estimate, target.harm(target.bound)
-    if not (job.options.changes_service and stage.unsettled and stage.customers >= LONG_RUN):
+    may_overload = job.options.changes_service or job.model.stability.state is State.UNKNOWN
+    if not (may_overload and stage.unsettled and stage.customers >= LONG_RUN):
         return False
     return target.measure.is_probability and (target.harm(value or 0.0) or 0.0) > (1 + (allowed or 0.0)) / 2
 
@@ -255,6 +261,12 @@ def try_servers(model: Model, target: Target, options: RunOptions) -> Trial:
     if model.trace:
         return _replayed(model, target, options)
     if options.station is None:
-        with suppress(Unsupported):
+        try:
             return _exact(model, target)
+        except Unsupported:
+            pass
+        except ModelError as error:  # the method has found what no formula says
+            if model.stability.state is not State.UNKNOWN:
+                raise
+            return Trial(model.servers, False, reason=str(error))
     return _simulated(model, target, options)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simq.errors import ModelError, unknown
 from simq.model.queue import Model
-from simq.model.spec import Spec, keys_of
+from simq.model.spec import Spec, given_keys, keys_of
 from simq.model.time_law import TimeLaw
 
 Path = tuple[str | int, ...]
@@ -17,6 +17,7 @@ def _entries(node: Any) -> dict[Any, Any] | None:
     """One level of a model. A table has all the keys that it may have, with None for those left out."""
     if isinstance(node, Spec):
         keys = {key: getattr(node, attribute) for attribute, key in keys_of(type(node)).items()}
+        keys |= {key: None for key in node.omitted_defaults if key not in given_keys(node)}
         return {"kind": node.kind, **keys} if node.kind else keys
     if isinstance(node, Mapping):
         return dict(node)
@@ -58,6 +59,8 @@ def _changed(node: Any, changes: dict[Path, Any]) -> Any:
     steps = {path[0] for path in changes}
     for group in _alternatives(node):
         entries |= dict.fromkeys(group & entries.keys() - steps if group & steps else ())
+    if isinstance(node, Model) and "servers" not in steps and changes.get(("speeds",)) is not None:
+        entries["servers"] = None  # so that it follows the speeds
     for step in steps:
         entries[step] = _changed(entries[step], {path[1:]: new for path, new in changes.items() if path[0] == step})
     if isinstance(node, tuple | np.ndarray):

@@ -14,18 +14,21 @@ WIDEST_SEARCH = math.log(1e6)  # around the factor that would do if the load wer
 
 
 def at_load(model: Model, load: float) -> Model:
-    """All service times are multiplied by one factor. Arrivals and patience stay as they are."""
+    """All service times are multiplied by one factor. Arrivals, patience and the times of rules stay as they are."""
     try:
-        factor = positive(load) / model.load
+        factor = positive(load) / model.load if model.load else 0.0
     except ModelError as error:
         raise error.within("load") from None
     if not factor:
-        raise ModelError("cannot be set: the model's load is infinite, however service is rescaled.", ("load",))
+        found = "infinite" if model.load else "0"
+        raise ModelError(f"cannot be set: the model's load is {found}, however service is rescaled.", ("load",))
     if model.qbd:
         return model.replace(qbd=_qbd_at_load(model.qbd, load, factor))
     if process := model.service_process:
         return model.replace(service_process=process.replace(S0=process.S0 / factor, S1=process.S1 / factor))
-    if groups := model.group_service:
+    if (groups := model.group_service) and groups.has_own_times:
+        model = model.replace(group_service=groups.replace(overhead=factor * groups.overhead))
+    elif groups:
         return model.replace(group_service=groups.replace(times=[_scaled(law, factor) for law in groups.times]))
     if model.trace and model.trace.rows.services is not None:
         return model.replace(arrivals=model.trace.replace(service_scale=factor * (model.trace.service_scale or 1.0)))

@@ -1,6 +1,10 @@
 """The measures that a command shows when none is asked for."""
 
-from simq.measures import Measure, Variable, parse_numbers, why_undefined
+import math
+
+from simq.measures import Measure, parse_numbers
+from simq.model.fates import unserved_shares
+from simq.model.features import ANY_RULES, BY_SIZE
 from simq.model.queue import PREEMPTIVE, Model
 
 MOST_CLASSES = 4
@@ -9,8 +13,28 @@ MOST_CLASSES = 4
 def main_time(model: Model) -> str:
     """The time whose distribution says most about the model."""
     waits_tell = model.has_service_starts and model.discipline not in ("sharing", "lcfs-resume")
-    has_room_to_wait = model.group_service or (model.capacity or model.servers + 1) > model.servers
-    return "waiting_time" if waits_tell and has_room_to_wait else "sojourn_time"
+    return "waiting_time" if waits_tell and (model.retrial or _has_a_line(model)) else "sojourn_time"
+
+
+def _has_a_line(model: Model) -> bool:
+    if model.servers == math.inf:
+        return not model.starts_on_arrival
+    breaks_while_idle = model.breakdown and model.breakdown.when == "always"
+    held_back = model.group_service or model.vacation or model.setup or breaks_while_idle
+    most_present = min(model.capacity or math.inf, model.population.size if model.population else math.inf)
+    return bool(held_back) or most_present > model.servers
+
+
+def rule_counts(model: Model) -> list[str]:
+    """The counts that the model's rules bring with them."""
+    counts = {
+        "in_orbit": model.retrial,
+        "on_vacation": model.vacation,
+        "in_setup": model.setup and model.setup.time,
+        "switched_off": model.setup,
+        "in_repair": model.breakdown,
+    }
+    return [count for count, applies in counts.items() if applies]
 
 
 def class_subjects(model: Model) -> list[str]:
@@ -20,12 +44,14 @@ def class_subjects(model: Model) -> list[str]:
 
 def default_measures(model: Model) -> list[Measure]:
     time, subjects = main_time(model), class_subjects(model)
-    names = ["load", "idle_probability", "throughput"]
-    for quantity, applies in (("loss_probability", model.capacity), ("abandon_probability", model.has_patience)):
-        names += [quantity + subject for subject in ["", *subjects] if applies]
+    names = ["load"] if model.has_load else []
+    names += ["utilization"] if model.features & (ANY_RULES - BY_SIZE) and model.servers < math.inf else []
+    names += ["idle_probability", "throughput"]
+    names += [share + subject for share in unserved_shares(model) for subject in ["", *subjects]]
     names += [f"{time}{subject}.mean" for subject in ["", *subjects]]
     names += ["waiting_time.sf(0)"] if time == "waiting_time" else []
     names += [f"{time}.quantile({p})" for p in (0.5, 0.9, 0.99)]
     names += [f"sojourn_time{subject}.mean" for subject in ["", *(subjects if model.discipline in PREEMPTIVE else ())]]
-    names += [f"{count}.mean" for count in ("in_system", "in_queue") if not why_undefined(Variable(count), model)]
+    has_queue = model.has_service_starts and (_has_a_line(model) or not model.features & ANY_RULES)
+    names += [f"{count}.mean" for count in ("in_system", *["in_queue"] * has_queue, *rule_counts(model))]
     return parse_numbers(dict.fromkeys(names), model)

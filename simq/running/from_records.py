@@ -46,7 +46,9 @@ DEFAULT_MEASURES = (
     "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
     "in_system.mean", "in_queue.mean",
 )  # fmt: skip
-NOT_IN_RECORDS = ("load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system")
+NOT_IN_RECORDS = (
+    "load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system", "balk_probability",
+)  # fmt: skip
 
 
 def estimate(

@@ -1,0 +1,53 @@
+"""What it means for a model to have another number of servers, and which numbers are worth trying."""
+
+from bisect import bisect_left
+
+from simq.errors import ModelError, Unsupported
+from simq.model.queue import MAX_SERVERS, Model
+from simq.running.options import RunOptions
+
+
+def servers_in_words(count: int) -> str:
+    return f"{count:,} server{'s' * (count != 1)}"
+
+
+def check_can_be_sized(model: Model) -> None:
+    if model.qbd or model.service_process:
+        raise Unsupported("[qbd] and [service_process] describe all the service there is, so no servers can be added.")
+    if len(set(model.speeds or ())) > 1:
+        raise Unsupported(
+            "the servers differ in their speeds, so it is not clear which to add.",
+            advice="Give them all one speed, or sweep over lists of speeds.",
+        )
+
+
+def with_servers(model: Model, count: int) -> Model:
+    return model.replace(speeds=model.speeds[:1] * count) if model.speeds else model.replace(servers=count)
+
+
+def most_useful(model: Model) -> int:
+    """Beyond this many, a further server never serves. But it can stand in for one that is away or under repair."""
+    has_absences = model.vacation or (model.breakdown and model.breakdown.when == "always")
+    present = [model.capacity, model.population and model.population.size, model.trace and len(model.trace.rows.gaps)]
+    return MAX_SERVERS if has_absences else min([MAX_SERVERS, *(count for count in present if isinstance(count, int))])
+
+
+def stable_range(model: Model, options: RunOptions) -> tuple[int, int]:
+    most = most_useful(model)
+    least = 1 + bisect_left(range(1, most + 1), True, key=lambda n: not options.instability(with_servers(model, n)))
+    if least > most:
+        raise ModelError(f"with as many as {servers_in_words(most)}, {with_servers(model, most).instability}")
+    return least, most
+
+
+def offered_servers(model: Model) -> float:
+    """Roughly how many servers would be busy if there were plenty. The search starts from there."""
+    assert model.arrivals
+    groups, speed = model.group_service, model.speeds[0] if model.speeds else 1.0
+    time = model.mean_service_time
+    if groups and groups.has_own_times:
+        time = groups.overhead / groups.max_size + (time if groups.combine == "sum" else time / groups.max_size)
+    time /= speed * (1 - model.feedback) * (model.breakdown.availability if model.breakdown else 1.0)
+    if model.population:
+        return model.population.size * time / (time + model.population.think.mean())
+    return model.arrivals.customer_rate() * time
