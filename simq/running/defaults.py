@@ -4,7 +4,7 @@ import math
 
 from simq.measures import Measure, parse_numbers
 from simq.model.fates import unserved_shares
-from simq.model.features import ANY_RULES, BY_SIZE
+from simq.model.features import ANY_RULES, BY_SIZE, Feature
 from simq.model.queue import PREEMPTIVE, Model
 
 MOST_CLASSES = 4
@@ -23,6 +23,12 @@ def _has_a_line(model: Model) -> bool:
     held_back = model.group_service or model.vacation or model.setup or breaks_while_idle
     most_present = min(model.capacity or math.inf, model.population.size if model.population else math.inf)
     return bool(held_back) or most_present > model.servers
+
+
+def _hardly_anyone_starts_at_once(model: Model) -> bool:
+    vacation, setup = model.vacation, model.setup
+    is_never_idle = (vacation and vacation.policy == "multiple" and not vacation.speed) or (setup and not setup.delay)
+    return bool(is_never_idle) or Feature.WANTED_SIZE in model.features
 
 
 def rule_counts(model: Model) -> list[str]:
@@ -49,7 +55,7 @@ def default_measures(model: Model) -> list[Measure]:
     names += ["idle_probability", "throughput"]
     names += [share + subject for share in unserved_shares(model) for subject in ["", *subjects]]
     names += [f"{time}{subject}.mean" for subject in ["", *subjects]]
-    names += ["waiting_time.sf(0)"] if time == "waiting_time" else []
+    names += ["waiting_time.sf(0)"] if time == "waiting_time" and not _hardly_anyone_starts_at_once(model) else []
     names += [f"{time}.quantile({p})" for p in (0.5, 0.9, 0.99)]
     names += [f"sojourn_time{subject}.mean" for subject in ["", *(subjects if model.discipline in PREEMPTIVE else ())]]
     has_queue = model.has_service_starts and (_has_a_line(model) or not model.features & ANY_RULES)

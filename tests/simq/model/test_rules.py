@@ -143,6 +143,7 @@ def test_a_quantity_without_a_meaning_under_a_rule_is_refused(rule, measure, mes
         ("balking", "balk_probability", "loss_probability"),
         ("vacation", "on_vacation.mean", "in_repair.mean"),
         ("n-policy", "switched_off.mean", "in_setup.mean"),
+        ("n-policy", "waiting_time.mean", "waiting_time.sf(0)"),
         ("breakdown", "in_repair.mean", "in_orbit.mean"),
         ("retrial", "in_orbit.mean", "in_queue.mean"),
         ("retrial", "waiting_time.sf(0)", "abandon_probability"),
