@@ -87,15 +87,15 @@ class AtomicDistribution(Distribution):
     def __init__(self, atoms: Settling[Atoms]) -> None:
         self._atoms = atoms
 
-    def _moment(self, k: int, centre: float = 0.0) -> float:
+    def _moment(self, k: int) -> float:
         atoms = self._atoms
-        scale = atoms.last.scale(k, centre)
+        scale = atoms.last.scale(k)
         if not math.isfinite(scale):
             raise OverflowError
-        found = atoms.value(lambda part: part.moment(k, centre), WANTED * scale)
-        if not found.value and not atoms.last.scale(k, centre) and not atoms.last.is_whole and not atoms.last.tail:
+        found = atoms.value(lambda part: part.moment(k), WANTED * scale)
+        if not found.value and not (atoms.last.scale(k) or atoms.last.is_whole):
             found.checked("this mean")  # all that is known is a bound
-        return atoms.checked(found, "the mean" if k == 1 else f"moment {k}", atoms.last.scale(k, centre))
+        return atoms.checked(found, "the mean" if k == 1 else f"moment {k}", atoms.last.scale(k))
 
     def bounded_mean(self) -> Bounded:
         """The mean as `value`, with a bound on its numerical `error`. It is given however large that is."""
@@ -103,9 +103,13 @@ class AtomicDistribution(Distribution):
 
     def bounded_var(self) -> Bounded:
         mean = self.mean()
-        if len(self._atoms.last.values) == 1:
-            mean = float(self._atoms.last.values[0]) if self._atoms.last.tail is None else mean
+        if len(self._atoms.last.values) == 1 and not self._atoms.last.tail:
+            mean = float(self._atoms.last.values[0])  # without rounding, so that a constant has no variance
         return self._atoms.value(lambda part: part.moment(2, mean))
+
+    def var(self) -> float:
+        """The variance."""
+        return self._atoms.checked(self.bounded_var(), "the variance")
 
     def _between(self, low: ArrayLike, high: ArrayLike, enough: float = 0.0) -> Bounded:
         """A value that is not met yet is looked for up to the limit, if more values come with each cut."""
@@ -182,5 +186,13 @@ class AtomicCount(AtomicDistribution, CountDistribution):
 
 
 def atomic_distribution(atoms: Settling[Atoms]) -> AtomicDistribution:
-    atoms.value(lambda part: part.between(np.array([-math.inf]), np.array([math.inf])))
-    return AtomicCount(atoms) if atoms.last.is_count else AtomicDistribution(atoms)
+    """A count, unless its least value still falls from one cut to the next, and so may go below 0."""
+    least = []
+
+    def mass(part: Atoms) -> Bounded:
+        least.append(part.next_above(-math.inf))
+        return part.between(np.array([-math.inf]), np.array([math.inf]))
+
+    atoms.value(mass)
+    is_count = atoms.last.is_count and (atoms.last.is_whole or len(set(least[-2:])) == 1)
+    return AtomicCount(atoms) if is_count else AtomicDistribution(atoms)

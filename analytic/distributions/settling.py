@@ -9,8 +9,8 @@ from analytic.numerics.bounded import SHARP, UNDERFLOW, Bounded, Imprecise
 from simq.errors import Unsupported
 
 WANTED = 1e-10  # the relative error at which a value has settled
-MODEST_SIZE = 30_000  # states, beyond which neither a 0 nor a whole curve is refined below FAINT
-FAINT = 1e-14
+MODEST_SIZE = 30_000  # states. Beyond it, ROUGHER will do, and neither a 0 nor a whole curve is refined below FAINT
+ROUGHER, FAINT = 1e-8, 1e-14
 
 
 class Part(Protocol):
@@ -79,17 +79,20 @@ class Settling(Generic[P]):
             before = found
 
     def _will_do(self, found: Bounded, enough: float, is_patient: bool) -> bool:
-        if self.last.size > MODEST_SIZE and (np.size(found.value) > 1 or not (is_patient or np.any(found.value))):
+        is_large = self.last.size > MODEST_SIZE
+        if is_large and (np.size(found.value) > 1 or not (is_patient or np.any(found.value))):
             enough = max(enough, FAINT)
-        return bool(np.all(found.error <= WANTED * abs(found.value) + max(enough, UNDERFLOW)))
+        return bool(np.all(found.error <= (ROUGHER if is_large else WANTED) * abs(found.value) + max(enough, UNDERFLOW)))
 
     def checked(self, found: Bounded, what: str, scale: Any = 0.0) -> float:
         """A moment. Raises `Imprecise` unless its error is small beside it, or beside the `scale` of its terms."""
-        if not found.error <= SHARP * max(abs(found.value), scale) + UNDERFLOW:
-            where = f"{self.last.size:,} states, and {self.limit}" if self.limit else f"{self.last.size:,} states"
-            raise Imprecise(
-                f"{what} does not settle as the cut of the chain is raised, and may be infinite: it is "
-                f"{found.value:.6g}, give or take {found.error:.1g}, on {where}",
-                -np.inf,
-            )
-        return float(found.value)
+        if found.error <= SHARP * max(abs(found.value), scale) + UNDERFLOW:
+            return float(found.value)
+        known = f"it is {found.value:.6g}, give or take {found.error:.1g}"
+        if not self.limit:
+            raise Imprecise(f"{what} is lost in the numerical error, or infinite: {known}", -np.inf)
+        raise Imprecise(
+            f"{what} does not settle as more of the chain is taken: on {self.last.size:,} states {known}, and "
+            f"{self.limit}",
+            -np.inf,
+        )

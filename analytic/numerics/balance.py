@@ -1,8 +1,10 @@
 """The stationary law of a sparse irreducible chain, with every probability right in relative terms."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array, tril, triu
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from analytic.numerics.bounded import UNDERFLOW
 from analytic.numerics.elimination import TooDense, Trapped, time_spent_once
@@ -13,9 +15,9 @@ MAX_ANCHORS = 6
 LIKELIER = 1e25  # than the anchor, beyond which underflow could reach probabilities above UNDERFLOW
 PILOT_STEPS = 50
 LONG_RUN = 1e14  # jumps
-MAX_SWEPT = 4e9  # moves, over all sweeps
-MAX_SWEEPS = 20_000
-AGREEMENT = 1e-12
+MAX_SWEPT = 2e10  # moves, over all sweeps
+SWEEPS, MAX_ROUNDS = 40, 100
+AGREEMENT = 1e-10
 
 
 def balanced_law(rates: csr_array) -> Array:
@@ -60,16 +62,32 @@ def _likely_state(rates: csr_array) -> int:
 
 
 def _by_sweeps(rates: csr_array) -> Array | None:
-    """Gauss-Seidel from two unlike starts. In a nearly decomposable chain they never meet, and this gives None."""
+    """From two unlike starts. In a nearly decomposable chain they never meet, and this gives None."""
     totals = rates.sum(axis=1)
     arriving = csr_array((diags_array(1 / totals) @ rates).T)
     earlier, later = tril(arriving, -1), csr_array(triu(arriving, 1))
-    sweep = splu(csc_array(diags_array(np.ones(len(totals))) - earlier), "NATURAL", diag_pivot_thresh=0).solve
-    visits = np.column_stack([np.ones(len(totals)), np.random.default_rng(0).lognormal(0, 3, len(totals))])
-    for _ in range(min(int(MAX_SWEPT / rates.nnz), MAX_SWEEPS)):
-        before, visits = visits, 0.1 * visits + 0.9 * sweep(later @ visits)  # keeping a part rules out cycling
-        visits /= visits.sum(axis=0)
-        slack = AGREEMENT * visits[:, 0] + UNDERFLOW
-        if (abs(visits[:, 1] - visits[:, 0]) < slack).all() and (abs(before[:, 0] - visits[:, 0]) < slack).all():
-            return visits[:, 0] / totals / (visits[:, 0] / totals).sum()
+    solve = splu(csc_array(diags_array(np.ones(len(totals))) - earlier), "NATURAL", diag_pivot_thresh=0).solve
+
+    def sweep(visits: Array) -> Array:
+        """One of Gauss and Seidel. Keeping a part rules out cycling."""
+        return 0.05 * visits + 0.95 * solve(later @ visits)
+
+    one, other = np.ones(len(totals)), np.random.default_rng(0).lognormal(0, 3, len(totals))
+    for _ in range(min(int(MAX_SWEPT / (rates.nnz + 20 * len(totals)) / (4 * SWEEPS)), MAX_ROUNDS)):
+        one, other = _improved(one, sweep), _improved(other, sweep)
+        slack = AGREEMENT * one + UNDERFLOW
+        if (abs(one - other) < slack).all() and (abs(sweep(one) - one) < slack).all():
+            return one / totals / (one / totals).sum()
     return None
+
+
+def _improved(visits: Array, sweep: Callable[[Array], Array]) -> Array:
+    """Plain sweeps get the sizes right. GMRES then corrects each entry by a factor, so that small ones count alike."""
+    for _ in range(SWEEPS):
+        visits = sweep(visits)
+    visits = np.maximum(visits / visits.sum(), 1e-300)
+    if 1e-15 < abs(change := sweep(visits) / visits - 1).max() < 0.1:
+        operator = LinearOperator((len(visits),) * 2, lambda y: y - sweep(visits * y) / visits, dtype=float)
+        factors = 1 + gmres(operator, change, rtol=1e-6, atol=1e-16 * len(visits) ** 0.5, restart=SWEEPS, maxiter=1)[0]
+        visits = sweep(visits * np.clip(factors, 0.1, 10))
+    return visits / visits.sum()

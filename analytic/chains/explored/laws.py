@@ -82,7 +82,8 @@ def total_weight(total: float) -> float:
 class StateLaw:
     """The probabilities of a chain's states. An infinite chain is explored as far as each question needs."""
 
-    def __init__(self, parts: Settling[Any]) -> None:
+    def __init__(self, parts: Settling[Any], why_cut: str = "") -> None:
+        self.why_cut = why_cut  # though the chain is said to repeat
         self._parts: Settling[LawPart] = parts
 
     @property

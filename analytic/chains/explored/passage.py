@@ -125,6 +125,8 @@ class Absorption:
         reached, stuck, crossed = self._repeated_times(1) @ np.column_stack(
             [self._exits, self._sticking, self._leaving]
         )
+        if not stuck and self._sticking[reached_from(self._rates, self._start > 0)].any():
+            stuck = NEGLIGIBLE  # lost to underflow, but it still makes the mean infinite
         return float(self._at_once + reached), float(self._stuck_at_once + stuck), float(crossed)
 
     def cut(self, time: float = np.inf) -> Cut | None:

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from analytic.chains.explored.matching import Outline, are_alike, outline, progression, sort_key
-from analytic.chains.explored.refusals import TooLarge
 from analytic.chains.explored.space import StateSpace, reached_from
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
@@ -189,10 +188,7 @@ def find_pattern(space: StateSpace, repeats_from: int, is_sure: bool) -> Pattern
             _check_outlines(space, repeats_from, base, base + 2 * width)
             if pattern.order > MAX_ORDER:
                 raise NoPattern(f"its blocks have {pattern.order:,} states, and the limit is {MAX_ORDER:,}")
-            try:
-                pattern.check_further(is_sure)
-            except TooLarge as limit:
-                raise NoPattern(str(limit)) from None
+            pattern.check_further(is_sure)
             return pattern
         if rise <= width and space.size > CHEAP and (width >= LAST_WIDTH or 3 * space.size > space.max_states):
             break

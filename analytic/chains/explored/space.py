@@ -23,7 +23,7 @@ MAX_STATES = 500_000
 MAX_MOVES = 12_000_000
 MAX_RATE = 1e150
 FIRST_CUT = 200  # moves
-LOOK_AHEAD = 20_000  # moves, so that a chain which changes its ways above the likely levels is found out
+LOOK_AHEAD = 10_000  # moves, so that a chain which changes its ways above the likely levels is found out
 
 Moves = Callable[[Any], Mapping[Any, float]]
 Mask = NDArray[np.bool_]

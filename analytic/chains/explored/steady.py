@@ -1,7 +1,6 @@
 """The steady state of a chain: whole if it is finite or repeats, and otherwise cut ever higher."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -27,10 +26,13 @@ def steady_state(space: StateSpace, repeats_from: int | None = None, is_sure: bo
     Raises `NoSteadyState`, `NotUnique`, `TooLarge`, or `ModelError` if the chain does not repeat as it is said to.
     A repeating chain whose blocks are too large, or whose levels cannot be matched, is cut like any other.
     """
+    why_cut = ""
     if repeats_from is not None:
-        with suppress(NoPattern):
+        try:
             return StateLaw(Settling(repeating_parts(find_pattern(space, repeats_from, is_sure))))
-    return StateLaw(Settling(_cut_parts(space)))
+        except (NoPattern, TooLarge) as obstacle:
+            why_cut = obstacle.cause.rstrip(".")
+    return StateLaw(Settling(_cut_parts(space)), why_cut)
 
 
 def _cut_parts(space: StateSpace) -> Iterator[TableOfStates]:
