@@ -157,8 +157,9 @@ class ChainSolution(ByMeasure):
     def _steady(self) -> StateLaw | Exception:
         """A refusal is kept too, since it may have taken the whole limit on states to find."""
         blocks = self.model.blocks
+        given = blocks.row(blocks.repeats_from) if blocks and blocks.repeats_from is not None else None
         try:
-            return steady_state(self._space, self.model.repeats_from, bool(blocks and blocks.repeats_from is not None))
+            return steady_state(self._space, self.model.repeats_from, given is not None, given)
         except (ModelError, Unsupported) as refusal:
             return refusal
 

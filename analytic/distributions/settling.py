@@ -82,7 +82,9 @@ class Settling(Generic[P]):
         is_large = self.last.size > MODEST_SIZE
         if is_large and (np.size(found.value) > 1 or not (is_patient or np.any(found.value))):
             enough = max(enough, FAINT)
-        return bool(np.all(found.error <= (ROUGHER if is_large else WANTED) * abs(found.value) + max(enough, UNDERFLOW)))
+        return bool(
+            np.all(found.error <= (ROUGHER if is_large else WANTED) * abs(found.value) + max(enough, UNDERFLOW))
+        )
 
     def checked(self, found: Bounded, what: str, scale: Any = 0.0) -> float:
         """A moment. Raises `Imprecise` unless its error is small beside it, or beside the `scale` of its terms."""

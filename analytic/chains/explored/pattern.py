@@ -33,6 +33,11 @@ class NoPattern(Unsupported):
     """Nothing shows that the chain does not repeat, but it cannot be solved as one that does."""
 
 
+def check_order(order: int) -> None:
+    if order > MAX_ORDER:
+        raise NoPattern(f"the levels of its longest jump hold {order:,} states, and the limit is {MAX_ORDER:,}")
+
+
 class _Levels:
     """The explored states by level, in an order. A move to level `floor` or below is read as a reset."""
 
@@ -186,8 +191,7 @@ def find_pattern(space: StateSpace, repeats_from: int, is_sure: bool) -> Pattern
         rise = _longest_rise(space, lowest)
         if rise <= width and (pattern := _matched(space, repeats_from, base, width)):
             _check_outlines(space, repeats_from, base, base + 2 * width)
-            if pattern.order > MAX_ORDER:
-                raise NoPattern(f"its blocks have {pattern.order:,} states, and the limit is {MAX_ORDER:,}")
+            check_order(pattern.order)
             pattern.check_further(is_sure)
             return pattern
         if rise <= width and space.size > CHEAP and (width >= LAST_WIDTH or 3 * space.size > space.max_states):

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from analytic.chains.explored.classes import final_classes, law_within
+from analytic.chains.explored.given_blocks import GivenPattern
 from analytic.chains.explored.laws import UNDERFLOWN, Listed, OfState, total_weight, values_of
-from analytic.chains.explored.pattern import Pattern
+from analytic.chains.explored.pattern import Pattern as ReadPattern
 from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_unique
 from analytic.distributions.atoms import Atoms
 from analytic.distributions.geometric_tail import EvenTail, GeometricSeries
@@ -23,6 +24,8 @@ FEW_STATES, MANY_STATES = 4000, 100_000  # on which a function is read before it
 FAINT = 1e-16
 EVEN = 1e-14  # relative
 PROBE_GROWTH = 1.37
+
+Pattern = ReadPattern | GivenPattern
 
 
 def repeating_parts(pattern: Pattern) -> Iterator["RepeatingPart"]:

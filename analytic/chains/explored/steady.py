@@ -1,10 +1,11 @@
 """The steady state of a chain: whole if it is finite or repeats, and otherwise cut ever higher."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from analytic.chains.explored.classes import final_classes, law_within
+from analytic.chains.explored.given_blocks import given_pattern
 from analytic.chains.explored.laws import Cut, StateLaw, TableOfStates
 from analytic.chains.explored.pattern import NoPattern, find_pattern
 from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_unique
@@ -13,6 +14,7 @@ from analytic.chains.explored.space import LOOK_AHEAD, Region, StateSpace
 from analytic.distributions.settling import Settling
 from analytic.numerics.dissection import Indices
 from analytic.numerics.elimination import time_spent_once
+from simq.arrays import Array
 from simq.model.own_chain.reading import shown
 
 HELD_BACK = 1e-3  # with more than this in its upper half, a cut says nothing yet
@@ -20,16 +22,20 @@ MAY_ESCAPE = 1e-12
 FEWEST_TO_JUDGE = 100  # levels
 
 
-def steady_state(space: StateSpace, repeats_from: int | None = None, is_sure: bool = False) -> StateLaw:
+def steady_state(
+    space: StateSpace, repeats_from: int | None = None, is_sure: bool = False, blocks: Mapping[int, Array] | None = None
+) -> StateLaw:
     """The long-run share of time in each state. If `is_sure`, then `repeats_from` is not checked on far levels.
 
+    If the states are (level, phase) and the `blocks` that repeat are known by their jump, giving them saves time.
     Raises `NoSteadyState`, `NotUnique`, `TooLarge`, or `ModelError` if the chain does not repeat as it is said to.
     A repeating chain whose blocks are too large, or whose levels cannot be matched, is cut like any other.
     """
     why_cut = ""
     if repeats_from is not None:
         try:
-            return StateLaw(Settling(repeating_parts(find_pattern(space, repeats_from, is_sure))))
+            given = given_pattern(space, repeats_from, blocks) if blocks else None
+            return StateLaw(Settling(repeating_parts(given or find_pattern(space, repeats_from, is_sure))))
         except (NoPattern, TooLarge) as obstacle:
             why_cut = obstacle.cause.rstrip(".")
     return StateLaw(Settling(_cut_parts(space)), why_cut)
