@@ -17,7 +17,7 @@ from simq.model.queue import PREEMPTIVE, Model
 from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
 
 IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
-GROUPS, GROUP_TIMES = Series("group_size"), Series("group_time")
+GROUPS, GROUP_TIMES, IN_ORBIT = Series("group_size"), Series("group_time"), Series("in_orbit")
 MOST_WATCHED_CLASSES = 8
 LARGEST_LIMIT = NEVER - 3
 
@@ -67,7 +67,7 @@ class Plan:
         for measure in measures:
             self._add(measure)
         if with_laws:
-            self._need(STAYS, BUSY_SERVERS, GAPS)
+            self._need(STAYS, BUSY_SERVERS, GAPS, *([IN_ORBIT] if model.retrial else []))
             for name in model.class_names:
                 self._need_outcomes((name,))
 

@@ -21,7 +21,7 @@ from simq.engines.reference.parameters import subclass_with
 from simq.engines.reference.recorder import Recorder
 from simq.engines.reference.rules import add_population, add_servers, rules_of
 from simq.engines.reference.rules.feedback import Feedback
-from simq.engines.reference.rules.own import OwnAdmission, OwnRules, OwnStart, decision
+from simq.engines.reference.rules.own import OwnAdmission, OwnDepartures, OwnRules, OwnStart, decision
 from simq.engines.reference.waits import WatchfulClock
 from simq.engines.reference.watch import Progress
 from simq.errors import Unsupported
@@ -37,9 +37,9 @@ def overrides(station: "type[Station]", *methods: str) -> bool:
 class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerprint in stored checkpoints)
     """A queue and its servers, in SimPy. Subclass it for a rule of your own.
 
-    Override `idle`, `serve`, `may_start_service`, `lets_in` or `sends_back`, or set `discipline`, and pass the class as
-    `station=` to `simq.simulate`. Each server is a SimPy process of its own. Every event goes through `env.step`, so a
-    run can be traced as any SimPy program can.
+    Override `idle`, `serve`, `may_start_service`, `lets_in`, `sends_back` or `after_departure`, or set `discipline`,
+    and pass the class as `station=` to `simq.simulate`. Each server is a SimPy process of its own. Every event goes
+    through `env.step`, so a run can be traced as any SimPy program can.
 
     Parameters
     ----------
@@ -107,6 +107,8 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
             OwnRules(node, self).install()
         if overrides(kind, "may_start_service"):
             OwnStart(node, decision(self, "may_start_service")).install()
+        if overrides(kind, "after_departure"):
+            OwnDepartures(node, self).install()
         if overrides(kind, "sends_back"):
             Feedback(node, source, decision(self, "sends_back")).install()
         admission = OwnAdmission(node, decision(self, "lets_in")) if overrides(kind, "lets_in") else None
@@ -215,6 +217,15 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
             If True, the customer gets a new service time. If its time came from a trace, it needs that again.
         """
         return False
+
+    def after_departure(self, customer: Customer) -> None:  # noqa: B027 (overriding it is optional)
+        """Called when a customer has been served and has left for good. It is the place to record what that changes.
+
+        Parameters
+        ----------
+        customer : Customer
+            The one who has left. It no longer counts in `in_system`.
+        """
 
     def server_number(self) -> int | None:
         """The number, from 0, of the server that is running this code, or None if none is."""

@@ -1,6 +1,7 @@
 """The methods of a subclass of `Station` as rules, under the watch that names them if they go wrong."""
 
 from collections.abc import Callable
+from inspect import isgenerator
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +19,8 @@ class OwnStation(Protocol):
     def idle(self) -> ProcessGenerator: ...
 
     def serve(self, customer: Customer) -> ProcessGenerator: ...
+
+    def after_departure(self, customer: Customer) -> object: ...
 
 
 class OwnRules(Rule):
@@ -60,6 +63,18 @@ class OwnStart(Rule):
 
     def can_start(self) -> bool:
         return super().can_start() and self._may_start()
+
+
+class OwnDepartures(Rule):
+    def __init__(self, node: Node, station: OwnStation) -> None:
+        super().__init__(node)
+        self._station = station
+
+    def complete(self, customer: Customer) -> None:
+        super().complete(customer)
+        if isgenerator(self._station.after_departure(customer)):
+            cause = "must not yield: it takes no time. To wait for something, start a process with self.env.process()."
+            raise ModelError(f"{type(self._station).__name__}.after_departure() {cause}", ("station",))
 
 
 def decision(station: object, method: str) -> Callable[..., bool]:
