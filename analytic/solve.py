@@ -186,6 +186,8 @@ class Solution(ByMeasure):
         return self._answers[measure.key]
 
     def _first_answer(self, measure: Measure) -> tuple[Any, str]:
+        if measure.variable.own_name:
+            raise Unsupported(f"{measure.variable} is recorded by a station of your own, so it can only be simulated.")
         """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
         refusals: dict[str, Unsupported] = {}
         partial = []

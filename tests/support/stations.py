@@ -28,6 +28,17 @@ class SingleVacation(simq.Station):
 RELEASED_RULES = (Vacations, SetUp, SingleVacation)
 
 
+class Threshold(simq.Station):
+    own_quantities = {"line": "number"}  # noqa: RUF012
+    size = 1
+
+    def idle(self):
+        is_first_rest = not self.env.now and not self.waiting
+        yield from self.wait_until(lambda: self.waiting >= (1 if is_first_rest else self.size))
+        if not is_first_rest:
+            self.observe("line", self.waiting)
+
+
 class Broken(simq.Station):
     def idle(self):
         if self.model.servers == 2:

@@ -13,7 +13,7 @@ import experiments
 import simq
 from tests.support.processes import started, wait_until
 from tests.support.queues import poisson_queue
-from tests.support.stations import Broken, Vacations, gated, process_ids
+from tests.support.stations import Broken, Threshold, Vacations, gated, process_ids
 
 MODEL = poisson_queue(0.6)
 GAPS = np.random.default_rng(1).exponential(1.0, 3000)
@@ -29,6 +29,14 @@ def test_two_workers_give_the_numbers_of_one(model, options):
     one, two = (simq.simulate(model, seed=1, replications=5, workers=count, **options) for count in (1, 2))
 
     assert two.to_dict() == one.to_dict()
+
+
+def test_a_stations_parameters_and_quantities_travel_to_workers_and_back():
+    station = Threshold.with_parameters(size=3)
+
+    run = simq.simulate(MODEL, "own[line].mean", station=station, customers=400, replications=2, workers=2)
+
+    assert run["own[line].mean"].estimate == pytest.approx(3)
 
 
 def test_a_comparison_is_the_same_on_workers_and_from_a_checkpoint(tmp_path):
