@@ -11,8 +11,9 @@ import numpy as np
 
 import analytic
 import simq
-from experiments.papers import Chart, Claims, Paper, Run, Table, Value
+from experiments.papers import Chart, Claim, Claims, Paper, Run, Table, Value
 from experiments.papers.chakravarthy2022_claims import CLAIMS
+from experiments.papers.script import route
 
 METHOD, CUSTOMERS = "group-service", 2**20
 
@@ -51,6 +52,14 @@ QUANTITIES = {
     "decay": "decay rate",
     "mode": "likeliest group in service",
 }
+MEASURES = {
+    "served": "in_service.mean",
+    "queue": "in_queue.mean",
+    "idle": "idle_period.mean",
+    "cycle": "busy_period.mean",
+    "decay": "decay_rate",
+    "mode": "in_service",
+}
 FIRST_FIGURE = {1: 1, 2: 7, 3: 13, 4: 14, 5: 15, 6: 16}
 SERVICES = {
     1: "Erlang laws of 5, 4, 3, 2 and 1 stages",
@@ -68,24 +77,26 @@ def queue(laws: tuple, arrivals: str, load: float) -> simq.Model:
 
 
 @cache
-def solved(laws: tuple, arrivals: str, load: float) -> dict[str, float]:
+def solved(laws: tuple, arrivals: str, load: float) -> dict[str, Value]:
     exact = analytic.solve(queue(laws, arrivals, load), METHOD)
+    found = {quantity: exact[measure] for quantity, measure in MEASURES.items()}
+    found["served"] /= 1 - exact["idle_probability"]
+    found["cycle"] += found["idle"]
+    found["mode"] = max(SIZES, key=found["mode"].pmf)
+    at = {"arrivals": arrivals, "b": len(laws), "load": load}
     return {
-        "served": exact["in_service.mean"] / (1 - exact["idle_probability"]),
-        "queue": exact["in_queue.mean"],
-        "idle": exact["idle_period.mean"],
-        "cycle": exact["idle_period.mean"] + exact["busy_period.mean"],
-        "decay": exact["decay_rate"],
-        "mode": max(SIZES, key=exact["in_service"].pmf),
+        quantity: Value(QUANTITIES[quantity], at=at, computed=found[quantity], computed_by=route(exact, measure))
+        for quantity, measure in MEASURES.items()
     }
 
 
 def surface(loads: tuple[float, ...], example: int, quantity: str) -> np.ndarray:
-    """By arrival process, b and load."""
-    cells = [
-        solved(LAWS[example][:b], arrivals, load)[quantity] for arrivals, b, load in product(ARRIVALS, SIZES, loads)
-    ]
-    return np.reshape(cells, (len(ARRIVALS), len(SIZES), len(loads)))
+    """By arrival process, b and load. "exponential decay" is the decay rate for b = 1 with exponential service."""
+    laws, sizes = LAWS[example], list(SIZES)
+    if quantity == "exponential decay":
+        laws, sizes, quantity = ER[-1:], [1], "decay"
+    cells = [solved(laws[:b], arrivals, load)[quantity] for arrivals, b, load in product(ARRIVALS, sizes, loads)]
+    return np.reshape([cell.computed for cell in cells], (len(ARRIVALS), len(sizes), len(loads)))
 
 
 def simulated(run: Run, example: int, arrivals: str, b: int, load: float) -> dict[str, Value]:
@@ -117,13 +128,53 @@ def arrival_processes(run: Run) -> Iterator[Table]:
     caption = "Erlang, Poisson, hyperexponential, and negatively and positively correlated arrivals."
     yield Table("The five arrival processes", values, caption, across="arrivals")
 
-    wrong = "Where b or more wait, eq. (31) counts a whole service for the rest of the current one."
-    values = run.evaluate(queue(ER[:1], "EXA", 0.5), [Value("waiting_time.mean", "0.3447", erratum=wrong)], METHOD)
-    yield Table(
-        "Equation 31",
-        values,
-        "What the printed formula gives for M/E₅/1 at load 0.5. Pollaczek and Khinchine's gives 0.3.",
+
+def wait_as_printed(service: simq.Erlang, rate: float) -> float:
+    """Eq. (31) for Poisson arrivals and b = 1, where λ cancels. Level i + 1 of this QBD is the paper's x_i."""
+    beta, S = service.phase_type()
+    ends, e, I = -S.sum(axis=1, keepdims=True), np.ones(len(S)), np.eye(len(S))
+    law = analytic.chains.qbd_stationary(ends * beta, S - rate * I, rate * I, -rate, up0=[rate * beta], down1=ends)
+    repeats = np.linalg.inv(I - law.ratios[0])
+    return float(law.level(1) @ np.linalg.solve(-S, e) + service.mean() * law.level(2) @ repeats @ (repeats + I) @ e)
+
+
+def equation_31(run: Run) -> Iterator[Table | Claims]:
+    (wait,) = run.evaluate(queue(ER[:1], "EXA", 0.5), [Value("waiting_time.mean")], METHOD)
+    formula = wait_as_printed(simq.Erlang(stages=5, mean=0.5), rate=1)
+    values = [wait, Value("the right side of eq. (31)", computed=formula, computed_by="analytic.chains.qbd_stationary")]
+    yield Table("Equation 31", values, "The mean wait in M/E₅/1 at load 0.5. The paper prints no value for it.")
+    evidence = (
+        f"For M/E₅/1 at load 0.5 it gives {formula:.4f}, and the mean wait is {wait.computed:.4f}. "
+        "Where b or more wait, it counts a whole service for the rest of the current one."
     )
+    claim = Claim("Eq. (31) gives the mean wait.", np.isclose(formula, wait.computed), evidence, erratum=True)
+    yield Claims("Corollary 1", [claim])
+
+
+def charts(title: str, example: int, quantity: str, values: list[Value]) -> Iterator[Chart]:
+    """The mean number waiting spans seven decades, which would hide the effect of b. So it is drawn in two parts."""
+    label, services = QUANTITIES[quantity], f"Groups of 1 to b are served by {SERVICES[example]}."
+    if quantity == "queue":
+        caption = f"Example {example}: the {label}, divided by its value for b = 1, which is drawn next. {services}"
+        y = "waiting, relative to b = 1"
+        yield Chart(title, values, caption, x="load", y=y, curve="b", panel="arrivals", log=True, relative=True)
+        singly, caption = (
+            [value for value in values if value.at["b"] == 1],
+            f"Example {example}: the {label} for b = 1.",
+        )
+        yield Chart(f"{title} for b = 1", singly, caption, x="load", y=label, curve="arrivals", log=True)
+    else:
+        yield Chart(
+            title,
+            values,
+            f"Example {example}: the {label}. {services}",
+            x="load",
+            y=label,
+            curve="b",
+            panel="arrivals",
+            kind="cells" if quantity == "mode" else "lines",
+            log=quantity == "cycle",
+        )
 
 
 def one_example(example: int, run: Run) -> Iterator[Table | Chart | Claims]:
@@ -132,38 +183,25 @@ def one_example(example: int, run: Run) -> Iterator[Table | Chart | Claims]:
     checked = {point: simulated(run, example, *point) for point in sampled}
 
     for figure, quantity in enumerate(QUANTITIES if has_all_figures else ["decay"], FIRST_FIGURE[example]):
-        label = QUANTITIES[quantity]
         values = [
-            checked.get((arrivals, b, load), {}).get(quantity)
-            or Value(
-                label,
-                at={"arrivals": arrivals, "b": b, "load": load},
-                computed=solved(LAWS[example][:b], arrivals, load)[quantity],
-            )
+            checked.get((arrivals, b, load), {}).get(quantity) or solved(LAWS[example][:b], arrivals, load)[quantity]
             for arrivals, b, load in product(ARRIVALS, SIZES[1:] if quantity == "mode" else SIZES, loads)
         ]
-        yield Chart(
-            f"Figure {figure}",
-            values,
-            f"Example {example}: the {label}. Groups of 1 to b are served by {SERVICES[example]}.",
-            x="load",
-            y=label,
-            curve="b",
-            panel="arrivals",
-            kind="cells" if quantity == "mode" else "lines",
-            log=quantity in ("queue", "cycle"),
-        )
+        yield from charts(f"Figure {figure}", example, quantity, values)
     if not has_all_figures:
         caption = "A decay rate cannot be simulated, so the mean number waiting checks the same solutions."
         yield Table(f"Example {example}", [found["queue"] for found in checked.values()], caption, across="arrivals")
-    yield Claims(f"Claims on Example {example}", list(CLAIMS[example](partial(surface, loads), np.array(loads))))
+    caption = "The paper reads these from its plots. They are tested on the model as we infer it from the text."
+    claims = CLAIMS[example](partial(surface, loads), np.array(loads))
+    yield Claims(f"Claims on Example {example}", list(claims), caption)
 
 
 PAPER = Paper(
     "chakravarthy2022",
     "Chakravarthy 2022: MAP arrivals and group services",
-    [arrival_processes, *(partial(one_example, example) for example in LAWS)],
+    [arrival_processes, *(partial(one_example, example) for example in LAWS), equation_31],
     source="S. R. Chakravarthy, Analysis of a queueing model with MAP arrivals and heterogeneous phase-type group "
     "services. Mathematics 10, 3575 (2022). The paper shows plots and no values. Here the law for a group of r is "
-    "scaled to the mean r ρ; the hyperexponential laws as printed would not give the load ρ.",
+    "scaled to the mean r ρ; the hyperexponential laws as printed would not give the load ρ. "
+    "The algorithm newton is simq's own way to the paper's R, for which the paper uses substitution.",
 )

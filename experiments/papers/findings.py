@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from experiments.papers.parts import (
     ERRATUM,
     HOLDS,
+    IN_PART,
     MATCHES,
     NO_ERRATUM,
     PROBLEMS,
@@ -41,6 +42,7 @@ class Findings:
             "matches": statuses[Value, MATCHES],
             "misprints": statuses[Value, ERRATUM],
             "true claims": statuses[Claim, HOLDS],
+            "partly true claims": statuses[Claim, IN_PART],
             "false claims": statuses[Claim, ERRATUM],
             "intervals": len(simulated),
             "covering": sum(value.is_covered() for value in simulated),
@@ -51,6 +53,8 @@ class Findings:
 def _problem(entry: Value | Claim) -> str:
     if isinstance(entry, Claim):
         finding = "is listed as false, but holds" if entry.holds else "does not hold, and is not listed as false"
+        if entry.partly is not None:
+            finding = f"is listed as true in part, but {'holds in full' if entry.holds else 'that part does not hold'}"
         return f"the claim {entry.what!r} {finding}. {entry.evidence}"
     computed = f"{entry.place} is {number(entry.computed, 8)}"
     if entry.interval and entry.status == SIMULATION_DIFFERS:

@@ -6,13 +6,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.papers.charts import draw
+from experiments.papers.charts import draw, is_marked
 from experiments.papers.findings import Findings
-from experiments.papers.parts import ERRATUM, HOLDS, MATCHES, Chart, Claims, Part, Table, Value, grouped
+from experiments.papers.parts import ERRATUM, HOLDS, IN_PART, MATCHES, Chart, Claims, Part, Table, Value, grouped
 from experiments.report.files import file_names, write_csv, write_figures
 from experiments.report.page import MISSING, interval, number, write_page
 
-TONES = {MATCHES: "good", HOLDS: "good", ERRATUM: "open"}
+TONES = {MATCHES: "good", HOLDS: "good", IN_PART: "open", ERRATUM: "open"}
 EXTRA_DIGITS = 2
 
 
@@ -27,6 +27,12 @@ class Section(NamedTuple):
             return "grid" if self.part.across else "list"
         return "claims" if isinstance(self.part, Claims) else "chart"
 
+    @property
+    def left_out(self) -> int:
+        """The simulated values that are not resolved, and that a chart cannot even mark."""
+        part = self.part
+        return sum(not is_marked(part, value) for value in part.unresolved) if isinstance(part, Chart) else 0
+
 
 def _computed(value: Value) -> str:
     """With two digits more than are printed, so that one sees how it was rounded."""
@@ -40,6 +46,10 @@ def _computed(value: Value) -> str:
 def _simulated(value: Value) -> str:
     found = value.simulated
     return interval(found.low, found.high, found.resolved) if found else MISSING
+
+
+def _routes(values: Sequence[Value]) -> list[str]:
+    return list(dict.fromkeys(value.computed_by for value in values if value.computed_by))
 
 
 def _keys(values: Sequence[Value], without: str | None = None) -> list[str]:
@@ -75,6 +85,7 @@ def write_folder(folder: Path, findings: Findings, command: str, seed: int, quic
         tones=TONES,
         computed=_computed,
         simulated=_simulated,
+        routes=_routes,
         keys=_keys,
         grid=_grid,
     )

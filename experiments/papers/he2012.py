@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 import analytic
 import experiments
-from experiments.papers import Paper, Run, Table, Value
+from experiments.papers import Claim, Claims, Paper, Run, Table, Value
+from experiments.papers.script import route
 
 METHOD, CUSTOMERS = "age-process", 2**23
 
@@ -31,7 +34,7 @@ TABLE_6_2_ERRATA = {
 }
 
 
-def example_6_1(run: Run) -> Iterator[Table]:
+def example_6_1(run: Run) -> Iterator[Table | Claims]:
     model = experiments.example("he2012-example-6-1")
     exact = analytic.solve(model, METHOD)
 
@@ -63,8 +66,28 @@ def example_6_1(run: Run) -> Iterator[Table]:
     caption = "The probability that q₁ customers of class 1 and q₂ of class 2 wait, in Example 6.1."
     yield Table("Table 6.1", run.evaluate(model, values, METHOD, customers=CUSTOMERS), caption, across="q₂")
 
+    slow, fast = (exact[f"waiting_time[{name}].mean"] for name in "12")
+    joint = np.reshape([exact[value.what] for value in values], (5, 5))
+    apart = exact["batches_in_queue[1].pmf(0)"] * exact["batches_in_queue[2].pmf(0)"]
+    claims = [
+        Claim(
+            "Class 2 waits longer than class 1, though its service is quick.", fast > slow, f"{fast:.4f} > {slow:.4f}."
+        ),
+        Claim(
+            "The queue lengths of the two classes are dependent.",
+            not np.isclose(joint[0, 0], apart),
+            f"Nobody waits with probability {joint[0, 0]:.4f}. Independence would give {apart:.4f}.",
+        ),
+        Claim(
+            "If q₁ is positive, the probability increases as q₂ goes from 0 to 3.",
+            (np.diff(joint[1:, :4]) > 0).all(),
+            f"For q₁ = 1 to 4, each step multiplies it by at least {(joint[1:, 1:4] / joint[1:, :3]).min():.3f}.",
+        ),
+    ]
+    yield Claims("Claims on Example 6.1", claims)
 
-def example_6_2(run: Run) -> Iterator[Table]:
+
+def example_6_2(run: Run) -> Iterator[Table | Claims]:
     model = experiments.example("he2012-example-6-2")
     waits = zip(model.batch_names, ["2.7675", "2.7692", "2.7687", "2.7949", "2.7778", "2.7721"], strict=True)
     counts = zip(model.batch_names, ["0.6665", "1.6108", "1.1387", "4.2515", "0.2777", "1.2221"], strict=True)
@@ -76,16 +99,27 @@ def example_6_2(run: Run) -> Iterator[Table]:
             "service phases, m_tot",
             "22",
             computed=phases,
-            erratum="The order 22 of the matrices is m_tot times the 2 arrival phases.",
+            erratum="Only the symbol is a slip: the process does have 22 phases, m_tot times the 2 arrival phases.",
         ),
     ]
     caption = "Five classes, which come alone or in mixed batches."
-    yield Table("Example 6.2", run.evaluate(model, values, METHOD, customers=CUSTOMERS), caption)
+    values = run.evaluate(model, values, METHOD, customers=CUSTOMERS)
+    yield Table("Example 6.2", values, caption)
+
+    times, numbers = np.reshape([value.computed for value in values[:-1]], (2, -1))
+    claim = Claim(
+        "The kinds of batch wait almost equally long, but their numbers in the queue are quite different.",
+        times.max() < 1.05 * times.min() and numbers.max() > 2 * numbers.min(),
+        f"The waits differ by {times.max() / times.min() - 1:.1%}, and the numbers by a factor of "
+        f"{numbers.max() / numbers.min():.1f}.",
+    )
+    yield Claims("Claims on Example 6.2", [claim])
 
 
-def example_6_3(run: Run) -> Iterator[Table]:
+def example_6_3(run: Run) -> Iterator[Table | Claims]:
     model = experiments.example("he2012-example-6-3")
     exact = analytic.solve(model, METHOD)
+    in_two, in_three = exact["queue_string.pmf(1,1+2)"], exact["queue_string.pmf(1,1,2)"]
     values = [
         Value("load", "0.9377"),
         Value("waiting_time[batch:1].mean", "6.7989"),
@@ -97,7 +131,8 @@ def example_6_3(run: Run) -> Iterator[Table]:
         Value(
             "P(the customers 1, 1, 2 wait, in two batches or three)",
             "0.0081",
-            computed=exact["queue_string.pmf(1,1+2)"] + exact["queue_string.pmf(1,1,2)"],
+            computed=in_two + in_three,
+            computed_by=route(exact, "queue_string"),
             erratum="The paper adds two figures of Table 6.2 whose last digits were cut off: 0.0062 + 0.0019.",
         ),
     ]
@@ -111,11 +146,15 @@ def example_6_3(run: Run) -> Iterator[Table]:
     caption = "The probability of each string of waiting batches in Example 6.3, oldest first."
     yield Table("Table 6.2", run.evaluate(model, values, METHOD, customers=CUSTOMERS), caption)
 
+    what = "The waiting customers 1, 1, 2 are more likely to be two batches than three."
+    yield Claims("Claims on Example 6.3", [Claim(what, in_two > in_three, f"{in_two:.4f} against {in_three:.4f}.")])
+
 
 PAPER = Paper(
     "he2012",
     "He 2012: the SM[K]/PH[K]/1/FCFS queue",
     [example_6_1, example_6_2, example_6_3],
     source="Q.-M. He, Analysis of a continuous time SM[K]/PH[K]/1/FCFS queue: age process, sojourn times, and queue "
-    "lengths. J. Syst. Sci. Complex. 25 (2012).",
+    "lengths. J. Syst. Sci. Complex. 25 (2012). The algorithms doubling and newton are simq's own ways to the paper's "
+    "T, for which the paper iterates eq. 21.",
 )

@@ -1,6 +1,7 @@
 """Horváth 2016, Section 7: Tables 1 and 2 and Figures 1 to 4. The timings are those of the machine that runs this."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ import analytic
 import experiments
 import simq
 from experiments.papers import Chart, Claim, Claims, Paper, Run, Table, Value, cpu_seconds
+from experiments.papers.script import route
 
 METHOD, CUSTOMERS = "batch-qbd", 2**23
 STATIONARY = {"Algorithm 1": "algorithm-1", "Algorithm 2": "algorithm-2", "Algorithm 3": "algorithm-3"}
@@ -34,14 +36,21 @@ def example_7_2(phases: int, drift: float) -> simq.Model:
     return simq.Model(simq.MAP(D0, D1, X=XA, Y=YA), service_process=simq.ServiceProcess(S0, S1, X=XS, Y=YS))
 
 
-def seconds(model: simq.Model, algorithm: str, measure: str, repeats: int) -> float:
+def timed(what: str, at: dict[str, Any], model: simq.Model, algorithm: str, measure: str, repeats: int) -> Value:
     """The least CPU time of a whole solve."""
-    return cpu_seconds(lambda: analytic.solve(model, f"{METHOD}:{algorithm}")[measure], repeats)[0]
+
+    def work() -> analytic.Solution:
+        exact = analytic.solve(model, f"{METHOD}:{algorithm}")
+        exact[measure]
+        return exact
+
+    seconds, exact = cpu_seconds(work, repeats)
+    return Value(what, at=at, computed=seconds, computed_by=route(exact, measure))
 
 
 def timing(algorithms: dict[str, str], name: str, measure: str, phases: int, drift: float) -> Value:
-    taken = seconds(example_7_2(phases, drift), algorithms[name], measure, repeats=3 if phases <= 5 else 1)
-    return Value("CPU seconds", at={"algorithm": name, PHASES: phases, DRIFT: drift}, computed=taken)
+    at, model = {"algorithm": name, PHASES: phases, DRIFT: drift}, example_7_2(phases, drift)
+    return timed("CPU seconds", at, model, algorithms[name], measure, repeats=3 if phases <= 5 else 1)
 
 
 def example_7_1(run: Run) -> Iterator[Table | Chart]:
@@ -57,10 +66,13 @@ def example_7_1(run: Run) -> Iterator[Table | Chart]:
     yield Table("Example 7.1", run.evaluate(model, values, METHOD), caption)
 
     values = [
-        Value(
+        timed(
             "CPU seconds here",
-            at={"algorithm": name, "seconds in the paper": printed},
-            computed=seconds(model, algorithm, "in_system.mean", repeats=10),
+            {"algorithm": name, "seconds in the paper": printed},
+            model,
+            algorithm,
+            "in_system.mean",
+            repeats=10,
         )
         for (name, algorithm), printed in zip(STATIONARY.items(), ["0.092636", "0.003452", "0.002932"], strict=True)
     ]
@@ -126,9 +138,12 @@ def same_answers(run: Run) -> Iterator[Table | Claims]:
         found += values
     yield Table("Example 7.2", found, "Independent batch arrivals and services. The paper prints only timings for it.")
     evidence = f"On the values above, the six differ from the default by a share of at most {max(gaps):.0e}."
-    yield Claims(
-        "The algorithms", [Claim("The algorithms that are timed give one answer.", max(gaps) < 1e-8, evidence)]
+    caption = (
+        "This is a check of ours. The paper's remarks on which algorithm is faster describe its own code and machine, "
+        "so they are not judged."
     )
+    claim = Claim("The algorithms that are timed give one answer.", max(gaps) < 1e-8, evidence)
+    yield Claims("The algorithms", [claim], caption)
 
 
 PAPER = Paper(
@@ -136,5 +151,5 @@ PAPER = Paper(
     "Horváth 2016: QBD queues with batch arrivals and services",
     [example_7_1, same_answers, figure_2, figure_3, figure_4],
     source="G. Horváth, Analysis of generalized QBD queues with matrix-geometrically distributed batch arrivals and "
-    "services (2016).",
+    "services (2016). The algorithm doubling is simq's own. The others are the paper's, and have its numbers.",
 )

@@ -1,4 +1,4 @@
-"""Masuyama and Takine 2003, Section VI: Tables 1 to 5 and Figures 1 to 3."""
+"""Masuyama and Takine 2003, Section VI: Tables 1 to 5 and Figures 1 to 3, and what the text says of them."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,9 +6,11 @@ from itertools import product
 
 import numpy as np
 
+import analytic
 import simq
 from analytic.methods.workload import work_counts
-from experiments.papers import Chart, Paper, Run, Table, Value
+from experiments.papers import Chart, Claims, Paper, Run, Table, Value
+from experiments.papers import masuyama2003_claims as claims
 
 METHOD = "workload"
 RATES = {1: (0.15, 0.15), 2: (0.4, 0.1)}  # of the two classes, by example
@@ -64,6 +66,7 @@ TABLE_5 = """
      3.2168  9.0326 14.8425 20.6497 26.4551 55.4705
      6.0892 10.3399 14.4641 18.5407 22.5933 42.7206
 """
+WORK_RATES = {1: {"GD": (0.3, 1.2), "GI": (0.75, 0.75)}, 2: {"GD": (0.8, 0.8), "GI": (1.28, 0.32)}}  # of Case N
 NOTES = {"7.2033": "It rounds to 7.2032, so the last digit is a slip, though within one unit."}
 
 
@@ -88,10 +91,19 @@ def queue(example: int, arrivals: str, service: str, g: int) -> simq.Model:
 
 
 def count(what: str, printed: str, computed: float, case: str, g: int) -> Value:
-    return Value(what, printed, at={"case": case, "count": what, "g": g}, computed=computed, within=0.01)
+    at = {"case": case, "count": what, "g": g}
+    return Value(what, printed, at=at, computed=computed, within=0.01, computed_by="analytic.work_counts")
 
 
-def tables_1_and_2(run: Run) -> Iterator[Table]:
+def work_by_phase(model: simq.Model) -> np.ndarray:
+    """The work that arrives in a unit of time in each phase, if customers come alone."""
+    assert isinstance(model.arrivals, simq.MMAP)
+    return np.sum(
+        [mark.D.sum(axis=1) * model.service_of(mark.batch[0]).mean() for mark in model.arrivals.marks], axis=0
+    )
+
+
+def tables_1_and_2(run: Run) -> Iterator[Table | Claims]:
     computed, stored = [], []
     for (arrivals, service), first, second in zip(CASES, cells(TABLE_1), cells(TABLE_2), strict=True):
         for column, g in enumerate(WORK_SIZES[:1] if run.quick else WORK_SIZES):
@@ -103,9 +115,12 @@ def tables_1_and_2(run: Run) -> Iterator[Table]:
     caption = "The matrices F_m(n) that Example 1 needs: by the paper's algorithm (A), and by the plain recursion (B)."
     yield Table("Table 1", computed, f"{caption} These counts match if they are within 1%.", across="g")
     yield Table("Table 2", stored, "The most F_m(n) that are stored at once. These too match within 1%.", across="g")
+    savings = [B.computed / A.computed for A, B in zip(computed[::2], computed[1::2], strict=True) if A.at["g"] > 1]
+    shares = [share.computed for share in stored[1::2]]
+    yield Claims("Claims on Tables 1 and 2", list(claims.on_efficiency(np.array(savings), np.array(shares))))
 
 
-def table_3(run: Run) -> Iterator[Table]:
+def table_3(run: Run) -> Iterator[Table | Claims]:
     found = []
     for service, table in TABLE_3.items():
         values = [
@@ -116,9 +131,13 @@ def table_3(run: Run) -> Iterator[Table]:
         found += run.evaluate(queue(1, "P", service, 1), values, METHOD, customers=2**22)
     caption = "The probability of n₁ customers of class 1 and n₂ of class 2 in the system, in Example 1 with g = 1."
     yield Table("Table 3", found, caption, across="n₁")
+    laws = [analytic.solve(queue(1, "P", service, 1), METHOD)["in_system[1,2]"] for service in TABLE_3]
+    joint = np.array([law.pmf(*np.indices((11, 11))) for law in laws])
+    yield Claims("Claims on Table 3", list(claims.on_joint_laws(joint)))
 
 
-def figures_1_to_3(run: Run) -> Iterator[Chart]:
+def figures_1_to_3(run: Run) -> Iterator[Chart | Claims]:
+    tails = []
     for figure, arrivals in enumerate("PIN", 1):
         found = []
         for service in "GD", "GI":
@@ -127,9 +146,11 @@ def figures_1_to_3(run: Run) -> Iterator[Chart]:
             found += run.evaluate(queue(1, arrivals, service, 1), values, METHOD)
         caption = "The total number N in the system, in Example 1 with g = 1."
         yield Chart(f"Figure {figure}", found, caption, x="n", y="P(N > n)", curve="case")
+        tails += [value.computed for value in found]
+    yield Claims("Claims on Figures 1 to 3", list(claims.on_tails(np.reshape(tails, (3, 2, -1)))))
 
 
-def mean_numbers(title: str, example: int, table: str, run: Run) -> Iterator[Table]:
+def mean_numbers(title: str, example: int, table: str, run: Run) -> Iterator[Table | Claims]:
     found = []
     for (arrivals, service), line in zip(CASES, cells(table), strict=True):
         for g, printed in zip(MEAN_SIZES, line, strict=True):
@@ -137,6 +158,9 @@ def mean_numbers(title: str, example: int, table: str, run: Run) -> Iterator[Tab
             value = Value("in_system.mean", printed, at=at, note=NOTES.get(printed))
             found += run.evaluate(queue(example, arrivals, service, g), [value], METHOD)
     yield Table(title, found, f"The mean number in the system in Example {example}, by the mean batch g.", across="g")
+    means = np.reshape([value.computed for value in found], (3, 2, -1))
+    rates = {service: work_by_phase(queue(example, "N", service, 1)) for service in WORK_RATES[example]}
+    yield Claims(f"Claims on {title}", [*claims.on_means(means, example), *claims.on_work(rates, WORK_RATES[example])])
 
 
 PAPER = Paper(
@@ -151,5 +175,6 @@ PAPER = Paper(
     ],
     source="H. Masuyama and T. Takine, Analysis and computation of the joint queue length distribution in a FIFO "
     "single-server queue with multiple batch Markovian arrival streams (2003). The two streams are on together (P), "
-    "independently (I) or in turn (N). Service takes 1 or 4, by class (GD) or at random (GI).",
+    "independently (I) or in turn (N). Service takes 1 or 4, by class (GD) or at random (GI). The algorithm fft is "
+    "simq's own: it inverts the paper's transforms. Tables 1 and 2 count by the paper's own stopping rules.",
 )

@@ -12,14 +12,14 @@ from simq.running.results import estimate_row
 if TYPE_CHECKING:
     from simq import Estimate
 
-MATCHES, HOLDS, ERRATUM = "matches", "holds", "erratum"
+MATCHES, HOLDS, IN_PART, ERRATUM = "matches", "holds", "holds in part", "erratum"
 DIFFERS, FAILS, NO_ERRATUM, SIMULATION_DIFFERS = "differs", "fails", "not an erratum", "simulation differs"
 PROBLEMS = (DIFFERS, FAILS, NO_ERRATUM, SIMULATION_DIFFERS)
 
 FAR = 3  # half-widths: thousands of intervals are looked at, and one in twenty should miss by a little
 ROUNDING = 1e-9
 KINDS = ("lines", "bars", "cells")
-COLUMNS = ("what", "printed", "computed", "estimate", "low", "high", "resolved", "status", "evidence")
+COLUMNS = ("what", "printed", "computed", "estimate", "low", "high", "resolved", "status", "evidence", "computed_by")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Value:
     `what` is a measure, for `Run.evaluate` to fill in; or any description, if `computed` is given. `at` places the
     value in its table or chart. `printed` is text, good to one unit in its last place, or else to the share
     `within` (0 for an exact figure). `erratum` lists the printed value as wrong, and gives the evidence.
+    `computed_by` names the method and the algorithm behind `computed`.
     """
 
     what: str
@@ -40,6 +41,7 @@ class Value:
     within: float | None = None
     erratum: str | None = None
     note: str | None = None
+    computed_by: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.printed, str) and (self.printed is not None or self.erratum):
@@ -55,7 +57,7 @@ class Value:
         if found is not None:
             estimate, low, high = (None if x is None else factor * x for x in (found.estimate, found.low, found.high))
             found = type(found)(estimate, low, high, found.resolved, found.reason)
-        return Value(what, at=self.at, computed=factor * self.computed, simulated=found)
+        return Value(what, at=self.at, computed=factor * self.computed, simulated=found, computed_by=self.computed_by)
 
     @property
     def interval(self) -> tuple[float, float, float] | None:
@@ -101,16 +103,25 @@ class Value:
 class Claim:
     """A statement of the paper, whether the computed values bear it out, and the figures that show it.
 
-    `erratum` lists it as false.
+    `holds` tests it as it was written. `erratum` lists it as false. To list it as true only in part, give as `partly`
+    the result of a test of that part.
     """
 
     what: str
     holds: Any  # anything with a truth value, such as NumPy's booleans
     evidence: str
     erratum: bool = False
+    _: KW_ONLY
+    partly: Any = None
+
+    def __post_init__(self) -> None:
+        if self.erratum and self.partly is not None:
+            raise ModelError(f"the claim {self.what!r} cannot be listed both as false and as true in part.")
 
     @property
     def status(self) -> str:
+        if self.partly is not None:
+            return NO_ERRATUM if self.holds else IN_PART if self.partly else FAILS
         if self.erratum:
             return NO_ERRATUM if self.holds else ERRATUM
         return HOLDS if self.holds else FAILS
@@ -146,6 +157,7 @@ class Chart:
     """Values against the key `x` of their `at`, with a curve and a panel for each value of two more keys.
 
     `y` labels the values. `log` makes their axis logarithmic. The kind "cells" writes each value in a grid.
+    `relative` draws each value divided by that of the first curve, which shows small differences between the curves.
     """
 
     title: str
@@ -158,11 +170,35 @@ class Chart:
     panel: str | None = None
     kind: Literal["lines", "bars", "cells"] = "lines"
     log: bool = False
+    relative: bool = False
 
     def __post_init__(self) -> None:
         _check_values(self, self.x, self.curve, self.panel)
         if self.kind not in KINDS:
             raise ModelError(f"{self.title}: {unknown('kind', self.kind, KINDS)}")
+        if self.relative:
+            self.drawn()
+
+    def drawn(self) -> Sequence[Value]:
+        """The values as the figure shows them."""
+        if not self.relative:
+            return self.entries
+
+        def spot(value: Value) -> tuple[Any, Any]:
+            return value.at[self.x], value.at[self.panel] if self.panel else None
+
+        first, *_ = grouped(self.entries, self.curve).values()
+        bases = {spot(value): value.computed for value in first}
+        if lacking := [value for value in self.entries if not bases.get(spot(value), 0) > 0]:
+            raise ModelError(
+                f"{self.title} is relative to its first curve, which is not above 0 for {lacking[0].place}."
+            )
+        return [value.scaled(1 / bases[spot(value)], value.what) for value in self.entries]
+
+    @property
+    def unresolved(self) -> list[Value]:
+        """The values that were simulated, but have no interval to draw."""
+        return [value for value in self.entries if value.simulated is not None and value.interval is None]
 
 
 Part = Table | Chart | Claims

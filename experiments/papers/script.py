@@ -12,6 +12,12 @@ from experiments.papers.parts import FAR, Part, Value
 QUICK_SHARE, CONFIRMATION = 32, 16
 
 
+def route(exact: analytic.Solution, measure: str) -> str:
+    """The method and the algorithm that computed a measure, which need not be those that were asked for."""
+    method, algorithm = exact.method(measure).partition(":")[0], exact.algorithm(measure)
+    return f"{method}:{algorithm}" if algorithm else method
+
+
 class Run:
     """Solves and simulates for one step. If `quick`, simulations are shorter, and the step may leave out slow cases."""
 
@@ -34,7 +40,8 @@ class Run:
                 seed = self._seeds.getrandbits(32)
                 simulated = simq.simulate(model, list(asked.values()), seed=seed, customers=length)
             for index, measure in asked.items():
-                values[index] = replace(values[index], computed=exact[measure], simulated=simulated.get(measure))
+                found = replace(values[index], computed=exact[measure], computed_by=route(exact, measure))
+                values[index] = replace(found, simulated=simulated.get(measure))
             if all(values[index].is_covered(FAR) for index in asked):
                 break
         return values

@@ -57,6 +57,22 @@ def test_only_a_resolved_interval_that_is_far_off_is_a_problem(computed, resolve
     assert (value.is_covered(), value.status) == (covered, status)
 
 
+@pytest.mark.parametrize(
+    ("holds", "partly", "status"),
+    [(False, True, "holds in part"), (False, False, "fails"), (True, True, "not an erratum")],
+)
+def test_a_claim_listed_as_true_in_part_must_be_no_more_and_no_less(holds, partly, status):
+    assert Claim("It grows.", holds, "1, 2, 2.", partly=partly).status == status
+
+
+def test_a_value_is_labelled_by_the_algorithm_that_ran_and_not_by_the_one_asked_for():
+    values = [Value("in_system.mean"), Value("in_system.pmf(1)"), Value("load")]
+
+    found = Run(seed=1).evaluate(MM1, values, "workload:paper", customers=0)
+
+    assert [value.computed_by for value in found] == ["workload:fft", "workload:paper", "workload"]
+
+
 def test_scaling_a_value_scales_its_interval():
     value = Value("mean", computed=1.0, simulated=simq.Estimate(1.5, 0.5, 2, True)).scaled(4, "total")
 
@@ -107,6 +123,8 @@ ONE = Value("mean", at={"n": 1}, computed=1.0)
         (lambda: Table("Table 1", [ONE], across="g"), "laid out by 'g'"),
         (lambda: Table("Table 1", [ONE, ONE], across="n"), "two values in one cell"),
         (lambda: Chart("Figure 1", [ONE], x="n", y="mean", kind="pie"), "pie"),
+        (lambda: Chart("Figure 1", [ONE.scaled(0, "mean")], x="n", y="mean", relative=True), "not above 0"),
+        (lambda: Claim("It grows.", False, "1, 1.", erratum=True, partly=True), "both as false and as true in part"),
     ],
 )
 def test_a_slip_in_a_script_is_named(make, message):

@@ -36,6 +36,24 @@ def test_a_folder_holds_printed_computed_and_simulated_values(tmp_path):
     assert "printed 2.00, computed 1.0000" in page
     assert "It is the sojourn." in page
     assert "seed=1" in page
+    assert count["computed_by"] == "age-process:doubling"
+    assert "Computed by age-process:doubling." in page
+
+
+@pytest.mark.parametrize("kind", ["lines", "bars"])
+def test_a_figure_marks_and_counts_the_points_that_are_not_resolved(kind, tmp_path):
+    estimates = simq.Estimate(1, 0.9, 1.1, True), simq.Estimate(2.5, 1, 4, False), simq.Estimate(0, 0, 1, False), None
+    values = [Value("mean", at={"n": n}, computed=n, simulated=found) for n, found in enumerate(estimates, 1)]
+    chart = Chart("Figure 1", values, x="n", y="mean", kind=kind, log=True)
+
+    result = experiments.reproduce(Paper("mine", "My paper", [lambda run: [chart]]), out=tmp_path)
+
+    (crosses,) = (line for line in result.figures()["mine Figure 1"].axes[0].lines if line.get_marker() == "x")
+    page = (tmp_path / "mine" / "index.html").read_text(encoding="utf-8")
+    assert list(crosses.get_ydata()) == [2.5]
+    assert "not resolved (2 of 3)" in (tmp_path / "mine" / "figure-1.svg").read_text(encoding="utf-8")
+    assert "Not resolved: 2 of 3 simulated values." in page
+    assert "no place for 1 of them" in page
 
 
 def test_each_kind_of_problem_is_named_in_the_result_and_on_the_page(tmp_path):
@@ -107,7 +125,7 @@ def test_the_command_writes_to_reproduction_by_default(tmp_path, monkeypatch):
 
     assert (found["verdict"], found["seed"], found["papers"]["he2012"]["misprints"]) == ("agree", 1, 5)
     names = sorted(path.name for path in (tmp_path / "reproduction" / "he2012").iterdir())
-    assert names == ["example-6-3.csv", "index.html", "table-6-2.csv"]
+    assert names == ["claims-on-example-6-3.csv", "example-6-3.csv", "index.html", "table-6-2.csv"]
 
 
 @pytest.mark.usefixtures("only_example_6_3")
