@@ -12,6 +12,7 @@ from analytic.chains.skip_free import Blocks, first_passage, rate_matrix
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.chains import stationary
+from simq.model.values import ROUNDING
 
 
 def qbd_stationary(
@@ -66,7 +67,7 @@ def qbd_stationary(
     _check_level(0, "local0 + up0", lowest, entering.sum(axis=1), walk)
     _check_level(1, "down1 + local1 + up", first, leaving.sum(axis=1) + rises.sum(axis=1), walk)
     walk.check_stable()
-    found = matrices_of(walk, falls, stays, rises, checks.checked_tolerance(tolerance), algorithm=algorithm)
+    found = matrices_of(walk, walk.rates, checks.checked_tolerance(tolerance), algorithm)
     boundary, level1 = _lowest_levels(lowest, entering, leaving, first + rises @ found.G)
     return StationaryLaw(found, boundary, level1[None], found.R[None])
 
@@ -177,7 +178,8 @@ def _boundary(boundary: Blocks, order: int, leads_up: bool) -> tuple[Array, Arra
 
 
 def _check_level(level: int, names: str, local: Array, leaving: Array, walk: Walk) -> None:
-    if walk.time == "discrete" and (phase := int(local.diagonal().argmin())) >= 0 > local[phase, phase] + 1e-9:
+    if walk.time == "discrete" and local.diagonal().min() < -ROUNDING:
+        phase = local.diagonal().argmin()
         raise ModelError(f"row {phase + 1} of level {level} has a negative diagonal, but the others are probabilities.")
     checks.check_rows(f"level {level}, {names},", local, leaving, walk.time)
 

@@ -1,6 +1,7 @@
 """The checks of a user's blocks. Each error names the block, and counts rows and columns from 1."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +28,16 @@ def accepted(residual: float, tolerance: float, what: str) -> float:
     if not residual <= tolerance:
         raise NotConverged(f"{what} leaves a residual of {residual:.2g}, but the tolerance is {tolerance:g}.")
     return float(residual)
+
+
+@contextmanager
+def breakdowns() -> Iterator[None]:
+    """Rates that differ by more than floating point can hold end in a singular matrix, or in a residual of NaN."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise NotConverged("a matrix is singular within rounding. The rates may differ too much in size.") from None
 
 
 def block(name: str, given: Any, shape: tuple[int, int] | None = None, *, is_local: bool = False) -> Array:

@@ -17,7 +17,7 @@ from simq.errors import NotConverged, Unsupported
 MAX_STEPS = 100
 MAX_WORK = 1e11  # of a step: the cube of the order, times the order plus the number of blocks
 SHIFT_BELOW = 1e-7
-NOISE = 1e-5  # a step that is smaller than this, and no longer shrinks, is rounding
+NOISE = 1e-14  # below this residual, steps that no longer shrink are rounding
 
 
 def check_size(count: int, order: int) -> None:
@@ -43,36 +43,40 @@ def minimal_solution(jumps: Array, inner: UnitRoots, outer: UnitRoots, tolerance
     blocks[1] -= np.eye(len(possible))
     X, shift, last = np.zeros(possible.shape), None, np.inf
     for steps in range(1, MAX_STEPS + 1):
-        change = possible * _step(blocks, X if shift is None else X - shift)
+        unknown = X if shift is None else X - shift
+        sums = partial_sums(blocks, unknown)
+        change = possible * _step(sums, unknown)
         X = X + change
         size = abs(change).max() / max(X.max(), 1.0)
-        has_stalled, last = last <= size < NOISE, size
+        has_stalled, last = last <= size and abs(sums[0]).max() < NOISE * max(X.max(), 1.0), size
         if shift is None and (size < SHIFT_BELOW or has_stalled):
-            blocks, shift, last = _shifted(blocks, inner, outer), inner.action, np.inf
+            shift = inner.matrix(inner.roots)
+            blocks, last = partial_sums(_without(outer, blocks), shift), np.inf  # X - shift solves these
         elif shift is not None and (size <= tolerance or has_stalled):
             return np.maximum(X, 0.0), steps
     raise NotConverged(f"Newton's method still moves by {last:.2g} after {MAX_STEPS} steps.")
 
 
-def _shifted(blocks: Array, inner: UnitRoots, outer: UnitRoots) -> Array:
-    """The blocks of an equation that X - inner.action solves. The inner roots go to 0, and the outer to infinity."""
-    later = partial_sums(blocks.transpose(0, 2, 1), outer.action.T).transpose(0, 2, 1) - blocks
-    return partial_sums(blocks - outer.projection @ blocks - later, inner.action)
+def _without(outer: UnitRoots, blocks: Array) -> Array:
+    """The blocks of an equation with the same solution, whose outer roots have been sent to infinity."""
+    action = outer.transposed().matrix(outer.roots)
+    later = partial_sums(blocks.transpose(0, 2, 1), action).transpose(0, 2, 1) - blocks
+    return blocks - outer.matrix(np.ones_like(outer.roots)) @ blocks - later
 
 
-def _step(blocks: Array, X: Array) -> Array:
+def _step(sums: Array, X: Array) -> Array:
     """E with Σ_j S_(j+1) E X^j = -S_0, for the partial sums S. In the Schur basis of X, it comes column by column."""
-    sums = partial_sums(blocks, X)
     count, order = len(sums) - 1, len(X)
     T, basis = schur(X, output="complex")
     powers = powers_times(T, np.eye(order, dtype=complex), count - 1)
     factors = sums[1:].astype(complex)
     side_by_side = factors.transpose(1, 0, 2).reshape(order, -1)
     right_side, E = -sums[0] @ basis, np.zeros_like(T)
-    try:
-        for i in range(order):
-            known = side_by_side @ (powers[:, :i, i] @ E[:, :i].T).ravel()
-            E[:, i] = np.linalg.solve(np.tensordot(powers[:, i, i], factors, axes=1), right_side[:, i] - known)
-    except np.linalg.LinAlgError:
-        raise NotConverged("a step of Newton's method is singular.") from None
+    for i in range(order):
+        known = side_by_side @ (powers[:, :i, i] @ E[:, :i].T).ravel()
+        system = np.tensordot(powers[:, i, i], factors, axes=1)
+        try:
+            E[:, i] = np.linalg.solve(system, right_side[:, i] - known)
+        except np.linalg.LinAlgError:  # a rising and a falling class share the root 1, but no passage joins them
+            E[:, i] = np.linalg.lstsq(system, right_side[:, i] - known, rcond=None)[0]
     return (E @ basis.conj().T).real

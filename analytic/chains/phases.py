@@ -16,13 +16,18 @@ NO_DRIFT = 1e-14  # of the mean size of a jump: rounding cannot tell a smaller d
 
 
 class UnitRoots(NamedTuple):
-    """Σ v w and Σ z v w, over some roots z with their null vectors v on the right and w on the left."""
+    """Some roots, with their null vectors as the columns of `right` and the rows of `left`."""
 
-    projection: Array
-    action: Array
+    roots: Array
+    right: Array
+    left: Array
 
     def transposed(self) -> "UnitRoots":
-        return UnitRoots(self.projection.T, self.action.T)
+        return UnitRoots(self.roots, self.left.T, self.right.T)
+
+    def matrix(self, eigenvalues: Array) -> Array:
+        """The real matrix of least rank that has these eigenvalues for the columns of `right`."""
+        return ((self.right * eigenvalues) @ np.linalg.solve(self.left @ self.right, self.left)).real
 
 
 class Walk:
@@ -77,7 +82,7 @@ class Walk:
                     raise Unsupported(f"once it is in phase {phase}, the chain stays among the same few levels.")
                 per_jump = 0.0
             drifts.append(per_jump / (law @ self.waits).sum())
-        self.rising = np.array(self.classes)[np.array(drifts) > 0].any(axis=0)
+        self.rising: Mask = (np.array(drifts) > 0) @ np.array(self.classes)
         self.drift = float(max(drifts))
         self._worst_phase = int(self.classes[int(np.argmax(drifts))].argmax())
 
@@ -87,18 +92,22 @@ class Walk:
         Each class has the root 1. If it returns to a phase only at every d-th level, it has all d-th roots of 1.
         """
         passing = ~np.any(self.classes, axis=0)
-        projection, action = np.zeros((2, *self.waits.shape))
+        roots, columns, rows = [], [], []
         for members, law in zip(self.classes, self._laws, strict=True):
             if self.rising[members].any() == rising:
                 period, heights = _period(self.jumps > 0, members)
+                if len(set(heights[members])) < period:  # it skips levels for good, so it is far from zero drift
+                    period = 1
                 for root in np.exp(2j * np.pi * np.arange(period) / period):
                     column = members / root**heights
                     if passing.any():
                         moves = np.tensordot(root ** np.arange(-1, len(self.jumps) - 1), self.jumps[:, passing], 1)
                         column[passing] = np.linalg.solve(np.eye(len(moves)) - moves[:, passing], moves @ column)
-                    part = np.outer(column, law * root**heights)
-                    projection, action = projection + part.real, action + (root * part).real
-        return UnitRoots(projection, action)
+                    roots.append(root)
+                    columns.append(column)
+                    rows.append(law * root**heights)
+        shape = len(roots), len(passing)
+        return UnitRoots(np.array(roots), np.reshape(columns, shape).T, np.reshape(rows, shape))
 
     @property
     def recurrence(self) -> Recurrence:

@@ -90,7 +90,7 @@ def qbd_matrices(
     ('positive recurrent', -1.0)
     """
     walk = checked_walk(down, local, up)
-    return matrices_of(walk, *walk.rates, checks.checked_tolerance(tolerance), algorithm=algorithm)
+    return matrices_of(walk, walk.rates, checks.checked_tolerance(tolerance), algorithm)
 
 
 def checked_walk(down: ArrayLike, local: ArrayLike, up: ArrayLike) -> Walk:
@@ -99,27 +99,30 @@ def checked_walk(down: ArrayLike, local: ArrayLike, up: ArrayLike) -> Walk:
     return Walk(blocks, -1, "down + local + up", checks.time_of([stays]))
 
 
-def matrices_of(
-    walk: Walk, down: Array, local: Array, up: Array, tolerance: float, *, algorithm: str = "cyclic"
-) -> QbdMatrices:
-    """The matrices for the three blocks of any walk."""
+@checks.breakdowns()
+def matrices_of(walk: Walk, blocks: Array, tolerance: float, algorithm: str = "cyclic") -> QbdMatrices:
+    """The matrices of any walk with three `blocks`, which are its rates in the order down, local and up."""
     if algorithm not in ALGORITHMS:
         raise ModelError(unknown("algorithm", algorithm, ALGORITHMS))
+    down, local, up = blocks
     falls, rises, identity = walk.waits @ down, walk.waits @ up, np.eye(len(local))
     stop = tolerance / (10 * len(local))  # the reductions estimate single entries, and a residual adds up a row
-    if algorithm == "logarithmic":
-        G, steps = logarithmic_reduction(falls, rises, walk.rising, stop)
-    else:
-        is_ergodic = walk.drift < 0 and len(walk.classes) == 1
-        returns, steps = returns_from_above(falls, -identity, rises, stop, None if is_ergodic else walk.rising)
-        G = _passage(falls, returns) if walk.drift <= 0 else dominant_inverse(identity - returns) @ falls
-    G *= possible_passages(np.array([falls, 0 * falls, rises]))
-    if walk.drift <= 0:
-        G = stochastic(G)
-    R = up @ level_times(walk, falls, rises @ G)
-    blocks = np.array([down, local, up])
-    residual = checks.accepted(max(residual_of_g(blocks, G), residual_of_r(blocks[::-1], R)), tolerance, "G or R")
+    possible = possible_passages(np.array([falls, 0 * falls, rises]))
+    # The early stop only estimates the residual. If it was too early, the reduction is run again to its end.
+    may_stop_early = algorithm == "cyclic" and walk.drift < 0 and len(walk.classes) == 1
+    for rising in (None, walk.rising) if may_stop_early else (walk.rising,):
+        if algorithm == "logarithmic":
+            G, steps = logarithmic_reduction(falls, rises, walk.rising, stop)
+        else:
+            returns, steps = returns_from_above(falls, -identity, rises, stop, rising)
+            G = _passage(falls, returns) if walk.drift <= 0 else dominant_inverse(identity - returns) @ falls
+        G = stochastic(G * possible) if walk.drift <= 0 else G * possible
+        R = up @ level_times(walk, falls, rises @ G)
+        residual = np.maximum(residual_of_g(blocks, G), residual_of_r(blocks[::-1], R))
+        if residual <= tolerance:
+            break
     U = local + up @ G + (walk.time == "discrete") * identity
+    residual = checks.accepted(residual, tolerance, "G or R")
     return QbdMatrices(G, R, U, walk.recurrence, walk.drift, walk.time, steps, residual)
 
 

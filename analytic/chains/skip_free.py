@@ -10,11 +10,13 @@ from analytic.chains import checks
 from analytic.chains.newton import minimal_solution, partial_sums
 from analytic.chains.phases import Recurrence, Walk
 from analytic.chains.qbd import matrices_of, residual_of_g, residual_of_r
-from analytic.numerics.fixed_point import stochastic
+from analytic.numerics.fixed_point import Map, stochastic
 from analytic.numerics.structured import dominant_inverse
 from simq.arrays import Array
 
 Blocks = Sequence[ArrayLike] | Array
+
+PLAIN_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,31 +113,46 @@ def gim1_matrix(blocks: Blocks, *, tolerance: float = checks.TOLERANCE) -> Gim1M
     return rate_matrix(Walk.of(blocks, first_step=1), checks.checked_tolerance(tolerance))
 
 
+@checks.breakdowns()
 def first_passage(walk: Walk, tolerance: float) -> Mg1Matrix:
     if len(walk.rates) == 3:
-        found = matrices_of(walk, *walk.rates, tolerance)
+        found = matrices_of(walk, walk.rates, tolerance)
         G, steps = found.G, found.iterations
     else:
         inner, outer = walk.unit_roots(rising=False), walk.unit_roots(rising=True)
         G, steps = minimal_solution(walk.jumps, inner, outer, tolerance)
-        G = visits(partial_sums(walk.jumps[1:], G)[0]) @ walk.jumps[0]  # a plain step restores the small entries
+        G = _with_small_entries(G, lambda G: visits(partial_sums(walk.jumps[1:], G)[0]) @ walk.jumps[0])
         G = G if walk.rising.any() else stochastic(G)
     residual = checks.accepted(residual_of_g(walk.rates, G), tolerance, "G")
     return Mg1Matrix(G, walk.recurrence, walk.drift, walk.time, steps, residual)
 
 
+@checks.breakdowns()
 def rate_matrix(walk: Walk, tolerance: float) -> Gim1Matrix:
     if len(walk.rates) == 3:
-        found = matrices_of(walk, *walk.rates[::-1], tolerance)
+        found = matrices_of(walk, walk.rates[::-1], tolerance)
         R, steps = found.R, found.iterations
     else:
         # The transpose of R solves an equation of the same form as that of G, with the root 1 on the other side.
         transposed = walk.jumps.transpose(0, 2, 1)
         inner, outer = walk.unit_roots(rising=True), walk.unit_roots(rising=False)
         X, steps = minimal_solution(transposed, inner.transposed(), outer.transposed(), tolerance)
-        R = walk.rates[0] @ visits(partial_sums(transposed[1:], X)[0].T) @ walk.waits
+
+        def visits_by(R: Array) -> Array:
+            return visits(partial_sums(transposed[1:], R.T)[0].T)
+
+        R = walk.rates[0] @ visits_by(_with_small_entries(X.T, lambda R: walk.jumps[0] @ visits_by(R))) @ walk.waits
     residual = checks.accepted(residual_of_r(walk.rates, R), tolerance, "R")
     return Gim1Matrix(R, walk.recurrence, walk.drift, walk.time, steps, residual)
+
+
+def _with_small_entries(X: Array, step: Map) -> Array:
+    """Newton's method leaves the same error in every entry. Plain steps give the small ones their digits."""
+    for _ in range(PLAIN_STEPS):
+        before, X = X, step(X)
+        if np.allclose(before, X, rtol=1e-12, atol=0):
+            break
+    return X
 
 
 def visits(returns: Array) -> Array:

@@ -12,6 +12,7 @@ COLUMNS = {
     "matches": "{matches}",
     "misprints": "{misprints}",
     "true claims": "{true claims}",
+    "in part": "{partly true claims}",
     "false claims": "{false claims}",
     "intervals hit": "{covering} of {intervals}",
 }
@@ -49,7 +50,7 @@ def command(papers: tuple[str, ...], out: Path, seed: int | None, quick: bool, a
         print_table(["paper", *COLUMNS], rows)
         for problem in result.problems:
             say(problem, "disagree")
-        finding = "" if result.problems else " All that is printed is borne out, or is a listed erratum."
+        finding = "" if result.problems else " All that is printed is borne out, or is listed in the errata."
         say(f"Verdict: {result.verdict}.{finding}", result.verdict)
         for name in result.papers:
             say(f"Wrote {out / name / 'index.html'}")

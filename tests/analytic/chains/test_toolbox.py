@@ -106,6 +106,29 @@ def test_newton_and_both_reductions_agree_around_zero_drift(load, phases):
         assert pytest.approx(logarithmic.R, abs=1e-11) == R
 
 
+@pytest.mark.parametrize("load", [0.5, 0.99999, 1, 1.00001, 3])
+def test_a_phase_that_counts_the_level_modulo_three_changes_nothing(load):
+    """Pairs arrive. The speed depends on the phase, which leaves the probability of ever falling as it is."""
+    speeds, turn = np.array([1, 5, 0.1]), np.roll(np.eye(3), 1, axis=1)
+    blocks = speeds[:, None] * np.array([turn.T, -(1 + load / 2) * np.eye(3), 0 * turn, load / 2 * turn @ turn])
+    root = min(1, (np.sqrt(1 + 8 / load) - 1) / 2)
+
+    assert np.allclose(chains.mg1_matrix(blocks).G, root * turn.T, rtol=1e-11, atol=0)
+    assert np.allclose(chains.gim1_matrix(blocks).R / speeds[:, None] * speeds, root * turn.T, rtol=1e-11, atol=0)
+
+
+def test_a_rising_and_a_falling_class_may_lie_side_by_side():
+    blocks = [np.diag([0, 1]), -np.eye(2), np.zeros((2, 2)), np.diag([1, 0])]
+
+    assert np.allclose(chains.mg1_matrix(blocks).G, np.diag([0, 1]))
+
+
+def test_a_class_that_only_jumps_over_levels_never_falls():
+    blocks = [[[3, 0], [0, 0]], [[-5, 0], [0, -1]], np.zeros((2, 2)), [[0, 2], [0, 1]]]
+
+    assert np.allclose(chains.mg1_matrix(blocks).G, [[0.6, 0], [0, 0]], rtol=1e-12, atol=0)
+
+
 @pytest.mark.parametrize("load", [1e-6, 0.5, 0.99999])
 def test_an_erlang_queue_has_the_mean_of_pollaczek_and_khinchine(load):
     ends, start = np.array([[0], [0], [3]]), np.array([[1, 0, 0]])
