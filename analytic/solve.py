@@ -186,9 +186,9 @@ class Solution(ByMeasure):
         return self._answers[measure.key]
 
     def _first_answer(self, measure: Measure) -> tuple[Any, str]:
+        """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
         if measure.variable.own_name:
             raise Unsupported(f"{measure.variable} is recorded by a station of your own, so it can only be simulated.")
-        """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
         refusals: dict[str, Unsupported] = {}
         partial = []
         for name, method in self._applicable(self._candidates if measure.is_distribution else self._cheapest_first):
@@ -246,7 +246,7 @@ def solve(
         The queue, or a Markov chain of your own.
     method : str, optional
         By default, the best method that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks one,
-        and never falls back on another. The names are "age-process", "multi-server", "tree-qbd", "workload",
+        and never falls back on another method. The names are "age-process", "multi-server", "tree-qbd", "workload",
         "group-service", "batch-qbd", "priority", "finite-room" and "impatience".
     epsilon : float, optional
         For `"workload:paper"` alone: the ε of Masuyama and Takine (2003), which bounds what each truncation leaves out.

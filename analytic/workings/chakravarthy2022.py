@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic.methods.group_service import counts
 from analytic.methods.group_service.blocks import MAX_ORDER, Blocks, PublishedBlocks
-from analytic.methods.group_service.method import RATE_MATRICES, GroupServiceMethod
+from analytic.methods.group_service.method import GroupServiceMethod, solved
 from analytic.methods.group_service.stationary import SteadyState
 from analytic.numerics.iteration import Iteration
 from analytic.numerics.power_sums import powers_times
@@ -23,7 +23,7 @@ class Chakravarthy2022(Paper):
 
     def __init__(self, model: Model, algorithm: str | None) -> None:
         super().__init__(model, algorithm)
-        self._blocks = (PublishedBlocks if algorithm == "paper" else Blocks)(model)
+        self._blocks = Blocks(model)
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
@@ -67,7 +67,7 @@ class Chakravarthy2022(Paper):
                   lambda: (States.numbered("level", b).times(phase),) * 2,
                   obstacle=too_large if b * blocks.order > MAX_ORDER else None),
             Entry("B(j)", "the inverse of -(S_j ⊕ D_0)", "(21)",
-                  lambda j: blocks.waits[j - 1], lambda j: (of_size(j),) * 2, size),
+                  lambda j: self._state.blocks.waits[j - 1], lambda j: (of_size(j),) * 2, size),
             Entry("x*", "the server is idle", "(24)", lambda: self._state.idle[0], (arrival,)),
             Entry("x_i", "the server is busy and i wait", "(24)", self._x, (phase,), level),
             Entry("z*", "an arrival finds the server idle", "(26)", lambda: self._state.idle[0] @ self._seen),
@@ -87,8 +87,8 @@ class Chakravarthy2022(Paper):
         ]  # fmt: skip
 
     def iterations(self) -> dict[str, Iteration]:
-        found = {"R": self._solved[1]}
-        return found | {"B(j)": self._blocks.sweeps} if isinstance(self._blocks, PublishedBlocks) else found
+        found, blocks = {"R": self._solved[1]}, self._state.blocks
+        return found | {"B(j)": blocks.sweeps} if isinstance(blocks, PublishedBlocks) else found
 
     def residuals(self) -> dict[str, float]:
         """Eqs. (17) to (19) are the blocks of one equation, once (19) is corrected."""
@@ -104,8 +104,7 @@ class Chakravarthy2022(Paper):
 
     @cached_property
     def _solved(self) -> tuple[SteadyState, Iteration]:
-        iteration = Iteration(self.algorithm or "newton")
-        return SteadyState(self._blocks, RATE_MATRICES[iteration.algorithm](self._blocks, iteration)), iteration
+        return solved(self.model, self.algorithm or "newton")
 
     @property
     def _state(self) -> SteadyState:

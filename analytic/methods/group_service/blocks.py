@@ -20,7 +20,8 @@ from simq.model.rules.groups import GroupService
 
 MAX_ORDER = 3000
 MAX_GROUP = 1000
-MAX_SWEEP_WORK, WORK_OF_A_CALL = 2e10, 2e4  # in multiplications
+MIN_SWEEPS, MAX_SWEEPS = 3, 2000  # for each size of group. Phases that only move forward need two
+MAX_SWEEP_WORK, WORK_OF_A_CALL = 2e9, 2e4  # in multiplications, for all sizes together
 
 
 def _groups(model: Model) -> GroupService | None:
@@ -96,16 +97,18 @@ class PublishedBlocks(Blocks):
 
     @cached_property
     def waits(self) -> list[Array]:
-        return [self._iterated(law.T) for law in self.laws]
+        m, matrices = self.m, [law.T for law in self.laws]
+        work = sum(len(S) * (m**2 * (np.count_nonzero(S) + len(S) * m) + WORK_OF_A_CALL) for S in matrices)
+        limit = int(np.clip(MAX_SWEEP_WORK / work, MIN_SWEEPS, MAX_SWEEPS))
+        return [self._iterated(S, limit) for S in matrices]
 
-    def _iterated(self, S: Array) -> Array:
+    def _iterated(self, S: Array, limit: int) -> Array:
         """Eq. (21), whose indices run to n_j and not to b. `B[k]` is block column k. From 0, no entry ever falls."""
         n, m = len(S), self.m
         moves, deltas = S - np.diag(S.diagonal()), np.eye(n * m).reshape(n, m, n * m).swapaxes(1, 2)
         stays = [dominant_inverse(-rate * np.eye(m) - self.D0) for rate in S.diagonal()]
         sources = [np.flatnonzero(column) for column in moves.T]
-        work = n * m**2 * (np.count_nonzero(moves) + n * m) + n * WORK_OF_A_CALL
-        B, limit = np.zeros((n, n * m, m)), int(MAX_SWEEP_WORK / work) + 2
+        B = np.zeros((n, n * m, m))
         for _ in self.sweeps.up_to(limit):
             before = B.copy()
             for k, t in enumerate(sources):

@@ -1,5 +1,6 @@
 """The method `group-service`: which algorithm and which formula give each measure."""
 
+from contextlib import suppress
 from functools import cached_property, partial
 
 from analytic.distributions.base import TimeDistribution
@@ -13,13 +14,33 @@ from analytic.methods.shared.little import by_little, check_little
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import of_everyone
 from analytic.numerics.iteration import Iteration
+from simq.errors import NotConverged
 from simq.measures import Measure, Variable
 from simq.model.features import Feature
 from simq.model.queue import Model
 from simq.model.support import Support
 
 SMALL_DECAY = 0.01  # below this, the radius rests on entries of the rate matrix that are too small to be accurate
-RATE_MATRICES = {"newton": rate_matrix.newton, "paper": rate_matrix.substitution, "qbd": rate_matrix.merged_levels}
+RATE_MATRICES = {
+    "newton": rate_matrix.newton,
+    "paper": rate_matrix.substitution,
+    "substitution": rate_matrix.substitution,
+    "qbd": rate_matrix.merged_levels,
+}
+
+
+def solved(model: Model, algorithm: str) -> tuple[SteadyState, Iteration]:
+    """The steady state, and the iteration that in the end gave its R."""
+
+    def by(name: str, blocks: Blocks) -> tuple[SteadyState, Iteration]:
+        iteration = Iteration(name)
+        return SteadyState(blocks, RATE_MATRICES[name](blocks, iteration)), iteration
+
+    if algorithm != "paper":
+        return by(algorithm, Blocks(model))
+    with suppress(NotConverged):
+        return by("paper", PublishedBlocks(model))
+    return by("substitution", Blocks(model))  # the iteration (21) crawls if the phases of a service cycle quickly
 
 
 class GroupServiceMethod(Method):
@@ -31,9 +52,12 @@ class GroupServiceMethod(Method):
         return size_refusal(model)
 
     @cached_property
+    def _solved(self) -> tuple[SteadyState, Iteration]:
+        return solved(self.model, self.algorithm)
+
+    @property
     def _state(self) -> SteadyState:
-        blocks = (PublishedBlocks if self.algorithm == "paper" else Blocks)(self.model)
-        return SteadyState(blocks, RATE_MATRICES[self.algorithm](blocks, Iteration()))
+        return self._solved[0]
 
     @cached_property
     def _turn(self) -> times.Turn:
@@ -42,9 +66,9 @@ class GroupServiceMethod(Method):
     def algorithm_of(self, measure: Measure) -> str | None:
         """The service time depends on the sizes of the groups, and so on R."""
         quantity = measure.variable.quantity
-        if quantity == "service_time" or (quantity == "decay_rate" and counts.decay_rate(self._state) > SMALL_DECAY):
-            return self.algorithm
-        return super().algorithm_of(measure)
+        is_radius = quantity == "decay_rate" and counts.decay_rate(self._state) > SMALL_DECAY
+        rests_on_R = quantity == "service_time" or is_radius or super().algorithm_of(measure)
+        return self._solved[1].algorithm if rests_on_R else None
 
     def number(self, variable: Variable) -> float:
         match variable.quantity:
@@ -84,7 +108,7 @@ class GroupServiceMethod(Method):
     def _waiting_time(self) -> TimeDistribution:
         state = self._state
         rate, count = state.blocks.arrival_rate, state.mean_in_queue
-        if self.algorithm == "paper" and state.blocks.a == 1:
+        if self.algorithm in ("paper", "substitution") and state.blocks.a == 1:
             from analytic.methods.group_service.transform import published_wait
 
             return check_little(published_wait(state), rate, count)

@@ -89,3 +89,15 @@ def test_the_algorithm_paper_inverts_by_the_iteration_21_which_a_cycle_of_phases
 
     assert sweeps(simq.Erlang(3, mean=1)) == 2  # one to find it, and one to see that it is found
     assert sweeps(simq.PhaseType([1, 0], [[-4, 3], [3, -4]])) > 20
+
+
+def test_where_the_iteration_21_would_crawl_the_algorithm_paper_goes_on_without_it_and_says_so():
+    law = simq.PhaseType([1, 0], [[-1e5, 1e5], [1e5, -1e5 - 4]])
+    exact = analytic.solve(simq.Model(simq.Poisson(1), law), "group-service:paper")
+
+    pollaczek_khinchine = law.moment(2) / (2 * (1 - law.mean()))
+
+    assert exact["waiting_time.mean"] == pytest.approx(pollaczek_khinchine, rel=1e-9)
+    assert exact.method("waiting_time.mean") == "group-service:substitution"
+    iterations = exact.workings("chakravarthy2022").iterations
+    assert {letter: ran.algorithm for letter, ran in iterations.items()} == {"R": "substitution"}

@@ -76,7 +76,7 @@ def test_the_periods_and_the_service_time_are_those_of_the_truncated_chain(solve
     assert exact["service_time.mean"] == pytest.approx(exact["in_service.mean"] / exact["throughput"], rel=1e-9)
 
 
-@pytest.mark.parametrize("algorithm", ["paper", "qbd"])
+@pytest.mark.parametrize("algorithm", ["paper", "substitution", "qbd"])
 def test_every_algorithm_gives_the_same_answers(solved, algorithm):
     ours, default = solve(solved[0], algorithm), solve(solved[0])
 
