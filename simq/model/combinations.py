@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from simq.errors import ModelError
 from simq.model.features import rule_features
 from simq.model.parts import Queue
+from simq.model.rules.retrial import retried_causes
 
 PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing", "srpt")
 SERVER_RULES = ("speeds", "vacation", "setup", "breakdown")
@@ -93,6 +94,6 @@ def _limits_on_the_number(model: Queue) -> Iterator[tuple[tuple[str, ...], str, 
         yield ("capacity",), "is", model.capacity
     if model.population:
         yield ("arrivals", "size"), "is", model.population.size
-    returns_unasked = model.retrial and "abandoned" in model.retrial.after
+    returns_unasked = "abandoned" in retried_causes(model.retrial)
     if model.join_probability and 0 in model.join_probability and not returns_unasked:
         yield ("join_probability",), "keeps the number in the system", model.join_probability.index(0)

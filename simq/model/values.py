@@ -85,6 +85,15 @@ def whole(value: Any, least: int = 1) -> int:
     return int(number(value) if isinstance(value, str) else value)
 
 
+def whole_up_to(most: int, least: int = 1) -> Callable[[Any], int]:
+    def check(value: Any) -> int:
+        if (count := whole(value, least)) > most:
+            raise ModelError(f"is {count:,.15g}, but the limit is {most:,}.")
+        return count
+
+    return check
+
+
 def flag(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ModelError(f"must be true or false, but is {value!r:.60}.")
@@ -103,6 +112,8 @@ def _matlab_rows(text: str) -> list[list[float]]:
     """Read MATLAB text such as ``[-2 1; 0 -5]``, with its comments and continuation lines."""
     if is_matrix_file(text):
         raise ModelError(f'to read a file, write {{ file = "{text}" }}, with a `name` for the variable if need be.')
+    if re.search(r"^[^%\n]*\d%[ \t]*([\d,;\]]|$)", text, re.M):  # or else the rest would pass for a comment
+        raise ModelError("has a percentage. Write it as a plain number, such as 0.8 for 80%.")
     body = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text)).strip().rstrip(";").strip()
     if re.fullmatch(r"(?s)\[\s*\[.*\]\s*\]", body):  # a list of rows, as Python prints it
         body = re.sub(r"\][\s,]*\[", ";", body[1:-1].strip().replace("\n", " "))

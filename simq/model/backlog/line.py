@@ -6,23 +6,26 @@ from simq.model.backlog.bounds import Bounds, Drift
 from simq.model.backlog.saturation import saturated_loads
 from simq.model.features import Feature
 from simq.model.parts import Queue
+from simq.model.rules.retrial import retried_causes
 
 NOT_IN_THE_LOAD = {Feature.RESTART: "restarts", Feature.OWN_TIME_GROUPS: "full groups", Feature.BALKING: "balking"}
 
 
 def has_finite_room(model: Queue) -> bool:
-    returns_unasked = model.retrial and "abandoned" in model.retrial.after  # a retry never balks
+    returns_unasked = "abandoned" in retried_causes(model.retrial)  # a retry never balks
     return bool(model.capacity) or (0 in (model.join_probability or ()) and not returns_unasked)
 
 
 def line_drift(model: Queue) -> Drift:
     """Of a line with no limit. Those who give up leave a long line, unless they are served before it."""
-    loads, joining = saturated_loads(model), (model.join_probability or (1.0,))[-1]
-    staying = [name for name in model.class_names if not gives_up(model, name)]
+    loads, chances = saturated_loads(model), model.join_probability or (1.0,)
+    patient = [name for name in model.class_names if not model.patience_of(name)]
+    staying = [name for name in model.class_names if name in patient or _may_linger(model, name)]
     ahead = [name for name in model.class_names if name not in staying and _may_crowd_out(model, name, staying)]
-    low, high = (Bounds.total(loads[name] for name in names) for names in (staying, staying + ahead))
-    whose = "its load" if len(staying) == len(loads) else "the load of the classes without patience"
-    return Drift(Bounds(low.low, high.high).times(joining), with_rules(whose, model))
+    low, high = (Bounds.total(loads[name] for name in names) for names in (patient, staying + ahead))
+    whose = "its load" if len(patient) == len(loads) else "the load of the classes without patience"
+    # Only retries can take the line past a 0 in `join_probability`, and they may never do so.
+    return Drift(Bounds(low.low * (0 not in chances), high.high).times(chances[-1]), with_rules(whose, model))
 
 
 def with_rules(name: str, model: Queue) -> str:
@@ -31,9 +34,10 @@ def with_rules(name: str, model: Queue) -> str:
     return f"{name}, with {' and '.join(counted)} counted in," if counted else name
 
 
-def gives_up(model: Queue, name: str) -> bool:
+def _may_linger(model: Queue, name: str) -> bool:
+    """Whether a class with patience can still pile up. Under FCFS it cannot, since few outlast a long wait."""
     patience = model.patience_of(name)
-    return patience is not None and patience.mean() < math.inf
+    return patience is not None and patience.mean() == math.inf and model.discipline != "fcfs"
 
 
 def _may_crowd_out(model: Queue, name: str, staying: list[str]) -> bool:

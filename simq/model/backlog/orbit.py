@@ -14,19 +14,20 @@ from simq.model.backlog.line import with_rules
 from simq.model.backlog.saturation import saturated_loads
 from simq.model.features import ANY_PATIENCE, ANY_SERVICE_LAWS, WITHOUT_PREEMPTION, Feature
 from simq.model.parts import Queue, patience_laws
-from simq.model.rules.retrial import Retrial
+from simq.model.rules.retrial import Retrial, retried_causes
 from simq.model.rules.servers import MAX_SERVERS
 
 PLAIN = {Feature.RETRIAL, Feature.CAPACITY, Feature.SERVERS, *WITHOUT_PREEMPTION}
 # With these, a full room may hold a server that stands still, or serves less than it could.
 MAY_IDLE = {Feature.VACATION, Feature.SETUP, Feature.SERVICE_BATCHES}
+JUST_BELOW_1 = 1 - 1e-9
 HEAD = "the load on the head of its orbit"
 
 
 def orbit_drift(model: Queue) -> Drift | None:
     """None if the orbit cannot grow, whatever the load."""
     retrial = model.retrial
-    if retrial is None or retrial.probability == 0 or retrial.limit == 0:
+    if retrial is None or not retried_causes(retrial):
         return None
     is_endless = retrial.probability == 1 and retrial.limit is None
     if retrial.policy == "each":
@@ -50,11 +51,14 @@ def _drift_of_endless_tries(model: Queue, retrial: Retrial) -> Drift | None:
     if model.group_service or (model.breakdown and room < model.servers):
         return Drift(ANYTHING, name)
     loads = saturated_loads(model, room)
-    may_wait = room > model.servers or model.vacation or model.setup
+    breaks_while_idle = model.breakdown and model.breakdown.when == "always" and not is_flooded
+    may_wait = room > model.servers or model.vacation or model.setup or breaks_while_idle
     may_leave = may_wait and "abandoned" not in retrial.after
     low = Bounds.total(load for each, load in loads.items() if not (may_leave and model.patience_of(each))).low
     if not (is_flooded and model.capacity):  # or else everybody finds the room full, and so does not balk
         low *= min(model.join_probability or (1.0,))
+    elif Feature.BALKING in model.features:
+        low *= JUST_BELOW_1  # the few who do balk can tip the balance at a load of exactly 1
     if not (is_flooded and MAY_IDLE.isdisjoint(model.features)):
         return Drift(Bounds(low, math.inf), name)
     load = Bounds.total(loads.values())

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Annotated, Any
 
 from simq.model.arguments import CountLike, NumberLike, takes_keys
 from simq.model.laws import LawLike
 from simq.model.rules.times import RepeatedTime
 from simq.model.spec import Spec, list_of
-from simq.model.values import Share, one_of, whole
+from simq.model.values import Share, one_of, whole_up_to
 
 CAUSES = ("blocked", "abandoned")
+MAX_RETRIES = 1_000_000_000
 
 
 def _causes(value: Any) -> tuple[str, ...]:
@@ -47,7 +47,7 @@ class Retrial(Spec):
     probability: Share = 1.0
     policy: Annotated[str, one_of("policy", "each", "head")] = "each"
     after: Annotated[tuple[str, ...], _causes] = ("blocked",)
-    limit: Annotated[int, partial(whole, least=0)] | None = None
+    limit: Annotated[int, whole_up_to(MAX_RETRIES, least=0)] | None = None
 
     @takes_keys
     def __init__(
@@ -59,3 +59,8 @@ class Retrial(Spec):
         after: Sequence[str] | None = ("blocked",),
         limit: CountLike | None = None,
     ) -> None: ...
+
+
+def retried_causes(retrial: Retrial | None) -> tuple[str, ...]:
+    """The causes after which a customer can try again."""
+    return retrial.after if retrial and retrial.probability > 0 and retrial.limit != 0 else ()

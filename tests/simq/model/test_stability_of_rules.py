@@ -125,6 +125,8 @@ def test_one_server_with_a_constant_retrial_rate_needs_more_than_a_load_below_1(
         {"capacity": 1, "retrial": RETRY.replace(limit=1000)},
         {"capacity": 1, "retrial": RETRY.replace(policy="head", probability=0)},
         {"capacity": 3, "patience": ONE, "retrial": RETRY.replace(after="abandoned")},
+        {"patience": simq.Pareto(shape=0.5, scale=1)},  # Baccelli, Boyer and Hebuterne (1984): it need only be finite
+        {"patience": ONE, "join_probability": [1, 0, 1], "retrial": RETRY.replace(after="abandoned", limit=0)},
         {"patience": ONE, "feedback": 0.9, "vacation": Vacation(ONE)},
     ],
 )
@@ -181,3 +183,20 @@ def test_impatient_customers_who_go_first_may_starve_the_others(discipline, orde
     model = simq.Model(simq.Poisson(rates=rates), ONE, classes={name: classes[name] for name in order})
 
     assert model.replace(discipline=discipline).stability.state == state
+
+
+def test_patience_with_no_mean_may_pile_up_behind_newer_customers():
+    model = model_at(2, patience=simq.Pareto(shape=0.5, scale=1), discipline="lcfs")
+
+    assert (model.stability.state, model.replace(servers=3).stability.state) == ("unknown", "stable")
+
+
+def test_customers_who_give_up_on_a_broken_idle_server_can_relieve_an_overload():
+    failures = Breakdown(ONE, Deterministic(30), when="always")
+    keys = {"capacity": 1, "patience": Deterministic(0.01), "retrial": RETRY.replace(policy="head")}
+    model = model_at(1, service=Deterministic(0.04), breakdown=failures, **keys)
+
+    run = simq.simulate(model, "abandon_probability", customers=2000, seed=1, engine="simpy")
+
+    assert (model.load > 1.2, model.stability.state) == (True, "unknown")
+    assert run["abandon_probability"].estimate > 1 - 1 / model.load
