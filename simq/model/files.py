@@ -16,6 +16,7 @@ from simq.model.saving import checked_path, with_files
 from simq.model.spec import TOO_DEEP
 
 MAX_MEGABYTES = 256
+TOP_LEVEL_ONLY = ("servers", "discipline", "capacity", "speeds", "join_probability", "feedback")
 
 
 def from_dict(keys: Mapping[str, Any]) -> Model:
@@ -81,12 +82,24 @@ def load(path: str | os.PathLike[str]) -> Model:
     0.75
     """
     path = checked_path(path)
+    keys = None
     try:
-        model = from_dict(with_files(_read_keys(path), lambda file: str(path.parent / file)))
-    except (ModelError, RecursionError) as error:
-        raise ModelError(f"{path}: {error if isinstance(error, ModelError) else TOO_DEEP}") from None
+        keys = _read_keys(path)
+        model = from_dict(with_files(keys, lambda file: str(path.parent / file)))
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}{_hint_on_a_stray_key(keys, error.place)}") from None
+    except RecursionError:
+        raise ModelError(f"{path}: {TOO_DEEP}") from None
     model.__dict__["_loaded_from"] = os.path.abspath(path)
     return model
+
+
+def _hint_on_a_stray_key(keys: Any, place: tuple[str | int, ...]) -> str:
+    """In TOML, a line that is added at the end of a file belongs to the last table."""
+    for step in place:
+        keys = keys.get(step) if isinstance(keys, dict) else None
+    stray = [key for key in TOP_LEVEL_ONLY if place and isinstance(keys, dict) and key in keys]
+    return f" The key {stray[0]!r} belongs at the top of the file, before any table." if stray else ""
 
 
 def _read_keys(path: Path) -> Any:

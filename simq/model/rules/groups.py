@@ -10,9 +10,10 @@ from simq.model.arguments import CountLike, NumberLike, takes_keys
 from simq.model.laws import LawLike, Laws
 from simq.model.spec import Spec, given_keys
 from simq.model.time_law import TimeLaw
-from simq.model.values import Count, NonNegative, one_of
+from simq.model.values import Count, NonNegative, one_of, whole_up_to
 
 MAX_GROUP = 1_000_000
+GroupSize = Annotated[int, whole_up_to(MAX_GROUP)]
 
 
 class GroupService(Spec):
@@ -51,10 +52,10 @@ class GroupService(Spec):
 
     times: Laws = ()
     min_size: Count = 1
-    given_max_size: Count | None = None
+    given_max_size: GroupSize | None = None
     combine: Annotated[str, one_of("value", "max", "sum")] = "max"
     overhead: NonNegative = 0.0
-    given_wanted_size: Count | None = None
+    given_wanted_size: GroupSize | None = None
     timeout: NonNegative | None = None
 
     @takes_keys
@@ -75,9 +76,8 @@ class GroupService(Spec):
         for key in ("combine", "overhead"):
             if self.times and key in given_keys(self):
                 raise ModelError("goes with max_size, and not with times, which gives a group's whole time.", (key,))
-        if not self.times and not self.min_size <= self.max_size <= MAX_GROUP:
-            limits = f"min_size, which is {self.min_size:,}, to {MAX_GROUP:,}"
-            raise ModelError(f"is {self.max_size:,}, but must be from {limits}.", ("max_size",))
+        if self.max_size < self.min_size:
+            raise ModelError(f"is {self.max_size:,}, but min_size is {self.min_size:,.15g}.", ("max_size",))
         if not self.min_size <= self.wanted_size <= self.max_size:
             limits = f"from {self.min_size:,} to {self.max_size:,}"
             raise ModelError(f"is {self.wanted_size:,}, but groups have {limits} members.", ("wanted_size",))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Annotated, Self
 
-from simq.errors import ModelError
 from simq.model.arguments import CountLike, NameLike, takes_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow
 from simq.model.laws import LawLike
 from simq.model.rules.times import RepeatedTime
-from simq.model.values import ClassName, Count
+from simq.model.values import ClassName, whole_up_to
 
 MAX_POPULATION = 1_000_000
 
@@ -38,16 +37,12 @@ class Population(Arrivals):
 
     kind = "population"
 
-    size: Count
+    size: Annotated[int, whole_up_to(MAX_POPULATION)]
     think: RepeatedTime
     class_name: ClassName | None = None
 
     @takes_keys
     def __init__(self, size: CountLike, think: LawLike, *, class_: NameLike | None = None) -> None: ...
-
-    def _check(self) -> None:
-        if self.size > MAX_POPULATION:
-            raise ModelError(f"is {self.size:,}, but the limit is {MAX_POPULATION:,}.", ("size",))
 
     @property
     def phases(self) -> None:

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any
 
 from simq.errors import ModelError
-from simq.model.values import vector, whole
+from simq.model.values import vector, whole_up_to
 
 INFINITE = "inf"  # as a model file spells it
 MAX_SERVERS = 100_000
@@ -16,9 +16,7 @@ def _servers(value: Any) -> float:
         return math.inf
     if isinstance(value, str) and "/" not in value:
         raise ModelError(f'must be a whole number or "{INFINITE}", but is {value!r:.60}.')
-    if (count := whole(value)) > MAX_SERVERS:
-        raise ModelError(f"is {count:,}, but the limit is {MAX_SERVERS:,}.")
-    return count
+    return whole_up_to(MAX_SERVERS)(value)
 
 
 def _speeds(value: Any) -> tuple[float, ...]:

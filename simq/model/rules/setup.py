@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
 from simq.model.arguments import CountLike, takes_keys
 from simq.model.laws import LawLike
 from simq.model.rules.times import Pause
 from simq.model.spec import Spec
-from simq.model.values import Count
+from simq.model.values import whole_up_to
+
+MAX_THRESHOLD = 1_000_000
 
 
 class Setup(Spec):
@@ -31,7 +35,7 @@ class Setup(Spec):
     """
 
     time: Pause | None = None
-    threshold: Count = 1
+    threshold: Annotated[int, whole_up_to(MAX_THRESHOLD)] = 1
     delay: Pause | None = None
 
     @takes_keys

@@ -85,6 +85,11 @@ def test_a_model_without_a_load_says_so(rule):
         ({"servers": "many"}, 'servers: must be a whole number or "inf"'),
         ({"servers": 3, "speeds": [1, 2]}, "servers: is 3, but speeds lists 2"),
         ({"speeds": [1, 0]}, "speeds: entry 2 is 0"),
+        ({"speeds": "200% 50%"}, "speeds: has a percentage"),
+        ({"servers": 1e300}, r"servers: is 1e\+300, but the limit is 100,000"),
+        ({"setup": {"threshold": 10**7}}, "setup.threshold: is 10,000,000, but the limit is 1,000,000"),
+        ({"retrial": {"time": ONE, "limit": 2**63}}, "retrial.limit: is .*, but the limit is 1,000,000,000"),
+        ({"group_service": {"max_size": 2, "min_size": 3}}, "max_size: is 2, but min_size is 3"),
         ({"feedback": 1}, "feedback: must be below 1"),
         ({"join_probability": [0, 1]}, "nobody would ever join"),
         ({"join_probability": [1, 2]}, "join_probability: entry 2 is 2"),
@@ -114,6 +119,16 @@ def test_a_model_without_a_load_says_so(rule):
 def test_a_bad_key_or_a_meaningless_pair_is_refused_by_name(keys, message):
     with pytest.raises(simq.ModelError, match=message):
         MM1.replace(**keys)
+
+
+def test_a_key_that_was_added_below_a_table_is_sent_to_the_top(tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_text(
+        'arrivals = {kind = "poisson", rate = 1}\n[service]\nkind = "exponential"\nrate = 2\nfeedback = 0.3'
+    )
+
+    with pytest.raises(simq.ModelError, match=r"service: unknown key 'feedback'.* belongs at the top of the file"):
+        simq.load(path)
 
 
 @pytest.mark.parametrize(
