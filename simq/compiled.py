@@ -6,17 +6,23 @@ any of that changes it is another function to numba, with a cache of its own.
 """
 
 import hashlib
+import inspect
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from numbers import Number
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
-from numba.extending import is_jitted
+from numba import config, njit
+from numba.core import event
+from numba.extending import is_jitted, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_HANDLER_DIGESTS: dict[Callable[..., Any], str] = {}
 
 
 def _file_digest(path: str) -> str:
@@ -35,8 +41,11 @@ def _ingredients(value: Any, packages: set[str], seen: set[str]) -> Iterator[obj
         yield [list(_ingredients(entry, packages, seen)) for entry in value]
     elif is_jitted(value):
         yield value.py_func.__qualname__  # which holds its own digest
-    elif isinstance(value, FunctionType) and value.__module__.partition(".")[0] in packages:
-        yield _file_digest(value.__code__.co_filename)
+    elif isinstance(value, type) and issubclass(value, tuple):
+        yield getattr(value, "_fields", ())
+    elif callable(value) and isinstance(function := inspect.unwrap(value), FunctionType):  # numba wraps an intrinsic
+        if function.__module__.partition(".")[0] in packages:
+            yield _HANDLER_DIGESTS.get(function) or _file_digest(function.__code__.co_filename)
     elif isinstance(value, ModuleType) and value.__name__.partition(".")[0] in packages:
         yield from _of_module(vars(value), packages, seen)
 
@@ -48,14 +57,19 @@ def _of_module(names: dict[str, Any], packages: set[str], seen: set[str]) -> Ite
                 yield from ((name, each) for each in _ingredients(value, packages, seen | {names["__name__"]}))
 
 
-def _compile(function: F, **options: Any) -> F:
+def _digest(function: Callable[..., Any], options: dict[str, Any]) -> str:
     packages = {"simq", function.__module__.partition(".")[0]}
     built_in = [
         _file_digest(function.__code__.co_filename),
         options,
+        bool(config.BOUNDSCHECK),  # type: ignore[attr-defined]
         *_of_module(function.__globals__, packages, set()),
     ]
-    function.__qualname__ += "_" + hashlib.sha256(repr(built_in).encode()).hexdigest()[:12]
+    return hashlib.sha256(repr(built_in).encode()).hexdigest()[:12]
+
+
+def _compile(function: F, **options: Any) -> F:
+    function.__qualname__ += "_" + _digest(function, options)
     try:
         return cast(F, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     except RuntimeError:  # neither the install folder nor the user's cache folder can be written
@@ -75,3 +89,28 @@ def lean_kernel(function: F) -> F:
 def summing_kernel(function: F) -> F:
     """A `lean_kernel` whose sums may be taken in any order, so that the processor adds several terms at once."""
     return _compile(function, _nrt=False, fastmath={"reassoc"})
+
+
+def handler(function: F) -> F:
+    """A part of a `lean_kernel`. It is compiled only into the kernels that call it, which takes far less time."""
+    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    _HANDLER_DIGESTS[function] = _digest(function, options)
+    return cast(F, register_jitable(**options)(function))
+
+
+class _Notice(event.Listener):
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def on_start(self, _: event.Event) -> None:
+        if self._text and sys.stderr:
+            print(self._text, file=sys.stderr, flush=True)
+        self._text = ""
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def notice_if_compiling(text: str) -> AbstractContextManager[Any]:
+    """Print `text` on standard error if a kernel that is called inside is not in the cache."""
+    return cast(AbstractContextManager[Any], event.install_listener("numba:compile", _Notice(text)))

@@ -24,11 +24,13 @@ from simq.sampling.source import Source
 if TYPE_CHECKING:
     from simq.engines.reference.station import Station
 
-_BOTH = Support({
+# The compiled engine has a faster loop for these, and a general kernel for all else.
+PLAIN_LOOP = Support({
     Feature.SERVERS, Feature.CAPACITY, *WITHOUT_PREEMPTION, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
     *WITHOUT_OWN_SERVICE_TIMES,
 })  # fmt: skip
-SUPPORTS = {"compiled": _BOTH, "simpy": _BOTH | WITH_PREEMPTION | ANY_RULES}
+_BOTH = PLAIN_LOOP | WITH_PREEMPTION | ANY_RULES
+SUPPORTS = {"compiled": _BOTH, "simpy": _BOTH}
 # Its methods are called when a service starts at a separate server.
 OWN_STATION = SUPPORTS["simpy"] - {Feature.SHARING, *WITHOUT_SERVICE_STARTS}
 # A method of a user's cannot go with a rule that decides the same thing.
@@ -100,10 +102,14 @@ def _check_station(model: Model, station: "type[Station]") -> None:
 
 def engine_class(model: Model, name: str, station: "type[Station] | None") -> Callable[[Source], Engine]:
     _check_features(model, name)
-    if name == "compiled":
+    if name == "compiled" and PLAIN_LOOP.covers(model.features):
         from simq.engines.compiled.engine import CompiledEngine
 
         return CompiledEngine
+    if name == "compiled":
+        from simq.engines.compiled.general.engine import GeneralEngine
+
+        return GeneralEngine
     from simq.engines.reference.station import Station
 
     return station or Station

@@ -37,6 +37,9 @@ def work_left(work: int, elapsed: int, speed: float) -> int:
     return max(work - done, 0)
 
 
+# Sharing counts service in these parts of a tick. Small numbers of customers divide it, which keeps their ties exact.
+PARTS = 720_720 * 2**20
+
 # A detour is an event that need bring no customer nearer to leaving: a return, a breakdown, a retry or a feedback.
 # A run has a reserve of them. Each takes one, and each leaver puts some back, up to the full reserve.
 DETOUR_RESERVE = 5_000_000

@@ -1,12 +1,14 @@
 """Random models of every kind, with many ties, and the events that an engine makes of them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import simq
 from simq.encoding import Encoding
 from simq.engines.choice import engine_class
 from simq.model.queue import PREEMPTIVE
-from simq.records import ARRIVED, NEVER, STARTED, TIME
+from simq.records import ARRIVED, EARLIER_EVENTS, NEVER, STARTED, TIME
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 from tests.support.queues import deterministic, exponential, lattice
@@ -47,17 +49,33 @@ def random_model(seed, discipline, service="classes"):
     return simq.from_dict(keys | {"classes": classes})
 
 
-def run_engine(model, name, blocks, seed=1):
-    """All events and leavers, with times from the start of the run, and the service times that were drawn."""
+class WholeRun(NamedTuple):
+    """The records of all blocks, with times and rows counted from the start of the run."""
+
+    events: np.ndarray
+    leavers: np.ndarray
+    server_events: np.ndarray
+    services: np.ndarray  # as drawn for the customers
+    arrivals: np.ndarray  # as the gaps give them
+
+
+def whole_run(model, engine_of, blocks, seed=1):
     source = Source(model, Encoding.of(model), Seed(seed))
-    engine = engine_class(model, name, None)(source)
-    events, leavers, drawn = [], [], []
+    engine, parts, earlier_events = engine_of(source), [], 0
     for size in [*blocks, 0]:
         records = engine.advance(source.customers(size)) if size else engine.drain()
-        events.append(records.events.copy())
-        leavers.append(records.leavers.copy())
-        drawn.append(records.customers.services)
-        events[-1][:, TIME] += records.origin
+        events, leavers, server_events = records.events.copy(), records.leavers.copy(), records.server_events.copy()
+        events[:, TIME] += records.origin
+        server_events[:, [TIME, EARLIER_EVENTS]] += records.origin, earlier_events
         for column in (TIME, ARRIVED, STARTED):
-            leavers[-1][leavers[-1][:, column] != NEVER, column] += records.origin
-    return np.concatenate(events), np.concatenate(leavers), np.concatenate(drawn)
+            leavers[leavers[:, column] != NEVER, column] += records.origin
+        arrivals = records.origin + records.arrival_times()
+        parts.append((events, leavers, server_events, records.customers.services, arrivals))
+        earlier_events += len(events)
+    return WholeRun(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def run_engine(model, name, blocks, seed=1):
+    """All events and leavers, with times from the start of the run, and the service times that were drawn."""
+    run = whole_run(model, engine_class(model, name, None), blocks, seed)
+    return run.events, run.leavers, run.services

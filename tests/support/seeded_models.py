@@ -92,9 +92,9 @@ MODELS = {
 }
 
 
-def record_sums(model, engine="simpy", station=None):
+def record_sums(model, engine="simpy", station=None, customers=None):
     """A sum for each column, with weights that tell the customers apart. No last bit of a time moves it."""
-    run = {"seed": 1, "customers": CUSTOMERS[engine], "engine": engine, "station": station}
+    run = {"seed": 1, "customers": customers or CUSTOMERS[engine], "engine": engine, "station": station}
     table = simq.simulate(model, "in_system.mean", records=True, **run).records
     columns = {
         "gap": np.diff(table["arrival"], prepend=0),

@@ -46,10 +46,10 @@ def test_batch_group_priority_and_loss_models_agree(name):
     assert report.verdict == "agree", report
 
 
-def test_preemptive_priority_agrees_in_simpy():
+def test_preemptive_priority_agrees():
     report = experiments.compare(experiments.example("three-priorities").replace(discipline="priority-resume"), seed=1)
 
-    assert (report.verdict, report.simulation.engine) == ("agree", "simpy"), report
+    assert (report.verdict, report.simulation.engine) == ("agree", "compiled"), report
 
 
 def test_lcfs_disagrees_with_fcfs_in_the_distribution_but_not_in_the_count():

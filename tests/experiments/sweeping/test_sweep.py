@@ -134,7 +134,7 @@ def test_values_on_the_command_line_are_read_as_in_a_model_file(file):
         (["--vary", "servers=1,,2"], "must read KEY=V1,V2"),
         (["--vary", "servers=1", "--vary", "servers=2"], "twice"),
         (["--vary", "servers=1,2", "-m", "wait.mean"], "unknown quantity"),
-        (["--vary", "discipline=sharing", "--engine", "compiled"], "does not run 'sharing'"),
+        (["--vary", "servers=1,2", "--engine", "fast"], "'compiled'"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(arguments, cause, file, tmp_path):

@@ -65,12 +65,9 @@ def test_times_on_a_lattice_tie_exactly(step):
     assert run["loss_probability"].estimate == 0
 
 
-def test_the_compiled_engine_refuses_by_name_what_it_lacks():
-    model = poisson_queue(0.5, deterministic(1), discipline="sharing")
-
-    with pytest.raises(simq.Unsupported, match="compiled engine does not run 'sharing'"):
-        simq.simulate(model, engine="compiled")
-    assert simq.simulate(model, customers=100).engine == "simpy"
+@pytest.mark.parametrize("keys", [{"discipline": "sharing"}, {"discipline": "srpt"}, {"feedback": 0.2}])
+def test_auto_takes_the_compiled_engine_for_rules_preemption_and_sharing(keys):
+    assert simq.simulate(poisson_queue(0.5, deterministic(1), **keys), customers=100).engine == "compiled"
 
 
 def test_dropping_the_deadlines_of_those_who_were_served_changes_no_record():

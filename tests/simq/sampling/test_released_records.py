@@ -13,7 +13,7 @@ from simq.model.queue import PREEMPTIVE
 from simq.running.job import Job
 from simq.running.options import RunOptions
 from simq.sampling import SAMPLERS_VERSION
-from tests.support.seeded_models import MODELS, record_sums
+from tests.support.seeded_models import CUSTOMERS, MODELS, record_sums
 from tests.support.stations import RELEASED_RULES
 
 RELEASED = json.loads((Path(__file__).parent / "released-records.json").read_text())
@@ -23,6 +23,13 @@ RUNS = [(name, "simpy") for name in MODELS] + [(name, "compiled") for name in MO
 @pytest.mark.parametrize(("name", "engine"), RUNS)
 def test_a_seed_gives_the_released_records(name, engine):
     assert record_sums(simq.from_dict(MODELS[name]), engine=engine) == pytest.approx(RELEASED[engine][name], rel=1e-8)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name in PREEMPTIVE])
+def test_the_compiled_engine_gives_the_records_that_only_simpy_could_in_the_release(name):
+    found = record_sums(simq.from_dict(MODELS[name]), engine="compiled", customers=CUSTOMERS["simpy"])
+
+    assert found == pytest.approx(RELEASED["simpy"][name], rel=1e-8)
 
 
 @pytest.mark.parametrize("name", ["geometric batches", "group service", "patience and a capacity", "priority-resume"])

@@ -4,13 +4,12 @@ from heapq import heappop, heappush
 
 import simpy
 
+from simq.engines.contract import PARTS
 from simq.engines.reference.customer import Customer
 from simq.engines.reference.events import ServiceEnd
 from simq.engines.reference.hooks import Steps
 from simq.engines.reference.node import Node
 from simq.engines.reference.rules.rule import Rule
-
-PARTS = 720_720 * 2**20  # of a tick of service; small numbers of customers divide it, which keeps their ties exact
 
 
 class Sharing(Rule):

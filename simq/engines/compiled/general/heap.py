@@ -1,0 +1,91 @@
+"""A binary heap of numbered members, any of which can be moved or dropped in logarithmic time.
+
+It is one array. Its rows from 1 hold the members in heap order, by `key`, then `tie`, then `last_tie`. The column `row`
+stands apart: its entry m says where member m is, or is 0 if m is absent. The `member` of row 0 is the count.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from simq.arrays import Array
+from simq.compiled import handler
+from simq.records import Integers
+
+ENTRY = np.dtype((np.record, [(name, np.int64) for name in ("key", "tie", "last_tie", "member", "row")]))
+TOP = 1
+
+
+def empty_heap() -> Array:
+    return np.zeros(TOP + 1, ENTRY)
+
+
+def heap_of(keys: Integers) -> Array:
+    """With a member for each key. A sorted list is a heap."""
+    heap, rows = np.zeros(TOP + len(keys), ENTRY), TOP + np.arange(len(keys))
+    heap["key"][rows], heap["member"][rows], heap["row"][rows - TOP] = np.sort(keys), rows - TOP, rows
+    heap["member"][0] = len(keys)
+    return heap
+
+
+def shift_keys(heap: Array, by: int) -> None:
+    heap["key"][TOP : TOP + count(heap)] += by
+
+
+@handler
+def count(heap: Array) -> int:
+    return heap[0].member
+
+
+@handler
+def precedes(entry: Any, key: int, tie: int, last_tie: int) -> bool:
+    if entry.key != key:
+        return entry.key < key
+    return entry.tie < tie if entry.tie != tie else entry.last_tie < last_tie
+
+
+@handler
+def _write(heap: Array, row: int, member: int, key: int, tie: int, last_tie: int) -> None:
+    entry = heap[row]
+    entry.key, entry.tie, entry.last_tie, entry.member = key, tie, last_tie, member
+    heap[member].row = row
+
+
+@handler
+def _sift(heap: Array, row: int, member: int, key: int, tie: int, last_tie: int) -> None:
+    """Fill the hole at `row` with this member, which then rises or sinks to its place. It passes no equal."""
+    last = count(heap)
+    while row > TOP and not precedes(heap[row >> 1], key, tie, last_tie + 1):
+        parent = heap[row >> 1]
+        _write(heap, row, parent.member, parent.key, parent.tie, parent.last_tie)
+        row >>= 1
+    while 2 * row <= last:
+        left = heap[2 * row]
+        below = 2 * row + precedes(heap[min(2 * row + 1, last)], left.key, left.tie, left.last_tie)
+        child = heap[below]
+        if not precedes(child, key, tie, last_tie):
+            break
+        _write(heap, row, child.member, child.key, child.tie, child.last_tie)
+        row = below
+    _write(heap, row, member, key, tie, last_tie)
+
+
+@handler
+def put(heap: Array, member: int, key: int, tie: int, last_tie: int) -> None:
+    """Add a member, or give it new keys."""
+    row = heap[member].row
+    if not row:
+        row = heap[0].member = count(heap) + 1
+    _sift(heap, row, member, key, tie, last_tie)
+
+
+@handler
+def drop(heap: Array, member: int) -> bool:
+    """Take a member out, and say whether it was there."""
+    row, rows = heap[member].row, count(heap)
+    if row:
+        heap[member].row, heap[0].member = 0, rows - 1
+        if row < rows:
+            last = heap[rows]
+            _sift(heap, row, last.member, last.key, last.tie, last.last_tie)
+    return row != 0

@@ -1,0 +1,79 @@
+"""Joining the line, being taken from it, and leaving the station."""
+
+from simq.compiled import handler
+from simq.engines.compiled.general.calendar import DEADLINE, GROUP_TIMEOUT, cancel, plan
+from simq.engines.compiled.general.draws import LOTS, draw
+from simq.engines.compiled.general.heap import TOP, count, drop, put
+from simq.engines.compiled.general.log import note, note_leaver
+from simq.engines.compiled.general.rules.population import think_again
+from simq.engines.compiled.general.settings import BY_LOT, LEAST_WORK, NEWEST, PRIORITY
+from simq.engines.compiled.general.station import Station
+from simq.records import LOSE, LOSE_FROM_ORBIT, NEVER, RESUME, START
+from simq.sampling.source import LOT_BITS
+
+
+@handler
+def standing(station: Station, slot: int) -> tuple[int, int]:
+    """A customer's keys in the line. If all are equal, as in random order, the heap is the reference's urn."""
+    customer, order = station.slots[slot], station.rules.order
+    if order == PRIORITY:
+        return station.labels[customer.label].priority, customer.ticket
+    if order == LEAST_WORK:
+        return customer.work, customer.ticket
+    if order == BY_LOT:
+        return 0, 0
+    return -customer.ticket if order == NEWEST else customer.ticket, 0
+
+
+@handler
+def join_line(station: Station, slot: int, patience: int) -> None:
+    """With a new ticket."""
+    state, ticket = station.state, station.state.tickets
+    station.slots[slot].ticket, state.tickets = ticket, ticket + 1
+    key, tie = standing(station, slot)
+    put(station.line, slot, key, tie, 0)
+    if patience != NEVER:
+        state.impatient += 1
+        plan(station, DEADLINE, slot, patience, ticket)
+    if station.rules.timeout != NEVER:
+        plan(station, GROUP_TIMEOUT, slot, station.rules.timeout, ticket)
+
+
+@handler
+def leave_line(station: Station, slot: int) -> None:
+    drop(station.line, slot)
+    if station.rules.has_patience and cancel(station, DEADLINE, slot):
+        station.state.impatient -= 1
+    if station.rules.timeout != NEVER and not cancel(station, GROUP_TIMEOUT, slot):
+        station.state.overdue -= 1
+
+
+@handler
+def can_start(station: Station) -> bool:
+    waiting, rules = count(station.line), station.rules
+    return waiting >= rules.wanted_size or (station.state.overdue > 0 and waiting >= rules.min_size)
+
+
+@handler
+def take_next(station: Station) -> int:
+    """The slot of the customer whom the discipline gives. Its service starts, if services have a start."""
+    row = TOP
+    if station.rules.order == BY_LOT:
+        row += draw(station, LOTS, 0) * count(station.line) >> LOT_BITS
+    slot = station.line[row].member
+    leave_line(station, slot)
+    if station.rules.has_starts:
+        customer = station.slots[slot]
+        note(station, slot, START if customer.started == NEVER else RESUME)
+        customer.started = min(customer.started, station.state.now)
+    return slot
+
+
+@handler
+def leave(station: Station, slot: int, how: int) -> None:
+    """For good."""
+    note(station, slot, how)
+    note_leaver(station, slot, LOSE if how == LOSE_FROM_ORBIT else how)
+    station.slots[slot].behind, station.state.vacant_slot = station.state.vacant_slot, slot
+    if station.rules.has_population:
+        think_again(station, slot)

@@ -1,0 +1,1 @@
+"""The handlers of the rules, a file for each."""

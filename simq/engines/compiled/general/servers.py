@@ -1,0 +1,90 @@
+"""What follows from a server's state: whether it is free, whether its service goes on, and whether it wears."""
+
+import numpy as np
+
+from simq.compiled import handler
+from simq.engines import contract
+from simq.engines.compiled.general.calendar import BREAKDOWN, SERVICE_END, cancel, plan, timer
+from simq.engines.compiled.general.heap import drop, put
+from simq.engines.compiled.general.line import standing
+from simq.engines.compiled.general.log import note_server
+from simq.engines.compiled.general.settings import LEAST_WORK
+from simq.engines.compiled.general.station import AWAY, OFF, ON, Station
+
+ticks_for, work_left = handler(contract.ticks_for), handler(contract.work_left)
+
+
+@handler
+def next_turn(station: Station) -> int:
+    station.state.turns += 1
+    return station.state.turns
+
+
+@handler
+def refresh(station: Station, number: int) -> None:
+    """To be called whenever a server's mode, repair or business has changed."""
+    server, rules = station.servers[number], station.rules
+    server.speed = server.full_speed * rules.vacation_speed if server.mode == AWAY else server.full_speed
+    fastest_first = -int(np.float64(server.speed).view(np.int64))  # positive floats are in the order of their bits
+    can_serve = server.mode == ON or (server.mode == AWAY and rules.vacation_speed > 0)
+    if can_serve and not (server.is_busy or server.in_repair):
+        if not (station.free[number].row or rules.first_listed_goes_first):
+            server.freed = next_turn(station)
+        put(station.free, number, fastest_first, -server.freed, number)
+    else:
+        drop(station.free, number)
+    if rules.has_setups:
+        if server.mode == OFF and not server.in_repair:
+            put(station.off, number, fastest_first, number, 0)
+        else:
+            drop(station.off, number)
+    if rules.has_breakdowns and not server.in_repair:
+        _run_or_pause_uptime(station, number)
+
+
+@handler
+def change_mode(station: Station, number: int, mode: int, what: int) -> None:
+    server = station.servers[number]
+    station.state.switched_off += (mode == OFF) - (server.mode == OFF)
+    server.mode = mode
+    note_server(station, number, what)
+    refresh(station, number)
+
+
+@handler
+def _run_or_pause_uptime(station: Station, number: int) -> None:
+    server, row = station.servers[number], station.calendar[timer(BREAKDOWN, number)].row
+    if server.is_busy or (station.rules.wears_while_idle and server.mode == ON):
+        if not row:
+            plan(station, BREAKDOWN, number, server.uptime, number)
+    elif row and station.calendar[row].key > station.state.now:
+        server.uptime = station.calendar[row].key - station.state.now
+        cancel(station, BREAKDOWN, number)
+
+
+@handler
+def work_now(station: Station, number: int) -> int:
+    """What a service that is going on still needs."""
+    server = station.servers[number]
+    return work_left(server.work, station.state.now - server.since, server.speed)
+
+
+@handler
+def go_on(station: Station, number: int) -> None:
+    """A service begins, or goes on after a repair or a change of speed."""
+    server, rules = station.servers[number], station.rules
+    server.since = station.state.now
+    plan(station, SERVICE_END, number, ticks_for(server.work, server.speed), next_turn(station))
+    if rules.preempts:
+        key, tie = standing(station, server.first_slot)
+        if rules.order == LEAST_WORK:  # at one speed, the ends of services are in the order of the work left
+            key = server.work + rules.one_speed * server.since
+        put(station.serving, number, -key, -tie, 0)
+
+
+@handler
+def interrupt(station: Station, number: int) -> None:
+    station.servers[number].work = work_now(station, number)
+    cancel(station, SERVICE_END, number)
+    if station.rules.preempts:
+        drop(station.serving, number)

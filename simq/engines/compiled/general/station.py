@@ -1,0 +1,108 @@
+"""All that the kernel knows of one station. Times are ticks, and work is ticks at speed 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simq.arrays import Array
+from simq.records import Integers
+
+NOBODY = -1  # in place of a slot or a server
+
+# What the kernel asks of Python when it returns.
+NOTHING, DRAWS, ROOM, SERVERS, REFUSE_OVERFLOW, REFUSE_DETOURS, REFUSE_STANDSTILL = range(7)
+
+
+def record(**fields: type) -> np.dtype[Any]:
+    """Its fields are attributes, in compiled code and in Python."""
+    return np.dtype((np.record, list(fields.items())), align=True)
+
+
+# A customer has a slot from its first arrival until it leaves for good.
+CUSTOMER = record(
+    number=int,
+    label=int,
+    arrived=int,
+    started=int,
+    service=int,  # for the leaver's row
+    was_in_group=bool,
+    work=int,  # what its next service needs
+    ticket=int,
+    retries=int,
+    thinker=int,  # which member of a population it is
+    behind=int,  # the next slot in its group, in the orbit, or among the vacant ones
+)
+
+ON, AWAY, OFF, SETTING_UP = range(4)
+SERVER = record(
+    mode=int,
+    in_repair=bool,
+    is_busy=bool,
+    full_speed=float,
+    speed=float,  # with a vacation's share counted in
+    freed=int,  # its rank among free servers of one speed
+    first_slot=int,
+    group_size=int,
+    work=int,  # what the service still needed at `since`
+    since=int,
+    uptime=int,  # what was left when it was last paused
+)
+
+STATE = record(
+    request=int,
+    now=int,
+    # The block
+    first_number=int,
+    admitted=int,
+    last_arrival=int,
+    inside_batch=bool,
+    events=int,  # the rows that are filled, of each table
+    leavers=int,
+    server_events=int,
+    # Customers
+    in_system=int,
+    in_orbit=int,
+    impatient=int,  # those in line who may yet give up
+    overdue=int,
+    vacant_slot=int,
+    orbit_tail=int,
+    # Servers
+    unopened=int,  # the servers from `opened` up to here are new
+    opened=int,
+    switched_off=int,
+    done_server=int,  # has just ended a service, a vacation or a set-up, and may have to rest
+    # Sharing
+    must_share=bool,
+    shared_at=int,
+    attained=int,
+    attained_parts=int,
+    # Counts that only grow, to tell older from newer
+    tickets=int,
+    turns=int,
+    detours_left=int,
+    most_at_once=int,  # no step moves more customers than this
+)
+
+
+class Station(NamedTuple):
+    rules: Any  # a record of `settings.RULES`
+    labels: Array  # of `settings.LABEL`
+    join_limits: Integers
+    state: Any  # a record of STATE
+    slots: Array
+    servers: Array
+    # Heaps
+    calendar: Array  # of timers
+    line: Array  # of slots, in the order of the discipline
+    serving: Array  # of servers, the first to be preempted on top. Under sharing of slots, the first to be done on top
+    free: Array  # of servers, the best on top
+    off: Array  # of the servers that could set up, the best on top
+    setups: Array  # of servers, the newest on top
+    thinking: Array  # of the members of a population
+    # Random numbers
+    draws: Integers
+    cursors: Array
+    # The tables of `Records`
+    events: Integers
+    leavers: Integers
+    server_events: Integers

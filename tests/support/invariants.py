@@ -1,0 +1,100 @@
+"""What must hold in the records of any model, checked by replaying them. It shares no code with the engines."""
+
+import math
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+
+from simq import records as r
+from simq.encoding import notes_groups
+
+# For each type of event, where the customer must be and where it then is.
+CUSTOMER_MOVES = {
+    r.ARRIVE: ("outside", "line"), r.LOSE: ("outside", "gone"), r.BALK: ("outside", "gone"),
+    r.BLOCK_TO_ORBIT: ("outside", "orbit"), r.START: ("line", "service"), r.RESUME: ("line", "service"),
+    r.PREEMPT: ("service", "line"), r.FEED_BACK: ("service", "line"), r.DEPART: ("service", "gone"),
+    r.ABANDON: ("line", "gone"), r.ABANDON_TO_ORBIT: ("line", "orbit"), r.REJOIN: ("orbit", "line"),
+    r.LOSE_FROM_ORBIT: ("orbit", "gone"),
+}  # fmt: skip
+# The same for a server, of which each row changes one side.
+SERVER_MOVES = {
+    r.VACATION_BEGINS: ("mode", "on", "away"), r.VACATION_ENDS: ("mode", "away", "on"),
+    r.SWITCHES_OFF: ("mode", "on", "off"), r.SETUP_BEGINS: ("mode", "off", "setup"),
+    r.SETUP_CANCELLED: ("mode", "setup", "off"), r.SETUP_ENDS: ("mode", "setup", "on"),
+    r.BREAKS_IDLE: ("repair", None, "idle"), r.REPAIRED_IDLE: ("repair", "idle", None),
+    r.BREAKS_BUSY: ("repair", None, "busy"), r.REPAIRED_BUSY: ("repair", "busy", None),
+    r.GROUP_BEGINS: ("group", None, "held"), r.GROUP_ENDS: ("group", "held", None),
+}  # fmt: skip
+FULL = (r.LOSE, r.BLOCK_TO_ORBIT, r.LOSE_FROM_ORBIT)
+
+
+def check_invariants(model, run):
+    """`run` is a `WholeRun`."""
+    rows = [(place, 1, *row) for place, row in enumerate(run.events.tolist())]
+    rows += [(row[r.EARLIER_EVENTS], 0, *row[: r.EARLIER_EVENTS]) for row in run.server_events.tolist()]
+    rows.sort(key=lambda row: row[:2])
+    assert (np.diff([row[2] for row in rows]) >= 0).all(), "time runs backwards"
+    replay = _Replay(model)
+    for _, instant in groupby(rows, key=lambda row: row[2]):
+        replay.check_between_instants()
+        for _, is_customer, *row in instant:
+            (replay.move_customer if is_customer else replay.move_server)(*row)
+    assert list(replay.arrived.items()) == list(enumerate(run.arrivals.tolist()))
+    assert run.leavers[:, : r.SERVICE].tolist() == replay.leavers
+    if model.has_own_service_times:
+        assert (run.leavers[:, r.SERVICE] == run.services[run.leavers[:, r.NUMBER]]).all()
+    assert replay.counts["service"] == 0
+
+
+class _Replay:
+    def __init__(self, model):
+        self.model, self.places, self.counts = model, {}, Counter()
+        self.arrived, self.started, self.leavers, self.servers = {}, {}, [], {}
+
+    def move_customer(self, now, code, number):
+        model, counts, what = self.model, self.counts, code % r.EVENT_TYPES
+        source, target = CUSTOMER_MOVES[what]
+        source = "line" if source == "service" and not model.has_service_starts else source
+        assert self.places.get(number, "outside") == source
+        if source in ("outside", "orbit"):
+            assert (what in FULL) == (counts["line"] + counts["service"] == model.capacity)
+        if what in (r.START, r.RESUME, r.ABANDON, r.ABANDON_TO_ORBIT):
+            assert (number in self.started) == (what == r.RESUME)
+        self.arrived.setdefault(number, now)
+        if what == r.START:
+            self.started[number] = now
+        if target == "gone":
+            outcome = code - what + (r.LOSE if what == r.LOSE_FROM_ORBIT else what)
+            self.leavers.append([now, outcome, number, self.arrived[number], self.started.get(number, r.NEVER)])
+        self.places[number] = target
+        counts[source] -= 1
+        counts[target] += 1
+        if model.population:
+            assert counts["line"] + counts["service"] + counts["orbit"] <= model.population.size
+
+    def move_server(self, _, what, number):
+        side, before, after = SERVER_MOVES[what]
+        server = self.servers.setdefault(number, {"mode": "on", "repair": None, "group": None})
+        assert 0 <= number < self.model.servers
+        assert server[side] == before
+        server[side] = after
+
+    def check_between_instants(self):
+        """No server is used twice, and none is free or off while it is needed."""
+        model, waiting, servers = self.model, self.counts["line"], self.servers.values()
+        groups = model.group_service
+        if model.discipline == "sharing":
+            assert waiting == 0
+        elif model.has_service_starts and (notes_groups(model) or not groups):
+            can_serve = ("on", "away") if model.vacation and model.vacation.speed else ("on",)
+            absent = sum(server["mode"] not in can_serve or server["repair"] == "idle" for server in servers)
+            busy = sum(server["group"] == "held" for server in servers) if groups else self.counts["service"]
+            assert sum(server["repair"] == "busy" for server in servers) <= busy <= model.servers - absent
+            assert busy == model.servers - absent or waiting < (groups.wanted_size if groups else 1)
+            if groups:
+                assert busy * groups.min_size <= self.counts["service"] <= busy * groups.max_size
+        if model.setup:
+            setups = sum(server["mode"] == "setup" for server in servers)
+            could_begin = any(server["mode"] == "off" and not server["repair"] for server in servers)
+            assert setups <= waiting < (model.setup.threshold + setups if could_begin else math.inf)
