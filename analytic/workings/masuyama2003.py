@@ -20,6 +20,12 @@ from simq.model.queue import Model
 Cell = tuple[int, ...]
 ROOMY_BOX = 1024  # cells
 MAX_POWER_WORK = 2e10
+NOISE = 1e-13
+
+
+def _without_noise(probabilities: Array) -> Array:
+    """Convolutions by FFT leave the same rounding in every cell, which would pass for a tail that stops falling."""
+    return np.where(probabilities < NOISE, 0.0, probabilities)
 
 
 class _Box:
@@ -97,7 +103,7 @@ class Masuyama2003(Paper):
                   self._Gamma, with_size_phases, k | n),
             Entry("q_k(n)", "a departure of class k leaves n, by phase", "Theorem IV.3", self._q, row, k | n),
             Entry("p(n)", "n in the system at a random time, by phase", "Corollary IV.1",
-                  lambda n: np.maximum(self._box(n).p[n], 0.0), row, n),
+                  lambda n: _without_noise(self._box(n).p[n]), row, n),
             Entry("epsilon", "the bound on what each truncation leaves out", "(34), (35)",
                   lambda: self._epsilon, obstacle=untruncated_only),
             Entry("epsilon_F", "the same for each step of F_m", "(36)",
@@ -184,4 +190,4 @@ class Masuyama2003(Paper):
         return np.maximum(self._box(n).Gamma(self._only_stream(k))[n], 0.0)
 
     def _q(self, k: int, n: Cell) -> Array:
-        return np.maximum(sum(self._box(n).departures[at][n] for at in self._streams(k)), 0.0) / self._rate(k)
+        return _without_noise(np.sum([self._box(n).departures[at][n] for at in self._streams(k)], 0) / self._rate(k))

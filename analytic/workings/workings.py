@@ -2,15 +2,18 @@
 
 import html
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analytic.methods.shared.stiffness import stiffness_refusal
 from analytic.numerics.iteration import Iteration
 from analytic.workings.paper import Entry, Paper, States
 from simq.arrays import frozen
 from simq.errors import ModelError, NotConverged, Unsupported, unknown
+from simq.model.queue import Model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +49,8 @@ class Workings:
     def __getitem__(self, letter: str) -> Any:
         entry = self._entry(letter)
         if entry.letter not in self._known:
-            self._known[entry.letter] = Family(entry) if entry.arguments else _computed(entry, ())
+            family = Family(entry, self._paper.model)
+            self._known[entry.letter] = family if entry.arguments else family()
         return self._known[entry.letter]
 
     def __iter__(self) -> Iterator[str]:
@@ -61,12 +65,14 @@ class Workings:
     @property
     def iterations(self) -> dict[str, Iteration]:
         """For each letter that is found by iterating: the `algorithm` that ran, and its number of `steps`."""
-        return {letter: replace(iteration) for letter, iteration in self._paper.iterations().items()}
+        with _refusals("the iterations are", self._paper.model):
+            return {letter: replace(iteration) for letter, iteration in self._paper.iterations().items()}
 
     @property
     def residuals(self) -> dict[str, float]:
         """For each of the paper's equations: the largest difference between its sides, over its largest term."""
-        return self._paper.residuals()
+        with _refusals("the residuals are", self._paper.model):
+            return self._paper.residuals()
 
     def states(self, letter: str, *indices: Any) -> list[tuple[int | str, ...]]:
         """The states of a vector, or of the rows of a matrix, in order. Phases are numbered from 1.
@@ -107,7 +113,8 @@ class Workings:
         parsed = _parsed(entry, indices)
         if not entry.axes:
             raise ModelError(f"{entry.letter} is neither a vector nor a matrix, so it has no states.")
-        return list(entry.axes(*parsed) if callable(entry.axes) else entry.axes)
+        with _refusals(f"{entry.letter} is", self._paper.model):
+            return list(entry.axes(*parsed) if callable(entry.axes) else entry.axes)
 
     def _entry(self, letter: object) -> Entry:
         spelled = str(letter).translate(SPELLED_OUT)
@@ -144,11 +151,11 @@ class Workings:
 class Family:
     """A letter with indices. Call it with them, in the order in which they are written."""
 
-    def __init__(self, entry: Entry) -> None:
-        self._entry = entry
+    def __init__(self, entry: Entry, model: Model) -> None:
+        self._entry, self._model = entry, model
 
     def __call__(self, *indices: Any) -> Any:
-        return _computed(self._entry, indices)
+        return _computed(self._entry, indices, self._model)
 
     def __repr__(self) -> str:
         entry = self._entry
@@ -172,13 +179,24 @@ def _parsed(entry: Entry, indices: tuple[Any, ...]) -> list[Any]:
     return parsed
 
 
-def _computed(entry: Entry, indices: tuple[Any, ...]) -> Any:
+@contextmanager
+def _refusals(what_is: str, model: Model) -> Iterator[None]:
+    """As for a measure, a failed check that rounding explains is a refusal."""
+    try:
+        yield
+    except Unsupported as error:
+        raise Unsupported(f"{what_is} not given for this model: {error.cause.rstrip('.')}.") from None
+    except NotConverged as failure:
+        if not (too_stiff := stiffness_refusal(model)):
+            raise
+        raise Unsupported(f"{what_is} not given for this model: {too_stiff}: {failure}") from None
+
+
+def _computed(entry: Entry, indices: tuple[Any, ...], model: Model) -> Any:
     """Arrays are copied, so that nothing done to one reaches the solver."""
     parsed = _parsed(entry, indices)
-    try:
+    with _refusals(f"{entry.letter} is", model):
         value = entry.compute(*parsed)
-    except Unsupported as error:
-        raise Unsupported(f"{entry.letter} is not given for this model: {error.cause.rstrip('.')}.") from None
     if not isinstance(value, np.ndarray | float):
         return value
     if not np.isfinite(value).all():

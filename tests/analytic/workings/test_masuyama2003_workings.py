@@ -102,3 +102,24 @@ def test_a_heavy_tail_and_two_marks_of_one_class_still_give_p_but_no_Gamma():
     assert close([workings["p(n)"](n).sum() for n in range(4)], exact["in_system"].pmf(range(4)))
     with pytest.raises(simq.Unsupported, match="one mark for each class"):
         workings["Γ_k"]("a", 0)
+
+
+def test_rounding_is_not_passed_off_as_the_far_tail_of_p_and_q():
+    workings = analytic.solve(simq.Model(simq.Poisson(0.02), simq.Exponential(1))).workings("masuyama2003")
+    geometric = 0.98 * 0.02 ** np.arange(32)
+
+    for found in (
+        [workings["p"](n).item() for n in range(32)],
+        [workings["q_k"]("customer", n).item() for n in range(32)],
+    ):
+        assert found[:8] == pytest.approx(geometric[:8], rel=0, abs=1e-13)
+        assert not any(found[8:])
+
+
+def test_a_check_that_fails_through_rounding_is_a_refusal_that_says_so():
+    arrivals = simq.MMPP([[-1e-4, 1e-4], [3e-4, -3e-4]], rates=[0.5, 2.5])
+    workings = analytic.solve(simq.Model(arrivals, simq.Erlang(2, mean=1 - 1e-9))).workings("masuyama2003")
+
+    for ask in (lambda: workings["v(0)"], lambda: workings["p"](1), lambda: workings.residuals):
+        with pytest.raises(simq.Unsupported, match="rounding spoils"):
+            ask()
