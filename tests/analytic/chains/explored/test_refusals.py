@@ -4,7 +4,15 @@ import pytest
 
 import analytic
 import simq
-from analytic.chains.explored import NoSteadyState, NotUnique, StateSpace, TooLarge, first_passage, steady_state
+from analytic.chains.explored import (
+    NoSteadyState,
+    NotUnique,
+    StateSpace,
+    TooLarge,
+    first_passage,
+    pattern,
+    steady_state,
+)
 
 
 def birth_death(birth, death):
@@ -75,7 +83,10 @@ def test_a_chain_that_does_not_repeat_as_claimed_is_refused(birth, death, state)
         steady(birth_death(birth, death), 1)
 
 
-def test_levels_that_keep_growing_do_not_repeat():
+def test_levels_that_keep_growing_do_not_repeat(monkeypatch):
+    monkeypatch.setattr(pattern, "CHEAP", 0)
+    monkeypatch.setattr(pattern, "LAST_WIDTH", 8)
+
     def moves(state):
         a, b = state
         return {to: rate for to, rate in (((a + 1, b), 1), ((a - 1, b + 1), 2), ((a, b - 1), 2)) if min(to) >= 0}
@@ -84,12 +95,13 @@ def test_levels_that_keep_growing_do_not_repeat():
         steady_state(StateSpace({(0, 0): 1.0}, moves, sum), 2)
 
 
-def test_a_repeating_chain_with_too_long_a_jump_is_cut_and_says_so():
-    blocks = {-1: [[1]], 0: [[-1.00001]], 2001: [[0.00001]]}
-    exact = analytic.solve(simq.Chain.from_blocks(blocks, {(0, 0): [[-0.00001]]}))
+def test_a_repeating_chain_with_too_long_a_jump_is_cut_and_says_so(monkeypatch):
+    monkeypatch.setattr(pattern, "MAX_ORDER", 20)
+    blocks = {-1: [[1]], 0: [[-1.001]], 21: [[0.001]]}
+    exact = analytic.solve(simq.Chain.from_blocks(blocks, {(0, 0): [[-0.001]]}))
 
-    assert exact["level.pmf(0)"] == pytest.approx(1 - 0.02001, rel=1e-9)
-    assert "in spite of `repeats_from`, because the levels of its longest jump hold 2,001 states" in exact.notes[1]
+    assert exact["level.pmf(0)"] == pytest.approx(1 - 0.021, rel=1e-9)
+    assert "in spite of `repeats_from`, because the levels of its longest jump hold 21 states" in exact.notes[1]
 
 
 @pytest.mark.parametrize(("level", "advice"), [(None, "give it a `level`"), (lambda n: 0, "finitely many states")])

@@ -11,7 +11,7 @@ import pytest
 
 import analytic
 import simq
-from analytic.chains.explored import StateSpace, steady_state
+from analytic.chains.explored import StateSpace, pattern, steady_state
 from simq.model.chains import stationary
 
 
@@ -30,39 +30,36 @@ class Frozen:
     n: int
 
 
-SPELLINGS = {
-    "named tuple": lambda n, stage: Named(list(Stage)[stage], n),
-    "dataclass": lambda n, stage: Frozen("ab"[stage], n),
-    "text": lambda n, stage: f"{n} here, in stage {stage}",
-    "set": lambda n, stage: frozenset({("n", n), ("stage", stage)}),
-    "one number": lambda n, stage: 2 * n + stage,
-    "with a period": lambda n, stage: ((n + stage) % 3, n),
-    "scrambled": lambda n, stage: (2 * n + stage) * 2654435761 % 1000003,
+PRIME = 1000003
+SPELLINGS = {  # how (n, stage) is written, and read back
+    "named tuple": (lambda n, stage: Named(list(Stage)[stage], n), lambda s: (s.n, list(Stage).index(s.stage))),
+    "dataclass": (lambda n, stage: Frozen("ab"[stage], n), lambda s: (s.n, "ab".index(s.stage))),
+    "text": (lambda n, stage: f"{n} in stage {stage}", lambda s: (int(s.split()[0]), int(s[-1]))),
+    "set": (lambda n, stage: frozenset({(0, n), (1, stage)}), lambda s: (dict(s)[0], dict(s)[1])),
+    "one number": (lambda n, stage: 2 * n + stage, lambda s: divmod(s, 2)),
+    "with a period": (lambda n, stage: ((n + stage) % 3, n), lambda s: (s[1], (s[0] - s[1]) % 3)),
+    "scrambled": (
+        lambda n, stage: (2 * n + stage) * 7777 % PRIME,
+        lambda s: divmod(s * pow(7777, -1, PRIME) % PRIME, 2),
+    ),
 }
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
-def test_levels_are_matched_whatever_the_states_look_like(spelling):
-    meaning, lots = {}, random.Random(1)
-
-    def spelled(n, stage):
-        meaning[state := SPELLINGS[spelling](n, stage)] = n, stage
-        return state
-
-    def read(state):
-        if isinstance(state, Named | Frozen):
-            return state.n, int(state.stage in ("b", Stage.SECOND))
-        return divmod(state, 2) if spelling == "one number" else meaning[state]
+def test_levels_are_matched_whatever_the_states_look_like(spelling, monkeypatch):
+    monkeypatch.setattr(pattern, "CHEAP", 2000)
+    monkeypatch.setattr(pattern, "CHECKED", 200)
+    (written, read), lots = SPELLINGS[spelling], random.Random(1)
 
     def moves(state):  # M/G/1, with two stages of the means 1/4 and 1/2
         n, stage = read(state)
-        found = [(spelled(n + 1, stage), 1.2), (spelled(max(n - stage, 0), 1 - stage), (4, 2)[stage] * (n > 0))]
+        found = [(written(n + 1, stage), 1.2), (written(max(n - stage, 0), 1 - stage), (4, 2)[stage] * (n > 0))]
         return lots.sample(found, 2)
 
     def number(state):
         return read(state)[0]
 
-    exact = analytic.solve(simq.Chain(spelled(0, 0), moves, number, {"n": number}, 1))
+    exact = analytic.solve(simq.Chain(written(0, 0), moves, number, {"n": number}, 1))
 
     assert exact["n.mean"] == pytest.approx(0.9 + 1.2**2 * (0.75**2 + 1 / 16 + 1 / 4) / 0.2, rel=1e-11)
     assert exact.algorithm("n.mean") == "repeating"

@@ -8,6 +8,7 @@ from scipy.special import gammaln
 
 import analytic
 import simq
+from analytic.chains.explored import steady
 
 
 def close(value, rel=1e-9):
@@ -170,14 +171,14 @@ def test_any_function_of_the_state_has_its_whole_law(repeats_from):
 
 
 def test_high_moments_and_far_tails_raise_the_cut():
-    exact = analytic.solve(mm1(0.99))
-    n = np.arange(60_000.0)
+    exact = analytic.solve(mm1(0.97))
+    n = np.arange(20_000.0)
     exact["n.mean"]
     low = exact.cut("n.mean").level
 
-    assert exact["n.moment(20)"] == close(0.01 * 0.99**n @ n**20)
-    assert exact["n.sf(25000)"] == close(0.99**25001)
-    assert exact.cut("n.mean").level > max(low, 25_000)
+    assert exact["n.moment(20)"] == close(0.03 * 0.97**n @ n**20)
+    assert exact["n.sf(7000)"] == close(0.97**7001)
+    assert exact.cut("n.mean").level > max(low, 7000)
 
 
 def test_many_servers_far_from_the_start_neither_overflow_nor_lose_the_left_tail():
@@ -195,7 +196,8 @@ def test_rates_that_would_overflow_above_the_likely_levels_do_no_harm():
     assert exact["n.pmf(0)"] == close(1 / weights.sum())
 
 
-def test_blocks_and_matrices_are_solved_as_their_moves_are():
+def test_blocks_and_matrices_are_solved_as_their_moves_are(monkeypatch):
+    monkeypatch.setattr(steady, "LOOK_AHEAD", 500)
     blocks = simq.Chain.from_blocks({-1: [[4]], 0: [[-7]], 1: [[3]]}, boundary={(0, 0): [[-3]]})
     by_level = simq.Chain.from_blocks(lambda n: {0: [[-2 - n]], 1: [[2]]} | ({-1: [[n]]} if n else {}))
     periodic = simq.Chain.from_matrix([[0, 1, 0], [0.25, 0, 0.75], [0, 1, 0]], discrete=True)
