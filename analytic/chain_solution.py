@@ -6,7 +6,16 @@ from functools import cached_property, partial
 from html import escape
 from typing import Any
 
-from analytic.chains.explored import Cut, StateLaw, StateSpace, first_passage, law_over_time, steady_state
+from analytic.chains.explored import (
+    Cut,
+    NoSteadyState,
+    NotUnique,
+    StateLaw,
+    StateSpace,
+    first_passage,
+    law_over_time,
+    steady_state,
+)
 from analytic.chains.explored.repeating import RepeatingPart
 from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, NotConverged, Unsupported
@@ -55,6 +64,9 @@ class ChainSolution(ByMeasure):
                 answer = self._distribution(parsed.variable)
                 if parsed.statistic:
                     answer = float(getattr(answer, parsed.statistic)(*parsed.arguments))
+            except (NoSteadyState, NotUnique) as refusal:  # a higher cut may undo what the lower ones seemed to show
+                self._forget_steady_state(refusal)
+                raise
             except Imprecise as refusal:
                 raise Imprecise(f"{measure} is not given: {refusal}.", refusal.low, refusal.high, METHOD) from None
             if parsed.statistic and math.isnan(answer):
@@ -105,12 +117,14 @@ class ChainSolution(ByMeasure):
         notes = []
         for variable, distribution in self._distributions.items():
             if cut := self._cut(variable):
-                what = variable if variable.is_time or variable.times else "the steady state"
+                is_steady = not (variable.is_time or variable.times)
+                what = "the steady state" if is_steady else variable
+                proviso = ", unless the chain changes its ways higher up" if is_steady else ""
                 notes.append(
                     f"For {what}, the chain is cut at level {cut.level:,}, with {cut.states:,} states. The probability "
-                    f"beyond is at most about {max(cut.error, 1e-300):.1g}."
+                    f"beyond is at most about {max(cut.error, 1e-300):.1g}{proviso}."
                 )
-                if not (variable.is_time or variable.times) and (why := self._law(()).why_cut):
+                if is_steady and (why := self._law(()).why_cut):
                     notes.append(f"It is cut in spite of `repeats_from`, because {why}.")
             if variable.is_time and distribution.is_known_defective:
                 notes.append(f"{variable} may never end, so its mean is infinite.")
@@ -149,6 +163,11 @@ class ChainSolution(ByMeasure):
             with suppress(ModelError, Unsupported):
                 rows.append(f"<tr><td>{escape(name)}.mean</td><td>{self[f'{name}.mean']:.10g}</td></tr>")
         return f"<table><tr><th>measure</th><th>exact</th></tr>{''.join(rows)}</table>"
+
+    def _forget_steady_state(self, refusal: ModelError) -> None:
+        self._steady = refusal
+        self._answers.clear()
+        self._distributions = {key: found for key, found in self._distributions.items() if key.is_time or key.times}
 
     def _cut(self, variable: Variable) -> Cut | None:
         return (self._distribution(variable) if variable.is_time else self._law(variable.times)).cut

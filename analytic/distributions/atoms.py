@@ -10,7 +10,7 @@ from analytic.distributions.base import CountDistribution, Counts, Distribution
 from analytic.distributions.settling import WANTED, Settling
 from analytic.numerics.bounded import Bounded
 from simq.arrays import Array
-from simq.errors import ModelError
+from simq.errors import ModelError, Unsupported
 
 SAME_VALUE = 1e-13  # relative: 0.1 + 0.2 is 0.3
 
@@ -60,6 +60,8 @@ class Atoms:
         return found
 
     def moment(self, k: int, centre: float = 0.0) -> Bounded:
+        if not math.isfinite(self.scale(k, centre)):
+            raise Unsupported(f"moment {k} is infinite, or too large for floating point")
         powers = (self.values - centre) ** k
         error = self.unseen * (abs(powers).max(initial=0.0) or 1.0) + self._rounding * self.scale(k, centre)
         found = Bounded(float(self.probabilities @ powers), float(error))
@@ -67,7 +69,8 @@ class Atoms:
 
     def scale(self, k: int, centre: float = 0.0) -> float:
         """The size of the terms of a moment, which may cancel."""
-        return float(self.probabilities @ abs(self.values - centre) ** k)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(self.probabilities @ abs(self.values - centre) ** k)
 
     def next_above(self, x: float) -> float:
         place = np.searchsorted(self.values, x, "right")

@@ -17,6 +17,7 @@ TAIL, HEAD, ENDING = range(3)
 
 class PassagePart(Part, Protocol):
     time_scale: float
+    is_within_noise: bool  # whether the cut mattered less to the last curve than rounding did
 
     @property
     def outcomes(self) -> tuple[float, float, float]:
@@ -26,7 +27,7 @@ class PassagePart(Part, Protocol):
 
     def rising_moment(self, k: int) -> Bounded: ...
 
-    def curve(self, which: int, times: Array) -> Bounded: ...
+    def curve(self, which: int, times: Array, enough: float = 0.0) -> Bounded: ...
 
 
 Parts = Callable[[], Settling[PassagePart]]
@@ -92,7 +93,9 @@ class Passage(Distribution):
         return self._far().checked(self._far().value(moment, is_patient=True), "the mean" if k == 1 else f"moment {k}")
 
     def _curve(self, which: int, times: Array, enough: float = 0.0) -> Bounded:
-        found = self._near().value(lambda part: part.curve(which, times), enough)
+        found = self._near().value(
+            lambda part: part.curve(which, times, enough), enough, is_last=lambda part: part.is_within_noise
+        )
         self._latest = max(self._latest, float(times.max()))
         return found
 

@@ -62,15 +62,22 @@ class Settling(Generic[P]):
 
         return Settling(views())
 
-    def value(self, evaluate: Callable[[P], Bounded], enough: float = 0.0, is_patient: bool = False) -> Bounded:
+    def value(
+        self,
+        evaluate: Callable[[P], Bounded],
+        enough: float = 0.0,
+        is_patient: bool = False,
+        is_last: Callable[[P], bool] = lambda _: False,
+    ) -> Bounded:
         """What `evaluate` gives, with its change since the part before added to its error.
 
         An absolute error of `enough` will do. A value of exactly 0 is followed to the limit only if `is_patient`.
+        `is_last` tells, of a part that has just been evaluated, that a larger one would do no better.
         """
         before = evaluate(self._parts[-2]) if len(self._parts) > 1 and not self.last.is_whole else None
         while True:
             found = evaluate(self.last)
-            if self.last.is_whole:
+            if self.last.is_whole or is_last(self.last):
                 return found
             change = np.inf if before is None else abs(found.value - before.value)
             best = Bounded(found.value, found.error + change)

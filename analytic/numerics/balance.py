@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from analytic.numerics.bounded import UNDERFLOW
 from analytic.numerics.elimination import TooDense, Trapped, time_spent_once
+from analytic.numerics.log_balance import law_by_logarithms
 from simq.arrays import Array
 from simq.errors import Unsupported
 
@@ -26,6 +27,10 @@ def balanced_law(rates: csr_array) -> Array:
         return np.ones(1)
     try:
         return _by_elimination(rates)
+    except Trapped:
+        if (law := law_by_logarithms(rates)) is None:
+            raise
+        return law
     except TooDense as too_dense:
         if (law := _by_sweeps(rates)) is None:
             raise Unsupported(f"{too_dense}, and the chain mixes too slowly for iteration") from None
@@ -35,21 +40,27 @@ def balanced_law(rates: csr_array) -> Array:
 def _by_elimination(rates: csr_array) -> Array:
     """The time in each state between two visits to an anchor, which must be a likely state or that would overflow."""
     totals, anchor = rates.sum(axis=1), _likely_state(rates)
+    tried = set()
     for _ in range(MAX_ANCHORS):
         rest = np.flatnonzero(np.arange(len(totals)) != anchor)
         others, weights = rates[rest], np.ones(len(totals))
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                start = rates[[anchor]].toarray()[0, rest]
-                weights[rest] = time_spent_once(others[:, rest], others[:, [anchor]].toarray()[:, 0], start)
-            if weights.max() < LIKELIER:
+                starts = np.array([rates[[anchor]].toarray()[0, rest], np.ones(len(rest))])
+                weights[rest], stays = time_spent_once(others[:, rest], others[:, [anchor]].toarray()[:, 0], starts)
+                # What underflows on its way is lost, which matters if it would have stayed very long.
+                is_sound = weights.min() > UNDERFLOW or (stays * totals[rest]).max() < LIKELIER
+            if weights.max() < LIKELIER and is_sound:
                 return weights / weights.sum()
-            suspect = int(np.nan_to_num(weights).argmax())
+            suspect = int(np.nan_to_num(weights).argmax() if is_sound else rest[np.nan_to_num(stays).argmax()])
         except Trapped as trap:
             suspect = int(rest[trap.state])
         start = np.eye(1, len(totals), suspect)[0]
-        is_found = np.isfinite(weights).all() and weights.max() >= LIKELIER
+        is_found = np.isfinite(weights).all() and weights[suspect] >= LIKELIER
+        tried.add(anchor)
         anchor = suspect if is_found else int(time_spent_once(rates, totals / LONG_RUN, start).argmax())
+        if anchor in tried:
+            break
     raise Trapped(anchor)
 
 

@@ -104,7 +104,7 @@ class Elimination:
 
 
 def time_spent_once(rates: csr_array, exits: Array, start: Array) -> Array:
-    """As `Elimination.time_spent`, in half the memory."""
+    """As `Elimination.time_spent`, in half the memory. `start` may have several rows."""
     totals, fronts = _eliminated(rates, exits, MAX_ENTRIES)
     return _visits(fronts, start) / totals
 
@@ -112,10 +112,10 @@ def time_spent_once(rates: csr_array, exits: Array, start: Array) -> Array:
 def _visits(fronts: Iterator[_Front], start: Array) -> Array:
     visits, done = start.astype(float), []
     for front in fronts:
-        visits[front.border] += visits[front.states] @ front.onward
+        visits[..., front.border] += visits[..., front.states] @ front.onward
         done.append(front._replace(onward=None))
     for front in reversed(done):
-        visits[front.states] = (visits[front.states] + visits[front.border] @ front.into) @ front.times
+        visits[..., front.states] = (visits[..., front.states] + visits[..., front.border] @ front.into) @ front.times
     return visits
 
 

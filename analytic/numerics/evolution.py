@@ -1,22 +1,25 @@
 """The law of a finite chain at a time and over a span, by sums of terms that are never negative.
 
 Short times take a sparse product for each jump of the uniformized chain (Jensen 1953). Long ones, in a chain that is
-small enough, take dense squarings. In discrete time the jumps are the steps.
+small enough, take dense squarings. In discrete time the jumps are the steps. Where both would take too long,
+`LongSteps` gives the law with an absolute error.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from analytic.numerics.krylov import LongSteps
 from analytic.numerics.uniformization import poisson_weights
 from simq.arrays import Array
 from simq.errors import Unsupported
 
 MAX_WORK = 2e10  # in products of a sparse entry, which take about a nanosecond each
+QUICK_WORK = 5e8
 STEP_WORK = 5000  # the overhead of one jump
 DENSE_SPEED = 15  # dense products in the time of a sparse one
 MAX_DENSE_ENTRIES = 1e8  # in all the powers that are kept
@@ -35,6 +38,31 @@ class Evolution:
         stays[stays < 1e-15] = 0.0  # what probabilities lack of 1 through rounding alone
         self._arriving = csr_array((rates / self._rate + diags_array(stays)).T)
         self._powers: list[Array] = []
+        self._long_steps = LongSteps(rates)
+
+    def law(self, first: float, last: float | None, will_do: Callable[[Array, float], bool]) -> tuple[Array, float]:
+        """The law `at` or `during` a time, with its error summed over the states.
+
+        That is 0 unless long steps are taken: where nothing else is possible, or they save time and `will_do`.
+        """
+        if (rough := self.by_long_steps(first, last)) and (not self.is_in_reach(last or first) or will_do(*rough)):
+            return rough
+        return self.at(first) if last is None else self.during(first, last), 0.0
+
+    def by_long_steps(self, first: float, last: float | None = None) -> tuple[Array, float] | None:
+        """None if they are not worth it, or fail."""
+        if self._discrete or min(self._work(last or first)) <= QUICK_WORK:
+            return None
+        try:
+            before = self._long_steps.advance(self._start, first)
+            span = self._long_steps.advance(before.end, (last or first) - first)
+        except Unsupported:
+            return None
+        return span.mean, before.error + span.error
+
+    def is_in_reach(self, time: float) -> bool:
+        """Whether it can be followed without long steps."""
+        return min(self._work(time)) <= MAX_WORK
 
     def at(self, time: float) -> Array:
         """The probability of each state."""
@@ -58,14 +86,17 @@ class Evolution:
                 law = law + law @ self._power(digit)
         return total / total.sum()
 
-    def is_long(self, time: float) -> bool:
-        """Whether squaring is the cheaper way. Raises `Unsupported` if both pass the limit on work."""
+    def _work(self, time: float) -> tuple[float, float]:
+        """By jumps, and by squaring."""
         jumps, size = time * self._rate, len(self._start)
         sparse = (jumps + self._more_terms(jumps)) * (self._arriving.nnz + 2 * size + STEP_WORK)
         squarings = math.log2(jumps + 2)
         dense = (squarings + 1 - len(self._powers)) * (size**3 / DENSE_SPEED + STEP_WORK)
-        if squarings * size**2 > MAX_DENSE_ENTRIES:
-            dense = math.inf
+        return sparse, dense if squarings * size**2 <= MAX_DENSE_ENTRIES else math.inf
+
+    def is_long(self, time: float) -> bool:
+        """Whether squaring is the cheaper way. Raises `Unsupported` if both pass the limit on work."""
+        jumps, size, (sparse, dense) = time * self._rate, len(self._start), self._work(time)
         if not min(sparse, dense) <= MAX_WORK:
             raise Unsupported(
                 f"following {size:,} states for a time of {time:.3g} takes {jumps:.2g} jumps at the fastest rate, "
@@ -131,9 +162,17 @@ class Readings:
         self._evolution, self._columns = evolution, columns
         self._laws, self._by_jump = evolution.jumps(), np.zeros((0, columns.shape[1]))
 
-    def __call__(self, times: Array) -> Array:
-        """A row for each time."""
-        return np.array([self._at(time) for time in times.tolist()])
+    def __call__(self, times: Array, will_do: Callable[[Array, float], bool]) -> tuple[Array, Array]:
+        """A row for each time, and the error of each law, as in `Evolution.law`."""
+        rows, errors = zip(*(self._with_error(time, will_do) for time in times.tolist()), strict=True)
+        return np.array(rows), np.array(errors)
+
+    def _with_error(self, time: float, will_do: Callable[[Array, float], bool]) -> tuple[Array, float]:
+        if rough := self._evolution.by_long_steps(time):
+            row, error = rough[0] @ self._columns, rough[1]
+            if not self._evolution.is_in_reach(time) or will_do(row, error):
+                return row, error
+        return self._at(time), 0.0
 
     def _at(self, time: float) -> Array:
         if self._evolution.is_long(time):

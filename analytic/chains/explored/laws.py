@@ -48,13 +48,19 @@ class LawPart(Protocol):
 
 
 class TableOfStates:
-    """Finitely many states. `unseen` is the probability that bears directly on a `cut`."""
+    """Finitely many states. `unseen` is the probability that bears directly on a `cut`.
 
-    def __init__(self, states: list[State], probabilities: Array, unseen: float = 0.0, cut: Cut | None = None) -> None:
-        kept = np.flatnonzero(probabilities > UNDERFLOWN)
-        self._states, self._probabilities = [states[place] for place in kept.tolist()], probabilities[kept]
-        self._unseen = max(unseen, UNDERFLOWN if len(kept) < len(states) and cut else 0.0)
-        self.size, self.is_whole, self.cut = len(states), unseen <= UNDERFLOWN, cut
+    `noise` is the error of the `law`, summed over the states. A cut that matters less than that is high enough.
+    """
+
+    def __init__(
+        self, states: list[State], law: Array, unseen: float = 0.0, cut: Cut | None = None, noise: float = 0.0
+    ) -> None:
+        kept = np.flatnonzero(law + noise > UNDERFLOWN)
+        self.law = law
+        self._states, self._probabilities = [states[place] for place in kept.tolist()], law[kept]
+        self._unseen = max(unseen + noise, UNDERFLOWN if len(kept) < len(states) and cut else 0.0)
+        self.size, self.is_whole, self.cut = len(states), unseen <= UNDERFLOWN + noise, cut
 
     def listed(self) -> Listed:
         return Listed(self._states, self._probabilities, self.cut.error if self.cut else 0.0)

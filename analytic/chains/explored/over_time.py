@@ -1,11 +1,14 @@
 """The law of a chain's state at a time, or averaged over a span."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from analytic.chains.explored.laws import Cut, StateLaw, TableOfStates
-from analytic.chains.explored.space import Region, StateSpace, with_ends
+from analytic.chains.explored.space import StateSpace, with_ends
 from analytic.distributions.settling import Settling
 from analytic.numerics.evolution import Evolution
+from analytic.numerics.krylov import NOISE
 
 
 def law_over_time(space: StateSpace, first: float, last: float | None = None, *, discrete: bool = False) -> StateLaw:
@@ -14,10 +17,17 @@ def law_over_time(space: StateSpace, first: float, last: float | None = None, *,
     What crosses a cut is not followed, so its probability bounds the error (Munsky and Khammash 2006).
     """
 
-    def within(region: Region) -> TableOfStates:
-        chain = Evolution(with_ends(region.rates, region.leaving), np.append(region.start, 0.0), discrete)
-        law = chain.at(first) if last is None else chain.during(first, last)
-        cut = Cut(region.top, len(region.states), float(law[-1])) if region.leaving.any() else None
-        return TableOfStates(region.states, law[:-1], law[-1], cut)
+    def parts() -> Iterator[TableOfStates]:
+        law, crossed = np.zeros(0), 1.0
+        for region in space.cuts():
+            size = len(region.states)
+            chain = Evolution(with_ends(region.rates, region.leaving), np.append(region.start, 0.0), discrete)
+            if crossed < NOISE and not chain.is_in_reach(last or first):  # the last cut beats what is still possible
+                law, noise = np.pad(law[:-1], (0, size + 2 - len(law))), crossed
+            else:
+                law, noise = chain.law(first, last, will_do=lambda rough, error: rough[-1] > error)
+            crossed = float(law[-1]) + noise
+            cut = Cut(region.top, size, crossed) if region.leaving.any() else None
+            yield TableOfStates(region.states, law[:-1], law[-1], cut, noise)
 
-    return StateLaw(Settling(map(within, space.cuts())))
+    return StateLaw(Settling(parts()))

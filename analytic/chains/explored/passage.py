@@ -19,7 +19,7 @@ from analytic.chains.explored.space import (
     with_ends,
 )
 from analytic.distributions.passage import PassageSteps, PassageTime
-from analytic.distributions.settling import Settling
+from analytic.distributions.settling import WANTED, Settling
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.elimination import Elimination, without_diagonal
 from analytic.numerics.evolution import Evolution, Readings
@@ -97,6 +97,7 @@ class Absorption:
         self._discrete, self._given_reached, self._left_out, self._top = discrete, given_reached, left_out, top
         self.size, self.is_whole = len(start), not leaving.any()
         self.time_scale = 1 / (rates.sum(axis=1) + exits + leaving).max(initial=NEGLIGIBLE)
+        self.is_within_noise = False
         self._times: list[Array] = []
 
     @cached_property
@@ -133,8 +134,10 @@ class Absorption:
         """With the probability of crossing it by that time."""
         if self._top is None:
             return None
-        crossed = self.outcomes[2] if time == np.inf else float(self._readings(np.array([time]))[0, 3])
-        return Cut(self._top, self.size, crossed)
+        if time == np.inf:
+            return Cut(self._top, self.size, self.outcomes[2])
+        readings, noise = self._readings(np.array([time]), lambda *_: True)
+        return Cut(self._top, self.size, float(readings[0, 3] + noise[0]))
 
     def rising_moment(self, k: int) -> Bounded:
         """start (-T)^-k 1, among the passages that end: E[X^k] / k!, or the mean of C(X + k - 1, k) for steps."""
@@ -155,13 +158,19 @@ class Absorption:
         start = np.append(self._start, [self._at_once, self._stuck_at_once, 0.0])
         return Readings(Evolution(rates, start, self._discrete), columns)
 
-    def curve(self, which: int, times: Array) -> Bounded:
-        """P(X > t), P(X <= t) or the rate of ending at t, for `which` = 0, 1 or 2."""
-        readings = self._readings(times)
+    def curve(self, which: int, times: Array, enough: float = 0.0) -> Bounded:
+        """P(X > t), P(X <= t) or the rate of ending at t, for `which` = 0, 1 or 2. An error of `enough` will do."""
+        scale = self._exits.max(initial=0) or 1.0 if which == 2 else 1.0
+
+        def will_do(row: Array, noise: float) -> bool:
+            return bool(noise * scale <= max(enough, WANTED * row[which]) or row[3] > noise)
+
+        readings, noise = self._readings(times, will_do)
         reached, _, crossed = self.outcomes if self._given_reached else (1.0, 0.0, readings[:, 3])
         if not reached:
             if self.is_whole:
                 raise Unsupported("the passage never ends")
             return Bounded(0 * times, np.full(len(times), np.inf))
-        error = (crossed + self._left_out + 0 * times) * (self._exits.max(initial=0) or 1.0 if which == 2 else 1.0)
+        self.is_within_noise = bool(noise.any() and (crossed <= noise.max()).all())
+        error = (crossed + self._left_out + noise) * scale
         return Bounded(readings[:, which] / reached, error / reached)

@@ -22,7 +22,8 @@ MAX_ORDER = 2000  # states in a block
 FIRST_WIDTH, LAST_WIDTH = 4, 32  # of the levels that are compared; wider ones are tried while they are cheap
 CHEAP = 20_000  # states
 CHECKED = 2000  # states, level by level; or CHEAP, if far ones cannot be written down
-FAR_LEVELS = [round(10 ** (power / 2)) + power for power in range(4, 15)]
+FARTHEST = 1e7  # level
+FEWEST_FAR = 11  # blocks; more if they are small
 RESET = None  # in place of a rise, for a move that leads to the same low state from every level
 
 Table = list[dict[tuple[int | None, int], float]]
@@ -156,7 +157,8 @@ class Pattern:
         guesses = list(map(progression, self._blocks[0], self._blocks[1]))
         if all(guesses) and all([guess(k) for guess in guesses if guess] == self._blocks[k] for k in (2, last)):
             self._progressions, rows = guesses, self._rows()
-            if not (is_sure or all(self._holds_in(last + level // self.span, rows) for level in FAR_LEVELS)):
+            far = np.geomspace(last + 1, last + FARTHEST / self.span, max(CHECKED // self.order // 8, FEWEST_FAR))
+            if not (is_sure or all(self._holds_in(block, rows) for block in far.astype(int).tolist())):
                 self._progressions = []
         if not (self._progressions or is_sure):
             self.states(CHEAP // self.order)

@@ -1,5 +1,6 @@
 """The steady state of a chain that repeats, in matrix-geometric form (Neuts 1981), with no truncation."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,7 +24,7 @@ MAX_REDUCTIONS = 64
 FEW_STATES, MANY_STATES = 4000, 100_000  # on which a function is read before it is taken to rise evenly
 FAINT = 1e-16
 EVEN = 1e-14  # relative
-PROBE_GROWTH = 1.37
+PROBED, FEWEST_PROBES = 2000, 30  # states and blocks, beyond those
 
 Pattern = ReadPattern | GivenPattern
 
@@ -170,9 +171,13 @@ class RepeatingPart:
 
         if not is_on_line(upper, np.arange(-half, 0)[:, None]):
             return None
-        block = self._blocks
-        while form.pattern.reaches_far and form.beyond(block) > UNDERFLOWN:
-            if not is_on_line(values_of(function, form.pattern.states(block)), block - self._blocks):
+        if not values.any():  # it may well be the indicator of a far state
+            return None
+        if form.pattern.reaches_far:
+            probes = np.geomspace(self._blocks, form.series.reach, max(PROBED // len(form.R), FEWEST_PROBES))
+            blocks = np.unique(probes.astype(int))
+            blocks = blocks[: bisect_left(blocks, True, key=lambda block: form.beyond(int(block)) <= UNDERFLOWN)]
+            found = values_of(function, [state for block in blocks.tolist() for state in form.pattern.states(block)])
+            if not is_on_line(found.reshape(len(blocks), -1), blocks[:, None] - self._blocks):
                 return None
-            block = int(PROBE_GROWTH * block) + 1
         return starts, slopes

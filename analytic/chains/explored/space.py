@@ -6,6 +6,7 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +93,9 @@ class StateSpace:
         """The numbers of the states that an explored state leads to, with the rates."""
         entries = slice(self._ends[self._rows[number]], self._ends[self._rows[number] + 1])
         return zip(self._targets[entries], self._rates[entries], strict=True)
+
+    def levels_of(self, region: Region) -> list[int]:
+        return [self.levels[number] for number in islice(self._rows, len(region.states))]
 
     def jumps(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The levels that each explored move leads from and to."""

@@ -7,6 +7,7 @@ import numpy as np
 from analytic.chains.explored.classes import final_classes, law_within
 from analytic.chains.explored.given_blocks import given_pattern
 from analytic.chains.explored.laws import Cut, StateLaw, TableOfStates
+from analytic.chains.explored.outlook import is_turning, last_rise
 from analytic.chains.explored.pattern import NoPattern, find_pattern
 from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_unique
 from analytic.chains.explored.repeating import repeating_parts
@@ -44,17 +45,25 @@ def steady_state(
 def _cut_parts(space: StateSpace) -> Iterator[TableOfStates]:
     """From the first cut that holds the chain. The look-ahead is seen before any is trusted."""
     held: list[TableOfStates] = []
-    doubt, has_begun = None, False
+    doubt, rise, region = "", 0, None
     try:
         for count, region in enumerate(space.cuts(LOOK_AHEAD)):
+            if region.leaving.any() and count and (rise := max(rise, last_rise(space, region))) > 0.9 * region.top:
+                held = []
+                continue
             part, doubt = _solved(region)
+            if part and part.cut and is_turning(space, region, part.law):
+                part, doubt = None, f"its probabilities stop falling near level {region.top:,}"
             held = [*(one for one in held if not one.is_whole), part] if part else []
             if count or not region.leaving.any():
-                has_begun = has_begun or bool(held)
                 yield from held
                 held = []
     except TooLarge as limit:
-        if has_begun or not doubt or region.top < FEWEST_TO_JUDGE:
+        if not region or region.top < FEWEST_TO_JUDGE:
+            raise
+        if rise > 0.9 * region.top:
+            doubt = (doubt and _solved(region)[1]) or f"the chain seems to drift upward again at level {rise:,}"
+        if not doubt:
             raise
         raise NoSteadyState(f"no steady state is found: {doubt}. No higher cut is possible: {limit}") from None
 

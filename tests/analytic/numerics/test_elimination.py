@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array, diags_array, kronsum, random_array
 
-from analytic.numerics import elimination
+from analytic.numerics import elimination, log_balance
 from analytic.numerics.balance import balanced_law
 from analytic.numerics.elimination import Elimination, Trapped, without_diagonal
 from simq.errors import Unsupported
@@ -59,7 +59,16 @@ def test_the_likely_states_are_found_far_from_a_lesser_peak():
     assert balanced_law(rates) == pytest.approx(law, rel=1e-9, abs=1e-280)
 
 
-def test_two_peaks_with_a_valley_too_deep_for_floating_point_are_refused():
+@pytest.mark.parametrize(("sides", "across"), [((500, 500), 3), ((200, 201), 3), ((170, 165), 6), ((240, 150), 3)])
+def test_two_peaks_share_the_law_over_a_valley_too_deep_for_floating_point(sides, across):
+    rates, law = grid(path(np.repeat([0.01, 100], sides), np.ones(sum(sides))), weakly_joined(across, 1))
+
+    assert balanced_law(rates) == pytest.approx(law, rel=1e-9, abs=1e-280)
+
+
+def test_such_a_valley_is_refused_in_a_chain_that_is_too_wide(monkeypatch):
+    monkeypatch.setattr(log_balance, "MAX_WORK", 100)
+
     with pytest.raises(Trapped):
         balanced_law(path(np.repeat([0.01, 100], 500), np.ones(1000))[0])
 

@@ -13,6 +13,7 @@ from analytic.chains.explored import (
     pattern,
     steady_state,
 )
+from analytic.chains.explored import steady as steady_module
 
 
 def birth_death(birth, death):
@@ -51,6 +52,29 @@ def test_two_infinite_closed_classes_are_refused(repeats_from):
 
     with pytest.raises(NotUnique, match=r"'(left|right)'\) or around \(0, '(left|right)'"):
         steady(moves, repeats_from, (0, ""), lambda state: state[0])
+
+
+def test_slotted_aloha_is_refused_though_it_looks_stable_on_the_first_cuts(monkeypatch):
+    monkeypatch.setattr(steady_module, "LOOK_AHEAD", 400)
+
+    with pytest.raises(NoSteadyState, match="seems to drift upward again at level 2,"):
+        steady(birth_death(lambda n: 0.1, lambda n: 0.002 * n * 0.998**n))
+
+
+def test_a_refusal_from_a_higher_cut_takes_back_the_earlier_answers(monkeypatch):
+    monkeypatch.setattr(steady_module, "LOOK_AHEAD", 200)
+
+    def moves(n):  # from 300 on there are two ways, and neither leads back
+        if abs(n) < 300:
+            return birth_death(lambda n: 0.5, lambda n: 1)(n)
+        return {301: 1, -301: 1} if n == 300 else {}
+
+    exact = analytic.solve(simq.Chain(0, moves, abs, {"n": int}))
+    exact["n.mean"]
+
+    for measure in "n.sf(250)", "n.mean":
+        with pytest.raises(NotUnique):
+            exact[measure]
 
 
 def test_a_mode_that_is_unstable_is_found_beside_one_that_is_stable():
@@ -133,7 +157,7 @@ def test_the_infinite_mean_of_a_passage_that_surely_ends_is_refused():
 
 
 def test_a_horizon_past_the_limit_on_work_is_refused():
-    exact = analytic.solve(simq.Chain(0, lambda n: [((n + 1) % 5000, 1)], quantities={"n": int}))
+    exact = analytic.solve(simq.Chain(0, lambda n: [((n + 1) % 5000, 1)], quantities={"n": int}, discrete=True))
 
     with pytest.raises(simq.Unsupported, match="limit on work"):
         exact["n@time(1e12).mean"]
@@ -143,6 +167,22 @@ def test_a_quantity_that_falls_below_zero_beyond_the_cut_is_no_count():
     exact = analytic.solve(simq.Chain(0, lambda n: [(n + 1, 0.5)], int, {"stock": lambda n: 100 - n}))
 
     assert exact["stock@time(20).pmf(-1)"] == pytest.approx(4.81648e-64, rel=1e-5, abs=0)  # Poisson: 101, of mean 10
+
+
+def test_a_false_claim_to_repeat_is_caught_in_a_far_band_of_levels():
+    with pytest.raises(simq.ModelError, match=r"State 5[0-2]\d\d\d, at level"):
+        steady(birth_death(lambda n: 0.6 if 50_000 < n < 53_000 else 0.9999, lambda n: 1), 1)
+
+
+@pytest.mark.parametrize("function", [lambda n: n == 700_000, lambda n: n + (200_000 < n < 203_000)])
+def test_what_a_quantity_does_on_far_levels_alone_is_not_missed(function):
+    with pytest.raises(simq.Unsupported):
+        steady(birth_death(lambda n: 0.99999, lambda n: 1), 1).distribution(function).mean()
+
+
+def test_a_variance_that_overflows_is_refused():
+    with pytest.raises(simq.Unsupported, match="moment 2 is infinite"):
+        steady(birth_death(lambda n: 0.5, lambda n: 1), 1).distribution(lambda n: 1.5**n).var()
 
 
 def test_a_chain_has_only_its_own_method():

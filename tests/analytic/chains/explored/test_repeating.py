@@ -39,8 +39,8 @@ SPELLINGS = {  # how (n, stage) is written, and read back
     "one number": (lambda n, stage: 2 * n + stage, lambda s: divmod(s, 2)),
     "with a period": (lambda n, stage: ((n + stage) % 3, n), lambda s: (s[1], (s[0] - s[1]) % 3)),
     "scrambled": (
-        lambda n, stage: (2 * n + stage) * 7777 % PRIME,
-        lambda s: divmod(s * pow(7777, -1, PRIME) % PRIME, 2),
+        lambda n, stage: (2 * n + stage) * 618034 % PRIME,
+        lambda s: divmod(s * pow(618034, -1, PRIME) % PRIME, 2),
     ),
 }
 

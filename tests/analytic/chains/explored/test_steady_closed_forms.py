@@ -205,3 +205,36 @@ def test_blocks_and_matrices_are_solved_as_their_moves_are(monkeypatch):
     assert analytic.solve(blocks)["level.mean"] == close(3)
     assert analytic.solve(by_level)["level.pmf(0)"] == close(math.exp(-2))
     assert analytic.solve(periodic).probabilities(0) == close({0: 0.125, 1: 0.5, 2: 0.375})
+
+
+@pytest.mark.parametrize("phases", [1, 2])
+def test_a_second_mode_far_above_the_first_cuts_is_found(monkeypatch, phases):
+    monkeypatch.setattr(steady, "LOOK_AHEAD", 400)
+    births = np.repeat([0.5, 4, 0.5], [700, 350, 200])
+    weights = np.exp(np.cumsum(np.log([1, *births])))
+
+    def moves(state):
+        n, phase = state
+        yield (n + 1, phase), births[min(n, len(births) - 1)]
+        yield (n - 1, phase), n > 0
+        yield (n, (phase + 1) % phases), 1
+
+    exact = analytic.solve(simq.Chain((0, 0), moves, lambda s: s[0], {"n": lambda s: s[0]}))
+
+    assert exact["n.mean"] == close(weights @ np.arange(len(weights)) / weights.sum())
+
+
+def test_a_fall_that_slackens_is_followed_to_a_second_mode_in_two_dimensions(monkeypatch):
+    monkeypatch.setattr(steady, "LOOK_AHEAD", 2500)
+    n = np.arange(150)
+    births = np.where(n < 55, np.exp(n / 7 - 3.8), 0.01)
+    weights = np.exp(np.cumsum(np.log([1, *births])))[:-1]
+
+    def moves(state):  # the total is a birth-death chain
+        a, b = state
+        yield from (((a + 1, b), births[min(a + b, 149)] / 2), ((a, b + 1), births[min(a + b, 149)] / 2))
+        yield from (((a - 1, b), a / (a + b or 1)), ((a, b - 1), b / (a + b or 1)))
+
+    exact = analytic.solve(simq.Chain((0, 0), moves, sum, {"n": sum}))
+
+    assert exact["n.mean"] == close(weights @ n / weights.sum())

@@ -146,3 +146,23 @@ def test_a_passage_can_be_conditioned_on_its_ending():
 
     assert time.sf(2) == close((expm(2 * T) @ chances)[0] / chances[0])
     assert time.mean() == close(np.linalg.solve(-T, chances)[0] / chances[0])
+
+
+def test_a_large_chain_is_followed_for_any_time():
+    chain = simq.Chain(0, lambda n: [(n + 1, 3000), (n - 1, n)], int, {"n": int})  # M/M/inf
+    exact = analytic.solve(chain)
+
+    assert exact["n@during(0,1e4).mean"] == pytest.approx(3000 * (1 - 1e-4), rel=1e-9)
+    with pytest.raises(simq.Unsupported, match="only known to be below"):
+        exact["n@during(0,1e4).sf(4000)"]
+
+
+def test_a_rare_passage_in_a_large_stiff_chain_has_its_curves():
+    def moves(state):  # two slow stages, beside a fast walk that has no say
+        stage, place = state
+        return [((stage + 1, 0), 1e-6), ((stage, min(place + 1, 1999)), 1e3), ((stage, max(place - 1, 0)), 2e3)]
+
+    exact = analytic.solve(simq.Chain((0, 0), moves, passages={"end": lambda state: state[0] == 2}))
+
+    assert exact["end.sf(3e6)"] == pytest.approx(4 * np.exp(-3), rel=1e-9)
+    assert exact["end.cdf(1e5)"] == pytest.approx(1 - 1.1 * np.exp(-0.1), rel=1e-9)
