@@ -17,6 +17,7 @@ from simq.estimation.quantiles import quantile
 from simq.estimation.series import COUNTS, Series
 from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
 from simq.measures import Measure, Variable
+from simq.model.own_chain import Chain
 from simq.model.parts import gap_laws, has_atoms, service_laws
 from simq.model.queue import Model
 from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
@@ -27,13 +28,16 @@ CLOCK_ROUNDING = 1e-9
 FEWEST_STEPS = 1e4  # in a typical value that a station records
 OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON, "balk_probability": BALK}
 NEVER_VARIED = "it never varied in the run, which does not show that it cannot"
+NO_DENSITY = "a density is exact only; simulate cdf or sf instead"
 NOT_SEEN = StageEstimate(None, reason="the run saw no such customer or event")
 
 
-def exact_only(measure: Measure, model: Model) -> str | None:
+def exact_only(measure: Measure, model: Model | Chain) -> str | None:
     """Why a measure cannot be simulated."""
     if measure.statistic == "pdf":
-        return "a density is exact only; simulate cdf or sf instead"
+        return NO_DENSITY
+    if isinstance(model, Chain):
+        return None
     if measure.variable.quantity == "decay_rate":
         return "decay_rate is exact only"
     if measure.variable.quantity == "load" and (model.qbd or model.service_process):

@@ -1,7 +1,7 @@
 """A stage of a run: whether it has settled, and what it shows."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -43,10 +43,17 @@ class Milestone(NamedTuple):
     in_system: Estimate  # the mean number in the system
 
 
+def has_forgotten(history: Sequence[Milestone]) -> bool:
+    """Whether neighbouring slots are nearly uncorrelated, and already were in a run at most a quarter as long."""
+    calm = [milestone.lag_correlation <= LARGEST_LAG_CORRELATION for milestone in history]
+    return calm[-1] and any(calm[:-2])
+
+
 class Stage:
     def __init__(self, batch_means: BatchMeans, customers: int, earlier: "Stage | None", replications: int = 1) -> None:
         self.batch_means = batch_means
         self.plan: Plan = batch_means.plan
+        self.intervals = batch_means.intervals
         self.customers = customers
         self._length = customers // replications  # each replication starts empty, and must settle by itself
         lag = max(batch_means.moment(series).lag_correlation() for series in (IN_SYSTEM, *self.plan.watched_times))
@@ -57,8 +64,7 @@ class Stage:
     @cached_property
     def unsettled(self) -> str | None:
         """Why no interval of this run can be trusted yet, or None once it is ready."""
-        calm = [milestone.lag_correlation <= LARGEST_LAG_CORRELATION for milestone in self.history]
-        if self._length < SHORTEST_SETTLED_RUN or not (calm[-1] and any(calm[:-2])):
+        if self._length < SHORTEST_SETTLED_RUN or not has_forgotten(self.history):
             return OVERLOADED if self.is_growing else "the run is too short for the queue to forget its past"
         return None
 

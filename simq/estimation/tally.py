@@ -38,7 +38,7 @@ def _widened(table: Array, width: int) -> Array:
     return table if table.shape[1] >= width else np.pad(table, ((0, 0), (0, width - table.shape[1])))
 
 
-def _merge_in_pairs(table: Array) -> None:
+def merge_in_pairs(table: Array) -> None:
     half = len(table) // 2
     table[:half] = table[::2] + table[1::2]
     table[half:] = 0
@@ -78,8 +78,8 @@ class _Tally:
                 self._values.append(values.copy())
 
     def merge_slots(self) -> None:
-        _merge_in_pairs(self._sums)
-        _merge_in_pairs(self._bins)
+        merge_in_pairs(self._sums)
+        merge_in_pairs(self._bins)
 
     def parts(self, with_quantiles: bool) -> dict[str, Array]:
         parts = {"sums": self._sums.copy()}

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.saving import write_atomically
-from simq.parallel.fingerprints import digest, model_fingerprint
+from simq.parallel.fingerprints import digest
 from simq.parallel.task import Result, Task
 from simq.sampling import SAMPLERS_VERSION
 from simq.version import __version__
@@ -78,13 +79,15 @@ def remembered_seed(folder: str) -> int | None:
     return (Checkpoint(folder).work() or {}).get("seed")
 
 
-def claim(folder: str, work: dict[str, Any], models: Sequence[Model], station: type | None) -> None:
+def claim(folder: str, work: dict[str, Any], models: Sequence[Model | Chain], station: type | None) -> None:
     """Tie a checkpoint to these models and this station. `work` is all else that decides the result."""
+    from simq.parallel.chain_fingerprint import fingerprint
+
     checkpoint = Checkpoint(folder)
     stored = checkpoint.work()
     is_first_release = stored is not None and "samplers" not in stored
     own_code = (_own_code_as_released if is_first_release else _own_code)(station, models)
-    inputs = {"model": digest([model_fingerprint(model) for model in models]), **own_code}
+    inputs = {"model": digest([fingerprint(model) for model in models]), **own_code}
     checkpoint.claim({"command": work["command"], **inputs, **work})
     if is_first_release and station:
         warnings.warn(
@@ -95,7 +98,7 @@ def claim(folder: str, work: dict[str, Any], models: Sequence[Model], station: t
         )
 
 
-def _own_code(station: type | None, models: Sequence[Model]) -> dict[str, str | None]:
+def _own_code(station: type | None, models: Sequence[Model | Chain]) -> dict[str, str | None]:
     from simq.parallel.station_fingerprint import deep_fingerprint, own_distributions
 
     laws = list(own_distributions(tuple(models)))
@@ -106,7 +109,7 @@ def _own_code(station: type | None, models: Sequence[Model]) -> dict[str, str | 
     }
 
 
-def _own_code_as_released(station: type | None, models: Sequence[Model]) -> dict[str, str | None]:
+def _own_code_as_released(station: type | None, models: Sequence[Model | Chain]) -> dict[str, str | None]:
     from simq.parallel.released_station import released_fingerprint
 
     return {"station": released_fingerprint(station) if station else None}

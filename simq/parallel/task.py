@@ -42,9 +42,11 @@ def is_users_module(name: str) -> bool:
 
 
 def packed(task: Task, station: type | None) -> bytes:
-    """The task with the user's station and the modules beside it, of which a worker may have no copy, or an old one."""
+    """The task with the modules of the user's station or `chains`, of which a worker may have no copy, or an old one."""
     classes = (*station.__mro__, *getattr(getattr(station, "discipline", None), "__mro__", ())) if station else ()
     homes = {each.__module__ for each in classes}
+    functions = [function for chain in getattr(task, "chains", ()) for function in chain.functions]
+    homes |= {getattr(getattr(each, "func", each), "__module__", None) or "builtins" for each in functions}
     with suppress(Exception):
         return _pickled(task, homes | _modules_in_reach(classes))
     try:

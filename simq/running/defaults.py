@@ -2,9 +2,11 @@
 
 import math
 
+from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
 from simq.model.fates import unserved_shares
 from simq.model.features import ANY_RULES, BY_SIZE, Feature
+from simq.model.own_chain import Chain
 from simq.model.queue import PREEMPTIVE, Model
 
 MOST_CLASSES = 4
@@ -48,7 +50,11 @@ def class_subjects(model: Model) -> list[str]:
     return [f"[{name}]" for name in model.class_names[:MOST_CLASSES]] if len(model.class_names) > 1 else []
 
 
-def default_measures(model: Model) -> list[Measure]:
+def default_measures(model: Model | Chain) -> list[Measure]:
+    if isinstance(model, Chain):
+        if not model.quantities and not model.passages:
+            raise ModelError("the chain has nothing to measure. Give it `quantities` or `passages`.")
+        return parse_numbers([f"{name}.mean" for name in (*model.quantities, *model.passages)], model)
     time, subjects = main_time(model), class_subjects(model)
     names = ["load"] if model.has_load else []
     names += ["utilization"] if model.features & (ANY_RULES - BY_SIZE) and model.servers < math.inf else []

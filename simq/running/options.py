@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from simq.errors import ModelError, unknown
 from simq.measures import Measure
+from simq.model.own_chain import Chain
 from simq.model.stability import stability_of
 from simq.model.values import number, positive, whole
 from simq.names import text
@@ -105,7 +106,7 @@ class RunOptions:
         return Placement(self.workers, self.scheduler, self.checkpoint, self.station)
 
     def claim_checkpoint(
-        self, command: str, models: "Sequence[Model]", measures: Sequence[Measure], **more: Any
+        self, command: str, models: "Sequence[Model | Chain]", measures: Sequence[Measure], **more: Any
     ) -> None:
         """If there is to be a checkpoint, tie it to this work. `more` is whatever else decides the result."""
         if self.checkpoint:
@@ -123,6 +124,6 @@ class RunOptions:
 
         return changes_service(self.station)
 
-    def instability(self, model: "Model") -> str | None:
-        """Why the model has no steady state. If a station changes the service, only a run can tell."""
-        return stability_of(model, self.changes_service).instability
+    def instability(self, model: "Model | Chain") -> str | None:
+        """Why the model has no steady state. For a chain, or if a station changes the service, only a run can tell."""
+        return None if isinstance(model, Chain) else stability_of(model, self.changes_service).instability

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from simq.errors import unknown
 from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
 if TYPE_CHECKING:
@@ -72,6 +73,11 @@ class Tabular(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
+def unit_of_length(model: Model | Chain) -> str:
+    """What the length of a run counts."""
+    return "jumps" if isinstance(model, Chain) else "customers"
+
+
 def estimate_row(found: "Estimate") -> dict[str, Any]:
     return {key: getattr(found, key) for key in ("estimate", "low", "high", "resolved", "reason")}
 
@@ -84,6 +90,7 @@ class RunDetails(NamedTuple):
     history: "Sequence[Milestone]"
     in_system_by_slot: "Array"
     warm_up_slots: int
+    chain_quantity: str | None = None  # what takes the place of the number in the system
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -92,14 +99,14 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
 
     Parameters
     ----------
-    model : Model
+    model : Model or Chain
         The model that was run.
     seed : int or None
         The seed that repeats the run. It is None for records from elsewhere, and so is `engine`.
     engine : str or None
         ``"compiled"`` or ``"simpy"``.
     customers : int
-        The length of the run, with its warm-up and over all replications.
+        The length of the run, with its warm-up and over all replications. For a chain, it counts jumps.
     replications : int
         The number of independent runs that were pooled.
     confidence : float
@@ -114,7 +121,7 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
         A row for each customer, if ``records=True`` was given.
     """
 
-    model: Model
+    model: Model | Chain
     seed: int | None
     engine: str | None
     customers: int
@@ -148,7 +155,8 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
 
     def headline(self) -> str:
         how = f", seed {self.seed}, {self.engine} engine" if self.engine else ""
-        return " ".join([f"{self.customers:,} customers{how}, {100 * self.confidence:g}% intervals.", *self.notes])
+        length = f"{self.customers:,} {unit_of_length(self.model)}"
+        return " ".join([f"{length}{how}, {100 * self.confidence:g}% intervals.", *self.notes])
 
 
 class Interrupted(KeyboardInterrupt):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from simq.errors import ModelError, Unsupported
 from simq.estimation.batch_means import exact_only
 from simq.estimation.intervals import StageEstimate
+from simq.estimation.own_chain.stage import ChainStage
 from simq.estimation.plan import IN_SYSTEM
 from simq.estimation.stage import Stage, relative_half_width
 from simq.estimation.tally import SLOTS
@@ -17,17 +18,22 @@ from simq.keywords import with_spelling_help
 from simq.measures import Measure, parse_numbers
 from simq.model.data_source import reading_notes
 from simq.model.inputs import input_files, refuse_to_replace
+from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
+from simq.running.chain_job import ChainJob
 from simq.running.defaults import default_measures
 from simq.running.job import Job
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.record_table import record_keeper
-from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation
+from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation, unit_of_length
 from simq.sampling.reuse import reused_numbers
 
 if TYPE_CHECKING:
     from simq.engines.station import Station
+
+AnyJob = Job | ChainJob
+AnyStage = Stage | ChainStage
 
 DEFAULT_PRECISION = 0.05
 LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
@@ -36,7 +42,7 @@ PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and 
 
 @with_spelling_help
 def simulate(
-    model: Model,
+    model: Model | Chain,
     measures: str | Iterable[str] | None = None,
     *,
     records: bool | str | os.PathLike[str] = False,
@@ -58,8 +64,8 @@ def simulate(
 
     Parameters
     ----------
-    model : Model
-        The queue.
+    model : Model or Chain
+        The queue, or a Markov chain of your own. A chain's jumps count as its customers.
     measures : str or list of str, optional
         Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means and quantiles.
     records : bool, str or path
@@ -78,7 +84,8 @@ def simulate(
     engine : {"auto", "simpy", "compiled"}
         "auto" takes the compiled engine wherever it can run the model.
     replications : int
-        The number of independent runs to pool.
+        The number of independent runs to pool. For a chain's values in time and its passages, the number of walks
+        from the start, which by default is chosen automatically.
     workers : int
         The number of processes that share the replications.
     scheduler : str, optional
@@ -106,10 +113,17 @@ def simulate(
     >>> wait.resolved, round(wait.estimate, 1)
     (True, 1.0)
     """
-    asked = parse_numbers(measures, checked_model(model))
+    asked = parse_numbers(measures, model if isinstance(model, Chain) else checked_model(model))
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
-    job = Job(model, asked or default_measures(model), RunOptions.among(locals()))
+    options = RunOptions.among(locals())
+    if isinstance(model, Chain):
+        if records:
+            raise ModelError("are rows of customers, and a chain has none.", ("records",))
+        walks = ChainJob(model, asked or default_measures(model), options)
+        options.claim_checkpoint("simulate", [model], asked)
+        return run_job(walks, asked)
+    job = Job(model, asked or default_measures(model), options)
     if records:
         _check_records(records, job)
     if reuse := reused_numbers(model, job.options.seed):
@@ -135,11 +149,15 @@ def _check_records(records: Any, job: Job) -> None:
         refuse_to_replace(records, input_files(job.model))
 
 
-def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:
+def job_for(model: Model | Chain, measures: Sequence[Measure], options: RunOptions) -> AnyJob:
+    return ChainJob(model, measures, options) if isinstance(model, Chain) else Job(model, measures, options)
+
+
+def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulation:
     """Run until the `asked` measures are resolved and precise enough; with none, until the means are."""
     stage = None
     try:
-        with progress_bar("customers") as report, closing(job.stages(report, keep)) as stages:
+        with progress_bar(unit_of_length(job.model)) as report, closing(job.stages(report, keep)) as stages:
             for stage in stages:
                 if not job.has_fixed_length and not shortfalls(job, stage, asked):
                     break
@@ -150,7 +168,7 @@ def run_job(job: Job, asked: Sequence[Measure], keep: Any = None) -> Simulation:
     return summary(job, stage, [f"Stopped at max-customers before {'; '.join(unmet)}."] if unmet else [])
 
 
-def shortfalls(job: Job, stage: Stage, asked: Sequence[Measure]) -> list[str]:
+def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[str]:
     """What an automatic run still waits for."""
     if stage.unsettled:
         return [] if stage.is_growing and stage.customers >= LONGEST_GROWTH else ["the run had settled"]
@@ -172,12 +190,16 @@ def shortfalls(job: Job, stage: Stage, asked: Sequence[Measure]) -> list[str]:
     return unmet
 
 
-def is_given_up(job: Job, stage: Stage, found: StageEstimate) -> bool:
+def is_given_up(job: AnyJob, stage: AnyStage, found: StageEstimate) -> bool:
     """Whether a longer run is of no use to this row."""
     return found.is_hopeless or (found.bounds is None and stage.customers >= max(PATIENT_LENGTH, job.budget // 16))
 
 
-def summary(job: Job, stage: Stage, notes: Iterable[str] = ()) -> Simulation:
+def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulation:
+    if isinstance(job, ChainJob):
+        assert isinstance(stage, ChainStage)
+        return job.summary(stage, list(notes))
+    assert isinstance(stage, Stage)
     model, options = job.model, job.options
     notes = [*reading_notes(model), *notes]
     if job.instability:

@@ -34,6 +34,11 @@ class Blocks:
         for level in range(1 if self.repeats_from is None else self.repeats_from + 1):
             self.row(level)
 
+    @property
+    def given(self) -> tuple[Any, ...]:
+        """All that decides the blocks."""
+        return self._by_level, self._repeating, self._boundary
+
     def row(self, level: int) -> dict[int, Array]:
         """The blocks out of a level, by jump. That of jump 0 is always there, with its diagonal; no other is all 0."""
         level = level if self.repeats_from is None else min(level, self.repeats_from)

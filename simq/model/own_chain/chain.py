@@ -203,6 +203,12 @@ class Chain:
         """Whether the condition that ends a passage holds in a state."""
         return read_condition(self.passages[passage], state, ("passages", passage))
 
+    @property
+    def functions(self) -> list[Any]:
+        """All the functions that define it."""
+        by_level = self.blocks.given[:1] if self.blocks else ()
+        return [*filter(None, (self.moves, self.level, *by_level)), *self.quantities.values(), *self.passages.values()]
+
     def __repr__(self) -> str:
         named = f"{self.name!r}, " if self.name else ""
         time = "discrete" if self.discrete else "continuous"
