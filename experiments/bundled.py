@@ -5,6 +5,7 @@ from pathlib import Path
 
 from simq.errors import ModelError, unknown
 from simq.model.files import load
+from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
 
 FOLDER = Path(__file__).parent / "models"
@@ -35,6 +36,10 @@ def example(name: str) -> Model:
     if name not in example_names():
         raise ModelError(unknown("example", name, example_names()))
     return load(FOLDER / f"{name}.toml")
+
+
+def find_model_or_chain(model: Model | Chain | str | os.PathLike[str]) -> Model | Chain:
+    return model if isinstance(model, Chain) else find_model(model)
 
 
 def find_model(model: Model | str | os.PathLike[str]) -> Model:

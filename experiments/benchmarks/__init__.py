@@ -5,6 +5,7 @@ Each module named in `BENCHMARKS` has a function `run()` that yields `Measuremen
 
 BENCHMARKS = (
     "engines",
+    "walks",
     "precision",
     "long_run",
     "start_up",

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import analytic
 import simq
 from experiments.bundled import example
+from experiments.calibration.chains import CHAINS, chain_misses
 from experiments.calibration.families import FAMILIES, OTHER_CONFIDENCES, PLANTED, RARE_LONG_SERVICES, family
 from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HEAVY_TAILED, HardCase
 from experiments.comparison.compare import default_questions
@@ -97,6 +98,8 @@ def all_series() -> Iterator[Series]:
         yield Series("hard cases", name, partial(_misses, name))
     for name in HEAVY_TAILED:
         yield Series("right models", name, partial(_right_model, name, BUDGET))
+    for name in CHAINS:
+        yield Series("chains", name, partial(chain_misses, name))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:
@@ -108,7 +111,7 @@ def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], No
         counts.update(outcomes)
         on_run()
     row: dict[str, Any] = {"experiment": series.experiment, "name": series.name, "runs": len(seeds)}
-    if series.experiment == "hard cases":
+    if series.experiment in ("hard cases", "chains"):
         return row | {outcome: counts[outcome] for outcome in ("unresolved", "covered", "missed")}
     if series.experiment != "coverage":
         return row | {verdict: counts[verdict] for verdict in ("agree", "inconclusive", "disagree")}

@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from experiments.bundled import find_model
+from experiments.bundled import find_model_or_chain
+from experiments.comparison.chain_rows import chain_rows, with_scale
 from experiments.comparison.default_rows import curve, default_rows, quantiles_of
 from experiments.comparison.references import Claims, Exact, Reference
 from experiments.comparison.result import Comparison
@@ -15,7 +16,9 @@ from simq.errors import ModelError
 from simq.estimation.batch_means import exact_only
 from simq.keywords import with_spelling_help
 from simq.measures import Measure, parse_numbers
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
+from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
 
 if TYPE_CHECKING:
@@ -28,10 +31,10 @@ OWN_RULE = "the solvers know nothing of a station of your own; give `against` or
 
 @with_spelling_help
 def compare(
-    model: Model | str | os.PathLike[str],
+    model: Model | Chain | str | os.PathLike[str],
     measures: str | Iterable[str] | None = None,
     *,
-    against: Model | str | os.PathLike[str] | None = None,
+    against: Model | Chain | str | os.PathLike[str] | None = None,
     claims: "Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str] | None" = None,
     method: str | None = None,
     tolerance: Mapping[str, str | float] | None = None,
@@ -51,12 +54,13 @@ def compare(
 
     Parameters
     ----------
-    model : Model, str or path
-        A model, the path of its file, or the name of a bundled example.
+    model : Model, Chain, str or path
+        A model or a chain, the path of a model's file, or the name of a bundled example.
     measures : str or list of str, optional
         What to compare. The default is the main means and whole distributions.
-    against : Model, str or path, optional
-        Another model to take the exact values from, such as a simpler stand-in.
+    against : Model, Chain, str or path, optional
+        Another model to take the exact values from, such as a simpler stand-in, or a chain that you have derived for
+        this one. Of a chain's quantities, those are compared that the model has under the same name.
     claims : mapping, DataFrame, str or path, optional
         Your own values in place of the exact ones: a table with the columns ``measure,value``, or a mapping. A value
         may be a function, as in ``{"waiting_time.sf": lambda x: ...}``.
@@ -81,10 +85,12 @@ def compare(
     >>> experiments.compare(model, claims={"waiting_time.mean": 1.2}, seed=1).verdict
     'disagree'
     """
-    model, run = find_model(model), RunOptions.among(locals())
-    stand_in = None if against is None else find_model(against)
+    model, run = find_model_or_chain(model), RunOptions.among(locals())
+    stand_in = None if against is None else find_model_or_chain(against)
     if reason := run.instability(model):
         raise ModelError(reason)
+    if isinstance(model, Chain):
+        check_chain_options(run)
     asked, tolerances = parse_numbers(measures, model), Tolerances(tolerance, model)
     refusal = (
         None if stand_in else "only claims were given." if claims is not None else OWN_RULE if run.station else None
@@ -93,15 +99,30 @@ def compare(
         exact = Exact(stand_in or model, method, refusal)
     except ModelError as error:
         raise error.within("against") if stand_in else error from None
+    notes: list[str] = []
     if claims is not None:
         questions = _claimed(model, asked, Claims(claims, model), exact, run)
-    elif asked:
-        questions = [Question(measure, exact(measure), is_demanded=True) for measure in asked]
-    else:
+    elif isinstance(model, Model) and isinstance(exact.model, Model) and not asked:
         questions = default_questions(model, exact, run)
+    else:
+        try:
+            questions, notes = _asked_or_shared(model, asked, exact)
+        except ModelError as error:
+            raise error.within("against") if stand_in else error from None
     questions = _with_tolerances(questions, tolerances, exact)
+    if isinstance(model, Chain):
+        questions = [with_scale(question, model, exact) for question in questions]
     run.claim_checkpoint("compare", [model], asked)
-    return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts).hold()
+    return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts, notes).hold()
+
+
+def _asked_or_shared(model: Model | Chain, asked: list[Measure], exact: Exact) -> tuple[list[Question], list[str]]:
+    if not asked:
+        rows, notes = chain_rows(model, exact)
+        return [Question(measure, exact.if_sound(measure)) for measure in rows], notes
+    for measure in asked:
+        exact.check_defines(measure)
+    return [Question(measure, exact(measure), is_demanded=True) for measure in asked], []
 
 
 def default_questions(model: Model, exact: Exact, options: RunOptions) -> list[Question]:
@@ -114,7 +135,9 @@ def _belongs_in_defaults(measure: Measure, reference: Reference, model: Model, e
     return not exact_only(measure, model) and not is_beyond_solvers
 
 
-def _claimed(model: Model, asked: list[Measure], claims: Claims, exact: Exact, options: RunOptions) -> list[Question]:
+def _claimed(
+    model: Model | Chain, asked: list[Measure], claims: Claims, exact: Exact, options: RunOptions
+) -> list[Question]:
     """The measures asked for, and then every claim, so that none goes unchecked."""
     rows = [(measure, claims(measure) or exact(measure)) for measure in asked]
     rows += [row for row in claims.numbers if (row[0].key, row[1]) not in [(m.key, r) for m, r in rows[: len(asked)]]]

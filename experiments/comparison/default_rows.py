@@ -6,13 +6,14 @@ from itertools import product
 
 import numpy as np
 
+from experiments.comparison.chain_rows import LEVELS, chain_curve
 from experiments.comparison.references import Exact
 from simq.measures import Measure, Variable, parse, parse_numbers, why_undefined
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import MOST_CLASSES, class_subjects, default_measures, main_time, rule_counts
-from simq.running.job import Job
 from simq.running.options import RunOptions
-from simq.running.simulate import run_job
+from simq.running.simulate import job_for, run_job
 
 FAR = 0.999  # a curve runs to this quantile,
 SHARES = np.array([1, 2, 4, 8, 12, 16, 24, 32, 40, 48, 56, 64]) / 64  # through these shares of it
@@ -23,9 +24,10 @@ PILOT_CUSTOMERS, PILOT_ATTEMPT = 2**16, 2**20
 Quantiles = Callable[[str, float], float]
 
 
-def quantiles_of(model: Model, variables: Iterable[str], exact: Exact, options: RunOptions) -> Quantiles:
+def quantiles_of(model: Model | Chain, variables: Iterable[str], exact: Exact, options: RunOptions) -> Quantiles:
     """Exact where they can be had, and otherwise from a short pilot run that is independent of the real one."""
-    wanted = parse_numbers([f"{variable}.quantile({p})" for variable in variables for p in (0.005, FAR)], model)
+    levels = LEVELS if isinstance(model, Chain) else (0.005, FAR)
+    wanted = parse_numbers([f"{variable}.quantile({p})" for variable in variables for p in levels], model)
     pilot = None
 
     def quantile(variable: str, p: float) -> float:
@@ -35,7 +37,7 @@ def quantiles_of(model: Model, variables: Iterable[str], exact: Exact, options: 
             return value
         if pilot is None:
             short = RunOptions(options.seed, PILOT_CUSTOMERS, engine=options.engine, station=options.station)
-            pilot = run_job(replace(Job(model, wanted, short), attempt=PILOT_ATTEMPT), ())
+            pilot = run_job(replace(job_for(model, wanted, short), attempt=PILOT_ATTEMPT), ())
         return pilot[measure.text].estimate or 0.0
 
     return quantile
@@ -43,6 +45,8 @@ def quantiles_of(model: Model, variables: Iterable[str], exact: Exact, options: 
 
 def curve(variable: Variable, statistic: str, quantile: Quantiles) -> list[str]:
     """Rows along a whole distribution."""
+    if variable.chain_kind:
+        return chain_curve(variable, statistic, (quantile(str(variable), level) for level in LEVELS))
     far = quantile(str(variable), FAR)
     if variable.is_count:
         points = np.linspace(quantile(str(variable), 0.005), far, MOST_CELLS).round()

@@ -11,6 +11,7 @@ from simq.errors import unknown
 from simq.estimation.intervals import Estimate
 from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.options import RunOptions
 from simq.running.results import Simulation, Tabular, estimate_row
@@ -64,12 +65,12 @@ class Findings(Tabular, ByMeasure):
     rows: tuple[Row, ...]
     checks: tuple[Row, ...]
     simulation: Simulation
-    against: Model | None
+    against: Model | Chain | None
     request: Request
 
     @property
-    def model(self) -> Model:
-        """The model that was simulated."""
+    def model(self) -> Model | Chain:
+        """The model or chain that was simulated."""
         return self.simulation.model
 
     @property

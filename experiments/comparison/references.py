@@ -2,12 +2,15 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from analytic.chain_solution import ChainSolution
 from analytic.solve import solve
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.measures import Measure, Variable, parse, parse_numbers
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
 FUNCTIONS = ("cdf", "sf", "pmf")
@@ -27,8 +30,8 @@ class Reference(NamedTuple):
 class Exact:
     """Exact values. `refusal` says why there are none at all, and `reasons` then has each method's own."""
 
-    def __init__(self, model: Model, method: str | None = None, refusal: str | None = None) -> None:
-        self.method, self.refusal = method, refusal
+    def __init__(self, model: Model | Chain, method: str | None = None, refusal: str | None = None) -> None:
+        self.model, self.method, self.refusal = model, method, refusal
         self.reasons: dict[str, str] = {}
         try:
             self._solution = None if refusal else solve(model, method)
@@ -47,6 +50,27 @@ class Exact:
         except ModelError as error:
             return Reference(None, reason=str(error))
 
+    def check_defines(self, measure: Measure) -> None:
+        """Raise what a chain's solver finds wrong with it, such as a negative rate or the lack of a steady state."""
+        if not isinstance(self.model, Chain) or self._solution is None:
+            return
+        try:
+            parse(measure.text, self.model)
+        except ModelError:
+            return
+        with suppress(Unsupported, NotConverged):
+            self._solution[measure.text]
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """Where a chain was cut for the values so far, and with what error."""
+        return self._solution.notes if isinstance(self._solution, ChainSolution) else ()
+
+    def cut(self, measure: Measure) -> tuple[int, float] | None:
+        """For a measure that has a value, the level at which a chain was cut, and the probability beyond."""
+        cut = self._solution.cut(measure.text) if isinstance(self._solution, ChainSolution) else None
+        return cut and (int(cut.level), float(cut.error))
+
     def if_sound(self, measure: Measure) -> Reference:
         """For a row that nobody asked for, whose failure should be shown but not end the work."""
         try:
@@ -58,7 +82,7 @@ class Exact:
 class Claims:
     """Claimed numbers, and claimed functions such as ``{"waiting_time.sf": f}`` or ``{"waiting_time": a_law}``."""
 
-    def __init__(self, source: Any, model: Model) -> None:
+    def __init__(self, source: Any, model: Model | Chain) -> None:
         from simq.io.claims import read_claims
 
         self.numbers: list[tuple[Measure, Reference]] = []
@@ -77,11 +101,12 @@ class Claims:
         if not self.numbers and not self.functions:
             raise ModelError("there are no claims to check.")
 
-    def _add_function(self, key: str, law: Any, model: Model) -> None:
+    def _add_function(self, key: str, law: Any, model: Model | Chain) -> None:
         named = CURVE_NAME.fullmatch(key.strip())
         measure = parse(named["variable"] if named else key, model)
         variable = measure.variable
-        if not measure.is_distribution or not (variable.is_time or variable.is_count) or variable.is_joint:
+        has_a_curve = variable.is_time or variable.is_count or variable.chain_kind
+        if not measure.is_distribution or not has_a_curve or variable.is_joint:
             raise ModelError(f"claim {key!r}: a function is for the distribution of one time or count.")
         if named:
             parse(f"{variable}.{named['statistic']}(0)", model)

@@ -24,7 +24,7 @@ class Comparison(Findings):
         Where there is no exact value, the laws that hold in every queue, each as a ratio that should be 1.
     simulation : Simulation
         The run that was judged.
-    against : Model or None
+    against : Model, Chain or None
         The model that gave the exact values, if it was another one.
     request : Request
         What simq's own reports draw on. Its fields may change between releases.

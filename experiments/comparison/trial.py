@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 
 from experiments.comparison import verdict
@@ -18,13 +18,15 @@ from simq.estimation.intervals import StageEstimate
 from simq.estimation.stage import Stage
 from simq.estimation.tally import BATCHES
 from simq.measures import Measure
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.task import Report
+from simq.running.chain_job import ChainJob
 from simq.running.job import Job
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
-from simq.running.results import INTERRUPTED_NOTE, Interrupted
-from simq.running.simulate import is_given_up, shortfalls, summary
+from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
+from simq.running.simulate import AnyJob, AnyStage, is_given_up, shortfalls, summary
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
@@ -35,22 +37,28 @@ class Trial:
 
     def __init__(
         self,
-        model: Model,
+        model: Model | Chain,
         questions: Sequence[Question],
         options: RunOptions,
         exact: Exact,
         asked: Sequence[Measure] = (),
-        against: Model | None = None,
+        against: Model | Chain | None = None,
         tolerances: Mapping[str, str] | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         self._questions, self._asked, self._against, self._exact = questions, asked, against, exact
-        self._tolerances = tolerances or {}
+        self._tolerances, self._notes = tolerances or {}, [*notes, *exact.notes]
         self._judged = [
             index for index, question in enumerate(questions)
             if question.reference.value is not None and not exact_only(question.measure, model)
         ]  # fmt: skip
-        self._job = Job(model, [question.measure for question in questions], options, with_laws=not self._judged)
-        time_scale = 10**FINEST_DIGITS / self._job.plan.encoding.ticks_per_unit
+        measures, time_scale = [question.measure for question in questions], 0.0
+        self._job: AnyJob
+        if isinstance(model, Chain):
+            self._job = ChainJob(model, measures, options)
+        else:
+            self._job = Job(model, measures, options, with_laws=not self._judged)
+            time_scale = 10**FINEST_DIGITS / self._job.plan.encoding.ticks_per_unit
         self._checks = [Check.of(questions[index], time_scale) for index in self._judged]
         self._errors = verdict.errors_to_agree(options.confidence, BATCHES - WARM_UP_BATCHES)
         self._flagged: dict[int, int] = {}
@@ -59,28 +67,33 @@ class Trial:
     def hold(self) -> Comparison:
         job, stage = self._job, None
         try:
-            with progress_bar("customers") as report, closing(job.stages(report)) as stages:
+            with progress_bar(unit_of_length(job.model)) as report, closing(self._stages(job, report)) as stages:
                 for attempt, stage in enumerate(stages, start=1):
-                    is_final = stage.customers == job.budget or not job.has_fixed_length
-                    if is_final and self._is_decided(stage, attempt, report):
+                    if job.may_end_at(stage.customers) and self._is_decided(stage, attempt, report):
                         break
         except KeyboardInterrupt:
             raise Interrupted(stage and self._comparison(stage, interrupted=True)) from None
         assert stage
         return self._comparison(stage)
 
-    def _found(self, stage: Stage) -> list[StageEstimate]:
+    @staticmethod
+    def _stages(job: AnyJob, report: Report) -> Generator[AnyStage, None, None]:
+        return job.stages(report)
+
+    def _found(self, stage: AnyStage) -> list[StageEstimate]:
         if self._judged:
             return [stage.estimate(self._questions[index].measure) for index in self._judged]
         return list(self._laws(stage).values())
 
-    def _laws(self, stage: Stage) -> dict[str, StageEstimate]:
+    def _laws(self, stage: AnyStage) -> dict[str, StageEstimate]:
+        if not isinstance(stage, Stage):
+            return {}
         station = self._job.options.station
         # A rule that chooses by service time changes the mean service of those who do not give up.
-        is_plain = not changes_service(station) and not (station and self._job.model.has_patience)
+        is_plain = not changes_service(station) and not (station and stage.plan.model.has_patience)
         return {} if self._judged else conservation_laws(stage, is_plain)
 
-    def _is_decided(self, stage: Stage, attempt: int, report: Report) -> bool:
+    def _is_decided(self, stage: AnyStage, attempt: int, report: Report) -> bool:
         if stage.unsettled:
             return not shortfalls(self._job, stage, self._asked)
         found = self._found(stage)
@@ -88,8 +101,8 @@ class Trial:
         self._flagged = verdict.flags(checks, found, stage)
         if self._flagged:
             # A trace cannot be drawn afresh, so its flags stay unconfirmed.
-            if not self._job.model.trace:
-                fresh = deque(self._job.repeated(stage.customers, attempt).stages(report), maxlen=1).pop()
+            if isinstance(self._job.model, Chain) or not self._job.model.trace:
+                fresh = deque(self._stages(self._job.repeated(stage.customers, attempt), report), maxlen=1).pop()
                 self._wrong = verdict.confirmed(checks, self._flagged, self._found(fresh), fresh)
             return bool(self._wrong)
         if (self._job.options.precision or not self._judged) and shortfalls(self._job, stage, self._asked):
@@ -100,7 +113,7 @@ class Trial:
         )
         return not self._judged or (stage.customers >= FEWEST_TO_AGREE and not can_improve)
 
-    def _far(self, stage: Stage) -> list[int]:
+    def _far(self, stage: AnyStage) -> list[int]:
         """The judged rows that stand in the way of agreement."""
         all_count = all(check.only_flags for check in self._checks)
         return [
@@ -117,7 +130,7 @@ class Trial:
             return INCONCLUSIVE, found.reason or "the interval reaches beyond the tolerance"
         return AGREE, None
 
-    def _comparison(self, stage: Stage, interrupted: bool = False) -> Comparison:
+    def _comparison(self, stage: AnyStage, interrupted: bool = False) -> Comparison:
         far, found = self._far(stage), self._found(stage)
         outcomes: dict[int, tuple[str | None, str | None]] = {
             row: self._row_verdict(index, self._checks[index], found[index], index in far)
@@ -132,7 +145,7 @@ class Trial:
             outcome, why = self._row_verdict(index, LAW, ratio, not LAW.is_near(ratio, self._errors))
             checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
         overall, explanation = self._overall(stage, rows, checks, interrupted)
-        simulation = summary(self._job, stage, [INTERRUPTED_NOTE] if interrupted else [])
+        simulation = summary(self._job, stage, [*self._notes, *[INTERRUPTED_NOTE] * interrupted])
         reaches = {
             row: check.tolerance + check.rounding
             for row, check in zip(self._judged, self._checks, strict=True) if not check.only_flags
@@ -143,7 +156,7 @@ class Trial:
         )  # fmt: skip
         return Comparison(overall, explanation, rows, tuple(checks), simulation, self._against, request)
 
-    def _overall(self, stage: Stage, rows: Sequence[Row], checks: list[Row], interrupted: bool) -> tuple[str, str]:
+    def _overall(self, stage: AnyStage, rows: Sequence[Row], checks: list[Row], interrupted: bool) -> tuple[str, str]:
         judged = [rows[index] for index in self._judged] or checks
         if self._wrong:
             return DISAGREE, f"Two independent runs differ from the expected value in {_named(judged, self._wrong)}."
@@ -166,6 +179,9 @@ class Trial:
             return INCONCLUSIVE, "The rows with exact values agree, but the solver failed its own check on others."
         if unchecked := [i for i, row in enumerate(rows) if self._questions[i].is_demanded and not row.verdict]:
             return INCONCLUSIVE, f"No run can check {_named(rows, unchecked)}. {_first_reason(rows, unchecked)}"
+        has_a_chain = isinstance(self._job.model, Chain) or isinstance(self._against, Chain)
+        if has_a_chain and not any(row.resolved for row in judged):
+            return INCONCLUSIVE, f"The run resolved no row, so it checked nothing. {_first_reason(judged, [0])}"
         skipped = f" {len(rows) - len(judged)} could not be compared." if len(rows) > len(judged) else ""
         return AGREE, f"{len(judged)} of {len(rows)} rows were compared, and none is off.{skipped}"
 

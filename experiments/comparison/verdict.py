@@ -7,8 +7,8 @@ from typing import NamedTuple
 from experiments.comparison.references import Reference
 from experiments.comparison.tolerances import Tolerance
 from simq.estimation.intervals import StageEstimate, multiplier, student
-from simq.estimation.stage import Stage
-from simq.measures import Measure
+from simq.measures import Kind, Measure
+from simq.running.simulate import AnyStage
 
 AGREE, DISAGREE, INCONCLUSIVE = "agree", "disagree", "inconclusive"
 
@@ -31,6 +31,8 @@ class Question(NamedTuple):
     reference: Reference
     is_demanded: bool = False
     tolerance: Tolerance | None = None
+    unit: float = 1.0  # a value that is not a time counts as 0 if it is tiny beside this
+    spread: float = 0.0  # the root mean square of a chain's quantity that takes negative values
 
 
 class Check(NamedTuple):
@@ -46,7 +48,7 @@ class Check(NamedTuple):
 
     @classmethod
     def of(cls, question: Question, time_scale: float) -> "Check":
-        measure, reference, is_demanded, given = question
+        measure, reference, is_demanded, given, unit, spread = question
         assert reference.value is not None
         is_strict = not given.is_curve if given else is_demanded
         value, order, variable = reference.value, max(measure.order, 1), measure.variable
@@ -56,14 +58,17 @@ class Check(NamedTuple):
             tolerance = min(PROBABILITY, ON_DEMAND * size) if is_strict else PROBABILITY
             rounding = PROBABILITY_ROUNDING + ROUNDING * (size if is_strict else abs(value))
         else:
-            is_mean_service = variable.quantity == "service_time" and measure.order == 1
+            quantity = None if variable.chain_kind else variable.quantity
+            size = max(size, spread**order) if measure.statistic != "var" and not given else size
+            is_mean_service = quantity == "service_time" and measure.order == 1
             tolerance = size * (ON_DEMAND if order > 1 else SERVICE if is_mean_service else RELATIVE)
-            floor = time_scale**order if variable.is_time else 0.0 if variable.quantity == "throughput" else 1.0
+            floor = time_scale**order if variable.is_time else 0.0 if quantity == "throughput" else unit**order
             is_zero = size <= floor * (ROUNDING**2 if is_strict else ROUNDING)
             rounding = ROUNDING * (floor if is_zero else size)
         if given and is_strict:  # a difference that the user allows is no disagreement either
             tolerance, rounding = 0.0, rounding + given.amount + given.share * size
-        is_never_negative = measure.order > 0 and measure.statistic != "cov" and variable.quantity != "age"
+        has_a_sign = variable.quantity == "age" or (variable.chain_kind is Kind.OF_STATE and order % 2 == 1)
+        is_never_negative = measure.order > 0 and measure.statistic != "cov" and not has_a_sign
         return cls(
             value, reference.tolerance + rounding, tolerance, measure.is_probability, is_never_negative,
             only_flags=order > 1 and not is_strict, must_be_resolved=is_strict,
@@ -103,24 +108,22 @@ def errors_to_agree(confidence: float, batches: int) -> float:
     return multiplier(max(confidence, 0.95), batches)
 
 
-def _markov_factor(rows: int, stage: Stage) -> float:
+def _markov_factor(rows: int, stage: AnyStage) -> float:
     return rows / FLAG_RISK if stage.is_typical else math.inf
 
 
-def flags(checks: Sequence[Check], found: Sequence[StageEstimate], stage: Stage) -> dict[int, int]:
+def flags(checks: Sequence[Check], found: Sequence[StageEstimate], stage: AnyStage) -> dict[int, int]:
     """The side of each row that is too far off, by its index."""
-    errors = student(
-        FLAG_RISK / (2 * max(sum(each.resolved for each in found), 1)), stage.batch_means.intervals.batches
-    )
+    errors = student(FLAG_RISK / (2 * max(sum(each.resolved for each in found), 1)), stage.intervals.batches)
     factor = _markov_factor(len(checks), stage)
     sides = [check.side(each, errors, factor) for check, each in zip(checks, found, strict=True)]
     return {index: side for index, side in enumerate(sides) if side}
 
 
 def confirmed(
-    checks: Sequence[Check], flagged: dict[int, int], found: Sequence[StageEstimate], fresh: Stage
+    checks: Sequence[Check], flagged: dict[int, int], found: Sequence[StageEstimate], fresh: AnyStage
 ) -> set[int]:
     """The flagged rows that an independent run finds off on the same side."""
-    errors = student(CONFIRM_RISK / len(flagged), fresh.batch_means.intervals.batches)
+    errors = student(CONFIRM_RISK / len(flagged), fresh.intervals.batches)
     factor = _markov_factor(len(checks), fresh)
     return {index for index, side in flagged.items() if checks[index].side(found[index], errors, factor) == side}

@@ -13,6 +13,9 @@ from experiments.report.ownership import ReportFolder
 from experiments.report.page import write_page
 from experiments.report.repeating import save_inputs
 from simq.estimation.stage import LARGEST_LAG_CORRELATION
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
+from simq.running.results import unit_of_length
 
 
 def save_comparison(comparison: Findings, folder: str | os.PathLike[str]) -> None:
@@ -36,6 +39,8 @@ def _write(comparison: Findings, folder: Path, call: str) -> None:
         call=call,
         comparison=comparison,
         run=run,
+        unit=unit_of_length(run.model),
+        kind=_kind,
         source=source_word(comparison),
         singles=[comparison.rows[index] for index in singles],
         laws=laws,
@@ -45,6 +50,10 @@ def _write(comparison: Findings, folder: Path, call: str) -> None:
         model_tables=model_tables,
         worst_verdict=worst_verdict,
     )
+
+
+def _kind(model: Model | Chain | None) -> str:
+    return "chain" if isinstance(model, Chain) else "model"
 
 
 def _with_useful_reasons(comparison: Findings) -> Findings:

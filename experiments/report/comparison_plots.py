@@ -13,6 +13,7 @@ from experiments.report import law_plots, number_plots, run_plots
 from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, source_word, worst_verdict
 from experiments.report.law_plots import Words
 from experiments.report.style import TEXT_SIZE, blank_figure, plain, shortened
+from simq.model.own_chain import Chain
 
 WIDTH, HEIGHT = 4.8, 3.4  # of a panel, in inches
 OVERVIEW_PANELS = 6
@@ -40,7 +41,7 @@ def overview(comparison: Findings) -> Figure:
     if len(ranked) % 2 and ranked[1:] and ranked[-1].verdict is None:  # it would stand alone in its row
         ranked.pop()
     chosen = [panel for panel in panels if panel in ranked[:OVERVIEW_PANELS]]
-    heights = [max(panel.height for panel in chosen[first : first + 2]) for first in range(0, len(chosen), 2)]
+    heights = [max(panel.height for panel in chosen[first : first + 2]) for first in range(0, len(chosen), 2)] or [0.1]
     figure = blank_figure(2 * WIDTH, sum(heights) + 0.3)
     parts = figure.subfigures(len(heights), 2, squeeze=False, height_ratios=heights, wspace=0.03)
     for panel, part in zip(chosen, parts.flat, strict=False):
@@ -61,9 +62,12 @@ def _panels(comparison: Findings) -> dict[str, Panel]:
     if comparison.checks:
         panels["checks"] = _deviations([(row, RELATIVE) for row in comparison.checks], "Consistency checks", words)
     panels |= {law.name: _law(law, words) for law in laws}
+    if not run.details.history:  # a chain was only walked from its start
+        return panels
     panels["warm-up"] = Panel(partial(run_plots.draw_warm_up, run=run), is_detail=True)
-    if not comparison.model.trace:  # which has no steady state to converge to
-        exact = comparison["in_system.mean"].exact if "in_system.mean" in run else None
+    if isinstance(run.model, Chain) or not run.model.trace:  # which has no steady state to converge to
+        mean = f"{run.details.chain_quantity or 'in_system'}.mean"
+        exact = comparison[mean].exact if mean in run else None
         panels["convergence"] = Panel(
             partial(run_plots.draw_convergence, run=run, exact=exact, words=words), is_detail=True
         )
@@ -79,7 +83,7 @@ def _law(law: Law, words: Words) -> Panel:
     variable, height = law.variable, HEIGHT
     if len(variable.subject) == 2:
         draw = law_plots.draw_heat_map
-    elif variable.is_joint or not (variable.is_count or variable.is_time):
+    elif variable.is_joint or not (variable.is_count or variable.is_time or variable.chain_kind):
         draw, height = law_plots.draw_bars, max(HEIGHT, 0.7 + 0.17 * min(len(law.rows), law_plots.MOST_BARS))
     else:
         draw = law_plots.draw_curve

@@ -13,6 +13,7 @@ from experiments.comparison.verdict import AGREE, DISAGREE, INCONCLUSIVE
 from simq.arrays import Array
 from simq.estimation.intervals import ROUNDING
 from simq.measures import Variable
+from simq.model.own_chain import Chain
 
 FEWEST_POINTS = 3  # of a distribution; fewer count as single numbers
 SEVERITY = (DISAGREE, INCONCLUSIVE, None, AGREE, "consistent")
@@ -92,4 +93,6 @@ def source_word(comparison: Findings) -> str:
     claimed = {row.method == "claim" for row in comparison.rows if row.exact is not None}
     if True in claimed:
         return "expected" if False in claimed else "claimed"
+    if isinstance(comparison.against, Chain):
+        return "other chain" if isinstance(comparison.model, Chain) else "chain"
     return "other model" if comparison.against else "exact"

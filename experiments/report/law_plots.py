@@ -85,7 +85,8 @@ def draw_curve(figure: FigureBase, law: Law, words: Words) -> None:
     label(axes, title=shortened(str(law.variable)), y=f"P({'N' if law.variable.is_count else 'X'} {sign} {letter})")
     legend(axes, entries, loc="best", frameon=True, edgecolor="none")
     label(column[-1], x=letter)
-    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=law.variable.is_count))
+    is_whole = bool(law.variable.chain_kind and (x == x.round()).all())
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=law.variable.is_count or is_whole))
     if len(column) > 1:
         column[1].axhspan(-1, 1, color=BLUE, alpha=BAND_OPACITY / 2, linewidth=0)
         column[1].axhline(0, color=INK, linewidth=0.8)

@@ -7,17 +7,38 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from simq.errors import ModelError
+from simq.model.own_chain import Chain
+from simq.model.own_chain.reading import shown
 from simq.model.queue import Model
 from simq.model.spec import all_parts
 
 MOST_TABLES = 30
 MOST_ENTRIES = 36  # of a list or a matrix that is written out
 MOST_NAMES = 8
+FIRST_STATES = 6
 
 
-def model_facts(model: Model) -> dict[str, Any]:
+def model_facts(model: Model | Chain) -> dict[str, Any]:
+    facts = _chain_facts(model) if isinstance(model, Chain) else _queue_facts(model)
+    return {name: value for name, value in facts.items() if value is not None}
+
+
+def _chain_facts(chain: Chain) -> dict[str, Any]:
+    return {
+        "time": "discrete" if chain.discrete else "continuous",
+        "given by": "blocks" if chain.blocks else "moves" if chain.matrix is None else "a matrix",
+        "states": None if chain.matrix is None else int(chain.matrix.shape[0]),
+        "start": shown(chain.start),
+        "repeats from level": chain.repeats_from,
+        "quantities": ", ".join(chain.quantities) or None,
+        "passages": ", ".join(chain.passages) or None,
+    }
+
+
+def _queue_facts(model: Model) -> dict[str, Any]:
     names = model.class_names
-    facts = {
+    return {
         "servers": "infinitely many" if model.servers == math.inf else model.servers,
         "speeds": model.speeds and _brief(list(model.speeds)),
         "discipline": model.discipline,
@@ -31,14 +52,32 @@ def model_facts(model: Model) -> dict[str, Any]:
         "rebalance": " It ".join(change for part in all_parts(model) for change in getattr(part, "rebalanced", ()))
         or None,
     }
-    return {name: value for name, value in facts.items() if value is not None}
 
 
-def model_tables(model: Model) -> list[tuple[str, str]]:
-    """The dotted key of each table of the model file, and what it holds."""
+def _first_moves(chain: Chain) -> Iterator[tuple[str, str]]:
+    """The moves out of the states nearest to the start."""
+    states = [chain.start]
+    for state in islice(states, FIRST_STATES):
+        try:
+            moves = chain.moves_from(state)
+        except ModelError as error:
+            yield f"from {shown(state)}", str(error)
+            continue
+        states += [target for target in islice(moves, FIRST_STATES) if target not in states]
+        listed = [f"to {shown(target)}: {rate:.6g}" for target, rate in islice(moves.items(), MOST_NAMES)]
+        more = [f"and {len(moves) - len(listed):,} more"] if len(moves) > len(listed) else []
+        yield f"from {shown(state)}", ",  ".join(listed + more) or "no move"
+    if states[FIRST_STATES:]:
+        yield "…", "more states"
+
+
+def model_tables(model: Model | Chain) -> list[tuple[str, str]]:
+    """The dotted key of each table of the model file, and what it holds. For a chain, its first moves."""
+    if isinstance(model, Chain):
+        return list(_first_moves(model))
     tables = _tables(model.to_dict(), ())
-    shown, left = list(islice(tables, MOST_TABLES)), sum(1 for _ in tables)
-    return [*shown, ("…", f"{left:,} more tables")] if left else shown
+    first, left = list(islice(tables, MOST_TABLES)), sum(1 for _ in tables)
+    return [*first, ("…", f"{left:,} more tables")] if left else first
 
 
 def _tables(table: dict[Any, Any], path: tuple[str, ...]) -> Iterator[tuple[str, str]]:

@@ -8,6 +8,7 @@ from experiments.comparison.tolerances import AS_CURVE
 from experiments.report.files import write_csv, write_text
 from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
 from simq.errors import ModelError
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.saving import model_text
 from simq.running.options import RunOptions
@@ -55,8 +56,10 @@ def _claimed_curves(comparison: Findings) -> dict[str, str]:
     return {f"{point.variable}.{point.statistic}": AS_CURVE for point in points}
 
 
-def _save_model(model: Model, draft: Path, folder: ReportFolder, stem: str) -> str:
+def _save_model(model: Model | Chain, draft: Path, folder: ReportFolder, stem: str) -> str:
     """Returns the argument that stands for the model. A model file of the user's own is never written over."""
+    if isinstance(model, Chain):
+        return "chain" if stem == "model" else "derived_chain"
     name = next(filter(folder.can_write, (f"{stem}-{copy}.toml" if copy > 1 else f"{stem}.toml" for copy in count(1))))
     try:
         text = model_text(model, folder.path / name)

@@ -30,7 +30,7 @@ def _write(findings: Findings, folder: Path, command: str | None) -> None:
     write_json(folder / "results.json", findings.to_dict())
     figures = sweep_figures(as_frame(findings.results), findings.keys, findings.options.confidence, None)
     write_page(
-        folder / "index.html", "sweep.html", title=f"Sweep of {findings.model.name or 'a model'}",
+        folder / "index.html", "sweep.html", title=f"Sweep of {findings.name}",
         command=command or _python_call(findings), seed=findings.options.seed, findings=findings, results=results,
         differences=differences, baseline=name_of(findings.points[0]), as_text=as_text,
         drawings=write_figures(folder / "figures", figures),
@@ -42,5 +42,5 @@ def _python_call(findings: Findings) -> str:
     keywords = [f"{name}={value!r}" for name in DECIDING_OPTIONS if (value := getattr(options, name)) is not None]
     keywords += [f"station={options.station.__name__}"] if options.station else []
     asked = list(findings.measures) if findings.are_asked else None
-    arguments = ["model", repr(findings.vary), repr(asked), f"paired={bool(findings.differences)}", *keywords]
+    arguments = [findings.argument, repr(findings.vary), repr(asked), f"paired={bool(findings.differences)}", *keywords]
     return f"experiments.sweep({', '.join(arguments)})"

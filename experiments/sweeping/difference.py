@@ -5,17 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from experiments.bundled import find_model
+from experiments.bundled import find_model_or_chain
 from experiments.sweeping.measures import main_measures, parsed_for_all
-from experiments.sweeping.rows import jobs_for, last_stages, references, row, simulated
+from experiments.sweeping.rows import cut_notes, jobs_for, last_stages, references, row, simulated
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
 from simq.measures import parse_numbers
 from simq.model.data_source import reading_notes
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
-from simq.running.results import Tabular
+from simq.running.results import Tabular, unit_of_length
 from simq.sampling.reuse import reused_numbers
 
 if TYPE_CHECKING:
@@ -52,6 +53,8 @@ class Difference(Tabular, Mapping[str, Change]):
         The level of the intervals.
     notes : tuple of str
         What else a reader should know.
+    unit : str
+        What `customers` counts. For chains it is ``"jumps"``.
     """
 
     rows: Sequence[Change]
@@ -59,6 +62,7 @@ class Difference(Tabular, Mapping[str, Change]):
     customers: int
     confidence: float
     notes: tuple[str, ...]
+    unit: str = "customers"
 
     def __getitem__(self, measure: str) -> Change:
         for change in self.rows:
@@ -79,14 +83,14 @@ class Difference(Tabular, Mapping[str, Change]):
         return {key: getattr(self, key) for key in ("seed", "customers", "confidence", "notes")}
 
     def headline(self) -> str:
-        run = f"{self.customers:,} customers each, seed {self.seed}, {100 * self.confidence:g}% intervals."
+        run = f"{self.customers:,} {self.unit} each, seed {self.seed}, {100 * self.confidence:g}% intervals."
         return " ".join(["The second model minus the first.", run, *self.notes])
 
 
 @with_spelling_help
 def difference(
-    first: Model | str | os.PathLike[str],
-    second: Model | str | os.PathLike[str],
+    first: Model | Chain | str | os.PathLike[str],
+    second: Model | Chain | str | os.PathLike[str],
     measures: str | Iterable[str] | None = None,
     *,
     seed: int | None = None,
@@ -108,8 +112,8 @@ def difference(
 
     Parameters
     ----------
-    first, second : Model, str or path
-        A model, the path of its file, or the name of a bundled example.
+    first, second : Model, Chain, str or path
+        A model or a chain, the path of a model's file, or the name of a bundled example.
     measures : str or list of str, optional
         What to compare. The default is the main means.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
@@ -129,22 +133,26 @@ def difference(
     >>> round(changes["waiting_time.mean"].exact, 3)
     -0.933
     """
-    models, run = [find_model(first), find_model(second)], RunOptions.among(locals())
+    models, run = [find_model_or_chain(first), find_model_or_chain(second)], RunOptions.among(locals())
     asked = parse_numbers(measures, models[0])
     for which, model in zip(("first", "second"), models, strict=True):
         if reason := run.instability(model):
             raise ModelError(reason, (which,))
         parse_numbers([measure.text for measure in asked], model)
     wanted = asked or list(parsed_for_all(main_measures(models), models)[0].values())
+    if not wanted:
+        raise ModelError("the two have no measure in common. Name a quantity alike in both.")
+    unit = unit_of_length(models[0])
     jobs = jobs_for(models, wanted, run)
     run.claim_checkpoint("difference", models, asked)
-    exact = references(models, wanted, run)
-    with progress_bar("customers") as report:
+    exact, cuts = references(models, wanted, run)
+    with progress_bar(unit) as report:
         stages, note = last_stages(jobs, asked, report)
     rows = []
     for measure, reference in zip(wanted, exact, strict=True):
         found, pairing = simulated(stages, measure)
         rows.append(Change(**row(measure.text, reference, found, **pairing)))
-    reuse = reused_numbers(models[0], run.seed) or reused_numbers(models[1], run.seed)
-    notes = tuple(filter(None, [*reading_notes(*models), note and f"The runs {note}.", reuse and f"Warning: {reuse}"]))
-    return Difference(rows, run.seed, stages[0].customers, run.confidence, notes)
+    queues = [model for model in models if isinstance(model, Model)]
+    reuse = next(filter(None, (reused_numbers(queue, run.seed) for queue in queues)), None)
+    notes = [*reading_notes(*queues), *cut_notes(cuts), note and f"The runs {note}.", reuse and f"Warning: {reuse}"]
+    return Difference(rows, run.seed, stages[0].customers, run.confidence, tuple(filter(None, notes)), unit)

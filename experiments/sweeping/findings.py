@@ -8,7 +8,6 @@ import pandas as pd
 
 from experiments.sweeping.grid import as_cell
 from experiments.sweeping.rows import Row
-from simq.model.queue import Model
 from simq.running.options import RunOptions
 
 NUMBERS = ("exact", "estimate", "low", "high")
@@ -18,11 +17,13 @@ NUMBERS = ("exact", "estimate", "low", "high")
 class Findings:
     """All that a sweep found. Its rows are as `--json` prints them, each with its `point`."""
 
-    model: Model
+    name: str  # of what was swept
     points: Sequence[dict[str, Any]]
     measures: Sequence[str]
     are_asked: bool  # rather than chosen by default
     options: RunOptions
+    argument: str = "model"  # what stands for it in a call
+    unit: str = "customers"  # what the lengths of the runs count
     results: list[Row] = field(default_factory=list)
     differences: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -54,7 +55,7 @@ class Findings:
 
     def headline(self) -> str:
         count, options = len(self.results) // len(self.measures), self.options
-        points = f"{count:,} point{'s' * (count != 1)}, {self.customers:,} customers in all"
+        points = f"{count:,} point{'s' * (count != 1)}, {self.customers:,} {self.unit} in all"
         return f"{points}, seed {options.seed}, {100 * options.confidence:g}% intervals."
 
 

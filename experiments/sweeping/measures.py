@@ -4,20 +4,22 @@ from collections.abc import Iterable, Sequence
 
 from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import default_measures
 
 LESS_TELLING = ("load", "idle_probability", "throughput", "in_queue.mean")
 
 
-def main_measures(models: Sequence[Model]) -> list[str]:
+def main_measures(models: Sequence[Model | Chain]) -> list[str]:
     """Fewer than `simulate` shows, since each is repeated at every point."""
     measures = [measure for model in models for measure in default_measures(model)]
     names = (each.text for each in measures if each.statistic != "quantile" or each.arguments == (0.99,))
-    return [name for name in dict.fromkeys(names) if name not in LESS_TELLING]
+    left_out = LESS_TELLING if all(isinstance(model, Model) for model in models) else ()
+    return [name for name in dict.fromkeys(names) if name not in left_out]
 
 
-def parsed_for_all(names: Iterable[str], models: Sequence[Model]) -> tuple[dict[str, Measure], dict[str, str]]:
+def parsed_for_all(names: Iterable[str], models: Sequence[Model | Chain]) -> tuple[dict[str, Measure], dict[str, str]]:
     """The measures that every model defines, and for each of the others the reason."""
     measures, reasons = {}, {}
     for name in names:

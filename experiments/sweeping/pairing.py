@@ -6,14 +6,14 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.estimation.intervals import FEWEST_HIT_BATCHES, Estimate, StageEstimate, multiplier
-from simq.estimation.stage import Stage
 from simq.measures import Measure
+from simq.running.simulate import AnyStage
 
 ROUNDING = 1e-9  # of the values: times are rounded to the clock about this finely
 DISTINCT = 0.1  # standard deviations from the median; nine in ten normal values lie further out
 
 
-def difference_of(first: Stage, second: Stage, measure: Measure) -> tuple[Estimate, bool]:
+def difference_of(first: AnyStage, second: AnyStage, measure: Measure) -> tuple[Estimate, bool]:
     """`second` minus `first`, and whether the interval is a paired one.
 
     Where the runs cannot be paired, the two intervals are subtracted end from end. That holds however the runs are
@@ -32,7 +32,7 @@ def difference_of(first: Stage, second: Stage, measure: Measure) -> tuple[Estima
     room = ROUNDING * max(abs(a.estimate), abs(b.estimate))
     if errors is None or not _often_differ(errors, room):
         return Estimate(value, b.low - a.high, b.high - a.low, resolved, reason), False
-    below, above = _reach(errors, first.batch_means.intervals.confidence)
+    below, above = _reach(errors, first.intervals.confidence)
     return Estimate(value, value - below - room, value + above + room, True), True
 
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
 from experiments.sweeping.findings import Findings
-from experiments.sweeping.grid import Point, grid, name_of
+from experiments.sweeping.grid import Builder, Point, grid, name_of
 from experiments.sweeping.measures import main_measures
+from experiments.sweeping.rows import Cut, cut_notes
 from experiments.sweeping.table import Sweep
 from experiments.sweeping.tasks import PointTask, empty_row
 from simq import parallel
@@ -18,11 +19,13 @@ from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
 from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.data_source import reading_notes
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.task import Result
+from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
-from simq.running.results import INTERRUPTED_NOTE, Interrupted
+from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
 from simq.sampling.reuse import reused_numbers
 
 if TYPE_CHECKING:
@@ -31,7 +34,7 @@ if TYPE_CHECKING:
 
 @with_spelling_help
 def sweep(
-    model: Model | str | os.PathLike[str],
+    model: Model | Builder | str | os.PathLike[str],
     vary: Mapping[str, Iterable[Any]],
     measures: str | Iterable[str] | None = None,
     *,
@@ -54,10 +57,12 @@ def sweep(
 
     Parameters
     ----------
-    model : Model, str or path
-        A model, the path of its file, or the name of a bundled example.
+    model : Model, function, str or path
+        A model, the path of its file, or the name of a bundled example. Or a function that returns a model or a
+        `simq.Chain`: it is called with the values of each point as keyword arguments.
     vary : mapping
         The values of dotted keys of the model, or of ``load``, as in ``{"servers": [3, 4], "load": [0.8, 0.9]}``.
+        For a function, the values of its arguments.
     measures : str or list of str, optional
         What to give at each point. The default is the main means.
     paired : bool, optional
@@ -83,7 +88,12 @@ def sweep(
     >>> table["exact"].round(2).tolist()
     [1.0, 0.07]
     """
-    base, run = find_model(model), RunOptions.among(locals())
+    if isinstance(model, Chain):
+        raise ModelError(
+            "a chain has no keys to vary. Give a function that builds it from its parameters, as in "
+            "sweep(lambda rate: simq.Chain(...), {'rate': [1, 2]})."
+        )
+    base, run = model if callable(model) else find_model(model), RunOptions.among(locals())
     points = grid(base, vary)
     models = [point.model for point in points if point.model]
     asked = _checked(measures, models, run)
@@ -92,9 +102,15 @@ def sweep(
     groups = [(point,) for point in points] + [(points[0], point) for point in points[1:] if is_paired]
     run.claim_checkpoint("sweep", models, asked, points=[point.values for point in points])
 
-    findings = Findings(base, [point.values for point in points], names, bool(asked), run)
-    findings.notes += reading_notes(base, *models)
-    if warning := reused_numbers(models[0], run.seed):
+    queues = [each for each in (base, *models) if isinstance(each, Model)]
+    argument = (
+        "model" if isinstance(base, Model) else getattr(base, "__name__", "function").replace("<lambda>", "function")
+    )
+    name = (base.name or "a model") if isinstance(base, Model) else models[0].name or argument
+    unit = " or ".join(dict.fromkeys(map(unit_of_length, models)))
+    findings = Findings(name, [point.values for point in points], names, bool(asked), run, argument, unit)
+    findings.notes += reading_notes(*queues)
+    if isinstance(models[0], Model) and (warning := reused_numbers(models[0], run.seed)):
         findings.notes.append(f"Warning: {warning}")
     try:
         _work_through(groups, findings)
@@ -104,7 +120,7 @@ def sweep(
     return Sweep.of(findings)
 
 
-def _checked(names: str | Iterable[str] | None, models: Sequence[Model], options: RunOptions) -> list[Measure]:
+def _checked(names: str | Iterable[str] | None, models: Sequence[Model | Chain], options: RunOptions) -> list[Measure]:
     """What is wrong at every point is bad input, rather than the fault of a point."""
 
     def at_some_point(check: Any) -> Any:
@@ -116,7 +132,12 @@ def _checked(names: str | Iterable[str] | None, models: Sequence[Model], options
                 errors.append(error)
         raise errors[0]
 
-    at_some_point(lambda model: engine_name(model, options.engine, options.station))
+    def has_an_engine(model: Model | Chain) -> Any:
+        if isinstance(model, Chain):
+            return check_chain_options(options)
+        return engine_name(model, options.engine, options.station)
+
+    at_some_point(has_an_engine)
     return [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in as_texts(names)]
 
 
@@ -138,6 +159,7 @@ def _work_through(groups: Sequence[Sequence[Point]], findings: Findings) -> None
     sound = [[point.model for point in group if point.model] for group in groups if not _fault(group, findings.options)]
     across, within = _shared_out(findings.options, len(sound))
     tasks = [PointTask(models, findings.measures, findings.are_asked, within) for models in sound]
+    cuts: list[Cut] = []
     with progress_bar("points") as report, closing(parallel.each(tasks, across.placement, report)) as results:
         for group in groups:
             is_difference, point = len(group) > 1, group[-1].values
@@ -148,7 +170,9 @@ def _work_through(groups: Sequence[Sequence[Point]], findings: Findings) -> None
             (findings.differences if is_difference else findings.results).extend(
                 {"point": point, **row} for row in result["rows"]
             )
+            cuts += result.get("cuts", ())
             if result.get("note"):
                 runs = "the paired runs" if is_difference else "the run"
                 findings.notes.append(f"At {name_of(point)}, {runs} {result['note']}.")
         next(results, None)  # so that the workers are released rather than cut short
+    findings.notes += cut_notes(cuts)

@@ -15,7 +15,7 @@ class Sweep(pd.DataFrame):
     """The result of `sweep`: a pandas DataFrame with a row for each point and measure.
 
     Its columns are the varied keys, then `measure`, `exact`, `method`, `estimate`, `low`, `high`, `resolved`,
-    `reason`, `customers` and `engine`. A selection of its rows is a `Sweep` too.
+    `reason`, `customers` and `engine`. For a chain, `customers` counts jumps. A selection of its rows is a `Sweep` too.
 
     Parameters
     ----------

@@ -10,9 +10,11 @@ from experiments.sweeping.measures import parsed_for_all
 from experiments.sweeping.rows import Row, jobs_for, last_stages, references, row, simulated
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.estimation.intervals import Estimate
+from simq.model.own_chain import Chain
 from simq.model.queue import Model
+from simq.parallel.chain_fingerprint import fingerprint
 from simq.parallel.checkpoint import CheckpointError
-from simq.parallel.fingerprints import digest, model_fingerprint
+from simq.parallel.fingerprints import digest
 from simq.parallel.task import Report, Result
 from simq.running.options import RunOptions
 from simq.running.results import for_json
@@ -48,15 +50,19 @@ def _attempt(what: str) -> Iterator[_Attempt]:
 class PointTask:
     """The rows of one model, or of the second of two minus the first."""
 
-    models: Sequence[Model]
+    models: Sequence[Model | Chain]
     measures: Sequence[str]
     are_asked: bool  # then the run goes on until each is resolved
     options: RunOptions
     size: int = 1
 
+    @property
+    def chains(self) -> list[Chain]:
+        return [model for model in self.models if isinstance(model, Chain)]
+
     @cached_property
     def file_name(self) -> str:
-        which = digest([[model_fingerprint(model) for model in self.models], self.measures])
+        which = digest([[fingerprint(model) for model in self.models], self.measures])
         return f"{'difference' if len(self.models) > 1 else 'point'}-{which[:16]}.json"
 
     def __call__(self, report: Report) -> Result:
@@ -66,9 +72,9 @@ class PointTask:
         if not measures:
             return {"rows": [rows[name] for name in self.measures], "note": None}
         with _attempt("the solver") as solving:
-            exact = references(self.models, measures, self.options)
+            exact, cuts = references(self.models, measures, self.options)
         if solving.fault:
-            exact = [Reference(None, reason=solving.fault)] * len(measures)
+            exact, cuts = [Reference(None, reason=solving.fault)] * len(measures), []
         with _attempt("the simulation") as running:
             jobs = jobs_for(self.models, measures, self.options)
             stages, note = last_stages(jobs, measures if self.are_asked else (), lambda *_: report(0, self.size))
@@ -79,5 +85,5 @@ class PointTask:
             found, run, note = [(Estimate(None, reason=running.fault), pairing)] * len(measures), NOT_RUN, None
         for name, reference, (estimate, pairing) in zip(defined, exact, found, strict=True):
             rows[name] = row(name, reference, estimate, **pairing, **run)
-        result = {"rows": for_json([rows[name] for name in self.measures]), "note": note}
+        result = {"rows": for_json([rows[name] for name in self.measures]), "note": note, "cuts": cuts}
         return result | ({"try_again": True} if solving.may_pass or running.may_pass else {})

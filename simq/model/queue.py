@@ -17,6 +17,7 @@ from simq.model.arrivals import parse_arrivals
 from simq.model.combinations import PREEMPTIVE, check_combination
 from simq.model.features import features_of
 from simq.model.laws import Law, LawLike
+from simq.model.own_chain import Chain
 from simq.model.rules.balking import JoinProbabilities
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.feedback import Feedback
@@ -415,6 +416,8 @@ class Model(Spec):
 
 
 def checked_model(model: object) -> Model:
+    if isinstance(model, Chain):
+        raise ModelError("this needs a model of a queue, and cannot take a simq.Chain.")
     if not isinstance(model, Model):
         raise ModelError(f"a model must come from simq.load, simq.from_dict or simq.Model, but this is {model!r:.60}.")
     return model

@@ -42,13 +42,13 @@ def is_users_module(name: str) -> bool:
 
 
 def packed(task: Task, station: type | None) -> bytes:
-    """The task with the modules of the user's station or `chains`, of which a worker may have no copy, or an old one."""
+    """The task with the modules of its station or `chains`, of which a worker may have no copy, or an old one."""
     classes = (*station.__mro__, *getattr(getattr(station, "discipline", None), "__mro__", ())) if station else ()
     homes = {each.__module__ for each in classes}
-    functions = [function for chain in getattr(task, "chains", ()) for function in chain.functions]
-    homes |= {getattr(getattr(each, "func", each), "__module__", None) or "builtins" for each in functions}
+    functions = [getattr(each, "func", each) for chain in getattr(task, "chains", ()) for each in chain.functions]
+    homes |= {getattr(each, "__module__", None) or "builtins" for each in functions}
     with suppress(Exception):
-        return _pickled(task, homes | _modules_in_reach(classes))
+        return _pickled(task, homes | _modules_in_reach(classes, functions))
     try:
         return _pickled(task, homes)
     except Exception as error:
@@ -56,10 +56,11 @@ def packed(task: Task, station: type | None) -> bytes:
         raise ModelError(f"{what} holds something that cannot be sent to a worker: {error}.") from None
 
 
-def _modules_in_reach(classes: Iterable[type]) -> set[str]:
-    """The user's modules that the files of these classes import, directly or not."""
+def _modules_in_reach(classes: Iterable[type], functions: Iterable[Any]) -> set[str]:
+    """The user's modules that the files of these classes and functions import, directly or not."""
     spaces: list[Any] = [vars(each) for each in classes if not each.__module__.startswith("simq.")]
     spaces += [entry.__globals__ for space in spaces for entry in space.values() if isinstance(entry, FunctionType)]
+    spaces += [each.__globals__ for each in functions if isinstance(each, FunctionType)]
     found: set[str] = set()
     while spaces:
         for value in list(spaces.pop().values()):

@@ -106,6 +106,9 @@ class ChainJob:
         """The most jumps, over all courses and replications. A walk from the start is finished even beyond it."""
         return self.options.customers or self.options.max_customers or DEFAULT_JUMPS
 
+    def may_end_at(self, jumps: int) -> bool:
+        return jumps == self.budget or self.counts_runs or not self.has_fixed_length
+
     def repeated(self, customers: int, attempt: int) -> "ChainJob":
         """A fresh, independent run of this length."""
         options = self.options if self.counts_runs else replace(self.options, customers=customers, precision=None)

@@ -13,6 +13,7 @@ from simq.model.own_chain.reading import shown
 from simq.parallel.task import Report
 from simq.sampling.streams import Seed
 from simq.walks.outskirts import Outskirts
+from simq.walks.probes import stray_state
 from simq.walks.table import START, Table, with_room
 from simq.walks.walker import Leg, Walker
 
@@ -28,6 +29,7 @@ class ChainStream:
             table, seed, passage=course.passage, since=course.since, horizon=course.horizon, counts_runs=counts_runs,
             most_jumps=most_jumps,
         )  # fmt: skip
+        self._probe_seed = seed.child(0)
         self._tallies = [LawTally(each, course.passage is not None) for each in columns]
         self._spent = np.zeros((1, BATCHES))  # by state and batch
 
@@ -85,11 +87,19 @@ class ChainStream:
             values = table.values(tally.columns.name)[rare.known]
             if rare.beyond.is_all and not (course.passage and values.any()):
                 facts[f"possible.{index}"] = [math.inf] if course.passage else np.unique(values)
-        if not rare.has_common_states:
+        if not len(rare.common):
             facts["unmixed"] = True
+        elif course == STEADY and rare.trap is None and (stray := self._stray(spent)) is not None:
+            facts["stray"] = shown(table.labels[stray])
         if rare.trap is not None:
             facts |= {"trap": shown(table.labels[rare.trap]), "trappings": rare.trappings}
         return facts | ({"warning": rare.beyond.fault} if rare.beyond.fault else {})
+
+    def _stray(self, spent: Array) -> int | None:
+        """A run that keeps coming back to its start has had every chance to go elsewhere."""
+        if spent[START].any():
+            return None
+        return stray_state(self._table, np.flatnonzero(spent.any(axis=1)), self._probe_seed, self._walker.jumps // 4)
 
     def _correct(self, tally: LawTally, rare: Outskirts, corrections: dict[int, Array]) -> None:
         """`corrections` has the time that each rare state lacks."""

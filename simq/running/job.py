@@ -100,6 +100,9 @@ class Job:
             return options.replications * min(rows, options.customers or rows)
         return options.customers or options.max_customers or DEFAULT_BUDGETS[self.engine]
 
+    def may_end_at(self, customers: int) -> bool:
+        return customers == self.budget or not self.has_fixed_length
+
     def repeated(self, customers: int, attempt: int) -> "Job":
         """A fresh, independent run of this length."""
         return replace(self, options=replace(self.options, customers=customers, precision=None), attempt=attempt)

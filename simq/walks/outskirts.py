@@ -39,15 +39,15 @@ class Outskirts:
         seldom = (spent[met] == 0).sum(axis=1) > MISSED_BATCHES
         if horizon == np.inf and table.move_counts(met[seldom]).sum() <= MOST_RARE_MOVES:
             is_rare[: len(met)] = seldom
-        self.has_common_states = not is_rare.all()
         times = np.append(times, np.zeros(len(self.beyond.parents)))
-        common, common_times = self.known[~is_rare], times[~is_rare]
+        self.common, common_times = self.known[~is_rare], times[~is_rare]
         if passage is not None:
             is_rare &= table.values(passage)[self.known] == 0
         self.states, self.observed = self.known[is_rare], times[is_rare]
-        self.expected, self.trap, self.trappings = np.zeros(len(self.states)), None, 0.0
-        if len(self.states) and self.has_common_states:
-            self._solve(common, common_times, horizon)
+        self.expected, self.trappings = np.zeros(len(self.states)), 0.0
+        self.trap: int | None = None
+        if len(self.states) and len(self.common):
+            self._solve(self.common, common_times, horizon)
 
     def moments_of_return(self, highest: int) -> list[Array]:
         """From each state, the moments of the time until its excursion ends, from order 0."""
@@ -77,7 +77,8 @@ class Outskirts:
         self.expected = np.maximum(self._factors.solve(entries.astype(float), "T")[:count], 0.0) * self._holds
         given_up = LEAK * abs(self._until_return(np.ones(count)))
         if horizon == np.inf and given_up.max() > TRAPPED:
-            self.trap = int(self.states[np.argmax(is_absorbing if is_absorbing.any() else given_up > TRAPPED)])
+            worst = is_absorbing if is_absorbing.any() else given_up > max(TRAPPED, 0.99 * given_up.max())
+            self.trap = int(self.states[np.argmax(worst)])
             self.trappings = float(entries[:count] @ given_up)
 
     def _jumps(self, place: Integers) -> sparse.coo_array:

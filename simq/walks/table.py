@@ -69,7 +69,7 @@ class Table:
             raise Unsupported(
                 f"the walk has met {len(self):,} states with {first:,} moves, and is now in state {shown(label)}. "
                 f"The limits are {MOST_STATES:,} states and {MOST_MOVES:,} moves.",
-                advice="Leave out of the state whatever the moves and the quantities do not depend on.",
+                advice="Check that the chain does not drift off or explode, and that a state holds only what matters.",
             )
         targets, sums = list(map(self._number, moves)), list(accumulate(moves.values()))
         total = sums[-1] if sums else 0.0

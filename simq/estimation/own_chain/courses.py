@@ -57,7 +57,7 @@ class ChainPlan:
         return Course(variable.quantity, horizon=float(max(0, *points)))
 
     def _columns(self, name: str | None, measures: Sequence[Measure]) -> Columns:
-        origin = self.chain.value_of(name, self.chain.start) if name in self.chain.quantities else 0.0
+        origin = self.chain.value_of(name, self.chain.start) if name and name in self.chain.quantities else 0.0
         powers = {1, 2, *(measure.order for measure in measures if measure.order)}
         points = {float(measure.arguments[0]) for measure in measures if _is_at_a_point(measure)}
         has_quantiles = any(measure.statistic == "quantile" for measure in measures)

@@ -16,7 +16,10 @@ from simq.measures import Kind, Measure, Variable
 
 TOO_SHORT = "the run is too short for the chain to forget its past"
 DRIFTING = "the walk keeps meeting new states, so the chain seems to drift off"
+TO_THIS_RUN = "to where this run went, so the steady state may not be unique"
 FEWEST_DRIFTING_STATES = 1000
+FEWEST_WALKS = 100
+LONGEST_STRAYING = 2**24  # jumps of a run, after which a walk that has not joined it is no longer waited for
 
 
 class ChainStage:
@@ -30,7 +33,8 @@ class ChainStage:
         why the walk could not go on
     ``examined``
         present if the rare states were looked into. That can add ``unmixed``, if every state is rare; ``trap``, a state
-        with no way back, and ``trappings``, how often the run should have ended there; and a ``warning``
+        with no way back, and ``trappings``, how often the run should have ended there; ``stray``, where another
+        walk from the start got to without ever joining this one; and a ``warning``
 
     `customers` is the length of the stage in jumps, and `budget` the most that a run may grow to.
     """
@@ -77,13 +81,13 @@ class ChainStage:
         if not self.shown_quantity or self._is_lost(STEADY):
             return None
         is_long = self.history[-1].customers // self._replications >= SHORTEST_SETTLED_RUN
-        if is_long and has_forgotten(self.history) and "unmixed" not in self.sums[STEADY]:
-            return None
-        return DRIFTING if self.is_growing else TOO_SHORT
+        if not (is_long and has_forgotten(self.history)) or "unmixed" in self.sums[STEADY]:
+            return DRIFTING if self.is_growing else TOO_SHORT
+        return None
 
     @property
     def is_ready(self) -> bool:
-        return not self.unsettled and not {"fault", "trap"} & self.sums.get(STEADY, {}).keys()
+        return not self.unsettled and not {"fault", "trap", "stray"} & self.sums.get(STEADY, {}).keys()
 
     @property
     def is_growing(self) -> bool:
@@ -127,9 +131,16 @@ class ChainStage:
         found = law.estimate(measure)
         if found.estimate is None or found.is_hopeless:
             return found
+        if course == STEADY and self.unsettled == DRIFTING:
+            return replace(found, resolved=False, reason=DRIFTING)
         if "trap" in sums and course == STEADY:
-            reason = f"the chain can reach state {sums['trap']}, from which it would hardly or never come back"
+            reason = f"the chain can reach state {sums['trap']}, and would hardly or never get from there {TO_THIS_RUN}"
             return replace(found, resolved=False, reason=reason, is_hopeless=self._is_lost(course))
+        if "stray" in sums:
+            reason = f"another walk from the start went to state {sums['stray']}, and never got {TO_THIS_RUN}"
+            return replace(found, resolved=False, reason=reason, is_hopeless=self.customers >= LONGEST_STRAYING)
+        if course != STEADY and sums["runs"] < FEWEST_WALKS and found.low != found.high:
+            return replace(found, resolved=False, reason=f"it takes {FEWEST_WALKS} walks to trust an interval")
         if "trap" in sums and measure.order:
             reason = f"the chain can reach state {sums['trap']}, from which the passage would hardly or never end"
             return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
