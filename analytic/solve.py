@@ -32,6 +32,7 @@ METHODS = {
     "priority": "PriorityMethod",
     "finite-room": "FiniteRoomMethod",
     "impatience": "ImpatienceMethod",
+    "chain": "ChainMethod",
 }
 SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojourn_time.mean", "in_system.mean")
 
@@ -178,6 +179,7 @@ class Solution(ByMeasure):
             self._methods[name] = LumpedMethod(lumps, method, self._algorithm, **self._options)
         else:
             self._methods[name] = method(model, self._algorithm, **self._options)
+            self._methods[name].is_fallback = len(self._methods) > 1
 
     def _answer(self, text: str) -> tuple[Any, str]:
         measure = parse(text, self.model)
@@ -247,7 +249,7 @@ def solve(
     method : str, optional
         By default, the best method that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks one,
         and never falls back on another method. The names are "age-process", "multi-server", "tree-qbd", "workload",
-        "group-service", "batch-qbd", "priority", "finite-room" and "impatience".
+        "group-service", "batch-qbd", "priority", "finite-room", "impatience" and "chain".
     epsilon : float, optional
         For `"workload:paper"` alone: the ε of Masuyama and Takine (2003), which bounds what each truncation leaves out.
         It must be at least 1e-9 and below 1. The default is 1e-6.

@@ -16,6 +16,7 @@ from analytic.transforms.law_integrals import transform_complement
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
+from simq.model.fates import unserved_shares
 from simq.model.laws import Mixture
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
@@ -94,7 +95,7 @@ def service_time_distribution(
     """
     if not model.has_own_service_times or model.arrivals is None or model.trace:
         raise Unsupported("it gives service_time only where each customer's time is drawn from a law")
-    everyone_is_served = not (model.capacity or model.has_patience)
+    everyone_is_served = not unserved_shares(model)
     if not variable.of_batches:
         names = variable.subject or model.class_names
         if not (everyone_is_served or served_rates or model.service or len(names) == 1):

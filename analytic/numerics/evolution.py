@@ -30,9 +30,9 @@ SPARE_RATE = 1.02
 class Evolution:
     """A chain from the law `start`, with sparse `rates` between different states, or probabilities if `discrete`."""
 
-    def __init__(self, rates: csr_array, start: Array, discrete: bool = False) -> None:
+    def __init__(self, rates: csr_array, start: Array, discrete: bool = False, max_work: float = MAX_WORK) -> None:
         totals = rates.sum(axis=1)
-        self._start, self._discrete = start, discrete
+        self._start, self._discrete, self._max_work = start, discrete, max_work
         self._rate = 1.0 if discrete else SPARE_RATE * float(totals.max()) or 1.0
         stays = 1 - totals / self._rate
         stays[stays < 1e-15] = 0.0  # what probabilities lack of 1 through rounding alone
@@ -97,7 +97,7 @@ class Evolution:
     def is_long(self, time: float) -> bool:
         """Whether squaring is the cheaper way. Raises `Unsupported` if both pass the limit on work."""
         jumps, size, (sparse, dense) = time * self._rate, len(self._start), self._work(time)
-        if not min(sparse, dense) <= MAX_WORK:
+        if not min(sparse, dense) <= self._max_work:
             raise Unsupported(
                 f"following {size:,} states for a time of {time:.3g} takes {jumps:.2g} jumps at the fastest rate, "
                 "which passes the limit on work"

@@ -81,10 +81,10 @@ def assert_littles_law(exact):
     if model.has_patience:  # those who give up do so in proportion to the number waiting
         leaving = exact["in_queue.mean"] / model.patience.mean()
         assert leaving + served == pytest.approx(model.arrivals.customer_rate(), rel=MOMENT)
-    else:
+    elif not model.retrial:
         assert exact["in_system.mean"] == pytest.approx(served * exact["sojourn_time.mean"], rel=MOMENT, abs=0)
-    if model.has_own_service_times:
-        busy = served * exact["service_time.mean"]
+    if model.has_own_service_times and not model.features & {"speeds", "vacation.speed"}:
+        busy = served * exact["service_time.mean"] / (1 - model.feedback)
         assert exact["utilization"] * model.servers == pytest.approx(busy, rel=MOMENT, abs=0)
 
 
@@ -114,6 +114,7 @@ def test_identities_hold_at_extreme_loads_and_in_any_unit(method, seed):
     for name in {key[0] for key in values}:
         assert_is_a_law(values, name)
     assert_same(values, survey(scaled, time, levels, unit))
-    others = [name for name in METHODS if name != method and not method_class(name).refusal(exact.model)]
+    # `chain` takes too long over the far tails of the others' models. It meets those methods on its own models.
+    others = [name for name in METHODS if name not in (method, "chain") and not method_class(name).refusal(exact.model)]
     for other in random.permutation(others)[:1]:
         assert_same(values, survey(analytic.solve(exact.model, str(other)), time, levels))

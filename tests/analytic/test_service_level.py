@@ -119,7 +119,7 @@ def test_a_service_process_and_a_qbd_serve_while_anyone_is_there():
 
 
 def test_a_service_level_without_the_law_of_the_wait_is_refused():
-    exact = analytic.solve(poisson_queue(2, servers=2, discipline="lcfs", patience=exponential(1)))
+    exact = analytic.solve(poisson_queue(2, servers=2, discipline="lcfs", patience=exponential(1)), "impatience")
 
     with pytest.raises(simq.Unsupported, match="waiting_time under lcfs"):
         exact["service_level(1)"]

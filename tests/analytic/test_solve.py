@@ -86,8 +86,8 @@ def test_a_misspelt_method_gets_a_suggestion(method, hint):
     ("changes", "features", "words"),
     [
         ({"service": deterministic(1), "servers": 2}, ("servers", "general service"), "several servers together with"),
-        ({"discipline": "sharing", "servers": 2}, ("discipline=sharing",), "it has 'sharing' as the discipline. "),
-        ({"patience": deterministic(1), "capacity": 9}, ("non-exponential patience",), "is not exponential. "),
+        ({"discipline": "srpt", "servers": 2}, ("discipline=srpt",), "it has 'srpt' as the discipline. "),
+        ({"patience": deterministic(1), "capacity": 9}, ("general patience",), "is not phase-type. "),
         ({"service": simq.Erlang(30, mean=1), "servers": 30}, (), "(multi-server: it would take about 10^17 states"),
     ],
 )
@@ -99,7 +99,7 @@ def test_a_refusal_names_only_what_stands_in_the_way_and_points_to_simulate(chan
     assert refusal.value.features == features
     assert words in message
     assert "simq simulate" in message
-    assert len(message) < 180
+    assert len(message) < (180 if features else 250)
 
 
 def test_a_refused_model_carries_the_reason_of_each_method():

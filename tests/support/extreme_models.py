@@ -65,6 +65,29 @@ class Draw:
         arrivals = self.markov_arrivals(load / slow.load, classes, batches)
         return simq.Model(arrivals, classes=classes, servers=servers, **keys)
 
+    def queue_with_rules(self, servers, load, overload):
+        """One rule of the servers and one of the customers, or neither."""
+        law, room = self.phase_law(self.spread()), servers + self.pick(1, 12)
+        keys = self.pick(
+            {},
+            {"vacation": {"time": law, "policy": self.pick("multiple", "single"), "speed": self.pick(0, 0.5)}},
+            {"setup": {"time": law, "threshold": self.pick(1, 2)}},
+            {"breakdown": {"uptime": simq.Exponential(mean=20 * self.unit), "repair": law}},
+            {"speeds": [2, 0.1][:servers]},
+        )
+        patience = simq.Exponential(mean=self.pick(1e-3, 2) * self.unit)
+        retrial = {"time": simq.Exponential(mean=self.unit), "probability": 0.5}
+        load, more = self.pick(
+            (load, {}),
+            (load, {"feedback": 0.3, "join_probability": [1, 0.9]}),
+            (overload, {"capacity": room}),
+            (min(overload, 3), {"patience": patience}),
+            (min(overload, 3), {"capacity": room, "retrial": retrial}),
+        )
+        keys |= more | {"service": self.phase_law(1), "servers": servers}
+        unit_load = simq.Model(simq.Poisson(1 / self.unit), **keys).load
+        return simq.Model(self.markov_arrivals(load / unit_load, self.pick("a", "ab"), batches=True), **keys)
+
 
 def extreme_model(method, seed, unit=1.0):
     draw = Draw(seed, unit)
@@ -97,4 +120,6 @@ def extreme_model(method, seed, unit=1.0):
             arrivals = draw.markov_arrivals(min(overload, 3) * servers)
             service, patience = simq.Exponential(mean=unit), simq.Exponential(mean=draw.pick(1e-3, 0.5, 2) * unit)
             return simq.Model(arrivals, service, servers=servers, patience=patience)
+        case "chain":
+            return draw.queue_with_rules(min(servers, 2), load, overload)
     raise AssertionError(f"no models are drawn for {method}")

@@ -22,7 +22,7 @@ from analytic.distributions.passage import PassageSteps, PassageTime
 from analytic.distributions.settling import WANTED, Settling
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.elimination import Elimination, without_diagonal
-from analytic.numerics.evolution import Evolution, Readings
+from analytic.numerics.evolution import MAX_WORK, Evolution, Readings
 from simq.arrays import Array
 from simq.errors import Unsupported
 
@@ -62,14 +62,30 @@ def first_passage(
 
 
 def absorption_time(
-    start: Array, rates: Any, exits: Array, at_once: float = 0.0, *, given_reached: bool = False, left_out: float = 0.0
+    start: Array,
+    rates: Any,
+    exits: Array,
+    at_once: float = 0.0,
+    *,
+    given_reached: bool = False,
+    left_out: float = 0.0,
+    max_work: float = MAX_WORK,
 ) -> PassageTime:
     """The time until a finite chain takes one of its `exits`. With probability `at_once` it is 0.
 
     `rates` is sparse, and its diagonal is not read. For a way out that does not count, give a state with no moves.
     """
     part = Absorption(
-        start, without_diagonal(csr_array(rates)), exits, at_once, 0 * exits, False, given_reached, left_out
+        start,
+        without_diagonal(csr_array(rates)),
+        exits,
+        at_once,
+        0 * exits,
+        False,
+        given_reached,
+        left_out,
+        None,
+        max_work,
     )
     parts: Settling[Any] = Settling(iter([part]))
     return PassageTime(lambda: parts, lambda: parts, given_reached)
@@ -89,6 +105,7 @@ class Absorption:
         given_reached: bool,
         left_out: float,
         top: int | None = None,
+        max_work: float = MAX_WORK,
     ) -> None:
         is_live = reached_from(rates.T, exits + leaving > 0)
         self._start, self._at_once, self._stuck_at_once = start[is_live], at_once, float(start[~is_live].sum())
@@ -98,6 +115,7 @@ class Absorption:
         self.size, self.is_whole = len(start), not leaving.any()
         self.time_scale = 1 / (rates.sum(axis=1) + exits + leaving).max(initial=NEGLIGIBLE)
         self.is_within_noise = False
+        self._max_work = max_work
         self._times: list[Array] = []
 
     @cached_property
@@ -156,7 +174,7 @@ class Absorption:
         columns[size, 1], columns[:size, 2], columns[-1, 3] = 1.0, self._exits, 1.0
         rates = with_ends(self._rates, self._exits, self._sticking, self._leaving)
         start = np.append(self._start, [self._at_once, self._stuck_at_once, 0.0])
-        return Readings(Evolution(rates, start, self._discrete), columns)
+        return Readings(Evolution(rates, start, self._discrete, self._max_work), columns)
 
     def curve(self, which: int, times: Array, enough: float = 0.0) -> Bounded:
         """P(X > t), P(X <= t) or the rate of ending at t, for `which` = 0, 1 or 2. An error of `enough` will do."""

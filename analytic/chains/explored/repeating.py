@@ -48,10 +48,8 @@ class MatrixGeometricForm:
 
     def __init__(self, pattern: Pattern) -> None:
         down, local, up, resets = pattern.matrices()
-        _check_drift(down, local, up, resets, pattern.states(0))
-        returns, lost = _excursions(down, local, up, resets)
         self.pattern = pattern
-        self.R = up @ time_spent(local + returns, down.sum(axis=1) + (resets + lost).sum(axis=1))
+        self.R, returns, lost = rate_matrix(down, local, up, resets, pattern.states(0))
         self.series = GeometricSeries(self.R)
         states, law = _censored(pattern, returns, lost)
         self.boundary, below, first = states[: -pattern.order], law[: -pattern.order], law[-pattern.order :]
@@ -67,6 +65,13 @@ class MatrixGeometricForm:
         for block in range(len(self._written) // self.pattern.order, blocks):
             self._written += self.pattern.states(block)
         return self._written[: blocks * self.pattern.order]
+
+
+def rate_matrix(down: Array, local: Array, up: Array, resets: Array, states: list[State]) -> tuple[Array, Array, Array]:
+    """R, and the two results of `_excursions`. Raises `NoSteadyState` unless the chain drifts downward."""
+    _check_drift(down, local, up, resets, states)
+    returns, lost = _excursions(down, local, up, resets)
+    return up @ time_spent(local + returns, down.sum(axis=1) + (resets + lost).sum(axis=1)), returns, lost
 
 
 def _check_drift(down: Array, local: Array, up: Array, resets: Array, states: list[State]) -> None:

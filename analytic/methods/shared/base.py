@@ -6,9 +6,13 @@ from typing import ClassVar, final
 from analytic.distributions.joint import AnyDistribution
 from simq.errors import Unsupported
 from simq.measures import Measure, Variable
-from simq.model.features import Feature
+from simq.model.fates import unserved_shares
+from simq.model.features import ANY_RULES, Feature
 from simq.model.queue import Model
 from simq.model.support import Support, described, new_among, refusal
+
+# Under any other rule, `load` is not the share of the time that the servers serve, or one may wait in an idle system.
+LOAD_IS_WORK = Support(set(Feature) - ANY_RULES)
 
 
 class Method(ABC):
@@ -24,6 +28,7 @@ class Method(ABC):
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         self.model = model
         self.algorithm = algorithm or self.algorithms[0]
+        self.is_fallback = False  # whether it is only asked for what an earlier method does not give
         self._from_model: set[Variable] = set()
 
     @classmethod
@@ -83,29 +88,28 @@ class Method(ABC):
     def _number_from_model(self, variable: Variable) -> float:
         model = self.model
         names = variable.subject or model.class_names
-        everyone_is_served = not (model.capacity or model.has_patience)
+        unserved = unserved_shares(model)
+        all_load_is_served = not unserved and model.has_own_service_times and LOAD_IS_WORK.covers(model.features)
         match variable.quantity:
             case "load":
                 return sum(model.class_loads[name] for name in names)
-            case "throughput" if model.arrivals and everyone_is_served:
+            case "throughput" if model.arrivals and not (unserved or model.population):
                 return sum(map(model.arrivals.class_rates().__getitem__, names))
-            case "loss_probability" if not model.capacity:
+            case "loss_probability" | "abandon_probability" | "balk_probability" if variable.quantity not in unserved:
                 return 0.0
-            case "abandon_probability" if not model.has_patience:
-                return 0.0
-            case "balk_probability" if Feature.BALKING not in model.features:
-                return 0.0
-            case "idle_probability" if model.servers == 1 and model.has_own_service_times and everyone_is_served:
+            case "idle_probability" if model.servers == 1 and all_load_is_served:
                 return 1 - model.load
-            case "utilization" if model.has_own_service_times and everyone_is_served:
+            case "utilization" if all_load_is_served:
                 return model.load
         raise not_given(variable)
 
     def served_share(self, subject: tuple[str, ...]) -> float:
         """The share of all who come, or of one class, whose service ever starts."""
         model = self.model
-        if not (model.capacity or model.has_patience):
+        if not unserved_shares(model):
             return 1.0
+        if model.population:  # whose rate of arrivals is not known in advance
+            raise not_given(Variable("service_level", subject))
         assert model.arrivals
         rates = model.arrivals.class_rates()
         coming = sum(rates[name] for name in subject or model.class_names)

@@ -6,6 +6,8 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.errors import Unsupported
+from simq.model.fates import unserved_shares
+from simq.model.parts import rule_laws
 from simq.model.queue import Model
 
 TOO_STIFF = 1e7  # from here on, rounding may reach the tolerance of a check
@@ -23,10 +25,11 @@ def stiffness_refusal(model: Model) -> str | None:
     """Why double precision may not be enough for this model, or None if it should be."""
     rates = np.concatenate([abs(matrix[matrix != 0]) for matrix in _rate_matrices(model)])
     spread = float(rates.max() / rates.min())
-    slack = 1.0 if model.capacity or model.has_patience else 1 - model.load
+    slack = 1.0 if not model.has_load or unserved_shares(model) else abs(1 - model.load)
     if spread < TOO_STIFF * slack:
         return None
-    return f"rounding spoils its result, since the rates lie {spread:.1g} apart at a load of {model.load:.10g}"
+    at_load = f" at a load of {model.load:.10g}" if model.has_load else ""
+    return f"rounding spoils its result, since the rates lie {spread:.1g} apart{at_load}"
 
 
 def _rate_matrices(model: Model) -> list[Array]:
@@ -35,7 +38,7 @@ def _rate_matrices(model: Model) -> list[Array]:
         assert model.qbd
         return [model.qbd.L0, model.qbd.L]
     arrivals, matrices = model.arrivals, []
-    laws = list(model.group_service.times if model.group_service else ())
+    laws = [*(model.group_service.times if model.group_service else ()), *rule_laws(model)]
     if kernel := arrivals.kernel():
         laws += [step.time for step in kernel.steps]
         matrices.append(kernel.gap_matrix(0) * arrivals.batch_rate())

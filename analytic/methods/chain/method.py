@@ -1,0 +1,207 @@
+"""The measures of a queue, from the Markov chain that its rules make."""
+
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from analytic.chains.explored import NoSteadyState, TooLarge
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.joint import AnyDistribution
+from analytic.distributions.law import LawDistribution
+from analytic.distributions.mixture import mixture
+from analytic.distributions.partial import PartialCount
+from analytic.distributions.service import service_time_distribution
+from analytic.methods.chain import stability
+from analytic.methods.chain.counts import Sightings
+from analytic.methods.chain.cuts import WANTED, Plan
+from analytic.methods.chain.fates import Fates, served_by_group_size
+from analytic.methods.chain.kinds import Kinds
+from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, obstacle_in_laws
+from analytic.methods.chain.state import ABANDONED, BALKED, LOST, ORBIT, SERVED, State
+from analytic.methods.chain.steady import Steady
+from analytic.methods.chain.tagged import behind_that_matter
+from analytic.methods.chain.times import Journey, no_time
+from analytic.methods.shared.base import Method, not_given
+from analytic.methods.shared.little import by_little
+from analytic.methods.shared.subjects import as_customers
+from analytic.numerics.bounded import Bounded
+from simq.errors import Unsupported
+from simq.measures import Kind, Measure, Variable
+from simq.model.features import ANY_DISCIPLINE, PHASE_TYPE_BY_CLASS, SERVER_STATES, Feature
+from simq.model.queue import Model
+from simq.model.stability import State as Stability
+from simq.model.support import Support
+
+Result = TypeVar("Result")
+Names = tuple[str, ...]
+SHARES = {"loss_probability": LOST, "abandon_probability": ABANDONED, "balk_probability": BALKED}
+
+
+class ChainMethod(Method):
+    """Any queue whose laws are phase-type, and whose arrivals are Markovian or come from a population."""
+
+    supports = Support({
+        Feature.SERVERS, Feature.CAPACITY, *ANY_DISCIPLINE, Feature.BATCHES, Feature.MATRIX_BATCHES,
+        *PHASE_TYPE_BY_CLASS, Feature.PATIENCE, Feature.NON_EXPONENTIAL_PATIENCE, Feature.GROUP_SERVICE,
+        Feature.WANTED_SIZE, Feature.INFINITE_SERVERS, Feature.SPEEDS, Feature.POPULATION, Feature.BALKING,
+        Feature.FEEDBACK, Feature.RETRIAL, *SERVER_STATES,
+    })  # fmt: skip
+    algorithms = ("explore",)
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        if model.discipline.endswith("-resume") and model.breakdown and model.servers > 1:
+            return "it does not follow preemption among several servers that break down"
+        if reason := obstacle_in_laws(model):
+            return reason
+        plan = Plan(model, Kinds(model))
+        return plan.obstacle() or (stability.UNDECIDED if stability.tests_of(plan) is None else None)
+
+    def __init__(self, model: Model, algorithm: str | None = None) -> None:
+        super().__init__(model, algorithm)
+        self._kinds = Kinds(model)
+        self._results: dict[Hashable, Any] = {}
+        if model.stability.state != Stability.STABLE:
+            with suppress(Unsupported):  # which each measure raises again
+                self._steady()
+
+    @property
+    def _limit(self) -> Size:
+        return FALLBACK_LIMIT if self.is_fallback else LIMIT
+
+    def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
+        """A refusal is kept too, since it may have taken seconds."""
+        if key not in self._results:
+            try:
+                self._results[key] = build()
+            except TooLarge:
+                self._results[key] = Unsupported(
+                    f"its chain turns out to pass the limit of {self._limit.states:,} states"
+                )
+            except Unsupported as refusal:
+                self._results[key] = refusal
+        if isinstance(self._results[key], Unsupported):
+            raise self._results[key]
+        return self._results[key]
+
+    def _steady(self, apart: Names = ()) -> Steady:
+        """A chain in which it is known who is of the classes to be kept `apart`."""
+        if all(self._kinds.shares([name]) for name in apart):
+            return self._once("steady", self._stable_chain)
+        self._steady()
+        return self._once(("apart", apart), lambda: Plan(self.model, Kinds(self.model, apart), self._limit).solved())
+
+    def _stable_chain(self) -> Steady:
+        plan = Plan(self.model, self._kinds, self._limit)
+        stability.check(stability.tests_of(plan) or [])
+        try:
+            return plan.solved()
+        except NoSteadyState:
+            if self.model.stability.state == Stability.STABLE:
+                raise Unsupported("its load is so near 1 that rounding hides the drift of its chain") from None
+            raise stability.unstable(plan) from None
+
+    def _journey(self, names: Names, to_departure: bool) -> Journey:
+        """Unless the customer only ever moves up the line, it is followed in a chain that is cut."""
+        model, steady = self.model, self._steady()
+        moves_up = behind_that_matter(model, self._kinds, to_departure) is not None
+        is_hidden = steady.endless and steady.endless.pile != ORBIT and not model.discipline.startswith("lcfs")
+        is_finely_cut = 0 < steady.error < WANTED**1.5
+        if (steady.endless and not (moves_up and is_hidden)) or (is_finely_cut and not moves_up):
+            plan = Plan(model, self._kinds, self._limit, may_repeat=False)
+            steady = self._once("cut", lambda: plan.solved(is_fine=False))
+        return self._once((names, to_departure), lambda: Journey(steady, names, to_departure))
+
+    def _fates(self, subject: Names) -> Fates:
+        names = subject or self.model.class_names
+        return self._once(names, lambda: Fates(self._steady(), names, lambda: self._journey(names, False).fates))
+
+    def algorithm_of(self, measure: Measure) -> str | None:
+        return None if measure.variable.quantity == "load" else super().algorithm_of(measure)
+
+    def number(self, variable: Variable) -> float:
+        if self.model.stability.state != Stability.STABLE:
+            self._steady()
+        with suppress(Unsupported):
+            return super().number(variable)
+        match variable.quantity:
+            case "throughput":
+                return self._fates(variable.subject).throughput()
+            case "idle_probability":
+                return self._count(Variable("in_system")).pmf(0)
+            case "utilization":
+                busy = Bounded(self._steady().mean(self._serving) / self.model.servers, self._steady().error)
+                return busy.within(0, 1).checked("the utilization")
+            case quantity if quantity in SHARES:
+                return self._fates(variable.subject).share(SHARES[quantity])
+        raise not_given(variable)
+
+    def _serving(self, state: State) -> float:
+        busy = sum(count for server, count in state.servers if server.customers and not server.is_broken)
+        return min(busy, self.model.servers)  # under sharing, each customer stands for a server
+
+    def served_share(self, subject: Names) -> float:
+        return self._fates(subject).share(SERVED)
+
+    def distribution(self, variable: Variable) -> AnyDistribution:
+        if variable.of_batches and self.model.has_batches:
+            raise not_given(variable)
+        variable = as_customers(variable, self.model)
+        if len(self.model.class_names) == 1:
+            variable = replace(variable, subject=(), epoch_of=None)
+        if variable.kind in (Kind.COUNT, Kind.SERVER_COUNT):
+            return self._count(variable)
+        if variable.quantity in ("waiting_time", "sojourn_time"):
+            return self._time(variable)
+        if variable.quantity == "service_time":
+            return self._service_time(variable)
+        raise not_given(variable)
+
+    def _count(self, variable: Variable) -> Any:
+        departing = (variable.epoch_of,) if variable.epoch == "departure" and variable.epoch_of else ()
+        apart = tuple(sorted({*variable.subject, *departing}))
+
+        def whole() -> Any:
+            return self._once(variable, lambda: Sightings(self._steady(apart), variable).law())
+
+        if variable.is_joint or variable.epoch or self._kinds.shares(apart) or not self._obeys_little(variable):
+            return whole()
+        time = self._journey(apart, variable.quantity == "in_system").time()
+        return PartialCount([self._fates(apart).throughput() * time.mean()], whole)
+
+    def _obeys_little(self, count: Variable) -> bool:
+        """Whether a count is made by the waiting or sojourn times of those who get served, and by nothing else."""
+        model = self.model
+        waits_once = not (model.feedback or model.discipline.endswith("-resume"))
+        is_a_time = count.quantity == "in_system" or (count.quantity == "in_queue" and waits_once)
+        return is_a_time and not model.retrial and self._fates(()).all_who_stay_are_served
+
+    def _time(self, variable: Variable) -> TimeDistribution:
+        model, subject, to_departure = self.model, variable.subject, variable.quantity == "sojourn_time"
+        if model.starts_on_arrival and not (to_departure or model.retrial):
+            self._steady()
+            return no_time()
+
+        def whole() -> TimeDistribution:
+            return self._journey(subject or model.class_names, to_departure).time()
+
+        waits_once = not (model.feedback or model.discipline.endswith("-resume"))
+        if not (
+            self._kinds.shares(subject) and self._fates(()).all_who_stay_are_served and (to_departure or waits_once)
+        ):
+            return whole()
+        counts = ["in_system" if to_departure else "in_queue", *["in_orbit"] * bool(model.retrial)]
+        mean_count = sum(self._count(Variable(quantity, subject)).mean() for quantity in counts)
+        return by_little(whole, self._fates(subject).throughput(), mean_count)
+
+    def _service_time(self, variable: Variable) -> TimeDistribution:
+        model, names = self.model, variable.subject or self.model.class_names
+        if not model.group_service:
+            return service_time_distribution(
+                model, variable, {name: self._fates((name,)).throughput() for name in names}
+            )
+        if model.feedback:  # a first service cannot be told from a later one
+            raise not_given(variable)
+        rates = served_by_group_size(self._steady(variable.subject), names)
+        return mixture(list(rates.values()), [LawDistribution(model.group_service.time(size)) for size in rates])
