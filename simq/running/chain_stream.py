@@ -1,6 +1,7 @@
 """One stream of walks on one course of a chain, and the sums that it gives at each stage."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from simq.model.own_chain.reading import shown
 from simq.parallel.task import Report
 from simq.sampling.streams import Seed
 from simq.walks.outskirts import Outskirts
-from simq.walks.probes import stray_state
+from simq.walks.probes import is_the_only_end, stray_state
 from simq.walks.table import START, Table, with_room
 from simq.walks.walker import Leg, Walker
 
@@ -48,7 +49,7 @@ class ChainStream:
         walker = self._walker
         facts: dict[str, object] = {"jumps": walker.jumps, "runs": walker.runs, "states": len(walker.met)}
         if walker.fault:
-            facts["fault"] = walker.fault
+            facts |= {"fault": walker.fault, **self._final_values}
         elif examined and walker.jumps:
             facts |= self._examine()
         parts = {
@@ -57,6 +58,14 @@ class ChainStream:
             for part, table in tally.parts().items()
         }
         return parts | {key: np.asarray(fact) for key, fact in facts.items()}
+
+    @cached_property
+    def _final_values(self) -> dict[str, object]:
+        state = self._walker.absorbed_in
+        if state is None or not is_the_only_end(self._table, state):
+            return {}
+        values = (self._table.values(tally.columns.name)[state] for tally in self._tallies)
+        return {f"final.{index}": value for index, value in enumerate(values)}
 
     def _add(self, leg: Leg) -> None:
         stays, endings = leg

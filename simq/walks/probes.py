@@ -3,17 +3,30 @@
 import math
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from simq.errors import Unsupported
 from simq.records import Integers
 from simq.sampling.bits import state_of
 from simq.sampling.streams import Seed
 from simq.walks import loop
-from simq.walks.table import Table, with_room
+from simq.walks.table import START, Table, with_room
 
 PROBES = 4096
 ROWS = 2**10
-MOST_NEW_STATES = 50_000
+MOST_NEW_STATES, MOST_READ_MOVES = 50_000, 100_000
+
+
+def is_the_only_end(table: Table, absorbing: int) -> bool:
+    """Whether all that can be reached from the start can be read, and leads to this state."""
+    ahead = table.beyond(np.array([START]), MOST_READ_MOVES)
+    if not ahead.is_all:
+        return False
+    states = np.array([START, *ahead.parents])
+    places, moves = table.moves_of(states)
+    backwards = sparse.csr_array((moves["rate"], (moves["target"], states[places])), shape=(len(table), len(table)))
+    return len(breadth_first_order(backwards, absorbing, return_predecessors=False)) == len(states)
 
 
 def stray_state(table: Table, visited: Integers, seed: Seed, most_jumps: int) -> int | None:

@@ -57,6 +57,7 @@ class Walker:
         self._met_before = 0, 0  # a replication, and how many states had been met before it
         self._asked = 0, 0  # a replication, and its jumps when it was last asked whether it can end
         self.fault: str | None = None
+        self.absorbed_in: int | None = None  # of the one run
 
     @property
     def jumps(self) -> int:
@@ -111,8 +112,9 @@ class Walker:
                 )
 
     def _absorbed(self, state: int) -> None:
+        self.absorbed_in = state
         self.fault = (
-            f"the chain was absorbed in state {self._label(state)}, so one run cannot show a steady state; "
+            f"the chain was absorbed in state {self._label(state)}, and another run might end elsewhere; "
             "it still has values @time and passages"
         )
 

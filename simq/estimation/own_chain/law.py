@@ -75,6 +75,15 @@ class Law:
                     return replace(found, resolved=False, reason=reason)
         return found
 
+    @np.errstate(over="ignore")
+    def in_the_end(self, measure: Measure) -> StageEstimate | None:
+        """The steady state of a chain that is surely absorbed in one state."""
+        if (value := self._parts.get("final")) is None:
+            return None
+        point = measure.arguments[0] if measure.arguments else 1
+        statistics = {"var": 0, "cdf": value <= point, "sf": value > point, "pmf": value == point, "quantile": value}
+        return self._intervals.constant(float(statistics.get(measure.statistic or "", value**measure.order)))
+
     def _is_certain(self, measure: Measure) -> bool:
         """Whether it is the same in every state that the chain can reach."""
         if (possible := self._parts.get("possible")) is None:

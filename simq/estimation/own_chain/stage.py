@@ -30,7 +30,7 @@ class ChainStage:
     ``jumps``, ``runs``, ``states``
         how many were made, finished and met
     ``fault``
-        why the walk could not go on
+        why the walk could not go on. If it was absorbed where every walk must be, ``final.N`` has each quantity there
     ``examined``
         present if the rare states were looked into. That can add ``unmixed``, if every state is rare; ``trap``, a state
         with no way back, and ``trappings``, how often the run should have ended there; ``stray``, where another
@@ -87,7 +87,8 @@ class ChainStage:
 
     @property
     def is_ready(self) -> bool:
-        return not self.unsettled and not {"fault", "trap", "stray"} & self.sums.get(STEADY, {}).keys()
+        facts = self.sums.get(STEADY, {}).keys()
+        return "final.0" in facts or not (self.unsettled or {"fault", "trap", "stray"} & facts)
 
     @property
     def is_growing(self) -> bool:
@@ -127,7 +128,7 @@ class ChainStage:
         course = self.plan.course_of(measure)
         sums, law = self.sums[course], self.law(course, measure.variable.quantity)
         if "fault" in sums:
-            return StageEstimate(None, reason=str(sums["fault"]), is_hopeless=True)
+            return law.in_the_end(measure) or StageEstimate(None, reason=str(sums["fault"]), is_hopeless=True)
         found = law.estimate(measure)
         if found.estimate is None or found.is_hopeless:
             return found

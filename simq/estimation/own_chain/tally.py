@@ -87,6 +87,6 @@ def pooled(one: Sums, other: Sums) -> Sums:
             mine, theirs = one[f"values.{index}"], other[f"values.{index}"]
             total[f"values.{index}"], bins = with_values(mine, one[key], theirs)
             total[key] = bins + with_values(theirs, other[key], mine)[1]
-        elif part not in ("values", "possible") and one[key].dtype.kind != "U":
+        elif part not in ("values", "possible", "final") and one[key].dtype.kind != "U":
             total[key] = one[key] + other[key]
     return total

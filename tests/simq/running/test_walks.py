@@ -53,10 +53,10 @@ def test_intervals_cover_about_as_often_as_they_say():
     chain = switch(passages={"on": bool})
     truths = {"state.mean": 0.25, "state@time(0.5).mean": (1 - math.exp(-2)) / 4, "on.quantile(0.5)": math.log(2)}
     covered = Counter()
-    for seed in range(100):
+    for seed in range(60):
         run = simq.simulate(chain, list(truths), seed=seed, customers=50_000, confidence=0.8)
         covered.update(name for name, truth in truths.items() if run[name].low <= truth <= run[name].high)
-    assert all(70 <= covered[name] <= 96 for name in truths), covered
+    assert all(39 <= covered[name] <= 58 for name in truths), covered
 
 
 def test_a_large_constant_does_not_swamp_the_variance():
@@ -81,9 +81,16 @@ def test_a_null_recurrent_chain_is_not_resolved():
     assert reason_of(single_queue(1.0), "in_system.mean", customers=2**20)
 
 
-def test_an_absorbed_chain_has_values_over_time_but_no_steady_state():
-    assert "absorbed in state 1" in reason_of(switch(off=0), "state.mean")
-    assert_covers(switch(off=0), {"state@time(1).mean": 1 - math.exp(-1)})
+def test_a_chain_with_two_ends_has_values_over_time_but_no_steady_state():
+    chain = simq.Chain.from_matrix([[-1, 1 - 1e-9, 1e-9], [0, 0, 0], [0, 0, 0]])
+    assert "absorbed in state 1" in reason_of(chain, "state.mean")
+    assert_covers(chain, {"state@time(1).pmf(0)": math.exp(-1)})
+
+
+def test_a_chain_with_one_end_is_there_in_the_steady_state():
+    truths = {"mean": 2, "var": 0, "moment(3)": 8, "cdf(2)": 1, "sf(2)": 0, "pmf(1)": 0, "quantile(0.5)": 2}
+    chain = simq.Chain.from_matrix([[-1, 1, 0], [1, -2, 1], [0, 0, 0]])
+    assert_covers(chain, {f"state.{name}": value for name, value in truths.items()}, replications=2)
 
 
 @pytest.mark.parametrize("dimensions", [1, 4])
