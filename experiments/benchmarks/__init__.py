@@ -15,6 +15,7 @@ BENCHMARKS = (
     "group_service",
     "priority",
     "tree_qbd",
+    "own_chain",
     "traces",
     "workers",
 )
