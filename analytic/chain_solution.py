@@ -124,8 +124,8 @@ class ChainSolution(ByMeasure):
                     f"For {what}, the chain is cut at level {cut.level:,}, with {cut.states:,} states. The probability "
                     f"beyond is at most about {max(cut.error, 1e-300):.1g}{proviso}."
                 )
-                if is_steady and (why := self._law(()).why_cut):
-                    notes.append(f"It is cut in spite of `repeats_from`, because {why}.")
+            if not (variable.is_time or variable.times) and (why := self._law(()).why_cut):
+                notes.append(f"It is {'cut' if cut else 'solved whole'} in spite of `repeats_from`, because {why}.")
             if variable.is_time and distribution.is_known_defective:
                 notes.append(f"{variable} may never end, so its mean is infinite.")
         return tuple(dict.fromkeys(notes))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from analytic.distributions.base import CountDistribution, Counts, Distribution
 from analytic.distributions.settling import WANTED, Settling
-from analytic.numerics.bounded import Bounded
+from analytic.numerics.bounded import Bounded, Imprecise
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 
@@ -96,8 +96,13 @@ class AtomicDistribution(Distribution):
         if not math.isfinite(scale):
             raise OverflowError
         found = atoms.value(lambda part: part.moment(k), WANTED * scale)
-        if not found.value and not (atoms.last.scale(k) or atoms.last.is_whole):
-            found.checked("this mean")  # all that is known is a bound
+        if found.is_rough() and not (atoms.last.scale(k) or atoms.last.is_whole):
+            raise Imprecise(
+                f"the quantity is 0 in all the likely states among the {atoms.last.size:,} that were read, but the "
+                f"others have a probability of up to {min(found.error, 1):.1g}",
+                0.0,
+                float(found.error),
+            )
         return atoms.checked(found, "the mean" if k == 1 else f"moment {k}", atoms.last.scale(k))
 
     def bounded_mean(self) -> Bounded:

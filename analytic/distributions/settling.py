@@ -11,6 +11,7 @@ from simq.errors import Unsupported
 WANTED = 1e-10  # the relative error at which a value has settled
 MODEST_SIZE = 30_000  # states. Beyond it, ROUGHER will do, and neither a 0 nor a whole curve is refined below FAINT
 ROUGHER, FAINT = 1e-8, 1e-14
+ZERO_SIZE = 150_000  # states. A 0 is followed further if its error is on course to underflow by then
 
 
 class Part(Protocol):
@@ -87,6 +88,7 @@ class Settling(Generic[P]):
 
     def _will_do(self, found: Bounded, enough: float, is_patient: bool) -> bool:
         is_large = self.last.size > MODEST_SIZE
+        is_patient = is_patient or bool(np.max(found.error) < UNDERFLOW ** (self.last.size / ZERO_SIZE))
         if is_large and (np.size(found.value) > 1 or not (is_patient or np.any(found.value))):
             enough = max(enough, FAINT)
         return bool(

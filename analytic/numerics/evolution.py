@@ -51,7 +51,7 @@ class Evolution:
 
     def by_long_steps(self, first: float, last: float | None = None) -> tuple[Array, float] | None:
         """None if they are not worth it, or fail."""
-        if self._discrete or min(self._work(last or first)) <= QUICK_WORK:
+        if self._discrete or self.is_quick(last or first):
             return None
         try:
             before = self._long_steps.advance(self._start, first)
@@ -60,9 +60,12 @@ class Evolution:
             return None
         return span.mean, before.error + span.error
 
+    def is_quick(self, time: float) -> bool:
+        return min(self._work(time)) <= min(QUICK_WORK, self._max_work)
+
     def is_in_reach(self, time: float) -> bool:
         """Whether it can be followed without long steps."""
-        return min(self._work(time)) <= MAX_WORK
+        return min(self._work(time)) <= self._max_work
 
     def at(self, time: float) -> Array:
         """The probability of each state."""
@@ -94,15 +97,18 @@ class Evolution:
         dense = (squarings + 1 - len(self._powers)) * (size**3 / DENSE_SPEED + STEP_WORK)
         return sparse, dense if squarings * size**2 <= MAX_DENSE_ENTRIES else math.inf
 
+    def check_reach(self, time: float) -> None:
+        if not self.is_in_reach(time):
+            raise Unsupported(
+                f"following {len(self._start):,} states for a time of {time:.3g} takes {time * self._rate:.2g} jumps "
+                "at the fastest rate, which passes the limit on work"
+            )
+
     def is_long(self, time: float) -> bool:
         """Whether squaring is the cheaper way. Raises `Unsupported` if both pass the limit on work."""
-        jumps, size, (sparse, dense) = time * self._rate, len(self._start), self._work(time)
-        if not min(sparse, dense) <= self._max_work:
-            raise Unsupported(
-                f"following {size:,} states for a time of {time:.3g} takes {jumps:.2g} jumps at the fastest rate, "
-                "which passes the limit on work"
-            )
-        return jumps > 1000 and dense < sparse
+        self.check_reach(time)
+        sparse, dense = self._work(time)
+        return time * self._rate > 1000 and dense < sparse
 
     def weights(self, time: float) -> Array:
         """The law of the number of jumps."""

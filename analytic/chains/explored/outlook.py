@@ -9,6 +9,7 @@ import numpy as np
 
 from analytic.chains.explored.matching import progression, sort_key
 from analytic.chains.explored.space import Region, StateSpace
+from analytic.numerics.elimination import time_spent_once
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model.chains import closed_class, stationary
@@ -17,6 +18,7 @@ from simq.model.own_chain.reading import State
 FEWEST_LEVELS = 32
 SLACKER = 0.85  # times the rate at which the probabilities fell lower down
 WORTH_FOLLOWING = 100_000  # moves, up to which a fall that slackens is followed
+NEAR_CUT = 0.9  # times its level
 PROBE_GROWTH = 1.12
 MAX_PHASES = 200
 
@@ -35,6 +37,19 @@ def is_turning(space: StateSpace, region: Region, law: Array) -> bool:
     return bool(upper < 0 or (upper < SLACKER * lower and has_room))
 
 
+def climbs(space: StateSpace, region: Region) -> bool:
+    """Whether, from the middle of the levels near the cut, the chain has a fair chance to leave them upward."""
+    levels = np.array(space.levels_of(region))
+    is_near = levels >= NEAR_CUT * region.top
+    rates, leaving, levels = region.rates[is_near], region.leaving[is_near], levels[is_near]
+    start = levels == np.sort(levels)[len(levels) // 2]
+    try:
+        times = time_spent_once(rates[:, is_near], leaving + rates @ ~is_near, start / start.sum())
+    except Unsupported:
+        return False
+    return bool(times @ leaving > 0.25)
+
+
 def last_rise(space: StateSpace, region: Region) -> int:
     """The highest level within the limit on states at which the chain seems not to drift down, or 0.
 
@@ -48,10 +63,20 @@ def last_rise(space: StateSpace, region: Region) -> int:
     guesses: list[Any] = list(map(progression, first, second))
     if not all(guesses) or [guess(2) for guess in guesses] != third:
         return 0
+
+    def states_at(level: int) -> list[State]:
+        return [guess(level - base) for guess in guesses]
+
+    def rises_at(level: int) -> bool:
+        return all(_drifts_up(space, level + step, states_at) for step in range(3))
+
     level, found = base, 0
     with suppress(ModelError, Unsupported, OverflowError):  # the far states are guessed, and may not be the chain's
+        near = np.linspace(NEAR_CUT * base, base, 7).astype(int).tolist()
+        if any(map(rises_at, near)) and not climbs(space, region):  # as when the rates have a period in the level
+            return 0
         while (level - base) * len(guesses) + len(levels) < space.max_states:
-            if _drifts_up(space, level, lambda at: [guess(at - base) for guess in guesses]):
+            if rises_at(level):
                 found = level
             level = math.ceil(PROBE_GROWTH * level) + 1
     return found

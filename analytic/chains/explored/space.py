@@ -23,6 +23,7 @@ from simq.model.own_chain.reading import State, shown
 MAX_STATES = 500_000
 MAX_MOVES = 12_000_000
 MAX_RATE = 1e150
+MAX_LEVEL = 10**15
 FIRST_CUT = 200  # moves
 LOOK_AHEAD = 10_000  # moves, so that a chain which changes its ways above the likely levels is found out
 
@@ -163,6 +164,8 @@ class StateSpace:
         state = self.states[number]
         if len(self._rows) >= self.max_states or len(self._rates) > MAX_MOVES:
             raise self._too_large(number)
+        if self.levels[number] > MAX_LEVEL:
+            raise TooLarge(f"the level of state {shown(state)} passes the limit of {MAX_LEVEL:.0e}")
         try:
             moves = self.moves(state)
         except ModelError as error:

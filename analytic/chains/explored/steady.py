@@ -7,7 +7,7 @@ import numpy as np
 from analytic.chains.explored.classes import final_classes, law_within
 from analytic.chains.explored.given_blocks import given_pattern
 from analytic.chains.explored.laws import Cut, StateLaw, TableOfStates
-from analytic.chains.explored.outlook import is_turning, last_rise
+from analytic.chains.explored.outlook import NEAR_CUT, climbs, is_turning, last_rise
 from analytic.chains.explored.pattern import NoPattern, find_pattern
 from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_unique
 from analytic.chains.explored.repeating import repeating_parts
@@ -45,27 +45,43 @@ def steady_state(
 def _cut_parts(space: StateSpace) -> Iterator[TableOfStates]:
     """From the first cut that holds the chain. The look-ahead is seen before any is trusted."""
     held: list[TableOfStates] = []
-    doubt, rise, region = "", 0, None
+    doubt, region, has_held = "", None, False
     try:
-        for count, region in enumerate(space.cuts(LOOK_AHEAD)):
-            if region.leaving.any() and count and (rise := max(rise, last_rise(space, region))) > 0.9 * region.top:
-                held = []
+        for count, (region, follows_last) in enumerate(_worth_solving(space)):
+            turn = f"the chain is held lower down, but seems to drift upward again at level {region.top:,}"
+            if has_held and not follows_last and climbs(space, region):  # which spares a slow solution
+                held, doubt = [], turn
                 continue
             part, doubt = _solved(region)
+            has_held = bool(part)
             if part and part.cut and is_turning(space, region, part.law):
-                part, doubt = None, f"its probabilities stop falling near level {region.top:,}"
-            held = [*(one for one in held if not one.is_whole), part] if part else []
+                part, doubt = None, turn
+            held = [*(one for one in held if follows_last and not one.is_whole), part] if part else []
             if count or not region.leaving.any():
                 yield from held
                 held = []
     except TooLarge as limit:
-        if not region or region.top < FEWEST_TO_JUDGE:
-            raise
-        if rise > 0.9 * region.top:
-            doubt = (doubt and _solved(region)[1]) or f"the chain seems to drift upward again at level {rise:,}"
-        if not doubt:
+        if not (doubt and region) or region.top < FEWEST_TO_JUDGE:
             raise
         raise NoSteadyState(f"no steady state is found: {doubt}. No higher cut is possible: {limit}") from None
+
+
+def _worth_solving(space: StateSpace) -> Iterator[tuple[Region, bool]]:
+    """The cuts, but for those below a level where the chain seems to rise. With each, whether none was passed over."""
+    passed: list[Region] = []
+    rise = 0
+    try:
+        for count, region in enumerate(space.cuts(LOOK_AHEAD)):
+            if count and region.leaving.any() and (rise := max(rise, last_rise(space, region))) > NEAR_CUT * region.top:
+                passed = [*passed[-1:], region]
+            else:
+                yield region, not passed
+                passed = []
+    except TooLarge:
+        if passed:  # that was a guess, so the highest cuts have the last word
+            is_right = climbs(space, passed[-1])
+            yield from zip(passed[-1:] if is_right else passed, (False, True), strict=False)
+        raise
 
 
 def _solved(region: Region) -> tuple[TableOfStates | None, str]:

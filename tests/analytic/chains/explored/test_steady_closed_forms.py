@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 import analytic
 import simq
-from analytic.chains.explored import steady
+from analytic.chains.explored import StateSpace, steady
 
 
 def close(value, rel=1e-9):
@@ -238,3 +238,32 @@ def test_a_fall_that_slackens_is_followed_to_a_second_mode_in_two_dimensions(mon
     exact = analytic.solve(simq.Chain((0, 0), moves, sum, {"n": sum}))
 
     assert exact["n.mean"] == close(weights @ n / weights.sum())
+
+
+def test_a_level_may_double_at_each_jump():
+    exact = analytic.solve(simq.Chain(1, lambda n: [(2 * n, 1), (1, 7)], int, {"n": int}))
+
+    assert exact["n.mean"] == close(7 / 6)
+    assert exact["n.pmf(4)"] == close(7 / 8**3)
+
+
+def test_a_finite_chain_says_that_it_does_not_repeat():
+    exact = analytic.solve(simq.Chain(0, lambda n: [(n + 1, n < 4), (n - 1, n > 0)], int, {"n": int}, 1))
+
+    assert exact["n.mean"] == close(2)
+    assert exact.notes == ("It is solved whole in spite of `repeats_from`, because the chain is finite.",)
+
+
+@pytest.mark.parametrize("period", [2, 3, 10, 500])
+def test_rates_with_a_period_in_the_level_are_not_taken_for_a_turn(monkeypatch, period):
+    monkeypatch.setattr(steady, "LOOK_AHEAD", 400)
+    n = np.arange(3000)
+    births = np.where(n % period < 0.5 * period, 0.3, 1.2)
+    weights = np.exp(np.cumsum(np.log([1, *births[:-1]])))
+
+    def moves(n):
+        return {n + 1: births[n % period]} | ({n - 1: 1.0} if n else {})
+
+    law = steady.steady_state(StateSpace({0: 1.0}, moves, int, max_states=4000))
+
+    assert law.distribution(int).mean() == close(weights @ n / weights.sum())
