@@ -32,4 +32,7 @@ def run_page(page, until=None):
             for line in re.findall(r"^simq (.*)", text, re.M):
                 result = simq_command(*shlex.split(line, comments=True))
                 assert result.exit_code == 0, (line, result.output)
+                if figure := re.match(r"solve .* # (\d+(?:\.(\d+))?)", line):
+                    value = float(result.stdout.splitlines()[1].split()[1])
+                    assert f"{value:.{len(figure[2] or '')}f}" == figure[1], (line, result.output)
     return names
