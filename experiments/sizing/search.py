@@ -13,6 +13,10 @@ from simq.errors import ModelError
 IDLE_LOAD = 0.1  # below this, a value that more servers no longer change is taken for the limit
 
 
+class OutOfReach(ModelError):
+    """No number of servers meets the targets."""
+
+
 def fewest_for_all(
     trial: Callable[[Target, int], Trial], targets: Sequence[Target], offered: float, least: int, most: int
 ) -> int:
@@ -55,7 +59,7 @@ def _fewest(trial: Callable[[int], Trial], wanted: str, offered: float, least: i
     return first + bisect_left(range(first, servers), True, key=lambda count: _is_enough(trial(count)))
 
 
-def _unreachable(wanted: str, last: Trial) -> ModelError:
+def _unreachable(wanted: str, last: Trial) -> OutOfReach:
     if last.value is None:
         found = f"there is no value: {last.reason}"
     elif last.doubt:
@@ -63,4 +67,4 @@ def _unreachable(wanted: str, last: Trial) -> ModelError:
     else:
         found = f"{last.measure} is still {last.value:.6g}" + (", which only rounds to the bound" * last.at_limit)
     servers = servers_in_words(last.servers)
-    return ModelError(f"no number of servers meets {wanted}: with {servers}, {found.rstrip('.')}.")
+    return OutOfReach(f"no number of servers meets {wanted}: with {servers}, {found.rstrip('.')}.")

@@ -32,11 +32,19 @@ def most_useful(model: Model) -> int:
     return MAX_SERVERS if has_absences else min([MAX_SERVERS, *(count for count in present if isinstance(count, int))])
 
 
+def advice_on_capacity(model: Model) -> str:
+    """To follow a refusal, if it is the capacity that keeps further servers from helping."""
+    if model.capacity != most_useful(model):
+        return ""
+    return f" The capacity stays at {model.capacity:,}, so further servers would be idle. Raise it, or sweep over it."
+
+
 def stable_range(model: Model, options: RunOptions) -> tuple[int, int]:
     most = most_useful(model)
     least = 1 + bisect_left(range(1, most + 1), True, key=lambda n: not options.instability(with_servers(model, n)))
     if least > most:
-        raise ModelError(f"with as many as {servers_in_words(most)}, {with_servers(model, most).instability}")
+        cause = f"with as many as {servers_in_words(most)}, {with_servers(model, most).instability}"
+        raise ModelError(cause + advice_on_capacity(model))
     return least, most
 
 

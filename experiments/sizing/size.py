@@ -8,11 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
 from experiments.sizing import losses
-from experiments.sizing.search import fewest_for_all
-from experiments.sizing.servers import check_can_be_sized, offered_servers, servers_in_words, stable_range, with_servers
+from experiments.sizing.search import OutOfReach, fewest_for_all
+from experiments.sizing.servers import (
+    advice_on_capacity,
+    check_can_be_sized,
+    offered_servers,
+    servers_in_words,
+    stable_range,
+    with_servers,
+)
 from experiments.sizing.target import Target, parse_targets
 from experiments.sizing.trials import Trial, is_random, try_servers
-from simq.errors import Unsupported
+from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.data_source import reading_notes
@@ -186,7 +193,11 @@ def size(
             tried[goal, servers] = found._replace(measure=goal.measure.text, target=str(goal))
         return tried[goal, servers]
 
-    servers = fewest_for_all(trial, goals, min(offered_servers(queue), most), least, most)
+    try:
+        servers = fewest_for_all(trial, goals, min(offered_servers(queue), most), least, most)
+    except OutOfReach as refusal:
+        has_tried_most = any(count == most for _, count in tried)
+        raise ModelError(refusal.cause + advice_on_capacity(queue) * has_tried_most) from None
     for goal in goals:
         if trial(goal, servers).unprovable:
             raise Unsupported(

@@ -14,7 +14,7 @@ MOST_CLASSES = 4
 
 def main_time(model: Model) -> str:
     """The time whose distribution says most about the model."""
-    waits_tell = model.has_service_starts and model.discipline not in ("sharing", "lcfs-resume")
+    waits_tell = model.has_service_starts and model.discipline not in ("sharing", "lcfs-resume", "srpt")
     return "waiting_time" if waits_tell and (model.retrial or _has_a_line(model)) else "sojourn_time"
 
 

@@ -153,6 +153,7 @@ def test_a_quantity_without_a_meaning_under_a_rule_is_refused(rule, measure, mes
 @pytest.mark.parametrize(
     ("rule", "shown", "left_out"),
     [
+        ("srpt", "sojourn_time.quantile(0.99)", "waiting_time.mean"),
         ("inf", "sojourn_time.quantile(0.9)", "in_queue.mean"),
         ("population", "utilization", "load"),
         ("balking", "balk_probability", "loss_probability"),
@@ -198,3 +199,11 @@ def test_sizing_refuses_unequal_speeds_and_a_target_on_a_count_of_servers():
         experiments.size(with_rule("speeds"), "waiting_time.mean<=1")
     with pytest.raises(simq.ModelError, match="counts servers"):
         experiments.size(with_rule("vacation"), "on_vacation.mean<=1")
+
+
+def test_sizing_says_when_it_is_the_capacity_that_stands_in_the_way():
+    lines = MM1.replace(capacity=1)
+
+    for model in (lines, lines.replace(arrivals=simq.Poisson(2), retrial=Retrial(ONE))):
+        with pytest.raises(simq.ModelError, match=r"1 server.* The capacity stays at 1"):
+            experiments.size(model, "loss_probability<=1%")
