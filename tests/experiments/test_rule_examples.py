@@ -11,10 +11,7 @@ from simq import Deterministic, Exponential, GroupService, Model, Poisson, Unifo
 from tests.support.pages import ROOT, blocks
 
 GUIDES = sorted((ROOT / "docs" / "guides" / "rules").glob("*.md"))
-BY_SIZE = Model(Poisson(rates={"a": 0.4, "b": 0.15}), classes={"a": Exponential(1), "b": Uniform(1, 3)})
-BY_CLASS = ("waiting_time[a].mean", "waiting_time[b].mean", "sojourn_time[a].mean", "sojourn_time[b].mean")
-OF_GROUPS = ("waiting_time.mean", "sojourn_time.mean", "in_queue.pmf(0)", "in_queue.sf(2)", "utilization")
-# No method solves these. The values are from the formulas named, integrated numerically.
+# No method solves these, and no guide checks them. The values are from the formulas named, integrated numerically.
 UNSOLVED = {
     "fixed vacations, by Fuhrmann and Cooper": (
         Model(Poisson(0.6), Uniform(0.5, 1.5), vacation=simq.Vacation(Deterministic(2))),
@@ -22,28 +19,18 @@ UNSOLVED = {
         (1.8125, 1.618489583, 0.4, 0.2329352627),
     ),
     "shortest-first, by Phipps": (
-        BY_SIZE.replace(discipline="shortest-first"),
-        BY_CLASS,
+        Model(
+            Poisson(rates={"a": 0.4, "b": 0.15}),
+            classes={"a": Exponential(1), "b": Uniform(1, 3)},
+            discipline="shortest-first",
+        ),
+        ("waiting_time[a].mean", "waiting_time[b].mean", "sojourn_time[a].mean", "sojourn_time[b].mean"),
         (1.299793046, 2.075674882, 2.299793046, 4.075674882),
-    ),
-    "srpt, by Schrage and Miller": (
-        BY_SIZE.replace(discipline="srpt"),
-        BY_CLASS,
-        (0.6299513052, 1.484917001, 1.885919258, 3.939212549),
     ),
     "the longest of a group, by Markov renewal": (
         Model(Poisson(1.2), Exponential(mean=0.6), group_service=GroupService(max_size=4, overhead=0.3)),
-        OF_GROUPS,
+        ("waiting_time.mean", "sojourn_time.mean", "in_queue.pmf(0)", "in_queue.sf(2)", "utilization"),
         (0.6570726541, 1.843268235, 0.5957665624, 0.09631385881, 0.784761698),
-    ),
-    "a timeout, by Markov renewal": (
-        Model(
-            Poisson(2),
-            servers=8,
-            group_service=GroupService([Uniform(low, low + 0.2) for low in (0.2, 0.3, 0.4, 0.5)], timeout=1.2),
-        ),
-        OF_GROUPS,
-        (0.5910784186, 1.127509786, 0.3299097217, 0.1419572676, 0.04149548609),
     ),
 }
 
