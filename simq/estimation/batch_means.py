@@ -10,9 +10,19 @@ from simq.arrays import Array
 from simq.estimation.delta_method import Linearized
 from simq.estimation.diagnostics import heavy_tails
 from simq.estimation.diagnostics.certainty import is_certain
-from simq.estimation.diagnostics.unmet import Sighting, Unmet
+from simq.estimation.diagnostics.unmet import Census, Sighting, Unmet
 from simq.estimation.intervals import Intervals, StageEstimate, multiplier
-from simq.estimation.plan import BUSY_SERVERS, GAPS, GROUP_TIMES, GROUPS, IN_SYSTEM, Known, Plan, covariance_parts
+from simq.estimation.plan import (
+    BUSY_SERVERS,
+    GAPS,
+    GROUP_TIMES,
+    GROUPS,
+    IN_ORBIT,
+    IN_SYSTEM,
+    Known,
+    Plan,
+    covariance_parts,
+)
 from simq.estimation.quantiles import quantile
 from simq.estimation.series import COUNTS, Series
 from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
@@ -100,9 +110,15 @@ class BatchMeans:
         return self.slots(GROUPS)[:, -len(groups.times) - 1 : -1].sum(axis=0) if groups and groups.times else None
 
     @cached_property
+    def census(self) -> Census:
+        episodes = {series.quantity: float(self.slots(series)[:, 0].sum()) for series in self.plan.episodes}
+        in_orbit = np.nan_to_num(self.moment(IN_ORBIT).value) if self.plan.model.retrial else 0.0
+        return Census(episodes, float(in_orbit), self._groups_by_size())
+
+    @cached_property
     def unmet(self) -> Unmet | None:
         chances = self.plan.chances
-        return Unmet(chances, self._customers, self._replications, self._groups_by_size()) if chances else None
+        return Unmet(chances, self._customers, self.census, self._replications) if chances else None
 
     def estimate(self, measure: Measure) -> StageEstimate:
         """The estimate as if the run had settled."""
@@ -112,6 +128,8 @@ class BatchMeans:
         found = self._number(measure) if measure.statistic is None else self._statistic(measure)
         if found.estimate is None or math.isnan(found.estimate):
             return NOT_SEEN
+        if reason := self.plan.not_understood:
+            return replace(found, resolved=False, reason=reason, is_hopeless=True)
         if measure.variable.own_name:
             return self._own(measure, found)
         if found.bounds is None and follows_model and is_certain(measure, model):
@@ -125,6 +143,11 @@ class BatchMeans:
         if found.resolved and self.unmet and (reason := self.unmet.doubt(self.sighting(measure, found))):
             return replace(found, resolved=False, reason=reason)
         return found
+
+    def doubt(self, seen: Sighting) -> str | None:
+        """Why the model's laws speak against an interval this narrow."""
+        by_tails = heavy_tails.infinite_moment(seen.measure, self.plan.model) or self._long_memory
+        return self.plan.not_understood or by_tails or (self.unmet.doubt(seen) if self.unmet else None)
 
     def _own(self, measure: Measure, found: StageEstimate) -> StageEstimate:
         """The model says nothing of what a station records. It is trusted no more than the number in the system."""

@@ -45,17 +45,17 @@ class Block:
         times = np.append(records.since - 1, records.arrival_times())[cuts] if len(cuts) else cuts
         return cls(records, arrival_ends, times)
 
-    def _ends(self, table: Integers) -> Integers:
+    def ends_in(self, table: Integers) -> Integers:
         inner = np.searchsorted(table[:, TIME], self.cut_times, "right") if len(self.cut_times) else self.cut_times
         return np.append(inner, len(table))
 
     @cached_property
     def event_ends(self) -> Integers:
-        return self._ends(self.records.events)
+        return self.ends_in(self.records.events)
 
     @cached_property
     def leaver_ends(self) -> Integers:
-        return self._ends(self.records.leavers)
+        return self.ends_in(self.records.leavers)
 
     @cached_property
     def codes(self) -> Integers:

@@ -33,6 +33,17 @@ def differences(
 
 
 @lean_kernel
+def count_codes(events: Integers, wanted: Integers, ends: Integers, counts: Array) -> None:
+    """In each slot, the events whose code is `wanted`."""
+    start = 0
+    for slot in range(len(ends)):
+        count = 0
+        for row in _rows(start, ends[slot]):
+            count += wanted[unsigned(events[row, CODE])]
+        start, counts[slot] = ends[slot], count
+
+
+@lean_kernel
 def time_at_each_count(
     events: Integers, changes: Integers, count: int, since: int, ends: Integers, scratch: Integers,
     values: Integers, weights: Array, new_ends: Integers,

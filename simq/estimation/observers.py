@@ -6,14 +6,18 @@ from simq.arrays import Array
 from simq.encoding import Encoding, notes_groups
 from simq.estimation import states
 from simq.estimation.block import Block
-from simq.estimation.loops import differences
-from simq.estimation.series import CHANGES, SERVER_CHANGES, UNWEIGHTED, Observations, Observer, Series
+from simq.estimation.loops import count_codes, differences
+from simq.estimation.series import CHANGES, EPISODES, SERVER_CHANGES, UNWEIGHTED, Observations, Observer, Series
 from simq.estimation.slopes import along_slopes
 from simq.estimation.workload import HELD_UP, workload_observer
 from simq.model.queue import Model
 from simq.records import (
+    ABANDON_TO_ORBIT,
     ARRIVE,
     ARRIVED,
+    BLOCK_TO_ORBIT,
+    BREAKS_BUSY,
+    BREAKS_IDLE,
     CODE,
     DEPART,
     EVENT_TYPES,
@@ -22,8 +26,10 @@ from simq.records import (
     NEVER,
     OUTCOMES,
     SERVICE,
+    SETUP_BEGINS,
     STARTED,
     TIME,
+    VACATION_BEGINS,
     Integers,
 )
 
@@ -34,6 +40,7 @@ LEAVER_TIMES = {
     "service_time": (SERVICE, NO_COLUMN, (DEPART,)),
     "stay": (TIME, ARRIVED, OUTCOMES),
 }
+SERVER_EPISODES = {"vacations": (VACATION_BEGINS,), "setups": (SETUP_BEGINS,), "breakdowns": (BREAKS_IDLE, BREAKS_BUSY)}
 
 
 def observer(series: Series, model: Model, encoding: Encoding, longest_string: int) -> Observer:
@@ -47,6 +54,8 @@ def observer(series: Series, model: Model, encoding: Encoding, longest_string: i
         return states.time_average_observer(series, encoding)
     if series.quantity in SERVER_CHANGES:
         return states.server_count_observer(series, encoding)
+    if series.quantity in EPISODES:
+        return _episodes(series, encoding)
     if series.quantity == "workload":
         return workload_observer(series, model, encoding)
     if series.quantity == "busy_servers":
@@ -68,6 +77,22 @@ def _leaver_times(series: Series, encoding: Encoding) -> Observer:
         values = np.empty(len(leavers), dtype=np.int64)
         differences(leavers, wanted, later, earlier, block.leaver_ends, values, ends)
         return Observations(values[: ends[-1]], UNWEIGHTED, ends)
+
+    return observe
+
+
+def _episodes(series: Series, encoding: Encoding) -> Observer:
+    """One observation for each slot, whose weight is the number of the events."""
+    by_server = SERVER_EPISODES.get(series.quantity)
+    entries = series.by_code(encoding, {BLOCK_TO_ORBIT: 1, ABANDON_TO_ORBIT: 1}, ())
+    wanted = np.isin(np.arange(EVENT_TYPES), by_server).astype(np.int64) if by_server else entries
+
+    def observe(block: Block) -> Observations:
+        rows = block.records.server_events if by_server else block.records.events
+        ends = block.ends_in(rows)
+        counts = np.empty(len(ends))
+        count_codes(rows, wanted, ends, counts)
+        return Observations(np.zeros_like(ends), counts, np.arange(1, len(ends) + 1))
 
     return observe
 

@@ -8,9 +8,10 @@ from functools import cached_property
 
 from simq.encoding import Encoding, notes_groups
 from simq.errors import ModelError, unknown
+from simq.estimation.diagnostics.scope import not_understood
 from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.own import steps_per_unit
-from simq.estimation.series import COUNTS, Series
+from simq.estimation.series import COUNTS, EPISODES, Series
 from simq.estimation.states import fingerprint, string_fingerprint
 from simq.measures import Kind, Measure, Variable
 from simq.model.queue import PREEMPTIVE, Model
@@ -18,7 +19,8 @@ from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
 
 IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
 GROUPS, GROUP_TIMES, IN_ORBIT = Series("group_size"), Series("group_time"), Series("in_orbit")
-MOST_WATCHED_CLASSES = 8
+FOUND_ON_ARRIVAL = Series("in_system", epoch="arrival")
+MOST_WATCHED_CLASSES, MOST_BALKING_RANGES = 8, 100
 LARGEST_LIMIT = NEVER - 3
 
 
@@ -61,15 +63,13 @@ class Plan:
         self.known = known
         self.own_sorts = own_sorts or {}  # of the quantities that a station records
         self.needs: dict[Series, Needs] = {}
-        self._need(IN_SYSTEM, *self.watched_times)
+        self._need(IN_SYSTEM, *self.watched_times, *self.watched_counts, *self.episodes)
         if (groups := model.group_service) and groups.times:
             self._need_cells(GROUPS, range(groups.min_size, groups.max_size + 1))
         for measure in measures:
             self._add(measure)
         if with_laws:
-            self._need(STAYS, BUSY_SERVERS, GAPS, *([IN_ORBIT] if model.retrial else []))
-            for name in model.class_names:
-                self._need_outcomes((name,))
+            self._add_laws()
 
     @cached_property
     def watched_times(self) -> list[Series]:
@@ -81,13 +81,51 @@ class Plan:
         return [Series("waiting_time" if waits_tell else "sojourn_time", subject) for subject in subjects]
 
     @cached_property
+    def watched_counts(self) -> list[Series]:
+        """Those that can drift while the line looks calm. Many servers take long to leave their states of time 0."""
+        model, has_many = self.model, self.model.servers > 1
+        counts = {
+            "in_orbit": model.retrial,
+            "on_vacation": model.vacation and has_many,
+            "switched_off": model.setup and has_many,
+        }
+        return [Series(count) for count, applies in counts.items() if applies]
+
+    @cached_property
+    def episodes(self) -> list[Series]:
+        return [Series(name) for name, key in EPISODES.items() if getattr(self.model, key)]
+
+    @property
+    def server_counts(self) -> list[Series]:
+        keys = {"on_vacation": "vacation", "in_setup": "setup", "switched_off": "setup", "in_repair": "breakdown"}
+        return [Series(count) for count, key in keys.items() if getattr(self.model, key)]
+
+    @property
+    def has_poisson_arrivals(self) -> bool:
+        arrivals = self.model.arrivals
+        return arrivals is not None and arrivals.phases == 1 and not arrivals.has_batches
+
+    @cached_property
+    def balking_ranges(self) -> list[tuple[int, int, float]]:
+        """One who finds more than the first number and at most the second balks with this chance. Empty if too many."""
+        joining, room = self.model.join_probability or (1.0,), min(self.model.capacity or NEVER, LARGEST_LIMIT)
+        tops = [*range(len(joining) - 1), room]
+        ranges = [(n - 1, min(tops[n], room - 1), 1 - chance) for n, chance in enumerate(joining[:room]) if chance < 1]
+        return ranges if len(ranges) <= MOST_BALKING_RANGES else []
+
+    @cached_property
+    def not_understood(self) -> str | None:
+        return not_understood(self.model)
+
+    @cached_property
     def instability(self) -> str | None:
         """Why the run has no steady state, if that is known beforehand."""
         return self.model.instability if self.whole_run else None
 
     @cached_property
     def chances(self) -> Chances | None:
-        return None if self.known is Known.NOTHING or self.instability else Chances.of(self.model)
+        is_known = self.known is not Known.NOTHING and not self.not_understood
+        return None if not is_known or self.instability else Chances.of(self.model)
 
     @property
     def busy_series(self) -> Series:
@@ -145,6 +183,16 @@ class Plan:
 
     def _need_outcomes(self, subject: tuple[str, ...]) -> None:
         self._need_cells(Series("outcome", subject), (DEPART, LOSE, ABANDON))
+
+    def _add_laws(self) -> None:
+        self._need(STAYS, BUSY_SERVERS, GAPS, *self.server_counts)
+        for name in self.model.class_names:
+            self._need_outcomes((name,))
+        if self.has_poisson_arrivals:
+            self._need(FOUND_ON_ARRIVAL)
+        for above, up_to, _ in self.balking_ranges:
+            self._need(FOUND_ON_ARRIVAL).limits.update((above, up_to))
+            self._need_cells(Series("outcome"), [BALK])
 
     def _check_own(self, name: str, measure: Measure) -> None:
         if name not in self.own_sorts:

@@ -57,13 +57,16 @@ SERVER_CHANGES = {
     "in_repair": {BREAKS_IDLE: 1, BREAKS_BUSY: 1, REPAIRED_IDLE: -1, REPAIRED_BUSY: -1},
 }
 COUNTS = frozenset({*CHANGES, *SERVER_CHANGES})
+# The events that are counted for the diagnostics, each under the key of the model that brings it.
+EPISODES = {"vacations": "vacation", "setups": "setup", "breakdowns": "breakdown", "orbit_entries": "retrial"}
 
 
 class Series(NamedTuple):
     """The fields of a `Variable`. Several subjects are added up, unless `joint`.
 
     Beside the quantities of the measures there are "gap", "offered" (work), "outcome" (the event that a customer
-    leaves by), "busy_servers", "group_size", "group_time" and "stay" (the time in the system of everybody who comes).
+    leaves by), "busy_servers", "group_size", "group_time", "stay" (the time in the system of everybody who comes),
+    and the `EPISODES`.
     """
 
     quantity: str

@@ -19,6 +19,7 @@ from simq.estimation.plan import IN_SYSTEM, Known, Plan
 from simq.estimation.series import Series
 from simq.estimation.tally import Sums
 from simq.measures import Measure, Variable
+from simq.model.stability import State
 
 LARGEST_LAG_CORRELATION = 0.3
 FIRST_STAGE = 2**14
@@ -41,6 +42,7 @@ class Milestone(NamedTuple):
     customers: int
     lag_correlation: float  # the largest among the watched means, between neighbouring slots
     in_system: Estimate  # the mean number in the system
+    in_orbit: float = 0.0  # and in the orbit
 
 
 def has_forgotten(history: Sequence[Milestone]) -> bool:
@@ -56,8 +58,9 @@ class Stage:
         self.intervals = batch_means.intervals
         self.customers = customers
         self._length = customers // replications  # each replication starts empty, and must settle by itself
-        lag = max(batch_means.moment(series).lag_correlation() for series in (IN_SYSTEM, *self.plan.watched_times))
-        now = Milestone(customers, lag, batch_means.mean(IN_SYSTEM).plain())
+        watched = (IN_SYSTEM, *self.plan.watched_times, *self.plan.watched_counts)
+        lag = max(batch_means.moment(series).lag_correlation() for series in watched)
+        now = Milestone(customers, lag, batch_means.mean(IN_SYSTEM).plain(), batch_means.census.in_orbit)
         self.history: list[Milestone] = [*(earlier.history if earlier else ()), now]
         self._estimates: dict[object, StageEstimate] = {}
 
@@ -71,9 +74,11 @@ class Stage:
     @property
     def is_growing(self) -> bool:
         """Whether a queue that is not known to be stable has kept pace with the run, to a great length."""
-        means = [milestone.in_system.estimate or 0.0 for milestone in self.history[-3:]]
+        model = self.plan.model
+        means = [(milestone.in_system.estimate or 0.0) + milestone.in_orbit for milestone in self.history[-3:]]
         keeps_pace = len(means) == 3 and all(later > GROWTH * mean for mean, later in pairwise(means))
-        return self.plan.known is not Known.EVERYTHING and keeps_pace and means[-1] > 100 * self.plan.model.servers
+        may_grow = self.plan.known is not Known.EVERYTHING or model.stability.state is State.UNKNOWN
+        return may_grow and keeps_pace and means[-1] > 100 * min(model.servers, model.capacity or math.inf)
 
     @cached_property
     def is_typical(self) -> bool:
@@ -151,7 +156,7 @@ class Replays(Stage):
         mean, error = fmean(values), stdev(values) / math.sqrt(len(values))
         half = student((1 - self.batch_means.intervals.confidence) / 2, len(values)) * error
         few = f"it takes {FEWEST_REPLAYS} replications to trust the interval" if len(values) < FEWEST_REPLAYS else None
-        reason = heavy_tails.infinite_moment(measure, self.plan.model) or few
+        reason = self.plan.not_understood or heavy_tails.infinite_moment(measure, self.plan.model) or few
         if not error and (alone := self.batch_means.estimate(measure)).bounds is None:
             reason = reason or alone.reason  # replays that all missed an event do not show that it cannot happen
         reason = reason or self._doubt(measure, mean, half)
@@ -166,7 +171,9 @@ class Replays(Stage):
         seen = self.batch_means.sighting(measure, self.batch_means.estimate(measure))
         if measure.statistic != "quantile":
             seen = seen._replace(value=mean, half_width=half_width, observations=seen.observations * len(self._stages))
-        return Unmet(self.plan.chances, self.customers).doubt(seen)
+        return Unmet(self.plan.chances, self.customers, self.batch_means.census.over_replays(len(self._stages))).doubt(
+            seen
+        )
 
 
 def relative_half_width(found: Estimate) -> float:

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from simq.estimation.diagnostics.baseline import most_present
 from simq.measures import Kind, Measure
-from simq.model.features import ANY_RULES, Feature
+from simq.model.fates import unserved_shares
+from simq.model.features import ANY_RULES, BY_SIZE, Feature
 from simq.model.parts import service_laws, streams_of, time_laws
 from simq.model.queue import Model
 from simq.model.time_law import ContinuousLaw, TimeLaw
@@ -15,21 +17,32 @@ JUST_ABOVE_0 = math.ulp(0.0)
 
 def is_certain(measure: Measure, model: Model) -> bool:
     """Under the model's own rules."""
-    quantity = measure.variable.quantity
-    never_waits = model.starts_on_arrival or (model.capacity or math.inf) <= model.servers * (not model.group_service)
-    if quantity == "loss_probability" and not model.capacity:
+    variable, quantity = measure.variable, measure.variable.quantity
+    unserved = unserved_shares(model)
+    if quantity in ("loss_probability", "abandon_probability", "balk_probability") and quantity not in unserved:
         return True
-    if quantity == "abandon_probability" and not model.has_patience:
-        return True
-    if quantity == "balk_probability" and Feature.BALKING not in model.features:
-        return True
-    if model.features & ANY_RULES:  # what follows knows only the plain queue
-        return model.starts_on_arrival and not model.retrial and quantity == "waiting_time"
-    if never_waits and (quantity == "waiting_time" or (quantity == "in_queue" and model.discipline != "lcfs-resume")):
-        return True
-    if never_waits and quantity == "service_level" and not model.capacity:
+    if _starts_once_in(model):
+        is_preempted = model.discipline == "lcfs-resume" and model.servers < math.inf
+        if (quantity == "waiting_time" and not model.retrial) or (quantity == "in_queue" and not is_preempted):
+            return True
+        if quantity == "service_level" and not (unserved or model.retrial):
+            return True
+    if quantity == "in_setup" and model.setup and not model.setup.time and not variable.epoch:
         return True
     return _is_out_of_range(measure, model) or _has_no_randomness(model)
+
+
+def _may_wait_beside_a_free_place(model: Model) -> bool:
+    """Whether a customer may have to wait although fewer than `servers` others are present."""
+    breaks_while_idle = model.breakdown and model.breakdown.when == "always"
+    is_away = model.vacation and not model.vacation.speed
+    return bool(model.group_service or is_away or model.setup or breaks_while_idle)
+
+
+def _starts_once_in(model: Model) -> bool:
+    return model.starts_on_arrival or (
+        most_present(model) <= model.servers < math.inf and not _may_wait_beside_a_free_place(model)
+    )
 
 
 def _is_out_of_range(measure: Measure, model: Model) -> bool:
@@ -43,22 +56,26 @@ def _is_out_of_range(measure: Measure, model: Model) -> bool:
     if variable.is_time:
         least, most = _range_of_time(variable.quantity, model)
         return point < least or (point >= most and not variable.of_batches)
-    most = _most(variable.quantity, model)
+    most = model.servers if variable.kind is Kind.SERVER_COUNT else _most(variable.quantity, model)
     return point > most if measure.statistic == "pmf" else point >= most
 
 
 def _range_of_time(quantity: str, model: Model) -> tuple[float, float]:
-    if quantity == "waiting_time":
+    if quantity == "waiting_time" and not model.retrial:
         patiences = [model.patience_of(name) for name in model.class_names]
         return 0.0, max(_range_of_law(law)[1] if law else math.inf for law in patiences)
     if quantity not in ("service_time", "sojourn_time", "busy_period") or model.trace:
         return 0.0, math.inf
+    if quantity == "busy_period" and model.has_patience and _may_wait_beside_a_free_place(model):
+        return 0.0, math.inf  # it may end without any service
     ranges = [_range_of_law(law) for law in service_laws(model)]
     if not ranges:  # served by a process, whose steps take exponential times
         return JUST_ABOVE_0, math.inf
-    return min(least for least, _ in ranges), max(
-        most for _, most in ranges
-    ) if quantity == "service_time" else math.inf
+    least, most = min(least for least, _ in ranges), max(most for _, most in ranges)
+    is_one_service = model.servers == math.inf and not (model.feedback or model.retrial or model.group_service)
+    if quantity == "service_time" or (quantity == "sojourn_time" and is_one_service):
+        return least, most
+    return max(least / max(model.speeds or (1.0,)), JUST_ABOVE_0 * (least > 0)), math.inf
 
 
 def _range_of_law(law: TimeLaw) -> tuple[float, float]:
@@ -73,8 +90,10 @@ def _range_of_law(law: TimeLaw) -> tuple[float, float]:
 
 
 def _most(count: str, model: Model) -> float:
-    room = model.capacity or math.inf
-    if count == "in_queue" and not model.group_service and not model.has_batches:
+    if count == "in_orbit":
+        return model.population.size if model.population else math.inf
+    room = most_present(model)
+    if count == "in_queue" and not (_may_wait_beside_a_free_place(model) or model.has_batches) and room < math.inf:
         return room - model.servers
     if count != "in_service" or model.discipline == "sharing":
         return room
@@ -86,9 +105,10 @@ def _is_constant(law: TimeLaw) -> bool:
 
 
 def _has_no_randomness(model: Model) -> bool:
+    """Other rules toss coins, or have times of their own, which may bring an event that is still to come."""
     kernels = [stream.kernel() for stream in streams_of(model.arrivals)]
     return (
-        not (model.qbd or model.service_process)
+        not (model.qbd or model.service_process or model.features & (ANY_RULES - BY_SIZE - {Feature.INFINITE_SERVERS}))
         and all(kernel and len(kernel.steps) == kernel.states for kernel in kernels)
         and not any(
             flow.batch.size and flow.batch.size.var() for flow in (model.arrivals.flows if model.arrivals else ())

@@ -1,10 +1,39 @@
 """Which moments a power tail makes infinite, or too unsteady to estimate."""
 
 import math
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import NamedTuple
 
+from simq.estimation.diagnostics.baseline import Baseline, has_bounded_line, mean_retries
 from simq.measures import Kind, Measure, Variable
-from simq.model.parts import gap_laws, service_laws
-from simq.model.queue import PREEMPTIVE, Model
+from simq.model.features import Feature
+from simq.model.parts import gap_laws, rule_laws, service_laws
+from simq.model.queue import Model
+from simq.model.time_law import TimeLaw
+
+
+class Tail(NamedTuple):
+    """The orders from which a moment is infinite, and from which the variance of its estimate is."""
+
+    infinite: float
+    unsteady: float
+
+    @classmethod
+    def of_one(cls, index: float) -> "Tail":
+        """Of a time that only a few observations feel."""
+        return cls(index, index / 2)
+
+    @classmethod
+    def of_backlog(cls, index: float) -> "Tail":
+        """Of a backlog, which is seen about x times if it is of size x."""
+        return cls(index, (index - 1) / 2)
+
+    def __or__(self, other: "Tail") -> "Tail":
+        return Tail(min(self.infinite, other.infinite), min(self.unsteady, other.unsteady))
+
+
+LIGHT = Tail(math.inf, math.inf)
 
 
 def infinite_moment(measure: Measure, model: Model) -> str | None:
@@ -14,62 +43,146 @@ def infinite_moment(measure: Measure, model: Model) -> str | None:
         variable, order = Variable("service_time", variable.subject), 1
     if not order:
         return None
-    moments, steady = _tail_indices(variable, model)
-    if order >= moments:
+    tail = _tail(variable, model)
+    if order >= tail.infinite:
         return "this moment is infinite, because of a heavy tail; the estimate is only what the run saw"
-    if order >= steady:
+    if order >= tail.unsteady:
         return "the variance of this estimate is infinite, because of a heavy tail; runs tend to come out too low"
     return None
 
 
 def long_memory(model: Model) -> str | None:
-    """Why no average of the run has a normal error."""
-    if any(law.tail_index <= 2 for law in service_laws(model) + gap_laws(model)):
+    """Why no average of the run has a normal error. A `delay` ends as soon as its server is needed."""
+    delay = model.setup and model.setup.delay
+    of_rules = [law for law in rule_laws(model) if law is not delay or (model.setup and law is model.setup.time)]
+    if _index(service_laws(model) + gap_laws(model) + of_rules) <= 2:
         return "a time in the model has infinite variance, so averages settle too slowly for a sound interval"
     return None
 
 
+def _index(laws: Iterable[TimeLaw | None]) -> float:
+    return min((law.tail_index for law in laws if law), default=math.inf)
+
+
+def _tail(variable: Variable, model: Model) -> Tail:
+    names, quantity = () if variable.of_batches else variable.subject, variable.quantity
+    if variable.kind is Kind.SERVER_COUNT or quantity == "in_service":
+        return LIGHT
+    if quantity == "service_time":
+        return Tail.of_one(_service_index(model, names))
+    own, gaps = _holding_index(model, names), _gap_index(model)
+    ahead = _holding_index(model, _classes_ahead(model, names))
+    line, orbit, wait = _queueing(model, ahead)
+    if variable.kind in (Kind.COUNT, Kind.BATCH_COUNT):
+        return orbit if quantity == "in_orbit" else line
+    gathers = max(model.group_service.fewest_to_start if model.group_service else 1, _threshold(model)) > 1
+    wait |= Tail.of_one(gaps if gathers and not _all_give_up(model) else math.inf)
+    return {
+        "waiting_time": LIGHT if _is_taken_over(model) and not _may_be_kept_waiting(model) else wait,
+        "sojourn_time": Tail.of_one(own) | wait,
+        "workload": Tail(own - 1, own / 2 - 1) | line,
+        "age": Tail(min(ahead, gaps) - 1, min(ahead, gaps) / 2 - 1),
+        "busy_period": Tail.of_one(min(_holding_index(model, ()), _pause_index(model))),
+        "idle_period": Tail.of_one(gaps),
+    }.get(quantity, LIGHT)
+
+
+def _queueing(model: Model, services: float) -> tuple[Tail, Tail, Tail]:
+    """Of the line, the orbit and the wait, if a service that is in the way has this index."""
+    pauses, retries = _pause_index(model), _index([model.retrial and model.retrial.time])
+    holding = min(services, pauses)
+    # A backlog of size x needs all the spare servers to be held that long.
+    blocking = pauses if _is_taken_over(model) or model.discipline == "srpt" else holding
+    backlog = Tail.of_backlog(_spare_servers(model) * (blocking - 1)) if blocking < math.inf else LIGHT
+    all_held = Tail.of_one(_all_at_once(holding, model.servers))
+    is_bounded, gives_up = has_bounded_line(model), _all_give_up(model)
+    if model.has_patience and (is_bounded or gives_up):
+        line = wait = LIGHT
+    elif is_bounded:
+        line, wait = LIGHT, all_held
+    else:
+        line = wait = backlog
+        if _is_taken_over(model):
+            wait |= Tail.of_one(services)
+        elif model.discipline == "srpt":  # a start comes late only if this service and another are both long
+            wait |= Tail.of_one(2 * services - 1)
+    if not (model.retrial and (mean_retries(model, "blocked") or mean_retries(model, "abandoned"))):
+        return line, LIGHT, wait
+    is_endless = math.inf in (mean_retries(model, "blocked"), mean_retries(model, "abandoned"))
+    if model.population:
+        return line, LIGHT, wait | (all_held if is_endless else LIGHT) | Tail.of_one(retries)
+    orbit = backlog if is_endless else LIGHT
+    if model.retrial.policy == "head":
+        orbit |= Tail.of_backlog(retries - 1)
+    return line, orbit, wait | orbit | Tail.of_one(retries)
+
+
+def _is_taken_over(model: Model) -> bool:
+    """Whether a newcomer gets a share of a server at once, however long the services under way are."""
+    return model.discipline in ("sharing", "lcfs-resume")
+
+
+def _may_be_kept_waiting(model: Model) -> bool:
+    return bool(model.vacation or model.setup or model.breakdown or model.retrial)
+
+
+def _all_give_up(model: Model) -> bool:
+    return all(model.patience_of(name) for name in model.class_names)
+
+
+def _threshold(model: Model) -> int:
+    return model.setup.threshold if model.setup else 1
+
+
+def _classes_ahead(model: Model, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Those whose services can be in the way of these classes; none stands for all."""
+    if model.discipline != "priority-resume" or not names:
+        return ()
+    last = max(model.priority_levels[name] for name in names)
+    return tuple(name for name, level in model.priority_levels.items() if level <= last)
+
+
+def _spare_servers(model: Model) -> float:
+    """How many must be held at once before the others cannot cope."""
+    if model.servers == math.inf:
+        return math.inf
+    spare = 1 - min(Baseline(model).load_on_long_line, 1)
+    if model.speeds:
+        held = accumulate(sorted(model.speeds, reverse=True)[:-1])
+        return 1 + sum(speed < spare * model.total_speed for speed in held)
+    return max(math.ceil(model.servers * spare), 1)
+
+
 def _service_index(model: Model, names: tuple[str, ...]) -> float:
     laws = service_laws(model)
-    if laws and names and not model.group_service:
-        laws = [model.service_of(name) for name in names]
-    return min((law.tail_index for law in laws), default=math.inf)
+    return _index([model.service_of(name) for name in names] if laws and names and not model.group_service else laws)
 
 
-def _tail_indices(variable: Variable, model: Model) -> tuple[float, float]:
-    """The orders from which a moment is infinite, and from which the variance of its estimate is."""
-    names = () if variable.of_batches else variable.subject
-    own = _service_index(model, names)
-    if model.discipline == "priority-resume" and names:
-        last = max(model.priority_levels[name] for name in names)
-        others = _service_index(model, tuple(name for name, level in model.priority_levels.items() if level <= last))
-    else:
-        others = _service_index(model, ())
-    gaps = min((law.tail_index for law in gap_laws(model)), default=math.inf)
+def _holding_index(model: Model, names: tuple[str, ...]) -> float:
+    """Of the time for which a customer has its server. A try that may restart is long only if the uptime is too."""
+    index, breakdown = _service_index(model, names), model.breakdown
+    if breakdown is None:
+        return index
+    return min(
+        index + (breakdown.uptime.tail_index if Feature.RESTART in model.features else 0), breakdown.repair.tail_index
+    )
 
-    # A backlog of size x needs all the spare servers to be held that long, and is then seen about x times.
-    spare = max(math.ceil(model.servers * (1 - min(model.load, 1))), 1) if model.has_load else model.servers
-    held = spare * (others - 1)
-    if model.capacity or all(model.patience_of(name) for name in model.class_names):
-        waits = others + (model.servers - 1) * (others - 1) if not model.has_patience else math.inf
-        backlog, wait = (math.inf, math.inf), (waits, waits / 2)
-    elif model.discipline in ("sharing", "lcfs-resume"):
-        backlog, wait = (math.inf, math.inf), (others, others / 2)
-    else:
-        backlog = wait = (held, (held - 1) / 2)
 
-    def heavier(*pairs: tuple[float, float]) -> tuple[float, float]:
-        return min(pair[0] for pair in pairs), min(pair[1] for pair in pairs)
+def _pause_index(model: Model) -> float:
+    """Of the times for which a server cannot keep up with those who come, whatever the discipline."""
+    vacation = model.vacation
+    if vacation and vacation.speed and (has_bounded_line(model) or Baseline(model).load_on_long_line < vacation.speed):
+        vacation = None
+    return _index(
+        [vacation and vacation.time, model.setup and model.setup.time, model.breakdown and model.breakdown.repair]
+    )
 
-    if variable.kind in (Kind.COUNT, Kind.BATCH_COUNT) and variable.quantity != "in_service":
-        return backlog
-    no_wait = model.discipline in PREEMPTIVE and model.discipline != "priority-resume"
-    return {
-        "service_time": (own, own / 2),
-        "waiting_time": (math.inf, math.inf) if no_wait else wait,
-        "sojourn_time": heavier((own, own / 2), wait),
-        "workload": heavier((own - 1, own / 2 - 1), backlog),
-        "age": (min(others, gaps) - 1, min(others, gaps) / 2 - 1),
-        "busy_period": (_service_index(model, ()), _service_index(model, ()) / 2),
-        "idle_period": (gaps, gaps / 2),
-    }.get(variable.quantity, (math.inf, math.inf))
+
+def _gap_index(model: Model) -> float:
+    population = model.population
+    return _all_at_once(population.think.tail_index, population.size) if population else _index(gap_laws(model))
+
+
+def _all_at_once(index: float, count: float) -> float:
+    """Of the shortest of `count` times, of which one has just begun and the others are under way."""
+    return index + (count - 1) * (index - 1) if count > 1 else index

@@ -116,7 +116,7 @@ def test_with_no_exact_value_it_is_only_a_consistency_check():
 
     assert report.verdict == "inconclusive"
     assert "consistency check" in report.explanation
-    assert [row.verdict for row in report.checks] == ["consistent"] * 3
+    assert [row.verdict for row in report.checks] == ["consistent"] * 4
     assert all(row.verdict is None and row.estimate is not None for row in report.rows)
 
 

@@ -3,10 +3,13 @@
 import math
 from functools import cached_property
 
-from simq.estimation.diagnostics.unmet import outcomes, spells
+import numpy as np
+
+from simq.estimation.diagnostics.baseline import Baseline
+from simq.estimation.diagnostics.unmet import outcomes, regimes, spells
 from simq.estimation.diagnostics.unmet.course import Course, Limits
 from simq.estimation.diagnostics.unmet.outcomes import Outcomes
-from simq.estimation.diagnostics.unmet.spells import Spells
+from simq.estimation.diagnostics.unmet.spells import Spells, Stays
 from simq.measures import Variable
 from simq.model.queue import Model
 
@@ -14,18 +17,16 @@ from simq.model.queue import Model
 class Chances:
     """A `level` is the last rank of priority that a measure is about, or None if it is about all."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.rate = spells.arrival_rate(model)
-        self._from_arrivals = list(spells.of_arrivals_and_phases(model))
+    def __init__(self, baseline: Baseline) -> None:
+        self.baseline, self.model, self.rate = baseline, baseline.model, baseline.rate
+        self._for_all = [*spells.of_arrivals_and_phases(baseline), *regimes.crowded_spells(baseline)]
         self._surprises: dict[tuple[str, ...], Outcomes] = {}
         self._courses: dict[int | None, tuple[Limits, list[tuple[Spells, Course]]]] = {}
 
     @classmethod
     def of(cls, model: Model) -> "Chances | None":
-        if not model.has_load or (model.group_service and model.group_service.has_own_times):
-            return None
-        return cls(model) if 0 < model.load < math.inf else None
+        baseline = Baseline(model)
+        return cls(baseline) if 0 < baseline.load < math.inf else None
 
     def share_of(self, variable: Variable) -> float:
         """Of all who come, or of all batches."""
@@ -44,21 +45,31 @@ class Chances:
         return tuple(name for name, rank in self.model.priority_levels.items() if level is None or rank <= level)
 
     def load_up_to(self, level: int | None) -> float:
-        return math.fsum(self.model.class_loads[name] for name in self._classes_up_to(level))
+        return math.fsum(self.baseline.class_loads[name] for name in self._classes_up_to(level))
 
     def service_surprises(self, names: tuple[str, ...]) -> Outcomes:
         """Of these classes; with none, of all."""
         if names not in self._surprises:
-            self._surprises[names] = spells.service_surprises(self.model, names or self.model.class_names)
+            self._surprises[names] = outcomes.surprises(
+                [spells.services(self.baseline, names or self.model.class_names)]
+            )
         return self._surprises[names]
 
     def courses(self, level: int | None) -> tuple[Limits, list[tuple[Spells, Course]]]:
         if level not in self._courses:
-            model, limits = self.model, Limits.of(self.model, self.load_up_to(level))
+            baseline, model = self.baseline, self.model
+            limits = Limits.of(baseline, self.load_up_to(level))
             in_the_way = self._classes_up_to(level) if model.discipline == "priority-resume" else ()
-            every = [spells.of_services(model, self.service_surprises(in_the_way)), *self._from_arrivals]
-            self._courses[level] = limits, [(each, Course.of(each, model, limits)) for each in every if len(each.rates)]
+            services = self.service_surprises(in_the_way).stretched(baseline.slowness).at_rate(1 / (1 - model.feedback))
+            every = [each for each in (spells.of_services(baseline, services), *self._for_all) if len(each.rates)]
+            self._courses[level] = limits, [(each, Course.of(each, baseline, limits)) for each in every]
         return self._courses[level]
+
+    def long_services(self, names: tuple[str, ...]) -> Stays:
+        """Where other servers are to spare, a long service delays nobody, but its own customer still counts."""
+        values, rates = self.service_surprises(names)
+        longer = Outcomes(np.maximum(values, 0.0) * self.baseline.slowness, rates / (1 - self.model.feedback))
+        return Stays.of(spells.SERVICES, longer, ("in_system", "in_service") if self.model.servers > 1 else ())
 
     @cached_property
     def group_times(self) -> list[Outcomes]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simq.arrays import Array
+from simq.estimation.diagnostics.baseline import Baseline, mean_retries
 from simq.estimation.diagnostics.unmet import outcomes
-from simq.estimation.diagnostics.unmet.spells import Spells, arrival_rate
-from simq.model.queue import Model
+from simq.estimation.diagnostics.unmet.spells import PAUSES, Spells
 
 LEAST_SPARE = 1e-3
 LONG_PATIENCE = 1e-3  # the share of customers who would wait longer than a wait is taken to last
@@ -20,21 +20,29 @@ class Limits(NamedTuple):
     rate: float  # at which customers come
     full_rate: float  # at which they are served while all servers are busy
     spare: float  # the share of that rate which works off a backlog
-    room: float  # to wait in
+    room: float  # to wait in, with the orbit
     patience: float  # its mean; infinite unless all have some
     longest_wait: float
+    detour: float  # the mean time until a retry
 
     @classmethod
-    def of(cls, model: Model, load_ahead: float) -> "Limits":
-        rate, patience, longest = arrival_rate(model), math.inf, math.inf
-        room = max((model.capacity or math.inf) - model.servers, 0)
+    def of(cls, baseline: Baseline, load_ahead: float) -> "Limits":
+        model, rate, room, patience, longest = baseline.model, baseline.rate, baseline.room, math.inf, math.inf
         laws = {id(law): law for name in model.class_names if (law := model.patience_of(name))}.values()
         if all(model.patience_of(name) for name in model.class_names):
             patience = max(law.mean() for law in laws)
             values, chances = outcomes.joined(map(outcomes.of_time, laws))
             longest = float(values[chances >= min(LONG_PATIENCE, chances.max())].max())
-        spare = max(abs(1 - load_ahead), 1 / (1 + room), 1 / math.sqrt(1 + rate * patience), LEAST_SPARE)
-        return cls(rate, rate / model.load, spare, room, patience, longest)
+        detour = model.retrial.time.mean() if model.retrial else 0.0
+        turn = math.inf if model.retrial and model.retrial.policy == "head" else detour  # the head may hold all up
+        if retries := mean_retries(model, "blocked"):
+            room = min(room + rate * retries * turn, model.population.size if model.population else math.inf)
+        if retries := mean_retries(model, "abandoned"):
+            patience, longest = (time + retries * (time + turn) for time in (patience, longest))
+        joining = baseline.load_on_long_line / baseline.load
+        spare = max(abs(1 - load_ahead), 1 - load_ahead * joining)
+        spare = max(spare, 1 / (1 + room), 1 / math.sqrt(1 + rate * patience), LEAST_SPARE)
+        return cls(rate, baseline.full_rate, spare, room, patience, longest, detour)
 
 
 class Course(NamedTuple):
@@ -46,7 +54,8 @@ class Course(NamedTuple):
     customers: Array  # who come in that span,
     served: Array  # and those of them who stay
     is_lull: Array
-    is_slowed: Array
+    strength: Array  # from 0 to 1: how much of a measure's usual value a lull takes away
+    upset: Array  # the same for any spell, beside what the queue that it builds accounts for
     in_service: Array  # by how much that number is off
     overflow: Array  # the share of those who come that only this spell leaves unserved
     backlog: Array  # at its highest
@@ -59,8 +68,8 @@ class Course(NamedTuple):
     usual_line: Array
 
     @classmethod
-    def of(cls, spells: Spells, model: Model, limits: Limits) -> "Course":
-        servers, load, full_rate = model.servers, model.load, limits.full_rate
+    def of(cls, spells: Spells, baseline: Baseline, limits: Limits) -> "Course":
+        model, servers, load, full_rate = baseline.model, baseline.servers, baseline.load, limits.full_rate
         # Free servers take in a short burst, which is therefore felt for a whole service time.
         length = spells.lengths if spells.holds_a_server else np.maximum(spells.lengths, servers / full_rate)
         part = spells.lengths / length
@@ -69,6 +78,7 @@ class Course(NamedTuple):
         services = full_rate * np.minimum(length, limits.patience)  # that fit in the time for which a queue builds up
         backlog = np.minimum(excess * services, limits.room)
         recovery, overflow = backlog / (full_rate * limits.spare), excess / np.maximum(loads, 1e-300)
+        recovery += limits.detour * (backlog > baseline.room)
         stalled = np.minimum(loads * services, limits.room)
         customers = full_rate * (loads * length + load * recovery)
         # The load of group service is that of full groups, which says nothing of calm times.
@@ -78,6 +88,9 @@ class Course(NamedTuple):
         line = np.maximum(line, usual_line * (backlog > 0))
         if groups := model.group_service:
             line = line + np.minimum(backlog / groups.max_size, 1.0) * min(groups.max_size / limits.spare, limits.room)
+        # One of many servers or members makes little difference, unless there is little to spare.
+        change = (abs(loads / load - 1) + abs(paces - 1)) / min(limits.spare, 1.0)
+        strength = np.minimum(change, 1.0) if spells.is_of_a_rule else np.ones(len(loads))
         return cls(
             rates=spells.rates,
             length=spells.lengths,
@@ -85,7 +98,8 @@ class Course(NamedTuple):
             customers=customers,
             served=np.minimum(customers, full_rate * (paces * length + recovery) + stalled),
             is_lull=(loads < load) | (paces > 1),
-            is_slowed=paces < 1,
+            strength=strength,
+            upset=strength * ((paces >= 1) | (spells.cause in PAUSES)),
             in_service=servers * abs(_crowding(loads, paces) - min(load, 1.0)),
             overflow=overflow,
             backlog=backlog,

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simq.arrays import Array
+from simq.estimation.diagnostics.baseline import Baseline
 from simq.estimation.diagnostics.unmet.course import Course, Limits
+from simq.estimation.diagnostics.unmet.spells import Stays
 from simq.measures import Kind, Measure
-from simq.model.queue import Model
 
-CUSTOMER_SHARES = ("loss_probability", "abandon_probability", "service_level")
+BY_THE_LINE, BY_THE_WAIT = ("loss_probability", "balk_probability"), ("abandon_probability", "service_level")
+CUSTOMER_SHARES = BY_THE_LINE + BY_THE_WAIT
 
 
 class Sighting(NamedTuple):
@@ -52,10 +54,10 @@ def rise(value: float, order: int, by: Array) -> Array:
 class Effects:
     """On one estimate, from a run of `customers`."""
 
-    def __init__(self, seen: Sighting, model: Model, limits: Limits, customers: float, delay: float) -> None:
+    def __init__(self, seen: Sighting, baseline: Baseline, limits: Limits, customers: float, delay: float) -> None:
         """`delay` is the factor by which those who jump the queue lengthen a wait."""
-        self._seen, self._model, self._limits, self._customers, self._delay = seen, model, limits, customers, delay
-        self._variable = seen.measure.variable
+        self._seen, self._limits, self._customers, self._delay = seen, limits, customers, delay
+        self._baseline, self._model, self._variable = baseline, baseline.model, seen.measure.variable
 
     def of(self, course: Course, holds_a_server: bool) -> Array:
         measure, quantity = self._seen.measure, self._variable.quantity
@@ -64,16 +66,17 @@ class Effects:
             return self._on_rate(course, np.maximum(by_time, by_customer), holds_a_server)
         if quantity in ("busy_period", "idle_period"):
             lengths = course.length * course.is_lull if quantity == "idle_period" else course.span * ~course.is_lull
-            return self.of_own(lengths)
+            return self.of_own(lengths * course.strength)
         share = by_customer if self._variable.epoch or quantity in CUSTOMER_SHARES else by_time
         if self._variable.kind is Kind.CUSTOMER_TIME:
             share = course.served / self._customers
-        if quantity == "service_time" and (groups := self._model.group_service):  # a backlog goes in full groups
-            full = np.full(len(share), groups.times[-1].mean())
+        if quantity == "service_time" and (groups := self._model.group_service) and groups.times:
+            full = np.full(len(share), groups.times[-1].mean())  # a backlog goes in full groups
             return share * (course.backlog > 0) * (rise(self._seen.value, measure.order, full) if measure.order else 1)
         if quantity == "service_time":
             is_mixed = not self._model.has_own_service_times or len(self._model.class_names) > 1
-            return self._seen.value * share * (is_mixed and not holds_a_server and not self._variable.subject)
+            is_moved = is_mixed and not holds_a_server and not self._variable.subject
+            return self._seen.value * share * course.strength * is_moved
         if measure.order:
             return self._on_moment(course, share, holds_a_server)
         return self._on_probability(course, share, holds_a_server)
@@ -83,17 +86,35 @@ class Effects:
         order = self._seen.measure.order
         return rise(self._seen.value, order, lengths) / self._seen.observations if order else np.zeros(len(lengths))
 
+    def of_stays(self, stays: Stays) -> Array:
+        seen, quantity, lengths, numbers = self._seen, self._variable.quantity, stays.lengths, stays.numbers
+        order, share = seen.measure.order, lengths * self._limits.rate / self._customers
+        if quantity == "utilization":
+            return share / self._model.servers
+        if self._is_wait or quantity == "busy_period":
+            return numbers * self.of_own(lengths) if order else (numbers - 1) / self._customers
+        heights = lengths / 2 if quantity == "workload" else numbers
+        if order:
+            return share * rise(seen.value, order, heights)
+        point, above = self._threshold()
+        chance = seen.value if math.isnan(above) else above
+        # A count spreads over at least about its square root, and its tail is taken to fall geometrically.
+        spread = max(point, 1e-300) if quantity == "workload" else math.sqrt(max(point, 0.0) + 1)
+        step = np.minimum(heights, spread) / spread
+        return share * np.maximum(chance ** (1 - step) - chance, step * min(chance, 1 - chance))
+
     def _on_rate(self, course: Course, share: Array, holds_a_server: bool) -> Array:
         model, value = self._model, self._seen.value
         if not holds_a_server:
-            return value * share
+            return value * share * course.strength
         if self._variable.quantity == "throughput":
             more_lost = course.overflow + abs(course.chance - course.usual_chance)
-            return value * share * more_lost * bool(model.capacity or model.has_patience)
+            may_lose = model.capacity or model.has_patience or model.join_probability or model.population
+            return value * share * more_lost * bool(may_lose)
         return (
             (course.span if model.group_service else course.length)
             * self._limits.rate
-            / (self._customers * model.servers)
+            / (self._customers * self._baseline.servers)
         )
 
     def _heights(self, course: Course, holds_a_server: bool) -> Heights:
@@ -102,18 +123,28 @@ class Effects:
         if quantity == "in_service" and self._model.discipline != "sharing":
             groups = self._model.group_service
             return Heights(course.in_service * (groups.max_size if groups else 1), nothing, nothing, nothing)
+        if self._variable.kind is Kind.SERVER_COUNT:  # those who are not serving, or for repairs a share of the others
+            return Heights(nothing if quantity == "in_repair" else course.in_service, nothing, nothing, nothing)
         if quantity in ("workload", "age"):
             own = course.length * (holds_a_server | (course.is_lull & (quantity == "age")))
-            work = Heights(*(count * self._model.servers / limits.full_rate for count in (course.in_service, *queues)))
+            work = Heights(
+                *(count * self._baseline.servers / limits.full_rate for count in (course.in_service, *queues))
+            )
             return work._replace(steady=work.steady + own * course.length / course.span)
         if self._is_wait:
-            waits = (np.minimum(self._delay * count / limits.full_rate, limits.longest_wait) for count in queues)
-            return Heights(nothing, *waits)
-        return Heights(nothing if "queue" in quantity else course.in_service, *queues)
+            ahead = 1.0 if quantity == "sojourn_time" else 1 - self._model.feedback  # one service each, until a start
+            usual, line, backlog = (self._delay * ahead * count / limits.full_rate for count in queues)
+            backlog += limits.detour * (course.backlog > self._baseline.room)
+            return Heights(nothing, *(np.minimum(wait, limits.longest_wait) for wait in (usual, line, backlog)))
+        if quantity == "in_orbit":  # those who give up come here before the room is full
+            room = 0.0 if self._model.has_patience else self._baseline.room
+            return Heights(nothing, *(np.maximum(count - room, 0.0) for count in queues))
+        in_line = (np.minimum(count, self._baseline.room) for count in queues)
+        return Heights(nothing if "queue" in quantity else course.in_service, *in_line)
 
     @property
     def _is_wait(self) -> bool:
-        return self._variable.kind is Kind.CUSTOMER_TIME or self._variable.quantity in CUSTOMER_SHARES[1:]
+        return self._variable.kind is Kind.CUSTOMER_TIME or self._variable.quantity in BY_THE_WAIT
 
     def _on_moment(self, course: Course, share: Array, holds_a_server: bool) -> Array:
         value, order = self._seen.value, self._seen.measure.order
@@ -122,18 +153,31 @@ class Effects:
         held = (course.plateau + (1 - course.plateau) / (order + 1)) ** (1 / order)
         queueing = course.chance * rise(value, order, line + held * backlog)
         queueing = np.maximum(queueing - course.usual_chance * rise(value, order, usual_line), 0.0)
-        effects = share * (abs(value) * ~course.is_slowed + rise(value, order, steady) + queueing)
+        effects = share * (abs(value) * self._upset(course) + rise(value, order, steady) + queueing)
         if self._is_wait:
             effects += course.stalled / self._customers * rise(value, order, sloping * course.stall)
-            if (groups := self._model.group_service) and groups.min_size > 1:  # in a lull, no group fills
-                effects += groups.min_size / self._customers * rise(value, order, course.length * course.is_lull)
+            effects += self._of_gathering(course)
         return effects
+
+    def _upset(self, course: Course) -> Array:
+        """While a long service holds a server, that one takes no vacation either."""
+        return course.strength if self._variable.kind is Kind.SERVER_COUNT else course.upset
+
+    def _of_gathering(self, course: Course) -> Array | float:
+        """In a lull, no group fills and no threshold is reached."""
+        groups, setup = self._model.group_service, self._model.setup
+        wanted = max(groups.wanted_size if groups else 1, setup.threshold if setup else 1)
+        if wanted == 1:
+            return 0.0
+        longest = groups.timeout if groups and groups.timeout is not None and groups.min_size == 1 else math.inf
+        waits = np.minimum(course.length * course.is_lull * course.strength, longest)
+        return wanted / self._customers * rise(self._seen.value, self._seen.measure.order, waits)
 
     def _on_probability(self, course: Course, share: Array, holds_a_server: bool) -> Array:
         steady, usual_line, line, backlog = self._heights(course, holds_a_server)
         top, (point, above) = steady + line + backlog, self._threshold()
         if math.isnan(above):  # one cell, which the path crosses on its way up and down
-            return share * (self._seen.value + (point <= top + self._model.servers) / (1 + top))
+            return share * course.strength * (self._seen.value + (point <= top + self._baseline.servers) / (1 + top))
         if self._variable.quantity == "abandon_probability" and 0 < self._limits.patience < math.inf:
             more = np.minimum((course.chance * top - course.usual_chance * usual_line) / self._limits.patience, 1.0)
         else:
@@ -141,20 +185,20 @@ class Effects:
             usual = course.usual_chance * np.maximum(_beyond(point, usual_line), _in_tail(point, usual_line))
             more = chance * np.maximum(_beyond(point, top), _in_tail(point, line)) - usual
             more /= np.maximum(1 - usual, min(self._limits.spare, 1.0))
-        if self._variable.quantity == "loss_probability":
-            more /= math.sqrt(self._model.servers)  # many servers are soon free again (Halfin and Whitt, 1981)
+        if self._variable.quantity in BY_THE_LINE:
+            more /= math.sqrt(self._baseline.servers)  # many servers are soon free again (Halfin and Whitt, 1981)
         if self._variable.quantity in CUSTOMER_SHARES:
             more = np.maximum(more, course.overflow * _beyond(point, np.maximum(top, course.stall)))
-        risen = min(above, 1 - above) * ~course.is_slowed + (1 - above) * np.maximum(more, 0.0)
-        effects = share * np.where(course.is_lull, above, risen)
+        risen = min(above, 1 - above) * self._upset(course) + (1 - above) * np.maximum(more, 0.0)
+        effects = share * np.where(course.is_lull, above * course.strength, risen)
         return effects + self._is_wait * (1 - above) * course.stalled / self._customers * _beyond(point, course.stall)
 
     def _threshold(self) -> tuple[float, float]:
         """A point, and the chance of lying above it; NaN if the probability is of that point itself."""
         seen, model = self._seen, self._model
         measure, quantity = seen.measure, self._variable.quantity
-        if quantity in ("loss_probability", "abandon_probability"):
-            return self._limits.room / 2 if quantity == "loss_probability" and model.capacity else 0.0, seen.value
+        if quantity in (*BY_THE_LINE, "abandon_probability"):
+            return self._baseline.room / 2 if quantity == "loss_probability" and model.capacity else 0.0, seen.value
         if measure.statistic == "sf":
             return measure.arguments[0], seen.value
         if measure.statistic != "pmf":

@@ -36,17 +36,23 @@ def joined(parts: Iterable[Outcomes]) -> Outcomes:
 
 
 def surprises(parts: Iterable[Outcomes]) -> Outcomes:
-    """How far the values lie above their common median, or below. Those of about one size are merged."""
+    """How far the values lie above their common median, or below."""
     values, rates = joined(parts)
     if not len(values):
         return Outcomes(values, rates)
     order = np.argsort(values)
     median = values[order[np.searchsorted(np.cumsum(rates[order]), rates.sum() / 2)]]
     differ = ~np.isclose(values, median, rtol=1e-12, atol=0)
-    values, rates = values[differ] - median, rates[differ]
+    return merged(Outcomes(values[differ] - median, rates[differ]))
+
+
+def merged(outcomes: Outcomes) -> Outcomes:
+    """Those of about one size become one, and those of size 0 are left out."""
+    is_kept = (outcomes.values != 0) & (outcomes.rates > 0)
+    values, rates = outcomes.values[is_kept], outcomes.rates[is_kept]
     _, bins = np.unique(2 * np.round(STEPS_PER_DOUBLING * np.log2(abs(values))) + (values > 0), return_inverse=True)
-    merged = np.bincount(bins, rates)
-    return Outcomes(np.bincount(bins, rates * values) / merged, merged)
+    totals = np.bincount(bins, rates)
+    return Outcomes(np.bincount(bins, rates * values) / totals, totals)
 
 
 def of_time(law: TimeLaw) -> Outcomes:

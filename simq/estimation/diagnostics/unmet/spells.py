@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from simq.arrays import Array
+from simq.estimation.diagnostics.baseline import Baseline
 from simq.estimation.diagnostics.unmet import outcomes
 from simq.estimation.diagnostics.unmet.outcomes import Outcomes
 from simq.model import chains
 from simq.model.arrival_process import Arrivals, Batch
 from simq.model.parts import service_laws, streams_of
-from simq.model.queue import Model
 from simq.model.service import QBD
 from simq.model.sizes import DiscretePhaseForm, FixedSize
 from simq.model.time_law import PhaseForm, TimeLaw
@@ -22,6 +22,11 @@ LARGEST_CHAIN = 1000
 SERVICES, GROUPS, GAPS, BATCHES, PHASES = (
     "unusual service times", "groups of an unusual size", "unusual gaps", "large batches", "rare phases",
 )  # fmt: skip
+VACATIONS, SETUPS, DELAYS, REPAIRS, CLUSTERS, UPTIMES, RETRIES, THINKING, SLOW_SERVERS, REPEATS, CROWDING = (
+    "vacations", "set-ups", "delays before switching off", "repairs", "runs of breakdowns", "long uptimes",
+    "times in the orbit", "times of thinking", "services at a slow server", "repeated services", "spells of crowding",
+)  # fmt: skip
+PAUSES = (VACATIONS, SETUPS, REPAIRS, CLUSTERS)
 
 
 class Spells(NamedTuple):
@@ -39,72 +44,91 @@ class Spells(NamedTuple):
 
     @property
     def holds_a_server(self) -> bool:
-        return self.cause in (SERVICES, GROUPS)
+        return self.cause in (SERVICES, GROUPS, REPEATS, VACATIONS, SETUPS, REPAIRS)
+
+    @property
+    def is_of_a_rule(self) -> bool:
+        return self.cause in (*PAUSES, RETRIES, THINKING, CROWDING)
+
+    def lasting(self) -> "Spells":
+        kept = (self.lengths > 0) & (self.rates > 0)
+        return Spells(self.cause, *(column[kept] for column in self[1:]))
 
 
-def arrival_rate(model: Model) -> float:
-    if model.qbd:
-        return model.qbd.drifts[0]
-    assert model.arrivals
-    return model.arrivals.customer_rate()
+class Stays(NamedTuple):
+    """For `lengths` of time, `numbers` of customers or servers are in a state that these `quantities` take in."""
+
+    cause: str
+    rates: Array
+    lengths: Array
+    numbers: Array
+    quantities: tuple[str, ...]
+
+    @classmethod
+    def of(cls, cause: str, times: Outcomes, quantities: tuple[str, ...], numbers: Array | float = 1.0) -> "Stays":
+        return cls(cause, times.rates, times.values, np.broadcast_to(numbers, times.rates.shape), quantities)
 
 
-def service_surprises(model: Model, names: Sequence[str]) -> Outcomes:
-    """Of the customers of these classes, per unit time."""
-    if model.group_service or not service_laws(model):
+def services(baseline: Baseline, names: Sequence[str]) -> Outcomes:
+    """The times that the customers of these classes bring, per unit time."""
+    model = baseline.model
+    if not (model.has_own_service_times and service_laws(model)):
         return outcomes.joined([])
-    assert model.arrivals
-    rates = model.arrivals.class_rates()
-    return _time_surprises([(model.service_of(name), rates[name]) for name in names])
+    return _times([(model.service_of(name), baseline.class_rates[name]) for name in names])
 
 
-def _time_surprises(flows: list[tuple[TimeLaw, float]]) -> Outcomes:
+def _times(flows: list[tuple[TimeLaw, float]]) -> Outcomes:
     laws = {id(law): law for law, _ in flows}
     rates: dict[int, float] = defaultdict(float)
     for law, rate in flows:
         rates[id(law)] += rate
-    return outcomes.surprises(outcomes.of_time(laws[key]).at_rate(rate) for key, rate in rates.items())
+    return outcomes.joined(outcomes.of_time(laws[key]).at_rate(rate) for key, rate in rates.items())
 
 
-def of_services(model: Model, surprises: Outcomes, cause: str = SERVICES) -> Spells:
+def of_services(baseline: Baseline, surprises: Outcomes, cause: str = SERVICES) -> Spells:
     """A long service holds one server. Where servers are shared or taken over, it only adds a customer."""
-    lengths, rates, servers = abs(surprises.values), surprises.rates, model.servers
-    if model.discipline in ("sharing", "lcfs-resume"):
-        return Spells.of(cause, rates, lengths, model.load, 1.0)
-    held = min(math.floor(servers * (1 - model.load)) + 1, servers)
+    if baseline.model.discipline in ("sharing", "lcfs-resume", "srpt"):
+        return Spells.of(cause, surprises.rates, abs(surprises.values), baseline.load, 1.0)
+    return holding(baseline, surprises, cause)
+
+
+def holding(baseline: Baseline, times: Outcomes, cause: str, lost: float = 1.0) -> Spells:
+    """For each time, one server loses this share of its speed."""
+    lengths, rates, servers, load = abs(times.values), times.rates, baseline.servers, baseline.load
+    held = min(math.floor(servers * (1 - load) / lost) + 1, servers) if lost > 0 else 1
     if held <= 1:
-        return Spells.of(cause, rates, lengths, model.load, 1 - 1 / servers)
-    # The others cope unless this many are held at once. The number held by still longer services is Poisson.
+        return Spells.of(cause, rates, lengths, load, 1 - lost / servers)
+    # The others cope unless this many are held at once. The number held for still longer times is Poisson.
     order = np.argsort(-lengths)
     others = np.empty(len(order))
-    others[order] = np.cumsum((rates * np.maximum(surprises.values, 0.0))[order])
+    others[order] = np.cumsum((rates * np.maximum(times.values, 0.0))[order])
     together = np.exp((held - 1) * np.log(others + 1e-300) - others - math.lgamma(held))
-    paces = np.repeat([1 - 1 / servers, 1 - held / servers], len(rates))
-    return Spells.of(cause, np.append(rates, rates * together), np.append(lengths, lengths), model.load, paces)
+    paces = np.repeat([1 - lost / servers, 1 - lost * held / servers], len(rates))
+    return Spells.of(cause, np.append(rates, rates * together), np.append(lengths, lengths), load, paces)
 
 
-def of_arrivals_and_phases(model: Model) -> list[Spells]:
+def of_arrivals_and_phases(baseline: Baseline) -> list[Spells]:
     """One entry for each cause, over all streams."""
     by_cause = defaultdict(list)
-    for cause, *columns in _of_processes(model):
+    for cause, *columns in _of_processes(baseline):
         by_cause[cause].append(columns)
     return [Spells(cause, *map(np.concatenate, zip(*parts, strict=True))) for cause, parts in by_cause.items()]
 
 
-def _of_processes(model: Model) -> Iterator[Spells]:
+def _of_processes(baseline: Baseline) -> Iterator[Spells]:
+    model, load = baseline.model, baseline.load
     if model.qbd:
-        yield from _of_qbd(model, model.qbd)
+        yield from _of_qbd(load, model.qbd)
     if process := model.service_process:
         slots = process.S1 @ chains.batch_outcome(*process.batch_matrices())[1]
-        yield from _of_phases(model, process.phase_generator, served=slots)
-    if model.arrivals and not model.trace:
-        rates = model.arrivals.class_rates()
-        work = {name: load / rates[name] for name, load in model.class_loads.items()}
+        yield from _of_phases(load, process.phase_generator, served=slots)
+    if model.arrivals and not (model.trace or model.population):
+        work = {name: each / baseline.class_rates[name] for name, each in baseline.class_loads.items()}
         for stream in streams_of(model.arrivals):
-            yield from _of_stream(model, stream, work)
+            yield from _of_stream(load, stream, work)
 
 
-def _of_stream(model: Model, stream: Arrivals, work: dict[str, float]) -> Iterator[Spells]:
+def _of_stream(load: float, stream: Arrivals, work: dict[str, float]) -> Iterator[Spells]:
     """`work` is the time that a customer of each class takes all the servers together."""
 
     def work_of(batch: Batch, repeats: float | None = None) -> float:
@@ -119,24 +143,24 @@ def _of_stream(model: Model, stream: Arrivals, work: dict[str, float]) -> Iterat
         )
         yield _of_batches(outcomes.surprises(sizes))
     if kernel := stream.kernel():
-        gaps = _time_surprises([(step.time, flow.rate) for step, flow in zip(kernel.steps, stream.flows, strict=True)])
-        yield _of_gaps(model, gaps, sum(work_of(batch) * rate for batch, rate, _ in stream.flows))
+        gaps = _times([(step.time, flow.rate) for step, flow in zip(kernel.steps, stream.flows, strict=True)])
+        yield _of_gaps(load, outcomes.surprises([gaps]), sum(work_of(batch) * rate for batch, rate, _ in stream.flows))
         means = kernel.gap_matrix(1).sum(axis=1)
         means, brought = np.maximum(means, 1e-6 * means.max()), np.zeros(kernel.states)
         for step in kernel.steps:
             brought[step.source] += step.probability * work_of(step.batch)
-        yield from _of_phases(model, kernel.gap_matrix(0) / means[:, None], brought=brought / means)
+        yield from _of_phases(load, kernel.gap_matrix(0) / means[:, None], brought=brought / means)
     elif 1 < (stream.phases or 0) <= LARGEST_CHAIN:
         form = stream.marked_map()
         brought = np.sum([D.sum(axis=1) * work_of(batch) for batch, D in form.marks], axis=0)
-        yield from _of_phases(model, form.D0 + form.D1, brought=brought)
+        yield from _of_phases(load, form.D0 + form.D1, brought=brought)
 
 
-def _of_qbd(model: Model, qbd: QBD) -> Iterator[Spells]:
+def _of_qbd(load: float, qbd: QBD) -> Iterator[Spells]:
     (up, down), Q = qbd.drifts, qbd.phase_generator
     (more, _), sizes = qbd.arrival_batches(), chains.batch_outcome(*qbd.arrival_batches())[1]
     after_service, slots = chains.batch_outcome(*qbd.service_batches())
-    yield from _of_phases(model, Q, brought=qbd.F @ sizes / down, served=qbd.B @ slots)
+    yield from _of_phases(load, Q, brought=qbd.F @ sizes / down, served=qbd.B @ slots)
     phase = chains.stationary(Q)
     if more.any():
         starts = phase @ qbd.F
@@ -144,7 +168,7 @@ def _of_qbd(model: Model, qbd: QBD) -> Iterator[Spells]:
         yield _of_batches(outcomes.surprises([batches.stretched(1 / down).at_rate(starts.sum())]))
     emptied = phase @ qbd.B @ after_service
     idle = outcomes.of_phases(PhaseForm(emptied / emptied.sum(), qbd.L0))
-    yield _of_gaps(model, outcomes.surprises([idle.at_rate(up * abs(1 - model.load))]), model.load)
+    yield _of_gaps(load, outcomes.surprises([idle.at_rate(up * abs(1 - load))]), load)
 
 
 def _of_batches(work: Outcomes) -> Spells:
@@ -153,12 +177,12 @@ def _of_batches(work: Outcomes) -> Spells:
     return Spells.of(BATCHES, work.rates, moment, abs(work.values) / moment, 1.0)
 
 
-def _of_gaps(model: Model, gaps: Outcomes, own_load: float) -> Spells:
+def _of_gaps(load: float, gaps: Outcomes, own_load: float) -> Spells:
     """A stream pauses in a long gap, and a short one is as if it ran twice as fast for a while."""
-    return Spells.of(GAPS, gaps.rates, abs(gaps.values), model.load - own_load * np.sign(gaps.values), 1.0)
+    return Spells.of(GAPS, gaps.rates, abs(gaps.values), load - own_load * np.sign(gaps.values), 1.0)
 
 
-def _of_phases(model: Model, Q: Array, brought: Array | None = None, served: Array | None = None) -> Iterator[Spells]:
+def _of_phases(load: float, Q: Array, brought: Array | None = None, served: Array | None = None) -> Iterator[Spells]:
     """`brought` is the load in each phase, and `served` any multiple of the rate of service.
 
     Row i of the deviation matrix is the extra time that a start in phase i adds to each phase. So it tells how long
@@ -172,7 +196,7 @@ def _of_phases(model: Model, Q: Array, brought: Array | None = None, served: Arr
     lengths = abs(deviations).sum(axis=1) / 2
     kept = (shares > 0) & (lengths > 0)
     drifts = deviations[kept] / lengths[kept, None]
-    loads = model.load + (0.0 if brought is None else drifts @ brought[:, None])
+    loads = load + (0.0 if brought is None else drifts @ brought[:, None])
     paces = 1.0 if served is None else 1 + drifts @ served[:, None] / (shares @ served)
     multiples, chances = outcomes.of_erlang(1)
     visits = np.outer(shares[kept] / lengths[kept], chances), np.outer(lengths[kept], multiples)
