@@ -11,7 +11,7 @@ from simq.estimation.delta_method import Linearized
 from simq.estimation.diagnostics import heavy_tails
 from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.unmet import Census, Sighting, Unmet
-from simq.estimation.intervals import Intervals, StageEstimate, multiplier
+from simq.estimation.intervals import ROUNDING, Intervals, StageEstimate, multiplier
 from simq.estimation.plan import (
     BUSY_SERVERS,
     GAPS,
@@ -205,6 +205,8 @@ class BatchMeans:
         model = self.plan.model
         busy = self.slots(self.plan.busy_series)[:, 1]
         servers = self.rate(busy) if self.plan.busy_series == GROUP_TIMES else self.moment(BUSY_SERVERS)
+        if servers.value >= model.servers * (1 - ROUNDING) and abs(servers.errors).sum() <= ROUNDING * servers.value:
+            return self.intervals.probability(replace(servers, value=1.0), hits=0)  # no server was ever seen to rest
         found = self.intervals.positive(servers * (1 / model.servers), self.hits(busy))
         return replace(found, high=max(min(found.high or 0.0, 1.0), found.estimate or 0.0))
 

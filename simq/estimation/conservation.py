@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from simq.estimation.batch_means import BatchMeans
 from simq.estimation.delta_method import Linearized
+from simq.estimation.diagnostics.baseline import may_break_while_idle
 from simq.estimation.diagnostics.unmet import Sighting
 from simq.estimation.intervals import StageEstimate
 from simq.estimation.plan import BUSY_SERVERS, FOUND_ON_ARRIVAL, GAPS, IN_ORBIT, IN_SYSTEM, STAYS
@@ -85,14 +86,14 @@ def _of_servers(run: BatchMeans, model: Model) -> Iterator[_Law]:
     vacation, setup, breakdown = model.vacation, model.setup, model.breakdown
     if not (vacation or setup or breakdown):
         return
-    busy, breaks_while_idle = run.moment(BUSY_SERVERS), breakdown and breakdown.when == "always"
-    if breakdown and breakdown.repair.mean() and not (breaks_while_idle and (vacation or setup)):
+    busy, wears_while_idle = run.moment(BUSY_SERVERS), breakdown and breakdown.when == "always"
+    if breakdown and breakdown.repair.mean() and not (wears_while_idle and (vacation or setup)):
         in_repair = run.moment(IN_REPAIR)
-        wearing = _known(model.servers, run) - in_repair if breaks_while_idle else busy
+        wearing = _known(model.servers, run) - in_repair if wears_while_idle else busy
         ratio = in_repair / wearing * (breakdown.uptime.mean() / breakdown.repair.mean())
         yield _Law("repair balance", ratio, {"in_repair": in_repair.value})
     is_never_idle = (vacation and vacation.policy == "multiple" and not vacation.speed) or (setup and not setup.delay)
-    if is_never_idle and not breaks_while_idle:
+    if is_never_idle and not may_break_while_idle(model):
         yield _Law("server balance", sum(map(run.moment, run.plan.server_counts), busy) * (1 / model.servers), {})
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from simq.model.backlog.line import has_finite_room
 from simq.model.backlog.saturation import saturated_loads
 from simq.model.features import Feature
+from simq.model.parts import has_atoms
 from simq.model.queue import Model
 
 PLENTY = 1e6  # times the mean number in service: so many servers stand for infinitely many
@@ -25,6 +26,12 @@ def mean_retries(model: Model, cause: str) -> float:
         return 0.0
     p, limit = retrial.probability, math.inf if retrial.limit is None else retrial.limit
     return limit if p == 1 else p * (1 - p**limit) / (1 - p)
+
+
+def may_break_while_idle(model: Model) -> bool:
+    """Under `busy` too, if an uptime can run out at the very instant at which a service ends."""
+    breakdown = model.breakdown
+    return breakdown is not None and (breakdown.when == "always" or has_atoms([breakdown.uptime]))
 
 
 def has_bounded_line(model: Model) -> bool:

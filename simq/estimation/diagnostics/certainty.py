@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simq.estimation.diagnostics.baseline import most_present
+from simq.estimation.diagnostics.baseline import may_break_while_idle, most_present
 from simq.measures import Kind, Measure
 from simq.model.fates import unserved_shares
 from simq.model.features import ANY_RULES, BY_SIZE, Feature
@@ -23,7 +23,10 @@ def is_certain(measure: Measure, model: Model) -> bool:
         return True
     if _starts_once_in(model):
         is_preempted = model.discipline == "lcfs-resume" and model.servers < math.inf
-        if (quantity == "waiting_time" and not model.retrial) or (quantity == "in_queue" and not is_preempted):
+        sees_mates = variable.epoch and (model.has_batches or model.group_service)  # who are in line for an instant
+        if quantity == "in_queue" and not (is_preempted or sees_mates):
+            return True
+        if quantity == "waiting_time" and not model.retrial:
             return True
         if quantity == "service_level" and not (unserved or model.retrial):
             return True
@@ -34,9 +37,8 @@ def is_certain(measure: Measure, model: Model) -> bool:
 
 def _may_wait_beside_a_free_place(model: Model) -> bool:
     """Whether a customer may have to wait although fewer than `servers` others are present."""
-    breaks_while_idle = model.breakdown and model.breakdown.when == "always"
     is_away = model.vacation and not model.vacation.speed
-    return bool(model.group_service or is_away or model.setup or breaks_while_idle)
+    return bool(model.group_service or is_away or model.setup or may_break_while_idle(model))
 
 
 def _starts_once_in(model: Model) -> bool:

@@ -89,7 +89,7 @@ def _tail(variable: Variable, model: Model) -> Tail:
 
 def _queueing(model: Model, services: float) -> tuple[Tail, Tail, Tail]:
     """Of the line, the orbit and the wait, if a service that is in the way has this index."""
-    pauses, retries = _pause_index(model), _index([model.retrial and model.retrial.time])
+    pauses, retries = _pause_index(model), model.retrial.time.tail_index if model.retrial else math.inf
     holding = min(services, pauses)
     # A backlog of size x needs all the spare servers to be held that long.
     blocking = pauses if _is_taken_over(model) or model.discipline == "srpt" else holding
@@ -170,12 +170,12 @@ def _holding_index(model: Model, names: tuple[str, ...]) -> float:
 
 def _pause_index(model: Model) -> float:
     """Of the times for which a server cannot keep up with those who come, whatever the discipline."""
-    vacation = model.vacation
-    if vacation and vacation.speed and (has_bounded_line(model) or Baseline(model).load_on_long_line < vacation.speed):
-        vacation = None
-    return _index(
-        [vacation and vacation.time, model.setup and model.setup.time, model.breakdown and model.breakdown.repair]
-    )
+    vacation, setup, breakdown = model.vacation, model.setup, model.breakdown
+    laws = [setup.time if setup else None, breakdown.repair if breakdown else None]
+    if vacation and vacation.time.tail_index < math.inf:
+        keeps_up = vacation.speed and (has_bounded_line(model) or Baseline(model).load_on_long_line < vacation.speed)
+        laws += [] if keeps_up else [vacation.time]
+    return _index(laws)
 
 
 def _gap_index(model: Model) -> float:

@@ -161,7 +161,8 @@ class Effects:
 
     def _upset(self, course: Course) -> Array:
         """While a long service holds a server, that one takes no vacation either."""
-        return course.strength if self._variable.kind is Kind.SERVER_COUNT else course.upset
+        is_of_servers = self._variable.kind is Kind.SERVER_COUNT
+        return np.maximum(course.upset, is_of_servers * course.strength / self._baseline.servers)
 
     def _of_gathering(self, course: Course) -> Array | float:
         """In a lull, no group fills and no threshold is reached."""
