@@ -23,18 +23,8 @@ from simq.running.results import for_json
 
 MOST_POINTS = 10_000
 COLUMNS = (
-    "measure",
-    "exact",
-    "method",
-    "estimate",
-    "low",
-    "high",
-    "resolved",
-    "reason",
-    "customers",
-    "engine",
-    "paired",
-)
+    "measure", "exact", "method", "estimate", "low", "high", "resolved", "reason", "customers", "engine", "paired",
+)  # fmt: skip
 
 Builder = Callable[..., Model | Chain]
 

@@ -103,9 +103,7 @@ def sweep(
     run.claim_checkpoint("sweep", models, asked, points=[point.values for point in points])
 
     queues = [each for each in (base, *models) if isinstance(each, Model)]
-    argument = (
-        "model" if isinstance(base, Model) else getattr(base, "__name__", "function").replace("<lambda>", "function")
-    )
+    argument = "model" if isinstance(base, Model) else _name_of_function(base)
     name = (base.name or "a model") if isinstance(base, Model) else models[0].name or argument
     unit = " or ".join(dict.fromkeys(map(unit_of_length, models)))
     findings = Findings(name, [point.values for point in points], names, bool(asked), run, argument, unit)
@@ -118,6 +116,11 @@ def sweep(
         findings.notes.append(INTERRUPTED_NOTE)
         raise Interrupted(Sweep.of(findings) if findings.results else None) from None
     return Sweep.of(findings)
+
+
+def _name_of_function(function: Builder) -> str:
+    name = getattr(function, "__name__", "")
+    return name if name.isidentifier() else "function"
 
 
 def _checked(names: str | Iterable[str] | None, models: Sequence[Model | Chain], options: RunOptions) -> list[Measure]:
