@@ -9,7 +9,7 @@ import numpy as np
 from analytic.distributions.base import CountDistribution, Counts
 from analytic.distributions.joint import JointDistribution
 from analytic.distributions.partial import PartialCount
-from analytic.methods.chain.accuracy import CutCount, checked_moment
+from analytic.methods.chain.accuracy import CutCount, Surge, checked_moment
 from analytic.methods.chain.piles import all_start, largest_group
 from analytic.methods.chain.state import AWAY, IN_SETUP, OFF, ORBIT, SERVED, Customer, Leaving, Server, State
 from analytic.methods.chain.steady import Steady
@@ -90,13 +90,14 @@ class Sightings:
         kinds, subject = self._steady.station.kinds, self._variable.subject
         shares = np.array([kinds.shares([name]) for name in subject]) if subject else np.ones((1, len(self.rise)))
         if len(shares) > 1:
-            return _JointTable(*self._table(shares))
+            return _JointTable(*self._table(shares), self._steady.surges)
         if np.isin(shares, (0, 1)).all():
             return self._summed(shares[0].astype(int))
 
         def whole() -> CountDistribution:
             table, error = self._table(shares)
-            return CutCount(table, None, error, self._is_complete and not (shares @ self.rise).any(), False)
+            is_complete = self._is_complete and not (shares @ self.rise).any()
+            return CutCount(table, None, error, self._steady.surges, is_complete, False)
 
         everyone = self._summed((shares[0] > 0).astype(int)).mean()  # which is refused if the cut spoils it
         return PartialCount([self._mean(shares[0]) if everyone else 0.0], whole)
@@ -136,7 +137,7 @@ class Sightings:
         masses = steady.masses[self.places] * self.weights
         is_pile = self._variable.quantity in CUSTOMERS and bool(is_counted.all())
         if not (steady.tail and self.rise @ is_counted):
-            return CutCount(np.bincount(values, masses), None, steady.error, self._is_complete, is_pile)
+            return CutCount(np.bincount(values, masses), None, steady.error, steady.surges, self._is_complete, is_pile)
         (is_in, phases), R = self._in_tail(), steady.tail.series.R
         top = int(values.max()) + 1
         head, end = np.bincount(values[~is_in], masses[~is_in], top), np.zeros(len(R))
@@ -144,7 +145,7 @@ class Sightings:
         for k, value in enumerate(range(values.min(initial=top), top)):
             head += np.bincount(values + k, level[phases] * weights, top)[:top]
             level, end = level @ R, R @ (end + np.bincount(phases, weights * (values == value), len(R)))
-        return CutCount(head, (steady.tail.first, R, end), steady.error, False, is_pile)
+        return CutCount(head, (steady.tail.first, R, end), steady.error, steady.surges, False, is_pile)
 
     def _table(self, shares: Array) -> tuple[Array, float]:
         """The joint probabilities of the classes that have these shares in each kind, and their error."""
@@ -200,8 +201,8 @@ def _thinned(counts: Counts, masses: Array, shares: Array) -> Array:
 
 
 class _JointTable(JointDistribution):
-    def __init__(self, table: Array, error: float) -> None:
-        self.dimension, self._table, self._error = table.ndim, table, error
+    def __init__(self, table: Array, error: float, surges: Sequence[Surge]) -> None:
+        self.dimension, self._table, self._error, self._surges = table.ndim, table, error, surges
 
     def _pmf(self, cells: Counts) -> Bounded:
         inside = np.minimum(cells, np.array(self._table.shape) - 1)
@@ -209,6 +210,7 @@ class _JointTable(JointDistribution):
 
     def _cov(self) -> float:
         first, second = (np.arange(float(size)) for size in self._table.shape)
-        checked_moment(lambda k: float((self._table * np.add.outer(first, second) ** k).sum()), 2, self._error)
+        totals = np.add.outer(first, second)
+        checked_moment(lambda k: float((self._table * totals**k).sum()), 2, self._error, self._surges)
         first, second = first - first @ self._table.sum(axis=1), second - second @ self._table.sum(axis=0)
         return float(first @ self._table @ second)

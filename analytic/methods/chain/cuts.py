@@ -1,16 +1,19 @@
 """Chooses where the piles are cut, and raises the cuts until what they change is negligible."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 
+from analytic.methods.chain.accuracy import Surge
 from analytic.methods.chain.kinds import Kinds
-from analytic.methods.chain.piles import Endless, endless_pile, first_cut, height, highest
+from analytic.methods.chain.piles import Endless, all_start, endless_pile, first_cut, height, highest
 from analytic.methods.chain.size import LIMIT, Size, size_of
-from analytic.methods.chain.state import CUT_OFF, ORBIT, Move, State
+from analytic.methods.chain.state import CUT_OFF, ORBIT, Arriving, Move, State
 from analytic.methods.chain.station import Station
 from analytic.methods.chain.steady import Steady
+from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.queue import Model
 
@@ -62,6 +65,7 @@ class Plan:
                 goal = FINE
             higher = self._raised(steady, cuts, tails, goal)
             if higher == cuts and steady.error <= ACCEPTED:
+                steady.surges = [surge for pile in tails for surge in _surges(steady, pile)]
                 return steady
             if higher == cuts:
                 raise self._refusal(steady, _needed(cuts, tails, ACCEPTED))
@@ -134,3 +138,19 @@ def _tail_of(steady: Steady, pile: int) -> tuple[float, float] | None:
         return 1.0, fall
     stay = cut + steady.mean_levels_above + law[cut] / upper.max() + 1 / (1 - fall)
     return min(float(share * stay), 1.0), fall
+
+
+def _surges(steady: Steady, pile: int) -> Iterator[Surge]:
+    """A phase may be too rare to show in the tail, and yet rule a high moment, as a very long repair does.
+
+    It stays at the cut for as many times longer than at a lower height as the heights that it would have climbed.
+    """
+    model, kinds, cut = steady.station.model, steady.station.kinds, steady.station.cuts[pile]
+    laws: dict[Hashable, Array] = defaultdict(lambda: np.zeros(cut + 1))
+    for state, mass in zip(steady.states, steady.masses.tolist(), strict=True):
+        source, servers = None if model.population else state.source, None if all_start(model) else state.servers
+        batch = state.step._replace(listed=()) if isinstance(state.step, Arriving) else None
+        laws[source, servers, batch][min(height(model, kinds, state, pile), cut)] += mass
+    for law in laws.values():
+        if 0 < (below := float(law[cut // 2 : cut].max())) * cut < law[cut]:
+            yield Surge(float(law[cut]), float(law[cut]) / below / cut)

@@ -8,6 +8,7 @@ import math
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.rows import resized, total
 from analytic.methods.chain.state import ORBIT, State
+from simq.model.fates import unserved_shares
 from simq.model.queue import Model
 
 GUESSED_TAIL = 1e-8  # at a first cut
@@ -123,7 +124,7 @@ def first_cut(model: Model, kinds: Kinds, pile: int) -> int:
     least = LOWEST_CUT + (0 if pile == ORBIT else line_that_matters(model))
     if pile != ORBIT and join != tuple(sorted(join, reverse=True)):  # the tail may fall and then rise again
         least += 2 * len(join)
-    if model.population or (pile == ORBIT and (each or rate >= falls)):
+    if model.population or (pile == ORBIT and (each or rate >= falls or unserved_shares(model))):
         return least
     most = min(most_waiting(model) if pile != ORBIT else math.inf, HIGHEST_GUESS)
     return max(least, int(min(_rarely_passed(rate, falls, each), most)))

@@ -16,6 +16,7 @@ from analytic.chains.explored.classes import final_classes, law_within
 from analytic.chains.explored.repeating import rate_matrix
 from analytic.chains.explored.space import reached_from
 from analytic.distributions.geometric_tail import GeometricSeries
+from analytic.methods.chain.accuracy import Surge
 from analytic.methods.chain.piles import Endless
 from analytic.methods.chain.size import SPARE, Size
 from analytic.methods.chain.state import CUT_OFF, Event, Move, State
@@ -54,7 +55,9 @@ class Steady:
         self.station, self.endless, self.limit, self._known = station, endless, limit, known
         self.pace = station.model.arrivals.customer_rate()  # of the steps
         self._events: dict[State, list[tuple[Event, float]]] = {}
-        self.error = 0.0  # a bound on what the cuts change in a probability, for the caller to fill in
+        # For the caller to fill in: a bound on what the cuts change in a probability, and where they do.
+        self.error = 0.0
+        self.surges: list[Surge] = []
         self.cut_piles: set[int] = set()
         space = StateSpace({station.empty(): 1.0}, self._moves, max_states=int(SPARE * limit.states))
         region = space.whole()

@@ -177,7 +177,7 @@ class Journey:
             self._start[rest], self._rates[rest][:, rest], exits, self._start[end], given_reached=True,
             left_out=self._left_out, max_work=self._effort**1.5 * MAX_WORK,
         )  # fmt: skip
-        return CutTime(law, self._left_out / self.fates[SERVED]) if self._left_out else law
+        return CutTime(law, self._left_out / self.fates[SERVED], self._steady.surges) if self._left_out else law
 
 
 def no_time() -> TimeDistribution:
