@@ -178,8 +178,12 @@ class Solution(ByMeasure):
         elif is_lumped:
             self._methods[name] = LumpedMethod(lumps, method, self._algorithm, **self._options)
         else:
-            self._methods[name] = method(model, self._algorithm, **self._options)
-            self._methods[name].is_fallback = len(self._methods) > 1
+            applied = method(model, self._algorithm, **self._options)
+            applied.is_fallback = bool(self._methods)
+            if reason := applied.late_obstacle():
+                self._refusals[name] = reason
+            else:
+                self._methods[name] = applied
 
     def _answer(self, text: str) -> tuple[Any, str]:
         measure = parse(text, self.model)

@@ -24,9 +24,10 @@ from analytic.methods.chain.tagged import behind_that_matter
 from analytic.methods.chain.times import Journey, no_time
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.little import by_little
+from analytic.methods.shared.stiffness import stiffness_refusal
 from analytic.methods.shared.subjects import as_customers
 from analytic.numerics.bounded import Bounded
-from simq.errors import Unsupported
+from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Measure, Variable
 from simq.model.features import ANY_DISCIPLINE, PHASE_TYPE_BY_CLASS, SERVER_STATES, Feature
 from simq.model.queue import Model
@@ -62,9 +63,19 @@ class ChainMethod(Method):
         super().__init__(model, algorithm)
         self._kinds = Kinds(model)
         self._results: dict[Hashable, Any] = {}
-        if model.stability.state != Stability.STABLE:
-            with suppress(Unsupported):  # which each measure raises again
-                self._steady()
+
+    def late_obstacle(self) -> str | None:
+        if self.is_fallback:  # then the model is stable, and the chain may never be needed
+            return None
+        try:
+            self._steady()
+        except Unsupported as refusal:
+            return refusal.cause.rstrip(".")
+        except NotConverged:
+            if too_stiff := stiffness_refusal(self.model):
+                return too_stiff
+            raise
+        return None
 
     @property
     def _limit(self) -> Size:
@@ -121,8 +132,6 @@ class ChainMethod(Method):
         return None if measure.variable.quantity == "load" else super().algorithm_of(measure)
 
     def number(self, variable: Variable) -> float:
-        if self.model.stability.state != Stability.STABLE:
-            self._steady()
         with suppress(Unsupported):
             return super().number(variable)
         match variable.quantity:
@@ -180,7 +189,6 @@ class ChainMethod(Method):
     def _time(self, variable: Variable) -> TimeDistribution:
         model, subject, to_departure = self.model, variable.subject, variable.quantity == "sojourn_time"
         if model.starts_on_arrival and not (to_departure or model.retrial):
-            self._steady()
             return no_time()
 
         def whole() -> TimeDistribution:

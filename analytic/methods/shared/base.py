@@ -64,6 +64,10 @@ class Method(ABC):
         which = f", which has {described(new_among(lacking) or lacking)}" if lacking else ""
         return refusal(f"{name} does not cover this model{which}: {reason}.", lacking, {name: reason}, advice)
 
+    def late_obstacle(self) -> str | None:
+        """As `obstacle`, for what only the work itself can show. It raises `ModelError` if that is instability."""
+        return None
+
     def cheaper_method(self) -> str | None:
         """A later method that gives numbers for this model at far less cost, and so is asked for them first."""
         return None

@@ -27,6 +27,14 @@ def test_a_gap_of_another_method_is_filled_only_by_a_small_chain_unless_this_one
         analytic.solve(room(6000))["waiting_time.var"]
 
 
+def test_a_model_whose_cut_turns_out_too_high_is_refused_as_a_whole():
+    """Its mean rates promise a short line, but its bursts are long."""
+    bursts = simq.MMPP([[-1e-5, 1e-5], [1e-2, -1e-2]], [1e-3, 5])
+
+    with pytest.raises(simq.Unsupported, match=r"no method covers this model.*a cut that is high enough"):
+        analytic.solve(Model(bursts, Exponential(1), patience=Erlang(2, mean=100)))
+
+
 def retrials_with_vacations(rate):
     """A vacation follows each service, so the server can take 1 / (1 + 0.5) customers in a unit of time."""
     vacation, retrial = {"time": Exponential(mean=0.5)}, {"time": Exponential(5)}
@@ -50,7 +58,7 @@ def test_a_queue_whose_stability_cannot_be_decided_is_refused():
     )
 
     with pytest.raises(simq.Unsupported, match="cannot decide whether this queue is stable"):
-        analytic.solve(model)["in_system.mean"]
+        analytic.solve(model)
 
 
 def test_a_tail_beyond_the_cut_is_refused_and_not_given_as_zero():
