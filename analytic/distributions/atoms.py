@@ -1,6 +1,7 @@
 """The law of a function of a chain's state: a table of values, and perhaps a tail without end."""
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +34,7 @@ class Atoms:
     """`values` with `probabilities`, from a part of a chain with `size` states.
 
     `unseen` is the probability that may lie elsewhere, because the chain was cut. `rounding` is a relative error.
+    `unseen_sum` may know what that adds to the mean of a function of the values.
     """
 
     def __init__(
@@ -44,17 +46,22 @@ class Atoms:
         unseen: float,
         rounding: float = 0.0,
         tail: Tail | None = None,
+        unseen_sum: Callable[[Callable[[Array], Array]], Bounded | None] | None = None,
     ) -> None:
         self.size, self.is_whole, self.unseen, self.tail, self._rounding = size, is_whole, unseen, tail, rounding
+        self._unseen_sum = unseen_sum
         self.values, places = np.unique(values, return_inverse=True)
         self.probabilities = np.bincount(places, probabilities, len(self.values))
         self.is_count = bool(((values >= 0) & (values % 1 == 0)).all()) and (tail is None or tail.is_count)
 
-    def between(self, low: Array, high: Array) -> Bounded:
-        """The probabilities of low < X <= high."""
+    def between(self, low: Array, high: Array, with_unseen: bool = False) -> Bounded:
+        """The probabilities of low < X <= high. One alone may be had `with_unseen` values, which are not listed."""
         firsts, ends = np.searchsorted(self.values, low, "right"), np.searchsorted(self.values, high, "right")
         sums = np.array([self.probabilities[first:end].sum() for first, end in zip(firsts, ends, strict=True)])
-        found = Bounded(sums, self.unseen + self._rounding * sums)
+        unseen = Bounded(0.0, self.unseen)
+        if with_unseen and self._unseen_sum and len(sums) == 1 and self.unseen > WANTED * sums[0]:
+            unseen = self._unseen_sum(lambda values: (low[0] < values) & (values <= high[0])) or unseen
+        found = Bounded(sums, self._rounding * sums) + unseen
         if tail := self.tail:
             found += Bounded.each(lambda ends: tail.between(*ends), zip(low.tolist(), high.tolist(), strict=True))
         return found
@@ -63,9 +70,13 @@ class Atoms:
         if not math.isfinite(self.scale(k, centre)):
             raise Unsupported(f"moment {k} is infinite, or too large for floating point")
         powers = (self.values - centre) ** k
-        error = self.unseen * (abs(powers).max(initial=0.0) or 1.0) + self._rounding * self.scale(k, centre)
-        found = Bounded(float(self.probabilities @ powers), float(error))
-        return found + self.tail.moment(k, centre) if self.tail else found
+        found = Bounded(float(self.probabilities @ powers), self._rounding * self.scale(k, centre))
+        if self.tail:
+            return found + self.tail.moment(k, centre)
+        unseen = Bounded(0.0, float(self.unseen * (abs(powers).max(initial=0.0) or 1.0)))
+        if self._unseen_sum and unseen.error > WANTED * abs(found.value):
+            unseen = self._unseen_sum(lambda values: (values - centre) ** k) or unseen
+        return found + unseen
 
     def scale(self, k: int, centre: float = 0.0) -> float:
         """The size of the terms of a moment, which may cancel."""
@@ -126,7 +137,7 @@ class AtomicDistribution(Distribution):
 
         def evaluate(part: Atoms) -> Bounded:
             counts.append(len(part.values))
-            return part.between(*ends)
+            return part.between(*ends, with_unseen=not enough)  # a quantile must be one of the listed values
 
         found = self._atoms.value(evaluate, enough)
         is_ahead = len(counts) > 1 and counts[-1] > counts[-2] and ends[0][0] >= self._atoms.last.values[-1]

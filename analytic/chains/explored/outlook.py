@@ -43,8 +43,9 @@ def climbs(space: StateSpace, region: Region) -> bool:
     is_near = levels >= NEAR_CUT * region.top
     rates, leaving, levels = region.rates[is_near], region.leaving[is_near], levels[is_near]
     start = levels == np.sort(levels)[len(levels) // 2]
+    is_absorbing = rates.sum(axis=1) + leaving == 0
     try:
-        times = time_spent_once(rates[:, is_near], leaving + rates @ ~is_near, start / start.sum())
+        times = time_spent_once(rates[:, is_near], leaving + rates @ ~is_near + is_absorbing, start / start.sum())
     except Unsupported:
         return False
     return bool(times @ leaving > 0.25)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from analytic.chains.explored.classes import final_classes, law_within
+from analytic.chains.explored.far_sums import FarSums
 from analytic.chains.explored.given_blocks import GivenPattern
 from analytic.chains.explored.laws import UNDERFLOWN, Listed, OfState, total_weight, values_of
 from analytic.chains.explored.pattern import Pattern as ReadPattern
@@ -155,7 +156,10 @@ class RepeatingPart:
         if not lines or not shares or shares[1].any():
             total = total_weight(masses.sum()) if weight else 1.0
             unseen = max(self._left, UNDERFLOWN) * weights.max() / total
-            return Atoms(values[weights > 0], masses[weights > 0] / total, self.size, self.is_whole, unseen, rounding)
+            is_far = form.pattern.reaches_far and not weight and self._left > FAINT
+            far = FarSums(form.series, form.first, form.pattern.states, self._blocks, function) if is_far else None
+            values, masses = values[weights > 0], masses[weights > 0] / total
+            return Atoms(values, masses, self.size, self.is_whole, unseen, rounding, unseen_sum=far)
         (starts, slopes), first = lines, form.series.advanced(form.first, self._blocks)
         above = form.series.summed(first) * shares[0]
         total, is_flat = total_weight(masses.sum() + above.sum()), slopes == 0

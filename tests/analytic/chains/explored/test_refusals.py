@@ -9,8 +9,10 @@ from analytic.chains.explored import (
     NotUnique,
     StateSpace,
     TooLarge,
+    far_sums,
     first_passage,
     pattern,
+    repeating,
     steady_state,
 )
 from analytic.chains.explored import steady as steady_module
@@ -174,8 +176,11 @@ def test_a_false_claim_to_repeat_is_caught_in_a_far_band_of_levels():
         steady(birth_death(lambda n: 0.6 if 50_000 < n < 53_000 else 0.9999, lambda n: 1), 1)
 
 
-@pytest.mark.parametrize("function", [lambda n: n == 700_000, lambda n: n + (200_000 < n < 203_000)])
-def test_what_a_quantity_does_on_far_levels_alone_is_not_missed(function):
+@pytest.mark.parametrize("function", [lambda n: n == 700_000, lambda n: n % 1000 == 0, lambda n: 0.99999**-n])
+def test_a_quantity_that_cannot_be_summed_over_the_far_levels_is_refused(function, monkeypatch):
+    monkeypatch.setattr(repeating, "MANY_STATES", 1000)
+    monkeypatch.setattr(far_sums, "MAX_READ", 30_000)
+
     with pytest.raises(simq.Unsupported):
         steady(birth_death(lambda n: 0.99999, lambda n: 1), 1).distribution(function).mean()
 

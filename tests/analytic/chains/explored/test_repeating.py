@@ -11,7 +11,7 @@ import pytest
 
 import analytic
 import simq
-from analytic.chains.explored import StateSpace, pattern, steady_state
+from analytic.chains.explored import StateSpace, pattern, repeating, steady_state
 from simq.model.chains import stationary
 
 
@@ -152,3 +152,27 @@ def test_the_tail_of_a_heavy_load_is_summed_in_closed_form():
     assert queue.quantile(1 - 1e-12) == math.ceil(math.log(1 - (1 - 1e-12)) / math.log(load)) - 4
     with pytest.raises(simq.Unsupported, match="does not settle"):  # it bends far above the states that are summed
         law.distribution(quantities["capped"]).mean()
+
+
+HEAVY = 0.99999
+
+
+@pytest.mark.parametrize(
+    ("function", "mean"),
+    [
+        (lambda n: n * n, HEAVY * (1 + HEAVY) / (1 - HEAVY) ** 2),
+        (lambda n: (n % 2) / (n + 1), (1 - HEAVY) / HEAVY * -np.log1p(-(HEAVY**2)) / 2),
+        (lambda n: 1 + (200_000 <= n < 203_000), 1 + HEAVY**200_000 - HEAVY**203_000),
+    ],
+)
+def test_a_quantity_that_is_not_linear_has_its_mean_at_a_heavy_load(function, mean, monkeypatch):
+    monkeypatch.setattr(repeating, "MANY_STATES", 1000)
+    space = StateSpace({0: 1.0}, lambda n: {n + 1: HEAVY} | ({n - 1: 1.0} if n else {}), int, max_states=3000)
+
+    law = steady_state(space, 1).distribution(function)
+
+    assert law.mean() == pytest.approx(mean, rel=1e-8)
+    if function(3) == 9:
+        assert law.sf(1e12) == pytest.approx(HEAVY**1_000_001, rel=1e-8)
+        with pytest.raises(simq.Unsupported):
+            law.quantile(0.5)
