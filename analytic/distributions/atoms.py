@@ -137,7 +137,7 @@ class AtomicDistribution(Distribution):
 
         def evaluate(part: Atoms) -> Bounded:
             counts.append(len(part.values))
-            return part.between(*ends, with_unseen=not enough)  # a quantile must be one of the listed values
+            return part.between(ends[0], ends[1], with_unseen=not enough)  # a quantile must be a listed value
 
         found = self._atoms.value(evaluate, enough)
         is_ahead = len(counts) > 1 and counts[-1] > counts[-2] and ends[0][0] >= self._atoms.last.values[-1]

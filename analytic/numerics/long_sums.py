@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebder, chebint, chebval, chebvander
 
 from analytic.numerics.bounded import Bounded
 
@@ -15,6 +15,12 @@ GROWTH = 1.1  # from one panel to the next
 TOLERANCE = 1e-12  # of a panel, relative to the whole sum
 _NODES = (1 - np.cos(np.linspace(0, np.pi, DEGREE + 1))) / 2
 _BERNOULLI = {2: 1 / 6, 4: -1 / 30, 6: 1 / 42, 8: -1 / 30, 10: 5 / 66, 12: -691 / 2730}
+_BASIS = np.eye(DEGREE + 1)
+# The formula's terms for each Chebyshev polynomial on [-1, 1], by the power of the step that they carry.
+_EULER_MACLAURIN = {-1: chebval(1, chebint(_BASIS, lbnd=-1)), 0: chebval([-1, 1], _BASIS).mean(axis=1)} | {
+    order - 1: number / math.factorial(order) * chebval([-1, 1], chebder(_BASIS, order - 1)) @ [-1, 1]
+    for order, number in _BERNOULLI.items()
+}
 
 
 def long_sum(term: Callable[[int], float], count: int, offset: int, rounding: Callable[[int], float]) -> Bounded:
@@ -45,9 +51,7 @@ def _panel(term: Callable[[int], float], first: int, end: int) -> Bounded:
         return Bounded(sum(map(term, range(first, end))), 0.0)
     last = end - first - 1
     nodes = np.rint(last * _NODES)
-    fitted = Chebyshev.fit(nodes, [term(first + int(node)) for node in nodes], DEGREE)
-    total = fitted.integ(lbnd=0)(last) + (fitted(0) + fitted(last)) / 2
-    for order, number in _BERNOULLI.items():
-        derivative = fitted.deriv(order - 1)
-        total += number / math.factorial(order) * (derivative(last) - derivative(0))
-    return Bounded(float(total), float(abs(fitted.coef[-3:]).sum() * last))
+    terms = [term(first + int(node)) for node in nodes]
+    coefficients = np.linalg.solve(chebvander(2 * nodes / last - 1, DEGREE), terms)
+    weights = sum(row * (2 / last) ** power for power, row in _EULER_MACLAURIN.items())
+    return Bounded(float(coefficients @ weights), float(abs(coefficients[-3:]).sum() * last))

@@ -157,6 +157,13 @@ def test_the_tail_of_a_heavy_load_is_summed_in_closed_form():
 HEAVY = 0.99999
 
 
+@pytest.fixture
+def heavy(monkeypatch):
+    monkeypatch.setattr(repeating, "MANY_STATES", 1000)
+    space = StateSpace({0: 1.0}, lambda n: {n + 1: HEAVY} | ({n - 1: 1.0} if n else {}), int, max_states=3000)
+    return steady_state(space, 1, is_sure=True)
+
+
 @pytest.mark.parametrize(
     ("function", "mean"),
     [
@@ -165,14 +172,13 @@ HEAVY = 0.99999
         (lambda n: 1 + (200_000 <= n < 203_000), 1 + HEAVY**200_000 - HEAVY**203_000),
     ],
 )
-def test_a_quantity_that_is_not_linear_has_its_mean_at_a_heavy_load(function, mean, monkeypatch):
-    monkeypatch.setattr(repeating, "MANY_STATES", 1000)
-    space = StateSpace({0: 1.0}, lambda n: {n + 1: HEAVY} | ({n - 1: 1.0} if n else {}), int, max_states=3000)
+def test_a_quantity_that_is_not_linear_has_its_mean_at_a_heavy_load(heavy, function, mean):
+    assert heavy.distribution(function).mean() == pytest.approx(mean, rel=1e-8)
 
-    law = steady_state(space, 1).distribution(function)
 
-    assert law.mean() == pytest.approx(mean, rel=1e-8)
-    if function(3) == 9:
-        assert law.sf(1e12) == pytest.approx(HEAVY**1_000_001, rel=1e-8)
-        with pytest.raises(simq.Unsupported):
-            law.quantile(0.5)
+def test_such_a_quantity_has_its_tail_but_no_far_quantile(heavy):
+    square = heavy.distribution(lambda n: n * n)
+
+    assert square.sf(1e12) == pytest.approx(HEAVY**1_000_001, rel=1e-8)
+    with pytest.raises(simq.Unsupported):
+        square.quantile(0.5)
