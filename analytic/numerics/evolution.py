@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from analytic.numerics.krylov import LongSteps
+from analytic.numerics.krylov import MAX_PIECES, LongSteps
 from analytic.numerics.uniformization import poisson_weights
 from simq.arrays import Array
 from simq.errors import Unsupported
@@ -38,7 +38,7 @@ class Evolution:
         stays[stays < 1e-15] = 0.0  # what probabilities lack of 1 through rounding alone
         self._arriving = csr_array((rates / self._rate + diags_array(stays)).T)
         self._powers: list[Array] = []
-        self._long_steps = LongSteps(rates)
+        self._long_steps, self._too_few_pieces = LongSteps(rates), 0
 
     def law(self, first: float, last: float | None, will_do: Callable[[Array, float], bool]) -> tuple[Array, float]:
         """The law `at` or `during` a time, with its error summed over the states.
@@ -53,10 +53,14 @@ class Evolution:
         """None if they are not worth it, or fail."""
         if self._discrete or self.is_quick(last or first):
             return None
+        pieces = 1 if self.is_in_reach(last or first) else MAX_PIECES  # many cost as much as the jumps do
+        if pieces <= self._too_few_pieces:
+            return None
         try:
-            before = self._long_steps.advance(self._start, first)
-            span = self._long_steps.advance(before.end, (last or first) - first)
+            before = self._long_steps.advance(self._start, first, pieces)
+            span = self._long_steps.advance(before.end, (last or first) - first, pieces)
         except Unsupported:
+            self._too_few_pieces = 1
             return None
         return span.mean, before.error + span.error
 

@@ -47,11 +47,11 @@ class LongSteps:
         self._factors: Elimination | None = None
         self._basis: _Basis | None = None  # the last one, which serves for nearby times too
 
-    def advance(self, law: Array, time: float) -> Advance:
+    def advance(self, law: Array, time: float, max_pieces: int = MAX_PIECES) -> Advance:
         """Raises `Unsupported` if it does not converge."""
         mean, error = law * (not time), 0.0
         share, left = 1.0, float(time > 0)  # of the time
-        for _ in range(min(MAX_PIECES, int(MAX_WORK / MAX_VECTORS / (len(law) + SOLVE_WORK))) if left else 0):
+        for _ in range(min(max_pieces, int(MAX_WORK / MAX_VECTORS / (len(law) + SOLVE_WORK))) if left else 0):
             if not (piece := self._piece(law, share * time)):
                 share /= 4
                 continue

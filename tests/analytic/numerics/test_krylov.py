@@ -35,8 +35,6 @@ def test_a_random_chain_with_a_cycle_meets_the_dense_exponential(seed):
     assert abs(found.end - expm(time * (rates - diags_array(rates.sum(axis=1))).toarray())[0]).sum() < found.error
 
 
-def test_it_gives_up_on_a_front_that_needs_too_many_pieces(monkeypatch):
-    monkeypatch.setattr("analytic.numerics.krylov.MAX_PIECES", 1)
-
+def test_it_gives_up_on_a_front_that_needs_too_many_pieces():
     with pytest.raises(Unsupported, match="do not converge"):
-        LongSteps(csr_array(diags_array([np.ones(599)], offsets=[1]))).advance(np.eye(600)[0], 500.0)
+        LongSteps(csr_array(diags_array([np.ones(599)], offsets=[1]))).advance(np.eye(600)[0], 500.0, max_pieces=1)
