@@ -38,6 +38,15 @@ FAMILIES: dict[str, Callable[[], Model]] = {
     "finite room": lambda: example("bursty-finite-room"),
     "impatience": lambda: example("call-centre"),
 }
+RULE_FAMILIES: dict[str, Callable[[], Model]] = {
+    "vacations": lambda: Model(
+        simq.Poisson(0.5), simq.Erlang(2, mean=1), vacation=simq.Vacation(simq.Exponential(0.5))
+    ),
+    "retrials": lambda: _mm1(1.2).replace(servers=2, capacity=2, retrial=simq.Retrial(simq.Exponential(1))),
+    "breakdowns": lambda: _mm1(1).replace(
+        servers=2, breakdown=simq.Breakdown(simq.Exponential(mean=20), simq.Erlang(2, mean=2), when="always")
+    ),
+}
 # Only for coverage: one service in 10,000 is long, adds a tenth to the mean wait, and makes up most of its variance.
 RARE_LONG_SERVICES = "rare long services"
 OTHER_CONFIDENCES = (0.8, 0.9, 0.99)  # measured on the first family
@@ -47,7 +56,7 @@ OTHER_CONFIDENCES = (0.8, 0.9, 0.99)  # measured on the first family
 def family(name: str) -> Model:
     if name == RARE_LONG_SERVICES:
         return Model(simq.Poisson(0.3), simq.Hyperexponential([0.9999, 0.0001], [1, 1 / 30]))
-    return FAMILIES[name]()
+    return (FAMILIES | RULE_FAMILIES)[name]()
 
 
 def _without_correlation(model: Model) -> Model:

@@ -7,6 +7,7 @@ import simq
 from simq import Deterministic, Exponential, Lognormal, Model, Poisson
 
 BUDGET = 2**22
+SHORT_BUDGET = 2**17  # in which a rare vacation or breakdown comes about ten times
 STALL, STALL_CHANCE = 100, 2e-5
 
 
@@ -72,6 +73,22 @@ def _stalls() -> HardCase:
     return HardCase(model, "waiting_time.mean", STALL_CHANCE * STALL * (STALL - 1) / 2, run)
 
 
+def _in_a_short_run(model: Model, measure: str, seed: int) -> simq.Simulation:
+    return simq.simulate(model, measure, seed=seed, max_customers=SHORT_BUDGET)
+
+
+def _long_vacations() -> HardCase:
+    """Vacations add what is left of one to the wait in M/M/1, which is 1."""
+    time = _rarely(Exponential(1), Exponential(mean=50), 1e-4)
+    model = Model(Poisson(0.5), Exponential(1), vacation=simq.Vacation(time))
+    return HardCase(model, "waiting_time.mean", 1 + time.moment(2) / (2 * time.mean()), _in_a_short_run)
+
+
+def _rare_breakdowns() -> HardCase:
+    breakdown = simq.Breakdown(Exponential(mean=20_000), Exponential(mean=50))
+    return HardCase(Model(Poisson(0.5), Exponential(1), breakdown=breakdown), "waiting_time.mean", run=_in_a_short_run)
+
+
 HARD_CASES: dict[str, Callable[[], HardCase]] = {
     "one gap in a million is long": lambda: _long_gaps(1e-6),
     "one gap in 10,000 is long": lambda: _long_gaps(1e-4),
@@ -84,6 +101,10 @@ HARD_CASES: dict[str, Callable[[], HardCase]] = {
     "20,000 heavy-tailed records": lambda: HardCase(_lognormal(20), "waiting_time.mean", run=_from_records(20_000)),
     "200,000 heavy-tailed records": lambda: HardCase(_lognormal(20), "waiting_time.mean", run=_from_records(200_000)),
     "a rule that seldom stalls": _stalls,
+}
+HARD_RULES: dict[str, Callable[[], HardCase]] = {
+    "one vacation in 10,000 is long": _long_vacations,
+    "one service in 20,000 meets a breakdown": _rare_breakdowns,
 }
 # Right models for `compare`, which may well stay inconclusive within the budget.
 HEAVY_TAILED: dict[str, Callable[[], Model]] = {

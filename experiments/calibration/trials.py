@@ -9,8 +9,15 @@ import analytic
 import simq
 from experiments.bundled import example
 from experiments.calibration.chains import CHAINS, chain_misses
-from experiments.calibration.families import FAMILIES, OTHER_CONFIDENCES, PLANTED, RARE_LONG_SERVICES, family
-from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HEAVY_TAILED, HardCase
+from experiments.calibration.families import (
+    FAMILIES,
+    OTHER_CONFIDENCES,
+    PLANTED,
+    RARE_LONG_SERVICES,
+    RULE_FAMILIES,
+    family,
+)
+from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HARD_RULES, HEAVY_TAILED, HardCase
 from experiments.comparison.compare import default_questions
 from experiments.comparison.references import Exact
 from experiments.comparison.trial import Trial
@@ -32,25 +39,32 @@ class Series(NamedTuple):
 
 
 @cache
-def _covered_values(name: str) -> dict[str, float]:
-    time, exact = main_time(family(name)), analytic.solve(family(name))
-    far = exact[f"{time}.quantile(0.99)"]
-    measures = f"{time}.mean", f"{time}.sf({far:.3g})", f"{time}.quantile(0.99)", "in_system.mean"
-    return {measure: exact[measure] for measure in measures}
+def _covered_values(name: str) -> dict[str, tuple[str, float]]:
+    """The measure of each row, and its value. Under retrials a wait has only its mean, so the orbit stands in."""
+    model = family(name)
+    time, exact = main_time(model), analytic.solve(model)
+    variable, count = ("in_orbit", "in_orbit") if model.retrial else (time, "in_system")
+    far = exact[f"{variable}.quantile(0.99)"]
+    # The quantile of a count is a whole number, which an interval hardly ever misses.
+    quantile = None if model.retrial else f"{time}.quantile(0.99)"
+    measures = f"{time}.mean", f"{variable}.sf({far:.3g})", quantile, f"{count}.mean"
+    return {row: (measure, exact[measure]) for row, measure in zip(COVERED_ROWS, measures, strict=True) if measure}
 
 
 def _coverage(name: str, confidence: float, seed: int) -> list[str]:
-    values = _covered_values(name)
-    run, outcomes = simq.simulate(family(name), list(values), seed=seed, confidence=confidence), []
-    for row, value, found in zip(COVERED_ROWS, values.values(), run.values(), strict=True):
+    rows, outcomes = _covered_values(name), []
+    run = simq.simulate(family(name), [measure for measure, _ in rows.values()], seed=seed, confidence=confidence)
+    for (row, (_, value)), found in zip(rows.items(), run.values(), strict=True):
         if found.resolved and found.low is not None and found.high is not None:
             outcomes += [f"{row} resolved", *([f"{row} covered"] if found.low <= value <= found.high else [])]
+        else:
+            outcomes.append("unresolved")
     return outcomes
 
 
 @cache
 def _hard_case(name: str) -> tuple[HardCase, float]:
-    case = HARD_CASES[name]()
+    case = (HARD_CASES | HARD_RULES)[name]()
     return case, analytic.solve(case.model)[case.measure] if case.truth is None else case.truth
 
 
@@ -84,6 +98,7 @@ def _planted_error(name: str, seed: int) -> list[str]:
 
 
 def all_series() -> Iterator[Series]:
+    """A line's seeds follow from its place, so new lines go at the end."""
     for name in FAMILIES:
         yield Series("coverage", name, partial(_coverage, name, 0.95))
     for confidence in OTHER_CONFIDENCES:
@@ -100,6 +115,12 @@ def all_series() -> Iterator[Series]:
         yield Series("right models", name, partial(_right_model, name, BUDGET))
     for name in CHAINS:
         yield Series("chains", name, partial(chain_misses, name))
+    for name in RULE_FAMILIES:
+        yield Series("coverage", name, partial(_coverage, name, 0.95))
+    for name in HARD_RULES:
+        yield Series("hard cases", name, partial(_misses, name))
+    for name in RULE_FAMILIES:
+        yield Series("right models", name, partial(_right_model, name, None))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:
@@ -117,4 +138,4 @@ def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], No
         return row | {verdict: counts[verdict] for verdict in ("agree", "inconclusive", "disagree")}
     resolved = {name: counts[f"{name} resolved"] for name in COVERED_ROWS}
     shares = {name: 100 * counts[f"{name} covered"] / count if count else None for name, count in resolved.items()}
-    return row | shares | {"unresolved": len(seeds) * len(resolved) - sum(resolved.values())}
+    return row | shares | {"unresolved": counts["unresolved"]}

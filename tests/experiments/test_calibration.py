@@ -1,11 +1,11 @@
 import pytest
 
-from experiments.calibration.families import FAMILIES, PLANTED, family
+from experiments.calibration.families import FAMILIES, PLANTED, RULE_FAMILIES, family
 from experiments.comparison.references import Exact
 from tests.support.command import simq_json
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", FAMILIES | RULE_FAMILIES)
 def test_every_family_has_exact_values(name):
     assert Exact(family(name)).refusal is None
 

@@ -66,10 +66,11 @@ class Chances:
         return self._courses[level]
 
     def long_services(self, names: tuple[str, ...]) -> Stays:
-        """Where other servers are to spare, a long service delays nobody, but its own customer still counts."""
+        """Even where a long service delays nobody else, its own customer counts."""
+        may_delay_nobody = self.model.servers > 1 or self.model.discipline in spells.TAKING_OVER
         values, rates = self.service_surprises(names)
         longer = Outcomes(np.maximum(values, 0.0) * self.baseline.slowness, rates / (1 - self.model.feedback))
-        return Stays.of(spells.SERVICES, longer, ("in_system", "in_service") if self.model.servers > 1 else ())
+        return Stays.of(spells.SERVICES, longer, ("in_system", "in_service") if may_delay_nobody else ())
 
     @cached_property
     def group_times(self) -> list[Outcomes]:

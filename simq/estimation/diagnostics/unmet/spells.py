@@ -19,6 +19,7 @@ from simq.model.sizes import DiscretePhaseForm, FixedSize
 from simq.model.time_law import PhaseForm, TimeLaw
 
 LARGEST_CHAIN = 1000
+TAKING_OVER = ("sharing", "lcfs-resume", "srpt")  # a newcomer does not wait for a long service to end
 SERVICES, GROUPS, GAPS, BATCHES, PHASES = (
     "unusual service times", "groups of an unusual size", "unusual gaps", "large batches", "rare phases",
 )  # fmt: skip
@@ -87,7 +88,7 @@ def _times(flows: list[tuple[TimeLaw, float]]) -> Outcomes:
 
 def of_services(baseline: Baseline, surprises: Outcomes, cause: str = SERVICES) -> Spells:
     """A long service holds one server. Where servers are shared or taken over, it only adds a customer."""
-    if baseline.model.discipline in ("sharing", "lcfs-resume", "srpt"):
+    if baseline.model.discipline in TAKING_OVER:
         return Spells.of(cause, surprises.rates, abs(surprises.values), baseline.load, 1.0)
     return holding(baseline, surprises, cause)
 
