@@ -107,11 +107,14 @@ class Trial:
             return bool(self._wrong)
         if (self._job.options.precision or not self._judged) and shortfalls(self._job, stage, self._asked):
             return False
+        if not self._judged:  # a law is worth a longer run, but not the whole budget
+            is_open = (ratio.resolved and not LAW.is_near(ratio, self._errors) for ratio in found)
+            return stage.customers >= FEWEST_TO_AGREE or not any(is_open)
         can_improve = any(
             math.isfinite(checks[index].value) and not is_given_up(self._job, stage, found[index])
             for index in self._far(stage)
         )
-        return not self._judged or (stage.customers >= FEWEST_TO_AGREE and not can_improve)
+        return stage.customers >= FEWEST_TO_AGREE and not can_improve
 
     def _far(self, stage: AnyStage) -> list[int]:
         """The judged rows that stand in the way of agreement."""

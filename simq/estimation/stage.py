@@ -78,7 +78,9 @@ class Stage:
         means = [(milestone.in_system.estimate or 0.0) + milestone.in_orbit for milestone in self.history[-3:]]
         keeps_pace = len(means) == 3 and all(later > GROWTH * mean for mean, later in pairwise(means))
         may_grow = self.plan.known is not Known.EVERYTHING or model.stability.state is State.UNKNOWN
-        return may_grow and keeps_pace and means[-1] > 100 * min(model.servers, model.capacity or math.inf)
+        # A slow orbit grows in the same way while it first fills.
+        filling = model.arrivals.customer_rate() * model.retrial.time.mean() if model.retrial and model.arrivals else 0
+        return may_grow and keeps_pace and means[-1] > 100 * min(model.servers, model.capacity or math.inf) + filling
 
     @cached_property
     def is_typical(self) -> bool:

@@ -20,7 +20,7 @@ POISSON, WORK = "arrivals see time averages", "work conservation"
 
 
 def verdicts(model):
-    report = experiments.compare(model, "in_system.var", seed=1, customers=2**16)
+    report = experiments.compare(model, "in_system.var", seed=1, max_customers=2**18)
     return {row.measure: row.verdict for row in report.checks}
 
 

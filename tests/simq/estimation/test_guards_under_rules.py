@@ -121,10 +121,10 @@ def test_intervals_seldom_miss_in_runs_that_meet_a_breakdown_a_few_times():
     stretched = 1 + 60 * repairs
     truth = 0.5 * (2 * stretched**2 + repairs * 60**2) / (2 * (1 - 0.5 * stretched))
 
-    runs = [estimate(model, WAIT, seed) for seed in range(40)]
+    runs = [estimate(model, WAIT, seed) for seed in range(30)]
 
-    # At 5%, more than 7 misses have a chance of 1 in 1,400.
-    assert sum(found.resolved and not found.low <= truth <= found.high for found in runs) <= 7
+    # At 5%, more than 5 misses have a chance of 1 in 300.
+    assert sum(found.resolved and not found.low <= truth <= found.high for found in runs) <= 5
     assert estimate(model, WAIT, customers=2**21).resolved
 
 
