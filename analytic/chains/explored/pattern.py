@@ -163,6 +163,11 @@ class Pattern:
         if not (self._progressions or is_sure):
             self.states(CHEAP // self.order)
 
+    def check_likely(self, blocks: int) -> None:
+        """Every level of so many blocks, while that is cheap."""
+        while len(self._blocks) < min(blocks, CHEAP // self.order):
+            self._explore_block()
+
     def _holds_in(self, block: int, rows: list[Row]) -> bool:
         """False if the states that were written down may not be the chain's."""
         assert self.space.level

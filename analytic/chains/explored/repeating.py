@@ -14,6 +14,7 @@ from analytic.chains.explored.pattern import Pattern as ReadPattern
 from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_unique
 from analytic.distributions.atoms import Atoms
 from analytic.distributions.geometric_tail import EvenTail, GeometricSeries
+from analytic.distributions.settling import WANTED
 from analytic.numerics.elimination import time_spent, without_diagonal
 from simq.arrays import Array
 from simq.errors import NotConverged
@@ -30,9 +31,11 @@ PROBED, FEWEST_PROBES = 2000, 30  # states and blocks, beyond those
 Pattern = ReadPattern | GivenPattern
 
 
-def repeating_parts(pattern: Pattern) -> Iterator["RepeatingPart"]:
+def repeating_parts(pattern: Pattern, is_sure: bool = False) -> Iterator["RepeatingPart"]:
     """The same law each time, with twice as many of its states written down."""
     form = MatrixGeometricForm(pattern)
+    if not is_sure and isinstance(pattern, ReadPattern):
+        pattern.check_likely(bisect_left(range(MANY_STATES), True, key=lambda block: form.beyond(block) < WANTED))
     blocks = 4
     while (left := form.beyond(blocks)) > UNDERFLOWN and 2 * blocks * pattern.order <= MANY_STATES:
         if left < FAINT and blocks * pattern.order >= FEW_STATES:

@@ -36,7 +36,7 @@ def steady_state(
     if repeats_from is not None:
         try:
             given = given_pattern(space, repeats_from, blocks) if blocks else None
-            return StateLaw(Settling(repeating_parts(given or find_pattern(space, repeats_from, is_sure))))
+            return StateLaw(Settling(repeating_parts(given or find_pattern(space, repeats_from, is_sure), is_sure)))
         except (NoPattern, TooLarge) as obstacle:
             why_cut = obstacle.cause.rstrip(".")
     return StateLaw(Settling(_cut_parts(space)), why_cut)

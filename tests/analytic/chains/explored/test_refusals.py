@@ -171,6 +171,11 @@ def test_a_quantity_that_falls_below_zero_beyond_the_cut_is_no_count():
     assert exact["stock@time(20).pmf(-1)"] == pytest.approx(4.81648e-64, rel=1e-5, abs=0)  # Poisson: 101, of mean 10
 
 
+def test_a_false_claim_to_repeat_is_caught_at_one_likely_level():
+    with pytest.raises(simq.ModelError, match="State 2500, at level"):
+        steady(birth_death(lambda n: 0.6 if n == 2500 else 0.999, lambda n: 1), 1)
+
+
 def test_a_false_claim_to_repeat_is_caught_in_a_far_band_of_levels():
     with pytest.raises(simq.ModelError, match=r"State 5[0-2]\d\d\d, at level"):
         steady(birth_death(lambda n: 0.6 if 50_000 < n < 53_000 else 0.9999, lambda n: 1), 1)
@@ -180,9 +185,10 @@ def test_a_false_claim_to_repeat_is_caught_in_a_far_band_of_levels():
 def test_a_quantity_that_cannot_be_summed_over_the_far_levels_is_refused(function, monkeypatch):
     monkeypatch.setattr(repeating, "MANY_STATES", 1000)
     monkeypatch.setattr(far_sums, "MAX_READ", 30_000)
+    law = steady_state(StateSpace({0: 1.0}, birth_death(lambda n: 0.99999, lambda n: 1), int, 3000), 1, is_sure=True)
 
     with pytest.raises(simq.Unsupported):
-        steady(birth_death(lambda n: 0.99999, lambda n: 1), 1).distribution(function).mean()
+        law.distribution(function).mean()
 
 
 def test_a_variance_that_overflows_is_refused():
