@@ -22,7 +22,7 @@ from numba.extending import is_jitted, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_HANDLER_DIGESTS: dict[Callable[..., Any], str] = {}
+_PART_DIGESTS: dict[Callable[..., Any], str] = {}
 
 
 def _file_digest(path: str) -> str:
@@ -45,7 +45,7 @@ def _ingredients(value: Any, packages: set[str], seen: set[str]) -> Iterator[obj
         yield getattr(value, "_fields", ())
     elif callable(value) and isinstance(function := inspect.unwrap(value), FunctionType):  # numba wraps an intrinsic
         if function.__module__.partition(".")[0] in packages:
-            yield _HANDLER_DIGESTS.get(function) or _file_digest(function.__code__.co_filename)
+            yield _PART_DIGESTS.get(function) or _file_digest(function.__code__.co_filename)
     elif isinstance(value, ModuleType) and value.__name__.partition(".")[0] in packages:
         yield from _of_module(vars(value), packages, seen)
 
@@ -91,11 +91,20 @@ def summing_kernel(function: F) -> F:
     return _compile(function, _nrt=False, fastmath={"reassoc"})
 
 
-def handler(function: F) -> F:
-    """A part of a `lean_kernel`. It is compiled only into the kernels that call it, which takes far less time."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    _HANDLER_DIGESTS[function] = _digest(function, options)
+def _part(function: F, forceinline: bool) -> F:
+    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": forceinline}
+    _PART_DIGESTS[function] = _digest(function, options)
     return cast(F, register_jitable(**options)(function))
+
+
+def handler(function: F) -> F:
+    """A part of a `lean_kernel`, whose code is copied to each place that calls it. Python can still call it."""
+    return _part(function, forceinline=True)
+
+
+def subroutine(function: F) -> F:
+    """A `handler` that is not copied. The call takes a little time, but the kernel compiles much sooner."""
+    return _part(function, forceinline=False)
 
 
 class _Notice(event.Listener):

@@ -6,6 +6,7 @@ Each module named in `BENCHMARKS` has a function `run()` that yields `Measuremen
 BENCHMARKS = (
     "engines",
     "walks",
+    "rules",
     "precision",
     "long_run",
     "start_up",

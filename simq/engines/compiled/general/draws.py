@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simq.compiled import handler
-from simq.engines.compiled.general.station import DRAWS, Station, record
+from simq.engines.compiled.general.station import SUPPLIES, Station, record
 from simq.sampling.source import Source
 from simq.sampling.streams import CHUNK, Stream
 
@@ -17,6 +17,7 @@ READ_FOR_EACH_MEMBER = (LOTS, FEEDBACK_COINS, THINKS, NEW_SERVICES, RESTARTS)
 MOST_READ_OTHERWISE = 2  # in one step
 ALL_SHELVES, LEAST_SHELF = 2**20, 256
 
+DRAW = record(value=int)
 CURSOR = record(next=int, low=int)  # beyond `low`, the shelf may not last for another step
 
 
@@ -25,8 +26,8 @@ def draw(station: Station, kind: int, which: int) -> int:
     cursor = station.cursors[KINDS * which + kind]
     cursor.next += 1
     if cursor.next > cursor.low:
-        station.state.request = max(station.state.request, DRAWS)
-    return station.draws[cursor.next - 1]
+        station.state.request = SUPPLIES
+    return station.draws[cursor.next - 1].value
 
 
 class Stock:
@@ -39,7 +40,7 @@ class Stock:
             for which, stream in enumerate(streams)
         }
         self._shelves: dict[int, slice] = {}
-        self.draws = np.zeros(0, dtype=np.int64)
+        self.draws = np.zeros(0, DRAW)
         self.cursors = np.zeros(max(self._streams, default=0) + 1, CURSOR)
 
     def arrange(self, most_at_once: int) -> None:
@@ -50,8 +51,8 @@ class Stock:
         for index in self._streams:
             reserve = most_at_once if index % KINDS in READ_FOR_EACH_MEMBER else MOST_READ_OTHERWISE
             start, end = end, end + max(length, 2 * reserve)
-            self._shelves[index], self.cursors[index].low = slice(start, end), end - reserve
-        self.draws = np.empty(end, dtype=np.int64)
+            self._shelves[index], self.cursors["low"][index] = slice(start, end), end - reserve
+        self.draws = np.empty(end, DRAW)
         for index in self._shelves:
             self._fill(index)
 
@@ -61,14 +62,14 @@ class Stock:
             self._fill(index)
 
     def _use_up(self, index: int) -> None:
-        used, shelf = int(self.cursors[index].next), self._shelves[index]
+        used, shelf = int(self.cursors["next"][index]), self._shelves[index]
         assert used <= shelf.stop
         self._streams[index].take(used - shelf.start)
 
     def _fill(self, index: int) -> None:
         shelf = self._shelves[index]
-        self.draws[shelf] = self._streams[index].peek(shelf.stop - shelf.start)
-        self.cursors[index].next = shelf.start
+        self.draws["value"][shelf] = self._streams[index].peek(shelf.stop - shelf.start)
+        self.cursors["next"][index] = shelf.start
 
 
 def _streams_of(source: Source) -> Iterator[tuple[int, list[Stream]]]:

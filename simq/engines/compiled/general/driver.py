@@ -94,7 +94,7 @@ def _a_service_ends_now(station: Station) -> bool:
 
 @handler
 def _anybody_can_move(station: Station) -> bool:
-    state, rules, waiting = station.state, station.rules, count(station.line)
+    state, rules, waiting = station.state, station.rules, station.state.waiting
     fewest_to_start = rules.wanted_size if rules.timeout == NEVER else rules.min_size
     if rules.never_tires and state.in_system == waiting:
         fewest_to_serve = rules.threshold if state.switched_off == rules.servers else fewest_to_start

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from simq.arrays import Array
-from simq.compiled import handler
+from simq.compiled import handler, subroutine
+from simq.engines.compiled.general.station import record
 from simq.records import Integers
 
-ENTRY = np.dtype((np.record, [(name, np.int64) for name in ("key", "tie", "last_tie", "member", "row")]))
+ENTRY = record(key=int, tie=int, last_tie=int, member=int, row=int)
 TOP = 1
 
 
@@ -29,7 +30,7 @@ def heap_of(keys: Integers) -> Array:
 
 
 def shift_keys(heap: Array, by: int) -> None:
-    heap["key"][TOP : TOP + count(heap)] += by
+    heap["key"][TOP : TOP + heap["member"][0]] += by
 
 
 @handler
@@ -52,20 +53,24 @@ def _write(heap: Array, row: int, member: int, key: int, tie: int, last_tie: int
 
 
 @handler
-def _sift(heap: Array, row: int, member: int, key: int, tie: int, last_tie: int) -> None:
-    """Fill the hole at `row` with this member, which then rises or sinks to its place. It passes no equal."""
-    last = count(heap)
+def _copy(heap: Array, row: int, entry: Any) -> None:
+    _write(heap, row, entry.member, entry.key, entry.tie, entry.last_tie)
+
+
+@subroutine
+def _sift(heap: Array, row: int, source: int) -> None:
+    """Fill the hole at `row` with the entry of the row `source`, which then rises or sinks. It passes no equal."""
+    entry, last = heap[source], count(heap)
+    member, key, tie, last_tie = entry.member, entry.key, entry.tie, entry.last_tie
     while row > TOP and not precedes(heap[row >> 1], key, tie, last_tie + 1):
-        parent = heap[row >> 1]
-        _write(heap, row, parent.member, parent.key, parent.tie, parent.last_tie)
+        _copy(heap, row, heap[row >> 1])
         row >>= 1
     while 2 * row <= last:
         left = heap[2 * row]
         below = 2 * row + precedes(heap[min(2 * row + 1, last)], left.key, left.tie, left.last_tie)
-        child = heap[below]
-        if not precedes(child, key, tie, last_tie):
+        if not precedes(heap[below], key, tie, last_tie):
             break
-        _write(heap, row, child.member, child.key, child.tie, child.last_tie)
+        _copy(heap, row, heap[below])
         row = below
     _write(heap, row, member, key, tie, last_tie)
 
@@ -76,7 +81,9 @@ def put(heap: Array, member: int, key: int, tie: int, last_tie: int) -> None:
     row = heap[member].row
     if not row:
         row = heap[0].member = count(heap) + 1
-    _sift(heap, row, member, key, tie, last_tie)
+    _write(heap, row, member, key, tie, last_tie)
+    if count(heap) > 1:
+        _sift(heap, row, row)
 
 
 @handler
@@ -86,6 +93,5 @@ def drop(heap: Array, member: int) -> bool:
     if row:
         heap[member].row, heap[0].member = 0, rows - 1
         if row < rows:
-            last = heap[rows]
-            _sift(heap, row, last.member, last.key, last.tie, last.last_tie)
+            _sift(heap, row, rows)
     return row != 0

@@ -1,13 +1,16 @@
-"""Joining the line, being taken from it, and leaving the station."""
+"""Joining the line, being taken from it, and leaving the station.
 
-from simq.compiled import handler
+If only tickets decide, the line is a circular list from the oldest to the newest. Otherwise it is a heap.
+"""
+
+from simq.compiled import handler, subroutine
 from simq.engines.compiled.general.calendar import DEADLINE, GROUP_TIMEOUT, cancel, plan
 from simq.engines.compiled.general.draws import LOTS, draw
-from simq.engines.compiled.general.heap import TOP, count, drop, put
+from simq.engines.compiled.general.heap import TOP, drop, put
 from simq.engines.compiled.general.log import note, note_leaver
 from simq.engines.compiled.general.rules.population import think_again
-from simq.engines.compiled.general.settings import BY_LOT, LEAST_WORK, NEWEST, PRIORITY
-from simq.engines.compiled.general.station import Station
+from simq.engines.compiled.general.settings import BY_LOT, LEAST_WORK, OLDEST, PRIORITY
+from simq.engines.compiled.general.station import LINE_HEAD, Station
 from simq.records import LOSE, LOSE_FROM_ORBIT, NEVER, RESUME, START
 from simq.sampling.source import LOT_BITS
 
@@ -22,16 +25,44 @@ def standing(station: Station, slot: int) -> tuple[int, int]:
         return customer.work, customer.ticket
     if order == BY_LOT:
         return 0, 0
-    return -customer.ticket if order == NEWEST else customer.ticket, 0
+    return customer.ticket if order == OLDEST else -customer.ticket, 0
+
+
+@handler
+def step_in(station: Station, slot: int) -> None:
+    slots = station.slots
+    station.state.waiting += 1
+    if station.rules.is_by_ticket:
+        customer, ahead = slots[slot], slots[LINE_HEAD].ahead
+        while slots[ahead].ticket > customer.ticket:  # it was preempted
+            ahead = slots[ahead].ahead
+        customer.ahead, customer.behind = ahead, slots[ahead].behind
+        slots[customer.behind].ahead = slots[ahead].behind = slot
+    else:
+        key, tie = standing(station, slot)
+        put(station.line, slot, key, tie, 0)
+
+
+@handler
+def first_in_line(station: Station) -> int:
+    if not station.rules.is_by_ticket:
+        return station.line[TOP].member
+    return station.slots[LINE_HEAD].behind if station.rules.order == OLDEST else station.slots[LINE_HEAD].ahead
 
 
 @handler
 def join_line(station: Station, slot: int, patience: int) -> None:
     """With a new ticket."""
-    state, ticket = station.state, station.state.tickets
-    station.slots[slot].ticket, state.tickets = ticket, ticket + 1
-    key, tie = standing(station, slot)
-    put(station.line, slot, key, tie, 0)
+    station.slots[slot].ticket = station.state.tickets
+    station.state.tickets += 1
+    step_in(station, slot)
+    if patience != NEVER or station.rules.timeout != NEVER:
+        _set_timers(station, slot, patience)
+
+
+@subroutine
+def _set_timers(station: Station, slot: int, patience: int) -> None:
+    state, ticket = station.state, station.slots[slot].ticket
     if patience != NEVER:
         state.impatient += 1
         plan(station, DEADLINE, slot, patience, ticket)
@@ -41,7 +72,18 @@ def join_line(station: Station, slot: int, patience: int) -> None:
 
 @handler
 def leave_line(station: Station, slot: int) -> None:
-    drop(station.line, slot)
+    station.state.waiting -= 1
+    if station.rules.is_by_ticket:
+        slots, ahead, behind = station.slots, station.slots[slot].ahead, station.slots[slot].behind
+        slots[ahead].behind, slots[behind].ahead = behind, ahead
+    else:
+        drop(station.line, slot)
+    if station.rules.has_patience or station.rules.timeout != NEVER:
+        _cancel_timers(station, slot)
+
+
+@subroutine
+def _cancel_timers(station: Station, slot: int) -> None:
     if station.rules.has_patience and cancel(station, DEADLINE, slot):
         station.state.impatient -= 1
     if station.rules.timeout != NEVER and not cancel(station, GROUP_TIMEOUT, slot):
@@ -50,17 +92,17 @@ def leave_line(station: Station, slot: int) -> None:
 
 @handler
 def can_start(station: Station) -> bool:
-    waiting, rules = count(station.line), station.rules
+    waiting, rules = station.state.waiting, station.rules
     return waiting >= rules.wanted_size or (station.state.overdue > 0 and waiting >= rules.min_size)
 
 
 @handler
 def take_next(station: Station) -> int:
     """The slot of the customer whom the discipline gives. Its service starts, if services have a start."""
-    row = TOP
     if station.rules.order == BY_LOT:
-        row += draw(station, LOTS, 0) * count(station.line) >> LOT_BITS
-    slot = station.line[row].member
+        slot = station.line[TOP + (draw(station, LOTS, 0) * station.state.waiting >> LOT_BITS)].member
+    else:
+        slot = first_in_line(station)
     leave_line(station, slot)
     if station.rules.has_starts:
         customer = station.slots[slot]

@@ -1,9 +1,9 @@
 """Writes the rows of `Records`, and counts what the guards of the contract need."""
 
 from simq.compiled import handler
-from simq.engines.compiled.general.station import REFUSE_DETOURS, ROOM, Station
+from simq.engines.compiled.general.station import SUPPLIES, Station
 from simq.engines.contract import DETOUR_RESERVE, DETOURS_PER_LEAVER
-from simq.records import ARRIVED, CODE, EARLIER_EVENTS, EVENT_TYPES, NUMBER, SERVICE, STARTED, TIME
+from simq.records import EVENT_TYPES
 
 MOST_SERVER_EVENTS = 1  # in one step
 
@@ -12,20 +12,20 @@ MOST_SERVER_EVENTS = 1  # in one step
 def note(station: Station, slot: int, what: int) -> None:
     state, customer = station.state, station.slots[slot]
     row = station.events[state.events]
-    row[TIME], row[CODE], row[NUMBER] = state.now, customer.label * EVENT_TYPES + what, customer.number
+    row.time, row.code, row.number = state.now, customer.label * EVENT_TYPES + what, customer.number
     state.events += 1
     if state.events + state.most_at_once > len(station.events):
-        state.request = max(state.request, ROOM)
+        state.request = SUPPLIES
 
 
 @handler
 def note_server(station: Station, number: int, what: int) -> None:
     state = station.state
     row = station.server_events[state.server_events]
-    row[TIME], row[CODE], row[NUMBER], row[EARLIER_EVENTS] = state.now, what, number, state.events
+    row.time, row.code, row.number, row.earlier_events = state.now, what, number, state.events
     state.server_events += 1
     if state.server_events + MOST_SERVER_EVENTS > len(station.server_events):
-        state.request = max(state.request, ROOM)
+        state.request = SUPPLIES
 
 
 @handler
@@ -33,14 +33,15 @@ def note_leaver(station: Station, slot: int, outcome: int) -> None:
     """The table has a row for everybody who can leave in the block."""
     state, customer = station.state, station.slots[slot]
     row = station.leavers[state.leavers]
-    row[TIME], row[CODE], row[NUMBER] = state.now, customer.label * EVENT_TYPES + outcome, customer.number
-    row[ARRIVED], row[STARTED], row[SERVICE] = customer.arrived, customer.started, customer.service
+    row.time, row.code, row.number = state.now, customer.label * EVENT_TYPES + outcome, customer.number
+    row.arrived, row.started, row.service = customer.arrived, customer.started, customer.service
     state.leavers += 1
-    state.detours_left = min(state.detours_left + DETOURS_PER_LEAVER, DETOUR_RESERVE)
+    if state.detours_left >= 0:
+        state.detours_left = min(state.detours_left + DETOURS_PER_LEAVER, DETOUR_RESERVE)
 
 
 @handler
 def count_detour(station: Station) -> None:
     station.state.detours_left -= 1
     if station.state.detours_left < 0:
-        station.state.request = REFUSE_DETOURS
+        station.state.request = SUPPLIES  # and there are none

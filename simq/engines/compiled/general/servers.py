@@ -1,8 +1,10 @@
 """What follows from a server's state: whether it is free, whether its service goes on, and whether it wears."""
 
+from typing import Any
+
 import numpy as np
 
-from simq.compiled import handler
+from simq.compiled import handler, subroutine
 from simq.engines import contract
 from simq.engines.compiled.general.calendar import BREAKDOWN, SERVICE_END, cancel, plan, timer
 from simq.engines.compiled.general.heap import drop, put
@@ -21,21 +23,49 @@ def next_turn(station: Station) -> int:
 
 
 @handler
+def _fastest_first(server: Any) -> int:
+    """A key for a heap. Positive floats are in the order of their bits."""
+    return -int(np.float64(server.speed).view(np.int64))
+
+
+@handler
+def _make_free(station: Station, number: int) -> None:
+    server = station.servers[number]
+    if not (station.free[number].row or station.rules.first_listed_goes_first):
+        server.freed = next_turn(station)
+    put(station.free, number, _fastest_first(server), -server.freed, number)
+
+
+@handler
+def occupy(station: Station, number: int) -> None:
+    station.servers[number].is_busy = True
+    drop(station.free, number)
+    if station.rules.has_breakdowns:
+        _run_or_pause_uptime(station, number)
+
+
+@handler
+def release(station: Station, number: int) -> None:
+    """A server that was serving has no customer any more."""
+    station.servers[number].is_busy = False
+    _make_free(station, number)
+    if station.rules.has_breakdowns:
+        _run_or_pause_uptime(station, number)
+
+
+@subroutine
 def refresh(station: Station, number: int) -> None:
-    """To be called whenever a server's mode, repair or business has changed."""
+    """To be called whenever a server's mode has changed, or a repair has begun or ended."""
     server, rules = station.servers[number], station.rules
     server.speed = server.full_speed * rules.vacation_speed if server.mode == AWAY else server.full_speed
-    fastest_first = -int(np.float64(server.speed).view(np.int64))  # positive floats are in the order of their bits
     can_serve = server.mode == ON or (server.mode == AWAY and rules.vacation_speed > 0)
     if can_serve and not (server.is_busy or server.in_repair):
-        if not (station.free[number].row or rules.first_listed_goes_first):
-            server.freed = next_turn(station)
-        put(station.free, number, fastest_first, -server.freed, number)
+        _make_free(station, number)
     else:
         drop(station.free, number)
     if rules.has_setups:
         if server.mode == OFF and not server.in_repair:
-            put(station.off, number, fastest_first, number, 0)
+            put(station.off, number, _fastest_first(server), number, 0)
         else:
             drop(station.off, number)
     if rules.has_breakdowns and not server.in_repair:
@@ -51,7 +81,7 @@ def change_mode(station: Station, number: int, mode: int, what: int) -> None:
     refresh(station, number)
 
 
-@handler
+@subroutine
 def _run_or_pause_uptime(station: Station, number: int) -> None:
     server, row = station.servers[number], station.calendar[timer(BREAKDOWN, number)].row
     if server.is_busy or (station.rules.wears_while_idle and server.mode == ON):
@@ -82,7 +112,7 @@ def go_on(station: Station, number: int) -> None:
         put(station.serving, number, -key, -tie, 0)
 
 
-@handler
+@subroutine
 def interrupt(station: Station, number: int) -> None:
     station.servers[number].work = work_now(station, number)
     cancel(station, SERVICE_END, number)

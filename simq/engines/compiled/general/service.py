@@ -3,12 +3,12 @@
 from simq.compiled import handler
 from simq.engines.compiled.general.calendar import DELAY_END, cancel
 from simq.engines.compiled.general.draws import STEPS, draw
-from simq.engines.compiled.general.heap import TOP, count, drop
+from simq.engines.compiled.general.heap import TOP, drop
 from simq.engines.compiled.general.line import take_next
 from simq.engines.compiled.general.log import note_server
 from simq.engines.compiled.general.rules.feedback import depart_or_feed_back
 from simq.engines.compiled.general.rules.groups import work_of_group
-from simq.engines.compiled.general.servers import go_on, refresh
+from simq.engines.compiled.general.servers import go_on, occupy, release
 from simq.engines.compiled.general.station import NOBODY, ON, Station
 from simq.records import GROUP_BEGINS, GROUP_ENDS
 
@@ -19,7 +19,7 @@ def start_service(station: Station) -> None:
     rules, number = station.rules, station.free[TOP].member
     server, last = station.servers[number], NOBODY
     if rules.has_starts:
-        server.group_size = min(count(station.line), rules.max_size)
+        server.group_size = min(station.state.waiting, rules.max_size)
         for _ in range(server.group_size):
             slot = take_next(station)
             if last == NOBODY:
@@ -27,7 +27,7 @@ def start_service(station: Station) -> None:
             else:
                 station.slots[last].behind = slot
             last = slot
-        server.work = work_of_group(station, number)
+        server.work = station.slots[last].work if rules.serves_alone else work_of_group(station, number)
     else:  # all stay in line until the step ends
         server.work = draw(station, STEPS, 0)
         server.group_size = draw(station, STEPS, 0)
@@ -35,8 +35,7 @@ def start_service(station: Station) -> None:
         note_server(station, number, GROUP_BEGINS)
     if rules.has_delay:
         cancel(station, DELAY_END, number)
-    server.is_busy = True
-    refresh(station, number)
+    occupy(station, number)
     go_on(station, number)
 
 
@@ -48,11 +47,10 @@ def end_service(station: Station, number: int) -> None:
     if rules.notes_groups:
         note_server(station, number, GROUP_ENDS)
     following = server.first_slot
-    for _ in range(server.group_size if rules.has_starts else min(server.group_size, count(station.line))):
+    for _ in range(server.group_size if rules.has_starts else min(server.group_size, station.state.waiting)):
         slot = following if rules.has_starts else take_next(station)
         following = station.slots[slot].behind
         depart_or_feed_back(station, slot)
-    server.is_busy = False
-    refresh(station, number)
+    release(station, number)
     if rules.has_setups or (rules.has_vacations and server.mode == ON):
         station.state.done_server = number

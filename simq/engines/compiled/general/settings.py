@@ -32,10 +32,12 @@ RULES = record(
     never_tires=bool,  # one who gives up always comes back
     # The discipline
     order=int,
+    is_by_ticket=bool,
     preempts=bool,
     shares=bool,
     # Services
     has_own_times=bool,
+    serves_alone=bool,  # each customer by itself, for its own time
     has_starts=bool,
     min_size=int,
     wanted_size=int,
@@ -68,7 +70,7 @@ def labels_of(source: Source) -> Array:
 
 
 def rules_of(source: Source) -> Any:
-    rules = np.zeros(1, RULES)[0]
+    rules = np.zeros(1, RULES).view(np.recarray)[0]
     for fill in (_customers, _services, _servers):
         fill(rules, source)
     return rules
@@ -89,8 +91,10 @@ def _customers(rules: Any, source: Source) -> None:
 def _services(rules: Any, source: Source) -> None:
     model = source.model
     rules.order, rules.shares = ORDERS[model.discipline], model.discipline == "sharing"
+    rules.is_by_ticket = rules.order in (OLDEST, NEWEST)
     rules.preempts = model.discipline in ("lcfs-resume", "priority-resume", "srpt")
     rules.has_own_times, rules.has_starts = model.has_own_service_times, model.has_service_starts
+    rules.serves_alone = rules.has_own_times and not model.group_service
     rules.min_size, rules.wanted_size, rules.max_size = source.min_group, source.min_group, source.max_group
     rules.timeout, rules.notes_groups = NEVER, notes_groups(model)
     if groups := model.group_service:

@@ -8,14 +8,15 @@ from simq.arrays import Array
 from simq.records import Integers
 
 NOBODY = -1  # in place of a slot or a server
+LINE_HEAD = 0  # a slot that stands both before the first in line and behind the last, with the lowest ticket
 
-# What the kernel asks of Python when it returns.
-NOTHING, DRAWS, ROOM, SERVERS, REFUSE_OVERFLOW, REFUSE_DETOURS, REFUSE_STANDSTILL = range(7)
+# What the kernel asks of Python when it returns. Supplies are room in the tables, and random numbers.
+NOTHING, SUPPLIES, SERVERS, REFUSE_OVERFLOW, REFUSE_STANDSTILL = range(5)
 
 
 def record(**fields: type) -> np.dtype[Any]:
-    """Its fields are attributes, in compiled code and in Python."""
-    return np.dtype((np.record, list(fields.items())), align=True)
+    """In compiled code, its fields are attributes."""
+    return np.dtype(list(fields.items()), align=True)
 
 
 # A customer has a slot from its first arrival until it leaves for good.
@@ -30,7 +31,8 @@ CUSTOMER = record(
     ticket=int,
     retries=int,
     thinker=int,  # which member of a population it is
-    behind=int,  # the next slot in its group, in the orbit, or among the vacant ones
+    ahead=int,  # the slot before it in the line
+    behind=int,  # the next slot in the line, in its group, in the orbit, or among the vacant ones
 )
 
 ON, AWAY, OFF, SETTING_UP = range(4)
@@ -48,6 +50,11 @@ SERVER = record(
     uptime=int,  # what was left when it was last paused
 )
 
+# The rows of `Records`
+EVENT = record(time=int, code=int, number=int)
+LEAVER = record(time=int, code=int, number=int, arrived=int, started=int, service=int)
+SERVER_EVENT = record(time=int, code=int, number=int, earlier_events=int)
+
 STATE = record(
     request=int,
     now=int,
@@ -61,6 +68,7 @@ STATE = record(
     server_events=int,
     # Customers
     in_system=int,
+    waiting=int,
     in_orbit=int,
     impatient=int,  # those in line who may yet give up
     overdue=int,
@@ -74,6 +82,7 @@ STATE = record(
     # Sharing
     must_share=bool,
     shared_at=int,
+    parts_per_tick=int,  # what each has gained since then
     attained=int,
     attained_parts=int,
     # Counts that only grow, to tell older from newer
@@ -100,9 +109,9 @@ class Station(NamedTuple):
     setups: Array  # of servers, the newest on top
     thinking: Array  # of the members of a population
     # Random numbers
-    draws: Integers
+    draws: Array
     cursors: Array
     # The tables of `Records`
-    events: Integers
-    leavers: Integers
-    server_events: Integers
+    events: Array
+    leavers: Array
+    server_events: Array

@@ -1,6 +1,6 @@
 """Groups: the work that one takes, and the time-out of those who wait for one to fill."""
 
-from simq.compiled import handler
+from simq.compiled import handler, subroutine
 from simq.engines.compiled.general.calendar import GROUP_TIMEOUT
 from simq.engines.compiled.general.draws import STEPS, draw
 from simq.engines.compiled.general.heap import TOP, count, drop
@@ -8,7 +8,7 @@ from simq.engines.compiled.general.station import Station
 from simq.records import LONGEST
 
 
-@handler
+@subroutine
 def work_of_group(station: Station, number: int) -> int:
     """From its members' own times, or else drawn for its size. That is then the service time of its new members."""
     rules, server = station.rules, station.servers[number]

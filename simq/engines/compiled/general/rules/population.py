@@ -1,6 +1,6 @@
 """A finite population: each member thinks, comes, and thinks again once it has left."""
 
-from simq.compiled import handler
+from simq.compiled import handler, subroutine
 from simq.engines.compiled.general.draws import THINKS, draw
 from simq.engines.compiled.general.heap import TOP, count, drop, put
 from simq.engines.compiled.general.station import Station
@@ -19,6 +19,6 @@ def stop_thinking(station: Station, slot: int) -> None:
     drop(station.thinking, thinker)
 
 
-@handler
+@subroutine
 def think_again(station: Station, slot: int) -> None:
     put(station.thinking, station.slots[slot].thinker, station.state.now + draw(station, THINKS, 0), 0, 0)

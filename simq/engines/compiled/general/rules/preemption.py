@@ -5,9 +5,9 @@ The keys of `station.serving` are those of the line, with a minus sign.
 
 from simq.compiled import handler
 from simq.engines.compiled.general.heap import TOP, count, precedes, put
-from simq.engines.compiled.general.line import standing
+from simq.engines.compiled.general.line import first_in_line, standing, step_in
 from simq.engines.compiled.general.log import note
-from simq.engines.compiled.general.servers import interrupt, refresh, work_now
+from simq.engines.compiled.general.servers import interrupt, release, work_now
 from simq.engines.compiled.general.settings import LEAST_WORK, PRIORITY
 from simq.engines.compiled.general.station import Station
 from simq.records import PREEMPT
@@ -15,22 +15,23 @@ from simq.records import PREEMPT
 
 @handler
 def must_preempt(station: Station) -> bool:
-    if not (count(station.line) and count(station.serving)):
+    if not (station.state.waiting and count(station.serving)):
         return False
-    rules, first, weakest = station.rules, station.line[TOP], station.serving[TOP]
+    rules, weakest = station.rules, station.serving[TOP]
+    key, tie = standing(station, first_in_line(station))
     if rules.order == PRIORITY:
-        return first.key < -weakest.key
+        return key < -weakest.key
     if rules.order == LEAST_WORK:
         if rules.one_speed:
-            return precedes(first, -weakest.key - station.state.now, -weakest.tie, 0)
+            return precedes(weakest, -key - station.state.now, -tie, 0)
         # At several speeds the order changes with time. A key is then the work left when it was last looked at, which
         # is too much if anything. So only a key that would decide for preemption needs bringing up to date.
-        while precedes(first, -weakest.key, -weakest.tie, 0):
+        while precedes(weakest, -key, -tie, 0):
             work = work_now(station, weakest.member)
             if work == -weakest.key:
                 break
             put(station.serving, weakest.member, -work, weakest.tie, 0)
-    return precedes(first, -weakest.key, -weakest.tie, 0)
+    return precedes(weakest, -key, -tie, 0)
 
 
 @handler
@@ -38,9 +39,8 @@ def preempt(station: Station) -> None:
     number = station.serving[TOP].member
     server = station.servers[number]
     interrupt(station, number)
-    slot, server.is_busy = server.first_slot, False
-    refresh(station, number)
+    release(station, number)
+    slot = server.first_slot
     note(station, slot, PREEMPT)
     station.slots[slot].work = server.work
-    key, tie = standing(station, slot)
-    put(station.line, slot, key, tie, 0)
+    step_in(station, slot)

@@ -25,7 +25,7 @@ def wind_down(station: Station, number: int) -> None:
 @handler
 def adjust_setups(station: Station) -> bool:
     """Cancel or begin one set-up, and say whether there was reason to."""
-    spare = count(station.line) - count(station.setups)
+    spare = station.state.waiting - count(station.setups)
     if spare < 0:
         number = station.setups[TOP].member
         drop(station.setups, number)

@@ -20,8 +20,8 @@ from simq.records import NEVER
 def divide(factor: int, other_factor: int, term: int, divisor: int) -> tuple[int, int]:
     """divmod(factor * other_factor + term, divisor), exactly, though the product has up to 103 bits.
 
-    Floats give the quotient to within 2**12. What that leaves over is small, so it is right even if computed modulo
-    2**64. A quotient beyond the reach of the clock is given as NEVER.
+    Floats give the quotient nearly always, and else to within 2**12. What that leaves over is small, so it is right
+    even if computed modulo 2**64. A quotient beyond the reach of the clock is given as NEVER.
     """
     estimate = (float(factor) * other_factor + term) / divisor
     if estimate > LATEST:
@@ -29,13 +29,9 @@ def divide(factor: int, other_factor: int, term: int, divisor: int) -> tuple[int
     quotient = int(estimate)
     products = np.uint64(factor) * np.uint64(other_factor) - np.uint64(quotient) * np.uint64(divisor)
     rest = int(np.int64(products)) + term
-    return quotient + rest // divisor, rest % divisor
-
-
-@handler
-def _parts_per_tick(station: Station) -> int:
-    servers, served = station.rules.servers, count(station.serving)
-    return PARTS if served <= servers else PARTS * servers // served
+    if not 0 <= rest < divisor:
+        return quotient + rest // divisor, rest % divisor
+    return quotient, rest
 
 
 @handler
@@ -46,15 +42,16 @@ def share(station: Station) -> None:
         state.attained = state.attained_parts = 0
     elif state.now > state.shared_at:
         elapsed = state.now - state.shared_at
-        gained, state.attained_parts = divide(elapsed, _parts_per_tick(station), state.attained_parts, PARTS)
+        gained, state.attained_parts = divide(elapsed, state.parts_per_tick, state.attained_parts, PARTS)
         state.attained += gained
     state.shared_at, state.must_share = state.now, False
-    while count(station.line):
+    while station.state.waiting:
         slot = take_next(station)
         customer = station.slots[slot]
         put(serving, slot, state.attained + customer.work, state.attained_parts, customer.ticket)
     if count(serving):
-        rate, first = _parts_per_tick(station), serving[TOP]
+        servers, first = station.rules.servers, serving[TOP]
+        rate = state.parts_per_tick = PARTS if count(serving) <= servers else PARTS * servers // count(serving)
         length, _ = divide(first.key - state.attained, PARTS, first.tie - state.attained_parts + rate // 2, rate)
         plan(station, SERVICE_END, 0, max(length, 0), 0)
 

@@ -1,0 +1,32 @@
+"""Moves the origin of a station's time, so that 64 bits last for any run."""
+
+import numpy as np
+
+from simq.engines.compiled.general.heap import shift_keys
+from simq.engines.compiled.general.settings import LEAST_WORK
+from simq.engines.compiled.general.station import LINE_HEAD, NOBODY, Station
+from simq.errors import Unsupported
+from simq.records import CLOCK_OVERFLOW, NEVER
+
+
+def move_origin(station: Station) -> int:
+    """The present becomes time 0. Returns the time that it was."""
+    state, slots, rules, now = station.state, station.slots, station.rules, int(station.state["now"])
+    is_taken, behind, slot = np.arange(len(slots)) != LINE_HEAD, slots["behind"], state["vacant_slot"]
+    while slot != NOBODY:
+        is_taken[slot], slot = False, behind[slot]
+    if (slots["arrived"][is_taken] < now - 2**62).any():
+        raise Unsupported(CLOCK_OVERFLOW)
+    slots["arrived"][is_taken] -= now
+    slots["started"][is_taken & (slots["started"] != NEVER)] -= now
+    station.servers["since"][station.servers["is_busy"]] -= now
+    shift_keys(station.calendar, -now)
+    shift_keys(station.thinking, -now)
+    if rules.shares:
+        shift_keys(station.serving, -state["attained"])
+        state["attained"], state["shared_at"] = 0, state["shared_at"] - now
+        state["must_share"] = True  # an end that was beyond the clock may now be within it
+    elif rules.order == LEAST_WORK and rules.one_speed:
+        shift_keys(station.serving, now)
+    state["now"] = 0
+    return now

@@ -1,0 +1,126 @@
+"""Makes a station's arrays, and keeps them large enough for the kernel's next step, since that checks no index."""
+
+import numpy as np
+
+from simq.arrays import Array
+from simq.engines import contract
+from simq.engines.compiled.general.calendar import TIMERS
+from simq.engines.compiled.general.draws import Stock
+from simq.engines.compiled.general.heap import TOP, empty_heap, heap_of
+from simq.engines.compiled.general.log import MOST_SERVER_EVENTS
+from simq.engines.compiled.general.settings import labels_of, rules_of
+from simq.engines.compiled.general.station import (
+    CUSTOMER,
+    EVENT,
+    LEAVER,
+    LINE_HEAD,
+    NOBODY,
+    SERVER,
+    SERVER_EVENT,
+    STATE,
+    Station,
+)
+from simq.errors import Unsupported
+from simq.records import NEVER
+from simq.sampling.source import Source
+
+FIRST_SLOTS = 64
+MOST_SLOTS = 2**24
+
+
+class Storage:
+    """`station` is replaced whenever one of its arrays grows."""
+
+    def __init__(self, source: Source) -> None:
+        model, rules = source.model, rules_of(source)
+        self._state = state = np.zeros(1, STATE)[0]
+        state["done_server"], state["detours_left"] = NOBODY, contract.DETOUR_RESERVE
+        self._stock = Stock(source)
+        self.station = Station(
+            rules=rules,
+            labels=labels_of(source),
+            join_limits=source.rules.join_limits if rules.has_balking else np.zeros(0, np.int64),
+            state=state,
+            slots=np.zeros(LINE_HEAD + 1, CUSTOMER),
+            servers=np.zeros(0, SERVER),
+            **{name: empty_heap() for name in ("calendar", "line", "serving", "free", "off", "setups")},
+            thinking=heap_of(source.rules.thinks.take(model.population.size)) if model.population else empty_heap(),
+            draws=self._stock.draws,
+            cursors=self._stock.cursors,
+            events=np.zeros(0, EVENT),
+            leavers=np.zeros(0, LEAVER),
+            server_events=np.zeros(0, SERVER_EVENT),
+        )
+        self.add_servers(0 if rules.shares or rules.servers == NEVER else int(rules.servers))
+        if model.speeds:
+            self.station.servers["full_speed"] = model.speeds
+        if model.breakdown:
+            self.station.servers["uptime"] = source.rules.uptimes.take(len(self.station.servers))
+        self._add_slots(FIRST_SLOTS - len(self.station.slots))
+        self.restock()
+
+    def make_room_for_leavers(self, customers: int) -> None:
+        self._lengthen(leavers=customers)
+
+    def restock(self) -> None:
+        """A vacant slot, rows in the logs, and random numbers."""
+        state = self._state
+        if state["vacant_slot"] == NOBODY:
+            self._add_slots(len(self.station.slots))
+        self._lengthen(
+            events=state["events"] + state["most_at_once"], server_events=state["server_events"] + MOST_SERVER_EVENTS
+        )
+        self._stock.refill()
+
+    def add_servers(self, count: int) -> None:
+        old = len(self.station.servers)
+        self._resize(servers=old + count)
+        self.station.servers["full_speed"][old:] = 1
+        self._state["opened"], self._state["unopened"] = old, old + count
+        self._fit_heaps()
+
+    def _add_slots(self, count: int) -> None:
+        state, rules, old = self._state, self.station.rules, len(self.station.slots)
+        slots = old + count
+        if slots > MOST_SLOTS:
+            raise Unsupported(
+                f"{old - 1:,} customers are present at once, too many to keep. The queue is probably overloaded."
+            )
+        self._resize(slots=slots)
+        self.station.slots["behind"][old:] = np.append(np.arange(old + 1, slots), NOBODY)
+        state["vacant_slot"] = old
+        self._fit_heaps()
+        most_at_once = slots if rules.shares or not rules.has_starts else min(slots, int(rules.max_size))
+        if most_at_once > state["most_at_once"]:
+            state["most_at_once"] = most_at_once
+            self._stock.arrange(most_at_once)
+            self.station = self.station._replace(draws=self._stock.draws)
+
+    def _fit_heaps(self) -> None:
+        rules, slots, servers = self.station.rules, len(self.station.slots), len(self.station.servers)
+        slots_have_timers = rules.has_patience or rules.most_retries or rules.timeout != NEVER
+        self._resize(
+            calendar=TOP + TIMERS * max(servers, slots if slots_have_timers else 1),
+            line=TOP + (0 if rules.is_by_ticket else slots),
+            serving=TOP + (slots if rules.shares else servers),
+            free=TOP + servers,
+            off=TOP + servers,
+            setups=TOP + servers,
+        )
+
+    def _lengthen(self, **least_rows: int) -> None:
+        for name, rows in least_rows.items():
+            if (old := len(getattr(self.station, name))) < rows:
+                self._resize(**{name: max(rows, 2 * old)})
+
+    def _resize(self, **least_rows: int) -> None:
+        tables = {name: _padded(getattr(self.station, name), rows) for name, rows in least_rows.items()}
+        self.station = self.station._replace(**tables)
+
+
+def _padded(table: Array, rows: int) -> Array:
+    if len(table) >= rows:
+        return table
+    longer = np.zeros(rows, table.dtype)
+    longer.view(np.uint8)[: table.nbytes] = table.view(np.uint8)  # far faster than field by field
+    return longer
