@@ -9,7 +9,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from numbers import Number
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -120,6 +120,8 @@ class _Notice(event.Listener):
         pass
 
 
-def notice_if_compiling(text: str) -> AbstractContextManager[Any]:
-    """Print `text` on standard error if a kernel that is called inside is not in the cache."""
+def notice_if_compiling(function: Callable[..., Any], text: str) -> AbstractContextManager[Any]:
+    """Print `text` on standard error if this kernel is called inside, and is not in the cache."""
+    if getattr(function, "signatures", None):  # it is loaded already
+        return nullcontext()
     return cast(AbstractContextManager[Any], event.install_listener("numba:compile", _Notice(text)))

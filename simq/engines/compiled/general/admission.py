@@ -36,7 +36,7 @@ def arrive(station: Station, block: Block) -> None:
     customer.arrived, customer.started, customer.was_in_group = state.now, NEVER, False
     customer.service = customer.work = block.services[place]
     if rules.has_population:
-        stop_thinking(station, slot)
+        stop_thinking(station)
         block.gaps[place] = state.now - state.last_arrival
     state.admitted += 1
     state.last_arrival, state.inside_batch = state.now, customer.label & 1 == 0

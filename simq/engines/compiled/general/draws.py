@@ -7,7 +7,7 @@ import numpy as np
 from simq.compiled import handler
 from simq.engines.compiled.general.station import SUPPLIES, Station, record
 from simq.sampling.source import Source
-from simq.sampling.streams import CHUNK, Stream
+from simq.sampling.streams import Stream
 
 # The kinds of stream. Of some there is one for each class, or for each size of group.
 VACATIONS, SETUPS, DELAYS, UPTIMES, REPAIRS, JOIN_LOTS, ORBIT_COINS, RETRY_TIMES, RETRY_PATIENCES, STEPS = range(10)
@@ -15,7 +15,7 @@ LOTS, FEEDBACK_COINS, THINKS, NEW_SERVICES, RESTARTS = range(10, 15)
 KINDS = 15
 READ_FOR_EACH_MEMBER = (LOTS, FEEDBACK_COINS, THINKS, NEW_SERVICES, RESTARTS)
 MOST_READ_OTHERWISE = 2  # in one step
-ALL_SHELVES, LEAST_SHELF = 2**20, 256
+ALL_SHELVES, SHORTEST_SHELF, LONGEST_SHELF = 2**20, 2**8, 2**16
 
 DRAW = record(value=int)
 CURSOR = record(next=int, low=int)  # beyond `low`, the shelf may not last for another step
@@ -47,7 +47,7 @@ class Stock:
         """Make shelves that are long enough for steps with so many customers."""
         for index in self._shelves:
             self._use_up(index)
-        length, end = min(max(ALL_SHELVES // max(len(self._streams), 1), LEAST_SHELF), CHUNK), 0
+        length, end = min(max(ALL_SHELVES // max(len(self._streams), 1), SHORTEST_SHELF), LONGEST_SHELF), 0
         for index in self._streams:
             reserve = most_at_once if index % KINDS in READ_FOR_EACH_MEMBER else MOST_READ_OTHERWISE
             start, end = end, end + max(length, 2 * reserve)
@@ -93,7 +93,7 @@ def _streams_of(source: Source) -> Iterator[tuple[int, list[Stream]]]:
         yield FEEDBACK_COINS, [rules.feedback_coins]
         yield NEW_SERVICES, rules.feedback_services if model.has_own_service_times else []
     if model.retrial:
-        yield ORBIT_COINS, [rules.orbit_coins]
+        yield ORBIT_COINS, [rules.orbit_coins] if model.retrial.probability < 1 else []
         yield RETRY_TIMES, [rules.retry_times]
         yield RETRY_PATIENCES, rules.retry_patiences if model.has_patience else []
     if model.population:

@@ -10,7 +10,7 @@ from simq.engines.compiled.general.pointers import pointer_to
 from simq.engines.compiled.general.rules.breakdown import break_down, end_repair
 from simq.engines.compiled.general.rules.groups import time_out
 from simq.engines.compiled.general.rules.patience import give_up
-from simq.engines.compiled.general.rules.population import next_to_come
+from simq.engines.compiled.general.rules.population import NEXT_TO_COME
 from simq.engines.compiled.general.rules.preemption import must_preempt, preempt
 from simq.engines.compiled.general.rules.retrial import retry
 from simq.engines.compiled.general.rules.setup import adjust_setups, end_setup, switch_off, wind_down
@@ -34,12 +34,10 @@ def run(whole_station: Station, block: Block) -> None:
         if not state.inside_batch and _settle(station):
             continue
         is_more = state.admitted < len(block.gaps)
-        if is_more:
-            until = (
-                next_to_come(station)
-                if station.rules.has_population
-                else state.last_arrival + block.gaps[state.admitted]
-            )
+        if is_more and station.rules.has_population:
+            until = station.thinking[NEXT_TO_COME].comes
+        elif is_more:
+            until = state.last_arrival + block.gaps[state.admitted]
         elif not block.draining:
             until = state.last_arrival
         elif _anybody_can_move(station):
@@ -67,7 +65,7 @@ def _settle(station: Station) -> bool:
     state, rules = station.state, station.rules
     if state.must_share:
         share(station)
-    elif count(station.free) and can_start(station):
+    elif state.free and can_start(station):
         start_service(station)
     elif rules.servers == NEVER and can_start(station):
         state.request = SERVERS
@@ -107,7 +105,8 @@ def _anybody_can_move(station: Station) -> bool:
 def _handle_first_event(station: Station) -> None:
     first = station.calendar[TOP]
     station.state.now, rank, owner = first.key, first.tie, first.member // calendar.TIMERS
-    drop(station.calendar, first.member)
+    if rank != calendar.RETRY:  # which mostly sets its timer again, and moving one is faster than adding it
+        drop(station.calendar, first.member)
     if rank == calendar.SERVICE_END:
         if station.rules.shares:
             end_shared_service(station)

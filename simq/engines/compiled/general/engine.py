@@ -42,8 +42,8 @@ class GeneralEngine:
         state["admitted"] = state["events"] = state["leavers"] = state["server_events"] = 0
         since = state["last_arrival"] = int(state["now"])
         # One type of array, whatever the sampler, so that the kernel is compiled only once.
-        gaps, labels, services, patiences = (np.require(column, np.int64, ["C", "W"]) for column in customers)
-        with notice_if_compiling(COMPILING):
+        gaps, labels, services, patiences = (column if column.flags.carray else column.copy() for column in customers)
+        with notice_if_compiling(driver.run, COMPILING):
             self._run_kernel(Block(gaps, labels, services, patiences, draining))
         station = self._storage.station
         events, leavers = _columns(station.events, state["events"]), _columns(station.leavers, state["leavers"])

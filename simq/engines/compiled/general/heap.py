@@ -11,7 +11,6 @@ import numpy as np
 from simq.arrays import Array
 from simq.compiled import handler, subroutine
 from simq.engines.compiled.general.station import record
-from simq.records import Integers
 
 ENTRY = record(key=int, tie=int, last_tie=int, member=int, row=int)
 TOP = 1
@@ -19,14 +18,6 @@ TOP = 1
 
 def empty_heap() -> Array:
     return np.zeros(TOP + 1, ENTRY)
-
-
-def heap_of(keys: Integers) -> Array:
-    """With a member for each key. A sorted list is a heap."""
-    heap, rows = np.zeros(TOP + len(keys), ENTRY), TOP + np.arange(len(keys))
-    heap["key"][rows], heap["member"][rows], heap["row"][rows - TOP] = np.sort(keys), rows - TOP, rows
-    heap["member"][0] = len(keys)
-    return heap
 
 
 def shift_keys(heap: Array, by: int) -> None:

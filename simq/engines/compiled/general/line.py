@@ -1,6 +1,6 @@
 """Joining the line, being taken from it, and leaving the station.
 
-If only tickets decide, the line is a circular list from the oldest to the newest. Otherwise it is a heap.
+If only tickets decide, the line is a ring. Otherwise it is a heap.
 """
 
 from simq.compiled import handler, subroutine
@@ -8,9 +8,10 @@ from simq.engines.compiled.general.calendar import DEADLINE, GROUP_TIMEOUT, canc
 from simq.engines.compiled.general.draws import LOTS, draw
 from simq.engines.compiled.general.heap import TOP, drop, put
 from simq.engines.compiled.general.log import note, note_leaver
+from simq.engines.compiled.general.ring import ENDS, insert, remove
 from simq.engines.compiled.general.rules.population import think_again
 from simq.engines.compiled.general.settings import BY_LOT, LEAST_WORK, OLDEST, PRIORITY
-from simq.engines.compiled.general.station import LINE_HEAD, Station
+from simq.engines.compiled.general.station import NOBODY, Station
 from simq.records import LOSE, LOSE_FROM_ORBIT, NEVER, RESUME, START
 from simq.sampling.source import LOT_BITS
 
@@ -30,14 +31,12 @@ def standing(station: Station, slot: int) -> tuple[int, int]:
 
 @handler
 def step_in(station: Station, slot: int) -> None:
-    slots = station.slots
     station.state.waiting += 1
     if station.rules.is_by_ticket:
-        customer, ahead = slots[slot], slots[LINE_HEAD].ahead
-        while slots[ahead].ticket > customer.ticket:  # it was preempted
-            ahead = slots[ahead].ahead
-        customer.ahead, customer.behind = ahead, slots[ahead].behind
-        slots[customer.behind].ahead = slots[ahead].behind = slot
+        older = station.line_ring[ENDS].older
+        while station.rules.preempts and older != NOBODY and station.slots[older].ticket > station.slots[slot].ticket:
+            older = station.line_ring[older + 1].older
+        insert(station.line_ring, slot, older)
     else:
         key, tie = standing(station, slot)
         put(station.line, slot, key, tie, 0)
@@ -47,7 +46,7 @@ def step_in(station: Station, slot: int) -> None:
 def first_in_line(station: Station) -> int:
     if not station.rules.is_by_ticket:
         return station.line[TOP].member
-    return station.slots[LINE_HEAD].behind if station.rules.order == OLDEST else station.slots[LINE_HEAD].ahead
+    return station.line_ring[ENDS].newer if station.rules.order == OLDEST else station.line_ring[ENDS].older
 
 
 @handler
@@ -74,8 +73,7 @@ def _set_timers(station: Station, slot: int, patience: int) -> None:
 def leave_line(station: Station, slot: int) -> None:
     station.state.waiting -= 1
     if station.rules.is_by_ticket:
-        slots, ahead, behind = station.slots, station.slots[slot].ahead, station.slots[slot].behind
-        slots[ahead].behind, slots[behind].ahead = behind, ahead
+        remove(station.line_ring, slot)
     else:
         drop(station.line, slot)
     if station.rules.has_patience or station.rules.timeout != NEVER:
@@ -118,4 +116,4 @@ def leave(station: Station, slot: int, how: int) -> None:
     note_leaver(station, slot, LOSE if how == LOSE_FROM_ORBIT else how)
     station.slots[slot].behind, station.state.vacant_slot = station.state.vacant_slot, slot
     if station.rules.has_population:
-        think_again(station, slot)
+        think_again(station)

@@ -4,7 +4,7 @@ import numpy as np
 
 from simq.engines.compiled.general.heap import shift_keys
 from simq.engines.compiled.general.settings import LEAST_WORK
-from simq.engines.compiled.general.station import LINE_HEAD, NOBODY, Station
+from simq.engines.compiled.general.station import NOBODY, Station
 from simq.errors import Unsupported
 from simq.records import CLOCK_OVERFLOW, NEVER
 
@@ -12,7 +12,7 @@ from simq.records import CLOCK_OVERFLOW, NEVER
 def move_origin(station: Station) -> int:
     """The present becomes time 0. Returns the time that it was."""
     state, slots, rules, now = station.state, station.slots, station.rules, int(station.state["now"])
-    is_taken, behind, slot = np.arange(len(slots)) != LINE_HEAD, slots["behind"], state["vacant_slot"]
+    is_taken, behind, slot = np.ones(len(slots), dtype=bool), slots["behind"], state["vacant_slot"]
     while slot != NOBODY:
         is_taken[slot], slot = False, behind[slot]
     if (slots["arrived"][is_taken] < now - 2**62).any():
@@ -21,7 +21,7 @@ def move_origin(station: Station) -> int:
     slots["started"][is_taken & (slots["started"] != NEVER)] -= now
     station.servers["since"][station.servers["is_busy"]] -= now
     shift_keys(station.calendar, -now)
-    shift_keys(station.thinking, -now)
+    station.thinking["comes"][station.thinking["comes"] != NEVER] -= now
     if rules.shares:
         shift_keys(station.serving, -state["attained"])
         state["attained"], state["shared_at"] = 0, state["shared_at"] - now

@@ -7,9 +7,10 @@ import numpy as np
 from simq.compiled import handler, subroutine
 from simq.engines import contract
 from simq.engines.compiled.general.calendar import BREAKDOWN, SERVICE_END, cancel, plan, timer
-from simq.engines.compiled.general.heap import drop, put
+from simq.engines.compiled.general.heap import TOP, drop, put
 from simq.engines.compiled.general.line import standing
 from simq.engines.compiled.general.log import note_server
+from simq.engines.compiled.general.ring import ENDS, insert, remove
 from simq.engines.compiled.general.settings import LEAST_WORK
 from simq.engines.compiled.general.station import AWAY, OFF, ON, Station
 
@@ -29,17 +30,39 @@ def _fastest_first(server: Any) -> int:
 
 
 @handler
+def best_free_server(station: Station) -> int:
+    return station.free_ring[ENDS].older if station.rules.freed_last_goes_first else station.free[TOP].member
+
+
+@handler
 def _make_free(station: Station, number: int) -> None:
-    server = station.servers[number]
-    if not (station.free[number].row or station.rules.first_listed_goes_first):
-        server.freed = next_turn(station)
-    put(station.free, number, _fastest_first(server), -server.freed, number)
+    """One that is free already keeps its turn, though its speed may have changed."""
+    server, rules = station.servers[number], station.rules
+    if not server.is_free:
+        server.is_free = True
+        station.state.free += 1
+        if rules.freed_last_goes_first:
+            insert(station.free_ring, number, station.free_ring[ENDS].older)
+        elif not rules.first_listed_goes_first:
+            server.freed = next_turn(station)
+    if not rules.freed_last_goes_first:
+        put(station.free, number, _fastest_first(server), -server.freed, number)
+
+
+@handler
+def _make_unfree(station: Station, number: int) -> None:
+    station.servers[number].is_free = False
+    station.state.free -= 1
+    if station.rules.freed_last_goes_first:
+        remove(station.free_ring, number)
+    else:
+        drop(station.free, number)
 
 
 @handler
 def occupy(station: Station, number: int) -> None:
     station.servers[number].is_busy = True
-    drop(station.free, number)
+    _make_unfree(station, number)
     if station.rules.has_breakdowns:
         _run_or_pause_uptime(station, number)
 
@@ -61,8 +84,8 @@ def refresh(station: Station, number: int) -> None:
     can_serve = server.mode == ON or (server.mode == AWAY and rules.vacation_speed > 0)
     if can_serve and not (server.is_busy or server.in_repair):
         _make_free(station, number)
-    else:
-        drop(station.free, number)
+    elif server.is_free:
+        _make_unfree(station, number)
     if rules.has_setups:
         if server.mode == OFF and not server.in_repair:
             put(station.off, number, _fastest_first(server), number, 0)

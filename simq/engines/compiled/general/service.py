@@ -3,12 +3,12 @@
 from simq.compiled import handler
 from simq.engines.compiled.general.calendar import DELAY_END, cancel
 from simq.engines.compiled.general.draws import STEPS, draw
-from simq.engines.compiled.general.heap import TOP, drop
+from simq.engines.compiled.general.heap import drop
 from simq.engines.compiled.general.line import take_next
 from simq.engines.compiled.general.log import note_server
 from simq.engines.compiled.general.rules.feedback import depart_or_feed_back
 from simq.engines.compiled.general.rules.groups import work_of_group
-from simq.engines.compiled.general.servers import go_on, occupy, release
+from simq.engines.compiled.general.servers import best_free_server, go_on, occupy, release
 from simq.engines.compiled.general.station import NOBODY, ON, Station
 from simq.records import GROUP_BEGINS, GROUP_ENDS
 
@@ -16,7 +16,7 @@ from simq.records import GROUP_BEGINS, GROUP_ENDS
 @handler
 def start_service(station: Station) -> None:
     """The best free server takes all whom it can."""
-    rules, number = station.rules, station.free[TOP].member
+    rules, number = station.rules, best_free_server(station)
     server, last = station.servers[number], NOBODY
     if rules.has_starts:
         server.group_size = min(station.state.waiting, rules.max_size)

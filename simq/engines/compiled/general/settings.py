@@ -28,6 +28,7 @@ RULES = record(
     retry_if_blocked=bool,
     retry_if_abandoned=bool,
     only_head_retries=bool,
+    retry_is_certain=bool,  # so its coins need not be drawn
     most_retries=int,
     never_tires=bool,  # one who gives up always comes back
     # The discipline
@@ -50,6 +51,7 @@ RULES = record(
     servers=int,  # NEVER stands for infinitely many
     one_speed=bool,  # all service is at speed 1
     first_listed_goes_first=bool,
+    freed_last_goes_first=bool,  # whatever its state
     has_vacations=bool,
     repeats_vacations=bool,
     vacation_speed=float,
@@ -85,7 +87,8 @@ def _customers(rules: Any, source: Source) -> None:
         rules.retry_if_blocked, rules.retry_if_abandoned = "blocked" in retrial.after, "abandoned" in retrial.after
         rules.only_head_retries = retrial.policy == "head"
         rules.most_retries = NEVER if retrial.limit is None else min(retrial.limit, NEVER)
-        rules.never_tires = rules.retry_if_abandoned and retrial.probability == 1 and retrial.limit is None
+        rules.retry_is_certain = retrial.probability == 1
+        rules.never_tires = rules.retry_if_abandoned and rules.retry_is_certain and retrial.limit is None
 
 
 def _services(rules: Any, source: Source) -> None:
@@ -111,6 +114,7 @@ def _servers(rules: Any, source: Source) -> None:
         rules.has_vacations, rules.repeats_vacations = True, vacation.policy == "multiple"
         rules.vacation_speed = vacation.speed
     rules.one_speed = set(model.speeds or ()) <= {1} and rules.vacation_speed in (0, 1)
+    rules.freed_last_goes_first = rules.one_speed and not rules.first_listed_goes_first
     if setup := model.setup:
         rules.has_setups, rules.has_delay = True, setup.delay is not None
         rules.threshold = min(setup.threshold, NEVER)

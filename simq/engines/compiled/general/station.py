@@ -8,7 +8,6 @@ from simq.arrays import Array
 from simq.records import Integers
 
 NOBODY = -1  # in place of a slot or a server
-LINE_HEAD = 0  # a slot that stands both before the first in line and behind the last, with the lowest ticket
 
 # What the kernel asks of Python when it returns. Supplies are room in the tables, and random numbers.
 NOTHING, SUPPLIES, SERVERS, REFUSE_OVERFLOW, REFUSE_STANDSTILL = range(5)
@@ -30,9 +29,7 @@ CUSTOMER = record(
     work=int,  # what its next service needs
     ticket=int,
     retries=int,
-    thinker=int,  # which member of a population it is
-    ahead=int,  # the slot before it in the line
-    behind=int,  # the next slot in the line, in its group, in the orbit, or among the vacant ones
+    behind=int,  # the next slot in its group, in the orbit, or among the vacant ones
 )
 
 ON, AWAY, OFF, SETTING_UP = range(4)
@@ -40,6 +37,7 @@ SERVER = record(
     mode=int,
     in_repair=bool,
     is_busy=bool,
+    is_free=bool,
     full_speed=float,
     speed=float,  # with a vacation's share counted in
     freed=int,  # its rank among free servers of one speed
@@ -70,6 +68,7 @@ STATE = record(
     in_system=int,
     waiting=int,
     in_orbit=int,
+    thinking=int,
     impatient=int,  # those in line who may yet give up
     overdue=int,
     vacant_slot=int,
@@ -77,6 +76,7 @@ STATE = record(
     # Servers
     unopened=int,  # the servers from `opened` up to here are new
     opened=int,
+    free=int,
     switched_off=int,
     done_server=int,  # has just ended a service, a vacation or a set-up, and may have to rest
     # Sharing
@@ -100,6 +100,9 @@ class Station(NamedTuple):
     state: Any  # a record of STATE
     slots: Array
     servers: Array
+    # Rings, which take the place of the heaps `line` and `free` where only age counts
+    line_ring: Array
+    free_ring: Array
     # Heaps
     calendar: Array  # of timers
     line: Array  # of slots, in the order of the discipline
@@ -107,7 +110,7 @@ class Station(NamedTuple):
     free: Array  # of servers, the best on top
     off: Array  # of the servers that could set up, the best on top
     setups: Array  # of servers, the newest on top
-    thinking: Array  # of the members of a population
+    thinking: Array  # of the ticks at which the members of a population come
     # Random numbers
     draws: Array
     cursors: Array

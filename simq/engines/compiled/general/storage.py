@@ -6,14 +6,15 @@ from simq.arrays import Array
 from simq.engines import contract
 from simq.engines.compiled.general.calendar import TIMERS
 from simq.engines.compiled.general.draws import Stock
-from simq.engines.compiled.general.heap import TOP, empty_heap, heap_of
+from simq.engines.compiled.general.heap import TOP, empty_heap
 from simq.engines.compiled.general.log import MOST_SERVER_EVENTS
+from simq.engines.compiled.general.ring import empty_ring
+from simq.engines.compiled.general.rules.population import thinkers
 from simq.engines.compiled.general.settings import labels_of, rules_of
 from simq.engines.compiled.general.station import (
     CUSTOMER,
     EVENT,
     LEAVER,
-    LINE_HEAD,
     NOBODY,
     SERVER,
     SERVER_EVENT,
@@ -22,7 +23,7 @@ from simq.engines.compiled.general.station import (
 )
 from simq.errors import Unsupported
 from simq.records import NEVER
-from simq.sampling.source import Source
+from simq.sampling.source import NOTHING, Source
 
 FIRST_SLOTS = 64
 MOST_SLOTS = 2**24
@@ -35,16 +36,19 @@ class Storage:
         model, rules = source.model, rules_of(source)
         self._state = state = np.zeros(1, STATE)[0]
         state["done_server"], state["detours_left"] = NOBODY, contract.DETOUR_RESERVE
+        state["thinking"] = model.population.size if model.population else 0
         self._stock = Stock(source)
         self.station = Station(
             rules=rules,
             labels=labels_of(source),
             join_limits=source.rules.join_limits if rules.has_balking else np.zeros(0, np.int64),
             state=state,
-            slots=np.zeros(LINE_HEAD + 1, CUSTOMER),
+            slots=np.zeros(0, CUSTOMER),
             servers=np.zeros(0, SERVER),
+            line_ring=empty_ring(),
+            free_ring=empty_ring(),
             **{name: empty_heap() for name in ("calendar", "line", "serving", "free", "off", "setups")},
-            thinking=heap_of(source.rules.thinks.take(model.population.size)) if model.population else empty_heap(),
+            thinking=thinkers(source.rules.thinks.take(model.population.size) if model.population else NOTHING),
             draws=self._stock.draws,
             cursors=self._stock.cursors,
             events=np.zeros(0, EVENT),
@@ -56,7 +60,7 @@ class Storage:
             self.station.servers["full_speed"] = model.speeds
         if model.breakdown:
             self.station.servers["uptime"] = source.rules.uptimes.take(len(self.station.servers))
-        self._add_slots(FIRST_SLOTS - len(self.station.slots))
+        self._add_slots(FIRST_SLOTS)
         self.restock()
 
     def make_room_for_leavers(self, customers: int) -> None:
@@ -77,30 +81,32 @@ class Storage:
         self._resize(servers=old + count)
         self.station.servers["full_speed"][old:] = 1
         self._state["opened"], self._state["unopened"] = old, old + count
-        self._fit_heaps()
+        self._fit_rings_and_heaps()
 
     def _add_slots(self, count: int) -> None:
         state, rules, old = self._state, self.station.rules, len(self.station.slots)
         slots = old + count
         if slots > MOST_SLOTS:
             raise Unsupported(
-                f"{old - 1:,} customers are present at once, too many to keep. The queue is probably overloaded."
+                f"{old:,} customers are present at once, too many to keep. The queue is probably overloaded."
             )
         self._resize(slots=slots)
         self.station.slots["behind"][old:] = np.append(np.arange(old + 1, slots), NOBODY)
         state["vacant_slot"] = old
-        self._fit_heaps()
+        self._fit_rings_and_heaps()
         most_at_once = slots if rules.shares or not rules.has_starts else min(slots, int(rules.max_size))
         if most_at_once > state["most_at_once"]:
             state["most_at_once"] = most_at_once
             self._stock.arrange(most_at_once)
             self.station = self.station._replace(draws=self._stock.draws)
 
-    def _fit_heaps(self) -> None:
+    def _fit_rings_and_heaps(self) -> None:
         rules, slots, servers = self.station.rules, len(self.station.slots), len(self.station.servers)
         slots_have_timers = rules.has_patience or rules.most_retries or rules.timeout != NEVER
         self._resize(
             calendar=TOP + TIMERS * max(servers, slots if slots_have_timers else 1),
+            line_ring=1 + (slots if rules.is_by_ticket else 0),
+            free_ring=1 + servers,
             line=TOP + (0 if rules.is_by_ticket else slots),
             serving=TOP + (slots if rules.shares else servers),
             free=TOP + servers,

@@ -1,7 +1,7 @@
 """Retrials: a customer who is blocked or gives up may wait in the orbit, and try again."""
 
 from simq.compiled import handler
-from simq.engines.compiled.general.calendar import RETRY, plan
+from simq.engines.compiled.general.calendar import RETRY, cancel, plan
 from simq.engines.compiled.general.draws import ORBIT_COINS, RETRY_PATIENCES, RETRY_TIMES, draw
 from simq.engines.compiled.general.line import join_line, leave
 from simq.engines.compiled.general.log import count_detour, note
@@ -11,7 +11,9 @@ from simq.records import LOSE_FROM_ORBIT, NEVER, REJOIN
 
 @handler
 def will_retry(station: Station, slot: int) -> bool:
-    return station.slots[slot].retries < station.rules.most_retries and draw(station, ORBIT_COINS, 0) == 1
+    if station.slots[slot].retries >= station.rules.most_retries:
+        return False
+    return station.rules.retry_is_certain or draw(station, ORBIT_COINS, 0) == 1
 
 
 @handler
@@ -40,6 +42,7 @@ def retry(station: Station, slot: int) -> None:
     if not has_room and rules.retry_if_blocked and will_retry(station, slot):
         _plan_retry(station, slot)
         return
+    cancel(station, RETRY, slot)
     state.in_orbit -= 1
     if rules.only_head_retries and state.in_orbit:
         _plan_retry(station, customer.behind)
