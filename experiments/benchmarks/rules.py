@@ -1,20 +1,20 @@
 """The compiled engine under each rule, preemption and sharing, beside plain SimPy, and the time that it compiles for.
 
-Plain SimPy runs M/M/1 throughout. Any rule that was written into it would only slow it down.
+Plain SimPy runs M/M/1, which no rule slows down. Retrials add the most events, so it also runs them.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import simq
-from experiments.benchmarks.engines import STATISTICS
+from experiments.benchmarks.engines import MATCH, STATISTICS
 from experiments.benchmarks.harness import Measurement, check_match, in_turns
-from experiments.benchmarks.simulator_peers import plain_simpy
+from experiments.benchmarks.simulator_peers import plain_simpy, plain_simpy_with_retrials
 from simq.model.queue import Model
 from simq.running.options import EngineName
 
@@ -66,12 +66,12 @@ def _mean_sojourn(model: Model, engine: EngineName, customers: int, seed: int) -
     return estimate
 
 
-def _speed(name: str, model: Model) -> Measurement:
+def _speed(name: str, model: Model, peer: Callable[[int, int], float]) -> Measurement:
     ours, theirs = (_mean_sojourn(model, engine, CHECKED_CUSTOMERS, 1) for engine in ("compiled", "simpy"))
     check_match(name, ours, theirs, relative=0)
     works = {
         "compiled": partial(_mean_sojourn, model, "compiled", CUSTOMERS),
-        "plain": partial(plain_simpy, _queue(0.9), PLAIN_CUSTOMERS),
+        "plain": partial(peer, PLAIN_CUSTOMERS),
     }
     compiled, plain = in_turns(works, ROUNDS).values()
     ratio = plain.times_as_long_as(compiled) * CUSTOMERS / PLAIN_CUSTOMERS
@@ -89,6 +89,11 @@ def _first_use() -> Measurement:
 
 
 def run() -> Iterator[Measurement]:
-    for name, model in _models().items():
-        yield _speed(name, model)
+    models = _models()
+    for name, model in models.items():
+        yield _speed(name, model, partial(plain_simpy, _queue(0.9)))
+    retrials = models["Retrials, 4 servers"]
+    peer = partial(plain_simpy_with_retrials, retrials)
+    check_match("retrials", peer(10 * PLAIN_CUSTOMERS, 1), _mean_sojourn(retrials, "compiled", CUSTOMERS, 1), MATCH)
+    yield _speed("Retrials, against the same model", retrials, peer)
     yield _first_use()

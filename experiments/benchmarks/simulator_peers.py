@@ -84,6 +84,33 @@ def plain_simpy(model: Model, customers: int, seed: int) -> float:
     return fmean(times)
 
 
+def plain_simpy_with_retrials(model: Model, customers: int, seed: int) -> float:
+    """The same where there is no room to wait, and each customer tries again until a server is free."""
+    assert model.retrial
+    random.seed(seed)
+    env, times = simpy.Environment(), []
+    servers, arrivals = simpy.Resource(env, model.servers), _arrivals(model)
+    services, retries = _services(model.service_of(model.class_names[0])), _services(model.retrial.time)
+
+    def customer() -> ProcessGenerator:
+        arrived = env.now
+        while servers.count == servers.capacity:
+            yield env.timeout(next(retries)[0])
+        with servers.request() as turn:
+            yield turn
+            yield env.timeout(next(services)[0])
+        times.append(env.now - arrived)
+
+    def source() -> ProcessGenerator:
+        for _ in range(customers):
+            yield env.timeout(next(arrivals)[0])
+            env.process(customer())
+
+    env.process(source())
+    env.run()
+    return fmean(times)
+
+
 def ciw(model: Model, customers: int, seed: int) -> float:
     """Ciw has no marked MAP, so the gaps and the class of each service are drawn for it. Under FCFS that is exact."""
     library, arrivals, kinds = peer("ciw"), _arrivals(model), []

@@ -4,13 +4,20 @@ import os
 import subprocess
 import sys
 
+import numba
+
+from simq.compiled import notice_if_compiling
+
 FILES = {
     "__init__.py": "",
     "limits.py": "STEP = 1\n",
     "scales.py": "FACTOR = 2\n",
+    "part.py": (
+        "from simq.compiled import handler\nfrom package.limits import STEP\n@handler\ndef length():\n    return STEP\n"
+    ),
     "inner.py": (
-        "from simq.compiled import kernel\nfrom package.limits import STEP\n"
-        "@kernel\ndef step(x):\n    return x + STEP\n"
+        "from simq.compiled import kernel\nfrom package.part import length\n"
+        "@kernel\ndef step(x):\n    return x + length()\n"
     ),
     "outer.py": (
         "from simq.compiled import kernel\nfrom package import scales\nfrom package.inner import step\n"
@@ -51,3 +58,15 @@ def test_a_kernel_is_compiled_again_when_a_kernel_or_constant_in_another_file_ch
     unchanged = printed.partition("again")[2].partition("edits")[0]
     assert "data loaded" in unchanged
     assert "data saved" not in unchanged
+
+
+def test_a_notice_is_printed_once_and_only_while_compiling(capsys):
+    function = numba.njit(lambda x: max(x, 1))
+
+    with notice_if_compiling(function, "not called"):
+        pass
+    for _ in range(2):
+        with notice_if_compiling(function, "compiling"):
+            function(2)
+
+    assert capsys.readouterr() == ("", "compiling\n")

@@ -2,5 +2,6 @@
 
 It is one compiled function for all combinations of rules: the model's keys are switches in `settings`, which it reads
 as it runs. `driver` takes one small step at a time, through the handlers in the other files. When it needs room or
-random numbers it returns, and `engine` provides them and calls it again.
+random numbers it returns, and `engine` calls it again once `storage` has provided them. The handlers get the `Station`
+through a pointer, as `pointers` explains.
 """

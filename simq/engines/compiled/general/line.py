@@ -15,13 +15,16 @@ from simq.engines.compiled.general.station import NOBODY, Station
 from simq.records import LOSE, LOSE_FROM_ORBIT, NEVER, RESUME, START
 from simq.sampling.source import LOT_BITS
 
+TICKET_BITS = 36  # a priority's key also holds the ticket, as far as it fits, since equal keys are slow in a heap
+
 
 @handler
 def standing(station: Station, slot: int) -> tuple[int, int]:
     """A customer's keys in the line. If all are equal, as in random order, the heap is the reference's urn."""
     customer, order = station.slots[slot], station.rules.order
     if order == PRIORITY:
-        return station.labels[customer.label].priority, customer.ticket
+        level = station.labels[customer.label].priority
+        return level << TICKET_BITS | min(customer.ticket, 2**TICKET_BITS - 1), customer.ticket
     if order == LEAST_WORK:
         return customer.work, customer.ticket
     if order == BY_LOT:

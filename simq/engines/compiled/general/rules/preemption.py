@@ -5,7 +5,7 @@ The keys of `station.serving` are those of the line, with a minus sign.
 
 from simq.compiled import handler
 from simq.engines.compiled.general.heap import TOP, count, precedes, put
-from simq.engines.compiled.general.line import first_in_line, standing, step_in
+from simq.engines.compiled.general.line import TICKET_BITS, first_in_line, standing, step_in
 from simq.engines.compiled.general.log import note
 from simq.engines.compiled.general.servers import interrupt, release, work_now
 from simq.engines.compiled.general.settings import LEAST_WORK, PRIORITY
@@ -20,7 +20,7 @@ def must_preempt(station: Station) -> bool:
     rules, weakest = station.rules, station.serving[TOP]
     key, tie = standing(station, first_in_line(station))
     if rules.order == PRIORITY:
-        return key < -weakest.key
+        return key >> TICKET_BITS < -weakest.key >> TICKET_BITS
     if rules.order == LEAST_WORK:
         if rules.one_speed:
             return precedes(weakest, -key - station.state.now, -tie, 0)
