@@ -32,7 +32,7 @@ def test_moving_the_origin_of_time_changes_no_record(monkeypatch):
     [
         {"service": None, "group_service": {"min_size": 3, "times": [deterministic(1)] * 2}},
         {"service": None, "group_service": {"wanted_size": 3, "times": [deterministic(1)] * 3}},
-        {"servers": 2, "setup": {"threshold": 3, "delay": lattice(1, 2)}},
+        {"servers": 2, "service": deterministic(0.25), "setup": {"threshold": 3, "delay": lattice(0, 0.25)}},
     ],
 )
 def test_a_run_ends_alike_where_the_last_customers_would_give_up_and_come_back_for_ever(keys):
@@ -77,6 +77,7 @@ def test_a_run_of_endless_detours_is_refused(keys, cause):
         simq.simulate(poisson_queue(0.5, **keys), "in_system.mean", customers=20_000, seed=1, engine="compiled")
 
 
+@pytest.mark.filterwarnings("ignore:the model is unstable")
 def test_a_queue_that_would_fill_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr(storage, "MOST_SLOTS", 1024)
 

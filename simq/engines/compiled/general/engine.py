@@ -73,4 +73,4 @@ class GeneralEngine:
 
 def _columns(table: Array, rows: int) -> Integers:
     """The first rows of an array of records, as a matrix."""
-    return table[:rows].view(np.int64).reshape(rows, len(table.dtype))
+    return table[:rows].view(np.int64).reshape(rows, len(table.dtype.names or ()))

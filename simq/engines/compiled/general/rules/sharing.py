@@ -26,7 +26,7 @@ def divide(factor: int, other_factor: int, term: int, divisor: int) -> tuple[int
     estimate = (float(factor) * other_factor + term) / divisor
     if estimate > LATEST:
         return NEVER, 0
-    quotient = int(estimate)
+    quotient = int(max(estimate, 0.0))
     products = np.uint64(factor) * np.uint64(other_factor) - np.uint64(quotient) * np.uint64(divisor)
     rest = int(np.int64(products)) + term
     if not 0 <= rest < divisor:
