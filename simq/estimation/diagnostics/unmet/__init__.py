@@ -54,7 +54,7 @@ class Unmet:
         self._groups_by_size = census.groups_by_size
         self._time = customers / chances.rate
         self._rules = RuleEvents(chances.baseline, census, self._time)
-        of_rules = list(self._rules)
+        of_rules = [*self._rules, *chances.crowded_periods]
         self._spells = [each.lasting() for each in of_rules if isinstance(each, Spells)]
         self._stays = [each for each in of_rules if isinstance(each, Stays)]
         self._courses, self._outstanding = cache(self._find_courses), cache(self._find_outstanding)

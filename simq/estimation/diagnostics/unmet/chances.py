@@ -19,7 +19,8 @@ class Chances:
 
     def __init__(self, baseline: Baseline) -> None:
         self.baseline, self.model, self.rate = baseline, baseline.model, baseline.rate
-        self._for_all = [*spells.of_arrivals_and_phases(baseline), *regimes.crowded_spells(baseline)]
+        self.crowded_periods = list(regimes.crowded_periods(baseline))
+        self._from_arrivals = spells.of_arrivals_and_phases(baseline)
         self._surprises: dict[tuple[str, ...], Outcomes] = {}
         self._courses: dict[int | None, tuple[Limits, list[tuple[Spells, Course]]]] = {}
 
@@ -61,7 +62,7 @@ class Chances:
             limits = Limits.of(baseline, self.load_up_to(level))
             in_the_way = self._classes_up_to(level) if model.discipline == "priority-resume" else ()
             services = self.service_surprises(in_the_way).stretched(baseline.slowness).at_rate(1 / (1 - model.feedback))
-            every = [each for each in (spells.of_services(baseline, services), *self._for_all) if len(each.rates)]
+            every = [each for each in (spells.of_services(baseline, services), *self._from_arrivals) if len(each.rates)]
             self._courses[level] = limits, [(each, Course.of(each, baseline, limits)) for each in every]
         return self._courses[level]
 

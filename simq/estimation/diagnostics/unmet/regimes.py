@@ -6,35 +6,48 @@ gets the chance to balk. The line and the orbit are each taken as a birth-death 
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
 from simq.arrays import Array
 from simq.estimation.diagnostics.baseline import Baseline, mean_retries, most_present
 from simq.estimation.diagnostics.unmet import outcomes
-from simq.estimation.diagnostics.unmet.spells import CROWDING, Spells
+from simq.estimation.diagnostics.unmet.outcomes import Outcomes
+from simq.estimation.diagnostics.unmet.spells import CROWDING, Spells, Stays
 from simq.model.features import Feature
 from simq.model.parts import patience_laws
 
 FURTHER_LEVELS = 10_000  # beyond the last `join_probability`
 ORBIT_SIZES, LARGEST_ORBIT = 200, 1e9
 LONGEST_SPELL = 1e15  # in arrivals. A longer one is shortened, and comes more often to make up for it
+POWERS = (0.7, 1.0, 1.4)  # the calm lasts so many arrivals to one of these powers, for all that the rough process tells
+SPREAD = 5  # most periods turn back early, so those that count are this much longer than the mean, and rarer
 ROUNDING = 1e-9
 
 
-def crowded_spells(baseline: Baseline) -> Iterator[Spells]:
+def crowded_periods(baseline: Baseline) -> Iterator[Spells | Stays]:
     model = baseline.model
     if Feature.BALKING not in model.features:
         return
     line = _Line(baseline)
-    for levels, up, down in [line.rates(), *([line.orbit_rates()] if mean_retries(model, "blocked") else [])]:
-        if stays := _log_mean_stays(levels, up, down):
-            calm, shorter = stays[0], min(stays)  # a run that soon gets crowded must rather meet calm times
-            excess = max(shorter - math.log(LONGEST_SPELL / baseline.rate), 0.0)
-            lengths, rates = (
-                outcomes.of_erlang(1).stretched(math.exp(shorter - excess)).at_rate(math.exp(excess - calm))
-            )
-            yield Spells.of(CROWDING, rates, lengths, 2 * max(baseline.load, 1.0), 1.0)
+    valleys = [_log_mean_stays(*line.rates())]
+    if model.capacity and mean_retries(model, "blocked"):
+        valleys.append(_log_mean_stays(*line.orbit_rates(), is_empty_apart=True))
+    for (calm, crowded), power in product(filter(None, valleys), POWERS):
+        times = _periods(power * (calm + math.log(baseline.rate)), crowded + math.log(baseline.rate))
+        times = times.stretched(1 / baseline.rate).at_rate(baseline.rate)
+        yield Spells.of(CROWDING, times.rates, times.values, 2 * max(baseline.load, 1.0), 1.0)
+        if most_present(model) < math.inf:
+            yield Stays.of(CROWDING, times, ("in_system", "in_queue"), most_present(model))
+
+
+def _periods(calm: float, crowded: float) -> Outcomes:
+    """From the logarithms of the mean stays, in arrivals. A run that is mostly crowded must meet calm times instead."""
+    shorter = min(calm, crowded)
+    excess = max(shorter - math.log(LONGEST_SPELL), 0.0)
+    times = outcomes.of_erlang(1).stretched(math.exp(shorter - excess)).at_rate(math.exp(excess - calm))
+    return outcomes.joined([times, times.stretched(SPREAD).at_rate(1 / SPREAD)])
 
 
 class _Line:
@@ -55,15 +68,22 @@ class _Line:
         return self._levels, self._joining, self._leaving
 
     def orbit_rates(self) -> tuple[Array, Array, Array]:
-        """At each size of the orbit, the line is taken to have settled."""
+        """At each size of the orbit, the line is taken to have settled.
+
+        A room that is full stays so for a while, so customers enter in bursts of a geometric size. The flow up from a
+        size is then what the bursts that begin there bring, and a share of the flow into it, which equals that down.
+        """
         retrial, retries = self._model.retrial, min(mean_retries(self._model, "blocked"), LARGEST_ORBIT)
         assert retrial
         largest = min(4 * self._coming[0] * retrial.time.mean() * retries + 10, LARGEST_ORBIT)
         sizes = np.unique(np.append(0.0, np.geomspace(1, largest, ORBIT_SIZES).round()))
         trying = (sizes if retrial.policy == "each" else np.minimum(sizes, 1.0)) / retrial.time.mean()
-        logs = [_log_weights(self._levels, self._joining + rate, self._leaving) for rate in trying]
+        logs = (_log_weights(self._levels, self._joining + rate, self._leaving) for rate in trying)
         full = np.exp([each[-1] - np.logaddexp.reduce(each) for each in logs])
-        return sizes, self._coming[-1] * full * retrial.probability, trying * (1 - full * retries / (1 + retries))
+        entering, down = self._coming[-1] * retrial.probability, trying * (1 - full * retries / (1 + retries))
+        emptying = np.maximum(self._leaving[-1] - self._joining[-2] - trying, self._leaving[-1] / self._levels[-1])
+        one_more = (1 - full) * entering / (entering + emptying)  # a room that is always full lets them in evenly
+        return sizes, (1 - one_more) * entering * full + one_more * down, down
 
 
 def _log(rates: Array) -> Array:
@@ -74,12 +94,17 @@ def _log_weights(levels: Array, up: Array, down: Array) -> Array:
     return np.append(0.0, np.cumsum(np.diff(levels) * (_log(up[:-1]) - _log(down[1:]))))
 
 
-def _log_mean_stays(levels: Array, up: Array, down: Array) -> tuple[float, float] | None:
-    """Below and above the deepest valley of the law, if it has one. Each is its mass over the flow across."""
+def _log_mean_stays(levels: Array, up: Array, down: Array, is_empty_apart: bool = False) -> tuple[float, float] | None:
+    """Below and above the deepest valley of the law. Each is its mass over the flow across.
+
+    With `is_empty_apart`, a law that has no valley is split after its first level.
+    """
     logs, widths = _log_weights(levels, up, down), np.log(np.append(np.diff(levels), 1.0))
     depths = np.minimum(np.maximum.accumulate(logs), np.maximum.accumulate(logs[::-1])[::-1]) - logs
     if depths.max() <= ROUNDING:
-        return None
+        if not is_empty_apart:
+            return None
+        depths = 1.0 * (levels == 0)
     below, above = map(np.logaddexp.reduce, np.split(logs + widths, [int(depths.argmax()) + 1]))
     resistance = np.logaddexp.reduce((widths - logs - _log(up))[depths > ROUNDING])
     return float(below + resistance), float(above + resistance)
