@@ -128,6 +128,13 @@ def test_intervals_seldom_miss_in_runs_that_meet_a_breakdown_a_few_times():
     assert estimate(model, WAIT, customers=2**21).resolved
 
 
+def test_a_call_centre_with_balking_and_redials_resolves_as_soon_as_it_is_ready():
+    redial = Retrial(mean(3), probability=0.6)
+    centre = queue(9, servers=10, capacity=15, join_probability=[1] * 10 + [0.8], patience=mean(1), retrial=redial)
+
+    assert all(found.resolved for found in simq.simulate(centre, [WAIT, ORBIT], seed=1, customers=2**18).values())
+
+
 def test_an_orbit_that_is_still_filling_holds_up_even_a_calm_line():
     found = estimate(queue(0.2, capacity=2, retrial=Retrial(Deterministic(1e7))), PRESENT)
 

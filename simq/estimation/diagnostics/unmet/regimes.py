@@ -6,7 +6,6 @@ gets the chance to balk. The line and the orbit are each taken as a birth-death 
 
 import math
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
@@ -22,32 +21,38 @@ FURTHER_LEVELS = 10_000  # beyond the last `join_probability`
 ORBIT_SIZES, LARGEST_ORBIT = 200, 1e9
 LONGEST_SPELL = 1e15  # in arrivals. A longer one is shortened, and comes more often to make up for it
 POWERS = (0.7, 1.0, 1.4)  # the calm lasts so many arrivals to one of these powers, for all that the rough process tells
-SPREAD = 5  # most periods turn back early, so those that count are this much longer than the mean, and rarer
+MARGIN = 5  # on the mean visit to the orbit, since those that count are the long ones
 ROUNDING = 1e-9
 
 
 def crowded_periods(baseline: Baseline) -> Iterator[Spells | Stays]:
-    model = baseline.model
-    if Feature.BALKING not in model.features:
-        return
-    line = _Line(baseline)
-    valleys = [_log_mean_stays(*line.rates())]
-    if model.capacity and mean_retries(model, "blocked"):
-        valleys.append(_log_mean_stays(*line.orbit_rates(), is_empty_apart=True))
-    for (calm, crowded), power in product(filter(None, valleys), POWERS):
-        times = _periods(power * (calm + math.log(baseline.rate)), crowded + math.log(baseline.rate))
-        times = times.stretched(1 / baseline.rate).at_rate(baseline.rate)
+    most = most_present(baseline.model)
+    for times in _periods(baseline) if Feature.BALKING in baseline.model.features else ():
         yield Spells.of(CROWDING, times.rates, times.values, 2 * max(baseline.load, 1.0), 1.0)
-        if most_present(model) < math.inf:
-            yield Stays.of(CROWDING, times, ("in_system", "in_queue"), most_present(model))
+        if most < math.inf:
+            yield Stays.of(CROWDING, times, ("in_system", "in_queue"), most)
 
 
-def _periods(calm: float, crowded: float) -> Outcomes:
-    """From the logarithms of the mean stays, in arrivals. A run that is mostly crowded must meet calm times instead."""
-    shorter = min(calm, crowded)
-    excess = max(shorter - math.log(LONGEST_SPELL), 0.0)
-    times = outcomes.of_erlang(1).stretched(math.exp(shorter - excess)).at_rate(math.exp(excess - calm))
-    return outcomes.joined([times, times.stretched(SPREAD).at_rate(1 / SPREAD)])
+def _periods(baseline: Baseline) -> Iterator[Outcomes]:
+    line, rate = _Line(baseline), baseline.rate
+    stays = _across_a_valley(*line.rates(), rate)
+    if baseline.model.capacity and mean_retries(baseline.model, "blocked"):
+        sizes, up, down, full = line.orbit_rates()
+        stays += (of_orbit := _across_a_valley(sizes, up, down, rate))
+        if not of_orbit:  # it still feeds itself for a while, each time that it has begun to fill
+            length, how_often = _visits(*_log_mean_stays(sizes, up, down, 1.0 * (sizes == 0)), rate)
+            logs = _log_weights(sizes, up, down)[1:]
+            share_full = np.average(full[1:], weights=np.exp(logs - logs.max()))
+            yield outcomes.of_erlang(1).stretched(length * share_full * MARGIN).at_rate(how_often)
+    for length, how_often in (_visits(calm, crowded, rate) for calm, crowded in stays):
+        yield outcomes.of_erlang(1).stretched(length).at_rate(how_often)
+
+
+def _visits(log_calm: float, log_crowded: float, rate: float) -> tuple[float, float]:
+    """Their mean length and their rate. A run that is mostly crowded must meet the calm times instead."""
+    shorter = min(log_calm, log_crowded)
+    excess = max(shorter - math.log(LONGEST_SPELL / rate), 0.0)
+    return math.exp(shorter - excess), math.exp(excess - log_calm)
 
 
 class _Line:
@@ -67,8 +72,8 @@ class _Line:
     def rates(self) -> tuple[Array, Array, Array]:
         return self._levels, self._joining, self._leaving
 
-    def orbit_rates(self) -> tuple[Array, Array, Array]:
-        """At each size of the orbit, the line is taken to have settled.
+    def orbit_rates(self) -> tuple[Array, Array, Array, Array]:
+        """With the chance that the room is full. At each size of the orbit, the line is taken to have settled.
 
         A room that is full stays so for a while, so customers enter in bursts of a geometric size. The flow up from a
         size is then what the bursts that begin there bring, and a share of the flow into it, which equals that down.
@@ -83,7 +88,7 @@ class _Line:
         entering, down = self._coming[-1] * retrial.probability, trying * (1 - full * retries / (1 + retries))
         emptying = np.maximum(self._leaving[-1] - self._joining[-2] - trying, self._leaving[-1] / self._levels[-1])
         one_more = (1 - full) * entering / (entering + emptying)  # a room that is always full lets them in evenly
-        return sizes, (1 - one_more) * entering * full + one_more * down, down
+        return sizes, (1 - one_more) * entering * full + one_more * down, down, full
 
 
 def _log(rates: Array) -> Array:
@@ -94,17 +99,20 @@ def _log_weights(levels: Array, up: Array, down: Array) -> Array:
     return np.append(0.0, np.cumsum(np.diff(levels) * (_log(up[:-1]) - _log(down[1:]))))
 
 
-def _log_mean_stays(levels: Array, up: Array, down: Array, is_empty_apart: bool = False) -> tuple[float, float] | None:
-    """Below and above the deepest valley of the law. Each is its mass over the flow across.
-
-    With `is_empty_apart`, a law that has no valley is split after its first level.
-    """
-    logs, widths = _log_weights(levels, up, down), np.log(np.append(np.diff(levels), 1.0))
+def _across_a_valley(levels: Array, up: Array, down: Array, rate: float) -> list[tuple[float, float]]:
+    """The stays on either side of the law's deepest valley, if it has one, for each of the `POWERS`."""
+    logs = _log_weights(levels, up, down)
     depths = np.minimum(np.maximum.accumulate(logs), np.maximum.accumulate(logs[::-1])[::-1]) - logs
     if depths.max() <= ROUNDING:
-        if not is_empty_apart:
-            return None
-        depths = 1.0 * (levels == 0)
+        return []
+    calm, crowded = _log_mean_stays(levels, up, down, depths)
+    climb = max(calm + math.log(rate), 0.0)  # of the number of arrivals that it takes
+    return [(calm + (power - 1) * climb, crowded) for power in POWERS]
+
+
+def _log_mean_stays(levels: Array, up: Array, down: Array, depths: Array) -> tuple[float, float]:
+    """Below and above the deepest level. Each is its mass over the flow across the levels that have a depth."""
+    logs, widths = _log_weights(levels, up, down), np.log(np.append(np.diff(levels), 1.0))
     below, above = map(np.logaddexp.reduce, np.split(logs + widths, [int(depths.argmax()) + 1]))
     resistance = np.logaddexp.reduce((widths - logs - _log(up))[depths > ROUNDING])
     return float(below + resistance), float(above + resistance)
