@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.distributions.law import SAME_TIME
+from analytic.numerics.bounded import UNDERFLOW
 from analytic.transforms.batches import BatchSums
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
@@ -78,6 +79,10 @@ class Piece:
     atoms: Atoms
     law: TimeLaw | None = None
 
+    def tilted(self, tilt: float) -> "Piece":
+        values, weights = self.atoms
+        return Piece(Atoms(values, weights * np.exp(np.minimum(tilt * values, 700.0))), self.law) if tilt else self
+
 
 @dataclass(frozen=True, eq=False)
 class Kinks:
@@ -91,9 +96,13 @@ class Kinks:
     may_drop: float = HEAVIEST_DROPPED_JUMP  # of a convolution too large to form, atoms this light may be left out
 
     @classmethod
-    def of(cls, law: TimeLaw, horizon: float) -> "Kinks":
+    def of(cls, law: TimeLaw, horizon: float, tilt: float = 0.0) -> "Kinks":
+        """With a `tilt`, an atom at x weighs exp(`tilt` x) times more, and so do those of all convolutions.
+
+        Then no atom is dropped that matters beside a tail of exp(-`tilt` x). `Piece.tilted` takes the factor out again.
+        """
         (values, weights), others = split(law)
-        atoms = Piece(Atoms(values[values <= horizon], weights[values <= horizon]))
+        atoms = Piece(Atoms(values[values <= horizon], weights[values <= horizon])).tilted(tilt)
         return cls(horizon).plus([atoms, *(Piece(Atoms(np.zeros(1), np.array([w])), part) for w, part in others)])
 
     @classmethod
@@ -147,15 +156,26 @@ class Kinks:
         return sum(float(abs(piece.atoms.probabilities).sum()) for piece in self.pieces)
 
 
-def _chances(sums: BatchSums) -> Iterator[tuple[str, float, float]]:
-    """For each place in a batch: its class, and the probabilities that it is taken and that it is the last."""
+def _later_weights(sums: BatchSums, growth: float) -> Array:
+    """Σ_j P(j more places are taken) `growth`^j, by the phase of the size; or 1 where atoms do not grow."""
+    P = sums.sizes.P
+    if growth <= 1 + 1e-9:
+        return np.ones(len(P))
+    if sums.is_bounded:
+        return np.cumsum(np.exp(np.minimum(np.arange(len(P)) * math.log(growth), 600.0)))
+    return np.maximum(abs(np.linalg.solve(np.eye(len(P)) - growth * P, np.ones(len(P)))), 1.0)
+
+
+def _chances(sums: BatchSums, services: Mapping[str, Kinks]) -> Iterator[tuple[str, float, float, float]]:
+    """For each place in a batch: its class, the chances that it is taken and is last, and the weight it leads to."""
     if sums.batch.size is None:
         for place, name in enumerate(sums.batch.classes, start=1):
-            yield name, 1.0, float(place == len(sums.batch.classes))
+            yield name, 1.0, float(place == len(sums.batch.classes)), 1.0
         return
     phase, exits = sums.sizes.alpha, sums.sizes.exits
-    while phase.sum() > LIGHTEST:
-        yield sums.classes[0], float(phase.sum()), float(phase @ exits)
+    later = _later_weights(sums, services[sums.classes[0]].only_atoms(0.0).size)
+    while phase.sum() > UNDERFLOW:
+        yield sums.classes[0], float(phase.sum()), float(phase @ exits), float(phase @ later[: len(phase)])
         phase = phase[1:] if sums.is_bounded else phase @ sums.sizes.P
         exits = exits[: len(phase)]
 
@@ -167,9 +187,9 @@ def kinks_of_batch(sums: BatchSums, services: Mapping[str, Kinks], horizon: floa
     ahead: dict[str, list[Piece]] = {name: [] for name in sums.classes}
     whole: list[Piece] = []
     served, formed = Kinks.zero_time(horizon), 0
-    for name, taken, last in _chances(sums):
+    for name, taken, last, share in _chances(sums, services):
         ahead[name] += served.weighted(taken).pieces
-        served = served.to_count_for(taken) * services[name]
+        served = served.to_count_for(share) * services[name]
         whole += served.weighted(last).pieces
         formed += sum(len(piece.atoms.values) + 100 for piece in served.pieces)
         if formed > MAX_ATOMS_IN_ALL:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.distributions.base import CountDistribution, Counts
+from analytic.distributions.far_tables import FarTables
 from analytic.distributions.joint import JointDistribution
 from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
 from simq.arrays import Array
@@ -17,6 +18,7 @@ from simq.errors import ModelError, NotConverged, Unsupported
 FIRST_SIZE = 32
 FAR_BEYOND = 1000
 NEGLIGIBLE = 1e-12  # with less than this left out, a longer table would hold only noise
+FAR_TAIL = 1e-2  # nearer in, a small value does not owe its size to the tail
 SLACK = 1e-7
 SUMMED_MOMENT_ERROR = 1e-6
 
@@ -38,15 +40,20 @@ class TabulatedCount(CountDistribution):
     """`head`(size) is P(N = n) for n < size. The table doubles as needed, until only noise is left beyond it.
 
     Where `moment`(k) gives None, the moment is summed from the table, if the tail is light enough for that. In the
-    end, the probabilities fall at least by the factor `decay_rate`() from each to the next.
+    end, the probabilities fall at least by the factor `decay_rate`() from each to the next. Values that are small
+    beside the table's noise come from the `far` tables.
     """
 
     _may_lack_moments = True
 
     def __init__(
-        self, head: Callable[[int], Bounded], moment: Callable[[int], float | None], decay_rate: Callable[[], float]
+        self,
+        head: Callable[[int], Bounded],
+        moment: Callable[[int], float | None],
+        decay_rate: Callable[[], float],
+        far: FarTables | None = None,
     ) -> None:
-        self._decay_rate = cache(decay_rate)
+        self._decay_rate, self._far = cache(decay_rate), far
         self._first_cells, self._exact_moment = head, cache(moment)
         self._table = Bounded.of(np.zeros(0))
 
@@ -57,11 +64,16 @@ class TabulatedCount(CountDistribution):
         longer[: len(known.value)] = known.or_better(longer[: len(known.value)])
         self._table = longer
 
-    def _looked_up(self, n: Counts, column: Callable[[Bounded], Bounded]) -> Bounded:
+    def _looked_up(self, n: Counts, of_tails: bool) -> Bounded:
         """Rounding grows toward the end of a table, so a small value in its second half gets a longer one."""
 
         def read() -> Bounded:
-            return _with_rest(column(self._table), self._tails(self._table))[np.minimum(n, len(self._table.value))]
+            tails = self._tails(self._table)
+            found = _with_rest(tails if of_tails else self._table, tails)[np.minimum(n, len(tails.value))]
+            is_far = found.is_rough() & (np.append(tails.value, 0.0)[np.minimum(n, len(tails.value))] < FAR_TAIL)
+            if self._far and is_far.any():
+                found[is_far] = found[is_far].or_better(self._far.counts(n[is_far], of_tails))
+            return found
 
         while n.max() >= len(self._table.value) and 1 - self._table.value.sum() > NEGLIGIBLE:
             self._grow()
@@ -75,10 +87,10 @@ class TabulatedCount(CountDistribution):
         return found
 
     def _pmf(self, n: Counts) -> Bounded:
-        return self._looked_up(n, lambda table: table)
+        return self._looked_up(n, of_tails=False)
 
     def _sf(self, n: Counts) -> Bounded:
-        return self._looked_up(n, self._tails)
+        return self._looked_up(n, of_tails=True)
 
     @staticmethod
     def _tails(table: Bounded) -> Bounded:
@@ -108,8 +120,9 @@ class TabulatedJoint(JointDistribution):
         box: Callable[[tuple[int, ...]], Array],
         marginals: Sequence[CountDistribution],
         total: CountDistribution,
+        far: FarTables | None = None,
     ) -> None:
-        self.dimension = len(marginals)
+        self.dimension, self._far = len(marginals), far
         self._simplex, self._box, self._marginals, self._total = simplex, box, marginals, total
         self._table = Bounded.of(np.zeros(0))
 
@@ -127,6 +140,8 @@ class TabulatedJoint(JointDistribution):
             _checked(self._table.value)
         if totals.max() >= 0:
             values[totals >= 0] = self._table[tuple(cells[totals >= 0].T)]
+        if self._far and (is_far := values.is_rough() & (totals > 0)).any():
+            values[is_far] = values[is_far].or_better(self._far.cells(cells[is_far]))
         return values
 
     def _cov(self) -> float:

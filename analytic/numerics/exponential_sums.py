@@ -150,6 +150,10 @@ class Panels:
         nodes, weights = self.points(is_early)
         early = _taylor_sums(np.zeros(len(nodes), dtype=int), nodes / reach, weights, 1)[0]
         others = ~is_early & (self.starts * s.real.min(initial=math.inf) < UNDERFLOW)
+        if (growth := -s.real.min(initial=0.0)) > 0:
+            with np.errstate(divide="ignore"):
+                log_sizes = np.log(abs(self.series[:, 0])) + growth * (self.starts + self.widths)
+            others &= log_sizes > -UNDERFLOW
         starts, widths = self.starts[others], self.widths[others]
         moments, left, right = (np.ascontiguousarray(part[others].T) for part in self._expansions)
 

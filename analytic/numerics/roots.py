@@ -35,12 +35,12 @@ def find_root(function: Callable[[float], float], a: float, b: float, relative: 
     raise NotConverged(f"the search for a root did not converge in {MAX_STEPS} steps.")
 
 
-def threshold(is_past: Callable[[float], bool], start: float) -> float:
+def threshold(is_past: Callable[[float], bool], start: float, relative: float = 1e-15) -> float:
     """The positive point at which `is_past` turns true, by bisection from a typical size `start`."""
     low, high = 0.0, start
     while not is_past(high):
         low, high = high, 2 * high
-    while high - low > 1e-15 * max(high, 1e-10 * start):
+    while high - low > relative * max(high, 1e-10 * start):
         middle = (low + high) / 2
         low, high = (low, middle) if is_past(middle) else (middle, high)
     return high

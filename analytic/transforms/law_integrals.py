@@ -15,15 +15,20 @@ from numpy.typing import ArrayLike
 
 from analytic.numerics.exponential_sums import MatrixExponentials, Panels, point_complement
 from analytic.numerics.inversion.series import coefficients
+from analytic.numerics.rates import tail_rate
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.continuous_laws import Gamma, Weibull
 from simq.model.laws import Deterministic, Mixture
+from simq.model.peaked_laws import Normal
 from simq.model.phase_laws import Erlang
+from simq.model.scipy_law import ScipyLaw
 from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
 
 NEGLIGIBLE = 1e-17
 MOMENT_ERROR = 1e-7
+DEEPEST_TAIL = 1e-280
+STEEPEST_PANEL = 1e-4  # the least ratio of a deep tail's values at the two ends of a panel
 
 Result = TypeVar("Result")
 
@@ -83,11 +88,8 @@ def _fitted_tail(law: ContinuousLaw, order: int, is_whole: bool = False) -> tupl
             return np.exp((np.log(x)[:, np.newaxis] * orders - log_moments).max(axis=1, initial=0.0).clip(max=700))
 
     def slack(x: Array, tail: Array) -> Array:
-        argument_rounding = 2e-15 * (low + x[:, -1]) * abs(tail[:, 0] - tail[:, -1]) / np.ptp(x, axis=1).clip(1e-300)
         is_one_minus_cdf = (1 - (1 - tail) == tail).all(axis=1)
-        floor = 1e-15 / np.where(is_one_minus_cdf, 1.0, importance(low + x[:, -1]))
-        exponent = -np.log(tail[:, 0].clip(1e-300))  # its rounding is the tail's relative error
-        return floor + (1e-14 + 1e-15 * exponent) * tail[:, 0] + argument_rounding
+        return 1e-15 / np.where(is_one_minus_cdf, 1.0, importance(low + x[:, -1])) + _tail_rounding(low, x, tail)
 
     def matters(end: float) -> bool:
         """A long tail's share of a high moment falls at first, and has its peak far beyond the moment's scale."""
@@ -104,6 +106,36 @@ def _fitted_tail(law: ContinuousLaw, order: int, is_whole: bool = False) -> tupl
     if order and not is_whole:
         _check_top_moment(law, order, low, tail)
     return low, tail
+
+
+def _tail_rounding(low: float, x: Array, tail: Array) -> Array:
+    """For each row of values of a tail at `low` + x."""
+    of_argument = 2e-15 * (low + x[:, -1]) * abs(tail[:, 0] - tail[:, -1]) / np.ptp(x, axis=1).clip(1e-300)
+    exponent = -np.log(tail[:, 0].clip(1e-300))  # its rounding is the tail's relative error
+    return (1e-14 + 1e-15 * exponent) * tail[:, 0] + of_argument
+
+
+@_once_for_each_law
+def _deep_tail(law: ContinuousLaw) -> tuple[float, Panels]:
+    """The lowest value, and a light tail from there on with relative accuracy, which a growing exp(-sx) needs."""
+    low, high = float(law.quantile(0.0)), float(law.quantile(1.0))
+    end = (high if high < math.inf else float(law.isf(DEEPEST_TAIL))) - low
+
+    def slack(x: Array, tail: Array) -> Array:
+        is_steep = (tail[:, -1] < STEEPEST_PANEL * tail[:, 0]) & (np.ptp(x, axis=1) > end / 64)
+        floor = 1e-15 if has_rough_tail(law) else DEEPEST_TAIL
+        return np.where(is_steep, -1.0, floor + _tail_rounding(low, x, tail))
+
+    return low, Panels.fit(lambda x: law.sf(low + x), end, slack)
+
+
+@_once_for_each_law
+def has_rough_tail(law: TimeLaw) -> bool:
+    """Whether it is a bounded law of SciPy's whose tail is 1 - cdf, and so has no digits where it is small."""
+    if not isinstance(law, ScipyLaw) or (high := float(law.quantile(1.0))) == math.inf:
+        return False
+    tail = law.sf(high - (high - law.quantile(0.0)) * 0.7 ** np.arange(1, 60))
+    return bool((1 - (1 - tail) == tail)[tail < 1e-3].all())
 
 
 def _beyond_cut(law: ContinuousLaw, order: int, cut: float) -> float:
@@ -127,10 +159,22 @@ def has_long_tail(law: TimeLaw) -> bool:
     """Whether the tail falls, or may fall, more slowly than an exponential one."""
     return any(
         isinstance(part, ContinuousLaw)
-        and not (part.phases or isinstance(part, Gamma) or (isinstance(part, Weibull) and part.shape >= 1))
+        and not (part.phases or isinstance(part, Gamma | Normal) or (isinstance(part, Weibull) and part.shape >= 1))
         and part.quantile(1.0) == math.inf
         for _, part in split(law)[1]
     )
+
+
+def abscissa(law: TimeLaw) -> float:
+    """E[exp(ηX)] is finite for η below this. It is 0 for a tail that is long, or may be."""
+    if has_long_tail(law):
+        return 0.0
+    rates = [
+        part.shape / part.mean() if isinstance(part, Gamma) else tail_rate(part.phase_type().T)
+        for _, part in split(law)[1]
+        if isinstance(part, Gamma) or part.phases
+    ]
+    return min(rates, default=math.inf)
 
 
 @_once_for_each_law
@@ -172,12 +216,15 @@ def _part_complement(law: TimeLaw, s: Array) -> Array:
     if law.phases:
         return s * phase_integral(law, np.ones_like(s), lambda rate, right: right / (s - rate))
     assert isinstance(law, ContinuousLaw)
-    low, tail = _fitted_tail(law, int(law.tail_index > 1), True)  # a wait's tail is the integral of a service's
+    if s.real.min(initial=0.0) < 0 and not has_long_tail(law) and s.real.min() * law.mean() < -1e-9:
+        low, tail = _deep_tail(law)
+    else:
+        low, tail = _fitted_tail(law, int(law.tail_index > 1), True)  # a wait's tail is the integral of a service's
     return -np.expm1(-s * low) + s * np.exp(-s * low) * tail.laplace(s)
 
 
 def transform_complement(law: TimeLaw, s: ArrayLike) -> Array:
-    """1 - E[exp(-sX)] for Re s >= 0, with no loss of digits at small s. Real s give real values."""
+    """1 - E[exp(-sX)] right of -`abscissa`, with no loss of digits at small s. Real s give real values."""
     points = np.asarray(s)
     flat = points.ravel().astype(complex)
     atoms, others = split(law)
@@ -205,7 +252,7 @@ class LawStack:
 
 
 def transform(law: TimeLaw, s: ArrayLike) -> Array:
-    """E[exp(-sX)] for Re s >= 0."""
+    """E[exp(-sX)] right of -`abscissa`."""
     return 1 - transform_complement(law, s)
 
 

@@ -16,6 +16,8 @@ import simq
 from tests.support.queues import deterministic, exponential, poisson_queue
 
 MM1, MD1 = poisson_queue(0.5), poisson_queue(0.5, deterministic(1))
+# Its probabilities are those of MD1 to within 1e-24, but its tail is not light.
+NEARLY_MD1 = MD1.replace(service=simq.Mixture([1, 1e-25], [simq.Deterministic(1), simq.Lognormal(mean=1, scv=1)]))
 
 
 def close(value, rel=1e-7):
@@ -182,17 +184,24 @@ def test_what_cannot_happen_has_the_probability_0():
 
 
 @pytest.mark.parametrize("rate", [0.1, 0.5, 0.8])
-def test_the_tail_of_an_inverted_wait_is_right_until_it_is_refused(rate):
+def test_the_tail_of_an_inverted_wait_keeps_its_digits(rate):
     exact = analytic.solve(poisson_queue(rate, deterministic(1)))
     points = np.linspace(0.01, 1, 14) * {0.1: 11, 0.5: 30, 0.8: 80}[rate]
 
     for x in points.tolist():
-        truth = md1_wait_tail(rate, x)
-        assert is_right_or_refused(exact, f"waiting_time.sf({x})", truth) or truth < 1e-8
+        assert exact[f"waiting_time.sf({x})"] == close(md1_wait_tail(rate, x), 1e-6)
 
 
-def test_an_inverted_count_is_right_until_it_is_refused():
+def test_an_inverted_count_keeps_its_digits():
     exact, (cells, tails) = analytic.solve(MD1), md1_counts(0.5, 70)
+
+    for n in range(0, 70, 3):
+        assert exact[f"in_system.pmf({n})"] == close(cells[n], 1e-6)
+        assert exact[f"in_system.sf({n})"] == close(tails[n], 1e-6)
+
+
+def test_a_count_with_a_long_tail_is_right_until_it_is_refused():
+    exact, (cells, tails) = analytic.solve(NEARLY_MD1), md1_counts(0.5, 70)
 
     for n in range(0, 70, 3):
         assert is_right_or_refused(exact, f"in_system.pmf({n})", cells[n]) or cells[n] < 1e-10
@@ -225,14 +234,14 @@ def test_the_cut_of_an_endless_chain_is_not_taken_for_its_end():
         assert is_right_or_refused(exact, f"in_system.pmf({n})", stats.poisson.pmf(n, 2)) or n > 30
 
 
-@pytest.mark.parametrize("model", [MD1, poisson_queue(0.5, discipline="lcfs")])
+@pytest.mark.parametrize("model", [NEARLY_MD1, poisson_queue(0.5, discipline="lcfs")])
 def test_a_quantile_in_the_noise_is_refused(model):
     with pytest.raises(simq.Unsupported, match="too far in the tail"):
         analytic.solve(model)["waiting_time.quantile(0.999999999999999)"]
 
 
 def test_a_whole_curve_is_0_where_it_is_lost_in_the_noise():
-    wait, points = analytic.solve(MD1)["waiting_time"], np.arange(0.5, 40, 1.5)
+    wait, points = analytic.solve(NEARLY_MD1)["waiting_time"], np.arange(0.5, 40, 1.5)
     truth = np.array([md1_wait_tail(0.5, x) for x in points.tolist()])
 
     curve, bounded = wait.sf(points), wait.bounded_sf(points)

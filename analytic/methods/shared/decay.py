@@ -10,16 +10,15 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from analytic.numerics.rates import is_stable, occupation_times, tail_rate
+from analytic.numerics.rates import is_stable, occupation_times
 from analytic.numerics.roots import threshold
 from analytic.transforms.batches import BatchSums, customer_cycle
-from analytic.transforms.law_integrals import split, transform_complement
+from analytic.transforms.law_integrals import abscissa, has_long_tail, split, transform_complement
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.arrival_process import Batch
-from simq.model.continuous_laws import Gamma, Lognormal, Weibull
 from simq.model.queue import Model
-from simq.model.time_law import ContinuousLaw, TimeLaw
+from simq.model.scipy_law import ScipyLaw
 
 LARGEST_LOG = 700.0
 ALLOWED_ERROR = 1e-9
@@ -71,21 +70,11 @@ def _work_per_customer(model: Model) -> tuple[float, float, Callable[[float], di
     def growth(eta: float) -> dict[str, float]:
         return {name: (1 - transform_complement(law, -eta / speed).real) ** share for name, law in laws.items()}
 
-    limit = speed * min(map(_abscissa, parts), default=math.inf)
+    for part in parts:
+        if isinstance(part, ScipyLaw) and has_long_tail(part) and part.tail_index == math.inf:
+            raise Unsupported(f"it does not give decay_rate with a {part.kind} service time")
+    limit = speed * min(map(abscissa, parts), default=math.inf)
     return limit, max(law.mean() for law in laws.values()) / speed, growth
-
-
-def _abscissa(law: TimeLaw) -> float:
-    """E[exp(ηX)] is finite for η below this."""
-    if isinstance(law, Gamma):
-        return law.shape / law.mean()
-    if law.phases:
-        return tail_rate(law.phase_type().T)
-    if law.tail_index < math.inf or isinstance(law, Lognormal) or (isinstance(law, Weibull) and law.shape < 1):
-        return 0.0
-    if isinstance(law, ContinuousLaw) and law.quantile(1.0) < math.inf:
-        return math.inf
-    raise Unsupported(f"it does not give decay_rate with a {law.kind} service time")
 
 
 def _markov_gaps(model: Model) -> tuple[list[Batch], GapTransforms]:

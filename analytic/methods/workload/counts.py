@@ -5,11 +5,12 @@ summed over the customer in service and the service elapsed, which needs no divi
 """
 
 import math
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 
 import numpy as np
 
+from analytic.distributions.far_tables import FarTables
 from analytic.methods.workload.integrals import Integrals, Series, by_eigenvalues, by_matrices, diagonalized
 from analytic.methods.workload.process import ENTRIES_AT_ONCE, Stream, Workload
 from analytic.numerics.bounded import Bounded
@@ -121,6 +122,8 @@ class Counts:
         loss = self._loss(variable.of_batches, z)
         X = self.workload.generator - loss
         usable, *eigen = diagonalized(self.workload, loss)
+        if not usable.all() and abs(points[~usable]).max() > 1 + 1e-9:
+            raise Unsupported("its matrices are defective, and their series does not hold outside the unit circle")
         values = np.empty(len(points), dtype=complex)
         for at, is_diagonal in ((usable, True), (~usable, False)):
             if at.any():
@@ -135,10 +138,18 @@ class Counts:
 
     def simplex(self, variable: Variable, dimension: int, size: int) -> Bounded:
         """The probabilities of all cells with a total below `size`. With `dimension` 1, the subjects are added up."""
+        return simplex_coefficients(self.generating(variable, dimension, size), dimension, size)
+
+    def generating(self, variable: Variable, dimension: int, size: int) -> Callable[[Array], Array]:
+        """The generating function, if a table of this `size` is within the limits."""
         if size > MAX_COUNT:
             raise Unsupported(f"it does not give the probabilities of counts beyond {MAX_COUNT:,}")
         self._check_grid(simplex_points(dimension, size))
-        return simplex_coefficients(lambda points: self._at_points(variable, points), dimension, size)
+        return partial(self._at_points, variable)
+
+    def far(self, variable: Variable, dimension: int) -> FarTables:
+        reach = partial(self.workload.reach, self._counted(variable), variable.of_batches)
+        return FarTables(partial(self.generating, variable, dimension), reach)
 
     def box(self, variable: Variable, shape: tuple[int, ...]) -> Array:
         """The probabilities of a box that holds nearly all of the law."""

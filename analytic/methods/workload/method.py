@@ -157,9 +157,9 @@ class WorkloadMethod(Method):
 
     def _count(self, variable: Variable, exact: bool = False) -> TabulatedCount:
         """The sum of the subjects. With `exact`, by the default algorithm whichever was asked for."""
-        return TabulatedCount(
-            partial(self._simplex, variable, 1, exact=exact), partial(self._moment, variable), self._decay_bound
-        )
+        head = partial(self._simplex, variable, 1, exact=exact)
+        far = self._counts.far(variable, 1) if exact or self.algorithm != "paper" else None
+        return TabulatedCount(head, partial(self._moment, variable), self._decay_bound, far)
 
     def _decay_bound(self) -> float:
         try:
@@ -170,7 +170,8 @@ class WorkloadMethod(Method):
     def _joint(self, variable: Variable) -> TabulatedJoint:
         marginals = [self._count(replace(variable, subject=(name,)), exact=True) for name in variable.subject]
         simplex = partial(self._simplex, variable, len(marginals))
-        return TabulatedJoint(simplex, partial(self._box, variable), marginals, self._count(variable, exact=True))
+        far = None if self.algorithm == "paper" else self._counts.far(variable, len(marginals))
+        return TabulatedJoint(simplex, partial(self._box, variable), marginals, self._count(variable, exact=True), far)
 
     def _simplex(self, variable: Variable, dimension: int, size: int, exact: bool = False) -> Bounded:
         inverted = self._counts.simplex(variable, dimension, size)

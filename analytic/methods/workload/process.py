@@ -1,7 +1,7 @@
 """The workload and the arrival phase in steady state: Masuyama and Takine (2003), Sections II and III."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -10,10 +10,13 @@ import numpy as np
 
 from analytic.methods.shared.servers import group_laws
 from analytic.numerics.fixed_point import Map, newton
+from analytic.numerics.inversion.tilt import DECAY_PRECISION
 from analytic.numerics.iteration import Iteration
+from analytic.numerics.rates import is_stable
+from analytic.numerics.roots import threshold
 from analytic.numerics.structured import kron
 from analytic.transforms.batches import BatchSums
-from analytic.transforms.law_integrals import LawStack, matrix_transform
+from analytic.transforms.law_integrals import LawStack, abscissa, has_rough_tail, matrix_transform, split
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.model import chains
@@ -170,6 +173,39 @@ class Workload:
             raise NotConverged(f"the law of the workload misses the law of the phase by {error:.1e}.")
         return idle
 
+    @cached_property
+    def decay(self) -> float:
+        """Just under the η for which the workload's tail falls like exp(-ηx). It is 0 if a law's tail is not light."""
+        laws, places = self._distinct_laws
+        limit = min(map(abscissa, laws.laws))
+        if not limit or any(has_rough_tail(part) for law in laws.laws for _, part in split(law)[1]):
+            return 0.0
+
+        def is_past(eta: float) -> bool:
+            growth = 1 - laws.complements(np.array([-eta + 0j]))[:, 0].real
+            factors = {name: growth[place] for name, place in places.items()}
+            return self._outgrows([stream.sums.mean_product(factors) for stream in self.streams], eta)
+
+        return _just_before(lambda eta: eta >= limit or is_past(eta), 1 / self.unit)
+
+    def reach(self, names: Collection[str], of_batches: bool) -> float:
+        """Just under the z at which the generating function of the count of these classes or batches has its pole."""
+
+        def is_past(log_z: float) -> bool:
+            z = {name: math.exp(log_z) if name in names else 1.0 for name in self.laws}
+            factors = [
+                math.exp(log_z * (stream.name in names)) if of_batches else stream.sums.mean_product(z)
+                for stream in self.streams
+            ]
+            return self._outgrows(factors, self.decay)
+
+        return math.exp(_just_before(lambda log_z: log_z > 100 or is_past(log_z), 1.0)) if self.decay else 1.0
+
+    def _outgrows(self, factors: list[float], rate: float) -> bool:
+        """Whether the product of the `factors` of the arrivals up to t has a mean that outgrows exp(`rate` t)."""
+        arriving = np.tensordot(factors, np.array([stream.D for stream in self.streams]), 1)
+        return not is_stable(self.C + arriving - rate * np.eye(self.order))
+
     def complements(self, s: Array) -> dict[str, Array]:
         """1 - H(s) for each class, as 1 × 1 matrices."""
         laws, places = self._distinct_laws
@@ -182,7 +218,7 @@ class Workload:
         return LawStack(laws), dict(zip(self.laws, places, strict=True))
 
     def transform(self, s: Array, complements: Mapping[str, Array] | None = None) -> Array:
-        """v*(s) = s v(0) [sI + C + D*(s)]⁻¹, eq. (1), for a flat array of s with positive real parts."""
+        """v*(s) = s v(0) [sI + C + D*(s)]⁻¹, eq. (1), for a flat array of s with real parts above -`decay`."""
         complements = complements or self.complements(s)
         rows = max(ENTRIES_AT_ONCE // max(self.order, self.size_phases) ** 2, 1)
         blocks = [slice(start, start + rows) for start in range(0, len(s), rows)]
@@ -204,7 +240,7 @@ class Workload:
         amplification = np.einsum("pj,pj->p", np.einsum("pi,pij->pj", abs(values), sizes), abs(inverse).sum(axis=2))
         # At an eigenvalue of -Q, eq. (1) reads 0 = 0.
         near_root = amplification * (1 - self.load) > MOST_AMPLIFICATION
-        near_root &= abs(s) > 1e-3 * self._smallest_root
+        near_root &= (abs(s) > 1e-3 * self._smallest_root) & (s.real >= 0)
         for start in range(0, near_root.sum(), rows := max(ENTRIES_AT_ONCE // (80 * self.order**2), 1)):
             at = np.flatnonzero(near_root)[start : start + rows]
             values[at] = self.of_matrix(-s[at, None, None])[..., 0, 0]
@@ -242,6 +278,11 @@ class Workload:
         )
         inverse = np.linalg.inv(system).reshape(*X.shape[:-2], blocks, self.order, blocks, self.order)
         return np.einsum("i,...aibj->...jab", idle, inverse)
+
+
+def _just_before(is_past: Callable[[float], bool], start: float) -> float:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (1 - DECAY_PRECISION) * threshold(is_past, start, DECAY_PRECISION)
 
 
 def _accelerated(history: list[tuple[Array, Array]]) -> Array:

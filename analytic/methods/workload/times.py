@@ -35,14 +35,21 @@ class Times:
     def _moment_matrices(self, k: int) -> Array:
         return self.workload.of_matrix(np.eye(k + 1, k=1) / self.workload.unit, growth=k)
 
-    def _batch_kinks(self, horizon: float) -> tuple[dict[str, Kinks], list[tuple[dict[str, Kinks], Kinks]]]:
-        services = {name: Kinks.of(law, horizon) for name, law in self.workload.laws.items()}
+    def _batch_kinks(
+        self, horizon: float, tilt: float
+    ) -> tuple[dict[str, Kinks], list[tuple[dict[str, Kinks], Kinks]]]:
+        services = {name: Kinks.of(law, horizon, tilt) for name, law in self.workload.laws.items()}
         return services, [kinks_of_batch(stream.sums, services, horizon) for stream in self.workload.streams]
 
     def distribution(self, variable: Variable) -> TimeDistribution:
         time = _Time(self, variable)
         return TransformTime(
-            time.transform, time.moment, kinks=time.kinks, scale=self.workload.unit, support=(time.least(), math.inf)
+            time.transform,
+            time.moment,
+            kinks=time.kinks,
+            scale=self.workload.unit,
+            support=(time.least(), math.inf),
+            decay=lambda: self.workload.decay,
         )
 
 
@@ -118,8 +125,8 @@ class _Time:
             raise Unsupported(f"moment {k} is too large for floating point")
         return value / self._rate
 
-    def _own_kinks(self, index: int, horizon: float) -> Kinks:
-        services, batches = self._times.batch_kinks(horizon)
+    def _own_kinks(self, index: int, horizon: float, tilt: float) -> Kinks:
+        services, batches = self._times.batch_kinks(horizon, tilt)
         ahead, whole = batches[index]
         if self._is_bare or self._variable.of_batches:
             return Kinks.zero_time(horizon) if self._is_bare else whole
@@ -128,18 +135,19 @@ class _Time:
             (ahead[name] * services[name] if self._with_service else ahead[name] for name in names), Kinks(horizon)
         )
 
-    def kinks(self, horizon: float) -> tuple[Piece, ...]:
+    def kinks(self, horizon: float, tilt: float = 0.0) -> tuple[Piece, ...]:
         """The jumps, kinks and bends (jumps of the second derivative) of the distribution function.
 
         With E = C + D*(s), u = s + θ and any θ > 0, eq. (1) expands to v(0) [I - E / u + (E² - θE) / u² + O(u⁻³)].
-        Each power of θ / u is an exponential time, so that the three terms stay bounded.
+        Each power of θ / u is an exponential time, so that the three terms stay bounded. The weights are those
+        under the `tilt`, which θ must exceed.
         """
         horizon = 2.0 ** math.ceil(math.log2(horizon))
         workload = self._workload
-        theta = sum(stream.rate for stream in workload.streams)
-        own = {index: self._own_kinks(index, horizon) for index in self._viewers}
+        theta = max(sum(stream.rate for stream in workload.streams), 2 * tilt)
+        own = {index: self._own_kinks(index, horizon, tilt) for index in self._viewers}
         own_atoms = {index: kinks.only_atoms(HEAVIEST_DROPPED_KINK) for index, kinks in own.items()}
-        works = [whole.only_atoms(HEAVIEST_DROPPED_KINK) for _, whole in self._times.batch_kinks(horizon)[1]]
+        works = [whole.only_atoms(HEAVIEST_DROPPED_KINK) for _, whole in self._times.batch_kinks(horizon, tilt)[1]]
         E = [
             (workload.C, Kinks.zero_time(horizon)),
             *zip((stream.D for stream in workload.streams), works, strict=True),

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from analytic.numerics.bounded import ROUNDING, Bounded, sharpened
+from analytic.numerics.inversion.tilt import refined
 from simq.arrays import Array
 from simq.errors import NotConverged
 
@@ -15,13 +16,20 @@ FEWEST_TERMS = 256
 MOST_TERMS = 2**16
 SHARPENING_TERMS = 2**11
 ALIASING = 1e-13
+TILTED_ALIASING = 1e-16  # tilted coefficients do not fall by themselves
 OVERSAMPLING = 4  # grid points for each coefficient; rounding grows by ALIASING^(-1/4) at the last one
 POINTS_AT_ONCE = 4096
 NOISE_MARGIN = 5.0
 
 
 def invert_laplace(
-    transform: Callable[[Array], Array], t: float, wanted: float, allowed: float, size: float = 1.0, known: float = 0.0
+    transform: Callable[[Array], Array],
+    t: float,
+    wanted: float,
+    allowed: float,
+    size: float = 1.0,
+    known: float = 0.0,
+    tilted: Callable[[], Bounded | None] = lambda: None,
 ) -> Bounded:
     """`known` + f(t) for t > 0, from `transform`(s) = ∫ exp(-sx) f(x) dx at an array of complex s.
 
@@ -29,7 +37,8 @@ def invert_laplace(
     does not feel a jump or kink of f that is further than 40 t / N from t. N doubles until three sums agree to
     `wanted`; a slow series is let off with more, up to `allowed`, beyond which it raises `NotConverged`. At a jump
     of f the series gives the midpoint, so the caller must take jumps out first. `size` is that of the terms that cancel
-    in f, to which `wanted`, `allowed` and the rounding of the transform are relative.
+    in f, to which `wanted`, `allowed` and the rounding of the transform are relative. A value that is small beside
+    its error is taken from `tilted`(), if that gives one.
     """
 
     def invert(damping: float, tolerance: float, most_terms: int) -> Bounded:
@@ -40,8 +49,8 @@ def invert_laplace(
     first = invert(DAMPING, math.inf, MOST_TERMS)
     if not first.error <= allowed * size:
         raise NotConverged(f"the inversion at {t:g} still moves by {first.error:.1e} after {MOST_TERMS:,} terms.")
-    aliasing = Bounded(0.0, math.exp(-DAMPING) * size)
-    return sharpened(first + aliasing, DAMPING, partial(invert, most_terms=SHARPENING_TERMS))
+    first += Bounded(0.0, math.exp(-DAMPING) * size)  # aliasing
+    return refined(first, tilted, partial(sharpened, first, DAMPING, partial(invert, most_terms=SHARPENING_TERMS)))
 
 
 def _series(
@@ -98,16 +107,21 @@ def simplex_points(dimension: int, size: int) -> int:
     return (OVERSAMPLING * size // 2 + 1) * size ** (dimension - 1)
 
 
-def simplex_coefficients(function: Callable[[Array], Array], dimension: int, size: int) -> Bounded:
+def simplex_coefficients(function: Callable[[Array], Array], dimension: int, size: int, reach: float = 1.0) -> Bounded:
     """The probabilities whose exponents add up to less than `size`, in a cube that is 0 elsewhere.
 
     With z = t (1, u_2, u_3, ...), each power of t multiplies a polynomial in u, which the unit circle gives exactly.
     So only t needs damping, and rounding does not compound from one variable to the next.
+
+    If the function converges for |t| < `reach`, its circle is widened by that factor. The errors then fall like
+    `reach`^-total, as the probabilities do.
     """
     points = [OVERSAMPLING * size] + [size] * (dimension - 1)
-    radii = [ALIASING ** (1 / points[0])] + [1.0] * (dimension - 1)
+    radii = [(TILTED_ALIASING if reach > 1 else ALIASING) ** (1 / points[0])] + [1.0] * (dimension - 1)
+    if reach > 1 and abs(math.log(reach * radii[0])) < 1 / points[0]:
+        radii[0] = math.exp(-1 / points[0]) / reach  # at t = 1 the function may be 0 / 0
     by_total = box_coefficients(
-        lambda z: function(np.column_stack([z[:, :1], z[:, :1] * z[:, 1:]])), points, points, radii
+        lambda z: function(reach * np.column_stack([z[:, :1], z[:, :1] * z[:, 1:]])), points, points, radii
     )
     # The last coefficients are damped to next to nothing, so they show the noise that all have in common.
     powers = radii[0] ** np.arange(points[0])
@@ -115,6 +129,6 @@ def simplex_coefficients(function: Callable[[Array], Array], dimension: int, siz
     cells = np.indices([size] * dimension)
     totals = cells.sum(axis=0)
     rows = np.minimum(totals, size - 1)
-    aliasing = ALIASING * max(1 - by_total[:size].sum(), 0.0)
+    aliasing = 0.0 if reach > 1 else ALIASING * max(1 - by_total[:size].sum(), 0.0)  # if tilted, it is in the noise
     errors = NOISE_MARGIN * max(noise, ROUNDING / 10 / math.sqrt(math.prod(points))) / powers[rows] + aliasing
-    return (totals < size) * Bounded(by_total[(rows, *cells[1:])], errors)
+    return ((totals < size) * reach ** -rows.astype(float)) * Bounded(by_total[(rows, *cells[1:])], errors)

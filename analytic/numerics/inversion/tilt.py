@@ -1,0 +1,49 @@
+"""Inversion with relative accuracy, for a function that falls like exp(-θt) in the end.
+
+An inversion leaves an error of a fixed size. But if F(s) is the transform of f(t), then F(s - θ) is that of
+exp(θt) f(t), which does not become small. So that is inverted, and its error shrinks by exp(-θt) on the way back
+(Choudhury and Whitt 1997). This needs F left of the imaginary axis, as far as its first singularity.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from analytic.numerics.bounded import Bounded
+from simq.arrays import Array
+from simq.errors import NotConverged, Unsupported
+
+LEAST_EXPONENT = 1.0  # a smaller θt gains nothing
+DECAY_PRECISION = 1e-4  # relative. It leaves exp(θt) f(t) level down to the end of floating point
+
+
+def usable_tilt(decay: float, period: float, largest_exponent: float) -> float:
+    """A θ just below `decay` for a series with this half-`period`, or 0 if none is of use.
+
+    Every series starts at s = k / (2 `period`) - θ for a whole k. This θ keeps that away from 0, where the transform of
+    a tail is 0 / 0.
+    """
+    exponent = math.floor(2 * min(decay * period, largest_exponent) - 0.5) / 2 + 0.25
+    return exponent / period if exponent > LEAST_EXPONENT else 0.0
+
+
+def tilted_size(transform: Callable[[Array], Array], tilt: float, period: float) -> float:
+    """The size of exp(`tilt` t) f(t) up to the `period`, for an f that is not negative."""
+    near, further = transform(np.array([1.0, 2.0], dtype=complex) / period - tilt).real
+    if not 0 < further <= near < math.inf:
+        raise NotConverged(f"a transform does not reach as far as s = {-tilt:g}.")
+    return float(near / period)
+
+
+def refined(plain: Bounded, tilted: Callable[[], Bounded | None], sharpen: Callable[[], Bounded]) -> Bounded:
+    """A `plain` value if it is sharp. Otherwise the `tilted` one, and if that fails too, what `sharpen` makes of it."""
+    if not plain.is_rough():
+        return plain
+    far = None
+    with suppress(Unsupported, NotConverged, np.linalg.LinAlgError):
+        far = tilted()
+    if far is None or not math.isfinite(far.value + far.error):
+        return sharpen()
+    return sharpen().or_better(far) if far.is_rough() else far
