@@ -52,8 +52,6 @@ class ChainMethod(Method):
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
-        if model.discipline.endswith("-resume") and model.breakdown and model.servers > 1:
-            return "it does not follow preemption among several servers that break down"
         if reason := obstacle_in_laws(model):
             return reason
         plan = Plan(model, Kinds(model))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.piles import Endless, all_start, highest, most_present, most_waiting
 from analytic.methods.chain.rules.servers import server_numbers
+from analytic.methods.chain.rules.tickets import needs_tickets
 from analytic.methods.chain.state import ORBIT
 from simq.model.features import Feature
 from simq.model.markov_arrivals import MAP
@@ -85,6 +86,9 @@ def size_of(model: Model, kinds: Kinds, cuts: Mapping[int, int], endless: Endles
         return Size(states * (endless.base + 1), states) if endless else Size(states)
     any_way, none_free = _servers(model, kinds)
     lines = _lines(model, kinds, heights)
+    if needs_tickets(model):  # the places in the line that those under repair would have
+        ahead = heights[0] if model.discipline == "lcfs-resume" else model.servers
+        lines *= max(multisets(model.servers + 1, ahead) / (model.servers + 1) ** 2, 1.0)
     states = others * (any_way * _fewest(model) + none_free * (lines - 1))
     if not endless:
         return Size(states)

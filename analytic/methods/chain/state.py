@@ -17,6 +17,7 @@ class Customer(NamedTuple):
     work: int = NONE  # the phase in which its service was interrupted
     retries: int = 0  # counted only while a limit makes them matter
     is_new: bool = False  # under lcfs-resume: it came after all who are in service without this mark
+    ticket: int = NONE  # in place of that mark, and of the order of starting, where those are not enough
     is_tagged: bool = False
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.piles import may_fill
@@ -13,11 +14,12 @@ from analytic.methods.chain.rules.discipline import Discipline
 from analytic.methods.chain.rules.orbit import Orbit
 from analytic.methods.chain.rules.patience import Patience
 from analytic.methods.chain.rules.population import Members
-from analytic.methods.chain.rules.preemption import Preemption
+from analytic.methods.chain.rules.preemption import Preemption, unmarked
 from analytic.methods.chain.rules.retrial import Retrials
 from analytic.methods.chain.rules.servers import Servers, server_numbers
 from analytic.methods.chain.rules.service import Service
 from analytic.methods.chain.rules.setup import Setups
+from analytic.methods.chain.rules.tickets import needs_tickets, renumbered
 from analytic.methods.chain.rules.vacation import Vacations
 from analytic.methods.chain.state import NONE, OFF, Arriving, Customer, Event, Leaving, Move, Server, State
 from simq.model.queue import Model
@@ -39,7 +41,9 @@ class Station:
         self.admission = Admission(model, kinds, discipline, orbit, cuts)
         preempts = model.discipline.endswith("-resume") and not servers.are_unlimited
         self._preemption = Preemption(model, discipline, self.service) if preempts else None
-        self._ages = Preemption(model, discipline, self.service) if model.discipline == "lcfs-resume" else None
+        self._aged: Callable[[State], State] | None = unmarked if model.discipline == "lcfs-resume" else None
+        if needs_tickets(model):
+            self._aged = partial(renumbered, kinds=kinds)
         self._vacations = Vacations(model.vacation, servers) if model.vacation else None
         self._setups = Setups(model.setup, servers) if model.setup else None
         self._breakdowns = Breakdowns(model.breakdown, servers, self.service) if model.breakdown else None
@@ -109,7 +113,7 @@ class Station:
 
     def _settled(self, state: State, freed: Server | None) -> list[tuple[float, State]]:
         """Free servers choose, preemption follows, a freed server that found nobody rests, and set-ups are counted."""
-        if state.step is not None or not (state.line or freed or self._setups):
+        if state.step is not None or not (state.line or freed or self._setups or self._aged):
             return [(1.0, state)]
         settled: list[tuple[float, State]] = []
         unsettled = [(1.0, state, freed)]
@@ -119,7 +123,7 @@ class Station:
                 if changes := self._next_change(state, freed):
                     unsettled += [(chance * share, after, still_freed) for share, after, still_freed in changes]
                 else:
-                    state = self._ages.aged(state) if self._ages else state
+                    state = self._aged(state) if self._aged else state
                     settled.append((chance, self._setups.marked(state) if self._setups else state))
         return settled
 

@@ -3,6 +3,7 @@
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.piles import all_start, line_that_matters
 from analytic.methods.chain.rows import resized, row_of
+from analytic.methods.chain.rules.tickets import needs_tickets
 from analytic.methods.chain.state import SERVED, Customer, Move, Server, State
 from analytic.methods.chain.station import Station
 from simq.model.queue import Model
@@ -24,7 +25,7 @@ def _keeps_its_place(model: Model, to_departure: bool) -> bool:
 
 def behind_that_matter(model: Model, kinds: Kinds, to_departure: bool) -> int | None:
     """With so many behind it, more would change nothing for a customer. None if all of them matter."""
-    if not _keeps_its_place(model, to_departure):
+    if not _keeps_its_place(model, to_departure) or (to_departure and needs_tickets(model)):
         return None
     count = line_that_matters(model) - 1
     if _is_overtaken(model, kinds):  # by those who get in, which depends on how many are there

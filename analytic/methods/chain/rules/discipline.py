@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.rows import Key, Row, appended, prepended, resized, total
+from analytic.methods.chain.rules.tickets import NEWEST, needs_tickets, seniority
 from analytic.methods.chain.state import Customer
 from simq.model.queue import Model
 
@@ -17,18 +18,21 @@ class Discipline:
         self.key: Key = lambda customer: ranks[customer.kind]
         if self._name == "random":
             self.key = lambda customer: customer  # no order is worth keeping
+        self._has_tickets = needs_tickets(model)
         if self._name == "lcfs-resume":
-            self.key = lambda customer: not customer.is_new
+            self.key = lambda customer: -customer.ticket if self._has_tickets else not customer.is_new
 
     def joined(self, line: Line, customer: Customer) -> Line:
         """With the newest customer in its place."""
-        if self._name == "lcfs-resume":
+        if self._name == "lcfs-resume" and self._has_tickets:
+            customer = customer._replace(ticket=NEWEST + total(line))
+        elif self._name == "lcfs-resume":
             customer = customer._replace(is_new=True)
         return (prepended if self._name.startswith("lcfs") else appended)(line, customer, self.key)
 
     def put_back(self, line: Line, customer: Customer) -> Line:
-        """With a preempted customer ahead of its equals."""
-        return prepended(line, customer, self.key)
+        """With a preempted customer ahead of its equals, unless their tickets are older."""
+        return prepended(line, customer, lambda each: (self.key(each), seniority(each)))
 
     def taken(self, line: Line, size: int) -> Iterator[tuple[float, tuple[Customer, ...], Line]]:
         """The chance of each choice of the next `size` customers, and the line that it leaves."""

@@ -23,6 +23,6 @@ class Patience:
                     yield Move(rate * members, state.with_line(line))
             if rate := clock.ends[customer.timer]:
                 rest = state.with_line(resized(state.line, run, -1))
-                gone = customer._replace(timer=NONE, is_new=False)
+                gone = customer._replace(timer=NONE, is_new=False, ticket=NONE)
                 for chance, after, event, _ in self._orbit.after_failure(rest, gone, ABANDONED):
                     yield Move(rate * count * chance, after, event)

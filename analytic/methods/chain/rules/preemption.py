@@ -22,18 +22,17 @@ class Preemption:
         if not key(state.line[0][0]) < key(customer):
             return None
         customer = customer._replace(work=server.work if self._service.clock(server).phases > 1 else NONE)
-        line = self._discipline.put_back(state.line, customer)
-        return state._replace(servers=resized(state.servers, run, -1), line=line), server._replace(
-            customers=(), work=NONE
-        )
+        line, freed = self._discipline.put_back(state.line, customer), server._replace(customers=(), work=NONE)
+        return state._replace(servers=resized(state.servers, run, -1), line=line), freed
 
-    def aged(self, state: State) -> State:
-        """Nobody is new any longer, unless a repair has kept them from interrupting."""
-        if self._by_priority or any(server.is_broken and server.customers for server, _ in state.servers):
-            return state
-        servers = row_of(
-            (server._replace(customers=tuple(each._replace(is_new=False) for each in server.customers)), count)
-            for server, count in state.servers
-        )
-        line = row_of((customer._replace(is_new=False), count) for customer, count in state.line)
-        return state._replace(servers=servers, line=line)
+
+def unmarked(state: State) -> State:
+    """Under lcfs-resume: nobody is new any longer, unless a repair has kept them from interrupting."""
+    if any(server.is_broken and server.customers for server, _ in state.servers):
+        return state
+    servers = row_of(
+        (server._replace(customers=tuple(each._replace(is_new=False) for each in server.customers)), count)
+        for server, count in state.servers
+    )
+    line = row_of((customer._replace(is_new=False), count) for customer, count in state.line)
+    return state._replace(servers=servers, line=line)

@@ -7,6 +7,7 @@ from typing import Any
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.piles import all_start
 from analytic.methods.chain.rows import Row, appended, changed, prepended, resized
+from analytic.methods.chain.rules.tickets import seniority
 from analytic.methods.chain.state import AWAY, IN_SETUP, ON, Move, Server, State
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
@@ -63,9 +64,9 @@ class Servers:
 
     def _key(self, server: Server) -> tuple[Any, ...]:
         if server.customers and self._discipline == "priority-resume":
-            return BUSY, self._kinds[server.customers[0].kind].rank
+            return BUSY, self._kinds[server.customers[0].kind].rank, seniority(server.customers[0])
         if server.customers and self._discipline == "lcfs-resume":
-            return BUSY, server.customers[0].is_new
+            return BUSY, server.customers[0].is_new, server.customers[0].ticket
         if server.customers:
             return BUSY, server
         if self.is_free(server):

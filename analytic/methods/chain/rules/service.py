@@ -52,7 +52,7 @@ class Service:
         found: list[tuple[float, tuple[Customer, ...]]] = [(1.0, ())]
         for member in group:
             found = [
-                (chance * share, (*members, Customer(kind, is_new=member.is_new, is_tagged=member.is_tagged)))
+                (chance * share, (*members, member._replace(kind=kind, timer=NONE, work=NONE, retries=0)))
                 for chance, members in found
                 for share, kind in self._kinds[member.kind].becomes
             ]
@@ -75,7 +75,7 @@ class Service:
 
     def _next_leaves(self, state: State, server: Server, rate: float) -> Iterator[Move]:
         """The server is free once the last member has gone."""
-        customer, server = server.customers[0], server._replace(customers=server.customers[1:])
+        customer, server = server.customers[0]._replace(ticket=NONE), server._replace(customers=server.customers[1:])
         state = state._replace(step=Leaving(server) if server.customers else None)
         freed = None if server.customers or self._servers.are_unlimited else server
         for chance, after, event, _ in self._feedback.after_service(state, customer):

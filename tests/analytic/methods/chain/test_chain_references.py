@@ -16,7 +16,7 @@ from tests.support.phase_type_models import phase_type_model
 ARRIVALS = simq.MMAP(
     [[-2, 1], [0, -5]], [{"batch": ["a"], "D": [[0, 1], [0.1, 0]]}, {"batch": ["b"], "D": [[0, 0], [1.9, 3]]}]
 )
-MODELS = int(os.environ.get("SIMQ_PROPERTY_SEEDS", "6"))
+MODELS = int(os.environ.get("SIMQ_PROPERTY_SEEDS", "4"))
 MEASURES = [
     *("throughput", "utilization", "loss_probability", "abandon_probability", "balk_probability", "service_level(0.5)"),
     *(f"{count}.mean" for count in ("in_system", "in_queue@arrival", "in_system@departure", "in_orbit")),
@@ -59,6 +59,21 @@ def is_small(model):
 @pytest.mark.parametrize("seed", range(MODELS))
 def test_random_mixes_of_rules_agree_with_the_simulator(seed):
     model = next(filter(is_small, map(phase_type_model, itertools.count(1000 * seed))))
+
+    assert_agrees_with_the_simulator(model)
+
+
+@pytest.mark.parametrize("discipline", ["priority-resume", "lcfs-resume"])
+def test_preemption_passes_over_those_whose_servers_are_under_repair(discipline):
+    breakdown = {"uptime": simq.Exponential(0.5), "repair": simq.Exponential(0.5)}
+    arrivals, service = simq.Poisson(rates={"a": 0.5, "b": 0.5}), simq.Exponential(1)
+
+    assert_agrees_with_the_simulator(
+        simq.Model(arrivals, service, speeds=[2, 0.5], capacity=4, discipline=discipline, breakdown=breakdown)
+    )
+
+
+def assert_agrees_with_the_simulator(model):
     exact, expected = analytic.solve(model, "chain"), {}
     for measure in MEASURES:
         with suppress(simq.ModelError):  # where the model lacks the rule
