@@ -86,8 +86,14 @@ class Climb(TimeDistribution):
 
     def _dense(self) -> MatrixExponential:
         T = np.kron(np.diag(self._speeds), self._Q) + np.kron(np.diag(self._speeds[1:], k=-1), self._C)
-        wait = MatrixExponential(self._weights.ravel(), T)
-        return wait.plus(*self._service) if self._service else wait
+        if not self._service:
+            return MatrixExponential(self._weights.ravel(), T)
+        # Not by `plus`, which takes the atom as a difference: in overload it is tiny, and rules the short times.
+        alpha, S = self._service
+        starts = np.zeros((len(T), len(S)))
+        starts[: len(self._C)] = np.outer(self._speeds[0] * self._C.sum(axis=1), alpha)
+        both = np.block([[T, starts], [0 * starts.T, S]])
+        return MatrixExponential(np.append(self._weights, self._atom * alpha), both)
 
     @cached_property
     def _rate(self) -> float:

@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.special import gammaincc
+from scipy.special import gammainc, gammaincc
 
 import analytic
 import simq
@@ -136,3 +136,10 @@ def test_results_do_not_depend_on_the_time_unit(unit):
 def test_models_out_of_reach_are_refused(keys, reason):
     with pytest.raises(simq.Unsupported, match=reason):
         solve(**{"capacity": 5} | keys)
+
+
+def test_a_short_sojourn_in_overload_is_that_of_the_few_who_find_the_room_empty():
+    exact = analytic.solve(simq.Model(simq.Poisson(10), simq.Exponential(1), capacity=30), "finite-room")
+
+    finds = 10.0 ** np.arange(30) / (10.0 ** np.arange(30)).sum()
+    assert exact["sojourn_time.cdf(0.01)"] == pytest.approx(finds @ gammainc(np.arange(1, 31), 0.01), rel=1e-6, abs=0)
