@@ -20,8 +20,8 @@ from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, obstacle_in_laws
 from analytic.methods.chain.state import ABANDONED, BALKED, LOST, ORBIT, SERVED, State
 from analytic.methods.chain.steady import Steady
-from analytic.methods.chain.tagged import behind_that_matter
-from analytic.methods.chain.times import Journey, no_time
+from analytic.methods.chain.tagged import behind_that_matter, may_stand_anywhere
+from analytic.methods.chain.times import Journey, no_time, require_room
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.little import by_little
 from analytic.methods.shared.stiffness import stiffness_refusal
@@ -60,6 +60,7 @@ class ChainMethod(Method):
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)
         self._kinds = Kinds(model)
+        self._waits_once = not (model.feedback or model.discipline.endswith("-resume"))
         self._results: dict[Hashable, Any] = {}
 
     def late_obstacle(self) -> str | None:
@@ -119,6 +120,9 @@ class ChainMethod(Method):
         is_finely_cut = 0 < steady.error < WANTED**1.5
         if (steady.endless and not (moves_up and is_hidden)) or (is_finely_cut and not moves_up):
             plan = Plan(model, self._kinds, self._limit, may_repeat=False)
+            if may_stand_anywhere(model, self._kinds, to_departure):
+                mean_line = sum(cut for pile, cut in plan.cuts.items() if pile != ORBIT) / 2
+                require_room(plan.size.states * mean_line, self._limit)
             steady = self._once("cut", lambda: plan.solved(is_fine=False))
         return self._once((names, to_departure), lambda: Journey(steady, names, to_departure))
 
@@ -179,10 +183,8 @@ class ChainMethod(Method):
 
     def _obeys_little(self, count: Variable) -> bool:
         """Whether a count is made by the waiting or sojourn times of those who get served, and by nothing else."""
-        model = self.model
-        waits_once = not (model.feedback or model.discipline.endswith("-resume"))
-        is_a_time = count.quantity == "in_system" or (count.quantity == "in_queue" and waits_once)
-        return is_a_time and not model.retrial and self._fates(()).all_who_stay_are_served
+        is_a_time = count.quantity == "in_system" or (count.quantity == "in_queue" and self._waits_once)
+        return is_a_time and not self.model.retrial and self._fates(()).all_who_stay_are_served
 
     def _time(self, variable: Variable) -> TimeDistribution:
         model, subject, to_departure = self.model, variable.subject, variable.quantity == "sojourn_time"
@@ -192,10 +194,8 @@ class ChainMethod(Method):
         def whole() -> TimeDistribution:
             return self._journey(subject or model.class_names, to_departure).time()
 
-        waits_once = not (model.feedback or model.discipline.endswith("-resume"))
-        if not (
-            self._kinds.shares(subject) and self._fates(()).all_who_stay_are_served and (to_departure or waits_once)
-        ):
+        is_counted = self._kinds.shares(subject) and (to_departure or self._waits_once)
+        if not (is_counted and self._fates(()).all_who_stay_are_served):
             return whole()
         counts = ["in_system" if to_departure else "in_queue", *["in_orbit"] * bool(model.retrial)]
         mean_count = sum(self._count(Variable(quantity, subject)).mean() for quantity in counts)

@@ -38,6 +38,11 @@ def behind_that_matter(model: Model, kinds: Kinds, to_departure: bool) -> int | 
     return None if count and model.has_patience else count
 
 
+def may_stand_anywhere(model: Model, kinds: Kinds, to_departure: bool) -> bool:
+    """Whether the whole line is kept in order, so that each place of the tagged customer in it is a state."""
+    return behind_that_matter(model, kinds, to_departure) is None and model.discipline not in ("random", "sharing")
+
+
 class Follower:
     """Follows the tagged customer to its first start or, with `to_departure`, until it leaves."""
 

@@ -22,7 +22,7 @@ from analytic.methods.chain.rows import total
 from analytic.methods.chain.size import LIMIT, SPARE, Size
 from analytic.methods.chain.state import SERVED, State
 from analytic.methods.chain.steady import Steady
-from analytic.methods.chain.tagged import Follower, place_in_line, run_ahead, with_one_more_ahead
+from analytic.methods.chain.tagged import Follower, may_stand_anywhere, place_in_line, run_ahead, with_one_more_ahead
 from analytic.numerics.elimination import Elimination, without_diagonal
 from analytic.numerics.evolution import MAX_WORK
 from simq.arrays import Array
@@ -55,22 +55,13 @@ class Journey:
     def __init__(self, steady: Steady, names: Sequence[str], to_departure: bool) -> None:
         self._steady, self._follower = steady, Follower(steady.station, to_departure)
         self._effort = steady.limit.states / LIMIT.states  # the other limits shrink with that on states
-        self._check_size()
+        _check_size(steady, self._follower.behind or 0, to_departure)
         self._left_out = steady.error
         states, arrivals, rates = self._explored(names)
         start, rates, lasts = self._with_hidden(states, arrivals, rates)
         self._start, self._rates = _without_steps(start / start.sum(), rates, lasts)
         near = [state for state in states if not isinstance(state, Far) and self._lasts(state)]
         self._ends = {state: place for place, state in enumerate(near) if isinstance(state, str)}
-
-    def _check_size(self) -> None:
-        model, states = self._steady.station.model, self._steady.states
-        in_order = self._follower.behind is None and model.discipline not in ("random", "sharing")
-        in_turn = model.retrial is not None and model.retrial.policy == "head"
-        behind = self._follower.behind or 0
-        size = sum(1 + (behind + in_order * total(s.line) if s.line else 0) + in_turn * total(s.orbit) for s in states)
-        if size > SPARE * self._steady.limit.states:
-            raise Unsupported(f"following one customer takes {Size(size).complaint(self._steady.limit)}")
 
     def _explored(self, names: Sequence[str]) -> tuple[list[Any], csr_array, csr_array]:
         """The states, the rates of coming into them from each state of the steady chain, and the rates among them."""
@@ -178,6 +169,22 @@ class Journey:
             left_out=self._left_out, max_work=self._effort**1.5 * MAX_WORK,
         )  # fmt: skip
         return CutTime(law, self._left_out / self.fates[SERVED], self._steady.surges) if self._left_out else law
+
+
+def require_room(states: float, limit: Size) -> None:
+    if states > SPARE * limit.states:
+        raise Unsupported(f"following one customer takes {Size(states).complaint(limit)}")
+
+
+def _check_size(steady: Steady, behind: int, to_departure: bool) -> None:
+    model = steady.station.model
+    in_order = may_stand_anywhere(model, steady.station.kinds, to_departure)
+    in_turn = model.retrial is not None and model.retrial.policy == "head"
+    places = (
+        1 + (behind + in_order * total(state.line) if state.line else 0) + in_turn * total(state.orbit)
+        for state in steady.states
+    )
+    require_room(sum(places), steady.limit)
 
 
 def no_time() -> TimeDistribution:
