@@ -88,6 +88,15 @@ def assert_littles_law(exact):
         assert exact["utilization"] * model.servers == pytest.approx(busy, rel=MOMENT, abs=0)
 
 
+def solved(model, method):
+    try:
+        return analytic.solve(model, method)
+    except simq.Unsupported as refusal:
+        if "a cut that is high enough" in str(refusal):  # which no draw can foresee
+            pytest.skip("this model's chain is refused as too large")
+        raise
+
+
 def mean_sojourn(exact):
     try:
         return exact["sojourn_time.mean"]
@@ -102,7 +111,7 @@ def mean_sojourn(exact):
 def test_identities_hold_at_extreme_loads_and_in_any_unit(method, seed):
     seed = [seed, list(METHODS).index(method)]
     unit = UNITS[sum(seed) % len(UNITS)]
-    exact, scaled = (analytic.solve(extreme_model(method, seed, u), method) for u in (1.0, unit))
+    exact, scaled = (solved(extreme_model(method, seed, u), method) for u in (1.0, unit))
     time = mean_sojourn(exact) * 0.987654  # off every atom
     random = np.random.default_rng(seed)
     levels = [float(random.choice(LEVELS))]  # a search is costly

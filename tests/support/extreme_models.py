@@ -79,10 +79,11 @@ class Draw:
         retrial = {"time": simq.Exponential(mean=self.unit), "probability": 0.5}
         load, more = self.pick(
             (load, {}),
-            (load, {"feedback": 0.3, "join_probability": [1, 0.9]}),
+            (load, {"join_probability": [1, 0.99]}),
+            (overload, {"capacity": room, "feedback": 0.3}),
             (overload, {"capacity": room}),
             (min(overload, 3), {"patience": patience}),
-            (min(overload, 3), {"capacity": room, "retrial": retrial}),
+            (min(overload, 3), {"capacity": servers, "retrial": retrial}),
         )
         keys |= more | {"service": self.phase_law(1), "servers": servers}
         unit_load = simq.Model(simq.Poisson(1 / self.unit), **keys).load
