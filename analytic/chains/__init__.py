@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from analytic.chains.boundaries import gim1_stationary, mg1_stationary, qbd_stationary
     from analytic.chains.finite import FiniteLaw, gth
     from analytic.chains.law import StationaryLaw
+    from analytic.chains.level_dependent_law import LevelDependentLaw, level_dependent_stationary
     from analytic.chains.qbd import QbdMatrices, qbd_matrices
     from analytic.chains.skip_free import Gim1Matrix, Mg1Matrix, gim1_matrix, mg1_matrix
     from analytic.chains.tree import TreeQbd
-    from analytic.chains.varying import LevelDependentLaw, level_dependent_stationary
 
 # A method that imports one of these modules should not pay for the others.
 _LOADED_ON_USE = {
@@ -23,7 +23,7 @@ _LOADED_ON_USE = {
     "qbd": ("QbdMatrices", "qbd_matrices"),
     "skip_free": ("Gim1Matrix", "Mg1Matrix", "gim1_matrix", "mg1_matrix"),
     "tree": ("TreeQbd",),
-    "varying": ("LevelDependentLaw", "level_dependent_stationary"),
+    "level_dependent_law": ("LevelDependentLaw", "level_dependent_stationary"),
 }
 
 __all__ = [

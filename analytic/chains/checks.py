@@ -75,12 +75,17 @@ def listed(name: str, given: Any, least: int) -> list[Any]:
     return list(given)
 
 
-def time_of(locals_: Iterable[Array]) -> Time:
-    """Rows that sum to 0 have a negative diagonal or are empty, and rows of probabilities never have one.
+def time_of(levels: Iterable[tuple[Array, Array | float]]) -> Time:
+    """From each level's local block, and the total that leaves it.
 
-    So at most one of the two readings can pass `check_rows`, however large or small the rates are.
+    Rows that sum to 0 have a negative diagonal or are empty. Rows of probabilities have none, beyond the rounding of
+    1 - p - q. So at most one of the two readings can pass `check_rows`, however large or small the rates are.
     """
-    return "continuous" if any(local.diagonal().min() < 0 for local in locals_) else "discrete"
+    for local, leaving in levels:
+        is_stochastic = abs(local.sum(axis=1) + leaving - 1) <= values.ROUNDING
+        if (local.diagonal() < -values.ROUNDING * is_stochastic).any():
+            return "continuous"
+    return "discrete"
 
 
 def check_rows(names: str, local: Array, leaving: Array, time: Time) -> None:

@@ -56,7 +56,7 @@ def gth(Q: ArrayLike, *, tolerance: float = checks.TOLERANCE) -> FiniteLaw:
     array([0.75, 0.25])
     """
     tolerance, moves = checks.checked_tolerance(tolerance), checks.block("Q", Q, is_local=True)
-    time = checks.time_of([moves]) if moves.any() else "continuous"
+    time = checks.time_of([(moves, 0.0)]) if moves.any() else "continuous"
     checks.check_rows("Q", moves, np.zeros(len(moves)), time)
     if len(classes := closed_classes(moves > 0)) > 1:
         one, other = sorted(int(members.argmax()) + 1 for members in classes[:2])

@@ -46,10 +46,10 @@ class Walk:
         The phases of the closed classes that drift upward.
     """
 
-    def __init__(self, blocks: Array, first_step: int, names: str, time: checks.Time) -> None:
-        self.time = time
+    def __init__(self, blocks: Array, first_step: int, names: str) -> None:
         leaving = np.delete(blocks, 1, axis=0).sum(axis=(0, 2))
-        checks.check_rows(names, blocks[1], leaving, time)
+        self.time = checks.time_of([(blocks[1], leaving)])
+        checks.check_rows(names, blocks[1], leaving, self.time)
         for phase in np.flatnonzero(~reachable(blocks[1].T > 0, leaving > 0)):
             raise ModelError(f"the chain never leaves its level once it is in phase {phase + 1}.")
         self.rates = blocks.copy()
@@ -67,7 +67,7 @@ class Walk:
         local = checks.block("blocks[1]", given[1], is_local=True)
         stack = [checks.block(f"blocks[{k}]", each, local.shape, is_local=k == 1) for k, each in enumerate(given)]
         stack += [0 * local] * (3 - len(stack))
-        return cls(np.array(stack), first_step, "the sum of the blocks", checks.time_of([local]))
+        return cls(np.array(stack), first_step, "the sum of the blocks")
 
     def _classify(self, steps: Array) -> None:
         moves, by_step = self.jumps.sum(axis=0), self.jumps.sum(axis=2)

@@ -96,7 +96,7 @@ def qbd_matrices(
 def checked_walk(down: ArrayLike, local: ArrayLike, up: ArrayLike) -> Walk:
     stays = checks.block("local", local, is_local=True)
     blocks = np.array([checks.block("down", down, stays.shape), stays, checks.block("up", up, stays.shape)])
-    return Walk(blocks, -1, "down + local + up", checks.time_of([stays]))
+    return Walk(blocks, -1, "down + local + up")
 
 
 @checks.breakdowns()

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from analytic.distributions.base import CountDistribution, Counts, Distribution
 from analytic.distributions.settling import WANTED, Settling
-from analytic.numerics.bounded import Bounded, Imprecise
+from analytic.numerics.bounded import UNDERFLOW, Bounded, Imprecise
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
-
-SAME_VALUE = 1e-13  # relative: 0.1 + 0.2 is 0.3
+from simq.model.own_chain.points import just_above, just_below
 
 
 class Tail(Protocol):
@@ -73,7 +72,10 @@ class Atoms:
         found = Bounded(float(self.probabilities @ powers), self._rounding * self.scale(k, centre))
         if self.tail:
             return found + self.tail.moment(k, centre)
-        unseen = Bounded(0.0, float(self.unseen * (abs(powers).max(initial=0.0) or 1.0)))
+        error = self.unseen * (abs(powers).max(initial=0.0) or 1.0)
+        if self.unseen <= UNDERFLOW:  # no higher cut will show how slowly the terms of the sum fall
+            error *= len(powers)
+        unseen = Bounded(0.0, float(error))
         if self._unseen_sum and unseen.error > WANTED * abs(found.value):
             unseen = self._unseen_sum(lambda values: (values - centre) ** k) or unseen
         return found + unseen
@@ -87,10 +89,6 @@ class Atoms:
         place = np.searchsorted(self.values, x, "right")
         listed = float(self.values[place]) if place < len(self.values) else math.inf
         return min(listed, self.tail.next_above(x)) if self.tail else listed
-
-
-def _just_above(x: Array) -> Array:
-    return x + np.minimum(SAME_VALUE * abs(x), 0.25)
 
 
 class AtomicDistribution(Distribution):
@@ -116,10 +114,6 @@ class AtomicDistribution(Distribution):
             )
         return atoms.checked(found, "the mean" if k == 1 else f"moment {k}", atoms.last.scale(k))
 
-    def bounded_mean(self) -> Bounded:
-        """The mean as `value`, with a bound on its numerical `error`. It is given however large that is."""
-        return self._atoms.value(lambda part: part.moment(1), WANTED * self._atoms.last.scale(1))
-
     def bounded_var(self) -> Bounded:
         mean = self.mean()
         if len(self._atoms.last.values) == 1 and not self._atoms.last.tail:
@@ -144,10 +138,10 @@ class AtomicDistribution(Distribution):
         return self._atoms.value(evaluate, enough, is_patient=True) if is_ahead and not found.value.any() else found
 
     def _tail(self, x: Array) -> Bounded:
-        return self._between(_just_above(x), math.inf)
+        return self._between(just_above(x), math.inf)
 
     def _small_head(self, x: Array) -> Bounded:
-        return self._between(-math.inf, _just_above(x))
+        return self._between(-math.inf, just_above(x))
 
     def _head(self, x: Array) -> Bounded:
         return self._small_head(x)
@@ -160,7 +154,7 @@ class AtomicDistribution(Distribution):
         found, possible = Bounded.of(np.zeros(points.shape)), self._is_possible(points)
         if possible.any():
             x = points[possible]
-            found[possible] = self._between(np.nextafter(-_just_above(-x), -math.inf), _just_above(x))
+            found[possible] = self._between(just_below(x), just_above(x))
         return found.within(0, 1)
 
     def _is_possible(self, x: Array) -> Array:
@@ -171,7 +165,7 @@ class AtomicDistribution(Distribution):
         return self.bounded_pmf(n).given("this probability")
 
     def _side(self, x: float, p: float) -> Bounded:
-        edge = _just_above(np.array(x))
+        edge = just_above(np.array(x))
         low, high = (np.array(-math.inf), edge) if p < 0.5 else (edge, np.array(math.inf))
         return self._between(low, high, WANTED * min(p, 1 - p))[0]
 

@@ -1,7 +1,7 @@
 """The rows of a comparison in which a `Chain` is simulated, or solved, or both."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from experiments.comparison.references import Exact
@@ -9,6 +9,7 @@ from experiments.comparison.verdict import Question
 from simq.errors import ModelError
 from simq.measures import Kind, Measure, Variable, parse, parse_numbers
 from simq.model.own_chain import Chain
+from simq.model.own_chain.points import counts_in
 from simq.model.queue import Model
 
 LEVELS = (0.005, 0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.95, 0.99, 0.999)  # of the quantiles along a curve
@@ -68,7 +69,13 @@ def _rows_of(name: str, sides: tuple[Variable, Variable], simulated: Model | Cha
     # A function of the state may have the mean of a time, as by Little's law, but it cannot have its law.
     if is_number or sides[0].is_time != sides[1].is_time:
         return [mean.text]
-    curve = chain_curve(mean.variable, None, _quantiles(name, simulated, exact))
+    points = list(_quantiles(name, simulated, exact))
+    if not all(side.chain_kind for side in sides):  # a queue has no negative counts to be asked about
+        points = [max(point, 0.0) for point in points]
+    if not mean.variable.is_time and {*points} <= {0, 1}:
+        # The mean says it all, unless it is another model's, which may take other values.
+        return [mean.text, *(f"{name}.pmf({point})" for point in (0, 1) if points and simulated is not exact.model)]
+    curve = chain_curve(mean.variable, None, points)
     if exact.if_sound(mean).value == math.inf:
         return curve
     return [mean.text, *([f"{name}.moment(2)"] if curve else []), *curve]
@@ -80,16 +87,21 @@ def _quantiles(name: str, simulated: Model | Chain, exact: Exact) -> Iterator[fl
             yield value
 
 
-def chain_curve(variable: Variable, statistic: str | None, quantiles: Iterator[float]) -> list[str]:
-    """Rows along a distribution. If no `statistic` is given, there are none where the mean says it all."""
-    points = sorted({point for point in quantiles if math.isfinite(point)})
-    if not points or (statistic is None and not variable.is_time and {*points} <= {0, 1}):
+def chain_curve(variable: Variable, statistic: str | None, quantiles: Iterable[float]) -> list[str]:
+    """Rows along a distribution. If no `statistic` is given, they are a `pmf` where that takes few rows."""
+    points = sorted({_without_rounding(point) for point in quantiles if math.isfinite(point)})
+    if not points:
         return []
     if variable.is_time:
         points = [point if point.is_integer() else float(f"{point:.3g}") for point in points]
     elif statistic != "sf" and all(map(float.is_integer, points)) and points[-1] - points[0] < MOST_CELLS:
         points, statistic = list(range(int(points[0]), int(points[-1]) + 1)), statistic or "pmf"
     return [f"{variable}.{statistic or 'sf'}({repr(point).removesuffix('.0')})" for point in dict.fromkeys(points)]
+
+
+def _without_rounding(value: float) -> float:
+    short = float(f"{value:.12g}")
+    return short if counts_in("pmf", short, value) else float(value)
 
 
 def with_scale(question: Question, chain: Chain, exact: Exact) -> Question:

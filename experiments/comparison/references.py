@@ -46,7 +46,8 @@ class Exact:
         try:
             return Reference(self._solution[measure.text], self._solution.method(measure.text))
         except Unsupported as error:
-            return Reference(None, reason=error.cause)
+            # The advice on a queue is to simulate it, but that on a chain is about its definition.
+            return Reference(None, reason=str(error) if isinstance(self.model, Chain) else error.cause)
         except ModelError as error:
             return Reference(None, reason=str(error))
 

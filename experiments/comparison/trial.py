@@ -129,7 +129,7 @@ class Trial:
             return DISAGREE, "a second, independent run found it off on the same side"
         if index in self._flagged:
             return INCONCLUSIVE, "it is off by more than chance allows, but no second run has confirmed that"
-        if is_far or (check.only_flags and not found.resolved and not check.is_near(found, self._errors)):
+        if is_far or (check.only_flags and not check.is_near(found, self._errors)):
             return INCONCLUSIVE, found.reason or "the interval reaches beyond the tolerance"
         return AGREE, None
 

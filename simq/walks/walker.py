@@ -45,12 +45,8 @@ class Walker:
         self._stays, self._endings = np.zeros(ROWS, loop.STAY), np.zeros(ROWS, loop.ENDING)
         self._places = np.zeros(1, loop.PLACE)
         at = self._at = self._places[0]
-        at["since"], at["horizon"], at["discrete"], at["counts_runs"] = (
-            since,
-            horizon,
-            table.chain.discrete,
-            counts_runs,
-        )
+        at["since"], at["horizon"] = since, horizon
+        at["discrete"], at["counts_runs"] = table.chain.discrete, counts_runs
         at["is_one_run"] = passage is None and horizon == math.inf
         self._may_not_end = passage is not None and horizon == math.inf
         self._met: list[int] = []

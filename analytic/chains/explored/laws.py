@@ -7,9 +7,7 @@ import numpy as np
 
 from analytic.distributions.atoms import AtomicDistribution, Atoms, atomic_distribution
 from analytic.distributions.settling import Settling
-from analytic.numerics.bounded import Bounded
 from simq.arrays import Array
-from simq.errors import Unsupported
 from simq.model.own_chain.reading import State
 
 OfState = Callable[[Any], float]
@@ -44,7 +42,7 @@ class LawPart(Protocol):
 
     def listed(self) -> Listed: ...
 
-    def atoms(self, function: OfState, weight: OfState | None) -> Atoms: ...
+    def atoms(self, function: OfState) -> Atoms: ...
 
 
 class TableOfStates:
@@ -65,24 +63,12 @@ class TableOfStates:
     def listed(self) -> Listed:
         return Listed(self._states, self._probabilities, self.cut.error if self.cut else 0.0)
 
-    def atoms(self, function: OfState, weight: OfState | None) -> Atoms:
-        probabilities, unseen = self._probabilities, self._unseen
-        weights = values_of(weight, self._states) if weight else np.ones(len(probabilities))
-        if weight:
-            total = total_weight(float(probabilities @ weights))
-            probabilities, unseen = probabilities * weights / total, unseen * weights.max() / total
-        counted = [state for state, share in zip(self._states, weights.tolist(), strict=True) if share]
-        return Atoms(values_of(function, counted), probabilities[weights > 0], self.size, self.is_whole, unseen)
+    def atoms(self, function: OfState) -> Atoms:
+        return Atoms(values_of(function, self._states), self._probabilities, self.size, self.is_whole, self._unseen)
 
 
 def values_of(function: OfState, states: list[State]) -> Array:
     return np.fromiter(map(function, states), float, len(states))
-
-
-def total_weight(total: float) -> float:
-    if not total > 0:
-        raise Unsupported("the event on which this law is conditioned never happens")
-    return float(total)
 
 
 class StateLaw:
@@ -102,12 +88,9 @@ class StateLaw:
         """The highest cut so far, or None if the chain is solved without one."""
         return self.part.cut
 
-    def distribution(self, function: OfState, weight: OfState | None = None) -> AtomicDistribution:
-        """The law of a function of the state; as seen by events that come at the rate `weight`, if that is given."""
-        return atomic_distribution(self._parts.viewed(lambda part: part.atoms(function, weight)))
-
-    def mean(self, function: OfState, weight: OfState | None = None) -> Bounded:
-        return self.distribution(function, weight).bounded_mean()
+    def distribution(self, function: OfState) -> AtomicDistribution:
+        """The law of a function of the state."""
+        return atomic_distribution(self._parts.viewed(lambda part: part.atoms(function)))
 
     def states(self, left_out: float) -> Listed:
         """The likeliest states, so that at most `left_out` is left out; or more, if the limit on states comes first."""

@@ -36,15 +36,9 @@ def first_passage(
     level: Callable[[Any], int] | None = None,
     *,
     discrete: bool = False,
-    given_reached: bool = False,
-    left_out: float = 0.0,
     max_states: int = MAX_STATES,
 ) -> PassageTime | PassageSteps:
-    """The law of the time until `has_reached` holds, which is 0 if it does at the start.
-
-    A passage that never ends takes an infinite time, unless the law is `given_reached`. The probabilities of `start`
-    sum to 1, but for what is `left_out` of them, which goes into the error of each probability.
-    """
+    """The law of the time until `has_reached` holds. It is 0 if that is so at the start, and infinite if never."""
     is_end = cache(has_reached)
     space = StateSpace(start, lambda state: {} if is_end(state) else moves(state), level, max_states)
 
@@ -52,13 +46,13 @@ def first_passage(
         ends = np.fromiter(map(is_end, region.states), bool, len(region.states))
         rates, top = region.rates[~ends], region.top if region.leaving.any() else None
         parts = region.start[~ends], rates[:, ~ends], rates @ ends, region.start[ends].sum(), region.leaving[~ends]
-        return Absorption(*parts, discrete, given_reached, left_out, top)
+        return Absorption(*parts, discrete=discrete, top=top)
 
     def parts(first_moves: int) -> Callable[[], Settling[Any]]:
         return cache(lambda: Settling(map(within, space.cuts(first_moves))))
 
     near = parts(FIRST_CUT)
-    return (PassageSteps if discrete else PassageTime)(near, parts(LOOK_AHEAD) if level else near, given_reached)
+    return (PassageSteps if discrete else PassageTime)(near, parts(LOOK_AHEAD) if level else near, given_reached=False)
 
 
 def absorption_time(
@@ -74,18 +68,12 @@ def absorption_time(
     """The time until a finite chain takes one of its `exits`. With probability `at_once` it is 0.
 
     `rates` is sparse, and its diagonal is not read. For a way out that does not count, give a state with no moves.
+    A passage that never ends takes an infinite time, unless the law is `given_reached`. The probabilities of `start`
+    may lack what is `left_out`, which goes into the error of each probability.
     """
+    rates = without_diagonal(csr_array(rates))
     part = Absorption(
-        start,
-        without_diagonal(csr_array(rates)),
-        exits,
-        at_once,
-        0 * exits,
-        False,
-        given_reached,
-        left_out,
-        None,
-        max_work,
+        start, rates, exits, at_once, 0 * exits, given_reached=given_reached, left_out=left_out, max_work=max_work
     )
     parts: Settling[Any] = Settling(iter([part]))
     return PassageTime(lambda: parts, lambda: parts, given_reached)
@@ -101,9 +89,10 @@ class Absorption:
         exits: Array,
         at_once: float,
         leaving: Array,
-        discrete: bool,
-        given_reached: bool,
-        left_out: float,
+        *,
+        discrete: bool = False,
+        given_reached: bool = False,
+        left_out: float = 0.0,
         top: int | None = None,
         max_work: float = MAX_WORK,
     ) -> None:
@@ -163,7 +152,8 @@ class Absorption:
         if not reached:
             return Bounded(0.0, np.inf)
         value = float(self._repeated_times(k) @ self._chances) / reached
-        return Bounded(value, (crossed + self._left_out) / reached * (value or self.time_scale**k))
+        unknown = (crossed + self._left_out) / reached
+        return Bounded(value, unknown and unknown * (value or self.time_scale**k))
 
     @cached_property
     def _readings(self) -> Readings:

@@ -226,9 +226,8 @@ def _matched(space: StateSpace, claim: int, base: int, width: int) -> Pattern | 
 
     def by_moves(number: int) -> Any:
         moves = space.moves_of(number)
-        return sorted((float(f"{rate:.9g}"), space.levels[to] > space.levels[number]) for to, rate in moves), by_looks(
-            number
-        )
+        rates = sorted((float(f"{rate:.9g}"), space.levels[to] > space.levels[number]) for to, rate in moves)
+        return rates, by_looks(number)
 
     for key in by_looks, by_moves:
         levels = _Levels(space, base - width // 2 - 1, key)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from analytic.chains.explored.classes import final_classes, law_within
 from analytic.chains.explored.far_sums import FarSums
 from analytic.chains.explored.given_blocks import GivenPattern
-from analytic.chains.explored.laws import UNDERFLOWN, Listed, OfState, total_weight, values_of
+from analytic.chains.explored.laws import UNDERFLOWN, Listed, OfState, values_of
 from analytic.chains.explored.pattern import Pattern as ReadPattern
 from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_unique
 from analytic.distributions.atoms import Atoms
@@ -147,27 +147,21 @@ class RepeatingPart:
         states = self.form.boundary + self.form.states(self._blocks)
         return Listed(states, np.concatenate([self.form.below, self._rows.ravel()]), self._left)
 
-    def atoms(self, function: OfState, weight: OfState | None) -> Atoms:
+    def atoms(self, function: OfState) -> Atoms:
         form, (states, probabilities, _) = self.form, self.listed()
         kept = np.flatnonzero(probabilities > UNDERFLOWN) if self.is_whole else np.arange(len(states))
-        states, probabilities = [states[place] for place in kept.tolist()], probabilities[kept]
-        weights = values_of(weight, states) if weight else np.ones(len(states))
-        counted = (lambda state: function(state) if weight(state) else 0.0) if weight else function
-        values, masses, rounding = values_of(counted, states), probabilities * weights, form.series.rounding()
-        lines = None if self.is_whole else self._lines(counted, values)
-        shares = (self._lines(weight, weights) if weight else (np.ones(len(form.R)), 0 * form.first)) if lines else None
-        if not lines or not shares or shares[1].any():
-            total = total_weight(masses.sum()) if weight else 1.0
-            unseen = max(self._left, UNDERFLOWN) * weights.max() / total
-            is_far = form.pattern.reaches_far and not weight and self._left > FAINT
+        values, masses = values_of(function, [states[place] for place in kept.tolist()]), probabilities[kept]
+        rounding = form.series.rounding()
+        if self.is_whole or not (lines := self._lines(function, values)):
+            is_far = form.pattern.reaches_far and self._left > FAINT
             far = FarSums(form.series, form.first, form.pattern.states, self._blocks, function) if is_far else None
-            values, masses = values[weights > 0], masses[weights > 0] / total
+            unseen = max(self._left, UNDERFLOWN)
             return Atoms(values, masses, self.size, self.is_whole, unseen, rounding, unseen_sum=far)
         (starts, slopes), first = lines, form.series.advanced(form.first, self._blocks)
-        above = form.series.summed(first) * shares[0]
-        total, is_flat = total_weight(masses.sum() + above.sum()), slopes == 0
+        above = form.series.summed(first)
+        total, is_flat = masses.sum() + above.sum(), slopes == 0
         values, masses = np.append(values, starts[is_flat]), np.append(masses, above[is_flat]) / total
-        tail = EvenTail(form.series, first, starts, slopes, shares[0] * ~is_flat / total) if slopes.any() else None
+        tail = EvenTail(form.series, first, starts, slopes, ~is_flat / total) if slopes.any() else None
         return Atoms(values[masses > 0], masses[masses > 0], self.size, True, 0.0, rounding, tail)
 
     def _lines(self, function: OfState, values: Array) -> tuple[Array, Array] | None:

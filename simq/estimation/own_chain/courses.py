@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from simq.measures import Kind, Measure
 from simq.model.own_chain import Chain
+from simq.model.own_chain.points import just_above, just_below
 
 AT_A_POINT = ("cdf", "sf", "pmf")
 
@@ -28,7 +29,7 @@ class Columns(NamedTuple):
     name: str | None
     origin: float  # the variance is summed around this value, so that a large constant does not swamp it
     powers: tuple[int, ...]
-    points: tuple[float, ...]
+    edges: tuple[float, ...]  # the weight is added up in cells: up to the first, from there up to the next, and so on
     has_quantiles: bool
 
 
@@ -60,8 +61,9 @@ class ChainPlan:
         origin = self.chain.value_of(name, self.chain.start) if name and name in self.chain.quantities else 0.0
         powers = {1, 2, *(measure.order for measure in measures if measure.order)}
         points = {float(measure.arguments[0]) for measure in measures if _is_at_a_point(measure)}
+        edges = {float(edge(point)) for point in points for edge in (just_below, just_above)}
         has_quantiles = any(measure.statistic == "quantile" for measure in measures)
-        return Columns(name, origin, tuple(sorted(powers)), tuple(sorted(points)), has_quantiles)
+        return Columns(name, origin, tuple(sorted(powers)), tuple(sorted(edges)), has_quantiles)
 
 
 def _is_at_a_point(measure: Measure) -> bool:

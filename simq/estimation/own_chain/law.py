@@ -16,6 +16,7 @@ from simq.estimation.own_chain.tally import CENTRED, CENTRED_SQUARE, FIRST_POWER
 from simq.estimation.quantiles import quantile
 from simq.estimation.tally import BATCHES, SLOTS, SLOTS_PER_BATCH, Sums
 from simq.measures import Measure
+from simq.model.own_chain.points import counts_in
 
 ONE_BIN_EACH = 40, 0  # a layout of bins in which each rank has its own
 # By how many half-widths each correction may move an estimate, and what it means if it moves it further.
@@ -80,27 +81,22 @@ class Law:
         """The steady state of a chain that is surely absorbed in one state."""
         if (value := self._parts.get("final")) is None:
             return None
-        point = measure.arguments[0] if measure.arguments else 1
-        statistics = {"var": 0, "cdf": value <= point, "sf": value > point, "pmf": value == point, "quantile": value}
-        return self._intervals.constant(float(statistics.get(measure.statistic or "", value**measure.order)))
+        statistic = measure.statistic or ""
+        if statistic in AT_A_POINT:
+            return self._intervals.constant(float(counts_in(statistic, measure.arguments[0], value)))
+        return self._intervals.constant(float({"var": 0, "quantile": value}.get(statistic, value**measure.order)))
 
     def _is_certain(self, measure: Measure) -> bool:
         """Whether it is the same in every state that the chain can reach."""
         if (possible := self._parts.get("possible")) is None:
             return False
-        if measure.statistic not in AT_A_POINT:
-            return len(possible) == 1
-        return (
-            len(
-                set(possible == measure.arguments[0] if measure.statistic == "pmf" else possible > measure.arguments[0])
-            )
-            == 1
-        )
+        if measure.statistic in AT_A_POINT:
+            possible = counts_in(measure.statistic, measure.arguments[0], possible)
+        return len(set(possible)) == 1
 
     def _inside_and_outside(self, measure: Measure, sums: Array) -> tuple[Array, Array]:
         cells = sums[:, FIRST_POWER + len(self._columns.powers) :]
-        cell, point = np.arange(cells.shape[1]), 2 * self._columns.points.index(measure.arguments[0]) + 1
-        is_inside = {"cdf": cell <= point, "sf": cell > point, "pmf": cell == point}[measure.statistic or ""]
+        is_inside = counts_in(measure.statistic or "", measure.arguments[0], [*self._columns.edges, math.inf])
         return cells[:, is_inside].sum(axis=1), cells[:, ~is_inside].sum(axis=1)
 
     def _linearized(self, measure: Measure, sums: Array) -> Linearized:

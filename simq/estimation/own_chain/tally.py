@@ -9,7 +9,7 @@ from simq.estimation.own_chain.courses import Columns
 from simq.estimation.tally import BATCHES, SLOTS, SLOTS_PER_BATCH, Sums, merge_in_pairs
 from simq.records import Integers
 
-# The columns of "sums". The raw powers follow them, and then the weight below, at and between the points.
+# The columns of "sums". The raw powers follow them, and then the weight in each cell.
 WEIGHT, CENTRED, CENTRED_SQUARE, NEGATIVE, NOT_0_OR_1, ENDLESS, FIRST_POWER = range(7)
 # "sums" has a row for each slot. "bins" has one for each batch, with a column for each of "values". Both end with
 # these two: what the states that were never met should have added, and what all rare states should have added more.
@@ -20,7 +20,7 @@ PASSAGE_BITS = 10  # for its quantiles, a passage is rounded up to so many binar
 class LawTally:
     def __init__(self, columns: Columns, is_passage: bool) -> None:
         self.columns, self._is_passage = columns, is_passage
-        self._sums = np.zeros((SLOTS + 2, FIRST_POWER + len(columns.powers) + 2 * len(columns.points) + 1))
+        self._sums = np.zeros((SLOTS + 2, FIRST_POWER + len(columns.powers) + len(columns.edges) + 1))
         self._values, self._bins = np.zeros(0), np.zeros((BATCHES + 2, 0))
 
     def add(self, slots: Integers, values: Array, weights: Array) -> None:
@@ -55,7 +55,7 @@ class LawTally:
             for index, term in enumerate([*terms, *(finite**power for power in columns.powers)]):
                 sums[:, index] += np.bincount(slots, weights * term, len(sums))
         cells = sums[:, FIRST_POWER + len(columns.powers) :]
-        cell = np.searchsorted(columns.points, values, "left") + np.searchsorted(columns.points, values, "right")
+        cell = np.searchsorted(columns.edges, values)
         cells += np.bincount(slots * cells.shape[1] + cell, weights, cells.size).reshape(cells.shape)
         if columns.has_quantiles:
             values = _rounded_up(values) if self._is_passage else values

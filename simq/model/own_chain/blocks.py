@@ -92,9 +92,11 @@ class Blocks:
                     f"{name} is {_shape(block)}, but must be {phases} by {self.phases(level + jump)} "
                     f"to lead from level {level} to level {level + jump}."
                 )
-            check_signs(block, name, has_diagonal=jump == 0 and not self.discrete)
+            check_signs(block, name, is_local=jump == 0, discrete=self.discrete)
         nothing = np.zeros((phases, phases))
-        check_row_sums(dict(named.values()) or {"the blocks": nothing}, self.discrete, f"at level {level}, ")
+        falls_out = level not in self._boundary and any(level + jump < 0 for jump in self._of_jumps(level))
+        advice = " Jumps below level 0 are left out, so this level may need blocks in `boundary`." if falls_out else ""
+        check_row_sums(dict(named.values()) or {"the blocks": nothing}, self.discrete, f"at level {level}, ", advice)
         return {0: nothing} | {jump: block for jump, (_, block) in named.items()}
 
     def _is_resized(self, source: int, target: int, block: Array) -> bool:

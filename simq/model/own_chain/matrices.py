@@ -27,23 +27,23 @@ def as_block(value: Any, name: str) -> Array:
     return frozen(block)
 
 
-def check_signs(block: Any, name: str, has_diagonal: bool) -> None:
-    """Only the diagonal of a generator may be negative. The block is dense or sparse."""
+def check_signs(block: Any, name: str, is_local: bool, discrete: bool) -> None:
+    """Only a diagonal may be negative, and in discrete time only by rounding. The block is dense or sparse."""
     for row, column in zip(*(block < 0).nonzero(), strict=True):
-        if row != column or not has_diagonal:
+        if not (is_local and row == column) or (discrete and block[row, column] < -ROUNDING):
             raise ModelError(f"entry [{row}, {column}] of {name} is {block[row, column]:g}, but must not be negative.")
 
 
-def check_row_sums(blocks: Mapping[str, Any], discrete: bool, where: str = "") -> None:
+def check_row_sums(blocks: Mapping[str, Any], discrete: bool, where: str = "", advice: str = "") -> None:
     """Each row is held to its own largest entries, so that a slow state's slip does not hide behind a fast state."""
     totals = sum(np.asarray(block.sum(axis=1)).ravel() for block in blocks.values())
     sizes = sum(np.asarray(abs(block).sum(axis=1)).ravel() for block in blocks.values())
     for row in np.flatnonzero(abs(totals - discrete) > ROUNDING * sizes):
-        total = np.asarray(totals)[row]
-        hint = " For probabilities, say discrete=True." if not discrete and abs(total - 1) < ROUNDING else ""
+        if not discrete and np.allclose([totals, sizes], 1, rtol=0, atol=ROUNDING):
+            advice = " For probabilities, say discrete=True."
         raise ModelError(
-            f"{where}row {row} of {' + '.join(blocks)} sums to {total:.12g}, but must sum to {int(discrete)}. "
-            f"Rows count from 0.{hint}"
+            f"{where}row {row} of {' + '.join(blocks)} sums to {np.asarray(totals)[row]:.12g}, but must sum to "
+            f"{int(discrete)}. Rows count from 0.{advice}"
         )
 
 
@@ -61,8 +61,10 @@ def checked_matrix(value: Any, discrete: bool) -> sparse.csr_array:
     for at in np.flatnonzero(~np.isfinite(matrix.data)):
         row, column = np.searchsorted(matrix.indptr, at, side="right") - 1, matrix.indices[at]
         raise ModelError(f"entry [{row}, {column}] of the matrix is {matrix.data[at]}, but must be a finite number.")
-    check_signs(matrix, "the matrix", has_diagonal=not discrete)
-    check_row_sums({"the matrix": matrix}, discrete)
+    check_signs(matrix, "the matrix", is_local=True, discrete=discrete)
+    is_transposed = (abs(matrix.sum(axis=0) - discrete) <= ROUNDING * abs(matrix).sum(axis=0)).all()
+    advice = " The columns have that sum, so you may need the transpose." if is_transposed else ""
+    check_row_sums({"the matrix": matrix}, discrete, advice=advice)
     for array in (matrix.data, matrix.indices, matrix.indptr):
         frozen(array)
     return matrix

@@ -15,6 +15,8 @@ from simq.model.values import ROUNDING
 State = Hashable
 OfState = Callable[[Any], Any]
 
+LOST_TO_ROUNDING = 1e-15  # as in 1 - 0.9 - 0.1
+
 _SHORT = reprlib.Repr()
 _SHORT.maxtuple = _SHORT.maxlist = _SHORT.maxfrozenset = 16
 _SHORT.maxstring = _SHORT.maxother = 80
@@ -53,7 +55,11 @@ def read_moves(moves: OfState, state: State, discrete: bool) -> dict[State, floa
             )
         target, rate = move
         if not 0 <= (number := rate if type(rate) is float else _real(rate)) < math.inf:
+            if discrete and -LOST_TO_ROUNDING <= number < 0:
+                continue
             fault = "must not be negative" if number < 0 else "must be a finite number"
+            if -LOST_TO_ROUNDING <= number < 0:  # a rate has no scale that could tell
+                fault += ". If that is rounding, write max(rate, 0)"
             raise ModelError(
                 f"the {word} from state {shown(state)} to {shown(target)} is {shown(rate)}, but {fault}.", ("moves",)
             )

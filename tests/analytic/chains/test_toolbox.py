@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, xlogy, zeta
 
 from analytic import chains
 from simq import ModelError, NotConverged, Unsupported
@@ -227,10 +227,31 @@ def test_a_finite_chain_from_lists_may_have_levels_that_it_leaves_for_good():
 
 
 def test_an_infinite_chain_that_drifts_away_is_not_given_a_law(monkeypatch):
-    monkeypatch.setattr("analytic.chains.varying.MAX_TOP", 128)
+    monkeypatch.setattr("analytic.chains.level_dependent_law.MAX_TOP", 128)
 
     with pytest.raises(NotConverged, match="no stationary law"):
         chains.level_dependent_stationary(lambda n: 1, lambda n: -1 - (n > 0), lambda n: 1)
+
+
+def test_a_moment_that_rests_on_the_cut_is_refused():
+    def up(n):  # level n has a probability in proportion to (n + 1)^-8
+        return ((n + 1) / (n + 2)) ** 8
+
+    law = chains.level_dependent_stationary(lambda n: 1, lambda n: -up(n) - (n > 0), up).distribution()
+
+    assert law.mean() == close(zeta(7) / zeta(8) - 1, 1e-6)
+    for order in 6, 7:  # the first is finite, and the second is not
+        with pytest.raises(Unsupported, match="infinite, or needs a higher cut"):
+            law.moment(order)
+
+
+def test_a_diagonal_that_rounding_has_made_negative_does_not_turn_probabilities_into_rates():
+    stays = 1 - 0.9 - 0.1
+
+    assert stays < 0
+    assert chains.gth([[stays, 0.9, 0.1], [1, 0, 0], [1, 0, 0]]).law == close([0.5, 0.45, 0.05])
+    assert chains.qbd_stationary(0.9, stays, 0.1, 0.9).level(0) == close([8 / 9])
+    assert chains.level_dependent_stationary([0.9, 1], [0.9, stays, 0], [0.1, 0.1]).time == "discrete"
 
 
 def test_gth_keeps_the_digits_of_tiny_probabilities():

@@ -91,3 +91,40 @@ def test_the_page_shows_the_cut_and_keeps_names_as_text(tmp_path):
     assert "&lt;b&gt;mine" in page
     assert "<b>mine" not in page
     assert "customers" not in page
+
+
+def test_a_fractional_quantity_agrees_at_points_that_are_free_of_rounding():
+    chain = limited_room(1.0, quantities={"cost": lambda n: 0.3 if n == 4 else 0.1 * n})
+
+    result = experiments.compare(chain, seed=1)
+
+    assert result.verdict == "agree"
+    assert result["cost.sf(0.6)"].exact == 0
+    assert result["cost.sf(0.3)"].exact == pytest.approx(2 / 7)
+
+
+def test_a_count_that_a_slip_has_made_negative_disagrees():
+    slip = limited_room(0.8, quantities={"in_queue": lambda n: n - 1})
+    assert experiments.compare(MODEL, against=slip, seed=1).verdict == "disagree"
+
+
+def test_a_chain_of_zeros_and_ones_does_not_agree_by_its_mean_alone():
+    model = simq.Model(simq.Poisson(1), simq.Exponential(3))  # whose mean is 1/2 too
+    result = experiments.compare(model, against=switch(1, 1, quantities={"in_system": int}), seed=1)
+    assert result.verdict == result["in_system.pmf(1)"].verdict == "disagree"
+
+
+def test_a_second_moment_that_is_not_pinned_down_does_not_read_agree():
+    result = experiments.compare(single_queue(0.8, repeats_from=1), seed=1, customers=2**20)
+
+    row = result["in_system.moment(2)"]
+    assert row.resolved
+    assert max(row.high - row.exact, row.exact - row.low) > 0.1 * row.exact
+    assert row.verdict == "inconclusive"
+
+
+def test_an_infinite_chain_without_a_level_is_told_so(monkeypatch):
+    monkeypatch.setattr("analytic.chains.explored.space.MAX_MOVES", 1000)
+    chain = simq.Chain(0, single_queue(0.8).moves, quantities={"in_system": int})
+
+    assert "give it a `level`" in experiments.compare(MODEL, against=chain, seed=1, customers=2**14).explanation

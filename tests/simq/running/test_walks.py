@@ -184,3 +184,10 @@ def test_too_many_states_are_refused(monkeypatch):
 def test_an_option_that_means_nothing_for_a_chain_is_refused_by_name(options, words):
     with pytest.raises(simq.ModelError, match=words):
         simq.simulate(switch(), **options)
+
+
+def test_values_that_differ_only_by_rounding_are_one_value():
+    chain = limited_room(1.0, quantities={"cost": lambda n: 0.1 * n})  # which is uniform, and 0.1 * 3 > 0.3
+
+    truths = {"cost.pmf(0.3)": 1 / 7, "cost.cdf(0.3)": 4 / 7, "cost.sf(0.3)": 3 / 7, f"cost.sf({0.1 * 3})": 3 / 7}
+    assert_covers(chain, truths, customers=2**17)

@@ -199,3 +199,17 @@ def test_a_variance_that_overflows_is_refused():
 def test_a_chain_has_only_its_own_method():
     with pytest.raises(simq.ModelError, match="'chain' alone"):
         analytic.solve(simq.Chain.from_matrix([[0]]), "workload")
+
+
+@pytest.mark.parametrize(
+    ("build", "advice"),
+    [
+        (lambda: simq.Chain.from_matrix([[-1, 2], [1, -2]]), "you may need the transpose"),
+        (lambda: simq.Chain.from_blocks({-1: 4, 0: -7, 1: 3}), "may need blocks in `boundary`"),
+        (lambda: simq.Chain(3, lambda n: [(n + 1, 0.3 - 0.1 * n)]), "If that is rounding"),
+        (lambda: simq.Chain.from_matrix([[-1e-6, 1 + 1e-6], [1, 0]], discrete=True), "must not be negative"),
+    ],
+)
+def test_a_common_slip_is_named(build, advice):
+    with pytest.raises(simq.ModelError, match=advice):
+        build()

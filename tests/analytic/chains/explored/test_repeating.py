@@ -80,7 +80,7 @@ def random_blocks(lots):
 def test_a_random_repeating_chain_agrees_with_its_truncation(seed):
     lots = np.random.default_rng(seed)
     blocks, phases, fall = random_blocks(lots)
-    reset, worth, rate = 0.05 * (seed % 2), lots.integers(-2, 3, (2, phases)).tolist(), lots.random(phases).tolist()
+    reset, worth = 0.05 * (seed % 2), lots.integers(-2, 3, (2, phases)).tolist()
 
     def moves(state):
         n, phase = state
@@ -99,11 +99,10 @@ def test_a_random_repeating_chain_agrees_with_its_truncation(seed):
     for row, state in enumerate(states):
         for (n, phase), move in moves(state).items():
             Q[row, min(n, 199) * phases + phase] += move
-    seen = stationary(Q) * np.tile(rate, 200)
-    seen, values = seen / seen.sum(), np.array([value(state) for state in states])
+    seen, values = stationary(Q), np.array([value(state) for state in states])
 
     law = steady_state(StateSpace({(0, 0): 1.0}, moves, lambda state: state[0]), fall, is_sure=True)
-    found = law.distribution(value, weight=lambda state: rate[state[1]])
+    found = law.distribution(value)
 
     assert law.cut is None
     assert [found.moment(k) for k in (1, 2, 3)] == pytest.approx([seen @ values**k for k in (1, 2, 3)], rel=1e-9)

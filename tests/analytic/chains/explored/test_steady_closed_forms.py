@@ -267,3 +267,27 @@ def test_rates_with_a_period_in_the_level_are_not_taken_for_a_turn(monkeypatch, 
     law = steady.steady_state(StateSpace({0: 1.0}, moves, int, max_states=4000))
 
     assert law.distribution(int).mean() == close(weights @ n / weights.sum())
+
+
+@pytest.mark.parametrize("repeats_from", [None, 1])
+def test_a_sum_that_is_still_under_way_where_the_probabilities_underflow_is_refused(repeats_from):
+    powers = {"quick": lambda n: 1.9**n, "slow": lambda n: 1.98**n}
+    exact = analytic.solve(simq.Chain(0, lambda n: [(n + 1, 0.5), (n - 1, n > 0)], int, powers, repeats_from))
+
+    assert exact["quick.mean"] == close(0.5 / (1 - 0.95))
+    with pytest.raises(simq.Unsupported, match="numerical error"):
+        exact["slow.mean"]  # it is 50, and the states that floating point can weigh give 49.998
+
+
+def test_a_probability_that_rounding_has_made_negative_is_0():
+    stays = 1 - 0.9 - 0.1
+    matrix = [[stays, 0.9, 0.1], [1, 0, 0], [1, 0, 0]]
+    chains = [
+        simq.Chain(0, lambda state: enumerate(matrix[state]), discrete=True),
+        simq.Chain.from_matrix(matrix, discrete=True),
+        simq.Chain.from_blocks({0: matrix}, discrete=True),
+    ]
+
+    assert stays < 0
+    for chain in chains:
+        assert list(analytic.solve(chain).probabilities().values()) == close([0.5, 0.45, 0.05])

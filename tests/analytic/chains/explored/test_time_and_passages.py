@@ -117,6 +117,7 @@ def test_a_passage_that_holds_at_the_start_takes_no_time():
     exact = mm1(0.5)
 
     assert (exact["empty.mean"], exact["empty.cdf(0)"], exact["empty.quantile(0.9)"]) == (0, 1, 0)
+    assert exact["empty.var"] == exact["empty.moment(3)"] == 0
 
 
 def test_a_rare_overflow_takes_its_astronomical_time():
@@ -139,10 +140,10 @@ def test_a_long_path_of_stages_is_an_erlang_time():
 
 def test_a_passage_can_be_conditioned_on_its_ending():
     T, exits = np.array([[-3.0, 1], [1, -5]]), np.array([0.5, 3])
-    moves = {0: {1: 1.0, "end": 0.5, "lost": 1.5}, 1: {0: 1.0, "end": 3.0, "lost": 1.0}, "lost": {}}
+    rates = np.array([[0, 1, 1.5], [1, 0, 1], [0, 0, 0]])  # the third state is a way out that does not count
     chances = np.linalg.solve(-T, exits)
 
-    time = first_passage({0: 1.0}, moves.__getitem__, lambda state: state == "end", given_reached=True)
+    time = absorption_time(np.eye(3)[0], rates, np.append(exits, 0), given_reached=True)
 
     assert time.sf(2) == close((expm(2 * T) @ chances)[0] / chances[0])
     assert time.mean() == close(np.linalg.solve(-T, chances)[0] / chances[0])

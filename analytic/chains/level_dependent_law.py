@@ -12,6 +12,7 @@ from analytic.chains.level_dependent import stationary_levels
 from analytic.chains.skip_free import Blocks
 from analytic.distributions.base import CountDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
+from analytic.numerics.bounded import SHARP, Bounded, Imprecise
 from simq.arrays import Array
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.model import values
@@ -52,9 +53,30 @@ class LevelDependentLaw:
         return f"<LevelDependentLaw: levels 0 to {len(self.levels) - 1}, cut error {self.cut_error:.2g}>"
 
     def distribution(self) -> CountDistribution:
-        """The law of the level alone, with `mean`, `var`, `pmf`, `sf`, `quantile` and the rest."""
+        """The law of the level alone, with `mean`, `var`, `pmf`, `sf`, `quantile` and the rest.
+
+        What depends on the levels near the cut or beyond, as a high moment of a long tail does, is refused.
+        """
         masses = [level.sum() for level in self.levels]
-        return MatrixGeometric(masses, cut_off=float(sum(masses[len(masses) // 2 :])) if self.cut_error else 0.0)
+        if not self.cut_error:
+            return MatrixGeometric(masses)
+        return _CutLevel(masses, cut_off=float(sum(masses[len(masses) // 2 :])))
+
+
+class _CutLevel(MatrixGeometric):
+    def _moment(self, k: int) -> float:
+        terms = self.head * np.arange(len(self.head), dtype=float) ** k
+        # If the terms fall like 1/n² or faster, this overstates what lies beyond the cut.
+        if (share := 4 * terms[-len(terms) // 4 :].sum() / terms.sum()) > SHARP:
+            raise Imprecise(
+                f"moment {k} is infinite, or needs a higher cut: the top quarter of the {len(terms):,} levels makes up "
+                f"{share / 4:.2g} of it. A smaller tolerance raises the cut."
+            )
+        return float(terms.sum())
+
+    def bounded_var(self) -> Bounded:
+        self.moment(2)  # which may refuse
+        return super().bounded_var()
 
 
 def level_dependent_stationary(
@@ -142,10 +164,10 @@ class _Levels:
             self._local.append(self._read("local", n + 1))
             self._up.append(self._read("up", n, (order, len(self._local[-1]))))
             self._down.append(self._read("down", n + 1, (len(self._local[-1]), order)))
-        self.time = checks.time_of(self._local)
+        leaving = [down.sum(axis=1) + up.sum(axis=1) for down, up in zip(self._down, self._up, strict=False)]
+        self.time = checks.time_of(zip(self._local, leaving, strict=False))
         for n in range(first, last + 1):
-            leaving = self._down[n].sum(axis=1) + self._up[n].sum(axis=1)
-            checks.check_rows(f"level {n}", self._local[n], leaving, self.time)
+            checks.check_rows(f"level {n}", self._local[n], leaving[n], self.time)
 
     def solved(self, last: int) -> tuple[tuple[Array, ...], float]:
         """The law of the levels up to `last`, and its residual."""
