@@ -84,7 +84,7 @@ class Law:
         statistic = measure.statistic or ""
         if statistic in AT_A_POINT:
             return self._intervals.constant(float(counts_in(statistic, measure.arguments[0], value)))
-        return self._intervals.constant(float({"var": 0, "quantile": value}.get(statistic, value**measure.order)))
+        return self._intervals.constant(0.0 if statistic == "var" else float(value ** (measure.order or 1)))
 
     def _is_certain(self, measure: Measure) -> bool:
         """Whether it is the same in every state that the chain can reach."""

@@ -39,7 +39,7 @@ def check_row_sums(blocks: Mapping[str, Any], discrete: bool, where: str = "", a
     totals = sum(np.asarray(block.sum(axis=1)).ravel() for block in blocks.values())
     sizes = sum(np.asarray(abs(block).sum(axis=1)).ravel() for block in blocks.values())
     for row in np.flatnonzero(abs(totals - discrete) > ROUNDING * sizes):
-        if not discrete and np.allclose([totals, sizes], 1, rtol=0, atol=ROUNDING):
+        if not discrete and np.all(abs(totals - 1) + abs(sizes - 1) < ROUNDING):
             advice = " For probabilities, say discrete=True."
         raise ModelError(
             f"{where}row {row} of {' + '.join(blocks)} sums to {np.asarray(totals)[row]:.12g}, but must sum to "
