@@ -136,6 +136,7 @@ class ChainStage:
             return replace(found, resolved=False, reason=DRIFTING)
         if "trap" in sums and course == STEADY:
             reason = f"the chain can reach state {sums['trap']}, and would hardly or never get from there {TO_THIS_RUN}"
+            reason += ", or the chain may drift off" if self.plan.chain.level else ""
             return replace(found, resolved=False, reason=reason, is_hopeless=self._is_lost(course))
         if "stray" in sums:
             reason = f"another walk from the start went to state {sums['stray']}, and never got {TO_THIS_RUN}"

@@ -162,6 +162,8 @@ def test_a_claim_that_no_run_can_check_is_not_agreed_to():
 
 
 def test_laws_that_a_short_run_leaves_open_do_not_read_as_broken():
-    report = experiments.compare(poisson_queue(0.5, discipline="random"), "waiting_time.sf(1)", seed=1, customers=100)
+    unsolved = simq.Model(simq.Poisson(1), simq.Lognormal(mean=1, scv=1), servers=2)
+
+    report = experiments.compare(unsolved, "waiting_time.sf(1)", seed=1, customers=100)
 
     assert "0 of 4 laws hold, and the run could not settle 4" in report.explanation

@@ -191,3 +191,10 @@ def test_values_that_differ_only_by_rounding_are_one_value():
 
     truths = {"cost.pmf(0.3)": 1 / 7, "cost.cdf(0.3)": 4 / 7, "cost.sf(0.3)": 3 / 7, f"cost.sf({0.1 * 3})": 3 / 7}
     assert_covers(chain, truths, customers=2**17)
+
+
+def test_a_short_walk_on_an_unstable_chain_names_the_drift():
+    found = simq.simulate(single_queue(1.2), "in_system.mean", seed=1, customers=2**15)["in_system.mean"]
+
+    assert not found.resolved
+    assert "drift off" in found.reason
