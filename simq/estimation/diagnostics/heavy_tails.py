@@ -77,6 +77,8 @@ def _tail(variable: Variable, model: Model) -> Tail:
         return orbit if quantity == "in_orbit" else line
     gathers = max(model.group_service.fewest_to_start if model.group_service else 1, _threshold(model)) > 1
     wait |= Tail.of_one(gaps if gathers and not _all_give_up(model) else math.inf)
+    if model.feedback and not (_is_taken_over(model) or model.discipline == "srpt"):
+        own = min(own, _all_at_once(ahead, model.servers))  # one who was sent back waits, whatever its patience
     return {
         "waiting_time": LIGHT if _is_taken_over(model) and not _may_be_kept_waiting(model) else wait,
         "sojourn_time": Tail.of_one(own) | wait,

@@ -157,6 +157,9 @@ def test_an_orbit_that_grows_is_said_to_be_overloaded():
     assert run.customers == 2**18
 
 
+MIXED = Model(Poisson(rates={"a": 0.2, "b": 0.2}), classes={"a": mean(1), "b": pareto(3.5)})
+
+
 def first_infinite_moment(model, variable):
     reasons = ((k, heavy_tails.infinite_moment(parse(f"{variable}.moment({k})", model), model)) for k in range(1, 9))
     return next((k for k, reason in reasons if "moment is infinite" in (reason or "")), math.inf)
@@ -188,6 +191,8 @@ def first_infinite_moment(model, variable):
         (queue(service=pareto(3.5), discipline="shortest-first"), "waiting_time", 3),
         (queue(service=pareto(3.5), speeds=[1, 0.1]), "waiting_time", 3),
         (queue(service=pareto(3.5), speeds=[1, 0.9]), "waiting_time", 5),
+        (MIXED.replace(patience=mean(1)), "sojourn_time[a]", math.inf),
+        (MIXED.replace(patience=mean(1), feedback=0.1), "sojourn_time[a]", 4),
         (queue(service=pareto(3.5), servers="inf"), "in_system", math.inf),
         (Model(Population(3, mean(5)), pareto(3.5)), "in_system", math.inf),
         (Model(Population(1, pareto(3.5)), mean(1)), "idle_period", 4),

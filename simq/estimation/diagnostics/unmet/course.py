@@ -33,6 +33,8 @@ class Limits(NamedTuple):
             patience = max(law.mean() for law in laws)
             values, chances = outcomes.joined(map(outcomes.of_time, laws))
             longest = float(values[chances >= min(LONG_PATIENCE, chances.max())].max())
+        if model.feedback:  # one who was sent back no longer gives up
+            longest = math.inf
         detour = model.retrial.time.mean() if model.retrial else 0.0
         turn = math.inf if model.retrial and model.retrial.policy == "head" else detour  # the head may hold all up
         if retries := mean_retries(model, "blocked"):
