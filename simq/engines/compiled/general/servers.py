@@ -12,7 +12,7 @@ from simq.engines.compiled.general.line import standing
 from simq.engines.compiled.general.log import note_server
 from simq.engines.compiled.general.ring import ENDS, insert, remove
 from simq.engines.compiled.general.settings import LEAST_WORK
-from simq.engines.compiled.general.station import AWAY, OFF, ON, Station
+from simq.engines.compiled.general.station import AWAY, OFF, ON, SETTING_UP, Station
 
 ticks_for, work_left = handler(contract.ticks_for), handler(contract.work_left)
 
@@ -99,6 +99,7 @@ def refresh(station: Station, number: int) -> None:
 def change_mode(station: Station, number: int, mode: int, what: int) -> None:
     server = station.servers[number]
     station.state.switched_off += (mode == OFF) - (server.mode == OFF)
+    station.state.setting_up += (mode == SETTING_UP) - (server.mode == SETTING_UP)
     server.mode = mode
     note_server(station, number, what)
     refresh(station, number)

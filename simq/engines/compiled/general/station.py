@@ -78,6 +78,7 @@ STATE = record(
     opened=int,
     free=int,
     switched_off=int,
+    setting_up=int,
     done_server=int,  # has just ended a service, a vacation or a set-up, and may have to rest
     # Sharing
     must_share=bool,
@@ -100,16 +101,16 @@ class Station(NamedTuple):
     state: Any  # a record of STATE
     slots: Array
     servers: Array
-    # Rings, which take the place of the heaps `line` and `free` where only age counts
+    # Rings. The first two take the place of the heaps `line` and `free` where only age counts
     line_ring: Array
     free_ring: Array
+    setups: Array  # of the servers that are setting up
     # Heaps
     calendar: Array  # of timers
     line: Array  # of slots, in the order of the discipline
     serving: Array  # of servers, the first to be preempted on top. Under sharing of slots, the first to be done on top
     free: Array  # of servers, the best on top
     off: Array  # of the servers that could set up, the best on top
-    setups: Array  # of servers, the newest on top
     thinking: Array  # of the ticks at which the members of a population come
     # Random numbers
     draws: Array

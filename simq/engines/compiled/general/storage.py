@@ -45,9 +45,8 @@ class Storage:
             state=state,
             slots=np.zeros(0, CUSTOMER),
             servers=np.zeros(0, SERVER),
-            line_ring=empty_ring(),
-            free_ring=empty_ring(),
-            **{name: empty_heap() for name in ("calendar", "line", "serving", "free", "off", "setups")},
+            **{name: empty_ring() for name in ("line_ring", "free_ring", "setups")},
+            **{name: empty_heap() for name in ("calendar", "line", "serving", "free", "off")},
             thinking=thinkers(source.rules.thinks.take(model.population.size) if model.population else NOTHING),
             draws=self._stock.draws,
             cursors=self._stock.cursors,
@@ -107,11 +106,11 @@ class Storage:
             calendar=TOP + TIMERS * max(servers, slots if slots_have_timers else 1),
             line_ring=1 + (slots if rules.is_by_ticket else 0),
             free_ring=1 + servers,
+            setups=1 + servers,
             line=TOP + (0 if rules.is_by_ticket else slots),
             serving=TOP + (slots if rules.shares else servers),
             free=TOP + servers,
             off=TOP + servers,
-            setups=TOP + servers,
         )
 
     def _lengthen(self, **least_rows: int) -> None:

@@ -3,8 +3,9 @@
 from simq.compiled import handler
 from simq.engines.compiled.general.calendar import DELAY_END, RETURN, cancel, plan
 from simq.engines.compiled.general.draws import DELAYS, SETUPS, draw
-from simq.engines.compiled.general.heap import TOP, count, drop, put
-from simq.engines.compiled.general.servers import change_mode, next_turn
+from simq.engines.compiled.general.heap import TOP, count
+from simq.engines.compiled.general.ring import ENDS, insert, remove
+from simq.engines.compiled.general.servers import change_mode
 from simq.engines.compiled.general.station import OFF, ON, SETTING_UP, Station
 from simq.records import SETUP_BEGINS, SETUP_CANCELLED, SETUP_ENDS, SWITCHES_OFF
 
@@ -25,16 +26,16 @@ def wind_down(station: Station, number: int) -> None:
 @handler
 def adjust_setups(station: Station) -> bool:
     """Cancel or begin one set-up, and say whether there was reason to."""
-    spare = station.state.waiting - count(station.setups)
+    spare = station.state.waiting - station.state.setting_up
     if spare < 0:
-        number = station.setups[TOP].member
-        drop(station.setups, number)
+        number = station.setups[ENDS].older
+        remove(station.setups, number)
         cancel(station, RETURN, number)
         change_mode(station, number, OFF, SETUP_CANCELLED)
         return True
     if spare >= station.rules.threshold and count(station.off):
         number = station.off[TOP].member
-        put(station.setups, number, -next_turn(station), 0, 0)
+        insert(station.setups, number, station.setups[ENDS].older)
         plan(station, RETURN, number, draw(station, SETUPS, 0), number)
         change_mode(station, number, SETTING_UP, SETUP_BEGINS)
         return True
@@ -43,6 +44,6 @@ def adjust_setups(station: Station) -> bool:
 
 @handler
 def end_setup(station: Station, number: int) -> None:
-    drop(station.setups, number)
+    remove(station.setups, number)
     change_mode(station, number, ON, SETUP_ENDS)
     station.state.done_server = number
