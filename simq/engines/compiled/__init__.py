@@ -1,5 +1,5 @@
 """The compiled engine, in numba. It gives the records of the reference engine, faster.
 
-`loop` is the event loop, and `engine` makes room in its arrays between blocks. Each file in `rules` holds one rule's
-arrays, the kernels that work on them, and what keeps them stocked.
+`loop` is the plain event loop, and `engine` makes room in its arrays between blocks. Each file in `rules` holds one
+rule's arrays, the kernels that work on them, and what keeps them stocked. `general` runs the models that `loop` cannot.
 """
