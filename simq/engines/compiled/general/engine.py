@@ -15,7 +15,7 @@ from simq.errors import Unsupported
 from simq.records import EARLIER_EVENTS, Customers, Integers, Records
 from simq.sampling.source import Source
 
-COMPILING = "simq is compiling its engine for queues with rules or preemption. This is done once, in about ten seconds."
+COMPILING = "simq is compiling its engine for queues with rules or preemption. This is done once, in 10 to 15 seconds."
 REFUSALS = {REFUSE_OVERFLOW: records.CLOCK_OVERFLOW, REFUSE_STANDSTILL: contract.NOBODY_CAN_COME}
 
 
