@@ -1,7 +1,7 @@
 """A time with no jump or kink after 0, given by a transform that is costly to evaluate."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cache, cached_property
 
 from analytic.distributions.base import TimeDistribution
 from analytic.numerics.bounded import UNDERFLOW, Bounded
@@ -32,6 +32,10 @@ class SmoothTime(TimeDistribution):
     @abstractmethod
     def _density_at_zero(self) -> float: ...
 
+    def _decay(self) -> float:
+        """A rate θ such that `_transforms` holds for Re s > -θ. The nearer the tail's own, the further it is given."""
+        return 0.0
+
     @cached_property
     def _inverses(self) -> dict[str, SmoothInverse]:
         transforms = {
@@ -39,8 +43,11 @@ class SmoothTime(TimeDistribution):
             "density": lambda s: self._transforms(s)[1],
             "head": lambda s: self._transforms(s)[1] / s,  # without the atom at 0
         }
-        ripples = self._ripples()
-        return {name: SmoothInverse(transform, 1 / self._quickest, ripples) for name, transform in transforms.items()}
+        ripples, decay = self._ripples(), cache(self._decay)
+        return {
+            name: SmoothInverse(transform, 1 / self._quickest, ripples, (lambda: 0.0) if name == "head" else decay)
+            for name, transform in transforms.items()
+        }
 
     def _inverted(self, x: float, function: str) -> Bounded:
         if x * self._quickest > self.longest:

@@ -128,7 +128,7 @@ class TransformTime(JumpingTime):
             size *= max(DENSITY_SLACK / x, tilt)
         else:
             smooth, kinks = partial(self._smooth_side, pieces, True), _known_side(known, x, above=True)
-        found = invert_laplace(lambda s: smooth(s - tilt), x, WANTED, ALLOWED, size, growth * kinks)
+        found = invert_laplace(lambda s: smooth(s - tilt), x, WANTED, ALLOWED, size, growth * kinks, tilted=None)
         if not of_density and any(piece.atoms.values[-1] > 0 for piece, later in known if not later):
             found += Bounded(0.0, NEGLIGIBLE_JUMP)  # one that was dropped may lie just here
         return (1 / growth) * found

@@ -94,13 +94,11 @@ class Bounded:
 
 
 def sharpened(first: Bounded, damping: float, invert: Callable[[float, float], Bounded]) -> Bounded:
-    """A value inverted with `damping`, found again by `invert`(damping, tolerance) if it is small beside its error.
+    """A value inverted with `damping`, found again by `invert`(damping, tolerance) with a smaller error.
 
     Less damping magnifies rounding less. It lets in more of the function's later values, but in a tail those are
     smaller still, and extrapolation removes them. Two dampings share neither error, so their difference measures both.
     """
-    if not first.is_rough():
-        return first
     tolerance = SHARP * abs(first.value)
     other, second = invert(13.0, tolerance), invert(15.0, tolerance)
     change = second.value - other.value

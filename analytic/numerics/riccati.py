@@ -42,17 +42,22 @@ def solve_riccati(
     return best
 
 
-def solve_discounted_riccati(A: Array, B: Array, C: Array, D: Array, cost: Array, points: Array) -> Array:
+def solve_discounted_riccati(
+    A: Array, B: Array, C: Array, D: Array, cost: Array, points: Array, reach: float = 0.0
+) -> Array:
     """`solve_riccati` with D - s `cost` in place of D, stacked for each complex s of `points`, where Re s > 0.
 
     [[A, B], [C, D]] must be a generator. `cost` is the identity, which makes Y a Laplace transform. Or it is a part of
     D's rates and |1 - s| <= 1, which makes Y the generating function of the number of those transitions, at 1 - s.
+
+    With a `reach` up to `fluid_decay`, it holds for Re s > -`reach`, or for |1 - s| < 1 + `reach`. A change of measure
+    makes that the problem above at s + `reach`, and doubling takes the same steps in either.
     """
     s = points[:, np.newaxis, np.newaxis]
     discounted = D - s * cost
     p, q = _fastest_rates(A, D)
     # The disc of radius q around -q must hold the eigenvalues of the discounted matrix.
-    widened = q + cost.sum(axis=1).max() * abs(s) ** 2 / (2 * s.real)
+    widened = q + cost.sum(axis=1).max() * abs(s + reach) ** 2 / (2 * (s.real + reach))
     Y = _doubling(A, B, C, discounted, p, widened)
     residual, size = _residual(A, B, C, discounted, Y)
     lost, direct = 1 - Y.sum(axis=-1, keepdims=True), s * cost.sum(axis=1, keepdims=True)
@@ -65,7 +70,7 @@ def solve_discounted_riccati(A: Array, B: Array, C: Array, D: Array, cost: Array
         Y = Y + _doubling(A + Y @ C, residual, C, discounted + C @ Y, p, widened)
         # That formula leaves rounding of a fixed size, also in rows that the discount has made tiny.
         size = _residual(A, B, C, discounted, Y, least_entry=1e-4)[1]
-    if not (size <= ALLOWED_RESIDUAL and abs(Y).sum(axis=-1).max() <= 1 + ALLOWED_MASS_ERROR):
+    if not (size <= ALLOWED_RESIDUAL and (reach or abs(Y).sum(axis=-1).max() <= 1 + ALLOWED_MASS_ERROR)):
         raise NotConverged(f"a complex Riccati equation gave the wrong root or a relative residual of {size:.1e}.")
     return Y
 

@@ -211,12 +211,11 @@ def test_a_count_with_a_long_tail_is_right_until_it_is_refused():
 @pytest.mark.parametrize(
     ("discipline", "measure", "share"), [("lcfs", "waiting_time", 0.5), ("fcfs", "busy_period", 1)]
 )
-def test_the_tail_of_a_busy_period_is_right_until_it_is_refused(discipline, measure, share):
+def test_the_tail_of_a_busy_period_keeps_its_digits(discipline, measure, share):
     exact = analytic.solve(poisson_queue(0.5, discipline=discipline))
 
     for x in (20, 80, 120, 160, 200, 240, 300, 500):
-        truth = share * mm1_busy_tail(0.5, x)
-        assert is_right_or_refused(exact, f"{measure}.sf({x})", truth) or truth < 1e-8
+        assert exact[f"{measure}.sf({x})"] == close(share * mm1_busy_tail(0.5, x), 1e-6)
 
 
 def test_a_power_tail_is_right_until_it_is_refused():
@@ -234,7 +233,7 @@ def test_the_cut_of_an_endless_chain_is_not_taken_for_its_end():
         assert is_right_or_refused(exact, f"in_system.pmf({n})", stats.poisson.pmf(n, 2)) or n > 30
 
 
-@pytest.mark.parametrize("model", [NEARLY_MD1, poisson_queue(0.5, discipline="lcfs")])
+@pytest.mark.parametrize("model", [NEARLY_MD1, poisson_queue(1 - 1e-6, discipline="lcfs")])
 def test_a_quantile_in_the_noise_is_refused(model):
     with pytest.raises(simq.Unsupported, match="too far in the tail"):
         analytic.solve(model)["waiting_time.quantile(0.999999999999999)"]

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from analytic.distributions.smooth import SmoothTime
 from analytic.methods.age_process.states import States
 from analytic.numerics.inversion.smooth import PointValues
+from analytic.numerics.passage_decay import fluid_decay
 from analytic.numerics.riccati import solve_discounted_riccati
 from analytic.numerics.sylvester import SchurForm, Sylvester
 from simq.arrays import Array
@@ -29,10 +31,15 @@ class BusyPeriod(SmoothTime):
         self._start, self._find_ripples = start, ripples
         self._series = [Y]  # the coefficients of the powers of -s in that Y
         self._transform = PointValues(self._transform_at, states.S.size)
+        self._blocks = states.S, states.U, C, D0, np.eye(len(D0))
+        self._reach = cache(partial(fluid_decay, *self._blocks))
 
     def _transform_at(self, s: Array) -> Array:
-        blocks = self._states.S, self._states.U, self._C, self._D0, np.eye(len(self._D0))
-        return solve_discounted_riccati(*blocks, s).sum(axis=2) @ self._start
+        reach = self._reach() if s.real.min() < 0 else 0.0
+        return solve_discounted_riccati(*self._blocks, s, reach).sum(axis=2) @ self._start
+
+    def _decay(self) -> float:
+        return self._reach()
 
     def _transforms(self, s: Array) -> tuple[Array, Array]:
         values = self._transform(s)

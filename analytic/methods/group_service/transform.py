@@ -8,6 +8,7 @@ from analytic.distributions.transform import TransformTime
 from analytic.methods.group_service.stationary import SteadyState
 from analytic.methods.group_service.times import Turn
 from analytic.numerics.power_sums import powers_times
+from analytic.numerics.rates import tail_rate
 from analytic.numerics.structured import BlockDiagonal
 from simq.arrays import Array
 
@@ -39,5 +40,11 @@ def published_wait(state: SteadyState) -> TimeDistribution:
 
     rest = remaining(0.0, np.ones(blocks.n))
     groups_ahead = state.busy @ Rb @ np.linalg.solve(identity - Rb, blocks.A0.lift(rates))
-    moments = PartialTime([state.busy @ np.kron(rest, rates) + of_full_group(rest) * groups_ahead], Turn(state).time)
-    return TransformTime(lambda points: np.array([transform(s) for s in points]), moments.moment, at_zero=at_zero)
+    turn = Turn(state)
+    moments = PartialTime([state.busy @ np.kron(rest, rates) + of_full_group(rest) * groups_ahead], turn.time)
+    return TransformTime(
+        lambda points: np.array([transform(s) for s in points]),
+        moments.moment,
+        at_zero=at_zero,
+        decay=lambda: tail_rate(turn.T),
+    )

@@ -40,6 +40,9 @@ class OvertakenTime(SmoothTime):
         stays = self._level.at((), s)
         return self._of_tail(stays), self._of_density(stays)
 
+    def _decay(self) -> float:
+        return self._level.decay(())
+
     def _ripples(self) -> Array:
         return self._level.ripples
 
@@ -75,14 +78,15 @@ class LevelCount(CountDistribution):
         return np.append(1.0, self._tails(self._level.series(self._counted, 1.0, terms)))
 
     def _inverted(self, n: int, differences: int) -> Bounded:
-        """P(N > n) or its first difference, as the inverse Laplace transform of a function on the integers."""
+        """P(N > n), or with one difference P(N = n), as the inverse Laplace transform of a function on the integers."""
 
         def transform(s: Array) -> Array:
             one_less_z = -np.expm1(-s)
-            return one_less_z**differences * self._tails(self._level.at(self._counted, one_less_z))
+            return (-one_less_z) ** differences * self._tails(self._level.at(self._counted, one_less_z))
 
         size = float(n) ** -differences
-        return SmoothInverse(transform, n, np.empty(0))(n, SmoothTime.wanted * size, SmoothTime.allowed * size)
+        inverse = SmoothInverse(transform, n, np.empty(0), lambda: math.log1p(self._level.decay(self._counted)))
+        return inverse(n, SmoothTime.wanted * size, SmoothTime.allowed * size)
 
     def _sf(self, n: Counts) -> Bounded:
         first = Bounded.of(self._first_tails(n))
@@ -93,7 +97,7 @@ class LevelCount(CountDistribution):
         tails = self._first_tails(n)
         cells = Bounded(-np.diff(tails), 4 * ROUNDING * tails[:-1])
         cells.error[0] += self._level.mass_error
-        return Bounded.each(lambda n: cells[n] if n < MOST_TERMS else -1 * self._inverted(n, 1), n.tolist())
+        return Bounded.each(lambda n: cells[n] if n < MOST_TERMS else self._inverted(n, 1), n.tolist())
 
     def _small_head(self, x: Array) -> Bounded:
         """The cells are differences of tails themselves."""

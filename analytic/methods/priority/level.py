@@ -1,7 +1,7 @@
 """What the customers of one priority level go through."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from analytic.methods.priority.passage import Passage, PassageAtPoints, PassageS
 from analytic.methods.priority.work import Stream, Work
 from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.inversion.smooth import PointValues
+from analytic.numerics.passage_decay import fluid_decay
+from analytic.numerics.rates import tail_rate
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 
@@ -61,6 +63,7 @@ class Level:
         self._above = np.linalg.solve(-ahead.K.T, inflow)  # P(work > x) is above exp(K x) Ψ
         self._series: dict[tuple[Counted, float], tuple[int, Stays]] = {}
         self._at_points: dict[Counted, PointValues] = {}
+        self.decay = cache(self._decay)
         mass = idle.sum() + self._above.sum()
         self.mass_error = 3 * abs(mass - 1)  # what rounding has done to the probabilities of work ahead
         if not abs(mass - 1) <= MASS_TOLERANCE:
@@ -131,9 +134,16 @@ class Level:
         by_class = np.moveaxis(self._at_points[counted](points), 0, 2)
         return {name: Stay(*parts) for name, parts in zip(self.streams, by_class, strict=True)}
 
+    def _decay(self, counted: Counted) -> float:
+        """The stays are finite for s > -θ. It is a branch point of the passage, or the pole of the work ahead."""
+        urgent = self._urgent
+        return fluid_decay(urgent.A, urgent.B, urgent.C, urgent.D, self.cost(counted), tail_rate(self._ahead.K))
+
     def _stacked_stays(self, counted: Counted, points: Array) -> Array:
         """By point, class, part of the stay and phase."""
-        stays = self._stays(lambda work: PassageAtPoints(work, self.cost(counted), points))
+        is_beyond = abs(1 - points).max() > 1 if counted else points.real.min() < 0
+        reach = self.decay(counted) if is_beyond else 0.0
+        stays = self._stays(lambda work: PassageAtPoints(work, self.cost(counted), points, reach))
         return np.moveaxis(np.array(list(stays.values())), 2, 0)
 
     @cached_property

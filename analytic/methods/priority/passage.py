@@ -41,13 +41,13 @@ class Passage(ABC):
 
 
 class PassageAtPoints(Passage):
-    """The values at complex `points`."""
+    """The values at complex `points`, which may lie as far as `reach` beyond their usual domain."""
 
-    def __init__(self, urgent: Work, cost: Array, points: Array) -> None:
+    def __init__(self, urgent: Work, cost: Array, points: Array, reach: float = 0.0) -> None:
         self.U = urgent.D - points[:, np.newaxis, np.newaxis] * cost
         self.delay = np.zeros_like(self.U)
         if len(urgent.A):
-            Psi = solve_discounted_riccati(urgent.A, urgent.B, urgent.C, urgent.D, cost, points)
+            Psi = solve_discounted_riccati(urgent.A, urgent.B, urgent.C, urgent.D, cost, points, reach)
             self.U = self.U + urgent.C @ Psi
             W = _interruptions(urgent) @ Psi
             self.delay = np.linalg.solve(np.eye(len(cost)) - W, W)

@@ -15,10 +15,12 @@ from analytic.methods.shared.marked_queue.blocks import Blocks, on_arrival_phase
 from analytic.methods.shared.marked_queue.steady import censored, ordinary_passage, returns
 from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, stochastic
 from analytic.numerics.inversion.smooth import PointValues, ripples_of
+from analytic.numerics.passage_decay import Decay, passage_decay, work_growth
 from analytic.numerics.prediction import Predictor
-from analytic.numerics.rates import occupation_times, solve_rates
+from analytic.numerics.rates import occupation_times, solve_rates, tail_rate
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
+from simq.model.time_law import PhaseForm
 
 MAX_TRANSFORM_ORDER = 500
 STACKED_ORDER = 32  # up to this order, all points s are solved for at once
@@ -90,13 +92,14 @@ class Passage:
         others[..., diagonal, diagonal] -= s
         return others
 
-    def _from_zero(self, s: Array) -> Array:
-        """H(s) by Newton's method: slower than extrapolation, but not put off by slow modes."""
+    def _from_zero(self, s: Array, scale: Array | float = 1.0) -> Array:
+        """H(s) × `scale` by Newton's method: slower than extrapolation, but not put off by slow modes."""
 
-        def linearize(H: Array) -> tuple[Array, Map]:
+        def linearize(scaled: Array) -> tuple[Array, Map]:
+            H = scaled / scale
             others = self._beside_A1(H, s)
             image, occupation = self._solve(others, self.blocks.B, H), np.linalg.inv(-self.blocks.A1 - others)
-            return image, lambda change: occupation @ returns(self.blocks, change) @ image
+            return image * scale, lambda change: occupation @ returns(self.blocks, change / scale) @ image * scale
 
         H = newton(linearize, np.zeros(self.blocks.B.shape, dtype=s.dtype))
         if not abs(H).sum(axis=1).max() <= 1 + 1e-6:
@@ -140,8 +143,35 @@ class Passage:
         stream = self.blocks.stream
         return ripples_of(stream.D0 + stream.D1, self.blocks.servers.laws)
 
+    def _drift(self, gamma: float) -> Array:
+        """The rate at which exp(γ work) grows while all servers are busy, by arrival phase."""
+        blocks = self.blocks
+        growths = [law.alpha @ _growth(law, gamma) for law in blocks.servers.laws]
+        arriving = np.tensordot(growths, np.array(blocks.arrivals_of), 1)
+        return blocks.stream.D0 + arriving - blocks.N * gamma * blocks.identity
+
+    @cached_property
+    def decay(self) -> Decay:
+        """H(s) is finite for Re s > -θ."""
+        limit = min(tail_rate(law.T) for law in self.blocks.servers.laws)
+        return passage_decay(self._drift, self.blocks.identity, limit)
+
+    @cached_property
+    def _tilted_scale(self) -> Array:
+        """Factors for the entries of H(s) that bring it back into the unit ball for all Re s > -θ.
+
+        Each is the mean of exp(γ work in service) after the passage, over that before, with factors for the phases.
+        """
+        (theta, gamma), blocks = self.decay, self.blocks
+        by_phase = occupation_times(self._drift(gamma) + theta * blocks.identity).sum(axis=1)
+        logs = np.log(np.concatenate([_growth(law, gamma) for law in blocks.servers.laws]))
+        before, after = (
+            np.add.outer(np.log(by_phase), blocks.servers.states(n) @ logs).ravel() for n in (blocks.N, blocks.N - 1)
+        )
+        return np.exp(np.clip(after - before[:, None], -300, 300))
+
     def transforms(self, s: Array) -> tuple[Array, Array]:
-        """Those of the passage's tail and density, (e - H(s) e) / s and H(s) e, with a row for each s. Re s > 0."""
+        """Those of the passage's tail and density, (e - H(s) e) / s and H(s) e, with a row for each s. Re s > -θ."""
         if (order := len(self._A0)) > MAX_TRANSFORM_ORDER:
             raise Unsupported(
                 f"it has {order:,} states with all servers busy; above {MAX_TRANSFORM_ORDER}, a time has only moments"
@@ -150,11 +180,13 @@ class Passage:
         return rows[:, 0], rows[:, 1]
 
     def _transforms_at(self, s: Array) -> Array:
-        order = len(self._A0)
+        order, is_tilted = len(self._A0), bool(s.real.min() < 0)
+        scale = self._tilted_scale if is_tilted else 1.0
         if order <= STACKED_ORDER:
-            H = self._at(s, np.zeros((len(s), *self.blocks.B.shape), dtype=complex))
+            H = self._at(s, np.zeros((len(s), *self.blocks.B.shape), dtype=complex), scale) / scale
         else:
-            H = np.concatenate([self._from_guess(point) for point in s[:, None]])
+            predictor = self._predictors[is_tilted]
+            H = np.concatenate([self._from_guess(point, predictor, scale) for point in s[:, None]]) / scale
         # Solving (-U(s) - A0) tail = e spares the subtraction from e, which would cancel at small s.
         others, ones = self._beside_A1(H, s[:, None]) + self._A0, np.ones((order, 1))
         tails = solve_rates(-self.blocks.A1 - others, ones)
@@ -162,27 +194,33 @@ class Passage:
             tails = self._solve(others, ones, tails)
         return np.stack([tails[..., 0], H.sum(axis=2)], 1)
 
-    def _from_guess(self, point: Array) -> Array:
-        guess = _into_unit_ball(self._predictor.guess(point.item())[None])
-        H = self._at(point, guess)
+    def _from_guess(self, point: Array, predictor: Predictor, scale: Array | float) -> Array:
+        guess = _into_unit_ball(predictor.guess(point.item())[None])
+        H = self._at(point, guess, scale)
         if abs(H - guess).max() > WELL_GUESSED:
-            self._predictor.add(point.item(), H[0])
+            predictor.add(point.item(), H[0])
         return H
 
     @cached_property
-    def _predictor(self) -> Predictor:
-        return Predictor(self.blocks.B.shape)
+    def _predictors(self) -> tuple[Predictor, Predictor]:
+        """For the right of the imaginary axis, and for the left."""
+        return Predictor(self.blocks.B.shape), Predictor(self.blocks.B.shape)
 
-    def _at(self, s: Array, guess: Array) -> Array:
-        """The step maps the matrices of norm at most 1 strictly into themselves, so H(s) is the only solution there."""
+    def _at(self, s: Array, guess: Array, scale: Array | float) -> Array:
+        """H(s) × `scale`. The step maps the unit ball strictly into itself, so that is the only solution there."""
 
-        def step(H: Array, which: Array) -> Array:
-            return self._solve(self._beside_A1(H, s[which, None]), self.blocks.B, H)
+        def step(scaled: Array, which: Array) -> Array:
+            H = scaled / scale
+            return self._solve(self._beside_A1(H, s[which, None]), self.blocks.B, H) * scale
 
         H, converged = anderson(step, guess, _into_unit_ball, TRANSFORM_RESIDUAL)
         for index in np.flatnonzero(~converged):
-            H[index] = self._from_zero(s[[index]])
+            H[index] = self._from_zero(s[[index]], scale)
         return H
+
+
+def _growth(law: PhaseForm, gamma: float) -> Array:
+    return work_growth(law.T, law.exit_rates[:, None], gamma)[:, 0]
 
 
 def _into_unit_ball(H: Array) -> Array:

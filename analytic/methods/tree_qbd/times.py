@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.distributions.smooth import SmoothTime
 from analytic.methods.tree_qbd.passage import Passage
-from analytic.transforms.law_integrals import transform_complement
+from analytic.transforms.law_integrals import abscissa, transform_complement
 from simq.arrays import Array
 from simq.model.time_law import TimeLaw
 
@@ -66,6 +66,9 @@ class PassageTime(SmoothTime):
                 tail += tails @ part.starts
                 density += densities @ part.starts
         return tail, density
+
+    def _decay(self) -> float:
+        return min([self._passage.decay.theta, *(abscissa(part.service) for part in self._parts if part.service)])
 
     def _ripples(self) -> Array:
         return self._passage.ripples

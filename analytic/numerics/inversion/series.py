@@ -29,7 +29,7 @@ def invert_laplace(
     allowed: float,
     size: float = 1.0,
     known: float = 0.0,
-    tilted: Callable[[], Bounded | None] = lambda: None,
+    tilted: Callable[[], Bounded | None] | None = lambda: None,
 ) -> Bounded:
     """`known` + f(t) for t > 0, from `transform`(s) = ∫ exp(-sx) f(x) dx at an array of complex s.
 
@@ -38,7 +38,7 @@ def invert_laplace(
     `wanted`; a slow series is let off with more, up to `allowed`, beyond which it raises `NotConverged`. At a jump
     of f the series gives the midpoint, so the caller must take jumps out first. `size` is that of the terms that cancel
     in f, to which `wanted`, `allowed` and the rounding of the transform are relative. A value that is small beside
-    its error is taken from `tilted`(), if that gives one.
+    its error is taken from `tilted`(), as `refined` says.
     """
 
     def invert(damping: float, tolerance: float, most_terms: int) -> Bounded:
@@ -50,7 +50,7 @@ def invert_laplace(
     if not first.error <= allowed * size:
         raise NotConverged(f"the inversion at {t:g} still moves by {first.error:.1e} after {MOST_TERMS:,} terms.")
     first += Bounded(0.0, math.exp(-DAMPING) * size)  # aliasing
-    return refined(first, tilted, partial(sharpened, first, DAMPING, partial(invert, most_terms=SHARPENING_TERMS)))
+    return refined(first, partial(sharpened, first, DAMPING, partial(invert, most_terms=SHARPENING_TERMS)), tilted)
 
 
 def _series(

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from analytic.numerics.bounded import ROUNDING, Bounded, sharpened
+from analytic.numerics.inversion.tilt import refined, tilted_size, usable_tilt
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.time_law import PhaseForm
@@ -18,6 +19,8 @@ MOST_TERMS = 4096
 AVERAGED = 16
 CHECK_GAP = 4
 FADED = 16.0  # a ripple that has shrunk by exp(-16) is ignored
+TILTED_WANTED = 1e-10
+LARGEST_EXPONENT = 2000.0  # of a tilt over a half-period, which takes every time of its band to underflow
 STACKED_ENTRIES = 1_000_000
 
 _BINOMIALS = np.array([math.comb(AVERAGED, j) for j in range(AVERAGED + 1)])
@@ -57,24 +60,54 @@ class SmoothInverse:
 
     Averaging cannot see an oscillation above the last term's frequency, so `ripples` lists the complex rates r of
     any terms exp(rt) that f may hold.
+
+    If f is not negative and `transform` holds for Re s > -`decay`(), far values keep their relative accuracy.
     """
 
-    def __init__(self, transform: Callable[[Array], Array], scale: float, ripples: Array) -> None:
-        self._transform, self._scale, self._ripples = transform, scale, ripples
+    def __init__(
+        self,
+        transform: Callable[[Array], Array],
+        scale: float,
+        ripples: Array,
+        decay: Callable[[], float] = lambda: 0.0,
+    ) -> None:
+        self._transform, self._scale, self._ripples, self._decay = transform, scale, ripples, decay
+        self._tilted_bands: dict[float, tuple[SmoothInverse, float]] = {}
         self._values: dict[tuple[float, float], Array] = {}
 
     def __call__(self, t: float, tolerance: float, allowed: float = 0.0) -> Bounded:
         """The terms are doubled until two averages agree to `tolerance`, which grows with them up to any `allowed`."""
         first = self._series(t, DAMPING, tolerance, allowed, MOST_TERMS)
         again = partial(self._series, t, allowed=0.0, most_terms=0)
-        found = sharpened(first + Bounded(0.0, tolerance), DAMPING, again)
+        plain = first + Bounded(0.0, tolerance)
+        found = refined(plain, partial(sharpened, plain, DAMPING, again), partial(self._tilted, t))
         if not min(first.error, found.error) <= 4 * max(tolerance, allowed):
             raise NotConverged(f"the inversion at {t:g} has not settled after {MOST_TERMS:,} terms.")
         return found
 
+    def noisy(self, t: float, tolerance: float) -> Bounded:
+        """For a transform near its singularity. Long series do not mend its noise, and only other dampings show it."""
+        series = partial(self._series, t, allowed=0.0, most_terms=0)
+        return sharpened(series(DAMPING, tolerance) + Bounded(0.0, tolerance), DAMPING, series)
+
+    def _half_period(self, t: float) -> float:
+        return self._scale * BAND ** math.ceil(math.log(t / self._scale, BAND))
+
+    def _tilted(self, t: float) -> Bounded | None:
+        T = self._half_period(t)
+        if not (tilt := usable_tilt(self._decay(), T, LARGEST_EXPONENT)):
+            return None
+        if T not in self._tilted_bands:
+            # Under the tilt ripples fade later, and arrivals come faster.
+            ripples = self._ripples + tilt + 1j * tilt * np.sign(self._ripples.imag)
+            inverse = SmoothInverse(lambda s: self._transform(s - tilt), self._scale, ripples)
+            self._tilted_bands[T] = inverse, BAND * tilted_size(self._transform, tilt, T)
+        inverse, size = self._tilted_bands[T]
+        return math.exp(-tilt * t) * inverse.noisy(t, TILTED_WANTED * size)
+
     def _series(self, t: float, damping: float, tolerance: float, allowed: float, most_terms: int) -> Bounded:
         """With 0 for `most_terms`, the terms are doubled twice at most."""
-        T = self._scale * BAND ** math.ceil(math.log(t / self._scale, BAND))
+        T = self._half_period(t)
         alive = self._ripples[self._ripples.real * t > -FADED]
         terms = FEWEST_TERMS + math.ceil(abs(alive.imag).max(initial=0) * T / math.pi)
         angle = math.pi * t / T

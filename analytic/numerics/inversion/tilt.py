@@ -16,6 +16,7 @@ from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 
 LEAST_EXPONENT = 1.0  # a smaller θt gains nothing
+SHARPENED_SHARE = 1e-4  # up to this relative error, less damping usually does without a tilt
 DECAY_PRECISION = 1e-4  # relative. It leaves exp(θt) f(t) level down to the end of floating point
 
 
@@ -37,13 +38,23 @@ def tilted_size(transform: Callable[[Array], Array], tilt: float, period: float)
     return float(near / period)
 
 
-def refined(plain: Bounded, tilted: Callable[[], Bounded | None], sharpen: Callable[[], Bounded]) -> Bounded:
-    """A `plain` value if it is sharp. Otherwise the `tilted` one, and if that fails too, what `sharpen` makes of it."""
+def refined(plain: Bounded, sharpen: Callable[[], Bounded], tilted: Callable[[], Bounded | None] | None) -> Bounded:
+    """A `plain` value if it is sharp. Otherwise the better of what `sharpen` makes of it and the `tilted` value.
+
+    With None for `tilted`, this is the tilted inversion itself. Near a singularity a transform is noisier than its
+    series shows, so that one is always sharpened, which measures the noise.
+    """
+    if tilted is None:
+        return sharpen()
     if not plain.is_rough():
         return plain
-    far = None
-    with suppress(Unsupported, NotConverged, np.linalg.LinAlgError):
-        far = tilted()
-    if far is None or not math.isfinite(far.value + far.error):
-        return sharpen()
-    return sharpen().or_better(far) if far.is_rough() else far
+
+    def far() -> Bounded:
+        with suppress(Unsupported, NotConverged, np.linalg.LinAlgError):
+            if (found := tilted()) and math.isfinite(found.value + found.error):
+                return found
+        return Bounded(0.0, math.inf)
+
+    first, second = (far, sharpen) if plain.is_rough(SHARPENED_SHARE) else (sharpen, far)
+    found = first()
+    return found.or_better(second()) if found.is_rough() else found

@@ -189,7 +189,7 @@ def test_results_do_not_depend_on_the_time_unit(unit):
 
 @pytest.mark.parametrize(
     "measure",
-    ["in_system.var", "in_system[bulk]@departure.mean", "waiting_time[bulk].quantile(0.99999999999999)", "decay_rate"],
+    ["in_system.var", "in_system[bulk]@departure.mean", "decay_rate"],
 )
 def test_measures_out_of_reach_are_refused(measure):
     with pytest.raises(simq.Unsupported):

@@ -119,11 +119,6 @@ def test_quick_changes_of_phase_leave_the_wait_as_with_poisson_arrivals():
     assert solve(switching)["waiting_time"].sf([1, 30]) == pytest.approx(expected, abs=1e-7)
 
 
-def test_a_quantile_beyond_the_accuracy_of_the_inversion_is_refused():
-    with pytest.raises(simq.Unsupported, match="too far in the tail"):
-        solve(example("5-1"))["waiting_time.quantile(0.9999999999)"]
-
-
 def test_newtons_method_takes_over_where_extrapolation_fails(monkeypatch):
     monkeypatch.setattr(passage, "anderson", lambda step, start, *_: (start, np.zeros(len(start), dtype=bool)))
 
