@@ -32,6 +32,10 @@ METHODS = {
     "priority": "PriorityMethod",
     "finite-room": "FiniteRoomMethod",
     "impatience": "ImpatienceMethod",
+    "fixed-service": "FixedServiceMethod",
+    "arrival-chain": "ArrivalChainMethod",
+    "departure-chain": "DepartureChainMethod",
+    "offered-wait": "OfferedWaitMethod",
     "chain": "ChainMethod",
 }
 SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojourn_time.mean", "in_system.mean")
@@ -169,7 +173,7 @@ class Solution(ByMeasure):
     def _apply(self, name: str, method: type[Method]) -> None:
         """Features are judged on the model as it was given. Only limits on size are judged on its lumps."""
         model, lumps = self.model, self._lumps
-        if reason := method.support_for(model).reason(model.features):
+        if reason := method.misfit(model):
             self._refusals[name] = reason
             return
         is_lumped = method.grows_with_classes and lumps.are_worthwhile
@@ -253,7 +257,8 @@ def solve(
     method : str, optional
         By default, the best method that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks one,
         and never falls back on another method. The names are "age-process", "multi-server", "tree-qbd", "workload",
-        "group-service", "batch-qbd", "priority", "finite-room", "impatience" and "chain".
+        "group-service", "batch-qbd", "priority", "finite-room", "impatience", "fixed-service", "arrival-chain",
+        "departure-chain", "offered-wait" and "chain".
     epsilon : float, optional
         For `"workload:paper"` alone: the ε of Masuyama and Takine (2003), which bounds what each truncation leaves out.
         It must be at least 1e-9 and below 1. The default is 1e-6.

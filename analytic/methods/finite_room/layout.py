@@ -3,8 +3,7 @@
 import numpy as np
 
 from analytic.methods.shared.servers import group_laws, server_states
-from analytic.methods.shared.subjects import class_matrices
-from simq.model.arrival_process import MarkedMap
+from analytic.methods.shared.subjects import has_independent_classes
 from simq.model.queue import PREEMPTIVE, Model
 from simq.model.time_law import TimeLaw
 
@@ -33,12 +32,6 @@ def service_laws(model: Model) -> tuple[list[TimeLaw], dict[str, int]]:
     """The distinct service laws, and the place of each class's among them."""
     laws, places = group_laws([model.service_of(name) for name in model.class_names])
     return laws, dict(zip(model.class_names, places, strict=True))
-
-
-def has_independent_classes(arrivals: MarkedMap) -> bool:
-    """Whether each customer's class is drawn independently of all else."""
-    D1 = arrivals.D1
-    return all(np.allclose(D, D.sum() / D1.sum() * D1, rtol=1e-12, atol=0) for D in class_matrices(arrivals).values())
 
 
 def is_blind_to_class(model: Model) -> bool:

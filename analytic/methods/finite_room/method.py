@@ -19,7 +19,7 @@ from analytic.methods.finite_room.counts import ClassCount, total_pmf
 from analytic.methods.finite_room.wait import Climb
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.periods import period
-from analytic.methods.shared.subjects import as_customers, class_matrices
+from analytic.methods.shared.subjects import as_customers, class_matrices, has_independent_classes
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
@@ -73,7 +73,7 @@ class FiniteRoomMethod(Method):
         self._insensitive = layout.is_insensitive(model) and not self._patience_rate
         self._law_of = dict.fromkeys(self._D, 0) if self._insensitive else layout.service_laws(model)[1]
         # Then every class meets the same queue, and its place in it says nothing of a customer's class.
-        self._classes_alike = layout.has_independent_classes(self._arrivals) and (
+        self._classes_alike = has_independent_classes(self._arrivals) and (
             layout.is_blind_to_class(model) or layout.nobody_waits(model)
         )
         self._in_order = model.discipline == "fcfs" or layout.nobody_waits(model) or self._has_one_priority

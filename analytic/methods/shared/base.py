@@ -37,6 +37,17 @@ class Method(ABC):
         return cls.supports
 
     @classmethod
+    def mismatch(cls, model: Model) -> str | None:
+        """Why a model whose features are all supported is still not of the method's kind, as a phrase; or None."""
+        return None
+
+    @final
+    @classmethod
+    def misfit(cls, model: Model) -> str | None:
+        """Why the model is not of the method's kind, by its features or otherwise."""
+        return cls.support_for(model).reason(model.features) or cls.mismatch(model)
+
+    @classmethod
     @abstractmethod
     def obstacle(cls, model: Model) -> str | None:
         """What mathematics or a limit on size rules out, in a model whose features are all supported.
@@ -48,7 +59,7 @@ class Method(ABC):
     @classmethod
     def refusal(cls, model: Model) -> str | None:
         """Why the method does not cover the model, as a phrase such as "it needs one server"; None if it does."""
-        return cls.support_for(model).reason(model.features) or cls.obstacle(model)
+        return cls.misfit(model) or cls.obstacle(model)
 
     @final
     @classmethod

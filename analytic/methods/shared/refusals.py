@@ -19,8 +19,11 @@ SHOWN_REASONS = 2
 def refused_model(model: Model, methods: Mapping[str, type[Method]], reasons: Mapping[str, str]) -> Unsupported:
     """Names the features in the way or, if some methods support them all, what stops those."""
     supports = {name: method.support_for(model) for name, method in methods.items()}
+    near_misses = [name for name in methods if supports[name].covers(model.features) and methods[name].mismatch(model)]
+    supports = {name: support for name, support in supports.items() if name not in near_misses}
     if features := in_the_way(model.features, supports.values()):
-        cause = f"no method covers this model, because it has {described(features, 'together with')}."
+        but = _first_reasons(near_misses, reasons) if near_misses else ""
+        cause = f"no method covers this model, because it has {described(features, 'together with')}{but}."
         return refusal(cause, features, reasons, FIT_A_TRACE if Feature.TRACE in features else SIMULATE)
     nearest = [name for name, support in supports.items() if support.covers(model.features)]
     return refusal(f"no method covers this model{_first_reasons(nearest, reasons)}.", (), reasons, SIMULATE)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from analytic.methods.shared.base import not_given
 from simq.arrays import Array
 from simq.measures import Kind, Variable
@@ -24,6 +26,12 @@ def class_matrices(arrivals: MarkedMap) -> dict[str, Array]:
     for batch, D in arrivals.marks:
         matrices[batch.classes[0]] = matrices.get(batch.classes[0], 0.0) + D
     return matrices
+
+
+def has_independent_classes(arrivals: MarkedMap) -> bool:
+    """Whether each customer's class is drawn independently of all else."""
+    D1 = arrivals.D1
+    return all(np.allclose(D, D.sum() / D1.sum() * D1, rtol=1e-12, atol=0) for D in class_matrices(arrivals).values())
 
 
 def of_everyone(variable: Variable, model: Model) -> Variable:
