@@ -51,6 +51,13 @@ class ExponentialCurve:
             values[faint] = self._by_jumps(jumps[faint], more=len(self._T))
         return values
 
+    def at_many(self, times: Array) -> Array:
+        """The same for one column `c` and thousands of times, all at once."""
+        steps, rest = np.divmod(times * self._rate, step := 2.0**self._step_doublings)
+        terms = len(poisson_weights(step, more=len(self._T)))
+        weights = np.cumprod(np.column_stack([np.exp(-rest), rest[:, np.newaxis] / np.arange(1, terms)]), axis=1)
+        return (self._after_steps(steps) * (weights @ self._jump_columns(terms))).sum(axis=1)
+
     def _by_jumps(self, jumps: Array, more: int = 0) -> Array:
         weights = [poisson_weights(mean, more) for mean in jumps]
         terms = np.tensordot(self._jump_columns(max(map(len, weights), default=1)), self._v, (1, 0))

@@ -58,7 +58,7 @@ def _densities(weight: float, law: TimeLaw) -> list[Density]:
     alpha, T = form
     if np.count_nonzero(T) == len(T):
         return [_exponential(weight * share, -rate) for share, rate in zip(alpha, T.diagonal(), strict=True) if share]
-    sf, pdf = (ExponentialCurve(alpha, T, end) for end in (np.ones(len(T)), form.exit_rates))
+    sf, pdf = (ExponentialCurve(alpha, T, end).at_many for end in (np.ones(len(T)), form.exit_rates))
     return [Density(weight, sf, pdf, 0.0, (800 + 10 * len(T)) / tail_rate(T), -1 / T.diagonal().min())]
 
 

@@ -49,7 +49,9 @@ def survey(exact, time, levels, unit=1.0):
     for name in ("in_system", "in_system@arrival"):
         measures |= {(name, kind, n): f"{name}.{kind}({n})" for kind in ("pmf", "sf", "cdf") for n in COUNTS}
         measures |= {(name, "moment", k): f"{name}.moment({k})" for k in (1, 2, 3)}
-    return {key: value / unit ** powers.get(key, 0) for key, value in given(exact, measures).items()}
+    values = given(exact, measures)
+    underflows = {key for key, value in values.items() if unit < 1 and key[1] == "moment" and value < 1e-280}
+    return {key: value / unit ** powers.get(key, 0) for key, value in values.items() if key not in underflows}
 
 
 def assert_same(ours, theirs):
@@ -78,9 +80,12 @@ def assert_is_a_law(values, name):
 
 def assert_littles_law(exact):
     model, served = exact.model, exact["throughput"]
-    if model.has_patience:  # those who give up do so in proportion to the number waiting
-        leaving = exact["in_queue.mean"] / model.patience.mean()
-        assert leaving + served == pytest.approx(model.arrivals.customer_rate(), rel=MOMENT)
+    if model.has_patience:
+        rate = model.arrivals.customer_rate()
+        leaving = rate * exact["abandon_probability"]
+        assert leaving + rate * exact["loss_probability"] + served == pytest.approx(rate, rel=MOMENT)
+        if model.patience.phases == 1:  # those who give up do so in proportion to the number waiting
+            assert leaving == pytest.approx(exact["in_queue.mean"] / model.patience.mean(), rel=MOMENT, abs=1e-250)
     elif not model.retrial:
         assert exact["in_system.mean"] == pytest.approx(served * exact["sojourn_time.mean"], rel=MOMENT, abs=0)
     if model.has_own_service_times and not model.features & {"speeds", "vacation.speed"}:

@@ -121,6 +121,23 @@ def extreme_model(method, seed, unit=1.0):
             arrivals = draw.markov_arrivals(min(overload, 3) * servers)
             service, patience = simq.Exponential(mean=unit), simq.Exponential(mean=draw.pick(1e-3, 0.5, 2) * unit)
             return simq.Model(arrivals, service, servers=servers, patience=patience)
+        case "fixed-service":
+            servers = draw.pick(1, 3, 20)
+            arrivals = draw.markov_arrivals(load * servers, draw.pick("a", "ab"))
+            return simq.Model(arrivals, simq.Deterministic(unit), servers=servers)
+        case "arrival-chain":
+            servers = draw.pick(1, 3, 200)
+            gaps = draw.pick(draw.other_law, draw.other_law, draw.phase_law)(1 / (load * servers))
+            return simq.Model(simq.Renewal(gaps), simq.Exponential(mean=unit), servers=servers)
+        case "departure-chain":
+            arrivals = draw.markov_arrivals(overload, draw.pick("a", "ab"), batches=True)
+            service = draw.pick(draw.other_law, draw.other_law, draw.phase_law)(1)
+            return simq.Model(arrivals, service, capacity=draw.pick(1, 2, 7, 40))
+        case "offered-wait":
+            servers = draw.pick(1, 3, 200)
+            patience = draw.pick(draw.other_law, draw.other_law, draw.phase_law)(draw.pick(1e-3, 0.5, 20))
+            arrivals, room = simq.Poisson(min(overload, 3) * servers / unit), draw.pick(None, None, servers + 10)
+            return simq.Model(arrivals, simq.Exponential(mean=unit), servers=servers, capacity=room, patience=patience)
         case "chain":
             return draw.queue_with_rules(min(servers, 2), load, overload)
     raise AssertionError(f"no models are drawn for {method}")

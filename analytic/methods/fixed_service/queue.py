@@ -101,7 +101,7 @@ class Queue:
 
     def __init__(self, arrivals: Array, servers: int, spare: float, phases: Array) -> None:
         m, beyond = len(phases), np.append(from_each_on(arrivals.sum(axis=2)) @ phases, np.zeros(servers + 3))
-        last = max(np.count_nonzero(beyond > NEGLECTED * beyond[servers + 1] + VANISHED), servers + 1)
+        last = max(int(np.count_nonzero(beyond > NEGLECTED * beyond[servers + 1] + VANISHED)), servers + 1)
         self.longest_step = min(last, len(arrivals) - 1)
         steps = np.zeros((max(self.longest_step, servers + 1) + 1, m, m))
         steps[: self.longest_step + 1] = capped(arrivals, self.longest_step)
