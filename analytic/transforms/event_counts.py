@@ -18,7 +18,10 @@ POINTS_AT_ONCE = 160
 
 def log_poisson(means: Array, counts: Array) -> Array:
     """A row for each mean."""
-    return np.log(np.maximum(means, 1e-320))[:, None] * counts - means[:, None] - gammaln(counts + 1)
+    logs = np.log(np.maximum(means, 1e-320))[:, None] * counts
+    logs -= means[:, None]
+    logs -= gammaln(counts + 1)
+    return logs
 
 
 def reach_of(mean: float) -> float:

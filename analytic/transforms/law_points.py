@@ -110,7 +110,8 @@ def _points_of(part: Density, probes: Integrand, shortest: float, more_edges: Ar
     weights, tails = widths * pdf(nodes.ravel()).reshape(nodes.shape), part.sf(mesh.edges)
     tails[0] = 1.0
     masses, found = -np.diff(tails), weights.sum(axis=1)
-    is_off = abs(masses - found) > 1e-14  # at a pole or a jump of the density
+    is_narrow = (np.diff(mesh.edges) <= 2 * NARROWEST * mesh.edges[1:]) | (mesh.edges[:-1] == 0)
+    is_off = abs(masses - found) > np.where(is_narrow, 1e-14, 1e-12)  # at a pole or a jump of the density
     weights[is_off & (found == 0)] = 1.0
     weights[is_off] *= (masses[is_off] / weights[is_off].sum(axis=1))[:, None]
     last = edges[-1] / (1 - 1 / part.tail_index) if part.tail_index > 1 else edges[-1]  # a power tail's mean from there

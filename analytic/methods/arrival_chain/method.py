@@ -5,7 +5,6 @@ alternating signs, which loses all its digits at a few dozen servers. Here they 
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from analytic.distributions.partial import PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.arrival_chain.gap import Gap
 from analytic.methods.shared.base import Method, not_given
-from analytic.methods.shared.one_law import part_of
+from analytic.methods.shared.one_law import finite_count, part_of
 from analytic.methods.shared.subjects import of_everyone
 from analytic.numerics.bounded import UNDERFLOW
 from analytic.transforms.law_integrals import split
@@ -120,10 +119,10 @@ class ArrivalChainMethod(Method):
     def distribution(self, variable: Variable) -> AnyDistribution:
         variable = of_everyone(variable, self.model)
         if variable.kind is Kind.COUNT:
-            return self._count(self._at_arrivals if variable.epoch else self._at_random_time, variable.quantity)
+            return self._count(variable)
         match variable.quantity:
             case "service_time":
-                return service_time_distribution(self.model, replace(variable, subject=()))
+                return service_time_distribution(self.model, variable)
             case "waiting_time":
                 return self._wait()
             case "sojourn_time":
@@ -132,11 +131,13 @@ class ArrivalChainMethod(Method):
                 return PartialTime([self._mean_period(variable.quantity)])
         raise not_given(variable)
 
-    def _count(self, present: Present, quantity: str) -> CountDistribution:
-        gap, (free, all_busy) = self._gap, present
-        if quantity == "in_service":
-            return MatrixGeometric(np.append(free, all_busy))
-        head = part_of(np.append(free, all_busy * gap.slack), quantity, gap.servers)
+    def _count(self, variable: Variable) -> CountDistribution:
+        """The count moves by single steps, so departures leave behind what arrivals find."""
+        gap, (free, all_busy) = self._gap, self._at_arrivals if variable.epoch else self._at_random_time
+        serving = gap.servers - (variable.epoch == "departure")  # the next service has not started
+        if variable.quantity == "in_service":
+            return finite_count(np.append(free, all_busy), variable.quantity, serving)
+        head = part_of(np.append(free, all_busy * gap.slack), variable.quantity, serving)
         # The slack is taken as rounding has left it in σ, so that the tail has its whole mass.
         return MatrixGeometric(head, np.array([all_busy * gap.sigma * (1 - gap.sigma)]), np.array([[gap.sigma]]))
 

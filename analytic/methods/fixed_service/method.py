@@ -16,6 +16,7 @@ from analytic.methods.fixed_service.times import Sojourn, Wait
 from analytic.methods.shared.arrival_counts import Jumps, during_service
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.decay import markov_decay_rate
+from analytic.methods.shared.one_law import part_of
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import as_customers, class_matrices
 from simq.arrays import Array
@@ -133,14 +134,14 @@ class FixedServiceMethod(Method):
         """The count moves by single steps, so departures leave behind what arrivals find."""
         queue, names = self._queue, (variable.epoch_of,) if variable.epoch_of else ()
         is_departure = variable.epoch == "departure"
-        if is_departure and (names or variable.quantity == "in_queue"):
+        if is_departure and names:
             raise not_given(variable)
         weights = self._rates_by_phase(names) / self._rate(names) if variable.epoch else np.ones(len(self._phases))
-        head = queue.up_to_servers(weights)
+        serving = self.model.servers - is_departure  # the next service has not started
+        head = part_of(queue.up_to_servers(weights), variable.quantity, serving)
         if variable.quantity != "in_service":
-            return QueueCount(queue, weights, head if variable.quantity == "in_system" else head.sum(keepdims=True))
-        busy = self.model.servers - is_departure  # the next service has not started
-        return MatrixGeometric(np.append(head[:busy], head[busy:].sum() + queue.at_least.between(1, 1) @ weights))
+            return QueueCount(queue, weights, head)
+        return MatrixGeometric(np.append(head[:-1], head[-1] + queue.at_least.between(1, 1) @ weights))
 
     def _class_count(self, variable: Variable) -> CountDistribution:
         """The mean, by Little's law."""
