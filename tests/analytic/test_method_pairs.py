@@ -25,6 +25,8 @@ MODELS = {
     "MMAP/PH/1": {"arrivals": MMAP, "classes": CLASSES},
     "MMAP/M/3": {"arrivals": MMAP, "service": simq.Exponential(1.3), "servers": 3},
     "light E3/E8/1": {"arrivals": simq.Renewal(simq.Erlang(3, mean=20)), "service": simq.Erlang(8, mean=1)},
+    "M/M/1": {"arrivals": simq.Renewal(simq.Exponential(2)), "service": simq.Exponential(4)},
+    "MMAP/D/1": {"arrivals": MMAP, "service": simq.Deterministic(0.22)},
     "batches": {"arrivals": MAP | {"size": simq.GeometricSize(1.5)}, "service": PHASE_TYPE | {"mean": 0.15}},
     "mixed batches": {"arrivals": PAIRS, "classes": CLASSES},
     "sized batches": {"arrivals": SIZED, "classes": CLASSES},
@@ -37,6 +39,8 @@ DISGUISES = {
     "priority": {"discipline": "priority"},
     "finite-room": {"capacity": ROOM},
     "impatience": {"capacity": ROOM, "patience": simq.Exponential(1e-13)},
+    "departure-chain": {"capacity": ROOM},
+    "offered-wait": {"patience": simq.Deterministic(ROOM)},
 }
 EPSILON = 1e-6  # of the algorithm that Masuyama and Takine published
 
@@ -110,12 +114,21 @@ SHARED = [
 ]
 
 
-def test_every_pair_of_methods_shares_a_model():
-    assert {(first, second) for _, first, second in SHARED} == set(combinations(METHODS, 2))
+def can_meet(*pair):
+    """A fixed service time is not phase-type."""
+    return "fixed-service" not in pair or all("general service" in method_class(each).supports.features for each in pair)
+
+
+def test_every_pair_of_methods_that_can_meet_shares_a_model():
+    assert {(first, second) for _, first, second in SHARED} == {
+        pair for pair in combinations(METHODS, 2) if can_meet(*pair)
+    }
 
 
 def test_map_ph_1_goes_through_every_method_that_takes_phase_type_service():
-    assert [method for method in METHODS if not covers(method, "MAP/PH/1")] == ["impatience"]
+    others = {method for method in METHODS if not covers(method, "MAP/PH/1")}
+
+    assert others == {"impatience", "fixed-service", "arrival-chain", "offered-wait"}
 
 
 @pytest.mark.parametrize(("name", "first", "second"), SHARED)
