@@ -40,7 +40,7 @@ DISGUISES = {
     "finite-room": {"capacity": ROOM},
     "impatience": {"capacity": ROOM, "patience": simq.Exponential(1e-13)},
     "departure-chain": {"capacity": ROOM},
-    "offered-wait": {"patience": simq.Deterministic(ROOM)},
+    "offered-wait": {"capacity": ROOM, "patience": simq.Deterministic(ROOM)},
 }
 EPSILON = 1e-6  # of the algorithm that Masuyama and Takine published
 
@@ -116,7 +116,9 @@ SHARED = [
 
 def can_meet(*pair):
     """A fixed service time is not phase-type."""
-    return "fixed-service" not in pair or all("general service" in method_class(each).supports.features for each in pair)
+    return "fixed-service" not in pair or all(
+        "general service" in method_class(each).supports.features for each in pair
+    )
 
 
 def test_every_pair_of_methods_that_can_meet_shares_a_model():

@@ -58,12 +58,14 @@ class FixedServiceMethod(Method):
 
     @classmethod
     def mismatch(cls, model: Model) -> str | None:
-        return None if _fixed_time(model) else "it needs one fixed service time above 0"
+        return "it needs one fixed service time" if _fixed_time(model) is None else None
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
         assert model.arrivals
         phases, service = model.arrivals.phases or 0, model.mean_service_time
+        if not service:
+            return "it needs services that take time"
         if model.servers > MAX_SERVERS or phases > MAX_PHASES:
             return f"it takes up to {MAX_SERVERS:,} servers, and arrivals of up to {MAX_PHASES} phases"
         events = -model.arrivals.marked_map().D0.diagonal().min() * service

@@ -69,6 +69,6 @@ def test_one_server_gives_what_the_age_process_gives_for_any_gaps(gaps):
 def test_a_queue_that_hardly_drains_and_gaps_that_depend_on_each_other_are_refused():
     with pytest.raises(simq.Unsupported, match="falls so slowly"):
         solve(simq.Pareto(1.05, mean=0.55), 2)["waiting_time.mean"]
-    steps = [{"from": 1 + n, "to": 2 - n, "probability": 1, "time": simq.Deterministic(1 + n)} for n in (0, 1)]
+    steps = [{"from": n, "to": 3 - n, "probability": 1, "time": simq.Deterministic(n), "batch": ["a"]} for n in (1, 2)]
     with pytest.raises(simq.Unsupported, match="it needs renewal arrivals"):
         analytic.solve(simq.Model(simq.SemiMarkov(steps), simq.Exponential(1), servers=2))

@@ -26,7 +26,7 @@ def free_weights(rate, servers):
 
 @pytest.mark.parametrize(
     ("rate", "servers", "patience", "capacity"),
-    [(1e-6, 2, 3, None), (5, 1, 30, None), (300, 300, 0.5, None), (900, 200, 30, 215), (2, 3, 1e9, 9)],
+    [(1e-6, 2, 3, None), (5, 1, 8, None), (300, 300, 0.5, None), (900, 200, 30, 215), (2, 3, 1e9, 9)],
 )
 def test_exponential_patience_gives_erlang_a(rate, servers, patience, capacity):
     ours, theirs = (
