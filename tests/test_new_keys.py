@@ -25,6 +25,10 @@ NEEDED = {
     "priority": {"discipline": "priority"},
     "finite-room": {"capacity": 3},
     "impatience": {"patience": SERVICE},
+    "fixed-service": {"service": simq.Deterministic(1)},
+    "arrival-chain": {"arrivals": simq.Renewal(simq.Deterministic(2))},
+    "departure-chain": {"capacity": 3},
+    "offered-wait": {"patience": SERVICE},
 }
 
 

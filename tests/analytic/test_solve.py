@@ -12,6 +12,7 @@ from analytic.methods.age_process.markov import MarkovAgeProcess
 from analytic.solve import METHODS
 from tests.support.queues import deterministic, poisson_queue
 
+REGULAR = simq.Renewal(simq.Erlang(2, mean=2))
 MM1 = poisson_queue(0.5)
 
 
@@ -85,9 +86,13 @@ def test_a_misspelt_method_gets_a_suggestion(method, hint):
 @pytest.mark.parametrize(
     ("changes", "features", "words"),
     [
-        ({"service": deterministic(1), "servers": 2}, ("servers", "general service"), "several servers together with"),
+        (
+            {"service": simq.Uniform(0, 1), "servers": 2},
+            ("servers", "general service"),
+            "several servers together with",
+        ),
         ({"discipline": "srpt", "servers": 2}, ("discipline=srpt",), "it has 'srpt' as the discipline. "),
-        ({"patience": deterministic(1), "capacity": 9}, ("general patience",), "is not phase-type. "),
+        ({"patience": deterministic(1), "arrivals": REGULAR}, ("general patience",), "is not phase-type. "),
         ({"service": simq.Erlang(30, mean=1), "servers": 30}, (), "(multi-server: it would take about 10^17 states"),
     ],
 )
@@ -104,7 +109,7 @@ def test_a_refusal_names_only_what_stands_in_the_way_and_points_to_simulate(chan
 
 def test_a_refused_model_carries_the_reason_of_each_method():
     with pytest.raises(simq.Unsupported) as refusal:
-        analytic.solve(poisson_queue(0.5, deterministic(1), servers=2))
+        analytic.solve(poisson_queue(0.5, simq.Uniform(0, 1), servers=2))
 
     assert list(refusal.value.reasons) == list(METHODS)
     assert refusal.value.reasons["multi-server"] == "it needs phase-type service"

@@ -26,5 +26,5 @@ def test_the_verdict_is_short_and_the_report_says_why_each_method_refuses(tmp_pa
     comparison.save(tmp_path)
     (page,) = (path.read_text(encoding="utf-8") for path in tmp_path.glob("*.html"))
 
-    assert comparison.explanation.endswith("not phase-type (fixed-service: it needs one fixed service time).")
+    assert comparison.explanation.endswith("several servers together with service times that are not phase-type.")
     assert "<code>workload</code>: it needs one server" in page.partition("Why each method refuses")[2]

@@ -18,8 +18,8 @@ def convolved(first: Array, second: Array) -> Array:
     """Σ_i first[i] @ second[n - i] for each n. `first` is a stack of rows or matrices, `second` of matrices."""
     total = np.zeros((len(first) + len(second) - 1, *first.shape[1:-1], second.shape[-1]))
     if first[0].size == second[0].size == 1:
-        total.flat = np.convolve(first.ravel(), second.ravel())
-    elif len(first) < len(second):
+        return np.convolve(first.ravel(), second.ravel()).reshape(total.shape)
+    if len(first) < len(second):
         for shift, block in enumerate(first):
             total[shift : shift + len(second)] += block @ second
     else:

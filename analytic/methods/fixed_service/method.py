@@ -123,7 +123,8 @@ class FixedServiceMethod(Method):
             case "sojourn_time":
                 return Sojourn(self._wait(variable.subject), self._service)
             case "busy_period" | "idle_period":
-                return period(variable.quantity, self._queue.empty, *self._D, self._count(Variable("in_system")).sf(0))
+                busy = self._count(Variable("in_system")).sf(0)
+                return period(variable.quantity, self._queue.empty, self._D[0], self._D[1], busy)
         raise not_given(variable)
 
     def _wait(self, names: Names) -> Wait:

@@ -90,7 +90,7 @@ class Offer:
     def _far_end(self) -> float:
         """From any x on, the exponent falls at least as fast as it does at x."""
         x = graded(1 / self._events, 100 * MAX_EVENTS / self._events, 2.0)
-        falls = self._full_rate - sum(rate * patience.sf(x) for rate, patience in self._streams)
+        falls = self._full_rate - np.sum([rate * patience.sf(x) for rate, patience in self._streams], axis=0)
         end = float((x[falls > 0] + DEPTH / falls[falls > 0]).min(initial=math.inf))
         if self._places is not None:
             end = min(end, 2 * (self._places + DEPTH) / self._full_rate)

@@ -22,8 +22,7 @@ def refused_model(model: Model, methods: Mapping[str, type[Method]], reasons: Ma
     near_misses = [name for name in methods if supports[name].covers(model.features) and methods[name].mismatch(model)]
     supports = {name: support for name, support in supports.items() if name not in near_misses}
     if features := in_the_way(model.features, supports.values()):
-        but = _first_reasons(near_misses, reasons) if near_misses else ""
-        cause = f"no method covers this model, because it has {described(features, 'together with')}{but}."
+        cause = f"no method covers this model, because it has {described(features, 'together with')}."
         return refusal(cause, features, reasons, FIT_A_TRACE if Feature.TRACE in features else SIMULATE)
     nearest = [name for name, support in supports.items() if support.covers(model.features)]
     return refusal(f"no method covers this model{_first_reasons(nearest, reasons)}.", (), reasons, SIMULATE)

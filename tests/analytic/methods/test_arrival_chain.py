@@ -71,4 +71,4 @@ def test_a_queue_that_hardly_drains_and_gaps_that_depend_on_each_other_are_refus
         solve(simq.Pareto(1.05, mean=0.55), 2)["waiting_time.mean"]
     steps = [{"from": n, "to": 3 - n, "probability": 1, "time": simq.Deterministic(n), "batch": ["a"]} for n in (1, 2)]
     with pytest.raises(simq.Unsupported, match="it needs renewal arrivals"):
-        analytic.solve(simq.Model(simq.SemiMarkov(steps), simq.Exponential(1), servers=2))
+        analytic.solve(simq.Model(simq.SemiMarkov(steps), simq.Exponential(1), servers=2), "arrival-chain")

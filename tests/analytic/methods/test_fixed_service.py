@@ -100,6 +100,6 @@ def test_a_tail_below_what_is_cut_off_is_refused():
 
 def test_service_times_that_vary_and_too_many_events_are_refused():
     with pytest.raises(simq.Unsupported, match="one fixed service time"):
-        analytic.solve(simq.Model(simq.Poisson(1), simq.Discrete([1, 2], [0.5, 0.5]), servers=2))
+        analytic.solve(simq.Model(simq.Poisson(1), simq.Discrete([1, 2], [0.5, 0.5]), servers=2), "fixed-service")
     with pytest.raises(simq.Unsupported, match="too much work"):
         solve(simq.MMPP([[-1e8, 1e8], [1e8, -1e8]], [1, 2]), 1, 2)

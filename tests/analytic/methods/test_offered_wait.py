@@ -82,6 +82,6 @@ def test_classes_with_their_own_patience_or_none_give_what_the_chain_of_the_rule
 def test_bursty_arrivals_and_waits_that_outlast_the_rounding_are_refused():
     bursty = simq.MMPP([[-1, 1], [1, -1]], [1, 3])
     with pytest.raises(simq.Unsupported, match="it needs Poisson arrivals"):
-        analytic.solve(simq.Model(bursty, simq.Exponential(1), patience=simq.Deterministic(1)))
+        analytic.solve(simq.Model(bursty, simq.Exponential(1), patience=simq.Deterministic(1)), "offered-wait")
     with pytest.raises(simq.Unsupported, match="rounding would spoil"):
         solve(2, 1, simq.Deterministic(1e9))["abandon_probability"]
