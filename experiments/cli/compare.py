@@ -15,6 +15,7 @@ from experiments.cli.options import (
     method_option,
     model_argument,
     out_option,
+    rare_option,
     repeating_command,
     run_options,
 )
@@ -47,6 +48,7 @@ def _tolerances(context: click.Context, option: click.Parameter, given: tuple[st
 @model_argument
 @measures_option
 @run_options
+@rare_option
 @click.option("--against", metavar="MODEL", help="Take the exact values from this model.")
 @click.option("--claims", metavar="FILE.csv", help="Take them from a table with the columns measure,value.")
 @click.option(

@@ -35,6 +35,9 @@ method_option = click.option("--method", metavar="NAME[:ALGORITHM]", help="Use t
 out_option = click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Write tables and a page here."
 )
+rare_option = click.option(
+    "--rare", is_flag=True, help="Estimate far tails of the wait and losses by importance sampling."
+)
 
 _RUN_OPTIONS = (
     click.option("--seed", type=int, metavar="N", help="Drawn and shown if not given."),

@@ -6,7 +6,7 @@ import click
 
 import simq
 from experiments.bundled import find_model
-from experiments.cli.options import json_option, measures_option, model_argument, run_options
+from experiments.cli.options import json_option, measures_option, model_argument, rare_option, run_options
 from experiments.cli.output import figure, interval, print_json, print_table, say, shown_even_if_interrupted
 from simq.running.results import Simulation
 
@@ -15,6 +15,7 @@ from simq.running.results import Simulation
 @model_argument
 @measures_option
 @run_options
+@rare_option
 @click.option("--records", type=click.Path(dir_okay=False), metavar="FILE.csv", help="Write a row per customer.")
 @json_option
 def command(model: str, measures: tuple[str, ...], records: str | None, as_json: bool, **options: Any) -> None:

@@ -16,6 +16,7 @@ from experiments.cli.options import (
     measures_option,
     model_argument,
     out_option,
+    rare_option,
     repeating_command,
     run_options,
 )
@@ -50,6 +51,7 @@ _BARE_FRACTION = re.compile(rf"""{_QUOTED} | {FRACTION}""", re.VERBOSE | re.DOTA
 @measures_option
 @click.option("--paired/--no-paired", default=None, help="Give each point minus the first. [default: for two points]")
 @run_options
+@rare_option
 @out_option
 @json_option
 def command(

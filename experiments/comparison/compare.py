@@ -1,5 +1,6 @@
 """`compare`: fixes the rows and their expected values, and has them tried against a run."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -11,15 +12,17 @@ from experiments.comparison.references import Claims, Exact, Reference
 from experiments.comparison.result import Comparison
 from experiments.comparison.tolerances import Tolerances
 from experiments.comparison.trial import Trial
-from experiments.comparison.verdict import Question
+from experiments.comparison.verdict import PROBABILITY, Question
 from simq.errors import ModelError
 from simq.estimation.batch_means import exact_only
 from simq.keywords import with_spelling_help
 from simq.measures import Measure, parse_numbers
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
+from simq.rare.scope import is_tilted
 from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
+from simq.running.rare_runs import check_rare_options, far_measures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +52,7 @@ def compare(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     station: "type[Station] | None" = None,
+    rare: bool = False,
 ) -> Comparison:
     """Solve a model, simulate it, and say whether the two agree.
 
@@ -70,6 +74,8 @@ def compare(
         How near is near enough for single measures, as in ``{"loss_probability": "5%"}``.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
         The options of the run, as for `simq.simulate`.
+    rare : bool
+        Whether to simulate tails of the wait and losses by importance sampling, as for `simq.simulate`.
 
     Returns
     -------
@@ -91,6 +97,8 @@ def compare(
         raise ModelError(reason)
     if isinstance(model, Chain):
         check_chain_options(run)
+    elif run.rare:
+        check_rare_options(model, run)
     asked, tolerances = parse_numbers(measures, model), Tolerances(tolerance, model)
     refusal = (
         None if stand_in else "only claims were given." if claims is not None else OWN_RULE if run.station else None
@@ -112,6 +120,8 @@ def compare(
     questions = _with_tolerances(questions, tolerances, exact)
     if isinstance(model, Chain):
         questions = [with_scale(question, model, exact) for question in questions]
+    elif run.rare:
+        questions = _with_rare_rows_demanded(questions, model)
     run.claim_checkpoint("compare", [model], asked)
     return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts, notes).hold()
 
@@ -126,8 +136,19 @@ def _asked_or_shared(model: Model | Chain, asked: list[Measure], exact: Exact) -
 
 
 def default_questions(model: Model, exact: Exact, options: RunOptions) -> list[Question]:
-    rows = [(measure, exact.if_sound(measure)) for measure in default_rows(model, exact, options)]
+    measures = [*default_rows(model, exact, options), *far_measures(model, options)]
+    rows = [(measure, exact.if_sound(measure)) for measure in measures]
     return [Question(*row) for row in rows if _belongs_in_defaults(*row, model, exact)]
+
+
+def _with_rare_rows_demanded(questions: list[Question], model: Model) -> list[Question]:
+    """To ask for rare-event simulation is to ask that its small probabilities be judged by their own size."""
+    return [
+        question._replace(is_demanded=True)
+        if is_tilted(question.measure, model) and (question.reference.value or math.inf) < PROBABILITY
+        else question
+        for question in questions
+    ]
 
 
 def _belongs_in_defaults(measure: Measure, reference: Reference, model: Model, exact: Exact) -> bool:

@@ -10,7 +10,7 @@ from experiments.comparison.findings import Request, Row
 from experiments.comparison.references import Exact, Reference
 from experiments.comparison.result import Comparison
 from experiments.comparison.verdict import AGREE, DISAGREE, FEWEST_TO_AGREE, INCONCLUSIVE, Check, Question
-from simq.encoding import FINEST_DIGITS
+from simq.encoding import FINEST_DIGITS, Encoding
 from simq.engines.choice import changes_service
 from simq.estimation.batch_means import WARM_UP_BATCHES, exact_only
 from simq.estimation.conservation import conservation_laws
@@ -25,8 +25,9 @@ from simq.running.chain_job import ChainJob
 from simq.running.job import Job
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
+from simq.running.rare_job import RareJob
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
-from simq.running.simulate import AnyJob, AnyStage, is_given_up, shortfalls, summary
+from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, shortfalls, summary
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
@@ -57,9 +58,11 @@ class Trial:
         if isinstance(model, Chain):
             self._job = ChainJob(model, measures, options)
         else:
-            self._job = Job(model, measures, options, with_laws=not self._judged)
-            time_scale = 10**FINEST_DIGITS / self._job.plan.encoding.ticks_per_unit
-        self._checks = [Check.of(questions[index], time_scale) for index in self._judged]
+            with_laws = not self._judged
+            self._job = RareJob(model, measures, options) if options.rare else Job(model, measures, options, with_laws)
+            time_scale = 10**FINEST_DIGITS / Encoding.of(model).ticks_per_unit
+        tilted = self._job.tilted if isinstance(self._job, RareJob) else []
+        self._checks = [Check.of(questions[index], time_scale, measures[index] in tilted) for index in self._judged]
         self._errors = verdict.errors_to_agree(options.confidence, BATCHES - WARM_UP_BATCHES)
         self._flagged: dict[int, int] = {}
         self._wrong: set[int] = set()
@@ -134,13 +137,13 @@ class Trial:
         return AGREE, None
 
     def _comparison(self, stage: AnyStage, interrupted: bool = False) -> Comparison:
-        far, found = self._far(stage), self._found(stage)
+        far, found = self._far(stage), final_estimates(self._job, stage)
         outcomes: dict[int, tuple[str | None, str | None]] = {
-            row: self._row_verdict(index, self._checks[index], found[index], index in far)
+            row: self._row_verdict(index, self._checks[index], found[row], index in far)
             for index, row in enumerate(self._judged)
         }
         rows = tuple(
-            Row.of(measure.text, reference, stage.estimate(measure), *outcomes.get(index, (None, None)))
+            Row.of(measure.text, reference, found[index], *outcomes.get(index, (None, None)))
             for index, (measure, reference, *_) in enumerate(self._questions)
         )
         checks = []

@@ -47,7 +47,8 @@ class Check(NamedTuple):
     must_be_resolved: bool = False
 
     @classmethod
-    def of(cls, question: Question, time_scale: float) -> "Check":
+    def of(cls, question: Question, time_scale: float, is_tilted: bool = False) -> "Check":
+        """Under a tilt, no probability is too small to tell from another."""
         measure, reference, is_demanded, given, unit, spread = question
         assert reference.value is not None
         is_strict = not given.is_curve if given else is_demanded
@@ -56,7 +57,7 @@ class Check(NamedTuple):
         if measure.is_probability:
             size = max(min(value, 1 - value), 0.0)  # 99.99% is as far from 99.9% as 0.01% is from 0.1%
             tolerance = min(PROBABILITY, ON_DEMAND * size) if is_strict else PROBABILITY
-            rounding = PROBABILITY_ROUNDING + ROUNDING * (size if is_strict else abs(value))
+            rounding = (0.0 if is_tilted else PROBABILITY_ROUNDING) + ROUNDING * (size if is_strict else abs(value))
         else:
             quantity = None if variable.chain_kind else variable.quantity
             size = max(size, spread**order) if measure.statistic != "var" and not given else size

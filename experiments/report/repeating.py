@@ -14,7 +14,7 @@ from simq.model.saving import model_text
 from simq.running.options import RunOptions
 
 # The other options do not change the numbers.
-OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications")
+OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications", "rare")
 
 
 def save_inputs(comparison: Findings, draft: Path, destination: ReportFolder | None = None) -> str:

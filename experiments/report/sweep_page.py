@@ -40,6 +40,7 @@ def _write(findings: Findings, folder: Path, command: str | None) -> None:
 def _python_call(findings: Findings) -> str:
     options = findings.options
     keywords = [f"{name}={value!r}" for name in DECIDING_OPTIONS if (value := getattr(options, name)) is not None]
+    keywords += ["rare=True"] if options.rare else []
     keywords += [f"station={options.station.__name__}"] if options.station else []
     asked = list(findings.measures) if findings.are_asked else None
     arguments = [findings.argument, repr(findings.vary), repr(asked), f"paired={bool(findings.differences)}", *keywords]

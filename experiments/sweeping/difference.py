@@ -104,6 +104,7 @@ def difference(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     station: "type[Station] | None" = None,
+    rare: bool = False,
 ) -> Difference:
     """Say how much each measure changes from one model to another.
 
@@ -119,6 +120,8 @@ def difference(
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
         The options of the run, as for `simq.simulate`. `precision` is asked of each model's own estimates,
         since a difference may be 0.
+    rare : bool
+        Whether to simulate tails of the wait and losses by importance sampling, as for `simq.simulate`.
 
     Returns
     -------

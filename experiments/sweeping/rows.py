@@ -99,8 +99,6 @@ def _combined(sides: list[Reference]) -> Reference:
 
 
 def simulated(stages: Sequence[AnyStage], measure: Measure) -> tuple[Estimate, dict[str, bool]]:
-    """The estimate of one run, or the difference between two and whether it is `paired`."""
-    if len(stages) == 1:
-        return stages[0].estimate(measure), {}
+    """The difference between two runs, and whether it is `paired`."""
     found, is_paired = difference_of(stages[0], stages[1], measure)
     return found, {"paired": is_paired}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from experiments.bundled import find_model
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.grid import Builder, Point, grid, name_of
-from experiments.sweeping.measures import main_measures
+from experiments.sweeping.measures import main_measures, parsed_for_all
 from experiments.sweeping.rows import Cut, cut_notes
 from experiments.sweeping.table import Sweep
 from experiments.sweeping.tasks import PointTask, empty_row
@@ -26,6 +26,7 @@ from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
+from simq.running.simulate import job_for
 from simq.sampling.reuse import reused_numbers
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def sweep(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     station: "type[Station] | None" = None,
+    rare: bool = False,
 ) -> Sweep:
     """Solve and simulate each point of a grid of variants of a model.
 
@@ -69,6 +71,8 @@ def sweep(
         Whether to add `differences`: each later point minus the first. By default this is done for two points.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
         The options of the run, as for `simq.simulate`. They hold for each point.
+    rare : bool
+        Whether to simulate tails of the wait and losses by importance sampling, as for `simq.simulate`.
 
     Returns
     -------
@@ -141,7 +145,11 @@ def _checked(names: str | Iterable[str] | None, models: Sequence[Model | Chain],
         return engine_name(model, options.engine, options.station)
 
     at_some_point(has_an_engine)
-    return [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in as_texts(names)]
+    asked = [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in as_texts(names)]
+    if options.rare:
+        texts = [measure.text for measure in asked] or main_measures(models)
+        at_some_point(lambda model: job_for(model, list(parsed_for_all(texts, [model])[0].values()), options))
+    return asked
 
 
 def _fault(group: Sequence[Point], options: RunOptions) -> str | None:

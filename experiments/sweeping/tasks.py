@@ -18,6 +18,7 @@ from simq.parallel.fingerprints import digest
 from simq.parallel.task import Report, Result
 from simq.running.options import RunOptions
 from simq.running.results import for_json
+from simq.running.simulate import final_estimates
 
 NOT_RUN: Row = {"customers": 0, "engine": None}
 
@@ -78,7 +79,10 @@ class PointTask:
         with _attempt("the simulation") as running:
             jobs = jobs_for(self.models, measures, self.options)
             stages, note = last_stages(jobs, measures if self.are_asked else (), lambda *_: report(0, self.size))
-            found = [simulated(stages, measure) for measure in measures]
+            if is_difference:
+                found = [simulated(stages, measure) for measure in measures]
+            else:
+                found = [(estimate, {}) for estimate in final_estimates(jobs[0], stages[0])]
             run = {"customers": stages[-1].customers, "engine": jobs[-1].engine}
         if running.fault:
             pairing = {"paired": False} if is_difference else {}

@@ -39,6 +39,8 @@ def _ignore(*_: object) -> None:
 
 
 def check_chain_options(options: RunOptions) -> None:
+    if options.rare:
+        raise ModelError("is for a queue, and cannot go with a chain.", ("rare",))
     if options.station:
         raise ModelError("cannot go with a chain, whose moves are all its rules.", ("station",))
     if options.engine == "simpy":

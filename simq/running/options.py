@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from simq.errors import ModelError, unknown
 from simq.measures import Measure
 from simq.model.own_chain import Chain
@@ -55,6 +57,12 @@ def _engine(value: Any) -> str:
     return value
 
 
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"must be True or False, but is {value!r:.60}.")
+    return bool(value)
+
+
 def _option(check: Callable[[Any], Any], **default: Any) -> Any:
     return field(metadata={"check": check}, **(default or {"default": None}))
 
@@ -72,6 +80,7 @@ class RunOptions:
     scheduler: str | None = _option(text)
     checkpoint: str | None = _option(lambda path: text(os.fspath(path) if isinstance(path, os.PathLike) else path))
     station: "type[Station] | None" = field(default=None, metadata={"check": lambda station: station})
+    rare: bool = _option(_switch, default=False)
 
     @classmethod
     def of(cls, **given: Any) -> "RunOptions":
@@ -98,8 +107,8 @@ class RunOptions:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "RunOptions":
-        """From the ``locals()`` of a function that has every option as an argument."""
-        return cls.of(**{option.name: arguments[option.name] for option in fields(cls)})
+        """From the ``locals()`` of a function that has the options as arguments."""
+        return cls.of(**{option.name: arguments.get(option.name) for option in fields(cls)})
 
     @property
     def placement(self) -> Placement:
@@ -111,6 +120,7 @@ class RunOptions:
         """If there is to be a checkpoint, tie it to this work. `more` is whatever else decides the result."""
         if self.checkpoint:
             work = {"command": command, **more, "measures": [measure.text for measure in measures]}
+            work |= {"rare": True} if self.rare else {}
             claim(
                 self.checkpoint, work | {name: getattr(self, name) for name in DECIDING_OPTIONS}, models, self.station
             )

@@ -25,6 +25,8 @@ from simq.running.defaults import default_measures
 from simq.running.job import Job
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
+from simq.running.rare_job import RareJob, RareStage
+from simq.running.rare_runs import far_measures, with_pointers
 from simq.running.record_table import record_keeper
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation, unit_of_length
 from simq.sampling.reuse import reused_numbers
@@ -32,8 +34,8 @@ from simq.sampling.reuse import reused_numbers
 if TYPE_CHECKING:
     from simq.engines.station import Station
 
-AnyJob = Job | ChainJob
-AnyStage = Stage | ChainStage
+AnyJob = Job | ChainJob | RareJob
+AnyStage = Stage | ChainStage | RareStage
 
 DEFAULT_PRECISION = 0.05
 LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
@@ -57,6 +59,7 @@ def simulate(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     station: "type[Station] | None" = None,
+    rare: bool = False,
 ) -> Simulation:
     """Simulate a model, and estimate its measures with confidence intervals.
 
@@ -94,6 +97,10 @@ def simulate(
         A folder that keeps finished work, so that the same call goes on from it.
     station : subclass of Station, optional
         A rule of your own.
+    rare : bool
+        Whether to estimate ``waiting_time.sf(x)`` and ``sojourn_time.sf(x)``, or with a capacity ``loss_probability``,
+        by importance sampling, which reaches 1e-15 and beyond. It is for one FCFS server with light-tailed service
+        times. Other measures come from a plain run beside it.
 
     Returns
     -------
@@ -117,12 +124,13 @@ def simulate(
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
     options = RunOptions.among(locals())
-    if isinstance(model, Chain):
+    if isinstance(model, Chain) or options.rare:
         if records:
-            raise ModelError("are rows of customers, and a chain has none.", ("records",))
-        walks = ChainJob(model, asked or default_measures(model), options)
+            lacking = "a chain" if isinstance(model, Chain) else "rare-event simulation"
+            raise ModelError(f"are rows of customers, and {lacking} has none.", ("records",))
+        other = job_for(model, asked or [*default_measures(model), *far_measures(model, options)], options)
         options.claim_checkpoint("simulate", [model], asked)
-        return run_job(walks, asked)
+        return run_job(other, asked)
     job = Job(model, asked or default_measures(model), options)
     if records:
         _check_records(records, job)
@@ -150,7 +158,9 @@ def _check_records(records: Any, job: Job) -> None:
 
 
 def job_for(model: Model | Chain, measures: Sequence[Measure], options: RunOptions) -> AnyJob:
-    return ChainJob(model, measures, options) if isinstance(model, Chain) else Job(model, measures, options)
+    if isinstance(model, Chain):
+        return ChainJob(model, measures, options)
+    return RareJob(model, measures, options) if options.rare else Job(model, measures, options)
 
 
 def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulation:
@@ -179,14 +189,15 @@ def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[s
     elif not asked and not all(found.resolved for found in watched):
         unmet.append("the main means were resolved")
     means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
-    for measure in asked or means:
-        found = stage.estimate(measure)
+    tilted = job.tilted if isinstance(job, RareJob) else []
+    for measure in asked or [*means, *tilted]:
+        found, wanted = stage.estimate(measure), precision or (DEFAULT_PRECISION if measure in tilted else None)
         if is_given_up(job, stage, found):
             continue
         if not found.resolved:
             unmet.append(f"{measure.text} was resolved")
-        elif precision and relative_half_width(found) > precision:
-            unmet.append(f"{measure.text} reached the precision {precision:g}")
+        elif wanted and relative_half_width(found) > wanted:
+            unmet.append(f"{measure.text} reached the precision {wanted:g}")
     return unmet
 
 
@@ -199,6 +210,10 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
     if isinstance(job, ChainJob):
         assert isinstance(stage, ChainStage)
         return job.summary(stage, list(notes))
+    if isinstance(job, RareJob):
+        assert isinstance(stage, RareStage)
+        plain = summary(job.plain, stage.plain, notes) if job.plain and stage.plain else None
+        return job.summary(stage, list(notes), plain)
     assert isinstance(stage, Stage)
     model, options = job.model, job.options
     notes = [*reading_notes(model), *notes]
@@ -210,7 +225,14 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
         notes += stage.notes
     if reuse := reused_numbers(model, options.seed):
         notes.append(f"Warning: {reuse}")
-    return result_of(stage, job.measures, notes, options.seed, job.engine, options.replications)
+    result = result_of(stage, job.measures, notes, options.seed, job.engine, options.replications)
+    estimates = [found.plain() for found in final_estimates(job, stage)]
+    return replace(result, details=result.details._replace(estimates=estimates))
+
+
+def final_estimates(job: AnyJob, stage: AnyStage) -> list[StageEstimate]:
+    """Of each of the job's measures, as they are shown."""
+    return with_pointers(job.model, job.options, job.measures, [stage.estimate(each) for each in job.measures])
 
 
 def result_of(

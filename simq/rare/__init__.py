@@ -1,0 +1,1 @@
+"""Importance sampling for one FCFS server. docs/background/rare-events.md explains the method."""
