@@ -34,7 +34,7 @@ def weighted_probability(sums: Weighted, intervals: Intervals) -> StageEstimate:
         return StageEstimate(None, reason="the run saw no such customer")
     if not share.value:
         return StageEstimate(0.0, reason="it never happened, even under the tilt")
-    found = intervals.positive(share, np.count_nonzero(sums.scores.reshape(intervals.batches, -1).any(axis=1)))
+    found = intervals.positive(share, int(sums.scores.reshape(intervals.batches, -1).any(axis=1).sum()))
     assert found.bounds
     bounds, unit = partial(_bounds, found.bounds, share.value, sums), math.exp(sums.log_unit)
     usual = multiplier(0.95, intervals.batches)

@@ -64,7 +64,7 @@ def _choose(table: Array, firsts: Array, state: int, random: np.random.Generator
 @handler
 def _draw(times: Times, law: int, random: np.random.Generator) -> tuple[float, float]:
     """A time, and the logarithm of its weight."""
-    time, log_weight, state = 0.0, 0.0, np.int64(law)
+    time, log_weight, state = 0.0, 0.0, int(law)
     while state != END:
         piece = times.pieces[_choose(times.pieces, times.firsts, state, random)]
         if piece.shape:
@@ -125,7 +125,7 @@ def _step(
         if present:
             work, of_work = _draw(walk.services, 0, random)
             rest, log_weight = rest + work, log_weight + of_work
-    return np.int64(move.target), np.int64(move.kind), present, rest, log_weight + move.log_ratio
+    return move.target, move.kind, present, rest, log_weight + move.log_ratio
 
 
 @handler

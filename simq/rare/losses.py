@@ -75,9 +75,12 @@ class Losses:
         shares = np.bincount(steps.table["target"][is_arrival], steps.shares[is_arrival], len(h))
         self._stakes = np.array([steps.stationary, steps.stationary * h / (steps.stationary @ h)])
         unit = math.sqrt(h[home]) * math.sqrt(shares @ h**2 / (shares @ h))
-        log_unit = float((1 - capacity) * tilt.log_factors()[1].max() + math.log(unit))
+        log_of_service = float(tilt.log_factors()[1].max())
+        log_unit = (1 - capacity) * log_of_service + math.log(unit)
         self._room = room._replace(home=home, efforts=np.minimum(h / unit, GREATEST_EFFORT), log_unit=log_unit)
         self._largest_weight = float(1 / h[shares > 0].min())
+        # A huge batch or service that the run has not met loses more, but weighs less: together, no more than this.
+        self._most_losses = -1 / math.expm1(-log_of_service)
         self.log_units = np.full(len(classes) + 2, log_unit)
 
     def _commonest_beginning(self, room: Room, states: int) -> int:
@@ -116,8 +119,9 @@ class Losses:
         }
 
     def largest_score(self, sums: dict[str, Array]) -> float:
-        """Of a busy period with the largest weight that there can be, and the usual number of losses."""
-        return self._largest_weight * float(sums["scores"][:, 0].sum() / (sums["weights"] or 1.0))
+        """Of a busy period with the largest weight that there can be."""
+        usual_losses = float(sums["scores"][:, 0].sum() / (sums["weights"] or 1.0))
+        return self._largest_weight * max(usual_losses, self._most_losses)
 
     def unmet_share(self, sums: dict[str, Array]) -> float:
         """How much of the traffic, or of what leads to losses, lies in states that the plain queue has seldom met."""
