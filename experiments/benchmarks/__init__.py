@@ -8,7 +8,6 @@ BENCHMARKS = (
     "walks",
     "rules",
     "precision",
-    "rare",
     "long_run",
     "start_up",
     "age_process",

@@ -18,6 +18,7 @@ from experiments.calibration.families import (
     family,
 )
 from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HARD_RULES, HEAVY_TAILED, HardCase
+from experiments.calibration.rare import RARE_EVENTS, rare_misses
 from experiments.comparison.compare import default_questions
 from experiments.comparison.references import Exact
 from experiments.comparison.trial import Trial
@@ -121,6 +122,8 @@ def all_series() -> Iterator[Series]:
         yield Series("hard cases", name, partial(_misses, name))
     for name in RULE_FAMILIES:
         yield Series("right models", name, partial(_right_model, name, None))
+    for name in RARE_EVENTS:
+        yield Series("rare events", name, partial(rare_misses, name))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:
@@ -132,7 +135,7 @@ def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], No
         counts.update(outcomes)
         on_run()
     row: dict[str, Any] = {"experiment": series.experiment, "name": series.name, "runs": len(seeds)}
-    if series.experiment in ("hard cases", "chains"):
+    if series.experiment in ("hard cases", "chains", "rare events"):
         return row | {outcome: counts[outcome] for outcome in ("unresolved", "covered", "missed")}
     if series.experiment != "coverage":
         return row | {verdict: counts[verdict] for verdict in ("agree", "inconclusive", "disagree")}

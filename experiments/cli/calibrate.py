@@ -9,7 +9,14 @@ from experiments.cli.output import figure, print_json, print_table, say
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
 
-RUNS = {"coverage": 1000, "hard cases": 200, "right models": 170, "planted errors": 100, "chains": 200}
+RUNS = {
+    "coverage": 1000,
+    "hard cases": 200,
+    "right models": 170,
+    "planted errors": 100,
+    "chains": 200,
+    "rare events": 500,
+}
 SEEDS_APART = 10**6
 
 

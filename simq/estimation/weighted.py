@@ -4,8 +4,6 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from simq.arrays import Array
 from simq.estimation.delta_method import Linearized
 from simq.estimation.intervals import WIDEST_RESOLVED, Bounds, Intervals, StageEstimate, multiplier
