@@ -36,6 +36,8 @@ METHODS = {
     "arrival-chain": "ArrivalChainMethod",
     "departure-chain": "DepartureChainMethod",
     "offered-wait": "OfferedWaitMethod",
+    "insensitive": "InsensitiveMethod",
+    "mg1": "Mg1Method",
     "chain": "ChainMethod",
 }
 SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojourn_time.mean", "in_system.mean")
@@ -184,6 +186,7 @@ class Solution(ByMeasure):
         else:
             applied = method(model, self._algorithm, **self._options)
             applied.is_fallback = bool(self._methods)
+            applied.must_be_quick = not all(earlier.leaves_laws_to_others for earlier in self._methods.values())
             if reason := applied.late_obstacle():
                 self._refusals[name] = reason
             else:
@@ -216,7 +219,7 @@ class Solution(ByMeasure):
                 return answer, name
             partial.append((answer, name))
         if partial:
-            return partial[0]
+            return max(partial, key=lambda found: found[0].known_moments)
         raise refused_measure(measure, refusals)
 
     def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:

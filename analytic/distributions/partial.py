@@ -1,5 +1,6 @@
 """Laws of which only the first moments are known, or of which the rest is costly and so is put off."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -27,9 +28,17 @@ class Partial(Distribution, Generic[Whole]):
     @cached_property
     def _whole(self) -> Whole:
         if self._build is None:
-            known = "mean" if len(self._moments) == 1 else f"first {len(self._moments)} moments"
-            raise Unsupported(f"it gives only the {known} of this distribution")
+            raise self._refusal()
         return self._build()
+
+    @property
+    def known_moments(self) -> float:
+        """How many moments there are without the rest."""
+        return len(self._moments)
+
+    def _refusal(self) -> Unsupported:
+        known = {1: "mean", math.inf: "moments"}.get(self.known_moments, f"first {self.known_moments} moments")
+        return Unsupported(f"it gives only the {known} of this distribution")
 
     def is_whole(self) -> bool:
         """Whether more than the moments can be had. This builds the rest."""

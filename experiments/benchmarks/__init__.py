@@ -16,6 +16,7 @@ BENCHMARKS = (
     "group_service",
     "priority",
     "tree_qbd",
+    "classical",
     "own_chain",
     "traces",
     "workers",

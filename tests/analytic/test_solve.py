@@ -150,7 +150,7 @@ def test_a_distribution_that_no_method_knows_whole_still_has_its_mean():
     busy_period = analytic.solve(poisson_queue(0.5, deterministic(1)))["busy_period"]
 
     assert busy_period.mean() == pytest.approx(2)
-    with pytest.raises(simq.Unsupported, match="only the mean"):
+    with pytest.raises(simq.Unsupported, match="only the moments"):
         busy_period.sf(1)
 
 

@@ -11,8 +11,8 @@ from simq import Deterministic, Exponential, GroupService, Model, Poisson, Unifo
 from tests.support.pages import ROOT, blocks
 
 GUIDES = sorted((ROOT / "docs" / "guides" / "rules").glob("*.md"))
-# No method solves these, and no guide checks them. The values are from the formulas named, integrated numerically.
-UNSOLVED = {
+# No guide checks these. The values are from the formulas named, integrated numerically.
+FROM_ELSEWHERE = {
     "fixed vacations, by Fuhrmann and Cooper": (
         Model(Poisson(0.6), Uniform(0.5, 1.5), vacation=simq.Vacation(Deterministic(2))),
         ("waiting_time.mean", "waiting_time.var", "on_vacation.mean", "idle_probability"),
@@ -56,8 +56,8 @@ def test_every_rule_has_an_example_in_a_guide():
     assert rules <= {feature for name in names for feature in example(name).features}
 
 
-@pytest.mark.parametrize("case", UNSOLVED)
-def test_a_model_without_a_method_agrees_with_values_from_elsewhere(case):
-    model, measures, values = UNSOLVED[case]
+@pytest.mark.parametrize("case", FROM_ELSEWHERE)
+def test_a_model_agrees_with_values_from_elsewhere(case):
+    model, measures, values = FROM_ELSEWHERE[case]
 
     assert experiments.compare(model, claims=dict(zip(measures, values, strict=True)), seed=1).verdict == "agree"

@@ -78,7 +78,7 @@ class ChainMethod(Method):
 
     @property
     def _limit(self) -> Size:
-        return FALLBACK_LIMIT if self.is_fallback else LIMIT
+        return FALLBACK_LIMIT if self.must_be_quick else LIMIT
 
     def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
         """A refusal is kept too, since it may have taken seconds."""

@@ -24,11 +24,13 @@ class Method(ABC):
     supports: ClassVar[Support]  # a model with any other feature is refused
     algorithms: ClassVar[tuple[str, ...]]  # the first is the default
     grows_with_classes: ClassVar[bool] = False  # even if they are alike, so that those are better lumped
+    leaves_laws_to_others: ClassVar[bool] = False  # it gives mostly moments, so a later method is worth its full cost
 
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         self.model = model
         self.algorithm = algorithm or self.algorithms[0]
         self.is_fallback = False  # whether it is only asked for what an earlier method does not give
+        self.must_be_quick = False  # whether such a method gives whole laws too
         self._from_model: set[Variable] = set()
 
     @classmethod
