@@ -261,7 +261,7 @@ def solve(
         By default, the best method that applies is chosen for each measure. `"NAME"` or `"NAME:ALGORITHM"` picks one,
         and never falls back on another method. The names are "age-process", "multi-server", "tree-qbd", "workload",
         "group-service", "batch-qbd", "priority", "finite-room", "impatience", "fixed-service", "arrival-chain",
-        "departure-chain", "offered-wait" and "chain".
+        "departure-chain", "offered-wait", "insensitive", "mg1" and "chain".
     epsilon : float, optional
         For `"workload:paper"` alone: the ε of Masuyama and Takine (2003), which bounds what each truncation leaves out.
         It must be at least 1e-9 and below 1. The default is 1e-6.

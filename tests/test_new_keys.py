@@ -29,6 +29,7 @@ NEEDED = {
     "arrival-chain": {"arrivals": simq.Renewal(simq.Deterministic(2))},
     "departure-chain": {"capacity": 3},
     "offered-wait": {"patience": SERVICE},
+    "insensitive": {"discipline": "sharing"},
 }
 
 

@@ -90,7 +90,8 @@ def assert_littles_law(exact):
         assert exact["in_system.mean"] == pytest.approx(served * exact["sojourn_time.mean"], rel=MOMENT, abs=0)
     if model.has_own_service_times and not model.features & {"speeds", "vacation.speed"}:
         busy = served * exact["service_time.mean"] / (1 - model.feedback)
-        assert exact["utilization"] * model.servers == pytest.approx(busy, rel=MOMENT, abs=0)
+        serving = exact["in_service.mean"] if model.servers == math.inf else exact["utilization"] * model.servers
+        assert serving == pytest.approx(busy, rel=MOMENT, abs=0)
 
 
 def solved(model, method):
@@ -124,7 +125,10 @@ def test_identities_hold_at_extreme_loads_and_in_any_unit(method, seed):
     values = survey(exact, time, levels)
 
     assert_littles_law(exact)
-    assert sum(key[1] in ("sf", "cdf") for key in values) >= 10
+    if method == "mg1":  # which gives moments alone
+        assert sum(key[1] == "moment" for key in values) >= 4
+    else:
+        assert sum(key[1] in ("sf", "cdf") for key in values) >= 10
     for name in {key[0] for key in values}:
         assert_is_a_law(values, name)
     assert_same(values, survey(scaled, time, levels, unit))

@@ -27,6 +27,8 @@ MODELS = {
     "light E3/E8/1": {"arrivals": simq.Renewal(simq.Erlang(3, mean=20)), "service": simq.Erlang(8, mean=1)},
     "M/M/1": {"arrivals": simq.Renewal(simq.Exponential(2)), "service": simq.Exponential(4)},
     "MMAP/D/1": {"arrivals": MMAP, "service": simq.Deterministic(0.22)},
+    "M/D/1": {"arrivals": simq.Poisson(2), "service": simq.Deterministic(0.3)},
+    "M/D/40": {"arrivals": simq.Poisson(2), "service": simq.Deterministic(1.3), "servers": 40},  # nobody waits
     "batches": {"arrivals": MAP | {"size": simq.GeometricSize(1.5)}, "service": PHASE_TYPE | {"mean": 0.15}},
     "mixed batches": {"arrivals": PAIRS, "classes": CLASSES},
     "sized batches": {"arrivals": SIZED, "classes": CLASSES},
@@ -42,11 +44,14 @@ DISGUISES = {
     "departure-chain": {"capacity": ROOM},
     "offered-wait": {"capacity": ROOM, "patience": simq.Deterministic(ROOM)},
 }
+INSENSITIVE = {"M/M/1": {"discipline": "lcfs-resume"}, "M/D/40": {"servers": "inf"}}
 EPSILON = 1e-6  # of the algorithm that Masuyama and Takine published
 
 
 def model_for(name, method):
     keys = MODELS[name] | DISGUISES.get(method, {})
+    if method == "insensitive":
+        keys |= INSENSITIVE.get(name, {})
     if method == "priority":
         laws = keys.get("classes", {})
         names = simq.Model(**keys).class_names
@@ -96,12 +101,19 @@ def holds_under_lcfs(measure, model):
     return not variable.is_time or measure.statistic == "mean"
 
 
+def holds_in_disguise(measure, model):
+    """Preemption also moves the first start."""
+    if model.discipline == "lcfs-resume" and measure.variable.quantity == "waiting_time":
+        return False
+    return not model.discipline.startswith("lcfs") or holds_under_lcfs(measure, model)
+
+
 @cache
 def values(name, method):
     model = model_for(name, method)
     exact, found = analytic.solve(model, method), {}
     for text in all_measures(model):
-        if method != "tree-qbd" or holds_under_lcfs(parse(text, model), model):
+        if holds_in_disguise(parse(text, model), model):
             try:
                 found[text] = exact[text]
             except simq.Unsupported:
@@ -130,7 +142,7 @@ def test_every_pair_of_methods_that_can_meet_shares_a_model():
 def test_map_ph_1_goes_through_every_method_that_takes_phase_type_service():
     others = {method for method in METHODS if not covers(method, "MAP/PH/1")}
 
-    assert others == {"impatience", "fixed-service", "arrival-chain", "offered-wait"}
+    assert others == {"impatience", "fixed-service", "arrival-chain", "offered-wait", "insensitive", "mg1"}
 
 
 @pytest.mark.parametrize(("name", "first", "second"), SHARED)

@@ -91,7 +91,7 @@ def test_a_misspelt_method_gets_a_suggestion(method, hint):
             ("servers", "general service"),
             "several servers together with",
         ),
-        ({"discipline": "srpt", "servers": 2}, ("discipline=srpt",), "it has 'srpt' as the discipline. "),
+        ({"discipline": "srpt", "servers": 2}, ("servers", "discipline=srpt"), "with 'srpt' as the discipline. "),
         ({"patience": deterministic(1), "arrivals": REGULAR}, ("general patience",), "is not phase-type. "),
         ({"service": simq.Erlang(30, mean=1), "servers": 30}, (), "(multi-server: it would take about 10^17 states"),
     ],

@@ -65,6 +65,35 @@ class Draw:
         arrivals = self.markov_arrivals(load / slow.load, classes, batches)
         return simq.Model(arrivals, classes=classes, servers=servers, **keys)
 
+    def any_law(self, mean):
+        return self.pick(self.other_law, self.other_law, self.phase_law)(mean)
+
+    def poisson_queue(self, offered, **keys):
+        classes = {name: self.any_law(self.spread()) for name in self.pick("a", "ab")}
+        shares = {name: self.spread() for name in classes}
+        work = sum(shares[name] * law.mean() for name, law in classes.items())
+        rates = {name: share * offered / work for name, share in shares.items()}
+        return simq.Model(simq.Poisson(rates=rates), classes=classes, **keys)
+
+    def insensitive_queue(self, servers, load, overload):
+        keys = self.pick(
+            {"servers": "inf"}, {"servers": servers, "discipline": "sharing"}, {"discipline": "lcfs-resume"}
+        )
+        if self.pick(True, False, False):
+            members = simq.Population(30, self.phase_law(30 / overload))
+            return simq.Model(members, self.any_law(1), capacity=self.pick(None, 12), **keys)
+        return self.poisson_queue(overload if keys.get("servers") == "inf" else load * keys.get("servers", 1), **keys)
+
+    def mg1_queue(self, load):
+        law, delay = self.any_law(self.spread()), self.pick(None, self.any_law(self.spread()))
+        keys = self.pick(
+            {},
+            {"vacation": {"time": law, "policy": self.pick("multiple", "single")}},
+            {"setup": simq.Setup(law, threshold=self.pick(1, 1, 50), delay=delay)},
+        )
+        orders = "fcfs", "lcfs", "random", "priority", "priority-resume", "lcfs-resume", "shortest-first", "srpt"
+        return self.poisson_queue(load, discipline=self.pick(*orders), **keys)
+
     def queue_with_rules(self, servers, load, overload):
         """One rule of the servers and one of the customers, or neither."""
         law, room = self.phase_law(self.spread()), servers + self.pick(1, 12)
@@ -138,6 +167,10 @@ def extreme_model(method, seed, unit=1.0):
             patience = draw.pick(draw.other_law, draw.other_law, draw.phase_law)(draw.pick(1e-3, 0.5, 20))
             arrivals, room = simq.Poisson(min(overload, 3) * servers / unit), draw.pick(None, None, servers + 10)
             return simq.Model(arrivals, simq.Exponential(mean=unit), servers=servers, capacity=room, patience=patience)
+        case "insensitive":
+            return draw.insensitive_queue(servers, load, overload)
+        case "mg1":
+            return draw.mg1_queue(load)
         case "chain":
             return draw.queue_with_rules(min(servers, 2), load, overload)
     raise AssertionError(f"no models are drawn for {method}")
