@@ -75,7 +75,6 @@ class Mesh:
         function: Integrand,
         edges: Array,
         *,
-        locally: bool = False,
         order: int = ORDER,
         tolerance: float = TOLERANCE,
         narrowest: float = 1e-13,
@@ -83,9 +82,9 @@ class Mesh:
     ) -> "Mesh":
         """Split the panels between `edges` until the integrals of a function that is not negative are accurate.
 
-        The `tolerance` is relative to the whole integrals or, `locally`, to those over each panel. A panel is also
-        split if `misses`(lows, highs, sums) says so. One is left alone if its width is the share `narrowest` of its
-        place, or if it starts at 0: the first edge must be so small that this panel does not matter.
+        The `tolerance` is relative to the whole integrals. A panel is also split if `misses`(lows, highs, sums) says
+        so. One is left alone if its width is the share `narrowest` of its place, or if it starts at 0: the first edge
+        must be so small that this panel does not matter.
         """
         lows, highs, added = edges[:-1], edges[1:], 0
         kept_lows, kept_sums, total = [], [], 0.0
@@ -93,8 +92,7 @@ class Mesh:
             sums, errors = _sums_and_errors(function, lows, highs, order)
             if not np.isfinite(sums).all():
                 raise Unsupported("an integral over one of its laws is too large for floating point")
-            scale = sums if locally else total + sums.sum(axis=0)
-            is_rough = (errors > tolerance * scale + NEGLIGIBLE).any(axis=1)
+            is_rough = (errors > tolerance * (total + sums.sum(axis=0)) + NEGLIGIBLE).any(axis=1)
             if misses:
                 is_rough |= misses(lows, highs, sums)
             is_rough &= (highs - lows > narrowest * highs) & (lows > 0)

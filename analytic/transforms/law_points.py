@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytic.numerics.bounded import ROUNDING
 from analytic.numerics.mesh import Integrand, Mesh, edges_within, graded
 from analytic.numerics.rates import tail_rate
 from analytic.numerics.uniformization import ExponentialCurve
@@ -14,6 +15,7 @@ from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.continuous_laws import Gamma
 from simq.model.phase_laws import Erlang
+from simq.model.scipy_law import ScipyLaw
 from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
 
 FINEST = 1e-17  # a time that is this share of the shortest scale makes no difference
@@ -33,6 +35,7 @@ class Density(NamedTuple):
     high: float
     scale: float
     tail_index: float = math.inf
+    sf_error: float = 0.0  # absolute, where the tail is only known as 1 - cdf
 
     def edges(self, shortest: float, end: float) -> Array:
         """From `low` to at most `end`, crowded where the density may have a pole. Below `shortest`, all is smooth."""
@@ -48,12 +51,27 @@ def _exponential(weight: float, rate: float) -> Density:
     return Density(weight, lambda x: np.exp(-rate * x), lambda x: rate * np.exp(-rate * x), 0.0, 700 / rate, 1 / rate)
 
 
+def _quiet(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Some of SciPy's formulas break down where nothing is left of a law, and a density may have a pole."""
+
+    def finite(x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = function(x)
+        return np.where(np.isfinite(values), values, 0.0)
+
+    return finite
+
+
 def _densities(weight: float, law: TimeLaw) -> list[Density]:
     if isinstance(law, Erlang):
         law = Gamma(law.stages, mean=law.mean())
     if isinstance(law, ContinuousLaw):
         low, median, high = law.quantile([0.0, 0.5, 1.0]).tolist()
-        return [Density(weight, law.sf, law.pdf, low, high, max(median, 1e-200), law.tail_index)]
+        density = Density(weight, _quiet(law.sf), _quiet(law.pdf), low, high, max(median, 1e-200), law.tail_index)
+        if isinstance(law, ScipyLaw):
+            tails = density.sf(law.isf(np.geomspace(1e-6, 1e-5, 4)))
+            return [density._replace(sf_error=ROUNDING * bool((1 - (1 - tails) == tails).all()))]
+        return [density]
     form = law.phase_type()
     alpha, T = form
     if np.count_nonzero(T) == len(T):
@@ -91,13 +109,11 @@ def law_points(law: TimeLaw, probes: Integrand, shortest: float, edges: Array) -
 
 def _points_of(part: Density, probes: Integrand, shortest: float, more_edges: Array, far: float) -> Atoms:
     edges = part.edges(shortest, max(far, FARTHEST * part.scale))
-    edges = edges[: np.count_nonzero(part.sf(edges) > VANISHED) + 1]
-
-    def pdf(x: Array) -> Array:
-        return np.nan_to_num(part.pdf(x), posinf=0.0)
+    is_left = np.maximum(part.sf(edges), edges * part.pdf(edges)) > VANISHED
+    edges = edges[: np.append(is_left, False).argmin() + 1]
 
     def integrand(x: Array) -> Array:
-        return pdf(x)[:, None] * np.column_stack([np.ones(len(x)), x / part.scale, probes(x)])
+        return part.pdf(x)[:, None] * np.column_stack([np.ones(len(x)), x / part.scale, probes(x)])
 
     def misses(lows: Array, highs: Array, sums: Array) -> Array:
         """A narrow peak or a kink may hide between the nodes, but it shows in the tail."""
@@ -107,7 +123,7 @@ def _points_of(part: Density, probes: Integrand, shortest: float, more_edges: Ar
         integrand, edges_within(edges[0], edges[-1], edges, more_edges), narrowest=NARROWEST, misses=misses
     )
     nodes, widths = mesh.points
-    weights, tails = widths * pdf(nodes.ravel()).reshape(nodes.shape), part.sf(mesh.edges)
+    weights, tails = widths * part.pdf(nodes.ravel()).reshape(nodes.shape), part.sf(mesh.edges)
     tails[0] = 1.0
     masses, found = -np.diff(tails), weights.sum(axis=1)
     is_narrow = (np.diff(mesh.edges) <= 2 * NARROWEST * mesh.edges[1:]) | (mesh.edges[:-1] == 0)

@@ -151,7 +151,8 @@ class OfferedWaitMethod(Method):
             case "service_time":
                 return service_time_distribution(self.model, variable, self._rates)
             case "waiting_time" | "sojourn_time":
-                wait = ServedWait(self._offer, self._lasts(names), self._share_that_counts(names))
+                noise = max(self._patiences[name].sf_error for name in names)
+                wait = ServedWait(self._offer, self._lasts(names), self._share_that_counts(names), noise)
                 return wait if variable.quantity == "waiting_time" else ServedSojourn(wait, self._service_rate)
             case "busy_period" | "idle_period":
                 offer, rate = self._offer, np.array([[self._rate(names)]])

@@ -130,14 +130,14 @@ class Offer:
     def density(self, x: Array) -> Array:
         return np.where(x < self.end, np.exp(self._exponent(np.minimum(x, self.end)) + self._log_scale), 0.0)
 
-    def mesh(self, factors: Integrand, edges: Array | None = None, locally: bool = False) -> Mesh:
+    def mesh(self, factors: Integrand, edges: Array | None = None) -> Mesh:
         """Panels that resolve the density times each of the `factors`."""
 
         def integrand(x: Array) -> Array:
             return self.density(x)[:, None] * factors(x).reshape(len(x), -1)
 
         edges = self.edges if edges is None else edges
-        return Mesh.resolving(integrand, edges, tolerance=self.tolerance, locally=locally)
+        return Mesh.resolving(integrand, edges, tolerance=self.tolerance)
 
     def integrals(self, factors: Integrand, edges: Array | None = None) -> Array:
         return self.mesh(factors, edges).sums.sum(axis=0)

@@ -21,6 +21,7 @@ class Patience:
         self._spent = np.append(0.0, np.cumsum(atoms.values * atoms.probabilities))
         self._smooth_stay: Antiderivative | None = None
         self.edges = self._values
+        self.sf_error = sum(part.weight * part.sf_error for part in self._densities)
 
     def _smooth_sf(self, x: Array) -> Array:
         return sum((part.weight * part.sf(x) for part in self._densities), np.zeros(len(x)))

@@ -1,23 +1,28 @@
 """The wait and the sojourn of the customers who get served: those whose patience outlasts their offer."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.methods.offered_wait.offer import Offer
-from analytic.numerics.bounded import ROUNDING, Bounded
+from analytic.numerics.bounded import ROUNDING, UNDERFLOW, Bounded
 from analytic.numerics.mesh import Integrand, edges_within, graded
 from simq.arrays import Array
 
+SMALL = 0.01
+
 
 class ServedWait(TimeDistribution):
-    """`lasts`(x) is the chance that the patience is longer than x. `served` is the share of all who get served."""
+    """`served` is the share of all who get served.
 
-    def __init__(self, offer: Offer, lasts: Integrand, served: float) -> None:
-        self._offer, self._lasts, self._served = offer, lasts, served
+    `lasts`(x) is the chance that the patience is longer than x, and has an absolute error of at most `noise`.
+    """
+
+    def __init__(self, offer: Offer, lasts: Integrand, served: float, noise: float = 0.0) -> None:
+        self._offer, self._lasts, self._served, self._noise = offer, lasts, served, noise
         self.at_once = float(offer.free.sum()) / served
 
     def integral(self, factor: Integrand, low: float, high: float, *edges: Array) -> float:
@@ -47,29 +52,36 @@ class ServedWait(TimeDistribution):
 
     def _masses_between(self, x: Array) -> Array:
         """The mass up to the least x, from there to the next, and so on to the end. The x are in increasing order."""
-        offer = self._offer
-        edges = edges_within(0.0, offer.end, offer.edges, x)
+        edges, sizes = edges_within(0.0, self._offer.end, self._offer.edges, x), np.ones(len(x) + 1)
 
-        def by_side(points: Array) -> Array:  # the two ends are resolved on their own, however little they hold
-            return self._lasts(points)[:, None] * np.column_stack([points > x[-1], points < x[0], points > 0])
+        def magnified(points: Array) -> Array:
+            return self._lasts(points) / sizes[np.searchsorted(x, points)]
 
-        mesh = offer.mesh(by_side, edges)
-        return (
-            np.bincount(np.searchsorted(x, mesh.edges[:-1], side="right"), mesh.sums[:, 2], len(x) + 1) / self._served
-        )
+        for _ in range(2):  # the second time, each mass is measured against the head and the tail that it is part of
+            mesh = self._offer.mesh(magnified, edges)
+            owners, edges = np.searchsorted(x, mesh.edges[:-1], side="right"), mesh.edges
+            masses = sizes * np.bincount(owners, mesh.sums[:, 0], len(sizes))
+            heads = self._offer.free.sum() + np.cumsum(masses)
+            sizes = np.minimum(heads, np.cumsum(masses[::-1])[::-1]).clip(UNDERFLOW)
+            if sizes.min() > SMALL * masses.sum():
+                break
+        return masses / self._served
 
     def _tail(self, x: Array) -> Bounded:
         points, places = np.unique(x, return_inverse=True)
         tails = np.cumsum(self._masses_between(points)[::-1])[::-1][1:][places]
         # Near the longest patience there is, the tail hangs on the last digits of x.
-        return Bounded(tails, 10 * ROUNDING * x * self._density(x))
+        error = 10 * ROUNDING * x * self._density(x).value
+        if self._noise:
+            error += self._noise * ServedWait(self._offer, np.ones_like, self._served).bounded_sf(x).value
+        return Bounded(tails, error)
 
     def _small_head(self, x: Array) -> Array:
         points, places = np.unique(x, return_inverse=True)
         return self.at_once + np.cumsum(self._masses_between(points))[places]
 
-    def _density(self, x: Array) -> Array:
-        return self._offer.density(x) * self._lasts(x) / self._served
+    def _density(self, x: Array) -> Bounded:
+        return self._offer.density(x) / self._served * Bounded(self._lasts(x), self._noise)
 
     def _scale(self) -> float:
         return self._unit
@@ -80,6 +92,7 @@ class ServedSojourn(TimeDistribution):
 
     def __init__(self, wait: ServedWait, rate: float) -> None:
         self._wait, self._rate = wait, rate
+        self._back = graded(1 / rate, 1000 / rate, 2.0)  # how long ago a service that goes on may have started
 
     def _moment(self, k: int) -> float:
         return sum(math.perm(k, j) / self._rate**j * self._wait.moment(k - j) for j in range(k + 1))
@@ -87,24 +100,29 @@ class ServedSojourn(TimeDistribution):
     def bounded_var(self) -> Bounded:
         return self._wait.bounded_var() + Bounded(self._rate**-2, 0.0)
 
-    def _started(self, x: Array, of_service: Callable[[Array], Array]) -> Array:
-        """E[`of_service`(the rate times x - W); W <= x]."""
-        wait, rate = self._wait, self._rate
-        back = graded(1 / rate, 1000 / rate, 2.0)
-        later = [
-            wait.integral(lambda w, end=end: of_service(rate * (end - w)), 0.0, end, end - back)  # type: ignore[misc]
-            for end in x.tolist()
-        ]
-        return wait.at_once * of_service(rate * x) + later
-
     def _in_service(self, x: Array) -> Array:
-        return self._started(x, lambda elapsed: np.exp(-elapsed))
+        """P(W <= x < the sojourn). From one x to the next, those in service thin out and others start."""
+        points, places = np.unique(x, return_inverse=True)
+        chances = [self._wait.at_once]
+        for start, end in pairwise([0.0, *points.tolist()]):
+            starting = self._wait.integral(partial(self._going_on, end), start, end, end - self._back)
+            chances.append(chances[-1] * math.exp(self._rate * (start - end)) + starting)
+        return np.array(chances[1:])[places]
 
-    def _tail(self, x: Array) -> Array:
-        return self._wait.bounded_sf(x).value + self._in_service(x)
+    def _going_on(self, now: float, starts: Array) -> Array:
+        return np.exp(self._rate * (starts - now))
+
+    def _tail(self, x: Array) -> Bounded:
+        return self._wait.bounded_sf(x) + Bounded.of(self._in_service(x))
 
     def _small_head(self, x: Array) -> Array:
-        return self._started(x, lambda elapsed: -np.expm1(-elapsed))
+        def head(end: float) -> float:
+            later = self._wait.integral(
+                lambda starts: -np.expm1(self._rate * (starts - end)), 0.0, end, end - self._back
+            )
+            return later - self._wait.at_once * math.expm1(-self._rate * end)
+
+        return np.array([head(end) for end in x.tolist()])
 
     def _density(self, x: Array) -> Array:
         return self._rate * self._in_service(x)

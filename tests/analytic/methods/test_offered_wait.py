@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.stats import rv_continuous
 
 import analytic
 import simq
@@ -85,3 +86,33 @@ def test_bursty_arrivals_and_waits_that_outlast_the_rounding_are_refused():
         analytic.solve(simq.Model(bursty, simq.Exponential(1), patience=simq.Deterministic(1)), "offered-wait")
     with pytest.raises(simq.Unsupported, match="rounding would spoil"):
         solve(2, 1, simq.Deterministic(1e9))["abandon_probability"]
+
+
+def test_a_tail_that_is_only_known_as_one_minus_the_cdf_is_not_trusted_far_out():
+    class Blunt(rv_continuous):
+        def _cdf(self, x):
+            return -np.expm1(-x)
+
+        def _pdf(self, x):
+            return np.exp(-x)
+
+        def _ppf(self, p):
+            return -np.log1p(-p)
+
+    ours, theirs = solve(1, 2, Blunt(a=0)()), solve(1, 2, simq.Exponential(1), "impatience")
+
+    assert ours["waiting_time.sf(5)"] == pytest.approx(theirs["waiting_time.sf(5)"], rel=1e-9)
+    with pytest.raises(simq.Unsupported):
+        ours["waiting_time.sf(40)"]
+
+
+def test_a_whole_curve_keeps_its_digits_at_points_that_lie_far_apart():
+    def served(x):  # the patience is spread over [0, 50]
+        return math.exp(2 * (x - x * x / 100) - 9 * x) * (1 - x / 50)
+
+    x = np.array([0, 7, 21, 49.5, 60])
+    tails = np.array([quad(served, start, 50, epsabs=0, epsrel=1e-13)[0] for start in x[:-1]])
+
+    curve = solve(2, 9, simq.Uniform(0, 50))["waiting_time"].sf(x)
+
+    assert curve / curve[0] == pytest.approx([*(tails / tails[0]), 0], rel=1e-10, abs=0)
