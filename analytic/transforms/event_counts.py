@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaln
 
-from analytic.numerics.mesh import squares
+from analytic.numerics.mesh import edges_within, gauss_points, squares
 from analytic.transforms.law_points import law_points
 from simq.arrays import Array
 from simq.model.time_law import TimeLaw
@@ -45,6 +45,14 @@ def mixed_poisson(means: Array, log_weights: Array, terms: int) -> Array:
         if first < (end := min(int(most + reach_of(most)), terms)):
             total[first:end] += np.exp(log_poisson(own, np.arange(first, end)) + logs[:, None]).sum(axis=0)
     return total
+
+
+def poisson_integrals(mean: float, start: float, power: int, terms: int) -> Array:
+    """For n < `terms`, the integral from `start` to 1 of (1 - u)^`power` times the Poisson probability at `mean` u."""
+    edges = edges_within(start, 1.0, squares(mean, 1.0, DEVIATIONS), 1 - 0.5 ** np.arange(12))
+    shares, weights = (part.ravel() for part in gauss_points(edges[:-1], edges[1:]))
+    weights = weights * (1 - shares) ** power
+    return mixed_poisson(mean * shares[weights > 0], np.log(weights[weights > 0]), terms)
 
 
 class EventCounts(NamedTuple):

@@ -36,10 +36,10 @@ class Levels:
         self._idle_times = time_spent(D[0], D[1:].sum(axis=(0, 2)))
         self._openings = self._idle_times @ D[1:]  # a busy period starts with 1, 2, ... customers
         self.left_behind = self._at_departures()
-        self._starts = np.zeros((capacity + 1, len(phases)))  # by the number present as a service starts
-        self._starts[1:capacity] = self.left_behind[1:]
-        self._starts[1 : len(D)] += self.left_behind[0] @ self._openings
-        times = capped(convolved(self._starts, during.time), capacity)
+        self.starts = np.zeros((capacity + 1, len(phases)))  # by the number present as a service starts
+        self.starts[1:capacity] = self.left_behind[1:]
+        self.starts[1 : len(D)] += self.left_behind[0] @ self._openings
+        times = capped(convolved(self.starts, during.time), capacity)
         times[0] = self.left_behind[0] @ self._idle_times
         self.cycle = float(times.sum())  # the mean time from one departure to the next
         self.at_random_time = times / self.cycle
@@ -75,7 +75,7 @@ class Levels:
     @cached_property
     def rest_of_service(self) -> Array:
         """The mean of what is left of the service under way, in each state below the capacity."""
-        return convolved(self._starts, self._during.rest)[: self._capacity] / self.cycle
+        return convolved(self.starts, self._during.rest)[: self._capacity] / self.cycle
 
 
 def _scaled(laws: Array, log_ratios: Array) -> Array:

@@ -11,16 +11,20 @@ from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
+from analytic.distributions.shifted import Shifted
 from analytic.methods.departure_chain.batches import Batches
+from analytic.methods.departure_chain.fixed_wait import FixedWait, found_by_jumps
 from analytic.methods.departure_chain.levels import Levels, convolved
 from analytic.methods.shared.arrival_counts import Jumps, capped, during_service
 from analytic.methods.shared.base import Method, not_given
-from analytic.methods.shared.one_law import finite_count, one_service_law, part_of
+from analytic.methods.shared.little import by_little
+from analytic.methods.shared.one_law import finite_count, fixed_time, one_service_law, part_of
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import as_customers, has_independent_classes
+from analytic.numerics.bounded import UNDERFLOW
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
-from simq.errors import NotConverged
+from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_SERVICE_LAWS, Feature
 from simq.model.laws import Mixture
@@ -59,6 +63,7 @@ class DepartureChainMethod(Method):
 
     supports = Support({Feature.BATCHES, Feature.LCFS, Feature.RANDOM, *ANY_SERVICE_LAWS}, needs={Feature.CAPACITY})
     algorithms = ("level-reduction",)
+    leaves_laws_to_others = True
 
     @classmethod
     def mismatch(cls, model: Model) -> str | None:
@@ -96,10 +101,13 @@ class DepartureChainMethod(Method):
         return Batches(self._arrivals, self._capacity)
 
     @cached_property
+    def _jumps(self) -> Jumps:
+        return Jumps(self._batches.D, self._batches.stationary, self._capacity)
+
+    @cached_property
     def _levels(self) -> Levels:
-        D, phases = self._batches.D, self._batches.stationary
-        during = during_service(Jumps(D, phases, self._capacity), self._service)
-        levels = Levels(D, during, self._capacity, phases)
+        phases = self._batches.stationary
+        levels = Levels(self._batches.D, during_service(self._jumps, self._service), self._capacity, phases)
         joining = self._found(levels.at_random_time, self.model.class_names)[:-1].sum()
         if not math.isclose(joining * levels.cycle, 1, rel_tol=TOLERANCE):
             raise NotConverged(f"{joining * levels.cycle:.12g} customers join for each one who leaves.")
@@ -147,10 +155,8 @@ class DepartureChainMethod(Method):
         match variable.quantity:
             case "service_time":
                 return self._service_time(variable.subject)
-            case "waiting_time":
-                return PartialTime([self._mean_wait(variable, names)])
-            case "sojourn_time":
-                return PartialTime([self._mean_wait(variable, names) + self._service_time(variable.subject).mean()])
+            case "waiting_time" | "sojourn_time":
+                return self._customer_time(variable, names)
             case "busy_period" | "idle_period" if split(self._service)[0].values.all():
                 empty, D = self._levels.at_random_time[0], self._batches.D
                 return period(variable.quantity, empty, D[0], D[1:].sum(axis=0), self.number(Variable("utilization")))
@@ -184,12 +190,36 @@ class DepartureChainMethod(Method):
         if variable.epoch:
             raise not_given(variable)
         names = variable.subject
+        if not self._served(names):
+            return PartialCount([0.0])
         waiting = 0.0 if variable.quantity == "in_service" else self._mean_wait(variable, names)
         in_service = 0.0 if variable.quantity == "in_queue" else self._service_time(names).mean()
         return PartialCount([self._served(names) * (waiting + in_service)])
 
+    def _customer_time(self, variable: Variable, names: Names) -> TimeDistribution:
+        """With a fixed service time it has the whole law, and otherwise the mean."""
+        is_wait, service = variable.quantity == "waiting_time", fixed_time(self.model)
+        mean = self._mean_wait(variable, names) + (0.0 if is_wait else self._service_time(variable.subject).mean())
+        if not service or self.model.discipline != "fcfs":
+            return PartialTime([mean])
+
+        def whole() -> TimeDistribution:
+            wait = self._fixed_wait(names, service)
+            return wait if is_wait else Shifted(wait, service)
+
+        return by_little(whole, 1.0, mean)
+
+    def _fixed_wait(self, names: Names, service: float) -> FixedWait:
+        levels, top, served, events = self._levels, self._capacity, self._served(names), self._jumps.rate * service
+        at_once = self._found(levels.at_random_time[:1], names)[:top]
+        starts = levels.starts[:top] * service / levels.cycle
+        rows = found_by_jumps(starts, self._jumps.steps, events, lambda states: self._found(states, names)[1:top])
+        return FixedWait(np.pad(at_once, (0, top - len(at_once))) / served, rows / served, events, service)
+
     def _mean_wait(self, variable: Variable, names: Names) -> float:
         levels = self._levels
+        if self._served(names) < UNDERFLOW * sum(self._rates.values()):
+            raise Unsupported("these customers hardly ever find room, or never do")
         if not variable.subject or _has_classes_by_lot(self.model):
             return self._count(Variable("in_queue")).mean() * levels.cycle
         if self.model.discipline != "fcfs":

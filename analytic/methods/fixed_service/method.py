@@ -11,12 +11,13 @@ from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
+from analytic.distributions.shifted import Shifted
 from analytic.methods.fixed_service.queue import Queue, QueueCount
-from analytic.methods.fixed_service.times import Sojourn, Wait
+from analytic.methods.fixed_service.times import Wait
 from analytic.methods.shared.arrival_counts import Jumps, during_service
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.decay import markov_decay_rate
-from analytic.methods.shared.one_law import part_of
+from analytic.methods.shared.one_law import fixed_time, part_of
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import as_customers, class_matrices
 from simq.arrays import Array
@@ -31,16 +32,6 @@ Names = tuple[str, ...]
 MAX_SERVERS = 10_000
 MAX_PHASES = 100
 MAX_WORK = 1e9  # events in a service time, times the most arrivals in it, times the cube of the phases
-
-
-def _fixed_time(model: Model) -> float | None:
-    """The one value that every service time has, however its law is written."""
-    values: set[float] = set()
-    for name in model.class_names:
-        if (atoms := model.service_of(name).atoms()) is None or atoms.values.min() < atoms.values.max():
-            return None
-        values.add(float(atoms.values[0]))
-    return values.pop() if len(values) == 1 else None
 
 
 def _most_arrivals(model: Model, service: float) -> int:
@@ -58,7 +49,7 @@ class FixedServiceMethod(Method):
 
     @classmethod
     def mismatch(cls, model: Model) -> str | None:
-        return "it needs one fixed service time" if _fixed_time(model) is None else None
+        return "it needs one fixed service time" if fixed_time(model) is None else None
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
@@ -83,7 +74,7 @@ class FixedServiceMethod(Method):
         kept = np.ix_(recurrent, recurrent)
         self._phases, self._D = arrivals.stationary[recurrent], np.array([arrivals.D0[kept], arrivals.D1[kept]])
         self._rates = {name: D[kept].sum(axis=1) for name, D in class_matrices(arrivals).items()}
-        self._service = _fixed_time(model) or 0.0
+        self._service = fixed_time(model) or 0.0
 
     @cached_property
     def _jumps(self) -> Jumps:
@@ -121,7 +112,7 @@ class FixedServiceMethod(Method):
             case "waiting_time":
                 return self._wait(variable.subject)
             case "sojourn_time":
-                return Sojourn(self._wait(variable.subject), self._service)
+                return Shifted(self._wait(variable.subject), self._service)
             case "busy_period" | "idle_period":
                 busy = self._count(Variable("in_system")).sf(0)
                 return period(variable.quantity, self._queue.empty, self._D[0], self._D[1], busy)

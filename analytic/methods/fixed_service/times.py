@@ -1,4 +1,4 @@
-"""The wait, by the argument of Franx (2001), and the sojourn.
+"""The wait, by the argument of Franx (2001).
 
 Write x = kD - u, where D is the service time and 0 < u <= D. A customer waits longer than x just if those who were
 waiting u before it came, and those who have come since, number kc or more.
@@ -17,8 +17,7 @@ from analytic.distributions.law import SAME_TIME
 from analytic.methods.fixed_service.queue import Queue
 from analytic.methods.shared.arrival_counts import Jumps
 from analytic.numerics.bounded import ROUNDING, Bounded
-from analytic.numerics.mesh import edges_within, gauss_points, squares
-from analytic.transforms.event_counts import DEVIATIONS, log_poisson, mixed_poisson, reach_of
+from analytic.transforms.event_counts import log_poisson, poisson_integrals, reach_of
 from simq.arrays import Array
 from simq.errors import Unsupported
 
@@ -120,38 +119,7 @@ class Wait(TimeDistribution):
         """The integral of k x^(k - 1) P(W > x), where x is whole periods plus the share 1 - u / D of one."""
         if k == 1 and self._mean is not None:
             return self._mean
-        edges = edges_within(0.0, 1.0, squares(self._events, 1.0, DEVIATIONS), 1 - 0.5 ** np.arange(12))
-        shares, weights = (part.ravel() for part in gauss_points(edges[:-1], edges[1:]))
         total = 0.0
         for p, late in enumerate(self._summed_over_periods(k)):
-            logs = np.log(weights) + (k - 1 - p) * np.log1p(-shares)
-            total += math.comb(k - 1, p) * late @ mixed_poisson(self._events * shares, logs, len(late))
+            total += math.comb(k - 1, p) * late @ poisson_integrals(self._events, 0.0, k - 1 - p, len(late))
         return k * total * self._service**k
-
-
-class Sojourn(TimeDistribution):
-    """The `wait`, and then the `service` time."""
-
-    def __init__(self, wait: Wait, service: float) -> None:
-        self._wait, self._service = wait, service
-
-    def _of_wait(self, x: Array) -> Array:
-        return np.where(abs(x - self._service) <= SAME_TIME * self._service, 0.0, x - self._service)
-
-    def _moment(self, k: int) -> float:
-        return sum(math.comb(k, j) * self._service ** (k - j) * self._wait.moment(j) for j in range(k + 1))
-
-    def bounded_var(self) -> Bounded:
-        return self._wait.bounded_var()
-
-    def _tail(self, x: Array) -> Bounded:
-        return self._wait.bounded_sf(self._of_wait(x))
-
-    def _head(self, x: Array) -> Bounded:
-        return self._wait.bounded_cdf(self._of_wait(x))
-
-    def _density(self, x: Array) -> Bounded:
-        return self._wait.bounded_pdf(self._of_wait(x))
-
-    def _quantile(self, p: float) -> float:
-        return self._service + self._wait.quantile(p)

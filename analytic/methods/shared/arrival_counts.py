@@ -43,6 +43,7 @@ class Jumps:
         self.rate = float(-D[0].diagonal().min()) * (1.125 if self.order > 1 else 1.0)
         steps = capped(D, cap) / self.rate
         steps[0] += np.eye(self.order)
+        self.steps = steps
         self._sizes = np.flatnonzero(steps.any(axis=(1, 2)))
         self._stacked = steps[self._sizes].reshape(-1, self.order)
         self._overflows = from_each_on(steps)[::-1].reshape(-1, self.order)

@@ -16,6 +16,16 @@ def one_service_law(model: Model) -> TimeLaw | None:
     return None if others else first
 
 
+def fixed_time(model: Model) -> float | None:
+    """The one value that every service time has, however its law is written."""
+    values: set[float] = set()
+    for name in model.class_names:
+        if (atoms := model.service_of(name).atoms()) is None or atoms.values.min() < atoms.values.max():
+            return None
+        values.add(float(atoms.values[0]))
+    return values.pop() if len(values) == 1 else None
+
+
 def part_of(in_system: Array, quantity: str, servers: int) -> Array:
     """The probabilities of `in_system`, `in_queue` or `in_service`, from those of the first."""
     present = np.arange(len(in_system))

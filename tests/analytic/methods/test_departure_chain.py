@@ -93,8 +93,38 @@ def test_a_large_room_is_the_queue_with_no_limit_or_is_always_nearly_full():
     assert heavy["loss_probability"] == pytest.approx(0.75, rel=1e-11)
 
 
+@pytest.mark.parametrize("rate", [0.3, 40])
+def test_with_one_place_to_wait_the_wait_is_what_the_first_arrival_leaves_of_a_fixed_service(rate):
+    exact = solve(simq.Poisson(rate), simq.Deterministic(1), 2)
+    x = np.array([0, 0.01, 0.5, 0.99])
+
+    assert exact["waiting_time"].cdf(x) == pytest.approx(np.exp(-rate * (1 - x)), rel=1e-10, abs=0)
+    assert exact["sojourn_time"].pdf(x + 1) == pytest.approx(rate * np.exp(-rate * (1 - x)), rel=1e-10, abs=0)
+    mean = 1 + np.expm1(-rate) / rate
+    assert exact["waiting_time.var"] == pytest.approx(1 - 2 * mean / rate - mean**2, rel=1e-9)
+    assert exact["waiting_time.quantile(0.9)"] == pytest.approx(1 + np.log(0.9) / rate, rel=1e-9)
+    assert exact["waiting_time.sf(1)"] == 0
+
+
+def test_in_a_large_room_the_wait_of_a_class_in_a_batch_is_that_of_the_workload_method():
+    model = simq.Model(MIXED, simq.Deterministic(0.125))
+    ours, theirs = analytic.solve(model.replace(capacity=150)), analytic.solve(model, "workload")
+
+    for statistic in ("moment(3)", "cdf(0)", "sf(0.2499)", "sf(0.25)", "pdf(0.3)", "sf(5)", "quantile(0.3)"):
+        name = f"waiting_time[a].{statistic}"
+        assert ours[name] == pytest.approx(theirs[name], rel=1e-5, abs=0), name
+
+
+def test_a_class_that_never_finds_room_has_no_wait():
+    exact = solve(MIXED.replace(marks=[simq.Mark(["a", "b"], np.add(LONG, SHORT))]), simq.Deterministic(1), 1)
+
+    assert exact["loss_probability[b]"] == 1
+    assert exact["in_system[b].mean"] == exact["waiting_time[a].sf(0)"] == 0
+    assert "waiting_time[b].mean" not in exact
+
+
 def test_the_law_of_a_wait_and_too_large_a_room_are_refused():
     with pytest.raises(simq.Unsupported, match="only the mean"):
-        solve(simq.Poisson(1), simq.Deterministic(1), 5)["waiting_time.sf(1)"]
+        solve(simq.Poisson(1), simq.Uniform(0, 1), 5)["waiting_time.sf(1)"]
     with pytest.raises(simq.Unsupported, match="a capacity of up to 100,000"):
         solve(simq.Poisson(1), simq.Deterministic(1), 100_001)
