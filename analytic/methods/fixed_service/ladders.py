@@ -75,7 +75,8 @@ def _falls_by_reduction(steps: Array, c: int) -> Array:
     padded[2 * width - c : 2 * width - c + len(steps)] = steps
     moves = np.arange(width) - np.arange(width)[:, None]
     down, local, up = (padded[moves + k * width].swapaxes(1, 2).reshape(width * m, -1) for k in (1, 2, 3))
-    returning, _ = returns_from_above(down, local, up)
+    # With no phases named as rising, it would stop early on a small residual, which says little where phases are slow.
+    returning, _ = returns_from_above(down, local, up, 1e-17, rising=np.zeros(len(up), dtype=bool))
     G = dominant_inverse(-balanced(local + returning, down.sum(axis=1)))[:m] @ down
     falls = np.maximum(G, 0.0).reshape(m, width, m).swapaxes(0, 1)[::-1][:c]
     return falls / falls.sum(axis=(0, 2))[:, None]

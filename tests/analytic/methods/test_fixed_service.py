@@ -103,3 +103,12 @@ def test_service_times_that_vary_and_too_many_events_are_refused():
         analytic.solve(simq.Model(simq.Poisson(1), simq.Discrete([1, 2], [0.5, 0.5]), servers=2), "fixed-service")
     with pytest.raises(simq.Unsupported, match="too much work"):
         solve(simq.MMPP([[-1e8, 1e8], [1e8, -1e8]], [1, 2]), 1, 2)
+
+
+def test_slow_phases_at_a_load_near_one_give_the_mean_wait_of_the_workload_method():
+    arrivals = simq.MMPP([[-6e-4, 6e-4], [1e-4, -1e-4]], [0.6, 1.1])
+    model = simq.Model(arrivals, simq.Deterministic(0.9999 / arrivals.customer_rate()))
+
+    ours, theirs = (analytic.solve(model, method)["waiting_time.mean"] for method in ("fixed-service", "workload"))
+
+    assert ours == pytest.approx(theirs, rel=1e-7)
