@@ -36,6 +36,7 @@ class Density(NamedTuple):
     scale: float
     tail_index: float = math.inf
     sf_error: float = 0.0  # absolute, where the tail is only known as 1 - cdf
+    is_exponential: bool = False  # with the mean `scale`
 
     def edges(self, shortest: float, end: float) -> Array:
         """From `low` to at most `end`, crowded where the density may have a pole. Below `shortest`, all is smooth."""
@@ -48,7 +49,8 @@ class Density(NamedTuple):
 
 
 def _exponential(weight: float, rate: float) -> Density:
-    return Density(weight, lambda x: np.exp(-rate * x), lambda x: rate * np.exp(-rate * x), 0.0, 700 / rate, 1 / rate)
+    sf, pdf = lambda x: np.exp(-rate * x), lambda x: rate * np.exp(-rate * x)
+    return Density(weight, sf, pdf, 0.0, 700 / rate, 1 / rate, is_exponential=True)
 
 
 def _quiet(function: Callable[[Array], Array]) -> Callable[[Array], Array]:

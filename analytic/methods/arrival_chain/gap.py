@@ -1,158 +1,115 @@
 """What exponential servers get done during one gap between arrivals. The unit of time is the mean service time."""
 
 import math
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
-from analytic.numerics.mesh import POINTS_AT_ONCE, Mesh, edges_within, graded
+from analytic.numerics.rates import occupation_times
 from analytic.numerics.roots import find_root
-from analytic.transforms.event_counts import spread_counts
-from analytic.transforms.law_points import FINEST, law_points
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.time_law import TimeLaw
 
-ALL_DONE = 720.0  # no service that floating point can see lasts this long
 LEAST_LOG = -690.0
 LEAST_SLACK = 1e-9  # of 1 - σ, whose digits the tail of a count rests on
-INNER_ORDER, INNER_TOLERANCE = 8, 1e-7
-LONG = 8.0  # mean times that a queue takes to drain
 
 
-def _beyond_line(z: Array) -> Array:
-    """exp(-z) - 1 + z, with all its digits."""
-    small, series = np.minimum(z, 0.1), np.ones_like(z)
-    for n in range(12, 2, -1):
-        series = 1 - series * small / n
-    return np.where(z < 0.1, series * small**2 / 2, np.expm1(-z) + z)
+class Gap(ABC):
+    """A gap X of this `mean`. A queue whose length is geometric with the ratio `sigma` drains at the `drain_rate`."""
 
-
-class Drain(NamedTuple):
-    """At some times v, for a queue that drains at the rate η and a gap X."""
-
-    lasting: Array  # P(X > v)
-    drained_then: Array  # the density of the time that is left of the gap when the queue has drained
-    drained_before: Array  # the chance that more than v is left then
-
-
-class Gap:
-    """Gaps of the law `gaps`, in which `servers` work at the rate 1 / `mean_service` each."""
-
-    def __init__(self, gaps: TimeLaw, mean_service: float, servers: int) -> None:
-        self.servers, self.mean = servers, gaps.mean() / mean_service
-        self._probed = np.union1d(spread_counts(servers - 1), servers - 1 - spread_counts(servers - 1))
-        # The share of the services that have ended has the same spread at every angle.
-        angles = np.linspace(0, math.pi / 2, 2 + int(math.sqrt(servers)), endpoint=False)
-        self._edges = np.append(-2 * np.log(np.cos(angles)), graded(1.0, ALL_DONE, 2.0))
-
-        def probes(x: Array) -> Array:
-            times = x / mean_service
-            return np.column_stack([self._still_busy(times, self._probed), np.exp(-servers * times)])
-
-        times, weights = law_points(gaps, probes, mean_service / servers, mean_service * self._edges)
-        self._times, self._weights = times / mean_service, weights / weights.sum()
+    def __init__(self, mean: float, servers: int) -> None:
+        self.mean, self.servers = mean, servers
         self.sigma, self.slack = self._root()
         self.drain_rate = servers * self.slack
 
-    def _still_busy(self, times: Array, counts: Array) -> Array:
-        """The chances that these `counts` of c - 1 services go on, with a row for each time."""
-        n = self.servers - 1
-        log_ended = np.log(np.maximum(-np.expm1(-times), 1e-320))
-        log_choices = gammaln(n + 1) - gammaln(counts + 1) - gammaln(n - counts + 1)
-        return np.exp(log_choices - times[:, None] * counts + log_ended[:, None] * (n - counts))
+    @abstractmethod
+    def _transform(self, rate: float) -> float:
+        """E[exp(-`rate` X)]."""
 
-    def _mixed(self, times: Array, weights: Array) -> Array:
-        counts, step = np.arange(self.servers), max(16 * POINTS_AT_ONCE // self.servers, 1)
-        parts = (slice(first, first + step) for first in range(0, len(times), step))
-        return sum((weights[part] @ self._still_busy(times[part], counts) for part in parts), np.zeros(self.servers))
+    @abstractmethod
+    def _time_before(self, rate: float) -> float:
+        """The mean of the part of a gap that comes before an exponential time of this `rate` ends."""
+
+    @abstractmethod
+    def _time_after(self, rate: float) -> float:
+        """The mean of the rest of it."""
+
+    @abstractmethod
+    def from_one_free(self) -> Array:
+        """The law of the number left at the end of a gap that starts with c - 1 customers."""
+
+    @abstractmethod
+    def from_all_busy(self) -> Array:
+        """The chances that 0, ..., c - 1 are left at the end of a gap that starts with a geometric queue."""
+
+    @abstractmethod
+    def idle_time(self, free: Array, all_busy: float) -> float:
+        """The mean time in a gap with nobody there. It starts with n + 1 at the chance `free`[n], or `all_busy`."""
 
     def _root(self) -> tuple[float, float]:
         """σ = E[exp(-c (1 - σ) X)], and 1 - σ. The smaller one is solved for, in a form that keeps its digits."""
-        times, weights, c = self._times, self._weights, self.servers
+        c = self.servers
 
         def of_sigma(log_sigma: float) -> float:
-            return math.log(max(weights @ np.exp(c * math.expm1(log_sigma) * times), 1e-320)) - log_sigma
+            return math.log(max(self._transform(-c * math.expm1(log_sigma)), 1e-320)) - log_sigma
 
         def of_slack(log_slack: float) -> float:
             rate = c * math.exp(log_slack)
-            if c * self.mean > 2:
-                return 1 + c * (weights @ np.expm1(-rate * times)) / rate
-            return c * (weights @ _beyond_line(rate * times)) / rate - (c * self.mean - 1)
+            return 1 - c * self._time_before(rate) if c * self.mean > 2 else c * self._time_after(rate) - spare
 
-        half, least = math.log(0.5), math.log(LEAST_SLACK)
+        half, least, spare = math.log(0.5), math.log(LEAST_SLACK), c * self.mean - 1
         if of_sigma(half) <= 0:
-            sigma = math.exp(find_root(of_sigma, LEAST_LOG, half, 1e-15)) if of_sigma(LEAST_LOG) > 0 else 0.0
+            low = of_sigma(LEAST_LOG) + LEAST_LOG - 1  # σ is above E[exp(-cX)]
+            sigma = math.exp(find_root(of_sigma, low, half, 1e-15)) if low > LEAST_LOG else 0.0
             return sigma, 1 - sigma
         if of_slack(least) >= 0:
             raise Unsupported("the queue falls so slowly that rounding would spoil its rate")
         slack = math.exp(find_root(of_slack, least, half / 2, 1e-15))
         return 1 - slack, slack
 
+
+class PhaseTypeGap(Gap):
+    """The gap's phase moves while the count falls, so each count passes a row of phases on to the one below."""
+
+    def __init__(self, gaps: TimeLaw, mean_service: float, servers: int) -> None:
+        form = gaps.phase_type()
+        self._alpha, self._T, self._exits = form.alpha, form.T * mean_service, form.exit_rates * mean_service
+        self._identity = np.eye(len(self._T))
+        # The mean time in each phase while 0, ..., c - 1 are present, by the phase in which that begins.
+        self._stays = occupation_times(self._T - np.multiply.outer(np.arange(servers), self._identity))
+        super().__init__(gaps.mean() / mean_service, servers)
+
+    def _phases_before(self, rate: float) -> Array:
+        return self._alpha @ occupation_times(self._T - rate * self._identity)
+
+    def _transform(self, rate: float) -> float:
+        return float(self._phases_before(rate) @ self._exits)
+
+    def _time_before(self, rate: float) -> float:
+        return float(self._phases_before(rate).sum())
+
+    def _time_after(self, rate: float) -> float:
+        return float(rate * (self._phases_before(rate) @ self._stays[0]).sum())
+
+    @cached_property
+    def _drained(self) -> Array:
+        return self.drain_rate * self._phases_before(self.drain_rate)
+
+    def _times(self, entering: Array, starts: Array) -> Array:
+        """By count and phase, if c - 1 is reached in the phases `entering`, and gaps start at n by `starts`[n]."""
+        times = np.empty((self.servers, len(entering)))
+        for n in range(self.servers - 1, -1, -1):
+            times[n] = (entering + starts[n] * self._alpha) @ self._stays[n]
+            entering = n * times[n]
+        return times
+
     def from_one_free(self) -> Array:
-        """The law of the number left at the end of a gap that starts with c - 1 customers."""
-        return self._mixed(self._times, self._weights)
+        return self._times(self._alpha, np.zeros(self.servers)) @ self._exits
 
     def from_all_busy(self) -> Array:
-        """The chances that 0, ..., c - 1 are left at the end of a gap that starts with a geometric queue."""
-        times, weights, drain = self._inner
-        left = self._mixed(times, weights * drain.drained_then)
-        left[0] += self._late.drained_before[0]
-        return left
+        return self._times(self._drained, np.zeros(self.servers)) @ self._exits
 
     def idle_time(self, free: Array, all_busy: float) -> float:
-        """The mean time in a gap with nobody there. It starts with n + 1 at the chance `free`[n], or `all_busy`."""
-        times, weights, drain = self._inner
-        ended = -np.expm1(-times)
-        emptied = ended * np.polyval(free[::-1], ended)
-        early = weights @ (emptied * drain.lasting + all_busy * ended ** (self.servers - 1) * drain.drained_before)
-        rest = np.maximum(self._times - ALL_DONE, 0.0)
-        late = free.sum() * rest + all_busy * _beyond_line(self.drain_rate * rest) / self.drain_rate
-        return float(early + self._weights @ late)
-
-    @cached_property
-    def _late(self) -> Drain:
-        """At the time `ALL_DONE`."""
-        late = self._times >= ALL_DONE
-        weights, decays = self._weights[late], self.drain_rate * (ALL_DONE - self._times[late])
-        sums = weights.sum(), self.drain_rate * weights @ np.exp(decays), -weights @ np.expm1(decays)
-        return Drain(*np.array(sums)[:, None])
-
-    @cached_property
-    def _at_points(self) -> tuple[Array, Drain]:
-        """The points of the gap's law before `ALL_DONE`, and that time itself; and the `Drain` just before each."""
-        early, rate = self._times < ALL_DONE, self.drain_rate
-        stops = np.append(self._times[early], ALL_DONE)
-        decays = -rate * np.diff(stops)
-        rows = [tuple(float(column[0]) for column in self._late)]
-        steps = zip(*(part[::-1].tolist() for part in (self._weights[early], np.exp(decays), -np.expm1(decays))))  # noqa: B905
-        for weight, kept, lost in steps:
-            lasting, then, before = rows[-1]
-            rows.append((lasting + weight, kept * then + rate * weight, kept * before + lost * lasting))
-        return stops, Drain(*np.array(rows[::-1]).T)
-
-    def _drain(self, times: Array) -> Drain:
-        stops, at_stops = self._at_points
-        following = np.searchsorted(stops, times).clip(max=len(stops) - 1)
-        decays = self.drain_rate * (times - stops[following])
-        kept, (lasting, then, before) = np.exp(decays), (column[following] for column in at_stops)
-        return Drain(lasting, kept * then, kept * before - np.expm1(decays) * lasting)
-
-    @cached_property
-    def _inner(self) -> tuple[Array, Array, Drain]:
-        """A quadrature over the time that is left of a gap when its queue has drained."""
-        stops, rate = self._at_points[0], self.drain_rate
-        after_long = stops[rate * np.diff(stops, prepend=0.0) > LONG]
-        before_stops = (after_long[:, None] - graded(LONG / rate, 1000 / rate, 2.0)).ravel()
-        end = min(self._times[-1], ALL_DONE)
-        edges = edges_within(0.0, end, stops, before_stops, self._edges, graded(FINEST / self.servers, end, 16.0))
-
-        def probes(times: Array) -> Array:
-            drain, busy = self._drain(times), self._still_busy(times, self._probed)
-            return np.column_stack([busy * drain.drained_then[:, None], busy[:, 0] * drain.lasting])
-
-        mesh = Mesh.resolving(probes, edges, order=INNER_ORDER, tolerance=INNER_TOLERANCE)
-        times, weights = (part.ravel() for part in mesh.points)
-        return times, weights, self._drain(times)
+        return float(self._times(all_busy * self._drained, np.append(0.0, free))[0].sum())

@@ -16,7 +16,8 @@ from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialTime
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.arrival_chain.gap import Gap
+from analytic.methods.arrival_chain.any_gap import AnyGap
+from analytic.methods.arrival_chain.gap import Gap, PhaseTypeGap
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.one_law import finite_count, part_of
 from analytic.methods.shared.subjects import of_everyone
@@ -32,6 +33,7 @@ from simq.model.time_law import TimeLaw
 
 MAX_SERVERS = 10_000
 MAX_VALUES_TIMES_SERVERS = 2e7
+FEW_PHASES = 30
 LEAST_CHANCE = 1e-300
 TOLERANCE = 1e-8
 
@@ -91,7 +93,8 @@ class ArrivalChainMethod(Method):
     def _gap(self) -> Gap:
         gaps = _gap_law(self.model)
         assert gaps
-        return Gap(gaps, self.model.mean_service_time, self.model.servers)
+        kind = PhaseTypeGap if gaps.phases and gaps.phases <= FEW_PHASES else AnyGap
+        return kind(gaps, self.model.mean_service_time, self.model.servers)
 
     @cached_property
     def _at_arrivals(self) -> Present:

@@ -32,7 +32,7 @@ Names = tuple[str, ...]
 
 MAX_SERVERS = 1_000_000
 MAX_VALUES = 200_000
-RARE = 1e-5  # a smaller share of those who wait is not left to 1 - P(patience > x)
+RARE = 1e-4  # a smaller share of those who wait is not left to a difference
 
 
 class OfferedWaitMethod(Method):
@@ -100,14 +100,15 @@ class OfferedWaitMethod(Method):
         model, everyone = self.model, self.model.class_names
         rates, places = self._rates_by_patience(everyone), model.capacity and model.capacity - model.servers
         offer = Offer(list(rates.values()), list(rates), model.servers, self._service_rate, places)
-        starting = self._rate(everyone) * (offer.free.sum() + offer.mean(self._lasts(everyone)))
+        starting = sum(rate * (offer.free.sum() + offer.served_later[patience]) for patience, rate in rates.items())
         ending = self._service_rate * _busy_servers(offer)
         if not math.isclose(starting, ending, rel_tol=1000 * offer.tolerance):
             raise NotConverged(f"services start at the rate {starting:.12g}, but end at {ending:.12g}.")
         return offer
 
     def served_share(self, subject: Names) -> float:
-        later = self._offer.mean(self._lasts(subject or self.model.class_names))
+        rates = self._rates_by_patience(subject or self.model.class_names)
+        later = sum(rate * self._offer.served_later[patience] for patience, rate in rates.items()) / sum(rates.values())
         return min(float(self._offer.free.sum()) + later, 1.0)
 
     def _abandoning(self, patience: Patience) -> float:
@@ -115,8 +116,8 @@ class OfferedWaitMethod(Method):
         offer = self._offer
         if patience.law is None:
             return 0.0
-        if offer.waiting - offer.mean(patience.sf) > RARE * offer.waiting:
-            return offer.mean(lambda x: np.maximum(1 - patience.sf(x), 0.0))
+        if (leaving := offer.waiting - offer.served_later[patience]) > RARE * offer.waiting:
+            return leaving
         tail = ServedWait(offer, np.ones_like, 1.0)
         values, weights = law_points(patience.law, offer.density, self._shortest, offer.edges)
         is_near = values < offer.end
@@ -172,7 +173,7 @@ class OfferedWaitMethod(Method):
             return MatrixGeometric(np.append(offer.free, offer.waiting + offer.lost))
         mean = 0.0 if quantity == "in_queue" else self._rate(names) * self.served_share(names) / self._service_rate
         if quantity != "in_service":
-            mean += sum(rate * offer.mean(patience.stay) for patience, rate in self._rates_by_patience(names).items())
+            mean += sum(rate * offer.mean_stay[patience] for patience, rate in self._rates_by_patience(names).items())
         return PartialCount(
             [mean], None if variable.subject else lambda: finite_count(offer.in_system, quantity, servers)
         )

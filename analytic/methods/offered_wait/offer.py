@@ -10,7 +10,7 @@ and Brandt (1999), and a capacity only cuts the sum off.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,8 @@ class Offer:
     """Customers come at `rates`, each with its patience. There are `places` to wait, or None for no limit.
 
     `free` has the chances that 0, ..., c - 1 are present. The `density` is that of the offers to those who find room.
+    Of all who come, `waiting` is the share who join the queue, and `lost` the share who find no room. For each
+    patience, `served_later` is the share who start after a wait, and `mean_stay` the mean time in the queue.
     """
 
     def __init__(
@@ -74,8 +76,12 @@ class Offer:
         known = (graded(FINEST / self._events, self.end), peak - around, peak + around)
         self.edges = edges_within(0.0, self.end, *known, *(patience.edges for patience in patiences))
         self._log_scale = -float(self._exponent(np.array([peak]))[0])
-        self.edges = self.mesh(lambda x: np.ones(len(x))).edges
-        self.free = self._normalize(servers, self._rate / service_rate)
+        mesh = self.mesh(self._outcomes)
+        self.edges, totals = mesh.edges, mesh.sums.sum(axis=0)
+        self.free, all_busy = self._normalize(servers, self._rate / service_rate, totals[0] + totals[1])
+        self.waiting, self.lost, *others = (all_busy * totals / (totals[0] + totals[1])).tolist()
+        self.served_later = dict(zip(patiences, others[::2], strict=True))
+        self.mean_stay = dict(zip(patiences, others[1::2], strict=True))
 
     def _queued(self, x: Array) -> Array:
         """y(x)."""
@@ -108,17 +114,20 @@ class Offer:
         exponents = self._exponent(x)
         return float(low), float(x[exponents < exponents[0] - DEPTH].min(initial=end))
 
-    def _normalize(self, servers: int, offered_load: float) -> Array:
+    def _outcomes(self, x: Array) -> Array:
+        by_patience = (column for _, patience in self._streams for column in (patience.sf(x), patience.stay(x)))
+        return np.column_stack([np.ones(len(x)), self._lost_per_offer(x), *by_patience])
+
+    def _normalize(self, servers: int, offered_load: float, mass: float) -> tuple[Array, float]:
+        """Rescale the density, which has this `mass` with the full room. Gives `free`, and the chance of the rest."""
         counts = np.arange(servers)
         log_free = counts * math.log(offered_load) - gammaln(counts + 1)
-        waiting, lost = self.integrals(lambda x: np.column_stack([np.ones(len(x)), self._lost_per_offer(x)]))
         log_entry = log_free[-1] + math.log(self._rate) - self._log_scale
-        logs = np.append(log_free, log_entry + math.log(waiting + lost))
+        logs = np.append(log_free, log_entry + math.log(mass))
         chances = np.exp(logs - logs.max())
         chances /= (total := chances.sum())
-        self.waiting, self.lost = (float(chances[-1] * part / (waiting + lost)) for part in (waiting, lost))
         self._log_scale += log_entry - logs.max() - math.log(total)
-        return chances[:-1]
+        return chances[:-1], float(chances[-1])
 
     def _lost_per_offer(self, x: Array) -> Array:
         """The term of the full room, over those before it."""
@@ -138,13 +147,6 @@ class Offer:
 
         edges = self.edges if edges is None else edges
         return Mesh.resolving(integrand, edges, tolerance=self.tolerance)
-
-    def integrals(self, factors: Integrand, edges: Array | None = None) -> Array:
-        return self.mesh(factors, edges).sums.sum(axis=0)
-
-    def mean(self, factor: Callable[[Array], Array]) -> float:
-        """E[`factor`(V); the customer finds room, and must wait]."""
-        return float(self.integrals(factor)[0])
 
     @cached_property
     def in_system(self) -> Array:

@@ -31,7 +31,7 @@ class Patience:
 
     def follow_up_to(self, end: float) -> None:
         """Prepare `stay` for offers up to `end`. Between two of the `edges`, the tail is then smooth."""
-        if self._densities:
+        if not all(part.is_exponential for part in self._densities):
             edges = edges_within(0.0, end, *(part.edges(self._shortest, end) for part in self._densities))
             mesh = Mesh.resolving(self._smooth_sf, edges, tolerance=STAY_TOLERANCE)
             self._smooth_stay, self.edges = Antiderivative(self._smooth_sf, mesh), np.append(self._values, mesh.edges)
@@ -40,4 +40,6 @@ class Patience:
         """The mean of the smaller of the patience and the `offer`."""
         shorter = np.searchsorted(self._values, offer, side="right")
         of_atoms = self._spent[shorter] + offer * self._beyond[shorter]
-        return of_atoms + self._smooth_stay(offer) if self._smooth_stay else of_atoms
+        if self._smooth_stay:
+            return of_atoms + self._smooth_stay(offer)
+        return sum((-part.weight * part.scale * np.expm1(-offer / part.scale) for part in self._densities), of_atoms)

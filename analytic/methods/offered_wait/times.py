@@ -31,7 +31,7 @@ class ServedWait(TimeDistribution):
         if low >= (high := min(high, offer.end)):
             return 0.0
         panels = edges_within(low, high, offer.edges, *edges)
-        return float(offer.integrals(lambda x: self._lasts(x) * factor(x), panels)[0]) / self._served
+        return float(offer.mesh(lambda x: self._lasts(x) * factor(x), panels).sums.sum()) / self._served
 
     @cached_property
     def _unit(self) -> float:
