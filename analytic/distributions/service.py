@@ -11,8 +11,9 @@ from analytic.distributions.kinks import Kinks, Piece, kinks_of_batch
 from analytic.distributions.law import LawDistribution
 from analytic.distributions.transform import TransformTime
 from analytic.numerics.bounded import Bounded
+from analytic.numerics.inversion.tilt import just_before
 from analytic.transforms.batches import BatchSums
-from analytic.transforms.law_integrals import transform_complement
+from analytic.transforms.law_integrals import tilt_limit, transform_complement
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
@@ -49,8 +50,16 @@ def _batch_work(model: Model, shares: list[tuple[float, BatchSums]]) -> TimeDist
         complements = {name: np.eye(k + 1) - moment_matrix(law, k, unit) for name, law in laws.items()}
         return -math.factorial(k) * unit**k * sum(share * sums.complement(complements)[0, k] for share, sums in shares)
 
-    def kinks(horizon: float) -> tuple[Piece, ...]:
-        services = {name: Kinks.of(law, horizon) for name, law in laws.items()}
+    def decay() -> float:
+        def diverges(eta: float) -> bool:
+            growth = {name: 1 - float(transform_complement(law, -eta)) for name, law in laws.items()}
+            return not sum(sums.mean_product(growth) for _, sums in shares) < math.inf
+
+        limit = tilt_limit(laws.values())
+        return limit and just_before(lambda eta: eta >= limit or diverges(eta), 1 / unit)
+
+    def kinks(horizon: float, tilt: float = 0.0) -> tuple[Piece, ...]:
+        services = {name: Kinks.of(law, horizon, tilt) for name, law in laws.items()}
         parts = (kinks_of_batch(sums, services, horizon)[1].weighted(share) for share, sums in shares)
         return Kinks.total(horizon, parts).pieces
 
@@ -61,6 +70,7 @@ def _batch_work(model: Model, shares: list[tuple[float, BatchSums]]) -> TimeDist
         kinks=kinks,
         support=_batch_support(times, shares),
         variance=partial(_batch_variance, times, shares),
+        decay=decay,
     )
 
 

@@ -11,7 +11,7 @@ from analytic.distributions.law import SAME_TIME, JumpingTime, LawDistribution, 
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.exponential_sums import point_complement
 from analytic.numerics.inversion.series import invert_laplace
-from analytic.numerics.inversion.tilt import tilted_size, usable_tilt
+from analytic.numerics.inversion.tilt import saddle_tilt, tilted_size, usable_tilt
 from analytic.transforms.law_integrals import transform as law_transform
 from simq.arrays import Array
 from simq.errors import NotConverged
@@ -116,10 +116,10 @@ class TransformTime(JumpingTime):
 
     def _tilted(self, x: float, of_density: bool) -> Bounded | None:
         """The tail or the density at x, with an error that has fallen as far as the tail has."""
-        decay = self._decay()
+        decay = saddle_tilt(self.transform, min(self._decay(), 2.0 ** math.floor(math.log2(LARGEST_EXPONENT / x))), x)
         if not (tilt := usable_tilt(decay, x, LARGEST_EXPONENT)):
             return None
-        known = self._pieces(x, min(decay, 2.0 ** math.ceil(math.log2(LARGEST_EXPONENT / x))))
+        known = self._pieces(x, decay)
         pieces, growth = [piece for piece, _ in known], math.exp(tilt * x)
         weights = sum(abs(piece.tilted(tilt).atoms.probabilities).sum() for piece in pieces)
         size = tilted_size(lambda s: (1 - self.transform(s)) / s, tilt, x) + (1 + weights) / (tilt * x)

@@ -5,7 +5,8 @@ continuous law is fitted once by piecewise polynomials, which are then integrate
 """
 
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, TypeVar
 from weakref import finalize
@@ -28,6 +29,7 @@ from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
 NEGLIGIBLE = 1e-17
 MOMENT_ERROR = 1e-7
 DEEPEST_TAIL = 1e-280
+ROUGH_EXPONENT = 14.0  # by exp of this a tilt may magnify the rounding in a tail that is 1 - cdf
 STEEPEST_PANEL = 1e-4  # the least ratio of a deep tail's values at the two ends of a panel
 
 Result = TypeVar("Result")
@@ -123,14 +125,14 @@ def _deep_tail(law: ContinuousLaw) -> tuple[float, Panels]:
 
     def slack(x: Array, tail: Array) -> Array:
         is_steep = (tail[:, -1] < STEEPEST_PANEL * tail[:, 0]) & (np.ptp(x, axis=1) > end / 64)
-        floor = 1e-15 if has_rough_tail(law) else DEEPEST_TAIL
+        floor = 1e-15 if _has_rough_tail(law) else DEEPEST_TAIL
         return np.where(is_steep, -1.0, floor + _tail_rounding(low, x, tail))
 
     return low, Panels.fit(lambda x: law.sf(low + x), end, slack)
 
 
 @_once_for_each_law
-def has_rough_tail(law: TimeLaw) -> bool:
+def _has_rough_tail(law: TimeLaw) -> bool:
     """Whether it is a bounded law of SciPy's whose tail is 1 - cdf, and so has no digits where it is small."""
     if not isinstance(law, ScipyLaw) or (high := float(law.quantile(1.0))) == math.inf:
         return False
@@ -177,6 +179,31 @@ def abscissa(law: TimeLaw) -> float:
     return min(rates, default=math.inf)
 
 
+def tilt_limit(laws: Iterable[TimeLaw]) -> float:
+    """The transforms of all these laws keep their digits for Re s > -this."""
+    parts = [part for law in laws for _, part in split(law)[1]]
+    return min(
+        (_scipy_limit(part) if isinstance(part, ScipyLaw) else abscissa(part) for part in parts), default=math.inf
+    )
+
+
+@_once_for_each_law
+def _scipy_limit(law: ScipyLaw) -> float:
+    """Read off the tail itself. An endless one must be right down to where it is cut, and fall exponentially there."""
+    if (high := float(law.quantile(1.0))) < math.inf:
+        return ROUGH_EXPONENT / (high - law.mean()) if _has_rough_tail(law) else math.inf
+    if law.tail_index < math.inf:
+        return 0.0
+    levels = np.array([math.sqrt(DEEPEST_TAIL), DEEPEST_TAIL])
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        try:
+            middle, end = points = law.isf(levels)
+            is_light = end < 2.05 * middle and np.allclose(law.sf(points), levels, rtol=1e-6, atol=0)
+        except (ArithmeticError, ValueError, RuntimeError):  # SciPy's search for so far a quantile may fail
+            return 0.0
+    return -0.9 * math.log(DEEPEST_TAIL) / float(end) if is_light else 0.0
+
+
 @_once_for_each_law
 def _triangular_form(law: TimeLaw) -> tuple[Array, Array, Array]:
     """(alpha, B, ones) of a phase-type law, in a basis where B is upper triangular."""
@@ -216,7 +243,7 @@ def _part_complement(law: TimeLaw, s: Array) -> Array:
     if law.phases:
         return s * phase_integral(law, np.ones_like(s), lambda rate, right: right / (s - rate))
     assert isinstance(law, ContinuousLaw)
-    if s.real.min(initial=0.0) < 0 and not has_long_tail(law) and s.real.min() * law.mean() < -1e-9:
+    if (least := s.real.min(initial=0.0)) < 0 and least * law.mean() < -1e-9 and tilt_limit([law]):
         low, tail = _deep_tail(law)
     else:
         low, tail = _fitted_tail(law, int(law.tail_index > 1), True)  # a wait's tail is the integral of a service's

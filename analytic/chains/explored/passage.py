@@ -1,6 +1,7 @@
 """The time until a chain first reaches some of its states."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
 
@@ -18,11 +19,12 @@ from analytic.chains.explored.space import (
     reached_from,
     with_ends,
 )
-from analytic.distributions.passage import PassageSteps, PassageTime
+from analytic.distributions.passage import HEAD, TAIL, PassageSteps, PassageTime
 from analytic.distributions.settling import WANTED, Settling
-from analytic.numerics.bounded import Bounded
+from analytic.numerics.bounded import SHARP, Bounded
 from analytic.numerics.elimination import Elimination, without_diagonal
 from analytic.numerics.evolution import MAX_WORK, Evolution, Readings
+from analytic.numerics.tilted_chain import TiltedChain
 from simq.arrays import Array
 from simq.errors import Unsupported
 
@@ -179,6 +181,23 @@ class Absorption:
             if self.is_whole:
                 raise Unsupported("the passage never ends")
             return Bounded(0 * times, np.full(len(times), np.inf))
+        values, crossed = readings[:, which], crossed + 0 * times
+        is_noisy = (noise * scale > np.maximum(enough, SHARP * values)) & (crossed <= noise) & (which != HEAD)
+        for at in np.flatnonzero(is_noisy).tolist():
+            with suppress(Unsupported):
+                far = self._far_value(which, times[at])
+                if far.error / scale + self.outcomes[2] < noise[at] + crossed[at]:
+                    values[at], noise[at], crossed[at] = far.value, far.error / scale, self.outcomes[2]
         self.is_within_noise = bool(noise.any() and (crossed <= noise.max()).all())
-        error = (crossed + self._left_out + noise) * scale
-        return Bounded(readings[:, which] / reached, error / reached)
+        return Bounded(values / reached, (crossed + self._left_out + noise) * scale / reached)
+
+    def _far_value(self, which: int, time: float) -> Bounded:
+        """The tail or the rate of ending, with an error that falls as they do. What has crossed the cut is left out."""
+        if self.outcomes[1] and not self._given_reached:
+            return Bounded(0.0, np.inf)
+        staying = self._chances if self._given_reached else np.ones(len(self._start))
+        return self._tilted.mean(staying if which == TAIL else self._exits, time)
+
+    @cached_property
+    def _tilted(self) -> TiltedChain:
+        return TiltedChain(self._start, self._rates, self._factors.earned)

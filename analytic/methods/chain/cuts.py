@@ -17,6 +17,7 @@ from simq.model.queue import Model
 
 # Bounds on the error of a probability. `FINE` is sought while the chain is small, and `WANTED` until it is large.
 WANTED, ACCEPTED = 1e-12, 1e-9
+DEPTHS = (1e-22, 1e-19)  # sought up to the limit for a far probability: the second, if the first is too large
 SMALL, SMALL_ORDER = 0.03, 100  # as a share of the limit, and in states of a level
 LARGE = 0.4  # the share of the limit beyond which a cut is raised only until it is accepted
 WHOLE = 0.2  # a finite chain up to this share of the limit is not cut
@@ -49,8 +50,8 @@ class Plan:
     def obstacle(self) -> str | None:
         return f"its chain has {self.size.complaint(self._limit)}" if self._share(self.size) > 1 else None
 
-    def solved(self, is_fine: bool = True) -> Steady:
-        """Unless it `is_fine`, even a small chain is cut no higher than is wanted."""
+    def solved(self, is_fine: bool = True, wanted: float = WANTED) -> Steady:
+        """Unless it `is_fine`, even a small chain is cut no higher than is `wanted`."""
         if reason := self.obstacle():
             raise Unsupported(reason)
         known: dict[State, list[Move]] = {}
@@ -59,7 +60,7 @@ class Plan:
             steady = Steady(Station(self.model, self.kinds, cuts), self.endless, self._limit, known)
             tails = {pile: tail for pile in cuts if (tail := tail_of(steady, pile))}
             steady.error, steady.cut_piles = sum(tail.error for tail in tails.values()), set(tails)
-            goal = FINE if steady.error <= WANTED and is_fine and self._is_small(steady.size) else WANTED
+            goal = FINE if steady.error <= wanted == WANTED and is_fine and self._is_small(steady.size) else wanted
             higher = cuts if self._is_hopeless(steady, tails, earlier) else self._raised(steady, tails, goal)
             if higher == cuts and steady.error <= ACCEPTED:
                 steady.surges = [surge for pile in tails for surge in surges_of(steady, pile)]
@@ -102,6 +103,7 @@ class Plan:
         needed = {pile: min(cut, GROWTH * cuts[pile]) for pile, cut in _needed(cuts, tails, goal).items()}
         used, accepted = map(self._share, (steady.size, self._size(steady, _needed(cuts, tails, ACCEPTED))))
         highest = LARGE if steady.error <= ACCEPTED else min(max(1.2 * accepted, 1.5 * used, LARGE), 1.0)
+        highest = 1.0 if goal in DEPTHS else highest
         most = min(GROWTH * max(used, 0.01), highest)
         for part in 0.85 ** np.arange(30):
             higher = {pile: cut + math.ceil(part * (needed[pile] - cut)) for pile, cut in cuts.items()}

@@ -24,7 +24,7 @@ class Fates:
         """Whether, in any class, those who are not served leave at the moment at which they come."""
         return not self._steady.rates(lambda event: event.fate in (LOST, ABANDONED) and not event.arrives).any()
 
-    def _share(self, fate: str) -> Bounded:
+    def share(self, fate: str) -> Bounded:
         steady, shares = self._steady, self._shares
         if shares:
             flow = steady.flow(lambda event: shares[event.customer.kind] * (event.fate == fate))
@@ -39,11 +39,8 @@ class Fates:
         """Whether a fate that nobody meets in the chain could be met beyond its cuts."""
         return fate != ABANDONED and bool(self._steady.cut_piles - {ORBIT})
 
-    def share(self, fate: str) -> float:
-        return self._share(fate).checked("this share")
-
     def throughput(self) -> float:
-        return (self._coming * self._share(SERVED)).checked("the throughput", SHARP)
+        return (self._coming * self.share(SERVED)).checked("the throughput", SHARP)
 
 
 def served_by_group_size(steady: Steady, names: Sequence[str]) -> dict[int, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from analytic.chains.explored import NoSteadyState, TooLarge
@@ -14,7 +15,8 @@ from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.chain import stability
 from analytic.methods.chain.counts import Sightings
-from analytic.methods.chain.cuts import WANTED, Plan
+from analytic.methods.chain.cuts import DEPTHS, WANTED, Plan
+from analytic.methods.chain.deepening import deepened, deepened_value
 from analytic.methods.chain.fates import Fates, served_by_group_size
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, obstacle_in_laws
@@ -57,9 +59,10 @@ class ChainMethod(Method):
         plan = Plan(model, Kinds(model))
         return plan.obstacle() or (stability.UNDECIDED if stability.tests_of(plan) is None else None)
 
-    def __init__(self, model: Model, algorithm: str | None = None) -> None:
+    def __init__(self, model: Model, algorithm: str | None = None, wanted: float = WANTED) -> None:
+        """`wanted` is the error that the cuts may leave in a probability."""
         super().__init__(model, algorithm)
-        self._kinds = Kinds(model)
+        self._kinds, self._wanted = Kinds(model), wanted
         self._waits_once = not (model.feedback or model.discipline.endswith("-resume"))
         self._results: dict[Hashable, Any] = {}
 
@@ -100,13 +103,28 @@ class ChainMethod(Method):
         if all(self._kinds.shares([name]) for name in apart):
             return self._once("steady", self._stable_chain)
         self._steady()
-        return self._once(("apart", apart), lambda: Plan(self.model, Kinds(self.model, apart), self._limit).solved())
+        return self._once(
+            ("apart", apart),
+            lambda: Plan(self.model, Kinds(self.model, apart), self._limit).solved(wanted=self._wanted),
+        )
+
+    @cached_property
+    def _deeper_methods(self) -> list["ChainMethod"]:
+        return [ChainMethod(self.model, wanted=depth) for depth in DEPTHS]
+
+    def _deeper(self, part: Callable[["ChainMethod"], Any], read: Callable[[Any], Result]) -> Result | None:
+        """What `read` finds in a `part` of the method with higher cuts, if they can be had and can help."""
+        if any(isinstance(chain, Steady) and chain.error > DEPTHS[0] for chain in self._results.values()):
+            for method in self._deeper_methods:
+                with suppress(Unsupported, NotConverged):
+                    return read(part(method))
+        return None
 
     def _stable_chain(self) -> Steady:
         plan = Plan(self.model, self._kinds, self._limit)
         stability.check(stability.tests_of(plan) or [])
         try:
-            return plan.solved()
+            return plan.solved(wanted=self._wanted)
         except NoSteadyState:
             if self.model.stability.state == Stability.STABLE:
                 raise Unsupported("its load is so near 1 that rounding hides the drift of its chain") from None
@@ -117,16 +135,16 @@ class ChainMethod(Method):
         model, steady = self.model, self._steady()
         moves_up = behind_that_matter(model, self._kinds, to_departure) is not None
         is_hidden = steady.endless and steady.endless.pile != ORBIT and not model.discipline.startswith("lcfs")
-        is_finely_cut = 0 < steady.error < WANTED**1.5
+        is_finely_cut = 0 < steady.error < self._wanted**1.5
         if (steady.endless and not (moves_up and is_hidden)) or (is_finely_cut and not moves_up):
             plan = Plan(model, self._kinds, self._limit, may_repeat=False)
             if may_stand_anywhere(model, self._kinds, to_departure):
                 mean_line = sum(cut for pile, cut in plan.cuts.items() if pile != ORBIT) / 2
                 require_room(plan.size.states * mean_line, self._limit)
-            steady = self._once("cut", lambda: plan.solved(is_fine=False))
+            steady = self._once("cut", lambda: plan.solved(is_fine=False, wanted=self._wanted))
         return self._once((names, to_departure), lambda: Journey(steady, names, to_departure))
 
-    def _fates(self, subject: Names) -> Fates:
+    def fates(self, subject: Names) -> Fates:
         names = subject or self.model.class_names
         return self._once(names, lambda: Fates(self._steady(), names, lambda: self._journey(names, False).fates))
 
@@ -138,14 +156,14 @@ class ChainMethod(Method):
             return super().number(variable)
         match variable.quantity:
             case "throughput":
-                return self._fates(variable.subject).throughput()
+                return self.fates(variable.subject).throughput()
             case "idle_probability":
                 return self._count(Variable("in_system")).pmf(0)
             case "utilization":
                 busy = Bounded(self._steady().mean(self._serving) / self.model.servers, self._steady().error)
                 return busy.within(0, 1).checked("the utilization")
             case quantity if quantity in SHARES:
-                return self._fates(variable.subject).share(SHARES[quantity])
+                return self._share(variable.subject, SHARES[quantity])
         raise not_given(variable)
 
     def _serving(self, state: State) -> float:
@@ -153,9 +171,23 @@ class ChainMethod(Method):
         return min(busy, self.model.servers)  # under sharing, each customer stands for a server
 
     def served_share(self, subject: Names) -> float:
-        return self._fates(subject).share(SERVED)
+        return self._share(subject, SERVED)
+
+    def _share(self, subject: Names, fate: str) -> float:
+        deeper = partial(self._deeper, lambda method: method.fates(subject))
+        return deepened_value(self.fates(subject), deeper, lambda fates: fates.share(fate)).checked("this share")
 
     def distribution(self, variable: Variable) -> AnyDistribution:
+        law = self.cut_law(variable)
+        if variable.quantity == "service_time":
+            return law
+        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)))
+
+    def cut_law(self, variable: Variable) -> AnyDistribution:
+        """The law as far as this method's own cuts show it."""
+        return self._once(("law", variable), partial(self._law, variable))
+
+    def _law(self, variable: Variable) -> AnyDistribution:
         if variable.of_batches and self.model.has_batches:
             raise not_given(variable)
         variable = as_customers(variable, self.model)
@@ -179,12 +211,12 @@ class ChainMethod(Method):
         if variable.is_joint or variable.epoch or self._kinds.shares(apart) or not self._obeys_little(variable):
             return whole()
         time = self._journey(apart, variable.quantity == "in_system").time()
-        return PartialCount([self._fates(apart).throughput() * time.mean()], whole)
+        return PartialCount([self.fates(apart).throughput() * time.mean()], whole)
 
     def _obeys_little(self, count: Variable) -> bool:
         """Whether a count is made by the waiting or sojourn times of those who get served, and by nothing else."""
         is_a_time = count.quantity == "in_system" or (count.quantity == "in_queue" and self._waits_once)
-        return is_a_time and not self.model.retrial and self._fates(()).all_who_stay_are_served
+        return is_a_time and not self.model.retrial and self.fates(()).all_who_stay_are_served
 
     def _time(self, variable: Variable) -> TimeDistribution:
         model, subject, to_departure = self.model, variable.subject, variable.quantity == "sojourn_time"
@@ -195,17 +227,17 @@ class ChainMethod(Method):
             return self._journey(subject or model.class_names, to_departure).time()
 
         is_counted = self._kinds.shares(subject) and (to_departure or self._waits_once)
-        if not (is_counted and self._fates(()).all_who_stay_are_served):
+        if not (is_counted and self.fates(()).all_who_stay_are_served):
             return whole()
         counts = ["in_system" if to_departure else "in_queue", *["in_orbit"] * bool(model.retrial)]
         mean_count = sum(self._count(Variable(quantity, subject)).mean() for quantity in counts)
-        return by_little(whole, self._fates(subject).throughput(), mean_count)
+        return by_little(whole, self.fates(subject).throughput(), mean_count)
 
     def _service_time(self, variable: Variable) -> TimeDistribution:
         model, names = self.model, variable.subject or self.model.class_names
         if not model.group_service:
             return service_time_distribution(
-                model, variable, {name: self._fates((name,)).throughput() for name in names}
+                model, variable, {name: self.fates((name,)).throughput() for name in names}
             )
         if model.feedback:  # a first service cannot be told from a later one
             raise not_given(variable)

@@ -1,7 +1,7 @@
 """The workload and the arrival phase in steady state: Masuyama and Takine (2003), Sections II and III."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -10,13 +10,12 @@ import numpy as np
 
 from analytic.methods.shared.servers import group_laws
 from analytic.numerics.fixed_point import Map, newton
-from analytic.numerics.inversion.tilt import DECAY_PRECISION
+from analytic.numerics.inversion.tilt import just_before
 from analytic.numerics.iteration import Iteration
 from analytic.numerics.rates import is_stable
-from analytic.numerics.roots import threshold
 from analytic.numerics.structured import kron
 from analytic.transforms.batches import BatchSums
-from analytic.transforms.law_integrals import LawStack, abscissa, has_rough_tail, matrix_transform, split
+from analytic.transforms.law_integrals import LawStack, matrix_transform, tilt_limit
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.model import chains
@@ -177,8 +176,7 @@ class Workload:
     def decay(self) -> float:
         """Just under the η for which the workload's tail falls like exp(-ηx). It is 0 if a law's tail is not light."""
         laws, places = self._distinct_laws
-        limit = min(map(abscissa, laws.laws))
-        if not limit or any(has_rough_tail(part) for law in laws.laws for _, part in split(law)[1]):
+        if not (limit := tilt_limit(laws.laws)):
             return 0.0
 
         def is_past(eta: float) -> bool:
@@ -186,7 +184,7 @@ class Workload:
             factors = {name: growth[place] for name, place in places.items()}
             return self._outgrows([stream.sums.mean_product(factors) for stream in self.streams], eta)
 
-        return _just_before(lambda eta: eta >= limit or is_past(eta), 1 / self.unit)
+        return just_before(lambda eta: eta >= limit or is_past(eta), 1 / self.unit)
 
     def reach(self, names: Collection[str], of_batches: bool) -> float:
         """Just under the z at which the generating function of the count of these classes or batches has its pole."""
@@ -199,7 +197,7 @@ class Workload:
             ]
             return self._outgrows(factors, self.decay)
 
-        return math.exp(_just_before(lambda log_z: log_z > 100 or is_past(log_z), 1.0)) if self.decay else 1.0
+        return math.exp(just_before(lambda log_z: log_z > 100 or is_past(log_z), 1.0)) if self.decay else 1.0
 
     def _outgrows(self, factors: list[float], rate: float) -> bool:
         """Whether the product of the `factors` of the arrivals up to t has a mean that outgrows exp(`rate` t)."""
@@ -278,11 +276,6 @@ class Workload:
         )
         inverse = np.linalg.inv(system).reshape(*X.shape[:-2], blocks, self.order, blocks, self.order)
         return np.einsum("i,...aibj->...jab", idle, inverse)
-
-
-def _just_before(is_past: Callable[[float], bool], start: float) -> float:
-    with np.errstate(over="ignore", invalid="ignore"):
-        return (1 - DECAY_PRECISION) * threshold(is_past, start, DECAY_PRECISION)
 
 
 def _accelerated(history: list[tuple[Array, Array]]) -> Array:

@@ -12,12 +12,20 @@ from contextlib import suppress
 import numpy as np
 
 from analytic.numerics.bounded import Bounded
+from analytic.numerics.roots import threshold
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 
 LEAST_EXPONENT = 1.0  # a smaller θt gains nothing
+SADDLE_POINTS, NEARLY_AS_GOOD = 48, math.log(100)
 SHARPENED_SHARE = 1e-4  # up to this relative error, less damping usually does without a tilt
 DECAY_PRECISION = 1e-4  # relative. It leaves exp(θt) f(t) level down to the end of floating point
+
+
+def just_before(is_past: Callable[[float], bool], start: float) -> float:
+    """A safe rate for a tilt: just under the one at which `is_past` turns true, as it may by an overflow."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (1 - DECAY_PRECISION) * threshold(is_past, start, DECAY_PRECISION)
 
 
 def usable_tilt(decay: float, period: float, largest_exponent: float) -> float:
@@ -28,6 +36,22 @@ def usable_tilt(decay: float, period: float, largest_exponent: float) -> float:
     """
     exponent = math.floor(2 * min(decay * period, largest_exponent) - 0.5) / 2 + 0.25
     return exponent / period if exponent > LEAST_EXPONENT else 0.0
+
+
+def saddle_tilt(transform: Callable[[Array], Array], highest: float, t: float) -> float:
+    """For E[exp(-sX)] = `transform`(s): the θ up to `highest` with the least Chernoff bound on P(X > t).
+
+    That is below the `highest` where the tail at t is not yet exponential, as for a sum of many times. Otherwise the
+    `highest` is kept while it is nearly as good, so that many t share it.
+    """
+    tilts = highest * np.arange(SADDLE_POINTS, 0, -1) / SADDLE_POINTS
+    tilts = tilts[tilts * t > LEAST_EXPONENT]
+    if not len(tilts):
+        return 0.0
+    with np.errstate(all="ignore"):
+        log_bounds = np.log(transform(LEAST_EXPONENT / t - tilts + 0j).real) - tilts * t
+    log_bounds[~np.isfinite(log_bounds)] = math.inf
+    return float(tilts[0 if log_bounds[0] < log_bounds.min() + NEARLY_AS_GOOD else log_bounds.argmin()])
 
 
 def tilted_size(transform: Callable[[Array], Array], tilt: float, period: float) -> float:
