@@ -117,12 +117,14 @@ class TransformTime(JumpingTime):
     def _tilted(self, x: float, of_density: bool) -> Bounded | None:
         """The tail or the density at x, with an error that has fallen as far as the tail has."""
         decay = saddle_tilt(self.transform, min(self._decay(), 2.0 ** math.floor(math.log2(LARGEST_EXPONENT / x))), x)
-        if not (tilt := usable_tilt(decay, x, LARGEST_EXPONENT)):
+        if not decay:
             return None
+        # Even with no tilt, these pieces leave far less to invert at a light load than the plain ones do.
+        tilt = usable_tilt(decay, x, LARGEST_EXPONENT)
         known = self._pieces(x, decay)
         pieces, growth = [piece for piece, _ in known], math.exp(tilt * x)
         weights = sum(abs(piece.tilted(tilt).atoms.probabilities).sum() for piece in pieces)
-        size = tilted_size(lambda s: (1 - self.transform(s)) / s, tilt, x) + (1 + weights) / (tilt * x)
+        size = tilted_size(lambda s: (1 - self.transform(s)) / s, tilt, x) + (1 + weights) / max(tilt * x, 1.0)
         if of_density:
             smooth, kinks = partial(self._smooth_transform, pieces), _known_density(known, x)
             size *= max(DENSITY_SLACK / x, tilt)

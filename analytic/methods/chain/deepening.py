@@ -19,7 +19,7 @@ Deeper = Callable[[Callable[[Any], Any]], Any]  # reads something off the deeper
 def deepened_value(first: Any, deeper: Deeper, read: Callable[[Any], Bounded]) -> Bounded:
     """What `read` finds in the `first` or, where that is too rough, in the `deeper`."""
     found = read(first)
-    share = CURVE_SHARE if np.size(found.value) > 1 else np.where(found.value < FAR, SHARP, ALLOWED_SHARE)
+    share: Any = CURVE_SHARE if np.size(found.value) > 1 else np.where(found.value < FAR, SHARP, ALLOWED_SHARE)
     better = deeper(read) if np.any(found.is_rough(share)) else None
     return found.or_better(better) if better else found
 

@@ -47,7 +47,7 @@ def saddle_tilt(transform: Callable[[Array], Array], highest: float, t: float) -
     tilts = highest * np.arange(SADDLE_POINTS, 0, -1) / SADDLE_POINTS
     tilts = tilts[tilts * t > LEAST_EXPONENT]
     if not len(tilts):
-        return 0.0
+        return highest
     with np.errstate(all="ignore"):
         log_bounds = np.log(transform(LEAST_EXPONENT / t - tilts + 0j).real) - tilts * t
     log_bounds[~np.isfinite(log_bounds)] = math.inf
