@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, overload
 
@@ -43,6 +44,7 @@ METHODS = {
 SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojourn_time.mean", "in_system.mean")
 
 
+@cache
 def method_class(name: str) -> type[Method]:
     return getattr(import_module(f"analytic.methods.{name.replace('-', '_')}"), METHODS[name])
 

@@ -7,7 +7,7 @@ Against a solver, both sides build their model. Against a function, simq solves 
 import io
 import math
 from collections.abc import Callable, Iterator
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stdout
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -31,8 +31,8 @@ class Case(NamedTuple):
     at_least: float | None = 1
 
 
-def _exact(model: simq.Model, measure: str) -> Callable[[], float]:
-    return lambda: analytic.solve(model)[measure]
+def _exact(model: simq.Model, measure: str, method: str | None = None) -> Callable[[], float]:
+    return lambda: analytic.solve(model, method)[measure]
 
 
 def _function(module: str, name: str, *arguments: Any, pick: Callable[[Any], Any] = float) -> Callable[[], float]:
@@ -56,8 +56,8 @@ def _by_line(strategy: str, classes: dict[str, tuple[float, int, float]]) -> flo
         each = line.OpenClass(network, name, place if strategy == "HOL" else 0)
         source.set_arrival(each, line.Exp(rate))
         queue.set_service(each, line.Erlang(stages / mean, stages))
-    network.link(line.Network.serial_routing(source, queue, sink))
-    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+    with redirect_stdout(io.StringIO()):  # it prints the order of priorities
+        network.link(line.Network.serial_routing(source, queue, sink))
         return float(np.ravel(line.SolverMVA(network, verbose=False).getAvgRespT()[1])[-1])
 
 
@@ -70,6 +70,7 @@ def _against_solvers() -> Iterator[Case]:
         ({"discipline": "priority"}, "HOL", two),
         ({"discipline": "lcfs"}, "LCFS", one),
         ({"discipline": "random"}, "SIRO", one),
+        ({"discipline": "srpt"}, "SRPT", one),
     ):
         work = f"M/G/1 {keys['discipline']}" if "discipline" in keys else "M/G/inf"
         yield Case(
@@ -107,16 +108,28 @@ def _against_functions() -> Iterator[Case]:
         _exact(plain.replace(setup=simq.Setup(slow, delay=simq.Exponential(0.2))), PRESENT),
         _function("mam.qbd", "qbd_setupdelayoff", 0.8, 1, 0.5, 1, 0.2, 1),
     )
-    for servers in (3, 30):
+    for servers, load in ((3, 0.8), (30, 0.8), (3, 0.99)):
         yield Case(
-            f"M/D/{servers}, mean wait",
-            _exact(simq.Model(simq.Poisson(0.8 * servers), simq.Deterministic(1), servers=servers), WAIT),
-            _function("qsys.mdc_crommelin", "qsys_mdc_crommelin", 0.8 * servers, 1, servers, pick=_mean_wait),
+            f"M/D/{servers} at {load}, mean wait",
+            _exact(simq.Model(simq.Poisson(load * servers), simq.Deterministic(1), servers=servers), WAIT),
+            _function("qsys.mdc_crommelin", "qsys_mdc_crommelin", load * servers, 1, servers, pick=_mean_wait),
         )
     yield Case(
         "D/M/3, mean wait",
         _exact(simq.Model(simq.Renewal(simq.Deterministic(0.5)), simq.Exponential(mean=1.2), servers=3), WAIT),
         _function("qsys.dmc", "qsys_dmc", 2, 1 / 1.2, 3, pick=_mean_wait),
+    )
+    gaps = simq.Erlang(3, mean=0.5)
+    yield Case(
+        "E3/M/3, mean wait",
+        _exact(simq.Model(simq.Renewal(gaps), simq.Exponential(mean=1.2), servers=3), WAIT, "arrival-chain"),
+        _function("qsys.phmc", "qsys_phmc", *gaps.phase_type(), 1 / 1.2, 3, pick=_mean_wait),
+    )
+    callers = simq.Model(simq.Poisson(3.2), simq.Exponential(0.25), servers=12, patience=simq.Exponential(0.5))
+    yield Case(
+        "M/M/12 with exponential patience, abandonment",
+        _exact(callers, "abandon_probability", "offered-wait"),
+        _function("qsys.abandonment", "qsys_erlanga", 3.2, 0.25, 0.5, 12, pick=lambda found: found["probAbandon"]),
     )
     for name, law, described in (
         ("D", simq.Deterministic(0.5), {"type": "det", "d": 0.5}),

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations
 
 from simq.errors import Unsupported
@@ -47,22 +48,30 @@ class Support:
 
     def reason(self, features: AbstractSet[str]) -> str | None:
         """Why a model with these features is not covered, such as "it needs one server"; None if it is."""
-        lacking = self.lacking(features)
-        lacking = [each for each in lacking if PART_OF.get(each) not in lacking]
-        wanted = [self._disciplines() if each in EVERY_DISCIPLINE else words(each).absent for each in lacking]
-        if not self.has_what_it_needs(features):
-            wanted.insert(0, self._disciplines() if self.needs <= EVERY_DISCIPLINE else described(self.needs, "or"))
-        return f"it needs {_listed(list(dict.fromkeys(wanted)), 'and')}" if wanted else None
-
-    def _disciplines(self) -> str:
-        needed = self.needs & EVERY_DISCIPLINE
-        names = [each.removeprefix("discipline=") for each in in_order(needed or self.features & EVERY_DISCIPLINE)]
-        return f"the discipline {_listed(names if needed else ['fcfs', *names], 'or')}"
+        return _kept_reason(frozenset(self.features), frozenset(self.needs), frozenset(features))
 
     def require(self, features: AbstractSet[str], refuses: str, advice: str = "") -> None:
         """Raise unless all features are supported. `refuses` opens the message, as in "the engine does not run"."""
         if lacking := self.lacking(features):
             raise refusal(f"{refuses} {described(new_among(lacking) or lacking, 'or')}.", lacking, advice=advice)
+
+
+@lru_cache(maxsize=1024)
+def _kept_reason(supported: frozenset[str], needs: frozenset[str], features: frozenset[str]) -> str | None:
+    """Every solve words the reasons of all the methods before its own, which takes longer than a closed formula."""
+    support = Support(supported, needs)
+    lacking = support.lacking(features)
+    lacking = [each for each in lacking if PART_OF.get(each) not in lacking]
+    wanted = [_disciplines(support) if each in EVERY_DISCIPLINE else words(each).absent for each in lacking]
+    if not support.has_what_it_needs(features):
+        wanted.insert(0, _disciplines(support) if needs <= EVERY_DISCIPLINE else described(needs, "or"))
+    return f"it needs {_listed(list(dict.fromkeys(wanted)), 'and')}" if wanted else None
+
+
+def _disciplines(support: Support) -> str:
+    needed = support.needs & EVERY_DISCIPLINE
+    names = [each.removeprefix("discipline=") for each in in_order(needed or support.features & EVERY_DISCIPLINE)]
+    return f"the discipline {_listed(names if needed else ['fcfs', *names], 'or')}"
 
 
 def new_among(features: Iterable[str]) -> list[str]:

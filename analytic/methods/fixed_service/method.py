@@ -6,17 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.distributions.base import CountDistribution
+from analytic.distributions.base import CountDistribution, TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
 from analytic.distributions.shifted import Shifted
 from analytic.methods.fixed_service.queue import Queue, QueueCount
+from analytic.methods.fixed_service.spitzer import mean_waiting
 from analytic.methods.fixed_service.times import Wait
 from analytic.methods.shared.arrival_counts import Jumps, during_service
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.decay import markov_decay_rate
+from analytic.methods.shared.little import by_little
 from analytic.methods.shared.one_law import fixed_time, part_of
 from analytic.methods.shared.periods import period
 from analytic.methods.shared.subjects import as_customers, class_matrices
@@ -118,7 +120,13 @@ class FixedServiceMethod(Method):
                 return period(variable.quantity, self._queue.empty, self._D[0], self._D[1], busy)
         raise not_given(variable)
 
-    def _wait(self, names: Names) -> Wait:
+    def _wait(self, names: Names) -> TimeDistribution:
+        waiting = mean_waiting(self.model.load, self.model.servers) if len(self._phases) == 1 else None
+        if waiting is None:
+            return self._whole_wait(names)
+        return by_little(lambda: self._whole_wait(names), self._rate(()), waiting)
+
+    def _whole_wait(self, names: Names) -> Wait:
         queue, weights = self._queue, self._rates_by_phase(names) / self._rate(names)
         is_typical = not names or len(weights) == 1
         mean = float(queue.moment(1).sum()) / self._rate(()) if is_typical else None

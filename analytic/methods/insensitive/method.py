@@ -110,8 +110,7 @@ class InsensitiveMethod(Method):
 
     def _share(self, names: Names) -> float:
         """Of the customers present."""
-        weights = self._loads if self._offered else self._rates
-        return math.fsum(weights[name] for name in names) / math.fsum(weights.values())
+        return math.fsum(self._loads[name] for name in names) / self._offered
 
     def _total(self, quantity: str, epoch: str | None = None) -> Table:
         present = self._present(epoch, self._offered)

@@ -30,7 +30,7 @@ class BySize:
         self._queue, self._is_srpt = queue, queue.model.discipline == "srpt"
         self._everyone = self._laws(tuple(queue.rates))
         self._subject = self._laws(names) if len(names) < len(queue.rates) else self._everyone
-        self._unit = max(law.mean() for _, law in self._everyone) or 1.0
+        self._unit = max(law.mean() for _, law in self._everyone)
         self._slack, self._rate = float(1 - queue.load), float(queue.rate_of(names))
 
     def _laws(self, names: Sequence[str]) -> list[tuple[float, TimeLaw]]:
@@ -68,6 +68,8 @@ class BySize:
     def _common_task(self, k: int) -> float:
         """Moment k of the part of `_task` that is the same for all sizes."""
         queue = self._queue
+        if self._is_srpt and not queue.rest.pause_rate:
+            return 0.0
         task = queue.pause_ahead(k)
         if not self._is_srpt:
             task += queue.flow(queue.rates, k + 1).residual()

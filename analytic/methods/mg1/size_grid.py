@@ -40,20 +40,25 @@ class _Rule(NamedTuple):
     to_series: Array
     to_slopes: Array
     to_integrals: Array  # from 0 to each node
+    to_integrals_beyond: Array  # from each node to 1
 
 
 @cache
 def _lobatto(degree: int) -> _Rule:
     nodes = np.array([-1, *legendre.Legendre.basis(degree).deriv().roots().real, 1])
     series = np.linalg.inv(legendre.legvander(nodes, degree))
-    slopes, integrals = legendre.legder(series), legendre.legint(series, lbnd=-1)
-    return _Rule((nodes + 1) / 2, series.T, 2 * legendre.legval(nodes, slopes), legendre.legval(nodes, integrals) / 2)
+    slopes = 2 * legendre.legval(nodes, legendre.legder(series))
+    integrals = legendre.legval(nodes, legendre.legint(series, lbnd=-1)) / 2
+    return _Rule((nodes + 1) / 2, series.T, slopes, integrals, integrals[::-1, ::-1].copy())
 
 
 def _tail_of(law: TimeLaw) -> Callable[[Array], Array]:
     """A closed form where there is one, since a matrix exponential at each node is slow."""
     if isinstance(law, ContinuousLaw):
         return law.sf
+    if law.phases == 1:
+        mean = law.mean()
+        return lambda x: np.exp(x / -mean)
     if isinstance(law, Erlang):
         return Gamma(law.stages, mean=law.mean()).sf
     alpha, T = law.phase_type()
@@ -145,14 +150,15 @@ class SizeGrid:
 
     def __init__(self, edges: Array, sizes: Sequence[Sizes], slack: float) -> None:
         self._edges, self._sizes, self._slack = edges, sizes, slack
-        everyone = sizes[0]
+        everyone, self._widths = sizes[0], edges[1:] - edges[:-1]
         self._rule = _lobatto(DEGREE if everyone.parts else 2)
         if len(edges) * len(self._rule.nodes) > MAX_NODES:
             raise Unsupported(f"the service times take too many values: its grid is limited to {MAX_NODES:,} points")
         nodes = _nodes(edges[:-1], edges[1:], self._rule)
         self.x = np.column_stack([edges[:-1], nodes])
-        self.rates = self._masses(everyone, nodes)
-        self._subject = self._masses(sizes[1], nodes) if sizes[1:] else self.rates
+        tails = everyone.tails(nodes)
+        self.rates, self._rate_beyond = self._masses(everyone, tails), tails[-1, -1]
+        self._subject = self._masses(sizes[1], sizes[1].tails(nodes)) if sizes[1:] else self.rates
         work = self.rates.times(self.x)
         # 1 - the load of the sizes up to x, and of those below x. From the right, it keeps its digits near 0.
         self.slack_through = slack + everyone.mean_beyond(edges[-1]) + self.above(work)
@@ -177,23 +183,24 @@ class SizeGrid:
         """With atoms alone, every integrand is a polynomial that this grid already integrates exactly."""
         if not self._sizes[0].parts:
             return self
-        return SizeGrid(np.union1d(self._edges, (self._edges[:-1] + self._edges[1:]) / 2), self._sizes, self._slack)
+        return SizeGrid(np.union1d(self._edges, self._edges[:-1] + self._widths / 2), self._sizes, self._slack)
 
-    def _masses(self, sizes: Sizes, nodes: Array) -> Masses:
+    def _masses(self, sizes: Sizes, tails: Array) -> Masses:
         places = np.searchsorted(self._edges, sizes.values * (1 + SAME_TIME), side="right") - 1
-        tails = sizes.tails(nodes)
-        is_unresolved = nodes[:, -1] - nodes[:, 0] < SAME_TIME * nodes[:, -1]
+        is_unresolved = self._widths < SAME_TIME * self._edges[1:]
         if (tails[:, 0] - tails[:, -1]) @ is_unresolved > MOST_UNRESOLVED * tails[0, 0]:
             raise Unsupported("a service law is so narrow that rounding decides which of its times are equal")
-        return Masses(np.bincount(places, sizes.weights, len(nodes)), (tails[:, -1:] - tails) @ self._rule.to_slopes)
+        return Masses(np.bincount(places, sizes.weights, len(tails)), (tails[:, -1:] - tails) @ self._rule.to_slopes)
 
     def _by_panel(self, masses: Masses) -> Array:
         return masses.atoms + masses.slopes @ self._rule.to_integrals[:, -1]
 
     def below(self, masses: Masses) -> Array:
         """The mass below each x."""
-        before = np.append(0.0, np.cumsum(self._by_panel(masses))[:-1])
-        return np.column_stack([before, (before + masses.atoms)[:, None] + masses.slopes @ self._rule.to_integrals])
+        total = np.zeros(self.x.shape)
+        total[:, 1:] = masses.atoms[:, None] + masses.slopes @ self._rule.to_integrals
+        total[1:] += total[:-1, -1:].cumsum(axis=0)
+        return total
 
     def through(self, masses: Masses) -> Array:
         """The mass up to each x."""
@@ -203,17 +210,19 @@ class SizeGrid:
 
     def above(self, masses: Masses) -> Array:
         """The mass above each x, as far as the grid goes."""
-        later = np.append(np.cumsum(self._by_panel(masses)[::-1])[-2::-1], 0.0)
-        inner = later[:, None] + masses.slopes @ self._rule.to_integrals[::-1, ::-1]
-        return np.column_stack([inner[:, 0], inner])
+        total = np.empty(self.x.shape)
+        total[:, 1:] = masses.slopes @ self._rule.to_integrals_beyond
+        total[:-1, 1:] += (masses.atoms + total[:, 1])[:0:-1, None].cumsum(axis=0)[::-1]
+        total[:, 0] = total[:, 1]
+        return total
 
     def rate_above(self) -> Array:
         """The rate of the sizes above each x."""
-        return self.above(self.rates) + self._sizes[0].tails(self.x[-1:])[0, -1]
+        return self.above(self.rates) + self._rate_beyond
 
     def integral(self, function: Array) -> Array:
         """∫ f(t) dt from 0 to each x."""
-        return self.below(Masses(np.zeros(len(function)), function[:, 1:] * np.diff(self._edges)[:, None]))
+        return self.below(Masses(np.zeros(len(function)), function[:, 1:] * self._widths[:, None]))
 
     def expected(self, function: Array) -> Bounded:
         """E[f(X)] for the subject. What lies beyond the grid is a geometric series over the octaves of a power tail.

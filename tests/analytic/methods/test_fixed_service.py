@@ -112,3 +112,10 @@ def test_slow_phases_at_a_load_near_one_give_the_mean_wait_of_the_workload_metho
     ours, theirs = (analytic.solve(model, method)["waiting_time.mean"] for method in ("fixed-service", "workload"))
 
     assert ours == pytest.approx(theirs, rel=1e-7)
+
+
+@pytest.mark.parametrize(("servers", "load"), [(1, 1e-9), (1, 0.8), (3, 0.9), (40, 0.2), (400, 0.97)])
+def test_spitzers_series_and_the_ladder_heights_give_one_mean_wait(servers, load):
+    exact = solve(simq.Poisson(load * servers), 1, servers)
+
+    assert exact["waiting_time.mean"] * load * servers == pytest.approx(exact["in_queue"].mean(), rel=1e-10, abs=0)
