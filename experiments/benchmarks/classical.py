@@ -4,10 +4,8 @@ LINE has solvers, which take a network as simq takes a model, and bare functions
 Against a solver, both sides build their model. Against a function, simq solves a model that is already built.
 """
 
-import io
 import math
 from collections.abc import Callable, Iterator
-from contextlib import redirect_stdout
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -56,9 +54,8 @@ def _by_line(strategy: str, classes: dict[str, tuple[float, int, float]]) -> flo
         each = line.OpenClass(network, name, place if strategy == "HOL" else 0)
         source.set_arrival(each, line.Exp(rate))
         queue.set_service(each, line.Erlang(stages / mean, stages))
-    with redirect_stdout(io.StringIO()):  # it prints the order of priorities
-        network.link(line.Network.serial_routing(source, queue, sink))
-        return float(np.ravel(line.SolverMVA(network, verbose=False).getAvgRespT()[1])[-1])
+    network.link(line.Network.serial_routing(source, queue, sink))
+    return float(np.ravel(line.SolverMVA(network, verbose=False).getAvgRespT()[1])[-1])
 
 
 def _against_solvers() -> Iterator[Case]:
@@ -151,6 +148,8 @@ def _repeated(work: Callable[[], float], _: int) -> float:
 
 
 def run() -> Iterator[Measurement]:
+    line = peer("line_solver")
+    line.GlobalConstants.setVerbose(line.VerboseLevel.SILENT)
     for case in (*_against_solvers(), *_against_functions(), *_against_closed_forms()):
         check_match(case.work, case.ours(), case.theirs(), SAME)
         timed = in_turns({"simq": partial(_repeated, case.ours), "LINE": partial(_repeated, case.theirs)}, ROUNDS)
