@@ -26,7 +26,6 @@ class Case(NamedTuple):
     work: str
     ours: Callable[[], float]
     theirs: Callable[[], float]
-    at_least: float | None = 1
 
 
 def _exact(model: simq.Model, measure: str, method: str | None = None) -> Callable[[], float]:
@@ -76,15 +75,15 @@ def _against_solvers() -> Iterator[Case]:
 
 
 def _against_closed_forms() -> Iterator[Case]:
-    """These functions are a line of arithmetic, which takes less time than to read the name of a measure."""
+    """These functions are a line of arithmetic, which takes less time than to choose a method."""
     sessions = simq.Model(simq.Poisson(3), simq.Lognormal(mean=1.2, scv=2), servers="inf")
     formula = _function("qsys.basic", "qsys_mginf", 3, 1 / 1.2, pick=lambda found: found["L"])
-    yield Case("M/G/inf, mean number: LINE's bare formula", _exact(sessions, PRESENT), formula, None)
+    yield Case("M/G/inf, mean number: LINE's bare formula", _exact(sessions, PRESENT), formula)
     laws = {"a": simq.Gamma(0.5, mean=0.5), "b": simq.Uniform(1, 3)}
     ranked = simq.Model(simq.Poisson(rates={"a": 0.4, "b": 0.25}), classes=laws, discipline="priority")
     parameters = np.array([[0.4, 0.25], [2, 0.5], [math.sqrt(law.scv()) for law in laws.values()]])
     formula = _function("qsys.scheduling", "qsys_mg1_prio", *parameters, pick=lambda found: found[0][1])
-    yield Case("M/G/1 priority, mean time: LINE's bare formula", _exact(ranked, "sojourn_time[b].mean"), formula, None)
+    yield Case("M/G/1 priority, mean time: LINE's bare formula", _exact(ranked, "sojourn_time[b].mean"), formula)
 
 
 def _against_functions() -> Iterator[Case]:
@@ -155,4 +154,4 @@ def run() -> Iterator[Measurement]:
         timed = in_turns({"simq": partial(_repeated, case.ours), "LINE": partial(_repeated, case.theirs)}, ROUNDS)
         ours, theirs = timed["simq"], timed["LINE"]
         detail = f"{1e3 * ours.typical / CALLS:.3g} ms against {1e3 * theirs.typical / CALLS:.3g} ms"
-        yield Measurement(case.work, theirs.times_as_long_as(ours), "times LINE", at_least=case.at_least, detail=detail)
+        yield Measurement(case.work, theirs.times_as_long_as(ours), "times LINE", at_least=1, detail=detail)

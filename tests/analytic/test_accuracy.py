@@ -275,8 +275,11 @@ def test_a_small_variance_is_not_left_to_a_difference_of_moments():
     assert narrow["service_time.var"] == close(1 / 12)
     assert analytic.solve(poisson_queue(0.5, deterministic(0.3)))["service_time.var"] == 0
     assert full["in_system.var"] == close(1e-12)
-    with pytest.raises(simq.Unsupported, match="variance"):
-        analytic.solve(poisson_queue(1e-14, deterministic(1)))["sojourn_time.var"]
+    light = poisson_queue(1e-14, deterministic(1))
+    assert analytic.solve(light)["sojourn_time.var"] == close(1e-14 / 3)
+    for method in ("workload", "mg1"):
+        with pytest.raises(simq.Unsupported, match="variance"):
+            analytic.solve(light, method)["sojourn_time.var"]
 
 
 STIFF = simq.Hyperexponential([1e-5, 0.99999], [2e-5, 1.99998])
