@@ -29,7 +29,7 @@ def found_by_jumps(starts: Array, steps: Array, events: float, found: Callable[[
     terms = int(events + reach_of(events))
     if terms * len(starts) > MAX_ENTRIES or terms * len(starts) * steps.size > MAX_WORK:
         raise Unsupported("the law of the wait is beyond its limits on memory and work")
-    rows, states = [], starts
+    rows, states = list[Array](), starts
     while not rows or (len(rows) < terms and states.any()):
         rows.append(found(states))
         states = convolved(states, steps)[: len(starts)]
