@@ -107,8 +107,8 @@ class AnyGap(Gap):
         stops = np.append(self._times[early], ALL_DONE)
         decays = -rate * np.diff(stops)
         rows = [tuple(float(column[0]) for column in self._late)]
-        steps = zip(*(part[::-1].tolist() for part in (self._weights[early], np.exp(decays), -np.expm1(decays))))  # noqa: B905
-        for weight, kept, lost in steps:
+        steps = np.column_stack([self._weights[early], np.exp(decays), -np.expm1(decays)])
+        for weight, kept, lost in steps[::-1].tolist():
             lasting, then, before = rows[-1]
             rows.append((lasting + weight, kept * then + rate * weight, kept * before + lost * lasting))
         return stops, Drain(*np.array(rows[::-1]).T)

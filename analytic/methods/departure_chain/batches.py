@@ -45,10 +45,7 @@ class Batches:
         for batch, D, sizes, places in marks:
             self.D[: len(sizes)] += np.multiply.outer(sizes, D)
             for name in set(batch.classes):
-                own = (
-                    places
-                    if batch.size
-                    else capped(np.array([each == name for each in batch.classes], float), capacity)
-                )
+                is_own = np.array([each == name for each in batch.classes], float)
+                own = places if batch.size else capped(is_own, capacity)
                 table = self.places.setdefault(name, np.zeros((length, order)))
                 table[: len(own)] += np.outer(own, D.sum(axis=1))
