@@ -1,8 +1,8 @@
 """Inversion with relative accuracy, for a function that falls like exp(-θt) in the end.
 
 An inversion leaves an error of a fixed size. But if F(s) is the transform of f(t), then F(s - θ) is that of
-exp(θt) f(t), which does not become small. So that is inverted, and its error shrinks by exp(-θt) on the way back
-(Choudhury and Whitt 1997). This needs F left of the imaginary axis, as far as its first singularity.
+exp(θt) f(t), which does not become small. So that is inverted, and its error shrinks by exp(-θt) on the way back.
+This needs F left of the imaginary axis, as far as its first singularity.
 """
 
 import math
