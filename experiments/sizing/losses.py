@@ -1,6 +1,6 @@
 """Those who are lost, give up or balk. No waiting time counts them, so turning them away meets a target on it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -74,7 +74,12 @@ def shares(model: Model, targets: Sequence[Target], trials: Sequence[Trial], opt
     names = unserved_shares(model)
     if not all(_is_limited(fate, model, targets) for fate in names) and (level := _service_level(targets)):
         names.append(level[0])
-    known = {trial.measure: Share(*(getattr(trial, key) for key in Share._fields)) for trial in trials}
+    tried = {trial.measure: Share(*(getattr(trial, key) for key in Share._fields)) for trial in trials}
+    return solved_or_simulated(model, names, options, tried)
+
+
+def solved_or_simulated(model: Model, names: list[str], options: RunOptions, tried: Mapping[str, Share]) -> list[Share]:
+    known = dict(tried)
     if names and not (model.trace or options.station):
         with suppress(Unsupported, NotConverged):
             solution = analytic.solve(model)

@@ -2,69 +2,127 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 
-from experiments.sizing.servers import servers_in_words
+from experiments.sizing.levelling import Limit, limit_reached
+from experiments.sizing.servers import (
+    advice_on_capacity,
+    more_may_hurt,
+    offered_servers,
+    servers_in_words,
+    stable_range,
+    with_servers,
+)
 from experiments.sizing.target import Target
-from experiments.sizing.trials import Trial
+from experiments.sizing.trials import Trial, try_servers
 from simq.errors import ModelError
+from simq.model.queue import Model
+from simq.running.options import RunOptions
 
 IDLE_LOAD = 0.1  # below this, a value that more servers no longer change is taken for the limit
+MOST_SKIPPED_TRIED = 30
 
 
-class OutOfReach(ModelError):
-    """No number of servers meets the targets."""
+class OutOfReach(Exception):
+    """The strides have found no number of servers that meets the targets."""
+
+    def __init__(self, cause: str, hopeless_from: int) -> None:
+        super().__init__(cause)
+        self.cause, self.hopeless_from = cause, hopeless_from
 
 
-def fewest_for_all(
-    trial: Callable[[Target, int], Trial], targets: Sequence[Target], offered: float, least: int, most: int
-) -> int:
-    """Each target that fails raises the number to where it holds, until none fails."""
-    first, *_ = targets = sorted(targets, key=lambda target: target.limits_servers)
-    if first.limits_servers:
-        servers = next((count for count in range(least, most) if trial(first, count).method), most)
-    else:
-        servers = _fewest(partial(trial, first), str(first), offered, least, most)
-    binding = first
-    while unmet := next((target for target in targets if not _is_enough(trial(target, servers))), None):
-        wanted = f"{unmet} as well as {binding}" if unmet != binding else str(unmet)
-        if unmet.limits_servers or servers == most:
-            raise _unreachable(wanted, trial(unmet, servers))
-        servers, binding = _fewest(partial(trial, unmet), wanted, offered, servers + 1, most), unmet
-    return servers
+class Search:
+    """Strides and bisects. Where more servers may hurt, it then tries the numbers that this has skipped."""
+
+    def __init__(self, model: Model, targets: Sequence[Target], options: RunOptions) -> None:
+        self._model, self._options = model, options
+        self._targets = sorted(targets, key=lambda target: target.limits_servers)
+        self._least, self._most = stable_range(model, options)
+        self._offered = min(offered_servers(model), self._most)
+        self._may_turn = any(more_may_hurt(model, target.measure) for target in targets)
+        self.tried: dict[tuple[Target, int], Trial] = {}
+
+    def trial(self, target: Target, servers: int) -> Trial:
+        if (target, servers) not in self.tried:
+            self.tried[target, servers] = try_servers(with_servers(self._model, servers), target, self._options)
+        return self.tried[target, servers]
+
+    def fewest(self) -> int:
+        try:
+            servers = self._fewest_for_all()
+        except OutOfReach as refusal:
+            if found := self._first_among_skipped(refusal.hopeless_from):
+                return found
+            advice = advice_on_capacity(self._model) * any(count == self._most for _, count in self.tried)
+            raise ModelError(" ".join([refusal.cause + advice, *self.doubts(refusal.hopeless_from)])) from None
+        return self._first_among_skipped(servers) or servers
+
+    def doubts(self, below: int) -> Iterator[str]:
+        """Where more servers may hurt: the smaller numbers that may meet the targets after all."""
+        if skipped := self._skipped(below):
+            yield (
+                "In this model more servers may do harm, so a number that was not tried may be enough. Those are "
+                f"{len(skipped):,} of the numbers from {skipped[0]:,} to {skipped[-1]:,}; a sweep can try them."
+            )
+        for (target, count), trial in self.tried.items():
+            is_close = not trial.meets and trial.doubt and (target.met_by(trial.low) or target.met_by(trial.high))
+            if self._may_turn and count < below and is_close:
+                yield f"{servers_in_words(count)} may meet {target}: {trial.doubt}."
+
+    def _skipped(self, below: int) -> list[int]:
+        """The numbers that nothing rules out."""
+        failed = {count for (_, count), trial in self.tried.items() if not _is_enough(trial)}
+        return [count for count in range(self._least, below) if count not in failed] if self._may_turn else []
+
+    def _first_among_skipped(self, below: int) -> int | None:
+        nearest = sorted(self._skipped(below), key=lambda count: abs(count - self._offered))[:MOST_SKIPPED_TRIED]
+        return next((count for count in sorted(nearest) if not self._unmet(count)), None)
+
+    def _unmet(self, servers: int) -> Target | None:
+        return next((target for target in self._targets if not _is_enough(self.trial(target, servers))), None)
+
+    def _fewest_for_all(self) -> int:
+        """Each target that fails raises the number to where it holds, until none fails."""
+        binding, least, most = self._targets[0], self._least, self._most
+        if binding.limits_servers:
+            servers = next((count for count in range(least, most) if self.trial(binding, count).method), most)
+        else:
+            servers = self._fewest_for(binding, str(binding), least)
+        while unmet := self._unmet(servers):
+            wanted = f"{unmet} as well as {binding}" if unmet != binding else str(unmet)
+            if unmet.limits_servers or servers == most:
+                raise OutOfReach(_refusal(wanted, Limit(self.trial(unmet, servers))), servers)
+            servers, binding = self._fewest_for(unmet, wanted, servers + 1), unmet
+        return servers
+
+    def _fewest_for(self, target: Target, wanted: str, least: int) -> int:
+        """Stride up from the square-root rule until the target is met, then bisect."""
+        stride = max(round(math.sqrt(self._offered)), 1)
+        servers, missed = min(max(math.ceil(self._offered) + stride, least), self._most), []
+        while not _is_enough(self.trial(target, servers)):
+            missed.append(self.trial(target, servers))
+            is_idle = self._offered < IDLE_LOAD * servers
+            limit = limit_reached(self._model, target, missed, self._options) if is_idle else None
+            if limit or servers == self._most:
+                if self.trial(target, least).meets:  # more servers move away from it, as from a ceiling on throughput
+                    return least
+                raise OutOfReach(_refusal(wanted, limit or Limit(missed[-1])), missed[-2].servers if limit else servers)
+            servers, stride = min(servers + stride, self._most), 2 * stride
+        first = missed[-1].servers + 1 if missed else least
+        return first + bisect_left(range(first, servers), True, key=lambda count: _is_enough(self.trial(target, count)))
 
 
 def _is_enough(trial: Trial) -> bool:
     return trial.meets or trial.unprovable
 
 
-def _has_levelled_off(trials: list[Trial]) -> bool:
-    values = [trial.value for trial in trials[-3:] if trial.value is not None]
-    return len(values) == 3 and all(math.isclose(value, values[0], rel_tol=1e-9, abs_tol=1e-300) for value in values)
-
-
-def _fewest(trial: Callable[[int], Trial], wanted: str, offered: float, least: int, most: int) -> int:
-    """Stride up from the square-root rule until the target is met, then bisect. A target once met stays met."""
-    stride = max(round(math.sqrt(offered)), 1)
-    servers, missed = min(max(math.ceil(offered) + stride, least), most), []
-    while not _is_enough(trial(servers)):
-        missed.append(trial(servers))
-        if servers == most or (offered < IDLE_LOAD * servers and _has_levelled_off(missed)):
-            if trial(least).meets:  # a target that more servers move away from, such as a ceiling on the throughput
-                return least
-            raise _unreachable(wanted, missed[-1])
-        servers, stride = min(servers + stride, most), 2 * stride
-    first = missed[-1].servers + 1 if missed else least
-    return first + bisect_left(range(first, servers), True, key=lambda count: _is_enough(trial(count)))
-
-
-def _unreachable(wanted: str, last: Trial) -> OutOfReach:
+def _refusal(wanted: str, limit: Limit) -> str:
+    last = limit.trial
     if last.value is None:
         found = f"there is no value: {last.reason}"
     elif last.doubt:
         wanted, found = f"{wanted} for certain", last.doubt
     else:
         found = f"{last.measure} is still {last.value:.6g}" + (", which only rounds to the bound" * last.at_limit)
-    servers = servers_in_words(last.servers)
-    return OutOfReach(f"no number of servers meets {wanted}: with {servers}, {found.rstrip('.')}.")
+    servers = servers_in_words(last.servers) + " and even no vacations" * limit.is_without_vacations
+    return f"no number of servers meets {wanted}: with {servers}, {found.rstrip('.')}."

@@ -1,8 +1,12 @@
 """What it means for a model to have another number of servers, and which numbers are worth trying."""
 
 from bisect import bisect_left
+from itertools import pairwise
 
 from simq.errors import ModelError, Unsupported
+from simq.measures import Measure
+from simq.model.fates import unserved_shares
+from simq.model.features import BY_SIZE
 from simq.model.queue import MAX_SERVERS, Model
 from simq.running.options import RunOptions
 
@@ -30,6 +34,21 @@ def most_useful(model: Model) -> int:
     has_absences = model.vacation or (model.breakdown and model.breakdown.when == "always")
     present = [model.capacity, model.population and model.population.size, model.trace and len(model.trace.rows.gaps)]
     return MAX_SERVERS if has_absences else min([MAX_SERVERS, *(count for count in present if isinstance(count, int))])
+
+
+def more_may_hurt(model: Model, measure: Measure) -> bool:
+    """Whether the measure can turn round as servers are added, so that bisection could miss a number.
+
+    A further server may be a slow or a cold one, split a group, or thin out the crowd that draws customers in. And
+    where some leave unserved, the number of servers decides who is among those whose times count.
+    """
+    if measure.variable.quantity == "load":
+        return False
+    chances = model.join_probability or ()
+    draws_crowds = any(later > chance for chance, later in pairwise(chances))
+    are_unlike = len(model.class_names) > 1 or not BY_SIZE.isdisjoint(model.features)
+    picks = are_unlike and unserved_shares(model) and (measure.variable.is_time or measure.variable.is_count)
+    return bool(model.vacation or model.setup or model.breakdown or model.group_service or draws_crowds or picks)
 
 
 def advice_on_capacity(model: Model) -> str:

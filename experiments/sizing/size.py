@@ -8,18 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
 from experiments.sizing import losses
-from experiments.sizing.search import OutOfReach, fewest_for_all
-from experiments.sizing.servers import (
-    advice_on_capacity,
-    check_can_be_sized,
-    offered_servers,
-    servers_in_words,
-    stable_range,
-    with_servers,
-)
+from experiments.sizing.search import Search
+from experiments.sizing.servers import check_can_be_sized, servers_in_words, with_servers
 from experiments.sizing.target import Target, parse_targets
-from experiments.sizing.trials import Trial, is_random, try_servers
-from simq.errors import ModelError, Unsupported
+from experiments.sizing.trials import Trial, is_random
+from simq.errors import Unsupported
 from simq.keywords import with_spelling_help
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.data_source import reading_notes
@@ -115,7 +108,10 @@ def _of_the_trace(model: Model, options: RunOptions) -> Iterator[str]:
             yield f"The load is {load:.3g}: the queue is overloaded, and would grow without end if the trace went on."
 
 
-def _sizing(model: Model, goals: list[Target], trials: tuple[Trial, ...], drew: bool, options: RunOptions) -> Sizing:
+def _sizing(
+    model: Model, goals: list[Target], trials: tuple[Trial, ...], search: Search, options: RunOptions
+) -> Sizing:
+    drew = any(trial.is_drawn for trial in search.tried.values())
     shares = losses.shares(model, goals, [trial for trial in trials if trial.servers == model.servers], options)
     notes = [*reading_notes(model), *(_of_the_trace(model, options) if model.trace else ())]
     if shares:
@@ -123,6 +119,7 @@ def _sizing(model: Model, goals: list[Target], trials: tuple[Trial, ...], drew: 
     warnings: list[str | None] = [
         *(f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()),
         *_doubts(trials, model.servers),
+        *search.doubts(model.servers - 1),
         losses.ignored_losses(model, goals, shares),
     ]
     if model.trace and drew:
@@ -183,21 +180,9 @@ def size(
     queue = find_model(model)
     check_can_be_sized(queue)
     goals, run = parse_targets(target, queue), RunOptions.among(locals())
-    least, most = stable_range(queue, run)
+    search = Search(queue, goals, run)
     run.claim_checkpoint("size", [queue], [goal.measure for goal in goals])
-    tried: dict[tuple[Target, int], Trial] = {}
-
-    def trial(goal: Target, servers: int) -> Trial:
-        if (goal, servers) not in tried:
-            found = try_servers(with_servers(queue, servers), goal, run)
-            tried[goal, servers] = found._replace(measure=goal.measure.text, target=str(goal))
-        return tried[goal, servers]
-
-    try:
-        servers = fewest_for_all(trial, goals, min(offered_servers(queue), most), least, most)
-    except OutOfReach as refusal:
-        has_tried_most = any(count == most for _, count in tried)
-        raise ModelError(refusal.cause + advice_on_capacity(queue) * has_tried_most) from None
+    servers, trial = search.fewest(), search.trial
     for goal in goals:
         if trial(goal, servers).unprovable:
             raise Unsupported(
@@ -206,5 +191,4 @@ def size(
             )
     shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS]
     trials = tuple(trial(goal, count) for count in shown for goal in goals)
-    drew = any(each.is_drawn for each in tried.values())
-    return _sizing(with_servers(queue, servers), goals, trials, drew, run)
+    return _sizing(with_servers(queue, servers), goals, trials, search, run)

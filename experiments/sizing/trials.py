@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import analytic
+from analytic.methods.shared.refusals import ProvedUnstable
 from analytic.numerics.bounded import Imprecise
 from experiments.sizing.servers import most_useful, with_servers
 from experiments.sizing.target import Target
-from simq.errors import ModelError, Unsupported
+from simq.errors import Unsupported
 from simq.model.fates import unserved_shares
 from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.model.queue import MAX_SERVERS, Model
@@ -255,6 +256,10 @@ def _simulated(model: Model, target: Target, options: RunOptions) -> Trial:
 
 
 def try_servers(model: Model, target: Target, options: RunOptions) -> Trial:
+    return _tried(model, target, options)._replace(measure=target.measure.text, target=str(target))
+
+
+def _tried(model: Model, target: Target, options: RunOptions) -> Trial:
     if reason := options.instability(model):
         doubt = "the load is exactly 1, at which regular arrivals and services may keep up"
         return Trial(model.servers, False, reason=reason, doubt=doubt if model.may_just_keep_up else None)
@@ -265,8 +270,6 @@ def try_servers(model: Model, target: Target, options: RunOptions) -> Trial:
             return _exact(model, target)
         except Unsupported:
             pass
-        except ModelError as error:  # the method has found what no formula says
-            if model.stability.state is not State.UNKNOWN:
-                raise
+        except ProvedUnstable as error:
             return Trial(model.servers, False, reason=str(error))
     return _simulated(model, target, options)

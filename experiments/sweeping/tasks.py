@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
+from analytic.methods.shared.refusals import ProvedUnstable
 from experiments.comparison.references import Reference
 from experiments.sweeping.measures import parsed_for_all
 from experiments.sweeping.rows import Row, jobs_for, last_stages, references, row, simulated
@@ -32,6 +33,7 @@ def empty_row(measure: str, reason: str | None, is_difference: bool) -> Row:
 class _Attempt:
     fault: str | None = None
     may_pass: bool = False  # as when memory ran out, so that a checkpoint should not keep it
+    is_unstable: bool = False
 
 
 @contextmanager
@@ -42,7 +44,7 @@ def _attempt(what: str) -> Iterator[_Attempt]:
     except (CheckpointError, OSError):  # the disk or the cluster has failed, not the point
         raise
     except (ModelError, Unsupported, NotConverged) as error:
-        attempt.fault = str(error)
+        attempt.fault, attempt.is_unstable = str(error), isinstance(error, ProvedUnstable)
     except Exception as error:
         attempt.fault, attempt.may_pass = f"{what} failed: {type(error).__name__}: {error}", True
 
@@ -74,6 +76,9 @@ class PointTask:
             return {"rows": [rows[name] for name in self.measures], "note": None}
         with _attempt("the solver") as solving:
             exact, cuts = references(self.models, measures, self.options)
+        if solving.is_unstable:
+            rows |= {name: empty_row(name, solving.fault, is_difference) for name in defined}
+            return {"rows": [rows[name] for name in self.measures], "note": None}
         if solving.fault:
             exact, cuts = [Reference(None, reason=solving.fault)] * len(measures), []
         with _attempt("the simulation") as running:

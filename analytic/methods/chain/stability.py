@@ -11,7 +11,8 @@ from analytic.chains.explored import NoSteadyState
 from analytic.methods.chain.cuts import Plan
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.state import ORBIT
-from simq.errors import ModelError, Unsupported
+from analytic.methods.shared.refusals import ProvedUnstable
+from simq.errors import Unsupported
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.backlog.orbit import orbit_drift
 from simq.model.parts import time_laws
@@ -80,8 +81,8 @@ def check(tests: list[Test]) -> None:
             raise Unsupported(UNDECIDED) from None
 
 
-def unstable(plan: Plan) -> ModelError:
+def unstable(plan: Plan) -> ProvedUnstable:
     pile = "orbit" if plan.endless and plan.endless.pile == ORBIT else "line"
-    return ModelError(
+    return ProvedUnstable(
         f"the model is unstable: its Markov chain shows that a long {pile} grows as fast as it shrinks, or faster."
     )

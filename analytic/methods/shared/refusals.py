@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from analytic.methods.shared.base import Method, NotGiven
 from analytic.numerics.bounded import Imprecise
-from simq.errors import Unsupported
+from simq.errors import ModelError, Unsupported
 from simq.measures import Measure
 from simq.model.features import Feature
 from simq.model.queue import Model
@@ -14,6 +14,10 @@ SIMULATE = "`simq simulate` estimates it instead."
 ANOTHER_METHOD = "Name no method, and simq picks one if it can; or use `simq simulate`."
 FIT_A_TRACE = "`simq simulate` replays it, and `simq fit` makes a model of it that can be solved."
 SHOWN_REASONS = 2
+
+
+class ProvedUnstable(ModelError):
+    """A method has shown that a model of unknown stability has no steady state."""
 
 
 def refused_model(model: Model, methods: Mapping[str, type[Method]], reasons: Mapping[str, str]) -> Unsupported:

@@ -175,3 +175,15 @@ def test_an_infinite_value_is_a_number_in_the_table_and_no_harm_to_the_page(tmp_
 
     assert table.exact[0] == math.inf
     assert "experiments.sweep(model, {&#39;service.shape&#39;: [1.5, 3]}" in (tmp_path / "index.html").read_text()
+
+
+def test_a_point_that_a_solver_proves_unstable_is_not_simulated():
+    """The load is only 0.5, but the server leaves for a long vacation after every service."""
+    one = exponential(1)
+    model = poisson_queue(0.5, capacity=1, retrial={"time": one}, vacation={"time": exponential(10)})
+    assert model.stability.state == "unknown"
+
+    table = experiments.sweep(model, {"retrial.policy": ["each", "head"]}, WAIT, seed=1)
+
+    assert table.customers.tolist() == [0, 0]
+    assert all("the model is unstable: its Markov chain" in reason for reason in table.reason)
