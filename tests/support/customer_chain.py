@@ -156,7 +156,12 @@ class CustomerChain:
         return pmf / pmf.sum()
 
     def time(self, quantity, name):
-        """The waiting or sojourn time of those of a class who get served."""
+        """The waiting or sojourn time of those of a class who get served.
+
+        Those behind the customer are forgotten. In a finite room they would keep more urgent ones out.
+        """
+        if self.model.capacity and min(self.rank.values()) < self.rank[name]:
+            raise NotImplementedError(f"the times of {name}, whom others overtake in a finite room")
         done_when_started = quantity == "waiting_time"
 
         def followed(state):

@@ -43,10 +43,12 @@ def test_unlike_classes_in_bursts_match_a_chain_that_lists_every_customer(discip
             f"in_queue[{name}]@arrival:b.pmf(1)": chain.pmf("in_queue", name, "arrival", "b")[1],
             f"in_system@departure:{name}.pmf(1)": chain.pmf("in_system", None, "departure", name)[1],
         }
-        if discipline == "fcfs":  # that chain forgets those behind a customer, who keep the urgent out of the room
+        if discipline == "fcfs" or name == "a":
             expected[f"waiting_time[{name}].sf(0.4)"] = chain.time("waiting_time", name).sf(0.4)
             expected[f"sojourn_time[{name}].moment(2)"] = chain.time("sojourn_time", name).moment(2)
-        elif name == "b":  # who never gives up, and so obeys Little's law
+        else:  # b never gives up, and so obeys Little's law
+            with pytest.raises(NotImplementedError):
+                chain.time("sojourn_time", "b")
             expected["sojourn_time[b].mean"] = chain.pmf("in_system", "b") @ range(5) / chain.rate("departure", "b")
         assert {measure: exact[measure] for measure in expected} == pytest.approx(expected, rel=1e-9)
 
