@@ -7,7 +7,16 @@ from simq.encoding import Encoding, notes_groups
 from simq.estimation import states
 from simq.estimation.block import Block
 from simq.estimation.loops import count_codes, differences
-from simq.estimation.series import CHANGES, EPISODES, SERVER_CHANGES, UNWEIGHTED, Observations, Observer, Series
+from simq.estimation.series import (
+    CHANGES,
+    EPISODES,
+    SERVER_CHANGES,
+    STRANDED,
+    UNWEIGHTED,
+    Observations,
+    Observer,
+    Series,
+)
 from simq.estimation.slopes import along_slopes
 from simq.estimation.workload import HELD_UP, workload_observer
 from simq.model.queue import Model
@@ -112,11 +121,18 @@ def _offered(series: Series, encoding: Encoding) -> Observer:
 
 
 def _outcomes(series: Series, encoding: Encoding) -> Observer:
+    """A run that is followed to its end closes with a block without customers. Who stays even then is `STRANDED`."""
     outcomes = series.by_code(encoding, {what: what for what in OUTCOMES}, series.subject)
+    is_counted, present = outcomes[DEPART::EVENT_TYPES] > 0, 0
 
     def observe(block: Block) -> Observations:
-        values = outcomes.take(block.records.leavers[:, CODE])
-        return Observations.where(values > 0, values, block.leaver_ends)
+        nonlocal present
+        labels, values = block.records.customers.labels, outcomes.take(block.records.leavers[:, CODE])
+        left = Observations.where(values > 0, values, block.leaver_ends)
+        present += (np.count_nonzero(is_counted.take(labels)) if series.subject else len(labels)) - len(left.values)
+        if len(labels):
+            return left
+        return Observations(np.append(left.values, np.full(present, STRANDED)), UNWEIGHTED, left.ends + present)
 
     return observe
 

@@ -11,7 +11,7 @@ from simq.errors import ModelError, unknown
 from simq.estimation.diagnostics.scope import not_understood
 from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.own import steps_per_unit
-from simq.estimation.series import COUNTS, EPISODES, Series
+from simq.estimation.series import COUNTS, EPISODES, STRANDED, Series
 from simq.estimation.states import fingerprint, string_fingerprint
 from simq.measures import Kind, Measure, Variable
 from simq.model.queue import PREEMPTIVE, Model
@@ -66,6 +66,8 @@ class Plan:
         self._need(IN_SYSTEM, *self.watched_times, *self.watched_counts, *self.episodes)
         if (groups := model.group_service) and groups.times:
             self._need_cells(GROUPS, range(groups.min_size, groups.max_size + 1))
+        if self.may_strand:
+            self._need_cells(Series("outcome"), [STRANDED])
         for measure in measures:
             self._add(measure)
         if with_laws:
@@ -90,6 +92,12 @@ class Plan:
             "switched_off": model.setup and has_many,
         }
         return [Series(count) for count, applies in counts.items() if applies]
+
+    @property
+    def may_strand(self) -> bool:
+        """Whether the last customers of a replay may wait for ever for others to come."""
+        model, has_own_rules = self.model, self.known in (Known.SERVICE_TIMES, Known.DRAWS)
+        return bool(model.trace and (model.setup or model.group_service or has_own_rules))
 
     @cached_property
     def episodes(self) -> list[Series]:

@@ -16,7 +16,7 @@ from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.unmet import Unmet
 from simq.estimation.intervals import Estimate, StageEstimate, student
 from simq.estimation.plan import IN_SYSTEM, Known, Plan
-from simq.estimation.series import Series
+from simq.estimation.series import STRANDED, Series
 from simq.estimation.tally import Sums
 from simq.measures import Measure, Variable
 from simq.model.stability import State
@@ -86,6 +86,11 @@ class Stage:
     def is_typical(self) -> bool:
         """Whether the long run looks mostly like this one, so that its averages are not too high in the mean."""
         return not (self.batch_means.unmet and self.batch_means.unmet.is_most_of_what_happens())
+
+    @property
+    def stranded(self) -> int:
+        """How many customers a replay leaves waiting for ever."""
+        return round(self.batch_means.leavers(STRANDED).sum()) if self.plan.may_strand else 0
 
     @property
     def notes(self) -> list[str]:

@@ -223,6 +223,12 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
         notes.append("The intervals are for the mean over replays of this one trace.")
     elif not model.trace:
         notes += stage.notes
+    if stage.stranded:
+        replay = "first replay" if options.replications > 1 else "replay"
+        notes.append(
+            f"The {replay} ends with {stage.stranded:,} still waiting, whom no rule would serve unless more came. "
+            "They count against service_level, but in no waiting or sojourn time."
+        )
     if reuse := reused_numbers(model, options.seed):
         notes.append(f"Warning: {reuse}")
     result = result_of(stage, job.measures, notes, options.seed, job.engine, options.replications)

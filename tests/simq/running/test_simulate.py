@@ -195,3 +195,17 @@ def test_a_long_run_shows_a_bar_on_a_terminal(monkeypatch, capsys):
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(simq.ModelError, match=message):
         simq.simulate(poisson_queue(0.5), **options)
+
+
+@pytest.mark.parametrize(
+    "rule", [{"setup": simq.Setup(threshold=3)}, {"group_service": simq.GroupService(max_size=3, min_size=3)}]
+)
+def test_those_whom_a_replay_leaves_waiting_count_among_all_who_come(rule):
+    """With set-ups, the first finds the server on and the next three wake it. Groups take the first three."""
+    model = simq.Model(simq.Trace([0, 10, 20, 30, 40], values="timestamps"), simq.Deterministic(1), **rule)
+    served = 4 if model.setup else 3
+
+    run = simq.simulate(model, ["service_level(100)", "loss_probability"], engine="simpy")
+
+    assert (run["service_level(100)"].estimate, run["loss_probability"].estimate) == (served / 5, 0)
+    assert f"ends with {5 - served} still waiting" in " ".join(run.notes)
