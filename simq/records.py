@@ -19,6 +19,8 @@ BALK, FEED_BACK, BLOCK_TO_ORBIT, ABANDON_TO_ORBIT, REJOIN, LOSE_FROM_ORBIT = ran
 EVENT_TYPES = 16
 FIRST_TRIES = (ARRIVE, LOSE, BALK, BLOCK_TO_ORBIT)  # every customer's first event is one of these, and no other is
 OUTCOMES = (DEPART, LOSE, ABANDON, BALK)  # the types in a leaver's row, where LOSE_FROM_ORBIT is written as LOSE
+STRANDED = ARRIVE  # the outcome of one who is left waiting when no more will come, as for a group to fill
+OUTCOME_NAMES = {STRANDED: "unserved", DEPART: "served", LOSE: "lost", ABANDON: "abandoned", BALK: "balked"}
 
 # The codes of `Records.server_events`. A server that holds a customer is busy.
 VACATION_BEGINS, VACATION_ENDS, SWITCHES_OFF, SETUP_BEGINS, SETUP_CANCELLED, SETUP_ENDS = range(6)

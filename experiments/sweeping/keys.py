@@ -61,6 +61,10 @@ def _changed(node: Any, changes: dict[Path, Any]) -> Any:
         entries |= dict.fromkeys(group & entries.keys() - steps if group & steps else ())
     if isinstance(node, Model) and "servers" not in steps and changes.get(("speeds",)) is not None:
         entries["servers"] = None  # so that it follows the speeds
+    if isinstance(node, Model) and "speeds" not in steps and len(set(node.speeds or ())) == 1:
+        count = changes.get(("servers",))
+        if isinstance(count, Integral) and 1 <= int(count) <= MAX_SERVERS:
+            entries["speeds"] = entries["speeds"][:1] * int(count)
     for step in steps:
         entries[step] = _changed(entries[step], {path[1:]: new for path, new in changes.items() if path[0] == step})
     if isinstance(node, tuple | np.ndarray):

@@ -7,16 +7,7 @@ from simq.encoding import Encoding, notes_groups
 from simq.estimation import states
 from simq.estimation.block import Block
 from simq.estimation.loops import count_codes, differences
-from simq.estimation.series import (
-    CHANGES,
-    EPISODES,
-    SERVER_CHANGES,
-    STRANDED,
-    UNWEIGHTED,
-    Observations,
-    Observer,
-    Series,
-)
+from simq.estimation.series import CHANGES, EPISODES, SERVER_CHANGES, UNWEIGHTED, Observations, Observer, Series
 from simq.estimation.slopes import along_slopes
 from simq.estimation.workload import HELD_UP, workload_observer
 from simq.model.queue import Model
@@ -37,6 +28,7 @@ from simq.records import (
     SERVICE,
     SETUP_BEGINS,
     STARTED,
+    STRANDED,
     TIME,
     VACATION_BEGINS,
     Integers,

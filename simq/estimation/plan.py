@@ -11,11 +11,11 @@ from simq.errors import ModelError, unknown
 from simq.estimation.diagnostics.scope import not_understood
 from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.own import steps_per_unit
-from simq.estimation.series import COUNTS, EPISODES, STRANDED, Series
+from simq.estimation.series import COUNTS, EPISODES, Series
 from simq.estimation.states import fingerprint, string_fingerprint
 from simq.measures import Kind, Measure, Variable
 from simq.model.queue import PREEMPTIVE, Model
-from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
+from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER, STRANDED
 
 IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
 GROUPS, GROUP_TIMES, IN_ORBIT = Series("group_size"), Series("group_time"), Series("in_orbit")

@@ -36,7 +36,6 @@ from simq.records import (
 )
 
 UNWEIGHTED = np.empty(0)
-STRANDED = ARRIVE  # the outcome of a customer who is left waiting when no more will come, as for a group to fill
 
 _COMING_AND_GIVING_UP = {ARRIVE: 1, REJOIN: 1, ABANDON: -1, ABANDON_TO_ORBIT: -1}
 _IN_SYSTEM = _COMING_AND_GIVING_UP | {DEPART: -1}

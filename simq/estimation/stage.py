@@ -16,10 +16,11 @@ from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.unmet import Unmet
 from simq.estimation.intervals import Estimate, StageEstimate, student
 from simq.estimation.plan import IN_SYSTEM, Known, Plan
-from simq.estimation.series import STRANDED, Series
+from simq.estimation.series import Series
 from simq.estimation.tally import Sums
 from simq.measures import Measure, Variable
 from simq.model.stability import State
+from simq.records import STRANDED
 
 LARGEST_LAG_CORRELATION = 0.3
 FIRST_STAGE = 2**14

@@ -1,4 +1,4 @@
-"""Tables of what happened to each customer: `arrival`, `start`, `departure` and optionally `class`."""
+"""Tables of what happened to each customer: `arrival`, `start`, `departure` and optionally `class` and `outcome`."""
 
 import os
 from pathlib import Path
@@ -11,12 +11,13 @@ from simq.errors import ModelError
 from simq.io.account import Account, Origin
 from simq.io.arrival_times import first_and_last
 from simq.io.choosing import whole_moment
-from simq.io.column import read_classes
+from simq.io.column import Column, read_classes, read_labels
 from simq.io.dates import joined
 from simq.io.instants import SMALL, holds_dates, read_instants
 from simq.io.opening import open_sheet
 from simq.io.options import ReadOptions
 from simq.io.totals import check_totals
+from simq.records import OUTCOME_NAMES
 
 TIMES = ("arrival", "start", "departure")
 
@@ -34,6 +35,7 @@ class RecordTable(NamedTuple):
     classes: Array  # indices into class_names; all 0 if there is no such column
     lines: Array  # where each row stands in the file, for messages
     notes: tuple[str, ...]
+    outcomes: Array | None  # types of event, if there is a column `outcome` in the words of simq's own records
 
 
 def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable:
@@ -43,14 +45,14 @@ def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable
         if sheet.names:
             longer = {name: f"{name} time" for name in TIMES if sheet.named(f"{name} time") and not sheet.named(name)}
             times = [sheet.find(longer.get(name, name)) for name in TIMES]
-            labels = sheet.named("class")[:1]
+            labels, fates = sheet.named("class")[:1], sheet.named("outcome")[:1]
         elif len(sheet.kinds) in (3, 4):
-            times, labels = [0, 1, 2], list(range(3, len(sheet.kinds)))
+            times, labels, fates = [0, 1, 2], list(range(3, len(sheet.kinds))), []
         else:
             raise ModelError(f"it needs a header that names the columns {', '.join(TIMES)} and optionally class.")
         moments = [whole_moment(sheet, index, "column") for index in times]
         parts = [index for moment in moments if len(moment) > 1 for index in moment]
-        read = sheet.columns([*times, *parts, *labels], as_text=[*parts, *labels])
+        read = sheet.columns([*times, *parts, *labels, *fates], as_text=[*parts, *labels, *fates])
         columns = [joined([read[index] for index in moment]) for moment in moments]
         instants = read_instants(columns, options).instants
         lines = columns[0].lines
@@ -68,4 +70,11 @@ def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable
         notes += (
             account.text(Path(source).name, gaps, (len(gaps) - 1) / (float(gaps.sum()) or 1), None, (None, None)),
         )
-    return RecordTable(arrival, start, departure, names, classes[order], lines[order], notes)
+    outcomes = _outcomes(read[fates[0]], order) if fates else None
+    return RecordTable(arrival, start, departure, names, classes[order], lines[order], notes, outcomes)
+
+
+def _outcomes(column: Column, order: Array | slice) -> Array | None:
+    types = {name: what for what, name in OUTCOME_NAMES.items()}
+    words, indices = read_labels(column)
+    return np.array([types[word] for word in words])[indices[order]] if words and set(words) <= set(types) else None

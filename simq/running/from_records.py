@@ -1,7 +1,7 @@
 """`estimate`: intervals from a table of records that another simulator, or a real system, produced."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from simq.encoding import Encoding
 from simq.errors import ModelError, Unsupported
 from simq.estimation.plan import Known, Plan
 from simq.estimation.stage import SHORTEST_SETTLED_RUN, stage_lengths, successive_stages
-from simq.estimation.tally import tallied
+from simq.estimation.tally import Sums, tallied
 from simq.io.options import ReadOptions
 from simq.io.records import TIMES, RecordTable, read_records
 from simq.measures import Measure, parse_numbers
@@ -22,14 +22,19 @@ from simq.model.queue import Model
 from simq.records import (
     ABANDON,
     ARRIVE,
+    BALK,
     CODE,
     DEPART,
     EVENT_TYPES,
+    FIRST_TRIES,
     LONGEST,
     LOSE,
     NEVER,
     NUMBER,
+    OUTCOME_NAMES,
+    OUTCOMES,
     START,
+    STRANDED,
     TIME,
     Customers,
     Integers,
@@ -46,9 +51,7 @@ DEFAULT_MEASURES = (
     "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
     "in_system.mean", "in_queue.mean",
 )  # fmt: skip
-NOT_IN_RECORDS = (
-    "load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system", "balk_probability",
-)  # fmt: skip
+NOT_IN_RECORDS = ("load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system")
 
 
 def estimate(
@@ -68,7 +71,7 @@ def estimate(
     records : DataFrame, str, path, or a list of rows
         A row per customer, with the columns `arrival`, `start`, `departure` and optionally `class`. A customer with
         no `start` was lost if it has no `departure` or departs on arrival, and gave up otherwise. One with a start
-        and no departure is still there.
+        and no departure is still there. A column `outcome`, as in the records of `simulate`, tells the fates instead.
     measures : str or list of str, optional
         Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means.
     confidence : float
@@ -100,7 +103,7 @@ def estimate(
     names = table.class_names or (DEFAULT_CLASS,)
     model = _stand_in(names, has_starts=not np.isnan(table.start).all())
     asked = parse_numbers(measures, model) or parse_numbers(_defaults(model), model)
-    _refuse_what_records_lack(asked)
+    _refuse_what_records_lack(asked, table)
     span = float(np.nanmax([table.arrival, table.departure]) - table.arrival[0])
     typical = [span / len(table.arrival), span * 1e13 / LONGEST]
     encoding = Encoding.for_times(tuple(zip(names, names, strict=True)), [max(typical)], (), on_lattice=True)
@@ -109,9 +112,17 @@ def estimate(
     log = _Log(table, encoding, model.has_service_starts, to_the_end=plan.whole_run)
 
     lengths = stage_lengths(len(table.arrival))
-    run = (tallies.sums() for tallies in tallied(plan, lengths, log.block))
-    *_, stage = successive_stages(plan, run, lengths, confidence)
+    is_complete = is_short and table.outcomes is not None and STRANDED in table.outcomes
+    *_, stage = successive_stages(plan, _sums(plan, lengths, log, is_complete), lengths, confidence)
     return result_of(stage, asked, [*table.notes, *stage.notes])
+
+
+def _sums(plan: Plan, lengths: list[int], log: "_Log", is_complete: bool) -> Iterator[Sums]:
+    """If the table `is_complete`, those who are still there at its end stay for ever, as after a replay."""
+    for tallies in tallied(plan, lengths, log.block):
+        if is_complete and tallies.customers == lengths[-1]:
+            tallies.add(log.block(tallies.customers, tallies.customers))
+        yield tallies.sums()
 
 
 def _stand_in(names: tuple[str, ...], has_starts: bool) -> Model:
@@ -127,8 +138,11 @@ def _defaults(model: Model) -> list[str]:
     return [name for name in DEFAULT_MEASURES if model.has_service_starts or not name.startswith(("wait", "in_queue"))]
 
 
-def _refuse_what_records_lack(measures: list[Measure]) -> None:
+def _refuse_what_records_lack(measures: list[Measure], table: RecordTable) -> None:
     for measure in measures:
+        if measure.variable.quantity == "balk_probability" and table.outcomes is None:
+            words = ", ".join(OUTCOME_NAMES.values())
+            raise Unsupported(f"{measure.text} needs a column 'outcome' that holds only the words {words}.")
         if measure.variable.quantity in NOT_IN_RECORDS or measure.variable.of_batches:
             raise Unsupported(f"{measure.text} needs a model: records show no servers, batches or work to be done.")
 
@@ -153,16 +167,18 @@ class _Log:
         self._arrival, start, departure = map(ticks, (table.arrival, table.start, table.departure))
         numbers, self._labels = np.arange(len(start)), 2 * table.classes.astype(np.int64) + 1
         served = (start != NEVER) | (not has_starts) & (departure > self._arrival)
-        lost = ~served & ((departure == NEVER) | (departure == self._arrival))
-        departure = np.where(lost, self._arrival, departure)
-        outcome = np.where(served, DEPART, np.where(lost, LOSE, ABANDON))
+        outcome = np.where(served, DEPART, np.where((departure == NEVER) | (departure == self._arrival), LOSE, ABANDON))
+        if table.outcomes is not None:
+            outcome = np.where((start == NEVER) & (table.outcomes != DEPART), table.outcomes, outcome)
+        turned_away = np.isin(outcome, (LOSE, BALK))
+        departure = np.where(turned_away, self._arrival, np.where(outcome == STRANDED, NEVER, departure))
 
         # At one instant come first the customers who arrived earlier: departures, starts, then those who give up.
         # Each newcomer follows, with whatever else happens to it at once.
         parts = []
         steps: list[tuple[Integers, Any]] = [(self._arrival, ARRIVE), (start, START), (departure, outcome)]
         for step, (times, what) in enumerate(steps):
-            happens = (times != NEVER) & ~(lost & (step == 0))
+            happens = (times != NEVER) & ~(turned_away & (step == 0))
             stage = np.where(times == self._arrival, 3, np.where(what == ABANDON, 2, times == start))
             parts.append(np.stack([times, self._labels * EVENT_TYPES + what, numbers, stage])[:, happens])
         events = np.concatenate(parts, axis=1)
@@ -170,8 +186,8 @@ class _Log:
         self._events = np.ascontiguousarray(events[:3].T)
 
         what = self._events[:, CODE] % EVENT_TYPES
-        self._leaving = np.flatnonzero(np.isin(what, (DEPART, LOSE, ABANDON)))
-        self._ends = np.append(0, np.flatnonzero(np.isin(what, (ARRIVE, LOSE))) + 1)
+        self._leaving = np.flatnonzero(np.isin(what, OUTCOMES))
+        self._ends = np.append(0, np.flatnonzero(np.isin(what, FIRST_TRIES)) + 1)
         if to_the_end:
             self._ends[-1] = len(what)
         own = np.stack([self._arrival, start, np.where(start != NEVER, departure - start, 0)], axis=1)

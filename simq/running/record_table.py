@@ -11,17 +11,15 @@ from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.io.writing import safe_cell
 from simq.records import (
-    ABANDON,
     ARRIVED,
-    BALK,
     CODE,
-    DEPART,
     EVENT_TYPES,
-    LOSE,
     NEVER,
     NUMBER,
+    OUTCOME_NAMES,
     SERVICE,
     STARTED,
+    STRANDED,
     TIME,
     Records,
 )
@@ -29,8 +27,7 @@ from simq.records import (
 if TYPE_CHECKING:
     import pandas as pd
 
-STILL_THERE = 0
-OUTCOMES = {STILL_THERE: "unserved", DEPART: "served", LOSE: "lost", ABANDON: "abandoned", BALK: "balked"}
+STILL_THERE = STRANDED  # unless it leaves later
 ROW = np.dtype(
     [("label", int), ("outcome", int)]
     + [(name, float) for name in ("arrival", "start", "departure", "service_time", "waiting_time", "sojourn_time")]
@@ -75,7 +72,7 @@ class RecordKeeper:
             "customer": np.arange(self._first, self._first + count),
             "class": names(self._encoding.class_of_label, rows["label"]),
             **{name: rows[name] for name in (ROW.names or ())[2:]},
-            "outcome": names([OUTCOMES.get(what, "") for what in range(EVENT_TYPES)], rows["outcome"]),
+            "outcome": names([OUTCOME_NAMES.get(what, "") for what in range(EVENT_TYPES)], rows["outcome"]),
             "batch": names(self._encoding.batch_of_label, rows["label"]),
         }
         self._first += count

@@ -49,3 +49,17 @@ def test_records_show_a_service_level_but_no_utilization():
     assert simq.estimate(rows, "service_level(3)")["service_level(3)"].estimate == 0.5
     with pytest.raises(simq.Unsupported, match="no servers"):
         simq.estimate(rows, "utilization")
+
+
+def test_records_with_outcomes_tell_those_who_balk_or_try_again_in_vain_from_those_who_give_up(tmp_path):
+    rows = ["0,0,9,served", "1,,1,balked", "2,,5,lost", "3,,3,lost", "4,,4,abandoned", "5,9,10,served", "6,,,unserved"]
+    file = tmp_path / "records.csv"
+    file.write_text("\n".join(["arrival,start,departure,outcome", *rows]))
+    sevenths = {"balk_probability": 1, "loss_probability": 2, "abandon_probability": 1, "service_level(4)": 2}
+
+    found = simq.estimate(file, list(sevenths))
+
+    assert {name: 7 * found[name].estimate for name in sevenths} == pytest.approx(sevenths)
+    file.write_text(file.read_text().replace("served", "ok"))
+    with pytest.raises(simq.Unsupported, match="needs a column 'outcome'"):
+        simq.estimate(file, "balk_probability")
