@@ -83,6 +83,10 @@ class Unsupported(Exception):
         return f"{self.cause} {self.advice}" if self.advice else str(self.cause)
 
 
+class TooManyDetours(Unsupported):
+    """A run was given up because of all its vacations, retries and the like, as when its orbit keeps growing."""
+
+
 class NotConverged(ArithmeticError):
     """An iteration did not converge, or its result failed a self-check. No number is given in its place.
 

@@ -23,7 +23,8 @@ class Limit(NamedTuple):
 
 def limit_reached(model: Model, target: Target, missed: list[Trial], options: RunOptions) -> Limit | None:
     """`missed` are the trials so far, with ever more servers."""
-    if _are_equal(missed[-3:]):
+    were_given_up = [trial.value is None and bool(trial.doubt) for trial in missed[-3:]]
+    if _are_equal(missed[-3:]) or were_given_up == [True] * 3:
         return Limit(missed[-1])
     if options.station or len(missed) < 2:
         return None

@@ -118,10 +118,11 @@ def _is_enough(trial: Trial) -> bool:
 
 def _refusal(wanted: str, limit: Limit) -> str:
     last = limit.trial
+    wanted += " for certain" * bool(last.doubt)
     if last.value is None:
         found = f"there is no value: {last.reason}"
     elif last.doubt:
-        wanted, found = f"{wanted} for certain", last.doubt
+        found = last.doubt
     else:
         found = f"{last.measure} is still {last.value:.6g}" + (", which only rounds to the bound" * last.at_limit)
     servers = servers_in_words(last.servers) + " and even no vacations" * limit.is_without_vacations

@@ -9,7 +9,7 @@ from analytic.methods.shared.refusals import ProvedUnstable
 from analytic.numerics.bounded import Imprecise
 from experiments.sizing.servers import most_useful, with_servers
 from experiments.sizing.target import Target
-from simq.errors import Unsupported
+from simq.errors import TooManyDetours, Unsupported
 from simq.model.fates import unserved_shares
 from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.model.queue import MAX_SERVERS, Model
@@ -272,4 +272,9 @@ def _tried(model: Model, target: Target, options: RunOptions) -> Trial:
             pass
         except ProvedUnstable as error:
             return Trial(model.servers, False, reason=str(error))
-    return _simulated(model, target, options)
+    try:
+        return _simulated(model, target, options)
+    except TooManyDetours as refusal:
+        if not (model.retrial and model.stability.state is State.UNKNOWN):
+            raise
+        return Trial(model.servers, False, reason=refusal.cause, doubt="its run was given up, as if its orbit grew")

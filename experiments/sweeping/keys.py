@@ -1,12 +1,13 @@
 """Dotted keys of a model file, such as `arrivals.marks.0.size.mean`."""
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from simq.errors import ModelError, unknown
-from simq.model.queue import Model
+from simq.model.queue import MAX_SERVERS, Model
 from simq.model.spec import Spec, given_keys, keys_of
 from simq.model.time_law import TimeLaw
 

@@ -7,7 +7,6 @@ import numpy as np
 import simq
 from simq import records
 from simq.encoding import Encoding
-from simq.running.record_table import OUTCOMES
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 from tests.support.queues import deterministic
@@ -67,5 +66,5 @@ def run(model, customers=None, station=simq.Station, **streams):
         for name in SERVER_EVENTS
     }
     columns = (records.ARRIVED, records.STARTED, records.TIME, records.SERVICE)
-    outcomes = [OUTCOMES[code % records.EVENT_TYPES] for code in leavers[records.CODE]]
+    outcomes = [records.OUTCOME_NAMES[code % records.EVENT_TYPES] for code in leavers[records.CODE]]
     return Run(*([time(tick) for tick in leavers[column]] for column in columns), outcomes, servers)

@@ -11,7 +11,7 @@ from simq.engines.reference.events import ServiceEnd
 from simq.engines.reference.hooks import Group, Hooks
 from simq.engines.reference.log import Log
 from simq.engines.reference.sleepers import Sleepers
-from simq.errors import Unsupported
+from simq.errors import TooManyDetours
 from simq.records import ARRIVE, DEPART, FEED_BACK, NEVER, REJOIN, RESUME, START
 
 
@@ -105,7 +105,7 @@ class Node:
         self._spare_detours = min(self._spare_detours + earned, contract.DETOUR_RESERVE) - 1
         self._leavers_counted = self.log.leaver_count
         if self._spare_detours < 0:
-            raise Unsupported(contract.TOO_MANY_DETOURS)
+            raise TooManyDetours(contract.TOO_MANY_DETOURS)
         self.log.check_size()
 
 

@@ -7,6 +7,9 @@ import analytic
 import experiments
 import simq
 from experiments.sizing import search
+from experiments.sizing.target import Target
+from simq.engines import contract
+from simq.running.options import RunOptions
 
 ONE = simq.Exponential(mean=1)
 
@@ -79,3 +82,21 @@ def test_a_quantile_that_rests_on_a_step_is_not_taken_for_its_limit():
     model = simq.Model(batches, simq.Deterministic(1))
 
     assert experiments.size(model, "waiting_time.quantile(0.995)<=0.5").servers == 100
+
+
+def test_a_number_whose_orbit_swamps_the_run_fails_and_only_several_end_the_search(monkeypatch):
+    """One server serves one customer between vacations of 3, and one comes every 2. No formula of simq says so."""
+    monkeypatch.setattr(contract, "DETOUR_RESERVE", 300)
+    monkeypatch.setattr(contract, "DETOURS_PER_LEAVER", 30)
+    away = simq.Vacation(simq.Deterministic(3))
+    model = simq.Model(simq.Poisson(0.5), simq.Deterministic(0.1), capacity=1, retrial=simq.Retrial(ONE), vacation=away)
+
+    options = RunOptions.of(seed=1, customers=5000, engine="simpy")
+
+    trial = search.try_servers(model, Target.parse("waiting_time.mean<=5", model), options)
+
+    assert not trial.meets
+    assert "given up" in trial.doubt
+    monkeypatch.setattr(contract, "DETOURS_PER_LEAVER", 0)  # now every number is swamped
+    with pytest.raises(simq.ModelError, match="for certain: with 5 servers, there is no value"):
+        experiments.size(model, "waiting_time.mean<=5", seed=1, engine="simpy")

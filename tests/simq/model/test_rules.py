@@ -59,6 +59,7 @@ def test_the_number_of_servers_follows_the_speeds():
     assert (two.servers, two.replace(speeds=[1, 2, 3]).servers, two.replace(speeds=None).servers) == (2, 3, 2)
     assert simq.from_dict(two.to_dict() | {"speeds": [3]}).servers == 1
     assert [point.model.servers for point in grid(two, {"speeds": [[1], [1, 2, 3], None]})] == [1, 3, 2]
+    assert [point.model.speeds for point in grid(MM1.replace(speeds=[2, 2]), {"servers": [1, 3]})] == [(2,), (2, 2, 2)]
     assert (with_rule("inf").servers, with_rule("inf").to_dict()["servers"]) == (math.inf, "inf")
 
 

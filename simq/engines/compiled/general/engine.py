@@ -11,7 +11,7 @@ from simq.engines.compiled.general.admission import Block
 from simq.engines.compiled.general.origin import move_origin
 from simq.engines.compiled.general.station import NOTHING, REFUSE_OVERFLOW, REFUSE_STANDSTILL, SERVERS
 from simq.engines.compiled.general.storage import Storage
-from simq.errors import Unsupported
+from simq.errors import TooManyDetours, Unsupported
 from simq.records import EARLIER_EVENTS, Customers, Integers, Records
 from simq.sampling.source import Source
 
@@ -60,7 +60,7 @@ class GeneralEngine:
             driver.run(storage.station, block)
             request, state["request"] = state["request"], NOTHING
             if state["detours_left"] < 0:
-                raise Unsupported(contract.TOO_MANY_DETOURS)
+                raise TooManyDetours(contract.TOO_MANY_DETOURS)
             if request in REFUSALS:
                 raise Unsupported(REFUSALS[request])
             contract.check_rows(int(max(state["events"], state["server_events"])), customers)
