@@ -26,7 +26,7 @@ def limit_reached(model: Model, target: Target, missed: list[Trial], options: Ru
     were_given_up = [trial.value is None and bool(trial.doubt) for trial in missed[-3:]]
     if _are_equal(missed[-3:]) or were_given_up == [True] * 3:
         return Limit(missed[-1])
-    if options.station or len(missed) < 2:
+    if options.station or len(missed) < 2 or missed[-1].value is None:
         return None
     trials, vacation = missed[-2:], model.vacation
     # Each further server then helps a little, by coming back. At best they are like servers that never leave.

@@ -121,7 +121,8 @@ def _outcomes(series: Series, encoding: Encoding) -> Observer:
         nonlocal present
         labels, values = block.records.customers.labels, outcomes.take(block.records.leavers[:, CODE])
         left = Observations.where(values > 0, values, block.leaver_ends)
-        present += (np.count_nonzero(is_counted.take(labels)) if series.subject else len(labels)) - len(left.values)
+        came = int(np.count_nonzero(is_counted.take(labels))) if series.subject else len(labels)
+        present += came - len(left.values)
         if len(labels):
             return left
         return Observations(np.append(left.values, np.full(present, STRANDED)), UNWEIGHTED, left.ends + present)

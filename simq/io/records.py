@@ -11,13 +11,12 @@ from simq.errors import ModelError
 from simq.io.account import Account, Origin
 from simq.io.arrival_times import first_and_last
 from simq.io.choosing import whole_moment
-from simq.io.column import Column, read_classes, read_labels
+from simq.io.column import read_classes, read_labels
 from simq.io.dates import joined
 from simq.io.instants import SMALL, holds_dates, read_instants
 from simq.io.opening import open_sheet
 from simq.io.options import ReadOptions
 from simq.io.totals import check_totals
-from simq.records import OUTCOME_NAMES
 
 TIMES = ("arrival", "start", "departure")
 
@@ -35,7 +34,8 @@ class RecordTable(NamedTuple):
     classes: Array  # indices into class_names; all 0 if there is no such column
     lines: Array  # where each row stands in the file, for messages
     notes: tuple[str, ...]
-    outcomes: Array | None  # types of event, if there is a column `outcome` in the words of simq's own records
+    outcome_names: tuple[str, ...]  # of the column `outcome`, as for the classes
+    outcomes: Array
 
 
 def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable:
@@ -57,6 +57,7 @@ def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable
         instants = read_instants(columns, options).instants
         lines = columns[0].lines
         names, classes = read_classes(read[labels[0]]) if labels else ((), np.zeros(len(lines), np.int32))
+        words, outcomes = read_labels(read[fates[0]]) if fates else ((), np.zeros(len(lines), np.int32))
         numbers = {at: np.nan_to_num(it.since(0, 0.0)) for at, it in zip(times, instants, strict=True)}
         warnings = check_totals(sheet, lines, numbers if columns[0].kind == "number" else {})
     order, notes = instants[0].sorting(columns[0])
@@ -70,11 +71,4 @@ def read_records(source: Any, options: ReadOptions | None = None) -> RecordTable
         notes += (
             account.text(Path(source).name, gaps, (len(gaps) - 1) / (float(gaps.sum()) or 1), None, (None, None)),
         )
-    outcomes = _outcomes(read[fates[0]], order) if fates else None
-    return RecordTable(arrival, start, departure, names, classes[order], lines[order], notes, outcomes)
-
-
-def _outcomes(column: Column, order: Array | slice) -> Array | None:
-    types = {name: what for what, name in OUTCOME_NAMES.items()}
-    words, indices = read_labels(column)
-    return np.array([types[word] for word in words])[indices[order]] if words and set(words) <= set(types) else None
+    return RecordTable(arrival, start, departure, names, classes[order], lines[order], notes, words, outcomes[order])

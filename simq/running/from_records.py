@@ -112,7 +112,7 @@ def estimate(
     log = _Log(table, encoding, model.has_service_starts, to_the_end=plan.whole_run)
 
     lengths = stage_lengths(len(table.arrival))
-    is_complete = is_short and table.outcomes is not None and STRANDED in table.outcomes
+    is_complete = is_short and _tells_outcomes(table) and OUTCOME_NAMES[STRANDED] in table.outcome_names
     *_, stage = successive_stages(plan, _sums(plan, lengths, log, is_complete), lengths, confidence)
     return result_of(stage, asked, [*table.notes, *stage.notes])
 
@@ -123,6 +123,11 @@ def _sums(plan: Plan, lengths: list[int], log: "_Log", is_complete: bool) -> Ite
         if is_complete and tallies.customers == lengths[-1]:
             tallies.add(log.block(tallies.customers, tallies.customers))
         yield tallies.sums()
+
+
+def _tells_outcomes(table: RecordTable) -> bool:
+    """A column `outcome` in other words than simq's own is ignored."""
+    return bool(table.outcome_names) and set(table.outcome_names) <= set(OUTCOME_NAMES.values())
 
 
 def _stand_in(names: tuple[str, ...], has_starts: bool) -> Model:
@@ -140,7 +145,7 @@ def _defaults(model: Model) -> list[str]:
 
 def _refuse_what_records_lack(measures: list[Measure], table: RecordTable) -> None:
     for measure in measures:
-        if measure.variable.quantity == "balk_probability" and table.outcomes is None:
+        if measure.variable.quantity == "balk_probability" and not _tells_outcomes(table):
             words = ", ".join(OUTCOME_NAMES.values())
             raise Unsupported(f"{measure.text} needs a column 'outcome' that holds only the words {words}.")
         if measure.variable.quantity in NOT_IN_RECORDS or measure.variable.of_batches:
@@ -168,8 +173,10 @@ class _Log:
         numbers, self._labels = np.arange(len(start)), 2 * table.classes.astype(np.int64) + 1
         served = (start != NEVER) | (not has_starts) & (departure > self._arrival)
         outcome = np.where(served, DEPART, np.where((departure == NEVER) | (departure == self._arrival), LOSE, ABANDON))
-        if table.outcomes is not None:
-            outcome = np.where((start == NEVER) & (table.outcomes != DEPART), table.outcomes, outcome)
+        if _tells_outcomes(table):
+            types = {name: what for what, name in OUTCOME_NAMES.items()}
+            told = np.array([types[name] for name in table.outcome_names])[table.outcomes]
+            outcome = np.where((start == NEVER) & (told != DEPART), told, outcome)
         turned_away = np.isin(outcome, (LOSE, BALK))
         departure = np.where(turned_away, self._arrival, np.where(outcome == STRANDED, NEVER, departure))
 
