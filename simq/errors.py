@@ -59,7 +59,7 @@ class Unsupported(Exception):
     --------
     >>> import analytic, simq
     >>> try:
-    ...     analytic.solve(simq.Model(simq.Poisson(1), simq.Deterministic(1), servers=2))
+    ...     analytic.solve(simq.Model(simq.Poisson(1), simq.Uniform(0, 2), servers=2))
     ... except simq.Unsupported as error:
     ...     error.features, error.reasons["workload"]
     (('servers', 'general service'), 'it needs one server')
