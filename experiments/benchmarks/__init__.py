@@ -8,6 +8,7 @@ BENCHMARKS = (
     "walks",
     "rules",
     "precision",
+    "rare",
     "long_run",
     "start_up",
     "age_process",

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from experiments.comparison.result import Comparison
 
 MOST_LINES = 16
+FAR_TAIL = 1e-5  # under --rare, a point of a tail below this keeps a line of its own
 SEVERITY = ("disagree", "inconclusive", "agree", "consistent", None)
 
 
@@ -93,7 +94,9 @@ def _lines(report: "Comparison") -> list[tuple[int, "Row"]]:
     is_crowded = len(report.rows) + len(report.checks) > MOST_LINES
     groups: dict[object, list[Row]] = defaultdict(list)
     for index, (measure, row) in enumerate(zip(report.simulation.details.measures, report.rows, strict=True)):
-        groups[measure.key[:2] if is_crowded and measure.statistic in ("cdf", "sf", "pmf") else index].append(row)
+        is_far = report.request.options.rare and measure.statistic == "sf" and 0 < (row.estimate or 0) < FAR_TAIL
+        is_grouped = is_crowded and measure.statistic in ("cdf", "sf", "pmf") and not is_far
+        groups[measure.key[:2] if is_grouped else index].append(row)
     lines = [(len(rows), min(rows, key=_worst_first)) for rows in groups.values()]
     # Curves come early, since they tell more than further means do.
     lines.sort(key=lambda line: line[0] == 1 and is_crowded and not line[1].measure.startswith("waiting_time"))

@@ -25,7 +25,7 @@ from simq.running.chain_job import ChainJob
 from simq.running.job import Job
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
-from simq.running.rare_job import RareJob
+from simq.running.rare_job import RareJob, RareStage
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
 from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, shortfalls, summary
 
@@ -58,8 +58,7 @@ class Trial:
         if isinstance(model, Chain):
             self._job = ChainJob(model, measures, options)
         else:
-            with_laws = not self._judged
-            self._job = RareJob(model, measures, options) if options.rare else Job(model, measures, options, with_laws)
+            self._job = (RareJob if options.rare else Job)(model, measures, options, with_laws=not self._judged)
             time_scale = 10**FINEST_DIGITS / Encoding.of(model).ticks_per_unit
         tilted = self._job.tilted if isinstance(self._job, RareJob) else []
         self._checks = [Check.of(questions[index], time_scale, measures[index] in tilted) for index in self._judged]
@@ -89,6 +88,8 @@ class Trial:
         return list(self._laws(stage).values())
 
     def _laws(self, stage: AnyStage) -> dict[str, StageEstimate]:
+        if isinstance(stage, RareStage) and stage.plain:
+            stage = stage.plain
         if not isinstance(stage, Stage):
             return {}
         station = self._job.options.station

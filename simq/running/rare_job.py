@@ -41,6 +41,7 @@ class RareJob:
     model: Model
     measures: Sequence[Measure]
     options: RunOptions
+    with_laws: bool = False
     attempt: int = 0
     engine = "compiled"
     instability = None
@@ -62,7 +63,7 @@ class RareJob:
     @cached_property
     def plain(self) -> Job | None:
         others = [measure for measure in self.measures if not is_tilted(measure, self.model)]
-        return Job(self.model, others, self.options, attempt=self.attempt) if others else None
+        return Job(self.model, others, self.options, self.with_laws, self.attempt) if others else None
 
     @cached_property
     def fingerprint(self) -> str:

@@ -20,8 +20,11 @@ def test_the_exact_tail_of_hes_example_agrees_near_1e_12():
     assert report["results"][0]["exact"] == pytest.approx(1e-12, rel=0.1, abs=0)
 
 
-def test_the_loss_of_md1k_agrees_near_1e_9():
-    assert experiments.compare(MD1K, claims={"loss_probability": ITS_LOSS}, rare=True, seed=1).verdict == "agree"
+def test_the_exact_loss_of_md1k_agrees_near_1e_9():
+    report = experiments.compare(MD1K, "loss_probability", rare=True, seed=1)
+
+    assert report.verdict == "agree"
+    assert report["loss_probability"].estimate == pytest.approx(ITS_LOSS, rel=0.1, abs=0)
 
 
 @pytest.mark.parametrize("factor", [0.75, 1.25])
