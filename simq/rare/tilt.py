@@ -1,9 +1,8 @@
 """The exponential tilt under which the queue builds up in the way that it most likely does.
 
 F(theta)[i, j] sums, over the steps from i to j, the chance of the step times E exp(theta (service - gap)). The tilt is
-the theta above 0 at which the Perron root of F is 1, with the right vector h (Asmussen and Glynn, Stochastic
-Simulation, 2007, chapter VI). The loops weigh each draw by the chances that they really use, so an error in theta or h
-costs time, and brings no bias.
+the theta above 0 at which the Perron root of F is 1, with the right vector h. The loops weigh each draw by the
+chances that they really use, so an error in theta or h costs time, and brings no bias.
 """
 
 import math

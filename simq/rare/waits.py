@@ -1,7 +1,7 @@
 """Tails of the wait and of the sojourn time, by looking back in time from one customer.
 
-A customer waits longer than x if, over some stretch before it, more work came than time passed, by more than x
-(Loynes, 1962). The walk back is tilted so that this always happens, and scores how much likelier the tilt made it.
+A customer waits longer than x if, over some stretch before it, more work came than time passed, by more than x.
+The walk back is tilted so that this always happens, and scores its weight at that moment: Siegmund's algorithm.
 """
 
 import math
