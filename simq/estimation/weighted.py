@@ -8,7 +8,9 @@ from simq.arrays import Array
 from simq.estimation.delta_method import Linearized
 from simq.estimation.intervals import WIDEST_RESOLVED, Bounds, Intervals, StageEstimate, multiplier
 
-FEWEST_HITS = 100  # effective ones: the squared sum of the scores over the sum of their squares
+# Effective ones: the squared sum of the scores over the sum of their squares. With fewer, the allowance for unseen
+# scores is often wider than the spread of the run.
+FEWEST_HITS = 400
 # What a run is expected to meet 3.7 times, it misses in 2.5% of all runs: about this times the squared standard errors.
 UNSEEN = 0.75
 UNMET = 0.2  # of the relative half-width
@@ -49,8 +51,8 @@ def weighted_probability(sums: Weighted, intervals: Intervals) -> StageEstimate:
 
 
 def _unseen_reach(value: float, sums: Weighted, errors: float) -> float:
-    """The share by which the largest scores would raise the value, if the run had missed them by chance."""
-    return UNSEEN * errors**2 * sums.largest / (value * float(sums.counts.sum()))
+    """The share by which the largest scores would raise the value in the place of average ones."""
+    return UNSEEN * errors**2 * max(sums.largest / (value * float(sums.counts.sum())) - 1 / sums.cycles, 0.0)
 
 
 def _bounds(seen: Bounds, value: float, sums: Weighted, errors: float) -> tuple[float, float]:

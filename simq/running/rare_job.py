@@ -25,7 +25,6 @@ from simq.running.rare_runs import TiltedRun, check_rare_options, tilted_runs
 from simq.running.results import RunDetails, Simulation
 from simq.sampling.streams import Seed
 
-SHORTEST_RUN = 2**19  # with fewer customers, the allowance for unmet weights often outweighs the spread
 LONGEST_PART = 2**22  # customers in one task
 TILTED_STREAMS = 2**30  # in the place of a plain run's replication
 TOO_LONG = "the tilted queue takes too many customers to get there, or to come back"
@@ -97,8 +96,7 @@ class RareJob:
             plain_stages = stack.enter_context(closing(self.plain.stages())) if self.plain else repeat(None)
             for (done, total), plain in zip(pairwise([0, *self._totals()]), plain_stages, strict=False):
                 self._add(sums, done, total, report)
-                if total >= min(SHORTEST_RUN, self.budget):
-                    yield RareStage(self, list(sums), total, plain)
+                yield RareStage(self, list(sums), total, plain)
 
     def _add(self, sums: list[Sums], done: int, total: int, report: Report) -> None:
         places = [place for place, run in enumerate(self.runs) if not sums[place].get("cut")]
