@@ -25,7 +25,7 @@ MAX_ITERATIONS = 5000
 PLAIN_ITERATIONS = 300
 MEMORY = 6  # plain steps before each extrapolated one
 MAX_BLOCK_ORDER = 1300
-MOST_AMPLIFICATION = 1e4  # of rounding by the solve in eq. (1), beyond what the load alone causes
+MOST_AMPLIFICATION = 1e2  # of rounding by the solve in eq. (1), beyond what the load alone causes
 ENTRIES_AT_ONCE = 2**19
 
 

@@ -164,3 +164,10 @@ def test_mg1_busy_and_idle_periods_have_their_means():
     exact = solve(simq.Poisson(0.25), simq.Uniform(1, 3))
 
     assert (exact["busy_period.mean"], exact["idle_period.mean"]) == pytest.approx((4, 4))
+
+
+def test_an_inversion_that_passes_near_the_roots_of_regular_arrivals_keeps_its_digits():
+    model = simq.Model(simq.Renewal(simq.Erlang(12, mean=1.25)), simq.Deterministic(1))
+    times = [0.9, 1.1, 1.2]  # the series is read on the line Re s = 11 / time, and the roots surround 9.6
+    ours, theirs = (analytic.solve(model, method)["waiting_time"].sf(times) for method in ("workload", "fixed-service"))
+    assert ours == pytest.approx(theirs, rel=3e-7)
