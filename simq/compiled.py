@@ -92,7 +92,7 @@ def summing_kernel(function: F) -> F:
 
 
 def _part(function: F, forceinline: bool) -> F:
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": forceinline}
+    options = {"_nrt": False, "error_model": "numpy", "forceinline": forceinline}
     _PART_DIGESTS[function] = _digest(function, options)
     return cast(F, register_jitable(**options)(function))
 
@@ -105,6 +105,14 @@ def handler(function: F) -> F:
 def subroutine(function: F) -> F:
     """A `handler` that is not copied. The call takes a little time, but the kernel compiles much sooner."""
     return _part(function, forceinline=False)
+
+
+def inlined(function: F) -> F:
+    """A `handler` that is called from one place. It is not compiled by itself first, which saves time.
+
+    That holds only while its caller stays short: merging a whole kernel into one function takes longer.
+    """
+    return _compile(function, inline="always")
 
 
 class _Notice(event.Listener):

@@ -3,14 +3,25 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe import numbers
+from numba import types
+from numba.extending import intrinsic
 
 from simq.arrays import Array
 from simq.compiled import lean_kernel, summing_kernel
 from simq.records import CODE, TIME, Integers
 
-leading_zeros: Any = numbers.leading_zeros
 unsigned = np.uint64  # a signed index costs a test for wraparound at every use
+
+
+def _leading_zeros(_: Any, integer: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        zero_is_undefined = context.get_value_type(types.boolean)(False)
+        return builder.ctlz(values[0], zero_is_undefined)
+
+    return types.int64(types.int64), generate
+
+
+leading_zeros: Any = intrinsic(_leading_zeros)
 
 
 @lean_kernel

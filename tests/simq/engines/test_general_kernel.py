@@ -1,7 +1,6 @@
 """The general kernel at its limits: long times, the end of a run, and runs that would not end."""
 
 import random
-from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -10,8 +9,9 @@ import pytest
 import simq
 from simq import records
 from simq.engines.compiled.general import storage
-from simq.engines.compiled.general.pointers import pointer_to
 from simq.engines.compiled.general.rules.sharing import divide
+from simq.engines.compiled.general.station import Station
+from simq.engines.compiled.general.tables import with_first_rows, with_tables
 from simq.engines.contract import PARTS
 from tests.support.check_pairs import check_engines
 from tests.support.feature_pairs import covering_models
@@ -85,15 +85,13 @@ def test_a_queue_that_would_fill_the_memory_is_refused(monkeypatch):
         simq.simulate(poisson_queue(2, discipline="srpt"), "in_system.mean", customers=10_000, seed=1)
 
 
-class Shelf(NamedTuple):
-    rows: Any
+def test_bounds_checks_see_both_ends_of_a_table(monkeypatch):
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    read = numba.njit(lambda station, row: with_tables(station).slots[row].mark)
+    slots = np.array([(5,), (7,)], [("mark", np.int64)])
+    station = with_first_rows(Station(*[0] * len(Station._fields))._replace(slots=slots))
 
-
-def test_bounds_checks_see_both_ends_of_a_table():
-    read = numba.njit(boundscheck=True)(lambda shelf, row: pointer_to(shelf).rows[row].value)
-    shelf = Shelf(np.array([(5,), (7,)], [("value", np.int64)]))
-
-    assert [read(shelf, 0), read(shelf, 1)] == [5, 7]
+    assert [read(station, 0), read(station, 1)] == [5, 7]
     for row in (-1, 2):
         with pytest.raises(IndexError):
-            read(shelf, row)
+            read(station, row)

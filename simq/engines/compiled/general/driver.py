@@ -1,12 +1,11 @@
 """The kernel's loop. Each round takes one step, which needs only the room and the draws that are kept in reserve."""
 
-from simq.compiled import handler, lean_kernel
+from simq.compiled import handler, inlined, lean_kernel
 from simq.engines.compiled.general import calendar
 from simq.engines.compiled.general.admission import Block, arrive
 from simq.engines.compiled.general.heap import TOP, count, drop, precedes
 from simq.engines.compiled.general.line import can_start
 from simq.engines.compiled.general.log import count_detour
-from simq.engines.compiled.general.pointers import pointer_to
 from simq.engines.compiled.general.rules.breakdown import break_down, end_repair
 from simq.engines.compiled.general.rules.groups import time_out
 from simq.engines.compiled.general.rules.patience import give_up
@@ -19,17 +18,16 @@ from simq.engines.compiled.general.rules.vacation import begin_vacation, end_vac
 from simq.engines.compiled.general.servers import refresh
 from simq.engines.compiled.general.service import end_service, start_service
 from simq.engines.compiled.general.station import NOBODY, NOTHING, REFUSE_OVERFLOW, REFUSE_STANDSTILL, SERVERS, Station
+from simq.engines.compiled.general.tables import with_tables
 from simq.records import NEVER
 
 
 @lean_kernel
-def run(whole_station: Station, block: Block) -> None:
+def run(first_rows: Station, block: Block) -> None:
     """Go on until the block is done, or until `state.request` asks for something."""
-    station = pointer_to(whole_station)
+    station = with_tables(first_rows)
     state = station.state
-    while state.opened < state.unopened:  # the lowest number last, so that it is the first to be taken
-        state.unopened -= 1
-        refresh(station, state.unopened)
+    _open_new_servers(station)
     while state.request == NOTHING:
         if not state.inside_batch and _settle(station):
             continue
@@ -56,7 +54,16 @@ def run(whole_station: Station, block: Block) -> None:
             state.request = REFUSE_STANDSTILL if until == NEVER else REFUSE_OVERFLOW
         else:
             state.now = until
-            arrive(station, pointer_to(block))
+            arrive(station, block)
+
+
+@handler
+def _open_new_servers(station: Station) -> None:
+    """The lowest number last, so that it is the first to be taken."""
+    state = station.state
+    while state.opened < state.unopened:
+        state.unopened -= 1
+        refresh(station, state.unopened)
 
 
 @handler
@@ -85,12 +92,12 @@ def _settle(station: Station) -> bool:
     return True
 
 
-@handler
+@inlined
 def _a_service_ends_now(station: Station) -> bool:
     return precedes(station.calendar[TOP], station.state.now, calendar.SERVICE_END + 1, 0)
 
 
-@handler
+@inlined
 def _anybody_can_move(station: Station) -> bool:
     state, rules, waiting = station.state, station.rules, station.state.waiting
     fewest_to_start = rules.wanted_size if rules.timeout == NEVER else rules.min_size

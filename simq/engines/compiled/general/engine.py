@@ -57,7 +57,7 @@ class GeneralEngine:
         customers = int(state["in_system"] + state["in_orbit"]) + len(block.gaps)
         storage.make_room_for_leavers(customers)
         while True:
-            driver.run(storage.station, block)
+            driver.run(storage.first_rows, block)
             request, state["request"] = state["request"], NOTHING
             if state["detours_left"] < 0:
                 raise TooManyDetours(contract.TOO_MANY_DETOURS)

@@ -16,6 +16,7 @@ from simq.records import LOSE, LOSE_FROM_ORBIT, NEVER, RESUME, START
 from simq.sampling.source import LOT_BITS
 
 TICKET_BITS = 36  # a priority's key also holds the ticket, as far as it fits, since equal keys are slow in a heap
+LAST_TICKET = 2**TICKET_BITS - 1
 
 
 @handler
@@ -24,7 +25,7 @@ def standing(station: Station, slot: int) -> tuple[int, int]:
     customer, order = station.slots[slot], station.rules.order
     if order == PRIORITY:
         level = station.labels[customer.label].priority
-        return level << TICKET_BITS | min(customer.ticket, 2**TICKET_BITS - 1), customer.ticket
+        return level << TICKET_BITS | min(customer.ticket, LAST_TICKET), customer.ticket
     if order == LEAST_WORK:
         return customer.work, customer.ticket
     if order == BY_LOT:

@@ -1,6 +1,6 @@
 """Writes the rows of `Records`, and counts what the guards of the contract need."""
 
-from simq.compiled import handler
+from simq.compiled import handler, inlined
 from simq.engines.compiled.general.station import SUPPLIES, Station
 from simq.engines.contract import DETOUR_RESERVE, DETOURS_PER_LEAVER
 from simq.records import EVENT_TYPES
@@ -28,7 +28,7 @@ def note_server(station: Station, number: int, what: int) -> None:
         state.request = SUPPLIES
 
 
-@handler
+@inlined
 def note_leaver(station: Station, slot: int, outcome: int) -> None:
     """The table has a row for everybody who can leave in the block."""
     state, customer = station.state, station.slots[slot]

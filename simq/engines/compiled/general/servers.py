@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simq.compiled import handler, subroutine
+from simq.compiled import handler, inlined, subroutine
 from simq.engines import contract
 from simq.engines.compiled.general.calendar import BREAKDOWN, SERVICE_END, cancel, plan, timer
 from simq.engines.compiled.general.heap import TOP, drop, put
@@ -24,12 +24,12 @@ def next_turn(station: Station) -> int:
 
 
 @handler
-def _fastest_first(server: Any) -> int:
+def _fastest_first(server: Any) -> Any:
     """A key for a heap. Positive floats are in the order of their bits."""
-    return -int(np.float64(server.speed).view(np.int64))
+    return -np.float64(server.speed).view(np.int64)
 
 
-@handler
+@inlined
 def best_free_server(station: Station) -> int:
     return station.free_ring[ENDS].older if station.rules.freed_last_goes_first else station.free[TOP].member
 
@@ -59,7 +59,7 @@ def _make_unfree(station: Station, number: int) -> None:
         drop(station.free, number)
 
 
-@handler
+@inlined
 def occupy(station: Station, number: int) -> None:
     station.servers[number].is_busy = True
     _make_unfree(station, number)

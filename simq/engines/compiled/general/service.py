@@ -1,6 +1,6 @@
 """The start and the end of a service at a server. A lone customer is a group of one."""
 
-from simq.compiled import handler
+from simq.compiled import inlined
 from simq.engines.compiled.general.calendar import DELAY_END, cancel
 from simq.engines.compiled.general.draws import STEPS, draw
 from simq.engines.compiled.general.heap import drop
@@ -13,7 +13,7 @@ from simq.engines.compiled.general.station import NOBODY, ON, Station
 from simq.records import GROUP_BEGINS, GROUP_ENDS
 
 
-@handler
+@inlined
 def start_service(station: Station) -> None:
     """The best free server takes all whom it can."""
     rules, number = station.rules, best_free_server(station)
@@ -39,7 +39,7 @@ def start_service(station: Station) -> None:
     go_on(station, number)
 
 
-@handler
+@inlined
 def end_service(station: Station, number: int) -> None:
     rules, server = station.rules, station.servers[number]
     if rules.preempts:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simq.arrays import Array
-from simq.records import Integers
 
 NOBODY = -1  # in place of a slot or a server
 
@@ -97,7 +96,7 @@ STATE = record(
 class Station(NamedTuple):
     rules: Any  # a record of `settings.RULES`
     labels: Array  # of `settings.LABEL`
-    join_limits: Integers
+    join_limits: Array  # of `rules.balking.LIMIT`
     state: Any  # a record of STATE
     slots: Array
     servers: Array

@@ -9,6 +9,7 @@ from simq.engines.compiled.general.draws import Stock
 from simq.engines.compiled.general.heap import TOP, empty_heap
 from simq.engines.compiled.general.log import MOST_SERVER_EVENTS
 from simq.engines.compiled.general.ring import empty_ring
+from simq.engines.compiled.general.rules.balking import LIMIT
 from simq.engines.compiled.general.rules.population import thinkers
 from simq.engines.compiled.general.settings import labels_of, rules_of
 from simq.engines.compiled.general.station import (
@@ -21,6 +22,7 @@ from simq.engines.compiled.general.station import (
     STATE,
     Station,
 )
+from simq.engines.compiled.general.tables import with_first_rows
 from simq.errors import Unsupported
 from simq.records import NEVER
 from simq.sampling.source import NOTHING, Source
@@ -30,7 +32,7 @@ MOST_SLOTS = 2**24
 
 
 class Storage:
-    """`station` is replaced whenever one of its arrays grows."""
+    """`station` is replaced whenever one of its arrays grows, and so is `first_rows`, its form for the kernel."""
 
     def __init__(self, source: Source) -> None:
         model, rules = source.model, rules_of(source)
@@ -41,7 +43,7 @@ class Storage:
         self.station = Station(
             rules=rules,
             labels=labels_of(source),
-            join_limits=source.rules.join_limits if rules.has_balking else np.zeros(0, np.int64),
+            join_limits=(source.rules.join_limits if rules.has_balking else NOTHING).view(LIMIT),
             state=state,
             slots=np.zeros(0, CUSTOMER),
             servers=np.zeros(0, SERVER),
@@ -97,7 +99,7 @@ class Storage:
         if most_at_once > state["most_at_once"]:
             state["most_at_once"] = most_at_once
             self._stock.arrange(most_at_once)
-            self.station = self.station._replace(draws=self._stock.draws)
+            self._replace(draws=self._stock.draws)
 
     def _fit_rings_and_heaps(self) -> None:
         rules, slots, servers = self.station.rules, len(self.station.slots), len(self.station.servers)
@@ -119,8 +121,11 @@ class Storage:
                 self._resize(**{name: max(rows, 2 * old)})
 
     def _resize(self, **least_rows: int) -> None:
-        tables = {name: _padded(getattr(self.station, name), rows) for name, rows in least_rows.items()}
-        self.station = self.station._replace(**tables)
+        self._replace(**{name: _padded(getattr(self.station, name), rows) for name, rows in least_rows.items()})
+
+    def _replace(self, **arrays: Array) -> None:
+        self.station = self.station._replace(**arrays)
+        self.first_rows = with_first_rows(self.station)
 
 
 def _padded(table: Array, rows: int) -> Array:

@@ -1,6 +1,6 @@
 """Breakdowns and repairs. `servers.refresh` runs and pauses the uptime."""
 
-from simq.compiled import handler
+from simq.compiled import inlined
 from simq.engines.compiled.general.calendar import REPAIR_END, plan
 from simq.engines.compiled.general.draws import REPAIRS, RESTARTS, UPTIMES, draw
 from simq.engines.compiled.general.log import count_detour
@@ -10,7 +10,7 @@ from simq.engines.compiled.general.station import Station
 from simq.records import BREAKS_BUSY, BREAKS_IDLE, REPAIRED_BUSY, REPAIRED_IDLE
 
 
-@handler
+@inlined
 def break_down(station: Station, number: int) -> None:
     server = station.servers[number]
     count_detour(station)
@@ -27,7 +27,7 @@ def break_down(station: Station, number: int) -> None:
     plan(station, REPAIR_END, number, draw(station, REPAIRS, 0), number)
 
 
-@handler
+@inlined
 def end_repair(station: Station, number: int) -> None:
     server = station.servers[number]
     server.in_repair, server.uptime = False, draw(station, UPTIMES, 0)

@@ -1,6 +1,6 @@
 """Groups: the work that one takes, and the time-out of those who wait for one to fill."""
 
-from simq.compiled import handler, subroutine
+from simq.compiled import inlined, subroutine
 from simq.engines.compiled.general.calendar import GROUP_TIMEOUT
 from simq.engines.compiled.general.draws import STEPS, draw
 from simq.engines.compiled.general.heap import TOP, count, drop
@@ -24,7 +24,7 @@ def work_of_group(station: Station, number: int) -> int:
     return min(work + rules.overhead, LONGEST)
 
 
-@handler
+@inlined
 def time_out(station: Station) -> None:
     """One customer is overdue, and so are all others who are due at this tick."""
     calendar, state = station.calendar, station.state

@@ -3,7 +3,7 @@
 The keys of `station.serving` are those of the line, with a minus sign.
 """
 
-from simq.compiled import handler
+from simq.compiled import inlined
 from simq.engines.compiled.general.heap import TOP, count, precedes, put
 from simq.engines.compiled.general.line import TICKET_BITS, first_in_line, standing, step_in
 from simq.engines.compiled.general.log import note
@@ -13,7 +13,7 @@ from simq.engines.compiled.general.station import Station
 from simq.records import PREEMPT
 
 
-@handler
+@inlined
 def must_preempt(station: Station) -> bool:
     if not (station.state.waiting and count(station.serving)):
         return False
@@ -34,7 +34,7 @@ def must_preempt(station: Station) -> bool:
     return precedes(weakest, -key, -tie, 0)
 
 
-@handler
+@inlined
 def preempt(station: Station) -> None:
     number = station.serving[TOP].member
     server = station.servers[number]

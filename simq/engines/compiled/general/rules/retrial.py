@@ -1,6 +1,6 @@
 """Retrials: a customer who is blocked or gives up may wait in the orbit, and try again."""
 
-from simq.compiled import handler
+from simq.compiled import handler, inlined
 from simq.engines.compiled.general.calendar import RETRY, cancel, plan
 from simq.engines.compiled.general.draws import ORBIT_COINS, RETRY_PATIENCES, RETRY_TIMES, draw
 from simq.engines.compiled.general.line import join_line, leave
@@ -33,7 +33,7 @@ def enter_orbit(station: Station, slot: int, how: int) -> None:
     state.in_orbit, state.orbit_tail = state.in_orbit + 1, slot
 
 
-@handler
+@inlined
 def retry(station: Station, slot: int) -> None:
     state, rules, customer = station.state, station.rules, station.slots[slot]
     count_detour(station)

@@ -1,6 +1,6 @@
 """Set-ups: a server that finds nobody switches off, at once or after a delay, and takes time to come back."""
 
-from simq.compiled import handler
+from simq.compiled import handler, inlined
 from simq.engines.compiled.general.calendar import DELAY_END, RETURN, cancel, plan
 from simq.engines.compiled.general.draws import DELAYS, SETUPS, draw
 from simq.engines.compiled.general.heap import TOP, count
@@ -15,7 +15,7 @@ def switch_off(station: Station, number: int) -> None:
     change_mode(station, number, OFF, SWITCHES_OFF)
 
 
-@handler
+@inlined
 def wind_down(station: Station, number: int) -> None:
     if station.rules.has_delay:
         plan(station, DELAY_END, number, draw(station, DELAYS, 0), number)
@@ -23,7 +23,7 @@ def wind_down(station: Station, number: int) -> None:
         switch_off(station, number)
 
 
-@handler
+@inlined
 def adjust_setups(station: Station) -> bool:
     """Cancel or begin one set-up, and say whether there was reason to."""
     spare = station.state.waiting - station.state.setting_up
@@ -42,7 +42,7 @@ def adjust_setups(station: Station) -> bool:
     return False
 
 
-@handler
+@inlined
 def end_setup(station: Station, number: int) -> None:
     remove(station.setups, number)
     change_mode(station, number, ON, SETUP_ENDS)

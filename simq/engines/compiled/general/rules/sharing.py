@@ -6,7 +6,7 @@ tick, and would overflow 64 bits. So it is kept as whole ticks, `attained`, and 
 
 import numpy as np
 
-from simq.compiled import handler
+from simq.compiled import handler, inlined
 from simq.engines.compiled.general.calendar import LATEST, SERVICE_END, plan
 from simq.engines.compiled.general.heap import TOP, count, drop, put
 from simq.engines.compiled.general.line import take_next
@@ -34,7 +34,7 @@ def divide(factor: int, other_factor: int, term: int, divisor: int) -> tuple[int
     return quotient, rest
 
 
-@handler
+@inlined
 def share(station: Station) -> None:
     """Bring the total up to date, start all who are in line, and plan the next end."""
     state, serving = station.state, station.serving
@@ -56,7 +56,7 @@ def share(station: Station) -> None:
         plan(station, SERVICE_END, 0, max(length, 0), 0)
 
 
-@handler
+@inlined
 def end_shared_service(station: Station) -> None:
     state, first = station.state, station.serving[TOP]
     slot, state.attained, state.attained_parts = first.member, first.key, first.tie

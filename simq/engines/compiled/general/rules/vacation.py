@@ -1,6 +1,6 @@
 """Vacations: a server that finds nobody goes away, and may serve more slowly meanwhile."""
 
-from simq.compiled import handler
+from simq.compiled import inlined
 from simq.engines.compiled.general.calendar import RETURN, plan
 from simq.engines.compiled.general.draws import VACATIONS, draw
 from simq.engines.compiled.general.line import can_start
@@ -9,13 +9,13 @@ from simq.engines.compiled.general.station import AWAY, ON, Station
 from simq.records import VACATION_BEGINS, VACATION_ENDS
 
 
-@handler
+@inlined
 def begin_vacation(station: Station, number: int) -> None:
     change_mode(station, number, AWAY, VACATION_BEGINS)
     plan(station, RETURN, number, draw(station, VACATIONS, 0), number)
 
 
-@handler
+@inlined
 def end_vacation(station: Station, number: int) -> None:
     server, repeats = station.servers[number], station.rules.repeats_vacations
     if repeats and not (server.is_busy or can_start(station)):
