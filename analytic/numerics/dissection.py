@@ -30,7 +30,8 @@ class Dissection(NamedTuple):
 
 def dissection(graph: csr_array, max_entries: float, max_flops: float) -> Dissection | None:
     """For a symmetric graph. None if the factors would pass either limit."""
-    groups = []
+    indices, indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)  # as SciPy 1.13's `dijkstra` needs
+    graph, groups = csr_array((graph.data, indices, indptr), graph.shape), []
     for nodes in _groups(graph, np.arange(graph.shape[0])):
         if len(nodes) ** 2 > max_entries / 3:
             return None
