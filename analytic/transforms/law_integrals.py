@@ -309,7 +309,8 @@ def matrix_transform(law: TimeLaw, T: Array, order: int = 0) -> Array:
     """∫ exp(Tx) dF(x), for a real or complex matrix T or a stack of them. T may be defective or stiff.
 
     No eigenvalue of T may have a positive real part. If exp(Tx) grows like x^k, pass `order` = k: the law's moment k
-    must be finite, and its tail is followed far enough for that.
+    must be finite, and its tail is followed far enough for that. With a power tail, a T that leads from a state that
+    decays into a block that grows can lose digits, as the last product cancels huge terms. Its transpose does not.
     """
     atoms, others = split(law)
     # Short steps keep the terms of high order right, which Taylor's series alone would cut off.

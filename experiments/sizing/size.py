@@ -185,9 +185,11 @@ def size(
     servers, trial = search.fewest(), search.trial
     for goal in goals:
         if trial(goal, servers).unprovable:
+            is_about_room = queue.capacity and goal.measure.variable.quantity == "loss_probability"
             raise Unsupported(
                 f"{servers_in_words(servers)} may meet {goal}, but no method is exact here and simulation cannot show "
                 f"it: {trial(goal, servers).reason}. Try a milder target, another measure, or a longer run."
+                + (" Only servers are sized: to find the room that you need, sweep capacity." if is_about_room else "")
             )
     shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS]
     trials = tuple(trial(goal, count) for count in shown for goal in goals)

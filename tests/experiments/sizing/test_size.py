@@ -72,6 +72,13 @@ def test_a_target_too_rare_to_simulate_is_refused():
         experiments.size(model, "waiting_time.sf(1)<=1e-12", seed=1, customers=50_000)
 
 
+def test_a_loss_too_rare_to_simulate_points_to_a_sweep_of_the_capacity():
+    model = simq.Model(simq.Poisson(0.82), simq.Deterministic(1), capacity=30)
+
+    with pytest.raises(simq.Unsupported, match=r"cannot show it.*sweep capacity"):
+        experiments.size(model, "loss_probability<=1e-9", seed=1, customers=200_000)
+
+
 def test_a_replay_without_chance_needs_no_interval():
     model = simq.Model(simq.Trace([0, 0, 0, 0, 10, 0], values="gaps"), simq.Deterministic(1))
 
