@@ -42,9 +42,8 @@ class Clock(simpy.Environment):
 
     def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
         """SimPy calls this for every event that is triggered."""
-        kind = type(event)
-        if kind in ORDER_AT_AN_INSTANT:
-            simpy.Environment.schedule(self, event, ORDER_AT_AN_INSTANT[kind], delay)
+        if (own_priority := ORDER_AT_AN_INSTANT.get(type(event))) is not None:
+            simpy.Environment.schedule(self, event, own_priority, delay)
         else:
             self.watch.step()
             simpy.Environment.schedule(self, event, priority, self.in_ticks(delay))

@@ -49,9 +49,7 @@ class Customer:
     1 1.0 3.0
     """
 
-    retries = 0
     had_a_group = False
-    ticket_number = 0  # counts those who joined the end of the line before it last did
     served_since_tick: int | None = None  # where a service can be cut short: since when it has been going on,
     served_at_speed = 1.0  # and how fast
 
@@ -64,6 +62,8 @@ class Customer:
         self.start_tick = NEVER
         self.first_service_ticks = self.service_ticks = self.remaining_ticks = service
         self.patience_ticks = patience
+        self.retries = 0
+        self.ticket_number = 0  # counts those who joined the end of the line before it last did
         self._encoding = encoding
 
     def __repr__(self) -> str:

@@ -43,10 +43,9 @@ class Log:
         self._events += (tick, customer.event_code + what, customer.number)
 
     def note_leaving(self, tick: int, customer: Customer, how: int) -> None:
-        event = (tick, customer.event_code + how, customer.number)
-        self._events += event
-        self._leavers += event
-        self._leavers += (customer.arrival_tick, customer.start_tick, customer.first_service_ticks)
+        code, number = customer.event_code + how, customer.number
+        self._events += (tick, code, number)
+        self._leavers += (tick, code, number, customer.arrival_tick, customer.start_tick, customer.first_service_ticks)
 
     def note_turned_away(self, tick: int, customer: Customer, how: int) -> None:
         self.note_leaving(tick, customer, how)
