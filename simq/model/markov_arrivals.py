@@ -13,14 +13,13 @@ from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
 from simq.model.arguments import ArrayProvider, Keys, MatrixLike, NameLike, NumberLike, VectorLike, takes_keys
+from simq.model.arrival_keys import BringsBatch, OneClassArrivals
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow, MarkedMap
 from simq.model.rebalancing import Rebalancing
-from simq.model.sizes import FixedSize, Size, SizeLike
-from simq.model.spec import Spec, by_class, list_of
+from simq.model.sizes import FixedSize, SizeLike
+from simq.model.spec import by_class, list_of
 from simq.model.values import (
-    BatchName,
     ClassName,
-    ClassNames,
     NonNegativeMatrix,
     NonNegativeVector,
     Positive,
@@ -34,24 +33,6 @@ def _check_process(D0: Array, D1: Array, allow_transient: bool = False) -> None:
     if not D1.any():
         raise ModelError("nobody ever arrives: every arrival rate is 0.")
     chains.check_irreducible((D0 > 0) + D1, "the arrival process", allow_transient=allow_transient)
-
-
-class OneClassArrivals(Arrivals):
-    """A process whose arrivals all bring the same `class`, one at a time or `size` at a time."""
-
-    class_name: ClassName | None = None
-    size: Size | None = None
-
-    @property
-    def batch(self) -> Batch:
-        """What each arrival brings."""
-        return Batch.of((self.class_name or DEFAULT_CLASS,), self.size)
-
-    def named_classes(self) -> tuple[str, ...]:
-        return self.batch.classes
-
-    def with_default_class(self, name: str) -> Self:
-        return self if self.class_name else self.replace(class_=name)
 
 
 class Poisson(OneClassArrivals):
@@ -261,23 +242,6 @@ class MAP(Rebalancing, OneClassArrivals):
         starts = self._epochs.stationary @ self.D1
         mean_sizes = chains.batch_outcome(*self.batch_matrices())[1]
         return [Flow(self.batch, float(starts.sum()), float(starts @ mean_sizes / starts.sum()))]
-
-
-class BringsBatch(Spec):
-    """The keys that say what an arrival brings."""
-
-    batch: ClassNames
-    name: BatchName | None = None
-    size: Size | None = None
-
-    def _check(self) -> None:
-        if self.size and len(self.batch) > 1:
-            raise ModelError(f"is for a batch of one class, but this batch lists {len(self.batch)}.", ("size",))
-
-    @property
-    def brings(self) -> Batch:
-        """The batch, with its name and the law of its size."""
-        return Batch.of(self.batch, self.size, self.name)
 
 
 class Mark(BringsBatch):

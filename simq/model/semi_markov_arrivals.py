@@ -15,9 +15,9 @@ from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.arguments import ArrayProvider, CountLike, Keys, NameLike, NumberLike, takes_keys
+from simq.model.arrival_keys import BringsBatch, OneClassArrivals
 from simq.model.arrival_process import Arrivals, Batch, Kernel, MarkedMap, Step
 from simq.model.laws import Law, LawLike
-from simq.model.markov_arrivals import BringsBatch, OneClassArrivals
 from simq.model.rebalancing import Rebalancing
 from simq.model.sizes import SizeLike
 from simq.model.spec import list_of
