@@ -26,6 +26,11 @@ class _Length(click.ParamType):
             self.fail(f"{value!r} is not a number such as 2000000, 2e6 or 2^21.", param, ctx)
 
 
+def help_examples(*commands: str) -> str:
+    """The `epilog` of a command: whole command lines, which click leaves unwrapped. A test runs or parses each."""
+    return "\n".join(["\b", "Examples:" if len(commands) > 1 else "Example:", *(f"  {line}" for line in commands)])
+
+
 model_argument = click.argument("model")
 measures_option = click.option(
     "-m", "--measure", "measures", multiple=True, metavar="MEASURE", help="Such as 'waiting_time.quantile(0.99)'."

@@ -50,16 +50,22 @@ def say(text: str, style: str | None = None) -> None:
     _console().print(_printable(text), style=STYLES.get(style or "", style), soft_wrap=True)
 
 
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, extra: str | None = None) -> None:
+    """A column with no entry is left out. So is the one whose header is `extra`, if the screen has no room for it."""
+    from rich.cells import cell_len
     from rich.table import Table
     from rich.text import Text
 
+    console, rows = _console(), list(rows)
+    columns = [column for column in zip(headers, *rows, strict=True) if any(column[1:]) or not rows]
+    if sum(max(map(cell_len, column)) + 2 for column in columns) - 2 > console.width:
+        columns = [column for column in columns if column[0] != extra]
     table = Table(box=None, pad_edge=False, header_style="bold")
-    for header in headers:
-        table.add_column(Text(_printable(header)), overflow="fold")
-    for row in rows:
+    for column in columns:
+        table.add_column(Text(_printable(column[0])), overflow="fold")
+    for row in zip(*(column[1:] for column in columns), strict=True):
         table.add_row(*(Text(_printable(cell), style=STYLES.get(cell, "")) for cell in row))
-    _console().print(table)
+    console.print(table)
 
 
 def save_then_show(out: Path | None, save: Callable[[Path], None], show: Callable[[], None], as_json: bool) -> None:

@@ -11,6 +11,7 @@ from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
+from simq.wording import unit_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from simq.estimation.stage import Milestone
 
 INTERRUPTED_NOTE = "Interrupted: these are the results so far."
+REPLAY_PREFIX = "this is what happened in the replay; "  # how `Stage.qualified` starts the reason for no interval
 
 
 def for_json(value: Any) -> Any:
@@ -57,8 +59,11 @@ class Tabular(ABC):
 
         return pd.DataFrame(self._rows())
 
+    def _frame_to_show(self) -> "pd.DataFrame":
+        return self.to_frame()
+
     def _shown(self) -> "pd.DataFrame":
-        frame = self.to_frame().dropna(axis=1, how="all")
+        frame = self._frame_to_show().dropna(axis=1, how="all")
         gappy = frame.columns[frame.isna().any()]
         return frame.astype(dict.fromkeys(gappy, object)).mask(frame.isna(), "")
 
@@ -156,7 +161,46 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
     def headline(self) -> str:
         how = f", seed {self.seed}, {self.engine} engine" if self.engine else ""
         length = f"{self.customers:,} {unit_of_length(self.model)}"
-        return " ".join([f"{length}{how}, {100 * self.confidence:g}% intervals.", *self.notes])
+        level = f"{100 * self.confidence:g}% intervals"
+        if is_replay(self):
+            opening = f"This is what happened in one replay of {length}{how}."
+            long_run = [f"The {level} are for the long run, if traffic stays like this."] * has_intervals(self)
+            return " ".join([opening, *long_run, *self.notes])
+        return " ".join([f"{length}{how}{f', {level}' if has_intervals(self) else ''}.", *self.notes])
+
+    def _frame_to_show(self) -> "pd.DataFrame":
+        frame = self.to_frame()
+        frame.insert(2, "unit", [unit_of(measure, self.model) or None for measure in self.details.measures])
+        if not is_replay(self):
+            return frame
+        reasons = [found.reason or REPLAY_PREFIX for found in self.details.estimates]
+        frame["reason"] = [None if reason.startswith(REPLAY_PREFIX) else reason for reason in reasons]
+        return frame.drop(columns="resolved").rename(columns={"estimate": "value"})
+
+
+def is_replay(run: Simulation) -> bool:
+    """Whether the values are what happened in one pass through a trace, which is so with or without intervals."""
+    return isinstance(run.model, Model) and run.model.trace is not None and run.replications == 1
+
+
+def has_intervals(run: Simulation) -> bool:
+    return any(found.low is not None for found in run.details.estimates)
+
+
+def reasons_of(run: Simulation) -> list[str]:
+    """Sentences on the rows that lack a value or a trusted interval: each reason once, unless a note has it."""
+    by_reason: dict[str, list[str]] = {}
+    for name, found in run.items():
+        if found.reason and not any(found.reason in note for note in run.notes):
+            by_reason.setdefault(found.reason, []).append(name)
+    sentences = []
+    for reason, names in by_reason.items():
+        if reason.startswith(REPLAY_PREFIX):
+            others = "A row without an interval" if has_intervals(run) else "It"
+            sentences.append(f"{others} says nothing sure of the long run: {reason.removeprefix(REPLAY_PREFIX)}.")
+        else:
+            sentences.append(f"{'Every row' if len(names) == len(run) > 1 else ', '.join(names)}: {reason}.")
+    return sentences
 
 
 class Interrupted(KeyboardInterrupt):
