@@ -6,6 +6,7 @@ A page's template extends `templates/base.html`, and uses the macros of `templat
 import math
 import platform
 from base64 import b64encode
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,10 +15,16 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from experiments.report.files import write_text
+from experiments.report.model_summary import model_facts, model_tables
+from experiments.report.model_words import model_in_words
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
 from simq.version import __version__
+from simq.wording import time_unit_of
 
 MISSING = "–"
 LIBRARIES = ("numpy", "scipy", "numba", "simpy", "matplotlib")
+WARNING = "Warning: "
 
 
 def number(value: Any, digits: int = 5) -> str:
@@ -42,6 +49,18 @@ def interval(low: float | None, high: float | None, resolved: bool = True) -> st
     return text if resolved else f"({text})"
 
 
+def split_notes(notes: Iterable[str], *models: Model | Chain | None) -> tuple[list[str], list[str]]:
+    """The warnings, with those that the models carry from a fit, and the other notes. Each is given once."""
+    notes = list(dict.fromkeys(notes))
+    warnings = [warning for model in models if isinstance(model, Model) for warning in fit_warnings(model)]
+    warnings += [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    return list(dict.fromkeys(warnings)), [note for note in notes if not note.startswith(WARNING)]
+
+
+def fit_warnings(model: Model) -> list[str]:
+    return [f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()]
+
+
 def _embedded(svg: str) -> str:
     return f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"
 
@@ -61,11 +80,25 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=number, embedded=_embedded)
-    environment.globals.update(interval=interval, versions=versions)
+    environment.globals.update(interval=interval, versions=versions, model_facts=model_facts, model_tables=model_tables)
+    environment.globals.update(model_in_words=model_in_words, time_unit_of=time_unit_of)
+    environment.tests.update(chain=lambda model: isinstance(model, Chain))
     return environment
 
 
-def write_page(path: Path, template: str, *, title: str, command: str, seed: int | None, **context: Any) -> None:
-    """Fill a template. `command` is the command line or the Python call that repeats the work."""
+def write_page(
+    path: Path,
+    template: str,
+    *,
+    title: str,
+    command: str,
+    seed: int | None,
+    warnings: Iterable[str] = (),
+    **context: Any,
+) -> None:
+    """Fill a template. `command` is the command line or the Python call that repeats the work.
+
+    The `warnings` stand right under the block `answer`, before all else.
+    """
     page = _environment().get_template(template)
-    write_text(path, page.render(title=title, command=command, seed=seed, **context))
+    write_text(path, page.render(title=title, command=command, seed=seed, warnings=list(warnings), **context))
