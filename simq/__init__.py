@@ -9,10 +9,11 @@ from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibul
 from simq.model.empirical import Empirical
 from simq.model.files import from_dict, load
 from simq.model.laws import Deterministic, Discrete, Mixture
-from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Mark, Poisson
+from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Mark
 from simq.model.own_chain import Chain
 from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
+from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.groups import GroupService
@@ -20,6 +21,7 @@ from simq.model.rules.population import Population
 from simq.model.rules.retrial import Retrial
 from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
+from simq.model.schedule import Schedule
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov, Transition
 from simq.model.service import QBD, CustomerClass, ServiceProcess
 from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize
@@ -52,8 +54,8 @@ __all__ = [
     "Discipline", "Discrete", "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma",
     "GeometricSize", "GroupService", "Hyperexponential", "Interrupted", "Lognormal", "Mark", "Mixture", "Model",
     "ModelError", "Normal", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Population",
-    "Renewal", "Retrial", "SemiMarkov", "ServiceProcess", "Setup", "Simulation", "Station", "Superposition", "Trace",
-    "Transition", "Triangular", "Uniform", "Unsupported", "Vacation", "Weibull", "__version__", "estimate",
+    "Renewal", "Retrial", "Schedule", "SemiMarkov", "ServiceProcess", "Setup", "Simulation", "Station", "Superposition",
+    "Trace", "Transition", "Triangular", "Uniform", "Unsupported", "Vacation", "Weibull", "__version__", "estimate",
     "from_dict", "load", "simulate",
 ]  # fmt: skip
 

@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from simq.errors import ModelError, unknown
+from simq.model.day import Day
 from simq.model.own_chain import Chain
 from simq.model.quantities import ANY_QUEUE, DECLARED, Kind
 from simq.model.queue import Model
@@ -21,7 +23,7 @@ STATISTICS = ("mean", "var", "moment", "cdf", "sf", "pdf", "quantile", "pmf", "c
 _GRAMMAR = re.compile(
     r"(?P<quantity>[^\[\]@.()]+)(\[(?P<subject>[^\[\]]*)\])?\s*(\((?P<within>[^()]*)\))?"
     r"(@(?P<epoch>[^:.()]*)(\((?P<times>[^()]*)\))?(:(?P<of>[^()]*?))?)?"
-    r"(\.(?P<statistic>[^.()]*)(\((?P<arguments>[^()]*)\))?)?"
+    r"(\.(?P<statistic>\s*p\d+\.\d+\s*|[^.()]*)(\((?P<arguments>[^()]*)\))?)?"
 )
 
 
@@ -157,23 +159,28 @@ def _parse(text: str, model: Model) -> Measure:
         return _parse_own(text, parts)
     if quantity not in QUANTITIES:
         raise ModelError(unknown("quantity", quantity, QUANTITIES))
-    if (when := (parts["epoch"] or "").strip()) in TIMED_EPOCHS:
-        raise ModelError(f"a model is measured in its steady state. Only a simq.Chain has values @{when}.")
-    if parts["times"] is not None:
+    is_timed = (when := (parts["epoch"] or "").strip()) in TIMED_EPOCHS
+    if is_timed and not model.day:
+        raise ModelError(f"the model is in its steady state. For values @{when}, give it a horizon or a schedule.")
+    if when and not is_timed and model.day:
+        raise ModelError(f"a model with a horizon takes the epochs {' and '.join(TIMED_EPOCHS.values())}, not @{when}.")
+    if parts["times"] is not None and not is_timed:
         raise ModelError(f"@{when} takes no times." if when in EPOCHS else unknown("epoch", when, EPOCHS))
     if of and statistic not in STATISTICS and f"{of}.{statistic}" in (*model.class_names, *model.batch_names):
         of, statistic = f"{of}.{statistic}", None  # the dot belongs to the name
     subject, of_batches = _subject(quantity, parts["subject"], model)
-    epoch, epoch_of = _epoch(quantity, parts["epoch"], of, of_batches, model)
-    variable = Variable(quantity, subject, of_batches, epoch, epoch_of)
+    if is_timed and model.day:
+        times = _times_of_day(quantity, when + (f":{of}" if of else ""), parts["times"], model.day)
+        variable = Variable(quantity, subject, of_batches, when, times=times)
+    else:
+        epoch, epoch_of = _epoch(quantity, parts["epoch"], of, of_batches, model)
+        variable = Variable(quantity, subject, of_batches, epoch, epoch_of)
     within = _within(quantity, parts["within"])
     if statistic is None:
         return Measure(text, variable, None, within)
-    statistic = statistic.strip()
     if variable.kind is Kind.NUMBER:
         raise ModelError(f"{quantity} is a plain number and takes no statistic.")
-    _check_statistic(variable, statistic)
-    given = _entries(parts["arguments"])
+    statistic, given = _statistic(variable, statistic, parts["arguments"])
     if variable.kind is Kind.STRING:
         return Measure(text, variable, statistic, tuple(_name(entry, True, model) for entry in given))
     return Measure(text, variable, statistic, _arguments(variable, statistic, given))
@@ -187,8 +194,8 @@ def _parse_own(text: str, parts: re.Match[str]) -> Measure:
     variable = Variable(f"own[{name}]")
     if statistic is None:
         return Measure(text, variable)
-    _check_statistic(variable, statistic := statistic.strip())
-    return Measure(text, variable, statistic, _arguments(variable, statistic, _entries(parts["arguments"])))
+    statistic, given = _statistic(variable, statistic, parts["arguments"])
+    return Measure(text, variable, statistic, _arguments(variable, statistic, given))
 
 
 def _parse_for_chain(text: str, chain: Chain) -> Measure:
@@ -210,9 +217,8 @@ def _parse_for_chain(text: str, chain: Chain) -> Measure:
         # Spelled as in a model, a plain number such as `throughput` is the mean of the chain's quantity of that name.
         is_number = kind is Kind.OF_STATE and QUANTITIES.get(parts["quantity"].strip()) is Kind.NUMBER
         return Measure(text, variable, "mean" if is_number else None)
-    statistic = parts["statistic"].strip()
-    _check_statistic(variable, statistic, chain.discrete)
-    return Measure(text, variable, statistic, _arguments(variable, statistic, _entries(parts["arguments"])))
+    statistic, given = _statistic(variable, parts["statistic"], parts["arguments"], chain.discrete)
+    return Measure(text, variable, statistic, _arguments(variable, statistic, given))
 
 
 def _times(epoch: str, found: str | None, in_steps: bool) -> tuple[float, ...]:
@@ -232,16 +238,35 @@ def _times(epoch: str, found: str | None, in_steps: bool) -> tuple[float, ...]:
     return times
 
 
+def _times_of_day(quantity: str, epoch: str, found: str | None, day: Day) -> tuple[float, ...]:
+    times = tuple(map(day.snapped, _times(epoch, found, in_steps=False)))
+    if times[-1] > day.horizon:
+        raise ModelError(f"@{epoch} has {times[-1]:.15g}, which is beyond the horizon of {day.horizon:.15g}.")
+    if epoch == "during" and times[0] == times[1]:
+        raise ModelError(f"the span at {times[0]:g} is too short to tell from an instant.")
+    if epoch == "time" and QUANTITIES[quantity] not in (Kind.COUNT, Kind.SERVER_COUNT):
+        raise ModelError(f"only counts have a value @time. Take {quantity} over a span, with @during(a,b).")
+    return times
+
+
 def _entries(found: str | None) -> list[str]:
     return [entry.strip() for entry in found.split(",")] if found and found.strip() else []
 
 
-def _check_statistic(variable: Variable, statistic: str, in_steps: bool = False) -> None:
-    choices = _statistics(variable, in_steps)
+def _statistic(variable: Variable, found: str, arguments: str | None, in_steps: bool = False) -> tuple[str, list[str]]:
+    """The statistic and its arguments as text. `median` and `p99` spell quantiles."""
+    statistic, given, choices = found.strip(), _entries(arguments), _statistics(variable, in_steps)
+    if percent := re.fullmatch(r"p([0-9]+(\.[0-9]+)?)", "p50" if statistic == "median" else statistic):
+        if arguments is not None:
+            raise ModelError(f"{statistic} takes no argument.")
+        if not 0 < Decimal(percent[1]) < 100:
+            raise ModelError(f"{statistic} is no percentile. Write one between p0 and p100, such as p99.9.")
+        statistic, given = "quantile", [str(Decimal(percent[1]) / 100)]
     if statistic not in STATISTICS:
-        raise ModelError(unknown("statistic", statistic, choices))
+        raise ModelError(unknown("statistic", statistic, [*choices, *["median", "p99"] * ("quantile" in choices)]))
     if statistic not in choices:
         raise ModelError(f"{variable} has no {statistic}. Its statistics are: {', '.join(choices)}.")
+    return statistic, given
 
 
 def _within(quantity: str, found: str | None) -> tuple[float, ...]:

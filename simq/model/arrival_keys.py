@@ -1,17 +1,28 @@
-"""The keys that say who comes with an arrival, whatever process times it."""
+"""The keys that several kinds of arrival process share."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Self
 
 from simq.errors import ModelError
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch
+from simq.model.schedule import Schedule, Scheduled
 from simq.model.sizes import Size
 from simq.model.spec import Spec
 from simq.model.values import BatchName, ClassName, ClassNames
 
 
-class OneClassArrivals(Arrivals):
+class PacedArrivals(Arrivals):
+    """A process whose clock may follow a schedule. Its rates and its matrices are those at speed 1."""
+
+    speed: Scheduled | None = None
+
+    def paced_streams(self) -> Iterator[tuple[Arrivals, Schedule | None]]:
+        yield self.replace(speed=None) if self.speed else self, self.speed
+
+
+class OneClassArrivals(PacedArrivals):
     """A process whose arrivals all bring the same `class`, one at a time or `size` at a time."""
 
     class_name: ClassName | None = None

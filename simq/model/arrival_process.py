@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -12,6 +13,7 @@ import numpy as np
 from simq.arrays import Array, frozen
 from simq.errors import Unsupported
 from simq.model import chains
+from simq.model.schedule import Schedule
 from simq.model.sizes import SizeLaw
 from simq.model.spec import Spec
 from simq.model.time_law import TimeLaw
@@ -140,6 +142,10 @@ class Arrivals(Spec):
     def with_default_class(self, name: str) -> Self:
         """The same process, with the class `name` wherever the keys name none."""
         return self
+
+    def paced_streams(self) -> Iterator[tuple["Arrivals", Schedule | None]]:
+        """Each independent stream without its schedule, and the schedule of its clock's speed if it has one."""
+        yield self, None
 
     def _flows(self) -> list[Flow]:
         if (kernel := self.kernel()) is not None:

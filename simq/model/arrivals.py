@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,9 +11,12 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.arguments import Keys, takes_keys
+from simq.model.arrival_keys import PacedArrivals
 from simq.model.arrival_process import Arrivals, Batch, Flow, MarkedMap
-from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Poisson
+from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP
+from simq.model.poisson import Poisson
 from simq.model.rules.population import Population
+from simq.model.schedule import Schedule, ScheduleLike
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.spec import list_of, parse_kind
 from simq.model.trace import Trace
@@ -25,13 +28,15 @@ def parse_arrivals(value: Any) -> Arrivals:
     return parse_kind(value, Arrivals, kinds)
 
 
-class Superposition(Arrivals):
+class Superposition(PacedArrivals):
     """Independent streams of arrivals, merged into one.
 
     Parameters
     ----------
     streams : list of arrival processes
         The streams, none of which may be a `Trace` or a `Population`. At one instant they arrive in the order written.
+    speed : Schedule, optional
+        How fast the process's clock runs over time. At 2, twice as many come.
 
     Examples
     --------
@@ -45,7 +50,7 @@ class Superposition(Arrivals):
     streams: Annotated[tuple[Arrivals, ...], list_of(parse_arrivals)]
 
     @takes_keys
-    def __init__(self, streams: Sequence[Arrivals | Keys]) -> None: ...
+    def __init__(self, streams: Sequence[Arrivals | Keys], *, speed: ScheduleLike | None = None) -> None: ...
 
     def _check(self) -> None:
         for index, stream in enumerate(self.streams):
@@ -53,6 +58,8 @@ class Superposition(Arrivals):
                 raise ModelError("a trace ends, so it cannot be merged with endless streams.", ("streams", index))
             if isinstance(stream, Population):
                 raise ModelError("a population depends on the queue, so it cannot be merged.", ("streams", index))
+            if self.speed and any(pace for _, pace in stream.paced_streams()):
+                raise ModelError("has a schedule, so the superposition cannot have a speed too.", ("streams", index))
         check_order(self.phases or 0, "the superposition")
 
     @property
@@ -64,6 +71,10 @@ class Superposition(Arrivals):
 
     def with_default_class(self, name: str) -> Self:
         return self.replace(streams=[stream.with_default_class(name) for stream in self.streams])
+
+    def paced_streams(self) -> Iterator[tuple[Arrivals, Schedule | None]]:
+        for stream in self.streams:
+            yield from ((part, pace or self.speed) for part, pace in stream.paced_streams())
 
     def _flows(self) -> list[Flow]:
         return [flow for stream in self.streams for flow in stream.flows]

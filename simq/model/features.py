@@ -58,6 +58,11 @@ class Feature(StrEnum):
     GROUP_TIMEOUT = "group_service.timeout"
     OWN_TIME_GROUPS = "group_service.max_size"
     GENERAL_RULE_TIMES = "general rule times"
+    HORIZON = "horizon"
+    INITIAL = "initial"
+    SCHEDULED_ARRIVALS = "scheduled arrivals"
+    SCHEDULED_SERVERS = "scheduled servers"
+    PREEMPTING_SHIFTS = "shift_end=preempt"
 
 
 F = Feature
@@ -79,6 +84,7 @@ ANY_RULES = frozenset({
     F.INFINITE_SERVERS, F.SPEEDS, F.POPULATION, F.BALKING, F.FEEDBACK, F.RETRIAL, F.GENERAL_RULE_TIMES,
     *SERVER_STATES, *GROUP_RULES, *BY_SIZE,
 })  # fmt: skip
+ANY_DAY = frozenset({F.HORIZON, F.INITIAL, F.SCHEDULED_ARRIVALS, F.SCHEDULED_SERVERS, F.PREEMPTING_SHIFTS})
 
 
 class Words(NamedTuple):
@@ -92,6 +98,11 @@ _OWN_TIMES = "a service time for each customer"
 # A refusal names the earliest features that explain it.
 WORDS: dict[str, Words] = {
     F.TRACE: Words("a trace", "an arrival process"),
+    F.HORIZON: Words("a horizon", "a steady state"),
+    F.INITIAL: Words("customers at time 0", "nobody at time 0"),
+    F.SCHEDULED_ARRIVALS: Words("a schedule of arrivals", "arrivals without a schedule"),
+    F.SCHEDULED_SERVERS: Words("a schedule of servers", "a fixed number of servers"),
+    F.PREEMPTING_SHIFTS: Words("shifts whose end interrupts a service", "shifts that finish their services"),
     F.SERVERS: Words("several servers", "one server"),
     F.CAPACITY: Words("a capacity", "unlimited room"),
     F.PATIENCE: Words("customers with limited patience", "customers who never give up"),
@@ -169,7 +180,7 @@ def features_of(model: Queue) -> frozenset[str]:
         F.NON_EXPONENTIAL_PATIENCE: any(law.phases != 1 for law in patience_laws(model)),
         F.GENERAL_PATIENCE: any(law.phases is None for law in patience_laws(model)),
     }
-    return _present(found).union(rule_features(model), new_keys(model))
+    return _present(found).union(rule_features(model), _day_features(model), new_keys(model))
 
 
 def rule_features(model: Queue) -> frozenset[str]:
@@ -192,6 +203,19 @@ def rule_features(model: Queue) -> frozenset[str]:
         F.GROUP_TIMEOUT: groups and waits_to_fill and groups.timeout is not None,
         F.OWN_TIME_GROUPS: groups and groups.has_own_times,
         F.GENERAL_RULE_TIMES: any(law.phases is None for law in rule_laws(model)),
+    }
+    return _present(found)
+
+
+def _day_features(model: Queue) -> frozenset[str]:
+    if not (model.day and model.arrivals):
+        return frozenset()
+    found: dict[str, object] = {
+        F.HORIZON: True,
+        F.INITIAL: model.day.initial,
+        F.SCHEDULED_ARRIVALS: any(pace for _, pace in model.arrivals.paced_streams()),
+        F.SCHEDULED_SERVERS: model.server_schedule,
+        F.PREEMPTING_SHIFTS: model.server_schedule and model.shift_end == "preempt",
     }
     return _present(found)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -12,19 +12,18 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
-from simq.model.arguments import ArrayProvider, Keys, MatrixLike, NameLike, NumberLike, VectorLike, takes_keys
-from simq.model.arrival_keys import BringsBatch, OneClassArrivals
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow, MarkedMap
+from simq.model.arguments import ArrayProvider, Keys, MatrixLike, NameLike, VectorLike, takes_keys
+from simq.model.arrival_keys import BringsBatch, OneClassArrivals, PacedArrivals
+from simq.model.arrival_process import DEFAULT_CLASS, Batch, Flow, MarkedMap
 from simq.model.rebalancing import Rebalancing
+from simq.model.schedule import ScheduleLike
 from simq.model.sizes import FixedSize, SizeLike
-from simq.model.spec import by_class, list_of
+from simq.model.spec import list_of
 from simq.model.values import (
     ClassName,
     NonNegativeMatrix,
     NonNegativeVector,
-    Positive,
     RateMatrix,
-    non_negative,
     non_negative_matrix,
 )
 
@@ -33,67 +32,6 @@ def _check_process(D0: Array, D1: Array, allow_transient: bool = False) -> None:
     if not D1.any():
         raise ModelError("nobody ever arrives: every arrival rate is 0.")
     chains.check_irreducible((D0 > 0) + D1, "the arrival process", allow_transient=allow_transient)
-
-
-class Poisson(OneClassArrivals):
-    """Poisson arrivals, which come at random at a steady rate. Give either `rate` or `rates`.
-
-    Parameters
-    ----------
-    rate : number, optional
-        Arrivals per unit time.
-    rates : dict, optional
-        The rate of each class, by its name.
-    class_ : str, optional
-        The class of the customers; in a model file the key is `class`. The default is the model's only class, or else
-        "customer".
-    size : law of a size, optional
-        How many customers each arrival brings. The default is one.
-
-    Examples
-    --------
-    >>> simq.Poisson(3).customer_rate()
-    3.0
-    >>> simq.Poisson(rates={"gold": 1, "plain": "1/2"}).class_rates()
-    {'gold': 1.0, 'plain': 0.5}
-    """
-
-    kind = "poisson"
-
-    rate: Positive | None = None
-    rates: Annotated[dict[str, float], by_class(non_negative)] | None = None
-
-    @takes_keys
-    def __init__(
-        self,
-        rate: NumberLike | None = None,
-        *,
-        rates: Mapping[Any, NumberLike] | None = None,
-        class_: NameLike | None = None,
-        size: SizeLike | None = None,
-    ) -> None: ...
-
-    def _check(self) -> None:
-        self._exactly_one("rate", "rates")
-        if self.rates and self.class_name:
-            raise ModelError("cannot go with rates, which names the classes itself.", ("class",))
-        if self.rates and not any(self.rates.values()):
-            raise ModelError("nobody ever arrives: every rate is 0.", ("rates",))
-
-    @property
-    def phases(self) -> int:
-        return 1
-
-    def named_classes(self) -> tuple[str, ...]:
-        return tuple(self.rates) if self.rates else super().named_classes()
-
-    def with_default_class(self, name: str) -> Self:
-        return self if self.rates else super().with_default_class(name)
-
-    def marked_map(self) -> MarkedMap:
-        rates = self.rates or {self.batch.name: self.rate or 0.0}
-        marks = [(Batch.of((name,), self.size), np.array([[rate]])) for name, rate in rates.items()]
-        return MarkedMap.of(np.zeros((1, 1)), marks)
 
 
 class MMPP(Rebalancing, OneClassArrivals):
@@ -112,6 +50,8 @@ class MMPP(Rebalancing, OneClassArrivals):
         How many customers each arrival brings. The default is one.
     rebalance : bool, optional
         Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+    speed : Schedule, optional
+        How fast the process's clock runs over time. At 2, twice as many come.
 
     Examples
     --------
@@ -133,6 +73,7 @@ class MMPP(Rebalancing, OneClassArrivals):
         class_: NameLike | None = None,
         size: SizeLike | None = None,
         rebalance: bool | None = None,
+        speed: ScheduleLike | None = None,
     ) -> None: ...
 
     def _check(self) -> None:
@@ -170,6 +111,8 @@ class MAP(Rebalancing, OneClassArrivals):
         How many customers each arrival brings. The default is one.
     rebalance : bool, optional
         Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+    speed : Schedule, optional
+        How fast the process's clock runs over time. At 2, twice as many come.
 
     Examples
     --------
@@ -195,6 +138,7 @@ class MAP(Rebalancing, OneClassArrivals):
         class_: NameLike | None = None,
         size: SizeLike | None = None,
         rebalance: bool | None = None,
+        speed: ScheduleLike | None = None,
     ) -> None: ...
 
     def _check(self) -> None:
@@ -278,7 +222,7 @@ class Mark(BringsBatch):
     ) -> None: ...
 
 
-class MarkedArrivals(Rebalancing, Arrivals):
+class MarkedArrivals(Rebalancing, PacedArrivals):
     """`D0` moves the phase, and each of some other matrices brings a batch too."""
 
     D0: RateMatrix
@@ -321,6 +265,8 @@ class MMAP(MarkedArrivals):
         The kinds of arrival, each with its own matrix of rates.
     rebalance : bool, optional
         Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+    speed : Schedule, optional
+        How fast the process's clock runs over time. At 2, twice as many come.
 
     Examples
     --------
@@ -334,7 +280,14 @@ class MMAP(MarkedArrivals):
     marks: Annotated[tuple[Mark, ...], list_of(Mark.parse)]
 
     @takes_keys
-    def __init__(self, D0: MatrixLike, marks: Sequence[Mark | Keys], *, rebalance: bool | None = None) -> None: ...
+    def __init__(
+        self,
+        D0: MatrixLike,
+        marks: Sequence[Mark | Keys],
+        *,
+        rebalance: bool | None = None,
+        speed: ScheduleLike | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._check_rates("marks.{}.D", "the marks' D")
@@ -362,6 +315,8 @@ class BMAP(MarkedArrivals):
         "customer".
     rebalance : bool, optional
         Whether to mend row sums that rounding has put off by up to 5%, with a warning. By default they are refused.
+    speed : Schedule, optional
+        How fast the process's clock runs over time. At 2, twice as many come.
 
     Examples
     --------
@@ -383,6 +338,7 @@ class BMAP(MarkedArrivals):
         *,
         class_: NameLike | None = None,
         rebalance: bool | None = None,
+        speed: ScheduleLike | None = None,
     ) -> None: ...
 
     def _check(self) -> None:

@@ -14,7 +14,9 @@ _BATCH = "batch name size"
 # that its table hands on, as the parameter of a law does, or once it has its line in `features_of`.
 ACCOUNTED_FOR = {
     "Model": "name warnings servers discipline capacity patience arrivals service classes group_service "
-    "service_process qbd speeds join_probability feedback vacation setup breakdown retrial",
+    "service_process qbd speeds join_probability feedback vacation setup breakdown retrial horizon initial "
+    "shift_end time_unit",
+    "Schedule": "step until values",
     "CustomerClass": "service priority patience",
     "GroupService": "times min_size max_size combine overhead wanted_size timeout",
     "ServiceProcess": "rebalance S0 S1 X Y size",
@@ -26,16 +28,16 @@ ACCOUNTED_FOR = {
     "Retrial": "time probability policy after limit",
     # Arrivals
     "Population": "class size think",
-    "Poisson": "class size rate rates",
-    "Renewal": "class size time",
-    "MAP": "class size rebalance D0 D1 X Y",
-    "MMPP": "class size rebalance Q rates",
-    "BMAP": "class rebalance D0 D",
-    "MMAP": "rebalance D0 marks",
+    "Poisson": "class size speed rate rates volume",
+    "Renewal": "class size speed time",
+    "MAP": "class size speed rebalance D0 D1 X Y",
+    "MMPP": "class size speed rebalance Q rates",
+    "BMAP": "class speed rebalance D0 D",
+    "MMAP": "speed rebalance D0 marks",
     "Mark": f"{_BATCH} D",
-    "SemiMarkov": "rebalance transitions",
+    "SemiMarkov": "speed rebalance transitions",
     "Transition": f"{_BATCH} from to probability time",
-    "Superposition": "streams",
+    "Superposition": "speed streams",
     "Trace": f"{_FILE} values time_scale class class_column service_column service_scale start_column end_column "
     "where between ties",
     # Sizes of batches

@@ -5,13 +5,15 @@ from typing import Protocol
 
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
+from simq.model.day import Day
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.groups import GroupService
 from simq.model.rules.population import Population
 from simq.model.rules.retrial import Retrial
 from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
-from simq.model.service import QBD, ServiceProcess
+from simq.model.schedule import Schedule
+from simq.model.service import QBD, CustomerClass, ServiceProcess
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
 
@@ -79,6 +81,16 @@ class Queue(Protocol):
     def priority_levels(self) -> dict[str, int]: ...
     @property
     def starts_on_arrival(self) -> bool: ...
+    @property
+    def classes(self) -> dict[str, CustomerClass] | None: ...
+    @property
+    def day(self) -> Day | None: ...
+    @property
+    def initial(self) -> int | dict[str, int] | None: ...
+    @property
+    def server_schedule(self) -> Schedule | None: ...
+    @property
+    def shift_end(self) -> str | None: ...
     def service_of(self, name: str) -> TimeLaw: ...
     def patience_of(self, name: str) -> TimeLaw | None: ...
 

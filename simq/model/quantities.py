@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simq.model.features import (
     ANY_ARRIVALS,
+    ANY_DAY,
     ANY_PATIENCE,
     ANY_RULES,
     ANY_SERVICE_LAWS,
@@ -40,7 +41,7 @@ class Need(NamedTuple):
 # A feature is added here once each quantity below has a meaning under it, or a need that rules it out.
 ANY_QUEUE = Support({
     Feature.SERVERS, Feature.CAPACITY, *EVERY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
-    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES,
+    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES, *ANY_DAY,
 })  # fmt: skip
 A_START = Need("is not defined with {}, where a service has no start", ANY_QUEUE - WITHOUT_SERVICE_STARTS)
 ONE_FCFS_SERVER = Need("needs one FCFS server, but the model has {}", ANY_QUEUE - {Feature.SERVERS, *EVERY_DISCIPLINE})
@@ -67,6 +68,7 @@ ONE_VISIT = Need(
     ANY_QUEUE - {Feature.FEEDBACK, Feature.RETRIAL},
 )
 A_READY_SERVER = Need("is not defined with {}, where customers wait while nobody is served", ANY_QUEUE - SERVER_STATES)
+A_STEADY_STATE = Need("needs a steady state, but the model has a horizon", ANY_QUEUE - ANY_DAY)
 
 
 def _table(key: Feature) -> Need:
@@ -83,28 +85,30 @@ class Quantity(NamedTuple):
 
 
 DECLARED = {
-    "waiting_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(ONE_VISIT,)),
-    "sojourn_time": Quantity(Kind.CUSTOMER_TIME, batch_needs=(ONE_VISIT,)),
-    "service_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(UNSHARED_SERVICE, ONE_VISIT)),
-    "workload": Quantity(Kind.TIME, (OWN_SERVICE_TIMES, FIXED_WORK)),
+    "waiting_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(A_STEADY_STATE, ONE_VISIT)),
+    "sojourn_time": Quantity(Kind.CUSTOMER_TIME, batch_needs=(A_STEADY_STATE, ONE_VISIT)),
+    "service_time": Quantity(Kind.CUSTOMER_TIME, (A_START,), batch_needs=(A_STEADY_STATE, UNSHARED_SERVICE, ONE_VISIT)),
+    "workload": Quantity(Kind.TIME, (A_STEADY_STATE, OWN_SERVICE_TIMES, FIXED_WORK)),
     "age": Quantity(
-        Kind.TIME, (A_START, ONE_FCFS_SERVER, UNSHARED_SERVICE, ONE_VISIT, A_READY_SERVER), takes_subject=False
+        Kind.TIME,
+        (A_STEADY_STATE, A_START, ONE_FCFS_SERVER, UNSHARED_SERVICE, ONE_VISIT, A_READY_SERVER),
+        takes_subject=False,
     ),
-    "busy_period": Quantity(Kind.TIME, takes_subject=False),
-    "idle_period": Quantity(Kind.TIME, takes_subject=False),
+    "busy_period": Quantity(Kind.TIME, (A_STEADY_STATE,), takes_subject=False),
+    "idle_period": Quantity(Kind.TIME, (A_STEADY_STATE,), takes_subject=False),
     "in_system": Quantity(Kind.COUNT),
     "in_queue": Quantity(Kind.COUNT, (A_START,)),
     "in_service": Quantity(Kind.COUNT, (A_START,)),
-    "batches_in_queue": Quantity(Kind.BATCH_COUNT, (A_START, ONE_VISIT)),
-    "batches_in_system": Quantity(Kind.BATCH_COUNT, (ONE_FCFS_SERVER, ONE_VISIT)),
-    "queue_string": Quantity(Kind.STRING, (A_START, ONE_VISIT), takes_subject=False),
-    "system_string": Quantity(Kind.STRING, (ONE_FCFS_SERVER, ONE_VISIT), takes_subject=False),
-    "load": Quantity(Kind.NUMBER, (AN_ARRIVAL_RATE, FINITELY_MANY_SERVERS)),
+    "batches_in_queue": Quantity(Kind.BATCH_COUNT, (A_STEADY_STATE, A_START, ONE_VISIT)),
+    "batches_in_system": Quantity(Kind.BATCH_COUNT, (A_STEADY_STATE, ONE_FCFS_SERVER, ONE_VISIT)),
+    "queue_string": Quantity(Kind.STRING, (A_STEADY_STATE, A_START, ONE_VISIT), takes_subject=False),
+    "system_string": Quantity(Kind.STRING, (A_STEADY_STATE, ONE_FCFS_SERVER, ONE_VISIT), takes_subject=False),
+    "load": Quantity(Kind.NUMBER, (A_STEADY_STATE, AN_ARRIVAL_RATE, FINITELY_MANY_SERVERS)),
     "idle_probability": Quantity(Kind.NUMBER, takes_subject=False),
     "throughput": Quantity(Kind.NUMBER),
     "loss_probability": Quantity(Kind.NUMBER),
     "abandon_probability": Quantity(Kind.NUMBER),
-    "decay_rate": Quantity(Kind.NUMBER, (A_TAIL, FINITELY_MANY_SERVERS), takes_subject=False),
+    "decay_rate": Quantity(Kind.NUMBER, (A_STEADY_STATE, A_TAIL, FINITELY_MANY_SERVERS), takes_subject=False),
     "service_level": Quantity(Kind.NUMBER, (A_START,)),
     "utilization": Quantity(Kind.NUMBER, (FINITELY_MANY_SERVERS,), takes_subject=False),
     "balk_probability": Quantity(Kind.NUMBER),

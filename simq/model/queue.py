@@ -15,6 +15,8 @@ from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
 from simq.model.combinations import PREEMPTIVE, check_combination
+from simq.model.day import Day, Initial, ShiftEnd, default_horizon
+from simq.model.day_combinations import check_day
 from simq.model.features import features_of
 from simq.model.laws import Law, LawLike
 from simq.model.own_chain import Chain
@@ -28,12 +30,13 @@ from simq.model.rules.servers import INFINITE, MAX_SERVERS, Servers, Speeds
 from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
 from simq.model.saving import save
+from simq.model.schedule import Schedule, ScheduleLike
 from simq.model.service import QBD, CustomerClass, ServiceProcess
 from simq.model.spec import Spec, by_class, list_of
 from simq.model.stability import Stability, State, stability_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
-from simq.model.values import Count, one_of
+from simq.model.values import Count, Positive, one_of
 from simq.names import whole_text
 
 __all__ = ["DISCIPLINES", "MAX_SERVERS", "PREEMPTIVE", "Model", "checked_model"]
@@ -41,6 +44,7 @@ __all__ = ["DISCIPLINES", "MAX_SERVERS", "PREEMPTIVE", "Model", "checked_model"]
 DISCIPLINES = (
     "fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing", "shortest-first", "srpt",
 )  # fmt: skip
+TIME_UNITS = ("us", "ms", "s", "min", "h", "d")
 MAX_CAPACITY = 2**63 - 1
 LARGEST_MAGNITUDE = 1e100  # beyond it, a third moment is out of the range of floating point
 
@@ -61,8 +65,9 @@ class Model(Spec):
         How customers arrive, such as `Poisson`, `MAP`, `Trace` or `Population`. Only a `qbd` goes without.
     service : law of a time, optional
         The service time of every customer, such as `Exponential` or `Lognormal`.
-    servers : int or "inf", default 1
-        The number of servers. With `speeds`, the default is the number of those. "inf" is kept as `math.inf`.
+    servers : int, "inf" or Schedule, default 1
+        The number of servers. With `speeds`, the default is the number of those. "inf" is kept as `math.inf`. A
+        schedule is kept as `server_schedule`, and the attribute `servers` is then the most that are ever on duty.
     discipline : str, default "fcfs"
         Who is served next: "fcfs", "lcfs", "random", "priority" or "shortest-first". Under "lcfs-resume",
         "priority-resume" and "srpt" (shortest remaining time) an arrival may interrupt a service, which later goes on
@@ -94,6 +99,16 @@ class Model(Spec):
         Servers break down and are repaired.
     retrial : Retrial, optional
         Customers who find no room, or give up, try again later.
+    horizon : number, optional
+        The model runs from time 0 to here, and nobody comes later. The default is the length of its longest schedule.
+        With neither, the model is in its steady state.
+    initial : int or dict, optional
+        The customers who are there at time 0, as a number or by class. It needs a horizon.
+    shift_end : {"finish", "preempt"}, optional
+        When the number of servers falls, whether the services under way go on, which is the default, or the latest
+        of them are interrupted.
+    time_unit : {"us", "ms", "s", "min", "h", "d"}, optional
+        The unit of all times, for tables and axes.
     name : str, optional
         A title for reports.
     warnings : list of str, optional
@@ -112,7 +127,8 @@ class Model(Spec):
 
     name: Annotated[str, whole_text] | None = None
     warnings: Annotated[tuple[str, ...], list_of(whole_text)] | None = None  # why a fitted model is in doubt
-    servers: Servers = 1
+    time_unit: Annotated[str, one_of("unit of time", *TIME_UNITS)] | None = None
+    given_servers: Servers = 1
     discipline: Annotated[str, one_of("discipline", *DISCIPLINES)] = "fcfs"
     capacity: Count | None = None
     patience: Law | None = None
@@ -129,6 +145,9 @@ class Model(Spec):
     setup: Annotated[Setup, Setup.parse] | None = None
     breakdown: Annotated[Breakdown, Breakdown.parse] | None = None
     retrial: Annotated[Retrial, Retrial.parse] | None = None
+    given_horizon: Positive | None = None
+    initial: Initial | None = None
+    shift_end: ShiftEnd | None = None
 
     @takes_keys
     def __init__(
@@ -136,7 +155,7 @@ class Model(Spec):
         arrivals: Arrivals | Keys | None = None,
         service: LawLike | None = None,
         *,
-        servers: CountLike | float | str | None = 1,
+        servers: CountLike | float | str | ScheduleLike | None = 1,
         discipline: str | None = "fcfs",
         capacity: CountLike | None = None,
         patience: LawLike | None = None,
@@ -151,13 +170,17 @@ class Model(Spec):
         setup: Setup | Keys | None = None,
         breakdown: Breakdown | Keys | None = None,
         retrial: Retrial | Keys | None = None,
+        horizon: NumberLike | None = None,
+        initial: CountLike | Mapping[Any, CountLike] | None = None,
+        shift_end: str | None = None,
+        time_unit: str | None = None,
         name: str | None = None,
         warnings: Sequence[str] | None = None,
     ) -> None: ...
 
     def _check(self) -> None:
         if self.speeds:
-            self.__dict__.setdefault("servers", len(self.speeds))
+            self.__dict__.setdefault("given_servers", len(self.speeds))
         if (self.capacity or 0) > MAX_CAPACITY:
             raise ModelError(f"is {self.capacity:g}, too large to count to. Leave it out for no limit.", ("capacity",))
         if self.qbd:
@@ -166,6 +189,7 @@ class Model(Spec):
             raise ModelError("the key 'arrivals' is missing.")
         self._check_one_way_to_serve()
         self._check_classes()
+        check_day(self)
         check_combination(self)
         self._check_magnitudes()
 
@@ -209,7 +233,7 @@ class Model(Spec):
                     raise ModelError(unknown("class", name, self.classes) + hint, ("arrivals",))
         else:
             for name in self.classes:
-                if name not in named:
+                if name not in named and not (isinstance(self.initial, dict) and name in self.initial):
                     raise ModelError(unknown("class", name, named), ("classes",))
 
     def _check_magnitudes(self) -> None:
@@ -226,11 +250,45 @@ class Model(Spec):
                 )
 
     @cached_property
+    def servers(self) -> int:
+        """The number of servers. Under a schedule, it is the most that are ever on duty, and at least 1."""
+        if isinstance(self.given_servers, Schedule):
+            return max(int(self.day.servers.max()) if self.day else 0, 1)
+        return self.given_servers
+
+    @property
+    def server_schedule(self) -> Schedule | None:
+        """The servers if they are a `Schedule`, and else None."""
+        return self.given_servers if isinstance(self.given_servers, Schedule) else None
+
+    @cached_property
+    def horizon(self) -> float | None:
+        """The time at which arrivals end, as given or as the schedules set it. It is None in a steady state."""
+        if self.given_horizon or self.arrivals is None:
+            return self.given_horizon
+        last_arrival = float(self.trace.rows.gaps.sum()) if self.trace and self.server_schedule else None
+        return default_horizon(self.arrivals, self.server_schedule, last_arrival)
+
+    @cached_property
+    def day(self) -> Day | None:
+        """The stretches of time up to the horizon, each with its servers and rates. It is None in a steady state."""
+        if self.horizon is None or self.arrivals is None:
+            return None
+        if not isinstance(initial := self.initial or {}, dict):
+            if len(self.class_names) > 1:
+                example = f"{{ {self.class_names[0]} = {initial} }}"
+                raise ModelError(f"must say of which classes the customers are, as in {example}.", ("initial",))
+            initial = {self.class_names[0]: initial}
+        return Day.of(self.horizon, self.given_servers, self.arrivals, initial)
+
+    @cached_property
     def class_names(self) -> tuple[str, ...]:
-        """The classes that arrive, in the order written."""
+        """The classes that arrive or are there at time 0, in the order written."""
         if self.arrivals is None:
             return (DEFAULT_CLASS,)
-        arriving = self.arrivals.class_rates()
+        arriving = set(self.arrivals.class_rates())
+        if isinstance(self.initial, dict):
+            arriving |= {name for name, count in self.initial.items() if count}
         return tuple(n for n in dict.fromkeys([*(self.classes or ()), *self.arrivals.named_classes()]) if n in arriving)
 
     @cached_property
@@ -268,7 +326,7 @@ class Model(Spec):
     @property
     def discipline_starts_all(self) -> bool:
         """Whether the discipline lets every customer start the moment it joins, however few servers there are."""
-        may_wait = self.has_batches or self.vacation or self.setup or self.breakdown
+        may_wait = self.has_batches or self.vacation or self.setup or self.breakdown or self.server_schedule
         return self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not may_wait)
 
     @property
@@ -313,7 +371,12 @@ class Model(Spec):
 
     @property
     def total_speed(self) -> float:
-        """The sum of the servers' speeds, which is their number if the model gives no `speeds`."""
+        """The sum of the servers' speeds, which is their number if the model gives no `speeds`.
+
+        Under a schedule it is the average up to the horizon.
+        """
+        if self.day and self.server_schedule:
+            return self.day.mean_servers(0, self.day.horizon)
         return math.fsum(self.speeds) if self.speeds else self.servers
 
     @cached_property
@@ -326,12 +389,12 @@ class Model(Spec):
         """The mean of `class_service_times` over all who arrive. Every model has one, even if it has no `load`."""
         rates = self.arrivals.class_rates() if self.arrivals else {DEFAULT_CLASS: 1.0}
         total = math.fsum(rates.values())
-        return math.fsum(rates[name] / total * time for name, time in self.class_service_times.items())
+        return math.fsum(rates.get(name, 0.0) / total * time for name, time in self.class_service_times.items())
 
     @property
     def has_load(self) -> bool:
         """Whether the model has a `load`. A population has none, and nor have infinitely many servers."""
-        return not self.population and self.servers < math.inf
+        return not self.population and 0 < self.total_speed < math.inf
 
     @cached_property
     def class_loads(self) -> dict[str, float]:
@@ -339,13 +402,15 @@ class Model(Spec):
         if self.population:
             raise ModelError("a finite population has no load, since its arrival rate depends on the queue.")
         if not self.has_load:
-            raise ModelError("a model with infinitely many servers has no load.")
+            raise ModelError(f"a model with {'infinitely many' if self.total_speed else 'no'} servers has no load.")
         if self.arrivals is None:
             assert self.qbd
             return {DEFAULT_CLASS: self.qbd.drifts[0] / self.qbd.drifts[1]}
         rates = self.arrivals.class_rates()
+        if day := self.day:
+            rates = {name: volume / day.horizon for name, volume in day.class_volumes(0, day.horizon).items()}
         pace = self.total_speed * (1 - self.feedback) * (self.breakdown.availability if self.breakdown else 1.0)
-        return {name: rates[name] * time / pace for name, time in self.class_service_times.items()}
+        return {name: rates.get(name, 0.0) * time / pace for name, time in self.class_service_times.items()}
 
     def _work_per_customer(self, name: str) -> float:
         if self.qbd:
@@ -371,8 +436,8 @@ class Model(Spec):
     def load(self) -> float:
         """Offered work over capacity; for [qbd] and [service_process], upward over downward drift.
 
-        Speeds, feedback and the time under repair count, and the other rules do not. Raises `ModelError` unless the
-        model `has_load`.
+        Speeds, feedback and the time under repair count, and the other rules do not. With a horizon, it is of the
+        whole day. Raises `ModelError` unless the model `has_load`.
         """
         return math.fsum(self.class_loads.values())
 

@@ -15,16 +15,17 @@ from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.arguments import ArrayProvider, CountLike, Keys, NameLike, NumberLike, takes_keys
-from simq.model.arrival_keys import BringsBatch, OneClassArrivals
-from simq.model.arrival_process import Arrivals, Batch, Kernel, MarkedMap, Step
+from simq.model.arrival_keys import BringsBatch, OneClassArrivals, PacedArrivals
+from simq.model.arrival_process import Batch, Kernel, MarkedMap, Step
 from simq.model.laws import Law, LawLike
 from simq.model.rebalancing import Rebalancing
+from simq.model.schedule import ScheduleLike
 from simq.model.sizes import SizeLike
 from simq.model.spec import list_of
 from simq.model.values import Count, NonNegative, check_order
 
 
-class KernelArrivals(Arrivals):
+class KernelArrivals(PacedArrivals):
     """A process defined by a semi-Markov kernel. It is a marked MAP too if all its times are phase-type."""
 
     @abstractmethod
@@ -71,6 +72,8 @@ class Renewal(KernelArrivals, OneClassArrivals):
         "customer".
     size : law of a size, optional
         How many customers each arrival brings. The default is one.
+    speed : Schedule, optional
+        How fast the process's clock runs over time. At 2, twice as many come.
 
     Examples
     --------
@@ -84,7 +87,14 @@ class Renewal(KernelArrivals, OneClassArrivals):
     time: Law
 
     @takes_keys
-    def __init__(self, time: LawLike, *, class_: NameLike | None = None, size: SizeLike | None = None) -> None: ...
+    def __init__(
+        self,
+        time: LawLike,
+        *,
+        class_: NameLike | None = None,
+        size: SizeLike | None = None,
+        speed: ScheduleLike | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         self._check_gaps()
@@ -149,6 +159,8 @@ class SemiMarkov(Rebalancing, KernelArrivals):
     rebalance : bool, optional
         Whether to mend probabilities that rounding has put off by up to 5%, with a warning. By default they are
         refused.
+    speed : Schedule, optional
+        How fast the process's clock runs over time. At 2, twice as many come.
 
     Examples
     --------
@@ -163,7 +175,13 @@ class SemiMarkov(Rebalancing, KernelArrivals):
     transitions: Annotated[tuple[Transition, ...], list_of(Transition.parse)]
 
     @takes_keys
-    def __init__(self, transitions: Sequence[Transition | Keys], *, rebalance: bool | None = None) -> None: ...
+    def __init__(
+        self,
+        transitions: Sequence[Transition | Keys],
+        *,
+        rebalance: bool | None = None,
+        speed: ScheduleLike | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         check_order(self._states, "the arrival process")

@@ -24,7 +24,7 @@ Check = Callable[[Any], Any]
 PYTHON_SPELLINGS = {"class_": "class", "from_": "from"}
 # These keys are words of Python, or names of methods, so their attributes are called otherwise.
 KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from"} | {
-    f"given_{key}": key for key in ("mean", "scv", "sd", "shape", "max_size", "wanted_size")
+    f"given_{key}": key for key in ("mean", "scv", "sd", "shape", "max_size", "wanted_size", "servers", "horizon")
 }
 MAX_DEPTH = 80
 TOO_DEEP = f"the tables are nested too deeply. The limit is {MAX_DEPTH} levels."

@@ -11,6 +11,7 @@ from simq.model.backlog.orbit import orbit_drift
 from simq.model.backlog.saturation import services_end
 from simq.model.features import (
     ANY_ARRIVALS,
+    ANY_DAY,
     ANY_DISCIPLINE,
     ANY_PATIENCE,
     ANY_RULES,
@@ -25,7 +26,7 @@ ROUNDING = 1e-12  # of a load
 # The features whose effect the rules below know. Any other leaves stability unknown.
 JUDGED = Support({
     Feature.SERVERS, Feature.CAPACITY, *ANY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
-    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES,
+    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES, *ANY_DAY,
 })  # fmt: skip
 
 
@@ -64,6 +65,10 @@ def _trace(model: Queue) -> Stability | None:
     return Stability(State.STABLE, "a trace ends.") if Feature.TRACE in model.features else None
 
 
+def _horizon(model: Queue) -> Stability | None:
+    return Stability(State.STABLE, "arrivals end at the horizon.") if model.day else None
+
+
 def _endless_service(model: Queue) -> Stability | None:
     if (ends := services_end(model)) is None:
         return Stability(State.UNKNOWN, "a service may be longer than any uptime, and then restart for ever.")
@@ -96,6 +101,7 @@ def _backlogs(model: Queue) -> Stability:
 RULES: tuple[Callable[[Queue], Stability | None], ...] = (
     _new_feature,
     _trace,
+    _horizon,
     _endless_service,
     _population,
     _backlogs,

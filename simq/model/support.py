@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import combinations
 
 from simq.errors import Unsupported
-from simq.model.features import EVERY_DISCIPLINE, WORDS, Feature, in_order, words
+from simq.model.features import ANY_DAY, EVERY_DISCIPLINE, WORDS, Feature, in_order, words
 
 NEW_KEY_ADVICE = "Leave it out, or declare it where it is supported."
 # A model with one of these has the wider feature too. Where both are in the way, a refusal names only the wider.
@@ -15,6 +15,7 @@ PART_OF: dict[str, str] = {
     Feature.GENERAL_SERVICE: Feature.NON_EXPONENTIAL_SERVICE,
     Feature.GENERAL_PATIENCE: Feature.NON_EXPONENTIAL_PATIENCE,
     Feature.INFINITE_SERVERS: Feature.SERVERS,
+    **dict.fromkeys(ANY_DAY - {Feature.HORIZON}, Feature.HORIZON),
     Feature.WORKING_VACATION: Feature.VACATION,
     Feature.RESTART: Feature.BREAKDOWN,
     Feature.WANTED_SIZE: Feature.GROUP_SERVICE,

@@ -24,8 +24,9 @@ def digest(content: Any) -> str:
 
 
 def model_fingerprint(model: Model) -> str:
-    """Of what the model says and the data that it read, but not of its name or where its files lie."""
-    return digest({key: value for key, value in described(model).items() if key not in ("name", "warnings")})
+    """Of what the model says and the data that it read, but not of its labels or where its files lie."""
+    labels = ("name", "warnings", "time_unit")
+    return digest({key: value for key, value in described(model).items() if key not in labels})
 
 
 def described(value: Any) -> Any:

@@ -22,7 +22,7 @@ def _has_a_line(model: Model) -> bool:
     if model.servers == math.inf:
         return not model.starts_on_arrival
     breaks_while_idle = model.breakdown and model.breakdown.when == "always"
-    held_back = model.group_service or model.vacation or model.setup or breaks_while_idle
+    held_back = model.group_service or model.vacation or model.setup or breaks_while_idle or model.server_schedule
     most_present = min(model.capacity or math.inf, model.population.size if model.population else math.inf)
     return bool(held_back) or most_present > model.servers
 
@@ -56,8 +56,10 @@ def default_measures(model: Model | Chain) -> list[Measure]:
             raise ModelError("the chain has nothing to measure. Give it `quantities` or `passages`.")
         return parse_numbers([f"{name}.mean" for name in (*model.quantities, *model.passages)], model)
     time, subjects = main_time(model), class_subjects(model)
-    names = ["load"] if model.has_load else []
-    names += ["utilization"] if model.features & (ANY_RULES - BY_SIZE) and model.servers < math.inf else []
+    names = ["load"] if model.has_load and not model.day else []
+    names += (
+        ["utilization"] if (model.day or model.features & (ANY_RULES - BY_SIZE)) and model.servers < math.inf else []
+    )
     names += ["idle_probability", "throughput"]
     names += [share + subject for share in unserved_shares(model) for subject in ["", *subjects]]
     names += [f"{time}{subject}.mean" for subject in ["", *subjects]]

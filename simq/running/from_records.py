@@ -16,8 +16,8 @@ from simq.io.options import ReadOptions
 from simq.io.records import TIMES, RecordTable, read_records
 from simq.measures import Measure, parse_numbers
 from simq.model.arrival_process import DEFAULT_CLASS
-from simq.model.markov_arrivals import Poisson
 from simq.model.phase_laws import Exponential
+from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.records import (
     ABANDON,

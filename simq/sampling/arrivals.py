@@ -11,7 +11,8 @@ from simq.encoding import Encoding
 from simq.errors import Unsupported
 from simq.model.arrival_process import Arrivals, Batch
 from simq.model.arrivals import Superposition
-from simq.model.markov_arrivals import MAP, MMPP, MarkedArrivals, Poisson
+from simq.model.markov_arrivals import MAP, MMPP, MarkedArrivals
+from simq.model.poisson import Poisson
 from simq.model.rules.population import Population
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.trace import Trace
@@ -72,8 +73,7 @@ def one_class_customers(gaps: Integers, sizes: Integers, label: int) -> Integers
 def _batch_sampler(arrivals: Arrivals, encoding: Encoding, seed: Seed, chunk: int) -> tuple[list[Batch], DrawBatches]:
     match arrivals:
         case Poisson():
-            rates = {name: rate for name, rate in (arrivals.rates or {}).items() if rate}
-            rates = rates or {arrivals.batch.name: arrivals.rate or 0.0}
+            rates = {name: rate for name, rate in arrivals.steady_rates.items() if rate}
             mean_gap, draw_gaps = 1 / sum(rates.values()), exponentials(seed.child(GAPS))
             choose = choices(np.array(list(rates.values())), seed.child(CHOICES))
             batches = [Batch.of((name,), arrivals.size) for name in rates]

@@ -7,11 +7,12 @@ from itertools import combinations, product
 import numpy as np
 
 import simq
-from simq.model.features import EVERY_DISCIPLINE, GROUP_RULES, Feature
+from simq.model.features import ANY_DAY, EVERY_DISCIPLINE, GROUP_RULES, Feature
 from tests.support.queues import deterministic, exponential, lattice
 
 F = Feature
-PAIRS = [frozenset(pair) for pair in combinations(Feature, 2)]
+STEADY = [feature for feature in Feature if feature not in ANY_DAY]
+PAIRS = [frozenset(pair) for pair in combinations(STEADY, 2)]
 TRACE_ROWS = 2000
 MAP = {"D0": [[-1.5, 0.5], [0.25, -0.5]], "D1": [[1, 0], [0, 0.25]]}
 BATCHES = {"X": [[0.25, 0.25], [0, 0.25]], "Y": [[0.5, 0], [0.25, 0.5]]}
@@ -201,8 +202,8 @@ def covering_models():
     random, missing, models = np.random.default_rng(0), set(allowed_pairs()), []
     for pair in PAIRS:
         if pair in missing:
-            gain = {feature: sum(frozenset({feature, one}) in missing for one in pair) for feature in Feature}
-            others = sorted(Feature, key=lambda feature: -gain[feature] - random.random())
+            gain = {feature: sum(frozenset({feature, one}) in missing for one in pair) for feature in STEADY}
+            others = sorted(STEADY, key=lambda feature: -gain[feature] - random.random())
             models.append(combined_with(pair, others, random))
             missing -= pairs_in(models[-1].features)
     return models
@@ -210,7 +211,7 @@ def covering_models():
 
 def models_for_each_pair():
     """The pair as nearly alone as it can be, with a few other features, and with all that fit."""
-    random, features = np.random.default_rng(1), list(Feature)
+    random, features = np.random.default_rng(1), list(STEADY)
     for pair in (pair for pair in PAIRS if pair in allowed_pairs()):
         for count in (0, 6, len(features)):
             yield combined_with(pair, [features[at] for at in random.permutation(len(features))[:count]], random)

@@ -3,7 +3,9 @@
 import math
 from typing import Annotated, Any
 
+from simq.arrays import Array
 from simq.errors import ModelError
+from simq.model.schedule import Schedule, or_schedule
 from simq.model.values import vector, whole_up_to
 
 INFINITE = "inf"  # as a model file spells it
@@ -19,6 +21,12 @@ def _servers(value: Any) -> float:
     return whole_up_to(MAX_SERVERS)(value)
 
 
+def _on_duty(counts: Array) -> None:
+    for place, count in enumerate(counts.tolist(), start=1):
+        if not count.is_integer() or count > MAX_SERVERS:
+            raise ModelError(f"entry {place} is {count:g}, but must be a whole number from 0 to {MAX_SERVERS:,}.")
+
+
 def _speeds(value: Any) -> tuple[float, ...]:
     speeds = tuple(vector(value).tolist())
     if len(speeds) > MAX_SERVERS:
@@ -29,5 +37,5 @@ def _speeds(value: Any) -> tuple[float, ...]:
     return speeds
 
 
-Servers = Annotated[int, _servers]  # or math.inf
+Servers = Annotated[int | Schedule, or_schedule(_servers, _on_duty)]  # or math.inf
 Speeds = Annotated[tuple[float, ...], _speeds]

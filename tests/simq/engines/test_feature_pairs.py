@@ -9,7 +9,7 @@ import pytest
 
 from simq import records
 from simq.engines.choice import SUPPORTS, engine_class
-from simq.model.features import Feature
+from simq.model.features import ANY_DAY, Feature
 from tests.support.check_pairs import check_engines
 from tests.support.feature_pairs import allowed_pairs, covering_models, model_with, pairs_in
 from tests.support.invariants import check_invariants
@@ -20,7 +20,7 @@ def test_the_covering_models_hold_every_pair_that_a_model_allows():
     covered = set().union(*(pairs_in(model.features) for model in covering_models()))
 
     assert covered == allowed_pairs()
-    assert set().union(*covered) == set(Feature) == SUPPORTS["compiled"].features
+    assert set().union(*covered) == set(Feature) - ANY_DAY == SUPPORTS["compiled"].features - ANY_DAY
 
 
 def test_the_engines_agree_on_the_covering_models_which_bring_every_kind_of_event_and_many_ties():

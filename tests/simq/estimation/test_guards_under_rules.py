@@ -11,7 +11,7 @@ from simq.engines.choice import SUPPORTS
 from simq.estimation.diagnostics import heavy_tails, scope
 from simq.estimation.diagnostics.certainty import is_certain
 from simq.measures import parse
-from simq.model.features import Feature
+from simq.model.features import ANY_DAY, Feature
 from tests.support.feature_pairs import model_with
 
 WAIT, STAY, PRESENT, ORBIT = "waiting_time.mean", "sojourn_time.mean", "in_system.mean", "in_orbit.mean"
@@ -231,7 +231,7 @@ def test_what_never_happened_is_resolved_only_if_the_rules_rule_it_out(model, me
 
 @pytest.mark.parametrize("seed", range(20))
 def test_no_run_shows_what_is_said_to_be_impossible(seed):
-    random, features = np.random.default_rng(seed), sorted(set(Feature) - {Feature.TRACE})
+    random, features = np.random.default_rng(seed), sorted(set(Feature) - {Feature.TRACE, *ANY_DAY})
     model = None
     while model is None or model.instability or not model.has_service_starts:
         try:
