@@ -1,0 +1,66 @@
+"""A model with more or less traffic: the same arrivals, on a clock that runs faster or slower."""
+
+from simq.errors import ModelError
+from simq.model.arrival_process import Arrivals
+from simq.model.arrivals import Superposition
+from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Poisson
+from simq.model.queue import Model
+from simq.model.rules.population import Population
+from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
+from simq.model.time_law import TimeLaw
+from simq.model.trace import Trace
+from simq.model.values import positive
+
+
+def with_traffic(model: Model, factor: float) -> Model:
+    """Every gap between arrivals is divided by `factor`. Batches, classes and burstiness stay as they are."""
+    try:
+        if model.arrivals is None:
+            raise ModelError("a [qbd] model has no arrivals apart from its service. Vary its matrices, or load.")
+        faster = _faster(model.arrivals, positive(factor))
+        return model if factor == 1 else model.replace(arrivals=faster)
+    except ModelError as error:
+        raise error.within("traffic") from None
+
+
+def _faster(arrivals: Arrivals, factor: float) -> Arrivals:
+    match arrivals:
+        case Poisson(rates=dict() as rates):
+            return arrivals.replace(rates={name: factor * rate for name, rate in rates.items()})
+        case Poisson(rate=float() as rate):
+            return arrivals.replace(rate=factor * rate)
+        case MMPP():
+            return arrivals.replace(Q=factor * arrivals.Q, rates=factor * arrivals.rates)
+        case MAP():
+            return arrivals.replace(D0=factor * arrivals.D0, D1=factor * arrivals.D1)
+        case BMAP():
+            return arrivals.replace(D0=factor * arrivals.D0, D=[factor * D for D in arrivals.D])
+        case MMAP():
+            marks = [mark.replace(D=factor * mark.D) for mark in arrivals.marks]
+            return arrivals.replace(D0=factor * arrivals.D0, marks=marks)
+        case Renewal():
+            return arrivals.replace(time=_shorter(arrivals.time, factor))
+        case SemiMarkov():
+            moves = [move.replace(time=_shorter(move.time, factor)) for move in arrivals.transitions]
+            return arrivals.replace(transitions=moves)
+        case Superposition():
+            return arrivals.replace(streams=[_faster(stream, factor) for stream in arrivals.streams])
+        case Trace():
+            return _faster_replay(arrivals, factor)
+        case Population():
+            raise ModelError(
+                "a population has no arrival rate of its own, since that depends on the queue. "
+                "Change arrivals.size or arrivals.think.mean."
+            )
+    raise ModelError(f"cannot be changed for these arrivals of kind {arrivals.kind!r}.")
+
+
+def _shorter(law: TimeLaw, factor: float) -> TimeLaw:
+    return law.scaled(1 / factor) if law.mean() else law
+
+
+def _faster_replay(trace: Trace, factor: float) -> Trace:
+    faster = trace.replace(time_scale=(trace.time_scale or 1.0) / factor)
+    # The reader takes a time_scale as the user's word on the log's unit, and this one is not.
+    faster.__dict__["rows"] = faster.rows._replace(notes=trace.notes)
+    return faster
