@@ -6,11 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.sweeping.conclusions import on_best_points, on_formulas
+from experiments.sweeping.goal import Goal
 from experiments.sweeping.grid import as_cell
 from experiments.sweeping.rows import Row
-from simq.running.options import RunOptions
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
+from simq.running.options import DECIDING_OPTIONS, RunOptions
 
-NUMBERS = ("exact", "estimate", "low", "high")
+NUMBERS = ("exact", "estimate", "low", "high", "formula")
 
 
 @dataclass
@@ -27,6 +31,13 @@ class Findings:
     results: list[Row] = field(default_factory=list)
     differences: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    models: Sequence[Model | Chain | None] = ()  # of each point; None where it has a fault
+    variants: dict[str, dict[str, Any]] = field(default_factory=dict)  # by key, what each name stands for
+    derived: dict[str, str] = field(default_factory=dict)  # each as its text, or the name of its function
+    formulas: dict[str, str] = field(default_factory=dict)
+    goal: Goal | None = None
+    exact_only: bool = False
+    own_arguments: dict[str, str] = field(default_factory=dict)  # those of the call that are not run options, as code
 
     @property
     def keys(self) -> list[str]:
@@ -51,20 +62,45 @@ class Findings:
             "notes": self.notes,
             "results": self.results,
             **({"baseline": self.points[0], "differences": self.differences} if self.differences else {}),
+            **{key: entry for key in ("variants", "derived", "formulas") if (entry := getattr(self, key))},
+            **({self.goal.option: self.goal.measure, "for_each": list(self.goal.for_each)} if self.goal else {}),
+            **({"conclusions": conclusions} if (conclusions := self.conclusions()) else {}),
+            **({"exact_only": True, "seed": None} if self.exact_only else {}),
         }
+
+    def conclusions(self) -> list[str]:
+        """The best points and the verdicts on the formulas, if any were asked for."""
+        best = on_best_points(self.results, self.goal) if self.goal else ()
+        return [*best, *on_formulas(self.results, self.formulas)]
+
+    def python_call(self) -> str:
+        """The call that repeats the sweep. A name stands for each model or function."""
+        options = self.options
+        chosen = () if self.exact_only else (*DECIDING_OPTIONS, *["rare"] * options.rare)
+        keywords = {"paired": repr(bool(self.differences))} | self.own_arguments
+        keywords |= {name: repr(value) for name in chosen if (value := getattr(options, name)) is not None}
+        vary = {key: self.variants.get(key, values) for key, values in self.vary.items()}
+        if self.argument == "models":
+            del vary[self.keys[0]]
+        asked = [name for name in self.measures if name not in self.derived] if self.are_asked else None
+        arguments = [self.argument, repr(vary or None), repr(asked), *(f"{k}={code}" for k, code in keywords.items())]
+        return f"experiments.sweep({', '.join(arguments)})"
 
     def headline(self) -> str:
         count, options = len(self.results) // len(self.measures), self.options
-        points = f"{count:,} point{'s' * (count != 1)}, {self.customers:,} {self.unit} in all"
-        return f"{points}, seed {options.seed}, {100 * options.confidence:g}% intervals."
+        points = f"{count:,} point{'s' * (count != 1)}"
+        if self.exact_only:
+            return f"{points}, with exact values only."
+        run = f"{self.customers:,} {self.unit} in all, seed {options.seed}"
+        return f"{points}, {run}, {100 * options.confidence:g}% intervals."
 
 
 def flat(row: Row) -> Row:
     """With a column for each varied key, and infinity as a number."""
-    numbers = {key: None if row[key] is None else float(row[key]) for key in NUMBERS}
+    numbers = {key: None if row[key] is None else float(row[key]) for key in NUMBERS if key in row}
     cells = {key: as_cell(value) for key, value in row["point"].items()}
     return cells | {key: value for key, value in row.items() if key != "point"} | numbers
 
 
 def as_frame(rows: Sequence[Row]) -> pd.DataFrame:
-    return pd.DataFrame(map(flat, rows)).astype(dict.fromkeys(NUMBERS, float))
+    return pd.DataFrame(map(flat, rows)).astype({key: float for key in NUMBERS if key in rows[0]})

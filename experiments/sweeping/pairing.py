@@ -6,20 +6,19 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.estimation.intervals import FEWEST_HIT_BATCHES, Estimate, StageEstimate, multiplier
-from simq.measures import Measure
-from simq.running.simulate import AnyStage
 
 ROUNDING = 1e-9  # of the values: times are rounded to the clock about this finely
 DISTINCT = 0.1  # standard deviations from the median; nine in ten normal values lie further out
 
 
-def difference_of(first: AnyStage, second: AnyStage, measure: Measure) -> tuple[Estimate, bool]:
-    """`second` minus `first`, and whether the interval is a paired one.
+def difference_of(
+    a: StageEstimate, b: StageEstimate, are_equally_long: bool, confidence: float
+) -> tuple[Estimate, bool]:
+    """`b` minus `a`, and whether the interval is a paired one.
 
     Where the runs cannot be paired, the two intervals are subtracted end from end. That holds however the runs are
     correlated, since the standard deviation of a difference is at most the sum of the two.
     """
-    a, b = first.estimate(measure), second.estimate(measure)
     doubts = [f"in the {which} model, {each.reason}" for which, each in (("first", a), ("second", b)) if each.reason]
     reason = doubts[0] if doubts else None
     if a.estimate is None or b.estimate is None:
@@ -28,23 +27,22 @@ def difference_of(first: AnyStage, second: AnyStage, measure: Measure) -> tuple[
     if a.low is None or a.high is None or b.low is None or b.high is None:
         return Estimate(value, reason=reason), False
     resolved = a.resolved and b.resolved
-    errors = _paired_errors(a, b) if resolved and first.customers == second.customers else None
+    errors = _paired_errors(a, b) if resolved and are_equally_long else None
     room = ROUNDING * max(abs(a.estimate), abs(b.estimate))
     if errors is None or not _often_differ(errors, room):
         return Estimate(value, b.low - a.high, b.high - a.low, resolved, reason), False
-    below, above = _reach(errors, first.intervals.confidence)
+    below, above = reach(errors, multiplier(confidence, len(errors)))
     return Estimate(value, value - below - room, value + above + room, True), True
 
 
-def _reach(errors: Array, confidence: float) -> tuple[float, float]:
-    """How far the interval reaches down and up.
+def reach(errors: Array, t: float) -> tuple[float, float]:
+    """How far the interval reaches down and up, if a symmetric one would reach `t` standard errors.
 
     A difference has no log scale to take out its skewness. So the side of the long tail is lengthened by the first
     Cornish-Fisher term of Student's statistic; the other is not shortened, since the skewness is only roughly known.
     """
-    count, t = len(errors), multiplier(confidence, len(errors))
     skewness = float(np.mean(((errors - errors.mean()) / errors.std()) ** 3))
-    shift = skewness * (2 * t**2 + 1) / (6 * math.sqrt(count))
+    shift = skewness * (2 * t**2 + 1) / (6 * math.sqrt(len(errors)))
     return (t + max(-shift, 0.0)) * _standard_error(errors), (t + max(shift, 0.0)) * _standard_error(errors)
 
 

@@ -100,5 +100,8 @@ def _combined(sides: list[Reference]) -> Reference:
 
 def simulated(stages: Sequence[AnyStage], measure: Measure) -> tuple[Estimate, dict[str, bool]]:
     """The difference between two runs, and whether it is `paired`."""
-    found, is_paired = difference_of(stages[0], stages[1], measure)
+    a, b = stages
+    found, is_paired = difference_of(
+        a.estimate(measure), b.estimate(measure), a.customers == b.customers, a.intervals.confidence
+    )
     return found, {"paired": is_paired}

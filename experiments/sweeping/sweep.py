@@ -111,6 +111,8 @@ def sweep(
     name = (base.name or "a model") if isinstance(base, Model) else models[0].name or argument
     unit = " or ".join(dict.fromkeys(map(unit_of_length, models)))
     findings = Findings(name, [point.values for point in points], names, bool(asked), run, argument, unit)
+    findings.models = [point.model for point in points]
+    findings.own_arguments = {"station": station.__name__} if station else {}
     findings.notes += reading_notes(*queues)
     if isinstance(models[0], Model) and (warning := reused_numbers(models[0], run.seed)):
         findings.notes.append(f"Warning: {warning}")
