@@ -115,8 +115,8 @@ def _is_worse(other: Entrant, best: Entrant, sign: int, level: float, shown: flo
         return not math.isclose(float(other.row["exact"]), float(best.row["exact"]), rel_tol=ROUNDING)
     is_in_step = other.row["customers"] == best.row["customers"]
     gap, _ = difference_of(best.at(level, shown), other.at(level, shown), is_in_step, level)
-    assert gap.low is not None and gap.high is not None
-    return gap.low > 0 if sign > 0 else gap.high < 0
+    nearer_end = gap.low if sign > 0 else gap.high
+    return nearer_end is not None and sign * nearer_end > 0
 
 
 def longer_runs(entrants: Mapping[int, Entrant], marked: Mapping[int, str]) -> dict[int, int]:
