@@ -1,18 +1,19 @@
 """`difference`: how much a change to a model changes its measures."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from experiments.bundled import find_model_or_chain
 from experiments.sweeping.measures import main_measures, parsed_for_all
-from experiments.sweeping.rows import cut_notes, jobs_for, last_stages, references, row, simulated
+from experiments.sweeping.own_functions import Derivations, Setting, own_functions
+from experiments.sweeping.reading import Reading, with_reading
+from experiments.sweeping.rows import cut_notes, row
+from experiments.sweeping.variants import Given, Variant
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
-from simq.measures import parse_numbers
+from simq.measures import as_texts, parse_numbers
 from simq.model.data_source import reading_notes
-from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
@@ -89,10 +90,11 @@ class Difference(Tabular, Mapping[str, Change]):
 
 @with_spelling_help
 def difference(
-    first: Model | Chain | str | os.PathLike[str],
-    second: Model | Chain | str | os.PathLike[str],
+    first: Given,
+    second: Given,
     measures: str | Iterable[str] | None = None,
     *,
+    derived: Mapping[str, str | Callable[..., float]] | None = None,
     seed: int | None = None,
     customers: float | None = None,
     precision: float | None = None,
@@ -113,10 +115,13 @@ def difference(
 
     Parameters
     ----------
-    first, second : Model, Chain, str or path
-        A model or a chain, the path of a model's file, or the name of a bundled example.
+    first, second : Model, Chain, str, path or pair
+        A model or a chain, the path of a model's file, or the name of a bundled example. To compare two stations, give
+        pairs of a model and its station, such as ``(model, MyRule)``.
     measures : str or list of str, optional
         What to compare. The default is the main means.
+    derived : mapping, optional
+        Further measures to compare, such as a cost, as for `sweep`.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
         The options of the run, as for `simq.simulate`. `precision` is asked of each model's own estimates,
         since a difference may be 0.
@@ -136,26 +141,37 @@ def difference(
     >>> round(changes["waiting_time.mean"].exact, 3)
     -0.933
     """
-    models, run = [find_model_or_chain(first), find_model_or_chain(second)], RunOptions.among(locals())
-    asked = parse_numbers(measures, models[0])
-    for which, model in zip(("first", "second"), models, strict=True):
-        if reason := run.instability(model):
+    run = RunOptions.among(locals())
+    functions, variants = own_functions(derived, "derived"), [Variant.of(each, station) for each in (first, second)]
+    if functions:
+        variants = [each._replace(derived=Derivations(functions, Setting(each.model, {}))) for each in variants]
+    models = [variant.model for variant in variants]
+    asked = parse_numbers([text for text in as_texts(measures) if str(text) not in functions], models[0])
+    for which, variant in zip(("first", "second"), variants, strict=True):
+        if reason := variant.options(run).instability(variant.model):
             raise ModelError(reason, (which,))
-        parse_numbers([measure.text for measure in asked], model)
-    wanted = asked or list(parsed_for_all(main_measures(models), models)[0].values())
+        parse_numbers([measure.text for measure in asked], variant.model)
+        if variant.derived:
+            for name in functions:
+                variant.derived.check(name, ())
+    names = [*(measure.text for measure in asked), *functions]
+    wanted = names or list(parsed_for_all(main_measures(models), models)[0])
     if not wanted:
         raise ModelError("the two have no measure in common. Name a quantity alike in both.")
-    unit = unit_of_length(models[0])
-    jobs = jobs_for(models, wanted, run)
-    run.claim_checkpoint("difference", models, asked)
-    exact, cuts = references(models, wanted, run)
-    with progress_bar(unit) as report:
-        stages, note = last_stages(jobs, asked, report)
-    rows = []
-    for measure, reference in zip(wanted, exact, strict=True):
-        found, pairing = simulated(stages, measure)
-        rows.append(Change(**row(measure.text, reference, found, **pairing)))
-    queues = [model for model in models if isinstance(model, Model)]
-    reuse = next(filter(None, (reused_numbers(queue, run.seed) for queue in queues)), None)
-    notes = [*reading_notes(*queues), *cut_notes(cuts), note and f"The runs {note}.", reuse and f"Warning: {reuse}"]
-    return Difference(rows, run.seed, stages[0].customers, run.confidence, tuple(filter(None, notes)), unit)
+
+    def compared(reading: Reading) -> Difference:
+        for name, reason in reading.undefined.items():
+            raise ModelError(reason, ("derived", name))
+        jobs, unit = reading.jobs(run), unit_of_length(models[0])
+        run.claim_checkpoint("difference", models, asked)
+        exact, cuts = reading.references()
+        with progress_bar(unit) as report:
+            stages, note = reading.last_stages(jobs, bool(names), report)
+        changes = {name: reading.difference(name, stages) for name in wanted}
+        rows = [Change(**row(name, exact[name], changes[name][0], paired=changes[name][1])) for name in wanted]
+        queues = [model for model in models if isinstance(model, Model)]
+        reuse = next(filter(None, (reused_numbers(queue, run.seed) for queue in queues)), None)
+        notes = [*reading_notes(*queues), *cut_notes(cuts), note and f"The runs {note}.", reuse and f"Warning: {reuse}"]
+        return Difference(rows, run.seed, stages[0].customers, run.confidence, tuple(filter(None, notes)), unit)
+
+    return with_reading(variants, wanted, compared)

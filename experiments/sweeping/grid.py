@@ -3,16 +3,14 @@
 import json
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from itertools import permutations, product
+from collections.abc import Iterable, Mapping
+from itertools import product
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from experiments.sweeping.keys import Path, path_of, with_changes
-from experiments.sweeping.load import at_load
+from experiments.sweeping.variants import Recipe, recipe
 from simq.errors import ModelError, Unsupported
 from simq.model.laws import parse_law
 from simq.model.own_chain import Chain
@@ -21,79 +19,83 @@ from simq.model.scipy_law import is_frozen_distribution
 from simq.model.spec import Spec
 from simq.running.results import for_json
 
+if TYPE_CHECKING:
+    from simq import Station
+
 MOST_POINTS = 10_000
+VARIANT = "variant"  # the key whose values are the names of whole models
 COLUMNS = (
     "measure", "exact", "method", "estimate", "low", "high", "resolved", "reason", "customers", "engine", "paired",
 )  # fmt: skip
 
-Builder = Callable[..., Model | Chain]
-
 
 class Point(NamedTuple):
-    """The `values` of the varied keys as plain data, and the model that they give, or the `fault` that they have."""
+    """The `values` of the varied keys as plain data or names, and the model that they give, or their `fault`."""
 
     values: dict[str, Any]
+    arguments: dict[str, Any]  # the same values, as they were given
     model: Model | Chain | None
+    station: "type[Station] | None" = None
     fault: str | None = None
 
 
-def grid(model: Model | Builder, vary: Mapping[str, Iterable[Any]]) -> list[Point]:
-    """Every combination, with the last key changing fastest."""
-    if not isinstance(vary, Mapping) or not vary:
+def grid(source: Any, vary: Mapping[str, Iterable[Any]] | None, station: Any = None) -> list[Point]:
+    """Every combination, with the last key changing fastest. `source` may map names to whole models."""
+    has_variants = isinstance(source, Mapping)
+    vary = {} if vary is None and has_variants else vary
+    if not isinstance(vary, Mapping) or not (vary or has_variants):
         raise ModelError("must give keys and their values, as in {'servers': [3, 4]}.", ("vary",))
-    build = _variants(model, vary) if isinstance(model, Model) else _calls(model, vary)
-    axes = [_values(key, values) for key, values in vary.items()]
-    if (count := math.prod(map(len, axes))) > MOST_POINTS:
+    for key in (key for key in vary if key in COLUMNS or (key == VARIANT and has_variants)):
+        raise ModelError(f"{key!r} is a column of the sweep's table. Give the argument another name.", ("vary",))
+    build = _by_name(source, list(vary), station) if has_variants else recipe(source, list(vary), station)
+    axes = {VARIANT: [(name, name) for name in _named(source, "model")]} if has_variants else {}
+    axes |= {key: _values(key, values) for key, values in vary.items()}
+    if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
         raise ModelError(f"the grid has {count:,} points, but the limit is {MOST_POINTS:,}.")
-    points = [_point(build, dict(zip(vary, values, strict=True))) for values in product(*axes)]
+    points = [_point(build, dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
     if not any(point.model for point in points):
         raise ModelError(f"no point of the sweep is a sound model. At {name_of(points[0].values)}: {points[0].fault}")
     return points
 
 
-def _variants(model: Model, keys: Iterable[str]) -> Callable[[dict[str, Any]], Model | Chain]:
-    paths = {key: path_of(str(key), model) for key in keys if key != "load"}
-    for (outer, path), (inner, longer) in permutations(paths.items(), 2):
-        if longer[: len(path)] == path:
-            raise ModelError(f"cannot vary both {outer!r} and its part {inner!r}.")
-    return partial(_variant, model, paths)
+def definitions(vary: Mapping[str, Any] | None) -> dict[str, dict[str, Any]]:
+    """For each key whose values have names, what these stand for, as plain data."""
+    return {key: for_json(_plain(values)) for key, values in (vary or {}).items() if isinstance(values, Mapping)}
 
 
-def _variant(model: Model, paths: dict[str, Path], values: dict[str, Any]) -> Model:
-    variant = with_changes(model, {path: values[key] for key, path in paths.items()})
-    return at_load(variant, values["load"]) if "load" in values else variant
+def _by_name(sources: Mapping[Any, Any], keys: list[str], station: Any) -> Recipe:
+    recipes = {}
+    for name, source in _named(sources, "model").items():
+        try:
+            recipes[name] = recipe(source, keys, station)
+        except ModelError as error:
+            raise ModelError(f"variant {name!r}: {error}") from None
+    return lambda values: recipes[values[VARIANT]](values)
 
 
-def _calls(function: Builder, keys: Iterable[str]) -> Callable[[dict[str, Any]], Model | Chain]:
-    for key in (key for key in keys if key in COLUMNS):
-        raise ModelError(f"{key!r} is a column of the sweep's table. Give the argument another name.", ("vary",))
-    return partial(_called, function)
+def _named(values: Mapping[Any, Any], place: str) -> dict[str, Any]:
+    named = {str(name): value for name, value in values.items()}
+    if not named or len(named) < len(values) or not all(name.strip() for name in named):
+        raise ModelError("needs variants that each have a name of their own, as in {'old': ..., 'new': ...}.", (place,))
+    return named
 
 
-def _called(function: Builder, values: dict[str, Any]) -> Model | Chain:
-    try:
-        built = function(**values)
-    except (ModelError, Unsupported):
-        raise
-    except Exception as error:
-        raise ModelError(f"the function failed with {type(error).__name__}: {error}") from error
-    if not isinstance(built, Model | Chain):
-        raise ModelError(f"the function must return a simq.Model or a simq.Chain, but returned {built!r:.60}.")
-    return built
-
-
-def _values(key: str, values: Any) -> list[Any]:
+def _values(key: str, values: Any) -> list[tuple[Any, Any]]:
+    """Each value as it is shown, and as it was given. A table with a `kind` is one value, not several with names."""
+    if isinstance(values, Mapping) and values and not isinstance(values.get("kind"), str):
+        return list(_named(values, key).items())
     if isinstance(values, str | Mapping | Spec) or not isinstance(values, Iterable) or not (listed := list(values)):
-        raise ModelError(f"cannot vary {key!r}: it needs a list of values, but has {values!r:.60}.")
-    return listed
+        raise ModelError(f"cannot vary {key!r}: it needs a list of values, or names for them, but has {values!r:.60}.")
+    return [(for_json(_plain(value)), value) for value in listed]
 
 
-def _point(build: Callable[[dict[str, Any]], Model | Chain], values: dict[str, Any]) -> Point:
-    plain = {key: for_json(_plain(value)) for key, value in values.items()}
+def _point(build: Recipe, values: dict[str, tuple[Any, Any]]) -> Point:
+    shown, given = ({key: pair[side] for key, pair in values.items()} for side in (0, 1))
     try:
-        return Point(plain, build(values))
+        variant = build(given)
     except (ModelError, Unsupported) as error:
-        return Point(plain, None, str(error))
+        return Point(shown, given, None, fault=str(error))
+    return Point(shown, given, variant.model, variant.station)
 
 
 def _plain(value: Any) -> Any:

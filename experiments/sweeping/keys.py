@@ -1,7 +1,7 @@
 """Dotted keys of a model file, such as `arrivals.marks.0.size.mean`."""
 
 from collections.abc import Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from simq.errors import ModelError, unknown
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.spec import Spec, given_keys, keys_of
 from simq.model.time_law import TimeLaw
+
+OWN_KEYS = ("load", "traffic", "station")  # which no model file has. They are set last, in this order
 
 Path = tuple[str | int, ...]
 
@@ -38,12 +40,32 @@ def path_of(key: str, model: Model) -> Path:
         steps = [step for step in entries if f"{rest}.".startswith(f"{step}.")]
         if not steps:
             what = "index" if isinstance(node, tuple | np.ndarray) else "key"
-            choices = [*map(str, entries), *(() if path else ("load",))]
+            choices = [*map(str, entries), *(() if path else OWN_KEYS)]
             raise ModelError(f"cannot vary {key!r}: {unknown(what, rest.partition('.')[0], choices)}")
         step = max(steps, key=lambda step: len(str(step)))
         node, path = entries[step], (*path, step)
         rest = None if rest == str(step) else rest[len(str(step)) + 1 :]
     return path
+
+
+def number_at(key: str, model: Model) -> float | None:
+    """The number that a dotted key holds, if any. A law has a `mean` and an `scv`, however it was written."""
+    if key == "load":
+        return model.load if model.has_load else None
+    table, _, last = key.rpartition(".")
+    if last in ("mean", "scv") and isinstance(law := _entry_at(table, model), TimeLaw):
+        return law.mean() if last == "mean" else law.scv()
+    return float(entry) if isinstance(entry := _entry_at(key, model), Real) else None
+
+
+def _entry_at(key: str, model: Model) -> Any:
+    node: Any = model
+    try:
+        for step in path_of(key, model):
+            node = (_entries(node) or {})[step]
+    except ModelError:
+        return None
+    return node
 
 
 def _alternatives(node: Any) -> list[set[str]]:

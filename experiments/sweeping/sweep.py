@@ -1,44 +1,47 @@
 """`sweep`: solves and simulates a grid of variants of a model."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model
+from experiments.sweeping.agenda import Agenda
 from experiments.sweeping.findings import Findings
-from experiments.sweeping.grid import Builder, Point, grid, name_of
-from experiments.sweeping.measures import main_measures, parsed_for_all
-from experiments.sweeping.rows import Cut, cut_notes
+from experiments.sweeping.goal import Goal
+from experiments.sweeping.grid import Point, definitions, grid
+from experiments.sweeping.judging import tolerances_of
+from experiments.sweeping.own_functions import as_code, as_shown, name_of_function, own_functions
 from experiments.sweeping.table import Sweep
-from experiments.sweeping.tasks import PointTask, empty_row
-from simq import parallel
-from simq.engines.choice import engine_name
-from simq.errors import ModelError, Unsupported
+from experiments.sweeping.variants import Builder, Given
+from experiments.sweeping.work import Work
+from simq.errors import ModelError
 from simq.keywords import with_spelling_help
-from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.data_source import reading_notes
-from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.parallel.task import Result
-from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
-from simq.running.progress import progress_bar
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
-from simq.running.simulate import job_for
 from simq.sampling.reuse import reused_numbers
 
 if TYPE_CHECKING:
     from simq import Station
 
+NAMED_VARIANTS = 4
+
 
 @with_spelling_help
 def sweep(
-    model: Model | Builder | str | os.PathLike[str],
-    vary: Mapping[str, Iterable[Any]],
+    model: Given | Builder | Mapping[str, Given | Builder],
+    vary: Mapping[str, Iterable[Any]] | None = None,
     measures: str | Iterable[str] | None = None,
     *,
+    formulas: Mapping[str, str | Callable[..., float]] | None = None,
+    tolerance: str | Mapping[str, str] | None = None,
+    derived: Mapping[str, str | Callable[..., float]] | None = None,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    for_each: str | Iterable[str] | None = None,
+    exact_only: bool = False,
     paired: bool | None = None,
     seed: int | None = None,
     customers: float | None = None,
@@ -50,7 +53,7 @@ def sweep(
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    station: "type[Station] | None" = None,
+    station: "type[Station] | Builder | None" = None,
     rare: bool = False,
 ) -> Sweep:
     """Solve and simulate each point of a grid of variants of a model.
@@ -59,18 +62,36 @@ def sweep(
 
     Parameters
     ----------
-    model : Model, function, str or path
-        A model, the path of its file, or the name of a bundled example. Or a function that returns a model or a
-        `simq.Chain`: it is called with the values of each point as keyword arguments.
-    vary : mapping
-        The values of dotted keys of the model, or of ``load``, as in ``{"servers": [3, 4], "load": [0.8, 0.9]}``.
-        For a function, the values of its arguments.
+    model : Model, function, mapping, str or path
+        A model, the path of its file, or the name of a bundled example. Or a function that returns a model, a
+        `simq.Chain` or a pair of a model and its station: it is called with the values of each point as keyword
+        arguments. Or a mapping from names to any of these, which makes the key ``variant``.
+    vary : mapping, optional
+        The values of dotted keys of the model, or of ``load``, ``traffic`` or ``station``, as in
+        ``{"servers": [3, 4], "load": [0.8, 0.9]}``. For a function, the values of its arguments. A mapping in place of
+        a list gives the values names.
     measures : str or list of str, optional
-        What to give at each point. The default is the main means.
+        What to give at each point, besides those that the arguments below name. With none, the main means.
+    formulas : mapping, optional
+        For a measure, your own formula, which gets a verdict at each point. It is a text such as
+        ``"load / (1 - load)"``, or a function whose parameters are named after varied keys, or ``model``.
+    tolerance : str or mapping, optional
+        How far the formulas may be off, such as ``"5%"`` or ``"+-0.01"``, or that for each of them.
+    derived : mapping, optional
+        For a new name, a function of measures and keys. It is a text such as ``"in_queue.mean + 2 * servers"``, or a
+        function such as ``lambda m, servers: m["in_queue.mean"] + 2 * servers``.
+    minimize, maximize : str, optional
+        A measure, derived or not. Its best point is marked, with those that cannot be told from it.
+    for_each : str or list of str, optional
+        Varied keys that are not yours to choose. Each of their values gets a best point of its own.
+    exact_only : bool
+        Whether to skip the simulation.
     paired : bool, optional
         Whether to add `differences`: each later point minus the first. By default this is done for two points.
-    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
+    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint
         The options of the run, as for `simq.simulate`. They hold for each point.
+    station : subclass of Station or function, optional
+        A rule of your own. Or a function that returns one: it is called with the varied keys that it names.
     rare : bool
         Whether to simulate tails of the wait and losses by importance sampling, as for `simq.simulate`.
 
@@ -91,101 +112,54 @@ def sweep(
     >>> table = experiments.sweep(model, {"servers": [1, 2]}, "waiting_time.mean", seed=1)
     >>> table["exact"].round(2).tolist()
     [1.0, 0.07]
+    >>> cost = {"cost": "10 * in_queue.mean + servers"}
+    >>> table = experiments.sweep(model, {"servers": [1, 2, 3]}, derived=cost, minimize="cost", exact_only=True)
+    >>> table.findings.conclusions()
+    ['The least cost is at servers = 2: 2.33333 (exact).']
     """
-    if isinstance(model, Chain):
-        raise ModelError(
-            "a chain has no keys to vary. Give a function that builds it from its parameters, as in "
-            "sweep(lambda rate: simq.Chain(...), {'rate': [1, 2]})."
-        )
-    base, run = model if callable(model) else find_model(model), RunOptions.among(locals())
-    points = grid(base, vary)
+    run = RunOptions.among(locals())
+    if not isinstance(exact_only, bool | None):
+        raise ModelError(f"must be True or False, but is {exact_only!r:.60}.", ("exact_only",))
+    base = find_model(model) if isinstance(model, str | os.PathLike) else model
+    own = {"derived": own_functions(derived, "derived"), "formulas": own_functions(formulas, "formulas")}
+    points = grid(base, vary, station)
+    run = run if isinstance(station, type) else replace(run, station=None)
+    goal = Goal.of(minimize, maximize, for_each, list(points[0].values))
+    agenda = Agenda(points, measures, own["derived"], own["formulas"], tolerances_of(tolerance, own["formulas"]), goal)
+    if exact_only:
+        agenda.check_can_solve()
+    else:
+        agenda.check_can_run(run)
     models = [point.model for point in points if point.model]
-    asked = _checked(measures, models, run)
-    names = [measure.text for measure in asked] or main_measures(models)
-    is_paired = len(points) == 2 if paired is None else paired
-    groups = [(point,) for point in points] + [(points[0], point) for point in points[1:] if is_paired]
-    run.claim_checkpoint("sweep", models, asked, points=[point.values for point in points])
+    run.claim_checkpoint("sweep", models, agenda.asked, points=[point.values for point in points])
 
-    queues = [each for each in (base, *models) if isinstance(each, Model)]
-    argument = "model" if isinstance(base, Model) else _name_of_function(base)
-    name = (base.name or "a model") if isinstance(base, Model) else models[0].name or argument
-    unit = " or ".join(dict.fromkeys(map(unit_of_length, models)))
-    findings = Findings(name, [point.values for point in points], names, bool(asked), run, argument, unit)
-    findings.models = [point.model for point in points]
-    findings.own_arguments = {"station": station.__name__} if station else {}
-    findings.notes += reading_notes(*queues)
-    if isinstance(models[0], Model) and (warning := reused_numbers(models[0], run.seed)):
+    arguments = {name: as_code(functions) for name, functions in own.items() if functions}
+    plain = {"tolerance": tolerance, "minimize": minimize, "maximize": maximize, "exact_only": exact_only}
+    arguments |= {name: repr(value) for name, value in (plain | {"for_each": goal and goal.for_each}).items() if value}
+    arguments |= {"station": name_of_function(station)} if station else {}
+    name, argument = _names(base, points)
+    findings = Findings(
+        name, [point.values for point in points], agenda.names, agenda.are_asked, run, argument,
+        unit=" or ".join(dict.fromkeys(map(unit_of_length, models))), models=[point.model for point in points],
+        variants=definitions(vary), derived=as_shown(own["derived"]), formulas=as_shown(own["formulas"]), goal=goal,
+        exact_only=bool(exact_only), own_arguments=arguments,
+    )  # fmt: skip
+    findings.notes += reading_notes(*(each for each in (base, *models) if isinstance(each, Model)))
+    if not exact_only and isinstance(models[0], Model) and (warning := reused_numbers(models[0], run.seed)):
         findings.notes.append(f"Warning: {warning}")
     try:
-        _work_through(groups, findings)
+        Work(agenda, findings, len(points) == 2 if paired is None else paired).do()
     except KeyboardInterrupt:
         findings.notes.append(INTERRUPTED_NOTE)
         raise Interrupted(Sweep.of(findings) if findings.results else None) from None
     return Sweep.of(findings)
 
 
-def _name_of_function(function: Builder) -> str:
-    name = getattr(function, "__name__", "")
-    return name if name.isidentifier() else "function"
-
-
-def _checked(names: str | Iterable[str] | None, models: Sequence[Model | Chain], options: RunOptions) -> list[Measure]:
-    """What is wrong at every point is bad input, rather than the fault of a point."""
-
-    def at_some_point(check: Any) -> Any:
-        errors = []
-        for model in models:
-            try:
-                return check(model)
-            except (ModelError, Unsupported) as error:
-                errors.append(error)
-        raise errors[0]
-
-    def has_an_engine(model: Model | Chain) -> Any:
-        if isinstance(model, Chain):
-            return check_chain_options(options)
-        return engine_name(model, options.engine, options.station)
-
-    at_some_point(has_an_engine)
-    asked = [at_some_point(lambda model, text=text: parse_numbers([text], model)[0]) for text in as_texts(names)]
-    if options.rare:
-        texts = [measure.text for measure in asked] or main_measures(models)
-        at_some_point(lambda model: job_for(model, list(parsed_for_all(texts, [model])[0].values()), options))
-    return asked
-
-
-def _fault(group: Sequence[Point], options: RunOptions) -> str | None:
-    """Why a point, or the difference between two, has no values."""
-    for point in reversed(group):
-        if fault := options.instability(point.model) if point.model else point.fault:
-            return fault if point is group[-1] else f"at the first point, {fault}"
-    return None
-
-
-def _shared_out(options: RunOptions, tasks: int) -> tuple[RunOptions, RunOptions]:
-    """The options across points and within one. The workers get the points or the replications, whichever are more."""
-    here = replace(options, workers=1, scheduler=None)
-    return (here, options) if options.replications > tasks else (options, replace(here, checkpoint=None))
-
-
-def _work_through(groups: Sequence[Sequence[Point]], findings: Findings) -> None:
-    sound = [[point.model for point in group if point.model] for group in groups if not _fault(group, findings.options)]
-    across, within = _shared_out(findings.options, len(sound))
-    tasks = [PointTask(models, findings.measures, findings.are_asked, within) for models in sound]
-    cuts: list[Cut] = []
-    with progress_bar("points") as report, closing(parallel.each(tasks, across.placement, report)) as results:
-        for group in groups:
-            is_difference, point = len(group) > 1, group[-1].values
-            if fault := _fault(group, findings.options):
-                result: Result = {"rows": [empty_row(name, fault, is_difference) for name in findings.measures]}
-            else:
-                result = next(results)
-            (findings.differences if is_difference else findings.results).extend(
-                {"point": point, **row} for row in result["rows"]
-            )
-            cuts += result.get("cuts", ())
-            if result.get("note"):
-                runs = "the paired runs" if is_difference else "the run"
-                findings.notes.append(f"At {name_of(point)}, {runs} {result['note']}.")
-        next(results, None)  # so that the workers are released rather than cut short
-    findings.notes += cut_notes(cuts)
+def _names(base: Any, points: list[Point]) -> tuple[str, str]:
+    """Of what is swept: in a title, and in a call."""
+    if isinstance(base, Mapping):
+        return (", ".join(map(str, base)) if len(base) <= NAMED_VARIANTS else f"{len(base)} variants"), "models"
+    name = next(point.model.name for point in points if point.model)
+    if callable(base):
+        return name or name_of_function(base), name_of_function(base)
+    return (base.name if isinstance(base, Model) else name) or "a model", "model"

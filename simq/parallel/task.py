@@ -42,17 +42,26 @@ def is_users_module(name: str) -> bool:
 
 
 def packed(task: Task, station: type | None) -> bytes:
-    """The task with the modules of its station or `chains`, of which a worker may have no copy, or an old one."""
-    classes = (*station.__mro__, *getattr(getattr(station, "discipline", None), "__mro__", ())) if station else ()
+    """The task with the user's modules that it needs, of which a worker may have no copy, or an old one.
+
+    They are those of the station, and of any `stations`, `chains` and `functions` that the task has.
+    """
+    stations = [each for each in (station, *getattr(task, "stations", ())) if isinstance(each, type)]
+    rules = [*stations, *(getattr(each, "discipline", None) for each in stations)]
+    classes = [base for rule in rules for base in getattr(rule, "__mro__", ())]
     homes = {each.__module__ for each in classes}
-    functions = [getattr(each, "func", each) for chain in getattr(task, "chains", ()) for each in chain.functions]
+    own = [
+        *getattr(task, "functions", ()),
+        *(each for chain in getattr(task, "chains", ()) for each in chain.functions),
+    ]
+    functions = [getattr(each, "func", each) for each in own]
     homes |= {getattr(each, "__module__", None) or "builtins" for each in functions}
     with suppress(Exception):
         return _pickled(task, homes | _modules_in_reach(classes, functions))
     try:
         return _pickled(task, homes)
     except Exception as error:
-        what = "the station" if station else "the model"
+        what = "the station" if stations else "the model or a function"
         raise ModelError(f"{what} holds something that cannot be sent to a worker: {error}.") from None
 
 

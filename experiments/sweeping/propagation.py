@@ -1,0 +1,157 @@
+"""The interval for a function of several measures of one run.
+
+The batches show how the measures err together, so their true values lie in an ellipsoid around the estimates. Each
+axis is scaled to reach the ends of that measure's own interval, which keeps its allowance for skewness. The interval
+is the range of the function over this region. For a linear function that is the delta method. Unlike the delta
+method, it also sees a kink, a step or a turning point that lies within reach.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from experiments.sweeping.own_functions import NoValue
+from experiments.sweeping.pairing import reach
+from simq.arrays import Array
+from simq.estimation.intervals import ROUNDING, StageEstimate, student
+
+Function = Callable[[Mapping[str, float]], float]
+
+SCATTERED, CLIMBS, ALONG_A_LINE = 64, 4, 17  # how many points of the region are tried
+STEP = 0.05  # of a half-width, for slopes
+NEARLY_LINEAR = 0.05  # of the interval's width
+
+
+def propagated(function: Function, parts: Mapping[str, StageEstimate], confidence: float) -> StageEstimate:
+    """It is resolved if all its parts are, and the function is finite wherever their true values may lie."""
+    doubts = [f"for {name}, {part.reason}" for name, part in parts.items() if not part.resolved]
+    reason, is_hopeless = next(iter(doubts), None), any(part.is_hopeless for part in parts.values())
+    values = {name: part.estimate for name, part in parts.items() if part.estimate is not None}
+    if len(values) < len(parts):
+        return StageEstimate(None, reason=reason, is_hopeless=is_hopeless)
+    try:
+        value = function(values)
+    except NoValue as failure:
+        return StageEstimate(
+            None, reason=reason or f"at the estimates, {failure}", is_hopeless=is_hopeless or not reason
+        )
+    ends = [(part.low, part.high) for part in parts.values()]
+    if not np.isfinite(np.array(ends, dtype=float)).all():
+        return StageEstimate(value, reason=reason or "one of its parts has no interval", is_hopeless=is_hopeless)
+    try:
+        region = _Region(function, parts, np.array(ends, dtype=float))
+        low, high = region.range(lambda batches: student((1 - confidence) / 2, batches))
+    except NoValue as failure:
+        reason = reason or f"within the intervals of its parts, {failure}"
+        return StageEstimate(value, reason=reason, is_hopeless=is_hopeless)
+    bounds = partial(_bounds, function, parts) if all(part.bounds for part in parts.values()) else None
+    errors = region.errors if region.is_nearly_linear() else None
+    return StageEstimate(value, low, high, reason is None, reason, bounds, is_hopeless, errors)
+
+
+def _bounds(function: Function, parts: Mapping[str, StageEstimate], errors: float) -> tuple[float, float]:
+    ends = np.array([part.bounds(errors) for part in parts.values() if part.bounds])
+    try:
+        return _Region(function, parts, ends).range(lambda _: errors)
+    except NoValue:
+        return -math.inf, math.inf
+
+
+class _Region:
+    """A place in it has a number from -1 to 1 for each part: the lower and the upper end of that part's interval.
+
+    A part with no errors by batch, such as a quantile of a count, is free to lie anywhere in its interval.
+    """
+
+    def __init__(self, function: Function, parts: Mapping[str, StageEstimate], ends: Array) -> None:
+        self._function, self._names = function, list(parts)
+        self._centre = np.array([part.estimate for part in parts.values()], dtype=float)
+        self._below, self._above = abs(ends.reshape(-1, 2).T - self._centre)
+        self._by_batch = _errors_by_batch(list(parts.values()))
+        sizes = np.linalg.norm(self._by_batch, axis=1, keepdims=True)
+        self._is_free = sizes[:, 0] == 0
+        self._unit_errors = self._by_batch / np.where(sizes, sizes, 1.0)
+        self._seen: list[tuple[float, Array]] = []
+        self._value = self._at(np.zeros(len(parts)))
+        self._slopes = self._slopes_at(np.zeros(len(parts)))
+        half_widths = (self._below + self._above) / 2
+        self._gradient = self._slopes / np.where(half_widths, half_widths, 1.0)
+        self.errors: Array = self._gradient @ self._by_batch
+
+    def range(self, errors_for: Callable[[int], float]) -> tuple[float, float]:
+        """Never narrower than the delta method gives, since the parts' allowances for skewness may cancel."""
+        count = len(self._names)
+        scattered = np.random.default_rng(0).standard_normal((SCATTERED * (count > 1), count))
+        for direction in (self._slopes, *np.eye(count), *scattered):
+            self._visit(self._furthest(direction))
+            self._visit(self._furthest(-direction))
+        for sign in (-1, 1):
+            self._climb(sign)
+        for place in [self._furthest(self._slopes), *(self._extreme(sign)[1] for sign in (-1, 1))]:
+            self._walk_through(place)
+        low, high = self._extreme(-1)[0], self._extreme(1)[0]
+        room = ROUNDING * abs(self._value)
+        if self.is_nearly_linear() and self.errors.std() > room:
+            below, above = reach(self.errors, errors_for(len(self.errors)))
+            low, high = min(low, self._value - below), max(high, self._value + above)
+        return (low - room, high + room) if count else (low, high)
+
+    def is_nearly_linear(self) -> bool:
+        """Whether `errors` tell all about the error of the function."""
+        values = np.array([value for value, _ in self._seen])
+        linear = self._value + np.array([self._gradient @ self._offsets(place) for _, place in self._seen])
+        misfit = abs(values - linear).max() + abs(self._slopes[self._is_free]).sum()
+        return bool(self.errors.any() and misfit <= NEARLY_LINEAR * np.ptp(values))
+
+    def _offsets(self, place: Array) -> Array:
+        return place * np.where(place > 0, self._above, self._below)
+
+    def _at(self, place: Array) -> float:
+        value = self._function(dict(zip(self._names, (self._centre + self._offsets(place)).tolist(), strict=True)))
+        if math.isinf(value):
+            raise NoValue("it is infinite")
+        return value
+
+    def _visit(self, place: Array) -> float:
+        self._seen.append((self._at(place), place))
+        return self._seen[-1][0]
+
+    def _extreme(self, sign: int) -> tuple[float, Array]:
+        return max(self._seen, key=lambda each: sign * each[0])
+
+    def _slopes_at(self, place: Array) -> Array:
+        inner, steps = (1 - STEP) * place, STEP * np.eye(len(place))
+        return np.array([self._at(inner + step) - self._at(inner - step) for step in steps]) / (2 * STEP)
+
+    def _furthest(self, direction: Array) -> Array:
+        """The place where a linear function with these slopes is greatest."""
+        combined = direction @ self._unit_errors
+        on_ellipsoid = self._unit_errors @ combined / (np.linalg.norm(combined) or 1.0)
+        return np.clip(np.where(self._is_free, np.sign(direction), on_ellipsoid), -1, 1)
+
+    def _climb(self, sign: int) -> None:
+        for _ in range(CLIMBS):
+            value, place = self._extreme(sign)
+            if sign * self._visit(self._furthest(sign * self._slopes_at(place))) <= sign * value:
+                return
+
+    def _walk_through(self, place: Array) -> None:
+        """Across the region, for a turning point inside it. A pole shows as one great step against the slope."""
+        steps = np.diff([self._visit(share * place) for share in np.linspace(-1, 1, ALONG_A_LINE)])
+        at = int(abs(steps).argmax())
+        beside = steps[[each for each in (at - 1, at + 1) if 0 <= each < len(steps)]]
+        is_steep = abs(beside).min() > 2 * abs(steps).min() + ROUNDING * abs(self._value)
+        if is_steep and (beside * steps[at] < 0).all():
+            raise NoValue("it seems to divide by 0")
+
+
+def _errors_by_batch(parts: Sequence[StageEstimate]) -> Array:
+    """A row for each part, which is 0 if it has none that match the others'."""
+    batches = max((len(part.batch_errors) for part in parts if part.batch_errors is not None), default=1)
+    table = np.zeros((len(parts), batches))
+    for row, part in zip(table, parts, strict=True):
+        if part.batch_errors is not None and len(part.batch_errors) == batches:
+            row[:] = part.batch_errors
+    return table
