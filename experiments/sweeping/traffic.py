@@ -3,9 +3,11 @@
 from simq.errors import ModelError
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
-from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Poisson
+from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP
+from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.population import Population
+from simq.model.schedule import Schedule
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
@@ -13,10 +15,18 @@ from simq.model.values import positive
 
 
 def with_traffic(model: Model, factor: float) -> Model:
-    """Every gap between arrivals is divided by `factor`. Batches, classes and burstiness stay as they are."""
+    """Every gap between arrivals is divided by `factor`. Batches, classes and burstiness stay as they are.
+
+    A schedule keeps its times, so each interval of a day gets `factor` times as many arrivals.
+    """
     try:
         if model.arrivals is None:
             raise ModelError("a [qbd] model has no arrivals apart from its service. Vary its matrices, or load.")
+        if model.trace and model.day and factor != 1:
+            raise ModelError(
+                "would speed the replay up, and so move its peaks to other times of the day. "
+                "Give the arrivals as a schedule of rates or volumes."
+            )
         faster = _faster(model.arrivals, positive(factor))
         return model if factor == 1 else model.replace(arrivals=faster)
     except ModelError as error:
@@ -26,9 +36,11 @@ def with_traffic(model: Model, factor: float) -> Model:
 def _faster(arrivals: Arrivals, factor: float) -> Arrivals:
     match arrivals:
         case Poisson(rates=dict() as rates):
-            return arrivals.replace(rates={name: factor * rate for name, rate in rates.items()})
-        case Poisson(rate=float() as rate):
-            return arrivals.replace(rate=factor * rate)
+            return arrivals.replace(rates={name: _times(rate, factor) for name, rate in rates.items()})
+        case Poisson(volume=Schedule() as volume):
+            return arrivals.replace(volume=_times(volume, factor))
+        case Poisson():
+            return arrivals.replace(rate=_times(arrivals.rate or 0.0, factor))
         case MMPP():
             return arrivals.replace(Q=factor * arrivals.Q, rates=factor * arrivals.rates)
         case MAP():
@@ -53,6 +65,10 @@ def _faster(arrivals: Arrivals, factor: float) -> Arrivals:
                 "Change arrivals.size or arrivals.think.mean."
             )
     raise ModelError(f"cannot be changed for these arrivals of kind {arrivals.kind!r}.")
+
+
+def _times(rate: float | Schedule, factor: float) -> float | Schedule:
+    return rate.replace(values=factor * rate.values) if isinstance(rate, Schedule) else factor * rate
 
 
 def _shorter(law: TimeLaw, factor: float) -> TimeLaw:

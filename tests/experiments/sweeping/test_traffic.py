@@ -31,10 +31,35 @@ def test_traffic_multiplies_the_rate_of_every_class_and_keeps_the_burstiness(arr
     assert grown.scv() == pytest.approx(arrivals.scv())
 
 
+DAY = simq.Schedule([1, 0, 3], step=10)
+
+
+@pytest.mark.parametrize(
+    "arrivals",
+    [
+        simq.Poisson(DAY),
+        simq.Poisson(volume=DAY),
+        simq.Poisson(rates={"a": DAY, "b": 2}),
+        simq.Renewal(simq.Erlang(2, mean=1), speed=DAY),
+    ],
+)
+def test_traffic_multiplies_each_interval_of_a_day_and_leaves_its_times(arrivals):
+    def rates(process):
+        streams = process.paced_streams()
+        return [each.customer_rate() * value for each, pace in streams for value in (pace.values if pace else [1])]
+
+    model = simq.Model(arrivals, simq.Exponential(mean=0.1), horizon=30)
+    grown = with_traffic(model, 1.3).arrivals
+
+    assert rates(grown) == pytest.approx([1.3 * rate for rate in rates(arrivals)])
+    assert next(grown.paced_streams())[1].ends.tolist() == [10, 20, 30]
+
+
 def test_traffic_keeps_the_warning_about_the_unit_of_a_log():
     trace = simq.Trace({"timestamp": [1.7e12 + 500 * row for row in range(20)]})
 
-    assert trace.notes and with_traffic(simq.Model(trace, simq.Exponential(1)), 2).trace.notes == trace.notes
+    assert trace.notes
+    assert with_traffic(simq.Model(trace, simq.Exponential(1)), 2).trace.notes == trace.notes
 
 
 @pytest.mark.parametrize(
