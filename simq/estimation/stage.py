@@ -19,9 +19,11 @@ from simq.estimation.plan import IN_SYSTEM, Known, Plan
 from simq.estimation.series import Series
 from simq.estimation.tally import Sums
 from simq.measures import Measure, Variable
+from simq.model.backlog.line import line_drift
 from simq.model.stability import State
 from simq.records import STRANDED
 
+OVERLOADED = "the queue is overloaded"
 LARGEST_LAG_CORRELATION = 0.3
 FIRST_STAGE = 2**14
 SHORTEST_SETTLED_RUN = 2**12
@@ -111,12 +113,9 @@ class Stage:
             return StageEstimate(found.estimate, reason="the model is unstable, so this describes only the run itself")
         if model.trace and (self.unsettled or not found.resolved):
             reason = "the trace is too short or too bursty for a steady-state interval"
-            if (
-                model.has_load
-                and model.load >= 1
-                and not (model.capacity or model.has_patience or model.join_probability)
-            ):
-                reason = f"the queue is overloaded, at a load of {model.load:.3g}, so it has no steady state"
+            sheds = model.capacity or model.has_patience or model.join_probability
+            if model.has_load and not sheds and (load := line_drift(model).load.low) >= 1:  # with its groups full
+                reason = f"{OVERLOADED}, at a load of {load:.3g}, so it has no steady state"
             return StageEstimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
         return (
             replace(found, resolved=False, reason=self.unsettled) if self.unsettled and not found.is_hopeless else found
