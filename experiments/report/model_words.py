@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
-from simq.model.markov_arrivals import Poisson
+from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.population import Population
 from simq.model.semi_markov_arrivals import Renewal
@@ -83,12 +85,19 @@ class _Words:
             yield f"From a population of {arrivals.size:,}."
             yield f"Between its visits, a member stays away for {self.law(arrivals.think)}."
         else:
-            rate = arrivals.customer_rate()
+            day, rates = self.model.day, arrivals.class_rates()
+            if day and not self.model.trace:
+                rates = {name: volume / day.horizon for name, volume in day.class_volumes(0, day.horizon).items()}
+            rate = math.fsum(rates.values())
             pace = f"{self.rate(rate)} on average" if rate < math.inf else "All at once"
             yield f"{pace}, {self._process(arrivals)}."
+            if day and any(pace for _, pace in arrivals.paced_streams()):
+                paces = sum(stream.customer_rate() * speeds for stream, speeds in day.streams)
+                yield f"The rate follows a schedule, between {_figure(np.min(paces))} and {self.rate(np.max(paces))}."
             if arrivals.has_batches and rate < math.inf:
-                yield f"They come in batches, of {_figure(rate / arrivals.batch_rate())} on average."
-            if len(rates := arrivals.class_rates()) > 1 and rate < math.inf:
+                size = arrivals.customer_rate() / arrivals.batch_rate()
+                yield f"They come in batches, of {_figure(size)} on average."
+            if len(rates) > 1 and 0 < rate < math.inf:
                 yield f"By class: {_listed([f'{name} {100 * each / rate:.3g}%' for name, each in rates.items()])}."
 
     def _process(self, arrivals: Arrivals) -> str:
@@ -149,6 +158,13 @@ class _Words:
     def servers(self) -> Iterator[str]:
         model = self.model
         if model.qbd or model.service_process:
+            return
+        if model.server_schedule and (day := model.day):
+            changes = [0, *(np.flatnonzero(np.diff(day.servers)) + 1)]
+            shifts = [f"{day.servers[index]:,.0f} from {self.time(day.starts[index])}" for index in changes]
+            yield f"By a schedule: {_listed(shifts)}."
+            ending = "the latest services are interrupted" if model.shift_end == "preempt" else "services are finished"
+            yield f"When their number falls, {ending}."
             return
         speeds = f", with the speeds {_listed([_figure(each) for each in model.speeds])}" if model.speeds else ""
         yield "As many as there are customers." if model.servers == math.inf else f"{model.servers:,}{speeds}."
@@ -219,6 +235,14 @@ class _Words:
         yield f"Its repair takes {self.law(breakdown.repair)}."
         yield f"The service then {'goes on' if breakdown.interrupted == 'resume' else 'begins again'}."
 
+    def span(self) -> Iterator[str]:
+        if day := self.model.day:
+            present = sum(day.initial.values())
+            yield f"Customers come from time 0 to {self.time(day.horizon)}."
+            yield (
+                f"At the start, {present:,} {'is' if present == 1 else 'are'} there." if present else "It opens empty."
+            )
+
     def load(self) -> Iterator[str]:
         model = self.model
         if model.has_load and not model.group_service and model.load < math.inf:
@@ -230,7 +254,7 @@ _TOPICS: dict[str, tuple[Callable[[_Words], Iterator[str]], tuple[str, ...]]] = 
     "Arrivals": (_Words.arrivals, ("arrivals", "qbd")),
     "Service": (_Words.service, ("service", "classes", "service_process")),
     "Groups": (_Words.groups, ("group_service",)),
-    "Servers": (_Words.servers, ("servers", "speeds")),
+    "Servers": (_Words.servers, ("servers", "speeds", "shift_end")),
     "Order": (_Words.order, ("discipline",)),
     "Room": (_Words.room, ("capacity",)),
     "Patience": (_Words.patience, ("patience",)),
@@ -240,6 +264,7 @@ _TOPICS: dict[str, tuple[Callable[[_Words], Iterator[str]], tuple[str, ...]]] = 
     "Vacations": (_Words.vacations, ("vacation",)),
     "Set-ups": (_Words.setups, ("setup",)),
     "Breakdowns": (_Words.breakdowns, ("breakdown",)),
+    "Span": (_Words.span, ("horizon", "initial")),
     "Load": (_Words.load, ()),
 }
 WORDED_KEYS = {"name", "warnings", "time_unit", *(key for _, keys in _TOPICS.values() for key in keys)}
