@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from experiments.comparison.result import Comparison
     from experiments.fitting.fit import Fit, fit
     from experiments.papers.reproducing import Reproduction, reproduce
+    from experiments.report.saving import save_report
     from experiments.sizing.size import Sizing, size
     from experiments.sweeping.difference import Difference, difference
     from experiments.sweeping.sweep import sweep
@@ -27,6 +28,7 @@ _LOADED_ON_USE = {
     "example": "experiments.bundled",
     "fit": "experiments.fitting.fit",
     "reproduce": "experiments.papers.reproducing",
+    "save_report": "experiments.report.saving",
     "size": "experiments.sizing.size",
     "sweep": "experiments.sweeping.sweep",
 }
@@ -43,6 +45,7 @@ __all__ = [
     "example",
     "fit",
     "reproduce",
+    "save_report",
     "size",
     "sweep",
 ]

@@ -7,76 +7,88 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import experiments
-from experiments.cli.options import json_option
-from experiments.cli.output import figure, interval, print_json, print_table, say
+from experiments.cli.options import help_examples, json_option, repeating_command
+from experiments.cli.output import figure, print_json, print_table, save_then_show, say
 from experiments.cli.trace_flags import trace_flags
+from experiments.report.layout import FIT_FIGURES, make_way_for_answer
 from simq.errors import ModelError
 from simq.model.inputs import refuse_to_replace
 from simq.model.saving import write_atomically
 
 if TYPE_CHECKING:
-    from experiments.fitting.checks import Point, Wait
     from experiments.fitting.fit import Fit
 
 FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
 PICTURES = (".png", ".svg", ".pdf")
 SHOWN_POINTS = 4
+LEGEND = (
+    "A gap is the time between two arrivals. Burstiness is the variance over the mean of the arrivals in a window. "
+    "Waits are in mean service times. The range is that of traces drawn from the fit."
+)
+EXAMPLES = ("simq fit requests.csv --as map --out model.toml --report report",)
 
 
-@click.command("fit")
+@click.command("fit", epilog=help_examples(*EXAMPLES))
 @click.argument("file", type=FILE)
-@click.option("--as", "kind", required=True, type=click.Choice(["ph", "map", "mmap"]), help="The kind of arrivals.")
+@click.option(
+    "--as", "kind", required=True, type=click.Choice(["ph", "map", "mmap"]),
+    help="ph: independent gaps of a phase-type law. map: a Markovian arrival process, which can follow bursts. "
+    "mmap: the same with classes.",
+)  # fmt: skip
 @trace_flags
 @click.option("--order", type=int, metavar="N", help="The number of phases. Chosen if not given.")
-@click.option("--method", type=click.Choice(["em", "moments"]), default="em", help="For --as ph. [default: em]")
+@click.option(
+    "--method", type=click.Choice(["em", "moments"]), default="em",
+    help="em finds the likeliest model. moments, for --as ph, matches moments. [default: em]",
+)  # fmt: skip
 @click.option("--seed", type=int, default=0, metavar="N", help="For the traces drawn to check the fit. [default: 0]")
 @click.option("--out", type=FILE, metavar="FILE.toml", help="Write the model here.")
 @click.option("--plot", type=FILE, metavar="FILE.png", help="Draw the checks here, as PNG, SVG or PDF.")
+@click.option("--report", type=FOLDER, metavar="DIR", help="Write tables and a page here.")
 @json_option
-def command(file: Path, out: Path | None, plot: Path | None, as_json: bool, **keys: Any) -> None:
+def command(file: Path, out: Path | None, plot: Path | None, report: Path | None, as_json: bool, **keys: Any) -> None:
     """Fit arrivals to a log, and check the fit against a replay."""
     for path in filter(None, (out, plot)):  # before the fit, so that a bad path costs nothing
         refuse_to_replace(path, [(file, "the log")])
         path.parent.mkdir(parents=True, exist_ok=True)
     if plot and plot.suffix.lower() not in PICTURES:
         raise ModelError(f"the name after --plot must end in one of {', '.join(PICTURES)}.")
+    if report:
+        make_way_for_answer(report, FIT_FIGURES, others=[out, plot])
     fit = experiments.fit(file, **keys)
     if out:
         fit.save(out)
     if plot:
         fit.plot().savefig(picture := io.BytesIO(), format=plot.suffix[1:].lower())
         write_atomically(plot, picture.getvalue())
-    if as_json:
-        print_json(fit.to_dict())
-    else:
-        _show(fit, out)
 
+    def save(folder: Path) -> None:
+        from experiments.report.fit_page import fit_report
 
-def _row(label: str, found: "Point | Wait", remark: str = "") -> tuple[str, ...]:
-    return label, figure(found.trace, 3), figure(found.fit, 3), interval(found.low, found.high, True), remark
+        fit_report(fit).save(folder, repeating_command(None))
 
-
-def _some_rows(label: str, points: "tuple[Point, ...]") -> list[tuple[str, ...]]:
-    return [_row(label.format(point.at), point) for point in points[:: len(points) // (SHOWN_POINTS + 1) + 1]]
+    save_then_show(report, save, lambda: print_json(fit.to_dict()) if as_json else _show(fit, out), as_json)
 
 
 def _show(fit: "Fit", out: Path | None) -> None:
-    checks, summary = fit.checks, fit.summary()
+    from experiments.fitting.table import check_rows
+
     say(fit.description, "bold")
     print_table(
-        ("", "trace", "fit", "range of drawn traces", ""),
+        ("check", "log", "fit", "drawn traces", ""),
         [
-            *(
-                (key, figure(summary["trace"][key], 3), figure(summary["fit"][key], 3), "", "")
-                for key in ("rate", "scv")
-            ),
-            *_some_rows("gap, quantile {:g}", checks.distribution),
-            *_some_rows("correlation at lag {:g}", checks.autocorrelation),
-            *_some_rows("dispersion in windows of {:.3g}", checks.burstiness),
-            *(_row(wait.label, wait, "differs" if wait.differs else "") for wait in checks.waits),
+            (
+                row.label if row.differs is None else row.check,
+                figure(row.trace, 3),
+                figure(row.fit, 3),
+                "" if row.low is None else f"{figure(row.low, 3)} to {figure(row.high, 3)}",
+                "differs" if row.differs else "",
+            )
+            for row in check_rows(fit, SHOWN_POINTS)
         ],
     )
-    say("Waits are in mean service times.", "dim")
+    say(LEGEND, "dim")
     for note in fit.notes:
         say(note)
     if not out:

@@ -1,49 +1,55 @@
 """`simq simulate`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 import simq
 from experiments.bundled import find_model
-from experiments.cli.options import json_option, measures_option, model_argument, rare_option, run_options
-from experiments.cli.output import figure, interval, print_json, print_table, say, shown_even_if_interrupted
+from experiments.cli.estimates import show_simulation
+from experiments.cli.options import (
+    help_examples,
+    json_option,
+    measures_option,
+    model_argument,
+    out_option,
+    rare_option,
+    repeating_command,
+    run_options,
+)
+from experiments.cli.output import print_json, save_then_show, shown_even_if_interrupted
+from experiments.report.layout import RUN_FIGURES, make_way_for_answer
 from simq.running.results import Simulation
 
+EXAMPLES = "simq simulate bank", "simq simulate bank -m waiting_time.mean --precision 0.01 --out report"
 
-@click.command("simulate")
+
+@click.command("simulate", epilog=help_examples(*EXAMPLES))
 @model_argument
 @measures_option
 @run_options
 @rare_option
 @click.option("--records", type=click.Path(dir_okay=False), metavar="FILE.csv", help="Write a row per customer.")
+@out_option
 @json_option
-def command(model: str, measures: tuple[str, ...], records: str | None, as_json: bool, **options: Any) -> None:
-    """Give estimates with confidence intervals."""
+def command(
+    model: str, measures: tuple[str, ...], records: str | None, out: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Give estimates with confidence intervals, or replay a trace."""
     queue = find_model(model)
-    shown_even_if_interrupted(
-        lambda: simq.simulate(queue, measures, records=records or False, **options),
-        lambda run: print_json(run.to_dict()) if as_json else _show(run),
-    )
+    if out:
+        make_way_for_answer(out, RUN_FIGURES, others=[records])
 
+    def save(run: Simulation, folder: Path) -> None:
+        from experiments.report.repeating import Call
+        from experiments.report.simulation_page import simulation_report
 
-def _show(run: Simulation) -> None:
-    print_table(
-        ("measure", "estimate", f"{100 * run.confidence:g}% interval", "resolved"),
-        [
-            (
-                name,
-                figure(found.estimate),
-                interval(found.low, found.high, found.resolved),
-                "yes" if found.resolved else "no",
-            )
-            for name, found in run.items()
-        ],
-    )
-    say(run.headline())
-    by_reason: dict[str, list[str]] = {}
-    for name, found in run.items():
-        if found.reason and not any(found.reason in note for note in run.notes):
-            by_reason.setdefault(found.reason, []).append(name)
-    for reason, names in by_reason.items():
-        say(f"{'Every row' if len(names) == len(run) > 1 else ', '.join(names)}: {reason}.")
+        call = Call.of_run("simq.simulate", queue, [list(measures)] * bool(measures), options | {"seed": run.seed})
+        simulation_report(run, call).save(folder, repeating_command(run.seed))
+
+    def finish(run: Simulation) -> None:
+        show = (lambda: print_json(run.to_dict())) if as_json else lambda: show_simulation(run)
+        save_then_show(out, lambda folder: save(run, folder), show, as_json)
+
+    shown_even_if_interrupted(lambda: simq.simulate(queue, measures, records=records or False, **options), finish)

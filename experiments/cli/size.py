@@ -1,18 +1,34 @@
 """`simq size`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import experiments
-from experiments.cli.options import json_option, model_argument, run_options
-from experiments.cli.output import figure, interval, print_json, print_table, say
+from experiments.cli.options import (
+    help_examples,
+    json_option,
+    model_argument,
+    out_option,
+    repeating_command,
+    run_options,
+)
+from experiments.cli.output import figure, interval, print_json, print_table, save_then_show, say
+from experiments.report.layout import make_way_for_answer, target_figures
+from simq.wording import unit_of
 
 if TYPE_CHECKING:
     from experiments.sizing.size import Sizing
+    from experiments.sizing.trials import Trial
+
+EXAMPLES = (
+    "simq size call-centre --target 'service_level(0.5)>=80%'",
+    "simq size bank --target 'waiting_time.mean<=1' --traffic 1.3 --out report",
+)
 
 
-@click.command("size")
+@click.command("size", epilog=help_examples(*EXAMPLES))
 @model_argument
 @click.option(
     "--target",
@@ -22,27 +38,41 @@ if TYPE_CHECKING:
     metavar="'MEASURE<=VALUE'",
     help="Or MEASURE>=VALUE. Quote it in a shell. Give several, and all must hold.",
 )
+@click.option("--traffic", type=float, default=1.0, metavar="X", help="Multiply the arrival rate: 1.3 is 30% growth.")
 @run_options
+@out_option
 @json_option
-def command(model: str, targets: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def command(model: str, targets: tuple[str, ...], out: Path | None, as_json: bool, **options: Any) -> None:
     """Give the fewest servers that meet the targets."""
+    if out:
+        make_way_for_answer(out, target_figures(len(targets)))
     sizing = experiments.size(model, targets, **options)
-    if as_json:
-        print_json(sizing.to_dict())
-    else:
-        _show(sizing)
+
+    def save(folder: Path) -> None:
+        from experiments.report.sizing_page import sizing_report
+
+        report = sizing_report(sizing)
+        report.save(folder, repeating_command(report.seed))
+
+    save_then_show(out, save, lambda: print_json(sizing.to_dict()) if as_json else _show(sizing), as_json)
+
+
+def _value(trial: "Trial") -> str:
+    return figure(trial.value) if trial.method else "unknown" if trial.doubt else "cannot keep up"
 
 
 def _show(sizing: "Sizing") -> None:
     for target in sizing.targets:
         trials = [trial for trial in sizing.trials if trial.target == target]
+        unit = unit_of(trials[0].measure, sizing.model)
+        level = f"{100 * sizing.details.options.confidence:g}% interval"
         print_table(
-            ("servers", trials[0].measure, "interval", "meets", "by"),
+            ("servers", trials[0].measure + (f" ({unit})" if unit else ""), level, "meets the target", "method"),
             [
                 (
                     str(trial.servers),
-                    figure(trial.value) if trial.method else "load 1" if trial.doubt else "unstable",
-                    interval(trial.low, trial.high, trial.reason is None),
+                    _value(trial),
+                    "" if trial.low is None else interval(trial.low, trial.high, trial.reason is None),
                     "yes" if trial.meets else "no",
                     trial.method or "-",
                 )

@@ -1,60 +1,79 @@
 """`simq solve`."""
 
-from typing import Any
+from pathlib import Path
 
 import click
 
 import analytic
 from experiments.bundled import find_model
-from experiments.cli.options import json_option, measures_option, method_option, model_argument
-from experiments.cli.output import figure, print_json, print_table, say
+from experiments.cli.options import (
+    help_examples,
+    json_option,
+    measures_option,
+    method_option,
+    model_argument,
+    out_option,
+    repeating_command,
+)
+from experiments.cli.output import figure, print_json, print_table, save_then_show, say
+from experiments.report.layout import make_way_for_answer
+from experiments.solving import DIGITS, ExactTable, exact_table, explained
 from simq.errors import Unsupported
 from simq.measures import parse_numbers
-from simq.model.data_source import reading_notes
-from simq.running.defaults import default_measures
+from simq.wording import in_words, unit_of
+
+EXAMPLES = "simq solve bank", "simq solve bank -m 'waiting_time.quantile(0.99)' --out report"
 
 
-@click.command("solve")
+@click.command("solve", epilog=help_examples(*EXAMPLES))
 @model_argument
 @measures_option
 @method_option
 @click.option("--epsilon", type=float, help="The error bound of --method workload:paper.  [default: 1e-6]")
 @click.option("--why", is_flag=True, help="After a refusal, give the reason of each method.")
+@click.option(
+    "--digits", type=click.IntRange(1, 17), default=DIGITS, metavar="N", show_default=True,
+    help="The significant digits to show. JSON and CSV have them all.",
+)  # fmt: skip
+@out_option
 @json_option
 def command(
-    model: str, measures: tuple[str, ...], method: str | None, epsilon: float | None, why: bool, as_json: bool
-) -> None:
+    model: str, measures: tuple[str, ...], method: str | None, epsilon: float | None, why: bool, digits: int,
+    out: Path | None, as_json: bool,
+) -> None:  # fmt: skip
     """Give exact values."""
     queue = find_model(model)
     asked = parse_numbers(measures, queue)
+    if out:
+        make_way_for_answer(out)
     try:
         solution = analytic.solve(queue, method, epsilon=epsilon)
     except Unsupported as error:
-        raise Unsupported(_explained(error, why)) from None
-    rows: list[dict[str, Any]] = []
-    for name in (measure.text for measure in asked or default_measures(queue)):
-        try:
-            rows.append({"measure": name, "exact": solution[name], "method": solution.method(name)})
-        except Unsupported as error:
-            if asked:
-                rows.append({"measure": name, "exact": None, "method": None, "reason": _explained(error, why)})
-    if all(row["exact"] is None for row in rows):
-        raise Unsupported(rows[0]["reason"])
-    notes = reading_notes(queue)
-    if as_json:
-        print_json({"results": rows, **({"notes": notes} if notes else {})})
-        return
+        raise Unsupported(explained(error, why)) from None
+    table = exact_table(solution, asked, why)._replace(options={"method": method, "epsilon": epsilon})
+
+    def save(folder: Path) -> None:
+        from experiments.report.solution_page import solution_report
+
+        solution_report(table, digits).save(folder, repeating_command(None))
+
+    save_then_show(out, save, lambda: print_json(table.to_dict()) if as_json else _show(table, digits), as_json)
+
+
+def _show(table: ExactTable, digits: int) -> None:
     print_table(
-        ("measure", "exact", "method"), [(r["measure"], figure(r["exact"], 10), r["method"] or "-") for r in rows]
+        ("measure", "exact", "unit", "method", "meaning"),
+        [
+            (
+                measure.text,
+                figure(row["exact"], digits),
+                unit_of(measure, table.model),
+                row["method"] or "-",
+                in_words(measure, table.model),
+            )
+            for measure, row in zip(table.measures, table.rows, strict=True)
+        ],
+        extra="meaning",
     )
-    for row in rows:
-        if "reason" in row:
-            say(row["reason"])
-    for note in notes:
-        say(note)
-
-
-def _explained(error: Unsupported, why: bool) -> str:
-    if why:
-        return "\n  ".join([str(error), *(f"{name}: {reason}" for name, reason in error.reasons.items())])
-    return f"{error} --why gives the reason of each method." if len(error.reasons) > 1 else str(error)
+    for line in (*(row["reason"] for row in table.rows if "reason" in row), *table.notes):
+        say(line)

@@ -14,6 +14,7 @@ import simq
 from experiments.fitting import statistics
 from simq.arrays import Array
 from simq.encoding import Encoding
+from simq.running.progress import doing
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 
@@ -120,7 +121,8 @@ def check(model: simq.Model, gaps: Array, services: Array | None, seed: int) -> 
     drawn = drawn_rows(model, len(gaps), seed)
     trace = Rows(gaps, next(drawn).services if services is None else services)
     results = [described(trace)]
-    for _ in range(DRAWN_TRACES):
+    for index in range(DRAWN_TRACES):
+        doing(f"Checking the fit, with drawn trace {index + 1} of {DRAWN_TRACES}")
         rows = next(drawn)
         results.append(described(rows._replace(services=trace.services) if services is None else rows))
     *others, waits = (np.transpose(values) for values in zip(*results, strict=True))

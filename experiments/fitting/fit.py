@@ -25,14 +25,20 @@ from simq.model.saving import toml_text, write_atomically
 from simq.model.sizes import DiscreteSize
 from simq.model.time_law import TimeLaw
 from simq.running.options import RunOptions
+from simq.running.progress import activity, doing
 from simq.running.results import Tabular
+from simq.wording import time_unit_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-KINDS = {"ph": "Renewal arrivals with a phase-type gap", "map": "A MAP", "mmap": "A marked MAP"}
+KINDS = {
+    "ph": "Renewal arrivals with a phase-type gap",
+    "map": "A Markovian arrival process (MAP)",
+    "mmap": "A marked Markovian arrival process (MAP)",
+}
 TRACE_KEYS = (
     "column", "values", "time_scale", "class_column", "class_", "service_column", "service_scale", "start_column",
     "end_column", "where", "between", "ties", "sheet", "decimal", "date_order", "date_format", "encoding",
@@ -69,6 +75,10 @@ class Fit(Tabular):
         What was read, and what else a reader should know.
     seed : int
         The seed of the checks.
+    method : str
+        ``"em"`` or ``"moments"``.
+    given_order : int or None
+        The order that was asked for, or None if it was chosen from the data.
     """
 
     kind: str
@@ -77,6 +87,8 @@ class Fit(Tabular):
     checks: Checks
     notes: tuple[str, ...]
     seed: int
+    method: str = "em"
+    given_order: int | None = None
 
     @property
     def arrivals(self) -> Arrivals:
@@ -136,7 +148,7 @@ class Fit(Tabular):
         """The checks in one matplotlib figure."""
         from experiments.fitting.figure import fit_figure
 
-        return fit_figure(self.trace, self.arrivals, self.checks, self.description)
+        return fit_figure(self.trace, self.arrivals, self.checks, time_unit_of(self.model), self.description)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. In TOML, a comment marks a service law that is only a placeholder."""
@@ -251,6 +263,19 @@ def _check_request(trace: simq.Trace, kind: str, method: str) -> None:
         raise ModelError(f"a {kind} fit has no classes. Fit an mmap, or leave out class_column (--class-column).")
 
 
+def _fitted(trace: simq.Trace, kind: str, order: int | None, method: str, seed: int) -> Fit:
+    doing(f"Fitting {len(trace.measured_gaps):,} gaps")
+    model = _model(trace, _fit_arrivals(trace, kind, order, method))
+    doing("Replaying the log")
+    # The checks follow single customers, so they have a gap of 0 inside each batch.
+    gaps = trace.rows.gaps[1:] if trace.has_batches else trace.measured_gaps
+    gaps, services = gaps[-MOST_CHECKED:], trace.rows.services
+    checks = check(model, gaps, None if services is None else services[-len(gaps) :] / services.mean(), seed)
+    doubts = [note.removeprefix(DOUBT) for note in trace.notes if note.startswith(DOUBT)]
+    warnings = [doubt[0].upper() + doubt[1:] for doubt in doubts] + _warnings(trace.measured_gaps, checks)
+    return Fit(kind, model.replace(warnings=warnings or None), trace, checks, _notes(trace), seed, method, order)
+
+
 @with_spelling_help
 def fit(
     data: "str | PathLike[str] | pd.DataFrame | ArrayLike | simq.Trace",
@@ -313,14 +338,8 @@ def fit(
     """
     arguments = dict(locals())
     keys = {name: arguments[name] for name in TRACE_KEYS if arguments[name] is not None}
-    trace = (data.replace(**keys) if keys else data) if isinstance(data, simq.Trace) else simq.Trace(data, **keys)
-    _check_request(trace, kind, method)
-    seed = RunOptions.of(seed=seed).seed
-    model = _model(trace, _fit_arrivals(trace, kind, order, method))
-    # The checks follow single customers, so they have a gap of 0 inside each batch.
-    gaps = trace.rows.gaps[1:] if trace.has_batches else trace.measured_gaps
-    gaps, services = gaps[-MOST_CHECKED:], trace.rows.services
-    checks = check(model, gaps, None if services is None else services[-len(gaps) :] / services.mean(), seed)
-    doubts = [note.removeprefix(DOUBT) for note in trace.notes if note.startswith(DOUBT)]
-    warnings = [doubt[0].upper() + doubt[1:] for doubt in doubts] + _warnings(trace.measured_gaps, checks)
-    return Fit(kind, model.replace(warnings=warnings or None), trace, checks, _notes(trace), seed)
+    with activity():
+        doing("Reading the log")
+        trace = (data.replace(**keys) if keys else data) if isinstance(data, simq.Trace) else simq.Trace(data, **keys)
+        _check_request(trace, kind, method)
+        return _fitted(trace, kind, order, method, RunOptions.of(seed=seed).seed)

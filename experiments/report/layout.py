@@ -5,9 +5,13 @@ from collections.abc import Sequence
 
 from experiments.report.files import file_names
 from experiments.report.ownership import CLAIMS_FILE, PAGE, ReportFolder
+from simq.errors import ModelError
 from simq.measures import QUANTITIES, STATISTICS, Kind
 
 DIFFERENCES_FILE = "differences.csv"
+TABLE_FILE = "results.tex"
+RUN_FIGURES = ("warm-up",)
+FIT_FIGURES = ("gaps", "correlation", "burstiness", "rate", "mean-wait", "long-wait")
 
 _ALWAYS = (PAGE, "results.csv", "results.json", "figures/")
 _QUANTITY = "|".join(QUANTITIES)
@@ -31,3 +35,19 @@ def make_way_for_sweep(path: str | os.PathLike[str], measures: Sequence[str], is
 def make_way_for_paper(path: str | os.PathLike[str]) -> None:
     folder = ReportFolder(path)
     folder.make_way([PAGE, *folder.names_like(_PAPER_PARTS)])
+
+
+def target_figures(targets: int) -> list[str]:
+    return [f"target-{place}" for place in range(1, targets + 1)]
+
+
+def make_way_for_answer(
+    path: str | os.PathLike[str], figures: Sequence[str] = (), others: Sequence[str | os.PathLike[str] | None] = ()
+) -> None:
+    """For `solve`, `simulate`, `size` and `fit`. `others` are the files that the command writes apart from these."""
+    folder = ReportFolder(path)
+    names = [PAGE, "results.csv", "results.json", TABLE_FILE, *(f"figures/{name}.svg" for name in figures)]
+    for other in filter(None, others):
+        if os.path.realpath(other) in [os.path.realpath(folder.path / name) for name in names]:
+            raise ModelError(f"{other} is a file of the report. Give it another name.")
+    folder.make_way(names)

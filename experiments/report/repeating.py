@@ -1,7 +1,9 @@
-"""What it takes to repeat a comparison: its inputs as files, and the Python call that reads them."""
+"""What it takes to repeat a result: its inputs as files, and the Python call that reads them."""
 
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from experiments.comparison.findings import Findings
 from experiments.comparison.tolerances import AS_CURVE
@@ -15,6 +17,38 @@ from simq.running.options import RunOptions
 
 # The other options do not change the numbers.
 OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications", "rare")
+
+
+class Call(NamedTuple):
+    """A call of a function on a model, if it takes one. A keyword that is None is left out."""
+
+    function: str
+    model: Model | Chain | None
+    before: Sequence[str] = ()  # code that stands before the arguments
+    arguments: Sequence[Any] = ()
+    keywords: Mapping[str, Any] = {}
+    gives: Model | None = None  # a model that is its result, and is saved too
+
+    @classmethod
+    def of_run(cls, function: str, model: Model | Chain, arguments: Sequence[Any], given: Mapping[str, Any]) -> "Call":
+        """Of the run options among `given`, only those stay that decide the numbers and differ from their default."""
+        defaults = vars(RunOptions())
+        keywords = {key: value for key, value in given.items() if key not in defaults}
+        keywords |= {key: given[key] for key in (*OPTIONS, "station") if given.get(key, defaults[key]) != defaults[key]}
+        return cls(function, model, (), arguments, keywords | {"seed": given["seed"]})
+
+    def saved(self, draft: Path, folder: ReportFolder) -> str:
+        """Save the model, and return the code, to be run in the folder where the files end up."""
+        parts = [*self.before, *map(repr, self.arguments)]
+        if self.gives is not None:
+            _save_model(self.gives, draft, folder, "model")
+        if self.model is not None:
+            name = _save_model(self.model, draft, folder, "model")
+            parts.insert(0, name if name.isidentifier() else f"simq.load({name})")
+        for key, value in self.keywords.items():
+            parts += [] if value is None else [f"{key}={value.__name__ if isinstance(value, type) else repr(value)}"]
+        packages = sorted({self.function.partition(".")[0], *["simq"] * (self.model is not None)})
+        return f"import {', '.join(packages)}\nresult = {self.function}({', '.join(parts)})"
 
 
 def save_inputs(comparison: Findings, draft: Path, destination: ReportFolder | None = None) -> str:

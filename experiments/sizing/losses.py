@@ -21,7 +21,7 @@ NEGLIGIBLE_SHARE = 1e-9
 
 
 class Share(NamedTuple):
-    """A share of all who come, with the number of servers that was found."""
+    """A share of all who come, or another measure, with the number of servers that was found."""
 
     measure: str
     method: str | None
@@ -30,6 +30,10 @@ class Share(NamedTuple):
     low: float | None = None
     high: float | None = None
     reason: str | None = None  # why there is no value, or no interval to trust
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Share":
+        return cls(*(getattr(trial, key) for key in cls._fields))
 
     @property
     def value(self) -> float | None:
@@ -74,7 +78,7 @@ def shares(model: Model, targets: Sequence[Target], trials: Sequence[Trial], opt
     names = unserved_shares(model)
     if not all(_is_limited(fate, model, targets) for fate in names) and (level := _service_level(targets)):
         names.append(level[0])
-    tried = {trial.measure: Share(*(getattr(trial, key) for key in Share._fields)) for trial in trials}
+    tried = {trial.measure: Share.of(trial) for trial in trials}
     return solved_or_simulated(model, names, options, tried)
 
 

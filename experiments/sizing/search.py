@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from experiments.sizing.levelling import Limit, limit_reached
 from experiments.sizing.servers import (
     advice_on_capacity,
+    advice_on_groups,
     more_may_hurt,
     offered_servers,
     servers_in_words,
@@ -14,13 +15,18 @@ from experiments.sizing.servers import (
     with_servers,
 )
 from experiments.sizing.target import Target
-from experiments.sizing.trials import Trial, try_servers
+from experiments.sizing.trials import Trial, is_random, try_servers
 from simq.errors import ModelError
 from simq.model.queue import Model
 from simq.running.options import RunOptions
+from simq.running.progress import doing
 
 IDLE_LOAD = 0.1  # below this, a value that more servers no longer change is taken for the limit
 MOST_SKIPPED_TRIED = 30
+MOST_SKIPPED_REPLAYS, MOST_REPLAYED_ROWS = (
+    300,
+    2**23,
+)  # a replay that leaves nothing to chance is cheap, so more are tried
 
 
 class OutOfReach(Exception):
@@ -44,6 +50,7 @@ class Search:
 
     def trial(self, target: Target, servers: int) -> Trial:
         if (target, servers) not in self.tried:
+            doing(f"Trying {servers_in_words(servers)}")
             self.tried[target, servers] = try_servers(with_servers(self._model, servers), target, self._options)
         return self.tried[target, servers]
 
@@ -54,6 +61,7 @@ class Search:
             if found := self._first_among_skipped(refusal.hopeless_from):
                 return found
             advice = advice_on_capacity(self._model) * any(count == self._most for _, count in self.tried)
+            advice += advice_on_groups(self._model, [target.measure for target in self._targets])
             raise ModelError(" ".join([refusal.cause + advice, *self.doubts(refusal.hopeless_from)])) from None
         return self._first_among_skipped(servers) or servers
 
@@ -75,8 +83,14 @@ class Search:
         return [count for count in range(self._least, below) if count not in failed] if self._may_turn else []
 
     def _first_among_skipped(self, below: int) -> int | None:
-        nearest = sorted(self._skipped(below), key=lambda count: abs(count - self._offered))[:MOST_SKIPPED_TRIED]
-        return next((count for count in sorted(nearest) if not self._unmet(count)), None)
+        nearest = sorted(self._skipped(below), key=lambda count: abs(count - self._offered))
+        return next((count for count in sorted(nearest[: self._most_skipped()]) if not self._unmet(count)), None)
+
+    def _most_skipped(self) -> int:
+        trace = self._model.trace
+        if not trace or is_random(self._model) or self._options.station:
+            return MOST_SKIPPED_TRIED
+        return max(min(MOST_REPLAYED_ROWS // len(trace.rows.gaps), MOST_SKIPPED_REPLAYS), MOST_SKIPPED_TRIED)
 
     def _unmet(self, servers: int) -> Target | None:
         return next((target for target in self._targets if not _is_enough(self.trial(target, servers))), None)

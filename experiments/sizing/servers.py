@@ -1,6 +1,7 @@
 """What it means for a model to have another number of servers, and which numbers are worth trying."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from itertools import pairwise
 
 from simq.errors import ModelError, Unsupported
@@ -56,6 +57,16 @@ def advice_on_capacity(model: Model) -> str:
     if model.capacity != most_useful(model):
         return ""
     return f" The capacity stays at {model.capacity:,}, so further servers would be idle. Raise it, or sweep over it."
+
+
+def advice_on_groups(model: Model, measures: Sequence[Measure]) -> str:
+    """To follow a refusal, if customers wait for each other however many servers there are."""
+    groups = model.group_service
+    is_about_time = any(each.variable.is_time or each.variable.quantity == "service_level" for each in measures)
+    if not (groups and groups.wanted_size > 1 and is_about_time):
+        return ""
+    keys = "wanted_size" if groups.timeout is None else "timeout or wanted_size"
+    return f" Further servers shorten neither a service nor the wait for a group to fill: try a smaller {keys}."
 
 
 def stable_range(model: Model, options: RunOptions) -> tuple[int, int]:

@@ -1,10 +1,10 @@
 """`size`: the fewest servers, and what a reader should know about that number."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from experiments.bundled import find_model
 from experiments.sizing import losses
@@ -12,16 +12,29 @@ from experiments.sizing.search import Search
 from experiments.sizing.servers import check_can_be_sized, servers_in_words, with_servers
 from experiments.sizing.target import Target, parse_targets
 from experiments.sizing.trials import Trial, is_random
+from experiments.sweeping.traffic import with_traffic
 from simq.errors import Unsupported
 from simq.keywords import with_spelling_help
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.data_source import reading_notes
 from simq.model.queue import MAX_SERVERS, Model
+from simq.model.spec import parse_at
+from simq.model.values import positive
 from simq.running.options import EngineName, RunOptions
+from simq.running.progress import activity, doing
 from simq.running.results import Tabular
 
 if TYPE_CHECKING:
     from simq import Station
+
+
+class SizingDetails(NamedTuple):
+    """What a report needs of a search."""
+
+    given: Model  # before its traffic was scaled
+    goals: list[Target]
+    options: RunOptions
+    tried: Mapping[tuple[Target, int], Trial]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +61,10 @@ class Sizing(Tabular):
         The targets one by one.
     shares : tuple of Share
         How many are lost, give up or balk with that number, if the model lets them.
+    traffic : float
+        The factor on the arrival rate that was sized for. `model` includes it.
+    details : SizingDetails
+        What simq's own reports draw on. Its fields may change between releases.
     """
 
     model: Model
@@ -59,6 +76,8 @@ class Sizing(Tabular):
     notes: tuple[str, ...]
     targets: tuple[str, ...] = ()
     shares: tuple[losses.Share, ...] = ()
+    traffic: float = 1.0
+    details: SizingDetails = field(kw_only=True)
 
     @property
     def servers(self) -> int:
@@ -69,7 +88,8 @@ class Sizing(Tabular):
     def answer(self) -> str:
         """The answer as a sentence."""
         subject = f"targets {self.target} take" if len(self.targets) > 1 else f"target {self.target} takes"
-        return f"The {subject} {servers_in_words(self.servers)}."
+        opening = "The" if self.traffic == 1 else f"With {traffic_in_words(self.traffic)}, the"
+        return f"{opening} {subject} {servers_in_words(self.servers)}."
 
     def _rows(self) -> list[dict[str, Any]]:
         keys = ["servers", "measure", "exact", "estimate", "low", "high", "meets", "method", "reason"]
@@ -78,10 +98,16 @@ class Sizing(Tabular):
 
     def _facts(self) -> dict[str, Any]:
         facts = {key: getattr(self, key) for key in ("servers", "target", "targets", "seed", "warnings", "notes")}
-        return facts | {"shares": [share._asdict() for share in self.shares]}
+        return facts | {"shares": [share._asdict() for share in self.shares], "traffic": self.traffic}
 
     def headline(self) -> str:
         return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def traffic_in_words(factor: float) -> str:
+    if factor >= 2:
+        return f"{factor:.6g} times the traffic"
+    return f"{100 * abs(factor - 1):.6g}% {'more' if factor > 1 else 'less'} traffic"
 
 
 def _doubts(trials: tuple[Trial, ...], servers: int) -> Iterator[str]:
@@ -98,8 +124,10 @@ def _doubts(trials: tuple[Trial, ...], servers: int) -> Iterator[str]:
                 yield f"The result for {servers_in_words(count)} {verdict}: {doubt}."
 
 
-def _of_the_trace(model: Model, options: RunOptions) -> Iterator[str]:
+def _of_the_trace(model: Model, options: RunOptions, traffic: float) -> Iterator[str]:
     yield "The answer is for this one trace, replayed from an empty system."
+    if traffic != 1:
+        yield f"For {traffic_in_words(traffic)}, the gaps between arrivals are divided by {traffic:.6g}."
     if is_random(model):
         yield "The intervals are for the mean over replays, which differ in what they draw."
     if not (has_finite_room(model) or model.has_patience or options.changes_service):
@@ -108,12 +136,12 @@ def _of_the_trace(model: Model, options: RunOptions) -> Iterator[str]:
             yield f"The load is {load:.3g}: the queue is overloaded, and would grow without end if the trace went on."
 
 
-def _sizing(
-    model: Model, goals: list[Target], trials: tuple[Trial, ...], search: Search, options: RunOptions
-) -> Sizing:
+def _sizing(model: Model, trials: tuple[Trial, ...], search: Search, traffic: float, details: SizingDetails) -> Sizing:
+    goals, options = details.goals, details.options
+    doing(f"Measuring the losses with {servers_in_words(model.servers)}")
     drew = any(trial.is_drawn for trial in search.tried.values())
     shares = losses.shares(model, goals, [trial for trial in trials if trial.servers == model.servers], options)
-    notes = [*reading_notes(model), *(_of_the_trace(model, options) if model.trace else ())]
+    notes = [*reading_notes(details.given), *(_of_the_trace(model, options, traffic) if model.trace else ())]
     if shares:
         notes.append(f"With {servers_in_words(model.servers)}, {losses.fates_in_words(shares)}.")
     warnings: list[str | None] = [
@@ -130,8 +158,18 @@ def _sizing(
     texts = tuple(map(str, goals))
     return Sizing(
         model, " and ".join(texts), goals[0].measure.text, trials, seed, tuple(filter(None, warnings)), tuple(notes),
-        texts, tuple(shares),
+        texts, tuple(shares), traffic, details=details,
     )  # fmt: skip
+
+
+def _refuse_if_unprovable(model: Model, goal: Target, trial: Trial) -> None:
+    if trial.unprovable:
+        is_about_room = model.capacity and goal.measure.variable.quantity == "loss_probability"
+        raise Unsupported(
+            f"{servers_in_words(trial.servers)} may meet {goal}, but no method is exact here and simulation cannot "
+            f"show it: {trial.reason}. Try a milder target, another measure, or a longer run."
+            + (" Only servers are sized: to find the room that you need, sweep capacity." if is_about_room else "")
+        )
 
 
 @with_spelling_help
@@ -139,6 +177,7 @@ def size(
     model: Model | str | os.PathLike[str],
     target: str | Iterable[str],
     *,
+    traffic: float = 1.0,
     seed: int | None = None,
     customers: float | None = None,
     precision: float | None = None,
@@ -163,6 +202,8 @@ def size(
         `speeds`, they must all be equal.
     target : str or list of str
         A bound on a measure, such as ``"service_level(20)>=80%"``. All of a list must hold.
+    traffic : float
+        Multiplies the arrival rate: 1.3 sizes for 30% growth. A trace is replayed that much faster.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
         The options of the run, as for `simq.simulate`. They apply wherever it simulates.
 
@@ -177,20 +218,18 @@ def size(
     >>> experiments.size("call-centre", ["service_level(0.5)>=80%", "abandon_probability<=5%"]).servers
     22
     """
-    queue = find_model(model)
-    check_can_be_sized(queue)
+    given = find_model(model)
+    check_can_be_sized(given)
+    traffic = 1.0 if traffic is None else parse_at("traffic", positive, traffic)
+    queue = given if traffic == 1 else with_traffic(given, traffic)
     goals, run = parse_targets(target, queue), RunOptions.among(locals())
     search = Search(queue, goals, run)
     run.claim_checkpoint("size", [queue], [goal.measure for goal in goals])
-    servers, trial = search.fewest(), search.trial
-    for goal in goals:
-        if trial(goal, servers).unprovable:
-            is_about_room = queue.capacity and goal.measure.variable.quantity == "loss_probability"
-            raise Unsupported(
-                f"{servers_in_words(servers)} may meet {goal}, but no method is exact here and simulation cannot show "
-                f"it: {trial(goal, servers).reason}. Try a milder target, another measure, or a longer run."
-                + (" Only servers are sized: to find the room that you need, sweep capacity." if is_about_room else "")
-            )
-    shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS]
-    trials = tuple(trial(goal, count) for count in shown for goal in goals)
-    return _sizing(with_servers(queue, servers), goals, trials, search, run)
+    with activity():
+        servers = search.fewest()
+        for goal in goals:
+            _refuse_if_unprovable(queue, goal, search.trial(goal, servers))
+        shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS]
+        trials = tuple(search.trial(goal, count) for count in shown for goal in goals)
+        details = SizingDetails(given, goals, run, search.tried)
+        return _sizing(with_servers(queue, servers), trials, search, traffic, details)

@@ -1,0 +1,132 @@
+"""The report of `simulate`, and of records from elsewhere."""
+
+from typing import TYPE_CHECKING
+
+from experiments.report.answers import (
+    Line,
+    Report,
+    amount,
+    as_sentence,
+    clause,
+    joined,
+    leading,
+    only_the_served,
+    shown,
+    span,
+    titled,
+)
+from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.page import split_notes
+from experiments.report.repeating import Call
+from experiments.report.run_plots import draw_warm_up
+from experiments.report.style import blank_figure
+from simq.estimation.intervals import Estimate
+from simq.estimation.stage import OVERLOADED
+from simq.measures import Measure
+from simq.model.queue import Model
+from simq.running.defaults import default_measures
+from simq.running.results import INTERRUPTED_NOTE, Simulation, has_intervals, is_replay, reasons_of, unit_of_length
+from simq.wording import in_words, label_of, unit_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CUT_SHORT = (INTERRUPTED_NOTE, "Stopped at max-customers")
+
+
+def simulation_report(run: Simulation, call: Call | None = None) -> Report:
+    """`call` repeats the run. Without one, a call is made up of what the run knows of itself."""
+    model, found = run.model, dict(zip(run.details.measures, run.details.estimates, strict=True))
+    warnings, notes = split_notes(run.notes, model)
+    warnings += [note for note in notes if note.startswith(_CUT_SHORT)]
+    notes = [note for note in notes if not note.startswith(_CUT_SHORT)]
+    if is_replay(run):
+        reasons = reasons_of(run)
+        warnings += [reason for reason in reasons if OVERLOADED in reason]
+        notes = [*(reason for reason in reasons if OVERLOADED not in reason), *notes]
+    elif doubtful := sum(not each.resolved for each in found.values()):
+        rows = f"{doubtful} of the {len(found)} values" if doubtful < len(found) else "any of the values"
+        warnings += [f"The run cannot vouch for {rows if len(found) > 1 else 'this value'}.", *reasons_of(run)]
+    return Report(
+        template="simulation.html",
+        title=titled("a replay" if is_replay(run) else "simulated results" if run.engine else "estimates", model),
+        answer=_answer(run, found),
+        warnings=warnings,
+        notes=[*only_the_served(list(found), model), *notes],
+        model=model,
+        call=call or _call(run),
+        rows=[
+            {**row, "unit": unit_of(measure, model)}
+            for measure, row in zip(run.details.measures, run.to_dict()["results"], strict=True)
+        ],
+        json=run.to_dict(),
+        latex=latex_table(
+            ("measure", "value" if is_replay(run) else "estimate"),
+            [(label_of(measure, model), _cell(run, each)) for measure, each in found.items()],
+            confidence=run.confidence,
+        ),
+        context={
+            "lines": [_line(run, measure, each) for measure, each in found.items()],
+            "run": run,
+            "is_replay": is_replay(run),
+            "has_intervals": has_intervals(run),
+            "unit": unit_of_length(model),
+        },
+        figures=_figures(run),
+        seed=run.seed,
+    )
+
+
+def _is_asked(run: Simulation) -> bool:
+    return not {measure.text for measure in default_measures(run.model)} <= set(run)
+
+
+def _answer(run: Simulation, found: dict[Measure, Estimate]) -> str:
+    measures = leading(list(found), run.model, _is_asked(run))
+    is_past = is_replay(run) or not any(found[measure].resolved for measure in measures)
+    clauses = []
+    for measure in measures:
+        if (value := found[measure].estimate) is None:
+            clauses.append(clause(measure, run.model, "not known"))
+            continue
+        text = amount(value, measure, run.model)
+        if not is_past:
+            text = f"about {text}" if found[measure].resolved else f"perhaps {text} (the run cannot vouch for that)"
+        clauses.append(clause(measure, run.model, text, is_past))
+    if is_replay(run):
+        return f"In this replay of {run.customers:,} customers, {joined(clauses)}."
+    if is_past:
+        return f"This run gives no answer to rely on: in it, {joined(clauses)}."
+    is_of_trace = isinstance(run.model, Model) and run.model.trace
+    opening = f"On average over {run.replications:,} replays of the log, " if is_of_trace else ""
+    return as_sentence(opening + joined(clauses))
+
+
+def _line(run: Simulation, measure: Measure, found: Estimate) -> Line:
+    model, remark = run.model, "" if found.resolved or is_replay(run) else "not resolved"
+    interval = span(found.low, found.high, measure, model, found.resolved)
+    return Line(in_words(measure, model), measure.text, shown(found.estimate, measure, model), interval, "", remark)
+
+
+def _cell(run: Simulation, found: Estimate) -> Cell:
+    if is_replay(run) and found.low is None:
+        return found.estimate
+    return Measured(found.estimate, found.low, found.high, found.resolved)
+
+
+def _figures(run: Simulation) -> "dict[str, Figure]":
+    if not (run.details.history and len(run.details.in_system_by_slot)):
+        return {}
+    draw_warm_up(figure := blank_figure(4.4, 3.1), run)
+    return {"warm-up": figure}
+
+
+def _call(run: Simulation) -> Call:
+    """A run does not keep the rule by which it stopped, but its length does as well."""
+    if not run.engine:
+        return Call("simq.estimate", None, before=("records",), arguments=(list(run),))
+    is_of_trace = isinstance(run.model, Model) and run.model.trace
+    keywords = {"customers": None if is_of_trace else run.customers, "replications": run.replications}
+    return Call.of_run(
+        "simq.simulate", run.model, [list(run)], keywords | {"confidence": run.confidence, "seed": run.seed}
+    )

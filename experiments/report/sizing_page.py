@@ -1,0 +1,147 @@
+"""The report of `size`."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+from experiments.report.answers import UNSERVED, Line, Report, amount, joined, only_the_served, shown, span, titled
+from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.layout import target_figures
+from experiments.report.page import split_notes
+from experiments.report.repeating import Call
+from experiments.report.sizing_plots import target_figure
+from experiments.sizing.curve import at_the_answer, curve
+from experiments.sizing.losses import Share
+from experiments.sizing.servers import servers_in_words
+from experiments.sizing.size import Sizing, traffic_in_words
+from experiments.sizing.target import Target
+from experiments.sizing.trials import Trial
+from simq.estimation.stage import OVERLOADED
+from simq.measures import parse
+from simq.model.fates import unserved_shares
+from simq.model.queue import Model
+from simq.wording import in_words, label_of, unit_of
+
+_SIGNS = {"<=": "at or below", "<": "below", ">=": "at or above", ">": "above"}
+_VALUE_KEYS = ("measure", "exact", "estimate", "low", "high", "method", "reason")
+
+
+def sizing_report(sizing: Sizing) -> Report:
+    model, goals, options = sizing.model, sizing.details.goals, sizing.details.options
+    trials, values = curve(sizing), at_the_answer(sizing)
+    warnings, notes = split_notes(sizing.notes)
+    warnings = [*sizing.warnings, *warnings, *(note for note in notes if OVERLOADED in note)]
+    notes = [note for note in notes if OVERLOADED not in note]
+    by_servers = {count: list(group) for count, group in groupby(trials, key=lambda trial: trial.servers)}
+    curve_rows = [
+        _row(trial.servers, trial, model) | {"target": trial.target, "meets": trial.meets} for trial in trials
+    ]
+    answer_rows = [_row(sizing.servers, value, model) for value in values]
+    named = dict(zip(target_figures(len(goals)), goals, strict=True))
+    targeted = {goal.measure.text for goal in goals}
+    is_drawn = any(each.estimate is not None and each.low is not None for each in (*trials, *values))
+    keywords = vars(options) | {"traffic": None if sizing.traffic == 1 else sizing.traffic}
+    keywords |= {} if is_drawn or sizing.seed is not None else {"seed": None}
+    return Report(
+        template="sizing.html",
+        title=titled("how many servers", model),
+        answer=_answer(sizing, bool(warnings)),
+        warnings=warnings,
+        notes=[*only_the_served([parse(value.measure, model) for value in values], model), *notes],
+        model=model,
+        call=Call.of_run("experiments.size", sizing.details.given, [list(sizing.targets)], keywords),
+        rows=curve_rows + [row for row in answer_rows if row["measure"] not in targeted],
+        json=sizing.to_dict() | {"curve": curve_rows, "at_the_answer": answer_rows},
+        latex=_latex(sizing, values, by_servers),
+        context={
+            "sizing": sizing,
+            "servers": servers_in_words(sizing.servers),
+            "traffic": None if sizing.traffic == 1 else traffic_in_words(sizing.traffic),
+            "confidence": options.confidence,
+            "lines": [*(_line(value, goals, model) for value in values), *_impossible(model)],
+            "goals": [(name, _goal_in_words(goal, model)) for name, goal in named.items()],
+            "meanings": [in_words(goal.measure, model) for goal in goals],
+            "tried": [_tried(count, each, goals, model) for count, each in by_servers.items()],
+        },
+        figures={
+            name: target_figure(sizing, goal, [trial for trial in trials if trial.target == str(goal)])
+            for name, goal in named.items()
+        },
+        seed=keywords["seed"],
+    )
+
+
+def _bound(goal: Target, model: Model) -> str:
+    return f"{_SIGNS[goal.sign]} {amount(goal.bound, goal.measure, model, 10)}"
+
+
+def _goal_in_words(goal: Target, model: Model) -> str:
+    return f"the {in_words(goal.measure, model)} {_bound(goal, model)}"
+
+
+def _answer(sizing: Sizing, has_warnings: bool) -> str:
+    setting = ["in a replay of the log"] if sizing.model.trace else []
+    setting += [f"with {traffic_in_words(sizing.traffic)}"] if sizing.traffic != 1 else []
+    opening = f"{' '.join(setting)}, it".capitalize() if setting else "It"
+    goals = joined([_goal_in_words(goal, sizing.model) for goal in sizing.details.goals])
+    caveat = ", but read the warning below" if has_warnings else ""
+    return f"{opening} takes {servers_in_words(sizing.servers)} to keep {goals}{caveat}."
+
+
+def _row(servers: int, value: Trial | Share, model: Model) -> dict[str, Any]:
+    row = {"servers": servers} | {key: getattr(value, key) for key in _VALUE_KEYS}
+    return row | {"unit": unit_of(value.measure, model)}
+
+
+def _line(value: Share, goals: list[Target], model: Model) -> Line:
+    measure = parse(value.measure, model)
+    remarks = [f"target: {_bound(goal, model)}" for goal in goals if goal.measure.text == value.measure]
+    remarks += [f"not resolved: {value.reason}"] if value.reason else []
+    return Line(
+        in_words(measure, model), value.measure, shown(value.value, measure, model),
+        span(value.low, value.high, measure, model, not value.reason), value.method or "", "; ".join(remarks),
+    )  # fmt: skip
+
+
+def _impossible(model: Model) -> Iterator[Line]:
+    """A reader who looks for losses is told that there can be none."""
+    for share in UNSERVED[:2]:
+        if share not in unserved_shares(model):
+            yield Line(in_words(share, model), share, "none", remark="the model lets nobody leave this way")
+
+
+def _tried(servers: int, trials: list[Trial], goals: list[Target], model: Model) -> dict[str, Any]:
+    cells = []
+    for trial, goal in zip(trials, goals, strict=True):
+        value = shown(trial.value, goal.measure, model) if trial.method or trial.doubt else "cannot keep up"
+        cells.append((value, span(trial.low, trial.high, goal.measure, model, not trial.reason)))
+    return {"servers": servers, "cells": cells, "verdict": _verdict(trials)}
+
+
+def _verdict(trials: list[Trial]) -> str:
+    if all(trial.meets for trial in trials):
+        return "yes"
+    return "unsure" if all(trial.meets or trial.doubt for trial in trials) else "no"
+
+
+def _cell(value: Trial | Share) -> Cell:
+    return (
+        value.value
+        if value.low is None and not value.reason
+        else Measured(value.value, value.low, value.high, not value.reason)
+    )
+
+
+def _latex(sizing: Sizing, values: list[Share], by_servers: dict[int, list[Trial]]) -> str:
+    model, confidence = sizing.model, sizing.details.options.confidence
+    against_servers = latex_table(
+        ["servers", *(label_of(goal.measure, model) for goal in sizing.details.goals), "enough"],
+        [[count, *map(_cell, trials), _verdict(trials)] for count, trials in by_servers.items()],
+        confidence=confidence,
+    )
+    at_answer = latex_table(
+        ("measure", f"with {servers_in_words(sizing.servers)}"),
+        [(label_of(value.measure, model), _cell(value)) for value in values],
+        confidence=confidence,
+    )
+    return f"{against_servers}\\par\\bigskip\n{at_answer}"

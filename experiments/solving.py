@@ -1,0 +1,58 @@
+"""The table of exact values that `simq solve` prints, and that its report shows."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import analytic
+from simq.errors import Unsupported
+from simq.measures import Measure
+from simq.model.data_source import reading_notes
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
+from simq.running.defaults import default_measures
+
+if TYPE_CHECKING:
+    from analytic.chain_solution import ChainSolution
+
+DIGITS = 6  # that are shown
+
+
+class ExactTable(NamedTuple):
+    model: Model | Chain
+    measures: list[Measure]
+    rows: list[dict[str, Any]]  # one for each measure
+    notes: list[str]
+    is_asked: bool  # whether the user named the measures
+    options: Mapping[str, Any] = {}  # of `solve`, where they are known
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"results": self.rows, **({"notes": self.notes} if self.notes else {})}
+
+
+def exact_table(
+    solution: "analytic.Solution | ChainSolution", asked: Sequence[Measure], why: bool = False
+) -> ExactTable:
+    """A measure that was asked for and has no exact value gets a reason. A default one is left out."""
+    model = solution.model
+    measures, rows, reasons = [], [], []
+    for measure in asked or default_measures(model):
+        row: dict[str, Any] = {"measure": measure.text}
+        try:
+            row |= {"exact": solution[measure.text], "method": solution.method(measure.text)}
+        except Unsupported as error:
+            reasons.append(explained(error, why))
+            if not asked:
+                continue
+            row |= {"exact": None, "method": None, "reason": reasons[-1]}
+        measures.append(measure)
+        rows.append(row)
+    if all(row["exact"] is None for row in rows):
+        raise Unsupported(reasons[0])
+    notes = reading_notes(solution.model) if isinstance(solution, analytic.Solution) else list(solution.notes)
+    return ExactTable(model, measures, rows, notes, bool(asked))
+
+
+def explained(error: Unsupported, why: bool) -> str:
+    if why:
+        return "\n  ".join([str(error), *(f"{name}: {reason}" for name, reason in error.reasons.items())])
+    return f"{error} --why gives the reason of each method." if len(error.reasons) > 1 else str(error)
