@@ -1,20 +1,18 @@
 """`simq sweep`."""
 
-import json
 import math
-import re
-import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import experiments
+from experiments.cli import DISAGREE, INCONCLUSIVE
 from experiments.cli.options import (
+    help_examples,
     json_option,
     measures_option,
-    model_argument,
     out_option,
     rare_option,
     repeating_command,
@@ -29,90 +27,106 @@ from experiments.cli.output import (
     say,
     shown_even_if_interrupted,
 )
+from experiments.cli.sweep_flags import axes_of, models_of, named_texts
 from experiments.report.layout import make_way_for_sweep
-from simq.errors import ModelError
-from simq.model.values import FRACTION, fraction
+from simq.errors import ModelError, Unsupported
+from simq.measures import as_texts
+from simq.wording import unit_of
 
 if TYPE_CHECKING:
     from experiments.sweeping.findings import Findings
     from experiments.sweeping.table import Sweep
 
-_QUOTED = r"""  "(?:[^"\\]|\\.)*" | '[^']*'  """
-_TOKEN = re.compile(rf"{_QUOTED} | .", re.VERBOSE | re.DOTALL)
-_BARE_FRACTION = re.compile(rf"""{_QUOTED} | {FRACTION}""", re.VERBOSE | re.DOTALL)
+EXAMPLES = help_examples(
+    "simq sweep three-servers --vary servers=3,4 --vary traffic=1,1.3 -m waiting_time.mean",
+    "simq sweep three-servers --vary servers=3,4,5,6 --derived 'cost=servers+2*in_queue.mean' --minimize cost",
+)
 
 
-@click.command("sweep")
-@model_argument
+@click.command("sweep", epilog=EXAMPLES)
+@click.argument("models", nargs=-1, required=True, metavar="[NAME=]MODEL...")
 @click.option(
-    "--vary", multiple=True, required=True, metavar="KEY=V1,V2,...",
-    help="A dotted key of the model, or load. Several make a grid.",
+    "--vary", multiple=True, metavar="KEY=V1,V2,...",
+    help="A dotted key of the model, load or traffic. Several make a grid. NAME=VALUE gives a value a name.",
 )  # fmt: skip
 @measures_option
+@click.option("--formula", multiple=True, metavar="MEASURE=TEXT", help="Your formula for a measure, to be judged.")
+@click.option("--tolerance", multiple=True, metavar="[MEASURE=]SIZE", help="How far a formula may be off, such as 5%.")
+@click.option("--derived", multiple=True, metavar="NAME=TEXT", help="A function of measures and keys, such as a cost.")
+@click.option("--minimize", metavar="MEASURE", help="Mark the point where it is least. It may be a derived one.")
+@click.option("--maximize", metavar="MEASURE", help="Mark the point where it is greatest.")
+@click.option("--for-each", multiple=True, metavar="KEY", help="Mark a best point for each value of this key.")
+@click.option("--exact-only", is_flag=True, help="Skip the simulation.")
 @click.option("--paired/--no-paired", default=None, help="Give each point minus the first. [default: for two points]")
 @run_options
 @rare_option
 @out_option
 @json_option
 def command(
-    model: str, vary: tuple[str, ...], measures: tuple[str, ...], out: Path | None, as_json: bool, **options: Any
+    models: tuple[str, ...],
+    vary: tuple[str, ...],
+    measures: tuple[str, ...],
+    formula: tuple[str, ...],
+    tolerance: tuple[str, ...],
+    derived: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Solve and simulate a grid of variants of a model."""
-    axes = _axes(vary)
+    """Solve and simulate a grid of variants of a model, or several models side by side.
+
+    With --formula, the exit status is 1 if it disagrees at some point, or else 3 if some point is inconclusive.
+    """
+    if isinstance(model := models_of(models), str) and not vary:
+        raise click.UsageError("Missing option '--vary'. Give it, or several models.")
+    is_for_all = len(tolerance) == 1 and "=" not in tolerance[0]
+    options |= {
+        "formulas": named_texts(formula, "--formula", "in_system.mean=load/(1-load)"),
+        "derived": named_texts(derived, "--derived", "cost=servers+2*in_queue.mean"),
+        "tolerance": tolerance[0] if is_for_all else named_texts(tolerance, "--tolerance", "in_system.mean=5%") or None,
+    }
+    carry_out(model, axes_of(vary), measures, options, out=out, as_json=as_json, command=repeating_command)
+
+
+def carry_out(
+    model: Any,
+    vary: Mapping[str, Any] | None,
+    measures: str | Sequence[str] | None,
+    options: Mapping[str, Any],
+    *,
+    out: Path | None,
+    as_json: bool,
+    command: str | Callable[[int | None], str] | None = None,
+    **figure_options: Any,
+) -> None:
+    """Sweep, save and print. `options` are those of `sweep`; `command` repeats it, and may depend on the seed."""
     if out:
-        has_two_points = math.prod(map(len, axes.values())) == 2
-        make_way_for_sweep(out, measures, has_two_points if options["paired"] is None else options["paired"])
+        sizes = [len(values) for values in (model, *(vary or {}).values()) if isinstance(values, list | Mapping)]
+        is_paired = math.prod(sizes) == 2 if options.get("paired") is None else options["paired"]
+        make_way_for_sweep(out, _row_names(measures, options), is_paired)
 
     def show(table: "Sweep") -> None:
         def save(folder: Path) -> None:
             from experiments.report.sweep_page import save_sweep
 
-            save_sweep(findings, folder, repeating_command(table.seed))
+            seed = None if findings.exact_only else table.seed
+            save_sweep(findings, folder, command(seed) if callable(command) else command, **figure_options)
 
         findings = table.findings
         save_then_show(out, save, lambda: print_json(findings.to_dict()) if as_json else _show(findings), as_json)
 
-    shown_even_if_interrupted(lambda: experiments.sweep(model, axes, measures, **options), show)
+    table = shown_even_if_interrupted(lambda: experiments.sweep(model, vary, measures, **options), show)
+    verdicts = {row.get("verdict") for row in table.findings.results}
+    if verdicts & {"disagree", "inconclusive"}:
+        raise SystemExit(DISAGREE if "disagree" in verdicts else INCONCLUSIVE)
 
 
-def _axes(arguments: Sequence[str]) -> dict[str, list[Any]]:
-    axes: dict[str, list[Any]] = {}
-    for argument in arguments:
-        # The name of a class may hold "=", and so may a table among the values.
-        parts = re.fullmatch(r"(classes\..*?\.(?:service|patience|priority)[^=]*|[^=]+)=(.*)", argument, re.DOTALL)
-        if not parts or not all(texts := _split(parts[2])):
-            raise ModelError(f"--vary {argument!r} must read KEY=V1,V2,..., as in servers=3,4.")
-        if (key := parts[1].strip()) in axes:
-            raise ModelError(f"--vary names {key!r} twice. Give all its values at once.")
-        axes[key] = [_value(text) for text in texts]
-    return axes
-
-
-def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
-    parts, depth = [""], 0
-    for token in _TOKEN.findall(text):
-        depth += (token in "[{") - (token in "]}")
-        if token == "," and not depth:
-            parts.append("")
-        else:
-            parts[-1] += token
-    return [part.strip() for part in parts]
-
-
-def _value(text: str) -> Any:
-    """A value as in a model file, but text and fractions need no quotes, and `none` removes the key."""
-    if (ratio := fraction(text)) is not None:
-        return ratio
-    quoted = _BARE_FRACTION.sub(lambda found: f'"{found[0]}"' if found[1] else found[0], text)
-    for read in (int, float, json.loads, lambda text: tomllib.loads(f"value = {text}")["value"]):
-        try:
-            value = read(quoted)
-        except (ValueError, RecursionError):
-            continue
-        if isinstance(value, int | float | str | list | dict):  # and not a date
-            return value
-    return None if text.lower() == "none" else text
+def _row_names(measures: str | Sequence[str] | None, options: Mapping[str, Any]) -> list[str]:
+    """In the order of the table. What is not text is left for `sweep` to refuse."""
+    derived, formulas = (as_texts(options.get(key)) for key in ("derived", "formulas"))
+    names = [*as_texts(measures), *formulas, options.get("minimize"), options.get("maximize")]
+    ordered = [*(name for name in names if name not in derived), *derived]
+    return list(dict.fromkeys(name for name in ordered if isinstance(name, str)))
 
 
 def _show(findings: "Findings") -> None:
@@ -122,6 +136,8 @@ def _show(findings: "Findings") -> None:
     if findings.differences:
         say(f"\nDifferences from {name_of(findings.points[0])}:", "bold")
         _show_rows(findings, findings.differences)
+    for line in findings.conclusions():
+        say(line, "bold")
     for line in (findings.headline(), *findings.notes):
         say(line)
 
@@ -132,14 +148,29 @@ def _show_rows(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:
     from experiments.sweeping.grid import as_text
 
     reasons: dict[str, int] = {}
-    lines = []
-    for row in map(flat, rows):
+    lines, units = [], {name: _unit(name, findings) for name in findings.measures}
+    for given in rows:
+        row = flat(given)
         unpaired = "not paired, so the interval is wide" if row["resolved"] and row.get("paired") is False else None
         reason = "; ".join(filter(None, [row["reason"], unpaired]))
         note = f"[{reasons.setdefault(reason, len(reasons) + 1)}]" if reason else ""
-        values = figure(row["exact"]), figure(row["estimate"]), interval(row["low"], row["high"], row["resolved"])
-        lines.append((*(as_text(row[key]) for key in findings.keys), row["measure"], *values, note))
+        run = figure(row["estimate"]), interval(row["low"], row["high"], row["resolved"])
+        judged = (figure(row["formula"]), given["verdict"]) if given.get("verdict") else ("", "")
+        lines.append([
+            *(as_text(value) for value in given["point"].values()), row["measure"], figure(row["exact"]),
+            *(("", "") if findings.exact_only else run), units[row["measure"]], *judged, given.get("best") or "", note,
+        ])  # fmt: skip
     level = f"{100 * findings.options.confidence:g}% interval"
-    print_table((*findings.keys, "measure", "exact", "estimate", level, ""), lines)
+    print_table((*findings.keys, "measure", "exact", "estimate", level, "unit", "formula", "verdict", "", ""), lines)
     for reason, number in reasons.items():
         say(f"[{number}] {reason}.")
+
+
+def _unit(measure: str, findings: "Findings") -> str:
+    """A derived measure has none that simq could know."""
+    for model in filter(None, findings.models if measure not in findings.derived else ()):
+        try:
+            return unit_of(measure, model)
+        except (ModelError, Unsupported):
+            continue
+    return ""
