@@ -9,6 +9,7 @@ import analytic
 import simq
 from experiments.bundled import example
 from experiments.calibration.chains import CHAINS, chain_misses
+from experiments.calibration.derived import COSTS, DERIVED, derived_coverage
 from experiments.calibration.families import (
     FAMILIES,
     OTHER_CONFIDENCES,
@@ -124,6 +125,8 @@ def all_series() -> Iterator[Series]:
         yield Series("right models", name, partial(_right_model, name, None))
     for name in RARE_EVENTS:
         yield Series("rare events", name, partial(rare_misses, name))
+    for name in DERIVED:
+        yield Series("derived costs", name, partial(derived_coverage, name))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:
@@ -137,8 +140,9 @@ def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], No
     row: dict[str, Any] = {"experiment": series.experiment, "name": series.name, "runs": len(seeds)}
     if series.experiment in ("hard cases", "chains", "rare events"):
         return row | {outcome: counts[outcome] for outcome in ("unresolved", "covered", "missed")}
-    if series.experiment != "coverage":
+    if series.experiment not in ("coverage", "derived costs"):
         return row | {verdict: counts[verdict] for verdict in ("agree", "inconclusive", "disagree")}
-    resolved = {name: counts[f"{name} resolved"] for name in COVERED_ROWS}
+    columns = COVERED_ROWS if series.experiment == "coverage" else COSTS
+    resolved = {name: counts[f"{name} resolved"] for name in columns}
     shares = {name: 100 * counts[f"{name} covered"] / count if count else None for name, count in resolved.items()}
     return row | shares | {"unresolved": counts["unresolved"]}

@@ -16,6 +16,7 @@ RUNS = {
     "planted errors": 100,
     "chains": 200,
     "rare events": 500,
+    "derived costs": 500,
 }
 SEEDS_APART = 10**6
 

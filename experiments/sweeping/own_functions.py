@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
@@ -193,6 +194,8 @@ class Derivations:
                     cause = f"{part!r} is varied, but its values are not numbers."
                 elif part in self.functions:
                     cause = f"{part!r} can only be used by the derived measures after it."
+                elif close := get_close_matches(part, [*keys, *self.functions], n=1, cutoff=0.8):
+                    cause = f"unknown name {part!r}. Did you mean {close[0]!r}?"
                 elif keys:
                     cause += f" The varied keys are: {', '.join(keys)}."
                 places = function.names if isinstance(function, Expression) else {}
