@@ -5,8 +5,10 @@ from pathlib import Path
 
 from simq.errors import ModelError, unknown
 from simq.model.files import load
+from simq.model.inputs import data_files
 from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
+from simq.model.saving import write_atomically
 
 FOLDER = Path(__file__).parent / "models"
 
@@ -38,16 +40,34 @@ def example(name: str) -> Model:
     return load(FOLDER / f"{name}.toml")
 
 
+def example_files(name: str) -> list[Path]:
+    """The model's file, and then the data files that it reads."""
+    data = dict.fromkeys(Path(file) for file, _ in data_files(example(name)))
+    return [FOLDER / f"{name}.toml", *data]
+
+
+def copy_example(name: str, folder: Path) -> list[Path]:
+    """Nothing is written if a different file has the name of one of the copies."""
+    copies = {folder / file.name: file.read_bytes() for file in example_files(name)}
+    for path, content in copies.items():
+        if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+            raise ModelError(f"{path} is already there, and differs from the example. Move it, or name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, content in copies.items():
+        write_atomically(path, content)
+    return list(copies)
+
+
 def find_model_or_chain(model: Model | Chain | str | os.PathLike[str]) -> Model | Chain:
     return model if isinstance(model, Chain) else find_model(model)
 
 
-def find_model(model: Model | str | os.PathLike[str]) -> Model:
-    """A model as it is, the one in a file, or the bundled one of that name."""
+def find_model(model: Model | str | os.PathLike[str], folder: Path = Path()) -> Model:
+    """A model as it is, the one in a file, whose path is relative to `folder`, or the bundled one of that name."""
     if not isinstance(model, str | os.PathLike):
         return checked_model(model)
-    if os.path.isfile(model) or Path(model).suffix or Path(model).name != str(model):
-        return load(model)
+    if os.path.isfile(folder / model) or Path(model).suffix or Path(model).name != str(model):
+        return load(folder / model)
     try:
         return example(str(model))
     except ModelError as error:
