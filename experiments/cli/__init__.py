@@ -14,7 +14,10 @@ from functools import cache
 from importlib import import_module
 from typing import Any, NoReturn
 
-COMMANDS = ("solve", "simulate", "compare", "sweep", "size", "fit", "reproduce", "examples", "benchmark", "calibrate")
+COMMANDS = (
+    "solve", "simulate", "compare", "sweep", "size", "fit", "estimate", "reproduce", "examples", "benchmark",
+    "calibrate",
+)  # fmt: skip
 DISAGREE, REFUSED, INCONCLUSIVE, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
 
 
@@ -126,4 +129,9 @@ def main() -> None:
     """Solve a queue exactly, simulate it, and see whether the two agree.
 
     MODEL is a TOML or JSON file, or one of the names that `simq examples` lists.
+
+    \b
+    Examples:
+      simq solve bank
+      simq compare bank --out report
     """

@@ -79,6 +79,8 @@ _FLAGS = (
     click.option("--ties", type=click.Choice(TIES), help="How rows with equal times arrive. [default: in-order]"),
     click.option("--service-scale", type=_scale, metavar="X", help="Multiply the service times by this."),
     click.option("--time-scale", type=_scale, metavar="X", help="Multiply the gaps by this."),
+)
+_READING_FLAGS = (
     click.option("--decimal", type=click.Choice(DECIMALS), help="The decimal mark, where it is ambiguous."),
     click.option("--date-order", type=click.Choice(DATE_ORDERS), help="Where dates are ambiguous."),
     click.option("--date-format", metavar="FORMAT", help="As in strptime, such as '%d/%m/%y %H:%M'."),
@@ -89,6 +91,14 @@ _FLAGS = (
 
 def trace_flags(command: F) -> F:
     """Passed on as keyword arguments; None where not given."""
+    command = reading_flags(command)
     for flag in reversed(_FLAGS):
+        command = flag(command)
+    return command
+
+
+def reading_flags(command: F) -> F:
+    """Only those that say how to read any table."""
+    for flag in reversed(_READING_FLAGS):
         command = flag(command)
     return command

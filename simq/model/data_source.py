@@ -56,6 +56,23 @@ def _encoding(value: Any) -> str:
     return value
 
 
+def read_options(**given: Any) -> ReadOptions:
+    """Checked as the keys of a trace are, for a table that is no part of a model."""
+    checks = {
+        "decimal": one_of("decimal mark", DECIMALS), "date_order": one_of("date order", DATE_ORDERS), "sheet": text,
+        "date_format": _date_format, "encoding": _encoding,
+    }  # fmt: skip
+    for key, value in given.items():
+        try:
+            given[key] = None if value is None else checks[key](value)
+        except ModelError as error:
+            raise error.within(key) from None
+    options = ReadOptions(**given)
+    if options.date_format and options.date_order:
+        raise ModelError("cannot go with date_format, which gives the order itself.", ("date_order",))
+    return options
+
+
 def column_name(value: Any) -> str:
     return str(value) if isinstance(value, int | np.integer) and not isinstance(value, bool) else text(value)
 
@@ -104,9 +121,7 @@ class DataSource(Spec):
         """`read(source, options, wanted)`. Of data in memory, a copy of the columns that it used is kept."""
         from simq.io.memory import MemorySheet
 
-        if self.date_format and self.date_order:
-            raise ModelError("cannot go with date_format, which gives the order itself.", ("date_order",))
-        options = ReadOptions(self.decimal, self.date_order, self.sheet, self.date_format, self.encoding)
+        options = read_options(**{key: getattr(self, key) for key in ReadOptions._fields})
         if self.file is None:
             sheet = MemorySheet(self.data, self.date_format)
             found = read(sheet, options, wanted)

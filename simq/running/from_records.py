@@ -1,24 +1,26 @@
 """`estimate`: intervals from a table of records that another simulator, or a real system, produced."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simq.arrays import Array
 from simq.encoding import Encoding
-from simq.errors import ModelError, Unsupported
+from simq.errors import ModelError, Unsupported, unknown
 from simq.estimation.plan import Known, Plan
 from simq.estimation.stage import SHORTEST_SETTLED_RUN, stage_lengths, successive_stages
 from simq.estimation.tally import Sums, tallied
-from simq.io.options import ReadOptions
+from simq.io.names import SECONDS_IN
 from simq.io.records import TIMES, RecordTable, read_records
 from simq.measures import Measure, parse_numbers
 from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.data_source import column_name, read_options
 from simq.model.phase_laws import Exponential
 from simq.model.poisson import Poisson
-from simq.model.queue import Model
+from simq.model.queue import TIME_UNITS, Model
 from simq.records import (
     ABANDON,
     ARRIVE,
@@ -51,6 +53,7 @@ DEFAULT_MEASURES = (
     "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
     "in_system.mean", "in_queue.mean",
 )  # fmt: skip
+UNIT_NAMES = dict(zip(TIME_UNITS, ("microseconds", "milliseconds", "seconds", "minutes", "hours", "days"), strict=True))
 NOT_IN_RECORDS = ("load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system")
 
 
@@ -61,6 +64,11 @@ def estimate(
     confidence: float = 0.95,
     decimal: str | None = None,
     date_order: str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    time_unit: str | None = None,
+    date_format: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Simulation:
     """Estimate steady-state measures from records that another simulator, or a real system, produced.
 
@@ -80,6 +88,13 @@ def estimate(
         The decimal mark of a file, if it cannot be told from the data.
     date_order : str, optional
         The order of day and month in its dates, as for `Trace`.
+    columns : mapping, optional
+        The table's own name, or number from 1, for any of its columns, as in ``{"start": "Answered at"}``.
+    time_unit : {"us", "ms", "s", "min", "h", "d"}, optional
+        The unit of the results, and of the times in `measures`. Dates are converted to it, and so are columns that
+        name their unit, as ``arrival (ms)`` does. Other numbers are taken to be in it.
+    date_format, encoding, sheet : str, optional
+        How to read the file, as for `Trace`.
 
     Returns
     -------
@@ -98,23 +113,47 @@ def estimate(
         import pandas as pd
 
         records = pd.DataFrame(records).rename(columns=dict(enumerate((*TIMES, "class"))))
-    table = read_records(records, ReadOptions(decimal, date_order))
+    options = read_options(
+        decimal=decimal, date_order=date_order, date_format=date_format, encoding=encoding, sheet=sheet
+    )
+    if time_unit is not None and time_unit not in TIME_UNITS:
+        raise ModelError(unknown("unit of time", time_unit, TIME_UNITS), ("time_unit",))
+    table = read_records(records, options, _names_of(columns), UNIT_NAMES.get(time_unit or ""))
     _check_order_of_times(table)
     names = table.class_names or (DEFAULT_CLASS,)
     model = _stand_in(names, has_starts=not np.isnan(table.start).all())
+    shown_unit = next((unit for unit, name in UNIT_NAMES.items() if name == table.unit), None)
+    model = model.replace(time_unit=time_unit or shown_unit)
     asked = parse_numbers(measures, model) or parse_numbers(_defaults(model), model)
     _refuse_what_records_lack(asked, table)
     span = float(np.nanmax([table.arrival, table.departure]) - table.arrival[0])
     typical = [span / len(table.arrival), span * 1e13 / LONGEST]
-    encoding = Encoding.for_times(tuple(zip(names, names, strict=True)), [max(typical)], (), on_lattice=True)
+    clock = Encoding.for_times(tuple(zip(names, names, strict=True)), [max(typical)], (), on_lattice=True)
     is_short = len(table.arrival) < SHORTEST_SETTLED_RUN
-    plan = Plan(model, asked, whole_run=is_short, encoding=encoding, known=Known.NOTHING)
-    log = _Log(table, encoding, model.has_service_starts, to_the_end=plan.whole_run)
+    plan = Plan(model, asked, whole_run=is_short, encoding=_in_unit(clock, table, model), known=Known.NOTHING)
+    log = _Log(table, clock, model.has_service_starts, to_the_end=plan.whole_run)
 
     lengths = stage_lengths(len(table.arrival))
     is_complete = is_short and _tells_outcomes(table) and OUTCOME_NAMES[STRANDED] in table.outcome_names
     *_, stage = successive_stages(plan, _sums(plan, lengths, log, is_complete), lengths, confidence)
     return result_of(stage, asked, [*table.notes, *stage.notes])
+
+
+def _names_of(columns: Any) -> dict[str, str]:
+    if not isinstance(columns, Mapping | None):
+        raise ModelError(f"must be a mapping such as {{'start': 'Answered'}}, but is {columns!r:.60}.", ("columns",))
+    try:
+        return {role: column_name(name) for role, name in (columns or {}).items()}
+    except ModelError as error:
+        raise error.within("columns") from None
+
+
+def _in_unit(clock: Encoding, table: RecordTable, model: Model) -> Encoding:
+    """The same ticks, read in the model's unit. So a wait of just 20 seconds stays just that, in minutes too."""
+    if not table.unit or not model.time_unit:
+        return clock
+    seconds = SECONDS_IN[UNIT_NAMES[model.time_unit]]
+    return replace(clock, ticks_per_unit=clock.ticks_per_unit * seconds / SECONDS_IN[table.unit])
 
 
 def _sums(plan: Plan, lengths: list[int], log: "_Log", is_complete: bool) -> Iterator[Sums]:

@@ -1,0 +1,51 @@
+"""`simq estimate`."""
+
+from typing import Any
+
+import click
+
+import simq
+from experiments.cli.estimates import show_simulation
+from experiments.cli.options import help_examples, json_option, measures_option
+from experiments.cli.output import print_json
+from experiments.cli.trace_flags import reading_flags
+from simq.io.records import COLUMNS
+
+
+def _columns(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for text in given:
+        role, _, name = (part.strip() for part in text.partition("="))
+        if not name:
+            raise click.BadParameter(f"{text!r} must read ROLE=NAME, such as 'start=Answered at'.")
+        if role in columns:
+            raise click.BadParameter(f"{role!r} is given twice.")
+        columns[role] = name
+    return columns
+
+
+@click.command(
+    "estimate",
+    epilog=help_examples(
+        "simq simulate bank --customers 100000 --records records.csv",
+        "simq estimate records.csv --time-unit min -m waiting_time.mean",
+        "simq estimate calls.xlsx --column arrival=Queued --column start=Answered",
+    ),
+)
+@click.argument("records", metavar="RECORDS.csv")
+@measures_option
+@click.option(
+    "--column", "columns", multiple=True, metavar="ROLE=NAME", callback=_columns,
+    help=f"The file's name or number for one of the columns {', '.join(COLUMNS)}.",
+)  # fmt: skip
+@click.option("--time-unit", metavar="UNIT", help="Such as s or min: that of numbers, or to convert dates to.")
+@click.option("--confidence", type=float, metavar="C", help="[default: 0.95]")
+@reading_flags
+@json_option
+def command(records: str, measures: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Give estimates from a table of what happened to each customer.
+
+    It needs the columns arrival, start and departure, and may have class. A customer with no start was never served.
+    """
+    run = simq.estimate(records, measures, **options)
+    print_json(run.to_dict()) if as_json else show_simulation(run)
