@@ -84,7 +84,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     path = checked_path(path)
     keys = None
     try:
-        keys = _read_keys(path)
+        keys = read_keys(path)
         model = from_dict(with_files(keys, lambda file: str(path.parent / file)))
     except ModelError as error:
         raise ModelError(f"{path}: {error}{_hint_on_a_stray_key(keys, error.place)}") from None
@@ -102,13 +102,14 @@ def _hint_on_a_stray_key(keys: Any, place: tuple[str | int, ...]) -> str:
     return f" The key {stray[0]!r} belongs at the top of the file, before any table." if stray else ""
 
 
-def _read_keys(path: Path) -> Any:
+def read_keys(path: Path, what: str = "model") -> Any:
+    """The content of a TOML or JSON file, however it was saved. `what` says what kind of file it is to be."""
     try:
         with path.open("rb") as file:
             content = b"".join(islice(iter(lambda: file.read(2**20), b""), MAX_MEGABYTES + 1))
         if len(content) > MAX_MEGABYTES * 2**20:
             raise ModelError(
-                f"the limit for a model file is {MAX_MEGABYTES} MiB. Large matrices may go in a .npz file."
+                f"the limit for a {what} file is {MAX_MEGABYTES} MiB. Large matrices may go in a .npz file."
             )
         if not (text := re.sub(r"\r\n?", "\n", _decode(content))).strip():
             raise ModelError("the file is empty.")
@@ -123,7 +124,7 @@ def _read_keys(path: Path) -> Any:
     except ModelError:
         raise
     except ValueError:  # from decoding, or from a number with thousands of digits
-        raise ModelError("not a model file: it must be TOML or JSON text.") from None
+        raise ModelError(f"not a {what} file: it must be TOML or JSON text.") from None
 
 
 def _at_fault(text: str, error: ValueError) -> str:

@@ -1,0 +1,1 @@
+"""Study files, which hold all that a sweep needs to be repeated."""
