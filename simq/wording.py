@@ -47,7 +47,7 @@ def time_unit_of(model: Model | Chain) -> str:
     """Such as "min", or "" if the model names none. A chain in discrete time counts steps."""
     if isinstance(model, Chain):
         return "steps" if model.discrete else ""
-    return getattr(model, "time_unit", None) or ""
+    return model.time_unit or ""
 
 
 def unit_of(measure: Measure | str, model: Model | Chain) -> str:

@@ -7,12 +7,12 @@ import click
 
 from experiments.benchmarks import BENCHMARKS
 from experiments.benchmarks.harness import Measurement
-from experiments.cli.options import json_option
+from experiments.cli.options import help_examples, json_option
 from experiments.cli.output import figure, print_json, print_table
 from simq.errors import Unsupported
 
 
-@click.command("benchmark")
+@click.command("benchmark", epilog=help_examples("simq benchmark start_up"))
 @click.argument("names", nargs=-1, type=click.Choice(BENCHMARKS))
 @json_option
 def command(names: tuple[str, ...], as_json: bool) -> None:

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 import experiments
 from experiments.cli import DISAGREE, INCONCLUSIVE
 from experiments.cli.options import (
+    help_examples,
     json_option,
     measures_option,
     method_option,
@@ -20,8 +21,10 @@ from experiments.cli.options import (
     run_options,
 )
 from experiments.cli.output import (
+    BRACKETS_NOTE,
     figure,
     interval,
+    meaning,
     print_json,
     print_table,
     save_then_show,
@@ -29,6 +32,8 @@ from experiments.cli.output import (
     shown_even_if_interrupted,
 )
 from experiments.report.layout import make_way_for_comparison
+from simq.measures import Measure
+from simq.wording import unit_of
 
 if TYPE_CHECKING:
     from experiments.comparison.findings import Row
@@ -45,7 +50,13 @@ def _tolerances(context: click.Context, option: click.Parameter, given: tuple[st
     return {name.strip(): size for name, _, size in (text.rpartition("=") for text in given)}
 
 
-@click.command("compare")
+@click.command(
+    "compare",
+    epilog=help_examples(
+        "simq compare bank --out report",
+        "simq compare call-centre --tolerance 'abandon_probability=5%'",
+    ),
+)
 @model_argument
 @measures_option
 @run_options
@@ -74,40 +85,83 @@ def command(model: str, measures: tuple[str, ...], out: Path | None, as_json: bo
     raise SystemExit({"disagree": DISAGREE, "inconclusive": INCONCLUSIVE}.get(report.verdict, 0))
 
 
+class _Line(NamedTuple):
+    row: "Row"
+    measure: Measure | None = None  # None for a law that holds in every queue
+    points: int = 1  # of the curve that it stands for
+
+
 def _show(report: "Comparison") -> None:
     lines = _lines(report)
-    by_severity = sorted(range(len(lines)), key=lambda index: SEVERITY.index(lines[index][1].verdict))
-    shown = sorted(by_severity[:MOST_LINES])
-    print_table(
-        ("measure", "exact", "estimate", f"{100 * report.simulation.confidence:g}% interval", "verdict"),
-        [_cells(*lines[index]) for index in shown],
-    )
-    if len(lines) > len(shown):
-        say(f"... and {len(lines) - len(shown)} more lines, none worse. --json and --out give every row.", "dim")
+    by_severity = sorted(range(len(lines)), key=lambda index: SEVERITY.index(lines[index].row.verdict))
+    shown = [lines[index] for index in sorted(by_severity[:MOST_LINES])]
+    has_exact = any(row.exact is not None for row in report.rows)
+    if has_exact:
+        _print_lines(report, shown)
+    else:  # the estimates are all that there is to see, so they stand by themselves
+        _print_lines(report, [line for line in shown if line.measure])
+    for note in _footnotes(shown, len(lines) - len(shown), has_exact):
+        say(note, "dim")
+    if not has_exact and (checks := [line for line in shown if not line.measure]):
+        say("")
+        _print_lines(report, checks, "law, as a ratio that should be 1")
     say(f"Verdict: {report.verdict}. {report.explanation}", report.verdict)
-    say(report.terms())
+    if has_exact:
+        say(report.terms())
     say(report.simulation.headline())
+    if not has_exact:
+        say("`simq simulate` gives the estimates alone. --claims checks values of your own.")
 
 
-def _lines(report: "Comparison") -> list[tuple[int, "Row"]]:
-    """Rows, each with the number that it stands for: on a full screen, the worst point stands for its whole curve."""
+def _print_lines(report: "Comparison", lines: list[_Line], subject: str = "measure") -> None:
+    has_exact = any(line.row.exact is not None for line in lines if line.measure)
+    has_verdicts, has_intervals = any(line.row.verdict for line in lines), any(it.row.low is not None for it in lines)
+    level = f"{100 * report.simulation.confidence:g}% interval"
+    print_table(
+        (subject, "exact", "estimate", level, "unit", "verdict", "meaning"),
+        [
+            (
+                row.measure + " *" * (points > 1),
+                figure(row.exact) if has_exact else "",
+                figure(row.estimate),
+                interval(row.low, row.high, row.resolved) if has_intervals else "",
+                unit_of(measure, report.model) if measure else "",
+                (row.verdict or "-") if has_verdicts else "",
+                meaning(measure, report.model) if measure else "",
+            )
+            for row, measure, points in lines
+        ],
+        extra="meaning",
+    )
+
+
+def _footnotes(shown: list[_Line], hidden: int, has_exact: bool) -> list[str]:
+    notes = []
+    if any(line.points > 1 for line in shown):
+        notes.append(f"* stands for a whole curve, by {'its worst point' if has_exact else 'one of its points'}.")
+    if hidden or notes:
+        more = f"... and {hidden} more {'line' if hidden == 1 else 'lines'}, none worse. " if hidden else ""
+        notes.append(f"{more}--json and --out give every row.")
+    if any(line.row.low is not None and not line.row.resolved for line in shown):
+        notes.append(BRACKETS_NOTE)
+    return notes
+
+
+def _lines(report: "Comparison") -> list[_Line]:
+    """On a full screen, the worst point stands for its whole curve."""
     is_crowded = len(report.rows) + len(report.checks) > MOST_LINES
-    groups: dict[object, list[Row]] = defaultdict(list)
+    groups: dict[object, list[_Line]] = defaultdict(list)
     for index, (measure, row) in enumerate(zip(report.simulation.details.measures, report.rows, strict=True)):
         is_far = report.request.options.rare and measure.statistic == "sf" and 0 < (row.estimate or 0) < FAR_TAIL
         is_grouped = is_crowded and measure.statistic in ("cdf", "sf", "pmf") and not is_far
-        groups[measure.key[:2] if is_grouped else index].append(row)
-    lines = [(len(rows), min(rows, key=_worst_first)) for rows in groups.values()]
+        groups[measure.key[:2] if is_grouped else index].append(_Line(row, measure))
+    lines = [min(group, key=_worst_first)._replace(points=len(group)) for group in groups.values()]
     # Curves come early, since they tell more than further means do.
-    lines.sort(key=lambda line: line[0] == 1 and is_crowded and not line[1].measure.startswith("waiting_time"))
-    return [(1, row) for row in report.checks] + lines
+    lines.sort(key=lambda line: line.points == 1 and is_crowded and not line.row.measure.startswith("waiting_time"))
+    return [*map(_Line, report.checks), *lines]
 
 
-def _worst_first(row: "Row") -> tuple[int, float]:
+def _worst_first(line: _Line) -> tuple[int, float]:
+    row = line.row
     gap = 0.0 if row.exact is None or row.estimate is None else abs(row.exact - row.estimate)
     return SEVERITY.index(row.verdict), -gap
-
-
-def _cells(count: int, row: "Row") -> tuple[str, ...]:
-    name = row.measure + (f" +{count - 1}" if count > 1 else "")
-    return name, figure(row.exact), figure(row.estimate), interval(row.low, row.high, row.resolved), row.verdict or "-"

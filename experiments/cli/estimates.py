@@ -1,15 +1,18 @@
 """How a `Simulation` is printed."""
 
-from experiments.cli.output import figure, interval, print_table, say
+from dataclasses import replace
+
+from experiments.cli.output import BRACKETS_NOTE, figure, interval, meaning, print_table, say
+from simq.model.queue import Model
 from simq.running.results import Simulation, has_intervals, is_replay, reasons_of
-from simq.wording import in_words, unit_of
+from simq.wording import unit_of
 
 
 def show_simulation(run: Simulation) -> None:
     """The table, then what was run, then why any row cannot be trusted."""
     measures = {measure.text: measure for measure in run.details.measures}
     shows_intervals = has_intervals(run)
-    shows_resolved = shows_intervals and not is_replay(run)
+    shows_resolved = not is_replay(run) and any(found.resolved for found in run.values())
     print_table(
         (
             "measure", "value" if is_replay(run) else "estimate", f"{100 * run.confidence:g}% interval", "unit",
@@ -22,11 +25,23 @@ def show_simulation(run: Simulation) -> None:
                 interval(found.low, found.high, found.resolved) if shows_intervals else "",
                 unit_of(measures[name], run.model),
                 ("yes" if found.resolved else "no") if shows_resolved else "",
-                in_words(measures[name], run.model),
+                meaning(measures[name], run.model),
             )
             for name, found in run.items()
         ],
         extra="meaning",
     )  # fmt: skip
-    for line in (run.headline(), *reasons_of(run)):
-        say(line)
+    if any(found.low is not None and not found.resolved for found in run.values()):
+        say(BRACKETS_NOTE, "dim")
+    for line in (replace(run, notes=()).headline(), *run.notes, *reasons_of(run), *_on_chance(run)):
+        say(line, "yellow" if line.startswith("Warning") else None)
+
+
+def _on_chance(run: Simulation) -> list[str]:
+    """One replay is not the only thing that could have happened, if it drew anything."""
+    if not is_replay(run) or not isinstance(run.model, Model):
+        return []
+    from experiments.sizing.trials import is_random
+
+    advice = "The model draws at random, so another seed gives other values. --replications 20 gives their mean."
+    return [advice] if is_random(run.model) else []

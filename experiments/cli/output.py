@@ -8,12 +8,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from simq.measures import Measure
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
 from simq.running.results import Interrupted, for_json
+from simq.wording import in_words
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 T = TypeVar("T")
+BRACKETS_NOTE = "An interval in brackets is not resolved: it may be too narrow."
+SCREEN_WIDTH = 80  # taken for output that goes to a file or a pipe
 STYLES = {"agree": "green", "consistent": "green", "disagree": "bold red", "inconclusive": "yellow"}
 
 
@@ -32,6 +38,11 @@ def interval(low: float | None, high: float | None, resolved: bool) -> str:
     digits = 4 if figure(low, 3) != figure(high, 3) else 6
     text = f"{figure(low, digits)} to {figure(high, digits)}"
     return text if resolved else f"({text})"
+
+
+def meaning(measure: Measure, model: Model | Chain) -> str:
+    """Its name in plain words, unless that says nothing more."""
+    return "" if (words := in_words(measure, model)) == measure.text else words
 
 
 def _console() -> "Console":
@@ -58,9 +69,14 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, extra:
 
     console, rows = _console(), list(rows)
     columns = [column for column in zip(headers, *rows, strict=True) if any(column[1:]) or not rows]
-    if sum(max(map(cell_len, column)) + 2 for column in columns) - 2 > console.width:
+
+    def is_wider_than(room: int) -> bool:
+        return sum(max(map(cell_len, column)) + 2 for column in columns) - 2 > room
+
+    if is_wider_than(console.width if console.is_terminal else SCREEN_WIDTH):
         columns = [column for column in columns if column[0] != extra]
-    table = Table(box=None, pad_edge=False, header_style="bold")
+    gaps = (0, 1, 0, 0) if is_wider_than(console.width) else (0, 1, 0, 1)
+    table = Table(box=None, padding=gaps, pad_edge=False, header_style="bold")
     for column in columns:
         table.add_column(Text(_printable(column[0])), overflow="fold")
     for row in zip(*(column[1:] for column in columns), strict=True):

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from experiments.cli import DISAGREE
-from experiments.cli.options import json_option
+from experiments.cli.options import help_examples, json_option
 from experiments.cli.output import print_json, print_table, say
 
 COLUMNS = {
@@ -18,7 +18,7 @@ COLUMNS = {
 }
 
 
-@click.command("reproduce")
+@click.command("reproduce", epilog=help_examples("simq reproduce he2012 --quick --out reproduction"))
 @click.argument("papers", nargs=-1, metavar="[PAPER]...")
 @click.option(
     "--out",
