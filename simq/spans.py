@@ -12,6 +12,7 @@ from simq.errors import ModelError
 from simq.measures import Measure, Variable, parse
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT, as_written
+from simq.model.units import time_in
 from simq.model.values import positive
 
 MOST_SPANS = 2_000
@@ -25,11 +26,11 @@ def span_of(variable: Variable, model: Model) -> Span:
 
 
 def spans_by(step: Any, model: Model) -> list[Span]:
-    """The horizon cut into spans of this length. The last may be shorter."""
+    """The horizon cut into spans of this length, which may carry a unit. The last may be shorter."""
     if model.day is None:
         raise ModelError("needs a model with a horizon or a schedule.", ("by",))
     try:
-        step, horizon = positive(step), model.day.horizon
+        step, horizon = positive(time_in(model.time_unit, step)), model.day.horizon
     except ModelError as error:
         raise error.within("by") from None
     if (count := horizon / step * (1 - SAME_MOMENT)) > MOST_SPANS:

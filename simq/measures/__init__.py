@@ -1,0 +1,18 @@
+"""The names of measures, QUANTITY[SUBJECT]@EPOCH.STATISTIC, and which of them a model or chain defines."""
+
+from simq.measures.grammar import STATISTICS
+from simq.measures.measure import QUANTITIES, Measure, Variable
+from simq.measures.parsing import as_texts, parse, parse_numbers, why_undefined
+from simq.model.quantities import Kind
+
+__all__ = [
+    "QUANTITIES",
+    "STATISTICS",
+    "Kind",
+    "Measure",
+    "Variable",
+    "as_texts",
+    "parse",
+    "parse_numbers",
+    "why_undefined",
+]
