@@ -1,7 +1,7 @@
 """What the pages of `solve`, `simulate`, `size` and `fit` share: values in words, and the files beside the page."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,7 +15,7 @@ from simq.model.fates import unserved_shares
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import main_time
-from simq.wording import in_words, is_share, time_unit_of, value_in_words
+from simq.wording import in_words, is_share, time_unit_of, unit_of, value_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +82,11 @@ def as_sentence(text: str) -> str:
 
 
 def shown(value: float | None, measure: Measure, model: Model | Chain, digits: int = 4) -> str:
-    return MISSING if value is None else value_in_words(value, measure, model, digits)
+    """For a table, where even a tiny share is in per cent, like its neighbours."""
+    if value is None:
+        return MISSING
+    text = value_in_words(value, measure, model, digits)
+    return f"{100 * value:.{digits}g}%" if is_share(measure, model) and text[-1].isdigit() else text
 
 
 def span(low: float | None, high: float | None, measure: Measure, model: Model | Chain, resolved: bool = True) -> str:
@@ -92,7 +96,8 @@ def span(low: float | None, high: float | None, measure: Measure, model: Model |
     digits = next(
         (n for n in range(3, 10) if shown(low, measure, model, n - 1) != shown(high, measure, model, n - 1)), 4
     )
-    text = f"{shown(low, measure, model, digits)} to {shown(high, measure, model, digits)}"
+    first, last = (shown(end, measure, model, digits) for end in (low, high))
+    text = f"{first.removesuffix(f' {unit_of(measure, model)}')} to {last}"
     return text if resolved else f"({text})"
 
 
@@ -125,9 +130,14 @@ def leading(measures: Sequence[Measure], model: Model | Chain, is_asked: bool) -
     return main + [each for each in measures if each.text in UNSERVED] or list(measures[:MOST_CLAUSES])
 
 
-def only_the_served(measures: Sequence[Measure], model: Model | Chain) -> list[str]:
-    """A note, where short waits may hide that many were not served at all."""
-    has_times = any(each.variable.quantity in ("waiting_time", "sojourn_time") for each in measures)
-    if isinstance(model, Chain) or not (has_times and unserved_shares(model)):
-        return []
-    return ["Waits and times in the system are those of the customers who are served."]
+def cautions(measures: Sequence[Measure], model: Model | Chain) -> Iterator[str]:
+    """Notes on the measures that are easily misread in this model."""
+    if isinstance(model, Chain):
+        return
+    quantities = {each.variable.quantity for each in measures}
+    if quantities & {"waiting_time", "sojourn_time"} and unserved_shares(model):
+        yield "Waits and times in the system are those of the customers who are served."
+    if "load" in quantities and model.group_service and model.group_service.has_own_times:
+        yield "The load counts each customer as if it were served alone, so with groups it may be above 100%."
+    if "utilization" in quantities and model.group_service:
+        yield "A server counts as busy whether or not its group is full."

@@ -7,10 +7,10 @@ from experiments.report.answers import (
     Report,
     amount,
     as_sentence,
+    cautions,
     clause,
     joined,
     leading,
-    only_the_served,
     shown,
     span,
     titled,
@@ -24,35 +24,26 @@ from simq.estimation.intervals import Estimate
 from simq.estimation.stage import OVERLOADED
 from simq.measures import Measure
 from simq.model.queue import Model
-from simq.running.defaults import default_measures
+from simq.running.defaults import main_time
 from simq.running.results import INTERRUPTED_NOTE, Simulation, has_intervals, is_replay, reasons_of, unit_of_length
 from simq.wording import in_words, label_of, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CUT_SHORT = (INTERRUPTED_NOTE, "Stopped at max-customers")
+_ALARMING = (INTERRUPTED_NOTE, OVERLOADED, "Stopped at max-customers")
 
 
 def simulation_report(run: Simulation, call: Call | None = None) -> Report:
     """`call` repeats the run. Without one, a call is made up of what the run knows of itself."""
     model, found = run.model, dict(zip(run.details.measures, run.details.estimates, strict=True))
-    warnings, notes = split_notes(run.notes, model)
-    warnings += [note for note in notes if note.startswith(_CUT_SHORT)]
-    notes = [note for note in notes if not note.startswith(_CUT_SHORT)]
-    if is_replay(run):
-        reasons = reasons_of(run)
-        warnings += [reason for reason in reasons if OVERLOADED in reason]
-        notes = [*(reason for reason in reasons if OVERLOADED not in reason), *notes]
-    elif doubtful := sum(not each.resolved for each in found.values()):
-        rows = f"{doubtful} of the {len(found)} values" if doubtful < len(found) else "any of the values"
-        warnings += [f"The run cannot vouch for {rows if len(found) > 1 else 'this value'}.", *reasons_of(run)]
+    warnings, notes = _warnings_and_notes(run)
     return Report(
         template="simulation.html",
         title=titled("a replay" if is_replay(run) else "simulated results" if run.engine else "estimates", model),
         answer=_answer(run, found),
         warnings=warnings,
-        notes=[*only_the_served(list(found), model), *notes],
+        notes=[*cautions(list(found), model), *notes],
         model=model,
         call=call or _call(run),
         rows=[
@@ -77,8 +68,25 @@ def simulation_report(run: Simulation, call: Call | None = None) -> Report:
     )
 
 
+def _warnings_and_notes(run: Simulation) -> tuple[list[str], list[str]]:
+    """That a replay has no intervals is no fault, but that a simulation cannot vouch for a row is."""
+    warnings, notes = split_notes(run.notes, run.model)
+    notes = [*reasons_of(run), *notes]
+    doubtful = [] if is_replay(run) else [found for found in run.values() if not found.resolved]
+    if doubtful:
+        rows = f"{len(doubtful)} of the {len(run)} values" if len(doubtful) < len(run) else "any of the values"
+        warnings.append(f"The run cannot vouch for {rows if len(run) > 1 else 'this value'}.")
+    signs = [*_ALARMING, *(found.reason for found in doubtful if found.reason)]
+    alarming = [note for note in notes if any(sign in note for sign in signs)]
+    return warnings + alarming, [note for note in notes if note not in alarming]
+
+
 def _is_asked(run: Simulation) -> bool:
-    return not {measure.text for measure in default_measures(run.model)} <= set(run)
+    """A run does not keep that, but the default measures are easy to tell."""
+    if not isinstance(run.model, Model):
+        return True
+    time = main_time(run.model)
+    return not {"throughput", f"{time}.mean", f"{time}.quantile(0.9)"} <= set(run)
 
 
 def _answer(run: Simulation, found: dict[Measure, Estimate]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-from experiments.report.answers import UNSERVED, Line, Report, amount, joined, only_the_served, shown, span, titled
+from experiments.report.answers import UNSERVED, Line, Report, amount, cautions, joined, shown, span, titled
 from experiments.report.latex import Cell, Measured, latex_table
 from experiments.report.layout import target_figures
 from experiments.report.page import split_notes
@@ -39,15 +39,15 @@ def sizing_report(sizing: Sizing) -> Report:
     answer_rows = [_row(sizing.servers, value, model) for value in values]
     named = dict(zip(target_figures(len(goals)), goals, strict=True))
     targeted = {goal.measure.text for goal in goals}
-    is_drawn = any(each.estimate is not None and each.low is not None for each in (*trials, *values))
-    keywords = vars(options) | {"traffic": None if sizing.traffic == 1 else sizing.traffic}
-    keywords |= {} if is_drawn or sizing.seed is not None else {"seed": None}
+    is_drawn = any(row["estimate"] is not None and row["low"] is not None for row in curve_rows + answer_rows)
+    seed = options.seed if is_drawn else sizing.seed
+    keywords = vars(options) | {"traffic": None if sizing.traffic == 1 else sizing.traffic, "seed": seed}
     return Report(
         template="sizing.html",
         title=titled("how many servers", model),
         answer=_answer(sizing, bool(warnings)),
         warnings=warnings,
-        notes=[*only_the_served([parse(value.measure, model) for value in values], model), *notes],
+        notes=[*cautions([parse(value.measure, model) for value in values], model), *notes],
         model=model,
         call=Call.of_run("experiments.size", sizing.details.given, [list(sizing.targets)], keywords),
         rows=curve_rows + [row for row in answer_rows if row["measure"] not in targeted],
@@ -67,7 +67,7 @@ def sizing_report(sizing: Sizing) -> Report:
             name: target_figure(sizing, goal, [trial for trial in trials if trial.target == str(goal)])
             for name, goal in named.items()
         },
-        seed=keywords["seed"],
+        seed=seed,
     )
 
 
