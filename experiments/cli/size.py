@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from experiments.sizing.trials import Trial
 
 EXAMPLES = (
-    "simq size call-centre --target 'service_level(0.5)>=80%'",
-    "simq size bank --target 'waiting_time.mean<=1' --traffic 1.3 --out report",
+    "simq size call-centre --target 'service_level(30s)>=80%'",
+    "simq size bank --target 'waiting_time.p90<=2min' --traffic 1.3 --out report",
 )
 
 
@@ -36,7 +36,7 @@ EXAMPLES = (
     required=True,
     multiple=True,
     metavar="'MEASURE<=VALUE'",
-    help="Or MEASURE>=VALUE. Quote it in a shell. Give several, and all must hold.",
+    help="Or MEASURE>=VALUE. A value may be 80% or 20s. Quote it in a shell. Give several, and all must hold.",
 )
 @click.option("--traffic", type=float, default=1.0, metavar="X", help="Multiply the arrival rate: 1.3 is 30% growth.")
 @run_options

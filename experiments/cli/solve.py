@@ -22,7 +22,7 @@ from simq.errors import Unsupported
 from simq.measures import parse_numbers
 from simq.wording import in_words, unit_of
 
-EXAMPLES = "simq solve bank", "simq solve bank -m 'waiting_time.quantile(0.99)' --out report"
+EXAMPLES = "simq solve bank", "simq solve bank -m waiting_time.p99 --out report"
 
 
 @click.command("solve", epilog=help_examples(*EXAMPLES))

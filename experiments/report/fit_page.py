@@ -1,13 +1,12 @@
 """The report of `fit`."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from experiments.fitting.figure import fit_panels
 from experiments.fitting.fit import Fit
-from experiments.fitting.table import check_rows
+from experiments.fitting.table import CheckRow, check_rows
 from experiments.report.answers import Report
-from experiments.report.latex import latex_table
+from experiments.report.latex import Cell, Header, latex_table
 from experiments.report.page import number
 from experiments.report.repeating import Call
 from simq.wording import time_unit_of
@@ -29,10 +28,7 @@ def fit_report(fit: Fit) -> Report:
         call=_call(fit),
         rows=[row._asdict() for row in rows],
         json=fit.to_dict(),
-        latex=latex_table(
-            ("check", "log", "fit", ("drawn traces", "lowest"), ("drawn traces", "highest"), "differs"),
-            [(row.label, *_rounded(row.trace, row.fit, row.low, row.high), row.differs) for row in rows],
-        ),
+        latex=_latex(rows),
         context={
             "waits": [row for row in rows if row.differs is not None],
             "others": [row for row in rows if row.differs is None],
@@ -42,8 +38,14 @@ def fit_report(fit: Fit) -> Report:
     )
 
 
-def _rounded(*values: float | None) -> Iterator[float | None]:
-    return (None if value is None else float(f"{value:.3g}") for value in values)
+def _latex(rows: list[CheckRow]) -> str:
+    def cells(row: CheckRow) -> list[Cell]:
+        name = row.label if row.differs is None else row.check + ": differs" * row.differs
+        values = row.trace, row.fit, row.low, row.high
+        return [name, *(None if value is None else float(f"{value:.3g}") for value in values)]
+
+    headers: list[Header] = ["check", "log", "fit", ("drawn traces", "lowest"), ("drawn traces", "highest")]
+    return latex_table(headers, map(cells, rows), notes=["Waits are in mean service times."])
 
 
 def _answer(fit: Fit) -> str:

@@ -9,6 +9,7 @@ from experiments.sizing.servers import with_servers
 from simq.errors import ModelError
 from simq.measures import Kind, Measure, parse_numbers
 from simq.model.queue import Model
+from simq.model.units import has_unit, rate_in, time_in
 
 EQUAL = 1e-9  # a value this near the bound, relatively, differs from it by rounding alone
 CLOSE = 1e-7  # and one this near may lie on its wrong side by a solver's error
@@ -18,32 +19,36 @@ _FORM = re.compile(r"(?P<measure>.*[^<>=\s])\s*(?P<sign><=|>=|<|>)\s*(?P<bound>[
 class Target(NamedTuple):
     measure: Measure
     sign: str  # <=, >=, < or >
-    bound: float
+    bound: float  # in the model's unit of time
+    with_unit: str = ""  # the bound as it was written, if that was with a unit
 
     @classmethod
     def parse(cls, text: str, model: Model) -> "Target":
         parts = _FORM.fullmatch(str(text).strip().replace("≤", "<=").replace("≥", ">="))
+        with_unit = parts["bound"].strip() if parts and has_unit(parts["bound"]) and not parts["percent"] else ""
         try:
             bound = float(parts["bound"]) / (100 if parts["percent"] else 1) if parts else math.nan
         except ValueError:
             bound = math.nan
-        if not (parts and math.isfinite(bound)):
+        if not (parts and (with_unit or math.isfinite(bound))):
             raise ModelError(
                 f"the target {text!r} must read MEASURE<=NUMBER or MEASURE>=NUMBER, as in "
                 "'waiting_time.quantile(0.99)<=2'. In a shell, put it in quotes."
             )
         # Two servers, since a measure that is defined only for one cannot be a target.
         (measure,) = parse_numbers(parts["measure"], with_servers(model, 2))
+        if with_unit:
+            bound = _in_own_unit(with_unit, measure, model)
         if measure.variable.kind is Kind.SERVER_COUNT:
             raise ModelError(f"{measure.text} counts servers, so it cannot be a target for their number.")
         if measure.is_probability and not 0 <= bound <= 1:
             raise ModelError(f"{measure.text} is a probability, so its target must be from 0 to 1, not {bound:g}.")
         if measure.variable.quantity == "utilization" and not 0 < bound <= 1:
             raise ModelError(f"utilization is a share, so its target must be above 0 and at most 1, not {bound:g}.")
-        return cls(measure, parts["sign"], bound)
+        return cls(measure, parts["sign"], bound, with_unit)
 
     def __str__(self) -> str:
-        return f"{self.measure.text}{self.sign}{self.bound:.12g}"
+        return f"{self.measure.text}{self.sign}{self.with_unit or f'{self.bound:.12g}'}"
 
     @property
     def is_ceiling(self) -> bool:
@@ -70,6 +75,17 @@ class Target(NamedTuple):
     def harm(self, value: float) -> float | None:
         """The value as an amount to be kept small, such as the share that waits too long, if it is one."""
         return value if self.is_ceiling else 1 - value if self.measure.is_probability else None
+
+
+def _in_own_unit(bound: str, measure: Measure, model: Model) -> float:
+    try:
+        if measure.variable.quantity == "throughput":
+            return float(rate_in(model.time_unit, bound))
+        if measure.variable.is_time and (measure.statistic == "quantile" or measure.order == 1):
+            return float(time_in(model.time_unit, bound))
+        raise ModelError(f"{bound!r} has a unit, but this measure is neither a time nor a rate.")
+    except ModelError as error:
+        raise ModelError(f"the target on {measure.text}: {error}") from None
 
 
 def parse_targets(texts: str | Iterable[str], model: Model) -> list[Target]:

@@ -251,3 +251,40 @@ def test_an_overloaded_replay_says_so():
 def test_bad_targets_are_refused(targets, message):
     with pytest.raises(simq.ModelError, match=message):
         experiments.size(CENTRE, targets)
+
+
+@pytest.mark.parametrize(
+    ("target", "plain"),
+    [
+        ("waiting_time.p90<=3s", "waiting_time.quantile(0.9)<=0.05"),
+        ("sojourn_time.mean < 1 min 6 s", "sojourn_time.mean<1.1"),
+        ("service_level(6s)>=80%", "service_level(0.1)>=0.8"),
+        ("throughput>=594/h", "throughput>=9.9"),
+    ],
+)
+def test_a_target_may_carry_units(target, plain):
+    model = simq.Model(simq.Poisson(10), simq.Exponential(1), capacity=25, time_unit="min")
+
+    with_units, without = experiments.size(model, target), experiments.size(model, plain)
+
+    assert [(trial.servers, trial.exact) for trial in with_units.trials] == [
+        (trial.servers, trial.exact) for trial in without.trials
+    ]
+    assert experiments.size(model, with_units.targets).servers == without.servers
+
+
+@pytest.mark.parametrize(
+    ("unit", "target", "message"),
+    [
+        (None, "waiting_time.mean<=20s", "the model has no time_unit"),
+        ("min", "waiting_time.mean<=20 weeks", "unknown unit of time"),
+        ("min", "waiting_time.mean<=20/h", "is a rate"),
+        ("min", "throughput>=20s", "is a time"),
+        ("min", "waiting_time.var<=20s", "neither a time nor a rate"),
+        ("min", "waiting_time.sf(1)<=1s", "neither a time nor a rate"),
+        ("min", "waiting_time.mean<=20s%", "must read MEASURE<=NUMBER"),
+    ],
+)
+def test_a_unit_that_does_not_fit_its_target_is_refused(unit, target, message):
+    with pytest.raises(simq.ModelError, match=message):
+        experiments.size(CENTRE.replace(time_unit=unit), target)
