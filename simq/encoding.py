@@ -90,6 +90,10 @@ class Encoding:
             raise Unsupported(f"a time of {scale * times.max():g} was drawn, too long beside the others for the clock.")
         return ticks
 
+    def moment(self, time: float) -> int:
+        """The tick of a moment of a day: a change of schedule, the horizon, or a time in a measure."""
+        return round(time * self.ticks_per_unit)
+
 
 def notes_groups(model: Model) -> bool:
     """Whether the servers' events show each group. For plain group service, the leavers tell as much."""

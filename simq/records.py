@@ -3,7 +3,7 @@
 All times are whole ticks, so ties are exact and both engines do the same arithmetic.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -93,3 +93,41 @@ class Engine(Protocol):
 
     def drain(self) -> Records:
         """Run without further arrivals until nobody else can leave."""
+
+
+class Days(NamedTuple):
+    """The customers of some days. Each day's first gap counts from its own time 0."""
+
+    initial: Customers  # equally many for each day, in the order of the line
+    arrivals: Customers  # empty for a population, whose customers the engine asks for as they come
+    starts: Integers  # day d has the arrivals from starts[d] up to starts[d + 1]
+
+
+@dataclass(frozen=True)
+class DayRecords:
+    """All that happened on some independent days, in tables like those of `Records`, one day after the other.
+
+    Each day counts its times from its own 0, and numbers its customers from 0. It begins with nobody there and every
+    server on and free. The `initial` customers have the lowest numbers, and their ARRIVE rows come first.
+
+    Every customer has one row in `leavers`. Those who never leave come last in their day, by number, with the type
+    STRANDED and the TIME NEVER. The arrays may be overwritten by the engine's next days.
+    """
+
+    initial: int
+    events: Integers
+    leavers: Integers
+    server_events: Integers  # EARLIER_EVENTS counts from the first row of `events`, not from the day's
+    event_starts: Integers  # day d has the rows from event_starts[d] up to event_starts[d + 1]
+    leaver_starts: Integers
+    server_event_starts: Integers
+    own: Sequence[Mapping[str, OwnRows]] = ()  # for each day, if a station of one's own runs
+
+    @property
+    def days(self) -> int:
+        return len(self.event_starts) - 1
+
+
+class DayEngine(Protocol):
+    def run(self, days: int) -> DayRecords:
+        """Run the next days. They do not depend on how many are asked for at a time."""
