@@ -1,4 +1,4 @@
-"""A paper's folder: a CSV file for each part, an SVG file for each chart, and the page that shows them all."""
+"""A paper's folder: a CSV file for each part, a LaTeX file for each table, an SVG file for each chart, and the page."""
 
 import re
 from collections.abc import Sequence
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from experiments.papers.charts import draw, is_marked
 from experiments.papers.findings import Findings
+from experiments.papers.latex import part_latex
 from experiments.papers.parts import ERRATUM, HOLDS, IN_PART, MATCHES, Chart, Claims, Part, Table, Value, grouped
-from experiments.report.files import file_names, write_csv, write_figures
+from experiments.report.files import file_names, write_csv, write_figures, write_text
 from experiments.report.page import MISSING, interval, number, write_page
 
 TONES = {MATCHES: "good", HOLDS: "good", IN_PART: "open", ERRATUM: "open"}
@@ -70,6 +71,8 @@ def write_folder(folder: Path, findings: Findings, command: str, seed: int, quic
     named = dict(zip(file_names(part.title.lower() for part in findings.parts), findings.parts, strict=True))
     for name, part in named.items():
         write_csv(folder / f"{name}.csv", (entry.row() for entry in part.entries))
+        if not isinstance(part, Chart):
+            write_text(folder / f"{name}.tex", part_latex(part))
     drawings = write_figures(folder, {name: draw(part) for name, part in named.items() if isinstance(part, Chart)})
     sections = [Section(part, name, drawings.get(name)) for name, part in named.items()]
     write_page(

@@ -56,11 +56,13 @@ def file_names(texts: Iterable[str]) -> list[str]:
     return list(names.values())
 
 
-def write_figures(folder: Path, figures: "Mapping[str, Figure]") -> dict[str, str]:
-    """Save each figure as an SVG file. Returns the drawings by the same keys, for a page to show."""
-    from experiments.report.style import to_svg
+def write_figures(folder: Path, figures: "Mapping[str, Figure]", *, pdf: bool = False) -> dict[str, str]:
+    """Save each figure as an SVG file, and as a PDF file if asked. Returns the SVG drawings by the same keys."""
+    from experiments.report.style import to_pdf, to_svg
 
     drawings = {key: to_svg(figure) for key, figure in figures.items()}
-    for name, drawing in zip(file_names(drawings), drawings.values(), strict=True):
-        write_text(folder / f"{name}.svg", drawing)
+    for name, key in zip(file_names(figures), figures, strict=True):
+        write_text(folder / f"{name}.svg", drawings[key])
+        if pdf:
+            write_atomically(folder / f"{name}.pdf", to_pdf(figures[key]))
     return drawings

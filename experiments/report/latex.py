@@ -11,6 +11,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from experiments.report.latex_text import MISSING, exact_number, signs_of, with_interval
+from experiments.report.ownership import LATEX_MARK
 
 # In points, for the 10-point article class.
 PAGE_WIDTH, PADDING, WIDEST_TEXT, NARROWEST_HEADER = 345, 12, 150, 62
@@ -67,7 +68,7 @@ def latex_table(
     notes = [*_marks([cell for row in rows for cell in row if isinstance(cell, Measured)], confidence), *notes]
     if notes:
         blocks.append(r"{\footnotesize\raggedright " + "\n".join(_breakable(note, 200) for note in notes) + "\\par}\n")
-    return "% Written by simq. Needs \\usepackage{booktabs}.\n\\noindent\n" + "\\par\\medskip\\noindent\n".join(blocks)
+    return LATEX_MARK + "% Needs \\usepackage{booktabs}.\n\\noindent\n" + "\\par\\medskip\\noindent\n".join(blocks)
 
 
 def _marks(measured: list[Measured], confidence: float) -> Iterator[str]:
@@ -98,14 +99,14 @@ def _text(text: str, widest: float, ragged: str = "right", anchor: str = "t") ->
     return _Set(box, widest, int(1.2 * width / widest) + 1)
 
 
-def _cell(cell: Cell, widest: float) -> _Set:
+def _cell(cell: Cell, widest: float, padded: bool) -> _Set:
     if isinstance(cell, str | bool):
         return _text(cell if isinstance(cell, str) else "yes" if cell else "no", widest)
     if isinstance(cell, Measured):
         latex = with_interval(*cell[:3])
         latex += "" if cell.resolved or latex == MISSING else r"\rlap{$^\dagger$}"
     else:
-        latex = exact_number(int(cell) if isinstance(cell, Integral) else cell)
+        latex = exact_number(int(cell) if isinstance(cell, Integral) else cell, padded=padded)
     seen = re.sub(r"\\rlap.*|[${}^\\]", "", latex.replace(r"\times", "xxx").replace(r"\infty", "xx"))
     return _Set(latex, sum(2.8 if sign in " .,[]" else 7.8 if sign == "-" else 5 for sign in seen))
 
@@ -113,7 +114,9 @@ def _cell(cell: Cell, widest: float) -> _Set:
 def _column(header: Header, cells: list[Cell], widest: float) -> _Column:
     group, name = ("", header) if isinstance(header, str) else header
     align = "l" if all(isinstance(cell, str | bool | None) for cell in cells) else "r"
-    typeset = [_cell(cell, widest) for cell in cells]
+    # Where some numbers are rounded, all show as many digits.
+    padded = any(isinstance(cell, float) and abs(float(f"{cell:.5g}") - cell) > 1e-9 * abs(cell) for cell in cells)
+    typeset = [_cell(cell, widest, padded) for cell in cells]
     width = max((cell.width for cell in typeset), default=0)
     longest_word = max((sum(map(_width, signs_of(word))) + 1 for word in name.split()), default=0)
     room = max(width, min(max(longest_word, NARROWEST_HEADER), widest))
@@ -160,7 +163,7 @@ def _spanning_headers(columns: list[_Column]) -> list[str]:
     for group in _groups(columns):
         name, last = group[0].group, first + len(group) - 1
         text = _text(name, sum(column.width for column in group) - PADDING, "left", "b").latex
-        cells.append(f"\\multicolumn{{{len(group)}}}{{r{'@{}' * (last == len(columns))}}}{{{text}}}" if name else "")
+        cells.append(f"\\multicolumn{{{len(group)}}}{{c{'@{}' * (last == len(columns))}}}{{{text}}}" if name else "")
         rules += f"\\cmidrule(l{'r' * (last < len(columns))}){{{first}-{last}}}" if name else ""
         first = last + 1
     return [_line(cells), rules] if rules else []

@@ -37,7 +37,7 @@ def signs_of(text: str) -> list[str]:
     signs: list[str] = []
     text = unicodedata.normalize("NFC", " ".join(text.split()))
     for before, character in zip(f" {text}", text, strict=False):
-        letter, *marks = unicodedata.normalize("NFD", character)
+        letter, *marks = list(unicodedata.normalize("NFD", character))
         if character in _SIGNS:
             signs.append(_SIGNS[character])
         elif " " <= character <= "~":
@@ -51,13 +51,14 @@ def signs_of(text: str) -> list[str]:
     return signs
 
 
-def exact_number(value: float | None, digits: int = EXACT_DIGITS) -> str:
-    """To `digits` significant digits. Whole counts keep all theirs."""
+def exact_number(value: float | None, digits: int = EXACT_DIGITS, *, padded: bool = False) -> str:
+    """To `digits` significant digits. Whole counts keep all theirs. Only a `padded` number ends in zeros."""
     if value is None or math.isnan(value):
         return MISSING
     if isinstance(value, int):
         return f"${value}$"
-    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", f"{value + 0.0:.{digits}g}")
+    text = f"{value + 0.0:{'#' * (padded and value != 0)}.{digits}g}".removesuffix(".")
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text)
     return "$" + re.sub(r"^1\\times", "", text).replace("inf", r"\infty") + "$"
 
 

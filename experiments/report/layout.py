@@ -8,28 +8,35 @@ from experiments.report.ownership import CLAIMS_FILE, PAGE, ReportFolder
 from simq.errors import ModelError
 from simq.measures import QUANTITIES, STATISTICS, Kind
 
+DIFFERENCES_TABLE = "differences.tex"
 DIFFERENCES_FILE = "differences.csv"
 TABLE_FILE = "results.tex"
 RUN_FIGURES = ("warm-up",)
 FIT_FIGURES = ("gaps", "correlation", "burstiness", "rate", "mean-wait", "long-wait")
+HEAT_MAP = "heat-map"  # stands before the measure in the name of such a figure
 
-_ALWAYS = (PAGE, "results.csv", "results.json", "figures/")
+_ALWAYS = (PAGE, "results.csv", "results.json", TABLE_FILE, "figures/")
 _QUANTITY = "|".join(QUANTITIES)
 _NUMBER = "|".join(name for name, kind in QUANTITIES.items() if kind is Kind.NUMBER)
-_COMPARISON_FIGURES = rf"figures/(deviations|checks|warm-up|convergence|({_QUANTITY})(-.*)?-(sf|cdf|pmf)(-\d+)?)\.svg"
-_DEFAULT_SWEEP_FIGURES = rf"figures/(({_NUMBER})(-.*)?|({_QUANTITY})(-.*)?-({'|'.join(STATISTICS)})(-[\d-]+)?)\.svg"
-_PAPER_PARTS = r"(table|example|figure|claims-on-example)(-\d+[a-z]?)+\.(csv|svg)|the-five-arrival-processes\.csv"
+_COMPARISON_FIGURES = rf"figures/(deviations|checks|warm-up|convergence|({_QUANTITY})(-.*)?-(sf|cdf|pmf)(-\d+)?)\."
+_DEFAULT_MEASURES = rf"(({_NUMBER})(-.*)?|({_QUANTITY})(-.*)?-({'|'.join(STATISTICS)})(-[\d-]+)?)"
+_PAPER_PARTS = (
+    r"(table|example|figure|claims-on-example)(-\d+[a-z]?)+\.(csv|svg|tex)|the-five-arrival-processes\.(csv|tex)"
+)
 
 
-def make_way_for_comparison(path: str | os.PathLike[str], has_claims: bool) -> None:
+def make_way_for_comparison(path: str | os.PathLike[str], has_claims: bool, has_pdf: bool = False) -> None:
     folder = ReportFolder(path)
-    folder.make_way([*_ALWAYS, *[CLAIMS_FILE] * has_claims, *folder.names_like(_COMPARISON_FIGURES)])
+    figures = folder.names_like(_COMPARISON_FIGURES + ("(svg|pdf)" if has_pdf else "svg"))
+    folder.make_way([*_ALWAYS, *[CLAIMS_FILE] * has_claims, *figures])
 
 
 def make_way_for_sweep(path: str | os.PathLike[str], measures: Sequence[str], is_paired: bool) -> None:
     folder = ReportFolder(path)
-    figures = [f"figures/{name}.svg" for name in file_names(measures)] or folder.names_like(_DEFAULT_SWEEP_FIGURES)
-    folder.make_way([*_ALWAYS, *[DIFFERENCES_FILE] * is_paired, *figures])
+    names = file_names([*measures, *(f"{HEAT_MAP} {measure}" for measure in measures)])
+    figures = [f"figures/{name}.{suffix}" for name in names for suffix in ("svg", "pdf")]
+    figures = figures or folder.names_like(rf"figures/({HEAT_MAP}-)?{_DEFAULT_MEASURES}\.(svg|pdf)")
+    folder.make_way([*_ALWAYS, *[DIFFERENCES_FILE, DIFFERENCES_TABLE] * is_paired, *figures])
 
 
 def make_way_for_paper(path: str | os.PathLike[str]) -> None:

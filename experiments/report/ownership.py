@@ -17,6 +17,8 @@ from simq.model.saving import write_atomically
 
 PAGE, CLAIMS_FILE = "index.html", "checked-claims.csv"
 MODEL_MARK = "# Written with a simq report, and replaced by the next one in this folder.\n"
+LATEX_MARK = "% Written with a simq report.\n"
+PDF_CREATOR = "simq report"
 LARGEST_FILE = 2**30
 
 _LIST = re.compile(rb"<!-- simq wrote\n((?:[0-9a-f]{16} .*\n)*)-->\n")
@@ -28,6 +30,8 @@ _FORMS = {
     r"checked-claims\.csv": rb"measure,value,tolerance\n",
     r".*\.csv": rb"(.*,)?what,(printed,computed,estimate,low,high,resolved,)?status,evidence\n",
     r".*\.toml": re.escape(MODEL_MARK.encode()),
+    r".*\.tex": re.escape(LATEX_MARK.encode()),
+    r".*\.pdf": rb"(?s)%PDF-.*/Creator \(" + PDF_CREATOR.encode() + rb"\)",
     # A figure that a user saves from matplotlib has <metadata> before its <defs>.
     r".*\.svg": rb'<\?xml [^>]*>\n<!DOCTYPE svg [^>]*>\n<svg [^>]*>\n <defs>\n.*\n </defs>\n <g id="figure_1">',
 }  # fmt: skip

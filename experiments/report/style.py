@@ -4,6 +4,8 @@ import io
 import math
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -16,6 +18,8 @@ from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from experiments.report.ownership import PDF_CREATOR
+
 # Okabe and Ito's colours for the colour-blind. Each series also has its own dashes and marker, for print in grey.
 INK, BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#1a1a1a", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 GREY, SHADE, FAINT = "#6b6b6b", "#dcdcdc", "#e6e6e6"
@@ -26,13 +30,22 @@ BAND_OPACITY = 0.25
 TEXT_SIZE, SMALL_SIZE = 9, 8
 
 # For the scripts that matplotlib's own font lacks.
-_WIDE_FONTS = re.compile(r"Noto Sans( CJK \w+| Devanagari| Thai)?|Arial Unicode MS|Microsoft YaHei|Malgun Gothic")
+_WIDE_FONTS = re.compile(
+    r"Noto Sans( CJK \w+| Devanagari| Thai)?|Arial Unicode MS|Microsoft YaHei|Malgun Gothic|Droid Sans Fallback"
+)
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Plot(Figure):
-    """A matplotlib figure that shows in Jupyter without pyplot, and finds fonts for other scripts."""
+    """A matplotlib figure that shows in Jupyter without pyplot, finds fonts for other scripts, and suits a journal."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Journals refuse Type 3 fonts, which are matplotlib's default."""
+        # The fonts of a PdfPages are written when it is closed, and the text must match the settings of that time.
+        is_page = hasattr(fname, "get_pagecount")
+        with matplotlib.rc_context({} if is_page else {"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(fname, **options)
 
     def draw(self, renderer: RendererBase) -> None:
         for text in self.findobj(Text) if _wide_fonts() else ():
@@ -113,9 +126,11 @@ def legend(owner: Axes | FigureBase, entries: dict[str, Any], **options: Any) ->
 def log_scale(axes: Axes, which: str = "y") -> None:
     """Make the "x" or "y" axis logarithmic, once the data are drawn. Its labels avoid the slow formula typesetter."""
     axes.set(**{f"{which}scale": "log"})
-    axis: Axis = getattr(axes, f"{which}axis")
-    low, high = sorted(getattr(axes, f"get_{which}lim")())
-    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=8))
+    log_ticks(getattr(axes, f"{which}axis"), *sorted(getattr(axes, f"get_{which}lim")()))
+
+
+def log_ticks(axis: Axis, low: float, high: float) -> None:
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5), numticks=8))
     axis.set_major_formatter(FuncFormatter(_power_of_ten))
     axis.set_minor_locator(NullLocator())
     axis.set_minor_formatter(NullFormatter())
@@ -128,10 +143,24 @@ def _power_of_ten(value: float, _position: int | None = None) -> str:
     return f"{value / 10**power:.3g}×10".removeprefix("1×") + str(power).translate(_RAISED)
 
 
+@contextmanager
+def _without_font_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def to_pdf(figure: Figure) -> bytes:
+    """It holds no date, so equal figures give equal files."""
+    drawing = io.BytesIO()
+    with _without_font_warnings():
+        figure.savefig(drawing, format="pdf", dpi=600, metadata={"CreationDate": None, "Creator": PDF_CREATOR})
+    return drawing.getvalue()
+
+
 def to_svg(figure: Figure) -> str:
     """Text stays text, so a browser can show scripts for which matplotlib has no font."""
     drawing = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "simq"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "simq"}), _without_font_warnings():
         figure.savefig(drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return drawing.getvalue()

@@ -1,47 +1,86 @@
 """The folder that a sweep writes."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
-from experiments.report.files import write_csv, write_figures, write_json
-from experiments.report.layout import DIFFERENCES_FILE
+from experiments.report.figure_options import FigureOptions, Width
+from experiments.report.files import write_csv, write_figures, write_json, write_text
+from experiments.report.layout import DIFFERENCES_FILE, DIFFERENCES_TABLE, HEAT_MAP, TABLE_FILE
 from experiments.report.ownership import ReportFolder
-from experiments.report.page import write_page
+from experiments.report.page import split_notes, write_page
+from experiments.report.sweep_heat_maps import heat_maps
+from experiments.report.sweep_names import Names, spelt_out
 from experiments.report.sweep_plots import sweep_figures
+from experiments.report.sweep_rows import BEST_WORDS
+from experiments.report.sweep_tables import differences_latex, page_tables, sweep_latex
+from experiments.report.sweep_words import opening
 from experiments.sweeping.findings import Findings, as_frame, flat
-from experiments.sweeping.grid import as_text, name_of
-from simq.running.options import DECIDING_OPTIONS
+from experiments.sweeping.grid import as_cell
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
+
+LONGEST_DEFINITION = 400
 
 
-def save_sweep(findings: Findings, folder: str | os.PathLike[str], command: str | None = None) -> None:
+def save_sweep(
+    findings: Findings,
+    folder: str | os.PathLike[str],
+    command: str | None = None,
+    *,
+    width: Width = None,
+    x: str | None = None,
+    log: str | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> None:
     """`command` is the command line that repeats the sweep, if one made it."""
+    options = FigureOptions(width, x, log, labels).checked(findings.keys, findings.measures)
     target = ReportFolder(folder)
     with target.draft() as draft:
-        _write(findings, draft, command)
-    if not findings.differences and target.holds_own(DIFFERENCES_FILE):  # it is that of an earlier sweep
-        (target.path / DIFFERENCES_FILE).unlink()
+        _write(findings, draft, command, options)
+    for name in DIFFERENCES_FILE, DIFFERENCES_TABLE:
+        if not findings.differences and target.holds_own(name):  # it is that of an earlier sweep
+            (target.path / name).unlink()
 
 
-def _write(findings: Findings, folder: Path, command: str | None) -> None:
-    results, differences = ([flat(row) for row in rows] for rows in (findings.results, findings.differences))
-    write_csv(folder / "results.csv", results)
-    if differences:
-        write_csv(folder / DIFFERENCES_FILE, differences)
+def _write(findings: Findings, folder: Path, command: str | None, options: FigureOptions) -> None:
+    table, names = as_frame(findings.results), Names(findings, options.labels)
+    write_csv(folder / "results.csv", map(flat, findings.results))
+    write_text(folder / TABLE_FILE, sweep_latex(table, findings, names))
+    if findings.differences:
+        write_csv(folder / DIFFERENCES_FILE, map(flat, findings.differences))
+        write_text(folder / DIFFERENCES_TABLE, differences_latex(findings, names))
     write_json(folder / "results.json", findings.to_dict())
-    figures = sweep_figures(as_frame(findings.results), findings.keys, findings.options.confidence, None)
+
+    curves = sweep_figures(table, findings, options)
+    has_two_keys = sum(table[key].nunique() > 1 for key in findings.keys) == 2
+    across = options.x if options.x and table[options.x].nunique() > 1 else None
+    maps = heat_maps(table, findings, options._replace(x=across)) if has_two_keys else {}
+    figures = curves | {f"{HEAT_MAP} {measure}": figure for measure, figure in maps.items()}
+
+    reasons: dict[str, int] = {}
+    results, differences = (
+        page_tables(rows, findings, names, reasons) for rows in (findings.results, findings.differences)
+    )
+    points = [names.point({key: as_cell(value) for key, value in point.items()}) for point in findings.points]
+    warnings, notes = split_notes(findings.notes, *findings.models)
     write_page(
         folder / "index.html", "sweep.html", title=f"Sweep of {findings.name}",
-        command=command or _python_call(findings), seed=findings.options.seed, findings=findings, results=results,
-        differences=differences, baseline=name_of(findings.points[0]), as_text=as_text,
-        drawings=write_figures(folder / "figures", figures),
+        command=command or findings.python_call(), seed=findings.options.seed, warnings=warnings, notes=notes,
+        findings=findings, names=names, opening=opening(table, findings, names), results=results,
+        differences=differences, reasons=list(reasons), baseline=points[0], heat_map=HEAT_MAP,
+        sample=_sample(findings, points), best_words=BEST_WORDS,
+        definitions=[(name, _brief(spelt_out(value))) for name, value in names.definitions()],
+        drawings=write_figures(folder / "figures", figures, pdf=True),
     )  # fmt: skip
 
 
-def _python_call(findings: Findings) -> str:
-    options = findings.options
-    keywords = [f"{name}={value!r}" for name in DECIDING_OPTIONS if (value := getattr(options, name)) is not None]
-    keywords += ["rare=True"] if options.rare else []
-    keywords += [f"station={options.station.__name__}"] if options.station else []
-    asked = list(findings.measures) if findings.are_asked else None
-    arguments = [findings.argument, repr(findings.vary), repr(asked), f"paired={bool(findings.differences)}", *keywords]
-    return f"experiments.sweep({', '.join(arguments)})"
+def _sample(findings: Findings, points: list[str]) -> tuple[str, Model | Chain] | None:
+    """The point whose model the page shows: the best, or else the first."""
+    best = [row["point"] for row in findings.results if row.get("best") == "best"]
+    places = [*map(findings.points.index, best[:1]), *range(len(findings.models))]
+    return next(((points[place], model) for place in places if (model := findings.models[place])), None)
+
+
+def _brief(text: str) -> str:
+    return text if len(text) <= LONGEST_DEFINITION else f"{text[:LONGEST_DEFINITION]} … (the rest is in results.json)"

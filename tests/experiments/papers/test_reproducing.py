@@ -125,7 +125,8 @@ def test_the_command_writes_to_reproduction_by_default(tmp_path, monkeypatch):
 
     assert (found["verdict"], found["seed"], found["papers"]["he2012"]["misprints"]) == ("agree", 1, 5)
     names = sorted(path.name for path in (tmp_path / "reproduction" / "he2012").iterdir())
-    assert names == ["claims-on-example-6-3.csv", "example-6-3.csv", "index.html", "table-6-2.csv"]
+    parts = ("claims-on-example-6-3", "example-6-3", "table-6-2")
+    assert names == sorted(["index.html", *(f"{part}.{suffix}" for part in parts for suffix in ("csv", "tex"))])
 
 
 @pytest.mark.usefixtures("only_example_6_3")

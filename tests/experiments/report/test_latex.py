@@ -33,7 +33,7 @@ def test_no_name_adds_a_command_a_cell_or_a_comment():
     pieces = [*"\\{}$&#%_^~<|[]* \n\r\x7f\ud800顧🙂", r"\\", r"\input", "x"]
     names = ["".join(random.choice(pieces, random.integers(1, 30))) for _ in range(200)]
 
-    body = latex_table(["name", "n"], [[name, 1] for name in names]).partition("\n")[2]
+    body = latex_table(["name", "n"], [[name, 1] for name in names]).partition("booktabs}.")[2]
     bare = re.sub(r"\\[#$%&_{}]", "-", body)
 
     assert body.isascii()

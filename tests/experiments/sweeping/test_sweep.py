@@ -161,10 +161,10 @@ def test_users_text_stays_text_in_the_terminal_and_in_every_file(tmp_path):
     assert [row["name"] for row in rows[:2]] == ["'=1*2", "<b>$x$"]
     assert float(rows[0]["exact"]) == pytest.approx(0.4 / 0.6)
     assert len(json.loads((out / "results.json").read_text())["differences"]) == 3
-    page, (drawing,) = (out / "index.html").read_text(), (out / "figures").iterdir()
+    page, (drawing,) = (out / "index.html").read_text(), (out / "figures").glob("waiting*.svg")
     assert "<b>$x$" not in page
     assert "waiting_time[&lt;b&gt;$x$].mean" in page
-    assert "waiting_time[&lt;b&gt;$x$].mean" in drawing.read_text()
+    assert "mean wait of class &lt;b&gt;$x$" in drawing.read_text()
 
 
 def test_an_infinite_value_is_a_number_in_the_table_and_no_harm_to_the_page(tmp_path):
