@@ -36,14 +36,17 @@ class Comparison(Findings):
 
         return overview(self)
 
-    def figures(self) -> "dict[str, Figure]":
-        """Every figure of the report by name, to restyle and save."""
+    def figures(self, *, width: str | float | None = None) -> "dict[str, Figure]":
+        """Every figure of the report by name, to restyle and save. `width` is "column", "page" or inches."""
         from experiments.report.comparison_plots import comparison_figures
 
-        return comparison_figures(self)
+        return comparison_figures(self, width)
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write a self-contained HTML page, the table as CSV and JSON, the model and the figures."""
+    def save(self, folder: str | os.PathLike[str], *, width: str | float | None = None) -> None:
+        """Write a self-contained HTML page, the table as CSV, JSON and LaTeX, the model and the figures.
+
+        With a `width`, as for `figures`, each figure is also written as a PDF file.
+        """
         from experiments.report.comparison_page import save_comparison
 
-        save_comparison(self, folder)
+        save_comparison(self, folder, width)

@@ -7,27 +7,41 @@ from pathlib import Path
 from experiments.comparison.findings import Findings
 from experiments.report.comparison_plots import comparison_figures
 from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
-from experiments.report.files import write_csv, write_figures, write_json
-from experiments.report.model_summary import model_facts, model_tables
+from experiments.report.comparison_words import (
+    Words,
+    is_simulation_only,
+    row_labels,
+    simulated_answer,
+    what_was_checked,
+)
+from experiments.report.figure_options import Width
+from experiments.report.files import write_csv, write_figures, write_json, write_text
+from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.layout import TABLE_FILE
 from experiments.report.ownership import ReportFolder
-from experiments.report.page import write_page
+from experiments.report.page import split_notes, write_page
 from experiments.report.repeating import save_inputs
 from simq.estimation.stage import LARGEST_LAG_CORRELATION
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.running.results import unit_of_length
+from simq.running.results import is_replay, unit_of_length
 
 
-def save_comparison(comparison: Findings, folder: str | os.PathLike[str]) -> None:
+def save_comparison(comparison: Findings, folder: str | os.PathLike[str], width: Width = None) -> None:
     target = ReportFolder(folder)
     with target.draft() as draft:
-        _write(comparison, draft, save_inputs(comparison, draft, target))
+        _write(comparison, draft, save_inputs(comparison, draft, target), width)
 
 
-def _write(comparison: Findings, folder: Path, call: str) -> None:
+def _write(comparison: Findings, folder: Path, call: str, width: Width) -> None:
     run = comparison.simulation
     write_csv(folder / "results.csv", [vars(row) for row in comparison.rows])
     write_json(folder / "results.json", comparison.to_dict())
+    write_text(folder / TABLE_FILE, _latex(comparison))
+    warnings, notes = split_notes(run.notes, comparison.model, comparison.against)
+    is_alone = is_simulation_only(comparison)
+    if is_alone and any(question.reference.has_failed for question in comparison.request.questions):
+        warnings.append(comparison.explanation)
     comparison = _with_useful_reasons(comparison)
     singles, laws = sort_rows(comparison)
     write_page(
@@ -36,6 +50,13 @@ def _write(comparison: Findings, folder: Path, call: str) -> None:
         title=comparison.model.name or "Comparison with simulation",
         command=comparison.request.command or call,
         seed=run.seed,
+        warnings=warnings,
+        notes=notes,
+        answer=simulated_answer(comparison) if is_alone else None,
+        checked=what_was_checked(comparison),
+        is_replay=is_replay(run),
+        labels=row_labels(comparison),
+        words=Words.of(comparison),
         call=call,
         comparison=comparison,
         run=run,
@@ -44,11 +65,31 @@ def _write(comparison: Findings, folder: Path, call: str) -> None:
         source=source_word(comparison),
         singles=[comparison.rows[index] for index in singles],
         laws=laws,
-        drawings=write_figures(folder / "figures", comparison_figures(comparison)),
+        drawings=write_figures(folder / "figures", comparison_figures(comparison, width), pdf=width is not None),
         largest_lag=LARGEST_LAG_CORRELATION,
-        model_facts=model_facts,
-        model_tables=model_tables,
         worst_verdict=worst_verdict,
+    )
+
+
+def _latex(comparison: Findings) -> str:
+    rows, labels, run = comparison.rows, row_labels(comparison), comparison.simulation
+    columns: dict[str, list[Cell]] = {
+        "measure": [labels[row.measure] for row in rows],
+        source_word(comparison): [row.exact for row in rows],
+        "in the replay" if is_replay(run) else "simulated": [
+            row.estimate if is_replay(run) else Measured(row.estimate, row.low, row.high, row.resolved) for row in rows
+        ],
+        "verdict": [row.verdict for row in rows],
+    }
+    filled = {header: cells for header, cells in columns.items() if any(cell is not None for cell in cells)}
+    table = latex_table(list(filled), zip(*filled.values(), strict=True), confidence=run.confidence)
+    if not comparison.checks:
+        return table
+    checks = [
+        (row.measure, Measured(row.estimate, row.low, row.high, row.resolved), row.verdict) for row in comparison.checks
+    ]
+    return f"{table}\\par\\medskip\n" + latex_table(
+        ["law", "ratio, which should be 1", "verdict"], checks, confidence=run.confidence
     )
 
 

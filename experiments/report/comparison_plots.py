@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure, FigureBase
 
-from experiments.comparison.findings import Findings, Row
+from experiments.comparison.findings import Findings
 from experiments.comparison.verdict import RELATIVE
 from experiments.report import law_plots, number_plots, run_plots
-from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, source_word, worst_verdict
-from experiments.report.law_plots import Words
+from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, worst_verdict
+from experiments.report.comparison_words import Words, is_simulation_only
+from experiments.report.figure_options import ON_SCREEN, Width, inches
+from experiments.report.number_plots import Judged
 from experiments.report.style import TEXT_SIZE, blank_figure, plain, shortened
 from simq.model.own_chain import Chain
+from simq.wording import in_words
 
-WIDTH, HEIGHT = 4.8, 3.4  # of a panel, in inches
+WIDTH, HEIGHT = ON_SCREEN, 3.4  # of a panel, in inches
 OVERVIEW_PANELS = 6
 
 
@@ -26,17 +29,17 @@ class Panel(NamedTuple):
     is_detail: bool = False  # the first to be left out of an overview
 
 
-def comparison_figures(comparison: Findings) -> dict[str, Figure]:
+def comparison_figures(comparison: Findings, width: Width = None) -> dict[str, Figure]:
     figures = {}
-    for name, panel in _panels(comparison).items():
-        figures[name] = blank_figure(WIDTH, panel.height)
+    for name, panel in _panels(comparison, inches(width)).items():
+        figures[name] = blank_figure(inches(width), panel.height)
         panel.draw(figures[name])
     return figures
 
 
 def overview(comparison: Findings) -> Figure:
     """The panels that say most, under the verdict."""
-    panels = list(_panels(comparison).values())
+    panels = list(_panels(comparison, WIDTH).values())
     ranked = sorted(panels, key=lambda panel: (min(SEVERITY.index(panel.verdict), 2), panel.is_detail))
     if len(ranked) % 2 and ranked[1:] and ranked[-1].verdict is None:  # it would stand alone in its row
         ranked.pop()
@@ -47,20 +50,27 @@ def overview(comparison: Findings) -> Figure:
     for panel, part in zip(chosen, parts.flat, strict=False):
         panel.draw(part)
     name = shortened(comparison.model.name or "Verdict", 80)
-    figure.suptitle(plain(f"{name}: {comparison.verdict}"), fontsize=TEXT_SIZE + 3)
+    outcome = "simulation only" if is_simulation_only(comparison) else comparison.verdict
+    figure.suptitle(plain(f"{name}: {outcome}"), fontsize=TEXT_SIZE + 3)
     return figure
 
 
-def _panels(comparison: Findings) -> dict[str, Panel]:
+def _panels(comparison: Findings, width: float) -> dict[str, Panel]:
     run = comparison.simulation
-    words = Words(source_word(comparison), f"{100 * run.confidence:g}% interval")
+    words = Words.of(comparison)
     singles, laws = sort_rows(comparison)
     panels = {}
     rows, reaches = comparison.rows, comparison.request.reaches
-    if judged := [(rows[index], reaches.get(index, math.nan)) for index in singles if rows[index].verdict]:
-        panels["deviations"] = _deviations(judged, "Single numbers", words)
+    judged = [
+        Judged(rows[index], reaches.get(index, math.nan), in_words(run.details.measures[index], run.model))
+        for index in singles
+        if rows[index].verdict
+    ]
+    if judged:
+        panels["deviations"] = _deviations(judged, "Single numbers", words, width)
     if comparison.checks:
-        panels["checks"] = _deviations([(row, RELATIVE) for row in comparison.checks], "Consistency checks", words)
+        checks = [Judged(row, RELATIVE, row.measure) for row in comparison.checks]
+        panels["checks"] = _deviations(checks, "Consistency checks", words, width)
     panels |= {law.name: _law(law, words) for law in laws}
     if not run.details.history:  # a chain was only walked from its start
         return panels
@@ -74,9 +84,9 @@ def _panels(comparison: Findings) -> dict[str, Panel]:
     return panels
 
 
-def _deviations(judged: list[tuple[Row, float]], title: str, words: Words) -> Panel:
+def _deviations(judged: list[Judged], title: str, words: Words, width: float) -> Panel:
     draw = partial(number_plots.draw_deviations, judged=judged, title=title, words=words)
-    return Panel(draw, number_plots.deviations_height(len(judged)), worst_verdict(row for row, _ in judged))
+    return Panel(draw, number_plots.deviations_height(judged, width), worst_verdict(each.row for each in judged))
 
 
 def _law(law: Law, words: Words) -> Panel:

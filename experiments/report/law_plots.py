@@ -1,6 +1,6 @@
 """One distribution on both sides: a curve, a heat map or bars, each with its residuals."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,8 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from experiments.report.comparison_rows import Law, Points
+from experiments.report.comparison_words import Words
+from experiments.report.lettering import room_in, wrapped
 from experiments.report.style import (
     BAND_OPACITY,
     BLUE,
@@ -17,6 +19,7 @@ from experiments.report.style import (
     RED,
     SHADE,
     SMALL_SIZE,
+    TEXT_SIZE,
     label,
     legend,
     log_scale,
@@ -28,19 +31,13 @@ from simq.arrays import Array
 
 LOG_RANGE = 10  # values that differ by more than this factor get a log scale,
 UNSEEN_RANGE = 1000  # which reaches at most this factor below the least estimate
+BESIDE_AXES = 0.9  # inches
 MOST_BARS = 40
 MOST_LABELLED_CELLS = 6  # a side
 MOST_TICKS = 12
 DEEPEST_RESIDUAL = 3
 SHADES = LinearSegmentedColormap.from_list("shades", ["white", BLUE])
 SIGNED_SHADES = LinearSegmentedColormap.from_list("signed", [BLUE, "white", RED])
-
-
-class Words(NamedTuple):
-    """What legends call the two sides."""
-
-    exact: str
-    interval: str
 
 
 def mark_estimates(axes: Axes, x: Array, y: Array, points: Points) -> dict[str, Any]:
@@ -81,10 +78,10 @@ def draw_curve(figure: FigureBase, law: Law, words: Words) -> None:
             entries["never seen"] = axes.scatter(*at, s=18, marker="v", c="white", ec=colours, clip_on=False, zorder=4)
         axes.set_ylim(floor, 1.5 * np.nanmax([points.exact, points.estimate, points.high]))
         log_scale(axes)
-    letter, sign = "n" if law.variable.is_count else "x", "=" if law.statistic == "pmf" else ">"
-    label(axes, title=shortened(str(law.variable)), y=f"P({'N' if law.variable.is_count else 'X'} {sign} {letter})")
+    y = "probability" if law.statistic == "pmf" else "probability of exceeding"
+    label(axes, title=shortened(str(law.variable)), y=y)
     legend(axes, entries, loc="best", frameon=True, edgecolor="none")
-    label(column[-1], x=letter)
+    label(column[-1], x=wrapped(words.axis(law.variable), room_in(figure) - BESIDE_AXES, TEXT_SIZE))
     is_whole = bool(law.variable.chain_kind and (x == x.round()).all())
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=law.variable.is_count or is_whole))
     if len(column) > 1:

@@ -10,7 +10,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from experiments.comparison.findings import Row
 from experiments.comparison.references import Reference
 from experiments.report.comparison_rows import Points
-from experiments.report.law_plots import Words, draw_band, mark_estimates
+from experiments.report.comparison_words import Words
+from experiments.report.law_plots import draw_band, mark_estimates
 from experiments.report.style import BLUE, GREY, INK, label, legend, log_scale, shortened, styled
 from simq.estimation.stage import LARGEST_LAG_CORRELATION
 from simq.running.results import Simulation, unit_of_length

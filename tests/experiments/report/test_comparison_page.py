@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 import subprocess
 import sys
 from base64 import b64decode
@@ -81,7 +82,8 @@ def test_names_are_plain_text_in_the_plots(odd):
     drawings = [ElementTree.fromstring(drawing) for drawing in Page(odd[0]).drawings()]
     texts = {text.text for drawing in drawings for text in drawing.iterfind(".//{*}text")}
 
-    assert {*NAMES, *ODD_MEASURES[:3], "waiting_time[<b>$x$]", "in_system[=1*2]"} <= texts
+    assert {*NAMES, "waiting_time[<b>$x$]", "in_system[=1*2]"} <= texts
+    assert {f"mean wait of class {name}" for name in NAMES} <= texts
 
 
 def test_names_are_plain_text_in_the_terminal(odd):
@@ -132,6 +134,17 @@ def test_consistency_is_never_called_agreement(tmp_path):
 
     assert texts.count("consistent") == 3
     assert "agree" not in texts
+
+
+def test_a_model_that_nothing_solves_opens_with_its_result_and_what_was_checked(tmp_path):
+    model = simq.Model(simq.Renewal(simq.Lognormal(mean=1, scv=2)), simq.Weibull(shape=0.8, mean=1), servers=2)
+    experiments.compare(model.replace(time_unit="s"), "waiting_time.mean", seed=1, customers=2**17).save(tmp_path)
+    unfolded = re.sub(r"(?s)<(details|style)>.*?</\1>", "", Page(tmp_path).source)
+
+    assert re.search(r'"answer">By simulation, the mean wait is about [\d.]+ s \(95% interval', unfolded)
+    assert "flow balance; work conservation" in unfolded
+    assert not re.search("inconclusive|multi-server|Tolerances", unfolded)
+    assert "mean wait (s) & $" in (tmp_path / "results.tex").read_text()
 
 
 def test_infinite_and_missing_values_are_shown_as_such(tmp_path):

@@ -1,4 +1,5 @@
 import math
+import re
 from itertools import product
 
 import numpy as np
@@ -45,6 +46,14 @@ def test_a_wrong_claim_has_its_own_marker_at_its_deviation():
 
     assert marked(axes, "X") == [[[pytest.approx(25, abs=3), 0]]]
     assert axes.texts[0].get_text().startswith("claimed ∞, simulated 0.")
+
+
+def test_a_huge_deviation_is_written_out_and_squashes_no_other():
+    report = experiments.compare(MM1, claims={"load": 0.5, "in_system.mean": 0.001}, **SHORT)
+    (axes,) = report.figures(width="column")["deviations"].axes
+
+    assert max(map(abs, axes.get_xlim())) < 20
+    assert re.fullmatch(r"✗ off the scale: \+(9\d|10\d),\d+% →", axes.texts[0].get_text())
 
 
 def test_a_residual_is_one_at_the_end_of_a_skewed_interval():
