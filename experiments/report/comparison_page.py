@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from experiments.comparison.findings import Findings
+from experiments.comparison.findings import Findings, Row
 from experiments.report.comparison_plots import comparison_figures
 from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
 from experiments.report.comparison_words import (
@@ -24,7 +24,7 @@ from experiments.report.repeating import save_inputs
 from simq.estimation.stage import LARGEST_LAG_CORRELATION
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.running.results import is_replay, unit_of_length
+from simq.running.results import INTERRUPTED_NOTE, is_replay, unit_of_length
 
 
 def save_comparison(comparison: Findings, folder: str | os.PathLike[str], width: Width = None) -> None:
@@ -50,8 +50,8 @@ def _write(comparison: Findings, folder: Path, call: str, width: Width) -> None:
         title=comparison.model.name or "Comparison with simulation",
         command=comparison.request.command or call,
         seed=run.seed,
-        warnings=warnings,
-        notes=notes,
+        warnings=warnings + [INTERRUPTED_NOTE] * (INTERRUPTED_NOTE in notes),
+        notes=[note for note in notes if note != INTERRUPTED_NOTE],
         answer=simulated_answer(comparison) if is_alone else None,
         checked=what_was_checked(comparison),
         is_replay=is_replay(run),
@@ -76,21 +76,23 @@ def _latex(comparison: Findings) -> str:
     columns: dict[str, list[Cell]] = {
         "measure": [labels[row.measure] for row in rows],
         source_word(comparison): [row.exact for row in rows],
-        "in the replay" if is_replay(run) else "simulated": [
-            row.estimate if is_replay(run) else Measured(row.estimate, row.low, row.high, row.resolved) for row in rows
-        ],
+        "in the replay" if is_replay(run) else "simulated": [_simulated(row, is_replay(run)) for row in rows],
         "verdict": [row.verdict for row in rows],
     }
     filled = {header: cells for header, cells in columns.items() if any(cell is not None for cell in cells)}
     table = latex_table(list(filled), zip(*filled.values(), strict=True), confidence=run.confidence)
     if not comparison.checks:
         return table
-    checks = [
-        (row.measure, Measured(row.estimate, row.low, row.high, row.resolved), row.verdict) for row in comparison.checks
-    ]
+    checks = [(row.measure, _simulated(row), row.verdict) for row in comparison.checks]
     return f"{table}\\par\\medskip\n" + latex_table(
         ["law", "ratio, which should be 1", "verdict"], checks, confidence=run.confidence
     )
+
+
+def _simulated(row: Row, is_replayed: bool = False) -> Cell:
+    if is_replayed and row.low is None:
+        return row.estimate
+    return Measured(row.estimate, row.low, row.high, row.resolved)
 
 
 def _kind(model: Model | Chain | None) -> str:

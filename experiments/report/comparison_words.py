@@ -20,10 +20,13 @@ class Words(NamedTuple):
     exact: str
     interval: str
     model: Model | Chain
+    unresolved: str
 
     @classmethod
     def of(cls, comparison: Findings) -> "Words":
-        return cls(source_word(comparison), f"{100 * comparison.simulation.confidence:g}% interval", comparison.model)
+        run = comparison.simulation
+        unresolved = "in the replay" if is_replay(run) else "unresolved"
+        return cls(source_word(comparison), f"{100 * run.confidence:g}% interval", run.model, unresolved)
 
     def variable(self, variable: Variable) -> str:
         return in_words(Measure("", variable, None), self.model)

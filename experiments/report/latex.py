@@ -1,7 +1,7 @@
 """Tables for a paper. They need booktabs and no other package, and fit the page of a plain article.
 
-A table is a bare `tabular`, so that its author chooses the float and the caption. One that is too wide or too long for
-a page is cut into several, each with the headers and the key columns.
+A table is a bare `tabular`, so that its author chooses the float and the caption. One that is a little too wide is
+set smaller. One that is still too wide or too long is cut into several, each with the headers and the key columns.
 """
 
 import re
@@ -15,6 +15,7 @@ from experiments.report.ownership import LATEX_MARK
 
 # In points, for the 10-point article class.
 PAGE_WIDTH, PADDING, WIDEST_TEXT, NARROWEST_HEADER = 345, 12, 150, 62
+SMALL_SCALE, SMALL_PADDING = 0.86, 8  # in the size of a footnote
 MOST_LINES = 36
 _NARROW, _WIDE = " .,:;'!()[]ijlft", "mw%&#@+=<>-"
 
@@ -64,7 +65,13 @@ def latex_table(
         _column(header, column, widest if index < keys else WIDEST_TEXT)
         for index, (header, column) in enumerate(zip(headers, cells, strict=True))
     ]
-    blocks = [_tabular(block, lines) for block in _side_by_side(columns, keys) for lines in _pages(block)]
+    across = _side_by_side(columns, keys)
+    small_width = sum(SMALL_SCALE * (column.width - PADDING) + SMALL_PADDING for column in columns) - SMALL_PADDING
+    if len(across) > 1 and small_width <= PAGE_WIDTH:
+        small = f"{{\\footnotesize\\setlength{{\\tabcolsep}}{{{SMALL_PADDING // 2}pt}}%\n"
+        blocks = [f"{small}{_tabular(columns, lines).rstrip()}}}\n" for lines in _pages(columns)]
+    else:
+        blocks = [_tabular(block, lines) for block in across for lines in _pages(block)]
     notes = [*_marks([cell for row in rows for cell in row if isinstance(cell, Measured)], confidence), *notes]
     if notes:
         blocks.append(r"{\footnotesize\raggedright " + "\n".join(_breakable(note, 200) for note in notes) + "\\par}\n")
@@ -95,7 +102,7 @@ def _text(text: str, widest: float, ragged: str = "right", anchor: str = "t") ->
     signs = signs_of(text)
     if (width := sum(map(_width, signs))) <= widest:
         return _Set("".join(signs), width)
-    box = f"\\parbox[{anchor}]{{{widest:.0f}pt}}{{\\ragged{ragged}\\strut {_breakable(text, widest)}\\strut}}"
+    box = f"\\parbox[{anchor}]{{{widest / 10:.1f}em}}{{\\ragged{ragged}\\strut {_breakable(text, widest)}\\strut}}"
     return _Set(box, widest, int(1.2 * width / widest) + 1)
 
 

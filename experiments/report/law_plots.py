@@ -40,11 +40,11 @@ SHADES = LinearSegmentedColormap.from_list("shades", ["white", BLUE])
 SIGNED_SHADES = LinearSegmentedColormap.from_list("signed", [BLUE, "white", RED])
 
 
-def mark_estimates(axes: Axes, x: Array, y: Array, points: Points) -> dict[str, Any]:
+def mark_estimates(axes: Axes, x: Array, y: Array, points: Points, unresolved: str = "unresolved") -> dict[str, Any]:
     """Shape tells the states apart, so colour is not needed. Returns the legend's entries."""
     states: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
         "simulated": (points.resolved & ~points.wrong, {"marker": "o", "color": BLUE, "markersize": 3.5}),
-        "unresolved": (~points.resolved & ~points.wrong, {"marker": "o", "color": GREY, "mfc": "white", "ms": 4}),
+        unresolved: (~points.resolved & ~points.wrong, {"marker": "o", "color": GREY, "mfc": "white", "ms": 4}),
         "disagrees": (points.wrong, {"marker": "X", "color": RED, "markersize": 6, "markeredgewidth": 0}),
     }
     entries = {}
@@ -69,7 +69,9 @@ def draw_curve(figure: FigureBase, law: Law, words: Words) -> None:
         known = np.isfinite(points.exact)
         (entries[words.exact],) = axes.plot(x[known], points.exact[known], color=INK, linewidth=1.1, zorder=3)
     floor = _log_floor(points)
-    entries |= mark_estimates(axes, x, np.where(floor > points.estimate, np.nan, points.estimate), points)
+    entries |= mark_estimates(
+        axes, x, np.where(floor > points.estimate, np.nan, points.estimate), points, words.unresolved
+    )
     entries |= draw_band(axes, x, points, words)
     if floor:
         if (unseen := points.estimate < floor).any():
@@ -129,12 +131,13 @@ def draw_bars(figure: FigureBase, law: Law, words: Words) -> None:
     axes, entries = row[0], {}
     if points.has_exact:
         entries[words.exact] = axes.barh(y, points.exact, 0.7, color=SHADE, edgecolor=GREY, linewidth=0.5)
-    entries |= mark_estimates(axes, points.estimate, y, points)
+    entries |= mark_estimates(axes, points.estimate, y, points, words.unresolved)
     draw_intervals(axes, y, points)
     names = [", ".join(map(str, law.places[index])) or "(empty)" for index in chosen]
     axes.set_yticks(y, [plain(shortened(name)) for name in names])
     axes.set_ylim(len(y) - 0.4, -0.6)
-    axes.set_xlim(left=0)
+    trusted = [*points.exact, *points.estimate, *points.high[points.resolved], 0]  # the other intervals may run off
+    axes.set_xlim(0, 1.1 * np.nanmax(trusted) or 1)
     cut = f", {len(y)} of {len(law.rows)}" if len(y) < len(law.rows) else ""
     label(axes, title=shortened(str(law.variable)) + cut, x="probability")
     legend(axes, entries, loc="best")

@@ -64,7 +64,9 @@ def legend_below(figure: Figure, entries: dict[str, Any]) -> None:
         return
     em, room = SMALL_SIZE / POINTS, figure.get_figwidth() - MARGIN
     beside = (HANDLE + HANDLE_GAP) * em
-    names = [wrapped(name, room - beside) for name in entries]
+    names: list[str] = []
+    for name in (wrapped(name, room - beside) for name in entries):
+        names.append(name + " " * sum(other.rstrip() == name for other in names))  # some differ only in their spaces
     for count in range(min(MOST_COLUMNS, len(names)), 0, -1):
         columns = _columns(names, count)
         if sum(max(map(text_width, column)) + beside for column in columns) + (count - 1) * COLUMN_GAP * em <= room:

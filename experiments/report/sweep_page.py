@@ -8,13 +8,13 @@ from experiments.report.figure_options import FigureOptions, Width
 from experiments.report.files import write_csv, write_figures, write_json, write_text
 from experiments.report.layout import DIFFERENCES_FILE, DIFFERENCES_TABLE, HEAT_MAP, TABLE_FILE
 from experiments.report.ownership import ReportFolder
-from experiments.report.page import split_notes, write_page
+from experiments.report.page import write_page
 from experiments.report.sweep_heat_maps import heat_maps
 from experiments.report.sweep_names import Names, spelt_out
 from experiments.report.sweep_plots import sweep_figures
 from experiments.report.sweep_rows import BEST_WORDS
 from experiments.report.sweep_tables import differences_latex, page_tables, sweep_latex
-from experiments.report.sweep_words import opening
+from experiments.report.sweep_words import opening, warnings_and_notes
 from experiments.sweeping.findings import Findings, as_frame, flat
 from experiments.sweeping.grid import as_cell
 from simq.model.own_chain import Chain
@@ -63,7 +63,7 @@ def _write(findings: Findings, folder: Path, command: str | None, options: Figur
         page_tables(rows, findings, names, reasons) for rows in (findings.results, findings.differences)
     )
     points = [names.point({key: as_cell(value) for key, value in point.items()}) for point in findings.points]
-    warnings, notes = split_notes(findings.notes, *findings.models)
+    warnings, notes = warnings_and_notes(table, findings, names)
     write_page(
         folder / "index.html", "sweep.html", title=f"Sweep of {findings.name}",
         command=command or findings.python_call(), seed=findings.options.seed, warnings=warnings, notes=notes,

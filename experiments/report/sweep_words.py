@@ -1,13 +1,16 @@
-"""The sentences with which the page of a sweep opens."""
+"""The sentences and the warnings with which the page of a sweep opens."""
+
+import re
 
 import numpy as np
 import pandas as pd
 
-from experiments.report.page import number
+from experiments.report.page import number, split_notes
 from experiments.report.sweep_names import Names
 from experiments.report.sweep_rows import doubtful, replayed, shown_values
 from experiments.sweeping.findings import Findings
-from experiments.sweeping.grid import as_cell
+from experiments.sweeping.grid import as_cell, name_of
+from simq.running.results import INTERRUPTED_NOTE
 
 
 def opening(table: pd.DataFrame, findings: Findings, names: Names) -> list[str]:
@@ -19,6 +22,33 @@ def opening(table: pd.DataFrame, findings: Findings, names: Names) -> list[str]:
         if len(sound):
             return [_range(str(measure), sound, len(rows), findings, names)]
     return ["No point of this sweep has a finite value that is exact or resolved. The notes under the tables say why."]
+
+
+def warnings_and_notes(table: pd.DataFrame, findings: Findings, names: Names) -> tuple[list[str], list[str]]:
+    """What several points say alike, such as that the run stopped at its budget, is said once."""
+    warnings, notes = split_notes(findings.notes, *findings.models)
+    starts = {f"At {name_of(point)}, ": name_of(point) for point in findings.points}
+    points_by_text: dict[str, list[str]] = {}
+    general = []
+    for note in notes:
+        ends = (comma.end() for comma in re.finditer(", ", note))
+        if start := next((note[:end] for end in ends if note[:end] in starts), None):
+            points_by_text.setdefault(note.removeprefix(start), []).append(starts[start])
+        else:
+            (warnings if note == INTERRUPTED_NOTE else general).append(note)
+    for text, points in points_by_text.items():
+        where = "every point" if len(points) == len(starts) > 1 else "; ".join(points)
+        warnings.append(_with_names(f"At {where}, {text}", findings, names))
+    has_estimate = table["estimate"].notna().to_numpy()
+    for count, state in (
+        ((doubtful(table) & has_estimate).sum(), "not resolved"),
+        ((table["exact"].isna().to_numpy() & ~has_estimate).sum(), "missing"),
+    ):
+        if count:
+            warnings.append(
+                f"{count:,} of {len(table):,} values {'is' if count == 1 else 'are'} {state}. The notes say why."
+            )
+    return warnings, general
 
 
 def _with_names(sentence: str, findings: Findings, names: Names) -> str:

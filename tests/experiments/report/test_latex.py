@@ -78,6 +78,12 @@ def test_a_large_table_is_cut_into_pages_that_each_have_the_key():
     assert sum(block.count("0.512") for block in blocks) == 300
 
 
+def test_a_table_that_is_a_little_too_wide_is_set_smaller_and_stays_whole():
+    table = latex_table(["key", *"abcd"], [["row", *[Measured(0.51234, 0.49791, 0.52677)] * 3, "some words"]])
+
+    assert table.count(r"\begin{tabular}") == table.count(r"\footnotesize\setlength") == 1
+
+
 def test_only_the_marks_that_a_table_has_are_explained():
     exact, sound = latex_table(["x"], [[0.5]]), latex_table(["x"], [[Measured(2, 1, 3)]], confidence=0.9)
     unsound = latex_table(["x"], [[Measured(2, 1, 3, resolved=False)]])

@@ -139,6 +139,16 @@ def test_without_exact_values_the_legend_has_no_line_and_the_reason_stands_once(
     assert page_in(tmp_path).lower().count("there is no exact value") == 1
 
 
+def test_what_went_wrong_at_several_points_is_one_warning_before_the_figures(tmp_path):
+    options = {"seed": 1, "precision": 1e-4, "max_customers": 2**14}
+    experiments.sweep(MM1, {"load": [0.1, 0.2, 0.3, 2]}, WAIT, **options).save(tmp_path)
+    top = page_in(tmp_path).partition("<figure")[0]
+
+    assert top.count("stopped at max-customers") == 1
+    assert "<li>At load = 0.1; load = 0.2; load = 0.3, the run stopped" in top
+    assert "<li>1 of 4 values is missing." in top
+
+
 def test_a_replay_reads_as_what_happened(tmp_path):
     # All five come at once, so one server makes them wait 0 to 4, and five make nobody wait.
     model = simq.Model(simq.Trace([1, 0, 0, 0, 0], values="gaps"), simq.Deterministic(1), time_unit="s")
