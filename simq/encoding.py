@@ -11,10 +11,13 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.data_source import DataSource
 from simq.model.features import ANY_ARRIVALS, ANY_PATIENCE, ANY_SERVICE_LAWS, WITHOUT_PREEMPTION, Feature
 from simq.model.parts import rule_laws, service_laws, time_laws
 from simq.model.queue import Model
+from simq.model.spec import all_parts, is_converted
 from simq.model.support import Support
+from simq.model.units import SECONDS
 from simq.records import Integers
 
 FINEST_DIGITS = 9  # the shortest mean time has at least this many digits of ticks,
@@ -133,4 +136,7 @@ def _speeds(model: Model) -> list[float]:
 
 def _fixed_times(model: Model) -> list[float]:
     groups = model.group_service
-    return [time for time in (groups.timeout, groups.overhead) if time] if groups else []
+    times = [time for time in (groups.timeout, groups.overhead) if time] if groups else []
+    if model.time_unit and any(isinstance(part, DataSource) and is_converted(part) for part in all_parts(model)):
+        times.append(float(100 / SECONDS[model.time_unit]))  # so that a log's whole seconds are whole ticks
+    return times

@@ -88,7 +88,9 @@ def read_timestamps(
         column, instants = column.rows(inside), [times.rows(inside) for times in instants]
     if holds_dates(column, options):
         order = f" ({date_order.replace('-', ' ')})" if date_order else ""
-        origin = Origin(f"{column.title}, as {_SPELLINGS.get(column.kind, 'dates')}{order},", "seconds")
+        origin = Origin(
+            f"{column.title}, as {_SPELLINGS.get(column.kind, 'dates')}{order},", "seconds", is_spelled_out=True
+        )
     else:
         origin = origin_of(column, "timestamps")
         is_from_workbook = column.line_word == "row" and column.typed is None

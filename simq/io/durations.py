@@ -86,4 +86,4 @@ def origin_of(column: Column, read_as: str | None = None) -> Origin:
     """Of a column of lengths of time."""
     unit = "seconds" if is_in_seconds(column) else names.unit_in(column.name)
     text = f"{column.title}, as {read_as or ('durations' if is_in_seconds(column) else 'numbers')}"
-    return Origin(text, unit, two_part_cell=two_part_cell(column))
+    return Origin(text, unit, two_part_cell=two_part_cell(column), is_spelled_out=is_in_seconds(column))

@@ -7,10 +7,11 @@ import numpy as np
 
 from simq.arrays import Array, frozen
 from simq.io import lookalikes, selection, service_times
-from simq.io.account import Account
+from simq.io.account import Account, Origin
 from simq.io.arrival_times import ArrivalTimes, first_and_last, read_gaps, read_timestamps, tell_values
 from simq.io.choosing import Roles, choose
 from simq.io.column import Column, read_classes
+from simq.io.conversion import from_seconds
 from simq.io.dates import joined
 from simq.io.names import TIME_NAMES
 from simq.io.opening import open_sheet
@@ -31,6 +32,7 @@ class Log:
     services: Array | None
     notes: tuple[str, ...]
     account: Account
+    between: tuple[str | float, ...]  # as the log's own times are written
 
 
 def read_log(source: Any, options: ReadOptions, keys: LogKeys) -> Log:
@@ -45,6 +47,7 @@ class _Reading:
         self.roles = choose(sheet, keys)
         self.columns = sheet.columns(self.roles.all(), self.roles.as_text())
         self.notes: list[str] = []
+        self.between: tuple[str | float, ...] = ()
 
     def log(self) -> Log:
         arrivals = self._arrivals()
@@ -61,16 +64,26 @@ class _Reading:
         ends = first_and_last(arrivals.column, arrivals.instants[0]) if arrivals.instants else ()
         total = len(self.columns[self.roles.arrival[0]].lines)
         return Log(
-            frozen(gaps),
+            frozen(self._converted(gaps, arrivals.origin)),
             "timestamps" if arrivals.instants else "gaps",
             class_names,
             frozen(classes[order]),
             frozen(services.times[order]) if services else None,
             (*self.sheet.notes, *self.notes),
             Account(
-                self.sheet.form, total, arrivals.origin, ends, services.origin if services else None, about_classes
+                self.sheet.form,
+                total,
+                arrivals.origin,
+                ends,
+                services.origin if services else None,
+                about_classes,
+                self.options.time_unit,
             ),
+            self.between,
         )
+
+    def _converted(self, times: Array, origin: Origin) -> Array:
+        return from_seconds(times, self.options.time_unit) if origin.is_spelled_out else times
 
     def _moment(self, indices: list[int], kept: Array | None) -> Column:
         return joined([self.columns[index].rows(kept) for index in indices], self.options.date_format)
@@ -79,14 +92,15 @@ class _Reading:
         keys, roles = self.keys, self.roles
         kept, self.notes = selection.where(keys.where, [self.columns[index] for index in roles.conditions])
         column = self._moment(roles.arrival, kept)
+        self.between = tuple(selection.as_cell(bound, column) for bound in keys.between)
         given = "timestamps" if roles.end else keys.values
         values, told = (given, []) if given else tell_values(column, self.options)
         if values == "timestamps":
             later = [] if _is_by_clock(self.sheet, roles) else [part for part in (roles.start, roles.end) if part]
             columns = [column, *(self._moment(part, kept) for part in later)]
-            arrivals = read_timestamps(columns, kept, keys.between, self.options)
+            arrivals = read_timestamps(columns, kept, self.between, self.options)
         else:
-            arrivals = read_gaps(self._moment(roles.arrival, None), kept, keys.between, self.options)
+            arrivals = read_gaps(self._moment(roles.arrival, None), kept, self.between, self.options)
         self.notes += told + arrivals.notes
         return arrivals
 
@@ -103,14 +117,19 @@ class _Reading:
         if roles.services:
             columns = [self.columns[index].rows(arrivals.kept) for index in roles.services]
             weights = [weight for _, weight in self.keys.service_weights]
-            return service_times.weighted_sum(columns, [numbers[index] for index in roles.services], weights)
+            return service_times.weighted_sum(
+                columns, [numbers[index] for index in roles.services], weights, self.options.time_unit
+            )
         if not roles.end:
             return None
         moments = (roles.start or roles.arrival, roles.end)
         if _is_by_clock(self.sheet, roles):
-            return service_times.end_minus_start_by_clock(*(self._moment(part[-1:], arrivals.kept) for part in moments))
-        start, end = (self._moment(part, arrivals.kept) for part in moments)
-        return service_times.end_minus_start(start, end, arrivals.instants, arrivals.origin)
+            start, end = (self._moment(part[-1:], arrivals.kept) for part in moments)
+            services = service_times.end_minus_start_by_clock(start, end)
+        else:
+            start, end = (self._moment(part, arrivals.kept) for part in moments)
+            services = service_times.end_minus_start(start, end, arrivals.instants, arrivals.origin)
+        return services._replace(times=self._converted(services.times, services.origin))
 
     def _classes(self, arrivals: ArrivalTimes) -> tuple[tuple[str, ...], Array, str | None]:
         for index in self.roles.classes:

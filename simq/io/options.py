@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from simq.io.conversion import Length
+
 VALUES = ("timestamps", "gaps")
 DECIMALS = (".", ",")
 DATE_ORDERS = ("day-first", "month-first", "year-first")
@@ -18,6 +20,7 @@ class ReadOptions(NamedTuple):
     sheet: str | None = None  # of a workbook
     date_format: str | None = None
     encoding: str | None = None
+    time_unit: str | None = None  # a key of SECONDS_IN, to which dates and durations are converted
 
 
 class Condition(NamedTuple):
@@ -38,7 +41,7 @@ class LogKeys(NamedTuple):
     start_column: tuple[str, ...] = ()
     end_column: tuple[str, ...] = ()
     where: tuple[Condition, ...] = ()
-    between: tuple[str | float, ...] = ()
+    between: tuple[str | float | Length, ...] = ()
 
     def columns(self) -> list[str]:
         """Every column that the keys name."""

@@ -6,6 +6,7 @@ from typing import Any
 from simq.arrays import Array, frozen
 from simq.io.account import Origin, two_part_doubt
 from simq.io.choosing import ask_for_column, candidates
+from simq.io.conversion import from_seconds
 from simq.io.durations import origin_of, read_lengths
 from simq.io.names import TIME_NAMES
 from simq.io.opening import open_sheet
@@ -34,4 +35,5 @@ def read_sample(source: Any, options: ReadOptions, name: str | None) -> Sample:
         warnings = check_totals(sheet, column.lines, {found[0]: times})
     if (origin := origin_of(column)).two_part_cell:
         warnings.append("Warning: " + two_part_doubt(origin.two_part_cell, "put (h:mm) after the column's name"))
+    times = from_seconds(times, options.time_unit) if origin.is_spelled_out else times
     return Sample(frozen(times), (*sheet.notes, *warnings), sheet.form, origin)

@@ -8,7 +8,9 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import SHOWN_CHOICES, ModelError
 from simq.io.column import MISSING, Column, read_labels, tidy
+from simq.io.conversion import Length
 from simq.io.date_text import MIDNIGHT
+from simq.io.durations import duration_text, is_in_seconds
 from simq.io.instants import Instants
 from simq.io.numbers import plain_number
 from simq.io.options import Cell, Condition
@@ -49,6 +51,15 @@ def _left_out(key: str, kept: Array | None) -> list[str]:
     if not kept.any():
         raise ModelError(f"{key} leaves none of the {len(kept):,} rows.")
     return [f"{np.count_nonzero(~kept):,} of {len(kept):,} rows were left out by {key!r}."]
+
+
+def as_cell(bound: str | float | Length, times: Column) -> str | float:
+    """An end of the span as the column of times would spell it."""
+    if not isinstance(bound, Length):
+        return bound
+    if times.kind in ("datetime", "date"):
+        raise ModelError("between: the log has dates, so give dates too, such as '2024-01-31 13:45', not lengths.")
+    return duration_text(round(bound.seconds * 10**9)) if is_in_seconds(times) else bound.number
 
 
 def bounds_column(between: Sequence[str | float]) -> Column | None:

@@ -9,6 +9,7 @@ from simq.arrays import Array
 from simq.errors import ModelError
 from simq.io.account import Origin
 from simq.io.column import Column
+from simq.io.conversion import from_seconds, refuse_second_conversion
 from simq.io.date_text import DAY
 from simq.io.dates import seconds_of_day
 from simq.io.durations import origin_of, read_lengths
@@ -52,8 +53,14 @@ def _with_apparent_unit(origin: Origin, column: Column, times: Array) -> Origin:
     return origin
 
 
-def weighted_sum(columns: Sequence[Column], numbers: Sequence[Array], weights: Sequence[float]) -> ServiceTimes:
-    origins = list(map(origin_of, columns))
+def weighted_sum(
+    columns: Sequence[Column], numbers: Sequence[Array], weights: Sequence[float], unit: str | None
+) -> ServiceTimes:
+    """Durations are converted to `unit` before they are weighted."""
+    origins, numbers = list(map(origin_of, columns)), list(numbers)
+    for index in (index for index, origin in enumerate(origins) if unit and origin.is_spelled_out):
+        refuse_second_conversion(weights[index], unit, f"the durations in {columns[index].title},")
+        numbers[index], origins[index] = from_seconds(numbers[index], unit), origins[index]._replace(unit=unit)
     if list(weights) == [1]:
         return ServiceTimes(numbers[0], _with_apparent_unit(origins[0], columns[0], numbers[0]), [])
     with np.errstate(over="ignore", invalid="ignore"):
@@ -62,7 +69,8 @@ def weighted_sum(columns: Sequence[Column], numbers: Sequence[Array], weights: S
     text = " + ".join(f"{weight:g} * {column.title}" for weight, column in zip(weights, columns, strict=True))
     units = {origin.unit if weight == 1 else None for origin, weight in zip(origins, weights, strict=True)}
     cell = next(filter(None, (origin.two_part_cell for origin in origins)), None)
-    return ServiceTimes(times, Origin(f"{text},", units.pop() if len(units) == 1 else None, two_part_cell=cell), [])
+    origin = Origin(f"{text},", units.pop() if len(units) == 1 else None, two_part_cell=cell)
+    return ServiceTimes(times, origin._replace(is_spelled_out=any(part.is_spelled_out for part in origins)), [])
 
 
 def end_minus_start(start: Column, end: Column, instants: Sequence[Instants], clock: Origin) -> ServiceTimes:
@@ -74,7 +82,7 @@ def end_minus_start(start: Column, end: Column, instants: Sequence[Instants], cl
     end.refuse(times < 0, f"is before the time in {start.title}.")
     early = np.count_nonzero(began.since(*arrived) < 0)
     notes = [f"Warning: in {early:,} of the rows, {start.title} is earlier than the arrival."] if early else []
-    origin = Origin(f"{end.title} minus {start.title},", clock.unit, clock.looks_like, is_on_arrival_clock=True)
+    origin = clock._replace(text=f"{end.title} minus {start.title},", two_part_cell=None, is_on_arrival_clock=True)
     return ServiceTimes(times, origin, notes)
 
 
@@ -88,4 +96,4 @@ def end_minus_start_by_clock(start: Column, end: Column) -> ServiceTimes:
     end.refuse(overnight & (times > DAY / 2), cause)
     count = np.count_nonzero(overnight)
     notes = [f"Services that were taken to run past midnight: {count:,}."] if count else []
-    return ServiceTimes(times, Origin(f"{end.title} minus {start.title},", "seconds"), notes)
+    return ServiceTimes(times, Origin(f"{end.title} minus {start.title},", "seconds", is_spelled_out=True), notes)

@@ -6,6 +6,7 @@ one of the wider types here, of what may be given for it, such as a list of rows
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import wraps
@@ -31,7 +32,7 @@ class ScipyDistribution(Protocol):
 
 
 Keys = Mapping[str, Any]  # a table as in a model file; for a vector or a matrix, one that names a matrix file
-NumberLike = float | np.integer[Any] | np.floating[Any] | Fraction | Decimal | str  # text is a fraction, as in "1/3"
+NumberLike = float | np.integer[Any] | np.floating[Any] | Fraction | Decimal | timedelta | str  # "1/3", "4 min"
 CountLike = int | np.integer[Any]
 NameLike = str | CountLike  # of a class
 ColumnLike = str | CountLike  # a name, or a number from 1

@@ -13,7 +13,7 @@ from simq.errors import ModelError
 from simq.model.arguments import NumberLike, takes_keys
 from simq.model.phase_laws import erlang_form
 from simq.model.time_law import ContinuousLaw, PhaseForm
-from simq.model.values import NonNegative, Number, Positive
+from simq.model.values import Number, Positive, PositiveTime, Time
 
 MAX_GAMMA_PHASES = 100
 WIDEST_SD_RATIO = 1e6
@@ -39,8 +39,8 @@ class Uniform(ContinuousLaw):
 
     kind = "uniform"
 
-    low: NonNegative
-    high: Positive
+    low: Time
+    high: PositiveTime
 
     @takes_keys
     def __init__(self, low: NumberLike, high: NumberLike, *, mean: NumberLike | None = None) -> None: ...
@@ -66,7 +66,7 @@ class Uniform(ContinuousLaw):
 class _WithSd(ContinuousLaw):
     """A law whose form may be given by its `mean` and its standard deviation `sd`."""
 
-    given_sd: Positive | None = None
+    given_sd: PositiveTime | None = None
 
     def _check_sd(self, *alternatives: str) -> None:
         self._exactly_one(*alternatives, "sd")
@@ -111,7 +111,7 @@ class Gamma(_WithSd):
     scale_keys = ("scale",)
 
     given_shape: Positive | None = None
-    scale: Positive | None = None
+    scale: PositiveTime | None = None
 
     @takes_keys
     def __init__(
@@ -185,7 +185,7 @@ class Weibull(ContinuousLaw):
     scale_keys = ("scale",)
 
     shape: Positive
-    scale: Positive | None = None
+    scale: PositiveTime | None = None
 
     @takes_keys
     def __init__(
@@ -312,7 +312,7 @@ class Pareto(ContinuousLaw):
     kind = "pareto"
 
     shape: Positive
-    scale: Positive | None = None
+    scale: PositiveTime | None = None
 
     @takes_keys
     def __init__(

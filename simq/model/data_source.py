@@ -14,7 +14,8 @@ import numpy as np
 
 from simq.errors import ModelError, unknown
 from simq.io.options import DATE_ORDERS, DECIMALS, ReadOptions
-from simq.model.spec import Check, Spec, all_parts, given_keys
+from simq.model.spec import Check, Spec, all_parts, given_keys, time_unit_of
+from simq.model.units import FULL_NAMES
 from simq.model.values import Text
 from simq.names import text
 
@@ -114,6 +115,20 @@ class DataSource(Spec):
         """What else the reader wants the user to know, such as that it sorted the rows or doubts a unit."""
 
     @property
+    def has_data(self) -> bool:
+        """Whether there is a `file` or `data` to read."""
+        return self.file is not None or self.data is not None
+
+    @property
+    def _unit_name(self) -> str | None:
+        """The model's unit as the reader calls it."""
+        return FULL_NAMES.get(time_unit_of(self) or "")
+
+    def _note_conversion(self, has_dates_or_durations: bool) -> None:
+        if has_dates_or_durations and self._unit_name:
+            self.__dict__["_is_converted"] = True
+
+    @property
     def _source_name(self) -> str:
         return Path(self.file).name if self.file else "the data"
 
@@ -121,7 +136,8 @@ class DataSource(Spec):
         """`read(source, options, wanted)`. Of data in memory, a copy of the columns that it used is kept."""
         from simq.io.memory import MemorySheet
 
-        options = read_options(**{key: getattr(self, key) for key in ReadOptions._fields})
+        options = read_options(**{key: getattr(self, key) for key in ReadOptions._fields if key != "time_unit"})
+        options = options._replace(time_unit=self._unit_name)
         if self.file is None:
             sheet = MemorySheet(self.data, self.date_format)
             found = read(sheet, options, wanted)

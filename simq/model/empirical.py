@@ -69,7 +69,7 @@ class Empirical(DataSource, TimeLaw):
     ) -> None: ...
 
     def _check(self) -> None:
-        _ = self._sample  # so that a bad file is reported on loading
+        self._note_conversion(self._sample.origin.is_spelled_out)  # and a bad file is reported on loading
         super()._check()
 
     @cached_property
@@ -85,12 +85,16 @@ class Empirical(DataSource, TimeLaw):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._sample.notes
+        if self.given_mean or not (other := self._unit_name and self._sample.origin.other_unit(self._unit_name)):
+            return self._sample.notes
+        fix = f"mean = {other[1] * self.sample.mean():.9g} converts them"
+        return (*self._sample.notes, f"Warning: the times of {self._source_name} {other[0]}. If so, {fix}.")
 
     @property
     def account(self) -> str:
         rows = rows_read(self._source_name, self._sample.form, len(self.sample), len(self.sample))
-        return f"{rows} Times: {self._sample.origin.described(None)}, with a mean of {self.sample.mean():.4g}."
+        origin = self._sample.origin.described(None, self._unit_name)
+        return f"{rows} Times: {origin}, with a mean of {self.sample.mean():.4g}."
 
     def _base_moment(self, k: int) -> float:
         return float(np.mean(self.sample**k))

@@ -16,7 +16,18 @@ from simq.model.saving import checked_path, with_files
 from simq.model.spec import TOO_DEEP
 
 MAX_MEGABYTES = 256
-TOP_LEVEL_ONLY = ("servers", "discipline", "capacity", "speeds", "join_probability", "feedback")
+TOP_LEVEL_ONLY = (
+    "servers",
+    "discipline",
+    "capacity",
+    "speeds",
+    "join_probability",
+    "feedback",
+    "time_unit",
+    "horizon",
+    "initial",
+    "shift_end",
+)
 
 
 def from_dict(keys: Mapping[str, Any]) -> Model:

@@ -18,7 +18,7 @@ from simq.model.rebalancing import Rebalancing
 from simq.model.scipy_law import ScipyLaw, is_scipy_distribution
 from simq.model.spec import list_of, parse_kind
 from simq.model.time_law import Atoms, PhaseForm, TimeLaw
-from simq.model.values import NonNegative, NonNegativeVector, check_order
+from simq.model.values import NonNegativeVector, Time, Times, check_order
 
 
 def parse_law(value: Any) -> TimeLaw:
@@ -51,7 +51,7 @@ class Deterministic(TimeLaw):
 
     kind = "deterministic"
 
-    value: NonNegative
+    value: Time
 
     @takes_keys
     def __init__(self, value: NumberLike, *, mean: NumberLike | None = None) -> None: ...
@@ -86,7 +86,7 @@ class Discrete(Rebalancing, TimeLaw):
 
     kind = "discrete"
 
-    values: NonNegativeVector
+    values: Times
     probabilities: NonNegativeVector
 
     @takes_keys

@@ -19,11 +19,13 @@ from simq.model.rebalancing import Rebalancing
 from simq.model.schedule import ScheduleLike
 from simq.model.sizes import FixedSize, SizeLike
 from simq.model.spec import list_of
+from simq.model.unit_scope import of_rates
 from simq.model.values import (
     ClassName,
     NonNegativeMatrix,
-    NonNegativeVector,
+    NonNegativeRateMatrix,
     RateMatrix,
+    Rates,
     non_negative_matrix,
 )
 
@@ -62,7 +64,7 @@ class MMPP(Rebalancing, OneClassArrivals):
     kind = "mmpp"
 
     Q: RateMatrix
-    rates: NonNegativeVector
+    rates: Rates
 
     @takes_keys
     def __init__(
@@ -123,7 +125,7 @@ class MAP(Rebalancing, OneClassArrivals):
     kind = "map"
 
     D0: RateMatrix
-    D1: NonNegativeMatrix
+    D1: NonNegativeRateMatrix
     X: NonNegativeMatrix | None = None
     Y: NonNegativeMatrix | None = None
 
@@ -209,7 +211,7 @@ class Mark(BringsBatch):
     {'pair': 2.0}
     """
 
-    D: NonNegativeMatrix
+    D: NonNegativeRateMatrix
 
     @takes_keys
     def __init__(
@@ -297,7 +299,9 @@ class MMAP(MarkedArrivals):
 
 
 def _matrices(value: Any) -> tuple[Array, ...]:
-    return list_of(non_negative_matrix)(list(value) if isinstance(value, np.ndarray) and value.ndim else value)
+    return list_of(of_rates(non_negative_matrix))(
+        list(value) if isinstance(value, np.ndarray) and value.ndim else value
+    )
 
 
 class BMAP(MarkedArrivals):

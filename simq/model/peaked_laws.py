@@ -12,7 +12,7 @@ from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.arguments import NumberLike, takes_keys
 from simq.model.time_law import ContinuousLaw
-from simq.model.values import NonNegative, Number, Positive
+from simq.model.values import PositiveTime, SignedTime, Time
 
 DEEPEST_CUT = 30  # standard deviations above mu
 
@@ -37,8 +37,8 @@ class Normal(ContinuousLaw):
 
     kind = "normal"
 
-    mu: Number
-    sigma: Positive
+    mu: SignedTime
+    sigma: PositiveTime
 
     @takes_keys
     def __init__(self, mu: NumberLike, sigma: NumberLike, *, mean: NumberLike | None = None) -> None: ...
@@ -122,9 +122,9 @@ class Triangular(ContinuousLaw):
 
     kind = "triangular"
 
-    low: NonNegative
-    mode: NonNegative
-    high: Positive
+    low: Time
+    mode: Time
+    high: PositiveTime
 
     @takes_keys
     def __init__(

@@ -13,7 +13,7 @@ from simq.model import chains
 from simq.model.arguments import CountLike, MatrixLike, NumberLike, VectorLike, takes_keys
 from simq.model.rebalancing import Rebalancing
 from simq.model.time_law import PhaseForm, TimeLaw
-from simq.model.values import Count, NonNegativeVector, Positive, RateMatrix, check_order
+from simq.model.values import Count, NonNegativeVector, Rate, RateMatrix, Rates, check_order
 
 
 def erlang_form(stages: int, rate: float) -> PhaseForm:
@@ -41,7 +41,7 @@ class Exponential(TimeLaw):
     kind = "exponential"
     scale_keys = ("rate",)
 
-    rate: Positive | None = None
+    rate: Rate | None = None
 
     @takes_keys
     def __init__(self, rate: NumberLike | None = None, *, mean: NumberLike | None = None) -> None: ...
@@ -80,7 +80,7 @@ class Erlang(TimeLaw):
     scale_keys = ("rate",)
 
     stages: Count
-    rate: Positive | None = None
+    rate: Rate | None = None
 
     @takes_keys
     def __init__(
@@ -126,7 +126,7 @@ class Hyperexponential(Rebalancing, TimeLaw):
     kind = "hyperexponential"
 
     probabilities: NonNegativeVector
-    rates: NonNegativeVector
+    rates: Rates
 
     @takes_keys
     def __init__(

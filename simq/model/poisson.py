@@ -11,7 +11,7 @@ from simq.errors import ModelError
 from simq.model.arguments import NameLike, NumberLike, takes_keys
 from simq.model.arrival_keys import OneClassArrivals
 from simq.model.arrival_process import Arrivals, Batch, MarkedMap
-from simq.model.schedule import Schedule, Scheduled, ScheduleLike, or_schedule
+from simq.model.schedule import Schedule, Scheduled, ScheduleLike, rate_or_schedule
 from simq.model.sizes import SizeLike
 from simq.model.spec import by_class
 from simq.model.values import non_negative, positive
@@ -48,8 +48,8 @@ class Poisson(OneClassArrivals):
 
     kind = "poisson"
 
-    rate: Annotated[float | Schedule, or_schedule(positive)] | None = None
-    rates: Annotated[dict[str, float | Schedule], by_class(or_schedule(non_negative))] | None = None
+    rate: Annotated[float | Schedule, rate_or_schedule(positive)] | None = None
+    rates: Annotated[dict[str, float | Schedule], by_class(rate_or_schedule(non_negative))] | None = None
     volume: Scheduled | None = None
 
     @takes_keys

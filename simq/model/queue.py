@@ -8,9 +8,9 @@ from functools import cached_property
 from os import PathLike
 from typing import Annotated, Any, Self
 
-import numpy as np
-
-from simq.errors import ModelError, unknown
+from simq.errors import ModelError
+from simq.model import offered_work
+from simq.model.adopting import changed_entries, check_same_unit
 from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_keys
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.arrivals import parse_arrivals
@@ -20,6 +20,7 @@ from simq.model.day_combinations import check_day
 from simq.model.features import features_of
 from simq.model.laws import Law, LawLike
 from simq.model.own_chain import Chain
+from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve
 from simq.model.rules.balking import JoinProbabilities
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.feedback import Feedback
@@ -32,11 +33,12 @@ from simq.model.rules.vacation import Vacation
 from simq.model.saving import save
 from simq.model.schedule import Schedule, ScheduleLike
 from simq.model.service import QBD, CustomerClass, ServiceProcess
-from simq.model.spec import Spec, by_class, list_of
+from simq.model.spec import Spec, by_class, keys_of, list_of, parse_at
 from simq.model.stability import Stability, State, stability_of
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
-from simq.model.values import Count, Positive, one_of
+from simq.model.unit_scope import times_in
+from simq.model.values import Count, PositiveTime, one_of, unit_of_time
 from simq.names import whole_text
 
 __all__ = ["DISCIPLINES", "MAX_SERVERS", "PREEMPTIVE", "Model", "checked_model"]
@@ -44,9 +46,7 @@ __all__ = ["DISCIPLINES", "MAX_SERVERS", "PREEMPTIVE", "Model", "checked_model"]
 DISCIPLINES = (
     "fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing", "shortest-first", "srpt",
 )  # fmt: skip
-TIME_UNITS = ("us", "ms", "s", "min", "h", "d")
 MAX_CAPACITY = 2**63 - 1
-LARGEST_MAGNITUDE = 1e100  # beyond it, a third moment is out of the range of floating point
 
 
 class Model(Spec):
@@ -108,7 +108,8 @@ class Model(Spec):
         When the number of servers falls, whether the services under way go on, which is the default, or the latest
         of them are interrupted.
     time_unit : {"us", "ms", "s", "min", "h", "d"}, optional
-        The unit of all times, for tables and axes.
+        The unit of all plain numbers that are times. With it, a time or a rate may carry a unit, as in "20 s" or
+        "120/h", in any part that is given as a dict. The dates and durations of data are converted to it.
     name : str, optional
         A title for reports.
     warnings : list of str, optional
@@ -127,7 +128,7 @@ class Model(Spec):
 
     name: Annotated[str, whole_text] | None = None
     warnings: Annotated[tuple[str, ...], list_of(whole_text)] | None = None  # why a fitted model is in doubt
-    time_unit: Annotated[str, one_of("unit of time", *TIME_UNITS)] | None = None
+    time_unit: Annotated[str, unit_of_time] | None = None
     given_servers: Servers = 1
     discipline: Annotated[str, one_of("discipline", *DISCIPLINES)] = "fcfs"
     capacity: Count | None = None
@@ -145,7 +146,7 @@ class Model(Spec):
     setup: Annotated[Setup, Setup.parse] | None = None
     breakdown: Annotated[Breakdown, Breakdown.parse] | None = None
     retrial: Annotated[Retrial, Retrial.parse] | None = None
-    given_horizon: Positive | None = None
+    given_horizon: PositiveTime | None = None
     initial: Initial | None = None
     shift_end: ShiftEnd | None = None
 
@@ -178,76 +179,25 @@ class Model(Spec):
         warnings: Sequence[str] | None = None,
     ) -> None: ...
 
+    def _build(self, /, *values: Any, **given: Any) -> None:
+        unit = given.get("time_unit")
+        with times_in(None if unit is None else parse_at("time_unit", unit_of_time, unit)):
+            super()._build(*values, **given)
+
     def _check(self) -> None:
+        self.__dict__.update(changed_entries(self.time_unit, {key: vars(self).get(key) for key in keys_of(type(self))}))
         if self.speeds:
             self.__dict__.setdefault("given_servers", len(self.speeds))
         if (self.capacity or 0) > MAX_CAPACITY:
             raise ModelError(f"is {self.capacity:g}, too large to count to. Leave it out for no limit.", ("capacity",))
-        if self.qbd:
-            self._refuse_keys("[qbd] is the whole model", "arrivals", "classes", "patience")
-        elif self.arrivals is None:
-            raise ModelError("the key 'arrivals' is missing.")
-        self._check_one_way_to_serve()
-        self._check_classes()
+        check_arrivals(self)
+        check_one_way_to_serve(self)
+        if self.arrivals and self.classes and len(self.classes) == 1 and DEFAULT_CLASS not in self.classes:
+            self.__dict__["arrivals"] = self.arrivals.with_default_class(next(iter(self.classes)))
+        check_classes(self)
         check_day(self)
         check_combination(self)
-        self._check_magnitudes()
-
-    def _refuse_keys(self, reason: str, *keys: str) -> None:
-        for key in keys:
-            if getattr(self, key) is not None:
-                raise ModelError(f"cannot be given here: {reason}.", (key,))
-
-    def _check_one_way_to_serve(self) -> None:
-        ways = [key for key in ("service", "group_service", "service_process", "qbd") if getattr(self, key)]
-        if has_own_times := self.group_service and self.group_service.has_own_times:
-            ways.remove("group_service")
-        if any(entry.service for entry in (self.classes or {}).values()):
-            ways.append("classes.NAME.service")
-        if self.trace and self.trace.rows.services is not None:
-            ways.append("arrivals.service_column")
-        if has_own_times and ways in ([], ["service_process"], ["qbd"]):
-            raise ModelError(
-                "needs a service time for each customer: from [service], [classes.NAME] or a trace's service_column.",
-                ("group_service", "max_size"),
-            )
-        if len(ways) != 1:
-            raise ModelError(
-                "service must be given in exactly one way ([service], [classes.NAME], [group_service], "
-                f"[service_process] or [qbd]), but the model has {' and '.join(ways) or 'none'}."
-            )
-
-    def _check_classes(self) -> None:
-        if not self.classes or self.arrivals is None:
-            return
-        if len(self.classes) == 1 and DEFAULT_CLASS not in self.classes:
-            self.__dict__["arrivals"] = self.arrivals.with_default_class(next(iter(self.classes)))
-        named = dict.fromkeys(self.arrivals.named_classes())
-        if any(entry.service for entry in self.classes.values()):
-            for name, entry in self.classes.items():
-                if entry.service is None:
-                    raise ModelError("the key 'service' is missing.", ("classes", name))
-            for name in named:
-                if name not in self.classes:
-                    hint = " Name the class that arrives with the key 'class'." if name == DEFAULT_CLASS else ""
-                    raise ModelError(unknown("class", name, self.classes) + hint, ("arrivals",))
-        else:
-            for name in self.classes:
-                if name not in named and not (isinstance(self.initial, dict) and name in self.initial):
-                    raise ModelError(unknown("class", name, named), ("classes",))
-
-    def _check_magnitudes(self) -> None:
-        rate = self.arrivals.customer_rate() if self.arrivals else self.qbd.drifts[0] if self.qbd else 1.0
-        service = self.mean_service_time if rate else 1.0
-        if service == 0 and self.group_service:
-            service = self.group_service.overhead
-        if service == 0:
-            raise ModelError("every service time is 0, so there is no queue.")
-        for what, size in (("arrival rate", rate), ("mean service time", service)):
-            if size < 1 / LARGEST_MAGNITUDE or LARGEST_MAGNITUDE < size < math.inf:
-                raise ModelError(
-                    f"the {what} is {size:g}, but must be from {1 / LARGEST_MAGNITUDE:g} to {LARGEST_MAGNITUDE:g}."
-                )
+        check_magnitudes(self)
 
     @cached_property
     def servers(self) -> int:
@@ -382,7 +332,7 @@ class Model(Spec):
     @cached_property
     def class_service_times(self) -> dict[str, float]:
         """Each class's mean time for one service at speed 1. Where `times` serves groups, its share of a full one."""
-        return {name: self._work_per_customer(name) for name in self.class_names}
+        return offered_work.class_service_times(self)
 
     @cached_property
     def mean_service_time(self) -> float:
@@ -399,38 +349,7 @@ class Model(Spec):
     @cached_property
     def class_loads(self) -> dict[str, float]:
         """Each class's share of `load`."""
-        if self.population:
-            raise ModelError("a finite population has no load, since its arrival rate depends on the queue.")
-        if not self.has_load:
-            raise ModelError(f"a model with {'infinitely many' if self.total_speed else 'no'} servers has no load.")
-        if self.arrivals is None:
-            assert self.qbd
-            return {DEFAULT_CLASS: self.qbd.drifts[0] / self.qbd.drifts[1]}
-        rates = self.arrivals.class_rates()
-        if day := self.day:
-            rates = {name: volume / day.horizon for name, volume in day.class_volumes(0, day.horizon).items()}
-        pace = self.total_speed * (1 - self.feedback) * (self.breakdown.availability if self.breakdown else 1.0)
-        return {name: rates.get(name, 0.0) * time / pace for name, time in self.class_service_times.items()}
-
-    def _work_per_customer(self, name: str) -> float:
-        if self.qbd:
-            return 1 / self.qbd.drifts[1]
-        if self.group_service and self.group_service.times:
-            return self.group_service.times[-1].mean() / self.group_service.max_size
-        if self.service_process:
-            return 1 / self.service_process.drift
-        return self._traced_work[name] if self._traced_work else self.service_of(name).mean()
-
-    @cached_property
-    def _traced_work(self) -> dict[str, float]:
-        """Each class's mean service time, if a trace gives the times."""
-        if not self.trace or (rows := self.trace.rows).services is None:
-            return {}
-        groups = [rows.services]
-        if len(rows.class_names) > 1:
-            narrow = rows.classes.astype(np.min_scalar_type(len(rows.class_names)))  # which sorts in linear time
-            groups = np.split(rows.services[np.argsort(narrow, kind="stable")], np.cumsum(np.bincount(narrow))[:-1])
-        return {name: float(times.mean()) for name, times in zip(rows.class_names, groups, strict=True)}
+        return offered_work.class_loads(self)
 
     @cached_property
     def load(self) -> float:
@@ -473,6 +392,8 @@ class Model(Spec):
         return keys
 
     def replace(self, **changes: Any) -> Self:
+        if changes.get("time_unit"):
+            check_same_unit(self, changes["time_unit"])
         return super().replace(**({"servers": None} if changes.get("speeds") is not None else {}) | changes)
 
     def save(self, path: str | PathLike[str]) -> None:

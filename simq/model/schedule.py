@@ -13,7 +13,8 @@ from simq.arrays import Array, frozen
 from simq.errors import ModelError
 from simq.model.arguments import NumberLike, VectorLike, takes_keys
 from simq.model.spec import Check, Spec, parse_at
-from simq.model.values import Positive, vector, without_negatives
+from simq.model.unit_scope import of_rates, of_times
+from simq.model.values import PositiveTime, vector, without_negatives
 
 MAX_INTERVALS = 100_000  # of a schedule, and of all that a horizon holds
 SAME_MOMENT = 1e-12  # of the horizon: two times this close differ only by rounding
@@ -59,8 +60,8 @@ class Schedule(Spec):
     (24.0, 2.1666666666666665)
     """
 
-    step: Positive | None = None
-    until: Annotated[Array, _ends] | None = None
+    step: PositiveTime | None = None
+    until: Annotated[Array, of_times(_ends)] | None = None
     values: Annotated[Array, _listed]
 
     @takes_keys
@@ -128,6 +129,18 @@ def or_schedule(of_number: Check, of_values: Callable[[Array], None] | None = No
         return schedule
 
     return check
+
+
+def rate_or_schedule(of_number: Check) -> Check:
+    """The check of a key that takes a rate or a schedule of rates, which may carry units."""
+    check = or_schedule(of_rates(of_number))
+
+    def check_rates(value: Any) -> Any:
+        if isinstance(value, Mapping) and "values" in value:
+            value = {**value, "values": parse_at("values", of_rates(lambda rates: rates), value["values"])}
+        return check(value)
+
+    return check_rates
 
 
 Scheduled = Annotated[Schedule, _schedule]

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -10,9 +11,10 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model.random_variable import RandomVariable, is_random_variable
-from simq.model.spec import by_class
+from simq.model.spec import by_class, parse_at
 from simq.model.tail_moments import integrated_moment
 from simq.model.time_law import Atoms, ContinuousLaw
+from simq.model.unit_scope import of_times
 from simq.model.values import Text, number
 
 MAX_ATOMS = 1_000_000
@@ -37,13 +39,20 @@ def _parameter(value: Any) -> float:
     return float(value) if is_infinite else number(value)
 
 
+def _parameters(values: Any) -> dict[str, float]:
+    if isinstance(values, Mapping):
+        times = {key: parse_at(key, of_times(_parameter), values[key]) for key in ("loc", "scale") if key in values}
+        values = {**values, **times}
+    return by_class(_parameter)(values)
+
+
 class ScipyLaw(ContinuousLaw):
     """A distribution of `scipy.stats`, by its `name` and `parameters`, so that it can be saved."""
 
     kind = "scipy"
 
     name: Text
-    parameters: Annotated[dict[str, float], by_class(_parameter)] | None = None
+    parameters: Annotated[dict[str, float], _parameters] | None = None
     instance: Any = None  # a distribution of the user's own making, which has no name in SciPy
 
     @classmethod

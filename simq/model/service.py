@@ -15,7 +15,7 @@ from simq.model.scipy_law import is_scipy_distribution
 from simq.model.sizes import Size, SizeLike
 from simq.model.spec import Spec, keys_of
 from simq.model.time_law import TimeLaw
-from simq.model.values import NonNegativeMatrix, Number, RateMatrix
+from simq.model.values import NonNegativeMatrix, NonNegativeRateMatrix, Number, RateMatrix
 
 
 class CustomerClass(Spec):
@@ -84,7 +84,7 @@ class ServiceProcess(Rebalancing):
     """
 
     S0: RateMatrix
-    S1: NonNegativeMatrix
+    S1: NonNegativeRateMatrix
     X: NonNegativeMatrix | None = None
     Y: NonNegativeMatrix | None = None
     size: Size | None = None
@@ -172,8 +172,8 @@ class QBD(Rebalancing):
 
     L0: RateMatrix
     L: RateMatrix
-    F: NonNegativeMatrix
-    B: NonNegativeMatrix
+    F: NonNegativeRateMatrix
+    B: NonNegativeRateMatrix
     XA: NonNegativeMatrix | None = None
     YA: NonNegativeMatrix | None = None
     XS: NonNegativeMatrix | None = None

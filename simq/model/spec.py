@@ -16,6 +16,7 @@ import numpy as np
 from simq.errors import ModelError, unknown
 from simq.model.freezing import freeze, with_frozen_result
 from simq.model.matrix_files import read_matrices
+from simq.model.unit_scope import current_scope, times_in
 from simq.names import name
 
 T = TypeVar("T")
@@ -74,12 +75,16 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
         for key in given:
             if key not in keys.values():
                 raise ModelError(unknown("key", key, keys.values()))
-        for attribute, (check, dimensions) in _checks(type(self)).items():
-            if (key := keys[attribute]) in given:
-                value = parse_at(key, partial(self._read_files, key, dimensions), given[key])
-                self.__dict__[attribute] = parse_at(key, check, value)
-            elif not hasattr(type(self), attribute):
-                raise ModelError(f"the key {key!r} is missing.")
+        outer = current_scope()
+        with times_in(outer.unit, outer.is_known) as scope:
+            for attribute, (check, dimensions) in _checks(type(self)).items():
+                if (key := keys[attribute]) in given:
+                    value = parse_at(key, partial(self._read_files, key, dimensions), given[key])
+                    self.__dict__[attribute] = parse_at(key, check, value)
+                elif not hasattr(type(self), attribute):
+                    raise ModelError(f"the key {key!r} is missing.")
+        if scope.unit:
+            self.__dict__.update(_time_unit=scope.unit, _is_converted=scope.has_converted)
         self.__dict__["_depth"] = depth = 1 + max((vars(part)["_depth"] for part in _parts(self)), default=0)
         if depth > MAX_DEPTH:
             raise ModelError(TOO_DEEP)
@@ -131,9 +136,11 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
         **changes
             New values for any of the arguments of the class. `None` removes a key.
         """
-        copy = type(self)(
-            **given_keys(self) | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()}
-        )
+        keys = given_keys(self) | {PYTHON_SPELLINGS.get(key, key): value for key, value in changes.items()}
+        with times_in(unit := time_unit_of(self), is_known=bool(unit)):
+            copy = type(self)(**keys)
+        if is_converted(self) and time_unit_of(copy):
+            copy.__dict__["_is_converted"] = True
         copy.__dict__.update(_loaded_from=loaded_from(self), _matrix_files=matrix_files(self) | matrix_files(copy))
         return copy
 
@@ -184,6 +191,16 @@ def _parts(table: Spec) -> Iterator[Spec]:
 def loaded_from(table: Spec) -> str:
     """The model file that the table was read from, or "" if there is none."""
     return vars(table).get("_loaded_from", "")
+
+
+def time_unit_of(table: Spec) -> str | None:
+    """The `time_unit` of the model that the table was built in or for, if it had one."""
+    return vars(table).get("_time_unit")
+
+
+def is_converted(table: Spec) -> bool:
+    """Whether some of the table's own numbers came from times with a unit, or from dates or durations."""
+    return vars(table).get("_is_converted", False)
 
 
 def matrix_files(table: Spec) -> frozenset[str]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model.spec import Spec
-from simq.model.values import Positive
+from simq.model.values import PositiveTime
 
 
 class PhaseForm(NamedTuple):
@@ -36,7 +36,7 @@ class TimeLaw(Spec):
     A subclass describes its base law in the methods that start with `_base`.
     """
 
-    given_mean: Positive | None = None
+    given_mean: PositiveTime | None = None
 
     scale_keys: ClassVar[tuple[str, ...]] = ()  # the keys that `mean` stands in for
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from simq.arrays import Array, frozen
 from simq.errors import ModelError
+from simq.io.conversion import Length
 from simq.io.options import TIES, VALUES, LogKeys
 from simq.model import trace_keys
 from simq.model.arguments import ColumnLike, DataLike, NameLike, NumberLike, takes_keys
@@ -48,7 +49,7 @@ class Trace(DataSource, Arrivals):
     """Arrivals from a log with a row for each customer, which is replayed once, to its end.
 
     The log is read when the trace is built, and `account` says what was read. With timestamps, the replay begins at the
-    first of them. Dates and durations are read in seconds.
+    first of them. Dates and durations are converted to the model's `time_unit`, or else to seconds.
 
     Parameters
     ----------
@@ -62,7 +63,8 @@ class Trace(DataSource, Arrivals):
     values : {"timestamps", "gaps"}, optional
         What that column holds, where the log leaves it open.
     time_scale : number, optional
-        Multiplies the gaps: 0.001 turns milliseconds into seconds. It leaves service times alone.
+        Multiplies the gaps, after any conversion of dates: 0.001 turns milliseconds into seconds. It leaves service
+        times alone.
     class_column : str or int, optional
         The column with each row's class.
     class_ : str, optional
@@ -155,6 +157,9 @@ class Trace(DataSource, Arrivals):
         if self.service_scale and not (self.service_column or self.end_column):
             raise ModelError("scales the key service_column, which is missing.", ("service_scale",))
         _ = self.rows  # so that a bad file is reported on loading
+        self._note_conversion(self._log.account.has_dates_or_durations)
+        if self.between:  # as the log spells them, so that they choose the same rows under any time_scale
+            self.__dict__["between"] = self._log.between
 
     @cached_property
     def _log(self) -> Log:
@@ -169,9 +174,14 @@ class Trace(DataSource, Arrivals):
             start_column=as_tuple(self.start_column),
             end_column=as_tuple(self.end_column),
             where=trace_keys.conditions(self.where),
-            between=as_tuple(self.between),
+            between=tuple(map(self._unscaled, as_tuple(self.between))),
         )
         return self._read(read_log, keys)
+
+    def _unscaled(self, bound: str | float | Length) -> str | float | Length:
+        if not isinstance(bound, Length):
+            return bound
+        return bound._replace(number=float(f"{bound.number / (self.time_scale or 1):.15g}"))
 
     def _column_keys(self, sheet: MemorySheet) -> dict[str, Any]:
         given = {key: value for key, value in given_keys(self).items() if key.endswith("column") or key == "where"}
@@ -192,6 +202,11 @@ class Trace(DataSource, Arrivals):
     @property
     def notes(self) -> tuple[str, ...]:
         return self.rows.notes
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether the arrivals are dates, times of day or durations, whose unit is certain, and not plain numbers."""
+        return self._log.account.arrivals.is_spelled_out
 
     @cached_property
     def account(self) -> str:

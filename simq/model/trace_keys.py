@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
+from simq.io.conversion import Length
+from simq.io.date_text import split_cell
 from simq.io.options import Cell, Condition
 from simq.model.data_source import column_name
 from simq.model.spec import list_of, parse_at
+from simq.model.unit_scope import converted, current_scope, of_times
+from simq.model.units import has_known_unit, time_in
 from simq.model.values import number
 
 Moment = str | tuple[str, ...]
@@ -36,7 +40,7 @@ def _by_column(value: Any, check: Callable[[Any], Any], example: str) -> dict[st
 def weights(value: Any) -> Weights:
     if isinstance(value, str | Integral):
         return column_name(value)
-    return _by_column(value, number, "{ talk = 1, wrap_up = 1 }, or the name of one")
+    return _by_column(value, of_times(number), "{ talk = 1, wrap_up = 1 }, or the name of one")
 
 
 def _cell(value: Any) -> Cell:
@@ -64,13 +68,15 @@ def where(value: Any) -> Mapping[str, Any]:
     return _by_column(value, _wanted, '{ activity = "arrive" }')
 
 
-def _bound(value: Any) -> Cell:
+def _bound(value: Any) -> Cell | Length:
+    if has_known_unit(value) and not (split_cell(str(value)) and not current_scope().unit):  # 13h is a time of day
+        return Length(number=converted(value, time_in), seconds=time_in("s", value))
     if isinstance(value, bool) or (isinstance(value, str) and not (value.strip() and value.isprintable())):
         raise ModelError(f"must be a time, but is {value!r:.60}.")
     return str(value) if isinstance(value, np.datetime64) else _cell(value)
 
 
-def span(value: Any) -> tuple[Cell, ...]:
+def span(value: Any) -> tuple[Cell | Length, ...]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ModelError(f"must be a list of two times, [FROM, TO], but is {value!r:.60}.")
     return list_of(_bound)(value)

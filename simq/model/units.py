@@ -19,12 +19,12 @@ _SPELLINGS = {
     **{spelling: unit for unit, name in FULL_NAMES.items() for spelling in (unit, name, name[:-1])},
     **{"µs": "us", "μs": "us", "sec": "s", "secs": "s", "mins": "min", "hr": "h", "hrs": "h"},
 }
-_DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_AMOUNT = rf"{_DECIMAL}(?:\s*/\s*{_DECIMAL})?"
+DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_AMOUNT = rf"{DECIMAL}(?:\s*/\s*{DECIMAL})?"
 _WORD = r"(?![eE][-+]?\d)[^\W\d_]+(?![^\W\d_])"
 _TERM = re.compile(rf"({_AMOUNT})\s*({_WORD})\s*")
 _TIME = re.compile(rf"([-+]?)((?:{_TERM.pattern})+)")
-_RATE = re.compile(rf"([-+]?)({_AMOUNT})\s*(?:/|per\b)\s*({_DECIMAL})?\s*({_WORD})")
+_RATE = re.compile(rf"([-+]?)({_AMOUNT})\s*(?:/|per\b)\s*({DECIMAL})?\s*({_WORD})")
 
 
 def _text(value: Any) -> str:

@@ -12,12 +12,13 @@ import numpy as np
 from simq.arrays import Array, frozen
 from simq.errors import ModelError, unknown
 from simq.model.matrix_files import is_matrix_file
+from simq.model.unit_scope import of_rates, of_times
+from simq.model.units import DECIMAL, TIME_UNITS, has_known_unit
 from simq.names import RESERVED, name, text
 
 MAX_PHASES = 10_000
 ROUNDING = 1e-9
-_DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-FRACTION = rf"([-+]?{_DECIMAL})\s*/\s*({_DECIMAL})"
+FRACTION = rf"([-+]?{DECIMAL})\s*/\s*({DECIMAL})"
 
 
 def check_order(order: int, what: str) -> None:
@@ -38,6 +39,8 @@ def number(value: Any) -> float:
         value = ratio
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
+    if has_known_unit(value):
+        raise ModelError(f"takes no unit of time, but is {str(value)!r}.")
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         hint = ' Only a fraction, such as "1/3", goes in quotes.' if isinstance(value, str) else ""
         raise ModelError(f"must be a number, but is {value!r:.60}.{hint}")
@@ -79,6 +82,9 @@ def one_of(what: str, *choices: str) -> Callable[[Any], str]:
     return check
 
 
+unit_of_time = one_of("unit of time", *TIME_UNITS)
+
+
 def whole(value: Any, least: int = 1) -> int:
     if not number(value).is_integer() or number(value) < least:
         raise ModelError(f"must be a whole number from {least} up, but is {value}.")
@@ -110,6 +116,8 @@ def _matlab_number(text: str) -> float:
 
 def _matlab_rows(text: str) -> list[list[float]]:
     """Read MATLAB text such as ``[-2 1; 0 -5]``, with its comments and continuation lines."""
+    if has_known_unit(text):
+        raise ModelError(f"takes no unit of time, but is {text!r}.")
     if is_matrix_file(text):
         raise ModelError(f'to read a file, write {{ file = "{text}" }}, with a `name` for the variable if need be.')
     if re.search(r"^[^%\n]*\d%[ \t]*([\d,;\]]|$)", text, re.M):  # or else the rest would pass for a comment
@@ -180,6 +188,10 @@ def without_negatives(array: Array) -> Array:
     return array
 
 
+def non_negative_vector(value: Any) -> Array:
+    return without_negatives(vector(value))
+
+
 def non_negative_matrix(value: Any) -> Array:
     return without_negatives(square_matrix(value))
 
@@ -207,6 +219,14 @@ ClassName = Annotated[str, name]
 ClassNames = Annotated[tuple[str, ...], names]
 BatchName = Annotated[str, lambda value: name(value, RESERVED.replace("+", ""))]
 # The last entry is the number of dimensions, and lets the key be read from a matrix file.
-NonNegativeVector = Annotated[Array, lambda value: without_negatives(vector(value)), 1]
+NonNegativeVector = Annotated[Array, non_negative_vector, 1]
 NonNegativeMatrix = Annotated[Array, non_negative_matrix, 2]
-RateMatrix = Annotated[Array, rate_matrix, 2]
+# These may carry units.
+Time = Annotated[float, of_times(non_negative)]
+PositiveTime = Annotated[float, of_times(positive)]
+SignedTime = Annotated[float, of_times(number)]
+Times = Annotated[Array, of_times(non_negative_vector), 1]
+Rate = Annotated[float, of_rates(positive)]
+Rates = Annotated[Array, of_rates(non_negative_vector), 1]
+NonNegativeRateMatrix = Annotated[Array, of_rates(non_negative_matrix), 2]
+RateMatrix = Annotated[Array, of_rates(rate_matrix), 2]

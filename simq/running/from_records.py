@@ -20,7 +20,8 @@ from simq.model.arrival_process import DEFAULT_CLASS
 from simq.model.data_source import column_name, read_options
 from simq.model.phase_laws import Exponential
 from simq.model.poisson import Poisson
-from simq.model.queue import TIME_UNITS, Model
+from simq.model.queue import Model
+from simq.model.units import FULL_NAMES, TIME_UNITS
 from simq.records import (
     ABANDON,
     ARRIVE,
@@ -53,7 +54,6 @@ DEFAULT_MEASURES = (
     "throughput", "waiting_time.mean", "waiting_time.sf(0)", "waiting_time.quantile(0.99)", "sojourn_time.mean",
     "in_system.mean", "in_queue.mean",
 )  # fmt: skip
-UNIT_NAMES = dict(zip(TIME_UNITS, ("microseconds", "milliseconds", "seconds", "minutes", "hours", "days"), strict=True))
 NOT_IN_RECORDS = ("load", "utilization", "workload", "age", "decay_rate", "system_string", "batches_in_system")
 
 
@@ -118,11 +118,11 @@ def estimate(
     )
     if time_unit is not None and time_unit not in TIME_UNITS:
         raise ModelError(unknown("unit of time", time_unit, TIME_UNITS), ("time_unit",))
-    table = read_records(records, options, _names_of(columns), UNIT_NAMES.get(time_unit or ""))
+    table = read_records(records, options, _names_of(columns), FULL_NAMES.get(time_unit or ""))
     _check_order_of_times(table)
     names = table.class_names or (DEFAULT_CLASS,)
     model = _stand_in(names, has_starts=not np.isnan(table.start).all())
-    shown_unit = next((unit for unit, name in UNIT_NAMES.items() if name == table.unit), None)
+    shown_unit = next((unit for unit, name in FULL_NAMES.items() if name == table.unit), None)
     model = model.replace(time_unit=time_unit or shown_unit)
     asked = parse_numbers(measures, model) or parse_numbers(_defaults(model), model)
     _refuse_what_records_lack(asked, table)
@@ -152,7 +152,7 @@ def _in_unit(clock: Encoding, table: RecordTable, model: Model) -> Encoding:
     """The same ticks, read in the model's unit. So a wait of just 20 seconds stays just that, in minutes too."""
     if not table.unit or not model.time_unit:
         return clock
-    seconds = SECONDS_IN[UNIT_NAMES[model.time_unit]]
+    seconds = SECONDS_IN[FULL_NAMES[model.time_unit]]
     return replace(clock, ticks_per_unit=clock.ticks_per_unit * seconds / SECONDS_IN[table.unit])
 
 

@@ -10,7 +10,7 @@ from simq.model.arguments import CountLike, NumberLike, takes_keys
 from simq.model.laws import LawLike, Laws
 from simq.model.spec import Spec, given_keys
 from simq.model.time_law import TimeLaw
-from simq.model.values import Count, NonNegative, one_of, whole_up_to
+from simq.model.values import Count, Time, one_of, whole_up_to
 
 MAX_GROUP = 1_000_000
 GroupSize = Annotated[int, whole_up_to(MAX_GROUP)]
@@ -54,9 +54,9 @@ class GroupService(Spec):
     min_size: Count = 1
     given_max_size: GroupSize | None = None
     combine: Annotated[str, one_of("value", "max", "sum")] = "max"
-    overhead: NonNegative = 0.0
+    overhead: Time = 0.0
     given_wanted_size: GroupSize | None = None
-    timeout: NonNegative | None = None
+    timeout: Time | None = None
 
     @takes_keys
     def __init__(
