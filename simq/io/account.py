@@ -91,7 +91,8 @@ class Account:
 
     def unit_warnings(self, time_scale: float | None, service_scale: float | None) -> tuple[str, ...]:
         """A scale shows that the user has thought about the unit of what it scales."""
-        arrivals, services, doubts = self.arrivals, self.services, []
+        arrivals, services = self.arrivals, self.services
+        doubts: list[str] = []
         if self.time_unit:
             doubts += self._doubts_in(self.time_unit, time_scale, service_scale)
         elif not time_scale and arrivals.looks_like and arrivals.unit and arrivals.unit != "seconds":

@@ -10,7 +10,9 @@ import numpy as np
 
 from simq.errors import ModelError, unknown
 
-SECONDS = {"us": Fraction(1, 10**6), "ms": Fraction(1, 1000), "s": 1, "min": 60, "h": 3600, "d": 86_400}
+SECONDS: dict[str, Fraction | int] = {
+    "us": Fraction(1, 10**6), "ms": Fraction(1, 1000), "s": 1, "min": 60, "h": 3600, "d": 86_400,
+}  # fmt: skip
 TIME_UNITS = tuple(SECONDS)
 FULL_NAMES = dict(zip(TIME_UNITS, ("microseconds", "milliseconds", "seconds", "minutes", "hours", "days"), strict=True))
 LONGEST_TEXT = 200
