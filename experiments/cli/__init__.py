@@ -15,8 +15,8 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 COMMANDS = (
-    "solve", "simulate", "compare", "sweep", "size", "fit", "estimate", "reproduce", "examples", "benchmark",
-    "calibrate",
+    "solve", "simulate", "compare", "sweep", "run", "size", "fit", "estimate", "reproduce", "examples",
+    "benchmark", "calibrate",
 )  # fmt: skip
 DISAGREE, REFUSED, INCONCLUSIVE, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
 

@@ -52,6 +52,8 @@ _RUN_OPTIONS = (
     click.option("--confidence", type=float, metavar="C", help="[default: 0.95]"),
     click.option("--engine", type=click.Choice(ENGINES), help="[default: auto]"),
     click.option("--replications", type=int, metavar="N", help="Pool this many independent runs."),
+)
+_PLACEMENT_OPTIONS = (
     click.option("--workers", type=int, metavar="N", help="Spread the work over this many processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Spread the work over a Dask cluster that you trust."),
     click.option("--checkpoint", metavar="DIR", help="Keep finished work here, and go on from it."),
@@ -60,7 +62,14 @@ _RUN_OPTIONS = (
 
 def run_options(command: F) -> F:
     """The options of `simq.simulate`, passed on as keyword arguments; None where not given."""
-    for option in reversed(_RUN_OPTIONS):
+    for option in reversed((*_RUN_OPTIONS, *_PLACEMENT_OPTIONS)):
+        command = option(command)
+    return command
+
+
+def placement_options(command: F) -> F:
+    """Only those that say where the work is done, which leave the numbers as they are."""
+    for option in reversed(_PLACEMENT_OPTIONS):
         command = option(command)
     return command
 

@@ -28,6 +28,7 @@ from experiments.cli.output import (
     shown_even_if_interrupted,
 )
 from experiments.cli.sweep_flags import axes_of, models_of, named_texts
+from experiments.report.figure_options import FigureOptions
 from experiments.report.layout import make_way_for_sweep
 from simq.errors import ModelError, Unsupported
 from simq.measures import as_texts
@@ -97,9 +98,12 @@ def carry_out(
     out: Path | None,
     as_json: bool,
     command: str | Callable[[int | None], str] | None = None,
+    name: str | None = None,
     **figure_options: Any,
 ) -> None:
     """Sweep, save and print. `options` are those of `sweep`; `command` repeats it, and may depend on the seed."""
+    keys = [*["variant"] * isinstance(model, Mapping), *(vary or ())]
+    FigureOptions(**figure_options).checked(keys, _row_names(measures, options))
     if out:
         sizes = [len(values) for values in (model, *(vary or {}).values()) if isinstance(values, list | Mapping)]
         is_paired = math.prod(sizes) == 2 if options.get("paired") is None else options["paired"]
@@ -113,6 +117,7 @@ def carry_out(
             save_sweep(findings, folder, command(seed) if callable(command) else command, **figure_options)
 
         findings = table.findings
+        findings.name = name or findings.name
         save_then_show(out, save, lambda: print_json(findings.to_dict()) if as_json else _show(findings), as_json)
 
     table = shown_even_if_interrupted(lambda: experiments.sweep(model, vary, measures, **options), show)

@@ -107,7 +107,7 @@ def _counted(points: int) -> int:
 
 def _stepped(first: Decimal, last: Decimal, step: Decimal) -> list[Decimal]:
     steps = float((last - first) / step) if step else -1.0
-    _counted(round(min(steps, MOST_POINTS)) + 1)
+    _counted(round(min(max(steps, 0), MOST_POINTS)) + 1)
     if steps < 0 or not math.isclose(steps, round(steps), rel_tol=1e-12):
         raise ModelError(
             f"steps of {float(step):g} do not lead from {float(first):g} to {float(last):g}. "
