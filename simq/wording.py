@@ -10,6 +10,7 @@ from simq.measures import Measure, Variable, parse
 from simq.model.own_chain import Chain
 from simq.model.quantities import Kind
 from simq.model.queue import Model
+from simq.model.units import SECONDS, TIME_UNITS
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NOUNS = {
@@ -68,8 +69,16 @@ def is_share(measure: Measure | str, model: Model | Chain) -> bool:
 
 
 def time_in_words(time: float, model: Model | Chain) -> str:
-    """Such as "20 s", or "20" if the model names no unit."""
-    return f"{time:.6g} {time_unit_of(model)}".rstrip()
+    """Such as "20 s", or "20" if the model names no unit. A time that is round only in a smaller unit is given so."""
+    own = time_unit_of(model)
+    for unit in reversed(TIME_UNITS[: TIME_UNITS.index(own) + 1]) if own in TIME_UNITS else ():
+        if _is_round(converted := time * float(SECONDS[own]) / float(SECONDS[unit])):
+            return f"{converted:.6g} {unit}"
+    return f"{time:.6g} {own}".rstrip()
+
+
+def _is_round(number: float) -> bool:
+    return math.isclose(number, float(f"{number:.4g}"), rel_tol=1e-12)
 
 
 def value_in_words(value: float, measure: Measure | str, model: Model | Chain, digits: int = 3) -> str:
@@ -172,7 +181,7 @@ def _when(variable: Variable, model: Model | Chain) -> str:
     if variable.epoch == "time":
         return f" at time {time_in_words(variable.times[0], model)}"
     if variable.epoch == "during":
-        return f" from time {variable.times[0]:.6g} to {time_in_words(variable.times[1], model)}"
+        return " from time {} to {}".format(*(time_in_words(time, model) for time in variable.times))
     if variable.epoch is None:
         return ""
     whose = f" of {'batch' if variable.of_batches else 'class'} {variable.epoch_of}" if variable.epoch_of else ""

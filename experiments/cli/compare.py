@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,8 +32,10 @@ from experiments.cli.output import (
     say,
     shown_even_if_interrupted,
 )
+from experiments.report.figure_options import inches
 from experiments.report.layout import make_way_for_comparison
 from simq.measures import Measure
+from simq.running.progress import activity, doing
 from simq.wording import unit_of
 
 if TYPE_CHECKING:
@@ -68,20 +71,32 @@ def _tolerances(context: click.Context, option: click.Parameter, given: tuple[st
 )
 @method_option
 @out_option
+@click.option("--width", metavar="column|page|INCHES", help="With --out, write the figures so wide, and as PDF too.")
 @json_option
-def command(model: str, measures: tuple[str, ...], out: Path | None, as_json: bool, **options: Any) -> None:
+def command(
+    model: str, measures: tuple[str, ...], out: Path | None, width: str | None, as_json: bool, **options: Any
+) -> None:
     """Solve and simulate, and say whether the two agree.
 
     The exit status is 0 for agree, 1 for disagree and 3 for inconclusive.
     """
+    if width is not None and not out:
+        raise click.UsageError("--width is for the figures that --out writes.")
     if out:
-        make_way_for_comparison(out, has_claims=options["claims"] is not None)
+        inches(width)
+        make_way_for_comparison(out, has_claims=options["claims"] is not None, has_pdf=width is not None)
 
     def show(report: "Comparison") -> None:
-        save = replace(report, request=report.request._replace(command=repeating_command(report.simulation.seed))).save
+        request = report.request._replace(command=repeating_command(report.simulation.seed))
+        save = partial(replace(report, request=request).save, width=width)
         save_then_show(out, save, lambda: print_json(report.to_dict()) if as_json else _show(report), as_json)
 
-    report = shown_even_if_interrupted(lambda: experiments.compare(model, measures, **options), show)
+    def work() -> "Comparison":
+        with activity():
+            doing("Solving and simulating")
+            return experiments.compare(model, measures, **options)
+
+    report = shown_even_if_interrupted(work, show)
     raise SystemExit({"disagree": DISAGREE, "inconclusive": INCONCLUSIVE}.get(report.verdict, 0))
 
 

@@ -1,18 +1,22 @@
 """`simq estimate`."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import click
 
 import simq
 from experiments.cli.estimates import show_simulation
-from experiments.cli.options import help_examples, json_option, measures_option
-from experiments.cli.output import print_json
+from experiments.cli.options import help_examples, json_option, measures_option, out_option, repeating_command
+from experiments.cli.output import print_json, save_then_show
 from experiments.cli.trace_flags import reading_flags
+from experiments.report.layout import RUN_FIGURES, make_way_for_answer
 from simq.io.records import COLUMNS
+from simq.running.progress import activity, doing
 
 
-def _columns(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+def _columns(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
     columns: dict[str, str] = {}
     for text in given:
         role, _, name = (part.strip() for part in text.partition("="))
@@ -21,7 +25,7 @@ def _columns(context: click.Context, option: click.Parameter, given: tuple[str, 
         if role in columns:
             raise click.BadParameter(f"{role!r} is given twice.")
         columns[role] = name
-    return columns
+    return columns or None
 
 
 @click.command(
@@ -41,11 +45,24 @@ def _columns(context: click.Context, option: click.Parameter, given: tuple[str, 
 @click.option("--time-unit", metavar="UNIT", help="Such as s or min: that of numbers, or to convert dates to.")
 @click.option("--confidence", type=float, metavar="C", help="[default: 0.95]")
 @reading_flags
+@out_option
 @json_option
-def command(records: str, measures: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def command(records: str, measures: tuple[str, ...], out: Path | None, as_json: bool, **options: Any) -> None:
     """Give estimates from a table of what happened to each customer.
 
     It needs the columns arrival, start and departure, and may have class. A customer with no start was never served.
     """
-    run = simq.estimate(records, measures, **options)
-    print_json(run.to_dict()) if as_json else show_simulation(run)
+    if out:
+        make_way_for_answer(out, RUN_FIGURES, others=[records])
+    with activity():
+        doing("Working through the records")
+        run = simq.estimate(records, measures, **options)
+
+    def save(folder: Path) -> None:
+        from experiments.report.repeating import Call
+        from experiments.report.simulation_page import simulation_report
+
+        call = Call("simq.estimate", None, arguments=[os.path.relpath(records, folder), list(run)], keywords=options)
+        simulation_report(run, call).save(folder, repeating_command(None))
+
+    save_then_show(out, save, lambda: print_json(run.to_dict()) if as_json else show_simulation(run), as_json)

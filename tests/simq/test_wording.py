@@ -28,6 +28,8 @@ def shop(time_unit="min"):
         ("sojourn_time[gold].quantile(0.99)", "99th percentile of the time in the system of class gold", "min"),
         ("sojourn_time[batch].moment(2)", "2nd moment of the time in the system of a batch", "min²"),
         ("service_level[gold](20)", "share of class gold served within 20 min", ""),
+        ("service_level(0.3333333333333333)", "share served within 20 s", ""),
+        ("service_level(0.123456)", "share served within 0.123456 min", ""),
         ("throughput", "throughput", "per min"),
         ("abandon_probability", "share who give up", ""),
         ("in_queue.var", "variance of the number waiting", ""),
@@ -47,7 +49,10 @@ def test_a_chains_measures_keep_their_own_names():
     )
 
     assert label_of("throughput@time(3).mean", chain) == "mean of throughput at time 3 steps"
-    assert label_of("throughput@during(0,5).sf(0)", chain) == "chance that throughput exceeds 0 from time 0 to 5 steps"
+    assert (
+        label_of("throughput@during(0,5).sf(0)", chain)
+        == "chance that throughput exceeds 0 from time 0 steps to 5 steps"
+    )
     assert label_of("full.mean", chain) == "mean time until full (steps)"
     assert label_of("full.pmf(2)", chain) == "chance that the time until full is 2 steps"
 

@@ -1,3 +1,7 @@
+import html
+import re
+from pathlib import Path
+
 import pytest
 
 import simq
@@ -79,3 +83,14 @@ def test_bad_records_and_flags_are_refused_with_the_cause(tmp_path, text, flags,
     result = simq_command("estimate", saved(tmp_path, text), *flags)
 
     assert (result.exit_code, message in result.stderr) == (2, True), result.output
+
+
+def test_the_page_shows_no_model_and_its_call_repeats_the_estimates(tmp_path, monkeypatch):
+    found = simq_json("estimate", saved(tmp_path, CALLS), *COLUMNS, "--time-unit=min", "--out", tmp_path / "report")
+    monkeypatch.chdir(tmp_path / "report")
+    page, names = Path("index.html").read_text(encoding="utf-8"), {}
+
+    exec(html.unescape(re.search(r"<pre>(import simq.*?)</pre>", page, re.S)[1]), names)
+
+    assert names["result"].to_dict() == found
+    assert "Poisson" not in page
