@@ -8,6 +8,7 @@ import simq
 from experiments.cli import output
 from experiments.cli.estimates import show_simulation
 from tests.support.command import simq_command
+from tests.support.pages import ROOT, blocks
 
 
 def replay(service):
@@ -79,3 +80,20 @@ def test_an_example_is_copied_with_its_data_and_replaces_no_file_of_the_users(tm
 def test_a_printed_example_points_to_its_data_file():
     assert "--out DIR" in simq_command("examples", "inference-log").stderr
     assert simq_command("examples", "bank").stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("guide", "name"),
+    [("call-centre", "call-centre"), ("inference-pool", "inference-pool"), ("pool-from-a-log", "inference-log")],
+)
+def test_a_worked_example_shows_its_bundled_model(guide, name):
+    assert ("toml", simq_command("examples", name).stdout) in blocks(ROOT / "docs" / "guides" / f"{guide}.md", None)
+
+
+@pytest.mark.parametrize("flags", [["--width=column"], ["--width=wide", "--out=report"]])
+def test_a_width_that_cannot_be_used_is_refused_before_the_work(flags, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    result = simq_command("compare", "bank", *flags)
+
+    assert (result.exit_code, "width" in result.stderr, list(tmp_path.iterdir())) == (2, True, [])
