@@ -17,8 +17,8 @@ def part_latex(part: Table | Claims) -> str:
         ("quantity", [value.what for value in values]),
         ("printed", [value.printed for value in values]),
         ("computed", [value.computed for value in values]),
-        ("simulated", [_simulated(value) for value in values]),
         ("finding", [value.status for value in values]),
+        ("simulated", [_simulated(value) for value in values]),
     ]
     filled = [(header, cells) for header, cells in columns if any(cell is not None for cell in cells)]
     rows = zip(*(cells for _, cells in filled), strict=True)
