@@ -14,7 +14,7 @@ from experiments.cli.options import (
     repeating_command,
     run_options,
 )
-from experiments.cli.output import figure, interval, print_json, print_table, save_then_show, say
+from experiments.cli.output import BRACKETS_NOTE, figure, interval, print_json, print_table, save_then_show, say
 from experiments.report.layout import make_way_for_answer, target_figures
 from simq.wording import unit_of
 
@@ -79,6 +79,8 @@ def _show(sizing: "Sizing") -> None:
                 for trial in trials
             ],
         )
+    if any(trial.reason and trial.low is not None for trial in sizing.trials):
+        say(BRACKETS_NOTE, "dim")
     say(sizing.answer, "bold")
     for note in (*sizing.notes, *([] if sizing.seed is None else [f"The seed was {sizing.seed}."])):
         say(note)

@@ -15,12 +15,12 @@ from experiments.cli.options import (
     out_option,
     repeating_command,
 )
-from experiments.cli.output import figure, print_json, print_table, save_then_show, say
+from experiments.cli.output import figure, meaning, print_json, print_table, save_then_show, say
 from experiments.report.layout import make_way_for_answer
 from experiments.solving import DIGITS, ExactTable, exact_table, explained
 from simq.errors import Unsupported
 from simq.measures import parse_numbers
-from simq.wording import in_words, unit_of
+from simq.wording import unit_of
 
 EXAMPLES = "simq solve bank", "simq solve bank -m waiting_time.p99 --out report"
 
@@ -69,7 +69,7 @@ def _show(table: ExactTable, digits: int) -> None:
                 figure(row["exact"], digits),
                 unit_of(measure, table.model),
                 row["method"] or "-",
-                in_words(measure, table.model),
+                meaning(measure, table.model),
             )
             for measure, row in zip(table.measures, table.rows, strict=True)
         ],

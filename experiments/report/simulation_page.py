@@ -20,6 +20,7 @@ from experiments.report.page import split_notes
 from experiments.report.repeating import Call
 from experiments.report.run_plots import draw_warm_up
 from experiments.report.style import blank_figure
+from experiments.sizing.trials import is_random
 from simq.estimation.intervals import Estimate
 from simq.estimation.stage import OVERLOADED
 from simq.measures import Measure
@@ -72,6 +73,8 @@ def _warnings_and_notes(run: Simulation) -> tuple[list[str], list[str]]:
     """That a replay has no intervals is no fault, but that a simulation cannot vouch for a row is."""
     warnings, notes = split_notes(run.notes, run.model)
     notes = [*reasons_of(run), *notes]
+    if is_replay(run) and isinstance(run.model, Model) and is_random(run.model):
+        warnings.append("The model draws at random, so another seed gives other values. Replications give their mean.")
     doubtful = [] if is_replay(run) else [found for found in run.values() if not found.resolved]
     if doubtful:
         rows = f"{len(doubtful)} of the {len(run)} values" if len(doubtful) < len(run) else "any of the values"

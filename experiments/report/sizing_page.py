@@ -107,7 +107,7 @@ def _impossible(model: Model) -> Iterator[Line]:
     """A reader who looks for losses is told that there can be none."""
     for share in UNSERVED[:2]:
         if share not in unserved_shares(model):
-            yield Line(in_words(share, model), share, "none", remark="the model lets nobody leave this way")
+            yield Line(in_words(share, model), share, "none", remark="cannot happen in this model")
 
 
 def _tried(servers: int, trials: list[Trial], goals: list[Target], model: Model) -> dict[str, Any]:
