@@ -14,6 +14,7 @@ from experiments.report.layout import FIT_FIGURES, make_way_for_answer
 from simq.errors import ModelError
 from simq.model.inputs import refuse_to_replace
 from simq.model.saving import write_atomically
+from simq.model.units import TIME_UNITS
 
 if TYPE_CHECKING:
     from experiments.fitting.fit import Fit
@@ -37,6 +38,10 @@ EXAMPLES = ("simq fit requests.csv --as map --out model.toml --report report",)
     "mmap: the same with classes.",
 )  # fmt: skip
 @trace_flags
+@click.option(
+    "--time-unit", type=click.Choice(TIME_UNITS),
+    help="The model's unit. Dates are converted to it, and plain numbers are taken to be in it. [default: s for dates]",
+)  # fmt: skip
 @click.option("--order", type=int, metavar="N", help="The number of phases. Chosen if not given.")
 @click.option(
     "--method", type=click.Choice(["em", "moments"]), default="em",

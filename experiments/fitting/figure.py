@@ -82,7 +82,7 @@ def fit_panels(trace: Trace, fitted: Arrivals, checks: Checks, unit: str) -> dic
     """Each check as a figure of its own, so that a page can fit them to any screen."""
     figures, panels = zip(*((figure, axes) for figure, (axes,) in (new_figure() for _ in FIT_FIGURES)), strict=True)
     _draw(panels, trace, fitted, checks, unit)
-    for axes in panels:
+    for figure, axes in zip(figures, panels, strict=True):
         title = axes.get_title()
         axes.set_title("")
         label(axes, title=title, x=axes.get_xlabel(), y=axes.get_ylabel())
@@ -90,5 +90,5 @@ def fit_panels(trace: Trace, fitted: Arrivals, checks: Checks, unit: str) -> dic
             if getattr(axes, f"get_{which}scale")() == "log":
                 log_scale(axes, which)
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(frameon=False, fontsize=SMALL_SIZE)
+            figure.legend(frameon=False, fontsize=SMALL_SIZE, loc="outside lower center", ncols=2)
     return dict(zip(FIT_FIGURES, figures, strict=True))

@@ -18,12 +18,17 @@ from experiments.fitting.checks import Checks, Wait, check
 from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
+from simq.model.adopting import adopted
 from simq.model.arrival_process import Arrivals
 from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.queue import MAX_SERVERS
 from simq.model.saving import toml_text, write_atomically
 from simq.model.sizes import DiscreteSize
+from simq.model.spec import parse_at
+from simq.model.spec import time_unit_of as unit_of_part
 from simq.model.time_law import TimeLaw
+from simq.model.unit_scope import times_in
+from simq.model.values import unit_of_time
 from simq.running.options import RunOptions
 from simq.running.progress import activity, doing
 from simq.running.results import Tabular
@@ -134,6 +139,7 @@ class Fit(Tabular):
                 key: getattr(self, key)
                 for key in ("kind", "order", "seed", "warnings", "notes", "service_is_placeholder")
             },
+            "time_unit": self.model.time_unit,
             "rows": len(self.trace.rows.gaps),
             **self.summary(),
             **{curve: [point._asdict() for point in getattr(self.checks, curve)] for curve in curves},
@@ -222,12 +228,13 @@ def _wait_warning(waits: tuple[Wait, ...]) -> str | None:
     )
 
 
-def _warnings(gaps: Array, checks: Checks) -> list[str]:
+def _warnings(gaps: Array, checks: Checks, unit: str | None) -> list[str]:
     warnings = [warning] if (warning := _wait_warning(checks.waits)) else []
     if rates := statistics.drift(gaps):
         warnings.append(
-            f"The arrival rate drifts: between tenths of the trace it runs from {rates[0]:.3g} to {rates[1]:.3g}, "
-            "which no steady-state model follows. Fit the busiest stretch (--between), or size on the trace itself."
+            f"The arrival rate drifts: between tenths of the trace it runs from {rates[0]:.3g} to {rates[1]:.3g}"
+            f"{f' per {unit}' if unit else ''}, which no steady-state model follows. Fit the busiest stretch "
+            "(--between), or size on the trace itself."
         )
     if len(gaps) >= FEW_GAPS and (share := gaps.max() / gaps.sum()) > LONG_PAUSE:
         warnings.append(
@@ -263,16 +270,32 @@ def _check_request(trace: simq.Trace, kind: str, method: str) -> None:
         raise ModelError(f"a {kind} fit has no classes. Fit an mmap, or leave out class_column (--class-column).")
 
 
+def _trace(data: Any, keys: dict[str, Any], unit: str | None) -> simq.Trace:
+    unit = None if unit is None else parse_at("time_unit", unit_of_time, unit)
+    if not isinstance(data, simq.Trace):
+        with times_in(unit):
+            return simq.Trace(data, **keys)
+    trace = adopted(unit, data) if unit else data
+    return trace.replace(**keys) if keys else trace
+
+
+def _time_unit(trace: simq.Trace) -> str | None:
+    """Dates are read in seconds, but a `time_scale` may be there to turn them into another unit."""
+    return unit_of_part(trace) or ("s" if trace.has_dates and not trace.time_scale else None)
+
+
 def _fitted(trace: simq.Trace, kind: str, order: int | None, method: str, seed: int) -> Fit:
     doing(f"Fitting {len(trace.measured_gaps):,} gaps")
-    model = _model(trace, _fit_arrivals(trace, kind, order, method))
+    model = _model(trace, _fit_arrivals(trace, kind, order, method)).replace(time_unit=_time_unit(trace))
     doing("Replaying the log")
     # The checks follow single customers, so they have a gap of 0 inside each batch.
     gaps = trace.rows.gaps[1:] if trace.has_batches else trace.measured_gaps
     gaps, services = gaps[-MOST_CHECKED:], trace.rows.services
     checks = check(model, gaps, None if services is None else services[-len(gaps) :] / services.mean(), seed)
     doubts = [note.removeprefix(DOUBT) for note in trace.notes if note.startswith(DOUBT)]
-    warnings = [doubt[0].upper() + doubt[1:] for doubt in doubts] + _warnings(trace.measured_gaps, checks)
+    warnings = [doubt[0].upper() + doubt[1:] for doubt in doubts] + _warnings(
+        trace.measured_gaps, checks, model.time_unit
+    )
     return Fit(kind, model.replace(warnings=warnings or None), trace, checks, _notes(trace), seed, method, order)
 
 
@@ -284,6 +307,7 @@ def fit(
     order: int | None = None,
     method: Literal["em", "moments"] = "em",
     seed: int = 0,
+    time_unit: str | None = None,
     column: str | Sequence[str] | None = None,
     values: str | None = None,
     time_scale: float | str | None = None,
@@ -316,6 +340,9 @@ def fit(
         Maximum likelihood, or matching moments, which is only for ``"ph"``.
     seed : int
         For the traces that are drawn to check the fit. The fit itself depends on the data alone.
+    time_unit : {"us", "ms", "s", "min", "h", "d"}, optional
+        The model's unit of time. Dates are converted to it, and plain numbers are taken to be in it. The default is
+        "s" for a log of dates with no `time_scale`, and else none.
     column, values, time_scale, class_column, class_, service_column, service_scale, start_column, end_column
         Which columns hold what, as for `simq.Trace`.
     where, between, ties
@@ -340,6 +367,6 @@ def fit(
     keys = {name: arguments[name] for name in TRACE_KEYS if arguments[name] is not None}
     with activity():
         doing("Reading the log")
-        trace = (data.replace(**keys) if keys else data) if isinstance(data, simq.Trace) else simq.Trace(data, **keys)
+        trace = _trace(data, keys, time_unit)
         _check_request(trace, kind, method)
         return _fitted(trace, kind, order, method, RunOptions.of(seed=seed).seed)

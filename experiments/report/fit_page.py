@@ -62,5 +62,5 @@ def _call(fit: Fit) -> Call:
     keys: dict[str, Any] = {key: value for key, value in fit.trace.to_dict().items() if key not in ("kind", "data")}
     file = keys.pop("file", None)
     keys = {"class_" if key == "class" else key: value for key, value in keys.items()}
-    keys |= {"order": fit.given_order, "method": fit.method, "seed": fit.seed}
+    keys |= {"order": fit.given_order, "method": fit.method, "seed": fit.seed, "time_unit": fit.model.time_unit}
     return Call("experiments.fit", None, (repr(file) if file else "data",), (fit.kind,), keys, fit.model)

@@ -72,7 +72,7 @@ def sizing_report(sizing: Sizing) -> Report:
 
 
 def _bound(goal: Target, model: Model) -> str:
-    return f"{_SIGNS[goal.sign]} {goal.with_unit or amount(goal.bound, goal.measure, model, 10)}"
+    return f"{_SIGNS[goal.sign]} {goal.bound_in_words or amount(goal.bound, goal.measure, model, 10)}"
 
 
 def _goal_in_words(goal: Target, model: Model) -> str:

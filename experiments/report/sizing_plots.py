@@ -36,7 +36,9 @@ def target_figure(sizing: Sizing, goal: Target, trials: Sequence[Trial]) -> Figu
         if trial.reason:
             entries["not resolved"] = dot
     line = axes.axhline(scale * goal.bound, color=RED, linestyle="--", linewidth=1.2)
-    entries[f"target: {_SIGNS[goal.sign]} {goal.with_unit or value_in_words(goal.bound, measure, model, 10)}"] = line
+    entries[f"target: {_SIGNS[goal.sign]} {goal.bound_in_words or value_in_words(goal.bound, measure, model, 10)}"] = (
+        line
+    )
     entries[f"answer: {servers_in_words(sizing.servers)}"] = axes.axvline(sizing.servers, color=GREY, linestyle=":")
     if unstable := [trial.servers for trial in trials if not (trial.method or trial.doubt)]:
         edges = min(unstable) - 0.5, max(unstable) + 0.5

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -63,8 +64,6 @@ class Sizing(Tabular):
         How many are lost, give up or balk with that number, if the model lets them.
     traffic : float
         The factor on the arrival rate that was sized for. `model` includes it.
-    details : SizingDetails
-        What simq's own reports draw on. Its fields may change between releases.
     """
 
     model: Model
@@ -77,7 +76,15 @@ class Sizing(Tabular):
     targets: tuple[str, ...] = ()
     shares: tuple[losses.Share, ...] = ()
     traffic: float = 1.0
-    details: SizingDetails = field(kw_only=True)
+    _details: SizingDetails | None = None
+
+    @cached_property
+    def details(self) -> SizingDetails:
+        """What simq's own reports draw on. Its fields may change between releases."""
+        if self._details:
+            return self._details
+        goals = parse_targets(self.targets or self.target, self.model)
+        return SizingDetails(self.model, goals, RunOptions.of(seed=self.seed), {})
 
     @property
     def servers(self) -> int:
@@ -158,7 +165,7 @@ def _sizing(model: Model, trials: tuple[Trial, ...], search: Search, traffic: fl
     texts = tuple(map(str, goals))
     return Sizing(
         model, " and ".join(texts), goals[0].measure.text, trials, seed, tuple(filter(None, warnings)), tuple(notes),
-        texts, tuple(shares), traffic, details=details,
+        texts, tuple(shares), traffic, details,
     )  # fmt: skip
 
 

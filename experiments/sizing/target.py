@@ -51,6 +51,11 @@ class Target(NamedTuple):
         return f"{self.measure.text}{self.sign}{self.with_unit or f'{self.bound:.12g}'}"
 
     @property
+    def bound_in_words(self) -> str:
+        """Such as "20 s", or "" if it was written without a unit."""
+        return re.sub(r"(?<=\d)(?![eE][-+]?\d)(?=[^\W\d])", " ", self.with_unit)
+
+    @property
     def is_ceiling(self) -> bool:
         return self.sign.startswith("<")
 

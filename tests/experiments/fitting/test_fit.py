@@ -110,3 +110,16 @@ def test_a_doubt_about_the_log_stays_with_the_fitted_model():
     fit = experiments.fit({"timestamp": stamps}, "ph", order=1)
 
     assert "Unix times in milliseconds" in fit.model.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "unit", "rate"),
+    [({}, "s", 1 / 30), ({"time_unit": "min"}, "min", 2), ({"time_scale": "1/60"}, None, 2)],
+)
+@pytest.mark.parametrize("is_read_first", [False, True])
+def test_a_fit_to_dates_knows_its_unit_of_time(keys, unit, rate, is_read_first):
+    log = {"at": [f"2025-02-03 09:{second // 60:02}:{second % 60:02}" for second in range(0, 1800, 30)]}
+
+    fitted = experiments.fit(simq.Trace(log) if is_read_first else log, "ph", order=1, **keys)
+
+    assert (fitted.model.time_unit, fitted.arrivals.customer_rate()) == (unit, pytest.approx(rate))

@@ -71,7 +71,7 @@ def test_solve_opens_with_the_main_times_in_their_unit(page_of, tmp_path):
 
     assert page.answer == f"The mean wait is 2 min and 90% of waits are no longer than {4 * math.log(5):.3g} min."
     assert {row["measure"]: row["unit"] for row in page.rows}["throughput"] == "per min"
-    assert re.search(r"mean wait \(min\) & \$?2\$? &", page.latex)
+    assert "mean wait (min) & $2.00000$ &" in page.latex
     assert json.loads((tmp_path / "report/results.json").read_text()) == simq_json("solve", tmp_path / "queue.toml")
     assert page.repeated()["waiting_time.mean"] == pytest.approx(2)
 
