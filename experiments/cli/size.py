@@ -62,10 +62,12 @@ def _value(trial: "Trial") -> str:
 
 
 def _show(sizing: "Sizing") -> None:
+    from experiments.sizing.size import details_of
+
     for target in sizing.targets:
         trials = [trial for trial in sizing.trials if trial.target == target]
         unit = unit_of(trials[0].measure, sizing.model)
-        level = f"{100 * sizing.details.options.confidence:g}% interval"
+        level = f"{100 * details_of(sizing).options.confidence:g}% interval"
         print_table(
             ("servers", trials[0].measure + (f" ({unit})" if unit else ""), level, "meets the target", "method"),
             [

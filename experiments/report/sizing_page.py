@@ -13,7 +13,7 @@ from experiments.report.sizing_plots import target_figure
 from experiments.sizing.curve import at_the_answer, curve
 from experiments.sizing.losses import Share
 from experiments.sizing.servers import servers_in_words
-from experiments.sizing.size import Sizing, traffic_in_words
+from experiments.sizing.size import Sizing, details_of, traffic_in_words
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial
 from simq.estimation.stage import OVERLOADED
@@ -27,7 +27,7 @@ _VALUE_KEYS = ("measure", "exact", "estimate", "low", "high", "method", "reason"
 
 
 def sizing_report(sizing: Sizing) -> Report:
-    model, goals, options = sizing.model, sizing.details.goals, sizing.details.options
+    model, goals, options = sizing.model, details_of(sizing).goals, details_of(sizing).options
     trials, values = curve(sizing), at_the_answer(sizing)
     warnings, notes = split_notes(sizing.notes)
     warnings = [*sizing.warnings, *warnings, *(note for note in notes if OVERLOADED in note)]
@@ -49,7 +49,7 @@ def sizing_report(sizing: Sizing) -> Report:
         warnings=warnings,
         notes=[*cautions([parse(value.measure, model) for value in values], model), *notes],
         model=model,
-        call=Call.of_run("experiments.size", sizing.details.given, [list(sizing.targets)], keywords),
+        call=Call.of_run("experiments.size", details_of(sizing).given, [list(sizing.targets)], keywords),
         rows=curve_rows + [row for row in answer_rows if row["measure"] not in targeted],
         json=sizing.to_dict() | {"curve": curve_rows, "at_the_answer": answer_rows},
         latex=_latex(sizing, values, by_servers),
@@ -83,7 +83,7 @@ def _answer(sizing: Sizing, has_warnings: bool) -> str:
     setting = ["in a replay of the log"] if sizing.model.trace else []
     setting += [f"with {traffic_in_words(sizing.traffic)}"] if sizing.traffic != 1 else []
     opening = f"{' '.join(setting)}, it".capitalize() if setting else "It"
-    goals = joined([_goal_in_words(goal, sizing.model) for goal in sizing.details.goals])
+    goals = joined([_goal_in_words(goal, sizing.model) for goal in details_of(sizing).goals])
     caveat = ", but read the warning below" if has_warnings else ""
     return f"{opening} takes {servers_in_words(sizing.servers)} to keep {goals}{caveat}."
 
@@ -133,9 +133,9 @@ def _cell(value: Trial | Share) -> Cell:
 
 
 def _latex(sizing: Sizing, values: list[Share], by_servers: dict[int, list[Trial]]) -> str:
-    model, confidence = sizing.model, sizing.details.options.confidence
+    model, confidence = sizing.model, details_of(sizing).options.confidence
     against_servers = latex_table(
-        ["servers", *(label_of(goal.measure, model) for goal in sizing.details.goals), "enough"],
+        ["servers", *(label_of(goal.measure, model) for goal in details_of(sizing).goals), "enough"],
         [[count, *map(_cell, trials), _verdict(trials)] for count, trials in by_servers.items()],
         confidence=confidence,
     )

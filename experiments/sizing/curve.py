@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from experiments.sizing.losses import Share, solved_or_simulated
 from experiments.sizing.servers import most_useful, servers_in_words, with_servers
-from experiments.sizing.size import Sizing
+from experiments.sizing.size import Sizing, details_of
 from experiments.sizing.trials import LONG_RUN, Trial, try_servers
 from simq.errors import NotConverged, Unsupported
 from simq.running.defaults import main_time
@@ -32,7 +32,7 @@ def _counts(sizing: Sizing) -> list[int]:
 
 def curve(sizing: Sizing) -> list[Trial]:
     """Each target at the numbers around the answer. What the search has tried is shown as it was judged."""
-    details, trials = sizing.details, []
+    details, trials = details_of(sizing), []
     options = _bounded(details.options, LONG_RUN)
     with activity():
         for count in _counts(sizing):
@@ -54,7 +54,7 @@ def at_the_answer(sizing: Sizing) -> list[Share]:
     names = [*known, "utilization", *(share.measure for share in sizing.shares), f"{main_time(model)}.mean"]
     known |= {share.measure: share for share in sizing.shares}
     names = list(dict.fromkeys([*names, "sojourn_time.mean"]))
-    options = _bounded(sizing.details.options, 16 * LONG_RUN)
+    options = _bounded(details_of(sizing).options, 16 * LONG_RUN)
     try:
         return solved_or_simulated(model, names, options, known)
     except (Unsupported, NotConverged) as error:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +13,7 @@ from experiments.sizing.servers import check_can_be_sized, servers_in_words, wit
 from experiments.sizing.target import Target, parse_targets
 from experiments.sizing.trials import Trial, is_random
 from experiments.sweeping.traffic import with_traffic
-from simq.errors import Unsupported
+from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.data_source import reading_notes
@@ -64,6 +63,8 @@ class Sizing(Tabular):
         How many are lost, give up or balk with that number, if the model lets them.
     traffic : float
         The factor on the arrival rate that was sized for. `model` includes it.
+    details : SizingDetails or None
+        What simq's own reports draw on. Its fields may change between releases.
     """
 
     model: Model
@@ -76,15 +77,7 @@ class Sizing(Tabular):
     targets: tuple[str, ...] = ()
     shares: tuple[losses.Share, ...] = ()
     traffic: float = 1.0
-    _details: SizingDetails | None = None
-
-    @cached_property
-    def details(self) -> SizingDetails:
-        """What simq's own reports draw on. Its fields may change between releases."""
-        if self._details:
-            return self._details
-        goals = parse_targets(self.targets or self.target, self.model)
-        return SizingDetails(self.model, goals, RunOptions.of(seed=self.seed), {})
+    details: SizingDetails | None = None
 
     @property
     def servers(self) -> int:
@@ -109,6 +102,12 @@ class Sizing(Tabular):
 
     def headline(self) -> str:
         return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def details_of(sizing: Sizing) -> SizingDetails:
+    if sizing.details is None:
+        raise ModelError("this Sizing did not come from size, so there is no search to report on.")
+    return sizing.details
 
 
 def traffic_in_words(factor: float) -> str:
