@@ -78,7 +78,9 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, extra:
     gaps = (0, 1, 0, 0) if is_wider_than(console.width) else (0, 1, 0, 1)
     table = Table(box=None, padding=gaps, pad_edge=False, header_style="bold")
     for column in columns:
-        table.add_column(Text(_printable(column[0])), overflow="fold")
+        # A name that is folded cannot be copied, so the other columns give way first.
+        is_name = column[0] == "measure" and 2 * max(map(cell_len, column)) <= console.width
+        table.add_column(Text(_printable(column[0])), overflow="fold", no_wrap=is_name)
     for row in zip(*(column[1:] for column in columns), strict=True):
         table.add_row(*(Text(_printable(cell), style=STYLES.get(cell, "")) for cell in row))
     console.print(table)

@@ -97,3 +97,14 @@ def test_a_width_that_cannot_be_used_is_refused_before_the_work(flags, tmp_path,
     result = simq_command("compare", "bank", *flags)
 
     assert (result.exit_code, "width" in result.stderr, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_a_narrow_window_folds_the_interval_and_not_the_measure(monkeypatch):
+    screen = io.StringIO()
+    monkeypatch.setattr(
+        output, "_console", lambda: Console(file=screen, width=40, force_terminal=True, color_system=None)
+    )
+
+    output.print_table(("measure", "exact", "interval"), [("waiting_time.sf(0.1)", "0.25", "0.2401 to 0.2601")])
+
+    assert {"waiting_time.sf(0.1)", "0.2401", "0.2601"} <= set(screen.getvalue().split())
