@@ -12,6 +12,7 @@ from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.arrival_process import DEFAULT_CLASS
 from simq.model.data_source import DataSource
+from simq.model.day import Day
 from simq.model.features import ANY_ARRIVALS, ANY_PATIENCE, ANY_SERVICE_LAWS, WITHOUT_PREEMPTION, Feature
 from simq.model.parts import rule_laws, service_laws, time_laws
 from simq.model.queue import Model
@@ -23,6 +24,7 @@ from simq.records import Integers
 FINEST_DIGITS = 9  # the shortest mean time has at least this many digits of ticks,
 LONGEST_DIGITS = 13  # unless the longest one would then have more than this many;
 LEAST_DIGITS = 5  # and with fewer than this the model is refused
+HORIZON_DIGITS = 15  # a horizon has at most this many, so that a float holds each tick of a day
 LARGEST_DENOMINATOR = 1000
 SAME_TIME = 2e-7  # of the shortest mean time
 _PLAIN_GROUPS = Support({
@@ -43,18 +45,26 @@ class Encoding:
     def of(cls, model: Model) -> "Encoding":
         flows = model.arrivals.flows if model.arrivals else ()
         kinds = dict.fromkeys((name, flow.batch.name) for flow in flows for name in flow.batch.classes)
+        if day := model.day:
+            kinds |= dict.fromkeys((name, name) for name in day.initial)
         atoms = [part.atoms() for law in time_laws(model) for _, part in law.components()]
         lattice = [value for part in atoms if part is not None for value in part.values[:100]]
         lattice += _fixed_times(model)
         lattice += [time / speed for speed in _speeds(model)[:100] for time in lattice]
         on_lattice = bool(lattice or model.trace)
-        return cls.for_times(
-            tuple(kinds) or ((DEFAULT_CLASS, DEFAULT_CLASS),), _typical_times(model), lattice, on_lattice
-        )
+        if day:
+            lattice += [day.horizon, *day.starts[:100]]
+        all_kinds = tuple(kinds) or ((DEFAULT_CLASS, DEFAULT_CLASS),)
+        return cls.for_times(all_kinds, _typical_times(model), lattice, on_lattice, model.horizon)
 
     @classmethod
     def for_times(
-        cls, kinds: tuple[tuple[str, str], ...], typical: Iterable[float], lattice: Iterable[float], on_lattice: bool
+        cls,
+        kinds: tuple[tuple[str, str], ...],
+        typical: Iterable[float],
+        lattice: Iterable[float],
+        on_lattice: bool,
+        horizon: float | None = None,
     ) -> "Encoding":
         times = [time for time in typical if 0 < time < math.inf] or [1.0]
         shortest, longest = math.floor(math.log10(min(times))), math.ceil(math.log10(max(times)))
@@ -64,6 +74,12 @@ class Encoding:
                 f"the model's mean times run from {min(times):g} to {max(times):g}, too wide a range for one clock."
             )
         factor = _odd_denominator(lattice)
+        if horizon:
+            digits = min(digits, HORIZON_DIGITS - math.ceil(math.log10(horizon) + math.log10(factor) % 1))
+            if digits + shortest < LEAST_DIGITS:
+                raise Unsupported(
+                    f"the horizon of {horizon:g} is too long for one clock, beside a mean time of {min(times):g}."
+                )
         ticks_per_unit = factor * 10.0 ** (digits - math.floor(math.log10(factor)))
         slack = max(round(SAME_TIME * min(times) * ticks_per_unit), 2) if on_lattice else 0
         return cls(kinds, ticks_per_unit, slack)
@@ -121,11 +137,17 @@ def _typical_times(model: Model) -> list[float]:
     services = [model.mean_service_time, *(law.mean() for law in service_laws(model))]
     speeds = {1.0, *(model.speeds or ())}
     return [
-        1 / model.arrivals.batch_rate(),
+        *(_gaps_of_a_day(model.day) if model.day else [1 / model.arrivals.batch_rate()]),
         *(time / speed for time in services for speed in (min(speeds), max(speeds))),
         *(law.mean() for law in rule_laws(model)),
         *_fixed_times(model),
     ]
+
+
+def _gaps_of_a_day(day: Day) -> list[float]:
+    """The mean gap at the busiest time, but at most the horizon."""
+    rates = sum(arrivals.batch_rate() * speeds for arrivals, speeds in day.streams)
+    return [1 / max(float(np.max(rates)), 1 / day.horizon)]
 
 
 def _speeds(model: Model) -> list[float]:

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from simq.encoding import Encoding
 from simq.errors import ModelError, Unsupported
 from simq.model.features import (
     ANY_ARRIVALS,
+    ANY_DAY,
     ANY_PATIENCE,
     ANY_RULES,
     ANY_SERVICE_LAWS,
@@ -18,8 +20,10 @@ from simq.model.features import (
 )
 from simq.model.queue import Model
 from simq.model.support import Support
-from simq.records import Engine
+from simq.records import DayEngine, Engine
+from simq.sampling.days import DaySource, check_day_size
 from simq.sampling.source import Source
+from simq.sampling.streams import Seed
 
 if TYPE_CHECKING:
     from simq.engines.reference.station import Station
@@ -29,16 +33,23 @@ PLAIN_LOOP = Support({
     Feature.SERVERS, Feature.CAPACITY, *WITHOUT_PREEMPTION, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
     *WITHOUT_OWN_SERVICE_TIMES,
 })  # fmt: skip
-_BOTH = PLAIN_LOOP | WITH_PREEMPTION | ANY_RULES
+_BOTH = PLAIN_LOOP | WITH_PREEMPTION | ANY_RULES | ANY_DAY
 SUPPORTS = {"compiled": _BOTH, "simpy": _BOTH}
 # Its methods are called when a service starts at a separate server.
 OWN_STATION = SUPPORTS["simpy"] - {Feature.SHARING, *WITHOUT_SERVICE_STARTS}
 # A method of a user's cannot go with a rule that decides the same thing.
-_OWN_IDLE = OWN_STATION - {Feature.SPEEDS, Feature.INFINITE_SERVERS, Feature.GROUP_TIMEOUT, *SERVER_STATES}
+_OWN_IDLE = OWN_STATION - {
+    Feature.SPEEDS,
+    Feature.INFINITE_SERVERS,
+    Feature.GROUP_TIMEOUT,
+    Feature.SCHEDULED_SERVERS,
+    *SERVER_STATES,
+}
 OWN_METHODS = {
     "idle": _OWN_IDLE,
     "may_start_service": _OWN_IDLE,
-    "serve": OWN_STATION - {Feature.SPEEDS, Feature.WORKING_VACATION, Feature.BREAKDOWN, Feature.RESTART},
+    "serve": OWN_STATION
+    - {Feature.SPEEDS, Feature.WORKING_VACATION, Feature.BREAKDOWN, Feature.RESTART, Feature.PREEMPTING_SHIFTS},
     "sends_back": OWN_STATION - {Feature.GROUP_SERVICE},
 }
 USE_SIMPY = "The engine 'simpy' does."
@@ -77,6 +88,8 @@ def engine_name(model: Model, asked: str, station: "type[Station] | None") -> st
     fastest = "compiled" if SUPPORTS["compiled"].covers(model.features) and not station else "simpy"
     name = fastest if asked == "auto" else asked
     _check_features(model, name)
+    if model.day:
+        check_day_size(model)
     return name
 
 
@@ -102,6 +115,8 @@ def _check_station(model: Model, station: "type[Station]") -> None:
 
 def engine_class(model: Model, name: str, station: "type[Station] | None") -> Callable[[Source], Engine]:
     _check_features(model, name)
+    if model.day:
+        raise Unsupported("a model with a horizon is run day by day, not as one long run.")
     if name == "compiled" and PLAIN_LOOP.covers(model.features):
         from simq.engines.compiled.engine import CompiledEngine
 
@@ -113,3 +128,16 @@ def engine_class(model: Model, name: str, station: "type[Station] | None") -> Ca
     from simq.engines.reference.station import Station
 
     return station or Station
+
+
+def day_engine(model: Model, encoding: Encoding, seed: Seed, name: str, station: "type[Station] | None") -> DayEngine:
+    """For a model with a horizon. `name` is what `engine_name` gave."""
+    _check_features(model, name)
+    source = DaySource(model, encoding, seed)
+    if name == "compiled":
+        from simq.engines.compiled.general.engine import GeneralDays
+
+        return GeneralDays(source)
+    from simq.engines.reference.days import ReferenceDays
+
+    return ReferenceDays(source, station)

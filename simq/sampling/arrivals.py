@@ -50,15 +50,19 @@ def arrival_stream(arrivals: Arrivals, encoding: Encoding, seed: Seed, customers
 
         return Stream(produce)
     batches, draw = _batch_sampler(arrivals, encoding, seed, chunk)
-    unpack = _unpacker(batches, encoding, seed.child(SIZES))
+    unpack = unpacker(batches, encoding, seed.child(SIZES))
     return Stream(lambda: unpack(*draw(chunk)))
 
 
 def matrix_batch_walker(D0: Array, D1: Array, X: Array, Y: Array, seed: Seed) -> Walker:
+    return Walker(matrix_batch_chain(D0, D1, X, Y), seed)
+
+
+def matrix_batch_chain(D0: Array, D1: Array, X: Array, Y: Array) -> Chain:
     """A MAP whose every event starts a matrix-geometric batch. It signals at the batch's end, with its size."""
     order = len(D0)
     moves = [Moves(off_diagonal(D0)), Moves(D1, target=order), *batch_moves(X, Y, signal=0, drawing=order)]
-    return Walker(Chain.of(moves, order), seed)
+    return Chain.of(moves, order)
 
 
 def one_class_customers(gaps: Integers, sizes: Integers, label: int) -> Integers:
@@ -81,29 +85,38 @@ def _batch_sampler(arrivals: Arrivals, encoding: Encoding, seed: Seed, chunk: in
         case Renewal():
             gaps = time_stream(arrivals.time, encoding, seed.child(GAPS), chunk)
             return [arrivals.batch], lambda n: (gaps.take(n), np.zeros(n, dtype=np.int64))
-        case MMPP():
-            return _marked_sampler(arrivals.Q, [(arrivals.batch, np.diag(arrivals.rates))], encoding, seed)
-        case MAP():
-            return _marked_sampler(arrivals.D0, [(arrivals.batch, arrivals.D1)], encoding, seed)
-        case MarkedArrivals():
-            marks = [(batch, D) for batch, D in arrivals.batches() if D.any()]
-            return _marked_sampler(arrivals.D0, marks, encoding, seed)
         case SemiMarkov():
             return _semi_markov_sampler(arrivals, encoding, seed, chunk)
-    raise Unsupported(f"the simulator cannot draw from {type(arrivals).__name__}.")
+    return _marked_sampler(arrivals, encoding, seed)
 
 
-def _marked_sampler(
-    D0: Array, marks: list[tuple[Batch, Array]], encoding: Encoding, seed: Seed
-) -> tuple[list[Batch], DrawBatches]:
+def marked_chain(arrivals: Arrivals) -> tuple[list[Batch], Chain]:
+    """A chain whose signal says which of the batches arrives."""
+    match arrivals:
+        case Poisson():
+            rates = [(name, rate) for name, rate in arrivals.steady_rates.items() if rate]
+            D0, marks = np.zeros((1, 1)), [(Batch.of((name,), arrivals.size), np.array([[r]])) for name, r in rates]
+        case MMPP():
+            D0, marks = arrivals.Q, [(arrivals.batch, np.diag(arrivals.rates))]
+        case MAP():
+            D0, marks = arrivals.D0, [(arrivals.batch, arrivals.D1)]
+        case MarkedArrivals():
+            D0, marks = arrivals.D0, [(batch, D) for batch, D in arrivals.batches() if D.any()]
+        case _:
+            raise Unsupported(f"the simulator cannot draw from {type(arrivals).__name__}.")
     moves = [Moves(off_diagonal(D0)), *(Moves(D, signal=index) for index, (_, D) in enumerate(marks))]
-    walker = Walker(Chain.of(moves, len(D0)), seed.child(GAPS))
+    return [batch for batch, _ in marks], Chain.of(moves, len(D0))
+
+
+def _marked_sampler(arrivals: Arrivals, encoding: Encoding, seed: Seed) -> tuple[list[Batch], DrawBatches]:
+    batches, chain = marked_chain(arrivals)
+    walker = Walker(chain, seed.child(GAPS))
 
     def draw(count: int) -> tuple[Integers, Integers]:
         times, signals = walker.signals(count)
         return encoding.ticks(times), signals
 
-    return [batch for batch, _ in marks], draw
+    return batches, draw
 
 
 def _semi_markov_sampler(
@@ -133,7 +146,7 @@ def _single_customers(labels: Integers, gaps: Integers, which: Integers) -> Inte
     return customers
 
 
-def _unpacker(batches: Sequence[Batch], encoding: Encoding, seed: Seed) -> Callable[[Integers, Integers], Integers]:
+def unpacker(batches: Sequence[Batch], encoding: Encoding, seed: Seed) -> Callable[[Integers, Integers], Integers]:
     """Turns batches into their customers."""
     labels = np.array([encoding.label(name, batch.name) for batch in batches for name in batch.classes])
     if all(batch.is_single for batch in batches):

@@ -38,6 +38,7 @@ class Chain(NamedTuple):
     moves: Array
     guide: Array
     holds: Array
+    move_counts: Array  # of each state
 
     @classmethod
     def of(cls, blocks: Sequence[Moves], timed_states: int) -> "Chain":
@@ -63,7 +64,17 @@ class Chain(NamedTuple):
                 moves["cumulative"][own] = totals / totals[-1]
                 guide[state] = own.start + np.searchsorted(totals / totals[-1], np.arange(width) / width, "right")
                 holds[state] = 1 / totals[-1] if state < timed_states else 0.0
-        return cls(moves, guide, holds)
+        return cls(moves, guide, holds, counts)
+
+    def jumps(self) -> Array:
+        """The chance of each next state."""
+        sources, cumulative = np.repeat(np.arange(len(self.holds)), self.move_counts), self.moves["cumulative"]
+        is_first = np.diff(sources, prepend=-1) > 0
+        jumps = np.zeros((len(self.holds),) * 2)
+        np.add.at(
+            jumps, (sources, self.moves["target"]), np.where(is_first, cumulative, np.diff(cumulative, prepend=0))
+        )
+        return jumps
 
 
 def batch_moves(X: Array, Y: Array, signal: int, drawing: int) -> list[Moves]:
@@ -95,7 +106,7 @@ class Walker:
     """Walks a chain from one signal to the next."""
 
     def __init__(self, chain: Chain, seed: Seed, start: int = 0) -> None:
-        self._chain = chain
+        self._chain = chain.moves, chain.guide, chain.holds
         self._random = state_of(seed.generator())
         self._state = start
 

@@ -28,7 +28,7 @@ def time_stream(law: TimeLaw, encoding: Encoding, seed: Seed, chunk: int = CHUNK
             parts = [scaled_stream(part, factor * law.stretch, seed.child(i)) for i, part in enumerate(law.parts)]
             choose = choices(law.probabilities, seed)
             return Stream(lambda: take_from_each(parts, choose(chunk)))
-        draw, scale = _sampler(law, seed)
+        draw, scale = base_sampler(law, seed)
         scale *= factor * law.stretch
         if longest < math.inf and scale:
             return Stream(lambda: encoding.ticks(np.minimum(draw(chunk), longest / scale), scale))
@@ -37,7 +37,7 @@ def time_stream(law: TimeLaw, encoding: Encoding, seed: Seed, chunk: int = CHUNK
     return scaled_stream(law, 1.0, seed)
 
 
-def _sampler(law: TimeLaw, seed: Seed) -> tuple[Callable[[int], Array], float]:
+def base_sampler(law: TimeLaw, seed: Seed) -> tuple[Callable[[int], Array], float]:
     """A function that draws n times, and the factor that turns them into the base law's."""
     random = seed.generator()
     match law:

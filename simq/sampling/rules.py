@@ -12,7 +12,8 @@ from simq.records import LONGEST, NEVER, Integers
 from simq.sampling.laws import time_stream
 from simq.sampling.streams import CHUNK, Seed, Stream
 
-# The places of the rules' seeds come after those in `simq.sampling.source`. New ones go at the end.
+# The places of the rules' seeds come after those in `simq.sampling.source`. New ones go at the end, after
+# `simq.sampling.days.INITIAL`.
 VACATION, SETUP, BREAKDOWN, BALKING, FEEDBACK, RETRIAL, POPULATION = range(6, 13)
 CERTAIN = 2**62  # a lot is uniform below this
 

@@ -36,6 +36,7 @@ class Source:
         self.lots = Stream(lambda: lottery.integers(2**LOT_BITS, size=CHUNK))
         places = {name: place for place, name in enumerate(model.class_names)}
         self.class_of_label = np.array([places[name] for name in encoding.class_of_label])
+        self.shifts: list[tuple[int, int]] = []  # under a schedule: each tick from which a number of servers is on duty
         if model.qbd:
             self._arrivals, steps = qbd_streams(model.qbd, model.capacity, encoding, seed.child(ARRIVALS))
             self.steps = [steps]
@@ -48,11 +49,16 @@ class Source:
         self.rules = RuleDraws(model, encoding, seed)
 
     def customers(self, count: int) -> Customers:
+        if self.model.day and not (self.model.trace or self.model.population):
+            raise Unsupported("a model with a horizon has no endless stream of customers.")
         gaps, labels = self._arrivals.take(count)
         if gaps.max(initial=0) > LONGEST // max(count, 1) and gaps.sum(dtype=float) > LONGEST:
             raise Unsupported("the gaps between arrivals vary too widely for the clock.")
-        patiences = take_from_each(self._patiences, labels, self.class_of_label) if self._patiences else NOTHING
-        return Customers(gaps, labels, take_from_each(self._services, labels, self.class_of_label), patiences)
+        services = take_from_each(self._services, labels, self.class_of_label)
+        return Customers(gaps, labels, services, self._patiences_for(labels))
+
+    def _patiences_for(self, labels: Integers) -> Integers:
+        return take_from_each(self._patiences, labels, self.class_of_label) if self._patiences else NOTHING
 
     def _service_streams(self, seed: Seed) -> list[Stream]:
         model, encoding = self.model, self.encoding

@@ -1,7 +1,10 @@
 """Seeds, and endless streams of whole numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, count
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +56,11 @@ class Stream:
         assert self._stock is not None
         self._stock = self._stock[..., count:]
         return values
+
+    @cached_property
+    def one_by_one(self) -> Iterator[Any]:
+        """The values in plain Python. All who ask share it, so a new day's station skips none."""
+        return chain.from_iterable(self.take(256).T.tolist() for _ in count())
 
     def take_chunk(self) -> Integers:
         """All that is in stock, or else the next chunk that is not empty."""

@@ -2,23 +2,28 @@
 
 python -m tests.support.check_pairs           three models for each pair of features
 python -m tests.support.check_pairs --cover   only a few models that together hold every pair
+python -m tests.support.check_pairs --days    only the models with a horizon
 """
 
 import os
 import sys
+from dataclasses import replace
 
 if __name__ == "__main__":
     os.environ["NUMBA_BOUNDSCHECK"] = "1"  # before numba loads
 
 import numpy as np
 
-from simq.engines.choice import engine_class
+from simq.encoding import Encoding
+from simq.engines.choice import day_engine, engine_class
 from simq.engines.compiled.general.engine import GeneralEngine
+from simq.sampling.streams import Seed
 from tests.support.feature_pairs import covering_models, growing_models, models_for_each_pair
-from tests.support.invariants import check_invariants
+from tests.support.invariants import OneDay, check_day_invariants, check_invariants, split_days
 from tests.support.random_models import whole_run
 
 CUSTOMERS = 400
+DAYS = 8
 
 
 def check_engines(model, seed=1, customers=CUSTOMERS):
@@ -37,11 +42,36 @@ def check_engines(model, seed=1, customers=CUSTOMERS):
     return reference
 
 
-def main(only_cover):
-    models = [*(covering_models() if only_cover else models_for_each_pair()), *growing_models()]
+def check_day_engines(model, seed=1, days=DAYS, ticks_per_unit=None):
+    """Each engine gets the days in other blocks. A coarse clock makes arrivals tie with changes of schedule."""
+    random, encoding = np.random.default_rng(seed), Encoding.of(model)
+    if ticks_per_unit:
+        encoding = replace(encoding, ticks_per_unit=ticks_per_unit, slack=0)
+
+    def run(name, cuts):
+        engine = day_engine(model, encoding, Seed(seed), name, None)
+        ends = np.unique([0, *random.integers(days, size=cuts), days])
+        return [day for count in np.diff(ends).tolist() for day in split_days(engine.run(count))]
+
+    reference = run("simpy", cuts=1)
+    for number, (ours, theirs) in enumerate(zip(run("compiled", cuts=2), reference, strict=True)):
+        check_day_invariants(model, encoding, theirs)
+        for name, our_table, their_table in zip(OneDay._fields, ours, theirs, strict=True):
+            assert np.array_equal(our_table, their_table), f"{name} of day {number}"
+    return reference
+
+
+def main(only_cover, kinds):
+    choose = covering_models if only_cover else models_for_each_pair
+    models = [model for days in kinds for model in (*choose(days), *growing_models(days))]
     for seed, model in enumerate(models):
         try:
-            check_engines(model, seed)
+            if not model.day:
+                check_engines(model, seed)
+            elif model.horizon < 1:
+                check_day_engines(model, seed, days=2)
+            else:
+                check_day_engines(model, seed, ticks_per_unit=(2, 4, None)[seed % 5 // 2])
         except Exception as error:
             error.add_note(f"model {seed} has {sorted(model.features)}")
             raise
@@ -49,4 +79,4 @@ def main(only_cover):
 
 
 if __name__ == "__main__":
-    main(only_cover="--cover" in sys.argv)
+    main(only_cover="--cover" in sys.argv, kinds=[True] if "--days" in sys.argv else [False, True])

@@ -13,6 +13,7 @@ from tests.support.queues import deterministic, exponential, lattice
 F = Feature
 STEADY = [feature for feature in Feature if feature not in ANY_DAY]
 PAIRS = [frozenset(pair) for pair in combinations(STEADY, 2)]
+DAY_PAIRS = [frozenset(pair) for pair in combinations(Feature, 2) if ANY_DAY.intersection(pair)]
 TRACE_ROWS = 2000
 MAP = {"D0": [[-1.5, 0.5], [0.25, -0.5]], "D1": [[1, 0], [0, 0.25]]}
 BATCHES = {"X": [[0.25, 0.25], [0, 0.25]], "Y": [[0.5, 0], [0.25, 0.5]]}
@@ -28,6 +29,7 @@ UNWRITABLE = {
         *combinations(ARRIVALS, 2),
         *product([F.POPULATION, F.MATRIX_BATCHES], [F.SERVICE_BY_CLASS]),  # they bring one class
         (F.POPULATION, F.BATCHES),
+        *product([F.SCHEDULED_SERVERS, F.PREEMPTING_SHIFTS], [F.INFINITE_SERVERS]),
     ]
 }
 
@@ -64,7 +66,33 @@ class _Keys:
         if self.wants(*ARRIVALS, F.SERVICE_BY_CLASS) or not self.wants(F.QBD):
             keys["arrivals"], names = self.arrivals()
             keys["classes"] = classes = {name: {"priority": self.pick(0, 1, 2)} for name in names}
-        return keys | self.service(servers, classes) | self.customer_rules(classes) | self.server_rules(servers)
+        keys |= self.service(servers, classes) | self.customer_rules(classes) | self.server_rules(servers)
+        return keys | self.day(keys, servers) if self.wants(*ANY_DAY) else keys
+
+    def schedule(self, *values, last):
+        values = [*(self.pick(*values) for _ in range(self.pick(2, 5))), last]
+        if self.pick(0, 1):
+            return {"step": self.pick(0.5, 1, 3), "values": values}
+        return {"until": np.cumsum([self.pick(0.5, 1, 4) for _ in values]).tolist(), "values": values}
+
+    def day(self, model, servers):
+        keys, arrivals = {"horizon": self.pick(4, 12, 12, 30)}, model.get("arrivals", {})
+        if self.wants(F.INITIAL):
+            names = list(model.get("classes") or "a")
+            keys["initial"] = {names[-1]: self.pick(1, 2)} | {names[0]: 1}
+            if len(names) > 1 and not self.wants(F.CAPACITY, F.RETRIAL, F.GENERAL_RULE_TIMES):
+                keys["initial"][names[1]] = self.pick(0, 2, 9)
+        if self.wants(F.SCHEDULED_ARRIVALS):
+            paced = arrivals["streams"][0] if "streams" in arrivals and self.pick(0, 1) else arrivals
+            paced["speed"] = self.schedule(0, 0.5, 1, 2, 4, last=2)
+            paced["speed"]["values"][0] = 1
+        if self.wants(F.SCHEDULED_SERVERS, F.PREEMPTING_SHIFTS):
+            shifts = self.schedule(0, 0, 1, 2, servers + 2, last=self.pick(1, servers))
+            shifts["values"][0] = self.pick(0, servers + 1)
+            length = shifts["until"][-1] if "until" in shifts else shifts["step"] * len(shifts["values"])
+            keys |= {"servers": shifts, "horizon": length * self.pick(1, 2, 4)}
+            keys["shift_end"] = "preempt" if self.wants(F.PREEMPTING_SHIFTS) else "finish"
+        return keys
 
     def arrivals(self):
         """About one customer in a unit of time, and the names of the classes."""
@@ -167,10 +195,10 @@ class _Keys:
 
 
 @cache
-def allowed_pairs():
+def allowed_pairs(days=False):
     """All that can be written down, and that a model does not refuse."""
-    allowed = set()
-    for pair in PAIRS:
+    allowed = set(allowed_pairs()) if days else set()
+    for pair in DAY_PAIRS if days else PAIRS:
         if pair not in allowed | UNWRITABLE:
             with suppress(simq.ModelError):
                 allowed |= pairs_in(model_with(pair, 0).features) | {pair}
@@ -183,41 +211,46 @@ def pairs_in(features):
 
 def combined_with(pair, others, random):
     """A model with this pair, and with as many of `others` as fit. Those that come first are tried first."""
-    features = set(pair)
+    features, allowed = set(pair), allowed_pairs(days=True) if pair & ANY_DAY else allowed_pairs()
     for other in others:
-        if all(frozenset({feature, other}) in allowed_pairs() for feature in features):
+        if all(frozenset({feature, other}) in allowed for feature in features):
             features.add(other)
     extras = [other for other in others if other in features - pair]
-    while True:  # three features may clash though no two do
+    for extras_kept in [*range(len(extras), 0, -1), *[0] * 20]:  # three features may clash though no two do
         with suppress(simq.ModelError):
-            if pair <= (model := model_with(pair.union(extras), random.integers(2**32))).features:
+            if pair <= (model := model_with(pair.union(extras[:extras_kept]), random.integers(2**32))).features:
                 return model
-        assert extras, f"no model has {sorted(pair)}"
-        extras.pop()
+    raise AssertionError(f"no model has {sorted(pair)}")
 
 
 @cache
-def covering_models():
+def covering_models(days=False):
     """Each is made around a pair that is still missing, and filled up with the features that are missed most."""
-    random, missing, models = np.random.default_rng(0), set(allowed_pairs()), []
-    for pair in PAIRS:
+    random, missing, models = np.random.default_rng(0), set(_allowed(days)), []
+    features = list(Feature) if days else STEADY
+    for pair in _allowed(days):
         if pair in missing:
-            gain = {feature: sum(frozenset({feature, one}) in missing for one in pair) for feature in STEADY}
-            others = sorted(STEADY, key=lambda feature: -gain[feature] - random.random())
+            gain = {feature: sum(frozenset({feature, one}) in missing for one in pair) for feature in features}
+            others = sorted(features, key=lambda feature: -gain[feature] - random.random())
             models.append(combined_with(pair, others, random))
             missing -= pairs_in(models[-1].features)
     return models
 
 
-def models_for_each_pair():
+def _allowed(days):
+    allowed = allowed_pairs(days=True) if days else allowed_pairs()
+    return [pair for pair in (DAY_PAIRS if days else PAIRS) if pair in allowed]
+
+
+def models_for_each_pair(days=False):
     """The pair as nearly alone as it can be, with a few other features, and with all that fit."""
-    random, features = np.random.default_rng(1), list(STEADY)
-    for pair in (pair for pair in PAIRS if pair in allowed_pairs()):
+    random, features = np.random.default_rng(1), list(Feature if days else STEADY)
+    for pair in _allowed(days):
         for count in (0, 6, len(features)):
             yield combined_with(pair, [features[at] for at in random.permutation(len(features))[:count]], random)
 
 
-def growing_models():
+def growing_models(days=False):
     """Nearly all customers pile up, in the line, in the orbit or in service, so that every table must grow."""
     flood = {"kind": "renewal", "time": lattice(0, 0.01), "size": {"kind": "geometric", "mean": 3}}
     groups = {"max_size": 300, "combine": "max"}
@@ -236,4 +269,10 @@ def growing_models():
         },
         {"arrivals": {"kind": "population", "size": 300, "think": lattice(0, 1)}},
     ]
-    return [simq.from_dict({"arrivals": flood, "service": lattice(1, 2)} | each) for each in keys]
+    if days:
+        shifts = {"step": 0.125, "values": [100, 0, 150, 1]}
+        keys += [
+            {"servers": shifts, "shift_end": "preempt", "discipline": name} for name in ("fcfs", "random", "srpt")
+        ] + [{"group_service": groups | {"min_size": 300}}]
+    day = {"horizon": 0.5, "initial": 1} if days else {}
+    return [simq.from_dict({"arrivals": flood, "service": lattice(1, 2)} | day | each) for each in keys]

@@ -1,7 +1,7 @@
 """What must hold in the records of any model, checked by replaying them. It shares no code with the engines."""
 
 import math
-from collections import Counter
+from collections import Counter, namedtuple
 from itertools import groupby
 
 import numpy as np
@@ -29,26 +29,69 @@ SERVER_MOVES = {
 FULL = (r.LOSE, r.BLOCK_TO_ORBIT, r.LOSE_FROM_ORBIT)
 
 
+OneDay = namedtuple("OneDay", ["events", "leavers", "server_events"])
+
+
+def split_days(records):
+    """Copies of each day's rows."""
+    tables = [
+        np.split(getattr(records, name).copy(), getattr(records, name[:-1] + "_starts")[1:-1])
+        for name in OneDay._fields
+    ]
+    for first_event, server_events in zip(records.event_starts, tables[-1], strict=False):
+        server_events[:, r.EARLIER_EVENTS] -= first_event
+    return [OneDay(*day) for day in zip(*tables, strict=True)]
+
+
 def check_invariants(model, run):
     """`run` is a `WholeRun`."""
-    rows = [(place, 1, *row) for place, row in enumerate(run.events.tolist())]
-    rows += [(row[r.EARLIER_EVENTS], 0, *row[: r.EARLIER_EVENTS]) for row in run.server_events.tolist()]
-    rows.sort(key=lambda row: row[:2])
-    assert (np.diff([row[2] for row in rows]) >= 0).all(), "time runs backwards"
-    replay = _Replay(model)
-    for _, instant in groupby(rows, key=lambda row: row[2]):
-        replay.check_between_instants()
-        for _, is_customer, *row in instant:
-            (replay.move_customer if is_customer else replay.move_server)(*row)
+    replay = _replayed(_Replay(model), run)
     assert list(replay.arrived.items()) == list(enumerate(run.arrivals.tolist()))
     assert run.leavers[:, : r.SERVICE].tolist() == replay.leavers
     if model.has_own_service_times:
         assert (run.leavers[:, r.SERVICE] == run.services[run.leavers[:, r.NUMBER]]).all()
+
+
+def check_day_invariants(model, encoding, day):
+    """`day` is a `OneDay`."""
+    ticks = [round(time * encoding.ticks_per_unit) for time in (*model.day.starts, model.horizon)]
+    shifts = dict(zip(ticks, model.day.servers, strict=False)) if model.server_schedule else {}
+    replay = _replayed(_Replay(model, shifts), day)
+    replay.check_between_instants()
+    assert list(replay.arrived) == list(range(len(day.leavers)))
+    assert max(replay.arrived.values(), default=0) <= ticks[-1]
+    initial = [name for name, count in model.day.initial.items() for _ in range(count)]
+    first_rows = [(time, *divmod(code, r.EVENT_TYPES)) for time, code, _ in day.events[: len(initial)].tolist()]
+    assert [(time, encoding.class_of_label[label], what) for time, label, what in first_rows] == [
+        (0, name, r.ARRIVE) for name in initial
+    ]
+    stranded = [
+        [r.NEVER, replay.labels[number] + r.STRANDED, number, arrived, replay.started.get(number, r.NEVER)]
+        for number, arrived in replay.arrived.items()
+        if replay.places[number] != "gone"
+    ]
+    assert day.leavers[:, : r.SERVICE].tolist() == replay.leavers + stranded
+    assert not stranded or model.group_service or model.setup
+
+
+def _replayed(replay, run):
+    rows = [(place, 1, *row) for place, row in enumerate(run.events.tolist())]
+    rows += [(row[r.EARLIER_EVENTS], 0, *row[: r.EARLIER_EVENTS]) for row in run.server_events.tolist()]
+    rows.sort(key=lambda row: row[:2])
+    assert (np.diff([row[2] for row in rows]) >= 0).all(), "time runs backwards"
+    instants = {now: list(instant) for now, instant in groupby(rows, key=lambda row: row[2])}
+    for now in sorted({*instants, *replay.shifts}):
+        replay.check_between_instants()
+        replay.on_duty = replay.shifts.get(now, replay.on_duty)
+        for _, is_customer, *row in instants.get(now, ()):
+            (replay.move_customer if is_customer else replay.move_server)(*row)
     assert replay.counts["service"] == 0
+    return replay
 
 
 class _Replay:
-    def __init__(self, model):
+    def __init__(self, model, shifts=()):
+        self.shifts, self.on_duty, self.labels = dict(shifts), model.servers, {}
         self.model, self.places, self.counts = model, {}, Counter()
         self.arrived, self.started, self.leavers, self.servers = {}, {}, [], {}
 
@@ -61,7 +104,14 @@ class _Replay:
             assert (what in FULL) == (counts["line"] + counts["service"] == model.capacity)
         if what in (r.START, r.RESUME, r.ABANDON, r.ABANDON_TO_ORBIT):
             assert (number in self.started) == (what == r.RESUME)
+        if self.shifts and target == "service" and not model.group_service:
+            assert counts["service"] < self.on_duty
+        if what == r.PREEMPT and not model.discipline.endswith(("resume", "srpt")):
+            assert counts["service"] > self.on_duty
+        if what == r.PREEMPT and model.shift_end != "preempt":
+            assert counts["service"] <= self.on_duty
         self.arrived.setdefault(number, now)
+        self.labels[number] = code - what
         if what == r.START:
             self.started[number] = now
         if target == "gone":
@@ -79,6 +129,8 @@ class _Replay:
         assert 0 <= number < self.model.servers
         assert server[side] == before
         server[side] = after
+        if what == r.GROUP_BEGINS:
+            assert sum(each["group"] == "held" for each in self.servers.values()) <= self.on_duty
 
     def check_between_instants(self):
         """No server is used twice, and none is free or off while it is needed."""
@@ -91,7 +143,8 @@ class _Replay:
             absent = sum(server["mode"] not in can_serve or server["repair"] == "idle" for server in servers)
             busy = sum(server["group"] == "held" for server in servers) if groups else self.counts["service"]
             assert sum(server["repair"] == "busy" for server in servers) <= busy <= model.servers - absent
-            assert busy == model.servers - absent or waiting < (groups.wanted_size if groups else 1)
+            assert busy <= self.on_duty or model.shift_end != "preempt"
+            assert busy >= self.on_duty - absent or waiting < (groups.wanted_size if groups else 1)
             if groups:
                 assert busy * groups.min_size <= self.counts["service"] <= busy * groups.max_size
         if model.setup:

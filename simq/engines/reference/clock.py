@@ -32,6 +32,9 @@ class Clock(simpy.Environment):
     def peek(self) -> float:
         return super().peek() / self.ticks_per_unit
 
+    def next_tick(self) -> float:
+        return super().peek()
+
     def process(self, generator: ProcessGenerator) -> simpy.Process:
         """Start a process of a user's rule."""
         origin = getattr(self.active_process, "origin", None) or self.watch.rule

@@ -1,7 +1,6 @@
 """Random draws that are read one at a time, at the events that need them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, count
 from typing import Any
 
 from simq.engines.reference.customer import Customer
@@ -11,7 +10,7 @@ from simq.sampling.streams import Stream
 
 
 def one_by_one(stream: Stream) -> Iterator[Any]:
-    return chain.from_iterable(stream.take(256).T.tolist() for _ in count())
+    return stream.one_by_one
 
 
 class ByClass:

@@ -1,9 +1,9 @@
 """Runs the clock a block of customers at a time, with a process that brings them to a node."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import count, repeat
+from itertools import repeat
 
 import numpy as np
 import simpy
@@ -16,8 +16,15 @@ from simq.engines.reference.events import Arrival, BlockEnd
 from simq.engines.reference.node import Node
 from simq.errors import Unsupported
 from simq.records import CODE, EARLIER_EVENTS, EVENT_TYPES, FIRST_TRIES, NEVER, TIME, Customers, Records
+from simq.sampling.days import check_drawn
 
 MOST_STEPS_WITHOUT_A_LEAVER = 1_000_000
+Newcomer = tuple[int, int, int, int]  # a gap, a label, a service time and a patience
+
+
+def newcomers(customers: Customers) -> Iterator[Newcomer]:
+    gaps, labels, services, patiences = (column.tolist() for column in customers)
+    return zip(gaps, labels, services, patiences or repeat(NEVER), strict=False)
 
 
 class Driver:
@@ -63,16 +70,58 @@ class Driver:
         in_time = records.server_events[:, EARLIER_EVENTS] < len(records.events)
         return replace(records, server_events=records.server_events[in_time])
 
+    def run_day(self, initial: Iterable[Newcomer], coming: Iterator[Newcomer], horizon: int) -> Records:
+        """On a new node. The day ends with the first tick, from the horizon on, after which nobody can move."""
+        env, node, everybody = self._env, self._node, []
+
+        def bring(newcomer: Newcomer, admit: Callable[[Customer], None]) -> None:
+            _, label, service, patience = newcomer
+            everybody.append(Customer(len(everybody), label * EVENT_TYPES, env.tick, service, self._encoding, patience))
+            node.log.customers = len(everybody)
+            admit(everybody[-1])
+
+        for newcomer in initial:  # before the clock starts, so that no server finds the line empty
+            bring(newcomer, node.let_in)
+        simpy.Process(env, self._arrivals_of_a_day(coming, lambda newcomer: bring(newcomer, node.hooks.admit)))
+        while env.next_tick() <= horizon:
+            env.step()
+        if node.waiting and self._most_idle_steps < math.inf:  # a user's server may be asleep though somebody waits
+            simpy.Process(env, self._last_call(horizon))
+        steps = 0
+        while (tick := env.next_tick()) < math.inf and steps < self._most_idle_steps:
+            if tick > env.tick and not node.hooks.can_move():
+                break
+            leavers = node.log.leaver_count
+            env.step()
+            steps = steps + 1 if node.log.leaver_count == leavers else 0
+        node.log.note_stranded(everybody)
+        return node.log.close_block(Customers.none(), 0, 0)
+
+    def _last_call(self, horizon: int) -> ProcessGenerator:
+        yield BlockEnd(self._env, horizon - self._env.tick)
+        yield from self._end_of_arrivals()
+
+    def _arrivals_of_a_day(self, coming: Iterator[Newcomer], bring: Callable[[Newcomer], None]) -> ProcessGenerator:
+        env, node = self._env, self._node
+        if node.in_system:
+            yield from node.hooks.after_batch()
+        while self._next_member:
+            yield self._next_member()
+            check_drawn(node.log.customers)
+            bring(next(coming))
+            yield from node.hooks.after_batch()
+        for newcomer in coming:
+            gap, label, *_ = newcomer
+            if not node.inside_batch:
+                yield Arrival(env, gap)
+            bring(newcomer)
+            node.inside_batch = label % 2 == 0
+            if not node.inside_batch:
+                yield from node.hooks.after_batch()
+
     def _arrivals(self, customers: Customers) -> ProcessGenerator:
         env, node, hooks, next_member = self._env, self._node, self._node.hooks, self._next_member
-        for number, gap, label, service, patience in zip(
-            count(self._arrived),
-            customers.gaps.tolist(),
-            customers.labels.tolist(),
-            customers.services.tolist(),
-            customers.patiences.tolist() or repeat(NEVER),
-            strict=False,
-        ):
+        for number, (gap, label, service, patience) in enumerate(newcomers(customers), self._arrived):
             if not node.inside_batch:
                 yield next_member() if next_member else Arrival(env, gap)
             hooks.admit(Customer(number, label * EVENT_TYPES, env.tick, service, self._encoding, patience))

@@ -10,6 +10,10 @@ class WakeUp(simpy.Event):
     """What a process has been waiting for has happened, such as an arrival. It goes on before anything else does."""
 
 
+class ShiftChange(simpy.Timeout):
+    """The number of servers on duty changes."""
+
+
 class ServiceEnd(simpy.Timeout):
     """A service ends."""
 
@@ -62,6 +66,7 @@ def _priority(rank: Rank, just_after: bool = False) -> EventPriority:
 # keep theirs: URGENT for interrupts and the start of a process, NORMAL for all else, such as the timeouts of a user.
 ORDER_AT_AN_INSTANT: dict[type[simpy.Event], EventPriority] = {
     WakeUp: EventPriority(URGENT - 1),
+    ShiftChange: EventPriority(URGENT),  # a rank below that of a service's end, and after what was woken
     ServiceEnd: _priority(Rank.SERVICE_END),
     Settled: _priority(Rank.SERVICE_END, just_after=True),
     Return: _priority(Rank.RETURN),

@@ -14,8 +14,10 @@ from simq.records import (
     LOSE,
     LOSE_FROM_ORBIT,
     NEVER,
+    NUMBER,
     SERVER_EVENT_COLUMNS,
     STARTED,
+    STRANDED,
     TIME,
     Customers,
     Integers,
@@ -51,6 +53,13 @@ class Log:
         self.note_leaving(tick, customer, how)
         if how == LOSE and customer.retries:
             self._events[CODE - EVENT_COLUMNS] = customer.event_code + LOSE_FROM_ORBIT
+
+    def note_stranded(self, customers: list[Customer]) -> None:
+        """A leaver's row for each of these who has none."""
+        gone = set(self._leavers[NUMBER::LEAVER_COLUMNS])
+        for each in (customer for customer in customers if customer.number not in gone):
+            code = each.event_code + STRANDED
+            self._leavers += (NEVER, code, each.number, each.arrival_tick, each.start_tick, each.first_service_ticks)
 
     def note_server(self, tick: int, server: int, what: int) -> None:
         self._server_events += (tick, what, server, len(self._events) // EVENT_COLUMNS)

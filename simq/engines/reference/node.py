@@ -35,6 +35,7 @@ class Node:
             settle=_nothing, can_start=self.can_start, take=self.take, serve=self.serve,
             complete=self.complete, send_back=self.send_back, can_move=self.can_move,
         )  # fmt: skip
+        self.let_in = self.hooks.admit  # admission, without the rules that guard the door
 
     def add_servers(self, count: int) -> None:
         """Servers that are all alike, each of which looks for work by itself. A crew is the other way to have some."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
@@ -14,7 +14,7 @@ from simq.engines.reference.activity import active_server
 from simq.engines.reference.clock import Clock
 from simq.engines.reference.customer import Customer
 from simq.engines.reference.disciplines import Discipline, discipline_of
-from simq.engines.reference.driver import Driver
+from simq.engines.reference.driver import Driver, Newcomer
 from simq.engines.reference.node import Node
 from simq.engines.reference.own_discipline import CheckedDiscipline, is_preemptive
 from simq.engines.reference.parameters import subclass_with
@@ -320,9 +320,15 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         """
         return self.__with_own(self.__driver.drain())
 
+    def _run_a_day(self, initial: Iterable[Newcomer], coming: Iterator[Newcomer], horizon: int) -> Records:
+        return self.__with_own(self.__driver.run_day(initial, coming, horizon))
+
     def __with_own(self, records: Records) -> Records:
         return replace(records, own=self.__recorder.close_block(records.origin))
 
     def __progress(self) -> Progress:
         servers = self.model.servers if self.model.servers < math.inf else 0
         return Progress(self.env.tick, self.__node.log.event_count, servers + self.__node.in_system)
+
+
+run_day = Station._run_a_day  # noqa: SLF001 (a function, so that it is no part of what users subclass)

@@ -1,10 +1,10 @@
 """A customer's first try."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simq.compiled import handler
+from simq.compiled import handler, inlined
 from simq.engines.compiled.general.line import join_line, leave
 from simq.engines.compiled.general.log import note
 from simq.engines.compiled.general.rules.balking import would_balk
@@ -27,27 +27,49 @@ class Block(NamedTuple):
 @handler
 def arrive(station: Station, block: Block) -> None:
     state, rules = station.state, station.rules
-    place, slot = np.uint64(state.admitted), state.vacant_slot
+    slot, is_initial = state.vacant_slot, state.initial_left > 0
     customer = station.slots[slot]
     state.vacant_slot = customer.behind
     if state.vacant_slot == NOBODY:
         state.request = SUPPLIES
-    customer.number, customer.label, customer.retries = state.first_number + state.admitted, block.labels[place], 0
-    customer.arrived, customer.started, customer.was_in_group = state.now, NEVER, False
-    customer.service = customer.work = block.services[place]
-    if rules.has_population:
-        stop_thinking(station)
-        block.gaps[place] = state.now - state.last_arrival
-    state.admitted += 1
-    state.last_arrival, state.inside_batch = state.now, customer.label & 1 == 0
+    patience = _be_there(station, customer) if is_initial else _come(station, customer, block)
+    customer.arrived, customer.started, customer.work = state.now, NEVER, customer.service
+    customer.retries, customer.was_in_group, customer.is_here = 0, False, True
     state.must_share = rules.shares
 
-    balks, is_blocked = rules.has_balking and would_balk(station), state.in_system >= rules.capacity
+    balks = rules.has_balking and not is_initial and would_balk(station)
+    is_blocked = state.in_system >= rules.capacity
     if not (balks or is_blocked):
         note(station, slot, ARRIVE)
         state.in_system += 1
-        join_line(station, slot, block.patiences[place] if rules.has_patience else NEVER)
+        join_line(station, slot, patience)
     elif is_blocked and rules.retry_if_blocked and will_retry(station, slot):
         enter_orbit(station, slot, BLOCK_TO_ORBIT)
     else:
         leave(station, slot, LOSE if is_blocked else BALK)
+
+
+@inlined
+def _come(station: Station, customer: Any, block: Block) -> int:
+    """The block's next customer. Returns its patience."""
+    state, place = station.state, np.uint64(station.state.admitted)
+    customer.number, customer.label = state.first_number + state.admitted, block.labels[place]
+    customer.service = block.services[place]
+    if station.rules.has_population:
+        stop_thinking(station)
+        block.gaps[place] = state.now - state.last_arrival
+    state.admitted += 1
+    state.last_arrival, state.inside_batch = state.now, customer.label & 1 == 0
+    return block.patiences[place] if station.rules.has_patience else NEVER
+
+
+@inlined
+def _be_there(station: Station, customer: Any) -> int:
+    """The next of those at time 0, who come like one batch. Returns its patience."""
+    state, count = station.state, station.rules.initial
+    customer.number = count - state.initial_left
+    row = station.initial[state.day * count + customer.number]
+    customer.label, customer.service = row.label, row.service
+    state.initial_left -= 1
+    state.inside_batch = state.initial_left > 0
+    return row.patience

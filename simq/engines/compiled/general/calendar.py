@@ -11,10 +11,16 @@ from simq.records import LONGEST, NEVER
 SERVICE_END, RETURN, DELAY_END = Rank.SERVICE_END.value, Rank.RETURN.value, Rank.DELAY_END.value
 BREAKDOWN, REPAIR_END = Rank.BREAKDOWN.value, Rank.REPAIR_END.value
 DEADLINE, RETRY, GROUP_TIMEOUT = Rank.DEADLINE.value, Rank.RETRY.value, Rank.GROUP_TIMEOUT.value
-ARRIVAL = Rank.ARRIVAL.value
+SCHEDULE, ARRIVAL = Rank.SCHEDULE.value, Rank.ARRIVAL.value
 
 # A timer's owner is a server or a slot. Events that are never planned together for one owner share a timer.
-_SHARING_A_TIMER = ((SERVICE_END,), (RETURN, DELAY_END), (BREAKDOWN, REPAIR_END), (DEADLINE, RETRY), (GROUP_TIMEOUT,))
+_SHARING_A_TIMER = (
+    (SERVICE_END,),
+    (RETURN, DELAY_END, SCHEDULE),
+    (BREAKDOWN, REPAIR_END),
+    (DEADLINE, RETRY),
+    (GROUP_TIMEOUT,),
+)
 TIMERS = len(_SHARING_A_TIMER)
 _TIMER_OF_RANK = np.zeros(len(Rank), dtype=np.int64)
 for _timer, _ranks in enumerate(_SHARING_A_TIMER):

@@ -3,6 +3,7 @@
 from simq.compiled import handler, inlined, lean_kernel
 from simq.engines.compiled.general import calendar
 from simq.engines.compiled.general.admission import Block, arrive
+from simq.engines.compiled.general.days import close_day, open_day
 from simq.engines.compiled.general.heap import TOP, count, drop, precedes
 from simq.engines.compiled.general.line import can_start
 from simq.engines.compiled.general.log import count_detour
@@ -14,10 +15,19 @@ from simq.engines.compiled.general.rules.preemption import must_preempt, preempt
 from simq.engines.compiled.general.rules.retrial import retry
 from simq.engines.compiled.general.rules.setup import adjust_setups, end_setup, switch_off, wind_down
 from simq.engines.compiled.general.rules.sharing import end_shared_service, share
+from simq.engines.compiled.general.rules.shifts import change_shift
 from simq.engines.compiled.general.rules.vacation import begin_vacation, end_vacation
 from simq.engines.compiled.general.servers import refresh
 from simq.engines.compiled.general.service import end_service, start_service
-from simq.engines.compiled.general.station import NOBODY, NOTHING, REFUSE_OVERFLOW, REFUSE_STANDSTILL, SERVERS, Station
+from simq.engines.compiled.general.station import (
+    MEMBERS,
+    NOBODY,
+    NOTHING,
+    REFUSE_OVERFLOW,
+    REFUSE_STANDSTILL,
+    SERVERS,
+    Station,
+)
 from simq.engines.compiled.general.tables import with_tables
 from simq.records import NEVER
 
@@ -26,16 +36,31 @@ from simq.records import NEVER
 def run(first_rows: Station, block: Block) -> None:
     """Go on until the block is done, or until `state.request` asks for something."""
     station = with_tables(first_rows)
-    state = station.state
+    state, rules = station.state, station.rules
     _open_new_servers(station)
     while state.request == NOTHING:
+        if state.is_between_days:
+            if state.day == len(station.days):
+                return
+            open_day(station)
+            continue
         if not state.inside_batch and _settle(station):
             continue
-        is_more = state.admitted < len(block.gaps)
-        if is_more and station.rules.has_population:
+        is_more = state.admitted < state.awaited
+        if state.initial_left:
+            is_more, until = True, 0
+        elif is_more and rules.has_population and station.thinking[NEXT_TO_COME].comes <= rules.horizon:
             until = station.thinking[NEXT_TO_COME].comes
-        elif is_more:
+        elif is_more and not rules.has_population:
             until = state.last_arrival + block.gaps[state.admitted]
+        elif rules.horizon != NEVER:
+            if rules.has_population and not is_more:
+                state.request = MEMBERS
+                return
+            if not _day_goes_on(station):
+                close_day(station)
+                continue
+            is_more, until = False, NEVER
         elif not block.draining:
             until = state.last_arrival
         elif _anybody_can_move(station):
@@ -72,7 +97,7 @@ def _settle(station: Station) -> bool:
     state, rules = station.state, station.rules
     if state.must_share:
         share(station)
-    elif state.free and can_start(station):
+    elif state.free > state.off_duty and can_start(station):
         start_service(station)
     elif rules.servers == NEVER and can_start(station):
         state.request = SERVERS
@@ -85,7 +110,7 @@ def _settle(station: Station) -> bool:
                 wind_down(station, number)
     elif rules.has_setups and adjust_setups(station):
         pass
-    elif rules.preempts and must_preempt(station) and not _a_service_ends_now(station):
+    elif rules.interrupts and must_preempt(station) and not _a_service_ends_now(station):
         preempt(station)
     else:
         return False
@@ -98,6 +123,14 @@ def _a_service_ends_now(station: Station) -> bool:
 
 
 @inlined
+def _day_goes_on(station: Station) -> bool:
+    """It ends with the first tick, from the horizon on, after which nobody can move."""
+    if not count(station.calendar):
+        return False
+    return station.calendar[TOP].key <= max(station.state.now, station.rules.horizon) or _anybody_can_move(station)
+
+
+@handler
 def _anybody_can_move(station: Station) -> bool:
     state, rules, waiting = station.state, station.rules, station.state.waiting
     fewest_to_start = rules.wanted_size if rules.timeout == NEVER else rules.min_size
@@ -135,5 +168,7 @@ def _handle_first_event(station: Station) -> None:
         retry(station, owner)
     elif rank == calendar.GROUP_TIMEOUT:
         time_out(station)
+    elif rank == calendar.SCHEDULE:
+        change_shift(station)
     else:
         switch_off(station, owner)

@@ -77,6 +77,13 @@ def put(heap: Array, member: int, key: int, tie: int, last_tie: int) -> None:
         _sift(heap, row, row)
 
 
+@subroutine
+def clear(heap: Array) -> None:
+    for row in range(TOP, TOP + count(heap)):
+        heap[heap[row].member].row = 0
+    heap[0].member = 0
+
+
 @handler
 def drop(heap: Array, member: int) -> bool:
     """Take a member out, and say whether it was there."""

@@ -1,6 +1,7 @@
 """Joining the line, being taken from it, and leaving the station.
 
-If only tickets decide, the line is a ring. Otherwise it is a heap.
+If only tickets decide, the line is a ring. Otherwise it is a heap. Those whom the end of a shift sends back stand
+before both, in a list.
 """
 
 from simq.compiled import handler, subroutine
@@ -101,11 +102,15 @@ def can_start(station: Station) -> bool:
 @handler
 def take_next(station: Station) -> int:
     """The slot of the customer whom the discipline gives. Its service starts, if services have a start."""
-    if station.rules.order == BY_LOT:
-        slot = station.line[TOP + (draw(station, LOTS, 0) * station.state.waiting >> LOT_BITS)].member
+    state, slot = station.state, station.state.sent_back
+    if slot != NOBODY:
+        state.sent_back, state.waiting = station.slots[slot].behind, state.waiting - 1
     else:
-        slot = first_in_line(station)
-    leave_line(station, slot)
+        if station.rules.order == BY_LOT:
+            slot = station.line[TOP + (draw(station, LOTS, 0) * state.waiting >> LOT_BITS)].member
+        else:
+            slot = first_in_line(station)
+        leave_line(station, slot)
     if station.rules.has_starts:
         customer = station.slots[slot]
         note(station, slot, START if customer.started == NEVER else RESUME)

@@ -1,6 +1,6 @@
 """Writes the rows of `Records`, and counts what the guards of the contract need."""
 
-from simq.compiled import handler, inlined
+from simq.compiled import handler
 from simq.engines.compiled.general.station import SUPPLIES, Station
 from simq.engines.contract import DETOUR_RESERVE, DETOURS_PER_LEAVER
 from simq.records import EVENT_TYPES
@@ -28,14 +28,14 @@ def note_server(station: Station, number: int, what: int) -> None:
         state.request = SUPPLIES
 
 
-@inlined
+@handler
 def note_leaver(station: Station, slot: int, outcome: int) -> None:
     """The table has a row for everybody who can leave in the block."""
     state, customer = station.state, station.slots[slot]
     row = station.leavers[state.leavers]
     row.time, row.code, row.number = state.now, customer.label * EVENT_TYPES + outcome, customer.number
     row.arrived, row.started, row.service = customer.arrived, customer.started, customer.service
-    state.leavers += 1
+    state.leavers, customer.is_here = state.leavers + 1, False
     if state.detours_left >= 0:
         state.detours_left = min(state.detours_left + DETOURS_PER_LEAVER, DETOUR_RESERVE)
 

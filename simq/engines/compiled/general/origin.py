@@ -1,10 +1,8 @@
 """Moves the origin of a station's time, so that 64 bits last for any run."""
 
-import numpy as np
-
 from simq.engines.compiled.general.heap import shift_keys
 from simq.engines.compiled.general.settings import LEAST_WORK
-from simq.engines.compiled.general.station import NOBODY, Station
+from simq.engines.compiled.general.station import Station
 from simq.errors import Unsupported
 from simq.records import CLOCK_OVERFLOW, NEVER
 
@@ -12,9 +10,7 @@ from simq.records import CLOCK_OVERFLOW, NEVER
 def move_origin(station: Station) -> int:
     """The present becomes time 0. Returns the time that it was."""
     state, slots, rules, now = station.state, station.slots, station.rules, int(station.state["now"])
-    is_taken, behind, slot = np.ones(len(slots), dtype=bool), slots["behind"], state["vacant_slot"]
-    while slot != NOBODY:
-        is_taken[slot], slot = False, behind[slot]
+    is_taken = slots["is_here"]
     if (slots["arrived"][is_taken] < now - 2**62).any():
         raise Unsupported(CLOCK_OVERFLOW)
     slots["arrived"][is_taken] -= now

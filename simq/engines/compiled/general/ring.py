@@ -28,3 +28,8 @@ def insert(ring: Array, member: int, older: int) -> None:
 def remove(ring: Array, member: int) -> None:
     older, newer = ring[member + 1].older, ring[member + 1].newer
     ring[older + 1].newer, ring[newer + 1].older = newer, older
+
+
+@handler
+def clear_ring(ring: Array) -> None:
+    ring[ENDS].older = ring[ENDS].newer = NOBODY

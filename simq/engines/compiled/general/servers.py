@@ -129,9 +129,9 @@ def go_on(station: Station, number: int) -> None:
     server, rules = station.servers[number], station.rules
     server.since = station.state.now
     plan(station, SERVICE_END, number, ticks_for(server.work, server.speed), next_turn(station))
-    if rules.preempts:
-        key, tie = standing(station, server.first_slot)
-        if rules.order == LEAST_WORK:  # at one speed, the ends of services are in the order of the work left
+    if rules.interrupts:
+        key, tie = standing(station, server.first_slot) if rules.preempts else (station.state.turns, 0)
+        if rules.preempts and rules.order == LEAST_WORK:  # at one speed, services end in the order of the work left
             key = server.work + rules.one_speed * server.since
         put(station.serving, number, -key, -tie, 0)
 
@@ -140,5 +140,5 @@ def go_on(station: Station, number: int) -> None:
 def interrupt(station: Station, number: int) -> None:
     station.servers[number].work = work_now(station, number)
     cancel(station, SERVICE_END, number)
-    if station.rules.preempts:
+    if station.rules.interrupts:
         drop(station.serving, number)

@@ -42,7 +42,7 @@ def start_service(station: Station) -> None:
 @inlined
 def end_service(station: Station, number: int) -> None:
     rules, server = station.rules, station.servers[number]
-    if rules.preempts:
+    if rules.interrupts:
         drop(station.serving, number)
     if rules.notes_groups:
         note_server(station, number, GROUP_ENDS)

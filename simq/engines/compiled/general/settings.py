@@ -8,6 +8,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.encoding import notes_groups
 from simq.engines.compiled.general.station import record
+from simq.model.features import SERVER_STATES, Feature
 from simq.records import NEVER
 from simq.sampling.source import Source
 
@@ -35,6 +36,7 @@ RULES = record(
     order=int,
     is_by_ticket=bool,
     preempts=bool,
+    interrupts=bool,  # the discipline or the end of a shift may
     shares=bool,
     # Services
     has_own_times=bool,
@@ -61,6 +63,12 @@ RULES = record(
     has_breakdowns=bool,
     wears_while_idle=bool,
     restarts=bool,
+    # Days
+    horizon=int,  # NEVER in a steady state
+    initial=int,
+    first_thinkers=int,
+    shifts_preempt=bool,
+    tells_servers_apart=bool,  # so each must be put back as it was at time 0
 )
 
 
@@ -73,7 +81,7 @@ def labels_of(source: Source) -> Array:
 
 def rules_of(source: Source) -> Any:
     rules = np.zeros(1, RULES).view(np.recarray)[0]
-    for fill in (_customers, _services, _servers):
+    for fill in (_customers, _services, _servers, _days):
         fill(rules, source)
     return rules
 
@@ -121,3 +129,13 @@ def _servers(rules: Any, source: Source) -> None:
     if breakdown := model.breakdown:
         rules.has_breakdowns, rules.wears_while_idle = True, breakdown.when == "always"
         rules.restarts = breakdown.interrupted == "restart"
+
+
+def _days(rules: Any, source: Source) -> None:
+    model = source.model
+    rules.horizon, rules.shifts_preempt = NEVER, Feature.PREEMPTING_SHIFTS in model.features
+    rules.interrupts = rules.preempts or rules.shifts_preempt
+    if day := model.day:
+        rules.horizon, rules.initial = source.encoding.moment(day.horizon), sum(day.initial.values())
+        rules.first_thinkers = model.population.size - rules.initial if model.population else 0
+        rules.tells_servers_apart = bool(model.speeds or model.group_service or model.features & SERVER_STATES)

@@ -9,7 +9,7 @@ from simq.arrays import Array
 NOBODY = -1  # in place of a slot or a server
 
 # What the kernel asks of Python when it returns. Supplies are room in the tables, and random numbers.
-NOTHING, SUPPLIES, SERVERS, REFUSE_OVERFLOW, REFUSE_STANDSTILL = range(5)
+NOTHING, SUPPLIES, SERVERS, MEMBERS, REFUSE_OVERFLOW, REFUSE_STANDSTILL = range(6)
 
 
 def record(**fields: type) -> np.dtype[Any]:
@@ -25,10 +25,11 @@ CUSTOMER = record(
     started=int,
     service=int,  # for the leaver's row
     was_in_group=bool,
+    is_here=bool,  # or else the slot is vacant
     work=int,  # what its next service needs
     ticket=int,
     retries=int,
-    behind=int,  # the next slot in its group, in the orbit, or among the vacant ones
+    behind=int,  # the next slot in its group, in the orbit, at the head of the line, or among the vacant ones
 )
 
 ON, AWAY, OFF, SETTING_UP = range(4)
@@ -52,17 +53,29 @@ EVENT = record(time=int, code=int, number=int)
 LEAVER = record(time=int, code=int, number=int, arrived=int, started=int, service=int)
 SERVER_EVENT = record(time=int, code=int, number=int, earlier_events=int)
 
+SHIFT = record(begins=int, on_duty=int)
+INITIAL = record(label=int, service=int, patience=int)
+DAY_ENDS = record(arrivals=int, events=int, leavers=int, server_events=int)  # the rows after its last, in each table
+
 STATE = record(
     request=int,
     now=int,
     # The block
     first_number=int,
     admitted=int,
+    awaited=int,  # `admitted` may grow up to here
     last_arrival=int,
     inside_batch=bool,
     events=int,  # the rows that are filled, of each table
     leavers=int,
     server_events=int,
+    # Days
+    day=int,
+    is_between_days=bool,
+    servers_to_reset=int,
+    initial_left=int,
+    shift=int,  # the next
+    has_stranded=bool,
     # Customers
     in_system=int,
     waiting=int,
@@ -72,10 +85,12 @@ STATE = record(
     overdue=int,
     vacant_slot=int,
     orbit_tail=int,
+    sent_back=int,  # the first of those whom the end of a shift has put at the head of the line
     # Servers
     unopened=int,  # the servers from `opened` up to here are new
     opened=int,
     free=int,
+    off_duty=int,
     switched_off=int,
     setting_up=int,
     done_server=int,  # has just ended a service, a vacation or a set-up, and may have to rest
@@ -111,6 +126,10 @@ class Station(NamedTuple):
     free: Array  # of servers, the best on top
     off: Array  # of the servers that could set up, the best on top
     thinking: Array  # of the ticks at which the members of a population come
+    # Days
+    shifts: Array
+    initial: Array  # of all the days of the block
+    days: Array
     # Random numbers
     draws: Array
     cursors: Array

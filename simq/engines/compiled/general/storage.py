@@ -14,21 +14,25 @@ from simq.engines.compiled.general.rules.population import thinkers
 from simq.engines.compiled.general.settings import labels_of, rules_of
 from simq.engines.compiled.general.station import (
     CUSTOMER,
+    DAY_ENDS,
     EVENT,
+    INITIAL,
     LEAVER,
     NOBODY,
     SERVER,
     SERVER_EVENT,
+    SHIFT,
     STATE,
     Station,
 )
 from simq.engines.compiled.general.tables import with_first_rows
 from simq.errors import Unsupported
-from simq.records import NEVER
+from simq.records import NEVER, Days
 from simq.sampling.source import NOTHING, Source
 
 FIRST_SLOTS = 64
 MOST_SLOTS = 2**24
+USUAL_EVENTS = 3  # of one customer
 
 
 class Storage:
@@ -38,7 +42,11 @@ class Storage:
         model, rules = source.model, rules_of(source)
         self._state = state = np.zeros(1, STATE)[0]
         state["done_server"], state["detours_left"] = NOBODY, contract.DETOUR_RESERVE
-        state["thinking"] = model.population.size if model.population else 0
+        state["sent_back"], members = NOBODY, model.population.size if model.population else 0
+        if members and not model.day:  # each day draws its own
+            state["thinking"], thinks = members, source.rules.thinks.take(members)
+        else:
+            thinks = np.full(members, NEVER)
         self._stock = Stock(source)
         self.station = Station(
             rules=rules,
@@ -49,7 +57,10 @@ class Storage:
             servers=np.zeros(0, SERVER),
             **{name: empty_ring() for name in ("line_ring", "free_ring", "setups")},
             **{name: empty_heap() for name in ("calendar", "line", "serving", "free", "off")},
-            thinking=thinkers(source.rules.thinks.take(model.population.size) if model.population else NOTHING),
+            thinking=thinkers(thinks),
+            shifts=np.array(source.shifts, SHIFT),
+            initial=np.zeros(0, INITIAL),
+            days=np.zeros(0, DAY_ENDS),
             draws=self._stock.draws,
             cursors=self._stock.cursors,
             events=np.zeros(0, EVENT),
@@ -59,10 +70,21 @@ class Storage:
         self.add_servers(0 if rules.shares or rules.servers == NEVER else int(rules.servers))
         if model.speeds:
             self.station.servers["full_speed"] = model.speeds
-        if model.breakdown:
+        if model.day and rules.tells_servers_apart:  # the first day opens them, as all others do
+            state["opened"] = state["servers_to_reset"] = len(self.station.servers)
+        elif model.breakdown:
             self.station.servers["uptime"] = source.rules.uptimes.take(len(self.station.servers))
         self._add_slots(FIRST_SLOTS)
         self.restock()
+
+    def set_days(self, drawn: Days) -> None:
+        initial, days = np.empty(len(drawn.initial.labels), INITIAL), np.zeros(len(drawn.starts) - 1, DAY_ENDS)
+        initial["label"], initial["service"] = drawn.initial.labels, drawn.initial.services
+        initial["patience"] = drawn.initial.patiences if len(drawn.initial.patiences) else NEVER
+        days["arrivals"] = drawn.starts[1:]
+        self._replace(initial=initial, days=days)
+        self._lengthen(events=USUAL_EVENTS * (len(initial) + drawn.starts[-1]) + self._state["most_at_once"])
+        self._state["day"], self._state["is_between_days"] = 0, True
 
     def make_room_for_leavers(self, customers: int) -> None:
         self._lengthen(leavers=customers)

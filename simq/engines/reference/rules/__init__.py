@@ -16,18 +16,21 @@ from simq.engines.reference.rules.group_timeout import Timeouts
 from simq.engines.reference.rules.groups import GroupRows, Groups, GroupsBySize, GroupsOfOwnTimes
 from simq.engines.reference.rules.patience import Patience
 from simq.engines.reference.rules.population import Population
-from simq.engines.reference.rules.preemption import Preemption, PreemptionByNewcomers
+from simq.engines.reference.rules.preemption import Interruptible, Preemption, PreemptionByNewcomers
 from simq.engines.reference.rules.retrial import Retrials, RetrialsOfTheHead
 from simq.engines.reference.rules.room import Room
 from simq.engines.reference.rules.rule import Rule
 from simq.engines.reference.rules.service_process import ServiceWithoutStarts
 from simq.engines.reference.rules.setup import Setups
 from simq.engines.reference.rules.sharing import Sharing
+from simq.engines.reference.rules.shifts import BackToTheHead, Shifts
 from simq.engines.reference.rules.vacation import Vacations
 from simq.model.features import SERVER_STATES, Feature
 from simq.sampling.source import Source
 
-NEEDS_A_CREW = frozenset({Feature.SPEEDS, Feature.INFINITE_SERVERS, Feature.GROUP_TIMEOUT, *SERVER_STATES})
+NEEDS_A_CREW = frozenset(
+    {Feature.SPEEDS, Feature.INFINITE_SERVERS, Feature.GROUP_TIMEOUT, Feature.SCHEDULED_SERVERS, *SERVER_STATES}
+)
 
 
 def add_servers(source: Source, node: Node, has_own_idle: bool) -> Crew | None:
@@ -62,8 +65,8 @@ def rules_of(source: Source, node: Node, crew: Crew | None, own_admission: Rule 
     if model.breakdown:
         assert crew
         yield Breakdowns(node, source, crew, _restart(source, groups) if Feature.RESTART in model.features else None)
-    if is_preemptive(node.line):
-        yield Preemption(node, node.line) if isinstance(node.line, Preemptive) else PreemptionByNewcomers(node)
+    if services := _interruptible(source, node):
+        yield services
     if model.feedback:
         coins = one_by_one(source.rules.feedback_coins)
         yield Feedback(node, source, lambda _: next(coins))
@@ -73,6 +76,9 @@ def rules_of(source: Source, node: Node, crew: Crew | None, own_admission: Rule 
         yield (RetrialsOfTheHead if model.retrial.policy == "head" else Retrials)(node, source)
     if Feature.GROUP_TIMEOUT in model.features:
         yield Timeouts(node, source)
+    if source.shifts:
+        assert crew
+        yield Shifts(node, crew, source.shifts, services, sends_home=Feature.PREEMPTING_SHIFTS in model.features)
     if own_admission:
         yield own_admission
     if model.capacity:
@@ -88,6 +94,12 @@ def add_population(source: Source, node: Node) -> Population | None:
     population = Population(node, source)
     population.install()
     return population
+
+
+def _interruptible(source: Source, node: Node) -> Interruptible | None:
+    if is_preemptive(node.line):
+        return Preemption(node, node.line) if isinstance(node.line, Preemptive) else PreemptionByNewcomers(node)
+    return BackToTheHead(node) if Feature.PREEMPTING_SHIFTS in source.model.features else None
 
 
 def _groups(source: Source, node: Node) -> Groups | None:

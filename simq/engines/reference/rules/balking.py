@@ -13,6 +13,8 @@ from simq.sampling.source import Source
 class Balking(Rule):
     """It is asked before `Room`, since every first try reads a lot. So a customer has the same lot in any room."""
 
+    guards_the_door = True
+
     def __init__(self, node: Node, source: Source) -> None:
         super().__init__(node)
         self._capacity = source.model.capacity or math.inf

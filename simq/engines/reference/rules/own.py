@@ -45,6 +45,8 @@ class OwnRules(Rule):
 
 
 class OwnAdmission(Rule):
+    guards_the_door = True
+
     def __init__(self, node: Node, lets_in: Callable[[Customer], bool]) -> None:
         super().__init__(node)
         self._lets_in = lets_in

@@ -1,5 +1,6 @@
 """A finite population: each member thinks, comes, and thinks again once it has left."""
 
+import math
 from itertools import count
 
 import simpy
@@ -23,7 +24,9 @@ class Population(Rule):
         self._comings: Alarms[int] = Alarms(self.env, Arrival, self._come)
         self._awaited: WakeUp | None = None
         self._held_over = 0  # those who came at the very tick at which a block ended
-        for _ in range(source.model.population.size):
+        day = source.model.day
+        self._horizon = source.encoding.moment(day.horizon) if day else math.inf
+        for _ in range(source.model.population.size - (sum(day.initial.values()) if day else 0)):
             self._think()
 
     def next_member(self) -> simpy.Event:
@@ -42,7 +45,8 @@ class Population(Rule):
         self._think()
 
     def _think(self) -> None:
-        self._comings.set(next(self._thinkers), next(self._times))
+        if self.env.tick + (time := next(self._times)) <= self._horizon:
+            self._comings.set(next(self._thinkers), time)
 
     def _come(self, _: int) -> None:
         if self._awaited:

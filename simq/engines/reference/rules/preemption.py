@@ -1,5 +1,7 @@
 """Preemptive resume: a customer in line may take the server of another, who later goes on where it stopped."""
 
+from collections.abc import Callable
+
 import simpy
 from simpy.events import ProcessGenerator
 
@@ -18,7 +20,8 @@ class Interruptible(Rule):
 
     def __init__(self, node: Node) -> None:
         super().__init__(node)
-        self.server_of: dict[Customer, simpy.Process] = {}
+        self.server_of: dict[Customer, simpy.Process] = {}  # the one who started last at the end
+        self.is_barred: Callable[[], bool] | None = None  # whether a schedule lets no service start in place of one
 
     def serve(self, group: Group) -> ProcessGenerator:
         (customer,), server = group, self.env.active_process
@@ -30,23 +33,40 @@ class Interruptible(Rule):
         except simpy.Interrupt:
             stop_serving(customer, self.env.tick)
             self.node.log.note(self.env.tick, customer, PREEMPT)
-            self.node.line.push(customer)
+            self.put_back(customer)
             self.node.waiting += 1
             group.clear()
         del self.server_of[customer]
 
-    def preempt_for(self, rival: Customer) -> bool:
-        """Interrupt the weakest who is being served, and among equals the newest, if the rival preempts that one."""
+    def put_back(self, customer: Customer) -> None:
+        self.node.line.push(customer)
+
+    def weakest(self) -> Customer | None:
+        """Of those who are being served, and among equals the newest."""
         served = [customer for customer in self.server_of if customer.served_since_tick is not None]
         if not served:
-            return False
+            return None
         preempts = self.node.line.preempts
         weakest, *others = sorted(served, key=lambda customer: -customer.ticket_number)
         for other in others:
             weakest = other if preempts(weakest, other) else weakest
-        if does_preempt := preempts(rival, weakest):
-            self.server_of[weakest].interrupt()
-        return does_preempt
+        return weakest
+
+    def preempt_for(self, rival: Customer) -> bool:
+        """Interrupt the weakest, if the rival preempts that one."""
+        weakest = None if self.is_barred and self.is_barred() else self.weakest()
+        if weakest is None or not self.node.line.preempts(rival, weakest):
+            return False
+        self.server_of[weakest].interrupt()
+        return True
+
+    def send_one_back(self) -> None:
+        weakest = self.weakest()
+        assert weakest
+        self.server_of[weakest].interrupt()
+
+    def look_again(self) -> None:
+        """Something has changed that may let the first in line preempt."""
 
 
 class Preemption(Interruptible):
@@ -58,19 +78,19 @@ class Preemption(Interruptible):
 
     def after_batch(self) -> ProcessGenerator:
         yield from super().after_batch()
-        self._look_again()
+        self.look_again()
 
     def refresh(self, server: Server) -> None:
         super().refresh(server)
-        self._look_again()  # a repair may have ended
+        self.look_again()  # a repair may have ended
 
-    def _look_again(self) -> None:
+    def look_again(self) -> None:
         if self.node.waiting:
             Settled(self.env, 0).callbacks.append(self._look)
 
     def _look(self, _: simpy.Event) -> None:
         if self.node.waiting and self.preempt_for(self._line.first()):
-            self._look_again()
+            self.look_again()
 
 
 class PreemptionByNewcomers(Interruptible):

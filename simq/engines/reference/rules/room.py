@@ -7,6 +7,8 @@ from simq.records import LOSE
 
 
 class Room(Rule):
+    guards_the_door = True
+
     def __init__(self, node: Node, capacity: int) -> None:
         super().__init__(node)
         self._capacity = capacity

@@ -15,6 +15,8 @@ class Rule:
     rules combine without knowing of one another.
     """
 
+    guards_the_door = False  # it may keep a customer out. Such rules come last, and those at time 0 do not meet them
+
     def __init__(self, node: Node) -> None:
         self.node, self.env = node, node.env
 
@@ -23,6 +25,8 @@ class Rule:
         names = (hook.name for hook in fields(Hooks))
         own = {name: getattr(self, name) for name in names if getattr(type(self), name) is not getattr(Rule, name)}
         self.node.hooks = replace(self._inner, **own)
+        if not self.guards_the_door:
+            self.node.let_in = self.node.hooks.admit
 
     def announce(self, server: Server, what: int) -> None:
         """Note a change in a server's state, and let all rules know of it."""

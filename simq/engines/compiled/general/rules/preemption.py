@@ -1,6 +1,7 @@
 """Preemptive resume: the first in line takes the server of the weakest in service, if it outranks that one.
 
-The keys of `station.serving` are those of the line, with a minus sign.
+The keys of `station.serving` are those of the line, with a minus sign. The end of a shift may interrupt services too,
+and if the discipline does not preempt, the key is the turn at which the service started.
 """
 
 from simq.compiled import inlined
@@ -15,7 +16,9 @@ from simq.records import PREEMPT
 
 @inlined
 def must_preempt(station: Station) -> bool:
-    if not (station.state.waiting and count(station.serving)):
+    if station.state.free < station.state.off_duty:
+        return station.rules.shifts_preempt
+    if not (station.rules.preempts and station.state.waiting and count(station.serving)):
         return False
     rules, weakest = station.rules, station.serving[TOP]
     key, tie = standing(station, first_in_line(station))
@@ -43,4 +46,8 @@ def preempt(station: Station) -> None:
     slot = server.first_slot
     note(station, slot, PREEMPT)
     station.slots[slot].work = server.work
-    step_in(station, slot)
+    if station.rules.preempts:
+        step_in(station, slot)
+    else:
+        state = station.state
+        station.slots[slot].behind, state.sent_back, state.waiting = state.sent_back, slot, state.waiting + 1
