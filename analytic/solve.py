@@ -45,8 +45,9 @@ SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojou
 
 
 @cache
-def method_class(name: str) -> type[Method]:
-    return getattr(import_module(f"analytic.methods.{name.replace('-', '_')}"), METHODS[name])
+def method_class(name: str, for_days: bool = False) -> type[Method]:
+    method = getattr(import_module(f"analytic.methods.{name.replace('-', '_')}"), METHODS[name])
+    return (for_days and method.for_days()) or method
 
 
 def _options(method: str | None, epsilon: float | None) -> dict[str, float]:
@@ -104,9 +105,9 @@ class Solution(ByMeasure):
         self._answers: dict[object, tuple[Any, str]] = {}
         _, first = next(self._applicable(self._candidates), (None, None))
         if first is None and name:
-            raise method_class(name).refused(name, model, self._refusals[name], ANOTHER_METHOD)
+            raise self._class(name).refused(name, model, self._refusals[name], ANOTHER_METHOD)
         if first is None:
-            raise refused_model(model, {name: method_class(name) for name in METHODS}, self._refusals)
+            raise refused_model(model, {name: self._class(name) for name in METHODS}, self._refusals)
         cheaper = first.cheaper_method()
         self._cheapest_first = sorted(self._candidates, key=lambda name: name != cheaper)
 
@@ -167,10 +168,13 @@ class Solution(ByMeasure):
                 rows.append(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>")
         return f"<table><tr><th>measure</th><th>exact</th><th>method</th></tr>{''.join(rows)}</table>"
 
+    def _class(self, name: str) -> type[Method]:
+        return method_class(name, self.model.day is not None)
+
     def _applicable(self, names: Iterable[str]) -> Iterator[tuple[str, Method]]:
         for name in names:
             if name not in self._methods and name not in self._refusals:
-                self._apply(name, method_class(name))
+                self._apply(name, self._class(name))
             if name in self._methods:
                 yield name, self._methods[name]
 
@@ -227,8 +231,10 @@ class Solution(ByMeasure):
     def _evaluate(self, name: str, method: Method, measure: Measure) -> Any:
         variable = measure.variable
         if variable.quantity == "service_level":
-            wait = self._distribution(name, method, Variable("waiting_time", variable.subject))
-            value = (method.served_share(variable.subject) * wait.bounded_cdf(*measure.arguments)).checked("this share")
+            level = method.service_level(
+                variable, measure.arguments[0], lambda of: self._distribution(name, method, of)
+            )
+            value = level.checked("this share")
         elif variable.kind is Kind.NUMBER:
             value = method.number(variable)
         else:

@@ -99,7 +99,7 @@ class ExponentialCurve:
 
     def _step_power(self, digit: int) -> Array:
         if not self._steps:
-            power = _small_exponential(self._T / (self._rate * 2**TAYLOR_HALVINGS))
+            power = small_exponential(self._T / (self._rate * 2**TAYLOR_HALVINGS))
             for _ in range(TAYLOR_HALVINGS + self._step_doublings):
                 power = squared(*power)
             self._steps.append(power)
@@ -108,7 +108,7 @@ class ExponentialCurve:
         return self._steps[digit][0]
 
 
-def _small_exponential(A: Array) -> tuple[Array, Array]:
+def small_exponential(A: Array) -> tuple[Array, Array]:
     """exp(A), and its diagonal less 1."""
     change = A / TAYLOR_TERMS
     for k in range(TAYLOR_TERMS - 1, 0, -1):

@@ -90,7 +90,7 @@ class Sightings:
         kinds, subject = self._steady.station.kinds, self._variable.subject
         shares = np.array([kinds.shares([name]) for name in subject]) if subject else np.ones((1, len(self.rise)))
         if len(shares) > 1:
-            return _JointTable(*self._table(shares), self._steady.surges)
+            return JointTable(*self._table(shares), self._steady.surges)
         if np.isin(shares, (0, 1)).all():
             return self._summed(shares[0].astype(int))
 
@@ -158,7 +158,7 @@ class Sightings:
             counts = np.concatenate([counts[~is_in], above.reshape(-1, len(self.rise))])
             masses = np.concatenate([masses[~is_in], (levels[:, phases] * self.weights[is_in]).ravel()])
             error += left_out * self.weights.max()
-        return _thinned(counts, masses, shares), error
+        return thinned(counts, masses, shares), error
 
 
 def listed_levels(steady: Steady, left_out: float, most: float) -> tuple[Array, float]:
@@ -174,7 +174,7 @@ def listed_levels(steady: Steady, left_out: float, most: float) -> tuple[Array, 
     return series.listed(steady.tail.first, count), left
 
 
-def _thinned(counts: Counts, masses: Array, shares: Array) -> Array:
+def thinned(counts: Counts, masses: Array, shares: Array) -> Array:
     """Each customer of a kind is of each class by that class's share. Horner's rule adds one customer at a time."""
     is_sure = (shares == 1).any(axis=0)
     sure = counts[:, is_sure] @ shares[:, is_sure].T.astype(int)
@@ -200,7 +200,7 @@ def _thinned(counts: Counts, masses: Array, shares: Array) -> Array:
     return table(np.arange(len(counts)), doubtful)
 
 
-class _JointTable(JointDistribution):
+class JointTable(JointDistribution):
     def __init__(self, table: Array, error: float, surges: Sequence[Surge]) -> None:
         self.dimension, self._table, self._error, self._surges = table.ndim, table, error, surges
 

@@ -21,6 +21,17 @@ def all_start(model: Model) -> bool:
     return model.servers == math.inf or model.discipline == "sharing"
 
 
+def sends_back(model: Model) -> bool:
+    """Whether the end of a shift ever interrupts a service."""
+    day = model.day
+    return bool(day and model.shift_end == "preempt" and (day.servers[1:] < day.servers[:-1]).any())
+
+
+def holds_back(model: Model) -> bool:
+    """Whether those whom it interrupts are the last to have started, and go to the head of the whole line."""
+    return sends_back(model) and not model.discipline.endswith("-resume")
+
+
 def largest_group(model: Model) -> int:
     return model.group_service.max_size if model.group_service else 1
 

@@ -19,6 +19,7 @@ class Customer(NamedTuple):
     is_new: bool = False  # under lcfs-resume: it came after all who are in service without this mark
     ticket: int = NONE  # in place of that mark, and of the order of starting, where those are not enough
     is_tagged: bool = False
+    is_held: bool = False  # the end of a shift has sent it back to the head of the line
 
 
 class Server(NamedTuple):
@@ -37,6 +38,7 @@ class Arriving(NamedTuple):
     listed: Row[str] = ()
     mark: int = NONE
     phase: int = NONE
+    stream: int = 0  # where each stream has a speed of its own
 
 
 class Leaving(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 from analytic.methods.chain.kinds import Kinds
-from analytic.methods.chain.piles import may_fill
+from analytic.methods.chain.piles import all_start, may_fill
 from analytic.methods.chain.rows import row_of
 from analytic.methods.chain.rules.admission import Admission
-from analytic.methods.chain.rules.arrivals import MarkedArrivals
+from analytic.methods.chain.rules.arrivals import Coming, MarkedArrivals
 from analytic.methods.chain.rules.breakdown import Breakdowns
 from analytic.methods.chain.rules.discipline import Discipline
 from analytic.methods.chain.rules.orbit import Orbit
@@ -39,7 +39,7 @@ class Station:
         self.servers = servers = Servers(model, kinds)
         self.service = Service(model, kinds, servers, discipline)
         self.admission = Admission(model, kinds, discipline, orbit, cuts)
-        preempts = model.discipline.endswith("-resume") and not servers.are_unlimited
+        preempts = model.discipline.endswith("-resume") and not all_start(model)
         self._preemption = Preemption(model, discipline, self.service) if preempts else None
         self._aged: Callable[[State], State] | None = unmarked if model.discipline == "lcfs-resume" else None
         if needs_tickets(model):
@@ -78,11 +78,11 @@ class Station:
         """The moves by which a customer of one of these classes comes. It is tagged, and is of the kind given."""
         if state.step is not None and not isinstance(state.step, Arriving):
             return []
-        return self._completed(self._arrivals(state, kinds, is_tagged=True))
+        return self._completed(self._arrivals(self._source.coming(state), kinds, is_tagged=True))
 
     def _bare_moves(self, state: State) -> Iterator[Move]:
         if isinstance(state.step, Arriving):
-            yield from self._arrivals(state, self.kinds.waiting)
+            yield from self._arrivals(self._source.coming(state), self.kinds.waiting)
         elif isinstance(state.step, Leaving):
             yield from self.service.steps(state, state.step)
         elif state.step is not None:
@@ -91,12 +91,12 @@ class Station:
         else:
             if state.source is not None:
                 yield from self._source.moves(state)
-                yield from self._arrivals(state, self.kinds.waiting)
+                yield from self._arrivals(self._source.coming(state), self.kinds.waiting)
             for moves in self._timed:
                 yield from moves(state)
 
-    def _arrivals(self, state: State, kinds: Mapping[str, int], is_tagged: bool = False) -> Iterator[Move]:
-        for rate, at_door, name in self._source.coming(state):
+    def _arrivals(self, coming: Iterable[Coming], kinds: Mapping[str, int], is_tagged: bool = False) -> Iterator[Move]:
+        for rate, at_door, name in coming:
             if name in kinds:
                 customer = Customer(kinds[name], is_tagged=is_tagged)
                 for chance, after, event, _ in self.admission.first_try(at_door, customer):

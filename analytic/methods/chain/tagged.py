@@ -13,7 +13,7 @@ def _is_overtaken(model: Model, kinds: Kinds) -> bool:
     return model.discipline.startswith("lcfs") or len(kinds.ranks) > 1
 
 
-def _is_interrupted(model: Model, kinds: Kinds) -> bool:
+def is_interrupted(model: Model, kinds: Kinds) -> bool:
     return model.discipline.endswith("-resume") and _is_overtaken(model, kinds) and not all_start(model)
 
 
@@ -32,7 +32,7 @@ def behind_that_matter(model: Model, kinds: Kinds, to_departure: bool) -> int | 
         if model.capacity or (model.has_patience and (model.population or model.retrial)):
             return None
         count = max(count, len(model.join_probability or (1,)) - 1)
-        others_start = to_departure and _is_interrupted(model, kinds) and model.servers > 1
+        others_start = to_departure and is_interrupted(model, kinds) and model.servers > 1
         if others_start and (count or model.speeds or model.vacation or model.population):
             return None
     return None if count and model.has_patience else count
@@ -50,9 +50,7 @@ class Follower:
         model = station.model
         self._station, self._to_departure = station, to_departure
         self._is_overtaken = _is_overtaken(model, station.kinds)
-        self._ends_alone = not (
-            _is_interrupted(model, station.kinds) or model.feedback or model.discipline == "sharing"
-        )
+        self._ends_alone = not (is_interrupted(model, station.kinds) or model.feedback or model.discipline == "sharing")
         self.behind = behind_that_matter(model, station.kinds, to_departure)
 
     def outcome(self, move: Move) -> State | str:

@@ -1,9 +1,11 @@
 """What `solve` asks of a method."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, final
+from collections.abc import Callable
+from typing import Any, ClassVar, final
 
 from analytic.distributions.joint import AnyDistribution
+from analytic.numerics.bounded import Bounded
 from simq.errors import Unsupported
 from simq.measures import Measure, Variable
 from simq.model.fates import unserved_shares
@@ -32,6 +34,11 @@ class Method(ABC):
         self.is_fallback = False  # whether it is only asked for what an earlier method does not give
         self.must_be_quick = False  # whether such a method gives whole laws too
         self._from_model: set[Variable] = set()
+
+    @classmethod
+    def for_days(cls) -> "type[Method] | None":
+        """The class that stands in for this one if the model has a horizon. Without one, such a model is refused."""
+        return None
 
     @classmethod
     def support_for(cls, model: Model) -> Support:
@@ -104,6 +111,8 @@ class Method(ABC):
 
     def _number_from_model(self, variable: Variable) -> float:
         model = self.model
+        if model.day:
+            raise not_given(variable)
         names = variable.subject or model.class_names
         unserved = unserved_shares(model)
         all_load_is_served = not unserved and model.has_own_service_times and LOAD_IS_WORK.covers(model.features)
@@ -119,6 +128,11 @@ class Method(ABC):
             case "utilization" if all_load_is_served:
                 return model.load
         raise not_given(variable)
+
+    def service_level(self, variable: Variable, within: float, law_of: Callable[[Variable], Any]) -> Bounded:
+        """The share of all who come whose service starts `within` a time. `law_of` is `distribution`, with a memory."""
+        wait = law_of(Variable("waiting_time", variable.subject))
+        return self.served_share(variable.subject) * wait.bounded_cdf(within)
 
     def served_share(self, subject: tuple[str, ...]) -> float:
         """The share of all who come, or of one class, whose service ever starts."""

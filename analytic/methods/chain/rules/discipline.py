@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from analytic.methods.chain.kinds import Kinds
+from analytic.methods.chain.piles import holds_back
 from analytic.methods.chain.rows import Key, Row, appended, prepended, resized, total
 from analytic.methods.chain.rules.tickets import NEWEST, needs_tickets, seniority
 from analytic.methods.chain.state import Customer
@@ -21,6 +22,9 @@ class Discipline:
         self._has_tickets = needs_tickets(model)
         if self._name == "lcfs-resume":
             self.key = lambda customer: -customer.ticket if self._has_tickets else not customer.is_new
+        if holds_back(model):
+            among_others = self.key
+            self.key = lambda customer: (0,) if customer.is_held else (1, among_others(customer))
 
     def joined(self, line: Line, customer: Customer) -> Line:
         """With the newest customer in its place."""
@@ -36,7 +40,7 @@ class Discipline:
 
     def taken(self, line: Line, size: int) -> Iterator[tuple[float, tuple[Customer, ...], Line]]:
         """The chance of each choice of the next `size` customers, and the line that it leaves."""
-        if self._name != "random" or len(line) == 1:
+        if self._name != "random" or len(line) == 1 or (line and line[0][0].is_held):
             group: list[Customer] = []
             while len(group) < size:
                 customer, count = line[0]

@@ -17,11 +17,15 @@ class Preemption:
         if not (state.line and serving):
             return None
         run = serving[-1] if self._by_priority else serving[0]
-        server, key = state.servers[run][0], self._discipline.key
+        key = self._discipline.key
+        return self.stopped(state, run) if key(state.line[0][0]) < key(state.servers[run][0].customers[0]) else None
+
+    def stopped(self, state: State, run: int, is_held: bool = False) -> tuple[State, Server]:
+        """The state with a customer of this run of servers put back, and its server."""
+        server = state.servers[run][0]
         (customer,) = server.customers
-        if not key(state.line[0][0]) < key(customer):
-            return None
-        customer = customer._replace(work=server.work if self._service.clock(server).phases > 1 else NONE)
+        work = server.work if self._service.clock(server).phases > 1 else NONE
+        customer = customer._replace(work=work, is_held=is_held)
         line, freed = self._discipline.put_back(state.line, customer), server._replace(customers=(), work=NONE)
         return state._replace(servers=resized(state.servers, run, -1), line=line), freed
 

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from analytic.methods.chain.kinds import Kinds
-from analytic.methods.chain.piles import all_start
+from analytic.methods.chain.piles import all_start, holds_back
 from analytic.methods.chain.rows import Row, appended, changed, prepended, resized
 from analytic.methods.chain.rules.tickets import seniority
 from analytic.methods.chain.state import AWAY, IN_SETUP, ON, Move, Server, State
@@ -36,11 +36,12 @@ def server_numbers(model: Model) -> list[int]:
 
 
 class Servers:
-    """With infinitely many servers, and under sharing, the row holds only those who have a customer."""
+    """With infinitely many servers, under sharing and under a schedule, the row holds only those who have a customer."""
 
     def __init__(self, model: Model, kinds: Kinds) -> None:
         self._kinds, self._discipline = kinds, model.discipline
-        self.are_unlimited = all_start(model)
+        self.are_unlimited = all_start(model) or model.server_schedule is not None
+        self._in_order_of_starting = holds_back(model)
         self._speeds = model.speeds
         self._vacation_share = model.vacation.speed if model.vacation else 0.0
         self._takes_first_listed = bool(model.speeds) and not model.setup
@@ -51,6 +52,7 @@ class Servers:
         )
         # The one who became free last is taken, which matters only if equally fast free servers may differ.
         may_differ = any(map(has_memory, timers)) or self._vacation_share == 1
+        may_differ |= bool(model.day and model.setup)  # one that has never served has no delay running
         self._free_in_order = may_differ and not self._takes_first_listed
         self.key = cache(self._key)
 
@@ -68,7 +70,7 @@ class Servers:
         if server.customers and self._discipline == "lcfs-resume":
             return BUSY, server.customers[0].is_new, server.customers[0].ticket
         if server.customers:
-            return BUSY, server
+            return (BUSY,) if self._in_order_of_starting else (BUSY, server)
         if self.is_free(server):
             return (FREE, self.speed(server._replace(mode=ON))) if self._free_in_order else (FREE, server)
         return (SETTING_UP,) if server.mode == IN_SETUP else (RESTING, server)

@@ -52,7 +52,10 @@ class Service:
         found: list[tuple[float, tuple[Customer, ...]]] = [(1.0, ())]
         for member in group:
             found = [
-                (chance * share, (*members, member._replace(kind=kind, timer=NONE, work=NONE, retries=0)))
+                (
+                    chance * share,
+                    (*members, member._replace(kind=kind, timer=NONE, work=NONE, retries=0, is_held=False)),
+                )
                 for chance, members in found
                 for share, kind in self._kinds[member.kind].becomes
             ]

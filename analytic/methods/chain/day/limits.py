@@ -1,0 +1,101 @@
+"""About how large a day's chain gets, and how much work it takes, from the mean rates alone."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from analytic.methods.chain.day.kinds import DayKinds
+from analytic.methods.chain.piles import all_start, holds_back, most_present
+from analytic.methods.chain.size import COUNTLESS, LIMIT, about, size_of
+from analytic.numerics.flow import MAX_WORK, MOST_JUMPS, work_of
+from simq.model.parts import time_laws
+from simq.model.queue import Model
+
+MOST_STRETCHES = 10_000
+MOST_INITIAL = 50_000
+SPREAD = 6.0  # standard deviations on each side, which is fewer than the chain will need
+RARE = 1e-8
+MOVES = 4  # out of a state
+
+
+def obstacle_in_size(model: Model) -> str | None:
+    """The estimates are low, so that a model which they refuse would surely have been refused later."""
+    day = model.day
+    assert day
+    if len(day.starts) > MOST_STRETCHES:
+        return f"its schedules make {len(day.starts):,} stretches, and the limit is {MOST_STRETCHES:,}"
+    if (at_start := sum(day.initial.values()) + (model.population.size if model.population else 0)) > MOST_INITIAL:
+        return f"it opens with {at_start:,} customers or members, and the limit is {MOST_INITIAL:,}"
+    kinds, work, sizes = DayKinds(model), 0.0, dict[int, float]()
+    for length, rate, spread in _stretches(model):
+        height = math.ceil(1.1 ** math.ceil(math.log(max(spread, 1.0), 1.1)))
+        if height not in sizes:
+            sizes[height] = _states(model, kinds, height)
+        if (states := sizes[height]) > LIMIT.states:
+            return f"its chain needs {about(states)} states at one time, and its limit is {LIMIT.states:,}"
+        if rate * length > MOST_JUMPS:
+            return f"one stretch of its day has {about(rate * length)} events, and the limit is {MOST_JUMPS:.0e}"
+        work += min(work_of(rate * length, states, MOVES * states))
+    if work > MAX_WORK:
+        return f"following its chain through the day takes about {work:.0e} products, and the limit is {MAX_WORK:.0e}"
+    return None
+
+
+def _states(model: Model, kinds: DayKinds, spread: int) -> float:
+    """Of the servers, and of a line whose length varies by so much. An orbit and all ranks but the last stay short."""
+    assert model.day
+    coming = {name for name, volume in model.day.class_volumes(0, model.day.horizon).items() if volume}
+    if len(kinds.ranks) > 1 or coming != set(model.class_names):
+        spread = min(spread, 3) if len(kinds) > 1 else spread
+    states = size_of(
+        model, kinds, {pile: spread if pile == kinds.ranks[-1] else 1 for pile in (-2, *kinds.ranks)}
+    ).states
+    if holds_back(model):  # the services are kept in order
+        letters = sum(law.phases or 0 for kind in set(kinds.served.values()) if (law := kinds[kind].service))
+        busy = min(model.servers, max(model.load * model.total_speed if model.has_load else 0, 1))
+        states = max(states, math.exp(min(busy * math.log(letters), math.log(COUNTLESS))))
+    return max(states / _idle_share(model), 1.0)
+
+
+def _idle_share(model: Model) -> float:
+    """By how much the count of states is too high, if most of the servers are never needed."""
+    if all_start(model) or not model.has_load or model.population:
+        return 1.0
+    assert model.day
+    busy = max(_peak_rate(model) * model.mean_service_time, sum(model.day.initial.values()))
+    phases = max(sum(law.phases or 0 for law in time_laws(model)), 1)
+    return min(max(model.servers / (busy + SPREAD * math.sqrt(busy) + 1), 1.0) ** min(phases, 20), COUNTLESS)
+
+
+def _rates(model: Model) -> np.ndarray:
+    assert model.day
+    return np.sum([arrivals.customer_rate() * speeds for arrivals, speeds in model.day.streams], axis=0)
+
+
+def _peak_rate(model: Model) -> float:
+    return float(_rates(model).max())
+
+
+def _stretches(model: Model) -> Iterator[tuple[float, float, float]]:
+    """The length of each, a rate of events that it reaches, and how widely the line's length varies in it."""
+    day = model.day
+    assert day
+    join = (model.join_probability or (1.0,))[-1]
+    served = (1 - model.feedback) / (min(model.class_service_times.values()) or math.inf)
+    patience = max((1 / law.mean() for name in model.class_names if (law := model.patience_of(name))), default=0.0)
+    speed = max(model.speeds or (1.0,))
+    for length, rate, servers in zip(
+        (day.ends - day.starts).tolist(), _rates(model).tolist(), day.servers.tolist(), strict=True
+    ):
+        rate = 0.0 if model.population else rate * join
+        capacity = servers * served * speed
+        # A line that is never empty spreads like a random walk, and one that gives up like a Poisson count.
+        spread = SPREAD * math.sqrt(rate * length)
+        if servers == math.inf:
+            spread = min(spread, SPREAD * math.sqrt(rate / served))
+        elif patience:
+            spread = min(spread, SPREAD * math.sqrt(rate / patience))
+        if rate and rate < capacity < math.inf:
+            spread = min(spread, math.log(RARE) / math.log(rate / capacity) - servers * (1 - rate / capacity))
+        yield length, rate + min(rate, capacity), max(min(spread, most_present(model)), 1.0)

@@ -1,0 +1,176 @@
+"""The measures of a model with a horizon, from the Markov chain that its rules make."""
+
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.joint import AnyDistribution
+from analytic.distributions.service import service_time_distribution
+from analytic.methods.chain.day.counts import View
+from analytic.methods.chain.day.course import Course
+from analytic.methods.chain.day.followed import Followed
+from analytic.methods.chain.day.limits import obstacle_in_size
+from analytic.methods.chain.day.regions import DEEP, WANTED
+from analytic.methods.chain.day.times import Cohort
+from analytic.methods.chain.day.work import Names, Work
+from analytic.methods.chain.deepening import deepened, deepened_value
+from analytic.methods.chain.method import SHARES, ChainMethod
+from analytic.methods.chain.size import obstacle_in_laws
+from analytic.methods.chain.state import ABANDONED, BALKED, LOST, SERVED, State
+from analytic.methods.chain.times import no_time
+from analytic.methods.shared.base import Method, not_given
+from analytic.numerics.bounded import SHARP, Bounded
+from simq.errors import Unsupported
+from simq.measures import Kind, Variable
+from simq.model.features import ANY_DAY, Feature
+from simq.model.queue import Model
+from simq.model.support import Support
+from simq.spans import Span, span_of
+
+Result = TypeVar("Result")
+
+
+class DayChainMethod(Method):
+    """The method `chain` for a model with a horizon."""
+
+    supports = Support(ChainMethod.supports.features | ANY_DAY, needs={Feature.HORIZON})
+    algorithms = ChainMethod.algorithms
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        return obstacle_in_laws(model) or obstacle_in_size(model)
+
+    def __init__(self, model: Model, algorithm: str | None = None, wanted: float = WANTED) -> None:
+        """`wanted` is the probability that each span of the day may lose."""
+        super().__init__(model, algorithm)
+        assert model.day
+        self._day, self._wanted = model.day, wanted
+        self._results: dict[Hashable, Any] = {}
+
+    def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
+        if key not in self._results:
+            self._results[key] = build()
+        return self._results[key]
+
+    def _course(self, apart: Names = ()) -> Course:
+        """That of a chain in which it is known who is of the classes to be kept `apart`."""
+        if apart and all(self._course().work.station.kinds.shares([name]) for name in apart):
+            apart = ()
+        return self._once(("course", apart), lambda: Course(self._day, Work.of(self.model, apart, self._wanted)))
+
+    def _view(self, variable: Variable) -> View:
+        course, span = self._course(tuple(sorted(variable.subject))), span_of(variable, self.model)
+        return self._once((course, span), lambda: View(course, self.model, *span))
+
+    def _cohort(self, subject: Names, span: Span, to_departure: bool = False) -> Cohort:
+        model, names = self.model, subject or self.model.class_names
+        may_be_stuck = (model.group_service and model.group_service.wanted_size > 1) or (
+            model.setup and model.setup.threshold > 1
+        )
+        is_sure = not (may_be_stuck or model.retrial or any(map(model.patience_of, names)))
+        return self._once(
+            (names, span, to_departure), lambda: Cohort(Followed(self._course(), names, to_departure, *span), is_sure)
+        )
+
+    @cached_property
+    def _deep(self) -> "DayChainMethod":
+        return DayChainMethod(self.model, wanted=DEEP)
+
+    def _deeper(self, part: Callable[["DayChainMethod"], Any], read: Callable[[Any], Result]) -> Result | None:
+        """What `read` finds in a `part` of the method that loses less, if that can be had and can help."""
+        if not self._course().work.queue.has_settled_for_less:
+            with suppress(Unsupported):
+                return read(part(self._deep))
+        return None
+
+    def _sharp(self, read: Callable[["DayChainMethod"], Bounded]) -> Bounded:
+        return deepened_value(self, partial(self._deeper, lambda method: method), read)
+
+    def number(self, variable: Variable) -> float:
+        model, span = self.model, span_of(variable, self.model)
+        match variable.quantity:
+            case "throughput":
+                return self._sharp(lambda method: method._throughput(variable)).checked("the throughput", SHARP)
+            case "idle_probability":
+                law: Any = self.distribution(replace(variable, quantity="in_system"))
+                return law.pmf(0)
+            case "utilization":
+                if not (scheduled := self._day.mean_servers(*span)):
+                    raise Unsupported("no server is scheduled in that time")
+                busy = self._sharp(lambda method: method._view(variable).mean(self._serving))
+                return ((1 / scheduled) * busy).checked("the utilization")
+            case quantity if quantity in SHARES:
+                return self._share(variable.subject, span, SHARES[quantity])
+        raise not_given(variable)
+
+    def _throughput(self, variable: Variable) -> Bounded:
+        kinds = self._course(variable.subject).work.station.kinds
+        shares = kinds.shares(variable.subject or self.model.class_names)
+        assert shares
+        return self._view(variable).throughput(shares)
+
+    def _serving(self, state: State) -> float:
+        busy = sum(count for server, count in state.servers if server.customers and not server.is_broken)
+        return min(busy, self.model.servers)  # under sharing, each customer stands for a server
+
+    def _share(self, subject: Names, span: Span, fate: str) -> float:
+        model = self.model
+        can_happen = {
+            LOST: model.capacity,
+            BALKED: Feature.BALKING in model.features,
+            ABANDONED: any(map(model.patience_of, subject or model.class_names)) and not self._nobody_waits,
+        }
+        if self._cohort(subject, span).coming and not can_happen[fate]:
+            return 0.0
+        at_once = fate == BALKED or (fate == LOST and not model.retrial)
+        return self._sharp(lambda method: method._cohort(subject, span).share(fate, at_once)).checked("this share")
+
+    @property
+    def _nobody_waits(self) -> bool:
+        model = self.model
+        is_ready = not (
+            model.server_schedule or model.vacation or model.setup or model.breakdown or model.group_service
+        )
+        return model.starts_on_arrival or (is_ready and (model.capacity or float("inf")) <= model.servers)
+
+    def service_level(self, variable: Variable, within: float, law_of: Callable[[Variable], Any]) -> Bounded:
+        span = span_of(variable, self.model)
+        return self._sharp(lambda method: method._cohort(variable.subject, span).share_within(within))
+
+    def distribution(self, variable: Variable) -> AnyDistribution:
+        law = self._law(variable)
+        if variable.quantity == "service_time":
+            return law
+        return deepened(law, partial(self._deeper, lambda method: method._law(variable)))
+
+    def _law(self, variable: Variable) -> AnyDistribution:
+        if variable.kind in (Kind.COUNT, Kind.SERVER_COUNT):
+            return self._once(variable, lambda: self._view(variable).count(variable))
+        if variable.quantity == "service_time":
+            return self._service_time(variable)
+        if variable.quantity not in ("waiting_time", "sojourn_time"):
+            raise not_given(variable)
+        to_departure = variable.quantity == "sojourn_time"
+        cohort = self._cohort(variable.subject, span_of(variable, self.model), to_departure)
+        is_zero = cohort.coming and self._nobody_waits and not (to_departure or self.model.retrial)
+        return no_time() if is_zero else cohort
+
+    def _service_time(self, variable: Variable) -> TimeDistribution:
+        model, span = self.model, span_of(variable, self.model)
+        if model.group_service:
+            raise not_given(variable)
+        names, served = variable.subject or model.class_names, {}
+        if (
+            self._cohort(variable.subject, span).coming
+            and Feature.SERVICE_BY_CLASS in model.features
+            and len(names) > 1
+        ):
+            volumes = self._day.class_volumes(*span)
+            served = {name: self._cohort((name,), span).meeting(SERVED).value for name in names if volumes.get(name)}
+            if not any(served.values()):
+                raise Unsupported("nobody who arrives in that time gets served")
+        weights = {name: served.get(name, 0.0) for name in names} if served else dict.fromkeys(names, 1.0)
+        return service_time_distribution(model, variable, weights)
