@@ -4,7 +4,7 @@ import re
 
 from analytic.solve import METHODS, method_class
 from simq.engines.choice import OWN_STATION, SUPPORTS
-from simq.model.features import Feature
+from simq.model.features import ANY_DAY, Feature
 from tests.support.pages import ROOT
 
 (PAGE,) = (path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("reach.md"))
@@ -25,10 +25,11 @@ def supporting(feature, supports):
 
 
 def test_each_feature_is_listed_with_the_methods_and_engines_that_support_it():
-    methods = {name: method_class(name).supports for name in METHODS}
+    def methods(feature):
+        return {name: method_class(name, feature in ANY_DAY).supports for name in METHODS}
 
     assert {feature: cells[1:] for feature, cells in table("feature").items()} == {
-        feature: [supporting(feature, methods), supporting(feature, SUPPORTS)] for feature in Feature
+        feature: [supporting(feature, methods(feature)), supporting(feature, SUPPORTS)] for feature in Feature
     }
 
 

@@ -140,7 +140,7 @@ class Followed:
     def _aged(
         self, masses: Masses, stretch: int, length: float, budget: Budget, source: tuple[Piece, float] | None = None
     ) -> tuple[Masses, float]:
-        """The columns q, m_1, ... after a time, and the rate of jumps. More come from the `source`, a piece at a time."""
+        """The q, m_1, ... after a time, and the rate of jumps. More come from a `source`: a piece, from when."""
         orders, start, law = masses.values.shape[1], masses, np.zeros(0)
         if source:
             piece, first = source

@@ -30,7 +30,7 @@ class Landing(NamedTuple):
 
 
 class Graph:
-    """That of the queue or, with a `follower`, of a tagged customer. A batch is followed down to a chance of `faint`."""
+    """That of the queue or, with a `follower`, of a tagged customer. A batch is followed to a chance of `faint`."""
 
     def __init__(self, station: DayStation, faint: float, follower: Follower | None = None) -> None:
         self.station, self._faint, self._follower = station, faint, follower
@@ -145,7 +145,7 @@ class Graph:
 
 
 class Entrances:
-    """The moves from the states of the `queue` into the graph of a `tagged` customer, who is of one of these `kinds`."""
+    """The moves from the states of the `queue` into the graph of a `tagged` customer, who is of these `kinds`."""
 
     def __init__(self, queue: Graph, tagged: Graph, kinds: Mapping[str, int]) -> None:
         self._queue, self._tagged, self._kinds = queue, tagged, kinds

@@ -61,11 +61,11 @@ class DayChainMethod(Method):
             apart = ()
         return self._once(("course", apart), lambda: Course(self._day, Work.of(self.model, apart, self._wanted)))
 
-    def _view(self, variable: Variable) -> View:
+    def view(self, variable: Variable) -> View:
         course, span = self._course(tuple(sorted(variable.subject))), span_of(variable, self.model)
         return self._once((course, span), lambda: View(course, self.model, *span))
 
-    def _cohort(self, subject: Names, span: Span, to_departure: bool = False) -> Cohort:
+    def cohort(self, subject: Names, span: Span, to_departure: bool = False) -> Cohort:
         model, names = self.model, subject or self.model.class_names
         may_be_stuck = (model.group_service and model.group_service.wanted_size > 1) or (
             model.setup and model.setup.threshold > 1
@@ -90,27 +90,27 @@ class DayChainMethod(Method):
         return deepened_value(self, partial(self._deeper, lambda method: method), read)
 
     def number(self, variable: Variable) -> float:
-        model, span = self.model, span_of(variable, self.model)
+        span = span_of(variable, self.model)
         match variable.quantity:
             case "throughput":
-                return self._sharp(lambda method: method._throughput(variable)).checked("the throughput", SHARP)
+                return self._sharp(lambda method: method.throughput(variable)).checked("the throughput", SHARP)
             case "idle_probability":
                 law: Any = self.distribution(replace(variable, quantity="in_system"))
                 return law.pmf(0)
             case "utilization":
                 if not (scheduled := self._day.mean_servers(*span)):
                     raise Unsupported("no server is scheduled in that time")
-                busy = self._sharp(lambda method: method._view(variable).mean(self._serving))
+                busy = self._sharp(lambda method: method.view(variable).mean(self._serving))
                 return ((1 / scheduled) * busy).checked("the utilization")
             case quantity if quantity in SHARES:
                 return self._share(variable.subject, span, SHARES[quantity])
         raise not_given(variable)
 
-    def _throughput(self, variable: Variable) -> Bounded:
+    def throughput(self, variable: Variable) -> Bounded:
         kinds = self._course(variable.subject).work.station.kinds
         shares = kinds.shares(variable.subject or self.model.class_names)
         assert shares
-        return self._view(variable).throughput(shares)
+        return self.view(variable).throughput(shares)
 
     def _serving(self, state: State) -> float:
         busy = sum(count for server, count in state.servers if server.customers and not server.is_broken)
@@ -123,10 +123,10 @@ class DayChainMethod(Method):
             BALKED: Feature.BALKING in model.features,
             ABANDONED: any(map(model.patience_of, subject or model.class_names)) and not self._nobody_waits,
         }
-        if self._cohort(subject, span).coming and not can_happen[fate]:
+        if self.cohort(subject, span).coming and not can_happen[fate]:
             return 0.0
         at_once = fate == BALKED or (fate == LOST and not model.retrial)
-        return self._sharp(lambda method: method._cohort(subject, span).share(fate, at_once)).checked("this share")
+        return self._sharp(lambda method: method.cohort(subject, span).share(fate, at_once)).checked("this share")
 
     @property
     def _nobody_waits(self) -> bool:
@@ -138,23 +138,23 @@ class DayChainMethod(Method):
 
     def service_level(self, variable: Variable, within: float, law_of: Callable[[Variable], Any]) -> Bounded:
         span = span_of(variable, self.model)
-        return self._sharp(lambda method: method._cohort(variable.subject, span).share_within(within))
+        return self._sharp(lambda method: method.cohort(variable.subject, span).share_within(within))
 
     def distribution(self, variable: Variable) -> AnyDistribution:
-        law = self._law(variable)
+        law = self.cut_law(variable)
         if variable.quantity == "service_time":
             return law
-        return deepened(law, partial(self._deeper, lambda method: method._law(variable)))
+        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)))
 
-    def _law(self, variable: Variable) -> AnyDistribution:
+    def cut_law(self, variable: Variable) -> AnyDistribution:
         if variable.kind in (Kind.COUNT, Kind.SERVER_COUNT):
-            return self._once(variable, lambda: self._view(variable).count(variable))
+            return self._once(variable, lambda: self.view(variable).count(variable))
         if variable.quantity == "service_time":
             return self._service_time(variable)
         if variable.quantity not in ("waiting_time", "sojourn_time"):
             raise not_given(variable)
         to_departure = variable.quantity == "sojourn_time"
-        cohort = self._cohort(variable.subject, span_of(variable, self.model), to_departure)
+        cohort = self.cohort(variable.subject, span_of(variable, self.model), to_departure)
         is_zero = cohort.coming and self._nobody_waits and not (to_departure or self.model.retrial)
         return no_time() if is_zero else cohort
 
@@ -163,13 +163,9 @@ class DayChainMethod(Method):
         if model.group_service:
             raise not_given(variable)
         names, served = variable.subject or model.class_names, {}
-        if (
-            self._cohort(variable.subject, span).coming
-            and Feature.SERVICE_BY_CLASS in model.features
-            and len(names) > 1
-        ):
+        if self.cohort(variable.subject, span).coming and Feature.SERVICE_BY_CLASS in model.features and len(names) > 1:
             volumes = self._day.class_volumes(*span)
-            served = {name: self._cohort((name,), span).meeting(SERVED).value for name in names if volumes.get(name)}
+            served = {name: self.cohort((name,), span).meeting(SERVED).value for name in names if volumes.get(name)}
             if not any(served.values()):
                 raise Unsupported("nobody who arrives in that time gets served")
         weights = {name: served.get(name, 0.0) for name in names} if served else dict.fromkeys(names, 1.0)

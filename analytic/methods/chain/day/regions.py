@@ -61,7 +61,7 @@ class Masses(NamedTuple):
     def pruned(self, share: float) -> "Masses":
         """Without the least likely states, which hold at most this share of each column. It counts as lost."""
         if len(self.states) <= FEW:
-            keep = self.values.any(axis=1)
+            keep = np.count_nonzero(self.values, axis=1) > 0
         else:
             totals = self.values.sum(axis=0)
             sizes = (self.values / np.where(totals > 0, totals, 1.0)).max(axis=1)
@@ -192,7 +192,7 @@ class Regions:
     def solved(
         self, regime: Regime, start: Masses, solve: Callable[[Region], tuple[Result, Array]], variant: int = 0
     ) -> tuple[Region, Result]:
-        """What `solve` gives in a region that loses little. It also gives the share of the mass that reaches each state.
+        """What `solve` gives in a region that loses little. It also gives the share of the mass in each state.
 
         `start` shows where the mass comes from.
         """

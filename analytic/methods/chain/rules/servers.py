@@ -36,7 +36,7 @@ def server_numbers(model: Model) -> list[int]:
 
 
 class Servers:
-    """With infinitely many servers, under sharing and under a schedule, the row holds only those who have a customer."""
+    """With infinitely many servers, sharing or a schedule, the row holds only those who have a customer."""
 
     def __init__(self, model: Model, kinds: Kinds) -> None:
         self._kinds, self._discipline = kinds, model.discipline
