@@ -14,6 +14,8 @@ from simq.encoding import FINEST_DIGITS, Encoding
 from simq.engines.choice import changes_service
 from simq.estimation.batch_means import WARM_UP_BATCHES, exact_only
 from simq.estimation.conservation import conservation_laws
+from simq.estimation.days.laws import laws_of_a_day
+from simq.estimation.days.stage import DayStage
 from simq.estimation.intervals import StageEstimate
 from simq.estimation.stage import Stage
 from simq.estimation.tally import BATCHES
@@ -21,13 +23,11 @@ from simq.measures import Measure
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.task import Report
-from simq.running.chain_job import ChainJob
-from simq.running.job import Job
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
 from simq.running.rare_job import RareJob, RareStage
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
-from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, shortfalls, summary
+from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, job_for, shortfalls, summary
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
@@ -54,11 +54,8 @@ class Trial:
             if question.reference.value is not None and not exact_only(question.measure, model)
         ]  # fmt: skip
         measures, time_scale = [question.measure for question in questions], 0.0
-        self._job: AnyJob
-        if isinstance(model, Chain):
-            self._job = ChainJob(model, measures, options)
-        else:
-            self._job = (RareJob if options.rare else Job)(model, measures, options, with_laws=not self._judged)
+        self._job = job_for(model, measures, options, with_laws=not self._judged)
+        if not isinstance(model, Chain):
             time_scale = 10**FINEST_DIGITS / Encoding.of(model).ticks_per_unit
         tilted = self._job.tilted if isinstance(self._job, RareJob) else []
         self._checks = [Check.of(questions[index], time_scale, measures[index] in tilted) for index in self._judged]
@@ -90,12 +87,12 @@ class Trial:
     def _laws(self, stage: AnyStage) -> dict[str, StageEstimate]:
         if isinstance(stage, RareStage) and stage.plain:
             stage = stage.plain
-        if not isinstance(stage, Stage):
+        if self._judged or not isinstance(stage, Stage | DayStage):
             return {}
         station = self._job.options.station
         # A rule that chooses by service time changes the mean service of those who do not give up.
         is_plain = not changes_service(station) and not (station and stage.plan.model.has_patience)
-        return {} if self._judged else conservation_laws(stage, is_plain)
+        return laws_of_a_day(stage, is_plain) if isinstance(stage, DayStage) else conservation_laws(stage, is_plain)
 
     def _is_decided(self, stage: AnyStage, attempt: int, report: Report) -> bool:
         if stage.unsettled:

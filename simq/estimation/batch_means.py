@@ -21,25 +21,20 @@ from simq.estimation.plan import (
     IN_SYSTEM,
     Known,
     Plan,
-    covariance_parts,
 )
 from simq.estimation.quantiles import quantile
 from simq.estimation.series import COUNTS, Series
+from simq.estimation.statistics import NEVER_VARIED, NOT_SEEN, Statistics, never_varied, on_lattice
 from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
 from simq.measures import Measure, Variable
 from simq.model.own_chain import Chain
-from simq.model.parts import gap_laws, has_atoms, service_laws
 from simq.model.queue import Model
 from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
 
 WARM_UP_BATCHES = 2
-VARIANCE_ROUNDING = 1e-11  # of the second moment: sums of squares cannot tell a smaller variance from 0
-CLOCK_ROUNDING = 1e-9
 FEWEST_STEPS = 1e4  # in a typical value that a station records
 OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON, "balk_probability": BALK}
-NEVER_VARIED = "it never varied in the run, which does not show that it cannot"
 NO_DENSITY = "a density is exact only; simulate cdf or sf instead"
-NOT_SEEN = StageEstimate(None, reason="the run saw no such customer or event")
 
 
 def exact_only(measure: Measure, model: Model | Chain) -> str | None:
@@ -59,11 +54,11 @@ def exact_only(measure: Measure, model: Model | Chain) -> str | None:
     return None
 
 
-class BatchMeans:
+class BatchMeans(Statistics):
     """The sums of a run at one length, without the warm-up."""
 
     def __init__(self, plan: Plan, sums: Sums, confidence: float, customers: int, replications: int = 1) -> None:
-        self.plan = plan
+        self.plan: Plan = plan
         self._sums = sums
         self._index = {series: index for index, series in enumerate(plan.needs)}
         self._first_batch = 0 if plan.whole_run else WARM_UP_BATCHES
@@ -82,21 +77,6 @@ class BatchMeans:
         """The mean in every slot, warm-up included; NaN where nothing was seen."""
         sums = self._part("sums", series)
         return sums[:, 1] / np.where(sums[:, 0] > 0, sums[:, 0], np.nan)
-
-    def hits(self, by_slot: Array) -> int:
-        return int(np.count_nonzero(by_slot.reshape(self.intervals.batches, -1).any(axis=1)))
-
-    def moment(self, series: Series, order: int = 1) -> Linearized:
-        return Linearized.ratio(self.slots(series)[:, order], self.slots(series)[:, 0])
-
-    def variance(self, series: Series) -> Linearized:
-        return self.moment(series, 2) - self.moment(series) * self.moment(series)
-
-    def weight_between(self, series: Series, above: int, up_to: int) -> Array:
-        """By slot, the weight of the values in (above, up_to]. Each is one of the plan's limits, or ±NEVER."""
-        needs = self.plan.needs[series]
-        first, last = np.searchsorted([*sorted(needs.limits), NEVER], [above, up_to], "right")
-        return self.slots(series)[:, needs.powers + 1 :][:, first:last].sum(axis=1)
 
     def rate(self, by_slot: Array) -> Linearized:
         """Per unit time."""
@@ -138,7 +118,7 @@ class BatchMeans:
             return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
         if found.low != found.high and (reason := self._long_memory):
             return replace(found, resolved=False, reason=reason, is_hopeless=True)
-        if not follows_model and found.resolved and _never_varied(measure, found):
+        if not follows_model and found.resolved and never_varied(measure, found):
             return StageEstimate(found.estimate, reason=NEVER_VARIED)
         if found.resolved and self.unmet and (reason := self.unmet.doubt(self.sighting(measure, found))):
             return replace(found, resolved=False, reason=reason)
@@ -155,7 +135,7 @@ class BatchMeans:
         if 0 < self.moment(series, 2).value ** 0.5 < FEWEST_STEPS * self.plan.unit(series):
             reason = f"its values are rounded to steps of {self.plan.unit(series):.2g}; record it in a smaller unit"
             return StageEstimate(found.estimate, reason=reason, is_hopeless=True)
-        if found.resolved and _never_varied(measure, found):
+        if found.resolved and never_varied(measure, found):
             return StageEstimate(found.estimate, reason=NEVER_VARIED)
         in_system = self.estimate(Measure("", Variable("in_system"), "mean"))
         if found.resolved and not in_system.resolved:
@@ -171,16 +151,6 @@ class BatchMeans:
         series = self.plan.series_of(measure.variable)
         count = self.slots(series)[:, 0].sum() if series in self._index else 1.0
         return Sighting(measure, found.estimate, ((high or 0.0) - low) / 2, observations=max(count, 1.0))
-
-    def _share(self, series: Series, above: int, up_to: int) -> StageEstimate:
-        inside = self.weight_between(series, above, up_to)
-        outside = self.weight_between(series, -NEVER, above) + self.weight_between(series, up_to, NEVER)
-        return self._probability(inside, outside)
-
-    def _probability(self, inside: Array, outside: Array) -> StageEstimate:
-        share = Linearized.ratio(inside, inside + outside)
-        hits = min(self.hits(inside), self.hits(outside))
-        return NOT_SEEN if math.isnan(share.value) else self.intervals.probability(share, hits)
 
     def _number(self, measure: Measure) -> StageEstimate:
         quantity, subject = measure.variable.quantity, measure.variable.subject
@@ -210,45 +180,11 @@ class BatchMeans:
         found = self.intervals.positive(servers * (1 / model.servers), self.hits(busy))
         return replace(found, high=max(min(found.high or 0.0, 1.0), found.estimate or 0.0))
 
-    def _statistic(self, measure: Measure) -> StageEstimate:
-        series = self.plan.series_of(measure.variable)
-        if measure.statistic == "cov":
-            both, first, second = map(self.variance, parts := covariance_parts(series))
-            hits = min(self.hits(self.slots(part)[:, 2]) for part in parts)
-            return self.intervals.of_order(2).signed(
-                (both - first - second) * 0.5, abs(first.value * second.value) ** 0.5, hits
-            )
-        if not self.slots(series)[:, 0].any():
-            return NOT_SEEN
-        match measure.statistic:
-            case "cdf":
-                return self._share(series, -NEVER, self.plan.limit(series, measure.arguments[0]))
-            case "sf":
-                return self._share(series, self.plan.limit(series, measure.arguments[0]), NEVER)
-            case "pmf":
-                return self._share(series, *self.plan.cell(measure))
-            case "quantile":
-                return self._quantile(series, measure.arguments[0])
-            case "var":
-                variance, square = self.variance(series), self.moment(series, 2).value
-                if square > 0 and variance.value < VARIANCE_ROUNDING * square:
-                    return self.intervals.at_most(VARIANCE_ROUNDING * square)
-                return self.intervals.of_order(2).positive(variance, self.hits(self.slots(series)[:, 2]))
-        return self.mean(series, measure.arguments[0] if measure.arguments else 1)
-
-    def mean(self, series: Series, order: int = 1) -> StageEstimate:
-        moment, hits = self.moment(series, order), self.hits(self.slots(series)[:, 2])
-        intervals = self.intervals.of_order(order)
-        is_signed = series.quantity == "age" or (series.own_name and self.weight_between(series, -NEVER, -1).any())
-        if is_signed and order % 2:
-            return intervals.signed(moment, self.moment(series, 2).value ** (order / 2), hits)
-        return intervals.positive(moment, hits)
-
     def _quantile(self, series: Series, p: float) -> StageEstimate:
         unit, is_count = self.plan.unit(series), series.quantity in COUNTS
         found = quantile(
             p, self._part("bins", series), self._first_batch, self._part("atoms", series), bin_layout(series), unit,
-            is_count or (self.plan.slack(series) > 0 and _on_lattice(series, self.plan.model)), self.intervals,
+            is_count or (self.plan.slack(series) > 0 and on_lattice(series, self.plan.model)), self.intervals,
         )  # fmt: skip
         if f"values.{self._index[series]}" in self._sums:
             exact = float(np.quantile(self._part("values", series), p, method="inverted_cdf")) * unit
@@ -259,17 +195,3 @@ class BatchMeans:
 def _pace(model: Model) -> float:
     """How much work at a first service the servers can take in a unit of time."""
     return model.total_speed * (1 - model.feedback) * (model.breakdown.availability if model.breakdown else 1.0)
-
-
-def _never_varied(measure: Measure, found: StageEstimate) -> bool:
-    """A quantile that sits on an atom is no such case: the rest of the law may well vary."""
-    if measure.statistic == "quantile" or found.estimate is None or found.low is None or found.high is None:
-        return False
-    return not found.estimate or found.high - found.low <= CLOCK_ROUNDING * abs(found.estimate)
-
-
-def _on_lattice(series: Series, model: Model) -> bool:
-    """Whether a time of a model with atoms can have many of them. A wait needs atoms in its service and its gap."""
-    if series.quantity != "waiting_time" or model.trace:
-        return True
-    return has_atoms(service_laws(model)) and (model.has_batches or has_atoms(gap_laws(model)))

@@ -125,10 +125,13 @@ class Intervals:
         error = linearized.standard_error(self.batches) / (p * (1 - p))
         return self._of_linearized(linearized, _logit_bounds, error, error, hits)
 
+    def _stretches(self, errors: Array) -> tuple[float, float]:
+        return skew.stretches(errors, self.order)
+
     def _of_linearized(
         self, linearized: Linearized, scale: Scale, error: float, relative: float, hits: int
     ) -> StageEstimate:
-        below, above = skew.stretches(linearized.errors, self.order) if relative > ROUNDING else (1.0, 1.0)
+        below, above = self._stretches(linearized.errors) if relative > ROUNDING else (1.0, 1.0)
         found = self.of(
             linearized.value, partial(scale, linearized.value, below * error, above * error), relative, hits
         )

@@ -43,7 +43,85 @@ class Needs:
     longest_string: int = 0
 
 
-class Plan:
+class Tallied:
+    """The series that are added up, and how their whole numbers stand for the model's values."""
+
+    def __init__(self, model: Model, encoding: Encoding, known: Known, own_sorts: Mapping[str, str]) -> None:
+        self.model, self.encoding, self.known = model, encoding, known
+        self.own_sorts = own_sorts  # of the quantities that a station records
+        self.needs: dict[Series, Needs] = {}
+
+    def follows_model(self, quantity: str) -> bool:
+        """Whether the model alone decides what this quantity can do."""
+        as_drawn = {Known.SERVICE_TIMES: ("load", "service_time"), Known.DRAWS: ("load",)}
+        return self.known is Known.EVERYTHING or quantity in as_drawn.get(self.known, ())
+
+    def series_of(self, variable: Variable) -> Series:
+        """Variables that are the same in this model share a series."""
+        series = Series.of(variable)
+        names = self.model.batch_names if variable.of_batches else self.model.class_names
+        return series._replace(subject=(), epoch_of=None) if len(names) == 1 else series
+
+    def unit(self, series: Series) -> float:
+        """The size of a series' whole numbers, in the model's terms."""
+        return 1 / self._per_unit(series)
+
+    def _per_unit(self, series: Series) -> float:
+        if name := series.own_name:
+            return steps_per_unit(self.own_sorts[name], self.encoding)
+        is_time = series.quantity not in (*COUNTS, "outcome", "busy_servers", "group_size")
+        return self.encoding.ticks_per_unit if is_time else 1.0
+
+    def slack(self, series: Series) -> int:
+        """By how much two of a series' whole numbers may differ, and still count as equal."""
+        if name := series.own_name:
+            return max(self.encoding.slack, 1) if self.own_sorts[name] == "time" else 1
+        return 0 if series.quantity in COUNTS else self.encoding.slack
+
+    def limit(self, series: Series, x: float) -> int:
+        """The greatest whole number that counts as at most x."""
+        scaled = x if series.quantity in COUNTS else x * self._per_unit(series) + 0.5 + self.slack(series)
+        return math.floor(max(min(scaled, LARGEST_LIMIT), -LARGEST_LIMIT))
+
+    def cell(self, measure: Measure) -> tuple[int, int]:
+        """The values of the series that a pmf asks for are above the first of these, and at most the second."""
+        series = self.series_of(measure.variable)
+        top = self.limit(series, measure.arguments[0]) if series.own_name else self._state(measure)
+        return top - 1 - (2 * self.slack(series) if series.own_name else 0), top
+
+    def _state(self, measure: Measure) -> int:
+        if measure.variable.kind is Kind.STRING:
+            return string_fingerprint(measure.arguments, self.encoding)
+        return fingerprint([min(count, LARGEST_LIMIT) for count in measure.arguments])
+
+    def _need(self, *series: Series) -> Needs:
+        return [self.needs.setdefault(each, Needs()) for each in series][-1]
+
+    def _need_cells(self, series: Series, cells: Iterable[int]) -> None:
+        self._need(series).limits.update(limit for cell in cells for limit in (cell - 1, cell))
+
+    def _need_outcomes(self, subject: tuple[str, ...]) -> None:
+        self._need_cells(Series("outcome", subject), (DEPART, LOSE, ABANDON))
+
+    def _add_statistic(self, measure: Measure) -> None:
+        series = self.series_of(measure.variable)
+        match measure.statistic:
+            case "mean" | "var":
+                self._need(series)
+            case "moment":
+                self._need(series).powers = max(self._need(series).powers, measure.arguments[0])
+            case "cdf" | "sf":
+                self._need(series).limits.add(self.limit(series, measure.arguments[0]))
+            case "pmf":
+                self._need(series).limits.update(self.cell(measure))
+                self.needs[series].longest_string = max(self.needs[series].longest_string, len(measure.arguments))
+            case "quantile":
+                self._need(series).quantiles = True
+            case "cov":
+                self._need(*covariance_parts(series))
+
+
+class Plan(Tallied):
     """`whole_run` describes all that happened, as in a replay, rather than a steady state."""
 
     def __init__(
@@ -57,12 +135,8 @@ class Plan:
         known: Known = Known.EVERYTHING,
         own_sorts: Mapping[str, str] | None = None,
     ) -> None:
-        self.model = model
-        self.encoding = encoding or Encoding.of(model)
+        super().__init__(model, encoding or Encoding.of(model), known, own_sorts or {})
         self.whole_run = whole_run
-        self.known = known
-        self.own_sorts = own_sorts or {}  # of the quantities that a station records
-        self.needs: dict[Series, Needs] = {}
         self._need(IN_SYSTEM, *self.watched_times, *self.watched_counts, *self.episodes)
         if (groups := model.group_service) and groups.times:
             self._need_cells(GROUPS, range(groups.min_size, groups.max_size + 1))
@@ -140,58 +214,6 @@ class Plan:
         """The one that tells how many servers are serving."""
         return GROUP_TIMES if self.model.group_service and not notes_groups(self.model) else BUSY_SERVERS
 
-    def follows_model(self, quantity: str) -> bool:
-        """Whether the model alone decides what this quantity can do."""
-        as_drawn = {Known.SERVICE_TIMES: ("load", "service_time"), Known.DRAWS: ("load",)}
-        return self.known is Known.EVERYTHING or quantity in as_drawn.get(self.known, ())
-
-    def series_of(self, variable: Variable) -> Series:
-        """Variables that are the same in this model share a series."""
-        series = Series.of(variable)
-        names = self.model.batch_names if variable.of_batches else self.model.class_names
-        return series._replace(subject=(), epoch_of=None) if len(names) == 1 else series
-
-    def unit(self, series: Series) -> float:
-        """The size of a series' whole numbers, in the model's terms."""
-        return 1 / self._per_unit(series)
-
-    def _per_unit(self, series: Series) -> float:
-        if name := series.own_name:
-            return steps_per_unit(self.own_sorts[name], self.encoding)
-        is_time = series.quantity not in (*COUNTS, "outcome", "busy_servers", "group_size")
-        return self.encoding.ticks_per_unit if is_time else 1.0
-
-    def slack(self, series: Series) -> int:
-        """By how much two of a series' whole numbers may differ, and still count as equal."""
-        if name := series.own_name:
-            return max(self.encoding.slack, 1) if self.own_sorts[name] == "time" else 1
-        return 0 if series.quantity in COUNTS else self.encoding.slack
-
-    def limit(self, series: Series, x: float) -> int:
-        """The greatest whole number that counts as at most x."""
-        scaled = x if series.quantity in COUNTS else x * self._per_unit(series) + 0.5 + self.slack(series)
-        return math.floor(max(min(scaled, LARGEST_LIMIT), -LARGEST_LIMIT))
-
-    def cell(self, measure: Measure) -> tuple[int, int]:
-        """The values of the series that a pmf asks for are above the first of these, and at most the second."""
-        series = self.series_of(measure.variable)
-        top = self.limit(series, measure.arguments[0]) if series.own_name else self._state(measure)
-        return top - 1 - (2 * self.slack(series) if series.own_name else 0), top
-
-    def _state(self, measure: Measure) -> int:
-        if measure.variable.kind is Kind.STRING:
-            return string_fingerprint(measure.arguments, self.encoding)
-        return fingerprint([min(count, LARGEST_LIMIT) for count in measure.arguments])
-
-    def _need(self, *series: Series) -> Needs:
-        return [self.needs.setdefault(each, Needs()) for each in series][-1]
-
-    def _need_cells(self, series: Series, cells: Iterable[int]) -> None:
-        self._need(series).limits.update(limit for cell in cells for limit in (cell - 1, cell))
-
-    def _need_outcomes(self, subject: tuple[str, ...]) -> None:
-        self._need_cells(Series("outcome", subject), (DEPART, LOSE, ABANDON))
-
     def _add_laws(self) -> None:
         self._need(STAYS, BUSY_SERVERS, GAPS, *self.server_counts)
         for name in self.model.class_names:
@@ -228,19 +250,8 @@ class Plan:
                 self._need(waits).limits.add(self.limit(waits, measure.arguments[0]))
             case None, "utilization":
                 self._need(self.busy_series)
-            case "mean" | "var", _:
-                self._need(series)
-            case "moment", _:
-                self._need(series).powers = max(self._need(series).powers, measure.arguments[0])
-            case "cdf" | "sf", _:
-                self._need(series).limits.add(self.limit(series, measure.arguments[0]))
-            case "pmf", _:
-                self._need(series).limits.update(self.cell(measure))
-                self.needs[series].longest_string = max(self.needs[series].longest_string, len(measure.arguments))
-            case "quantile", _:
-                self._need(series).quantiles = True
-            case "cov", _:
-                self._need(*covariance_parts(series))
+            case _:
+                self._add_statistic(measure)
 
 
 def covariance_parts(series: Series) -> list[Series]:

@@ -30,12 +30,17 @@ def string_fingerprint(string: Sequence[str], encoding: Encoding) -> int:
 
 
 def count_path(series: Series, encoding: Encoding) -> Path:
+    return path_of(count_changes(series, encoding))
+
+
+def count_changes(series: Series, encoding: Encoding) -> Integers:
+    """By how much an event of each code changes a count, or the fingerprint of a joint one."""
     by_event = CHANGES[series.quantity]
     changes = series.by_code(encoding, by_event, series.subject)
     if series.joint:
         places = [fingerprint([name == other for other in series.subject]) for name in series.subject]
         changes = np.array(places) @ np.array([series.by_code(encoding, by_event, (name,)) for name in series.subject])
-    return path_of(changes)
+    return changes
 
 
 def path_of(changes: Integers) -> Path:

@@ -34,8 +34,10 @@ def bin_layout(series: Series) -> tuple[int, int]:
     return COUNT_BITS if series.quantity in COUNTS else TIME_BITS, 64 << TIME_BITS if is_signed else 0
 
 
-def _widened(table: Array, width: int) -> Array:
-    return table if table.shape[1] >= width else np.pad(table, ((0, 0), (0, width - table.shape[1])))
+def widened(table: Array, width: int) -> Array:
+    """With zeros along its last axis, up to this width."""
+    lacking = width - table.shape[-1]
+    return np.pad(table, [*[(0, 0)] * (table.ndim - 1), (0, lacking)]) if lacking > 0 else table
 
 
 def merge_in_pairs(table: Array) -> None:
@@ -71,7 +73,7 @@ class _Tally:
         if self._needs.quantiles and len(values):
             bits, zero_bin = bin_layout(self.series)
             width = bin_of(values.max(), bits, zero_bin) + 1
-            self._bins, self._atoms = _widened(self._bins, width), _widened(self._atoms, width)
+            self._bins, self._atoms = widened(self._bins, width), widened(self._atoms, width)
             rows = (first_slot + np.arange(len(ends))) // SLOTS_PER_BATCH
             add_to_bins(values, weights, ends, rows, bits, zero_bin, self._bins, self._slack, self._atoms)
             if self._keeps_values:
@@ -147,12 +149,12 @@ def pooled(runs: Iterable[Sums]) -> Sums:
         for key, table in sums.items():
             if key.startswith("values"):
                 continue
-            width = max(table.shape[1], total.get(key, table).shape[1])
-            new, old = _widened(table, width), _widened(total.get(key, np.zeros_like(table)), width)
-            total[key] = _joint_vote(old, new) if key.startswith("atoms") else old + new
+            width = max(table.shape[-1], total.get(key, table).shape[-1])
+            new, old = widened(table, width), widened(total.get(key, np.zeros_like(table)), width)
+            total[key] = joint_vote(old, new) if key.startswith("atoms") else old + new
     return total
 
 
-def _joint_vote(old: Array, new: Array) -> Array:
+def joint_vote(old: Array, new: Array) -> Array:
     same = np.isclose(old[0], new[0], rtol=1e-7)
     return np.stack([np.where(old[1] >= new[1], old[0], new[0]), abs(old[1] + np.where(same, new[1], -new[1]))])

@@ -69,3 +69,9 @@ def default_measures(model: Model | Chain) -> list[Measure]:
     has_queue = model.has_service_starts and (_has_a_line(model) or not model.features & ANY_RULES)
     names += [f"{count}.mean" for count in ("in_system", *["in_queue"] * has_queue, *rule_counts(model))]
     return parse_numbers(dict.fromkeys(names), model)
+
+
+def measures_by_span(model: Model) -> list[Measure]:
+    """The few that are shown for each interval of a day."""
+    names = ["throughput", *["utilization"] * (model.servers < math.inf), *unserved_shares(model)]
+    return parse_numbers([*names, f"{main_time(model)}.mean", "in_system.mean"], model)

@@ -29,6 +29,12 @@ def _ignore(*_: object) -> None:
     pass
 
 
+def known_of(engine: str, station: type | None) -> Known:
+    if engine == "compiled" or not has_own_rules(station):
+        return Known.EVERYTHING
+    return Known.DRAWS if changes_service(station) else Known.SERVICE_TIMES
+
+
 def _pooled_by_stage(one: list[Sums], other: list[Sums]) -> list[Sums]:
     return [pooled(pair) for pair in zip(one, other, strict=True)]
 
@@ -63,9 +69,7 @@ class Job:
 
     @cached_property
     def _known(self) -> Known:
-        if self.engine == "compiled" or not has_own_rules(self.options.station):
-            return Known.EVERYTHING
-        return Known.DRAWS if changes_service(self.options.station) else Known.SERVICE_TIMES
+        return known_of(self.engine, self.options.station)
 
     @cached_property
     def plan(self) -> Plan:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simq.errors import unknown
@@ -113,11 +114,11 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
     customers : int
         The length of the run, with its warm-up and over all replications. For a chain, it counts jumps.
     replications : int
-        The number of independent runs that were pooled.
+        The number of independent runs that were pooled. For a model with a horizon, these are its days.
     confidence : float
         The level of the intervals.
     ready : bool
-        Whether the run was long enough to forget its start.
+        Whether the run was long enough to forget its start, or had enough days for an interval.
     notes : tuple of str
         What else a reader should know, such as that the run stopped at its budget.
     details : RunDetails
@@ -137,11 +138,13 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
     details: RunDetails
     records: "pd.DataFrame | None" = field(default=None)
 
+    @cached_property
+    def _by_key(self) -> "dict[object, Estimate]":
+        return {asked.key: found for asked, found in zip(self.details.measures, self.details.estimates, strict=True)}
+
     def __getitem__(self, measure: str) -> "Estimate":
-        key = parse(measure, self.model).key
-        for asked, found in zip(self.details.measures, self.details.estimates, strict=True):
-            if asked.key == key:
-                return found
+        if found := self._by_key.get(parse(measure, self.model).key):
+            return found
         raise KeyError(f"this run did not estimate it: {unknown('measure', measure, self)}")
 
     def __iter__(self) -> Iterator[str]:
@@ -166,6 +169,9 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
             opening = f"This is what happened in one replay of {length}{how}."
             long_run = [f"The {level} are for the long run, if traffic stays like this."] * has_intervals(self)
             return " ".join([opening, *long_run, *self.notes])
+        if isinstance(self.model, Model) and self.model.day:
+            days = "replays" if self.model.trace else "days"
+            length = f"{self.replications:,} {days} with {length}" if self.replications > 1 else f"One day of {length}"
         return " ".join([f"{length}{how}{f', {level}' if has_intervals(self) else ''}.", *self.notes])
 
     def _frame_to_show(self) -> "pd.DataFrame":

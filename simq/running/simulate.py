@@ -9,37 +9,42 @@ from typing import TYPE_CHECKING, Any
 
 from simq.errors import ModelError, Unsupported
 from simq.estimation.batch_means import exact_only
+from simq.estimation.days.stage import DayStage
 from simq.estimation.intervals import StageEstimate
 from simq.estimation.own_chain.stage import ChainStage
 from simq.estimation.plan import IN_SYSTEM
 from simq.estimation.stage import Stage, relative_half_width
 from simq.estimation.tally import SLOTS
 from simq.keywords import with_spelling_help
-from simq.measures import Measure, parse_numbers
+from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.data_source import reading_notes
 from simq.model.inputs import input_files, refuse_to_replace
 from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
 from simq.running.chain_job import ChainJob
-from simq.running.defaults import default_measures
+from simq.running.day_job import DayJob
+from simq.running.defaults import default_measures, measures_by_span
 from simq.running.job import Job
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.rare_job import RareJob, RareStage
 from simq.running.rare_runs import far_measures, with_pointers
 from simq.running.record_table import record_keeper
+from simq.running.replays import REPLAYS_NOTE, with_horizon
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation, unit_of_length
 from simq.sampling.reuse import reused_numbers
+from simq.spans import by_spans
 
 if TYPE_CHECKING:
     from simq.engines.station import Station
 
-AnyJob = Job | ChainJob | RareJob
-AnyStage = Stage | ChainStage | RareStage
+AnyJob = Job | ChainJob | DayJob | RareJob
+AnyStage = Stage | ChainStage | DayStage | RareStage
 
 DEFAULT_PRECISION = 0.05
 LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
 PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
+TABLE_LENGTH = 2**21  # the rows of a day that nobody asked for are waited for this long
 
 
 @with_spelling_help
@@ -47,6 +52,7 @@ def simulate(
     model: Model | Chain,
     measures: str | Iterable[str] | None = None,
     *,
+    by: float | str | None = None,
     records: bool | str | os.PathLike[str] = False,
     seed: int | None = None,
     customers: float | None = None,
@@ -54,7 +60,7 @@ def simulate(
     max_customers: float | None = None,
     confidence: float = 0.95,
     engine: EngineName = "auto",
-    replications: int = 1,
+    replications: int | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -63,7 +69,8 @@ def simulate(
 ) -> Simulation:
     """Simulate a model, and estimate its measures with confidence intervals.
 
-    The warm-up and the length of the run are chosen automatically, unless `customers` is given.
+    The warm-up and the length of the run are chosen automatically, unless `customers` is given. A model with a horizon
+    has no warm-up, and is run for as many independent days as the precision needs.
 
     Parameters
     ----------
@@ -71,6 +78,8 @@ def simulate(
         The queue, or a Markov chain of your own. A chain's jumps count as its customers.
     measures : str or list of str, optional
         Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means and quantiles.
+    by : float or str, optional
+        For a model with a horizon or a trace, give each measure for each interval of this length, such as ``"30 min"``.
     records : bool, str or path
         A CSV file for a row per customer. True keeps the rows in the result instead.
     seed : int, optional
@@ -86,9 +95,10 @@ def simulate(
         The level of the intervals.
     engine : {"auto", "simpy", "compiled"}
         "auto" takes the compiled engine wherever it can run the model.
-    replications : int
-        The number of independent runs to pool. For a chain's values in time and its passages, the number of walks
-        from the start, which by default is chosen automatically.
+    replications : int, optional
+        The number of independent runs to pool, by default one. For a model with a horizon it is the number of days,
+        and for a chain's values in time and its passages that of the walks from the start. By default, those are
+        chosen automatically.
     workers : int
         The number of processes that share the replications.
     scheduler : str, optional
@@ -120,7 +130,12 @@ def simulate(
     >>> wait.resolved, round(wait.estimate, 1)
     (True, 1.0)
     """
-    asked = parse_numbers(measures, model if isinstance(model, Chain) else checked_model(model))
+    measures = as_texts(measures)
+    if not isinstance(model, Chain):
+        model = with_horizon(checked_model(model), measures, by)
+    asked = parse_numbers(measures, model)
+    rows = asked if by is None else _by_spans(asked, by, model)
+    asked = asked and rows
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
     options = RunOptions.among(locals())
@@ -131,25 +146,33 @@ def simulate(
         other = job_for(model, asked or [*default_measures(model), *far_measures(model, options)], options)
         options.claim_checkpoint("simulate", [model], asked)
         return run_job(other, asked)
-    job = Job(model, asked or default_measures(model), options)
+    rows = rows or default_measures(model)
+    days = 1 if model.day and replications == 1 else None
+    job = DayJob(model, rows, options, days=days) if model.day else Job(model, rows, options)
     if records:
         _check_records(records, job)
     if reuse := reused_numbers(model, job.options.seed):
         warnings.warn(reuse, RuntimeWarning, stacklevel=3)
-    job.options.claim_checkpoint("simulate", [model], asked)
+    job.options.claim_checkpoint("simulate", [model], asked if by is None else rows, **({"days": days} if days else {}))
     if job.instability:
         warnings.warn(f"{job.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=3)
     if not records:
         return run_job(job, asked)
     with record_keeper(records, job.plan.encoding) as keeper:
-        result = run_job(job, asked, keeper.add)
+        result = run_job(job, asked, keeper.add_days if model.day else keeper.add)
     return replace(result, records=keeper.frame())
 
 
-def _check_records(records: Any, job: Job) -> None:
+def _by_spans(asked: list[Measure], by: Any, model: Model | Chain) -> list[Measure]:
+    if isinstance(model, Chain):
+        raise ModelError("is for a queue with a horizon. Ask a chain for each span, with @during(a,b).", ("by",))
+    return by_spans(asked or measures_by_span(model), by, model)
+
+
+def _check_records(records: Any, job: Job | DayJob) -> None:
     if not isinstance(records, bool | str | os.PathLike):
         raise ModelError(f"must be True or the name of a file, but is {records!r:.60}.", ("records",))
-    if job.options.replications > 1:
+    if job.options.replications > 1 and isinstance(job, Job):
         raise ModelError("records are of one run, so they cannot go with replications.")
     if job.options.placement.is_elsewhere:
         raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
@@ -157,10 +180,10 @@ def _check_records(records: Any, job: Job) -> None:
         refuse_to_replace(records, input_files(job.model))
 
 
-def job_for(model: Model | Chain, measures: Sequence[Measure], options: RunOptions) -> AnyJob:
+def job_for(model: Model | Chain, measures: Sequence[Measure], options: RunOptions, with_laws: bool = False) -> AnyJob:
     if isinstance(model, Chain):
         return ChainJob(model, measures, options)
-    return RareJob(model, measures, options) if options.rare else Job(model, measures, options)
+    return (RareJob if options.rare else DayJob if model.day else Job)(model, measures, options, with_laws)
 
 
 def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulation:
@@ -180,6 +203,8 @@ def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulati
 
 def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[str]:
     """What an automatic run still waits for."""
+    if isinstance(stage, DayStage) and stage.unsettled:
+        return ["there were enough days"]
     if stage.unsettled:
         return [] if stage.is_growing and stage.customers >= LONGEST_GROWTH else ["the run had settled"]
     precision, unmet = job.options.precision, []
@@ -188,6 +213,9 @@ def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[s
         unmet.append(f"the main means were within {100 * widest:g}%")
     elif not asked and not all(found.resolved for found in watched):
         unmet.append("the main means were resolved")
+    elif not asked and isinstance(stage, DayStage) and stage.customers < TABLE_LENGTH:
+        rows = map(stage.estimate, job.measures)
+        unmet += ["every row was resolved"] * any(row.bounds and not (row.resolved or row.is_hopeless) for row in rows)
     means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
     tilted = job.tilted if isinstance(job, RareJob) else []
     for measure in asked or [*means, *tilted]:
@@ -210,6 +238,10 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
     if isinstance(job, ChainJob):
         assert isinstance(stage, ChainStage)
         return job.summary(stage, list(notes))
+    if isinstance(job, DayJob):
+        assert isinstance(stage, DayStage)
+        reuse = reused_numbers(job.model, job.options.seed)
+        return job.summary(stage, [*notes, *[f"Warning: {reuse}"] * bool(reuse)])
     if isinstance(job, RareJob):
         assert isinstance(stage, RareStage)
         plain = summary(job.plain, stage.plain, notes) if job.plain and stage.plain else None
@@ -220,7 +252,7 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
     if job.instability:
         notes.append(f"Warning: {job.instability} There is no steady-state interval.")
     elif model.trace and options.replications > 1:
-        notes.append("The intervals are for the mean over replays of this one trace.")
+        notes.append(REPLAYS_NOTE)
     elif not model.trace:
         notes += stage.notes
     if stage.stranded:

@@ -32,7 +32,16 @@ def is_certain(measure: Measure, model: Model) -> bool:
             return True
     if quantity == "in_setup" and model.setup and not model.setup.time and not variable.epoch:
         return True
-    return _is_out_of_range(measure, model) or _has_no_randomness(model)
+    return _is_out_of_range(measure, model) or (not model.day and _has_no_randomness(model))
+
+
+def _most_present(model: Model) -> float:
+    """Those who are there at time 0 do not balk."""
+    return max(most_present(model), sum(model.day.initial.values()) if model.day else 0)
+
+
+def _fewest_servers(model: Model) -> float:
+    return float(model.day.servers.min()) if model.day else model.servers
 
 
 def _may_wait_beside_a_free_place(model: Model) -> bool:
@@ -43,7 +52,7 @@ def _may_wait_beside_a_free_place(model: Model) -> bool:
 
 def _starts_once_in(model: Model) -> bool:
     return model.starts_on_arrival or (
-        most_present(model) <= model.servers < math.inf and not _may_wait_beside_a_free_place(model)
+        _most_present(model) <= _fewest_servers(model) < math.inf and not _may_wait_beside_a_free_place(model)
     )
 
 
@@ -56,21 +65,21 @@ def _is_out_of_range(measure: Measure, model: Model) -> bool:
     if point < 0:
         return variable.quantity != "age"
     if variable.is_time:
-        least, most = _range_of_time(variable.quantity, model)
+        least, most = range_of_time(variable.quantity, model)
         return point < least or (point >= most and not variable.of_batches)
     most = model.servers if variable.kind is Kind.SERVER_COUNT else _most(variable.quantity, model)
     return point > most if measure.statistic == "pmf" else point >= most
 
 
-def _range_of_time(quantity: str, model: Model) -> tuple[float, float]:
+def range_of_time(quantity: str, model: Model) -> tuple[float, float]:
     if quantity == "waiting_time" and not model.retrial:
         patiences = [model.patience_of(name) for name in model.class_names]
-        return 0.0, max(_range_of_law(law)[1] if law else math.inf for law in patiences)
+        return 0.0, max(range_of_law(law)[1] if law else math.inf for law in patiences)
     if quantity not in ("service_time", "sojourn_time", "busy_period") or model.trace:
         return 0.0, math.inf
     if quantity == "busy_period" and model.has_patience and _may_wait_beside_a_free_place(model):
         return 0.0, math.inf  # it may end without any service
-    ranges = [_range_of_law(law) for law in service_laws(model)]
+    ranges = [range_of_law(law) for law in service_laws(model)]
     if not ranges:  # served by a process, whose steps take exponential times
         return JUST_ABOVE_0, math.inf
     least, most = min(least for least, _ in ranges), max(most for _, most in ranges)
@@ -80,7 +89,7 @@ def _range_of_time(quantity: str, model: Model) -> tuple[float, float]:
     return max(least / max(model.speeds or (1.0,)), JUST_ABOVE_0 * (least > 0)), math.inf
 
 
-def _range_of_law(law: TimeLaw) -> tuple[float, float]:
+def range_of_law(law: TimeLaw) -> tuple[float, float]:
     ends: list[float] = []
     for _, part in law.components():
         if (atoms := part.atoms()) is not None:
@@ -94,15 +103,15 @@ def _range_of_law(law: TimeLaw) -> tuple[float, float]:
 def _most(count: str, model: Model) -> float:
     if count == "in_orbit":
         return model.population.size if model.population else math.inf
-    room = most_present(model)
+    room = _most_present(model)
     if count == "in_queue" and not (_may_wait_beside_a_free_place(model) or model.has_batches) and room < math.inf:
-        return room - model.servers
+        return room - _fewest_servers(model)
     if count != "in_service" or model.discipline == "sharing":
         return room
     return min(room, model.servers * (model.group_service.max_size if model.group_service else 1))
 
 
-def _is_constant(law: TimeLaw) -> bool:
+def is_constant(law: TimeLaw) -> bool:
     return (atoms := law.atoms()) is not None and np.ptp(atoms.values) == 0
 
 
@@ -115,5 +124,5 @@ def _has_no_randomness(model: Model) -> bool:
         and not any(
             flow.batch.size and flow.batch.size.var() for flow in (model.arrivals.flows if model.arrivals else ())
         )
-        and all(map(_is_constant, time_laws(model)))
+        and all(map(is_constant, time_laws(model)))
     )

@@ -70,6 +70,8 @@ def _tail(variable: Variable, model: Model) -> Tail:
         return LIGHT
     if quantity == "service_time":
         return Tail.of_one(_service_index(model, names))
+    if model.day:
+        return _tail_in_a_day(quantity, names, model)
     own, gaps = _holding_index(model, names), _gap_index(model)
     ahead = _holding_index(model, _classes_ahead(model, names))
     line, orbit, wait = _queueing(model, ahead)
@@ -87,6 +89,23 @@ def _tail(variable: Variable, model: Model) -> Tail:
         "busy_period": Tail.of_one(min(_holding_index(model, ()), _pause_index(model))),
         "idle_period": Tail.of_one(gaps),
     }.get(quantity, LIGHT)
+
+
+def _tail_in_a_day(quantity: str, names: tuple[str, ...], model: Model) -> Tail:
+    """So few come in a day that no count has a heavy tail. A long wait needs all the last servers to be held."""
+    assert model.day
+    if quantity not in ("waiting_time", "sojourn_time"):
+        return LIGHT
+    servers, pauses = float(model.day.servers[-1]) or math.inf, _pause_index(model)
+    holding = min(_holding_index(model, _classes_ahead(model, names)), pauses)
+    held = servers * holding
+    if _is_taken_over(model):
+        wait = servers * pauses
+    else:  # under srpt, its own service must be long too
+        wait = min(held + holding, servers * pauses) if model.discipline == "srpt" else held
+    wait += min(law.tail_index if (law := model.patience_of(name)) else 0.0 for name in names or model.class_names)
+    wait = min(wait, model.retrial.time.tail_index if model.retrial else math.inf)
+    return Tail.of_one(wait if quantity == "waiting_time" else min(wait, held, _holding_index(model, names)))
 
 
 def _queueing(model: Model, services: float) -> tuple[Tail, Tail, Tail]:

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from simq.arrays import Array
-from simq.estimation.batch_means import NEVER_VARIED, VARIANCE_ROUNDING
 from simq.estimation.delta_method import Linearized
 from simq.estimation.intervals import ROUNDING, Bounds, Intervals, StageEstimate, multiplier
 from simq.estimation.own_chain import tally
 from simq.estimation.own_chain.courses import AT_A_POINT, Columns
 from simq.estimation.own_chain.tally import CENTRED, CENTRED_SQUARE, FIRST_POWER, SURPRISE, UNMET, WEIGHT
 from simq.estimation.quantiles import quantile
+from simq.estimation.statistics import NEVER_VARIED, VARIANCE_ROUNDING
 from simq.estimation.tally import BATCHES, SLOTS, SLOTS_PER_BATCH, Sums
 from simq.measures import Measure
 from simq.model.own_chain.points import counts_in

@@ -31,10 +31,19 @@ WARM_UP = 1 / 16
 ROUNDING = 1e-12
 
 
-def _stands_out(sizes: Array, counts: Array) -> Array:
+def stands_out(sizes: Array, counts: Array) -> Array:
     order = np.argsort(-sizes)
     usual = sizes[order][np.cumsum(counts[order]) >= OFTEN]
     return sizes > STANDS_OUT * usual[0] if len(usual) else np.ones(len(sizes), dtype=bool)
+
+
+def doubt_from(cause: str, counts: Array, effects: Array, seen: Sighting, are_met: Array | float = 1.0) -> str | None:
+    """Of events that a run expects `counts` times, and each of which moves the estimate by its `effects`."""
+    order = np.argsort(-effects)
+    met, moved = np.cumsum((counts * are_met)[order]), np.cumsum((counts * effects)[order])
+    if (moved > seen.half_width * (HARMLESS + HARMLESS_EACH * met) + ROUNDING * abs(seen.value)).any():
+        return f"the model has {cause} that weigh on it, and the run is too short to meet them often enough"
+    return None
 
 
 class _Events(NamedTuple):
@@ -62,10 +71,8 @@ class Unmet:
     def doubt(self, seen: Sighting) -> str | None:
         """Why the interval is too narrow for what the run may have missed."""
         for cause, counts, effects, are_met in self._events(seen):
-            order = np.argsort(-effects)
-            met, moved = np.cumsum((counts * are_met)[order]), np.cumsum((counts * effects)[order])
-            if (moved > seen.half_width * (HARMLESS + HARMLESS_EACH * met) + ROUNDING * abs(seen.value)).any():
-                return f"the model has {cause} that weigh on it, and the run is too short to meet them often enough"
+            if reason := doubt_from(cause, counts, effects, seen, are_met):
+                return reason
         return None
 
     def is_most_of_what_happens(self) -> bool:
@@ -128,7 +135,7 @@ class Unmet:
         """What a long service adds to the time of its own customer."""
         model, groups = self._chances.model, self._chances.model.group_service
         values, rates = self._group_surprises if groups and groups.times else self._chances.service_surprises(names)
-        chosen = _stands_out(abs(values), self._time * rates)
+        chosen = stands_out(abs(values), self._time * rates)
         lengths = abs(values[chosen])
         if quantity == "sojourn_time":
             lengths = lengths * self._chances.baseline.slowness / (spare if model.discipline in PREEMPTIVE else 1.0)
@@ -138,8 +145,8 @@ class Unmet:
     def _of_stays(self, effects: Effects, stays: Stays) -> _Events:
         counts, share_met = self._time * stays.rates, self._rules.share_met(stays.cause)
         is_cut_short = (stays.lengths > WARM_UP * self._time / self._replications) & (self._replications > 1)
-        is_cut_short &= _stands_out(stays.lengths, counts / self._replications)
-        chosen = _stands_out(stays.lengths, share_met * counts) | is_cut_short
+        is_cut_short &= stands_out(stays.lengths, counts / self._replications)
+        chosen = stands_out(stays.lengths, share_met * counts) | is_cut_short
         return _Events(stays.cause, counts[chosen], effects.of_stays(stays)[chosen], share_met * ~is_cut_short[chosen])
 
     def _long_uptimes(self, effects: Effects, level: int | None, stays: list[Stays], most: float) -> _Events:
@@ -148,13 +155,13 @@ class Unmet:
         added = [course.rates @ effects.of(course, holds_a_server=True) for course in repairs]
         added += [each.rates @ effects.of_stays(each) for each in stays if each.cause == spells.REPAIRS]
         shares, counts = self._rules.uptimes()
-        chosen = _stands_out(shares, counts)
+        chosen = stands_out(shares, counts)
         return _Events(spells.UPTIMES, counts[chosen], shares[chosen] * min(self._time * max(added, default=0.0), most))
 
 
 def _is_outstanding(course: Course, time: float) -> Array:
     counts = time * course.rates
-    return _stands_out(course.span, counts) | _stands_out(course.chance * (course.line + course.backlog), counts)
+    return stands_out(course.span, counts) | stands_out(course.chance * (course.line + course.backlog), counts)
 
 
 def _with_unseen(counts: Array) -> Array:

@@ -126,10 +126,10 @@ def _of_processes(baseline: Baseline) -> Iterator[Spells]:
     if model.arrivals and not (model.trace or model.population):
         work = {name: each / baseline.class_rates[name] for name, each in baseline.class_loads.items()}
         for stream in streams_of(model.arrivals):
-            yield from _of_stream(load, stream, work)
+            yield from of_stream(load, stream, work)
 
 
-def _of_stream(load: float, stream: Arrivals, work: dict[str, float]) -> Iterator[Spells]:
+def of_stream(load: float, stream: Arrivals, work: dict[str, float]) -> Iterator[Spells]:
     """`work` is the time that a customer of each class takes all the servers together."""
 
     def work_of(batch: Batch, repeats: float | None = None) -> float:

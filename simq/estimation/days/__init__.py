@@ -1,0 +1,1 @@
+"""Estimation for a model with a horizon, from independent days."""

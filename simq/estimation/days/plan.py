@@ -1,0 +1,133 @@
+"""What a run of days must add up to answer a list of measures.
+
+The ends of all the spans that are asked of a series cut the day into *cells*. Sums are kept by cell, so a record is
+read once however many spans hold it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from simq.encoding import Encoding
+from simq.errors import Unsupported
+from simq.estimation.diagnostics.scope import not_understood
+from simq.estimation.diagnostics.unmet.upsets import Upsets, servers_around
+from simq.estimation.plan import BUSY_SERVERS, IN_ORBIT, IN_SYSTEM, STAYS, Known, Needs, Tallied
+from simq.estimation.series import COUNTS, Series
+from simq.estimation.tally import BATCHES, COUNT_BITS, SLOTS, TIME_BITS
+from simq.measures import Measure, Variable
+from simq.model.queue import PREEMPTIVE, Model
+from simq.records import ABANDON, BALK, DEPART, LOSE
+from simq.spans import Span, span_of
+
+DEPARTURES = "departures"  # by the time at which they happen, where "outcome" goes by the time of arrival
+HELD_SERVERS = Series("held_servers")  # what groups and repairs add to the number that `BUSY_SERVERS` has
+WORK = "work"  # the service times of all who are served, the initial customers too
+SHARES = {"loss_probability": LOSE, "abandon_probability": ABANDON, "balk_probability": BALK}
+MOST_NUMBERS = 2**26
+BITS_BY_CELLS = ((32, TIME_BITS), (64, 6), (512, 5))  # the bins of a time are wider if it has more cells
+FEWEST_BITS = 4
+DOUBLINGS = 36  # from one tick to a long time
+
+
+class DayPlan(Tallied):
+    def __init__(
+        self, model: Model, measures: Sequence[Measure], *, known: Known = Known.EVERYTHING, with_laws: bool = False
+    ) -> None:
+        super().__init__(model, Encoding.of(model), known, {})
+        assert model.day
+        self.day, self.whole = model.day, (0.0, model.day.horizon)
+        self._moments: dict[Series, set[float]] = {}
+        self._upsets: dict[float, Upsets] = {}
+        self._span = self.whole  # of the measure that is being added
+        for measure in [*self.watched, *measures]:
+            self._span = span_of(measure.variable, model)
+            self._add(measure)
+        self._span = self.whole
+        if with_laws:
+            self._need(IN_SYSTEM, STAYS, Series("outcome"), *[IN_ORBIT] * bool(model.retrial))
+            self._need(*(self.series_of(Variable(WORK, (name,))) for name in model.class_names))
+        self.cuts = {series: sorted(moments) for series, moments in self._moments.items()}
+        self._places = {series: {cut: at for at, cut in enumerate(cuts)} for series, cuts in self.cuts.items()}
+        if (numbers := sum(map(self._numbers, self.needs))) > MOST_NUMBERS:
+            raise Unsupported(
+                f"these measures need {numbers:,} sums, but the limit is {MOST_NUMBERS:,}.",
+                advice="Ask for fewer spans or fewer quantiles at a time.",
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_upsets": {}}  # a worker has no use for them
+
+    @cached_property
+    def watched(self) -> list[Measure]:
+        """The mean number in the system, and the mean time that says most about the model."""
+        waits_tell = self.model.has_service_starts and self.model.discipline not in PREEMPTIVE
+        quantities = "in_system", "waiting_time" if waits_tell else "sojourn_time"
+        return [Measure("", Variable(quantity), "mean") for quantity in quantities]
+
+    @cached_property
+    def not_understood(self) -> str | None:
+        return not_understood(self.model)
+
+    def upsets(self, span: Span) -> Upsets:
+        if (servers := servers_around(span, self.model)) not in self._upsets:
+            self._upsets[servers] = Upsets(self.model, servers)
+        return self._upsets[servers]
+
+    @property
+    def busy_series(self) -> list[Series]:
+        """Their means add up to the mean number of servers that are serving."""
+        return [BUSY_SERVERS, *[HELD_SERVERS] * bool(self.model.group_service or self.model.breakdown)]
+
+    def series_of(self, variable: Variable) -> Series:
+        return super().series_of(variable if variable.epoch == "time" else replace(variable, epoch=None))
+
+    def _per_unit(self, series: Series) -> float:
+        return 1.0 if series == HELD_SERVERS else super()._per_unit(series)
+
+    def cell_count(self, series: Series) -> int:
+        return len(self.cuts[series]) - (series.epoch is None)
+
+    def cells(self, series: Series, span: Span) -> slice:
+        first, last = (self._places[series][end] for end in span)
+        return slice(first, last + (series.epoch is not None))
+
+    def bits(self, series: Series) -> int:
+        """Of the bins, or 0 if there are none."""
+        if not self.needs[series].quantiles:
+            return 0
+        if series.quantity in COUNTS:
+            return COUNT_BITS
+        return next((bits for most, bits in BITS_BY_CELLS if self.cell_count(series) <= most), FEWEST_BITS)
+
+    def _numbers(self, series: Series) -> int:
+        needs, bits = self.needs[series], self.bits(series)
+        bins = DOUBLINGS << bits if bits and series.quantity not in COUNTS else 0
+        return self.cell_count(series) * (SLOTS * (needs.powers + len(needs.limits) + 2) + BATCHES * bins)
+
+    def _need(self, *series: Series) -> Needs:
+        for each in series:
+            self._moments.setdefault(each, set()).update(self._span)
+        return super()._need(*series)
+
+    def _add(self, measure: Measure) -> None:
+        variable = measure.variable
+        if variable.own_name:
+            raise Unsupported(f"{variable}, which a station records, is not simulated in a model with a horizon.")
+        outcomes = self.series_of(Variable("outcome", variable.subject))
+        match measure.statistic, variable.quantity:
+            case None, "idle_probability":
+                self._need_cells(IN_SYSTEM, [0])
+            case None, "throughput":
+                self._need(self.series_of(Variable(DEPARTURES, variable.subject)))
+            case None, "utilization":
+                self._need(*self.busy_series)
+            case None, "service_level":
+                self._need_cells(outcomes, [DEPART])
+                waits = self.series_of(Variable("waiting_time", variable.subject))
+                self._need(waits).limits.add(self.limit(waits, measure.arguments[0]))
+            case None, share:
+                self._need_cells(outcomes, [SHARES[share]])
+            case _:
+                self._add_statistic(measure)
