@@ -29,7 +29,7 @@ def warnings_and_notes(table: pd.DataFrame, findings: Findings, names: Names) ->
     warnings, notes = split_notes(findings.notes, *findings.models)
     starts = {f"At {name_of(point)}, ": name_of(point) for point in findings.points}
     points_by_text: dict[str, list[str]] = {}
-    general = []
+    general: list[str] = []
     for note in notes:
         ends = (comma.end() for comma in re.finditer(", ", note))
         if start := next((note[:end] for end in ends if note[:end] in starts), None):
