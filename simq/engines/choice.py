@@ -21,7 +21,8 @@ from simq.model.features import (
 from simq.model.queue import Model
 from simq.model.support import Support
 from simq.records import DayEngine, Engine
-from simq.sampling.days import DaySource, check_day_size
+from simq.sampling.day_sizes import check_day_size
+from simq.sampling.days import DaySource
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 
@@ -89,7 +90,7 @@ def engine_name(model: Model, asked: str, station: "type[Station] | None") -> st
     name = fastest if asked == "auto" else asked
     _check_features(model, name)
     if model.day:
-        check_day_size(model)
+        check_day_size(model, name)
     return name
 
 

@@ -28,7 +28,8 @@ from simq.sampling.arrivals import (
 )
 from simq.sampling.bits import state_of
 from simq.sampling.chain import SILENT, Chain, choices
-from simq.sampling.day_loops import NONE_EMPTY, NOT_BEGUN, PLACE, merge_days, walk_days
+from simq.sampling.day_loops import NONE_EMPTY, NOT_BEGUN, PLACE, merge_days, to_real_time, walk_days
+from simq.sampling.day_sizes import check_drawn
 from simq.sampling.laws import size_stream, time_stream
 from simq.sampling.residuals import residual_stream
 from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
@@ -101,10 +102,8 @@ class _Clock:
         self.length = int(self._own_starts[-1])
         self.beyond = 2 * (self.length + 1) / self.encoding.ticks_per_unit  # a time that no day reaches
 
-    def real(self, own: Integers) -> Integers:
-        stretch = np.searchsorted(self._own_starts, own, side="right") - 1
-        passed = ((own - self._own_starts[stretch]) * self._slowness[stretch] + 0.5).astype(np.int64)
-        return np.minimum(self._starts[stretch] + passed, self._lasts[stretch])
+    def make_real(self, times: Integers) -> None:
+        to_real_time(times, self._own_starts, self._starts, self._lasts, self._slowness)
 
 
 class _Walker:
@@ -118,18 +117,20 @@ class _Walker:
         self._streams, width = gaps, _chunk(len(gaps))
         self._gaps = np.array([stream.take(width) for stream in gaps], dtype=np.int64).reshape(len(gaps), width)
         self._cursors = np.zeros(len(gaps), dtype=np.int64)
+        self._batches = np.empty((3, SHORTEST_CHUNK), dtype=np.int64)
 
-    def batches(self, days: int) -> tuple[Integers, Integers]:
-        """The `batches` of `walk_days`, and where each day starts among them."""
+    def batches(self, days: int, mean_size: float) -> tuple[Integers, Integers]:
+        """The `batches` of `walk_days`, and where each day starts among them. The next call overwrites them."""
         place, openings = np.array([(0, NOT_BEGUN, 0.0, 0)], PLACE), self._open_days(days)
-        counts, pieces = np.zeros(days, dtype=np.int64), []
-        batches = np.empty((3, CHUNK), dtype=np.int64)
+        counts = np.zeros(days, dtype=np.int64)
         while place["day"][0] < days:
+            if place["found"][0] == self._batches.shape[1]:
+                check_drawn(counts[place["day"][0]] * mean_size)
+                self._batches = np.concatenate([self._batches, np.empty_like(self._batches)], axis=1)
             inputs = self._random, place, self._length, openings, self._gaps, self._cursors
-            if (row := walk_days(*self._chain, *inputs, batches, counts)) != NONE_EMPTY:
+            if (row := walk_days(*self._chain, *inputs, self._batches, counts)) != NONE_EMPTY:
                 self._gaps[row], self._cursors[row] = self._streams[row].take(self._gaps.shape[1]), 0
-            pieces.append(batches[:, : place["found"][0]].copy())
-        return np.concatenate(pieces, axis=1), np.append(0, np.cumsum(counts))
+        return self._batches[:, : place["found"][0]], np.append(0, np.cumsum(counts))
 
 
 def _chunk(streams: int) -> int:
@@ -138,13 +139,15 @@ def _chunk(streams: int) -> int:
 
 def _paced(arrivals: Arrivals, clock: _Clock, encoding: Encoding, seed: Seed) -> DrawDays:
     walker, unpack = _walker_of(arrivals, clock, encoding, seed)
+    mean_size = arrivals.customer_rate() / arrivals.batch_rate()
 
     def draw(days: int) -> Arrived:
-        (own_times, signals, instants), starts = walker.batches(days)
-        customers = unpack(np.diff(clock.real(own_times), prepend=0), signals, instants)
-        np.cumsum(customers[0], out=customers[0])
-        if customers.shape[1] > len(signals):
-            starts = np.append(0, np.flatnonzero(customers[1] & 1) + 1)[starts]
+        (times, signals, instants), starts = walker.batches(days, mean_size)
+        clock.make_real(times)
+        customers = unpack(times, signals, instants)
+        if customers.shape[1] > len(times):  # so far only the first of each batch has its time
+            firsts = np.append(0, np.flatnonzero(customers[1] & 1) + 1)
+            customers[0], starts = np.repeat(times, np.diff(firsts)), firsts[starts]
         return Arrived(customers, starts)
 
     return draw
@@ -153,13 +156,13 @@ def _paced(arrivals: Arrivals, clock: _Clock, encoding: Encoding, seed: Seed) ->
 def _walker_of(
     arrivals: Arrivals, clock: _Clock, encoding: Encoding, seed: Seed
 ) -> tuple[_Walker, Callable[[Integers, Integers, Integers], Integers]]:
-    """And the function that turns gaps, signals and steps in no time into customers."""
+    """And the function that turns times, signals and steps in no time into customers."""
     if isinstance(arrivals, MAP) and (arrivals.X is not None or arrivals.Y is not None):
         chain = matrix_batch_chain(arrivals.D0, arrivals.D1, *arrivals.batch_matrices())
         sizes, label = size_stream(arrivals.size, seed.child(SIZES)), encoding.label(*[arrivals.batch.name] * 2)
         return (
             _markov_walker(chain, clock, seed),
-            lambda gaps, _, counts: one_class_customers(gaps, counts * sizes.take(len(counts)), label),
+            lambda times, _, counts: one_class_customers(times, counts * sizes.take(len(counts)), label),
         )
     if (kernel := arrivals.kernel()) is not None:
         batches, walker = [step.batch for step in kernel.steps], _semi_markov_walker(kernel, clock, seed)
@@ -167,7 +170,7 @@ def _walker_of(
         batches, chain = marked_chain(arrivals)
         walker = _markov_walker(chain, clock, seed)
     unpack = unpacker(batches, encoding, seed.child(SIZES))
-    return walker, lambda gaps, signals, _: unpack(gaps, signals)
+    return walker, lambda times, signals, _: unpack(times, signals)
 
 
 def _markov_walker(chain: Chain, clock: _Clock, seed: Seed) -> _Walker:

@@ -25,7 +25,7 @@ def walk_days(
     time, the signal, and the steps that it took in no time. Returns the row of `gaps` that is used up.
     """
     bits, place, empty = (random[0], random[1], random[2], random[3]), places[0], NONE_EMPTY
-    day, state, time, found, instants = place.day, place.state, place.time, 0, 0
+    day, state, time, found, instants = place.day, place.state, place.time, place.found, 0
     while day < len(counts) and found < batches.shape[1] and empty == NONE_EMPTY:
         if state == NOT_BEGUN:
             state, time, signal = openings[0, day], float(openings[1, day]), openings[2, day]
@@ -52,6 +52,20 @@ def walk_days(
     place.day, place.state, place.time, place.found = day, state, time, found
     random[0], random[1], random[2], random[3] = bits
     return empty
+
+
+@lean_kernel
+def to_real_time(times: Integers, own_starts: Integers, starts: Integers, lasts: Integers, slowness: Array) -> None:
+    """In place. A stretch begins at one of `own_starts` on a stream's clock, and at one of `starts` on the day's."""
+    at = 0
+    for i in range(len(times)):
+        own = times[i]
+        if not own_starts[at] <= own < own_starts[at + 1]:
+            at, above = 0, len(starts)
+            while above - at > 1:
+                middle = (at + above) >> 1
+                at, above = (middle, above) if own_starts[middle] <= own else (at, middle)
+        times[i] = min(starts[at] + int((own - own_starts[at]) * slowness[at] + 0.5), lasts[at])
 
 
 @lean_kernel

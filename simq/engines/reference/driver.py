@@ -16,9 +16,11 @@ from simq.engines.reference.events import Arrival, BlockEnd
 from simq.engines.reference.node import Node
 from simq.errors import Unsupported
 from simq.records import CODE, EARLIER_EVENTS, EVENT_TYPES, FIRST_TRIES, NEVER, TIME, Customers, Records
-from simq.sampling.days import check_drawn
+from simq.sampling.day_sizes import check_drawn
 
 MOST_STEPS_WITHOUT_A_LEAVER = 1_000_000
+# Each day may end with customers whom a user's rule never serves. With nobody in service, it is given up sooner.
+FEWEST_STEPS_IN_VAIN, DAYS_IN_VAIN = 10_000, 10
 Newcomer = tuple[int, int, int, int]  # a gap, a label, a service time and a patience
 
 
@@ -34,7 +36,7 @@ class Driver:
         self, node: Node, encoding: Encoding, next_member: Callable[[], simpy.Event] | None, has_own_rules: bool
     ) -> None:
         self._node, self._env, self._encoding, self._next_member = node, node.env, encoding, next_member
-        self._arrived = 0
+        self._arrived, self._has_own_rules = 0, has_own_rules
         # A user's rule, such as vacations, may go on for ever without serving those who are left.
         self._most_idle_steps = MOST_STEPS_WITHOUT_A_LEAVER if has_own_rules else math.inf
 
@@ -83,19 +85,27 @@ class Driver:
         for newcomer in initial:  # before the clock starts, so that no server finds the line empty
             bring(newcomer, node.let_in)
         simpy.Process(env, self._arrivals_of_a_day(coming, lambda newcomer: bring(newcomer, node.hooks.admit)))
+        steps = 0
         while env.next_tick() <= horizon:
             env.step()
-        if node.waiting and self._most_idle_steps < math.inf:  # a user's server may be asleep though somebody waits
-            simpy.Process(env, self._last_call(horizon))
-        steps = 0
+            steps += 1
+        self._finish_day(horizon, steps)
+        node.log.note_stranded(everybody)
+        return node.log.close_block(Customers.none(), 0, 0)
+
+    def _finish_day(self, horizon: int, steps_of_the_day: int) -> None:
+        env, node, steps, most_in_vain = self._env, self._node, 0, math.inf
+        if self._has_own_rules:
+            most_in_vain = max(FEWEST_STEPS_IN_VAIN, DAYS_IN_VAIN * steps_of_the_day)
+            if node.waiting:  # a server may have gone to sleep all the same
+                simpy.Process(env, self._last_call(horizon))
         while (tick := env.next_tick()) < math.inf and steps < self._most_idle_steps:
-            if tick > env.tick and not node.hooks.can_move():
-                break
+            is_in_vain = steps >= most_in_vain and node.in_system == node.waiting
+            if tick > env.tick and (is_in_vain or not node.hooks.can_move()):
+                return
             leavers = node.log.leaver_count
             env.step()
             steps = steps + 1 if node.log.leaver_count == leavers else 0
-        node.log.note_stranded(everybody)
-        return node.log.close_block(Customers.none(), 0, 0)
 
     def _last_call(self, horizon: int) -> ProcessGenerator:
         yield BlockEnd(self._env, horizon - self._env.tick)

@@ -20,7 +20,8 @@ def test_the_covering_models_hold_every_pair_that_a_model_allows():
     covered = set().union(*(pairs_in(model.features) for model in covering_models()))
 
     assert covered == allowed_pairs()
-    assert set().union(*covered) == set(Feature) - ANY_DAY == SUPPORTS["compiled"].features - ANY_DAY
+    assert set().union(*covered) == set(Feature) - ANY_DAY
+    assert SUPPORTS["compiled"].features == set(Feature)
 
 
 def test_the_engines_agree_on_the_covering_models_which_bring_every_kind_of_event_and_many_ties():

@@ -13,7 +13,8 @@ from simq.engines.compiled.general.station import MEMBERS, NOTHING, REFUSE_OVERF
 from simq.engines.compiled.general.storage import Storage
 from simq.errors import TooManyDetours, Unsupported
 from simq.records import EARLIER_EVENTS, NEVER, NUMBER, TIME, Customers, DayRecords, Integers, Records
-from simq.sampling.days import DaySource, check_drawn
+from simq.sampling.day_sizes import check_drawn
+from simq.sampling.days import DaySource
 from simq.sampling.source import Source
 from simq.sampling.streams import CHUNK
 
