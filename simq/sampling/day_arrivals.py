@@ -127,8 +127,11 @@ class _Walker:
             if place["found"][0] == self._batches.shape[1]:
                 check_drawn(counts[place["day"][0]] * mean_size)
                 self._batches = np.concatenate([self._batches, np.empty_like(self._batches)], axis=1)
-            inputs = self._random, place, self._length, openings, self._gaps, self._cursors
-            if (row := walk_days(*self._chain, *inputs, self._batches, counts)) != NONE_EMPTY:
+            row = walk_days(
+                *self._chain, self._random, place, self._length, openings, self._gaps, self._cursors, self._batches,
+                counts,
+            )  # fmt: skip
+            if row != NONE_EMPTY:
                 self._gaps[row], self._cursors[row] = self._streams[row].take(self._gaps.shape[1]), 0
         return self._batches[:, : place["found"][0]], np.append(0, np.cumsum(counts))
 

@@ -36,7 +36,7 @@ def walk_days(
             if len(cursors):
                 time += gaps[signal, cursors[signal]]
                 cursors[signal] += 1
-                empty = signal if cursors[signal] == gaps.shape[1] else NONE_EMPTY
+                empty = int(signal) if cursors[signal] == gaps.shape[1] else NONE_EMPTY
             elif holds[state]:
                 exponential, bits = next_exponential(bits)
                 time += exponential * holds[state]

@@ -74,7 +74,8 @@ class Driver:
 
     def run_day(self, initial: Iterable[Newcomer], coming: Iterator[Newcomer], horizon: int) -> Records:
         """On a new node. The day ends with the first tick, from the horizon on, after which nobody can move."""
-        env, node, everybody = self._env, self._node, []
+        env, node = self._env, self._node
+        everybody: list[Customer] = []
 
         def bring(newcomer: Newcomer, admit: Callable[[Customer], None]) -> None:
             _, label, service, patience = newcomer
