@@ -27,7 +27,7 @@ from simq.running.job import known_of
 from simq.running.options import DEFAULT_BUDGETS, MOST_CUSTOMERS, RunOptions
 from simq.running.replays import REPLAYS_NOTE, horizon_notes
 from simq.running.results import RunDetails, Simulation
-from simq.sampling.days import customers_in_a_day, days_in_a_block
+from simq.sampling.day_sizes import customers_in_a_day, days_in_a_block
 from simq.sampling.streams import Seed
 
 FIRST_DAYS = 64
