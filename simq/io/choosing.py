@@ -114,7 +114,7 @@ def whole_moment(sheet: Sheet, index: int, key: str, taken: Collection[int] = ()
     return [index]
 
 
-def _given_moment(sheet: Sheet, given: Sequence[str], key: str, taken: Collection[int]) -> list[int]:
+def given_moment(sheet: Sheet, given: Sequence[str], key: str, taken: Collection[int]) -> list[int]:
     if len(given) == 1 and not sheet.named(given[0]) and all(map(sheet.named, given[0].split(","))):
         given = given[0].split(",")  # as people type it after a flag
     indices = [sheet.find(name, key) for name in given]
@@ -151,13 +151,13 @@ def choose(sheet: Sheet, keys: LogKeys) -> Roles:
     classes = [] if keys.class_column is None else [sheet.find(keys.class_column, "class_column")]
     services = [sheet.find(name, "service_column") for name, _ in keys.service_weights]
     conditions = [sheet.find(condition.column, "where") for condition in keys.where]
-    start = _given_moment(sheet, keys.start_column, "start_column", services)
-    end = _given_moment(sheet, keys.end_column, "end_column", services)
+    start = given_moment(sheet, keys.start_column, "start_column", services)
+    end = given_moment(sheet, keys.end_column, "end_column", services)
     taken = [*classes, *services, *start[-1:], *end[-1:]]
     if keys.values == "gaps" and len(keys.column) == 1:
         arrival = [sheet.find(keys.column[0], "column")]
     elif keys.column:
-        arrival = _given_moment(sheet, keys.column, "column", [*services, *end[-1:]])
+        arrival = given_moment(sheet, keys.column, "column", [*services, *end[-1:]])
     else:
         labels = [index for index in conditions if sheet.kinds[index] in ("text", "number")]
         arrival = whole_moment(sheet, _arrival_column(sheet, [*taken, *labels], start), "column", taken)

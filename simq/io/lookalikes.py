@@ -66,7 +66,8 @@ def counts_per_interval(sheet: Sheet, roles: Roles, gaps: Array, unit: str | Non
         return []
     doubt = (
         f"the timestamps are evenly spaced, so {sheet.title(likely[0])} may hold counts per interval, but a trace "
-        "takes each row for one customer. Counts need Poisson arrivals at their rate instead."
+        'takes each row for one customer. Counts make a schedule instead: use arrivals of kind "poisson" with '
+        f'volume = {{ file = "...", column = "{sheet.name(likely[0]) or likely[0] + 1}" }}.'
     )
     return _ask_or_warn(doubt, values, "timestamps") if named else [f"Warning: {doubt}"]
 
@@ -74,7 +75,10 @@ def counts_per_interval(sheet: Sheet, roles: Roles, gaps: Array, unit: str | Non
 def counts_as_gaps(column: Column, gaps: Array, values: str | None) -> list[str]:
     words = names.words(column.name)
     if names.COUNT.search(words) and not (names.GAP.search(words) or "time" in words) and (gaps % 1 == 0).all():
-        doubt = f"by its name, {column.title} holds counts, but a trace needs the gaps between single customers."
+        doubt = (
+            f"by its name, {column.title} holds counts, but a trace needs the gaps between single customers. Counts "
+            'make a schedule instead: use arrivals of kind "poisson" with volume = { step = ..., file = "..." }.'
+        )
         return _ask_or_warn(doubt, values, "gaps")
     steps = np.diff(gaps)
     if np.count_nonzero(steps > 0) >= ROWS_TO_TELL and not (steps < 0).any():

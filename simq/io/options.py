@@ -55,6 +55,18 @@ class LogKeys(NamedTuple):
         ]
 
 
+class IntervalKeys(NamedTuple):
+    """What to take from a table of intervals. Lengths are in the model's unit."""
+
+    column: str | None
+    time_column: tuple[str, ...] | None  # empty to choose it, and None to read no times
+    where: tuple[Condition, ...]
+    step: float | None
+    until: tuple[float, ...]
+    fill: float | None  # the value of an interval that the table lacks
+    most: int  # intervals
+
+
 def how_to_set(key: str, *choices: str) -> str:
     """The end of a message about an ambiguity."""
     values = " = " + " or ".join(f'"{choice}"' for choice in choices) if choices else ""

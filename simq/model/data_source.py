@@ -5,14 +5,15 @@ import os
 import re
 import weakref
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 
 from simq.errors import ModelError, unknown
+from simq.io.date_text import split_cell
 from simq.io.options import DATE_ORDERS, DECIMALS, ReadOptions
 from simq.model.spec import Check, Spec, all_parts, given_keys, time_unit_of
 from simq.model.units import FULL_NAMES
@@ -81,6 +82,10 @@ def column_name(value: Any) -> str:
 ColumnName = Annotated[str, column_name]
 
 
+def _name_of(file: str | None) -> str:
+    return Path(file).name if file else "the data"
+
+
 class DataSource(Spec):
     """Reads `file`, or `data`: a list of values, or a table of columns. Either key takes a DataFrame or an array."""
 
@@ -93,13 +98,17 @@ class DataSource(Spec):
     date_format: Annotated[str, _date_format] | None = None
     encoding: Annotated[str, _encoding] | None = None
 
+    needs_data: ClassVar[bool] = True
+
     def _build(self, /, *values: Any, **given: Any) -> None:
         sources = [
             source for source in (*values, given.pop("file", None), given.pop("data", None)) if source is not None
         ]
-        if len(sources) != 1:
+        if not sources and not self.needs_data:
+            super()._build(**given)
+        elif len(sources) != 1:
             raise ModelError("needs exactly one of the keys file, data.")
-        if isinstance(sources[0], str | os.PathLike):
+        elif isinstance(sources[0], str | os.PathLike):
             super()._build(file=os.path.abspath(sources[0]), **given)
         else:
             super()._build(data=sources[0], **given)
@@ -113,6 +122,11 @@ class DataSource(Spec):
     @abstractmethod
     def notes(self) -> tuple[str, ...]:
         """What else the reader wants the user to know, such as that it sorted the rows or doubts a unit."""
+
+    @property
+    def first_timestamp(self) -> str | None:
+        """The timestamp that is the model's time 0, as it was written, if there are timestamps."""
+        return None
 
     @property
     def has_data(self) -> bool:
@@ -130,7 +144,7 @@ class DataSource(Spec):
 
     @property
     def _source_name(self) -> str:
-        return Path(self.file).name if self.file else "the data"
+        return _name_of(self.file)
 
     def _read(self, read: Callable[[Any, ReadOptions, Any], T], wanted: Any) -> T:
         """`read(source, options, wanted)`. Of data in memory, a copy of the columns that it used is kept."""
@@ -169,5 +183,17 @@ def reading_notes(*models: Spec) -> list[str]:
         keys = {key: value for key, value in given_keys(part).items() if key not in _NOT_ABOUT_READING}
         sources.setdefault(repr(keys) if part.file or part.kind == "trace" else str(id(part)), part)
     # A bare list of times needs no account.
-    said = ([it.account, *it.notes] if it.file or it.kind == "trace" else it.notes for it in sources.values())
-    return list(dict.fromkeys(note for notes in said for note in notes))
+    said = [it.notes if it.kind == "empirical" and not it.file else [it.account, *it.notes] for it in sources.values()]
+    said += [[f"Warning: {doubt}"] for model in models if (doubt := different_starts(all_parts(model)))]
+    return list(dict.fromkeys(note for notes in said for note in notes if note))
+
+
+def different_starts(parts: Iterable[Spec]) -> str | None:
+    """What is wrong, if the data of a model begin at different times of day, which all become its time 0."""
+    starts: dict[float, str] = {}
+    for part in parts:
+        if isinstance(part, DataSource) and (moment := split_cell(first := part.first_timestamp or "")):
+            starts.setdefault(moment[1] + moment[2], f"{_name_of(part.file)} begins at {first}")
+    if len(starts) < 2:
+        return None
+    return "{} and {}, but both would be time 0, so they would be out of step.".format(*starts.values())

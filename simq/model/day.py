@@ -112,7 +112,8 @@ def default_horizon(arrivals: Arrivals, servers: Schedule | None, last_arrival: 
     if not schedules:
         return None
     longest = max(schedule.length for schedule in schedules)
-    if servers is None or last_arrival is None or last_arrival < longest:
+    # A sum of gaps may fall just short of the end of an interval that it meets exactly.
+    if servers is None or last_arrival is None or (last_arrival := last_arrival * (1 + SAME_MOMENT)) < longest:
         return longest
     repeats, rest = divmod(last_arrival, longest)
     return repeats * longest + float(servers.ends[np.searchsorted(servers.ends, rest, side="right")])

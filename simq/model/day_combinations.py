@@ -2,10 +2,13 @@
 
 from simq.errors import ModelError, unknown
 from simq.model.combinations import SERVER_RULES
+from simq.model.data_source import different_starts
 from simq.model.day import Day
 from simq.model.features import rule_features
 from simq.model.parts import Queue
 from simq.model.rules.retrial import retried_causes
+from simq.model.schedule import Schedule
+from simq.model.spec import all_parts
 
 
 def check_day(model: Queue) -> None:
@@ -19,6 +22,9 @@ def check_day(model: Queue) -> None:
         raise ModelError("cannot go with a horizon, since its phase at time 0 is not given.", ("service_process",))
     if not day.initial and not any(day.class_volumes(0, day.horizon).values()):
         raise ModelError("nobody ever arrives: the schedule is 0 up to the horizon.", ("arrivals",))
+    tables = [part for key in (model.arrivals, model.server_schedule) if key for part in all_parts(key)]
+    if doubt := different_starts(part for part in tables if isinstance(part, Schedule)):
+        raise ModelError(f"{doubt} Begin both at one time, or give one of them a step and time_column = false.")
     _check_initial(model, day)
     if model.server_schedule:
         _check_shifts(model)

@@ -6,14 +6,16 @@ from collections.abc import Iterable, Iterator
 from simq.errors import ModelError
 from simq.model.data_source import DataSource
 from simq.model.spec import Spec, all_parts, loaded_from, matrix_files
-from simq.model.trace import Trace
 
 
 def data_files(table: Spec) -> Iterator[tuple[str, str]]:
     """Each file of data that a model or a part of it has read, and what it is."""
     for part in all_parts(table):
         if isinstance(part, DataSource) and part.file:
-            yield part.file, "the trace" if isinstance(part, Trace) else "the sample file"
+            yield (
+                part.file,
+                {"trace": "the trace", "empirical": "the sample file"}.get(part.kind, "the schedule's file"),
+            )
         yield from ((file, "the matrix file") for file in matrix_files(part))
 
 

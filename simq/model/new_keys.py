@@ -16,7 +16,7 @@ ACCOUNTED_FOR = {
     "Model": "name warnings servers discipline capacity patience arrivals service classes group_service "
     "service_process qbd speeds join_probability feedback vacation setup breakdown retrial horizon initial "
     "shift_end time_unit",
-    "Schedule": "step until values",
+    "Schedule": f"step until values {_FILE} time_column where fill",
     "CustomerClass": "service priority patience",
     "GroupService": "times min_size max_size combine overhead wanted_size timeout",
     "ServiceProcess": "rebalance S0 S1 X Y size",

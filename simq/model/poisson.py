@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -70,10 +72,12 @@ class Poisson(OneClassArrivals):
             raise ModelError("cannot go with rates, which names the classes itself.", ("class",))
         if self.rates and not any(self.rates.values()):
             raise ModelError("nobody ever arrives: every rate is 0.", ("rates",))
+        if self.volume and float(self.volume.values.max()) / float(self.volume.widths.min()) == math.inf:
+            raise ModelError("makes a rate that is too large for a number.", ("volume",))
         if self.speed and self._is_scheduled:
             raise ModelError("cannot go with a schedule of rates or volumes, which sets the pace itself.", ("speed",))
 
-    @property
+    @cached_property
     def _given_rates(self) -> Mapping[str, float | Schedule]:
         if volume := self.volume:
             return {self.batch.name: Schedule(volume.values / volume.widths, step=volume.step, until=volume.until)}

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from simq.model.inputs import data_files, refuse_to_replace
 from simq.model.matrix_files import is_matrix_file
 from simq.model.spec import Spec
 from simq.names import whole_text
+
+SCHEDULED_KEYS = (("servers",), ("rate",), ("volume",), ("speed",))
 
 
 def save(model: Spec, path: str | os.PathLike[str]) -> None:
@@ -45,9 +48,29 @@ def toml_text(keys: dict[str, Any]) -> str:
     """TOML with each list of numbers on one line, so that a matrix looks like one."""
     import tomli_w
 
-    return re.sub(
-        r"\[\n((?: *[-+.\de]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", tomli_w.dumps(keys)
-    )
+    inline: dict[str, str] = {}
+    text = tomli_w.dumps(_with_rates_in_order(keys, inline))
+    for mark, table in inline.items():
+        text = text.replace(f'"{mark}"', table)
+    return re.sub(r"\[\n((?: *[-+.\de]+,\n)+) *\]", lambda row: f"[{' '.join(row[1].split())[:-1]}]", text)
+
+
+def _with_rates_in_order(value: Any, inline: dict[str, str], key: str = "") -> Any:
+    """With a mark for each table of `rates` that mixes numbers and schedules, whose text goes into `inline`.
+
+    TOML puts a table's numbers before its tables, but the order of classes sets their priority.
+    """
+    import tomli_w
+
+    if isinstance(value, list) and dict in map(type, value):
+        return [_with_rates_in_order(entry, inline) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    if key == "rates" and len({isinstance(entry, dict) for entry in value.values()}) > 1:
+        text = tomli_w.dumps({key: [[value]]})  # inside a list of lists, a table is written inline
+        inline[mark := uuid.uuid4().hex] = text[text.index("{") : text.rindex("}") + 1]
+        return mark
+    return {name: _with_rates_in_order(entry, inline, name) for name, entry in value.items()}
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -65,14 +88,17 @@ def write_atomically(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def with_files(value: Any, move: Callable[[str], str]) -> Any:
-    """`value` with `move` applied to the path of every data file that it names."""
+def with_files(value: Any, move: Callable[[str], str], place: tuple[Any, ...] = ()) -> Any:
+    """`value`, which is at `place` in a model, with `move` applied to the path of every data file that it names."""
     if isinstance(value, Mapping):
         file = value.get("file")  # which in a table with no kind may be the name of a class or a column
-        is_path = isinstance(file, str) and (value.get("kind") in ("trace", "empirical") or is_matrix_file(file))
+        is_schedule = place[-1:] in SCHEDULED_KEYS or place[-2:-1] == ("rates",)
+        is_data = is_schedule or value.get("kind") in ("trace", "empirical")
+        is_path = isinstance(file, str) and (is_data or is_matrix_file(file))
         return {
-            key: move(entry) if key == "file" and is_path else with_files(entry, move) for key, entry in value.items()
+            key: move(entry) if key == "file" and is_path else with_files(entry, move, (*place, key))
+            for key, entry in value.items()
         }
     if isinstance(value, list) and dict in map(type, value):
-        return [with_files(entry, move) for entry in value]
+        return [with_files(entry, move, place) for entry in value]
     return value

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 
 from simq.arrays import Array, frozen
 from simq.errors import ModelError
-from simq.model.arguments import NumberLike, VectorLike, takes_keys
-from simq.model.spec import Check, Spec, parse_at
+from simq.io.options import IntervalKeys
+from simq.model import trace_keys
+from simq.model.arguments import ArrayProvider, ColumnLike, DataLike, NumberLike, VectorLike, takes_keys
+from simq.model.data_source import ColumnName, DataSource
+from simq.model.spec import Check, given_keys, parse_at
+from simq.model.trace_keys import Moment
 from simq.model.unit_scope import of_rates, of_times
-from simq.model.values import PositiveTime, vector, without_negatives
+from simq.model.values import NonNegative, PositiveTime, vector, without_negatives
+
+if TYPE_CHECKING:
+    from simq.io.intervals import Intervals
+    from simq.io.memory import MemorySheet
 
 MAX_INTERVALS = 100_000  # of a schedule, and of all that a horizon holds
 SAME_MOMENT = 1e-12  # of the horizon: two times this close differ only by rounding
@@ -26,9 +36,9 @@ def as_written(times: Array) -> Array:
 
 
 def _listed(value: Any) -> Array:
-    if isinstance(value, list | tuple | np.ndarray) and np.size(value[:1]) and len(value) > MAX_INTERVALS:
-        raise ModelError(f"lists {len(value):,} intervals, but the limit is {MAX_INTERVALS:,}.")
-    return without_negatives(vector(value))
+    if len(values := vector(value)) > MAX_INTERVALS:
+        raise ModelError(f"lists {len(values):,} intervals, but the limit is {MAX_INTERVALS:,}.")
+    return without_negatives(values)
 
 
 def _ends(value: Any) -> Array:
@@ -39,42 +49,185 @@ def _ends(value: Any) -> Array:
     return ends
 
 
-class Schedule(Spec):
-    """A value for each of some intervals of time, such as a rate or a number of servers. Give `step` or `until`.
+def _time_column(value: Any) -> Moment | bool:
+    return False if value is False else trace_keys.moment(value)
 
-    A value holds from the start of its interval. The schedule repeats if the model's horizon is longer.
+
+def _has_times_as_index(data: Any) -> bool:
+    """As a pandas table has after `resample`."""
+    dtype = getattr(getattr(data, "index", None), "dtype", None)
+    return getattr(dtype, "kind", "") in ("M", "m") or str(dtype).startswith("period")
+
+
+def _with_index_as_column(data: Any) -> Any:
+    if not _has_times_as_index(data):
+        return data
+    table = data.to_timestamp() if str(data.index.dtype).startswith("period") else data
+    table = table if hasattr(table, "columns") else table.to_frame(table.name or "value")
+    # A count of timestamps has the name of its own index.
+    return table.rename_axis("start" if table.index.name in (None, *table.columns) else table.index.name).reset_index()
+
+
+def _is_source(value: Any) -> bool:
+    """Whether what stands in the place of the values is a table, or the name of a file."""
+    if isinstance(value, str):
+        return bool(re.search(r"\.[a-z][a-z]\w*$", value, re.I))
+    is_table = (hasattr(value, "columns") and len(value.columns) > 1) or _has_times_as_index(value)
+    return is_table or isinstance(value, os.PathLike)
+
+
+class Schedule(DataSource):
+    """A value for each of some intervals of time, such as a rate or a number of servers.
+
+    Give `values` with `step` or `until`, or a table with a row for each interval. The table's timestamps give the step,
+    and time 0 is the start of its first row. A value holds from the start of its interval. The schedule repeats if the
+    model's horizon is longer.
 
     Parameters
     ----------
-    values : list of numbers
-        The value in each interval.
+    values : list of numbers, optional
+        The value in each interval. A table or the name of a file may stand here in place of `file`.
     step : number, optional
-        The length of every interval.
+        The length of every interval. It must agree with any timestamps of a table.
     until : list of numbers, optional
         The time at which each interval ends.
+    file : path, DataFrame, Series or dict of columns, optional
+        The table: the name of a file, or the data themselves. An index of times counts as a column.
+    data : DataFrame, Series or dict of columns, optional
+        The same as `file`, under the key that a model file has for data written into it.
+    column : str or int, optional
+        The column of values, by name or by number from 1. It is not needed if only one can be meant.
+    time_column : str, int, list of these or False, optional
+        The column of the times at which the intervals start. It is not needed if only one can be meant. With False,
+        the rows are taken in order, whatever their times.
+    where : dict, optional
+        Keeps only some rows, as for `Trace`.
+    fill : number, optional
+        The value of an interval that has no row, or an empty cell. By default such a table is refused.
+    decimal, date_order, date_format, sheet, encoding : str, optional
+        How to read the file, as for `Trace`.
 
     Examples
     --------
     >>> shifts = simq.Schedule([2, 0, 3], until=[8, 12, 24])
     >>> shifts.length, shifts.mean()
     (24.0, 2.1666666666666665)
+    >>> calls = simq.Schedule(data={"time": ["08:00", "08:30"], "calls": [40, 65]})
+    >>> simq.Model(simq.Poisson(volume=calls), simq.Exponential(mean=4), servers=9, time_unit="min").horizon
+    60.0
     """
 
-    step: PositiveTime | None = None
-    until: Annotated[Array, of_times(_ends)] | None = None
-    values: Annotated[Array, _listed]
+    needs_data = False
+
+    given_step: PositiveTime | None = None
+    given_until: Annotated[Array, of_times(_ends)] | None = None
+    given_values: Annotated[Array, _listed] | None = None
+    column: ColumnName | None = None
+    time_column: Annotated[Moment | bool, _time_column] | None = None
+    where: Annotated[Mapping[str, Any], trace_keys.where] | None = None
+    fill: NonNegative | None = None
 
     @takes_keys
     def __init__(
-        self, values: VectorLike, *, step: NumberLike | None = None, until: VectorLike | None = None
+        self,
+        values: VectorLike | DataLike | None = None,
+        *,
+        step: NumberLike | None = None,
+        until: VectorLike | None = None,
+        file: DataLike | None = None,
+        data: DataLike | None = None,
+        column: ColumnLike | None = None,
+        time_column: ColumnLike | Sequence[ColumnLike] | bool | None = None,
+        where: Mapping[Any, Any] | None = None,
+        fill: NumberLike | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        date_format: str | None = None,
+        sheet: str | None = None,
+        encoding: str | None = None,
     ) -> None: ...
 
+    def _build(self, /, *values: Any, **given: Any) -> None:
+        if len(values) > 1 or (values and "values" in given):
+            raise TypeError("Schedule takes (values) by position, each once")
+        if values and not _is_source(values[0]):
+            values, given = (), given | {"values": values[0]}
+        sources = [each for each in (*values, given.pop("file", None), given.pop("data", None)) if each is not None]
+        if sources and given.get("values") is not None:
+            raise ModelError("cannot go with a file or data, which gives the values itself.", ("values",))
+        super()._build(*map(_with_index_as_column, sources), **given)
+
     def _check(self) -> None:
-        self._exactly_one("step", "until")
+        if not self.has_data:
+            for key in sorted(given_keys(self).keys() - {"step", "until", "values"}):
+                raise ModelError("needs the key file, which is missing.", (key,))
+            if self.given_values is None:
+                raise ModelError("the key 'values' is missing. To read them from a table, give the key 'file'.")
+        if not self.has_data or (self.given_step and self.given_until is not None):
+            self._exactly_one("step", "until")
+        self._note_conversion(bool(self._table and self._table.is_converted))
         if self.until is not None and len(self.until) != len(self.values):
             raise ModelError(f"has {len(self.until):,} entries, but values has {len(self.values):,}.", ("until",))
         if self.step and self.step * len(self.values) == math.inf:
             raise ModelError("is too large: the schedule's length is not a finite number.", ("step",))
+
+    @cached_property
+    def _table(self) -> Intervals | None:
+        if not self.has_data:
+            return None
+        from simq.io.intervals import read_intervals
+
+        keys = IntervalKeys(
+            column=self.column,
+            time_column=None if self.time_column is False else trace_keys.as_tuple(self.time_column),
+            where=trace_keys.conditions(self.where),
+            step=self.given_step,
+            until=() if self.given_until is None else tuple(self.given_until.tolist()),
+            fill=self.fill,
+            most=MAX_INTERVALS,
+        )
+        return self._read(read_intervals, keys)
+
+    def _column_keys(self, sheet: MemorySheet) -> dict[str, Any]:
+        given = {key: getattr(self, key) for key in ("column", "time_column", "where")}
+        return {key: trace_keys.renamed(value, sheet.lasting_name) for key, value in given.items() if value}
+
+    @property
+    def values(self) -> Array:
+        """The value in each interval."""
+        return self._table.values if self._table else np.asarray(self.given_values)
+
+    @property
+    def step(self) -> float | None:
+        """The length of every interval, or None if `until` gives their ends."""
+        return self._table.step if self._table else self.given_step
+
+    @property
+    def until(self) -> Array | None:
+        """The time at which each interval ends, or None if there is a `step`."""
+        return self._table.until if self._table else self.given_until
+
+    @property
+    def account(self) -> str:
+        """What was read from a table: the rows, the columns, the step and the start."""
+        return self._table.account(self._source_name, self._unit_name) if self._table else ""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._table.notes if self._table else ()
+
+    @property
+    def first_timestamp(self) -> str | None:
+        return self._table.first if self._table else None
+
+    def replace(self, **changes: Any) -> Self:
+        """New `values` take the place of a table, and keep its intervals. A table takes the place of the old one."""
+        if changes.get("values") is not None and self.has_data:
+            lengths = {} if changes.keys() & {"step", "until"} else {"step": self.step, "until": self.until}
+            changes = dict.fromkeys(given_keys(self)) | lengths | changes
+        elif any(changes.get(key) is not None for key in ("file", "data")):
+            changes = dict.fromkeys(("file", "data", "values")) | changes
+        return super().replace(**changes)
 
     @cached_property
     def ends(self) -> Array:
@@ -110,8 +263,11 @@ class Schedule(Spec):
 
 
 def _schedule(value: Any) -> Schedule:
+    if _is_source(value) and not isinstance(value, str | os.PathLike):
+        return Schedule(value)
     if not isinstance(value, Schedule | Mapping):
-        raise ModelError(f"must be a schedule, such as {{ step = 30, values = [1, 2] }}, but is {value!r:.60}.")
+        examples = '{ step = 30, values = [1, 2] } or { file = "calls.csv" }'
+        raise ModelError(f"must be a schedule, such as {examples}, but is {value!r:.60}.")
     return Schedule.parse(value)
 
 
@@ -121,11 +277,11 @@ def or_schedule(of_number: Check, of_values: Callable[[Array], None] | None = No
     def check(value: Any) -> Any:
         if isinstance(value, list):
             raise ModelError("is a list. For values that change over time, write { step = 30, values = [...] }.")
-        if not isinstance(value, Schedule | Mapping):
+        if not (isinstance(value, Schedule | Mapping) or _is_source(value)):
             return of_number(value)
-        schedule = Schedule.parse(value)
+        schedule = _schedule(value)
         if of_values:
-            parse_at("values", of_values, schedule.values)
+            parse_at("column" if schedule.has_data else "values", of_values, schedule.values)
         return schedule
 
     return check
@@ -144,4 +300,4 @@ def rate_or_schedule(of_number: Check) -> Check:
 
 
 Scheduled = Annotated[Schedule, _schedule]
-ScheduleLike = Schedule | Mapping[str, Any]
+ScheduleLike = Schedule | Mapping[str, Any] | ArrayProvider

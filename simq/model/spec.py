@@ -25,7 +25,20 @@ Check = Callable[[Any], Any]
 PYTHON_SPELLINGS = {"class_": "class", "from_": "from"}
 # These keys are words of Python, or names of methods, so their attributes are called otherwise.
 KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from"} | {
-    f"given_{key}": key for key in ("mean", "scv", "sd", "shape", "max_size", "wanted_size", "servers", "horizon")
+    f"given_{key}": key
+    for key in (
+        "mean",
+        "scv",
+        "sd",
+        "shape",
+        "max_size",
+        "wanted_size",
+        "servers",
+        "horizon",
+        "step",
+        "until",
+        "values",
+    )
 }
 MAX_DEPTH = 80
 TOO_DEEP = f"the tables are nested too deeply. The limit is {MAX_DEPTH} levels."

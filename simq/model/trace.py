@@ -204,6 +204,10 @@ class Trace(DataSource, Arrivals):
         return self.rows.notes
 
     @property
+    def first_timestamp(self) -> str | None:
+        return next(iter(self._log.account.ends), None)
+
+    @property
     def has_dates(self) -> bool:
         """Whether the arrivals are dates, times of day or durations, whose unit is certain, and not plain numbers."""
         return self._log.account.arrivals.is_spelled_out

@@ -11,6 +11,7 @@ import numpy as np
 from simq.model.data_source import DataSource
 from simq.model.empirical import Empirical
 from simq.model.queue import Model
+from simq.model.schedule import Schedule
 from simq.model.scipy_law import is_frozen_distribution
 from simq.model.spec import Spec, keys_of
 from simq.model.trace import Trace
@@ -55,4 +56,6 @@ def _described_table(table: Spec) -> dict[str, Any]:
         keys["data"] = [table.rows.gaps, table.rows.class_names, table.rows.classes, table.rows.services]
     elif isinstance(table, Empirical):
         keys["data"] = table.sample
+    elif isinstance(table, Schedule) and table.has_data:
+        keys["data"] = [table.ends, table.values]
     return {key: described(value) for key, value in keys.items()}
