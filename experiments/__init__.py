@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from experiments.comparison.compare import compare
     from experiments.comparison.result import Comparison
     from experiments.fitting.fit import Fit, fit
+    from experiments.fitting.profile.fit import ProfileFit
     from experiments.papers.reproducing import Reproduction, reproduce
     from experiments.report.saving import save_report
     from experiments.sizing.size import Sizing, size
@@ -20,6 +21,7 @@ _LOADED_ON_USE = {
     "Comparison": "experiments.comparison.result",
     "Difference": "experiments.sweeping.difference",
     "Fit": "experiments.fitting.fit",
+    "ProfileFit": "experiments.fitting.profile.fit",
     "Reproduction": "experiments.papers.reproducing",
     "Sizing": "experiments.sizing.size",
     "Sweep": "experiments.sweeping.table",
@@ -37,6 +39,7 @@ __all__ = [
     "Comparison",
     "Difference",
     "Fit",
+    "ProfileFit",
     "Reproduction",
     "Sizing",
     "Sweep",

@@ -11,7 +11,7 @@ from experiments.cli.options import F
 from simq.io.options import DATE_ORDERS, DECIMALS, TIES, VALUES
 from simq.model.values import fraction
 
-_WEIGHT = r"\s*([^=,]+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*"
+_WEIGHT = r"\s*([^=,]+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?(?: ?(?:us|ms|s|min|h|d))?)\s*"
 
 
 def _as_in_toml(text: str) -> Any:
@@ -30,7 +30,7 @@ def _weights(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> A
         if isinstance(table := _as_in_toml(text), dict):
             weights |= table
         elif re.fullmatch(rf"{_WEIGHT}(,{_WEIGHT})*", text):
-            weights |= {name: click.FLOAT(weight) for name, weight in re.findall(_WEIGHT, text)}
+            weights |= {name: x if x[-1].isalpha() else click.FLOAT(x) for name, x in re.findall(_WEIGHT, text)}
         elif len(given) == 1:
             return text
         else:
@@ -69,7 +69,7 @@ def _repeated(flag: str, metavar: str, callback: Any, text: str) -> Any:
 _FLAGS = (
     _repeated("--column", "NAME", _moment, "The column of times, by name or number. Twice for a date and a time."),
     click.option("--values", type=click.Choice(VALUES), help="What that column holds."),
-    click.option("--class-column", metavar="NAME", help="The column of classes, for --as mmap."),
+    click.option("--class-column", metavar="NAME", help="The column of classes, for --as mmap or profile."),
     click.option("--class", "class_", metavar="NAME", help="One class for all rows."),
     _repeated("--service-column", "NAME[=WEIGHT]", _weights, "The column of service times. Repeat it for a sum."),
     _repeated("--end-column", "NAME", _moment, "The column of the times at which service ends."),

@@ -1,37 +1,31 @@
 """`fit`: a model from a log."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 import simq
 from analytic.fitting import fit_map, fit_mmap, fit_phase_type
-from analytic.fitting.em import FEWEST_TIMES
 from analytic.fitting.markov_arrivals import MOST_CLASSES
 from experiments.fitting import statistics
 from experiments.fitting.checks import Checks, Wait, check
+from experiments.fitting.fitted_model import FittedModel, reader_notes, reader_warnings, size_law, with_service
+from experiments.fitting.profile.clock import unix_unit
+from experiments.fitting.profile.fit import ProfileFit, fit_profile
 from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
 from simq.model.adopting import adopted
 from simq.model.arrival_process import Arrivals
-from simq.model.inputs import data_files, refuse_to_replace
-from simq.model.queue import MAX_SERVERS
-from simq.model.saving import toml_text, write_atomically
-from simq.model.sizes import DiscreteSize
 from simq.model.spec import parse_at
 from simq.model.spec import time_unit_of as unit_of_part
-from simq.model.time_law import TimeLaw
 from simq.model.unit_scope import times_in
 from simq.model.values import unit_of_time
 from simq.running.options import RunOptions
 from simq.running.progress import activity, doing
-from simq.running.results import Tabular
 from simq.wording import time_unit_of
 
 if TYPE_CHECKING:
@@ -48,22 +42,14 @@ TRACE_KEYS = (
     "column", "values", "time_scale", "class_column", "class_", "service_column", "service_scale", "start_column",
     "end_column", "where", "between", "ties", "sheet", "decimal", "date_order", "date_format", "encoding",
 )  # fmt: skip
-PLACEHOLDER_LOAD = 0.5
-SERVICE_LOAD = 0.8  # with real service times, the model gets enough servers to stay below this
-MOST_SERVICE_PHASES = 10
 MOST_CHECKED = 500_000
 FEW_GAPS = 1000
 LONG_PAUSE = 0.1
 MANY_TIES = 0.05
-DOUBT = "Warning: "  # starts a note of the reader that must stay with the fitted model
-PLACEHOLDER_MARK = (
-    "# EDIT THIS SERVICE LAW. It is a placeholder: the log gave no service times.\n"
-    f"# Its mean was chosen only to give one server a load of {PLACEHOLDER_LOAD}.\n"
-)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Tabular):
+class Fit(FittedModel):
     """The result of `fit`.
 
     Parameters
@@ -96,26 +82,10 @@ class Fit(Tabular):
     given_order: int | None = None
 
     @property
-    def arrivals(self) -> Arrivals:
-        """The fitted arrival process."""
-        assert self.model.arrivals
-        return self.model.arrivals
-
-    @property
     def order(self) -> int:
         """Its number of phases."""
         assert self.arrivals.phases
         return self.arrivals.phases
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Why the model should not be trusted in place of the trace. They stay with the model when it is saved."""
-        return self.model.warnings or ()
-
-    @property
-    def service_is_placeholder(self) -> bool:
-        """Whether the log gave no service times, so that the model's service law is made up."""
-        return self.trace.rows.services is None
 
     @property
     def description(self) -> str:
@@ -156,24 +126,13 @@ class Fit(Tabular):
 
         return fit_figure(self.trace, self.arrivals, self.checks, time_unit_of(self.model), self.description)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the model file. In TOML, a comment marks a service law that is only a placeholder."""
-        refuse_to_replace(path, data_files(self.trace))
-        if Path(path).suffix.lower() == ".json" or not self.service_is_placeholder:
-            self.model.save(path)
-            return
-        keys = self.model.to_dict()
-        service = toml_text({"service": keys.pop("service")})
-        arrivals = toml_text({"arrivals": keys.pop("arrivals")})
-        write_atomically(Path(path), f"{toml_text(keys)}\n{PLACEHOLDER_MARK}{service}\n{arrivals}".encode())
-
 
 def _fit_arrivals(trace: simq.Trace, kind: str, order: int | None, method: str) -> Arrivals:
     gaps, batches = trace.measured_gaps, trace.batches
     if kind == "ph":
-        return simq.Renewal(fit_phase_type(gaps, order, method), class_=trace.class_name, size=_size_law(trace))
+        return simq.Renewal(fit_phase_type(gaps, order, method), class_=trace.class_name, size=size_law(trace))
     if kind == "map":
-        return fit_map(gaps, order).replace(class_=trace.class_name, size=_size_law(trace))
+        return fit_map(gaps, order).replace(class_=trace.class_name, size=size_law(trace))
     if trace.has_batches and len(batches.counts) > MOST_CLASSES:
         raise ModelError(
             f"there are {len(batches.counts):,} different batches, but a fit takes at most {MOST_CLASSES}."
@@ -183,38 +142,6 @@ def _fit_arrivals(trace: simq.Trace, kind: str, order: int | None, method: str) 
     brought = [(by_number[mark.batch[0]], mark.D) for mark in fitted.marks]
     marks = [simq.Mark(batch.classes, D, name=None if batch.is_single else batch.name) for batch, D in brought]
     return fitted.replace(marks=marks)
-
-
-def _size_law(trace: simq.Trace) -> DiscreteSize | None:
-    if not trace.has_batches:
-        return None
-    sizes, counts = zip(
-        *sorted((len(batch.classes), count) for batch, count in trace.batches.counts.items()), strict=True
-    )
-    return DiscreteSize(sizes, np.array(counts) / sum(counts))
-
-
-def _service_law(times: Array) -> TimeLaw:
-    """The fewest phases that match the variance: with many servers, each phase more costs the solvers dearly."""
-    if not times.any():
-        return simq.Deterministic(0)
-    if len(times) < FEWEST_TIMES:
-        return simq.Exponential(mean=times.mean())
-    scv = max(np.var(times / times.mean()), 1 / MOST_SERVICE_PHASES)
-    return fit_phase_type(times, order=max(math.ceil(1 / scv), 2), method="moments")
-
-
-def _model(trace: simq.Trace, arrivals: Arrivals) -> simq.Model:
-    rows, name = trace.rows, f"Fit to {Path(trace.file).name if trace.file else 'a log'}"
-    if rows.services is None:
-        service = simq.Exponential(mean=PLACEHOLDER_LOAD / arrivals.customer_rate())
-        return simq.Model(arrivals, service, name=f"{name}, with a placeholder for the service law")
-    laws = {
-        name: _service_law(rows.services[rows.classes == rows.class_names.index(name)])
-        for name in arrivals.named_classes()
-    }
-    model = simq.Model(arrivals, classes=laws, name=name)
-    return model.replace(servers=min(int(model.load / SERVICE_LOAD) + 1, MAX_SERVERS))
 
 
 def _wait_warning(waits: tuple[Wait, ...]) -> str | None:
@@ -247,7 +174,7 @@ def _warnings(gaps: Array, checks: Checks, unit: str | None) -> list[str]:
 
 
 def _notes(trace: simq.Trace) -> tuple[str, ...]:
-    notes = [trace.account, *(note for note in trace.notes if not note.startswith(DOUBT))]
+    notes = reader_notes(trace)
     gaps = trace.measured_gaps
     if (ties := np.mean(gaps == 0)) > MANY_TIES:
         notes.append(
@@ -261,7 +188,7 @@ def _notes(trace: simq.Trace) -> tuple[str, ...]:
 
 def _check_request(trace: simq.Trace, kind: str, method: str) -> None:
     if kind not in KINDS:
-        raise ModelError(unknown("kind of fit", kind, KINDS))
+        raise ModelError(unknown("kind of fit", kind, [*KINDS, "profile"]))
     if kind != "ph" and method != "em":
         raise ModelError(f"a {kind} is fitted by the method 'em' only, not {method!r}.")
     if kind == "mmap" and not trace.class_column:
@@ -286,28 +213,27 @@ def _time_unit(trace: simq.Trace) -> str | None:
 
 def _fitted(trace: simq.Trace, kind: str, order: int | None, method: str, seed: int) -> Fit:
     doing(f"Fitting {len(trace.measured_gaps):,} gaps")
-    model = _model(trace, _fit_arrivals(trace, kind, order, method)).replace(time_unit=_time_unit(trace))
+    model = with_service(trace, _fit_arrivals(trace, kind, order, method)).replace(time_unit=_time_unit(trace))
     doing("Replaying the log")
     # The checks follow single customers, so they have a gap of 0 inside each batch.
     gaps = trace.rows.gaps[1:] if trace.has_batches else trace.measured_gaps
     gaps, services = gaps[-MOST_CHECKED:], trace.rows.services
     checks = check(model, gaps, None if services is None else services[-len(gaps) :] / services.mean(), seed)
-    doubts = [note.removeprefix(DOUBT) for note in trace.notes if note.startswith(DOUBT)]
-    warnings = [doubt[0].upper() + doubt[1:] for doubt in doubts] + _warnings(
-        trace.measured_gaps, checks, model.time_unit
-    )
+    warnings = reader_warnings(trace) + _warnings(trace.measured_gaps, checks, model.time_unit)
     return Fit(kind, model.replace(warnings=warnings or None), trace, checks, _notes(trace), seed, method, order)
 
 
 @with_spelling_help
 def fit(
     data: "str | PathLike[str] | pd.DataFrame | ArrayLike | simq.Trace",
-    kind: Literal["ph", "map", "mmap"] = "map",
+    kind: Literal["ph", "map", "mmap", "profile"] = "map",
     *,
     order: int | None = None,
     method: Literal["em", "moments"] = "em",
     seed: int = 0,
     time_unit: str | None = None,
+    step: float | str | None = None,
+    period: float | str | None = None,
     column: str | Sequence[str] | None = None,
     values: str | None = None,
     time_scale: float | str | None = None,
@@ -325,15 +251,16 @@ def fit(
     date_order: str | None = None,
     date_format: str | None = None,
     encoding: str | None = None,
-) -> Fit:
+) -> Fit | ProfileFit:
     """Fit an arrival process to a log, and check the fit against that log.
 
     Parameters
     ----------
     data : str, path, DataFrame, array or Trace
         The log.
-    kind : {"ph", "map", "mmap"}
+    kind : {"ph", "map", "mmap", "profile"}
         Renewal arrivals with a phase-type gap; a MAP, which can follow bursts; or a marked MAP, which has classes.
+        A profile is a day of Poisson arrivals with a volume for each interval, from a log of several days.
     order : int, optional
         The number of phases. By default it is chosen from the data.
     method : {"em", "moments"}
@@ -343,6 +270,10 @@ def fit(
     time_unit : {"us", "ms", "s", "min", "h", "d"}, optional
         The model's unit of time. Dates are converted to it, and plain numbers are taken to be in it. The default is
         "s" for a log of dates with no `time_scale`, and else none.
+    step : number or str, optional
+        The length of a profile's intervals. The default is "30 min".
+    period : number or str, optional
+        The time after which a profile repeats, such as "7 d". The default is a day.
     column, values, time_scale, class_column, class_, service_column, service_scale, start_column, end_column
         Which columns hold what, as for `simq.Trace`.
     where, between, ties
@@ -352,7 +283,7 @@ def fit(
 
     Returns
     -------
-    Fit
+    Fit or ProfileFit
         The model, with its checks and warnings.
 
     Examples
@@ -362,11 +293,19 @@ def fit(
     >>> fitted = experiments.fit(gaps, "ph", order=1, values="gaps")
     >>> round(fitted.arrivals.batch_rate())
     2
+    >>> log = [f"2025-03-0{day} {time}" for day in (3, 4, 5) for time in ("08:10", "09:15", "09:40", "10:05")]
+    >>> experiments.fit(log, "profile", step="1 h").arrivals.volume.values.tolist()
+    [1.0, 2.0, 1.0]
     """
     arguments = dict(locals())
     keys = {name: arguments[name] for name in TRACE_KEYS if arguments[name] is not None}
+    unwanted = {"order": order, "method": method != "em"} if kind == "profile" else {"step": step, "period": period}
+    for key in (key for key, value in unwanted.items() if value):
+        raise ModelError("is not for a profile." if kind == "profile" else "is only for a profile.", (key,))
     with activity():
         doing("Reading the log")
         trace = _trace(data, keys, time_unit)
+        if kind == "profile":
+            return fit_profile(trace, step, period, _time_unit(trace) or unix_unit(trace), bool(unit_of_part(trace)))
         _check_request(trace, kind, method)
         return _fitted(trace, kind, order, method, RunOptions.of(seed=seed).seed)

@@ -4,6 +4,7 @@ from typing import Any
 
 from experiments.fitting.figure import fit_panels
 from experiments.fitting.fit import Fit
+from experiments.fitting.fitted_model import FittedModel
 from experiments.fitting.table import CheckRow, check_rows
 from experiments.report.answers import Report
 from experiments.report.latex import Cell, Header, latex_table
@@ -25,7 +26,7 @@ def fit_report(fit: Fit) -> Report:
         warnings=[*fit.warnings, *[PLACEHOLDER] * fit.service_is_placeholder],
         notes=[fit.description, *fit.notes],
         model=fit.model,
-        call=_call(fit),
+        call=call_of(fit, {"order": fit.given_order, "method": fit.method, "seed": fit.seed}),
         rows=[row._asdict() for row in rows],
         json=fit.to_dict(),
         latex=_latex(rows),
@@ -58,9 +59,9 @@ def _answer(fit: Fit) -> str:
     return f"{subject} and waits as the log does in all {len(waits)} checks{caveat}."
 
 
-def _call(fit: Fit) -> Call:
+def call_of(fit: FittedModel, options: dict[str, Any]) -> Call:
     keys: dict[str, Any] = {key: value for key, value in fit.trace.to_dict().items() if key not in ("kind", "data")}
     file = keys.pop("file", None)
     keys = {"class_" if key == "class" else key: value for key, value in keys.items()}
-    keys |= {"order": fit.given_order, "method": fit.method, "seed": fit.seed, "time_unit": fit.model.time_unit}
+    keys |= options | {"time_unit": fit.model.time_unit}
     return Call("experiments.fit", None, (repr(file) if file else "data",), (fit.kind,), keys, fit.model)

@@ -13,6 +13,7 @@ DIFFERENCES_FILE = "differences.csv"
 TABLE_FILE = "results.tex"
 RUN_FIGURES = ("warm-up",)
 FIT_FIGURES = ("gaps", "correlation", "burstiness", "rate", "mean-wait", "long-wait")
+PROFILE_FIGURES = ("profile", "totals")
 HEAT_MAP = "heat-map"  # stands before the measure in the name of such a figure
 
 _ALWAYS = (PAGE, "results.csv", "results.json", TABLE_FILE, "figures/")

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 import analytic
 from experiments.comparison.result import Comparison
 from experiments.fitting.fit import Fit
+from experiments.fitting.profile.fit import ProfileFit
 from experiments.report.fit_page import fit_report
+from experiments.report.profile_page import profile_report
 from experiments.report.simulation_page import simulation_report
 from experiments.report.sizing_page import sizing_report
 from experiments.report.solution_page import solution_report
@@ -21,7 +23,7 @@ from simq.running.results import Simulation
 
 @with_spelling_help
 def save_report(
-    result: "analytic.Solution | analytic.ChainSolution | Simulation | Sizing | Fit | Comparison | Sweep",
+    result: "analytic.Solution | analytic.ChainSolution | Simulation | Sizing | Fit | ProfileFit | Comparison | Sweep",
     folder: str | os.PathLike[str],
     measures: str | Iterable[str] | None = None,
 ) -> None:
@@ -58,6 +60,8 @@ def save_report(
         sizing_report(result).save(folder)
     elif isinstance(result, Fit):
         fit_report(result).save(folder)
+    elif isinstance(result, ProfileFit):
+        profile_report(result).save(folder)
     elif isinstance(result, Comparison | Sweep):
         result.save(folder)
     else:

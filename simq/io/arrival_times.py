@@ -28,6 +28,7 @@ class ArrivalTimes(NamedTuple):
     instants: list[Instants]  # else its timestamps, followed by those of other columns on the same clock
     origin: Origin
     notes: list[str]
+    offsets: Array | None = None  # of the timestamps from UTC, in seconds
 
 
 def tell_values(column: Column, options: ReadOptions) -> tuple[str, list[str]]:
@@ -78,7 +79,7 @@ def read_timestamps(
 ) -> ArrivalTimes:
     """`columns` are the arrivals and any later moments, with only the rows that are `kept` so far."""
     column, bounds = columns[0], selection.bounds_column(between)
-    instants, date_order = read_instants(columns, options, bounds)
+    instants, date_order, offsets = read_instants(columns, options, bounds)
     notes: list[str] = []
     if bounds:
         *instants, span = instants
@@ -86,6 +87,7 @@ def read_timestamps(
         inside, notes = selection.between(instants[0], span, extent)
         kept = selection.narrowed(kept, inside)
         column, instants = column.rows(inside), [times.rows(inside) for times in instants]
+        offsets = None if offsets is None else offsets[inside]
     if holds_dates(column, options):
         order = f" ({date_order.replace('-', ' ')})" if date_order else ""
         origin = Origin(
@@ -96,7 +98,7 @@ def read_timestamps(
         is_from_workbook = column.line_word == "row" and column.typed is None
         if not origin.unit and (apparent := apparent_unit(column, instants[0], is_from_workbook)):
             origin = Origin(origin.text, *apparent)
-    return ArrivalTimes(kept, column, None, instants, origin, notes)
+    return ArrivalTimes(kept, column, None, instants, origin, notes, offsets)
 
 
 def first_and_last(column: Column, times: Instants) -> tuple[str, ...]:

@@ -77,6 +77,7 @@ class Calendar:
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.order: str | None = None  # the one of DATE_ORDERS that was taken, if it made a difference
+        self.offsets: Array | None = None  # of each row of the first column from UTC, in seconds, if it has any
         self._numbers: dict[Day, int] = {}
         self._first_cells: dict[Day, tuple[Column, int]] = {}
 
@@ -91,9 +92,19 @@ class Calendar:
         self._check_one_clock()
         parsed += [self._read_bounds(bounds)] if bounds else []
         midnights = self._midnights()
+        self.offsets = self._offsets(columns[0], parsed[0][0])
         for numbers, seconds, _ in parsed:
             seconds += midnights[numbers]
         return [(seconds, fractions) for _, seconds, fractions in parsed]
+
+    def _offsets(self, column: Column, numbers: Array) -> Array | None:
+        if column.zone:
+            import pandas as pd
+
+            local = pd.DatetimeIndex(column.typed, tz="UTC").tz_convert(column.zone).tz_localize(None).to_numpy()
+            return np.nan_to_num((local - column.typed) / np.timedelta64(1, "s")).astype(np.int32)
+        offsets = np.array([day.offset for day in self._numbers], dtype=np.int32)
+        return offsets[numbers] if offsets.any() else None
 
     def _number(self, day: Day, column: Column, index: int) -> int:
         if day not in self._numbers:

@@ -50,6 +50,7 @@ class Instants(NamedTuple):
 class Timeline(NamedTuple):
     instants: list[Instants]
     date_order: str | None = None  # as the dates were read, if that made a difference
+    offsets: Array | None = None  # of the first column's rows from UTC, in seconds
 
 
 def holds_dates(column: Column, options: ReadOptions) -> bool:
@@ -90,7 +91,9 @@ def read_instants(columns: Sequence[Column], options: ReadOptions, bounds: Colum
     first = columns[0]
     if holds_dates(first, options):
         calendar = Calendar(options)
-        timeline = Timeline([Instants(*parts) for parts in calendar.read(columns, bounds)], calendar.order)
+        timeline = Timeline(
+            [Instants(*parts) for parts in calendar.read(columns, bounds)], calendar.order, calendar.offsets
+        )
     else:
         instants = [_from_numbers(column, options.decimal) for column in columns]
         timeline = Timeline(instants + ([_from_numbers(bounds, ".")] if bounds else []))

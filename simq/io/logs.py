@@ -1,7 +1,7 @@
 """Logs of arrivals, with a row for each customer."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,14 @@ from simq.io.sheet import Sheet
 from simq.io.totals import check_totals
 
 
+class WallClock(NamedTuple):
+    """What the log's own clock showed, which its gaps leave out. Dates are in seconds since 1970, in local time."""
+
+    first: float  # at the first row
+    shifts: Array | None  # how far it had been put forward since then at each row, as for daylight saving
+    origin: Origin
+
+
 @dataclass(frozen=True, eq=False)
 class Log:
     """The rows of a log, in order of arrival."""
@@ -33,6 +41,7 @@ class Log:
     notes: tuple[str, ...]
     account: Account
     between: tuple[str | float, ...]  # as the log's own times are written
+    clock: WallClock | None  # None for a log of gaps
 
 
 def read_log(source: Any, options: ReadOptions, keys: LogKeys) -> Log:
@@ -80,6 +89,7 @@ class _Reading:
                 self.options.time_unit,
             ),
             self.between,
+            _wall_clock(arrivals, order) if arrivals.instants else None,
         )
 
     def _converted(self, times: Array, origin: Origin) -> Array:
@@ -154,6 +164,15 @@ class _Reading:
             *lookalikes.dates_alone(self.sheet, self.roles, column, gaps, values),
         ]
         return order, gaps
+
+
+def _wall_clock(arrivals: ArrivalTimes, order: Array | slice) -> WallClock:
+    row = 0 if isinstance(order, slice) else order[0]
+    first = float(arrivals.instants[0].whole[row] + arrivals.instants[0].fraction[row])
+    if (offsets := arrivals.offsets) is None:
+        return WallClock(first, None, arrivals.origin)
+    shifts = offsets[order] - offsets[row]
+    return WallClock(first + int(offsets[row]), frozen(shifts) if shifts.any() else None, arrivals.origin)
 
 
 def _is_by_clock(sheet: Sheet, roles: Roles) -> bool:

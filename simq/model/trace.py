@@ -25,7 +25,7 @@ from simq.model.trace_keys import Moment, Weights, as_tuple
 from simq.model.values import ClassName, Positive, whole
 
 if TYPE_CHECKING:
-    from simq.io.logs import Log
+    from simq.io.logs import Log, WallClock
     from simq.io.memory import MemorySheet
 
 
@@ -206,6 +206,11 @@ class Trace(DataSource, Arrivals):
     @property
     def first_timestamp(self) -> str | None:
         return next(iter(self._log.account.ends), None)
+
+    @property
+    def wall_clock(self) -> WallClock | None:
+        """The first timestamp as a number, and any changes of daylight saving. It is None for a log of gaps."""
+        return self._log.clock
 
     @property
     def has_dates(self) -> bool:
