@@ -1,5 +1,7 @@
 """Tables with a row for each interval of time, such as the calls in each half-hour."""
 
+import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,7 @@ from simq.io.choosing import candidates
 from simq.io.dates import joined
 from simq.io.interval_lengths import check_given_lengths, own_lengths, slots_of
 from simq.io.interval_times import Stamps, choose_times, read_stamps
+from simq.io.names import SECONDS_IN
 from simq.io.numbers import read_numbers
 from simq.io.opening import open_sheet
 from simq.io.options import IntervalKeys, ReadOptions
@@ -34,7 +37,8 @@ class Intervals:
     notes: tuple[str, ...]
     form: str
     rows: tuple[int, int]  # used, and in all
-    title: str  # of the values' column
+    name: str  # of the values' column
+    title: str  # as messages call it
     times_title: str | None
 
     def account(self, source: str, time_unit: str | None) -> str:
@@ -45,6 +49,21 @@ class Intervals:
             f"{rows_read(source, self.form, *self.rows)} Schedule: {self.title}, in {len(self.values):,} "
             f"interval{'s' * (len(self.values) > 1)} of {length}, with a sum of {self.values.sum():,.10g}. {times}."
         )
+
+    def doubt_as(self, key: str, time_unit: str | None) -> str | None:
+        """Counts that are taken for rates, or rates for counts, are off by a factor of the step."""
+        words = names.words(self.name.replace("/", " per "))
+        per = re.search(r"\bper (\w+)$", words)
+        unit = (names.unit_in(per[1]) or names.unit_in(f"{per[1]}s")) if per else None
+        length = SECONDS_IN[unit] / SECONDS_IN[time_unit] if unit and time_unit else None
+        is_rate = bool(unit or re.search(r"\brate\b", words))
+        if key == "volume" and is_rate and not math.isclose(length or 1, self.step or 0):
+            return f"by its name, {self.title} holds rates, but as a volume it is taken for counts per interval."
+        if key == "rate" and length and length != 1:
+            return f"by its name, {self.title} counts in {unit}, but as a rate it is taken to count in {time_unit}."
+        if key == "rate" and not is_rate and names.COUNT.search(words) and self.step != 1:
+            return f"by its name, {self.title} holds counts per interval. If so, it is a volume, and not a rate."
+        return None
 
 
 def read_intervals(source: Any, options: ReadOptions, keys: IntervalKeys) -> Intervals:
@@ -93,7 +112,8 @@ def _read(sheet: Sheet, options: ReadOptions, keys: IntervalKeys) -> Intervals:
     return Intervals(
         frozen(values), step, until, stamps.first if stamps and not stamps.is_numbering else None, is_converted,
         (*sheet.notes, *notes, *(stamps.notes if stamps else ())), sheet.form,
-        (len(column.lines), len(columns[index].lines)), column.title, stamps.column.title if stamps else None,
+        (len(column.lines), len(columns[index].lines)), column.name, column.title,
+        stamps.column.title if stamps else None,
     )  # fmt: skip
 
 

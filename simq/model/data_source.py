@@ -15,7 +15,7 @@ import numpy as np
 from simq.errors import ModelError, unknown
 from simq.io.date_text import split_cell
 from simq.io.options import DATE_ORDERS, DECIMALS, ReadOptions
-from simq.model.spec import Check, Spec, all_parts, given_keys, time_unit_of
+from simq.model.spec import Check, Spec, all_doubts, all_parts, given_keys, time_unit_of
 from simq.model.units import FULL_NAMES
 from simq.model.values import Text
 from simq.names import text
@@ -185,6 +185,7 @@ def reading_notes(*models: Spec) -> list[str]:
     # A bare list of times needs no account.
     said = [it.notes if it.kind == "empirical" and not it.file else [it.account, *it.notes] for it in sources.values()]
     said += [[f"Warning: {doubt}"] for model in models if (doubt := different_starts(all_parts(model)))]
+    said += [[f"Warning: {doubt}" for doubt in all_doubts(model)] for model in models]
     return list(dict.fromkeys(note for notes in said for note in notes if note))
 
 

@@ -93,6 +93,11 @@ class Poisson(OneClassArrivals):
         rates = self._given_rates.items()
         return {name: (rate.mean() or 1.0) if isinstance(rate, Schedule) else rate for name, rate in rates}
 
+    def _doubts(self) -> list[str]:
+        rates = (("rate", rate) for rate in (self.rate, *(self.rates or {}).values()))
+        found = (each.doubt_as(key) for key, each in (("volume", self.volume), *rates) if isinstance(each, Schedule))
+        return list(filter(None, found))
+
     @property
     def phases(self) -> int:
         return 1

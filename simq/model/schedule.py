@@ -150,8 +150,8 @@ class Schedule(DataSource):
     def _build(self, /, *values: Any, **given: Any) -> None:
         if len(values) > 1 or (values and "values" in given):
             raise TypeError("Schedule takes (values) by position, each once")
-        if values and not _is_source(values[0]):
-            values, given = (), given | {"values": values[0]}
+        if values and not _is_source(first := values[0]):
+            values, given = (), given | {"values": first}
         sources = [each for each in (*values, given.pop("file", None), given.pop("data", None)) if each is not None]
         if sources and given.get("values") is not None:
             raise ModelError("cannot go with a file or data, which gives the values itself.", ("values",))
@@ -219,6 +219,10 @@ class Schedule(DataSource):
     @property
     def first_timestamp(self) -> str | None:
         return self._table.first if self._table else None
+
+    def doubt_as(self, key: str) -> str | None:
+        """What the name of a table's column says against its being the values of the key `rate` or `volume`."""
+        return self._table.doubt_as(key, self._unit_name) if self._table else None
 
     def replace(self, **changes: Any) -> Self:
         """New `values` take the place of a table, and keep its intervals. A table takes the place of the old one."""

@@ -121,6 +121,10 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
     def _check(self) -> None:  # noqa: B027
         """Raise `ModelError` if the keys, each sound by itself, do not fit together."""
 
+    def _doubts(self) -> list[str]:
+        """Why the data that its parts have read may not be what its keys take them for."""
+        return []
+
     def __setattr__(self, attribute: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is frozen; replace({attribute}=...) gives a changed copy")
 
@@ -199,6 +203,10 @@ def _parts(table: Spec) -> Iterator[Spec]:
     for value in given_keys(table).values():
         entries = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
         yield from (entry for entry in entries if isinstance(entry, Spec))
+
+
+def all_doubts(table: Spec) -> list[str]:
+    return [doubt for part in all_parts(table) for doubt in part._doubts()]  # noqa: SLF001
 
 
 def loaded_from(table: Spec) -> str:

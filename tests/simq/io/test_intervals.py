@@ -127,6 +127,24 @@ def test_the_account_gives_the_step_and_the_start_and_doubts_seconds(day):
     assert "no time_unit" in reading_notes(day(unit=None))[1]
 
 
+@pytest.mark.parametrize(
+    ("key", "name", "is_doubted"),
+    [
+        ("rate", "calls", True),
+        ("rate", "calls per hour", True),
+        ("rate", "calls/min", False),
+        ("rate", "rate", False),
+        ("volume", "calls/h", True),
+        ("volume", "rate", True),
+        ("volume", "calls per half hour", False),
+    ],
+)
+def test_counts_that_are_taken_for_rates_and_rates_for_counts_get_a_warning(key, name, is_doubted):
+    model = simq.Model({"kind": "poisson", key: {"data": {name: [4, 5]}, "step": 30}}, SERVICE, time_unit="min")
+
+    assert any(note.startswith("Warning: by its name") for note in reading_notes(model)) == is_doubted
+
+
 def test_tables_that_begin_at_different_times_are_not_laid_over_each_other(day):
     shifts = {"data": {"time": ["07:00", "09:00"], "agents": [8, 9]}}
     log = simq.Trace({"arrived": ["2025-03-03 07:20", "2025-03-03 07:25"]})
