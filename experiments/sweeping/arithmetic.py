@@ -28,7 +28,7 @@ _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
     rf"""(?P<number>{_NUMBER})
     | (?P<function>{"|".join(FUNCTIONS)})(?=\s*\()
-    | (?P<name>[^\W\d]\w*(?:[.@]\w+|\[[^\]]*\]|\([-+0-9eE.,\s]*\))*)  # such as waiting_time[long].quantile(0.99)
+    | (?P<name>[^\W\d]\w*(?:[.@]\w+|\[[^\]]*\]|\(\s*-?[0-9.][-+\w.,\s]*\))*)  # such as waiting_time[long].sf(2 min)
     | `(?P<quoted>[^`]+)`
     | (?P<sign>\*\*|[-+*/^(),])""",
     re.VERBOSE,

@@ -84,7 +84,7 @@ class Entrant(NamedTuple):
         """With the interval stretched from the level that is `shown` to another."""
         value = self.value
         assert value is not None
-        if self.is_exact:
+        if self.is_exact or math.isinf(value):
             return StageEstimate(value, value, value, True)
         batches = len(self.errors) if self.errors else BATCHES - WARM_UP_BATCHES
         stretch = multiplier(confidence, batches) / multiplier(shown, batches)
@@ -113,6 +113,8 @@ def _is_worse(other: Entrant, best: Entrant, sign: int, level: float, shown: flo
         return False
     if other.is_exact and best.is_exact:
         return not math.isclose(float(other.row["exact"]), float(best.row["exact"]), rel_tol=ROUNDING)
+    if other.value == best.value:
+        return False
     is_in_step = other.row["customers"] == best.row["customers"]
     gap, _ = difference_of(best.at(level, shown), other.at(level, shown), is_in_step, level)
     nearer_end = gap.low if sign > 0 else gap.high

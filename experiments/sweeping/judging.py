@@ -132,4 +132,6 @@ class Judge:
     def _doubt(is_flagged: bool, found: StageEstimate) -> str | None:
         if is_flagged:
             return "the formula is off by more than chance allows, but no second run has confirmed that"
+        if found.resolved and found.bounds is None:
+            return "a formula is not judged against the mean of several replays"
         return "the run cannot show that the formula is within the tolerance" if found.resolved else None

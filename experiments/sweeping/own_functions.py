@@ -5,9 +5,8 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
 from difflib import get_close_matches
-from numbers import Real
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -123,11 +122,11 @@ def _number_from(work: Callable[[], Any]) -> float:
         cause = str(error) if type(error) is ArithmeticError else f"{type(error).__name__}: {error}"
         raise NoValue(cause) from error
     value = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
-    if isinstance(value, Real | Decimal) or hasattr(value, "__float__"):
-        with suppress(TypeError, ValueError, OverflowError):
-            if not math.isnan(number := float(value)):
-                return number
-    raise NoValue(f"it gives {value!r:.60}, which is not a real number")
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, str) and not math.isnan(number := float(value)):
+            return number
+    fault = ValueError() if isinstance(value, Number) else TypeError()
+    raise NoValue(f"it gives {value!r:.60}, which is not a real number") from fault
 
 
 @dataclass(frozen=True)
@@ -178,8 +177,8 @@ class Derivations:
             try:
                 self.value(name, lambda text, seen=seen, trial=trial: seen.setdefault(text, trial))  # type: ignore[misc]
             except NoValue as failure:
-                mistakes += [failure] * isinstance(failure.__cause__ or TypeError(), MISTAKES)
-        if len(mistakes) == len(TRIAL_VALUES) and "nan" not in str(mistakes[0]):
+                mistakes += [failure] * isinstance(failure.__cause__, MISTAKES)
+        if len(mistakes) == len(TRIAL_VALUES):
             raise ModelError(f"the function failed: {mistakes[0]}.", ("derived", name))
         return list(seen)
 

@@ -9,6 +9,7 @@ method, it also sees a kink, a step or a turning point that lies within reach.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -22,6 +23,22 @@ Function = Callable[[Mapping[str, float]], float]
 SCATTERED, CLIMBS, ALONG_A_LINE = 64, 4, 17  # how many points of the region are tried
 STEP = 0.05  # of a half-width, for slopes
 NEARLY_LINEAR = 0.05  # of the interval's width
+SIGNIFICANT = 1e-5  # a relative change that an exact value must not owe to rounding
+
+
+def of_exact_values(function: Function, values: Mapping[str, float]) -> float:
+    """Refuses a value that hangs on the last digits of its parts, as at a pole or a step. Whole numbers have none."""
+    value = function(values)
+    rounded = {name: part for name, part in values.items() if math.isfinite(part) and part != round(part)}
+    negligible = SIGNIFICANT * max(map(abs, rounded.values()), default=0.0)
+    for (name, part), sign in product(rounded.items(), (-1, 1)):
+        try:
+            moved = function({**values, name: part * (1 + sign * ROUNDING)})
+        except NoValue:  # as for the root of a difference that is 0
+            continue
+        if not math.isclose(moved, value, rel_tol=SIGNIFICANT, abs_tol=negligible):
+            raise NoValue(f"it hangs on the last digits of {name}")
+    return value
 
 
 def propagated(function: Function, parts: Mapping[str, StageEstimate], confidence: float) -> StageEstimate:
@@ -40,6 +57,11 @@ def propagated(function: Function, parts: Mapping[str, StageEstimate], confidenc
     ends = [(part.low, part.high) for part in parts.values()]
     if not np.isfinite(np.array(ends, dtype=float)).all():
         return StageEstimate(value, reason=reason or "one of its parts has no interval", is_hopeless=is_hopeless)
+    if math.isinf(value):  # which is how a cost says that a constraint is broken
+        elsewhere = propagated(lambda values: float(function(values) != value), parts, confidence)
+        if elsewhere.high == 0:
+            return StageEstimate(value, value, value, reason is None, reason, lambda _: (value, value), is_hopeless)
+        return StageEstimate(value, reason=reason or "it may be finite or infinite", is_hopeless=is_hopeless)
     try:
         region = _Region(function, parts, np.array(ends, dtype=float))
         low, high = region.range(lambda batches: student((1 - confidence) / 2, batches))
@@ -111,7 +133,7 @@ class _Region:
     def _at(self, place: Array) -> float:
         value = self._function(dict(zip(self._names, (self._centre + self._offsets(place)).tolist(), strict=True)))
         if math.isinf(value):
-            raise NoValue("it is infinite")
+            raise NoValue("it may be infinite")
         return value
 
     def _visit(self, place: Array) -> float:

@@ -14,7 +14,7 @@ from experiments.comparison.references import Exact, Reference
 from experiments.sweeping.measures import parsed_for_all
 from experiments.sweeping.own_functions import Derivations, NoValue
 from experiments.sweeping.pairing import difference_of
-from experiments.sweeping.propagation import propagated
+from experiments.sweeping.propagation import of_exact_values, propagated
 from experiments.sweeping.rows import Cut, combined
 from experiments.sweeping.variants import Variant
 from simq.errors import ModelError
@@ -100,7 +100,7 @@ class Reading:
             return found[text]
         methods = " and ".join(dict.fromkeys(str(found[text].method) for text in values))
         try:
-            return Reference(self._derived(variant.derived, name, values), methods or None)
+            return Reference(of_exact_values(partial(self._derived, variant.derived, name), values), methods or None)
         except NoValue as failure:
             return Reference(None, reason=f"at the exact values, {failure}")
 

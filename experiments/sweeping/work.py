@@ -75,6 +75,7 @@ class Work:
         if not (goal := self._agenda.goal):
             return {}
         column = self._agenda.names.index(goal.measure)
+        tried: set[tuple[int, int]] = set()
         for rounds_left in reversed(range(ROUNDS_TO_PAIR + 1)):
             marked: dict[int, str] = {}
             longer: dict[int, int] = {}
@@ -83,9 +84,11 @@ class Work:
                 entrants = {place: Entrant(each["rows"][column], each.get("errors")) for place, each in results.items()}
                 marked |= (contest := marks(entrants, goal.sense, self._options.confidence))
                 longer |= longer_runs(entrants, contest)
-            if not (longer and rounds_left):
+            untried = sorted(longer.items() - tried)  # a replay, or a run at its budget, gets no longer
+            if not (untried and rounds_left):
                 break
-            self._run({(place,): length for place, length in longer.items()})
+            tried.update(untried)
+            self._run({(place,): length for place, length in untried})
         return marked
 
     def _write_down(self, marked: Mapping[int, str]) -> None:
