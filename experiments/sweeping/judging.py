@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from experiments.comparison import verdict
@@ -123,7 +123,8 @@ class Judge:
         """The rows that an independent run finds off on the same side. A trace cannot be drawn afresh."""
         if not flagged or (isinstance(self._job.model, Model) and self._job.model.trace):
             return []
-        fresh = deque(self._job.repeated(customers, len(self._lengths)).stages(self._report), maxlen=1).pop()
+        stages: Iterable[AnyStage] = self._job.repeated(customers, len(self._lengths)).stages(self._report)
+        fresh = deque(stages, maxlen=1).pop()
         risk = verdict.CONFIRM_RISK / len(flagged)
         sides = {name: self._side(name, self._reading.estimate(name, fresh), fresh, risk) for name in flagged}
         return [name for name in flagged if sides[name] == flagged[name]]

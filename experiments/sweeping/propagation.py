@@ -8,7 +8,7 @@ method, it also sees a kink, a step or a turning point that lies within reach.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -20,9 +20,10 @@ from simq.estimation.intervals import ROUNDING, StageEstimate, student
 
 Function = Callable[[Mapping[str, float]], float]
 
-SCATTERED, CLIMBS, ALONG_A_LINE = 64, 4, 17  # how many points of the region are tried
+SCATTERED, CLIMBS, ALONG_A_LINE, POLISHES = 32, 4, 17, 150  # how many points of the region are tried
 STEP = 0.05  # of a half-width, for slopes
 NEARLY_LINEAR = 0.05  # of the interval's width
+ANOTHER_DIRECTION = 0.15  # a singular value of the gradients, as a share of the largest
 SIGNIFICANT = 1e-5  # a relative change that an exact value must not owe to rounding
 
 
@@ -64,21 +65,43 @@ def propagated(function: Function, parts: Mapping[str, StageEstimate], confidenc
         return StageEstimate(value, reason=reason or "it may be finite or infinite", is_hopeless=is_hopeless)
     try:
         region = _Region(function, parts, np.array(ends, dtype=float))
-        low, high = region.range(lambda batches: student((1 - confidence) / 2, batches))
+        low, high = region.range(lambda batches: student((1 - confidence) / 2, batches), confidence)
     except NoValue as failure:
         reason = reason or f"within the intervals of its parts, {failure}"
         return StageEstimate(value, reason=reason, is_hopeless=is_hopeless)
-    bounds = partial(_bounds, function, parts) if all(part.bounds for part in parts.values()) else None
+    bounds = partial(_bounds, function, parts, confidence) if all(part.bounds for part in parts.values()) else None
     errors = region.errors if region.is_nearly_linear() else None
     return StageEstimate(value, low, high, reason is None, reason, bounds, is_hopeless, errors)
 
 
-def _bounds(function: Function, parts: Mapping[str, StageEstimate], errors: float) -> tuple[float, float]:
+def _bounds(
+    function: Function, parts: Mapping[str, StageEstimate], confidence: float, errors: float
+) -> tuple[float, float]:
     ends = np.array([part.bounds(errors) for part in parts.values() if part.bounds])
     try:
-        return _Region(function, parts, ends).range(lambda _: errors)
+        return _Region(function, parts, ends).range(lambda _: errors, confidence)
     except NoValue:
         return -math.inf, math.inf
+
+
+@cache
+def _enlargement(directions: int, batches: int, confidence: float) -> float:
+    """Of the region, for a function that rises in several directions, as at a kink. An error in any can mislead.
+
+    The squared distance of the estimates from a convex cone exceeds x at most as often as the mean of two of
+    Hotelling's T² statistics says: those for `directions`, and for one fewer.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import fdtrc
+
+    def tail(count: int, x: float) -> float:
+        return float(fdtrc(count, batches - count, x * (batches - count) / (count * (batches - 1))))
+
+    def excess(log_factor: float) -> float:
+        x = (math.exp(log_factor) * student((1 - confidence) / 2, batches)) ** 2
+        return (tail(directions, x) + tail(directions - 1, x)) / 2 - (1 - confidence)
+
+    return math.exp(brentq(excess, 0.0, 50.0))
 
 
 class _Region:
@@ -95,30 +118,67 @@ class _Region:
         sizes = np.linalg.norm(self._by_batch, axis=1, keepdims=True)
         self._is_free = sizes[:, 0] == 0
         self._unit_errors = self._by_batch / np.where(sizes, sizes, 1.0)
+        self._scattered = np.random.default_rng(0).standard_normal((SCATTERED * (len(parts) > 1), len(parts)))
         self._seen: list[tuple[float, Array]] = []
         self._value = self._at(np.zeros(len(parts)))
         self._slopes = self._slopes_at(np.zeros(len(parts)))
-        half_widths = (self._below + self._above) / 2
-        self._gradient = self._slopes / np.where(half_widths, half_widths, 1.0)
+        self._gradient = self._gradient_at(np.zeros(len(parts)))
         self.errors: Array = self._gradient @ self._by_batch
 
-    def range(self, errors_for: Callable[[int], float]) -> tuple[float, float]:
+    def range(self, errors_for: Callable[[int], float], confidence: float) -> tuple[float, float]:
         """Never narrower than the delta method gives, since the parts' allowances for skewness may cancel."""
-        count = len(self._names)
-        scattered = np.random.default_rng(0).standard_normal((SCATTERED * (count > 1), count))
-        for direction in (self._slopes, *np.eye(count), *scattered):
+        self._search()
+        if not self.is_nearly_linear():
+            if (directions := self._directions()) > 1:
+                factor = _enlargement(directions, len(self.errors), confidence)
+                self._below, self._above = factor * self._below, factor * self._above
+                self._seen = [(value, place / factor) for value, place in self._seen]
+                self._search()
+            self._polish(-1)
+            self._polish(1)
+        low, high = self._extreme(-1)[0], self._extreme(1)[0]
+        room = ROUNDING * abs(self._value) if self._names else 0.0
+        if self.is_nearly_linear() and self.errors.std() > room:
+            below, above = reach(self.errors, errors_for(len(self.errors)))
+            low, high = min(low, self._value - below), max(high, self._value + above)
+        return low - room, high + room
+
+    def _search(self) -> None:
+        for direction in (self._slopes, *np.eye(len(self._names)), *self._scattered):
             self._visit(self._furthest(direction))
             self._visit(self._furthest(-direction))
         for sign in (-1, 1):
             self._climb(sign)
         for place in [self._furthest(self._slopes), *(self._extreme(sign)[1] for sign in (-1, 1))]:
             self._walk_through(place)
-        low, high = self._extreme(-1)[0], self._extreme(1)[0]
-        room = ROUNDING * abs(self._value)
-        if self.is_nearly_linear() and self.errors.std() > room:
-            below, above = reach(self.errors, errors_for(len(self.errors)))
-            low, high = min(low, self._value - below), max(high, self._value + above)
-        return (low - room, high + room) if count else (low, high)
+
+    def _polish(self, sign: int) -> None:
+        """An extreme may lie on a ridge between kinks, where slopes mislead. Nelder and Mead's method needs none."""
+        from scipy.optimize import minimize
+
+        squares, axes = np.linalg.eigh(self._unit_errors @ self._unit_errors.T + np.diag(self._is_free))
+        root = axes * np.sqrt(np.maximum(squares, 0.0)) @ axes.T  # takes the unit ball to the ellipsoid
+        value, place = self._extreme(sign)
+        width = self._extreme(1)[0] - self._extreme(-1)[0]
+
+        def loss(point: Array) -> float:
+            inside = np.where(self._is_free, point, point / max(np.linalg.norm(point[~self._is_free]), 1.0))
+            return sign * (value - self._visit(np.clip(root @ inside, -1, 1))) / width
+
+        if width:
+            start = np.linalg.lstsq(root, place, rcond=1e-8)[0]
+            simplex = [start, *(start - np.diag(np.copysign(0.5, start)))]
+            limits = {"initial_simplex": simplex, "maxfev": POLISHES * len(start), "xatol": 1e-2, "fatol": 1e-3}
+            minimize(loss, start, method="Nelder-Mead", options=limits | {"adaptive": len(start) > 2})
+
+    def _directions(self) -> int:
+        """In how many independent directions the function rises, somewhere in the region."""
+        axes = np.eye(len(self._names))
+        ends = [*map(self._furthest, [*axes, *-axes, *self._scattered]), *(self._extreme(sign)[1] for sign in (-1, 1))]
+        gradients = np.array([self._gradient_at(place) @ self._by_batch for place in ends])
+        sizes = np.linalg.norm(gradients, axis=1, keepdims=True)
+        values = np.linalg.svd(gradients / np.where(sizes, sizes, 1.0), compute_uv=False)
+        return min(int(np.count_nonzero(values > ANOTHER_DIRECTION * values[0])), len(self.errors) - 1)
 
     def is_nearly_linear(self) -> bool:
         """Whether `errors` tell all about the error of the function."""
@@ -146,6 +206,12 @@ class _Region:
     def _slopes_at(self, place: Array) -> Array:
         inner, steps = (1 - STEP) * place, STEP * np.eye(len(place))
         return np.array([self._at(inner + step) - self._at(inner - step) for step in steps]) / (2 * STEP)
+
+    def _gradient_at(self, place: Array) -> Array:
+        """As `_slopes_at`, but per unit of each part rather than of the region."""
+        inner = (1 - STEP) * place
+        widths = (self._offsets(inner + STEP) - self._offsets(inner - STEP)) / (2 * STEP)
+        return self._slopes_at(place) / np.where(widths, widths, 1.0)
 
     def _furthest(self, direction: Array) -> Array:
         """The place where a linear function with these slopes is greatest."""

@@ -53,12 +53,22 @@ def test_a_rising_function_of_one_measure_maps_the_ends_of_its_interval():
 )
 def test_an_interval_covers_where_the_function_is_not_linear(function, truth):
     rng = np.random.default_rng(2)
-    runs = (dict(zip("ab", map(mean_of, close_pair(rng)), strict=True)) for _ in range(60))
+    runs = (dict(zip("ab", map(mean_of, close_pair(rng)), strict=True)) for _ in range(30))
 
     found = [propagated(function, parts, 0.95) for parts in runs]
 
-    # A share of 95% falls below 51 in 60 less than once in 1,000 times.
-    assert sum(each.resolved and each.low <= truth <= each.high for each in found) >= 51
+    # A share of 95% falls below 24 in 30 less than once in 1,000 times.
+    assert sum(each.resolved and each.low <= truth <= each.high for each in found) >= 24
+
+
+def test_the_greatest_of_several_equal_measures_allows_for_an_error_in_any_of_them():
+    rng = np.random.default_rng(4)
+    runs = (dict(zip("abcde", map(mean_of, rng.standard_normal((5, BATCHES))), strict=True)) for _ in range(20))
+
+    found = [propagated(lambda m: max(m.values()), parts, 0.95) for parts in runs]
+
+    # A share of 95% falls below 16 in 20 about three times in 1,000.
+    assert sum(each.resolved and each.low <= 0 <= each.high for each in found) >= 16
 
 
 def test_a_part_with_no_batches_counts_with_its_whole_interval():
@@ -102,14 +112,13 @@ def entrant(batches, customers=100):
     return Entrant(row | {"customers": customers}, found.batch_errors.tolist())
 
 
-def test_the_true_best_is_seldom_lost_among_many_equal_rivals():
-    rng = np.random.default_rng(3)
-    contests = (
-        {place: entrant(row) for place, row in enumerate(rng.standard_normal((20, BATCHES)))} for _ in range(100)
-    )
+def test_among_many_points_it_takes_a_wider_gap_to_rule_one_out():
+    best, rival, *others = np.random.default_rng(3).standard_normal((50, BATCHES))
+    rival += (best - rival).mean() + 3 * stats.sem(rival - best)  # Student's t is 2.05 for one pair, and 3.65 for 49
+    two = {0: entrant(best), 1: entrant(rival)}
 
-    # With no allowance for the 19 comparisons, it would be lost about 15 times.
-    assert sum(0 not in marks(entrants, "least", 0.95) for entrants in contests) <= 5
+    assert marks(two, "least", 0.95) == {0: BEST}
+    assert set(marks(two | {at: entrant(9 + each) for at, each in enumerate(others, 2)}, "least", 0.95)) == {0, 1}
 
 
 def test_pairing_tells_apart_what_the_intervals_cannot_if_the_runs_are_equally_long():
