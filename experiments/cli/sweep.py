@@ -19,6 +19,7 @@ from experiments.cli.options import (
     run_options,
 )
 from experiments.cli.output import (
+    BRACKETS_NOTE,
     figure,
     interval,
     print_json,
@@ -32,6 +33,7 @@ from experiments.report.figure_options import FigureOptions
 from experiments.report.layout import make_way_for_sweep
 from simq.errors import ModelError, Unsupported
 from simq.measures import as_texts
+from simq.running.results import REPLAY_PREFIX
 from simq.wording import unit_of
 
 if TYPE_CHECKING:
@@ -62,6 +64,7 @@ EXAMPLES = help_examples(
 @run_options
 @rare_option
 @out_option
+@click.option("--width", metavar="column|page|INCHES", help="With --out, write the figures so wide.")
 @json_option
 def command(
     models: tuple[str, ...],
@@ -71,6 +74,7 @@ def command(
     tolerance: tuple[str, ...],
     derived: tuple[str, ...],
     out: Path | None,
+    width: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -80,13 +84,15 @@ def command(
     """
     if isinstance(model := models_of(models), str) and not vary:
         raise click.UsageError("Missing option '--vary'. Give it, or several models.")
+    if width is not None and not out:
+        raise click.UsageError("--width is for the figures that --out writes.")
     is_for_all = len(tolerance) == 1 and "=" not in tolerance[0]
     options |= {
         "formulas": named_texts(formula, "--formula", "in_system.mean=load/(1-load)"),
         "derived": named_texts(derived, "--derived", "cost=servers+2*in_queue.mean"),
         "tolerance": tolerance[0] if is_for_all else named_texts(tolerance, "--tolerance", "in_system.mean=5%") or None,
     }
-    carry_out(model, axes_of(vary), measures, options, out=out, as_json=as_json, command=repeating_command)
+    carry_out(model, axes_of(vary), measures, options, out=out, as_json=as_json, command=repeating_command, width=width)
 
 
 def carry_out(
@@ -152,23 +158,36 @@ def _show_rows(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:
     from experiments.sweeping.findings import flat
     from experiments.sweeping.grid import as_text
 
-    reasons: dict[str, int] = {}
-    lines, units = [], {name: _unit(name, findings) for name in findings.measures}
-    for given in rows:
+    notes = [_note(row) for row in rows]
+    is_common = len(set(notes)) == 1
+    numbers = {note: f"[{number}]" for number, note in enumerate(filter(None, dict.fromkeys(notes)), start=1)}
+    units = {name: _unit(name, findings) for name in findings.measures}
+    are_used = [any(row[key] is not None for row in rows) for key in ("exact", "estimate", "low")]
+    lines = []
+    for given, note in zip(rows, notes, strict=True):
         row = flat(given)
-        unpaired = "not paired, so the interval is wide" if row["resolved"] and row.get("paired") is False else None
-        reason = "; ".join(filter(None, [row["reason"], unpaired]))
-        note = f"[{reasons.setdefault(reason, len(reasons) + 1)}]" if reason else ""
-        run = figure(row["estimate"]), interval(row["low"], row["high"], row["resolved"])
+        values = figure(row["exact"]), figure(row["estimate"]), interval(row["low"], row["high"], row["resolved"])
         judged = (figure(row["formula"]), given["verdict"]) if given.get("verdict") else ("", "")
+        marks = given.get("best") or "", "" if is_common else numbers.get(note, "")
         lines.append([
-            *(as_text(value) for value in given["point"].values()), row["measure"], figure(row["exact"]),
-            *(("", "") if findings.exact_only else run), units[row["measure"]], *judged, given.get("best") or "", note,
+            *map(as_text, given["point"].values()), row["measure"],
+            *(text * is_used for text, is_used in zip(values, are_used, strict=True)),
+            units[row["measure"]], *judged, *marks,
         ])  # fmt: skip
     level = f"{100 * findings.options.confidence:g}% interval"
-    print_table((*findings.keys, "measure", "exact", "estimate", level, "unit", "formula", "verdict", "", ""), lines)
-    for reason, number in reasons.items():
-        say(f"[{number}] {reason}.")
+    simulated = "value" if findings.is_replay else "estimate"
+    print_table((*findings.keys, "measure", "exact", simulated, level, "unit", "formula", "verdict", "", ""), lines)
+    for note, number in numbers.items():
+        say(f"In every row, {note}." if is_common else f"{number} {note}.")
+    if any(row["low"] is not None and not row["resolved"] for row in rows):
+        say(BRACKETS_NOTE)
+
+
+def _note(row: Mapping[str, Any]) -> str:
+    if REPLAY_PREFIX in (reason := row["reason"] or ""):  # whichever part or side says so
+        return reason[reason.index(REPLAY_PREFIX) :].removesuffix("; there is no exact value")
+    unpaired = "not paired, so the interval is wide" if row["resolved"] and row.get("paired") is False else None
+    return "; ".join(filter(None, [row["reason"], unpaired]))
 
 
 def _unit(measure: str, findings: "Findings") -> str:

@@ -7,6 +7,7 @@ from experiments.comparison.verdict import AGREE, DISAGREE, INCONCLUSIVE
 from experiments.sweeping.goal import BEST, TIED, Goal
 from experiments.sweeping.grid import name_of
 from experiments.sweeping.rows import Row
+from simq.running.results import REPLAY_PREFIX
 
 NAMED_POINTS = 4
 
@@ -29,12 +30,17 @@ def _on_contest(rows: Sequence[Row], goal: Goal) -> str:
     if close := [row for row in tied if row["resolved"] or row["exact"] is not None]:
         sentences.append(f"It cannot be told from {_named(close, goal.for_each)}.")
     if unresolved := [row for row in tied if not row["resolved"] and row["exact"] is None]:
-        sentences.append(f"Not resolved, and so not ruled out: {_named(unresolved, goal.for_each)}.")
+        why = "In the long run, one replay cannot rule out" if all(map(_is_replayed, unresolved)) else None
+        sentences.append(f"{why or 'Not resolved, and so not ruled out:'} {_named(unresolved, goal.for_each)}.")
     if blank := [row for row in rows if row["exact"] is None and row["estimate"] is None]:
         sentences.append(f"There is no value at {_named(blank, goal.for_each)}.")
     if edges := [key for key in best["point"] if _is_at_edge(best["point"][key], [row["point"][key] for row in rows])]:
         sentences.append(f"It lies at an end of the values tried for {' and '.join(edges)}.")
     return " ".join(sentences)
+
+
+def _is_replayed(row: Row) -> bool:
+    return REPLAY_PREFIX in (row["reason"] or "")
 
 
 def _is_at_edge(value: Any, values: Sequence[Any]) -> bool:
@@ -46,7 +52,9 @@ def _value(row: Row) -> str:
     if row["exact"] is not None:
         return f"{float(row['exact']):.6g} (exact)"
     if not row["resolved"]:
-        return f"{float(row['estimate']):.4g} (simulated, and not resolved)"
+        return (
+            f"{float(row['estimate']):.4g} ({'in the replay' if _is_replayed(row) else 'simulated, and not resolved'})"
+        )
     return f"{float(row['estimate']):.4g} (simulated, {float(row['low']):.4g} to {float(row['high']):.4g})"
 
 

@@ -48,6 +48,12 @@ class Findings:
         return {key: list({repr(point[key]): point[key] for point in self.points}.values()) for key in self.keys}
 
     @property
+    def is_replay(self) -> bool:
+        """Whether each point is one pass through a trace."""
+        are_traces = (isinstance(model, Model) and model.trace for model in self.models if model)
+        return self.options.replications == 1 and all(are_traces)
+
+    @property
     def customers(self) -> int:
         """Over all points. The rows of one point come from one run."""
         starts = range(0, len(self.results), len(self.measures))
@@ -92,7 +98,8 @@ class Findings:
         if self.exact_only:
             return f"{points}, with exact values only."
         run = f"{self.customers:,} {self.unit} in all, seed {options.seed}"
-        return f"{points}, {run}, {100 * options.confidence:g}% intervals."
+        has_intervals = any(row["low"] is not None for row in self.results)
+        return f"{points}, {run}{f', {100 * options.confidence:g}% intervals' * has_intervals}."
 
 
 def flat(row: Row) -> Row:

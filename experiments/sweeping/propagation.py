@@ -8,8 +8,9 @@ method, it also sees a kink, a step or a turning point that lies within reach.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, partial
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from simq.estimation.intervals import ROUNDING, StageEstimate, student
 
 Function = Callable[[Mapping[str, float]], float]
 
-SCATTERED, CLIMBS, ALONG_A_LINE, POLISHES = 32, 4, 17, 150  # how many points of the region are tried
+SCATTERED, CLIMBS, ALONG_A_LINE, HALVINGS, POLISHES = 32, 4, 17, 30, 100  # how many points of the region are tried
+FIRST_MOVES = (0.5, 0.1)  # in half-widths, of each search along a ridge
 STEP = 0.05  # of a half-width, for slopes
 NEARLY_LINEAR = 0.05  # of the interval's width
 ANOTHER_DIRECTION = 0.15  # a singular value of the gradients, as a share of the largest
@@ -128,14 +130,14 @@ class _Region:
     def range(self, errors_for: Callable[[int], float], confidence: float) -> tuple[float, float]:
         """Never narrower than the delta method gives, since the parts' allowances for skewness may cancel."""
         self._search()
+        if (directions := self._directions(confidence)) > 1:
+            factor = _enlargement(directions, len(self.errors), confidence)
+            self._below, self._above = factor * self._below, factor * self._above
+            self._seen = [(value, place / factor) for value, place in self._seen]
+            self._search()
         if not self.is_nearly_linear():
-            if (directions := self._directions()) > 1:
-                factor = _enlargement(directions, len(self.errors), confidence)
-                self._below, self._above = factor * self._below, factor * self._above
-                self._seen = [(value, place / factor) for value, place in self._seen]
-                self._search()
-            self._polish(-1)
-            self._polish(1)
+            for sign, size in product((-1, 1), FIRST_MOVES):
+                self._polish(sign, size)
         low, high = self._extreme(-1)[0], self._extreme(1)[0]
         room = ROUNDING * abs(self._value) if self._names else 0.0
         if self.is_nearly_linear() and self.errors.std() > room:
@@ -152,7 +154,7 @@ class _Region:
         for place in [self._furthest(self._slopes), *(self._extreme(sign)[1] for sign in (-1, 1))]:
             self._walk_through(place)
 
-    def _polish(self, sign: int) -> None:
+    def _polish(self, sign: int, size: float) -> None:
         """An extreme may lie on a ridge between kinks, where slopes mislead. Nelder and Mead's method needs none."""
         from scipy.optimize import minimize
 
@@ -167,18 +169,24 @@ class _Region:
 
         if width:
             start = np.linalg.lstsq(root, place, rcond=1e-8)[0]
-            simplex = [start, *(start - np.diag(np.copysign(0.5, start)))]
+            simplex = [start, *(start - np.diag(np.copysign(size, start)))]
             limits = {"initial_simplex": simplex, "maxfev": POLISHES * len(start), "xatol": 1e-2, "fatol": 1e-3}
             minimize(loss, start, method="Nelder-Mead", options=limits | {"adaptive": len(start) > 2})
 
-    def _directions(self) -> int:
-        """In how many independent directions the function rises, somewhere in the region."""
-        axes = np.eye(len(self._names))
-        ends = [*map(self._furthest, [*axes, *-axes, *self._scattered]), *(self._extreme(sign)[1] for sign in (-1, 1))]
-        gradients = np.array([self._gradient_at(place) @ self._by_batch for place in ends])
+    def _directions(self, confidence: float) -> int:
+        """In how many independent directions the function rises, as far out as the region could be enlarged."""
+        most = min(int(np.count_nonzero(~self._is_free)), len(self.errors) - 1)
+        if most < 2:
+            return most
+        axes, factor = np.eye(len(self._names)), _enlargement(most, len(self.errors), confidence)
+        found = [self._gradient]
+        for direction in (*axes, *-axes, *self._scattered):
+            with suppress(NoValue):  # which matters only if the region does reach so far
+                found.append(self._gradient_at(factor * self._furthest(direction)))
+        gradients = np.array(found) @ self._by_batch
         sizes = np.linalg.norm(gradients, axis=1, keepdims=True)
         values = np.linalg.svd(gradients / np.where(sizes, sizes, 1.0), compute_uv=False)
-        return min(int(np.count_nonzero(values > ANOTHER_DIRECTION * values[0])), len(self.errors) - 1)
+        return min(int(np.count_nonzero(values > ANOTHER_DIRECTION * values[0])), most)
 
     def is_nearly_linear(self) -> bool:
         """Whether `errors` tell all about the error of the function."""
@@ -226,13 +234,19 @@ class _Region:
                 return
 
     def _walk_through(self, place: Array) -> None:
-        """Across the region, for a turning point inside it. A pole shows as one great step against the slope."""
-        steps = np.diff([self._visit(share * place) for share in np.linspace(-1, 1, ALONG_A_LINE)])
-        at = int(abs(steps).argmax())
-        beside = steps[[each for each in (at - 1, at + 1) if 0 <= each < len(steps)]]
-        is_steep = abs(beside).min() > 2 * abs(steps).min() + ROUNDING * abs(self._value)
-        if is_steep and (beside * steps[at] < 0).all():
+        """Across the region, for a turning point inside it. At a pole, the steepest step grows as it is halved."""
+        shares = np.linspace(-1, 1, ALONG_A_LINE)
+        line = [(share, self._visit(share * place)) for share in shares]
+        ends, spread = max(pairwise(line), key=_rise), np.ptp([value for _, value in line])
+        for _ in range(HALVINGS):
+            share = (ends[0][0] + ends[1][0]) / 2
+            ends = max(pairwise([ends[0], (share, self._at(share * place)), ends[1]]), key=_rise)
+        if _rise(ends) > 2 * spread + ROUNDING * abs(self._value):
             raise NoValue("it seems to divide by 0")
+
+
+def _rise(ends: Sequence[tuple[float, float]]) -> float:
+    return abs(ends[1][1] - ends[0][1])
 
 
 def _errors_by_batch(parts: Sequence[StageEstimate]) -> Array:

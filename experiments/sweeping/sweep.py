@@ -115,8 +115,8 @@ def sweep(
     [1.0, 0.07]
     >>> cost = {"cost": "10 * in_queue.mean + servers"}
     >>> table = experiments.sweep(model, {"servers": [1, 2, 3]}, derived=cost, minimize="cost", exact_only=True)
-    >>> table.findings.conclusions()
-    ['The least cost is at servers = 2: 2.33333 (exact).']
+    >>> print(*table.conclusions)
+    The least cost is at servers = 2: 2.33333 (exact).
     """
     run = RunOptions.among(locals())
     if not isinstance(exact_only, bool | None):

@@ -17,7 +17,8 @@ class Sweep(pd.DataFrame):
     """The result of `sweep`: a pandas DataFrame with a row for each point and measure.
 
     Its columns are the varied keys, then `measure`, `exact`, `method`, `estimate`, `low`, `high`, `resolved`,
-    `reason`, `customers` and `engine`. For a chain, `customers` counts jumps. A selection of its rows is a `Sweep` too.
+    `reason`, `customers` and `engine`. Formulas add `formula` and `verdict`, and a goal adds `best`. For a chain,
+    `customers` counts jumps. A selection of its rows is a `Sweep` too.
 
     Parameters
     ----------
@@ -52,6 +53,11 @@ class Sweep(pd.DataFrame):
     def notes(self) -> tuple[str, ...]:
         """What else a reader should know, such as that a run stopped at its budget."""
         return tuple(self.findings.notes)
+
+    @property
+    def conclusions(self) -> tuple[str, ...]:
+        """The best points and the verdicts on the formulas, in plain sentences."""
+        return tuple(self.findings.conclusions())
 
     @property
     def differences(self) -> pd.DataFrame | None:

@@ -32,7 +32,7 @@ def test_a_cost_has_its_exact_value_and_each_group_its_best_point():
     assert table.exact.tolist() == pytest.approx(list(map(n_policy_cost, table.threshold, table.start)))
     marked = table.dropna(subset="best")
     assert list(zip(marked.start, marked.threshold, strict=True)) == [(18, 3), (24, 3), (24, 4)]  # 3 and 4 tie exactly
-    assert table.findings.conclusions()[0] == "For start = 18, the least cost is at threshold = 3: 3.5 (exact)."
+    assert table.conclusions[0] == "For start = 18, the least cost is at threshold = 3: 3.5 (exact)."
 
 
 def test_the_precision_is_met_for_the_derived_measure_itself():
@@ -100,7 +100,7 @@ def test_a_point_that_is_not_resolved_is_not_ruled_out():
     table = experiments.sweep(UNSOLVED, {"load": [0.3, 0.99]}, minimize="in_queue.mean", seed=1, customers=2**16)
 
     assert table.best.tolist() == ["best", "tied"]
-    assert "Not resolved, and so not ruled out: load = 0.99" in table.findings.conclusions()[0]
+    assert "Not resolved, and so not ruled out: load = 0.99" in table.conclusions[0]
 
 
 def test_a_formula_is_held_to_the_exact_value_and_a_tolerance_widens_that():
