@@ -156,6 +156,7 @@ def test_a_replay_reads_as_what_happened(tmp_path):
     table.save(tmp_path)
 
     assert "the mean wait ranges from 0 s for servers = 5 to 2 s for servers = 1." in page_in(tmp_path)
+    assert "95%" not in page_in(tmp_path)
     assert legend_of(table.curves()[WAIT]) == ["what happened in the replay"]
     assert "5 & $-2$" in (tmp_path / "differences.tex").read_text()
 
