@@ -10,6 +10,7 @@ from simq.model.queue import Model
 MOST_IN_A_DAY = {"compiled": 5_000_000, "simpy": 1_000_000}  # expected. A day is held in memory whole
 MOST_DRAWN_IN_A_DAY = 10_000_000
 BLOCK = 2**16
+STEPS_LIKE_A_CUSTOMER = 16
 SHORTEN = "Shorten the horizon, or leave it out for the steady state."
 
 
@@ -51,4 +52,15 @@ def days_in_a_block(model: Model) -> int:
         size *= 1 + min(horizon / model.retrial.time.mean(), 30)
     if breakdown := model.breakdown:
         size += model.servers * horizon / (breakdown.uptime.mean() + breakdown.repair.mean())
-    return max(int(BLOCK / max(size, 1)), 1)
+    return max(int(BLOCK / max(size, _steps_without_rows(model) / STEPS_LIKE_A_CUSTOMER, 1)), 1)
+
+
+def _steps_without_rows(model: Model) -> float:
+    """Of one day. They take no room, but a block must not take long either."""
+    assert model.day
+    steps: float = len(model.day.starts) if model.server_schedule else 0
+    if model.population:
+        steps += model.population.size
+    if model.vacation and model.vacation.policy == "multiple":
+        steps += model.servers * model.day.horizon / model.vacation.time.mean()
+    return steps

@@ -192,6 +192,24 @@ def test_a_day_that_turns_out_far_larger_than_expected_is_refused(monkeypatch):
         source_of(bursts, horizon=1).days(5000)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"servers": {"step": 1e-4, "values": [1, 2]}},
+        {"arrivals": {"kind": "population", "size": 100_000, "think": exponential(1e5)}},
+        {"vacation": {"time": exponential(1e-4)}},
+        {"breakdown": {"uptime": exponential(1e-3), "repair": exponential(1e-4), "when": "always"}},
+        {"feedback": 0.999},
+    ],
+)
+def test_a_block_has_few_days_if_each_takes_many_steps_for_its_few_customers(keys):
+    plain = {"arrivals": {"kind": "poisson", "rate": 1}, "service": exponential(1), "horizon": 5}
+
+    days, usual = (day_sizes.days_in_a_block(simq.from_dict(each)) for each in (plain | keys, plain))
+
+    assert 1 <= days < usual / 100
+
+
 def test_a_horizon_too_long_for_the_clock_is_refused():
     model = simq.Model(simq.Poisson(1e-6), simq.Exponential(1), horizon=1e12)
 
