@@ -9,6 +9,7 @@ import analytic
 import simq
 from experiments.bundled import example
 from experiments.calibration.chains import CHAINS, chain_misses
+from experiments.calibration.days import DAY_FAMILIES, HARD_DAYS
 from experiments.calibration.derived import COSTS, DERIVED, derived_coverage
 from experiments.calibration.families import (
     FAMILIES,
@@ -41,21 +42,29 @@ class Series(NamedTuple):
 
 
 @cache
+def _family(name: str) -> Model:
+    return DAY_FAMILIES[name][0]() if name in DAY_FAMILIES else family(name)
+
+
+@cache
 def _covered_values(name: str) -> dict[str, tuple[str, float]]:
     """The measure of each row, and its value. Under retrials a wait has only its mean, so the orbit stands in."""
-    model = family(name)
+    model = _family(name)
     time, exact = main_time(model), analytic.solve(model)
     variable, count = ("in_orbit", "in_orbit") if model.retrial else (time, "in_system")
+    count += ".mean"
+    if name in DAY_FAMILIES:
+        _, variable, count = DAY_FAMILIES[name]
     far = exact[f"{variable}.quantile(0.99)"]
     # The quantile of a count is a whole number, which an interval hardly ever misses.
-    quantile = None if model.retrial else f"{time}.quantile(0.99)"
-    measures = f"{time}.mean", f"{variable}.sf({far:.3g})", quantile, f"{count}.mean"
+    quantile = None if model.retrial else f"{variable}.quantile(0.99)"
+    measures = f"{time}.mean", f"{variable}.sf({far:.3g})", quantile, count
     return {row: (measure, exact[measure]) for row, measure in zip(COVERED_ROWS, measures, strict=True) if measure}
 
 
 def _coverage(name: str, confidence: float, seed: int) -> list[str]:
     rows, outcomes = _covered_values(name), []
-    run = simq.simulate(family(name), [measure for measure, _ in rows.values()], seed=seed, confidence=confidence)
+    run = simq.simulate(_family(name), [measure for measure, _ in rows.values()], seed=seed, confidence=confidence)
     for (row, (_, value)), found in zip(rows.items(), run.values(), strict=True):
         if found.resolved and found.low is not None and found.high is not None:
             outcomes += [f"{row} resolved", *([f"{row} covered"] if found.low <= value <= found.high else [])]
@@ -66,7 +75,7 @@ def _coverage(name: str, confidence: float, seed: int) -> list[str]:
 
 @cache
 def _hard_case(name: str) -> tuple[HardCase, float]:
-    case = (HARD_CASES | HARD_RULES)[name]()
+    case = (HARD_CASES | HARD_RULES | HARD_DAYS)[name]()
     return case, analytic.solve(case.model)[case.measure] if case.truth is None else case.truth
 
 
@@ -127,6 +136,10 @@ def all_series() -> Iterator[Series]:
         yield Series("rare events", name, partial(rare_misses, name))
     for name in DERIVED:
         yield Series("derived costs", name, partial(derived_coverage, name))
+    for name in DAY_FAMILIES:
+        yield Series("coverage", name, partial(_coverage, name, 0.95))
+    for name in HARD_DAYS:
+        yield Series("hard cases", name, partial(_misses, name))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:

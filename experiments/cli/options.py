@@ -35,6 +35,9 @@ model_argument = click.argument("model")
 measures_option = click.option(
     "-m", "--measure", "measures", multiple=True, metavar="MEASURE", help="Such as 'waiting_time.quantile(0.99)'."
 )
+by_option = click.option(
+    "--by", metavar="STEP", help="Give each measure for each interval of this length, as in 30min."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 method_option = click.option("--method", metavar="NAME[:ALGORITHM]", help="Use this exact method and no other.")
 out_option = click.option(
@@ -51,7 +54,7 @@ _RUN_OPTIONS = (
     click.option("--max-customers", type=_Length(), help="The budget. [default: 2^28 compiled, 2^24 in SimPy]"),
     click.option("--confidence", type=float, metavar="C", help="[default: 0.95]"),
     click.option("--engine", type=click.Choice(ENGINES), help="[default: auto]"),
-    click.option("--replications", type=int, metavar="N", help="Pool this many independent runs."),
+    click.option("--replications", type=int, metavar="N", help="Pool this many independent runs, or days."),
 )
 _PLACEMENT_OPTIONS = (
     click.option("--workers", type=int, metavar="N", help="Spread the work over this many processes."),

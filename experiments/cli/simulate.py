@@ -9,6 +9,7 @@ import simq
 from experiments.bundled import find_model
 from experiments.cli.estimates import show_simulation
 from experiments.cli.options import (
+    by_option,
     help_examples,
     json_option,
     measures_option,
@@ -28,6 +29,7 @@ EXAMPLES = "simq simulate bank", "simq simulate bank -m waiting_time.mean --prec
 @click.command("simulate", epilog=help_examples(*EXAMPLES))
 @model_argument
 @measures_option
+@by_option
 @run_options
 @rare_option
 @click.option("--records", type=click.Path(dir_okay=False), metavar="FILE.csv", help="Write a row per customer.")

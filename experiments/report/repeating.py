@@ -35,6 +35,8 @@ class Call(NamedTuple):
         defaults = vars(RunOptions())
         keywords = {key: value for key, value in given.items() if key not in defaults}
         keywords |= {key: given[key] for key in (*OPTIONS, "station") if given.get(key, defaults[key]) != defaults[key]}
+        if function == "simq.simulate" and isinstance(model, Model) and model.day and not model.trace:
+            keywords["replications"] = given.get("replications")  # one day is not the default
         return cls(function, model, (), arguments, keywords | {"seed": given["seed"]})
 
     def saved(self, draft: Path, folder: ReportFolder) -> str:

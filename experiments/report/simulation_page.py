@@ -136,8 +136,8 @@ def _call(run: Simulation) -> Call:
     """A run does not keep the rule by which it stopped, but its length does as well."""
     if not run.engine:
         return Call("simq.estimate", None, before=("records",), arguments=(list(run),))
-    is_of_trace = isinstance(run.model, Model) and run.model.trace
-    keywords = {"customers": None if is_of_trace else run.customers, "replications": run.replications}
+    is_run_whole = isinstance(run.model, Model) and (run.model.trace or run.model.day)
+    keywords = {"customers": None if is_run_whole else run.customers, "replications": run.replications}
     return Call.of_run(
         "simq.simulate", run.model, [list(run)], keywords | {"confidence": run.confidence, "seed": run.seed}
     )

@@ -145,7 +145,7 @@ class DayJob:
                 while done < goal:
                     done, sums = next(results)
                     add_into(total, sums)
-                yield DayStage(self.plan, total, done, length, self.options.confidence)
+                yield DayStage(self.plan, total, done, length, self.options.confidence, self.last_day)
 
     def _results(self, goals: list[int], report: Report, keep: Keep | None) -> Generator[tuple[int, Sums], None, None]:
         """Each task's sums in order, with the number of days that are then done. None runs before its goal is due."""

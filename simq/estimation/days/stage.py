@@ -11,6 +11,7 @@ from simq.estimation.days.tally import CENSUS
 from simq.estimation.diagnostics import heavy_tails
 from simq.estimation.diagnostics.day_certainty import is_certain_in_a_day, is_of_customers, why_no_value
 from simq.estimation.diagnostics.unmet import Sighting
+from simq.estimation.diagnostics.unmet.upsets import Upsets
 from simq.estimation.intervals import StageEstimate, multiplier
 from simq.estimation.stage import NEGLIGIBLE_WAIT
 from simq.estimation.statistics import NEVER_VARIED, NOT_SEEN
@@ -26,12 +27,15 @@ ONE_REPLAY = "this is what happened in the replay; a trace with a horizon is a s
 
 
 class DayStage:
-    """It answers as a `Stage` does. `customers` is its place among the lengths of a run, and not a count."""
+    """It answers as a `Stage` does.
+
+    `customers` is its place among the lengths of a run, and not a count. `most_days` is how far the run may grow.
+    """
 
     is_growing = False
 
-    def __init__(self, plan: DayPlan, sums: Sums, days: int, customers: int, confidence: float) -> None:
-        self.plan, self.days, self.customers = plan, days, customers
+    def __init__(self, plan: DayPlan, sums: Sums, days: int, customers: int, confidence: float, most_days: int) -> None:
+        self.plan, self.days, self.customers, self._most_days = plan, days, customers, most_days
         self.intervals = intervals = DayIntervals.of_days(confidence, days)
         self.census = dict(zip(CENSUS, sums["census"].tolist(), strict=True))
         self.over = cache(lambda span: Ratios(plan, sums, intervals, span))
@@ -86,13 +90,21 @@ class DayStage:
             return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
         if self.unsettled:
             return replace(found, resolved=False, reason=self.unsettled)
-        if found.resolved and (reason := self._doubt_of_quantile(found) or self.doubt(self._sighting(measure, found))):
+        if not found.resolved:
+            return found
+        if reason := self._doubt_of_quantile(found):
             return replace(found, resolved=False, reason=reason)
+        if reason := self.doubt(seen := self._sighting(measure, found)):
+            is_hopeless = self._upsets(seen).is_out_of_reach(seen, self.days, self.census, self._most_days)
+            return replace(found, resolved=False, reason=reason, is_hopeless=is_hopeless)
         return found
 
     def doubt(self, seen: Sighting) -> str | None:
         """Why the model's laws speak against an interval this narrow."""
-        return self.plan.upsets(span_of(seen.measure.variable, self.plan.model)).doubt(seen, self.days, self.census)
+        return self._upsets(seen).doubt(seen, self.days, self.census)
+
+    def _upsets(self, seen: Sighting) -> Upsets:
+        return self.plan.upsets(span_of(seen.measure.variable, self.plan.model))
 
     def _doubt_of_quantile(self, found: StageEstimate) -> str | None:
         """An interval that ends at its estimate says that few values lie beyond, which only many days can show."""

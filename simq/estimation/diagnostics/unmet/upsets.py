@@ -75,6 +75,15 @@ class Upsets:
         doubts = (doubt_from(*events, seen) for events in self._events(seen, days, census))
         return next(filter(None, doubts), None)
 
+    def is_out_of_reach(self, seen: Sighting, days: int, census: Mapping[str, float], most_days: int) -> bool:
+        """Whether the doubt is also raised by events that even a run of `most_days` is not likely to meet."""
+        for cause, counts, effects in self._events(seen, days, census):
+            order = np.argsort(-effects)
+            unmet = order[np.cumsum(counts[order]) * most_days / days < 1]
+            if doubt_from(cause, counts[unmet], effects[unmet], seen):
+                return True
+        return False
+
     def _events(self, seen: Sighting, days: int, census: Mapping[str, float]) -> Iterator[tuple[str, Array, Array]]:
         """For each cause, how often the run expects the events that stand out, and their effects."""
         variable = seen.measure.variable
