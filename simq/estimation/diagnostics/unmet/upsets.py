@@ -14,6 +14,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.estimation.diagnostics.baseline import most_present
 from simq.estimation.diagnostics.day_certainty import is_of_customers
+from simq.estimation.diagnostics.skew import HALF_WIDTH
 from simq.estimation.diagnostics.unmet import doubt_from, outcomes, spells, stands_out
 from simq.estimation.diagnostics.unmet.census import UNSEEN
 from simq.estimation.diagnostics.unmet.effects import Sighting
@@ -76,11 +77,15 @@ class Upsets:
         return next(filter(None, doubts), None)
 
     def is_out_of_reach(self, seen: Sighting, days: int, census: Mapping[str, float], most_days: int) -> bool:
-        """Whether the doubt is also raised by events that even a run of `most_days` is not likely to meet."""
+        """Whether the doubt is also raised by events that even a run of `most_days` is not likely to meet.
+
+        The events that it does meet may well widen its interval.
+        """
         for cause, counts, effects in self._events(seen, days, census):
             order = np.argsort(-effects)
-            unmet = order[np.cumsum(counts[order]) * most_days / days < 1]
-            if doubt_from(cause, counts[unmet], effects[unmet], seen):
+            unmet, met = np.split(order, [np.searchsorted(np.cumsum(counts[order]), days / most_days)])
+            widened = HALF_WIDTH * math.sqrt(counts[met] @ effects[met] ** 2 * days / most_days)
+            if doubt_from(cause, counts[unmet], effects[unmet], seen._replace(half_width=seen.half_width + widened)):
                 return True
         return False
 
