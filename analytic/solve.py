@@ -41,13 +41,15 @@ METHODS = {
     "mg1": "Mg1Method",
     "chain": "ChainMethod",
 }
+# For a model with a horizon, these modules and classes stand in. All other methods refuse it by its features.
+DAY_METHODS = {"insensitive": ("insensitive.day", "InfiniteDayMethod"), "chain": ("chain.day.method", "DayChainMethod")}
 SUMMARY = ("load", "idle_probability", "throughput", "waiting_time.mean", "sojourn_time.mean", "in_system.mean")
 
 
 @cache
 def method_class(name: str, for_days: bool = False) -> type[Method]:
-    method = getattr(import_module(f"analytic.methods.{name.replace('-', '_')}"), METHODS[name])
-    return (for_days and method.for_days()) or method
+    module, title = (for_days and DAY_METHODS.get(name)) or (name.replace("-", "_"), METHODS[name])
+    return getattr(import_module(f"analytic.methods.{module}"), title)
 
 
 def _options(method: str | None, epsilon: float | None) -> dict[str, float]:

@@ -23,6 +23,8 @@ KEPT_ENTRIES = 1e6
 MOST_JUMPS = 1e10  # with more, rounding could reach the sixth digit
 SHARED_JUMPS = 5000  # up to here, all the parts of a span come from one run of jumps
 CHUNK = 64
+TRUNCATED = 1e-18
+VANISHED = 1e-290
 RATE_GRID = 16  # rates for each doubling, so that Poisson weights can be used again
 
 
@@ -54,7 +56,7 @@ def work_of(jumps: float, states: float, entries: float, columns: int = 1) -> tu
 def _part_weights(jumps: float, parts: int, more: tuple[float, int]) -> Array:
     """The weight of each number of jumps at the end of each part, and then the mean gaps that it lasts within each."""
     at_ends = _weights(jumps * np.arange(parts + 1) / parts, more)
-    beyond = np.cumsum(at_ends[:, ::-1], axis=1)[:, ::-1] - at_ends
+    beyond = np.pad(np.cumsum(at_ends[:, :0:-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
     up_to = np.cumsum(at_ends, axis=1)
     # Each difference is taken on the side where its terms are small.
     within = np.where(beyond[1:] < 0.5, beyond[1:] - beyond[:-1], up_to[:-1] - up_to[1:])
@@ -70,16 +72,19 @@ def _weights(means: Array, more: tuple[float, int]) -> Array:
 
 
 class Flow:
-    """The Poisson weights that are left out add up to less than `left_out`. `lag` jumps may pass before any counts."""
+    """The Poisson weights that are left out add up to less than `TRUNCATED` or, if it `is_whole`, to nothing.
 
-    def __init__(self, A: csr_array, left_out: float = 1e-18, lag: int = 0) -> None:
+    `lag` jumps may pass before any counts.
+    """
+
+    def __init__(self, A: csr_array, is_whole: bool = False, lag: int = 0) -> None:
         fastest = float(-A.diagonal().min())
         self.rate = 2 ** (math.ceil(RATE_GRID * math.log2(fastest)) / RATE_GRID) if fastest > 0 else 0.0
         self._A = A
         self._jump = csr_array(A / self.rate + eye_array(A.shape[0], format="csr")) if self.rate else A
-        digits = max(-math.log10(left_out) - 18, 0.0)
-        self._more = digits / 4, int(2 * digits) + 2 * lag
-        self._lag = lag
+        self.left_out = 0.0 if is_whole else TRUNCATED
+        self._more = (30.0, 160 + 2 * lag) if is_whole else (0.0, 2 * lag)  # times the root of the mean, and besides
+        self._lag, self._vanished = lag, VANISHED if is_whole else math.sqrt(VANISHED)
         self._powers: list[tuple[Array, Array]] = []
 
     def at(self, block: Array, times: Array, budget: Budget) -> Array:
@@ -153,7 +158,7 @@ class Flow:
                 chunk[row] = vector
                 vector = jump @ vector
             total += own @ chunk[: own.shape[1]]
-            vector[vector < 1e-200] = 0.0  # subnormal numbers are slow
+            vector[vector < self._vanished] = 0.0  # subnormal numbers are slow
         return total
 
     def _short_span(self, start: Array, jumps: float) -> tuple[Array, Array]:
@@ -181,7 +186,7 @@ class Flow:
             self._powers.append(power)
         while len(self._powers) <= digit:
             last = self._powers[-1][0]
-            last[last < 1e-150] = 0.0
+            last[last < self._vanished] = 0.0
             self._powers.append(squared(*self._powers[-1]))
         return self._powers[digit][0]
 

@@ -24,16 +24,30 @@ def deepened_value(first: Any, deeper: Deeper, read: Callable[[Any], Bounded]) -
     return found.or_better(better) if better else found
 
 
-def deepened(law: AnyDistribution, deeper: Deeper) -> AnyDistribution:
+def deepened(law: AnyDistribution, deeper: Deeper, moments_too: bool = False) -> AnyDistribution:
     if isinstance(law, JointDistribution):
         return _DeepJoint(law, deeper)
-    return _DeepTime(law, deeper) if isinstance(law, TimeDistribution) else _DeepCount(law, deeper)
+    return (_DeepTime if isinstance(law, TimeDistribution) else _DeepCount)(law, deeper, moments_too)
 
 
 class _Deep(Partial[Any]):
-    def __init__(self, first: Any, deeper: Deeper) -> None:
+    def __init__(self, first: Any, deeper: Deeper, moments_too: bool) -> None:
         super().__init__((), lambda: first)
-        self._deeper = deeper
+        self._deeper, self._moments_too = deeper, moments_too
+
+    def _of_moments(self, read: Callable[[Any], Any]) -> Any:
+        try:
+            return read(self._whole)
+        except Imprecise:
+            if not self._moments_too or (better := self._deeper(read)) is None:
+                raise
+            return better
+
+    def _moment(self, k: int) -> float:
+        return self._of_moments(lambda law: law.moment(k))
+
+    def bounded_var(self) -> Bounded:
+        return self._of_moments(lambda law: law.bounded_var())
 
     def _read(self, read: Callable[[Any], Bounded]) -> Bounded:
         return deepened_value(self._whole, self._deeper, read)

@@ -53,12 +53,6 @@ class ChainMethod(Method):
     algorithms = ("explore",)
 
     @classmethod
-    def for_days(cls) -> type[Method]:
-        from analytic.methods.chain.day.method import DayChainMethod
-
-        return DayChainMethod
-
-    @classmethod
     def obstacle(cls, model: Model) -> str | None:
         if reason := obstacle_in_laws(model):
             return reason

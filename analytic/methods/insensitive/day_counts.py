@@ -20,10 +20,10 @@ from scipy.special import comb, gammainc, gammaincc, gammaln, xlog1py, xlogy
 from analytic.distributions.base import CountDistribution, Counts, raw_moment
 from analytic.distributions.joint import JointDistribution
 from analytic.distributions.law import SAME_TIME
+from analytic.methods.insensitive.tail_integrals import ERROR, TailIntegrals
 from analytic.numerics.bounded import SHARP, Bounded
 from analytic.numerics.flow import Budget
 from analytic.numerics.quadrature import adaptive_integral
-from analytic.transforms.tail_integrals import ERROR, TailIntegrals
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.day import Day

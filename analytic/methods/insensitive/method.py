@@ -71,12 +71,6 @@ class InsensitiveMethod(Method):
     leaves_laws_to_others = True
 
     @classmethod
-    def for_days(cls) -> type[Method]:
-        from analytic.methods.insensitive.day import InfiniteDayMethod
-
-        return InfiniteDayMethod
-
-    @classmethod
     def support_for(cls, model: Model) -> Support:
         """Neither the discipline nor patience makes a difference where nobody waits."""
         return cls.supports | EVERY_DISCIPLINE | ANY_PATIENCE if _nobody_waits(model) else cls.supports

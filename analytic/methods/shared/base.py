@@ -36,11 +36,6 @@ class Method(ABC):
         self._from_model: set[Variable] = set()
 
     @classmethod
-    def for_days(cls) -> "type[Method] | None":
-        """The class that stands in for this one if the model has a horizon. Without one, such a model is refused."""
-        return None
-
-    @classmethod
     def support_for(cls, model: Model) -> Support:
         """`supports`, and any further features that make no difference in this model."""
         return cls.supports

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from analytic.methods.chain.day.graph import ENDS
 from analytic.methods.chain.day.regions import Masses, Region
 from analytic.methods.chain.piles import all_start, largest_group, most_present, most_waiting, sends_back
 from analytic.methods.chain.state import State
-from analytic.numerics.bounded import Bounded
+from analytic.numerics.bounded import Bounded, Imprecise
 from analytic.numerics.flow import Budget
 from simq.arrays import Array
 from simq.measures import Variable
@@ -71,8 +72,10 @@ class View:
         everyone = self._count(np.bincount(counts @ (shares[0] > 0), masses), variable)
         if np.isin(shares, (0, 1)).all():
             return everyone
-        mean = float(masses @ counts @ shares[0]) if everyone.mean() else 0.0  # which is refused if the cut spoils it
-        return PartialCount([mean], lambda: self._count(thinned(counts, masses, shares), variable))
+        known = []
+        with suppress(Imprecise):  # if the cut spoils the mean of all, it spoils that of a share of them
+            known = [float(masses @ counts @ shares[0]) if everyone.mean() else 0.0]
+        return PartialCount(known, lambda: self._count(thinned(counts, masses, shares), variable))
 
     def _count(self, table: Array, variable: Variable) -> CountDistribution:
         law = CutCount(table, None, self._error, (), not self._error, False)

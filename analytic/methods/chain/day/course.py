@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.methods.chain.day.graph import ENDS, LEAKED
-from analytic.methods.chain.day.regions import TRUNCATED, Masses, Regime, Region
+from analytic.methods.chain.day.regions import Masses, Regime, Region
 from analytic.methods.chain.day.work import Work
 from analytic.methods.chain.state import Move
 from analytic.numerics.flow import Budget
@@ -130,7 +130,7 @@ class Course:
             parts = PARTS if rate * (stop - begin) > 10 * PARTS else 1
             ends, integrals = region.flow.course(start, stop - begin, parts, budget)
             ends[:, len(ENDS) :] *= (1 - ends[:, LEAKED, None]) / ends[:, len(ENDS) :].sum(axis=1, keepdims=True)
-            ends[:, LEAKED] += TRUNCATED * region.wanted
+            ends[:, LEAKED] += region.flow.left_out
             return Piece(begin, stop, region, np.vstack([start, ends]), integrals, budget.spent), ends[-1]
 
         return self.work.queue.solved(regime, law, solve, count)[1]

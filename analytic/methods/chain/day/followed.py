@@ -22,7 +22,7 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array, kron
 from analytic.chains.explored.space import reached_from
 from analytic.methods.chain.day.course import Course, Piece
 from analytic.methods.chain.day.graph import ENDS, LEAKED, REACHED
-from analytic.methods.chain.day.regions import TRUNCATED, Masses, Region, stacked
+from analytic.methods.chain.day.regions import DEEP, Masses, Region, stacked
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.dissection import Indices
 from analytic.numerics.elimination import Elimination, without_diagonal
@@ -91,7 +91,7 @@ class Followed:
 
         def solve(region: Region) -> tuple[Array, Array]:
             values = region.flow.at(region.placed(masses), times, budget)
-            values[LEAKED] += TRUNCATED * self._wanted * totals
+            values[LEAKED] += region.flow.left_out * totals
             return values, (values / np.where(totals > 0, totals, 1.0)).max(axis=1)
 
         region, values = self._regions.solved(self._course.regimes[stretch], masses, solve)
@@ -159,10 +159,10 @@ class Followed:
                     (system.shape[0], len(states)),
                 )
                 system = block_array([[source[0].region.arriving, None], [into @ rates, system]])
-            flow = Flow(csr_array(system), TRUNCATED * self._wanted, orders)
+            flow = Flow(csr_array(system), self._wanted <= DEEP, orders)
             vector = np.append(law, region.placed(masses).T)
             values = flow.at(vector[:, None], np.array([length]), budget)[len(law) :, 0].reshape(orders, -1).T
-            values[LEAKED, 0] += TRUNCATED * self._wanted * total
+            values[LEAKED, 0] += flow.left_out * total
             return (values, flow.rate), values[:, 0] / total
 
         region, (values, rate) = self._regions.solved(self._course.regimes[stretch], start, solve)

@@ -107,10 +107,12 @@ class Graph:
                 elif not (edges := self._at_once(place, on_duty)):
                     ends[place] += chance
                 else:
+                    onward = [(share, target) for _, share, target in edges if target != place]
+                    visits = chance if len(onward) == len(edges) else chance / sum(share for share, _ in onward)
                     if self._has_step[place]:
-                        steps[place] += chance
-                    for _, share, target in edges:
-                        moving[target] += chance * share
+                        steps[place] += visits
+                    for share, target in onward:
+                        moving[target] += visits * share
         return Landing(list(ends.items()), list(steps.items()))
 
     def landed(self, edges: Iterable[Edge], on_duty: float) -> Array:

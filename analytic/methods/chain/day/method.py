@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.service import service_time_distribution
@@ -18,6 +20,7 @@ from analytic.methods.chain.day.times import Cohort
 from analytic.methods.chain.day.work import Names, Work
 from analytic.methods.chain.deepening import deepened, deepened_value
 from analytic.methods.chain.method import SHARES, ChainMethod
+from analytic.methods.chain.piles import sends_back
 from analytic.methods.chain.size import obstacle_in_laws
 from analytic.methods.chain.state import ABANDONED, BALKED, LOST, SERVED, State
 from analytic.methods.chain.times import no_time
@@ -134,6 +137,8 @@ class DayChainMethod(Method):
         is_ready = not (
             model.server_schedule or model.vacation or model.setup or model.breakdown or model.group_service
         )
+        if model.discipline == "lcfs-resume" and model.server_schedule and not model.has_batches:
+            return bool(self._day.servers.all() and (sends_back(model) or (np.diff(self._day.servers) >= 0).all()))
         return model.starts_on_arrival or (is_ready and (model.capacity or float("inf")) <= model.servers)
 
     def service_level(self, variable: Variable, within: float, law_of: Callable[[Variable], Any]) -> Bounded:
@@ -144,7 +149,7 @@ class DayChainMethod(Method):
         law = self.cut_law(variable)
         if variable.quantity == "service_time":
             return law
-        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)))
+        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)), moments_too=True)
 
     def cut_law(self, variable: Variable) -> AnyDistribution:
         if variable.kind in (Kind.COUNT, Kind.SERVER_COUNT):

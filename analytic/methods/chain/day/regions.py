@@ -22,9 +22,13 @@ from simq.errors import Unsupported
 WANTED = 1e-15  # the share of the probability that one span may lose
 DEEP = 1e-30  # the same, for a value that is small beside that
 ACCEPTED = ((20_000, 1e-10), (8000, 1e-12))  # in a region of more than so many states
-TRUNCATED = 1e-3  # what the Poisson weights leave out, as a share of the loss that is wanted
 FEW = 100  # so many states cost next to nothing
+FEW_IF_DEEP = 1000  # a chain that is no larger then loses nothing, so that a value which cannot happen is 0
 Result = TypeVar("Result")
+
+
+def _few(wanted: float) -> int:
+    return FEW_IF_DEEP if wanted <= DEEP else FEW
 
 
 class Regime(NamedTuple):
@@ -60,7 +64,7 @@ class Masses(NamedTuple):
 
     def pruned(self, share: float) -> "Masses":
         """Without the least likely states, which hold at most this share of each column. It counts as lost."""
-        if len(self.states) <= FEW:
+        if len(self.states) <= _few(share):
             keep = np.count_nonzero(self.values, axis=1) > 0
         else:
             totals = self.values.sum(axis=0)
@@ -112,7 +116,7 @@ class Region:
 
     @cached_property
     def flow(self) -> Flow:
-        return Flow(self.arriving, TRUNCATED * self.wanted)
+        return Flow(self.arriving, self.wanted <= DEEP)
 
     def kept(self, key: Hashable, build: Callable[[], Result]) -> Result:
         """Something that others derive from the region, and that is forgotten with it."""
@@ -154,13 +158,13 @@ class Region:
         size, on_duty, speeds = len(self.members), *self.regime
         if size >= LIMIT.states:
             raise Unsupported(f"its chain turns out to pass the limit of {LIMIT.states:,} states at one time")
-        least, most = self.tolerance * 1e-3 / max(len(losses), 1), min(2 * size + FEW, LIMIT.states)
+        least, most = self.tolerance * 1e-3 / max(len(losses), 1), min(2 * size + _few(self.wanted), LIMIT.states)
         waiting = list(zip((-losses).tolist(), self.states[self.is_border].tolist(), strict=True))
         heapq.heapify(waiting)
         members = set(self.members.tolist())
         while waiting and len(members) < most:
             weight, number = heapq.heappop(waiting)
-            if -weight < least and len(members) >= FEW:
+            if -weight < least and len(members) >= _few(self.wanted):
                 break
             if number in members:
                 continue

@@ -13,7 +13,7 @@ from analytic.methods.chain.day.station import DayFollower, DayStation
 from analytic.methods.chain.piles import sends_back
 from simq.model.queue import Model
 
-FAINT = 1e-6  # of the loss that is wanted: a batch is followed no further
+FAINT = 1e-4  # of the loss that is wanted: a batch is followed no further
 MOST_REMEMBERED = 3e7  # numbers
 MOST_HISTORIES = 500_000
 MOST_SHARED = 8
