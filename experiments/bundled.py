@@ -37,7 +37,7 @@ def example(name: str) -> Model:
     """
     if name not in example_names():
         raise ModelError(unknown("example", name, example_names()))
-    return load(FOLDER / f"{name}.toml")
+    return checked_model(load(FOLDER / f"{name}.toml"))
 
 
 def example_files(name: str) -> list[Path]:
@@ -67,7 +67,7 @@ def find_model(model: Model | str | os.PathLike[str], folder: Path = Path()) -> 
     if not isinstance(model, str | os.PathLike):
         return checked_model(model)
     if os.path.isfile(folder / model) or Path(model).suffix or Path(model).name != str(model):
-        return load(folder / model)
+        return checked_model(load(folder / model))
     try:
         return example(str(model))
     except ModelError as error:

@@ -10,6 +10,7 @@ from simq.model.empirical import Empirical
 from simq.model.files import from_dict, load
 from simq.model.laws import Deterministic, Discrete, Mixture
 from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Mark
+from simq.model.network import Network, Node
 from simq.model.own_chain import Chain
 from simq.model.peaked_laws import Normal, Triangular
 from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
@@ -53,10 +54,10 @@ __all__ = [
     "BMAP", "MAP", "MMAP", "MMPP", "QBD", "Breakdown", "Chain", "Customer", "CustomerClass", "Deterministic",
     "Discipline", "Discrete", "DiscreteSize", "Empirical", "Erlang", "Estimate", "Exponential", "FixedSize", "Gamma",
     "GeometricSize", "GroupService", "Hyperexponential", "Interrupted", "Lognormal", "Mark", "Mixture", "Model",
-    "ModelError", "Normal", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson", "Population",
-    "Renewal", "Retrial", "Schedule", "SemiMarkov", "ServiceProcess", "Setup", "Simulation", "Station", "Superposition",
-    "Trace", "Transition", "Triangular", "Uniform", "Unsupported", "Vacation", "Weibull", "__version__", "estimate",
-    "from_dict", "load", "simulate",
+    "ModelError", "Network", "Node", "Normal", "NotConverged", "Pareto", "PhaseType", "PhaseTypeSize", "Poisson",
+    "Population", "Renewal", "Retrial", "Schedule", "SemiMarkov", "ServiceProcess", "Setup", "Simulation", "Station",
+    "Superposition", "Trace", "Transition", "Triangular", "Uniform", "Unsupported", "Vacation", "Weibull",
+    "__version__", "estimate", "from_dict", "load", "simulate",
 ]  # fmt: skip
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.measures import Measure, Variable, parse
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT, as_written
 from simq.model.units import time_in
@@ -19,13 +20,13 @@ MOST_SPANS = 2_000
 Span = tuple[float, float]
 
 
-def span_of(variable: Variable, model: Model) -> Span:
+def span_of(variable: Variable, model: Model | Network) -> Span:
     """From when to when a variable is taken. At the epoch "time", the two are the same."""
     assert model.day
     return (variable.times[0], variable.times[-1]) if variable.times else (0.0, model.day.horizon)
 
 
-def spans_by(step: Any, model: Model) -> list[Span]:
+def spans_by(step: Any, model: Model | Network) -> list[Span]:
     """The horizon cut into spans of this length, which may carry a unit. The last may be shorter."""
     if model.day is None:
         raise ModelError("needs a model with a horizon or a schedule.", ("by",))
@@ -39,15 +40,16 @@ def spans_by(step: Any, model: Model) -> list[Span]:
     return list(pairwise([*map(model.day.snapped, starts), horizon]))
 
 
-def during(measure: Measure, span: Span, model: Model) -> Measure:
+def during(measure: Measure, span: Span, model: Model | Network) -> Measure:
     """A measure of the whole horizon, taken over one span instead. It keeps the user's spelling."""
     epoch = f"@during({span[0]:.15g},{span[1]:.15g})"
-    head = re.match(r"[^\[(.]*(\[[^\]]*\])?\s*(\([^)]*\))?", text := measure.text.strip())
+    head = re.match(r"[^\[(.]*(\[[^\]]*\])?\s*(\([^)]*\))?", text := measure.local.text.strip())
     assert head
-    return parse(text[: head.end()] + epoch + text[head.end() :], model)
+    station = f"{measure.variable.station}/" if measure.variable.station else ""
+    return parse(station + text[: head.end()] + epoch + text[head.end() :], model)
 
 
-def by_spans(measures: Iterable[Measure], step: Any, model: Model) -> list[Measure]:
+def by_spans(measures: Iterable[Measure], step: Any, model: Model | Network) -> list[Measure]:
     """Each measure for each span of the length `step`. One that has an epoch of its own stays as it is."""
     spans = spans_by(step, model)
     return [

@@ -7,6 +7,7 @@ is plain text that may hold the user's names, so it must still be escaped for HT
 import math
 
 from simq.measures import Measure, Variable, parse
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.quantities import Kind
 from simq.model.queue import Model
@@ -36,6 +37,14 @@ _NOUNS = {
     "idle_probability": "chance that the system is empty",
     "decay_rate": "decay rate of the number in the system",
 }
+_AT_A_STATION = {
+    "sojourn_time": "stay",
+    "in_system": "number present",
+    "batches_in_system": "number of batches present",
+    "system_string": "line of batches present",
+    "idle_probability": "chance that nobody is present",
+    "decay_rate": "decay rate of the number present",
+}
 _FATES = {
     "loss_probability": "lost for lack of room",
     "abandon_probability": "who give up",
@@ -44,14 +53,14 @@ _FATES = {
 _RELATIONS = {"cdf": "is at most", "sf": "exceeds", "pmf": "is"}
 
 
-def time_unit_of(model: Model | Chain) -> str:
+def time_unit_of(model: Model | Network | Chain) -> str:
     """Such as "min", or "" if the model names none. A chain in discrete time counts steps."""
     if isinstance(model, Chain):
         return "steps" if model.discrete else ""
     return model.time_unit or ""
 
 
-def unit_of(measure: Measure | str, model: Model | Chain) -> str:
+def unit_of(measure: Measure | str, model: Model | Network | Chain) -> str:
     """Such as "min", "min²" or "per min". It is "" for counts and shares, and if the model names no unit of time."""
     power, unit = _power_of_time(_parsed(measure, model)), time_unit_of(model)
     if not unit or not power:
@@ -61,14 +70,14 @@ def unit_of(measure: Measure | str, model: Model | Chain) -> str:
     return unit if power == 1 else unit + str(power).translate(_RAISED)
 
 
-def is_share(measure: Measure | str, model: Model | Chain) -> bool:
+def is_share(measure: Measure | str, model: Model | Network | Chain) -> bool:
     """Whether a value reads well as a percentage."""
     measure = _parsed(measure, model)
     is_use = not measure.variable.chain_kind and measure.variable.quantity in ("load", "utilization")
     return measure.is_probability or is_use
 
 
-def time_in_words(time: float, model: Model | Chain) -> str:
+def time_in_words(time: float, model: Model | Network | Chain) -> str:
     """Such as "20 s", or "20" if the model names no unit. A time that is round only in a smaller unit is given so."""
     own = time_unit_of(model)
     for unit in reversed(TIME_UNITS[: TIME_UNITS.index(own) + 1]) if own in TIME_UNITS else ():
@@ -81,7 +90,7 @@ def _is_round(number: float) -> bool:
     return math.isclose(number, float(f"{number:.4g}"), rel_tol=1e-12)
 
 
-def value_in_words(value: float, measure: Measure | str, model: Model | Chain, digits: int = 3) -> str:
+def value_in_words(value: float, measure: Measure | str, model: Model | Network | Chain, digits: int = 3) -> str:
     """For a sentence: "4.21 min", "1,250 per h" or "83.1%". No share short of 1 is rounded up to 100%."""
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else "infinite"
@@ -92,19 +101,19 @@ def value_in_words(value: float, measure: Measure | str, model: Model | Chain, d
     return f"{_rounded(value, digits)} {unit_of(measure, model)}".rstrip()
 
 
-def label_of(measure: Measure | str, model: Model | Chain) -> str:
+def label_of(measure: Measure | str, model: Model | Network | Chain) -> str:
     """For an axis or a column: "mean wait (min)"."""
     unit = unit_of(measure, model)
     return in_words(measure, model) + (f" ({unit})" if unit else "")
 
 
-def in_words(measure: Measure | str, model: Model | Chain) -> str:
+def in_words(measure: Measure | str, model: Model | Network | Chain) -> str:
     """Such as "mean wait" or "share served within 20 s". It starts in lower case, and "the" may be put before it."""
     measure = _parsed(measure, model)
-    return _what(measure, model) + _when(measure.variable, model)
+    return _what(measure, model) + _where(measure.variable, model) + _when(measure.variable, model)
 
 
-def _parsed(measure: Measure | str, model: Model | Chain) -> Measure:
+def _parsed(measure: Measure | str, model: Model | Network | Chain) -> Measure:
     return measure if isinstance(measure, Measure) else parse(measure, model)
 
 
@@ -122,11 +131,11 @@ def _rounded(value: float, digits: int) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(float(text)) < 1e12 else text
 
 
-def _what(measure: Measure, model: Model | Chain) -> str:
+def _what(measure: Measure, model: Model | Network | Chain) -> str:
     variable, statistic, arguments = measure.key
     if variable.kind is Kind.NUMBER:
         return _plain_number(measure, model)
-    noun, is_users = _noun(variable), bool(variable.chain_kind or variable.own_name)
+    noun, is_users = _noun(variable, model), bool(variable.chain_kind or variable.own_name)
     the_noun = noun if is_users and not variable.is_time else f"the {noun}"
     match statistic:
         case None:
@@ -153,18 +162,20 @@ def _what(measure: Measure, model: Model | Chain) -> str:
     return f"chance that {the_noun} {'are' if variable.is_joint else _RELATIONS[statistic]} {point}"
 
 
-def _plain_number(measure: Measure, model: Model | Chain) -> str:
+def _plain_number(measure: Measure, model: Model | Network | Chain) -> str:
     quantity, whose = measure.variable.quantity, _whose(measure.variable)
     if quantity == "service_level":
         within = measure.arguments[0]
         return f"share{whose} served " + (f"within {time_in_words(within, model)}" if within else "at once")
-    return f"share{whose} {_FATES[quantity]}" if quantity in _FATES else _noun(measure.variable)
+    return f"share{whose} {_FATES[quantity]}" if quantity in _FATES else _noun(measure.variable, model)
 
 
-def _noun(variable: Variable) -> str:
+def _noun(variable: Variable, model: Model | Network | Chain) -> str:
     if variable.chain_kind:
         return f"time until {variable.quantity}" if variable.is_time else variable.quantity
     noun = variable.own_name or _NOUNS.get(variable.quantity, variable.quantity.replace("_", " "))
+    if isinstance(model, Network) and not variable.own_name:
+        noun = _AT_A_STATION.get(variable.quantity, noun) if variable.station else noun.replace("system", "network")
     return (noun.replace("number", "numbers", 1) if variable.is_joint else noun) + _whose(variable)
 
 
@@ -177,7 +188,13 @@ def _whose(variable: Variable) -> str:
     return f" of {'kinds' if variable.is_joint else 'kind'} {names}" if names else ""
 
 
-def _when(variable: Variable, model: Model | Chain) -> str:
+def _where(variable: Variable, model: Model | Network | Chain) -> str:
+    if variable.station:
+        return f" at {variable.station}"
+    return " of the network" if isinstance(model, Network) and variable.quantity == "throughput" else ""
+
+
+def _when(variable: Variable, model: Model | Network | Chain) -> str:
     if variable.epoch == "time":
         return f" at time {time_in_words(variable.times[0], model)}"
     if variable.epoch == "during":

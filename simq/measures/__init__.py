@@ -1,8 +1,9 @@
-"""The names of measures, QUANTITY[SUBJECT]@EPOCH.STATISTIC, and which of them a model or chain defines."""
+"""The names of measures, STATION/QUANTITY[SUBJECT]@EPOCH.STATISTIC, and which of them a model or chain defines."""
 
 from simq.measures.grammar import STATISTICS
 from simq.measures.measure import QUANTITIES, Measure, Variable
-from simq.measures.parsing import as_texts, parse, parse_numbers, why_undefined
+from simq.measures.of_queue import why_undefined
+from simq.measures.parsing import as_texts, parse, parse_numbers
 from simq.model.quantities import Kind
 
 __all__ = [

@@ -1,6 +1,6 @@
 """A measure, once its name has been parsed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from simq.model.quantities import DECLARED, Kind
@@ -19,6 +19,12 @@ class Variable:
     epoch_of: str | None = None  # only arrivals or departures of this class, or batch name if `of_batches`
     times: tuple[float, ...] = ()  # (t,) of the epoch "time", and (a, b) of "during"
     chain_kind: Kind | None = None  # in a chain: OF_STATE for a quantity, and TIME for a passage
+    station: str | None = None  # in a network; None for a measure of the whole
+
+    @property
+    def local(self) -> "Variable":
+        """The same variable of the station's own `Model`, which is `network.queues[station]`."""
+        return replace(self, station=None)
 
     @property
     def kind(self) -> Kind:
@@ -47,7 +53,8 @@ class Variable:
             subject = f"batch:{subject}" if subject else "batch"
         epoch = f"@{self.epoch}" + (f":{self.epoch_of}" if self.epoch_of else "") if self.epoch else ""
         times = f"({','.join(f'{time:.15g}' for time in self.times)})" if self.times else ""
-        return self.quantity + (f"[{subject}]" if subject else "") + epoch + times
+        station = f"{self.station}/" if self.station else ""
+        return station + self.quantity + (f"[{subject}]" if subject else "") + epoch + times
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,13 @@ class Measure:
     def key(self) -> tuple[Variable, str | None, tuple[Any, ...]]:
         """The same for every spelling of one measure."""
         return self.variable, self.statistic, self.arguments
+
+    @property
+    def local(self) -> "Measure":
+        """The same measure of the station's own `Model`, which is `network.queues[variable.station]`."""
+        if self.variable.station is None:
+            return self
+        return replace(self, text=self.text.partition("/")[2].strip(), variable=self.variable.local)
 
     @property
     def is_distribution(self) -> bool:

@@ -12,6 +12,8 @@ from typing import NamedTuple
 from simq.model.markov_arrivals import MAP
 from simq.model.new_keys import new_keys
 from simq.model.parts import Queue, patience_laws, rule_laws, service_laws
+from simq.model.routed import Routed, from_outside
+from simq.model.rules.population import Population
 from simq.model.time_law import TimeLaw
 
 
@@ -65,7 +67,24 @@ class Feature(StrEnum):
     PREEMPTING_SHIFTS = "shift_end=preempt"
 
 
+class NetworkFeature(StrEnum):
+    """Those that only a network has. Of these, the queue of one of its stations can have `ROUTED`."""
+
+    NETWORK = "stations"
+    ROUTED = "arrivals from a network"
+    OPEN = "open classes"
+    CLOSED = "closed chains"
+    HEAD_START = "a population that leaves"
+    CLASS_CHANGE = "change of class"
+    COPIES = "copies"
+    ROUND_ROBIN = "dispatch=round-robin"
+    SHORTEST_QUEUE = "dispatch=shortest-queue"
+    POWER_OF_TWO = "dispatch=power-of-two"
+    BLOCKING = "when_full=block"
+
+
 F = Feature
+N = NetworkFeature
 # Groups, to keep declarations short. A new feature joins none by itself, so at first nothing supports it.
 WITHOUT_PREEMPTION = frozenset({F.LCFS, F.RANDOM, F.PRIORITY})
 WITH_PREEMPTION = frozenset({F.PRIORITY_RESUME, F.LCFS_RESUME, F.SHARING})
@@ -97,6 +116,17 @@ class Words(NamedTuple):
 _OWN_TIMES = "a service time for each customer"
 # A refusal names the earliest features that explain it.
 WORDS: dict[str, Words] = {
+    N.NETWORK: Words("a network of stations", "a single queue"),
+    N.ROUTED: Words("arrivals that depend on a network", "arrivals of its own"),
+    N.OPEN: Words("open classes", "a closed network"),
+    N.CLOSED: Words("closed chains", "an open network"),
+    N.HEAD_START: Words("a population that leaves", "no population but a closed one"),
+    N.CLASS_CHANGE: Words("changes of class", "customers who keep their class"),
+    N.COPIES: Words("copies", "stations without copies"),
+    N.ROUND_ROBIN: Words("the dispatch 'round-robin'", "dispatch at random"),
+    N.SHORTEST_QUEUE: Words("the dispatch 'shortest-queue'", "dispatch at random"),
+    N.POWER_OF_TWO: Words("the dispatch 'power-of-two'", "dispatch at random"),
+    N.BLOCKING: Words("blocking", "no blocking"),
     F.TRACE: Words("a trace", "an arrival process"),
     F.HORIZON: Words("a horizon", "a steady state"),
     F.INITIAL: Words("customers at time 0", "nobody at time 0"),
@@ -156,11 +186,14 @@ def in_order(features: Iterable[str]) -> list[str]:
 
 
 def features_of(model: Queue) -> frozenset[str]:
-    arrivals, laws = model.arrivals, service_laws(model)
-    is_general = arrivals is not None and not (model.trace or model.population) and arrivals.phases is None
+    arrivals, laws = from_outside(model.arrivals), service_laws(model)
+    is_general = (
+        arrivals is not None and not (model.trace or isinstance(arrivals, Population)) and arrivals.phases is None
+    )
     has_matrix_batches = isinstance(arrivals, MAP) and arrivals.has_matrix_batches
     has_kernel = arrivals is not None and is_general and arrivals.kernel() is not None
     found = {
+        N.ROUTED: isinstance(model.arrivals, Routed),
         F.TRACE: model.trace,
         F.SERVERS: model.servers > 1,
         F.CAPACITY: model.capacity,
@@ -213,7 +246,7 @@ def _day_features(model: Queue) -> frozenset[str]:
     found: dict[str, object] = {
         F.HORIZON: True,
         F.INITIAL: model.day.initial,
-        F.SCHEDULED_ARRIVALS: any(pace for _, pace in model.arrivals.paced_streams()),
+        F.SCHEDULED_ARRIVALS: any(pace for _, pace in (from_outside(model.arrivals) or model.arrivals).paced_streams()),
         F.SCHEDULED_SERVERS: model.server_schedule,
         F.PREEMPTING_SHIFTS: model.server_schedule and model.shift_end == "preempt",
     }

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simq.errors import ModelError
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.saving import checked_path, with_files
 from simq.model.spec import TOO_DEEP
@@ -30,7 +31,7 @@ TOP_LEVEL_ONLY = (
 )
 
 
-def from_dict(keys: Mapping[str, Any]) -> Model:
+def from_dict(keys: Mapping[str, Any]) -> Model | Network:
     """Build a model from the keys of a model file.
 
     Parameters
@@ -40,8 +41,8 @@ def from_dict(keys: Mapping[str, Any]) -> Model:
 
     Returns
     -------
-    Model
-        The model, checked and frozen.
+    Model or Network
+        The model, checked and frozen. It is a `Network` if it has the key `stations`.
 
     Raises
     ------
@@ -60,12 +61,13 @@ def from_dict(keys: Mapping[str, Any]) -> Model:
     0.75
     """
     try:
-        return Model.parse(with_files(keys, os.path.abspath))
+        kind = Network if isinstance(keys, Mapping) and "stations" in keys else Model
+        return kind.parse(with_files(keys, os.path.abspath))
     except RecursionError:
         raise ModelError(TOO_DEEP) from None
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def load(path: str | os.PathLike[str]) -> Model | Network:
     """Read a model from a TOML or JSON file.
 
     Parameters
@@ -75,8 +77,8 @@ def load(path: str | os.PathLike[str]) -> Model:
 
     Returns
     -------
-    Model
-        The model, checked and frozen.
+    Model or Network
+        The model, checked and frozen. It is a `Network` if it has the key `stations`.
 
     Raises
     ------
@@ -107,9 +109,13 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 def _hint_on_a_stray_key(keys: Any, place: tuple[str | int, ...]) -> str:
     """In TOML, a line that is added at the end of a file belongs to the last table."""
+    is_network = isinstance(keys, dict) and "stations" in keys
     for step in place:
         keys = keys.get(step) if isinstance(keys, dict) else None
     stray = [key for key in TOP_LEVEL_ONLY if place and isinstance(keys, dict) and key in keys]
+    if is_network:
+        stray = [key for key in stray if len(place) > 2 and place[-1] not in ("next", "population", "initial")]
+        return f" The key {stray[0]!r} does not belong in this table, but further up." if stray else ""
     return f" The key {stray[0]!r} belongs at the top of the file, before any table." if stray else ""
 
 

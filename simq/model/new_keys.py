@@ -17,7 +17,14 @@ ACCOUNTED_FOR = {
     "service_process qbd speeds join_probability feedback vacation setup breakdown retrial horizon initial "
     "shift_end time_unit",
     "Schedule": f"step until values {_FILE} time_column where fill",
-    "CustomerClass": "service priority patience",
+    "CustomerClass": "service priority patience next",
+    # Networks
+    "Network": "name time_unit horizon stations",
+    "Node": "warnings servers discipline capacity patience arrivals service classes group_service service_process qbd "
+    "speeds join_probability feedback vacation setup breakdown retrial initial shift_end next copies dispatch "
+    "when_full population",
+    "Routed": "classes rates outside outside_share may_be_blocked",
+    # Service
     "GroupService": "times min_size max_size combine overhead wanted_size timeout",
     "ServiceProcess": "rebalance S0 S1 X Y size",
     "QBD": "rebalance L0 L F B XA YA XS YS",

@@ -6,6 +6,7 @@ from typing import Protocol
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
 from simq.model.day import Day
+from simq.model.routed import from_outside
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.groups import GroupService
 from simq.model.rules.population import Population
@@ -98,7 +99,8 @@ class Queue(Protocol):
 
 
 def streams_of(arrivals: Arrivals | None) -> Iterator[Arrivals]:
-    """The independent streams of an arrival process."""
+    """The independent streams of an arrival process. At a station, they are those from outside."""
+    arrivals = from_outside(arrivals)
     if isinstance(arrivals, Superposition):
         for stream in arrivals.streams:
             yield from streams_of(stream)

@@ -14,6 +14,7 @@ from simq.model.features import (
     WITHOUT_OWN_SERVICE_TIMES,
     WITHOUT_SERVICE_STARTS,
     Feature,
+    NetworkFeature,
 )
 from simq.model.support import Support
 
@@ -41,7 +42,7 @@ class Need(NamedTuple):
 # A feature is added here once each quantity below has a meaning under it, or a need that rules it out.
 ANY_QUEUE = Support({
     Feature.SERVERS, Feature.CAPACITY, *EVERY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
-    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES, *ANY_DAY,
+    *WITHOUT_OWN_SERVICE_TIMES, *ANY_RULES, *ANY_DAY, NetworkFeature.ROUTED,
 })  # fmt: skip
 A_START = Need("is not defined with {}, where a service has no start", ANY_QUEUE - WITHOUT_SERVICE_STARTS)
 ONE_FCFS_SERVER = Need("needs one FCFS server, but the model has {}", ANY_QUEUE - {Feature.SERVERS, *EVERY_DISCIPLINE})

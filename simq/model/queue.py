@@ -8,7 +8,7 @@ from functools import cached_property
 from os import PathLike
 from typing import Annotated, Any, Self
 
-from simq.errors import ModelError
+from simq.errors import ModelError, Unsupported
 from simq.model import offered_work
 from simq.model.adopting import changed_entries, check_same_unit
 from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_keys
@@ -17,10 +17,11 @@ from simq.model.arrivals import parse_arrivals
 from simq.model.combinations import PREEMPTIVE, check_combination
 from simq.model.day import Day, Initial, ShiftEnd, default_horizon
 from simq.model.day_combinations import check_day
-from simq.model.features import features_of
+from simq.model.features import NetworkFeature, features_of
 from simq.model.laws import Law, LawLike
 from simq.model.own_chain import Chain
 from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve
+from simq.model.routed import Routed, from_outside
 from simq.model.rules.balking import JoinProbabilities
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.feedback import Feedback
@@ -249,7 +250,7 @@ class Model(Spec):
     @property
     def trace(self) -> Trace | None:
         """The arrivals if they are a `Trace`, and else None."""
-        return self.arrivals if isinstance(self.arrivals, Trace) else None
+        return arrivals if isinstance(arrivals := from_outside(self.arrivals), Trace) else None
 
     @property
     def population(self) -> Population | None:
@@ -277,7 +278,8 @@ class Model(Spec):
     def discipline_starts_all(self) -> bool:
         """Whether the discipline lets every customer start the moment it joins, however few servers there are."""
         may_wait = self.has_batches or self.vacation or self.setup or self.breakdown or self.server_schedule
-        return self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not may_wait)
+        may_be_blocked = isinstance(self.arrivals, Routed) and self.arrivals.may_be_blocked
+        return self.discipline == "sharing" or (self.discipline == "lcfs-resume" and not (may_wait or may_be_blocked))
 
     @property
     def starts_on_arrival(self) -> bool:
@@ -404,6 +406,10 @@ class Model(Spec):
 def checked_model(model: object) -> Model:
     if isinstance(model, Chain):
         raise ModelError("this needs a model of a queue, and cannot take a simq.Chain.")
+    if isinstance(model, Spec) and NetworkFeature.NETWORK in getattr(model, "features", ()):
+        raise Unsupported(
+            "this needs a single queue, and cannot take a network.", features=[NetworkFeature.NETWORK.value]
+        )
     if not isinstance(model, Model):
         raise ModelError(f"a model must come from simq.load, simq.from_dict or simq.Model, but this is {model!r:.60}.")
     return model

@@ -40,6 +40,9 @@ def check_one_way_to_serve(model: Queue) -> None:
 def check_classes(model: Queue) -> None:
     if not model.classes or model.arrivals is None:
         return
+    for name, entry in model.classes.items():
+        if entry.next is not None:
+            raise ModelError("is a route of a network, but this model has no [stations].", ("classes", name, "next"))
     named = dict.fromkeys(model.arrivals.named_classes())
     if any(entry.service for entry in model.classes.values()):
         for name, entry in model.classes.items():

@@ -11,6 +11,7 @@ from simq.model import chains
 from simq.model.arguments import MatrixLike, NumberLike, takes_keys
 from simq.model.laws import Law, LawLike
 from simq.model.rebalancing import Rebalancing
+from simq.model.rules.routes import Next, NextLike
 from simq.model.scipy_law import is_scipy_distribution
 from simq.model.sizes import Size, SizeLike
 from simq.model.spec import Spec, keys_of
@@ -30,6 +31,8 @@ class CustomerClass(Spec):
         written, from 1.
     patience : law of a time, optional
         How long a customer will wait for its service to start. The default is the model's `patience`.
+    next : dict or str, optional
+        At a station of a `Network`: where the class goes after its service, in place of the station's `next`.
 
     Examples
     --------
@@ -43,10 +46,16 @@ class CustomerClass(Spec):
     service: Law | None = None
     priority: Number | None = None
     patience: Law | None = None
+    next: Next | None = None
 
     @takes_keys
     def __init__(
-        self, service: LawLike | None = None, *, priority: NumberLike | None = None, patience: LawLike | None = None
+        self,
+        service: LawLike | None = None,
+        *,
+        priority: NumberLike | None = None,
+        patience: LawLike | None = None,
+        next: NextLike | None = None,
     ) -> None: ...
 
     @classmethod

@@ -35,6 +35,7 @@ KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from"} | {
         "wanted_size",
         "servers",
         "horizon",
+        "copies",
         "step",
         "until",
         "values",

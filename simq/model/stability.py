@@ -23,6 +23,7 @@ from simq.model.parts import Queue, gap_laws, service_laws, streams_of
 from simq.model.support import Support, described
 
 ROUNDING = 1e-12  # of a load
+UNSTABLE = "the model is unstable: "
 # The features whose effect the rules below know. Any other leaves stability unknown.
 JUDGED = Support({
     Feature.SERVERS, Feature.CAPACITY, *ANY_DISCIPLINE, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
@@ -49,11 +50,19 @@ class Stability(NamedTuple):
         return self.reason if self.is_refused else None
 
 
+_FINITE = Stability(State.STABLE, "the population is finite.")
+
+
 def stability_of(model: Queue, own_service_rule: bool = False) -> Stability:
     """With `own_service_rule`, a station of the user's decides how long a service lasts."""
     if own_service_rule:
         return Stability(State.UNKNOWN, "a station of your own changes the service, so only a run can tell.")
     return next(filter(None, (rule(model) for rule in RULES)))
+
+
+def stability_at_its_rates(station: Queue, are_finite: bool = False) -> Stability:
+    """Of a station of a network, whose customers come at the rates that it states, or `are_finite` in number."""
+    return _endless_service(station) or (_FINITE if are_finite else _backlogs(station))
 
 
 def _new_feature(model: Queue) -> Stability | None:
@@ -83,7 +92,7 @@ def _endless_service(model: Queue) -> Stability | None:
 
 
 def _population(model: Queue) -> Stability | None:
-    return Stability(State.STABLE, "the population is finite.") if model.population else None
+    return _FINITE if model.population else None
 
 
 def _backlogs(model: Queue) -> Stability:
@@ -124,7 +133,7 @@ def _judged(drift: Drift, model: Queue) -> Stability:
 
 
 def _unstable(cause: str) -> Stability:
-    return Stability(State.UNSTABLE, f"the model is unstable: {cause}", is_refused=True)
+    return Stability(State.UNSTABLE, UNSTABLE + cause, is_refused=True)
 
 
 def _has_regular_times(model: Queue) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from simq.model.data_source import DataSource
 from simq.model.empirical import Empirical
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import Schedule
 from simq.model.scipy_law import is_frozen_distribution
@@ -24,7 +25,7 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def model_fingerprint(model: Model) -> str:
+def model_fingerprint(model: Model | Network) -> str:
     """Of what the model says and the data that it read, but not of its labels or where its files lie."""
     labels = ("name", "warnings", "time_unit")
     return digest({key: value for key, value in described(model).items() if key not in labels})

@@ -6,10 +6,12 @@ from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
 from simq.model.fates import unserved_shares
 from simq.model.features import ANY_RULES, BY_SIZE, Feature
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import PREEMPTIVE, Model
 
 MOST_CLASSES = 4
+MOST_STATIONS = 8
 
 
 def main_time(model: Model) -> str:
@@ -50,7 +52,33 @@ def class_subjects(model: Model) -> list[str]:
     return [f"[{name}]" for name in model.class_names[:MOST_CLASSES]] if len(model.class_names) > 1 else []
 
 
-def default_measures(model: Model | Chain) -> list[Measure]:
+def main_stations(network: Network) -> list[str]:
+    """The stations that get rows of their own, in the order written: the busiest, if there are many."""
+    loads = {station: queue.load if queue.has_load else 0.0 for station, queue in network.queues.items()}
+    busiest = set(sorted(loads, key=loads.__getitem__, reverse=True)[:MOST_STATIONS])
+    return [station for station in network.stations if station in busiest]
+
+
+def _network_measures(network: Network) -> list[str]:
+    entering, names = network.entering_classes, []
+    if entering:
+        subjects = ["", *(f"[{name}]" for name in entering[:MOST_CLASSES] if len(entering) > 1)]
+        names += ["throughput", *network.unserved_shares()]
+        names += [f"sojourn_time{subject}.mean" for subject in subjects]
+        names += [f"sojourn_time.quantile({p})" for p in (0.5, 0.9, 0.99)]
+    if network.routing.open_pairs or network.unserved_shares():
+        names += ["in_system.mean"]
+    for station in main_stations(network):
+        queue = network.queues[station]
+        own = ["utilization"] * (queue.servers < math.inf) + ["throughput"] * (station in network.with_fixed_population)
+        own += [*network.unserved_shares(station), f"{main_time(queue)}.mean", "in_system.mean"]
+        names += [f"{station}/{name}" for name in own]
+    return names
+
+
+def default_measures(model: Model | Network | Chain) -> list[Measure]:
+    if isinstance(model, Network):
+        return parse_numbers(_network_measures(model), model)
     if isinstance(model, Chain):
         if not model.quantities and not model.passages:
             raise ModelError("the chain has nothing to measure. Give it `quantities` or `passages`.")
@@ -71,7 +99,11 @@ def default_measures(model: Model | Chain) -> list[Measure]:
     return parse_numbers(dict.fromkeys(names), model)
 
 
-def measures_by_span(model: Model) -> list[Measure]:
+def measures_by_span(model: Model | Network) -> list[Measure]:
     """The few that are shown for each interval of a day."""
+    if isinstance(model, Network):
+        whole = ["throughput", *model.unserved_shares(), "sojourn_time.mean"] if model.entering_classes else []
+        own = [f"{station}/{main_time(model.queues[station])}.mean" for station in main_stations(model)]
+        return parse_numbers([*whole, "in_system.mean", *own], model)
     names = ["throughput", *["utilization"] * (model.servers < math.inf), *unserved_shares(model)]
     return parse_numbers([*names, f"{main_time(model)}.mean", "in_system.mean"], model)
