@@ -43,19 +43,26 @@ def _chebyshev() -> tuple[Array, Array, Array]:
     return (nodes + 1) / 2, means @ coefficients, coefficients[-2:]
 
 
-def adaptive_integral(
-    function: Callable[[Array], Array], begin: float, end: float, noise: Callable[[Array], Array], depth: int = 0
-) -> Bounded:
-    """The integral of each row of a smooth function that is never negative, and gives a column for each point.
+def adaptive_integral(function: Callable[[Array], Array], edges: Array, noise: Callable[[Array], Array]) -> Bounded:
+    """The integral of each row of a function that is never negative, and gives a column for each point.
 
-    A span is halved until its error is small beside the integral, or beside the `noise` in each row of its values. Both
-    ends are among the nodes, so that a thin layer there is not missed.
+    It must be smooth between each pair of `edges`, which has a row for each panel. Panels are halved until their errors
+    are small beside the whole integral, or beside the `noise` in each row of their values. Both ends of a panel are
+    among its nodes, so that a thin layer there is not missed.
     """
     nodes, weights, last = _chebyshev()
-    values = function(begin + (end - begin) * nodes)
-    means, errors = values @ weights, ALIASED * abs(values @ last.T).max(axis=1)
-    if depth == MOST_HALVINGS or (errors <= SMOOTH * means + noise(values)).all():
-        return (end - begin) * Bounded(means, errors)
-    middle = (begin + end) / 2
-    left = adaptive_integral(function, begin, middle, noise, depth + 1)
-    return left + adaptive_integral(function, middle, end, noise, depth + 1)
+    total, whole = Bounded(0.0, 0.0), float(np.diff(edges).sum())
+    for halvings in range(MOST_HALVINGS + 1):
+        values = [function(begin + (end - begin) * nodes) for begin, end in edges.tolist()]
+        means = np.array([each @ weights for each in values])
+        errors = ALIASED * np.array([abs(each @ last.T).max(axis=1) for each in values])
+        widths = np.diff(edges)[:, 0]
+        allowed = SMOOTH * np.maximum(means, (total.value + widths @ means) / whole) + list(map(noise, values))
+        is_done = (errors <= allowed).all(axis=1) | (halvings == MOST_HALVINGS)
+        total += Bounded(widths[is_done] @ means[is_done], widths[is_done] @ errors[is_done])
+        if is_done.all():
+            break
+        begins, ends = edges[~is_done].T
+        middles = (begins + ends) / 2
+        edges = np.column_stack([np.append(begins, middles), np.append(middles, ends)])
+    return total

@@ -11,10 +11,9 @@ from analytic.distributions.law import LawDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.insensitive.day_counts import JointlyPresent, Presence, Present
-from analytic.methods.shared.base import Method, not_given
+from analytic.methods.shared.base import Method, nobody_arrives, not_given
 from analytic.numerics.bounded import SHARP, Bounded
-from simq.errors import Unsupported
-from simq.measures import Kind, Variable
+from simq.measures import Kind, Measure, Variable
 from simq.model.features import ANY_PATIENCE, ANY_SERVICE_LAWS, EVERY_DISCIPLINE, Feature
 from simq.model.laws import Deterministic
 from simq.model.queue import Model
@@ -55,14 +54,14 @@ class InfiniteDayMethod(Method):
             name: Presence(day, rates[name], day.initial.get(name, 0), model.service_of(name)) for name in rates
         }
 
-    def algorithm_of(self, measure: Any) -> str | None:
+    def algorithm_of(self, measure: Measure) -> str | None:
         return None
 
     def _coming(self, variable: Variable) -> dict[str, float]:
         volumes = self._day.class_volumes(*span_of(variable, self.model))
         coming = {name: volumes.get(name, 0.0) for name in variable.subject or self.model.class_names}
         if not any(coming.values()):
-            raise Unsupported("no such customer arrives in that time")
+            raise nobody_arrives()
         return coming
 
     def number(self, variable: Variable) -> float:

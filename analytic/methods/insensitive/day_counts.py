@@ -12,7 +12,6 @@ the mean of those at its moments.
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy.special import comb, gammainc, gammaincc, gammaln, xlog1py, xlogy
@@ -31,7 +30,7 @@ from simq.model.time_law import TimeLaw
 from simq.spans import Span
 
 FEW_ATOMS = 50  # with more, the bends that they make in m(t) are left to the quadrature
-CALL_WORK, CELL_WORK = 1e6, 100  # as products of a sparse entry
+CALL_WORK, CELL_WORK = 1e6, 500  # as products of a sparse entry
 MOST_CELLS = 2e7
 
 
@@ -120,12 +119,13 @@ def _over_time(classes: Sequence[Presence], span: Span, cells: int, function: Ca
     edges = np.unique([begin, end, *bends[(bends > begin) & (bends < end)]])
     work = CALL_WORK + 17 * CELL_WORK * (cells + sum(len(each.starts) for each in classes))
     Budget().spend(work * len(edges))
-    total = Bounded(0.0, 0.0)
-    for low, high in pairwise(edges.tolist()):
-        if (margin := 4 * SAME_TIME * high) < (high - low) / 2:  # the customers of time 0 may leave at an edge
-            total += (high - low) / (high - low - margin) * adaptive_integral(integrand, low, high - margin, noise)
+    panels = np.column_stack([edges[:-1], edges[1:] * (1 - 4 * SAME_TIME)])  # some may leave just at an edge
+    panels = panels[panels[:, 0] < panels[:, 1]]
+    if not len(panels):
+        return function(np.array([begin]))[:, 0]
+    total = adaptive_integral(integrand, panels, noise)
     (values, errors), (misses, _) = np.split(total.value, 2), np.split(total.error, 2)
-    return (1 / (end - begin)) * Bounded(values, errors + misses)
+    return (1 / np.diff(panels).sum()) * Bounded(values, errors + misses)
 
 
 class Present(CountDistribution):
@@ -154,7 +154,8 @@ class Present(CountDistribution):
     def at_times(self, formula: Callable[[Array, Array], Array], n: Counts, times: Array) -> Bounded:
         """A probability for each n and time, given its `formula` for a Poisson count."""
         means, laws = self._arrived(times), self._stayers(times)
-        rests = (n[:, None] - np.arange(laws.shape[1]))[:, None, :].astype(float)
+        possible = np.flatnonzero(laws.any(axis=0))
+        laws, rests = laws[:, possible], (n[:, None] - possible)[:, None, :].astype(float)
         value, nearby = (
             (formula(rests, m[:, None]) * laws).sum(axis=2) for m in (means.value, means.value + means.error)
         )

@@ -151,5 +151,13 @@ class NotGiven(Unsupported):
     """A method has no formula at all for a variable, which says less than any other reason."""
 
 
+class Undefined(Unsupported):
+    """A measure has no value in its span of the day, so a simulation would not give one either."""
+
+
+def nobody_arrives() -> Unsupported:
+    return Undefined("no such customer arrives in that time")
+
+
 def not_given(variable: Variable) -> Unsupported:
     return NotGiven(f"it does not give {variable}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from analytic.methods.shared.base import Method, NotGiven
+from analytic.methods.shared.base import Method, NotGiven, Undefined
 from analytic.numerics.bounded import Imprecise
 from simq.errors import ModelError, Unsupported
 from simq.measures import Measure
@@ -36,6 +36,8 @@ def refused_measure(measure: Measure, refusals: Mapping[str, Unsupported]) -> Un
     """`refusals` are those of the methods that cover the model. The tightest bounds that any of them has are kept."""
     reasons = {name: each.cause.rstrip(".") for name, each in refusals.items()}
     headline = f"there is no exact value of {measure.text}"
+    if undefined := [name for name, each in refusals.items() if isinstance(each, Undefined)]:
+        return Undefined(f"{measure.text} has no value: {reasons[undefined[0]]}.", reasons=reasons)
     if bounds := [(each.high, each.low, name) for name, each in refusals.items() if isinstance(each, Imprecise)]:
         high, low, name = min(bounds)
         imprecise = Imprecise(f"{headline}{_first_reasons([name], reasons)}.", low, high, name)

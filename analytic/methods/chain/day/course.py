@@ -10,12 +10,14 @@ from analytic.methods.chain.day.graph import ENDS, LEAKED
 from analytic.methods.chain.day.regions import Masses, Regime, Region
 from analytic.methods.chain.day.work import Work
 from analytic.methods.chain.state import Move
-from analytic.numerics.flow import Budget
+from analytic.numerics.flow import Budget, work_of
 from simq.arrays import Array
+from simq.errors import Unsupported
 from simq.model.day import Day
 
 PARTS = 8  # of a piece, at whose ends the law is kept
 FIRST_JUMPS = 1500  # in the first piece of a stretch
+SETTLED = 2  # after so many more pieces, the rest of a stretch is taken to be no less work for its length
 GROWTH = 4  # from each piece to the next
 
 
@@ -33,6 +35,11 @@ class Piece(NamedTuple):
     def error(self) -> float:
         """The probability that has been lost by its end."""
         return float(self.laws[-1, LEAKED] + self.laws[-1, self.region.is_border].sum())
+
+    def work(self, length: float, copies: int = 1) -> float:
+        """Of following so many copies of its chain for a time."""
+        size, entries = len(self.region.states), self.region.arriving.nnz
+        return min(work_of(self.region.flow.rate * length, copies * size, copies * entries))
 
     def _marks(self) -> Array:
         return np.linspace(self.begin, self.end, len(self.laws))
@@ -69,6 +76,7 @@ class Course:
         self.last = len(day.starts)
         self._histories: list[int] = []
         self._stretches: list[list[Piece]] = []
+        self._refusal: Unsupported | None = None  # of the next stretch. It may have taken a minute
 
     def stretch_at(self, time: float) -> int:
         return bisect_right(self.starts, time) - 1
@@ -97,7 +105,13 @@ class Course:
     def stretch(self, stretch: int) -> list[Piece]:
         while (new := len(self._stretches)) <= stretch:
             if (pieces := self.work.recalled(key := ("pieces", self.history(new)))) is None:
-                pieces = list(self._worked_out(new))
+                if self._refusal:
+                    raise self._refusal
+                try:
+                    pieces = list(self._worked_out(new))
+                except Unsupported as refusal:
+                    self._refusal = refusal
+                    raise
                 self.work.remember(key, pieces, sum(2 * piece.laws.size for piece in pieces))
             self._stretches.append(pieces)
         return self._stretches[stretch]
@@ -117,6 +131,8 @@ class Course:
         while begin < end:
             piece = self._piece(law, regime, begin, end, count, budget)
             yield piece
+            if count >= SETTLED:
+                Budget(budget.spent).spend(piece.work(end - piece.end))
             law, begin, count = piece.region.masses(piece.laws[-1][:, None]), piece.end, count + 1
 
     def _piece(self, law: Masses, regime: Regime, begin: float, end: float, count: int, budget: Budget) -> Piece:

@@ -13,6 +13,7 @@ Within a stretch U does not depend on t. Where t and t + x lie in different ones
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -32,6 +33,8 @@ from simq.arrays import Array
 
 DONE, UNDER_WAY, ENDING, LEFT_OUT = range(4)  # what is read from the mass at an age
 FIRST_JUMPS = 200  # after which it is first checked whether anybody is left
+LONG_JUMPS = 2000
+CALL_WORK = 1e6  # of setting up a step, as products of a sparse entry
 
 
 class Outcome(NamedTuple):
@@ -84,10 +87,24 @@ class Followed:
         )
 
     def _advanced(self, masses: Masses, stretch: int, times: Array, budget: Budget) -> Masses:
-        """Each column after its own time within a stretch."""
+        """Each column after its own time within a stretch. A long time is not followed once all have met an end."""
+        step = LONG_JUMPS / (self.fastest_rate or math.inf)
+        while 0 < 2 * step < times.min() and not self._have_ended(masses):
+            masses = self._in_one_step(masses, stretch, np.full(len(times), step), budget)
+            times, step = times - step, 4 * step
+        if self._have_ended(masses):
+            values = masses.values[: len(ENDS)].copy()
+            values[LEAKED] += masses.values[len(ENDS) :].sum(axis=0)
+            return Masses(masses.states[: len(ENDS)], values)
+        return self._in_one_step(masses, stretch, times, budget) if times.any() else masses
+
+    def _have_ended(self, masses: Masses) -> bool:
+        """Whether those who are still under way are too few to matter."""
+        return bool((masses.values[len(ENDS) :].sum(axis=0) <= self._wanted * masses.values.sum(axis=0)).all())
+
+    def _in_one_step(self, masses: Masses, stretch: int, times: Array, budget: Budget) -> Masses:
+        budget.spend(CALL_WORK)
         totals = masses.values.sum(axis=0)
-        if not (times.any() and masses.values[len(ENDS) :].any()):
-            return masses
 
         def solve(region: Region) -> tuple[Array, Array]:
             values = region.flow.at(region.placed(masses), times, budget)
@@ -120,12 +137,14 @@ class Followed:
         """With the last stretch that bears on it."""
         course, budget, jumps = self._course, Budget(), 0.0
         masses, stretch = Masses(np.arange(len(ENDS)), np.zeros((len(ENDS), order + 1))), course.stretch_at(self._begin)
-        for own, piece, first, last in course.pieces(self._begin, self._end):
+        pieces = list(course.pieces(self._begin, self._end))
+        Budget().spend(sum(piece.work(last - first, order + 2) for _, piece, first, last in pieces))
+        for own, piece, first, last in pieces:
             masses = self._entered(masses, own) if own > stretch else masses
             masses, rate = self._aged(masses, stretch := own, last - first, budget, (piece, first))
             jumps += rate * (last - first)
         now, length = self._end, FIRST_JUMPS / rate if rate else math.inf
-        while (masses.values[len(ENDS) :].sum(axis=0) > self._wanted * masses.values.sum(axis=0)).any():
+        while not self._have_ended(masses):
             if now >= course.end_of(stretch):
                 masses = self._entered(masses, stretch := stretch + 1)
             if stretch == course.last:
@@ -141,6 +160,7 @@ class Followed:
         self, masses: Masses, stretch: int, length: float, budget: Budget, source: tuple[Piece, float] | None = None
     ) -> tuple[Masses, float]:
         """The q, m_1, ... after a time, and the rate of jumps. More come from a `source`: a piece, from when."""
+        budget.spend(3 * CALL_WORK)
         orders, start, law = masses.values.shape[1], masses, np.zeros(0)
         if source:
             piece, first = source
@@ -168,9 +188,9 @@ class Followed:
         region, (values, rate) = self._regions.solved(self._course.regimes[stretch], start, solve)
         return region.masses(values), rate
 
-    def _drained(self, masses: Masses) -> Masses:
+    def _drained(self, masses: Masses, are_moments: bool = True) -> Masses:
         """Long after the horizon. Those who are stuck for good, in a group that never fills, meet no end."""
-        total = float(masses.values[:, 0].sum())
+        totals = np.maximum(masses.values.sum(axis=0), 1e-300)
 
         def solve(region: Region) -> tuple[Array, Array]:
             rates, values = without_diagonal(csr_array(region.arriving.T)), region.placed(masses)
@@ -179,10 +199,10 @@ class Followed:
                 rates = rates[moves_on]
                 elimination, stay = Elimination(rates[:, moves_on], rates @ ~moves_on), np.zeros(rates.shape[0])
                 for column in values.T:
-                    stay = elimination.time_spent(column[moves_on] + stay)
+                    stay = elimination.time_spent(column[moves_on] + stay * are_moments)
                     column += stay @ rates
             values[region.is_live] = 0.0
-            return values, values[:, 0] / total
+            return values, values[:, 0] / totals[0] if are_moments else (values / totals).max(axis=1)
 
         region, values = self._regions.solved(self._course.regimes[-1], masses, solve)
         return region.masses(values)
@@ -203,9 +223,11 @@ class Followed:
 
     def _scales(self) -> Array:
         """The most that one customer adds to each reading."""
-        return np.array([1.0, 1.0, self.fastest_rate()])
+        return np.array([1.0, 1.0, self.fastest_rate])
 
+    @cached_property
     def fastest_rate(self) -> float:
+        """Of the queue's events while they come."""
         return max(piece.region.flow.rate for _, piece, _, _ in self._course.pieces(self._begin, self._end))
 
     def _cells(self, age: float) -> Iterator[tuple[Piece, float, float, int, int]]:
@@ -229,12 +251,42 @@ class Followed:
             return Bounded.of(self._readings(self._advanced(masses, stretch, np.array([age]), budget), stretch)[:, 0])
 
         def integrand(times: Array) -> Array:
-            masses = self._entered(self._up_to(piece, times, stretch, reached, budget), reached)
-            rests = np.maximum(times + age - self._course.starts[reached], 0.0)
-            return self._readings(self._advanced(masses, reached, rests, budget), reached)
+            return self._readings(self._of_age(piece, times, stretch, reached, age, budget), reached)
 
         scales = np.append(self._scales(), math.inf)
-        return adaptive_integral(integrand, begin, end, lambda values: scales * max(values[LEFT_OUT].max(), 1e-300))
+        edges = np.array([[begin, end]])
+        return adaptive_integral(integrand, edges, lambda values: scales * max(values[LEFT_OUT].max(), 1e-300))
+
+    def _of_age(self, piece: Piece, times: Array, stretch: int, reached: int, age: float, budget: Budget) -> Masses:
+        """Those who come at these times, once they have this age."""
+        if stretch == reached:
+            masses, rests = self._entering(piece, piece.at(times, budget)), np.full(len(times), age)
+        else:
+            masses = self._entered(self._up_to(piece, times, stretch, reached, budget), reached)
+            rests = np.maximum(times + age - self._course.starts[reached], 0.0)
+        return self._advanced(masses, reached, rests, budget)
+
+    def served_after(self, age: float) -> Bounded:
+        """How many reach their end later than that. It takes longer than a difference, but keeps a small value."""
+        course, budget, total = self._course, Budget(), Bounded(0.0, 0.0)
+
+        def integrand(times: Array, piece: Piece, stretch: int, reached: int) -> Array:
+            masses, now = self._of_age(piece, times, stretch, reached, age, budget), times + age
+            masses.values[REACHED : len(ENDS)] = 0.0
+            for later in range(reached, course.last):
+                masses = self._advanced(masses, later, np.maximum(course.end_of(later) - now, 0.0), budget)
+                if len(masses.states) == len(ENDS):
+                    break
+                masses, now = self._entered(masses, later + 1), np.full(len(times), course.end_of(later))
+            return self._drained(masses, are_moments=False).values[[REACHED, LEAKED]]
+
+        for piece, begin, end, stretch, reached in self._cells(age):
+            function = partial(integrand, piece=piece, stretch=stretch, reached=reached)
+            found = adaptive_integral(
+                function, np.array([[begin, end]]), lambda rows: np.append(rows[1].max(), math.inf)
+            )
+            total += Bounded(found.value[0], found.error[0] + found.value[1])
+        return total
 
     def _up_to(self, piece: Piece, times: Array, stretch: int, reached: int, budget: Budget) -> Masses:
         """Those who come at these times, just before the stretch `reached` begins."""
@@ -242,10 +294,8 @@ class Followed:
         masses = self._entering(piece, piece.at(times, budget))
         masses = self._advanced(masses, stretch, np.maximum(course.end_of(stretch) - times, 0.0), budget)
         for between in range(stretch + 1, reached):
-            if (masses.values[len(ENDS) :].sum(axis=0) <= self._wanted * masses.values.sum(axis=0)).all():
-                values = masses.values[: len(ENDS)].copy()
-                values[LEAKED] += masses.values[len(ENDS) :].sum(axis=0)
-                return Masses(masses.states[: len(ENDS)], values)
+            if len(masses.states) == len(ENDS):
+                break
             lengths = np.full(len(times), course.end_of(between) - course.starts[between])
             masses = self._advanced(self._entered(masses, between), between, lengths, budget)
         return masses

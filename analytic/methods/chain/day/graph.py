@@ -16,7 +16,8 @@ from simq.errors import Unsupported
 ENDS = (CUT_OFF, SERVED, LOST, BALKED, ABANDONED)  # the first numbers, in every graph. Nothing leads out of them
 LEAKED, REACHED = 0, 1
 MOST_STATES = 500_000  # over the whole day
-MOST_STEPS = 30_000_000  # that take no time
+MOST_STEPS = 5_000_000  # of batches, which take no time
+MOST_ROWS = 1_000_000  # that are kept, for all numbers on duty together
 NO_MOVES = np.zeros((0, 3))
 
 Edge = tuple[int, float, int]  # its pace, its rate, and the number of the state that it leads to
@@ -43,7 +44,7 @@ class Graph:
         self._changes: dict[tuple[int, int], list[Edge]] = {}
         self._rows: dict[float, dict[int, Array]] = defaultdict(dict)
         self._landings: dict[float, dict[int, Landing]] = defaultdict(dict)
-        self._steps_taken = 0
+        self._steps_taken = self._rows_made = 0
 
     def number(self, move: Move) -> int:
         """Of the state that a move leads to."""
@@ -98,9 +99,9 @@ class Graph:
         ends, steps, moving = defaultdict[int, float](float), defaultdict[int, float](float), {number: 1.0}
         while moving:
             now, moving = moving, defaultdict(float)
-            self._steps_taken += len(now)
+            self._steps_taken += sum([self._has_step[place] for place in now])
             if self._steps_taken > MOST_STEPS:
-                raise Unsupported(f"its batches and changes of shift take more than {MOST_STEPS:.0e} steps")
+                raise Unsupported(f"following its batches passes the limit of {MOST_STEPS:,} steps")
             for place, chance in now.items():
                 if chance < self._faint:
                     ends[LEAKED] += chance
@@ -128,6 +129,10 @@ class Graph:
         """The edges out of a state that lasts, `landed`."""
         known = self._rows[on_duty]
         if (found := known.get(number)) is None:
+            if (made := self._rows_made + 1) > MOST_ROWS:
+                self._rows.clear()
+                self._landings.clear()
+            self._rows_made = made % (MOST_ROWS + 1)
             found = known[number] = self.landed(self.edges(number), on_duty)
         return found
 

@@ -1,7 +1,6 @@
 """The measures of a model with a horizon, from the Markov chain that its rules make."""
 
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -24,8 +23,8 @@ from analytic.methods.chain.piles import sends_back
 from analytic.methods.chain.size import obstacle_in_laws
 from analytic.methods.chain.state import ABANDONED, BALKED, LOST, SERVED, State
 from analytic.methods.chain.times import no_time
-from analytic.methods.shared.base import Method, not_given
-from analytic.numerics.bounded import SHARP, Bounded
+from analytic.methods.shared.base import Method, Undefined, not_given
+from analytic.numerics.bounded import SHARP, Bounded, Imprecise
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_DAY, Feature
@@ -51,6 +50,7 @@ class DayChainMethod(Method):
         super().__init__(model, algorithm)
         assert model.day
         self._day, self._wanted = model.day, wanted
+        self._may_deepen = True
         self._results: dict[Hashable, Any] = {}
 
     def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
@@ -84,9 +84,11 @@ class DayChainMethod(Method):
 
     def _deeper(self, part: Callable[["DayChainMethod"], Any], read: Callable[[Any], Result]) -> Result | None:
         """What `read` finds in a `part` of the method that loses less, if that can be had and can help."""
-        if not self._course().work.queue.has_settled_for_less:
-            with suppress(Unsupported):
+        if self._may_deepen and not self._course().work.queue.has_settled_for_less:
+            try:
                 return read(part(self._deep))
+            except Unsupported as refusal:
+                self._may_deepen = isinstance(refusal, Imprecise)  # and not a limit, which takes long to reach
         return None
 
     def _sharp(self, read: Callable[["DayChainMethod"], Bounded]) -> Bounded:
@@ -102,7 +104,7 @@ class DayChainMethod(Method):
                 return law.pmf(0)
             case "utilization":
                 if not (scheduled := self._day.mean_servers(*span)):
-                    raise Unsupported("no server is scheduled in that time")
+                    raise Undefined("no server is scheduled in that time")
                 busy = self._sharp(lambda method: method.view(variable).mean(self._serving))
                 return ((1 / scheduled) * busy).checked("the utilization")
             case quantity if quantity in SHARES:
@@ -172,6 +174,6 @@ class DayChainMethod(Method):
             volumes = self._day.class_volumes(*span)
             served = {name: self.cohort((name,), span).meeting(SERVED).value for name in names if volumes.get(name)}
             if not any(served.values()):
-                raise Unsupported("nobody who arrives in that time gets served")
+                raise Undefined("nobody who arrives in that time gets served")
         weights = {name: served.get(name, 0.0) for name in names} if served else dict.fromkeys(names, 1.0)
         return service_time_distribution(model, variable, weights)

@@ -27,6 +27,10 @@ FEW_IF_DEEP = 1000  # a chain that is no larger then loses nothing, so that a va
 Result = TypeVar("Result")
 
 
+def _too_large() -> Unsupported:
+    return Unsupported(f"its chain turns out to pass the limit of {LIMIT.states:,} states at one time")
+
+
 def _few(wanted: float) -> int:
     return FEW_IF_DEEP if wanted <= DEEP else FEW
 
@@ -156,8 +160,6 @@ class Region:
         That is right for a birth-and-death process.
         """
         size, on_duty, speeds = len(self.members), *self.regime
-        if size >= LIMIT.states:
-            raise Unsupported(f"its chain turns out to pass the limit of {LIMIT.states:,} states at one time")
         least, most = self.tolerance * 1e-3 / max(len(losses), 1), min(2 * size + _few(self.wanted), LIMIT.states)
         waiting = list(zip((-losses).tolist(), self.states[self.is_border].tolist(), strict=True))
         heapq.heapify(waiting)
@@ -190,6 +192,7 @@ class Regions:
     def __init__(self, graph: Graph, wanted: float) -> None:
         self.graph, self.wanted = graph, wanted
         self._kept: dict[Hashable, Region] = {}
+        self._refusals: dict[Hashable, Unsupported] = {}
         self._size = 0
         self.has_settled_for_less = False  # than is wanted, because a region was large
 
@@ -200,11 +203,15 @@ class Regions:
 
         `start` shows where the mass comes from.
         """
+        if refusal := self._refusals.get((regime, variant)):
+            raise refusal
         region, boldness = self._around(self._kept.get((regime, variant)), regime, start), 1.0
         while True:
             result, shares = solve(region)
             if (losses := shares[region.is_border]).sum() <= region.tolerance:
                 break
+            if len(region.members) >= LIMIT.states:
+                raise self._refusals.setdefault((regime, variant), _too_large())
             region, boldness = region.grown(losses, boldness), 1.5 * boldness
         self.has_settled_for_less |= region.tolerance > self.wanted
         self._keep((regime, variant), region)
@@ -220,10 +227,8 @@ class Regions:
         if known and len(known.members) < 2 * len(members) + FEW:
             members = np.union1d(members, known.members)
         if len(members) > LIMIT.states:
-            raise Unsupported(f"its chain turns out to pass the limit of {LIMIT.states:,} states at one time")
+            raise _too_large()
         region = Region(self.graph, regime, members, self.wanted)
-        if len(members) == LIMIT.states:
-            return region
         return region.grown(region.outlook(region.placed(Masses(start.states, shares[:, None]))[:, 0]), 1.0)
 
     def _keep(self, key: Hashable, region: Region) -> None:

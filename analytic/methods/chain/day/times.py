@@ -7,6 +7,7 @@ from analytic.distributions.base import TimeDistribution
 from analytic.methods.chain.accuracy import checked_moment
 from analytic.methods.chain.day.followed import DONE, ENDING, UNDER_WAY, Followed, Outcome
 from analytic.methods.chain.day.graph import ENDS, REACHED
+from analytic.methods.shared.base import Undefined, nobody_arrives
 from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
 from simq.arrays import Array
 from simq.errors import Unsupported
@@ -21,17 +22,24 @@ class Cohort(TimeDistribution):
     def __init__(self, followed: Followed, all_who_stay_are_served: bool) -> None:
         self._followed, self._all_who_stay_are_served = followed, all_who_stay_are_served
         self._known: Outcome | None = None
+        self._refusals: list[tuple[int, Unsupported]] = []  # by order. Each may have taken a minute
 
     @cached_property
     def coming(self) -> Bounded:
         coming = self._followed.coming()
         if not coming.value:
-            raise Unsupported("no such customer arrives in that time")
+            raise nobody_arrives()
         return coming
 
     def _outcome(self, order: int) -> Outcome:
         if self._known is None or self._known.ends.shape[1] <= order:
-            self._known = self._followed.outcome(order)
+            for refusal in (refusal for refused, refusal in self._refusals if refused <= order):
+                raise refusal
+            try:
+                self._known = self._followed.outcome(order)
+            except Unsupported as refusal:
+                self._refusals.append((order, refusal))
+                raise
         return self._known
 
     def _per(self, sums: Bounded, everyone: Bounded) -> Bounded:
@@ -64,6 +72,8 @@ class Cohort(TimeDistribution):
             served = start[DONE] + start[UNDER_WAY]
         else:
             served = self.meeting(ENDS[REACHED])
+        if not served.value:
+            raise Undefined("nobody who arrives in that time gets served")
         if not served.value * SHARP > served.error + everyone.error:
             raise Unsupported("next to nobody who arrives in that time gets served")
         return served + Bounded(0.0, everyone.error)
@@ -74,7 +84,7 @@ class Cohort(TimeDistribution):
         return checked_moment(lambda order: math.factorial(order) * float(sums[order] / sums[0]), k, error, ())
 
     def _scale(self) -> float:
-        return 4 / (self._followed.fastest_rate() or 1.0)
+        return 4 / (self._followed.fastest_rate or 1.0)
 
     def _head(self, x: Array) -> Bounded:
         return Bounded.each(lambda age: self._per(self._followed.at_age(age)[DONE], self._served), x.tolist())
@@ -89,12 +99,13 @@ class Cohort(TimeDistribution):
         outcome = self._outcome(0)
         rounding = ROUNDING * (10 + math.sqrt(outcome.jumps) + outcome.jumps / 10) * served.value
         later = Bounded(served.value - found.value[DONE], outcome.error + found.error[DONE] + rounding)
-        at_most = Bounded(found.value[UNDER_WAY] / 2, found.value[UNDER_WAY] / 2 + found.error[UNDER_WAY])
-        return self._per(later.or_better(at_most), served)
+        if later.is_rough():
+            later = later.or_better(self._followed.served_after(age))
+        return self._per(later, served)
 
     def _density(self, x: Array) -> Bounded:
         def density(age: float) -> Bounded:
-            served, rate = self._served, self._followed.fastest_rate()
+            served, rate = self._served, self._followed.fastest_rate
             at_shifts = Bounded(self._followed.started_by_shifts(age), rate * self.coming.error)
             return (1 / served.value) * (self._followed.at_age(age)[ENDING] + at_shifts)
 
