@@ -18,10 +18,10 @@ POINTS = 20
 
 
 def _at_load(tables: dict[str, Any], load: float) -> Model:
-    model = simq.from_dict(tables)
+    model = simq.Model.parse(tables)
     factor = load / model.load
     classes = {name: {"service": model.service_of(name).scaled(factor)} for name in model.class_names}
-    return simq.from_dict({"arrivals": tables["arrivals"], "classes": classes})
+    return simq.Model.parse({"arrivals": tables["arrivals"], "classes": classes})
 
 
 def _dense_model(load: float) -> Model:

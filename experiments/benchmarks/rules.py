@@ -35,7 +35,7 @@ def _exponential(mean: float) -> dict[str, Any]:
 
 
 def _queue(rate: float, **keys: Any) -> Model:
-    return simq.from_dict({"arrivals": {"kind": "poisson", "rate": rate}, "service": _exponential(1)} | keys)
+    return simq.Model.parse({"arrivals": {"kind": "poisson", "rate": rate}, "service": _exponential(1)} | keys)
 
 
 def _models() -> dict[str, Model]:

@@ -9,7 +9,7 @@ from experiments.bundled import find_model
 from experiments.studies.axes import read_axes
 from simq.errors import ModelError, unknown
 from simq.model.files import from_dict, read_keys
-from simq.model.queue import Model
+from simq.model.queue import Model, checked_model
 from simq.model.saving import with_files
 from simq.model.spec import TOO_DEEP
 from simq.model.values import flag
@@ -122,7 +122,7 @@ def _check_options(options: dict[str, Any]) -> None:
 def _models(keys: dict[str, Any], folder: Path) -> Model | dict[str, Model]:
     def model(entry: Any) -> Model:
         if isinstance(entry, dict):
-            return from_dict(with_files(entry, lambda file: str(folder / file)))
+            return checked_model(from_dict(with_files(entry, lambda file: str(folder / file))))
         if not isinstance(entry, str) or not entry.strip():
             raise ModelError(f"must be a file, a bundled name or a table of a model's keys, but is {entry!r:.60}.")
         return find_model(entry, folder)

@@ -1,7 +1,12 @@
 """Whether a network has a steady state. The expected loads are worked out by hand."""
 
+from collections import Counter
+from random import Random
+
 import pytest
 
+import simq
+from simq.running.defaults import default_measures
 from tests.support.networks import CLINIC, exponential, network, source, station
 
 BLOCKS = {"capacity": 2, "when_full": "block"}
@@ -64,3 +69,42 @@ def test_the_verdict_on_a_network(keys, state, reason):
     assert built.stability.state == state
     assert reason in built.stability.reason
     assert bool(built.instability) == (state == "unstable")
+
+
+RULES = [
+    {"capacity": 3}, BLOCKS, {"servers": "inf"}, {"servers": 2}, {"speeds": [2, 1]}, {"feedback": 0.3},
+    {"copies": 2, "dispatch": "round-robin"}, {"copies": 3, "dispatch": "power-of-two"}, {"population": {"x": 2}},
+    {"patience": exponential(1)}, {"join_probability": [1, 0.5]}, {"join_probability": [1, 1, 0]},
+    {"discipline": "lcfs-resume"}, {"discipline": "priority"}, {"discipline": "sharing"}, {"discipline": "srpt"},
+    {"capacity": 2, "retrial": {"time": exponential(1)}},
+    {"capacity": 2, "retrial": {"time": exponential(1), "policy": "head"}},
+    {"patience": exponential(1), "retrial": {"time": exponential(1), "after": "abandoned"}},
+    {"vacation": {"time": exponential(1)}}, {"setup": {"threshold": 2}}, {"group_service": {"max_size": 2}},
+    {"breakdown": {"uptime": exponential(5), "repair": exponential(1), "interrupted": "restart"}},
+    {"arrivals": MEMBERS}, {"arrivals": {"kind": "poisson", "rate": 0.3, "size": {"kind": "fixed", "value": 2}}},
+    {"classes": {"x": {"next": "a"}}}, {"service": {"kind": "deterministic", "value": 0.5}},
+]  # fmt: skip
+
+
+def random_keys(random):
+    keys = {"a": source(random.uniform(0.2, 2), 0.5), "b": station(0.5), "c": station(1)}
+    for entry, onward in zip(keys.values(), "bca", strict=True):
+        entry["next"] = {onward: 0.7, random.choice(["a:x", "b:x", "c:customer"]): 0.1}
+        for rule in random.sample(RULES, 2):
+            entry |= rule
+    return keys | ({"horizon": 10} if random.random() < 0.2 else {})
+
+
+def test_in_random_networks_more_traffic_keeps_an_unstable_one_unstable():
+    random, states = Random(1), Counter()
+    for _ in range(150):
+        try:
+            built = network(**random_keys(random))
+        except simq.ModelError:
+            continue
+        states[built.stability.state] += 1
+        assert default_measures(built)
+        if built.instability and (rate := getattr(arrivals := built.stations["a"].arrivals, "rate", None)):
+            assert built.replace_at("a", arrivals=arrivals.replace(rate=2 * rate)).instability
+
+    assert len(states) == 3
