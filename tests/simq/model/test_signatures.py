@@ -134,11 +134,11 @@ def test_mypy_passes_the_calls_that_work_and_flags_those_that_do_not(tmp_path):
     for call in WRONG_CALLS:
         with pytest.raises((simq.ModelError, AttributeError)):
             exec(call, names)
-    script = tmp_path / "script.py"
+    script = tmp_path / "calls_to_check.py"
     script.write_text(text := RIGHT_CALLS + "\n".join(WRONG_CALLS))
 
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", script]
-    report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    # With any other options than the project's, this run and a plain `mypy` would each discard the other's cache.
+    report = subprocess.run([sys.executable, "-m", "mypy", script], cwd=ROOT, capture_output=True, text=True).stdout
 
-    errors = re.findall(r"script\.py:(\d+): error: .*\[(.+)\]$", report, flags=re.M)
+    errors = re.findall(r"calls_to_check\.py:(\d+): error: .*\[(.+)\]$", report, flags=re.M)
     assert {text.splitlines()[int(line) - 1]: code for line, code in errors} == WRONG_CALLS, report
