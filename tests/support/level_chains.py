@@ -1,7 +1,9 @@
 """Truncated Markov chains for batch and group service, written from the event rules and solved directly."""
 
 import numpy as np
-from scipy.linalg import block_diag, expm
+from scipy.linalg import block_diag
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import expm_multiply, splu
 
 
 def _stationary(moves):
@@ -14,19 +16,20 @@ class Absorption:
     """The time until a chain that starts by `start` and moves by `moves` leaves at the rates `exits`."""
 
     def __init__(self, start, moves, exits):
-        self.start, self.T = start, moves - np.diag(moves.sum(axis=1) + exits)
+        self.start, self.T = start, csc_array(moves - np.diag(moves.sum(axis=1) + exits))
+        self._factors = splu(-self.T)
 
     def moment(self, k):
         row = self.start
         for order in range(1, k + 1):
-            row = order * np.linalg.solve(-self.T.T, row)
+            row = order * self._factors.solve(row, trans="T")
         return row.sum()
 
     def sf(self, t):
-        return (self.start @ expm(self.T * t)).sum()
+        return expm_multiply(self.T.T * t, self.start).sum()
 
     def pdf(self, t):
-        return -(self.start @ expm(self.T * t) @ self.T).sum()
+        return -(expm_multiply(self.T.T * t, self.start) @ self.T).sum()
 
 
 class BatchChain:
