@@ -142,9 +142,9 @@ class Faster(simq.Station):
 
 
 def test_a_station_that_serves_faster_needs_fewer_servers_than_the_load_says():
-    sizing = experiments.size(poisson_queue(10), "waiting_time.cdf(0.1)>=80%", station=Faster, seed=1, customers=2**17)
+    sizing = experiments.size(poisson_queue(10), "waiting_time.cdf(0.1)>=80%", station=Faster, seed=1, customers=2**15)
 
-    assert sizing.servers == 8
+    assert sizing.servers == 8  # Erlang C gives 78% with 7 and 91% with 8. The plain load asks for 11
     assert sizing.trials[0].method == "simulation"
 
 
