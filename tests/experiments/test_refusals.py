@@ -27,4 +27,4 @@ def test_the_verdict_is_short_and_the_report_says_why_each_method_refuses(tmp_pa
     (page,) = (path.read_text(encoding="utf-8") for path in tmp_path.glob("*.html"))
 
     assert comparison.explanation.endswith("several servers together with service times that are not phase-type.")
-    assert "<code>workload</code>: it needs one server" in page.partition("Why each method refuses")[2]
+    assert "<code>workload</code>: it needs one server" in page.partition("Why there are no exact values")[2]
