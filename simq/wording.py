@@ -5,7 +5,9 @@ is plain text that may hold the user's names, so it must still be escaped for HT
 """
 
 import math
+from collections.abc import Iterable
 
+from simq.errors import ModelError
 from simq.measures import Measure, Variable, parse
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -58,6 +60,12 @@ def time_unit_of(model: Model | Network | Chain) -> str:
     if isinstance(model, Chain):
         return "steps" if model.discrete else ""
     return model.time_unit or ""
+
+
+def check_one_unit(models: Iterable[Model | Network | Chain], whose: str) -> None:
+    """Values in different units cannot be set side by side. A model that names no unit goes with any."""
+    if len(units := set(filter(None, map(time_unit_of, models)))) > 1:
+        raise ModelError(f"{whose} have different units of time ({', '.join(sorted(units))}). Give all the same one.")
 
 
 def unit_of(measure: Measure | str, model: Model | Network | Chain) -> str:

@@ -23,6 +23,7 @@ from simq.rare.scope import is_tilted
 from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
 from simq.running.rare_runs import check_rare_options, far_measures
+from simq.wording import check_one_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,6 +94,7 @@ def compare(
     """
     model, run = find_model_or_chain(model), RunOptions.among(locals())
     stand_in = None if against is None else find_model_or_chain(against)
+    check_one_unit([model, stand_in or model], "the model and the one in against")
     if reason := run.instability(model):
         raise ModelError(reason)
     if isinstance(model, Chain):

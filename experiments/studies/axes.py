@@ -9,6 +9,7 @@ from typing import Any
 from experiments.sweeping.grid import MOST_POINTS
 from simq.errors import ModelError, unknown
 from simq.model.saving import with_files
+from simq.model.units import has_unit, is_rate, rate_in, time_in
 from simq.model.values import flag, number, whole
 
 RANGE_KEYS = ("from", "to", "step", "points", "log")
@@ -44,7 +45,7 @@ def _values(entry: Any, key: str) -> list[Any] | dict[str, Any]:
     if isinstance(entry, list) and entry:
         return list(map(_value, entry))
     if isinstance(entry, dict) and _is_range(entry):
-        return _range(entry)
+        return _range_with_units(entry) if any(map(has_unit, entry.values())) else _range(entry)
     if isinstance(entry, dict) and entry.get(VARIANTS):
         for other in (other for other in entry if other != VARIANTS):
             raise ModelError(f"cannot go with {VARIANTS}, which give the whole of {key}.", (other,))
@@ -73,7 +74,23 @@ def _value(value: Any) -> Any:
     return None if value == "none" else value
 
 
-def _range(table: dict[str, Any]) -> list[int | float]:
+def _range_with_units(table: dict[str, Any]) -> list[str]:
+    """It is worked out in seconds, or per day, where the decimals of every other unit stay exact."""
+    convert, unit, suffix = (rate_in, "d", "/d") if is_rate(table.get("from")) else (time_in, "s", " s")
+    if "step" not in table and "points" not in table:
+        raise ModelError("a range with units needs a step, or points for the number of its values.")
+    numbers = {}
+    for key in (key for key in ("from", "to", "step") if key in table):
+        try:
+            if not has_unit(table[key]):
+                raise ModelError(f"needs a unit, as the rest of the range has one, but is {table[key]!r:.60}.")
+            numbers[key] = convert(unit, table[key])
+        except ModelError as error:
+            raise error.within(key) from None
+    return [f"{value!r}{suffix}" for value in _range(table | numbers, suffix)]
+
+
+def _range(table: dict[str, Any], unit: str = "") -> list[int | float]:
     checks: dict[str, Any] = {"from": number, "to": number, "step": number, "points": whole, "log": flag}
     keys = {}
     for key, value in table.items():
@@ -94,7 +111,7 @@ def _range(table: dict[str, Any]) -> list[int | float]:
     elif keys.get("log"):
         raise ModelError("a range with log = true needs points, the number of its values.")
     else:
-        values = _stepped(first, last, step)
+        values = _stepped(first, last, step, unit)
     are_whole = all(value == value.to_integral_value() and abs(value) < 2**53 for value in values)
     return [int(value) if are_whole else float(value) for value in values]
 
@@ -105,12 +122,12 @@ def _counted(points: int) -> int:
     return points
 
 
-def _stepped(first: Decimal, last: Decimal, step: Decimal) -> list[Decimal]:
+def _stepped(first: Decimal, last: Decimal, step: Decimal, unit: str) -> list[Decimal]:
     steps = float((last - first) / step) if step else -1.0
     _counted(round(min(max(steps, 0), MOST_POINTS)) + 1)
     if steps < 0 or not math.isclose(steps, round(steps), rel_tol=1e-12):
         raise ModelError(
-            f"steps of {float(step):g} do not lead from {float(first):g} to {float(last):g}. "
+            f"steps of {float(step):g}{unit} do not lead from {float(first):g}{unit} to {float(last):g}{unit}. "
             "Give another step, or points for the number of values."
         )
     return [first + index * step for index in range(round(steps))] + [last]

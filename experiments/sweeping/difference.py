@@ -19,6 +19,7 @@ from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.results import Tabular, unit_of_length
 from simq.sampling.reuse import reused_numbers
+from simq.wording import check_one_unit
 
 if TYPE_CHECKING:
     from simq import Station
@@ -146,6 +147,7 @@ def difference(
     if functions:
         variants = [each._replace(derived=Derivations(functions, Setting(each.model, {}))) for each in variants]
     models = [variant.model for variant in variants]
+    check_one_unit(models, "the two models")
     asked = parse_numbers([text for text in as_texts(measures) if str(text) not in functions], models[0])
     for which, variant in zip(("first", "second"), variants, strict=True):
         if reason := variant.options(run).instability(variant.model):

@@ -4,12 +4,13 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
-from itertools import product
+from itertools import islice, product
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from experiments.sweeping.keys import number_at
 from experiments.sweeping.variants import Recipe, recipe
 from simq.errors import ModelError, Unsupported
 from simq.model.laws import parse_law
@@ -17,6 +18,7 @@ from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.scipy_law import is_frozen_distribution
 from simq.model.spec import Spec
+from simq.model.units import has_known_unit, is_rate, rate_in, time_in
 from simq.running.results import for_json
 
 if TYPE_CHECKING:
@@ -33,10 +35,16 @@ class Point(NamedTuple):
     """The `values` of the varied keys as plain data or names, and the model that they give, or their `fault`."""
 
     values: dict[str, Any]
-    arguments: dict[str, Any]  # the same values, as they were given
+    arguments: dict[str, Any]  # the same values as they were given, but "30s" as a number
     model: Model | Chain | None
     station: "type[Station] | None" = None
     fault: str | None = None
+
+
+class _Value(NamedTuple):
+    shown: Any
+    given: Any
+    is_named: bool = False
 
 
 def grid(source: Any, vary: Mapping[str, Iterable[Any]] | None, station: Any = None) -> list[Point]:
@@ -48,7 +56,7 @@ def grid(source: Any, vary: Mapping[str, Iterable[Any]] | None, station: Any = N
     for key in (key for key in vary if key in COLUMNS or (key == VARIANT and has_variants)):
         raise ModelError(f"{key!r} is a column of the sweep's table. Give the argument another name.", ("vary",))
     build = _by_name(source, list(vary), station) if has_variants else recipe(source, list(vary), station)
-    axes = {VARIANT: [(name, name) for name in _named(source, "model")]} if has_variants else {}
+    axes = {VARIANT: [_Value(name, name, True) for name in _named(source, "model")]} if has_variants else {}
     axes |= {key: _values(key, values) for key, values in vary.items()}
     if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
         raise ModelError(f"the grid has {count:,} points, but the limit is {MOST_POINTS:,}.")
@@ -80,22 +88,38 @@ def _named(values: Mapping[Any, Any], place: str) -> dict[str, Any]:
     return named
 
 
-def _values(key: str, values: Any) -> list[tuple[Any, Any]]:
-    """Each value as it is shown, and as it was given. A table with a `kind` is one value, not several with names."""
+def _values(key: str, values: Any) -> list[_Value]:
+    """A table with a `kind` is one value, not several with names."""
     if isinstance(values, Mapping) and values and not isinstance(values.get("kind"), str):
-        return list(_named(values, key).items())
-    if isinstance(values, str | Mapping | Spec) or not isinstance(values, Iterable) or not (listed := list(values)):
+        return [_Value(name, value, True) for name, value in _named(values, key).items()]
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping | Spec)
+    if not is_list or not (listed := list(islice(values, MOST_POINTS + 1))):  # an iterator may never end
         raise ModelError(f"cannot vary {key!r}: it needs a list of values, or names for them, but has {values!r:.60}.")
-    return [(for_json(_plain(value)), value) for value in listed]
+    if len(listed) > MOST_POINTS:
+        raise ModelError(f"cannot vary {key!r}: it has more values than the limit of a grid, {MOST_POINTS:,} points.")
+    return [_Value(for_json(_plain(value)), value) for value in listed]
 
 
-def _point(build: Recipe, values: dict[str, tuple[Any, Any]]) -> Point:
-    shown, given = ({key: pair[side] for key, pair in values.items()} for side in (0, 1))
+def _point(build: Recipe, values: dict[str, _Value]) -> Point:
+    shown, given = {key: it.shown for key, it in values.items()}, {key: it.given for key, it in values.items()}
     try:
         variant = build(given)
     except (ModelError, Unsupported) as error:
         return Point(shown, given, None, fault=str(error))
-    return Point(shown, given, variant.model, variant.station)
+    numbers = _in_own_unit(given, variant.model)
+    shown |= {key: number for key, number in numbers.items() if not values[key].is_named}
+    return Point(shown, given | numbers, variant.model, variant.station)
+
+
+def _in_own_unit(values: Mapping[str, Any], model: Model | Chain) -> dict[str, float]:
+    """The times and rates such as "30s" among these, as numbers, where they are those of a key of the model."""
+    if not isinstance(model, Model) or not model.time_unit:
+        return {}
+    return {
+        key: (rate_in if is_rate(value) else time_in)(model.time_unit, value)
+        for key, value in values.items()
+        if has_known_unit(value) and number_at(key, model) is not None
+    }
 
 
 def _plain(value: Any) -> Any:

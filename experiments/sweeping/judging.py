@@ -38,7 +38,8 @@ class Claim(NamedTuple):
         gap = 0.0 if exact == self.value else abs(exact - self.value)
         if gap <= self.allowance or (self.value == 0 and gap <= NEGLIGIBLE):
             return AGREE, None
-        if gap <= NEGLIGIBLE and max(abs(exact), abs(self.value)) < 2 * min(abs(exact), abs(self.value)):
+        smaller, larger = sorted((abs(exact), abs(self.value)))
+        if gap <= NEGLIGIBLE and (exact == 0 or larger < 2 * smaller):
             return INCONCLUSIVE, "the formula is off by so small an amount that rounding may be the cause"
         return DISAGREE, None
 

@@ -22,7 +22,7 @@ from simq.model.queue import Model
 from simq.running.options import EngineName, RunOptions
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
 from simq.sampling.reuse import reused_numbers
-from simq.wording import time_unit_of
+from simq.wording import check_one_unit
 
 if TYPE_CHECKING:
     from simq import Station
@@ -132,10 +132,7 @@ def sweep(
     else:
         agenda.check_can_run(run)
     models = [point.model for point in points if point.model]
-    if len(units := {unit for each in models if (unit := time_unit_of(each))}) > 1:
-        raise ModelError(
-            f"the points have different units of time ({', '.join(sorted(units))}). Give all the same one."
-        )
+    check_one_unit(models, "the points")
     run.claim_checkpoint("sweep", models, agenda.asked, points=[point.values for point in points])
 
     arguments = {name: as_code(functions) for name, functions in own.items() if functions}

@@ -46,6 +46,11 @@ def has_known_unit(value: Any) -> bool:
     return has_unit(value) and re.findall(_WORD, _text(value))[-1].lower() in _SPELLINGS
 
 
+def is_rate(value: Any) -> bool:
+    """Whether this reads like "120/h"."""
+    return bool(_RATE.fullmatch(_text(value)))
+
+
 def _amount(text: str) -> Fraction:
     """Exact, so that "0.1 h" is 6 minutes to the last digit."""
     top, bottom = (float(part or 1) for part in text.partition("/")[::2])
