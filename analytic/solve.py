@@ -1,7 +1,7 @@
 """`solve`: picks a method for each measure."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -97,6 +97,7 @@ class Solution(ByMeasure):
         if instability := checked_model(model).instability:
             raise ModelError(instability)
         self.model = model
+        self.given: Mapping[str, Any] = {"method": method, "epsilon": epsilon}  # for the call that a report shows
         self._lumps = Lumps(model)
         self._asked, self._algorithm = method, algorithm or None
         self._workings: dict[str, Workings] = {}

@@ -23,7 +23,7 @@ class ExactTable(NamedTuple):
     rows: list[dict[str, Any]]  # one for each measure
     notes: list[str]
     is_asked: bool  # whether the user named the measures
-    options: Mapping[str, Any] = {}  # of `solve`, where they are known
+    options: Mapping[str, Any]  # of `solve`
 
     def to_dict(self) -> dict[str, Any]:
         return {"results": self.rows, **({"notes": self.notes} if self.notes else {})}
@@ -49,7 +49,8 @@ def exact_table(
     if all(row["exact"] is None for row in rows):
         raise Unsupported(reasons[0])
     notes = reading_notes(solution.model) if isinstance(solution, analytic.Solution) else list(solution.notes)
-    return ExactTable(model, measures, rows, notes, bool(asked))
+    options = solution.given if isinstance(solution, analytic.Solution) else {}
+    return ExactTable(model, measures, rows, notes, bool(asked), options)
 
 
 def explained(error: Unsupported, why: bool) -> str:

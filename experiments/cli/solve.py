@@ -50,7 +50,7 @@ def command(
         solution = analytic.solve(queue, method, epsilon=epsilon)
     except Unsupported as error:
         raise Unsupported(explained(error, why)) from None
-    table = exact_table(solution, asked, why)._replace(options={"method": method, "epsilon": epsilon})
+    table = exact_table(solution, asked, why)
 
     def save(folder: Path) -> None:
         from experiments.report.solution_page import solution_report

@@ -176,11 +176,21 @@ def _show_rows(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:
         ])  # fmt: skip
     level = f"{100 * findings.options.confidence:g}% interval"
     simulated = "value" if findings.is_replay else "estimate"
-    print_table((*findings.keys, "measure", "exact", simulated, level, "unit", "formula", "verdict", "", ""), lines)
+    print_table(
+        (*_key_headers(findings), "measure", "exact", simulated, level, "unit", "formula", "verdict", "", ""), lines
+    )
     for note, number in numbers.items():
         say(f"In every row, {note}." if is_common else f"{number} {note}.")
     if any(row["low"] is not None and not row["resolved"] for row in rows):
         say(BRACKETS_NOTE)
+
+
+def _key_headers(findings: "Findings") -> list[str]:
+    from experiments.sweeping.keys import unit_at
+
+    model = next(filter(None, findings.models))
+    units = {key: "" if key in findings.variants else unit_at(key, model) for key in findings.keys}
+    return [f"{key} ({unit})" if unit else key for key, unit in units.items()]
 
 
 def _note(row: Mapping[str, Any]) -> str:

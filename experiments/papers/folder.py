@@ -1,4 +1,4 @@
-"""A paper's folder: a CSV file for each part, a LaTeX file for each table, an SVG file for each chart, and the page."""
+"""A paper's folder: each part as CSV, each table as LaTeX, each chart as SVG and PDF, and the page."""
 
 import re
 from collections.abc import Sequence
@@ -73,7 +73,8 @@ def write_folder(folder: Path, findings: Findings, command: str, seed: int, quic
         write_csv(folder / f"{name}.csv", (entry.row() for entry in part.entries))
         if not isinstance(part, Chart):
             write_text(folder / f"{name}.tex", part_latex(part))
-    drawings = write_figures(folder, {name: draw(part) for name, part in named.items() if isinstance(part, Chart)})
+    figures = {name: draw(part) for name, part in named.items() if isinstance(part, Chart)}
+    drawings = write_figures(folder, figures, pdf=True)
     sections = [Section(part, name, drawings.get(name)) for name, part in named.items()]
     write_page(
         folder / "index.html",

@@ -126,7 +126,8 @@ def leading(measures: Sequence[Measure], model: Model | Chain, is_asked: bool) -
     if is_asked or isinstance(model, Chain):
         return list(measures[:MOST_CLAUSES])
     time = main_time(model)
-    main = [each for each in measures if each.text in (f"{time}.mean", f"{time}.quantile(0.9)")]
+    wanted = f"{time}.mean", f"{time}.quantile(0.9)", f"{time}.quantile(0.99)"  # the last only for lack of another
+    main = [each for each in measures if each.text in wanted][:2]
     return main + [each for each in measures if each.text in UNSERVED] or list(measures[:MOST_CLAUSES])
 
 

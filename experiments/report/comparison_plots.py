@@ -13,6 +13,7 @@ from experiments.report import law_plots, number_plots, run_plots
 from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, worst_verdict
 from experiments.report.comparison_words import Words, is_simulation_only
 from experiments.report.figure_options import ON_SCREEN, Width, inches
+from experiments.report.lettering import LINE, line_count, wrapped
 from experiments.report.number_plots import Judged
 from experiments.report.style import TEXT_SIZE, blank_figure, plain, shortened
 from simq.model.own_chain import Chain
@@ -71,7 +72,7 @@ def _panels(comparison: Findings, width: float) -> dict[str, Panel]:
     if comparison.checks:
         checks = [Judged(row, RELATIVE, row.measure) for row in comparison.checks]
         panels["checks"] = _deviations(checks, "Consistency checks", words, width)
-    panels |= {law.name: _law(law, words) for law in laws}
+    panels |= {law.name: _law(law, words, width) for law in laws}
     if not run.details.history:  # a chain was only walked from its start
         return panels
     panels["warm-up"] = Panel(partial(run_plots.draw_warm_up, run=run), is_detail=True)
@@ -89,12 +90,14 @@ def _deviations(judged: list[Judged], title: str, words: Words, width: float) ->
     return Panel(draw, number_plots.deviations_height(judged, width), worst_verdict(each.row for each in judged))
 
 
-def _law(law: Law, words: Words) -> Panel:
+def _law(law: Law, words: Words, width: float) -> Panel:
     variable, height = law.variable, HEIGHT
     if len(variable.subject) == 2:
         draw = law_plots.draw_heat_map
     elif variable.is_joint or not (variable.is_count or variable.is_time or variable.chain_kind):
-        draw, height = law_plots.draw_bars, max(HEIGHT, 0.7 + 0.17 * min(len(law.rows), law_plots.MOST_BARS))
+        draw, height = law_plots.draw_bars, max(HEIGHT, law_plots.bars_height(law, width))
     else:
         draw = law_plots.draw_curve
+    # A long name is broken into lines, in the title and along the axes.
+    height += 3 * LINE * (line_count(wrapped(str(variable), width / 2)) - 1)
     return Panel(partial(draw, law=law, words=words), height, worst_verdict(law.rows), len(variable.subject) == 1)

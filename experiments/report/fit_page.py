@@ -42,11 +42,10 @@ def fit_report(fit: Fit) -> Report:
 def _latex(rows: list[CheckRow]) -> str:
     def cells(row: CheckRow) -> list[Cell]:
         name = row.label if row.differs is None else row.check + ": differs" * row.differs
-        values = row.trace, row.fit, row.low, row.high
-        return [name, *(None if value is None else float(f"{value:.3g}") for value in values)]
+        return [name, row.trace, row.fit, row.low, row.high]
 
     headers: list[Header] = ["check", "log", "fit", ("drawn traces", "lowest"), ("drawn traces", "highest")]
-    return latex_table(headers, map(cells, rows), notes=["Waits are in mean service times."])
+    return latex_table(headers, map(cells, rows), notes=["Waits are in mean service times."], digits=3)
 
 
 def _answer(fit: Fit) -> str:

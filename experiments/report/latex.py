@@ -10,7 +10,7 @@ from itertools import groupby
 from numbers import Integral
 from typing import NamedTuple
 
-from experiments.report.latex_text import MISSING, exact_number, signs_of, with_interval
+from experiments.report.latex_text import EXACT_DIGITS, MISSING, exact_number, signs_of, with_interval
 from experiments.report.ownership import LATEX_MARK
 
 # In points, for the 10-point article class.
@@ -56,13 +56,14 @@ def latex_table(
     keys: int = 1,
     confidence: float = 0.95,
     notes: Iterable[str] = (),
+    digits: int = EXACT_DIGITS,
 ) -> str:
     """All text is plain, and is escaped here. The first `keys` columns say which row is which."""
     rows = list(rows)
     cells = [[row[index] for row in rows] for index in range(len(headers))]
     widest = min(WIDEST_TEXT, max(PAGE_WIDTH / 2 / max(keys, 1) - PADDING, 30))
     columns = [
-        _column(header, column, widest if index < keys else WIDEST_TEXT)
+        _column(header, column, widest if index < keys else WIDEST_TEXT, digits)
         for index, (header, column) in enumerate(zip(headers, cells, strict=True))
     ]
     across = _side_by_side(columns, keys)
@@ -106,24 +107,25 @@ def _text(text: str, widest: float, ragged: str = "right", anchor: str = "t") ->
     return _Set(box, widest, int(1.2 * width / widest) + 1)
 
 
-def _cell(cell: Cell, widest: float, padded: bool) -> _Set:
+def _cell(cell: Cell, widest: float, digits: int, padded: bool) -> _Set:
     if isinstance(cell, str | bool):
         return _text(cell if isinstance(cell, str) else "yes" if cell else "no", widest)
     if isinstance(cell, Measured):
         latex = with_interval(*cell[:3])
         latex += "" if cell.resolved or latex == MISSING else r"\rlap{$^\dagger$}"
     else:
-        latex = exact_number(int(cell) if isinstance(cell, Integral) else cell, padded=padded)
+        latex = exact_number(int(cell) if isinstance(cell, Integral) else cell, digits, padded=padded)
     seen = re.sub(r"\\rlap.*|[${}^\\]", "", latex.replace(r"\times", "xxx").replace(r"\infty", "xx"))
     return _Set(latex, sum(2.8 if sign in " .,[]" else 7.8 if sign == "-" else 5 for sign in seen))
 
 
-def _column(header: Header, cells: list[Cell], widest: float) -> _Column:
+def _column(header: Header, cells: list[Cell], widest: float, digits: int) -> _Column:
     group, name = ("", header) if isinstance(header, str) else header
     align = "l" if all(isinstance(cell, str | bool | None) for cell in cells) else "r"
     # Where some numbers are rounded, all show as many digits.
-    padded = any(isinstance(cell, float) and abs(float(f"{cell:.5g}") - cell) > 1e-9 * abs(cell) for cell in cells)
-    typeset = [_cell(cell, widest, padded) for cell in cells]
+    numbers = [cell for cell in cells if isinstance(cell, float)]
+    padded = any(abs(float(f"{each:.{digits - 1}g}") - each) > 1e-9 * abs(each) for each in numbers)
+    typeset = [_cell(cell, widest, digits, padded) for cell in cells]
     width = max((cell.width for cell in typeset), default=0)
     longest_word = max((sum(map(_width, signs_of(word))) + 1 for word in name.split()), default=0)
     room = max(width, min(max(longest_word, NARROWEST_HEADER), widest))

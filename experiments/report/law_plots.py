@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from experiments.report.comparison_rows import Law, Points
 from experiments.report.comparison_words import Words
-from experiments.report.lettering import room_in, wrapped
+from experiments.report.lettering import LINE, line_count, room_in, text_width, wrapped
 from experiments.report.style import (
     BAND_OPACITY,
     BLUE,
@@ -24,7 +24,6 @@ from experiments.report.style import (
     legend,
     log_scale,
     plain,
-    shortened,
     styled,
 )
 from simq.arrays import Array
@@ -37,6 +36,8 @@ MOST_LABELLED_CELLS = 6  # a side
 MOST_TICKS = 12
 DEEPEST_RESIDUAL = 3
 SHADES = LinearSegmentedColormap.from_list("shades", ["white", BLUE])
+NAMES_SHARE = 0.42  # of a figure's width, for the names of its rows
+SIDE_LENGTH = 1.4  # inches, for the label along a heat map
 SIGNED_SHADES = LinearSegmentedColormap.from_list("signed", [BLUE, "white", RED])
 
 
@@ -81,7 +82,7 @@ def draw_curve(figure: FigureBase, law: Law, words: Words) -> None:
         axes.set_ylim(floor, 1.5 * np.nanmax([points.exact, points.estimate, points.high]))
         log_scale(axes)
     y = "probability" if law.statistic == "pmf" else "probability of exceeding"
-    label(axes, title=shortened(str(law.variable)), y=y)
+    label(axes, title=_title(str(law.variable), room_in(figure)), y=y)
     legend(axes, entries, loc="best", frameon=True, edgecolor="none")
     label(column[-1], x=wrapped(words.axis(law.variable), room_in(figure) - BESIDE_AXES, TEXT_SIZE))
     is_whole = bool(law.variable.chain_kind and (x == x.round()).all())
@@ -133,13 +134,13 @@ def draw_bars(figure: FigureBase, law: Law, words: Words) -> None:
         entries[words.exact] = axes.barh(y, points.exact, 0.7, color=SHADE, edgecolor=GREY, linewidth=0.5)
     entries |= mark_estimates(axes, points.estimate, y, points, words.unresolved)
     draw_intervals(axes, y, points)
-    names = [", ".join(map(str, law.places[index])) or "(empty)" for index in chosen]
-    axes.set_yticks(y, [plain(shortened(name)) for name in names])
+    names = _bar_names(law, room_in(figure))
+    axes.set_yticks(y, map(plain, names))
     axes.set_ylim(len(y) - 0.4, -0.6)
     trusted = [*points.exact, *points.estimate, *points.high[points.resolved], 0]  # the other intervals may run off
     axes.set_xlim(0, 1.1 * np.nanmax(trusted) or 1)
     cut = f", {len(y)} of {len(law.rows)}" if len(y) < len(law.rows) else ""
-    label(axes, title=shortened(str(law.variable)) + cut, x="probability")
+    label(axes, title=_title(f"{law.variable}{cut}", room_in(figure) - max(map(text_width, names))), x="probability")
     legend(axes, entries, loc="best")
     for each in row:
         each.grid(False, axis="y")
@@ -150,6 +151,21 @@ def draw_bars(figure: FigureBase, law: Law, words: Words) -> None:
         mark_estimates(row[1], points.residuals(), y, points)
         row[1].set_xlim(_residual_limits(points))
         label(row[1], x="residual")
+
+
+def _bar_names(law: Law, width: float) -> list[str]:
+    names = (", ".join(map(str, law.places[index])) or "(empty)" for index in _likeliest(Points.of(law.rows)))
+    return [wrapped(name, NAMES_SHARE * width) for name in names]
+
+
+def bars_height(law: Law, width: float) -> float:
+    """In inches."""
+    names = _bar_names(law, width)
+    return 0.7 + (0.05 + LINE * max(map(line_count, names))) * len(names)
+
+
+def _title(text: str, width: float) -> str:
+    return wrapped(text, width - BESIDE_AXES, TEXT_SIZE + 1)
 
 
 def _likeliest(points: Points) -> list[int]:
@@ -176,13 +192,13 @@ def draw_heat_map(figure: FigureBase, law: Law, words: Words) -> None:
         _cells(row[0], law, points.exact, f"probability, {words.exact}", None)
     else:
         _cells(row[0], law, points.estimate, "probability, simulated", points)
-    label(row[0], title=shortened(str(law.variable)), y=_side(law, 1))
+    label(row[0], title=_title(str(law.variable), room_in(figure)), y=_side(law, 1))
     if len(row) > 1:
         _cells(row[1], law, residuals, "residual", points, signed=True)
 
 
 def _side(law: Law, index: int) -> str:
-    return shortened(f"{law.variable.quantity}[{law.variable.subject[index]}]", 28)
+    return wrapped(f"{law.variable.quantity}[{law.variable.subject[index]}]", SIDE_LENGTH, TEXT_SIZE)
 
 
 def _texts(values: Array, flags: Points | None, signed: bool) -> list[str]:

@@ -22,7 +22,7 @@ _NUMBER = "|".join(name for name, kind in QUANTITIES.items() if kind is Kind.NUM
 _COMPARISON_FIGURES = rf"figures/(deviations|checks|warm-up|convergence|({_QUANTITY})(-.*)?-(sf|cdf|pmf)(-\d+)?)\."
 _DEFAULT_MEASURES = rf"(({_NUMBER})(-.*)?|({_QUANTITY})(-.*)?-({'|'.join(STATISTICS)})(-[\d-]+)?)"
 _PAPER_PARTS = (
-    r"(table|example|figure|claims-on-example)(-\d+[a-z]?)+\.(csv|svg|tex)|the-five-arrival-processes\.(csv|tex)"
+    r"(table|example|figure|claims-on-example)(-\d+[a-z]?)+\.(csv|svg|pdf|tex)|the-five-arrival-processes\.(csv|tex)"
 )
 
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from experiments.comparison.findings import Row
 from experiments.report.comparison_rows import SEVERITY, Points
 from experiments.report.comparison_words import Words
-from experiments.report.law_plots import draw_intervals, mark_estimates
+from experiments.report.law_plots import NAMES_SHARE, draw_intervals, mark_estimates
 from experiments.report.lettering import LINE, line_count, room_in, wrapped
 from experiments.report.page import number
 from experiments.report.style import GREY, INK, RED, SHADE, SMALL_SIZE, TEXT_SIZE, label, legend, plain, styled
@@ -19,7 +19,6 @@ from simq.arrays import Array
 
 MOST_NUMBERS = 40
 ROW_GAP, FRAME_HEIGHT = 0.05, 1.3  # inches
-NAMES_SHARE = 0.42  # of the width
 BLANK = {"facecolor": "white", "linewidth": 0, "pad": 1}
 WIDEST_TOLERANCE = 12  # per cent; a wider one runs off the plot
 OFF_SCALE = 15  # times the deviation or the tolerance of a typical row

@@ -48,7 +48,8 @@ class Call(NamedTuple):
             name = _save_model(self.model, draft, folder, "model")
             parts.insert(0, name if name.isidentifier() else f"simq.load({name})")
         for key, value in self.keywords.items():
-            parts += [] if value is None else [f"{key}={value.__name__ if isinstance(value, type) else repr(value)}"]
+            code = getattr(value, "__name__", value) if key == "station" else repr(value)  # a class, or its name
+            parts += [] if value is None else [f"{key}={code}"]
         packages = sorted({self.function.partition(".")[0], *["simq"] * (self.model is not None)})
         return f"import {', '.join(packages)}\nresult = {self.function}({', '.join(parts)})"
 

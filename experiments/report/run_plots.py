@@ -12,13 +12,16 @@ from experiments.comparison.references import Reference
 from experiments.report.comparison_rows import Points
 from experiments.report.comparison_words import Words
 from experiments.report.law_plots import draw_band, mark_estimates
-from experiments.report.style import BLUE, GREY, INK, label, legend, log_scale, shortened, styled
+from experiments.report.lettering import wrapped
+from experiments.report.style import BLUE, GREY, INK, TEXT_SIZE, label, legend, log_scale, styled
 from simq.estimation.stage import LARGEST_LAG_CORRELATION
 from simq.running.results import Simulation, unit_of_length
 
+LABEL_LENGTH = 2.0  # inches
 
-def _followed(run: Simulation) -> str:
-    return shortened(run.details.chain_quantity or "number in the system", 28)
+
+def _followed(run: Simulation, statistic: str = "") -> str:
+    return wrapped(f"{statistic} {run.details.chain_quantity or 'number in the system'}", LABEL_LENGTH, TEXT_SIZE)
 
 
 def draw_warm_up(figure: FigureBase, run: Simulation) -> None:
@@ -52,7 +55,7 @@ def draw_convergence(figure: FigureBase, run: Simulation, exact: float | None, w
     if points.has_exact:
         entries[words.exact] = top.axhline(points.exact[0], color=INK, linewidth=1.1)
     entries |= mark_estimates(top, x, points.estimate, points) | draw_band(top, x, points, words)
-    label(top, title="Convergence", y=f"mean {_followed(run)}")
+    label(top, title="Convergence", y=_followed(run, "mean"))
     legend(top, entries, loc="best")
     bottom.axhline(LARGEST_LAG_CORRELATION, color=INK, linewidth=0.8, linestyle="--")
     bottom.plot(x, lags, color=BLUE, marker="o", markersize=3, linewidth=0.9)

@@ -25,9 +25,8 @@ from simq.estimation.intervals import Estimate
 from simq.estimation.stage import OVERLOADED
 from simq.measures import Measure
 from simq.model.queue import Model
-from simq.running.defaults import main_time
 from simq.running.results import INTERRUPTED_NOTE, Simulation, has_intervals, is_replay, reasons_of, unit_of_length
-from simq.wording import in_words, label_of, unit_of
+from simq.wording import in_words, label_of, time_unit_of, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,16 +83,8 @@ def _warnings_and_notes(run: Simulation) -> tuple[list[str], list[str]]:
     return warnings + alarming, [note for note in notes if note not in alarming]
 
 
-def _is_asked(run: Simulation) -> bool:
-    """A run does not keep that, but the default measures are easy to tell."""
-    if not isinstance(run.model, Model):
-        return True
-    time = main_time(run.model)
-    return not {"throughput", f"{time}.mean", f"{time}.quantile(0.9)"} <= set(run)
-
-
 def _answer(run: Simulation, found: dict[Measure, Estimate]) -> str:
-    measures = leading(list(found), run.model, _is_asked(run))
+    measures = leading(list(found), run.model, run.details.is_asked)
     is_past = is_replay(run) or not any(found[measure].resolved for measure in measures)
     clauses = []
     for measure in measures:
@@ -133,11 +124,14 @@ def _figures(run: Simulation) -> "dict[str, Figure]":
 
 
 def _call(run: Simulation) -> Call:
-    """A run does not keep the rule by which it stopped, but its length does as well."""
     if not run.engine:
-        return Call("simq.estimate", None, before=("records",), arguments=(list(run),))
-    is_run_whole = isinstance(run.model, Model) and (run.model.trace or run.model.day)
-    keywords = {"customers": None if is_run_whole else run.customers, "replications": run.replications}
-    return Call.of_run(
-        "simq.simulate", run.model, [list(run)], keywords | {"confidence": run.confidence, "seed": run.seed}
-    )
+        options = {"confidence": run.confidence, "time_unit": time_unit_of(run.model) or None}
+        return Call("simq.estimate", None, before=("records",), arguments=(list(run),), keywords=options)
+    given, is_day = run.details.options, isinstance(run.model, Model) and run.model.day
+    if given and not is_day and INTERRUPTED_NOTE not in run.notes:
+        return Call.of_run("simq.simulate", run.model, [list(run)] * run.details.is_asked, given)
+    # The length stands in for the rule by which the run stopped.
+    is_run_whole = is_day or (isinstance(run.model, Model) and run.model.trace)
+    length = {"customers": None if is_run_whole else run.customers, "precision": None, "max_customers": None}
+    keywords = {**given, **length, "replications": run.replications, "confidence": run.confidence, "seed": run.seed}
+    return Call.of_run("simq.simulate", run.model, [list(run)], keywords)

@@ -46,6 +46,7 @@ def solution_report(table: ExactTable, digits: int = DIGITS) -> Report:
         latex=latex_table(
             ("measure", "exact", "method"),
             [(label_of(measure, model), row["exact"], row["method"]) for measure, row in pairs],
+            digits=digits,
         ),
         context={"lines": lines},
     )

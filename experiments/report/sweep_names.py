@@ -6,16 +6,11 @@ from typing import Any
 from experiments.report.sweep_rows import is_numeric
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.grid import as_cell, as_text
-from experiments.sweeping.keys import path_of
+from experiments.sweeping.keys import unit_at
 from simq.errors import ModelError
-from simq.model.own_chain import Chain
-from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 from simq.wording import in_words, time_unit_of, unit_of
 
 LONGEST_NAME = 44  # of a table or a list that is written out
-TIMES_OF_A_LAW = ("mean", "value", "low", "high", "mode", "scale", "sd", "shift")
-OTHER_TIMES = ("timeout", "overhead")
 
 
 class Names:
@@ -26,7 +21,7 @@ class Names:
         self._models = [model for model in findings.models if model is not None]
         self._has_one_unit = len(set(map(time_unit_of, self._models))) == 1
         self._units = {
-            key: _unit_of_key(key, self._models[0])
+            key: unit_at(key, self._models[0])
             if self._has_one_unit and key not in self._labels and is_numeric(values)
             else ""
             for key, values in findings.vary.items()
@@ -123,21 +118,3 @@ def _what_differs(value: Any, values: Sequence[Any]) -> str:
     alike = [other for other in values if isinstance(other, dict) and other.get("kind") == value["kind"]]
     own = {key: entry for key, entry in value.items() if any(other.get(key) != entry for other in alike)}
     return spelt_out({"kind": value["kind"], **own}).removesuffix("()")
-
-
-def _unit_of_key(key: str, model: Model | Chain) -> str:
-    """Only where the key is sure to hold a time or a rate."""
-    unit = time_unit_of(model)
-    if not unit or not isinstance(model, Model):
-        return ""
-    try:
-        *steps, last = path_of(key, model)
-    except ModelError:  # it is an argument of the user's function, or the load
-        return ""
-    holder: Any = model
-    for step in steps:
-        entries = dict(enumerate(holder)) if isinstance(holder, tuple) else holder
-        holder = entries.get(step) if isinstance(entries, Mapping) else getattr(holder, str(step), None)
-    if last == "rate" or steps[-1:] == ["rates"]:
-        return f"per {unit}"
-    return unit if last in (TIMES_OF_A_LAW if isinstance(holder, TimeLaw) else OTHER_TIMES) else ""

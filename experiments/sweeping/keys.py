@@ -1,12 +1,14 @@
 """Dotted keys of a model file, such as `arrivals.marks.0.size.mean`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from simq.errors import ModelError, unknown
+from simq.errors import ModelError, Unsupported, unknown
+from simq.model.own_chain import Chain
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.spec import Spec, given_keys, keys_of
 from simq.model.time_law import TimeLaw
@@ -56,6 +58,17 @@ def number_at(key: str, model: Model) -> float | None:
     if last in ("mean", "scv") and isinstance(law := _entry_at(table, model), TimeLaw):
         return law.mean() if last == "mean" else law.scv()
     return float(entry) if isinstance(entry := _entry_at(key, model), Real) else None
+
+
+def unit_at(key: str, model: Model | Chain) -> str:
+    """Such as "min" or "per min", if the key holds a time or a rate: that is, if it takes a number with that unit."""
+    if not isinstance(model, Model) or not (unit := model.time_unit) or (number := number_at(key, model)) is None:
+        return ""
+    for words in unit, f"per {unit}":
+        with suppress(ModelError, Unsupported):
+            with_changes(model, {path_of(key, model): f"{number!r} {words}"})
+            return words
+    return ""
 
 
 def _entry_at(key: str, model: Model) -> Any:

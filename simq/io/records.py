@@ -74,7 +74,8 @@ def read_records(
     notes = (*sheet.notes, *notes, *warnings)
     if isinstance(source, str | os.PathLike):
         origin = Origin(f"{columns[0].title}, as timestamps", unit)
-        account = Account(sheet.form, len(lines), origin, first_and_last(columns[0], instants[0]), None, None)
+        ends = first_and_last(columns[0], instants[0])
+        account = Account(sheet.form, len(lines), origin, ends, None, None, None if unit == "seconds" else unit)
         gaps = np.diff(arrival, prepend=arrival[0])
         notes += (
             account.text(Path(source).name, gaps, (len(gaps) - 1) / (float(gaps.sum()) or 1), None, (None, None)),

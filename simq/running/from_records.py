@@ -81,7 +81,8 @@ def estimate(
         no `start` was lost if it has no `departure` or departs on arrival, and gave up otherwise. One with a start
         and no departure is still there. A column `outcome`, as in the records of `simulate`, tells the fates instead.
     measures : str or list of str, optional
-        Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means.
+        Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means, and the shares of any who
+        were not served.
     confidence : float
         The level of the intervals.
     decimal : {".", ","}, optional
@@ -124,7 +125,7 @@ def estimate(
     model = _stand_in(names, has_starts=not np.isnan(table.start).all())
     shown_unit = next((unit for unit, name in FULL_NAMES.items() if name == table.unit), None)
     model = model.replace(time_unit=time_unit or shown_unit)
-    asked = parse_numbers(measures, model) or parse_numbers(_defaults(model), model)
+    asked = (named := parse_numbers(measures, model)) or parse_numbers(_defaults(model, table), model)
     _refuse_what_records_lack(asked, table)
     span = float(np.nanmax([table.arrival, table.departure]) - table.arrival[0])
     typical = [span / len(table.arrival), span * 1e13 / LONGEST]
@@ -136,7 +137,8 @@ def estimate(
     lengths = stage_lengths(len(table.arrival))
     is_complete = is_short and _tells_outcomes(table) and OUTCOME_NAMES[STRANDED] in table.outcome_names
     *_, stage = successive_stages(plan, _sums(plan, lengths, log, is_complete), lengths, confidence)
-    return result_of(stage, asked, [*table.notes, *stage.notes])
+    run = result_of(stage, asked, [*table.notes, *stage.notes])
+    return replace(run, details=run.details._replace(is_asked=bool(named)))
 
 
 def _names_of(columns: Any) -> dict[str, str]:
@@ -178,8 +180,23 @@ def _stand_in(names: tuple[str, ...], has_starts: bool) -> Model:
     return Model(arrivals, service_process=batches, capacity=2**50)
 
 
-def _defaults(model: Model) -> list[str]:
-    return [name for name in DEFAULT_MEASURES if model.has_service_starts or not name.startswith(("wait", "in_queue"))]
+def _defaults(model: Model, table: RecordTable) -> list[str]:
+    """The waits leave out those who were not served, so their shares are given too, if there are any."""
+    names = [name for name in DEFAULT_MEASURES if model.has_service_starts or not name.startswith(("wait", "in_queue"))]
+    outcomes = _outcomes(table, model.has_service_starts)
+    shares = {LOSE: "loss_probability", ABANDON: "abandon_probability", BALK: "balk_probability"}
+    return names + [share for outcome, share in shares.items() if (outcomes == outcome).any()]
+
+
+def _outcomes(table: RecordTable, has_starts: bool) -> Integers:
+    """How each customer left, as a type of event."""
+    has_started, has_stayed = ~np.isnan(table.start), table.departure > table.arrival
+    outcomes = np.where(has_started | (not has_starts) & has_stayed, DEPART, np.where(has_stayed, ABANDON, LOSE))
+    if not _tells_outcomes(table):
+        return outcomes
+    types = {name: what for what, name in OUTCOME_NAMES.items()}
+    told = np.array([types[name] for name in table.outcome_names])[table.outcomes]
+    return np.where(~has_started & (told != DEPART), told, outcomes)
 
 
 def _refuse_what_records_lack(measures: list[Measure], table: RecordTable) -> None:
@@ -210,12 +227,7 @@ class _Log:
 
         self._arrival, start, departure = map(ticks, (table.arrival, table.start, table.departure))
         numbers, self._labels = np.arange(len(start)), 2 * table.classes.astype(np.int64) + 1
-        served = (start != NEVER) | (not has_starts) & (departure > self._arrival)
-        outcome = np.where(served, DEPART, np.where((departure == NEVER) | (departure == self._arrival), LOSE, ABANDON))
-        if _tells_outcomes(table):
-            types = {name: what for what, name in OUTCOME_NAMES.items()}
-            told = np.array([types[name] for name in table.outcome_names])[table.outcomes]
-            outcome = np.where((start == NEVER) & (told != DEPART), told, outcome)
+        outcome = _outcomes(table, has_starts)
         turned_away = np.isin(outcome, (LOSE, BALK))
         departure = np.where(turned_away, self._arrival, np.where(outcome == STRANDED, NEVER, departure))
 

@@ -97,6 +97,8 @@ class RunDetails(NamedTuple):
     in_system_by_slot: "Array"
     warm_up_slots: int
     chain_quantity: str | None = None  # what takes the place of the number in the system
+    options: Mapping[str, Any] = {}  # those of `simulate`, with the name of the station in place of its class
+    is_asked: bool = True  # whether the user named the measures
 
 
 @dataclass(frozen=True, repr=False, eq=False)

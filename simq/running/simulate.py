@@ -195,10 +195,17 @@ def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulati
                 if not job.has_fixed_length and not shortfalls(job, stage, asked):
                     break
     except KeyboardInterrupt:
-        raise Interrupted(stage and summary(job, stage, [INTERRUPTED_NOTE])) from None
+        raise Interrupted(stage and _as_requested(summary(job, stage, [INTERRUPTED_NOTE]), job, asked)) from None
     assert stage
     unmet = [] if job.has_fixed_length else shortfalls(job, stage, asked)
-    return summary(job, stage, [f"Stopped at max-customers before {'; '.join(unmet)}."] if unmet else [])
+    notes = [f"Stopped at max-customers before {'; '.join(unmet)}."] if unmet else []
+    return _as_requested(summary(job, stage, notes), job, asked)
+
+
+def _as_requested(run: Simulation, job: AnyJob, asked: Sequence[Measure]) -> Simulation:
+    """Of a station it keeps only the name, since a class that is defined in a function cannot be pickled."""
+    options = vars(job.options) | {"station": job.options.station and job.options.station.__name__}
+    return replace(run, details=run.details._replace(options=options, is_asked=bool(asked)))
 
 
 def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[str]:

@@ -41,9 +41,8 @@ class Page(HTMLParser):
     def handle_data(self, data):
         self.text += data
 
-    def repeated(self):
+    def repeated(self, **names):
         """What the page's own Python gives."""
-        names = {}
         exec(re.search(r"^import .*\nresult = .*", self.text, re.MULTILINE)[0], names)
         return names["result"]
 
@@ -237,3 +236,41 @@ def test_a_chain_has_a_page_too(tmp_path):
     experiments.save_report(analytic.solve(switch), tmp_path)
 
     assert Page(tmp_path).answer == "The mean of on is 0.25."
+
+
+class Halving(simq.Station):
+    def serve(self, customer):
+        yield self.env.timeout(customer.service_time / 2)
+
+
+@pytest.mark.parametrize(
+    ("measure", "options"),
+    [("waiting_time.mean", {"station": Halving, "customers": 500}), ("waiting_time.sf(80)", {"rare": True})],
+)
+def test_the_call_on_a_saved_run_repeats_its_station_and_its_sampling(tmp_path, monkeypatch, measure, options):
+    run = simq.simulate(SHOP, measure, seed=1, **options)
+    experiments.save_report(run, tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+    assert Page(tmp_path).repeated(Halving=Halving)[measure].estimate == run[measure].estimate
+
+
+def test_the_call_on_a_saved_solution_repeats_its_method(tmp_path, monkeypatch):
+    experiments.save_report(analytic.solve(SHOP, "chain"), tmp_path, "in_queue.mean")
+    monkeypatch.chdir(tmp_path)
+
+    assert Page(tmp_path).repeated().method("in_queue.mean") == "chain"
+
+
+def test_digits_reach_the_latex_table(page_of):
+    assert f"& ${4 * math.log(5):.3g}$ &" in page_of("solve", SHOP, "-m", "waiting_time.p90", "--digits", "3").latex
+
+
+def test_estimates_from_records_open_with_the_wait_and_with_those_who_gave_up(tmp_path):
+    rows = [(0, 0, 5), (1, None, 3), (2, 5, 6), (7, 7, 8)]
+    experiments.save_report(simq.estimate(rows, time_unit="min"), tmp_path)
+
+    answer = Page(tmp_path).answer
+
+    assert "the mean wait was 1 min" in answer
+    assert "the share who give up was 25%" in answer

@@ -177,3 +177,33 @@ def test_the_reference_names_every_key():
 
     assert [key for key in (*TOP_KEYS, *sum(KEYS_OF.values(), ())) if f"`{key}`" not in page] == []
     assert [table for table in (*OPEN_TABLES, *KEYS_OF) if f"`[{table}]`" not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("key", "span", "values"),
+    [
+        ("service.mean", '{ from = "30s", to = "1.5 min", step = "30s" }', [0.5, 1, 1.5]),
+        ("arrivals.rate", '{ from = "6/h", to = "0.3/min", points = 3 }', [0.1, 0.2, 0.3]),
+    ],
+)
+def test_a_range_takes_units(study, key, span, values):
+    path = study(f'measures = ["load"]\n{BANK}[vary]\n{key} = {span}\n[options]\nexact_only = true')
+
+    assert [row["point"][key] for row in simq_json("run", path)["results"]] == values
+
+
+@pytest.mark.parametrize(
+    ("span", "message"),
+    [
+        ('{ from = "30s", to = 2, step = "30s" }', "service.mean.to: needs a unit"),
+        ('{ from = "30s", to = "2/h", step = "30s" }', "service.mean.to: must be a time"),
+        ('{ from = "30s", to = "2 min" }', "needs a step"),
+        ('{ from = "30s", to = "2 min", step = "1 min" }', "steps of 60 s do not lead from 30 s to 120 s"),
+        ('{ from = "1/h", to = "2/h", points = 2 }', "is a rate"),
+    ],
+)
+def test_a_range_with_mixed_or_wrong_units_is_refused(study, span, message):
+    result = simq_command("run", study(f"{BANK}[vary]\nservice.mean = {span}"))
+
+    assert result.exit_code == 2
+    assert message in result.output

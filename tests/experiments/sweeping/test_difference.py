@@ -105,3 +105,12 @@ def test_a_run_too_short_for_one_model_resolves_no_difference():
 def test_models_without_a_common_steady_state_are_refused(second, cause):
     with pytest.raises(simq.ModelError, match=cause):
         experiments.difference(poisson_queue(0.5), second, WAIT)
+
+
+def test_models_in_different_units_are_not_set_side_by_side():
+    minutes, seconds = (simq.Model(simq.Poisson(0.5), simq.Exponential(1), time_unit=unit) for unit in ("min", "s"))
+
+    with pytest.raises(simq.ModelError, match=r"different units of time \(min, s\)"):
+        experiments.difference(minutes, seconds)
+    with pytest.raises(simq.ModelError, match=r"different units of time \(min, s\)"):
+        experiments.compare(minutes, against=seconds)

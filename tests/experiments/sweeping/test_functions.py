@@ -62,3 +62,11 @@ def test_a_difference_needs_a_name_to_mean_the_same_on_both_sides():
 def test_what_cannot_be_swept_is_refused(swept, key, words):
     with pytest.raises(simq.ModelError, match=words):
         experiments.sweep(swept, {key: [1, 2]})
+
+
+def test_a_formula_that_misses_an_exact_zero_by_its_own_rounding_does_not_disagree():
+    formulas = {"loss_probability": "0.1 + 0.2 - 0.3"}
+
+    table = experiments.sweep("bank", {"servers": [3]}, formulas=formulas, exact_only=True)
+
+    assert table.verdict.item() == "inconclusive"

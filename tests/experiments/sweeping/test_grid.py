@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 
 import simq
 from experiments.sweeping.grid import grid
+from experiments.sweeping.keys import unit_at
 from tests.support.queues import deterministic, exponential, poisson_queue
 
 MARKED = simq.from_dict({
@@ -100,3 +103,27 @@ def test_a_load_that_no_service_speed_gives_is_the_fault_of_its_point():
     (_, beyond) = grid(WAYS_TO_SERVE["qbd"], {"load": [0.5, 0.1]})
 
     assert "no rescaling of qbd.B gives a load of 0.1" in beyond.fault
+
+
+def test_values_with_units_become_numbers_in_the_models_unit_unless_they_have_names():
+    model = simq.Model(simq.Poisson(0.5), simq.Exponential(1), time_unit="min")
+    vary = {"service.mean": ["30s", 1], "arrivals.rate": {"quiet": "15/h"}, "name": ["5 min"]}
+
+    points = grid(model, vary)
+
+    assert [point.values for point in points] == [
+        {"service.mean": mean, "arrivals.rate": "quiet", "name": "5 min"} for mean in (0.5, 1)
+    ]
+    assert points[0].arguments == {"service.mean": 0.5, "arrivals.rate": 0.25, "name": "5 min"}
+
+
+def test_a_key_has_a_unit_only_if_it_holds_a_time_or_a_rate():
+    model = simq.Model(simq.Poisson(0.5), simq.Weibull(shape=2, mean=1), feedback=0.1, time_unit="min")
+    units = {"service.mean": "min", "arrivals.rate": "per min", "service.shape": "", "service.scv": "", "feedback": ""}
+
+    assert {key: unit_at(key, model) for key in [*units, "servers", "load"]} == units | {"servers": "", "load": ""}
+
+
+def test_endless_values_are_refused():
+    with pytest.raises(simq.ModelError, match="cannot vary 'servers': it has more values than the limit"):
+        grid("bank", {"servers": itertools.count(1)})
