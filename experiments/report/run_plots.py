@@ -39,7 +39,7 @@ def draw_warm_up(figure: FigureBase, run: Simulation) -> None:
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     x = unit_of_length(run.model) + (" of each replication" if run.replications > 1 else "")
     label(axes, title="Warm-up" if run.details.warm_up_slots else "The run", x=x, y=_followed(run))
-    legend(axes, entries, loc="upper right", ncols=2)
+    legend(axes, entries, loc="upper right", ncols=2, columnspacing=1, handlelength=1.2, handletextpad=0.4)
 
 
 def draw_convergence(figure: FigureBase, run: Simulation, exact: float | None, words: Words) -> None:
