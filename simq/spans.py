@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -26,16 +27,24 @@ def span_of(variable: Variable, model: Model | Network) -> Span:
     return (variable.times[0], variable.times[-1]) if variable.times else (0.0, model.day.horizon)
 
 
-def spans_by(step: Any, model: Model | Network) -> list[Span]:
+def step_of(step: Any, model: Model | Network) -> float:
+    """It may carry a unit, and from a command line even a plain number comes as text."""
+    if isinstance(step, str):
+        with suppress(ValueError):
+            step = float(step)
+    return positive(time_in(model.time_unit, step))
+
+
+def spans_by(step: Any, model: Model | Network, most: int = MOST_SPANS) -> list[Span]:
     """The horizon cut into spans of this length, which may carry a unit. The last may be shorter."""
     if model.day is None:
         raise ModelError("needs a model with a horizon or a schedule.", ("by",))
     try:
-        step, horizon = positive(time_in(model.time_unit, step)), model.day.horizon
+        step, horizon = step_of(step, model), model.day.horizon
     except ModelError as error:
         raise error.within("by") from None
-    if (count := horizon / step * (1 - SAME_MOMENT)) > MOST_SPANS:
-        raise ModelError(f"cuts the horizon into {count:,.6g} intervals, but the limit is {MOST_SPANS:,}.", ("by",))
+    if (count := horizon / step * (1 - SAME_MOMENT)) > most:
+        raise ModelError(f"cuts the horizon into {count:,.6g} intervals, but the limit is {most:,}.", ("by",))
     starts = as_written(step * np.arange(max(math.ceil(count), 1))).tolist()
     return list(pairwise([*map(model.day.snapped, starts), horizon]))
 

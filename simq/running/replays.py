@@ -11,8 +11,7 @@ from simq.errors import ModelError
 from simq.measures import parse
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT, as_written
-from simq.model.units import time_in
-from simq.model.values import positive
+from simq.spans import step_of
 
 REPLAYS_NOTE = "The intervals are for the mean over replays of this one trace."
 TIMED = re.compile(r"@\s*(time|during)\b")
@@ -30,16 +29,12 @@ def with_horizon(model: Model, measures: Iterable[Any], by: Any = None) -> Model
         return model
     last = float(model.trace.rows.gaps.sum())
     try:
-        step = 10.0 ** (math.floor(math.log10(last or 1.0)) - DIGITS + 1) if by is None else _step(by, model)
+        step = 10.0 ** (math.floor(math.log10(last or 1.0)) - DIGITS + 1) if by is None else step_of(by, model)
     except ModelError as error:
         raise error.within("by") from None
     horizon = float(as_written(np.array([step * (math.floor(last / step * (1 + SAME_MOMENT)) + 1)]))[0])
     far = model.replace(horizon=FAR_BEYOND * horizon) if timed else model
     return model.replace(horizon=max([horizon, *(time for text in timed for time in parse(text, far).variable.times)]))
-
-
-def _step(by: Any, model: Model) -> float:
-    return positive(time_in(model.time_unit, by))
 
 
 def horizon_notes(model: Model) -> list[str]:
