@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from experiments.papers.reproducing import Reproduction, reproduce
     from experiments.report.saving import save_report
     from experiments.sizing.size import Sizing, size
+    from experiments.staffing.plan import Plan
     from experiments.sweeping.difference import Difference, difference
     from experiments.sweeping.sweep import sweep
     from experiments.sweeping.table import Sweep
@@ -21,6 +22,7 @@ _LOADED_ON_USE = {
     "Comparison": "experiments.comparison.result",
     "Difference": "experiments.sweeping.difference",
     "Fit": "experiments.fitting.fit",
+    "Plan": "experiments.staffing.plan",
     "ProfileFit": "experiments.fitting.profile.fit",
     "Reproduction": "experiments.papers.reproducing",
     "Sizing": "experiments.sizing.size",
@@ -39,6 +41,7 @@ __all__ = [
     "Comparison",
     "Difference",
     "Fit",
+    "Plan",
     "ProfileFit",
     "Reproduction",
     "Sizing",

@@ -15,16 +15,19 @@ from experiments.cli.options import (
     run_options,
 )
 from experiments.cli.output import BRACKETS_NOTE, figure, interval, print_json, print_table, save_then_show, say
-from experiments.report.layout import make_way_for_answer, target_figures
+from experiments.report.layout import make_way_for_answer, make_way_for_plan, target_figures
 from simq.wording import unit_of
 
 if TYPE_CHECKING:
     from experiments.sizing.size import Sizing
     from experiments.sizing.trials import Trial
+    from experiments.staffing.plan import Plan
+    from experiments.staffing.readings import Reading
 
 EXAMPLES = (
     "simq size call-centre --target 'service_level(30s)>=80%'",
     "simq size bank --target 'waiting_time.p90<=2min' --traffic 1.3 --out report",
+    "simq size call-centre-day --target 'service_level(20s)>=80%' --by 30min",
 )
 
 
@@ -38,12 +41,18 @@ EXAMPLES = (
     metavar="'MEASURE<=VALUE'",
     help="Or MEASURE>=VALUE. A value may be 80% or 20s. Quote it in a shell. Give several, and all must hold.",
 )
+@click.option("--by", metavar="STEP", help="For a day or a trace: the servers for each interval of this length.")
 @click.option("--traffic", type=float, default=1.0, metavar="X", help="Multiply the arrival rate: 1.3 is 30% growth.")
 @run_options
 @out_option
 @json_option
-def command(model: str, targets: tuple[str, ...], out: Path | None, as_json: bool, **options: Any) -> None:
+def command(
+    model: str, targets: tuple[str, ...], by: str | None, out: Path | None, as_json: bool, **options: Any
+) -> None:
     """Give the fewest servers that meet the targets."""
+    if by is not None:
+        _plan(model, targets, by, out, as_json, options)
+        return
     if out:
         make_way_for_answer(out, target_figures(len(targets)))
     sizing = experiments.size(model, targets, **options)
@@ -55,6 +64,48 @@ def command(model: str, targets: tuple[str, ...], out: Path | None, as_json: boo
         report.save(folder, repeating_command(report.seed))
 
     save_then_show(out, save, lambda: print_json(sizing.to_dict()) if as_json else _show(sizing), as_json)
+
+
+def _plan(model: str, targets: tuple[str, ...], by: str, out: Path | None, as_json: bool, options: Any) -> None:
+    if out:
+        make_way_for_plan(out, len(targets))
+    plan = experiments.size(model, targets, by=by, **options)
+
+    def save(folder: Path) -> None:
+        from experiments.report.plan_page import plan_report
+
+        plan_report(plan).save(folder, repeating_command(plan.seed))
+
+    save_then_show(out, save, lambda: print_json(plan.to_dict()) if as_json else _show_plan(plan), as_json)
+
+
+def _show_plan(plan: "Plan") -> None:
+    from experiments.staffing.plan import details_of
+
+    details = details_of(plan)
+    problem, proof = details.problem, details.proof
+    columns = {
+        "interval": [problem.clock.name(index) for index in range(len(plan.servers))],
+        "arrivals": ["" if plan.model.population else figure(volume) for volume in problem.volumes],
+        "servers": [str(count) for count in plan.servers],
+    }
+    for goal in (goal for goal in problem.goals if not goal.measure.variable.epoch):
+        unit = unit_of(goal.measure, plan.model)
+        readings = details.by_interval(goal)
+        columns[goal.measure.text + f" ({unit})" * bool(unit)] = [_reading(each) for each in readings]
+    columns["too close to call"] = [details.doubt_in(index) for index in range(len(plan.servers))]
+    print_table(list(columns), zip(*columns.values(), strict=True))
+    for check in (check for check in proof.readings if check.goal.measure.variable.epoch):
+        say(f"{check.goal.measure.text} is {_reading(proof.readings[check])}")
+    say(plan.answer, "bold")
+    say(f"For the model file, above its first table:\n{plan.schedule_text.rstrip()}")
+    _say_remarks(plan)
+
+
+def _reading(reading: "Reading | None") -> str:
+    if reading is None or reading.low is None:
+        return figure(reading and reading.value)
+    return f"{figure(reading.value, 3)}, {interval(reading.low, reading.high, reading.reason is None)}"
 
 
 def _value(trial: "Trial") -> str:
@@ -84,7 +135,11 @@ def _show(sizing: "Sizing") -> None:
     if any(trial.reason and trial.low is not None for trial in sizing.trials):
         say(BRACKETS_NOTE, "dim")
     say(sizing.answer, "bold")
-    for note in (*sizing.notes, *([] if sizing.seed is None else [f"The seed was {sizing.seed}."])):
+    _say_remarks(sizing)
+
+
+def _say_remarks(result: "Sizing | Plan") -> None:
+    for note in (*result.notes, *([] if result.seed is None else [f"The seed was {result.seed}."])):
         say(note)
-    for warning in sizing.warnings:
+    for warning in result.warnings:
         say(f"Warning: {warning}", "yellow")

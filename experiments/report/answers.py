@@ -1,7 +1,7 @@
 """What the pages of `solve`, `simulate`, `size` and `fit` share: values in words, and the files beside the page."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -40,6 +40,7 @@ class Report(NamedTuple):
     context: Mapping[str, Any]  # what else the template needs
     figures: "Mapping[str, Figure] | None" = None
     seed: int | None = None
+    add_files: Callable[[Path], None] | None = None  # writes what else belongs in the folder
 
     def save(self, folder: str | os.PathLike[str], command: str | None = None) -> None:
         """`command` is the command line that repeats the work, if one did it."""
@@ -51,6 +52,8 @@ class Report(NamedTuple):
         write_csv(draft / "results.csv", self.rows)
         write_json(draft / "results.json", self.json)
         write_text(draft / TABLE_FILE, self.latex)
+        if self.add_files:
+            self.add_files(draft)
         write_page(
             draft / PAGE, self.template, title=self.title, command=command or call, seed=self.seed, call=call,
             answer=self.answer, warnings=self.warnings, notes=self.notes, model=self.model,

@@ -14,6 +14,8 @@ TABLE_FILE = "results.tex"
 RUN_FIGURES = ("warm-up",)
 FIT_FIGURES = ("gaps", "correlation", "burstiness", "rate", "mean-wait", "long-wait")
 PROFILE_FIGURES = ("profile", "totals")
+PLAN_FIGURES = ("plan", "utilization", "unserved")
+PLAN_FILE, SCHEDULE_FILE = "plan.csv", "schedule.toml"
 HEAT_MAP = "heat-map"  # stands before the measure in the name of such a figure
 
 _ALWAYS = (PAGE, "results.csv", "results.json", TABLE_FILE, "figures/")
@@ -47,6 +49,11 @@ def make_way_for_paper(path: str | os.PathLike[str]) -> None:
 
 def target_figures(targets: int) -> list[str]:
     return [f"target-{place}" for place in range(1, targets + 1)]
+
+
+def make_way_for_plan(path: str | os.PathLike[str], targets: int) -> None:
+    make_way_for_answer(path, [*PLAN_FIGURES, *target_figures(targets)])
+    ReportFolder(path).make_way([PLAN_FILE, SCHEDULE_FILE])
 
 
 def make_way_for_answer(

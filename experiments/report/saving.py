@@ -8,12 +8,14 @@ from experiments.comparison.result import Comparison
 from experiments.fitting.fit import Fit
 from experiments.fitting.profile.fit import ProfileFit
 from experiments.report.fit_page import fit_report
+from experiments.report.plan_page import plan_report
 from experiments.report.profile_page import profile_report
 from experiments.report.simulation_page import simulation_report
 from experiments.report.sizing_page import sizing_report
 from experiments.report.solution_page import solution_report
 from experiments.sizing.size import Sizing
 from experiments.solving import exact_table
+from experiments.staffing.plan import Plan
 from experiments.sweeping.table import Sweep
 from simq.errors import ModelError
 from simq.keywords import with_spelling_help
@@ -23,7 +25,15 @@ from simq.running.results import Simulation
 
 @with_spelling_help
 def save_report(
-    result: "analytic.Solution | analytic.ChainSolution | Simulation | Sizing | Fit | ProfileFit | Comparison | Sweep",
+    result: analytic.Solution
+    | analytic.ChainSolution
+    | Simulation
+    | Sizing
+    | Plan
+    | Fit
+    | ProfileFit
+    | Comparison
+    | Sweep,
     folder: str | os.PathLike[str],
     measures: str | Iterable[str] | None = None,
 ) -> None:
@@ -33,7 +43,7 @@ def save_report(
 
     Parameters
     ----------
-    result : Solution, Simulation, Sizing, Fit, Comparison or Sweep
+    result : Solution, Simulation, Sizing, Plan, Fit, Comparison or Sweep
         What `analytic.solve`, `simq.simulate`, `size`, `fit`, `compare` or `sweep` gave.
     folder : str or path
         Where the files go. It is made if it is missing.
@@ -58,6 +68,8 @@ def save_report(
         simulation_report(result).save(folder)
     elif isinstance(result, Sizing):
         sizing_report(result).save(folder)
+    elif isinstance(result, Plan):
+        plan_report(result).save(folder)
     elif isinstance(result, Fit):
         fit_report(result).save(folder)
     elif isinstance(result, ProfileFit):

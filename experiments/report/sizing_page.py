@@ -12,8 +12,9 @@ from experiments.report.repeating import Call
 from experiments.report.sizing_plots import target_figure
 from experiments.sizing.curve import at_the_answer, curve
 from experiments.sizing.losses import Share
+from experiments.sizing.notes import traffic_in_words
 from experiments.sizing.servers import servers_in_words
-from experiments.sizing.size import Sizing, details_of, traffic_in_words
+from experiments.sizing.size import Sizing, details_of
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial
 from simq.estimation.stage import OVERLOADED
@@ -58,8 +59,8 @@ def sizing_report(sizing: Sizing) -> Report:
             "servers": servers_in_words(sizing.servers),
             "traffic": None if sizing.traffic == 1 else traffic_in_words(sizing.traffic),
             "confidence": options.confidence,
-            "lines": [*(_line(value, goals, model) for value in values), *_impossible(model)],
-            "goals": [(name, _goal_in_words(goal, model)) for name, goal in named.items()],
+            "lines": [*(line_of(value, goals, model) for value in values), *impossible_shares(model)],
+            "goals": [(name, goal_in_words(goal, model)) for name, goal in named.items()],
             "meanings": [in_words(goal.measure, model) for goal in goals],
             "tried": [_tried(count, each, goals, model) for count, each in by_servers.items()],
         },
@@ -75,7 +76,7 @@ def _bound(goal: Target, model: Model) -> str:
     return f"{_SIGNS[goal.sign]} {goal.bound_in_words or amount(goal.bound, goal.measure, model, 10)}"
 
 
-def _goal_in_words(goal: Target, model: Model) -> str:
+def goal_in_words(goal: Target, model: Model) -> str:
     return f"the {in_words(goal.measure, model)} {_bound(goal, model)}"
 
 
@@ -83,9 +84,13 @@ def _answer(sizing: Sizing, has_warnings: bool) -> str:
     setting = ["in a replay of the log"] if sizing.model.trace else []
     setting += [f"with {traffic_in_words(sizing.traffic)}"] if sizing.traffic != 1 else []
     opening = f"{' '.join(setting)}, it".capitalize() if setting else "It"
-    goals = joined([_goal_in_words(goal, sizing.model) for goal in details_of(sizing).goals])
+    goals = joined([goal_in_words(goal, sizing.model) for goal in details_of(sizing).goals])
     caveat = ", but read the warning below" if has_warnings else ""
-    return f"{opening} takes {servers_in_words(sizing.servers)} to keep {goals}{caveat}."
+    all_day = ", on duty all day," if sizing.model.day else ""
+    goals += " over the day as a whole" * all(
+        bool(all_day) and not goal.measure.variable.epoch for goal in details_of(sizing).goals
+    )
+    return f"{opening} takes {servers_in_words(sizing.servers)}{all_day} to keep {goals}{caveat}."
 
 
 def _row(servers: int, value: Trial | Share, model: Model) -> dict[str, Any]:
@@ -93,7 +98,7 @@ def _row(servers: int, value: Trial | Share, model: Model) -> dict[str, Any]:
     return row | {"unit": unit_of(value.measure, model)}
 
 
-def _line(value: Share, goals: list[Target], model: Model) -> Line:
+def line_of(value: Share, goals: list[Target], model: Model) -> Line:
     measure = parse(value.measure, model)
     remarks = [f"target: {_bound(goal, model)}" for goal in goals if goal.measure.text == value.measure]
     remarks += [f"not resolved: {value.reason}"] if value.reason else []
@@ -103,7 +108,7 @@ def _line(value: Share, goals: list[Target], model: Model) -> Line:
     )  # fmt: skip
 
 
-def _impossible(model: Model) -> Iterator[Line]:
+def impossible_shares(model: Model) -> Iterator[Line]:
     """A reader who looks for losses is told that there can be none."""
     for share in UNSERVED[:2]:
         if share not in unserved_shares(model):

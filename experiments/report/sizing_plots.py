@@ -13,10 +13,15 @@ from experiments.sizing.servers import servers_in_words
 from experiments.sizing.size import Sizing
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial
+from simq.model.queue import Model
 from simq.wording import in_words, is_share, unit_of, value_in_words
 
 WIDE_RANGE = 30  # values that span more than this factor get a log scale
 _SIGNS = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}
+
+
+def target_label(goal: Target, model: Model) -> str:
+    return f"target: {_SIGNS[goal.sign]} {goal.bound_in_words or value_in_words(goal.bound, goal.measure, model, 10)}"
 
 
 def target_figure(sizing: Sizing, goal: Target, trials: Sequence[Trial]) -> Figure:
@@ -36,9 +41,7 @@ def target_figure(sizing: Sizing, goal: Target, trials: Sequence[Trial]) -> Figu
         if trial.reason:
             entries["not resolved"] = dot
     line = axes.axhline(scale * goal.bound, color=RED, linestyle="--", linewidth=1.2)
-    entries[f"target: {_SIGNS[goal.sign]} {goal.bound_in_words or value_in_words(goal.bound, measure, model, 10)}"] = (
-        line
-    )
+    entries[target_label(goal, model)] = line
     entries[f"answer: {servers_in_words(sizing.servers)}"] = axes.axvline(sizing.servers, color=GREY, linestyle=":")
     if unstable := [trial.servers for trial in trials if not (trial.method or trial.doubt)]:
         edges = min(unstable) - 0.5, max(unstable) + 0.5

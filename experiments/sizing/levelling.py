@@ -61,6 +61,7 @@ def _is_ample(model: Model, options: RunOptions) -> bool:
     at_hand = model.servers
     if model.breakdown and model.breakdown.when == "always":
         at_hand = math.ceil(at_hand * model.breakdown.availability / 2)
-    (crowded,) = solved_or_simulated(model, [f"in_system@arrival.sf({at_hand - 1})"], options, {})
+    epoch = "" if model.day else "@arrival"
+    (crowded,) = solved_or_simulated(model, [f"in_system{epoch}.sf({at_hand - 1})"], options, {})
     share = crowded.high if crowded.value is None else crowded.value
     return share is not None and share <= NEVER_CROWDED

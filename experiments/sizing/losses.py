@@ -73,13 +73,18 @@ def _service_level(targets: Sequence[Target]) -> tuple[str, str] | None:
     return None
 
 
-def shares(model: Model, targets: Sequence[Target], trials: Sequence[Trial], options: RunOptions) -> list[Share]:
-    """Of each fate, and if the targets ignore one, of those served in time. `trials` are with these servers."""
+def share_names(model: Model, targets: Sequence[Target]) -> list[str]:
+    """Of each fate, and if the targets ignore one, of those served in time."""
     names = unserved_shares(model)
     if not all(_is_limited(fate, model, targets) for fate in names) and (level := _service_level(targets)):
         names.append(level[0])
+    return names
+
+
+def shares(model: Model, targets: Sequence[Target], trials: Sequence[Trial], options: RunOptions) -> list[Share]:
+    """`trials` are with these servers."""
     tried = {trial.measure: Share.of(trial) for trial in trials}
-    return solved_or_simulated(model, names, options, tried)
+    return solved_or_simulated(model, share_names(model, targets), options, tried)
 
 
 def solved_or_simulated(model: Model, names: list[str], options: RunOptions, tried: Mapping[str, Share]) -> list[Share]:
@@ -105,14 +110,13 @@ def _solved(solution: analytic.Solution, name: str) -> Share:
 
 
 def _simulated(model: Model, names: list[str], options: RunOptions) -> dict[str, Share]:
-    from simq.running.job import Job
-    from simq.running.simulate import run_job
+    from simq.running.simulate import job_for, run_job
 
     is_certain = model.trace and not (is_random(model) or options.station)
     if model.trace and (is_certain or options.replications == 1):
         options = replace(options, replications=1 if is_certain else REPLAYS)
     method, found = "replay" if model.trace else "simulation", {}
-    for name, each in run_job(Job(model, parse_numbers(names, model), options), ()).items():
+    for name, each in run_job(job_for(model, parse_numbers(names, model), options), ()).items():
         interval = () if is_certain else (each.low, each.high, each.reason)
         found[name] = Share(name, method, None, each.estimate, *interval)
     return found

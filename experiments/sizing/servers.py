@@ -27,6 +27,8 @@ def check_can_be_sized(model: Model) -> None:
 
 
 def with_servers(model: Model, count: int) -> Model:
+    if model.server_schedule:  # which may be what sets the horizon
+        return model.replace(servers=count, horizon=model.horizon)
     return model.replace(speeds=model.speeds[:1] * count) if model.speeds else model.replace(servers=count)
 
 
@@ -78,14 +80,22 @@ def stable_range(model: Model, options: RunOptions) -> tuple[int, int]:
     return least, most
 
 
-def offered_servers(model: Model) -> float:
-    """Roughly how many servers would be busy if there were plenty. The search starts from there."""
-    assert model.arrivals
+def work_per_customer(model: Model) -> float:
+    """Roughly how long a customer keeps a server from others."""
     groups, speed = model.group_service, model.speeds[0] if model.speeds else 1.0
     time = model.mean_service_time
     if groups and groups.has_own_times:
         time = groups.overhead / groups.max_size + (time if groups.combine == "sum" else time / groups.max_size)
-    time /= speed * (1 - model.feedback) * (model.breakdown.availability if model.breakdown else 1.0)
+    return time / (speed * (1 - model.feedback) * (model.breakdown.availability if model.breakdown else 1.0))
+
+
+def offered_servers(model: Model) -> float:
+    """Roughly how many servers would be busy if there were plenty. The search starts from there."""
+    assert model.arrivals
+    time = work_per_customer(model)
     if model.population:
         return model.population.size * time / (time + model.population.think.mean())
+    if model.day and not model.trace:
+        customers = sum(model.day.class_volumes(0, model.day.horizon).values()) + sum(model.day.initial.values())
+        return customers / model.day.horizon * time
     return model.arrivals.customer_rate() * time

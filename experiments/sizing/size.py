@@ -4,27 +4,29 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from experiments.bundled import find_model
 from experiments.sizing import losses
+from experiments.sizing.notes import notes_on_day, notes_on_trace, traffic_in_words
 from experiments.sizing.search import Search
 from experiments.sizing.servers import check_can_be_sized, servers_in_words, with_servers
-from experiments.sizing.target import Target, parse_targets
-from experiments.sizing.trials import Trial, is_random
+from experiments.sizing.target import Target, as_list, measures_in, parse_targets
+from experiments.sizing.trials import Trial
 from experiments.sweeping.traffic import with_traffic
 from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
-from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.data_source import reading_notes
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.spec import parse_at
 from simq.model.values import positive
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import activity, doing
+from simq.running.replays import with_horizon
 from simq.running.results import Tabular
 
 if TYPE_CHECKING:
+    from experiments.staffing.plan import Plan
     from simq import Station
 
 
@@ -110,12 +112,6 @@ def details_of(sizing: Sizing) -> SizingDetails:
     return sizing.details
 
 
-def traffic_in_words(factor: float) -> str:
-    if factor >= 2:
-        return f"{factor:.6g} times the traffic"
-    return f"{100 * abs(factor - 1):.6g}% {'more' if factor > 1 else 'less'} traffic"
-
-
 def _doubts(trials: tuple[Trial, ...], servers: int) -> Iterator[str]:
     """Whatever makes the answer, or the failure of one server fewer, less than certain."""
     for count, group in groupby(trials, key=lambda trial: trial.servers):
@@ -130,24 +126,13 @@ def _doubts(trials: tuple[Trial, ...], servers: int) -> Iterator[str]:
                 yield f"The result for {servers_in_words(count)} {verdict}: {doubt}."
 
 
-def _of_the_trace(model: Model, options: RunOptions, traffic: float) -> Iterator[str]:
-    yield "The answer is for this one trace, replayed from an empty system."
-    if traffic != 1:
-        yield f"For {traffic_in_words(traffic)}, the gaps between arrivals are divided by {traffic:.6g}."
-    if is_random(model):
-        yield "The intervals are for the mean over replays, which differ in what they draw."
-    if not (has_finite_room(model) or model.has_patience or options.changes_service):
-        load = line_drift(model).load.low
-        if load > 1 + 1e-9:
-            yield f"The load is {load:.3g}: the queue is overloaded, and would grow without end if the trace went on."
-
-
 def _sizing(model: Model, trials: tuple[Trial, ...], search: Search, traffic: float, details: SizingDetails) -> Sizing:
     goals, options = details.goals, details.options
     doing(f"Measuring the losses with {servers_in_words(model.servers)}")
     drew = any(trial.is_drawn for trial in search.tried.values())
     shares = losses.shares(model, goals, [trial for trial in trials if trial.servers == model.servers], options)
-    notes = [*reading_notes(details.given), *(_of_the_trace(model, options, traffic) if model.trace else ())]
+    notes = [*reading_notes(details.given), *(notes_on_trace(model, options, traffic) if model.trace else ())]
+    notes += notes_on_day(details.given) if model.day else ()
     if shares:
         notes.append(f"With {servers_in_words(model.servers)}, {losses.fates_in_words(shares)}.")
     warnings: list[str | None] = [
@@ -178,11 +163,32 @@ def _refuse_if_unprovable(model: Model, goal: Target, trial: Trial) -> None:
         )
 
 
+@overload
+def size(
+    model: Model | str | os.PathLike[str], target: str | Iterable[str], *, by: None = ..., traffic: float = ...,
+    seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
+    max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ..., replications: int = ...,
+    workers: int = ..., scheduler: str | None = ..., checkpoint: str | os.PathLike[str] | None = ...,
+    station: "type[Station] | None" = ...,
+) -> Sizing: ...  # fmt: skip
+
+
+@overload
+def size(
+    model: Model | str | os.PathLike[str], target: str | Iterable[str], *, by: float | str, traffic: float = ...,
+    seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
+    max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ..., replications: int = ...,
+    workers: int = ..., scheduler: str | None = ..., checkpoint: str | os.PathLike[str] | None = ...,
+    station: "type[Station] | None" = ...,
+) -> "Plan": ...  # fmt: skip
+
+
 @with_spelling_help
 def size(
     model: Model | str | os.PathLike[str],
     target: str | Iterable[str],
     *,
+    by: float | str | None = None,
     traffic: float = 1.0,
     seed: int | None = None,
     customers: float | None = None,
@@ -195,7 +201,7 @@ def size(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     station: "type[Station] | None" = None,
-) -> Sizing:
+) -> "Sizing | Plan":
     """Find the fewest servers that meet one or more targets.
 
     Each number of servers is tried exactly where a method can. Otherwise it is simulated, and the whole interval must
@@ -208,6 +214,9 @@ def size(
         `speeds`, they must all be equal.
     target : str or list of str
         A bound on a measure, such as ``"service_level(20)>=80%"``. All of a list must hold.
+    by : float or str, optional
+        For a model with a horizon or a trace, find the servers for each interval of this length, such as
+        ``"30 min"``. The targets must then hold in every interval. Without it, one number serves the whole day.
     traffic : float
         Multiplies the arrival rate: 1.3 sizes for 30% growth. A trace is replayed that much faster.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
@@ -215,8 +224,8 @@ def size(
 
     Returns
     -------
-    Sizing
-        The number, and the values with one server fewer and one more.
+    Sizing or Plan
+        The number, and the values with one server fewer and one more. With `by`, the numbers for all intervals.
 
     Examples
     --------
@@ -227,8 +236,14 @@ def size(
     given = find_model(model)
     check_can_be_sized(given)
     traffic = 1.0 if traffic is None else parse_at("traffic", positive, traffic)
+    run = RunOptions.among(locals())
+    if by is not None:
+        from experiments.staffing.staff import staff
+
+        return staff(given, target, by, traffic, run)
     queue = given if traffic == 1 else with_traffic(given, traffic)
-    goals, run = parse_targets(target, queue), RunOptions.among(locals())
+    queue = with_horizon(queue, measures_in(target := as_list(target)))
+    goals = parse_targets(target, queue)
     search = Search(queue, goals, run)
     run.claim_checkpoint("size", [queue], [goal.measure for goal in goals])
     with activity():

@@ -24,7 +24,7 @@ class Target(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, model: Model) -> "Target":
-        parts = _FORM.fullmatch(str(text).strip().replace("≤", "<=").replace("≥", ">="))
+        parts = _parts(text)
         with_unit = parts["bound"].strip() if parts and has_unit(parts["bound"]) and not parts["percent"] else ""
         try:
             bound = float(parts["bound"]) / (100 if parts["percent"] else 1) if parts else math.nan
@@ -93,8 +93,20 @@ def _in_own_unit(bound: str, measure: Measure, model: Model) -> float:
         raise ModelError(f"the target on {measure.text}: {error}") from None
 
 
+def as_list(texts: str | Iterable[str]) -> list[str]:
+    return list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [str(texts)]
+
+
+def measures_in(texts: Iterable[str]) -> list[str]:
+    """The names of the measures, for what must be known before there is a model to parse them for."""
+    return [parts["measure"] for parts in map(_parts, texts) if parts]
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    return _FORM.fullmatch(str(text).strip().replace("≤", "<=").replace("≥", ">="))
+
+
 def parse_targets(texts: str | Iterable[str], model: Model) -> list[Target]:
-    listed = list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [str(texts)]
-    if not listed:
+    if not (listed := as_list(texts)):
         raise ModelError("there must be at least one target, such as 'service_level(20)>=80%'.")
     return list(dict.fromkeys(Target.parse(text, model) for text in listed))

@@ -18,8 +18,10 @@ from simq.model.time_law import ContinuousLaw, TimeLaw
 from simq.running.options import RunOptions
 
 if TYPE_CHECKING:
+    from simq.estimation.days.stage import DayStage
     from simq.estimation.intervals import Estimate
     from simq.estimation.stage import Stage
+    from simq.running.day_job import DayJob
     from simq.running.job import Job
 
 REPLAYS = 20
@@ -76,7 +78,7 @@ def _trial(model: Model, target: Target, found: "Estimate", method: str) -> Tria
     return Trial(model.servers, meets, method, None, found.estimate, found.low, found.high, found.reason, doubt)
 
 
-def _closeness(target: Target, value: float | None) -> str | None:
+def closeness(target: Target, value: float | None) -> str | None:
     """A bound of never, or a whole number, is reached exactly."""
     is_sharp = target.harm(target.bound) == 0 or (target.measure.statistic == "quantile" and value == target.bound)
     if value is None or is_sharp or not target.is_near(value):
@@ -96,7 +98,7 @@ def _exact(model: Model, target: Target) -> Trial:
         trial = Trial(model.servers, target.met_by(value), bounds.method, None, None, bounds.low, bounds.high, reason)
     if _only_rounds_to_bound(model, target, value):
         return trial._replace(meets=False, at_limit=True)
-    return trial._replace(doubt=_closeness(target, value) if _can_improve(model, target) else None)
+    return trial._replace(doubt=closeness(target, value) if _can_improve(model, target) else None)
 
 
 def _only_rounds_to_bound(model: Model, target: Target, value: float) -> bool:
@@ -132,25 +134,24 @@ def _can_improve(model: Model, target: Target) -> bool:
 
 
 def _replayed(model: Model, target: Target, options: RunOptions) -> Trial:
-    from simq.running.job import Job
-    from simq.running.simulate import run_job
+    from simq.running.simulate import job_for, run_job
 
     def replay(replications: int) -> "Estimate":
-        job = Job(model, [target.measure], replace(options, replications=replications))
+        job = job_for(model, [target.measure], replace(options, replications=replications))
         return run_job(job, [target.measure])[target.measure.text]
 
     if not (is_random(model) or options.station):
         found = replay(1)
         reason = found.reason if found.estimate is None else None
         trial = Trial(model.servers, target.met_by(found.estimate), "replay", estimate=found.estimate, reason=reason)
-        return trial._replace(doubt=_closeness(target, found.estimate))
+        return trial._replace(doubt=closeness(target, found.estimate))
     found = replay(options.replications if options.replications > 1 else REPLAYS)
     if options.replications == 1 and _straddles(target, found):
         found = replay(MOST_REPLAYS)
     return _trial(model, target, found, "replay")
 
 
-def _share_at_bound(target: Target, allowed: float, model: Model) -> float:
+def share_at_bound(target: Target, allowed: float, model: Model) -> float:
     """Roughly what share of customers would show the harm if the value stood at the bound."""
     measure = target.measure
     if measure.statistic == "quantile":
@@ -161,12 +162,12 @@ def _share_at_bound(target: Target, allowed: float, model: Model) -> float:
     return allowed / (model.mean_service_time or 1.0) ** power
 
 
-def _is_far_inside(target: Target, stage: "Stage") -> bool:
+def _is_far_inside(target: Target, stage: "Stage | DayStage") -> bool:
     """Whether what the target limits is too rare to resolve, and plainly rarer than it allows."""
     found, allowed = stage.estimate(target.measure), target.harm(target.bound)
     if stage.unsettled or found.resolved or found.is_hopeless or found.estimate is None or allowed is None:
         return False
-    expected_hits = stage.customers * _share_at_bound(target, allowed, stage.plan.model)
+    expected_hits = stage.customers * share_at_bound(target, allowed, stage.plan.model)
     return (
         stage.customers >= LONG_RUN
         and expected_hits >= FEWEST_EXPECTED_HITS
@@ -174,7 +175,7 @@ def _is_far_inside(target: Target, stage: "Stage") -> bool:
     )
 
 
-def _is_far_outside(target: Target, stage: "Stage") -> bool:
+def _is_far_outside(target: Target, stage: "Stage | DayStage") -> bool:
     """A run that starts empty errs on the good side, so this needs no settling, which near load 1 takes very long."""
     value, allowed = stage.estimate(target.measure).estimate, target.harm(target.bound)
     if stage.customers < LONG_RUN or value is None or allowed is None:
@@ -182,16 +183,16 @@ def _is_far_outside(target: Target, stage: "Stage") -> bool:
     return (target.harm(value) or 0.0) > FAR * allowed
 
 
-def _seems_overloaded(job: "Job", target: Target, stage: "Stage") -> bool:
+def _seems_overloaded(job: "Job | DayJob", target: Target, stage: "Stage | DayStage") -> bool:
     """With servers that may or may not keep up: a long run that has not settled, and in which most fare badly."""
     value, allowed = stage.estimate(target.measure).estimate, target.harm(target.bound)
     may_overload = job.options.changes_service or job.model.stability.state is State.UNKNOWN
-    if not (may_overload and stage.unsettled and stage.customers >= LONG_RUN):
+    if job.model.day or not (may_overload and stage.unsettled and stage.customers >= LONG_RUN):
         return False
     return target.measure.is_probability and (target.harm(value or 0.0) or 0.0) > (1 + (allowed or 0.0)) / 2
 
 
-def _is_decided(job: "Job", target: Target, stage: "Stage") -> bool:
+def _is_decided(job: "Job | DayJob", target: Target, stage: "Stage | DayStage") -> bool:
     from simq.estimation.stage import relative_half_width
     from simq.running.simulate import shortfalls
 
@@ -221,9 +222,17 @@ def _has_close_arrivals(model: Model) -> bool:
     return is_markovian or any(_shortest(part) == 0 for law in gap_laws(model) for _, part in law.components())
 
 
+def is_never_reached(model: Model, target: Target) -> bool:
+    """Whether the target allows no harm at all, of a kind that chance does with any number of servers."""
+    if model.trace or target.harm(target.bound) != 0 or target.measure.statistic == "quantile":
+        return False
+    ample = with_servers(model, most_useful(model))
+    return not model.population and _can_improve(ample, target) and _has_close_arrivals(model)
+
+
 def _at_the_bound(model: Model, target: Target, trial: Trial) -> Trial:
     """A run in which next to nobody waited gives the value's limit, with an interval of no width."""
-    if not (doubt := _closeness(target, trial.estimate)) or not _can_improve(model, target):
+    if not (doubt := closeness(target, trial.estimate)) or not _can_improve(model, target):
         return trial
     if _has_close_arrivals(model) and trial.high is not None and target.is_near(trial.high):
         return trial._replace(meets=False, doubt=None, at_limit=True)
@@ -232,12 +241,13 @@ def _at_the_bound(model: Model, target: Target, trial: Trial) -> Trial:
 
 def _simulated(model: Model, target: Target, options: RunOptions) -> Trial:
     from simq.estimation.batch_means import exact_only
+    from simq.running.day_job import DayJob
     from simq.running.job import Job
     from simq.running.progress import progress_bar
 
     if reason := exact_only(target.measure, model):
         raise Unsupported(f"no method gives {target.measure.text} with {model.servers} servers, and {reason}.")
-    job = Job(model, [target.measure], options)
+    job = (DayJob if model.day else Job)(model, [target.measure], options)
     with progress_bar("customers") as report, closing(job.stages(report)) as stages:
         for stage in stages:
             if not job.has_fixed_length and _is_decided(job, target, stage):

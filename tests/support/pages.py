@@ -26,6 +26,8 @@ def run_page(page, until=None):
                 Path(named[1]).write_text(text, encoding="utf-8")
             if keys.keys() & {"arrivals", "qbd"}:
                 simq.from_dict(keys)
+        elif language == "text" and (named := re.match(r"# (\S+\.csv)\n", text)):
+            Path(named[1]).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(compile(text, str(page), "exec"), names)
         elif language == "sh":

@@ -19,7 +19,7 @@ RARE = 1e-8
 MOVES = 4  # out of a state
 
 
-def obstacle_in_size(model: Model) -> str | None:
+def obstacle_in_size(model: Model, most_work: float = MAX_WORK) -> str | None:
     """The estimates are low, so that a model which they refuse would surely have been refused later."""
     day = model.day
     assert day
@@ -37,8 +37,8 @@ def obstacle_in_size(model: Model) -> str | None:
         if rate * length > MOST_JUMPS:
             return f"one stretch of its day has {about(rate * length)} events, and the limit is {MOST_JUMPS:.0e}"
         work += min(work_of(rate * length, states, MOVES * states))
-    if work > MAX_WORK:
-        return f"following its chain through the day takes about {work:.0e} products, and the limit is {MAX_WORK:.0e}"
+    if work > most_work:
+        return f"following its chain through the day takes about {work:.0e} products, and the limit is {most_work:.0e}"
     return None
 
 
