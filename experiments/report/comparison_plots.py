@@ -13,9 +13,9 @@ from experiments.report import law_plots, number_plots, run_plots
 from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, worst_verdict
 from experiments.report.comparison_words import Words, is_simulation_only
 from experiments.report.figure_options import ON_SCREEN, Width, inches
-from experiments.report.lettering import LINE, line_count, wrapped
+from experiments.report.lettering import LINE, heighten, line_count, wrapped
 from experiments.report.number_plots import Judged
-from experiments.report.style import TEXT_SIZE, blank_figure, plain, shortened
+from experiments.report.style import TEXT_SIZE, blank_figure, plain
 from simq.model.own_chain import Chain
 from simq.wording import in_words
 
@@ -50,9 +50,10 @@ def overview(comparison: Findings) -> Figure:
     parts = figure.subfigures(len(heights), 2, squeeze=False, height_ratios=heights, wspace=0.03)
     for panel, part in zip(chosen, parts.flat, strict=False):
         panel.draw(part)
-    name = shortened(comparison.model.name or "Verdict", 80)
     outcome = "simulation only" if is_simulation_only(comparison) else comparison.verdict
-    figure.suptitle(plain(f"{name}: {outcome}"), fontsize=TEXT_SIZE + 3)
+    title = wrapped(f"{comparison.model.name or 'Verdict'}: {outcome}", 2 * WIDTH - 0.4, TEXT_SIZE + 3)
+    heighten(figure, 1.6 * LINE * (line_count(title) - 1))
+    figure.suptitle(plain(title), fontsize=TEXT_SIZE + 3)
     return figure
 
 

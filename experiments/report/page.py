@@ -5,6 +5,7 @@ A page's template extends `templates/base.html`, and uses the macros of `templat
 
 import math
 import platform
+import re
 from base64 import b64encode
 from collections.abc import Iterable
 from functools import cache
@@ -61,6 +62,11 @@ def fit_warnings(model: Model) -> list[str]:
     return [f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()]
 
 
+def _capitalized(text: str) -> str:
+    """Unless it starts with the name of a measure or a key, which must stay as it is typed."""
+    return text if re.match(r"\w*[_.\[:]", text) else text[:1].upper() + text[1:]
+
+
 def _embedded(svg: str) -> str:
     return f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"
 
@@ -79,7 +85,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, embedded=_embedded)
+    environment.filters.update(number=number, embedded=_embedded, capitalized=_capitalized)
     environment.globals.update(interval=interval, versions=versions, model_facts=model_facts, model_tables=model_tables)
     environment.globals.update(model_in_words=model_in_words, time_unit_of=time_unit_of)
     environment.tests.update(chain=lambda model: isinstance(model, Chain))

@@ -13,10 +13,7 @@ from simq.errors import ModelError
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.saving import model_text
-from simq.running.options import RunOptions
-
-# The other options do not change the numbers.
-OPTIONS = ("customers", "precision", "max_customers", "confidence", "engine", "replications", "rare")
+from simq.running.options import RUN_KEYS, RunOptions
 
 
 class Call(NamedTuple):
@@ -34,7 +31,9 @@ class Call(NamedTuple):
         """Of the run options among `given`, only those stay that decide the numbers and differ from their default."""
         defaults = vars(RunOptions())
         keywords = {key: value for key, value in given.items() if key not in defaults}
-        keywords |= {key: given[key] for key in (*OPTIONS, "station") if given.get(key, defaults[key]) != defaults[key]}
+        keywords |= {
+            key: given[key] for key in (*RUN_KEYS, "station") if given.get(key, defaults[key]) != defaults[key]
+        }
         if function == "simq.simulate" and isinstance(model, Model) and model.day and not model.trace:
             keywords["replications"] = given.get("replications")  # one day is not the default
         return cls(function, model, (), arguments, keywords | {"seed": given["seed"]})
@@ -76,7 +75,7 @@ def save_inputs(comparison: Findings, draft: Path, destination: ReportFolder | N
         arguments.append(f"method={comparison.request.method!r}")
     options, defaults = comparison.request.options, RunOptions()
     arguments += [
-        f"{key}={getattr(options, key)!r}" for key in OPTIONS if getattr(options, key) != getattr(defaults, key)
+        f"{key}={getattr(options, key)!r}" for key in RUN_KEYS if getattr(options, key) != getattr(defaults, key)
     ]
     if options.station:
         arguments.append(f"station={options.station.__name__}")

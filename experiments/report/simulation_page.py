@@ -97,6 +97,8 @@ def _answer(run: Simulation, found: dict[Measure, Estimate]) -> str:
         clauses.append(clause(measure, run.model, text, is_past))
     if is_replay(run):
         return f"In this replay of {run.customers:,} customers, {joined(clauses)}."
+    if is_past and not run.engine:
+        return f"These records say nothing sure of the long run: in them, {joined(clauses)}."
     if is_past:
         return f"This run gives no answer to rely on: in it, {joined(clauses)}."
     is_of_trace = isinstance(run.model, Model) and run.model.trace

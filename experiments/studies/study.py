@@ -14,13 +14,12 @@ from simq.model.saving import with_files
 from simq.model.spec import TOO_DEEP
 from simq.model.values import flag
 from simq.names import whole_text
-from simq.running.options import RunOptions
+from simq.running.options import RUN_KEYS, RunOptions
 
 T = TypeVar("T")
 
 TOP_KEYS = ("name", "seed", "model", "measures")
 OPEN_TABLES = ("models", "vary", "derived", "formulas")  # their keys are the user's
-RUN_KEYS = ("customers", "precision", "max_customers", "confidence", "engine", "replications", "rare")
 KEYS_OF = {
     "best": ("minimize", "maximize", "for_each"),
     "options": ("exact_only", "paired", "tolerance", *RUN_KEYS),

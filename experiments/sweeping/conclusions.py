@@ -24,7 +24,7 @@ def on_best_points(results: Sequence[Row], goal: Goal) -> Iterator[str]:
 def _on_contest(rows: Sequence[Row], goal: Goal) -> str:
     best = next((row for row in rows if row["best"] == BEST), None)
     if best is None:
-        return f"no point is marked as having the {goal.sense} {goal.measure}, for lack of values."
+        return f"no point is marked as having the {goal.sense} {goal.measure}, for lack of finite values."
     sentences = [f"the {goal.sense} {goal.measure} is at {_named([best], goal.for_each)}: {_value(best)}."]
     tied = [row for row in rows if row["best"] == TIED]
     if close := [row for row in tied if row["resolved"] or row["exact"] is not None]:

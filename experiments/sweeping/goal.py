@@ -100,15 +100,18 @@ def marks(entrants: Mapping[int, Entrant], sense: str, confidence: float) -> dic
     """
     sign = 1 if sense == "least" else -1
     values = {place: sign * each.value for place, each in entrants.items() if each.value is not None}
-    if not values:
+    candidates = [place for place in values if values[place] < math.inf]  # infinity may stand for a broken constraint
+    if not candidates:
         return {}
-    best = min([place for place in values if entrants[place].is_trusted] or values, key=values.__getitem__)
+    best = min([place for place in candidates if entrants[place].is_trusted] or candidates, key=values.__getitem__)
     level = 1 - (1 - confidence) / max(len(values) - 1, 1)
     tied = (place for place in values if not _is_worse(entrants[place], entrants[best], sign, level, confidence))
     return dict.fromkeys(tied, TIED) | {best: BEST}
 
 
 def _is_worse(other: Entrant, best: Entrant, sign: int, level: float, shown: float) -> bool:
+    if other.is_exact and sign * other.row["exact"] == math.inf:
+        return True
     if not (other.is_trusted and best.is_trusted):
         return False
     if other.is_exact and best.is_exact:

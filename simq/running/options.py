@@ -25,6 +25,7 @@ ENGINES = ("auto", "simpy", "compiled")
 DEFAULT_BUDGETS = {"compiled": 2**28, "simpy": 2**24}
 MOST_CUSTOMERS = 2**50
 DECIDING_OPTIONS = ("seed", "customers", "precision", "max_customers", "confidence", "engine", "replications")
+RUN_KEYS = (*DECIDING_OPTIONS[1:], "rare")  # what a repeat needs, besides the seed and the station
 
 EngineName = Literal["auto", "simpy", "compiled"]
 

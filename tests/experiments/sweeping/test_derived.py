@@ -181,3 +181,12 @@ def test_the_command_marks_the_best_point_and_its_status_tells_the_verdict(tmp_p
 def test_what_is_wrong_at_every_point_is_refused(own, words):
     with pytest.raises(simq.ModelError, match=words):
         experiments.sweep(MM1, {"servers": [1, 2]}, **own)
+
+
+def test_no_point_is_best_if_all_break_a_constraint():
+    derived = {"cost": lambda m, servers: servers if m["waiting_time.mean"] < 1e-9 else math.inf}
+
+    table = experiments.sweep("bank", {"servers": [3, 4]}, derived=derived, minimize="cost", exact_only=True)
+
+    assert table.best.isna().all()
+    assert table.conclusions == ("No point is marked as having the least cost, for lack of finite values.",)
