@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -10,14 +10,16 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.data_source import DataSource
 from simq.model.day import Day
 from simq.model.features import ANY_ARRIVALS, ANY_PATIENCE, ANY_SERVICE_LAWS, WITHOUT_PREEMPTION, Feature
+from simq.model.network.network import Network
 from simq.model.parts import rule_laws, service_laws, time_laws
 from simq.model.queue import Model
 from simq.model.spec import all_parts, is_converted
 from simq.model.support import Support
+from simq.model.time_law import TimeLaw
 from simq.model.units import SECONDS
 from simq.records import Integers
 
@@ -43,19 +45,12 @@ class Encoding:
 
     @classmethod
     def of(cls, model: Model) -> "Encoding":
-        flows = model.arrivals.flows if model.arrivals else ()
-        kinds = dict.fromkeys((name, flow.batch.name) for flow in flows for name in flow.batch.classes)
-        if day := model.day:
-            kinds |= dict.fromkeys((name, name) for name in day.initial)
-        atoms = [part.atoms() for law in time_laws(model) for _, part in law.components()]
-        lattice = [value for part in atoms if part is not None for value in part.values[:100]]
-        lattice += _fixed_times(model)
-        lattice += [time / speed for speed in _speeds(model)[:100] for time in lattice]
+        lattice = _lattice(model)
         on_lattice = bool(lattice or model.trace)
-        if day:
+        if day := model.day:
             lattice += [day.horizon, *day.starts[:100]]
-        all_kinds = tuple(kinds) or ((DEFAULT_CLASS, DEFAULT_CLASS),)
-        return cls.for_times(all_kinds, _typical_times(model), lattice, on_lattice, model.horizon)
+        typical = [*_typical_gaps(model.arrivals, day), *_typical_times(model)]
+        return cls.for_times(_kinds(model, day.initial if day else ()), typical, lattice, on_lattice, model.horizon)
 
     @classmethod
     def for_times(
@@ -114,9 +109,53 @@ class Encoding:
         return round(time * self.ticks_per_unit)
 
 
+@dataclass(frozen=True)
+class NetworkEncoding:
+    """One clock for all stations. Each has labels of its own, and those of the `whole` are the network's classes."""
+
+    whole: Encoding
+    stations: tuple[Encoding, ...]  # in the order written
+
+    @classmethod
+    def of(cls, network: Network) -> "NetworkEncoding":
+        queues, day = network.queues, network.day
+        thinks = [each.think for at, each in network.populations.items() if not queues[at].population]
+        lattice = [time for queue in queues.values() for time in _lattice(queue)] + _atoms(thinks)
+        on_lattice = bool(lattice or network.trace)
+        if day:
+            lattice += [day.horizon, *day.starts[:100]]
+        typical = [*(time for queue in queues.values() for time in _typical_times(queue)), *(t.mean() for t in thinks)]
+        for at, arrivals in network.outside.items():
+            typical += _typical_gaps(arrivals, network.outside_days.get(at))
+        classes = tuple((name, name) for name in network.class_names)
+        whole = Encoding.for_times(classes, typical, dict.fromkeys(lattice), on_lattice, network.horizon)
+        routing, stations = network.routing, []
+        for at, queue in queues.items():
+            alone = [*network.present.get(at, ()), *(name for name, i in routing.at[at].items() if routing.origins[i])]
+            stations.append(replace(whole, kinds=_kinds(queue, alone)))
+        return cls(whole, tuple(stations))
+
+
 def notes_groups(model: Model) -> bool:
     """Whether the servers' events show each group. For plain group service, the leavers tell as much."""
     return bool(model.group_service) and not _PLAIN_GROUPS.covers(model.features)
+
+
+def _kinds(model: Model, coming_alone: Iterable[str]) -> tuple[tuple[str, str], ...]:
+    flows = model.arrivals.flows if model.arrivals else ()
+    kinds = [(name, flow.batch.name) for flow in flows for name in flow.batch.classes]
+    return tuple(dict.fromkeys([*kinds, *((name, name) for name in coming_alone)])) or ((DEFAULT_CLASS, DEFAULT_CLASS),)
+
+
+def _atoms(laws: Iterable[TimeLaw]) -> list[float]:
+    atoms = [part.atoms() for law in laws for _, part in law.components()]
+    return [value for part in atoms if part is not None for value in part.values[:100]]
+
+
+def _lattice(model: Model) -> list[float]:
+    """The times that can come up exactly."""
+    lattice = _atoms(time_laws(model)) + _fixed_times(model)
+    return lattice + [time / speed for speed in _speeds(model)[:100] for time in lattice]
 
 
 def _odd_denominator(lattice: Iterable[float]) -> int:
@@ -133,20 +172,20 @@ def _odd_denominator(lattice: Iterable[float]) -> int:
 def _typical_times(model: Model) -> list[float]:
     if model.qbd:
         return [1 / drift for drift in model.qbd.drifts]
-    assert model.arrivals
     services = [model.mean_service_time, *(law.mean() for law in service_laws(model))]
     speeds = {1.0, *(model.speeds or ())}
     return [
-        *(_gaps_of_a_day(model.day) if model.day else [1 / model.arrivals.batch_rate()]),
         *(time / speed for time in services for speed in (min(speeds), max(speeds))),
         *(law.mean() for law in rule_laws(model)),
         *_fixed_times(model),
     ]
 
 
-def _gaps_of_a_day(day: Day) -> list[float]:
-    """The mean gap at the busiest time, but at most the horizon."""
-    rates = sum(arrivals.batch_rate() * speeds for arrivals, speeds in day.streams)
+def _typical_gaps(arrivals: Arrivals | None, day: Day | None) -> list[float]:
+    """The mean gap. In a day it is that at the busiest time, but at most the horizon."""
+    if not day:
+        return [1 / arrivals.batch_rate()] if arrivals else []
+    rates = sum(stream.batch_rate() * speeds for stream, speeds in day.streams)
     return [1 / max(float(np.max(rates)), 1 / day.horizon)]
 
 

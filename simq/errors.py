@@ -39,6 +39,10 @@ class ModelError(ValueError):
         return ModelError(self.cause, (*keys, *self.place))
 
 
+class Deadlock(ModelError):
+    """A run of a network came to a state in which some customers can never move again."""
+
+
 class Unsupported(Exception):
     """A sound model or measure that is out of a solver's or an engine's reach.
 

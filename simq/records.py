@@ -16,6 +16,8 @@ Integers = NDArray[np.int64]
 # Stored checkpoints depend on the numbers of the types, though not on EVENT_TYPES, which must be a power of two.
 ARRIVE, START, DEPART, LOSE, ABANDON, PREEMPT, RESUME = range(7)
 BALK, FEED_BACK, BLOCK_TO_ORBIT, ABANDON_TO_ORBIT, REJOIN, LOSE_FROM_ORBIT = range(7, 13)
+# In a network, a customer who has been served may be held by a full station. RELEASE comes just before its DEPART.
+HOLD, RELEASE = range(13, 15)
 EVENT_TYPES = 16
 FIRST_TRIES = (ARRIVE, LOSE, BALK, BLOCK_TO_ORBIT)  # every customer's first event is one of these, and no other is
 OUTCOMES = (DEPART, LOSE, ABANDON, BALK)  # the types in a leaver's row, where LOSE_FROM_ORBIT is written as LOSE
@@ -130,4 +132,60 @@ class DayRecords:
 
 class DayEngine(Protocol):
     def run(self, days: int) -> DayRecords:
+        """Run the next days. They do not depend on how many are asked for at a time."""
+
+
+# The columns of a table of visitors: the customer's number in the whole network, and the copy that it came to.
+CUSTOMER, COPY = range(2)
+VISITOR_COLUMNS = 2
+
+
+@dataclass(frozen=True)
+class NetworkRecords:
+    """All that happened in a network from the end of the previous block to the end of this one, at `until`.
+
+    Each of `stations` has the visits to all copies of one station as its customers. They are numbered in the order of
+    their first tries, and those who are there at time 0 come first. Server i of copy c has the number i * copies + c.
+
+    `whole` has the network's customers, numbered likewise and labelled by their class at entry, each as a batch of its
+    own. Each has an ARRIVE row, and in the end a DEPART row if it leaves after a service, or else an ABANDON row. Its
+    leaver's row has the true outcome, STARTED equal to ARRIVED, and no SERVICE. Its `services` are empty.
+
+    All have the same `origin` and `since`, which is the previous `until`. So a station's last event may come well
+    before `until`, and the first of its `gaps` counts from `since`. Only arrivals from outside have their `patiences`
+    drawn in advance, so those are empty here. The arrays may be overwritten by the engine's next block.
+    """
+
+    stations: Sequence[Records]
+    whole: Records
+    counted: Integers  # the tick of each customer that `advance` was asked for. The last is `until`
+    until: int
+    visitors: Sequence[Integers] = ()  # if asked for: at each station, a row for each of its `customers`
+
+
+class NetworkEngine(Protocol):
+    """It reads its own customers from its source, since only the run can tell who comes next."""
+
+    def advance(self, count: int) -> NetworkRecords:
+        """Run until so many more have come from outside or, in a closed network, have begun a visit."""
+
+    def drain(self) -> NetworkRecords:
+        """Run as after a horizon, until nobody else can leave. `until` is then the last event of a customer."""
+
+
+@dataclass(frozen=True)
+class NetworkDayRecords:
+    """Some independent days of a network, with `stations` and `whole` as in `NetworkRecords`."""
+
+    stations: Sequence[DayRecords]
+    whole: DayRecords
+    visitors: Sequence[Integers] = ()  # if asked for: a row for each visit, by number. Days start at `leaver_starts`
+
+    @property
+    def days(self) -> int:
+        return self.whole.days
+
+
+class NetworkDayEngine(Protocol):
+    def run(self, days: int) -> NetworkDayRecords:
         """Run the next days. They do not depend on how many are asked for at a time."""

@@ -83,7 +83,7 @@ def own_quantities(station: "type[Station] | None") -> dict[str, str]:
 def engine_name(model: Model, asked: str, station: "type[Station] | None") -> str:
     """Resolve `auto`, and refuse by name what the engine lacks."""
     if station is not None:
-        _check_station(model, station)
+        check_station(model.features, station)
     if asked == "compiled" and station:
         raise Unsupported("the compiled engine does not run a station of your own.", advice=USE_SIMPY)
     fastest = "compiled" if SUPPORTS["compiled"].covers(model.features) and not station else "simpy"
@@ -99,7 +99,7 @@ def _check_features(model: Model, name: str) -> None:
     SUPPORTS[name].require(model.features, f"the {name} engine does not run", advice)
 
 
-def _check_station(model: Model, station: "type[Station]") -> None:
+def check_station(features: frozenset[str], station: "type[Station]") -> None:
     from simq.engines.reference.station import Station, overrides
 
     if not (isinstance(station, type) and issubclass(station, Station)):
@@ -107,11 +107,11 @@ def _check_station(model: Model, station: "type[Station]") -> None:
             f"must be a subclass of simq.Station (the class itself), but is {station!r:.60}.", ("station",)
         )
     advice = "It needs separate servers, and services that have a start."
-    OWN_STATION.require(model.features, "a station of your own cannot go with", advice)
+    OWN_STATION.require(features, "a station of your own cannot go with", advice)
     for method, supports in OWN_METHODS.items():
         if overrides(station, method):
             advice = "Leave that out of the model, and write it into the station."
-            supports.require(model.features, f"a station with its own {method}() cannot go with", advice)
+            supports.require(features, f"a station with its own {method}() cannot go with", advice)
 
 
 def engine_class(model: Model, name: str, station: "type[Station] | None") -> Callable[[Source], Engine]:

@@ -49,7 +49,7 @@ DrawDays = Callable[[int], Arrived]
 
 
 def day_arrivals(day: Day, encoding: Encoding, seed: Seed) -> DrawDays:
-    first = day.streams[0].arrivals
+    first = day.streams[0].arrivals if day.streams else None
     if isinstance(first, Trace):
         return _repeated(_replay(first, day, encoding))
     streams = [

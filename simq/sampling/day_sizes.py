@@ -46,13 +46,18 @@ def check_drawn(customers: float) -> None:
 
 def days_in_a_block(model: Model) -> int:
     """As many as make a block of the usual size, with the rows that their rules add."""
+    return max(int(BLOCK / max(steps_of_a_day(model), 1)), 1)
+
+
+def steps_of_a_day(model: Model) -> float:
+    """The work of a day, counted in plain customers."""
     assert model.day
     size, horizon = customers_in_a_day(model) / (1 - model.feedback), model.day.horizon
     if model.retrial and "abandoned" in model.retrial.after:
         size *= 1 + min(horizon / model.retrial.time.mean(), 30)
     if breakdown := model.breakdown:
         size += model.servers * horizon / (breakdown.uptime.mean() + breakdown.repair.mean())
-    return max(int(BLOCK / max(size, _steps_without_rows(model) / STEPS_LIKE_A_CUSTOMER, 1)), 1)
+    return max(size, _steps_without_rows(model) / STEPS_LIKE_A_CUSTOMER)
 
 
 def _steps_without_rows(model: Model) -> float:

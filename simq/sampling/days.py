@@ -3,33 +3,30 @@
 import numpy as np
 
 from simq.encoding import Encoding
+from simq.model.day import Day
 from simq.model.queue import Model
 from simq.records import Customers, Days, Integers
 from simq.sampling.day_arrivals import day_arrivals
 from simq.sampling.day_sizes import check_drawn
-from simq.sampling.rules import patience_streams
-from simq.sampling.source import ARRIVALS, NOTHING, PATIENCES, SERVICES, Source
+from simq.sampling.source import ARRIVALS, NOTHING, Source
 from simq.sampling.streams import Seed, take_from_each
-
-INITIAL = 13  # the place of the seed of those who are there at time 0, after those in `simq.sampling.rules`
 
 
 class DaySource(Source):
     """The streams go on from one day to the next. `customers` gives the members of a population as they come.
 
     Nothing that `days` draws depends on the servers, so variants that differ in those get the same customers.
+    For a station of a network, `entries` has the streams from outside and all who are there at time 0.
     """
 
-    def __init__(self, model: Model, encoding: Encoding, seed: Seed) -> None:
+    def __init__(self, model: Model, encoding: Encoding, seed: Seed, entries: Day | None = None) -> None:
         super().__init__(model, encoding, seed)
         assert model.day
         self.day, self.horizon = model.day, encoding.moment(model.day.horizon)
-        self._draw_arrivals = day_arrivals(self.day, encoding, seed.child(ARRIVALS))
-        labels = np.array([encoding.label(name, name) + 1 for name in self.day.initial], dtype=np.int64)
-        self._initial_labels = np.repeat(labels, list(self.day.initial.values()) or 0)
-        self.initial = len(self._initial_labels)
-        self._initial_services = self._service_streams(seed.child(INITIAL, SERVICES)) if self.initial else []
-        self._initial_patiences = patience_streams(model, encoding, seed.child(INITIAL, PATIENCES))
+        entries = entries or self.day
+        self._draw_arrivals = day_arrivals(entries, encoding, seed.child(ARRIVALS))
+        self.initial = sum(entries.initial.values())
+        self._initial_customers = self.initial_customers(entries.initial, seed)
         self._traced_services: Integers | None = None
         if model.server_schedule:
             self.shifts = self._shifts()
@@ -54,14 +51,3 @@ class DaySource(Source):
         if self._traced_services is None:
             self._traced_services = self._services[0].take(len(labels) // days)
         return np.tile(self._traced_services, days)
-
-    def _initial_customers(self, days: int) -> Customers:
-        if not self.initial:
-            return Customers.none()
-        labels, patiences = np.tile(self._initial_labels, days), self._initial_patiences
-        return Customers(
-            np.zeros_like(labels),
-            labels,
-            take_from_each(self._initial_services, labels, self.class_of_label),
-            take_from_each(patiences, labels, self.class_of_label) if self.model.has_patience else NOTHING,
-        )

@@ -7,13 +7,15 @@ import numpy as np
 
 from simq.encoding import Encoding
 from simq.model.queue import Model
+from simq.model.routed import from_outside
+from simq.model.rules.population import Population
 from simq.model.time_law import TimeLaw
 from simq.records import LONGEST, NEVER, Integers
 from simq.sampling.laws import time_stream
 from simq.sampling.streams import CHUNK, Seed, Stream
 
 # The places of the rules' seeds come after those in `simq.sampling.source`. New ones go at the end, after
-# `simq.sampling.days.INITIAL`.
+# `simq.sampling.network.STATIONS`.
 VACATION, SETUP, BREAKDOWN, BALKING, FEEDBACK, RETRIAL, POPULATION = range(6, 13)
 CERTAIN = 2**62  # a lot is uniform below this
 
@@ -91,8 +93,9 @@ class RuleDraws:
 
     @cached_property
     def thinks(self) -> Stream:
-        assert self._model.population
-        return self._times(self._model.population.think, POPULATION)
+        population = from_outside(self._model.arrivals)
+        assert isinstance(population, Population)
+        return self._times(population.think, POPULATION)
 
     @cached_property
     def timeout(self) -> int:
@@ -123,22 +126,22 @@ def constant(value: int) -> Stream:
     return Stream(lambda: np.full(CHUNK, value, dtype=np.int64))
 
 
-def service_streams(model: Model, encoding: Encoding, seed: Seed) -> list[Stream]:
+def service_streams(model: Model, encoding: Encoding, seed: Seed, chunk: int = CHUNK) -> list[Stream]:
     laws = [model.service_of(name) for name in model.class_names]
-    return [time_stream(law, encoding, seed.child(index), _chunk(model)) for index, law in enumerate(laws)]
+    return [time_stream(law, encoding, seed.child(index), _share(chunk, model)) for index, law in enumerate(laws)]
 
 
-def patience_streams(model: Model, encoding: Encoding, seed: Seed) -> list[Stream]:
+def patience_streams(model: Model, encoding: Encoding, seed: Seed, chunk: int = CHUNK) -> list[Stream]:
     return [
-        time_stream(law, encoding, seed.child(index), _chunk(model), _beyond_the_clock(encoding))
+        time_stream(law, encoding, seed.child(index), _share(chunk, model), _beyond_the_clock(encoding))
         if (law := model.patience_of(name))
         else constant(NEVER)
         for index, name in enumerate(model.class_names)
     ]
 
 
-def _chunk(model: Model) -> int:
-    return max(CHUNK // len(model.class_names), 256)
+def _share(chunk: int, model: Model) -> int:
+    return max(chunk // len(model.class_names), 256)
 
 
 def _beyond_the_clock(encoding: Encoding) -> float:

@@ -138,6 +138,11 @@ class Network(Spec):
         """Visits per unit time to each of `routing.pairs`, over all copies. See `has_exact_rates`."""
         return self._rates.total
 
+    @property
+    def entry_rates(self) -> Array:
+        """The part of the `rates` that comes from outside."""
+        return self._rates.outside
+
     @cached_property
     def queues(self) -> dict[str, Model]:
         """One copy of each station as a `Model`, with the classes that reach it and its share of the `rates`.
