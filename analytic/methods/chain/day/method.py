@@ -145,7 +145,14 @@ class DayChainMethod(Method):
 
     def service_level(self, variable: Variable, within: float, law_of: Callable[[Variable], Any]) -> Bounded:
         span = span_of(variable, self.model)
+        self._require_that_a_start_serves()
         return self._sharp(lambda method: method.cohort(variable.subject, span).share_within(within))
+
+    def _require_that_a_start_serves(self) -> None:
+        """A wait is followed only to the first start, but counts only if the customer leaves served."""
+        groups = self.model.group_service
+        if self.model.feedback and groups and groups.wanted_size > 1:
+            raise Unsupported("it gives no waits where one who is fed back may be left in a group that never fills")
 
     def distribution(self, variable: Variable) -> AnyDistribution:
         law = self.cut_law(variable)
@@ -160,7 +167,8 @@ class DayChainMethod(Method):
             return self._service_time(variable)
         if variable.quantity not in ("waiting_time", "sojourn_time"):
             raise not_given(variable)
-        to_departure = variable.quantity == "sojourn_time"
+        if not (to_departure := variable.quantity == "sojourn_time"):
+            self._require_that_a_start_serves()
         cohort = self.cohort(variable.subject, span_of(variable, self.model), to_departure)
         is_zero = cohort.coming and self._nobody_waits and not (to_departure or self.model.retrial)
         return no_time() if is_zero else cohort

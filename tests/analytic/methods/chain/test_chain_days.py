@@ -223,6 +223,8 @@ def test_those_left_in_a_group_that_never_fills_are_not_served():
     odd = (1 - math.exp(-4)) / 2
 
     assert exact["service_level(200)"] == close(1 - odd / 2)
+    with pytest.raises(simq.Unsupported, match="fed back"):
+        solve(Poisson(1), group_service=groups, horizon=2, feedback=0.5)["service_level(1)"]
 
 
 def test_what_cannot_happen_is_zero_and_noise_is_refused():
