@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import analytic
+from experiments.courses import split_courses
 from simq.errors import Unsupported
 from simq.measures import Measure
 from simq.model.data_source import reading_notes
@@ -24,6 +25,17 @@ class ExactTable(NamedTuple):
     notes: list[str]
     is_asked: bool  # whether the user named the measures
     options: Mapping[str, Any]  # of `solve`
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why rows have no value. Along a course, the first speaks for the rest."""
+        singles, courses = split_courses(self.measures)
+        reasons = []
+        for indices in (*([index] for index in singles), *(course.indices for course in courses)):
+            found = [self.rows[index]["reason"] for index in indices if "reason" in self.rows[index]]
+            more = f" {len(found) - 1:,} more of its rows have no value either." if found[1:] else ""
+            reasons += [reason + more for reason in found[:1]]
+        return reasons
 
     def to_dict(self) -> dict[str, Any]:
         return {"results": self.rows, **({"notes": self.notes} if self.notes else {})}

@@ -7,6 +7,7 @@ BENCHMARKS = (
     "engines",
     "walks",
     "rules",
+    "day",
     "precision",
     "rare",
     "long_run",

@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import experiments
+from experiments.bundled import find_model
 from experiments.cli import DISAGREE, INCONCLUSIVE
+from experiments.cli.course_tables import print_courses, with_reach
 from experiments.cli.options import (
+    by_option,
     help_examples,
     json_option,
     measures_option,
@@ -32,6 +35,8 @@ from experiments.cli.output import (
     say,
     shown_even_if_interrupted,
 )
+from experiments.courses import split_courses
+from experiments.report.day_schedules import is_a_day
 from experiments.report.figure_options import inches
 from experiments.report.layout import make_way_for_comparison
 from simq.measures import Measure
@@ -62,6 +67,7 @@ def _tolerances(context: click.Context, option: click.Parameter, given: tuple[st
 )
 @model_argument
 @measures_option
+@by_option
 @run_options
 @rare_option
 @click.option("--against", metavar="MODEL", help="Take the exact values from this model.")
@@ -84,7 +90,8 @@ def command(
         raise click.UsageError("--width is for the figures that --out writes.")
     if out:
         inches(width)
-        make_way_for_comparison(out, has_claims=options["claims"] is not None, has_pdf=width is not None)
+        is_timed = bool(options["by"]) or is_a_day(find_model(model))
+        make_way_for_comparison(out, options["claims"] is not None, has_pdf=width is not None, is_a_day=is_timed)
 
     def show(report: "Comparison") -> None:
         request = report.request._replace(command=repeating_command(report.simulation.seed))
@@ -107,6 +114,10 @@ class _Line(NamedTuple):
 
 
 def _show(report: "Comparison") -> None:
+    measures = report.simulation.details.measures
+    if report.request.by is not None and report.request.asked and (courses := split_courses(measures)[1]):
+        cells = [with_reach(row.estimate, row.low, row.high, row.resolved) + _remark(row) for row in report.rows]
+        print_courses(courses, cells, report.model)
     lines = _lines(report)
     by_severity = sorted(range(len(lines)), key=lambda index: SEVERITY.index(lines[index].row.verdict))
     shown = [lines[index] for index in sorted(by_severity[:MOST_LINES])]
@@ -126,6 +137,10 @@ def _show(report: "Comparison") -> None:
     say(report.simulation.headline())
     if not has_exact:
         say("`simq simulate` gives the estimates alone. --claims checks values of your own.")
+
+
+def _remark(row: "Row") -> str:
+    return f", not {figure(row.exact, 4)}" if row.verdict == "disagree" else ""
 
 
 def _print_lines(report: "Comparison", lines: list[_Line], subject: str = "measure") -> None:
@@ -166,10 +181,12 @@ def _lines(report: "Comparison") -> list[_Line]:
     """On a full screen, the worst point stands for its whole curve."""
     is_crowded = len(report.rows) + len(report.checks) > MOST_LINES
     groups: dict[object, list[_Line]] = defaultdict(list)
-    for index, (measure, row) in enumerate(zip(report.simulation.details.measures, report.rows, strict=True)):
+    measures = report.simulation.details.measures
+    in_course = {index: course.name for course in split_courses(measures)[1] for index in course.indices if is_crowded}
+    for index, (measure, row) in enumerate(zip(measures, report.rows, strict=True)):
         is_far = report.request.options.rare and measure.statistic == "sf" and 0 < (row.estimate or 0) < FAR_TAIL
         is_grouped = is_crowded and measure.statistic in ("cdf", "sf", "pmf") and not is_far
-        groups[measure.key[:2] if is_grouped else index].append(_Line(row, measure))
+        groups[in_course.get(index) or (measure.key[:2] if is_grouped else index)].append(_Line(row, measure))
     lines = [min(group, key=_worst_first)._replace(points=len(group)) for group in groups.values()]
     # Curves come early, since they tell more than further means do.
     lines.sort(key=lambda line: line.points == 1 and is_crowded and not line.row.measure.startswith("waiting_time"))

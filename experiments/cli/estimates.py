@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from experiments.cli.course_tables import REACH_NOTE, crowded_courses, print_courses, with_reach
 from experiments.cli.output import BRACKETS_NOTE, figure, interval, meaning, print_table, say
+from simq.measures import Measure
 from simq.model.queue import Model
 from simq.running.results import Simulation, has_intervals, is_replay, reasons_of
 from simq.wording import unit_of
@@ -10,7 +12,20 @@ from simq.wording import unit_of
 
 def show_simulation(run: Simulation) -> None:
     """The table, then what was run, then why any row cannot be trusted."""
-    measures = {measure.text: measure for measure in run.details.measures}
+    singles, courses = crowded_courses(run.details.measures)
+    cells = [with_reach(found.estimate, found.low, found.high, found.resolved) for found in run.details.estimates]
+    print_courses(courses, cells, run.model)
+    if singles:
+        _print_rows(run, {run.details.measures[index].text: run.details.measures[index] for index in singles})
+    if courses and has_intervals(run):
+        say(REACH_NOTE, "dim")
+    if any(found.low is not None and not found.resolved for found in run.values()):
+        say(BRACKETS_NOTE, "dim")
+    for line in (replace(run, notes=()).headline(), *run.notes, *reasons_of(run), *_on_chance(run)):
+        say(line, "yellow" if line.startswith("Warning") else None)
+
+
+def _print_rows(run: Simulation, measures: dict[str, Measure]) -> None:
     shows_intervals = has_intervals(run)
     shows_resolved = not is_replay(run) and any(found.resolved for found in run.values())
     print_table(
@@ -27,14 +42,10 @@ def show_simulation(run: Simulation) -> None:
                 ("yes" if found.resolved else "no") if shows_resolved else "",
                 meaning(measures[name], run.model),
             )
-            for name, found in run.items()
+            for name, found in run.items() if name in measures
         ],
         extra="meaning",
     )  # fmt: skip
-    if any(found.low is not None and not found.resolved for found in run.values()):
-        say(BRACKETS_NOTE, "dim")
-    for line in (replace(run, notes=()).headline(), *run.notes, *reasons_of(run), *_on_chance(run)):
-        say(line, "yellow" if line.startswith("Warning") else None)
 
 
 def _on_chance(run: Simulation) -> list[str]:

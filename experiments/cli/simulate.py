@@ -20,6 +20,7 @@ from experiments.cli.options import (
     run_options,
 )
 from experiments.cli.output import print_json, save_then_show, shown_even_if_interrupted
+from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import RUN_FIGURES, make_way_for_answer
 from simq.running.results import Simulation
 
@@ -41,7 +42,7 @@ def command(
     """Give estimates with confidence intervals, or replay a trace."""
     queue = find_model(model)
     if out:
-        make_way_for_answer(out, RUN_FIGURES, others=[records])
+        make_way_for_answer(out, RUN_FIGURES, others=[records], is_a_day=is_a_day(queue) or bool(options["by"]))
 
     def save(run: Simulation, folder: Path) -> None:
         from experiments.report.repeating import Call

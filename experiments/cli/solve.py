@@ -6,7 +6,9 @@ import click
 
 import analytic
 from experiments.bundled import find_model
+from experiments.cli.course_tables import crowded_courses, print_courses
 from experiments.cli.options import (
+    by_option,
     help_examples,
     json_option,
     measures_option,
@@ -16,6 +18,8 @@ from experiments.cli.options import (
     repeating_command,
 )
 from experiments.cli.output import figure, meaning, print_json, print_table, save_then_show, say
+from experiments.courses import rows_by
+from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import make_way_for_answer
 from experiments.solving import DIGITS, ExactTable, exact_table, explained
 from simq.errors import Unsupported
@@ -28,6 +32,7 @@ EXAMPLES = "simq solve bank", "simq solve bank -m waiting_time.p99 --out report"
 @click.command("solve", epilog=help_examples(*EXAMPLES))
 @model_argument
 @measures_option
+@by_option
 @method_option
 @click.option("--epsilon", type=float, help="The error bound of --method workload:paper.  [default: 1e-6]")
 @click.option("--why", is_flag=True, help="After a refusal, give the reason of each method.")
@@ -39,13 +44,13 @@ EXAMPLES = "simq solve bank", "simq solve bank -m waiting_time.p99 --out report"
 @json_option
 def command(
     model: str, measures: tuple[str, ...], method: str | None, epsilon: float | None, why: bool, digits: int,
-    out: Path | None, as_json: bool,
+    by: str | None, out: Path | None, as_json: bool,
 ) -> None:  # fmt: skip
     """Give exact values."""
     queue = find_model(model)
-    asked = parse_numbers(measures, queue)
+    asked = rows_by(by, parse_numbers(measures, queue), queue)
     if out:
-        make_way_for_answer(out)
+        make_way_for_answer(out, is_a_day=is_a_day(queue))
     try:
         solution = analytic.solve(queue, method, epsilon=epsilon)
     except Unsupported as error:
@@ -61,6 +66,18 @@ def command(
 
 
 def _show(table: ExactTable, digits: int) -> None:
+    singles, courses = crowded_courses(table.measures)
+    print_courses(courses, [figure(row["exact"], digits) for row in table.rows], table.model)
+    if singles:
+        _print_rows(table, singles, digits)
+    methods = dict.fromkeys(table.rows[index]["method"] for course in courses for index in course.indices)
+    if named := " and ".join(filter(None, methods)):
+        say(f"The intervals are exact, by the method {named}.")
+    for line in (*table.reasons, *table.notes):
+        say(line)
+
+
+def _print_rows(table: ExactTable, indices: list[int], digits: int) -> None:
     print_table(
         ("measure", "exact", "unit", "method", "meaning"),
         [
@@ -71,9 +88,7 @@ def _show(table: ExactTable, digits: int) -> None:
                 row["method"] or "-",
                 meaning(measure, table.model),
             )
-            for measure, row in zip(table.measures, table.rows, strict=True)
+            for measure, row in ((table.measures[index], table.rows[index]) for index in indices)
         ],
         extra="meaning",
     )
-    for line in (*(row["reason"] for row in table.rows if "reason" in row), *table.notes):
-        say(line)

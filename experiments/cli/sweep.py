@@ -1,6 +1,7 @@
 """`simq sweep`."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,9 @@ import click
 
 import experiments
 from experiments.cli import DISAGREE, INCONCLUSIVE
+from experiments.cli.course_tables import REACH_NOTE, print_over_time, with_reach
 from experiments.cli.options import (
+    by_option,
     help_examples,
     json_option,
     measures_option,
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
     from experiments.sweeping.findings import Findings
     from experiments.sweeping.table import Sweep
 
+MOST_DOUBTS = 4
 EXAMPLES = help_examples(
     "simq sweep three-servers --vary servers=3,4 --vary traffic=1,1.3 -m waiting_time.mean",
     "simq sweep three-servers --vary servers=3,4,5,6 --derived 'cost=servers+2*in_queue.mean' --minimize cost",
@@ -53,6 +57,7 @@ EXAMPLES = help_examples(
     help="A dotted key of the model, load or traffic. Several make a grid. NAME=VALUE gives a value a name.",
 )  # fmt: skip
 @measures_option
+@by_option
 @click.option("--formula", multiple=True, metavar="MEASURE=TEXT", help="Your formula for a measure, to be judged.")
 @click.option("--tolerance", multiple=True, metavar="[MEASURE=]SIZE", help="How far a formula may be off, such as 5%.")
 @click.option("--derived", multiple=True, metavar="NAME=TEXT", help="A function of measures and keys, such as a cost.")
@@ -113,7 +118,7 @@ def carry_out(
     if out:
         sizes = [len(values) for values in (model, *(vary or {}).values()) if isinstance(values, list | Mapping)]
         is_paired = math.prod(sizes) == 2 if options.get("paired") is None else options["paired"]
-        make_way_for_sweep(out, _row_names(measures, options), is_paired)
+        make_way_for_sweep(out, _row_names(measures, options), is_paired, is_by=options.get("by") is not None)
 
     def show(table: "Sweep") -> None:
         def save(folder: Path) -> None:
@@ -143,14 +148,47 @@ def _row_names(measures: str | Sequence[str] | None, options: Mapping[str, Any])
 def _show(findings: "Findings") -> None:
     from experiments.sweeping.grid import name_of
 
-    _show_rows(findings, findings.results)
+    _show_all(findings, findings.results)
     if findings.differences:
         say(f"\nDifferences from {name_of(findings.points[0])}:", "bold")
-        _show_rows(findings, findings.differences)
+        _show_all(findings, findings.differences)
     for line in findings.conclusions():
         say(line, "bold")
     for line in (findings.headline(), *findings.notes):
         say(line)
+
+
+def _show_all(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:
+    """A measure over time gets a table of its own, with a column for each point."""
+    from experiments.sweeping.findings import flat
+    from experiments.sweeping.grid import name_of
+    from experiments.sweeping.over_time import names_in, swept_courses
+
+    courses = swept_courses(findings)
+    cells: dict[str, dict[str, str]] = {}
+    for row in rows if courses else ():
+        cells.setdefault(name_of(row["point"]), {})[row["measure"]] = _cell(flat(row))
+    for course, names, _ in courses:
+        unit = _unit(names[0], findings)
+        say(course.measure.text + (f" ({unit})" if unit else ""), "bold")
+        print_over_time(course.spans, {point: [own.get(name, "-") for name in names] for point, own in cells.items()})
+    taken = names_in(courses)
+    if inside := [row for row in rows if row["measure"] in taken]:
+        if any(row["exact"] is None and row["low"] is not None for row in inside):
+            say(f"{REACH_NOTE} {BRACKETS_NOTE}", "dim")
+        if any(row["exact"] is not None for row in inside):
+            say("A value with no ± is exact. --json and --out give all columns.", "dim")
+        doubts = Counter(_note(row) for row in inside if row["exact"] is None and not row["resolved"])
+        for note, count in doubts.most_common(MOST_DOUBTS):
+            say(f"In {count:,} of these values, {note}.")
+    if rest := [row for row in rows if row["measure"] not in taken]:
+        _show_rows(findings, rest)
+
+
+def _cell(row: Mapping[str, Any]) -> str:
+    if row["exact"] is not None:
+        return figure(row["exact"])
+    return with_reach(row["estimate"], row["low"], row["high"], row["resolved"])
 
 
 def _show_rows(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:

@@ -7,22 +7,25 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model_or_chain
 from experiments.comparison.chain_rows import chain_rows, with_scale
+from experiments.comparison.day_rows import rows_over_time, with_thin_rows_marked
 from experiments.comparison.default_rows import curve, default_rows, quantiles_of
 from experiments.comparison.references import Claims, Exact, Reference
 from experiments.comparison.result import Comparison
 from experiments.comparison.tolerances import Tolerances
 from experiments.comparison.trial import Trial
 from experiments.comparison.verdict import PROBABILITY, Question
+from experiments.courses import rows_by
 from simq.errors import ModelError
 from simq.estimation.batch_means import exact_only
 from simq.keywords import with_spelling_help
-from simq.measures import Measure, parse_numbers
+from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.rare.scope import is_tilted
 from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
 from simq.running.rare_runs import check_rare_options, far_measures
+from simq.running.replays import with_horizon
 from simq.wording import check_one_unit
 
 if TYPE_CHECKING:
@@ -42,6 +45,7 @@ def compare(
     claims: "Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str] | None" = None,
     method: str | None = None,
     tolerance: Mapping[str, str | float] | None = None,
+    by: float | str | None = None,
     seed: int | None = None,
     customers: float | None = None,
     precision: float | None = None,
@@ -73,6 +77,9 @@ def compare(
         The one exact method to use, as for `analytic.solve`.
     tolerance : mapping, optional
         How near is near enough for single measures, as in ``{"loss_probability": "5%"}``.
+    by : number or str, optional
+        For a model with a horizon, the length of the intervals in which each measure is compared, such as ``"30 min"``.
+        The default rows follow the model's schedules.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
         The options of the run, as for `simq.simulate`.
     rare : bool
@@ -93,6 +100,8 @@ def compare(
     'disagree'
     """
     model, run = find_model_or_chain(model), RunOptions.among(locals())
+    measures = as_texts(measures)
+    model = with_horizon(model, measures, by) if isinstance(model, Model) else model
     stand_in = None if against is None else find_model_or_chain(against)
     check_one_unit([model, stand_in or model], "the model and the one in against")
     if reason := run.instability(model):
@@ -102,6 +111,7 @@ def compare(
     elif run.rare:
         check_rare_options(model, run)
     asked, tolerances = parse_numbers(measures, model), Tolerances(tolerance, model)
+    rows = _rows_asked_for(asked, by, model, has_defaults=claims is None and not isinstance(stand_in, Chain))
     refusal = (
         None if stand_in else "only claims were given." if claims is not None else OWN_RULE if run.station else None
     )
@@ -111,12 +121,12 @@ def compare(
         raise error.within("against") if stand_in else error from None
     notes: list[str] = []
     if claims is not None:
-        questions = _claimed(model, asked, Claims(claims, model), exact, run)
+        questions = _claimed(model, rows, Claims(claims, model), exact, run)
     elif isinstance(model, Model) and isinstance(exact.model, Model) and not asked:
-        questions = default_questions(model, exact, run)
+        questions = default_questions(model, exact, run, by)
     else:
         try:
-            questions, notes = _asked_or_shared(model, asked, exact)
+            questions, notes = _asked_or_shared(model, rows, exact)
         except ModelError as error:
             raise error.within("against") if stand_in else error from None
     questions = _with_tolerances(questions, tolerances, exact)
@@ -124,8 +134,18 @@ def compare(
         questions = [with_scale(question, model, exact) for question in questions]
     elif run.rare:
         questions = _with_rare_rows_demanded(questions, model)
-    run.claim_checkpoint("compare", [model], asked)
-    return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts, notes).hold()
+    elif model.day:
+        claimed = [question.measure for question in questions if question.reference.method == "claim"]
+        questions = with_thin_rows_marked(questions, model, {measure.key for measure in (*asked, *claimed)})
+    run.claim_checkpoint("compare", [model], asked if by is None else [question.measure for question in questions])
+    return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts, notes, by).hold()
+
+
+def _rows_asked_for(asked: list[Measure], by: Any, model: Model | Chain, has_defaults: bool) -> list[Measure]:
+    rows = rows_by(by, asked, model)
+    if rows and not asked and not has_defaults:
+        raise ModelError("cuts the measures that are asked for, and there are none. Name some.", ("by",))
+    return rows if asked else []
 
 
 def _asked_or_shared(model: Model | Chain, asked: list[Measure], exact: Exact) -> tuple[list[Question], list[str]]:
@@ -137,8 +157,9 @@ def _asked_or_shared(model: Model | Chain, asked: list[Measure], exact: Exact) -
     return [Question(measure, exact(measure), is_demanded=True) for measure in asked], []
 
 
-def default_questions(model: Model, exact: Exact, options: RunOptions) -> list[Question]:
+def default_questions(model: Model, exact: Exact, options: RunOptions, by: Any = None) -> list[Question]:
     measures = [*default_rows(model, exact, options), *far_measures(model, options)]
+    measures += rows_over_time(model, by) if model.day else []
     rows = [(measure, exact.if_sound(measure)) for measure in measures]
     return [Question(*row) for row in rows if _belongs_in_defaults(*row, model, exact)]
 

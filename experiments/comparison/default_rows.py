@@ -33,7 +33,9 @@ def quantiles_of(model: Model | Chain, variables: Iterable[str], exact: Exact, o
     def quantile(variable: str, p: float) -> float:
         nonlocal pilot
         measure = parse(f"{variable}.quantile({p})", model)
-        if (value := exact.if_sound(measure).value) is not None:
+        # In a day, an exact quantile of a time costs as much as the whole curve that it would only lay out.
+        is_dear = isinstance(model, Model) and model.day and measure.variable.is_time
+        if not is_dear and (value := exact.if_sound(measure).value) is not None:
             return value
         if pilot is None:
             short = RunOptions(options.seed, PILOT_CUSTOMERS, engine=options.engine, station=options.station)
@@ -64,7 +66,7 @@ def default_rows(model: Model, exact: Exact, options: RunOptions) -> list[Measur
     names += [f"{time}.moment(2)"]
     # A quantile at the edge of the atom at 0 cannot be pinned down to a share of itself.
     waiting = exact.if_sound(parse(f"{time}.sf(0)", model)).value
-    names += [f"{time}.quantile(0.99)"] if waiting is None or waiting > 0.03 else []
+    names += [f"{time}.quantile(0.99)"] if not model.day and (waiting is None or waiting > 0.03) else []
 
     curves = {time + subject: "sf" for subject in ["", *subjects]}
     curves |= dict.fromkeys(["in_system", *rule_counts(model)], "pmf")

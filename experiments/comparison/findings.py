@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from experiments.comparison.references import Reference
 from experiments.comparison.tolerances import AS_CURVE
-from experiments.comparison.verdict import TOLERANCES, Question
+from experiments.comparison.verdict import IN_AN_INTERVAL, TOLERANCES, Question
 from simq.errors import unknown
 from simq.estimation.intervals import Estimate
 from simq.lookup import ByMeasure
@@ -16,10 +16,12 @@ from simq.model.queue import Model
 from simq.running.options import RunOptions
 from simq.running.results import Simulation, Tabular, estimate_row
 
+INTERVAL_TERMS = f"means of one interval {IN_AN_INTERVAL:.0%}, of themselves or of their average over the day"
+
 
 @dataclass(frozen=True)
 class Row:
-    """One measure on both sides. `verdict` is None if a side has no value, and then `reason` says why."""
+    """One measure on both sides. `verdict` is None if a side has no value or too little happens, as `reason` says."""
 
     measure: str
     exact: float | None
@@ -50,6 +52,11 @@ class Request(NamedTuple):
     reaches: Mapping[int, float]  # how far from its value the interval of a row may reach
     refusals: Mapping[str, str]  # by method, if none covers the model
     command: str | None = None  # the command line that repeats it, if one made it
+    by: Any = None
+
+    @property
+    def has_default_intervals(self) -> bool:
+        return any(question.share == IN_AN_INTERVAL for question in self.questions)
 
     @property
     def set_tolerances(self) -> dict[str, str]:
@@ -110,6 +117,7 @@ class Findings(Tabular, ByMeasure):
         demanded = any(question.is_demanded for question in self.request.questions)
         more = f"; probabilities and higher moments that were asked for, {on_demand:.0%} of themselves" * demanded
         more += "".join(f"; {name} {size}" for name, size in self.request.set_tolerances.items())
+        more += f"; {INTERVAL_TERMS}" * self.request.has_default_intervals
         return (
             f"Tolerances: means {means:.0%}, mean service {service:.1%}, probabilities {probability:g}{more}. "
             f"Unresolved rows: {self.unresolved}."

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
+from typing import Any
 
 from experiments.comparison import verdict
 from experiments.comparison.findings import Request, Row
@@ -23,6 +24,7 @@ from simq.measures import Measure
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.task import Report
+from simq.running.day_job import DayJob
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
 from simq.running.rare_job import RareJob, RareStage
@@ -31,10 +33,11 @@ from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
+THIN_ROW = "too little happens here to pin it down, so it would count only if it were off"
 
 
 class Trial:
-    """`asked`, `against` and `tolerances` are what the caller gave, and are kept so that the result can be repeated."""
+    """`asked`, `against`, `tolerances` and `by` are as the caller gave them, so that the result can be repeated."""
 
     def __init__(
         self,
@@ -46,9 +49,12 @@ class Trial:
         against: Model | Chain | None = None,
         tolerances: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
+        by: Any = None,
     ) -> None:
         self._questions, self._asked, self._against, self._exact = questions, asked, against, exact
         self._tolerances, self._notes = tolerances or {}, [*notes, *exact.notes]
+        self._by = by
+        self._awaited = asked if by is None else [each.measure for each in questions if each.is_demanded]
         self._judged = [
             index for index, question in enumerate(questions)
             if question.reference.value is not None and not exact_only(question.measure, model)
@@ -96,7 +102,7 @@ class Trial:
 
     def _is_decided(self, stage: AnyStage, attempt: int, report: Report) -> bool:
         if stage.unsettled:
-            return not shortfalls(self._job, stage, self._asked)
+            return not shortfalls(self._job, stage, self._awaited)
         found = self._found(stage)
         checks = self._checks or [LAW] * len(found)
         self._flagged = verdict.flags(checks, found, stage)
@@ -106,7 +112,7 @@ class Trial:
                 fresh = deque(self._stages(self._job.repeated(stage.customers, attempt), report), maxlen=1).pop()
                 self._wrong = verdict.confirmed(checks, self._flagged, self._found(fresh), fresh)
             return bool(self._wrong)
-        if (self._job.options.precision or not self._judged) and shortfalls(self._job, stage, self._asked):
+        if (self._job.options.precision or not self._judged) and shortfalls(self._job, stage, self._awaited):
             return False
         if not self._judged:  # a law is worth a longer run, but not the whole budget
             is_open = (ratio.resolved and not LAW.is_near(ratio, self._errors) for ratio in found)
@@ -125,11 +131,18 @@ class Trial:
             if (all_count or not check.only_flags) and (stage.unsettled or not check.is_near(found, self._errors))
         ]  # fmt: skip
 
-    def _row_verdict(self, index: int, check: Check, found: StageEstimate, is_far: bool) -> tuple[str, str | None]:
+    def _is_thin(self, index: int) -> bool:
+        return bool(self._judged) and self._questions[self._judged[index]].is_thin
+
+    def _row_verdict(
+        self, index: int, check: Check, found: StageEstimate, is_far: bool
+    ) -> tuple[str | None, str | None]:
         if index in self._wrong:
             return DISAGREE, "a second, independent run found it off on the same side"
         if index in self._flagged:
             return INCONCLUSIVE, "it is off by more than chance allows, but no second run has confirmed that"
+        if not is_far and self._is_thin(index) and not check.is_near(found, self._errors):
+            return None, THIN_ROW
         if is_far or (check.only_flags and not check.is_near(found, self._errors)):
             return INCONCLUSIVE, found.reason or "the interval reaches beyond the tolerance"
         return AGREE, None
@@ -156,7 +169,7 @@ class Trial:
         }  # fmt: skip
         request = Request(
             self._job.options, self._questions, self._asked, self._exact.method, self._tolerances, reaches,
-            self._exact.reasons,
+            self._exact.reasons, by=self._by,
         )  # fmt: skip
         return Comparison(overall, explanation, rows, tuple(checks), simulation, self._against, request)
 
@@ -178,7 +191,10 @@ class Trial:
                 f"The run could not settle {_named(judged, open_rows)}. {_first_reason(judged, open_rows)}",
             )
         if interrupted or stage.customers < FEWEST_TO_AGREE:
-            return INCONCLUSIVE, f"Nothing is off so far, but agreement takes a finished run of {FEWEST_TO_AGREE:,}."
+            job = self._job
+            days = f"{math.ceil(FEWEST_TO_AGREE / job.day_size):,} days" if isinstance(job, DayJob) else None
+            length = days or f"{FEWEST_TO_AGREE:,}"
+            return INCONCLUSIVE, f"Nothing is off so far, but agreement takes a finished run of {length}."
         if any(question.reference.has_failed for question in self._questions):
             return INCONCLUSIVE, "The rows with exact values agree, but the solver failed its own check on others."
         if unchecked := [i for i, row in enumerate(rows) if self._questions[i].is_demanded and not row.verdict]:
@@ -187,6 +203,8 @@ class Trial:
         if has_a_chain and not any(row.resolved for row in judged):
             return INCONCLUSIVE, f"The run resolved no row, so it checked nothing. {_first_reason(judged, [0])}"
         skipped = f" {len(rows) - len(judged)} could not be compared." if len(rows) > len(judged) else ""
+        if thin := sum(self._is_thin(index) and not row.verdict for index, row in enumerate(judged)):
+            skipped += f" In {thin} of them, too little happens to pin the value down."
         return AGREE, f"{len(judged)} of {len(rows)} rows were compared, and none is off.{skipped}"
 
 

@@ -21,6 +21,7 @@ TOLERANCES = {
     "probabilities, variances and higher moments that were asked for or claimed": 0.1,
 }
 RELATIVE, SERVICE, PROBABILITY, ON_DEMAND = TOLERANCES.values()
+IN_AN_INTERVAL = 0.1  # for a default mean of one interval of a day
 ROUNDING, PROBABILITY_ROUNDING = 1e-6, 1e-9
 
 
@@ -32,7 +33,9 @@ class Question(NamedTuple):
     is_demanded: bool = False
     tolerance: Tolerance | None = None
     unit: float = 1.0  # a value that is not a time counts as 0 if it is tiny beside this
-    spread: float = 0.0  # the root mean square of a chain's quantity that takes negative values
+    spread: float = 0.0  # the root mean square of a chain's quantity with negative values, or the mean of a course
+    is_thin: bool = False  # an interval of a day with too little in it to pin down
+    share: float = RELATIVE  # the default tolerance of a mean
 
 
 class Check(NamedTuple):
@@ -49,7 +52,7 @@ class Check(NamedTuple):
     @classmethod
     def of(cls, question: Question, time_scale: float, is_tilted: bool = False) -> "Check":
         """Under a tilt, no probability is too small to tell from another."""
-        measure, reference, is_demanded, given, unit, spread = question
+        measure, reference, is_demanded, given, unit, spread, is_thin, share = question
         assert reference.value is not None
         is_strict = not given.is_curve if given else is_demanded
         value, order, variable = reference.value, max(measure.order, 1), measure.variable
@@ -62,7 +65,7 @@ class Check(NamedTuple):
             quantity = None if variable.chain_kind else variable.quantity
             size = max(size, spread**order) if measure.statistic != "var" and not given else size
             is_mean_service = quantity == "service_time" and measure.order == 1
-            tolerance = size * (ON_DEMAND if order > 1 else SERVICE if is_mean_service else RELATIVE)
+            tolerance = size * (ON_DEMAND if order > 1 else SERVICE if is_mean_service else share)
             floor = time_scale**order if variable.is_time else 0.0 if quantity == "throughput" else unit**order
             is_zero = size <= floor * (ROUNDING**2 if is_strict else ROUNDING)
             rounding = ROUNDING * (floor if is_zero else size)
@@ -72,7 +75,7 @@ class Check(NamedTuple):
         is_never_negative = measure.order > 0 and measure.statistic != "cov" and not has_a_sign
         return cls(
             value, reference.tolerance + rounding, tolerance, measure.is_probability, is_never_negative,
-            only_flags=order > 1 and not is_strict, must_be_resolved=is_strict,
+            only_flags=is_thin or (order > 1 and not is_strict), must_be_resolved=is_strict,
         )  # fmt: skip
 
     def side(self, found: StageEstimate, errors: float, markov_factor: float) -> int:

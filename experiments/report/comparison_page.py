@@ -4,7 +4,8 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from experiments.comparison.findings import Findings, Row
+from experiments.comparison.findings import INTERVAL_TERMS, Findings, Row
+from experiments.courses import split_courses
 from experiments.report.comparison_plots import comparison_figures
 from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
 from experiments.report.comparison_words import (
@@ -25,6 +26,7 @@ from simq.estimation.stage import LARGEST_LAG_CORRELATION
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.results import INTERRUPTED_NOTE, is_replay, unit_of_length
+from simq.wording import in_words
 
 
 def save_comparison(comparison: Findings, folder: str | os.PathLike[str], width: Width = None) -> None:
@@ -65,6 +67,11 @@ def _write(comparison: Findings, folder: Path, call: str, width: Width) -> None:
         source=source_word(comparison),
         singles=[comparison.rows[index] for index in singles],
         laws=laws,
+        interval_terms=INTERVAL_TERMS,
+        courses=[
+            (course.name, in_words(course.measure, run.model), [comparison.rows[index] for index in course.indices])
+            for course in split_courses(run.details.measures)[1]
+        ],
         drawings=write_figures(folder / "figures", comparison_figures(comparison, width), pdf=width is not None),
         largest_lag=LARGEST_LAG_CORRELATION,
         worst_verdict=worst_verdict,

@@ -9,10 +9,13 @@ from matplotlib.figure import Figure, FigureBase
 
 from experiments.comparison.findings import Findings
 from experiments.comparison.verdict import RELATIVE
-from experiments.report import law_plots, number_plots, run_plots
-from experiments.report.comparison_rows import SEVERITY, Law, sort_rows, worst_verdict
+from experiments.courses import split_courses
+from experiments.report import day_plots, law_plots, number_plots, run_plots
+from experiments.report.comparison_rows import SEVERITY, Law, Points, sort_rows, worst_verdict
 from experiments.report.comparison_words import Words, is_simulation_only
+from experiments.report.day_schedules import has_schedules
 from experiments.report.figure_options import ON_SCREEN, Width, inches
+from experiments.report.layout import SCHEDULES
 from experiments.report.lettering import LINE, heighten, line_count, wrapped
 from experiments.report.number_plots import Judged
 from experiments.report.style import TEXT_SIZE, blank_figure, plain
@@ -73,8 +76,9 @@ def _panels(comparison: Findings, width: float) -> dict[str, Panel]:
     if comparison.checks:
         checks = [Judged(row, RELATIVE, row.measure) for row in comparison.checks]
         panels["checks"] = _deviations(checks, "Consistency checks", words, width)
+    panels |= _over_time(comparison, words)
     panels |= {law.name: _law(law, words, width) for law in laws}
-    if not run.details.history:  # a chain was only walked from its start
+    if not run.details.history:  # a day, or a chain that was only walked from its start
         return panels
     panels["warm-up"] = Panel(partial(run_plots.draw_warm_up, run=run), is_detail=True)
     if isinstance(run.model, Chain) or not run.model.trace:  # which has no steady state to converge to
@@ -83,6 +87,18 @@ def _panels(comparison: Findings, width: float) -> dict[str, Panel]:
         panels["convergence"] = Panel(
             partial(run_plots.draw_convergence, run=run, exact=exact, words=words), is_detail=True
         )
+    return panels
+
+
+def _over_time(comparison: Findings, words: Words) -> dict[str, Panel]:
+    panels = {}
+    if has_schedules(model := comparison.model):
+        against = comparison.against if has_schedules(comparison.against) else None
+        panels[SCHEDULES] = Panel(partial(day_plots.draw_schedules, model=model, against=against), day_plots.HEIGHT)
+    for course in split_courses(comparison.simulation.details.measures)[1]:
+        rows = [comparison.rows[index] for index in course.indices]
+        draw = partial(day_plots.draw_course, course=course, points=Points.of(rows), words=words)
+        panels[course.name] = Panel(draw, day_plots.HEIGHT, worst_verdict(rows))
     return panels
 
 

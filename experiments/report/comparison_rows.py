@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from experiments.comparison.findings import Findings, Row
 from experiments.comparison.verdict import AGREE, DISAGREE, INCONCLUSIVE
+from experiments.courses import split_courses
 from simq.arrays import Array
 from simq.estimation.intervals import ROUNDING
 from simq.measures import Variable
@@ -51,6 +52,15 @@ class Points:
         resolved, wrong = np.array([(row.resolved, row.verdict == DISAGREE) for row in rows]).T
         return cls(exact, estimate, low, high, resolved, wrong)
 
+    @classmethod
+    def of_values(cls, rows: Iterable[Mapping[str, Any]]) -> "Points":
+        """From the rows of a solution or a simulation, which have only some of the columns."""
+        blank: dict[str, Any] = dict.fromkeys(field.name for field in fields(Row)) | {"resolved": False}
+        return cls.of([Row(**blank | dict(row)) for row in rows])
+
+    def at(self, indices: list[int]) -> "Points":
+        return Points(*(column[indices] for column in vars(self).values()))
+
     @property
     def has_exact(self) -> bool:
         return not np.isnan(self.exact).all()
@@ -69,12 +79,13 @@ class Points:
 
 
 def sort_rows(comparison: Findings) -> tuple[list[int], list[Law]]:
-    """The indices of the single numbers, and the distributions."""
+    """The indices of the single numbers, and the distributions. The rows of a course over time are in neither."""
     measures, groups = comparison.simulation.details.measures, defaultdict(list)
-    for index, measure in enumerate(measures):
+    apart = split_courses(measures)[0]
+    for index, measure in ((index, measures[index]) for index in apart):
         if measure.statistic in ("cdf", "sf", "pmf"):
             groups[measure.variable, measure.statistic].append(index)
-    laws, singles = [], set(range(len(measures)))
+    laws, singles = [], set(apart)
     for (variable, statistic), indices in groups.items():
         places, rows = [measures[index].arguments for index in indices], [comparison.rows[index] for index in indices]
         if len(set(places)) >= FEWEST_POINTS:

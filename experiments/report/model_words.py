@@ -162,7 +162,9 @@ class _Words:
         if model.server_schedule and (day := model.day):
             changes = [0, *(np.flatnonzero(np.diff(day.servers)) + 1)]
             shifts = [f"{day.servers[index]:,.0f} from {self.time(day.starts[index])}" for index in changes]
-            yield f"By a schedule: {_listed(shifts)}."
+            extent = f"between {day.servers.min():,.0f} and {day.servers.max():,.0f}"
+            mean = f"{_figure(day.mean_servers(0, day.horizon))} on average"
+            yield f"By a schedule: {_listed(shifts) if len(shifts) <= MOST_LISTED else f'{extent}, and {mean}'}."
             ending = "the latest services are interrupted" if model.shift_end == "preempt" else "services are finished"
             yield f"When their number falls, {ending}."
             return

@@ -15,6 +15,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from experiments.report.day_schedules import is_a_day, schedule_table
 from experiments.report.files import write_text
 from experiments.report.model_summary import model_facts, model_tables
 from experiments.report.model_words import model_in_words
@@ -87,8 +88,8 @@ def _environment() -> Environment:
     )
     environment.filters.update(number=number, embedded=_embedded, capitalized=_capitalized)
     environment.globals.update(interval=interval, versions=versions, model_facts=model_facts, model_tables=model_tables)
-    environment.globals.update(model_in_words=model_in_words, time_unit_of=time_unit_of)
-    environment.tests.update(chain=lambda model: isinstance(model, Chain))
+    environment.globals.update(model_in_words=model_in_words, time_unit_of=time_unit_of, schedule_table=schedule_table)
+    environment.tests.update(chain=lambda model: isinstance(model, Chain), day=is_a_day)
     return environment
 
 

@@ -71,6 +71,8 @@ def save_inputs(comparison: Findings, draft: Path, destination: ReportFolder | N
         arguments.append(f"claims={CLAIMS_FILE!r}")
     if tolerances := _claimed_curves(comparison) | dict(comparison.request.tolerances):
         arguments.append(f"tolerance={tolerances!r}")
+    if comparison.request.by is not None:
+        arguments.append(f"by={comparison.request.by!r}")
     if comparison.request.method:
         arguments.append(f"method={comparison.request.method!r}")
     options, defaults = comparison.request.options, RunOptions()

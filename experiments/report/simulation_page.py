@@ -15,6 +15,9 @@ from experiments.report.answers import (
     span,
     titled,
 )
+from experiments.report.comparison_rows import Points
+from experiments.report.comparison_words import Words
+from experiments.report.day_parts import OverTime
 from experiments.report.latex import Cell, Measured, latex_table
 from experiments.report.page import split_notes
 from experiments.report.repeating import Call
@@ -38,10 +41,13 @@ def simulation_report(run: Simulation, call: Call | None = None) -> Report:
     """`call` repeats the run. Without one, a call is made up of what the run knows of itself."""
     model, found = run.model, dict(zip(run.details.measures, run.details.estimates, strict=True))
     warnings, notes = _warnings_and_notes(run)
+    lines = [_line(run, *pair) for pair in zip(run.details.measures, run.details.estimates, strict=True)]
+    words = Words("", f"{100 * run.confidence:g}% interval", model, "in the replay" if is_replay(run) else "unresolved")
+    over_time = OverTime(run.details.measures, lines, Points.of_values(run.to_dict()["results"]), words)
     return Report(
         template="simulation.html",
         title=titled("a replay" if is_replay(run) else "simulated results" if run.engine else "estimates", model),
-        answer=_answer(run, found),
+        answer=over_time.answer(is_replay(run)) or _answer(run, {each: found[each] for each in over_time.singles}),
         warnings=warnings,
         notes=[*cautions(list(found), model), *notes],
         model=model,
@@ -57,13 +63,14 @@ def simulation_report(run: Simulation, call: Call | None = None) -> Report:
             confidence=run.confidence,
         ),
         context={
-            "lines": [_line(run, measure, each) for measure, each in found.items()],
+            "lines": list(dict.fromkeys(over_time.single_lines)),
+            "over_time": over_time,
             "run": run,
             "is_replay": is_replay(run),
             "has_intervals": has_intervals(run),
             "unit": unit_of_length(model),
         },
-        figures=_figures(run),
+        figures=over_time.figures() | _figures(run),
         seed=run.seed,
     )
 

@@ -12,6 +12,9 @@ from experiments.report.answers import (
     shown,
     titled,
 )
+from experiments.report.comparison_rows import Points
+from experiments.report.comparison_words import Words
+from experiments.report.day_parts import OverTime
 from experiments.report.latex import latex_table
 from experiments.report.page import split_notes
 from experiments.report.repeating import Call
@@ -21,11 +24,6 @@ from simq.wording import in_words, label_of, unit_of
 
 def solution_report(table: ExactTable, digits: int = DIGITS) -> Report:
     model, pairs = table.model, list(zip(table.measures, table.rows, strict=True))
-    values = {measure: row["exact"] for measure, row in pairs if row["exact"] is not None}
-    clauses = [
-        clause(measure, model, amount(values[measure], measure, model))
-        for measure in leading(list(values), model, table.is_asked)
-    ]
     warnings, notes = split_notes(table.notes, model)
     lines = [
         Line(
@@ -33,11 +31,18 @@ def solution_report(table: ExactTable, digits: int = DIGITS) -> Report:
         )
         for measure, row in pairs
     ]
+    over_time = OverTime(table.measures, lines, Points.of_values(table.rows), Words("exact", "", model, ""))
+    values = {measure: row["exact"] for measure, row in pairs if row["exact"] is not None}
+    candidates = [measure for measure in over_time.singles if measure in values] or list(values)
+    clauses = [
+        clause(measure, model, amount(values[measure], measure, model))
+        for measure in leading(candidates, model, table.is_asked)
+    ]
     return Report(
         template="solution.html",
         title=titled("exact results", model),
-        answer=as_sentence(joined(clauses)),
-        warnings=[*warnings, *(row["reason"] for row in table.rows if "reason" in row)],
+        answer=over_time.answer() or as_sentence(joined(clauses)),
+        warnings=[*warnings, *table.reasons],
         notes=[*cautions(table.measures, model), *notes],
         model=model,
         call=Call("analytic.solve", model, keywords=table.options),
@@ -48,5 +53,6 @@ def solution_report(table: ExactTable, digits: int = DIGITS) -> Report:
             [(label_of(measure, model), row["exact"], row["method"]) for measure, row in pairs],
             digits=digits,
         ),
-        context={"lines": lines},
+        context={"lines": over_time.single_lines, "over_time": over_time},
+        figures=over_time.figures(),
     )

@@ -17,6 +17,7 @@ from experiments.report.sweep_tables import differences_latex, page_tables, swee
 from experiments.report.sweep_words import opening, warnings_and_notes
 from experiments.sweeping.findings import Findings, as_frame, flat
 from experiments.sweeping.grid import as_cell
+from experiments.sweeping.over_time import names_in, swept_courses
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
@@ -55,7 +56,9 @@ def _write(findings: Findings, folder: Path, command: str | None, options: Figur
     curves = sweep_figures(table, findings, options)
     has_two_keys = sum(table[key].nunique() > 1 for key in findings.keys) == 2
     across = options.x if options.x and table[options.x].nunique() > 1 else None
-    maps = heat_maps(table, findings, options._replace(x=across)) if has_two_keys else {}
+    courses = swept_courses(findings)
+    singles = table[~table["measure"].isin(names_in(courses))]
+    maps = heat_maps(singles, findings, options._replace(x=across)) if has_two_keys and len(singles) else {}
     figures = curves | {f"{HEAT_MAP} {measure}": figure for measure, figure in maps.items()}
 
     reasons: dict[str, int] = {}
@@ -69,7 +72,7 @@ def _write(findings: Findings, folder: Path, command: str | None, options: Figur
         command=command or findings.python_call(), seed=findings.options.seed, warnings=warnings, notes=notes,
         findings=findings, names=names, opening=opening(table, findings, names), results=results,
         differences=differences, reasons=list(reasons), baseline=points[0], heat_map=HEAT_MAP,
-        sample=_sample(findings, points), best_words=BEST_WORDS,
+        courses=courses, in_courses=names_in(courses), sample=_sample(findings, points), best_words=BEST_WORDS,
         definitions=[(name, _brief(spelt_out(value))) for name, value in names.definitions()],
         drawings=write_figures(folder / "figures", figures, pdf=True),
     )  # fmt: skip

@@ -20,6 +20,7 @@ from experiments.report.sweep_axes import (
     tick_names,
     tick_numbers,
 )
+from experiments.report.sweep_day_plots import course_figure
 from experiments.report.sweep_names import Names
 from experiments.report.sweep_rows import (
     BEST_WORDS,
@@ -32,6 +33,7 @@ from experiments.report.sweep_rows import (
     with_values,
 )
 from experiments.sweeping.findings import Findings
+from experiments.sweeping.over_time import names_in, swept_courses
 from simq.arrays import Array
 
 MOST_NAMED_CURVES = 100
@@ -53,10 +55,16 @@ _VERDICTS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def sweep_figures(table: pd.DataFrame, findings: Findings, options: FigureOptions) -> dict[str, Figure]:
-    """A figure for each measure that has any value."""
+    """A figure for each measure that has any value. The rows of a course over time share one."""
     x, others = along(table, findings.keys, options.x)
     names = Names(findings, options.labels)
-    return {
+    courses = swept_courses(findings)
+    over_time = {
+        each.course.name: course_figure(rows, each, findings.keys, names, options)
+        for each in courses if len(rows := table[table["measure"].isin(each.names)])
+    }  # fmt: skip
+    table = table[~table["measure"].isin(names_in(courses))]
+    return over_time | {
         measure: _Curves(rows, findings, names, x, options).figure(measure, others)
         for measure, rows in with_values(table).items()
     }

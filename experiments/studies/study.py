@@ -18,7 +18,7 @@ from simq.running.options import RUN_KEYS, RunOptions
 
 T = TypeVar("T")
 
-TOP_KEYS = ("name", "seed", "model", "measures")
+TOP_KEYS = ("name", "seed", "model", "measures", "by")
 OPEN_TABLES = ("models", "vary", "derived", "formulas")  # their keys are the user's
 KEYS_OF = {
     "best": ("minimize", "maximize", "for_each"),
@@ -58,6 +58,7 @@ def read_study(path: Path) -> Study:
         _check_keys(keys)
         folder = path.parent
         options = {"seed": keys.get("seed"), **keys.get("options", {}), **keys.get("best", {})}
+        options |= {"by": keys["by"]} if "by" in keys else {}
         _check_options(options)
         for table in ("derived", "formulas"):
             options |= {table: _at(table, _texts_by_name, keys[table])} if keys.get(table) else {}

@@ -8,7 +8,7 @@ from experiments.comparison.tolerances import Tolerance
 from experiments.sweeping.goal import Goal
 from experiments.sweeping.grid import Point
 from experiments.sweeping.judging import Claim
-from experiments.sweeping.measures import main_measures, parsed_for_all
+from experiments.sweeping.measures import by_interval, main_measures, parsed_for_all
 from experiments.sweeping.own_functions import Derivations, NoValue, OwnFunction, Setting
 from experiments.sweeping.variants import Variant
 from simq.engines.choice import engine_name
@@ -32,6 +32,7 @@ class Agenda:
     formulas: Mapping[str, OwnFunction]
     tolerances: Mapping[str, Tolerance]
     goal: Goal | None
+    by: Any = None
 
     def __post_init__(self) -> None:
         keys = list(self.points[0].values)
@@ -42,12 +43,16 @@ class Agenda:
         for name in self.derived:
             self._at_some_point(lambda each, name=name: each.derived.check(name, keys))
         self.asked = [self._measure(text) for text in as_texts(self.measures) if not self._is_derived(text)]
+        models = [variant.model for variant in self.variants if variant]
+        cut = [] if self.by is None else by_interval(self.by, self.asked, models)
+        self.asked, unasked = (cut or self.asked, []) if self.asked else ([], cut)
         for text, option in [*((name, "formulas") for name in self.formulas), *self._goals()]:
             if not self._is_derived(text) and text not in (measure.text for measure in self.asked):
                 self.asked.append(self._measure(text, option))
         self.are_asked = bool(self.asked or self.derived)
-        names = [*(measure.text for measure in self.asked), *self.derived]
-        self.names = names or main_measures([variant.model for variant in self.variants if variant])
+        names = [*(each.text for each in unasked if each not in self.asked), *(each.text for each in self.asked)]
+        names += self.derived
+        self.names = names or main_measures(models)
         self.claims: list[dict[str, Claim]] = [{} for _ in self.points]
         self.failures: list[dict[str, str]] = [{} for _ in self.points]  # why a formula has no value
         for name, formula in self.formulas.items():

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from experiments.sweeping.measures import main_measures, parsed_for_all
+from experiments.sweeping.measures import by_interval, main_measures, parsed_for_all
 from experiments.sweeping.own_functions import Derivations, Setting, own_functions
 from experiments.sweeping.reading import Reading, with_reading
 from experiments.sweeping.rows import cut_notes, row
@@ -17,6 +17,7 @@ from simq.model.data_source import reading_notes
 from simq.model.queue import Model
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
+from simq.running.replays import with_horizon
 from simq.running.results import Tabular, unit_of_length
 from simq.sampling.reuse import reused_numbers
 from simq.wording import check_one_unit
@@ -89,12 +90,21 @@ class Difference(Tabular, Mapping[str, Change]):
         return " ".join(["The second model minus the first.", run, *self.notes])
 
 
+def _as_days(variants: list[Variant], measures: Sequence[str], by: Any) -> list[Variant]:
+    """A trace that is asked about times becomes a day."""
+    return [
+        each._replace(model=with_horizon(each.model, measures, by)) if isinstance(each.model, Model) else each
+        for each in variants
+    ]
+
+
 @with_spelling_help
 def difference(
     first: Given,
     second: Given,
     measures: str | Iterable[str] | None = None,
     *,
+    by: float | str | None = None,
     derived: Mapping[str, str | Callable[..., float]] | None = None,
     seed: int | None = None,
     customers: float | None = None,
@@ -121,6 +131,8 @@ def difference(
         pairs of a model and its station, such as ``(model, MyRule)``.
     measures : str or list of str, optional
         What to compare. The default is the main means.
+    by : number or str, optional
+        For models with a horizon, the length of the intervals for which each of `measures` is given.
     derived : mapping, optional
         Further measures to compare, such as a cost, as for `sweep`.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
@@ -144,11 +156,13 @@ def difference(
     """
     run = RunOptions.among(locals())
     functions, variants = own_functions(derived, "derived"), [Variant.of(each, station) for each in (first, second)]
+    measures = as_texts(measures)
+    variants = _as_days(variants, measures, by)
     if functions:
         variants = [each._replace(derived=Derivations(functions, Setting(each.model, {}))) for each in variants]
     models = [variant.model for variant in variants]
     check_one_unit(models, "the two models")
-    asked = parse_numbers([text for text in as_texts(measures) if str(text) not in functions], models[0])
+    asked = parse_numbers([text for text in measures if str(text) not in functions], models[0])
     for which, variant in zip(("first", "second"), variants, strict=True):
         if reason := variant.options(run).instability(variant.model):
             raise ModelError(reason, (which,))
@@ -156,6 +170,10 @@ def difference(
         if variant.derived:
             for name in functions:
                 variant.derived.check(name, ())
+    are_asked = bool(asked or functions)
+    if by is not None:
+        cut = [measure.text for measure in by_interval(by, asked, models)]
+        asked = list(parsed_for_all(cut, models)[0].values())  # the intervals that both days have
     names = [*(measure.text for measure in asked), *functions]
     wanted = names or list(parsed_for_all(main_measures(models), models)[0])
     if not wanted:
@@ -168,7 +186,7 @@ def difference(
         run.claim_checkpoint("difference", models, asked)
         exact, cuts = reading.references()
         with progress_bar(unit) as report:
-            stages, note = reading.last_stages(jobs, bool(names), report)
+            stages, note = reading.last_stages(jobs, are_asked, report)
         changes = {name: reading.difference(name, stages) for name in wanted}
         rows = [Change(**row(name, exact[name], changes[name][0], paired=changes[name][1])) for name in wanted]
         queues = [model for model in models if isinstance(model, Model)]

@@ -38,6 +38,7 @@ class Findings:
     goal: Goal | None = None
     exact_only: bool = False
     own_arguments: dict[str, str] = field(default_factory=dict)  # those of the call that are not run options, as code
+    given_measures: Sequence[str] | None = None  # before `by` cut them into intervals
 
     @property
     def keys(self) -> list[str]:
@@ -89,6 +90,7 @@ class Findings:
         if self.argument == "models":
             del vary[self.keys[0]]
         asked = [name for name in self.measures if name not in self.derived] if self.are_asked else None
+        asked = asked if self.given_measures is None else list(self.given_measures) or None
         arguments = [self.argument, repr(vary or None), repr(asked), *(f"{k}={code}" for k, code in keywords.items())]
         return f"experiments.sweep({', '.join(arguments)})"
 

@@ -1,7 +1,9 @@
 """The measures of several variants of a model, which need not all define the same ones."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+from experiments.courses import rows_by
 from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
 from simq.model.own_chain import Chain
@@ -17,6 +19,15 @@ def main_measures(models: Sequence[Model | Chain]) -> list[str]:
     names = (each.text for each in measures if each.statistic != "quantile" or each.arguments == (0.99,))
     left_out = LESS_TELLING if all(isinstance(model, Model) for model in models) else ()
     return [name for name in dict.fromkeys(names) if name not in left_out]
+
+
+def by_interval(step: Any, asked: Sequence[Measure], models: Sequence[Model | Chain]) -> list[Measure]:
+    """Each measure in each interval that any of the models has, since their horizons may differ."""
+    rows = {}
+    for model in models:
+        defined = list(parsed_for_all([measure.text for measure in asked], [model])[0].values())
+        rows |= {measure.text: measure for measure in (rows_by(step, defined, model) if defined or not asked else ())}
+    return list(rows.values())
 
 
 def parsed_for_all(names: Iterable[str], models: Sequence[Model | Chain]) -> tuple[dict[str, Measure], dict[str, str]]:

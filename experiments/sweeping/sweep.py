@@ -17,9 +17,11 @@ from experiments.sweeping.variants import Builder, Given
 from experiments.sweeping.work import Work
 from simq.errors import ModelError
 from simq.keywords import with_spelling_help
+from simq.measures import as_texts
 from simq.model.data_source import reading_notes
 from simq.model.queue import Model
 from simq.running.options import EngineName, RunOptions
+from simq.running.replays import with_horizon
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
 from simq.sampling.reuse import reused_numbers
 from simq.wording import check_one_unit
@@ -36,6 +38,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     measures: str | Iterable[str] | None = None,
     *,
+    by: float | str | None = None,
     formulas: Mapping[str, str | Callable[..., float]] | None = None,
     tolerance: str | Mapping[str, str] | None = None,
     derived: Mapping[str, str | Callable[..., float]] | None = None,
@@ -73,6 +76,8 @@ def sweep(
         a list gives the values names.
     measures : str or list of str, optional
         What to give at each point, besides those that the arguments below name. With none, the main means.
+    by : number or str, optional
+        For models with a horizon, the length of the intervals for which each of `measures` is given.
     formulas : mapping, optional
         For a measure, your own formula, which gets a verdict at each point. It is a text such as
         ``"load / (1 - load)"``, or a function whose parameters are named after varied keys, or ``model``.
@@ -123,10 +128,15 @@ def sweep(
         raise ModelError(f"must be True or False, but is {exact_only!r:.60}.", ("exact_only",))
     base = find_model(model) if isinstance(model, str | os.PathLike) else model
     own = {"derived": own_functions(derived, "derived"), "formulas": own_functions(formulas, "formulas")}
-    points = grid(base, vary, station)
+    measures = as_texts(measures)
+    points = [
+        point._replace(model=with_horizon(point.model, measures, by)) if isinstance(point.model, Model) else point
+        for point in grid(base, vary, station)
+    ]
     run = run if isinstance(station, type) else replace(run, station=None)
     goal = Goal.of(minimize, maximize, for_each, list(points[0].values))
-    agenda = Agenda(points, measures, own["derived"], own["formulas"], tolerances_of(tolerance, own["formulas"]), goal)
+    tolerances = tolerances_of(tolerance, own["formulas"])
+    agenda = Agenda(points, measures, own["derived"], own["formulas"], tolerances, goal, by)
     if exact_only:
         agenda.check_can_solve()
     else:
@@ -139,12 +149,13 @@ def sweep(
     plain = {"tolerance": tolerance, "minimize": minimize, "maximize": maximize, "exact_only": exact_only}
     arguments |= {name: repr(value) for name, value in (plain | {"for_each": goal and goal.for_each}).items() if value}
     arguments |= {"station": name_of_function(station)} if station else {}
+    arguments |= {} if by is None else {"by": repr(by)}
     name, argument = _names(base, points)
     findings = Findings(
         name, [point.values for point in points], agenda.names, agenda.are_asked, run, argument,
         unit=" or ".join(dict.fromkeys(map(unit_of_length, models))), models=[point.model for point in points],
         variants=definitions(vary), derived=as_shown(own["derived"]), formulas=as_shown(own["formulas"]), goal=goal,
-        exact_only=bool(exact_only), own_arguments=arguments,
+        exact_only=bool(exact_only), own_arguments=arguments, given_measures=None if by is None else measures,
     )  # fmt: skip
     findings.notes += reading_notes(*(each for each in (base, *models) if isinstance(each, Model)))
     if not exact_only and isinstance(models[0], Model) and (warning := reused_numbers(models[0], run.seed)):

@@ -1,0 +1,63 @@
+"""The course of a measure over a day: its rows for many intervals or moments, which are shown and judged together."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from simq.errors import ModelError
+from simq.measures import Measure
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
+from simq.running.defaults import measures_by_span
+from simq.spans import Span, by_spans
+
+FEWEST_ROWS = 3  # fewer count as single numbers
+_EPOCH = re.compile(r"@\s*(time|during)\s*\([^)]*\)")
+
+
+class Course(NamedTuple):
+    """`indices` are the places of its rows among all rows, in order of time. A moment is a span of no length."""
+
+    measure: Measure  # without its epoch
+    epoch: str  # "time" or "during"
+    indices: list[int]
+    spans: list[Span]
+
+    @property
+    def name(self) -> str:
+        return f"{self.measure.text} {'at times' if self.epoch == 'time' else 'by interval'}"
+
+
+def epoch_text(span: Span) -> str:
+    return f"@time({span[0]:.15g})" if span[0] == span[1] else f"@during({span[0]:.15g},{span[1]:.15g})"
+
+
+def split_courses(measures: Sequence[Measure], fewest: int = FEWEST_ROWS) -> tuple[list[int], list[Course]]:
+    """The indices of the rows that stand alone, and the courses. Spans from one start make no course."""
+    groups: dict[object, list[int]] = defaultdict(list)
+    for index, measure in enumerate(measures):
+        if measure.variable.times:
+            groups[replace(measure.variable, times=()), measure.statistic, measure.arguments].append(index)
+    courses = []
+    for indices in groups.values():
+        indices.sort(key=lambda index: measures[index].variable.times)
+        spans = [(times[0], times[-1]) for times in (measures[index].variable.times for index in indices)]
+        if len({start for start, _ in spans}) >= fewest:
+            first = measures[indices[0]]
+            whole = replace(
+                first, text=_EPOCH.sub("", first.text), variable=replace(first.variable, epoch=None, times=())
+            )
+            courses.append(Course(whole, first.variable.epoch or "", indices, spans))
+    taken = {index for course in courses for index in course.indices}
+    return [index for index in range(len(measures)) if index not in taken], courses
+
+
+def rows_by(step: Any, asked: Iterable[Measure], model: Model | Chain) -> list[Measure]:
+    """The rows that `by` makes of the measures asked for, or of the main ones. With no step, those asked for."""
+    if step is None:
+        return list(asked)
+    if isinstance(model, Chain):
+        raise ModelError("is for a queue with a horizon. Ask a chain for each span, with @during(a,b).", ("by",))
+    return by_spans(list(asked) or measures_by_span(model), step, model)

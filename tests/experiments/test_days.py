@@ -1,0 +1,153 @@
+"""Every command on a model with a horizon."""
+
+import json
+import math
+
+import pytest
+
+import analytic
+import experiments
+import simq
+from experiments.comparison.day_rows import default_spans
+from experiments.courses import split_courses
+from simq import Exponential, Model, Poisson, Schedule
+from simq.measures import parse_numbers
+from tests.support.command import simq_command
+
+SHIFTS = Model(
+    Poisson(Schedule([1.5, 2.5, 1], step=10)), Exponential(mean=2), servers=Schedule([4, 6, 2], step=10),
+    patience=Exponential(mean=3),
+)  # fmt: skip
+NO_WAITS = Model(Poisson(2), Exponential(1), servers="inf", horizon=3)
+
+
+def mean_count(start, end, rate=2):
+    """Of M/M/inf from empty, where the mean at time t is rate (1 - exp(-t))."""
+    return rate * (1 - (math.exp(-start) - math.exp(-end)) / (end - start))
+
+
+def test_a_day_agrees_with_itself_and_not_with_the_other_end_of_a_shift():
+    measures = ["in_queue.mean", "abandon_probability"]
+
+    same = experiments.compare(SHIFTS, measures, by=10, seed=1)
+    other = experiments.compare(SHIFTS, measures, by=10, against=SHIFTS.replace(shift_end="preempt"), seed=1)
+
+    assert (same.verdict, len(same.rows)) == ("agree", 6)
+    assert other["in_queue@during(20,30).mean"].verdict == "disagree"
+    assert other["in_queue@during(0,10).mean"].verdict != "disagree"
+
+
+def test_a_thin_interval_holds_up_no_verdict_unless_it_is_named():
+    model = Model(Poisson(Schedule([1e-7, 0, 3, 3], step=5)), Exponential(1), servers=3, capacity=6)
+    options = {"seed": 1, "customers": 2**20}
+
+    cut = experiments.compare(model, "waiting_time.mean", by=5, **options)
+    named = experiments.compare(model, "waiting_time@during(0,5).mean", **options)
+
+    assert [row.verdict for row in cut.rows] == [None, None, "agree", "agree"]
+    assert (cut.verdict, named.verdict) == ("agree", "inconclusive")
+
+
+def test_a_thin_interval_that_is_off_still_disagrees():
+    def day(first):
+        return Model(Poisson(Schedule([first, 5, 5], step=10)), Exponential(1), servers="inf")
+
+    found = experiments.compare(day(0.1), "in_system.mean", by=10, against=day(0.2), seed=1)
+
+    assert found.request.questions[0].is_thin
+    assert found.rows[0].verdict == "disagree"
+
+
+def test_the_default_rows_follow_the_day_and_its_page_draws_them(tmp_path):
+    found = experiments.compare(NO_WAITS, seed=1)
+
+    found.save(tmp_path)
+
+    assert found.verdict == "agree"
+    assert found["in_system@time(3).mean"].exact == pytest.approx(2 * (1 - math.exp(-3)))
+    assert (tmp_path / "figures" / "in_system-mean-by-interval.svg").exists()
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert not [words for words in ("warm-up", "steady state", "forget its start") if words in page]
+
+
+@pytest.mark.parametrize("intervals", [1, 3, 24, 96, 1000])
+def test_the_default_spans_tile_the_day(intervals):
+    spans = default_spans(Model(Poisson(Schedule(range(1, intervals + 1), step=0.7)), Exponential(1)))
+
+    assert 8 <= len(spans) <= 48
+    assert [start for start, _ in spans] == [0, *(end for _, end in spans[:-1])]
+    assert spans[-1][1] == pytest.approx(0.7 * intervals)
+
+
+def test_spans_from_one_start_make_no_course():
+    names = [f"throughput@during(0,{end})" for end in (1, 2, 3)] + [f"in_system@time({t}).sf(1)" for t in (3, 1, 2)]
+
+    singles, (course,) = split_courses(parse_numbers(names, NO_WAITS))
+
+    assert (singles, course.indices, course.measure.text) == ([0, 1, 2], [4, 5, 3], "in_system.sf(1)")
+
+
+def test_solve_gives_a_row_for_each_interval(tmp_path):
+    NO_WAITS.save(path := tmp_path / "day.toml")
+
+    rows = json.loads(simq_command("solve", path, "-m", "in_system.mean", "--by", 2, "--json").stdout)["results"]
+    table = simq_command("solve", path, "--by", 0.125).output
+
+    assert {row["measure"]: row["exact"] for row in rows} == pytest.approx(
+        {"in_system@during(0,2).mean": mean_count(0, 2), "in_system@during(2,3).mean": mean_count(2, 3)}
+    )
+    assert sum(line.startswith("@during(") for line in table.splitlines()) == 24
+
+
+@pytest.mark.parametrize("command", [("solve",), ("compare",), ("sweep", "--vary", "servers=4,5")])
+def test_by_needs_a_horizon(command):
+    result = simq_command(command[0], "three-servers", *command[1:], "--by", 5)
+
+    assert result.exit_code == 2
+    assert "needs a model with a horizon" in result.output
+
+
+def test_a_sweep_by_interval_draws_one_figure_for_a_measure():
+    table = experiments.sweep(NO_WAITS, {"traffic": [1, 2]}, "in_system.mean", by=1, exact_only=True)
+
+    assert table["exact"].tolist() == pytest.approx([mean_count(t, t + 1, rate) for rate in (2, 4) for t in range(3)])
+    assert list(table.curves()) == ["in_system.mean by interval"]
+
+
+def test_a_sweep_changes_one_interval_of_a_schedule():
+    table = experiments.sweep(SHIFTS, {"servers.values.2": [3]}, "abandon_probability", exact_only=True)
+
+    changed = SHIFTS.replace(servers=Schedule([4, 6, 3], step=10))
+    assert table["exact"].tolist() == pytest.approx([analytic.solve(changed)["abandon_probability"]])
+
+
+def test_the_difference_of_two_days_is_paired_in_each_interval():
+    changes = experiments.difference(NO_WAITS, NO_WAITS.replace(initial=5), "in_system.mean", by=1, seed=1)
+
+    for start, change in enumerate(changes.rows):
+        assert change.exact == pytest.approx(5 * (math.exp(-start) - math.exp(-start - 1)))
+        assert abs(change.estimate - change.exact) < change.high - change.low
+    assert [change.paired for change in changes.rows] == [True] * 3
+
+
+def test_a_study_takes_by(tmp_path):
+    NO_WAITS.save(tmp_path / "day.toml")
+    text = (
+        'model = "day.toml"\nmeasures = ["throughput"]\nby = 2\n[vary]\ninitial = [1]\n[options]\nexact_only = true\n'
+    )
+    (tmp_path / "study.toml").write_text(text)
+
+    rows = json.loads(simq_command("run", tmp_path / "study.toml", "--json").stdout)["results"]
+
+    assert [row["measure"] for row in rows] == ["throughput@during(0,2)", "throughput@during(2,3)"]
+
+
+def test_the_page_of_a_replay_names_its_worst_interval(tmp_path):
+    trace = simq.Trace(
+        {"arrival": [0, 10, 10, 20, 29], "service": [1, 4, 1, 1, 1]}, time_column="arrival", service_column="service"
+    )
+
+    experiments.save_report(simq.simulate(Model(trace), "waiting_time.mean", by=10), tmp_path)
+
+    assert "the mean wait was highest from 10 to 20 (2 units" in (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert (tmp_path / "figures" / "schedules.svg").exists()
