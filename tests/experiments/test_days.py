@@ -144,7 +144,7 @@ def test_a_study_takes_by(tmp_path):
 
 def test_the_page_of_a_replay_names_its_worst_interval(tmp_path):
     trace = simq.Trace(
-        {"arrival": [0, 10, 10, 20, 29], "service": [1, 4, 1, 1, 1]}, time_column="arrival", service_column="service"
+        {"arrival": [0, 10, 10, 20, 29], "service": [1, 4, 1, 1, 1]}, column="arrival", service_column="service"
     )
 
     experiments.save_report(simq.simulate(Model(trace), "waiting_time.mean", by=10), tmp_path)
