@@ -180,7 +180,7 @@ def _show_all(findings: "Findings", rows: Sequence[dict[str, Any]]) -> None:
             say("A value with no ± is exact. --json and --out give all columns.", "dim")
         doubts = Counter(_note(row) for row in inside if row["exact"] is None and not row["resolved"])
         for note, count in doubts.most_common(MOST_DOUBTS):
-            say(f"In {count:,} of these values, {note}.")
+            say(f"{count:,} of these values: {note}.")
     if rest := [row for row in rows if row["measure"] not in taken]:
         _show_rows(findings, rest)
 

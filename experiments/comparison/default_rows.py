@@ -38,7 +38,9 @@ def quantiles_of(model: Model | Chain, variables: Iterable[str], exact: Exact, o
         if not is_dear and (value := exact.if_sound(measure).value) is not None:
             return value
         if pilot is None:
-            short = RunOptions(options.seed, PILOT_CUSTOMERS, engine=options.engine, station=options.station)
+            is_one_replay = isinstance(model, Model) and model.day and model.trace
+            length = None if is_one_replay else PILOT_CUSTOMERS
+            short = RunOptions(options.seed, length, engine=options.engine, station=options.station)
             pilot = run_job(replace(job_for(model, wanted, short), attempt=PILOT_ATTEMPT), ())
         return pilot[measure.text].estimate or 0.0
 

@@ -151,3 +151,11 @@ def test_the_page_of_a_replay_names_its_worst_interval(tmp_path):
 
     assert "the mean wait was highest from 10 to 20 (2 units" in (tmp_path / "index.html").read_text(encoding="utf-8")
     assert (tmp_path / "figures" / "schedules.svg").exists()
+
+
+def test_compare_takes_a_replay_by_interval():
+    model = Model(simq.Trace({"arrival": [0, 10, 10, 29]}), simq.Deterministic(4))
+
+    found = experiments.compare(model, by=10, seed=1)
+
+    assert (found.verdict, found["waiting_time@during(10,20).mean"].estimate) == ("inconclusive", 2)
