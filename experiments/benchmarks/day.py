@@ -1,7 +1,7 @@
 """A call centre's day of 24 half-hours: simulated beside Ciw, and solved exactly."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import fmean, stdev
 from typing import Any
@@ -90,7 +90,7 @@ def run() -> Iterator[Measurement]:
 
     simq.simulate(model, CHECKED, replications=2)  # so that compiling is not timed
     peer("ciw")
-    works = {
+    works: dict[str, Callable[[int], Any]] = {
         "simq": lambda seed: simq.simulate(model, rows, replications=DAYS, seed=seed)[CHECKED].estimate,
         "Ciw": partial(ciw_days, model, CIW_DAYS),
     }

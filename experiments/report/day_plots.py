@@ -66,7 +66,7 @@ def draw_course(figure: FigureBase, course: Course, points: Points, words: Words
         (key[words.exact],) = axes.plot(times, exact, color=style.INK, linewidth=1.0, linestyle="--" if key else "-")
     if course.epoch == "time" and len(middles) <= MOST_MARKS:
         axes.plot(middles, np.where(np.isnan(points.estimate), points.exact, points.estimate), ".", color=style.BLUE)
-    marks = {
+    marks: dict[str, tuple[Any, dict[str, Any]]] = {
         "not resolved": (~points.resolved & has_band, {"marker": "o", "markerfacecolor": "white", "color": style.BLUE}),
         "disagrees": (points.wrong, {"marker": "x", "markeredgewidth": 1.6, "color": style.RED}),
     }

@@ -24,7 +24,8 @@ def course_figure(
     spans = dict(zip(swept.names, swept.course.spans, strict=True))
     for index, (values, curve) in enumerate(rows.groupby(keys, sort=False)):
         curve = curve.sort_values("measure", key=lambda column: column.map(swept.names.index))
-        sure, look = np.where(curve["resolved"].astype(bool), 1.0, np.nan), style.series(index) | {"marker": ""}
+        sure, look = np.where(curve["resolved"].astype(bool), 1.0, np.nan), style.series(index)
+        del look["marker"]
         times, line, low, high = along_time(
             [spans[name] for name in curve["measure"]], np.where(doubtful(curve), np.nan, shown_values(curve)),
             finite(curve["low"]) * sure, finite(curve["high"]) * sure,

@@ -10,6 +10,7 @@ from experiments.report.sweep_names import Names
 from experiments.report.sweep_rows import doubtful, replayed, shown_values
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.grid import as_cell, name_of
+from experiments.sweeping.over_time import swept_courses
 from simq.running.results import INTERRUPTED_NOTE
 
 
@@ -17,11 +18,23 @@ def opening(table: pd.DataFrame, findings: Findings, names: Names) -> list[str]:
     """The sweep's conclusions, or else the range of its first measure. No point is called best unasked."""
     if conclusions := findings.conclusions():
         return [_with_names(sentence, findings, names) for sentence in conclusions]
-    for measure, rows in table.groupby("measure", sort=False):
+    for measure, rows in _most_telling_first(table, findings):
         sound = rows[~doubtful(rows) & np.isfinite(shown_values(rows))]
         if len(sound):
             return [_range(str(measure), sound, len(rows), findings, names)]
     return ["No point of this sweep has a finite value that is exact or resolved. The notes under the tables say why."]
+
+
+def _most_telling_first(table: pd.DataFrame, findings: Findings) -> list[tuple[object, pd.DataFrame]]:
+    """Single measures keep their order. After them, a course starts with the interval where the points differ most."""
+    places = {name: place for place, swept in enumerate(swept_courses(findings)) for name in swept.names}
+
+    def rank(group: tuple[object, pd.DataFrame]) -> tuple[int, float]:
+        values = shown_values(group[1])[~doubtful(group[1])]
+        values, name = values[np.isfinite(values)], str(group[0])
+        return (places[name], -float(np.ptp(values)) if len(values) else 0.0) if name in places else (-1, 0.0)
+
+    return sorted(table.groupby("measure", sort=False), key=rank)
 
 
 def warnings_and_notes(table: pd.DataFrame, findings: Findings, names: Names) -> tuple[list[str], list[str]]:

@@ -23,7 +23,7 @@ def main_measures(models: Sequence[Model | Chain]) -> list[str]:
 
 def by_interval(step: Any, asked: Sequence[Measure], models: Sequence[Model | Chain]) -> list[Measure]:
     """Each measure in each interval that any of the models has, since their horizons may differ."""
-    rows = {}
+    rows: dict[str, Measure] = {}
     for model in models:
         defined = list(parsed_for_all([measure.text for measure in asked], [model])[0].values())
         rows |= {measure.text: measure for measure in (rows_by(step, defined, model) if defined or not asked else ())}

@@ -107,11 +107,13 @@ def test_by_needs_a_horizon(command):
     assert "needs a model with a horizon" in result.output
 
 
-def test_a_sweep_by_interval_draws_one_figure_for_a_measure():
+def test_a_sweep_by_interval_draws_one_figure_for_a_measure(tmp_path):
     table = experiments.sweep(NO_WAITS, {"traffic": [1, 2]}, "in_system.mean", by=1, exact_only=True)
 
     assert table["exact"].tolist() == pytest.approx([mean_count(t, t + 1, rate) for rate in (2, 4) for t in range(3)])
     assert list(table.curves()) == ["in_system.mean by interval"]
+    table.save(tmp_path)
+    assert "from time 2 to 3 ranges from" in (tmp_path / "index.html").read_text(encoding="utf-8")
 
 
 def test_a_sweep_changes_one_interval_of_a_schedule():
