@@ -88,9 +88,10 @@ def command(
     """
     if width is not None and not out:
         raise click.UsageError("--width is for the figures that --out writes.")
+    queue = find_model(model)
     if out:
         inches(width)
-        is_timed = bool(options["by"]) or is_a_day(find_model(model))
+        is_timed = bool(options["by"]) or is_a_day(queue)
         make_way_for_comparison(out, options["claims"] is not None, has_pdf=width is not None, is_a_day=is_timed)
 
     def show(report: "Comparison") -> None:
@@ -101,7 +102,7 @@ def command(
     def work() -> "Comparison":
         with activity():
             doing("Solving and simulating")
-            return experiments.compare(model, measures, **options)
+            return experiments.compare(queue, measures, **options)
 
     report = shown_even_if_interrupted(work, show)
     raise SystemExit({"disagree": DISAGREE, "inconclusive": INCONCLUSIVE}.get(report.verdict, 0))

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from simq.estimation.stage import Milestone
 
 INTERRUPTED_NOTE = "Interrupted: these are the results so far."
+MOST_LISTED = 12
 REPLAY_PREFIX = "this is what happened in the replay; "  # how `Stage.qualified` starts the reason for no interval
 
 
@@ -207,8 +208,15 @@ def reasons_of(run: Simulation) -> list[str]:
             others = "A row without an interval" if has_intervals(run) else "It"
             sentences.append(f"{others} says nothing sure of the long run: {reason.removeprefix(REPLAY_PREFIX)}.")
         else:
-            sentences.append(f"{'Every row' if len(names) == len(run) > 1 else ', '.join(names)}: {reason}.")
+            sentences.append(f"{'Every row' if len(names) == len(run) > 1 else _listed(names)}: {reason}.")
     return sentences
+
+
+def _listed(names: list[str]) -> str:
+    """A day may have hundreds of rows with one reason."""
+    if len(names) <= MOST_LISTED:
+        return ", ".join(names)
+    return f"{names[0]}, {names[1]} and {len(names) - 2:,} more, up to {names[-1]}"
 
 
 class Interrupted(KeyboardInterrupt):

@@ -161,3 +161,11 @@ def test_compare_takes_a_replay_by_interval():
     found = experiments.compare(model, by=10, seed=1)
 
     assert (found.verdict, found["waiting_time@during(10,20).mean"].estimate) == ("inconclusive", 2)
+
+
+def test_many_rows_with_one_reason_take_one_short_line(tmp_path):
+    Model(Poisson(Schedule([0, 1], step=20)), Exponential(1), servers=2).save(path := tmp_path / "day.toml")
+
+    result = simq_command("simulate", path, "-m", "sojourn_time.mean", "--by", 1, "--replications", 64, "--seed", 1)
+
+    assert "and 18 more, up to sojourn_time@during(19,20).mean" in result.output
