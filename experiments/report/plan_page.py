@@ -163,7 +163,9 @@ def _plan_rows(plan: Plan, columns: list[tuple[Measure, Course]]) -> Iterator[di
     details = details_of(plan)
     problem = details.problem
     for index, (begin, end) in enumerate(plan.intervals):
-        row: dict[str, Any] = {"interval": problem.clock.name(index), "start": begin, "end": end}
+        # A label that began with a time of day would be taken for the start when the table is read as a schedule.
+        label = f"from {problem.clock.name(index).replace('–', ' to ')}"
+        row: dict[str, Any] = {"start": begin, "end": end, "label": label}
         row |= {"servers": plan.servers[index], "arrivals": None if plan.model.population else problem.volumes[index]}
         row |= {measure.text: (found := course[index]) and found.value for measure, course in columns}
         yield row | {"doubt": details.doubt_in(index)}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import analytic
 from analytic.numerics.bounded import Imprecise
 from experiments.sizing.target import Target
-from experiments.sizing.trials import REPLAYS, Trial, is_random
+from experiments.sizing.trials import Trial, is_random, replays_of
 from simq.errors import NotConverged, Unsupported
 from simq.measures import parse_numbers
 from simq.model.fates import unserved_shares
@@ -114,7 +114,7 @@ def _simulated(model: Model, names: list[str], options: RunOptions) -> dict[str,
 
     is_certain = model.trace and not (is_random(model) or options.station)
     if model.trace and (is_certain or options.replications == 1):
-        options = replace(options, replications=1 if is_certain else REPLAYS)
+        options = replace(options, replications=1 if is_certain else replays_of(model))
     method, found = "replay" if model.trace else "simulation", {}
     for name, each in run_job(job_for(model, parse_numbers(names, model), options), ()).items():
         interval = () if is_certain else (each.low, each.high, each.reason)

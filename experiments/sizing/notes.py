@@ -6,6 +6,7 @@ from experiments.sizing.trials import is_random
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.queue import Model
 from simq.running.options import RunOptions
+from simq.running.replays import horizon_notes
 
 
 def traffic_in_words(factor: float) -> str:
@@ -27,6 +28,7 @@ def notes_on_trace(model: Model, options: RunOptions, traffic: float) -> Iterato
 
 
 def notes_on_day(given: Model) -> Iterator[str]:
+    yield from horizon_notes(given)
     yield (
         "This is one number for the whole day, and a target with no epoch is on the day as a whole, so busy times may "
         "miss it. For the servers in each interval, give --by (in Python, by=)."

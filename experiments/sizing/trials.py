@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from simq.running.job import Job
 
 REPLAYS = 20
+DAY_REPLAYS = 32  # with a horizon, an interval from fewer is not trusted
 MOST_REPLAYS = 80
 FINEST_PRECISION = 0.005  # an interval this narrow that still holds the bound is given up on
 LONG_RUN = 2**20
@@ -133,6 +134,10 @@ def _can_improve(model: Model, target: Target) -> bool:
     }.get(target.measure.variable.quantity, has_to_wait)
 
 
+def replays_of(model: Model) -> int:
+    return DAY_REPLAYS if model.day else REPLAYS
+
+
 def _replayed(model: Model, target: Target, options: RunOptions) -> Trial:
     from simq.running.simulate import job_for, run_job
 
@@ -145,7 +150,7 @@ def _replayed(model: Model, target: Target, options: RunOptions) -> Trial:
         reason = found.reason if found.estimate is None else None
         trial = Trial(model.servers, target.met_by(found.estimate), "replay", estimate=found.estimate, reason=reason)
         return trial._replace(doubt=closeness(target, found.estimate))
-    found = replay(options.replications if options.replications > 1 else REPLAYS)
+    found = replay(options.replications if options.replications > 1 else replays_of(model))
     if options.replications == 1 and _straddles(target, found):
         found = replay(MOST_REPLAYS)
     return _trial(model, target, found, "replay")

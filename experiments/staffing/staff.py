@@ -135,7 +135,7 @@ def _values(model: Model, measures: list[Measure], days: int | None, options: Ru
         options = replace(options, replications=1, customers=None) if model.trace else options
         found = losses.solved_or_simulated(model, [measure.text for measure in measures], options, {})
         return {share.measure: share for share in found}
-    stage = run_days(model, measures, options, max(days // 4, min(days, 256)), FRESH_ATTEMPT)
+    stage = run_days(model, measures, options, days, FRESH_ATTEMPT)
     method, estimates = "replay" if model.trace else "simulation", map(stage.estimate, measures)
     return {
         measure.text: Share(measure.text, method, None, each.estimate, each.low, each.high, each.reason)

@@ -126,6 +126,22 @@ def test_a_replay_is_planned_as_by_hand(shift_end, target, servers):
     assert any("without any server" in warning for warning in plan.warnings) == (servers[0] == 0)
 
 
+def test_work_after_the_end_of_a_shift_is_warned_of():
+    plan = experiments.size(log([0, 1, 1, 1, 3.5]), "waiting_time.mean<=0", by=2)
+
+    assert plan.servers == [4, 1]  # and the three who start at 1 work until 3
+    assert plan.warnings[0].startswith("In 2–4, more servers are busy than the plan has on duty")
+
+
+def test_a_target_with_an_epoch_is_warned_to_leave_the_rest_of_the_day_open():
+    plan = experiments.size(log([0, 9, 9, 9, 25]), "waiting_time@during(0,10).mean<=0", by=10)
+
+    assert (plan.servers, plan.warnings) == (
+        [3, 0, 1],
+        ("No target covers 20–30, so those who come then may be served badly.",),
+    )
+
+
 def test_a_day_ends_without_a_server_only_if_everybody_gives_up():
     patient, impatient = day([4, 0]), day([4, 0], patience=simq.Exponential(mean=1))
 
@@ -193,11 +209,12 @@ def test_the_command_writes_the_plan_as_json_csv_schedule_and_page(tmp_path):
     assert holds([4, 8], servers)
     assert not any(holds([4, 8], fewer) for fewer in with_one_fewer(servers).values())
     rows = list(csv.DictReader((out / "plan.csv").read_text(encoding="utf-8").splitlines()))
-    assert [(row["interval"], int(row["servers"])) for row in rows] == [
-        ("23:56–00:00", servers[0]),
-        ("00:00–00:04", servers[1]),
+    assert [(row["label"], int(row["servers"])) for row in rows] == [
+        ("from 23:56 to 00:00", servers[0]),
+        ("from 00:00 to 00:04", servers[1]),
     ]
     assert tomllib.loads((out / "schedule.toml").read_text()) == {"servers": {"step": 4, "values": servers}}
+    assert simq.Schedule(file=out / "plan.csv", column="servers").values.tolist() == servers
     assert json.loads((out / "results.json").read_text(encoding="utf-8"))["servers"] == servers
     page = (out / "index.html").read_text(encoding="utf-8")
     assert f"With 2 times the traffic, it takes from {servers[0]} to {servers[1]} servers" in page
