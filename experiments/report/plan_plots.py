@@ -1,7 +1,6 @@
 """A plan, and what it does, over the day."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from experiments.report.sizing_plots import target_label
+from experiments.report.sizing_plots import axis_label, target_label
 from experiments.report.style import (
     BAND_OPACITY,
     BLUE,
@@ -22,7 +21,6 @@ from experiments.report.style import (
     legend,
     new_figure,
     series,
-    shortened,
 )
 from experiments.sizing.losses import Share
 from experiments.sizing.target import Target
@@ -69,7 +67,7 @@ def goal_figure(details: PlanDetails, goal: Target) -> Figure:
     for check in (check for check in details.unsure if check.goal == goal):
         entries["too close to call"] = axes.axvspan(*check.span, color=ORANGE, alpha=BAND_OPACITY, linewidth=0)
     unit = "%" if scale > 1 else unit_of(goal.measure, problem.model)
-    label(axes, y=textwrap.fill(shortened(in_words(goal.measure, problem.model), 70) + f" ({unit})" * bool(unit), 36))
+    label(axes, y=axis_label(in_words(goal.measure, problem.model), unit))
     legend(figure, entries, loc="outside upper center", ncols=2)
     return figure
 

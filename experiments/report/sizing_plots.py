@@ -17,7 +17,12 @@ from simq.model.queue import Model
 from simq.wording import in_words, is_share, unit_of, value_in_words
 
 WIDE_RANGE = 30  # values that span more than this factor get a log scale
+LONGEST_LABEL = 200  # characters, which take six lines
 _SIGNS = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}
+
+
+def axis_label(words: str, unit: str) -> str:
+    return textwrap.fill(shortened(words, LONGEST_LABEL) + (f" ({unit})" if unit else ""), 36)
 
 
 def target_label(goal: Target, model: Model) -> str:
@@ -52,7 +57,6 @@ def target_figure(sizing: Sizing, goal: Target, trials: Sequence[Trial]) -> Figu
     axes.set_xlim(trials[0].servers - 0.5, trials[-1].servers + 0.5)
     axes.xaxis.set_major_locator(MaxNLocator(9, integer=True, min_n_ticks=1))
     axes.ticklabel_format(axis="x", useOffset=False)
-    words = shortened(in_words(measure, model), 70) + (f" ({unit})" if unit else "")
-    label(axes, x="servers", y=textwrap.fill(words, 40))
+    label(axes, x="servers", y=axis_label(in_words(measure, model), unit))
     legend(figure, entries, loc="outside upper center", ncols=2)
     return figure

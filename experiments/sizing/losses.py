@@ -58,18 +58,17 @@ def _is_limited(fate: str, model: Model, targets: Sequence[Target]) -> bool:
 
 
 def _service_level(targets: Sequence[Target]) -> tuple[str, str] | None:
-    """The service level that a target on the wait seems to stand for, and the level if it gives one."""
+    """The service level that a target on the wait seems to stand for, and its level. A mean sets no deadline."""
     for target in targets:
         measure, variable = target.measure, target.measure.variable
-        if variable.quantity != "waiting_time" or measure.statistic not in ("cdf", "sf", "quantile", "mean"):
+        if variable.quantity != "waiting_time" or measure.statistic not in ("cdf", "sf", "quantile"):
             continue
-        level: float | None
         if measure.is_probability:
             time, level = measure.arguments[0], target.bound if measure.statistic == "cdf" else 1 - target.bound
         else:
-            time, level = target.bound, measure.arguments[0] if measure.arguments else None
+            time, level = target.bound, measure.arguments[0]
         subject = f"[{variable.subject[0]}]" if variable.subject and not variable.of_batches else ""
-        return f"service_level{subject}({max(time, 0):.12g})", "" if level is None else f">={100 * level:.10g}%"
+        return f"service_level{subject}({max(time, 0):.12g})", f">={100 * level:.10g}%"
     return None
 
 
@@ -143,6 +142,6 @@ def ignored_losses(model: Model, targets: Sequence[Target], found: Sequence[Shar
     measure, bound = level
     return (
         f"{fact} A waiting time is only of those who are served: counting the others too, {found[-1].in_words()} start "
-        f"in time. To size for that share, set a target on {measure}{bound and f', as in {measure}{bound}'}; "
+        f"in time. To size for that share, set a target on {measure}, as in {measure}{bound}; "
         f"or add one on {names}."
     )

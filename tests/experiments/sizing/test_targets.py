@@ -89,7 +89,7 @@ def test_one_target_keeps_the_released_attributes_and_keys():
     [
         (["waiting_time.quantile(0.9)<=1"], "are lost and .* give up", "service_level(1)>=90%"),
         (["waiting_time.sf(0.5)<=0.2", "abandon_probability<=0.1"], "are lost, ", "service_level(0.5)>=80%"),
-        (["waiting_time.mean<=1", "loss_probability<=0.1"], "give up, ", "service_level(1)"),
+        (["waiting_time.mean<=1", "loss_probability<=0.1"], "give up, ", "service_level(x)"),
         (["in_queue.mean<=3"], "are lost and .* give up", "service_level(x)"),
     ],
 )
@@ -288,3 +288,10 @@ def test_a_target_may_carry_units(target, plain):
 def test_a_unit_that_does_not_fit_its_target_is_refused(unit, target, message):
     with pytest.raises(simq.ModelError, match=message):
         experiments.size(CENTRE.replace(time_unit=unit), target)
+
+
+def test_a_bound_on_the_mean_wait_is_not_taken_for_a_deadline():
+    (warning,) = experiments.size(CENTRE, "waiting_time.mean<=10").warnings
+
+    assert "in time" not in warning
+    assert warning.endswith("add a target on service_level(x), or on abandon_probability.")
