@@ -18,6 +18,7 @@ from simq.sampling.streams import CHUNK, Seed, Stream
 VISITS, ROUTES, DISPATCH, COPIES, STATIONS = range(14, 19)  # places of seeds, after `simq.sampling.source.INITIAL`
 LEAVES = -1  # in place of the next pair
 SHORT_CHUNK = CHUNK // 4  # a network has many streams, and each keeps a chunk in stock
+SHORTEST_CHUNK = 256
 GAP, LABEL, SERVICE_TIME, PATIENCE = range(4)  # the rows of `StationSource.outside`
 
 
@@ -33,6 +34,7 @@ class StationSource:
         self.queue = (
             DaySource(model, encoding, seed, _entries(network, name)) if network.day else Source(model, encoding, seed)
         )
+        self._steps: dict[int, Stream] = {}
         self.pair_of_label = np.array([network.routing.at[name][each] for each in encoding.class_of_label])
 
     @cached_property
@@ -84,9 +86,11 @@ class StationSource:
 
     def steps_of(self, copy: int) -> list[Stream]:
         """As `Source.steps`. Only a service process has some for each copy, since each has its own phase."""
-        if copy and (process := self.model.service_process):
-            return [process_steps(process, self.encoding, self._seed.child(COPIES, copy), SHORT_CHUNK // 16)]
-        return self.queue.steps
+        if not (copy and (process := self.model.service_process)):
+            return self.queue.steps
+        if copy not in self._steps:
+            self._steps[copy] = process_steps(process, self.encoding, self._seed.child(COPIES, copy), SHORTEST_CHUNK)
+        return [self._steps[copy]]
 
     def route_seed(self, place: int) -> Seed:
         return self._seed.child(ROUTES, place)
@@ -127,7 +131,7 @@ class NetworkSource:
         if len(targets) == 1:
             return int(targets[0])
         limits = np.cumsum([route.share for route in routing.routes[pair]])[: len(targets) - 1]
-        random, chunk = seed.generator(), min(max(2**22 // len(routing.pairs), 256), SHORT_CHUNK)
+        random, chunk = seed.generator(), min(max(2**22 // len(routing.pairs), SHORTEST_CHUNK), SHORT_CHUNK)
         return Stream(lambda: targets[np.searchsorted(limits, random.random(chunk), side="right")])
 
 

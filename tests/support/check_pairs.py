@@ -3,6 +3,7 @@
 python -m tests.support.check_pairs           three models for each pair of features
 python -m tests.support.check_pairs --cover   only a few models that together hold every pair
 python -m tests.support.check_pairs --days    only the models with a horizon
+python -m tests.support.check_pairs --networks [COUNT [FIRST_SEED]]   random networks instead
 """
 
 import os
@@ -14,16 +15,19 @@ if __name__ == "__main__":
 
 import numpy as np
 
-from simq.encoding import Encoding
+from simq.encoding import Encoding, NetworkEncoding
 from simq.engines.choice import day_engine, engine_class
 from simq.engines.compiled.general.engine import GeneralEngine
 from simq.sampling.streams import Seed
 from tests.support.feature_pairs import covering_models, growing_models, models_for_each_pair
 from tests.support.invariants import OneDay, check_day_invariants, check_invariants, split_days
+from tests.support.network_runs import check_network_engines
 from tests.support.random_models import whole_run
+from tests.support.random_networks import random_network
 
 CUSTOMERS = 400
 DAYS = 8
+NETWORKS = 3000
 
 
 def check_engines(model, seed=1, customers=CUSTOMERS):
@@ -61,6 +65,25 @@ def check_day_engines(model, seed=1, days=DAYS, ticks_per_unit=None):
     return reference
 
 
+def check_networks(count=NETWORKS, first_seed=0):
+    """Every third has a horizon, and most of those a coarse clock, so that arrivals tie with changes of schedule."""
+    deadlocks = 0
+    for seed in range(first_seed, first_seed + count):
+        network = random_network(seed, days=seed % 3 == 2)
+        encoding = NetworkEncoding.of(network)
+        if network.day and (per_unit := (2, 4, None)[seed % 5 // 2]):
+            whole, *stations = (
+                replace(e, ticks_per_unit=per_unit, slack=0) for e in (encoding.whole, *encoding.stations)
+            )
+            encoding = NetworkEncoding(whole, tuple(stations))
+        try:
+            deadlocks += not check_network_engines(network, seed, encoding)
+        except Exception as error:
+            error.add_note(f"network {seed} has {sorted(network.features)}")
+            raise
+    print(f"The engines agree on {count} networks, of which {deadlocks} end in a deadlock.")
+
+
 def main(only_cover, kinds):
     choose = covering_models if only_cover else models_for_each_pair
     models = [model for days in kinds for model in (*choose(days), *growing_models(days))]
@@ -79,4 +102,7 @@ def main(only_cover, kinds):
 
 
 if __name__ == "__main__":
-    main(only_cover="--cover" in sys.argv, kinds=[True] if "--days" in sys.argv else [False, True])
+    if "--networks" in sys.argv:
+        check_networks(*map(int, sys.argv[sys.argv.index("--networks") + 1 :]))
+    else:
+        main(only_cover="--cover" in sys.argv, kinds=[True] if "--days" in sys.argv else [False, True])

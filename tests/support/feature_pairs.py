@@ -36,10 +36,10 @@ UNWRITABLE = {
 
 def model_with(features, seed):
     """It has these features, and others by chance or by need. Raises `ModelError` if they do not combine."""
-    return simq.from_dict(_Keys(set(features), np.random.default_rng(seed)).of_model())
+    return simq.from_dict(StationKeys(set(features), np.random.default_rng(seed)).of_model())
 
 
-class _Keys:
+class StationKeys:
     def __init__(self, wanted, random):
         self.wanted, self.random = wanted, random
 

@@ -15,7 +15,7 @@ CUSTOMER_MOVES = {
     r.BLOCK_TO_ORBIT: ("outside", "orbit"), r.START: ("line", "service"), r.RESUME: ("line", "service"),
     r.PREEMPT: ("service", "line"), r.FEED_BACK: ("service", "line"), r.DEPART: ("service", "gone"),
     r.ABANDON: ("line", "gone"), r.ABANDON_TO_ORBIT: ("line", "orbit"), r.REJOIN: ("orbit", "line"),
-    r.LOSE_FROM_ORBIT: ("orbit", "gone"),
+    r.LOSE_FROM_ORBIT: ("orbit", "gone"), r.HOLD: ("service", "service"), r.RELEASE: ("service", "service"),
 }  # fmt: skip
 # The same for a server, of which each row changes one side.
 SERVER_MOVES = {
@@ -54,23 +54,42 @@ def check_invariants(model, run):
 
 def check_day_invariants(model, encoding, day):
     """`day` is a `OneDay`."""
-    ticks = [round(time * encoding.ticks_per_unit) for time in (*model.day.starts, model.horizon)]
-    shifts = dict(zip(ticks, model.day.servers, strict=False)) if model.server_schedule else {}
-    replay = _replayed(_Replay(model, shifts), day)
+    replay = _replayed(_Replay(model, _shifts(model, encoding)), day)
     replay.check_between_instants()
     assert list(replay.arrived) == list(range(len(day.leavers)))
-    assert max(replay.arrived.values(), default=0) <= ticks[-1]
+    assert max(replay.arrived.values(), default=0) <= round(model.horizon * encoding.ticks_per_unit)
     initial = [name for name, count in model.day.initial.items() for _ in range(count)]
     first_rows = [(time, *divmod(code, r.EVENT_TYPES)) for time, code, _ in day.events[: len(initial)].tolist()]
     assert [(time, encoding.class_of_label[label], what) for time, label, what in first_rows] == [
         (0, name, r.ARRIVE) for name in initial
     ]
+    _check_leavers(model, replay, day)
+
+
+def check_rows_of_a_queue(model, encoding, tables):
+    """For one copy of a station, whose customers need not have numbers in a row."""
+    replay = _replayed(_Replay(model, _shifts(model, encoding)), tables)
+    assert not replay.held
+    if model.day:
+        replay.check_between_instants()
+    _check_leavers(model, replay, tables)
+
+
+def _shifts(model, encoding):
+    if not model.server_schedule:
+        return {}
+    return dict(
+        zip((round(time * encoding.ticks_per_unit) for time in model.day.starts), model.day.servers, strict=True)
+    )
+
+
+def _check_leavers(model, replay, tables):
     stranded = [
         [r.NEVER, replay.labels[number] + r.STRANDED, number, arrived, replay.started.get(number, r.NEVER)]
         for number, arrived in replay.arrived.items()
         if replay.places[number] != "gone"
     ]
-    assert day.leavers[:, : r.SERVICE].tolist() == replay.leavers + stranded
+    assert tables.leavers[:, : r.SERVICE].tolist() == replay.leavers + (stranded if model.day else [])
     assert not stranded or model.group_service or model.setup
 
 
@@ -93,18 +112,20 @@ class _Replay:
     def __init__(self, model, shifts=()):
         self.shifts, self.on_duty, self.labels = dict(shifts), model.servers, {}
         self.model, self.places, self.counts = model, {}, Counter()
-        self.arrived, self.started, self.leavers, self.servers = {}, {}, [], {}
+        self.arrived, self.started, self.leavers, self.servers, self.held = {}, {}, [], {}, set()
 
     def move_customer(self, now, code, number):
         model, counts, what = self.model, self.counts, code % r.EVENT_TYPES
         source, target = CUSTOMER_MOVES[what]
         source = "line" if source == "service" and not model.has_service_starts else source
         assert self.places.get(number, "outside") == source
+        assert (number in self.held) == (what == r.RELEASE)
+        self.held ^= {number} if what in (r.HOLD, r.RELEASE) else set()
         if source in ("outside", "orbit"):
             assert (what in FULL) == (counts["line"] + counts["service"] == model.capacity)
         if what in (r.START, r.RESUME, r.ABANDON, r.ABANDON_TO_ORBIT):
             assert (number in self.started) == (what == r.RESUME)
-        if self.shifts and target == "service" and not model.group_service:
+        if self.shifts and what in (r.START, r.RESUME) and not model.group_service:
             assert counts["service"] < self.on_duty
         if what == r.PREEMPT and not model.discipline.endswith(("resume", "srpt")):
             assert counts["service"] > self.on_duty
@@ -138,12 +159,12 @@ class _Replay:
         groups = model.group_service
         if model.discipline == "sharing":
             assert waiting == 0
-        elif model.has_service_starts and (notes_groups(model) or not groups):
+        elif model.has_service_starts and (not groups or (notes_groups(model) and not self.held)):
             can_serve = ("on", "away") if model.vacation and model.vacation.speed else ("on",)
             absent = sum(server["mode"] not in can_serve or server["repair"] == "idle" for server in servers)
             busy = sum(server["group"] == "held" for server in servers) if groups else self.counts["service"]
             assert sum(server["repair"] == "busy" for server in servers) <= busy <= model.servers - absent
-            assert busy <= self.on_duty or model.shift_end != "preempt"
+            assert busy <= max(self.on_duty, len(self.held)) or model.shift_end != "preempt"
             assert busy >= self.on_duty - absent or waiting < (groups.wanted_size if groups else 1)
             if groups:
                 assert busy * groups.min_size <= self.counts["service"] <= busy * groups.max_size

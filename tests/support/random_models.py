@@ -61,18 +61,28 @@ class WholeRun(NamedTuple):
 
 def whole_run(model, engine_of, blocks, seed=1):
     source = Source(model, Encoding.of(model), Seed(seed))
-    engine, parts, earlier_events = engine_of(source), [], 0
-    for size in [*blocks, 0]:
-        records = engine.advance(source.customers(size)) if size else engine.drain()
-        events, leavers, server_events = records.events.copy(), records.leavers.copy(), records.server_events.copy()
-        events[:, TIME] += records.origin
-        server_events[:, [TIME, EARLIER_EVENTS]] += records.origin, earlier_events
-        for column in (TIME, ARRIVED, STARTED):
-            leavers[leavers[:, column] != NEVER, column] += records.origin
-        arrivals = records.origin + records.arrival_times()
-        parts.append((events, leavers, server_events, records.customers.services, arrivals))
-        earlier_events += len(events)
-    return WholeRun(*map(np.concatenate, zip(*parts, strict=True)))
+    engine = engine_of(source)
+    blocks = [shifted(engine.advance(source.customers(size))) for size in blocks]
+    return joined_blocks([*blocks, shifted(engine.drain())])
+
+
+def shifted(records):
+    """A copy of a block, with times from the start of the run."""
+    events, leavers, server_events = records.events.copy(), records.leavers.copy(), records.server_events.copy()
+    events[:, TIME] += records.origin
+    server_events[:, TIME] += records.origin
+    for column in (TIME, ARRIVED, STARTED):
+        leavers[leavers[:, column] != NEVER, column] += records.origin
+    arrivals = records.origin + records.arrival_times()
+    return WholeRun(events, leavers, server_events, records.customers.services.copy(), arrivals)
+
+
+def joined_blocks(blocks):
+    earlier_events = 0
+    for block in blocks:
+        block.server_events[:, EARLIER_EVENTS] += earlier_events
+        earlier_events += len(block.events)
+    return WholeRun(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
 def run_engine(model, name, blocks, seed=1):

@@ -7,4 +7,5 @@ Read it in this order:
 - `rules`: a file for each way to depart from the plain queue.
 - `driver`: the process that brings the customers.
 - `station`: the public class, which puts these together.
+- `network`: many stations, and the customers' way between them.
 """

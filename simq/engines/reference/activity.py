@@ -33,7 +33,7 @@ class Server(Activity):
     def __init__(self, env: simpy.Environment, work: Callable[["Server"], ProcessGenerator], number: int) -> None:
         super().__init__(env, work(self))
         self.server, self.number = self, number
-        self.is_idle = False
+        self.is_idle = self.is_blocked = False
         self.has_customer = self.on_vacation = self.is_off = self.in_setup = self.in_repair = False
         self.own_speed = self.share = 1.0  # the share of its speed is less on a vacation
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from simq.engines.reference.driver import Newcomer, newcomers
 from simq.engines.reference.station import Station, run_day
-from simq.records import EARLIER_EVENTS, DayRecords, Integers
+from simq.records import EARLIER_EVENTS, DayRecords, Integers, Records
 from simq.sampling.days import DaySource
 
 MEMBERS_AT_ONCE = 256
@@ -27,18 +27,20 @@ class ReferenceDays:
             todays.station_seed = source.station_seed.child(next(self._days))
             coming = self._members or islice(arrivals, size)
             each_day.append(run_day(self._station(todays), islice(initial, source.initial), coming, source.horizon))
-        events, event_starts = _joined([day.events for day in each_day])
-        leavers, leaver_starts = _joined([day.leavers for day in each_day])
-        server_events, server_starts = _joined([day.server_events for day in each_day])
-        server_events[:, EARLIER_EVENTS] += np.repeat(event_starts[:-1], np.diff(server_starts))
-        own = [day.own for day in each_day] if self._station is not Station else []
-        return DayRecords(
-            source.initial, events, leavers, server_events, event_starts, leaver_starts, server_starts, own
-        )
+        return joined_days(source.initial, each_day, with_own=self._station is not Station)
 
     def _all_members(self) -> Iterator[Newcomer]:
         while True:
             yield from newcomers(self._source.customers(MEMBERS_AT_ONCE))
+
+
+def joined_days(initial: int, each_day: Sequence[Records], with_own: bool) -> DayRecords:
+    events, event_starts = _joined([day.events for day in each_day])
+    leavers, leaver_starts = _joined([day.leavers for day in each_day])
+    server_events, server_starts = _joined([day.server_events for day in each_day])
+    server_events[:, EARLIER_EVENTS] += np.repeat(event_starts[:-1], np.diff(server_starts))
+    own = [day.own for day in each_day] if with_own else []
+    return DayRecords(initial, events, leavers, server_events, event_starts, leaver_starts, server_starts, own)
 
 
 def _joined(tables: Sequence[Integers]) -> tuple[Integers, Integers]:

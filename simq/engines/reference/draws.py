@@ -20,5 +20,8 @@ class ByClass:
         by_class = [one_by_one(stream) for stream in streams]
         self._by_label = [by_class[place] for place in source.class_of_label]
 
+    def of_label(self, label: int) -> int:
+        return next(self._by_label[label])
+
     def __call__(self, customer: Customer) -> int:
         return next(self._by_label[customer.event_code // EVENT_TYPES])

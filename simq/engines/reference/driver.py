@@ -63,7 +63,7 @@ class Driver:
     def drain(self) -> Records:
         env, node, since, steps = self._env, self._node, self._env.tick, 0
         node.log.customers = node.in_system + node.in_orbit
-        env.run(until=simpy.Process(env, self._end_of_arrivals()))
+        env.run(until=simpy.Process(env, self._node.end_of_arrivals()))
         while node.hooks.can_move() and env.peek() < math.inf and steps < self._most_idle_steps:
             leavers = node.log.leaver_count
             env.step()
@@ -110,7 +110,7 @@ class Driver:
 
     def _last_call(self, horizon: int) -> ProcessGenerator:
         yield BlockEnd(self._env, horizon - self._env.tick)
-        yield from self._end_of_arrivals()
+        yield from self._node.end_of_arrivals()
 
     def _arrivals_of_a_day(self, coming: Iterator[Newcomer], bring: Callable[[Newcomer], None]) -> ProcessGenerator:
         env, node = self._env, self._node
@@ -141,11 +141,6 @@ class Driver:
                 yield from hooks.after_batch()
         if not node.inside_batch:
             yield BlockEnd(env, 0)
-
-    def _end_of_arrivals(self) -> ProcessGenerator:
-        node = self._node
-        was_inside_batch, node.inside_batch = node.inside_batch, False
-        yield from node.hooks.after_batch() if was_inside_batch else node.sleepers.last_call()
 
 
 def _with_true_gaps(records: Records) -> Records:

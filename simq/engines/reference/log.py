@@ -7,8 +7,10 @@ from simq.engines import contract
 from simq.engines.reference.customer import Customer
 from simq.errors import Unsupported
 from simq.records import (
+    ABANDON,
     ARRIVED,
     CODE,
+    DEPART,
     EVENT_COLUMNS,
     LEAVER_COLUMNS,
     LOSE,
@@ -54,6 +56,12 @@ class Log:
         if how == LOSE and customer.retries:
             self._events[CODE - EVENT_COLUMNS] = customer.event_code + LOSE_FROM_ORBIT
 
+    def note_exit(self, tick: int, customer: Customer, how: int) -> None:
+        """From a network, which the customer had joined whatever becomes of it."""
+        self.note_leaving(tick, customer, how)
+        if how != DEPART:
+            self._events[CODE - EVENT_COLUMNS] = customer.event_code + ABANDON
+
     def note_stranded(self, customers: list[Customer]) -> None:
         """A leaver's row for each of these who has none."""
         gone = set(self._leavers[NUMBER::LEAVER_COLUMNS])
@@ -64,9 +72,13 @@ class Log:
     def note_server(self, tick: int, server: int, what: int) -> None:
         self._server_events += (tick, what, server, len(self._events) // EVENT_COLUMNS)
 
+    @property
+    def rows(self) -> int:
+        """Of this block's longest table."""
+        return max(len(self._events) // EVENT_COLUMNS, len(self._server_events) // SERVER_EVENT_COLUMNS)
+
     def check_size(self) -> None:
-        rows = max(len(self._events) // EVENT_COLUMNS, len(self._server_events) // SERVER_EVENT_COLUMNS)
-        contract.check_rows(rows, self.customers)
+        contract.check_rows(self.rows, self.customers)
 
     def close_block(self, customers: Customers, first_number: int, since: int) -> Records:
         """Hand over all that was noted since the last call."""

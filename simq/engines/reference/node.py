@@ -1,5 +1,7 @@
 """A plain queue: a line, and a process for each server."""
 
+from collections.abc import Callable
+
 from simpy.events import ProcessGenerator
 
 from simq.engines import contract
@@ -8,7 +10,7 @@ from simq.engines.reference.clock import Clock
 from simq.engines.reference.customer import Customer
 from simq.engines.reference.disciplines import Discipline
 from simq.engines.reference.events import ServiceEnd
-from simq.engines.reference.hooks import Group, Hooks
+from simq.engines.reference.hooks import Group, Hooks, Steps
 from simq.engines.reference.log import Log
 from simq.engines.reference.sleepers import Sleepers
 from simq.errors import TooManyDetours
@@ -27,6 +29,9 @@ class Node:
         self.fewest_to_serve = min_group  # more while all servers are off, and wait for a threshold
         self.waiting = self.in_system = self.in_orbit = self._tickets = 0
         self.inside_batch = False  # a block may end in the middle of one
+        self.copy, self.copies = 0, 1  # the copies of a station of a network share one log
+        self.holding: Steps | None = None  # what a server must go through whose customers have just been blocked
+        self.can_give_up: Callable[[], bool] = lambda: False  # whether anybody who waits can
         self._spare_detours, self._leavers_counted = contract.DETOUR_RESERVE, 0
         self.sleepers = Sleepers(env, self._needs_a_server)
         self.hooks = Hooks(
@@ -50,6 +55,8 @@ class Node:
                 yield from hooks.serve(group)
                 for customer in group:
                     hooks.complete(customer)
+                if self.holding:
+                    yield from self.holding
             else:
                 server.is_idle = True
                 yield from hooks.idle()
@@ -99,6 +106,13 @@ class Node:
 
     def can_move(self) -> bool:
         return self.in_system > self.waiting or self.waiting >= self.min_group
+
+    def end_of_arrivals(self) -> ProcessGenerator:
+        was_inside_batch, self.inside_batch = self.inside_batch, False
+        yield from self.hooks.after_batch() if was_inside_batch else self.sleepers.last_call()
+
+    def note_server(self, server: int, what: int) -> None:
+        self.log.note_server(self.env.tick, server * self.copies + self.copy, what)
 
     def count_detour(self) -> None:
         """End a run that makes ever more events which bring nobody nearer to leaving."""

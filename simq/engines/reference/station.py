@@ -18,6 +18,7 @@ from simq.engines.reference.driver import Driver, Newcomer
 from simq.engines.reference.node import Node
 from simq.engines.reference.own_discipline import CheckedDiscipline, is_preemptive
 from simq.engines.reference.parameters import subclass_with
+from simq.engines.reference.place import Place
 from simq.engines.reference.recorder import Recorder
 from simq.engines.reference.rules import add_population, add_servers, rules_of
 from simq.engines.reference.rules.feedback import Feedback
@@ -84,10 +85,12 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         model, kind, per_unit = source.model, type(self), source.encoding.ticks_per_unit
         is_own = kind is not Station
         self.model: Model = model
+        place = source if isinstance(source, Place) else None
+        plain_clock, watchful_clock = place.clocks if place else (Clock, WatchfulClock)
         self.env: Clock = (
-            WatchfulClock(per_unit, self.__progress, lambda: node.inside_batch)
+            watchful_clock(per_unit, self.__progress, lambda: node.inside_batch)
             if is_own
-            else Clock(per_unit, self.__progress)
+            else plain_clock(per_unit, self.__progress)
         )
         self.random: np.random.Generator = source.station_seed.generator()
         line = CheckedDiscipline(self.discipline) if self.discipline else discipline_of(source, self.env)
@@ -100,7 +103,7 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         self.__node = node = Node(self.env, line, fewest, source.max_group)
         crew = add_servers(source, node, overrides(kind, "idle", "may_start_service"))
         self.__plain_service = node.hooks.serve
-        population = add_population(source, node)
+        population = None if place else add_population(source, node)
         self.__driver = Driver(node, source.encoding, population.next_member if population else None, is_own)
         self.__recorder = Recorder(self.env, kind)
         if is_own:
@@ -109,6 +112,8 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
             OwnStart(node, decision(self, "may_start_service")).install()
         if overrides(kind, "after_departure"):
             OwnDepartures(node, self).install()
+        if place:
+            place.connect(node, crew, self.__recorder)
         if overrides(kind, "sends_back"):
             Feedback(node, source, decision(self, "sends_back")).install()
         admission = OwnAdmission(node, decision(self, "lets_in")) if overrides(kind, "lets_in") else None

@@ -36,11 +36,17 @@ class Breakdowns(Rule):
 
     def _run_or_pause(self, server: Server) -> None:
         is_wearing = server.has_customer or (self._wears_while_idle and server.is_free and not server.on_vacation)
-        if is_wearing and server in self._paused:
+        if server.is_blocked:
+            if server in self._failures:
+                self._pause(server)
+        elif is_wearing and server in self._paused:
             self._failures.set(server, self._paused.pop(server), server.number)
-        elif not is_wearing and server in self._failures and (left := self._failures.ticks_left(server)):
-            self._paused[server] = left
-            self._failures.cancel(server)
+        elif not is_wearing and server in self._failures and self._failures.ticks_left(server):
+            self._pause(server)
+
+    def _pause(self, server: Server) -> None:
+        self._paused[server] = self._failures.ticks_left(server)
+        self._failures.cancel(server)
 
     def _break_down(self, server: Server) -> None:
         self.node.count_detour()

@@ -50,6 +50,12 @@ class Crew(Rule):
             yield from hooks.serve(group)
             for customer in group:
                 hooks.complete(customer)
+            if self.node.holding:
+                server.is_blocked = True
+                hooks.refresh(server)
+                hooks.settle(None)
+                yield from self.node.holding
+                server.is_blocked = False
             del self.groups[server]
             server.has_customer, self._calls[server] = False, WakeUp(self.env)
             hooks.refresh(server)

@@ -59,11 +59,11 @@ class GroupRows(Rule):
 
     def take(self, server: int) -> Group:
         group = super().take(server)
-        self.node.log.note_server(self.env.tick, server, GROUP_BEGINS)
+        self.node.note_server(server, GROUP_BEGINS)
         return group
 
     def serve(self, group: Group) -> ProcessGenerator:
         yield from super().serve(group)
         server = active_server(self.env)
         assert server
-        self.node.log.note_server(self.env.tick, server.number, GROUP_ENDS)
+        self.node.note_server(server.number, GROUP_ENDS)

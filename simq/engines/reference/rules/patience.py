@@ -21,6 +21,7 @@ class Patience(Rule):
         super().__init__(node)
         self._deadlines: list[tuple[int, int, Customer]] = []  # a heap, by tick and then by ticket
         self._alarms: list[int] = []  # the ticks of those that are yet to ring, the earliest last
+        node.can_give_up = self._can_give_up
 
     def admit(self, customer: Customer) -> None:
         super().admit(customer)
@@ -31,7 +32,10 @@ class Patience(Rule):
             self._set_alarm()
 
     def can_move(self) -> bool:
-        return super().can_move() or any(entry[-1].start_tick == NEVER for entry in self._deadlines)
+        return super().can_move() or self._can_give_up()
+
+    def _can_give_up(self) -> bool:
+        return any(entry[-1].start_tick == NEVER for entry in self._deadlines)
 
     def _forget_those_who_started(self) -> None:
         self._deadlines = [entry for entry in self._deadlines if entry[-1].start_tick == NEVER]

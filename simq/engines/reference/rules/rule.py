@@ -30,7 +30,7 @@ class Rule:
 
     def announce(self, server: Server, what: int) -> None:
         """Note a change in a server's state, and let all rules know of it."""
-        self.node.log.note_server(self.env.tick, server.number, what)
+        self.node.note_server(server.number, what)
         self.node.hooks.refresh(server)
 
     def admit(self, customer: Customer) -> None:

@@ -46,7 +46,7 @@ class Shifts(Rule):
             self.node.hooks.settle(None)
             if self._services:
                 yield Settled(self.env, 0)  # a service that ends at this very tick is completed
-                while self._sends_home and self._are_too_many_busy():
+                while self._sends_home and self._are_too_many_busy() and self._services.server_of:
                     self._services.send_one_back()
                     yield Settled(self.env, 0)
                 self._services.look_again()
