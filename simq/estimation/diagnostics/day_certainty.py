@@ -10,7 +10,7 @@ from simq.measures import Kind, Measure, Variable
 from simq.model.day import Day
 from simq.model.fates import unserved_shares
 from simq.model.features import BY_SIZE, Feature
-from simq.model.parts import patience_laws, rule_laws, service_laws, time_laws
+from simq.model.parts import has_atoms, patience_laws, rule_laws, service_laws, time_laws
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT
 from simq.spans import span_of
@@ -77,15 +77,15 @@ def _is_certain_in_time(measure: Measure, model: Model) -> bool:
             model, names, 0.0, end
         )
 
+    if not end and _starts_alike(variable, model):
+        return True
     if variable.kind is Kind.SERVER_COUNT and model.breakdown and model.breakdown.when == "always":
-        return not end
+        return False
     if is_absent(variable.subject) or (measure.statistic == "cov" and any(map(is_absent, zip(variable.subject)))):
         return True
-    if not end:
-        draws_lots = model.discipline == "random" or bool(model.features & BY_SIZE)
-        is_by_lot = draws_lots and variable.subject and quantity != "in_system" and len(day.initial) > 1
-        return not is_by_lot and all(range_of_law(law)[0] > 0 for law in time_laws(model))
-    if quantity in NEED_A_SERVER and is_closed(begin if model.shift_end == "preempt" else 0.0):
+    # A service that ends at the very moment of a change is completed.
+    stops_at_once = model.shift_end == "preempt" and not (quantity == "throughput" and has_atoms(service_laws(model)))
+    if quantity in NEED_A_SERVER and is_closed(begin if stops_at_once else 0.0):
         return True
     if quantity == "throughput" and end <= range_of_time("sojourn_time", model)[0]:
         return True
@@ -95,11 +95,21 @@ def _is_certain_in_time(measure: Measure, model: Model) -> bool:
     return stays_put and bool(model.trace or not _may_arrive(model, variable.subject, 0.0, end))
 
 
+def _starts_alike(variable: Variable, model: Model) -> bool:
+    """Whether a count is the same on every day, after all that happens at time 0."""
+    draws_lots = model.discipline == "random" or bool(model.features & BY_SIZE)
+    is_by_lot = draws_lots and variable.subject and variable.quantity != "in_system" and len(model.class_names) > 1
+    has_rows_at_0 = model.trace and model.join_probability and _may_arrive(model, (), 0.0, 0.0)
+    return not (is_by_lot or has_rows_at_0) and all(range_of_law(law)[0] > 0 for law in time_laws(model))
+
+
 def _may_arrive(model: Model, names: Iterable[str], begin: float, end: float) -> bool:
     assert model.day
     if model.trace:
         times, rounding = np.cumsum(model.trace.rows.gaps), SAME_MOMENT * model.day.horizon
         return bool(((begin - rounding <= times) & (times <= end + rounding)).any())
+    if model.population:  # whose members may come at time 0
+        return True
     volumes = model.day.class_volumes(begin, end)
     return any(volumes.get(name) for name in names or volumes)
 
