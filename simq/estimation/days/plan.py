@@ -28,7 +28,8 @@ SHARES = {"loss_probability": LOSE, "abandon_probability": ABANDON, "balk_probab
 MOST_NUMBERS = 2**26
 BITS_BY_CELLS = ((32, TIME_BITS), (64, 6), (512, 5))  # the bins of a time are wider if it has more cells
 FEWEST_BITS = 4
-DOUBLINGS = 36  # from one tick to a long time
+DIGITS_OF_A_TIME = 40  # in ticks, and binary
+MOST_BINS = 2**24  # of a count, whose bins are wider than one number only if it would take more
 
 
 class DayPlan(Tallied):
@@ -98,13 +99,23 @@ class DayPlan(Tallied):
         if not self.needs[series].quantiles:
             return 0
         if series.quantity in COUNTS:
-            return COUNT_BITS
+            fitting = (bits for bits in range(COUNT_BITS, FEWEST_BITS, -1) if self._bins(series, bits) <= MOST_BINS)
+            return next(fitting, FEWEST_BITS)
         return next((bits for most, bits in BITS_BY_CELLS if self.cell_count(series) <= most), FEWEST_BITS)
 
     def _numbers(self, series: Series) -> int:
         needs, bits = self.needs[series], self.bits(series)
-        bins = DOUBLINGS << bits if bits and series.quantity not in COUNTS else 0
-        return self.cell_count(series) * (SLOTS * (needs.powers + len(needs.limits) + 2) + BATCHES * bins)
+        sums = self.cell_count(series) * SLOTS * (needs.powers + len(needs.limits) + 2)
+        return sums + (self._bins(series, bits) if bits else 0)
+
+    def _bins(self, series: Series, bits: int) -> int:
+        """About how many there can be in all. A count may reach all the customers of a day."""
+        digits = self._digits_of_customers if series.quantity in COUNTS else DIGITS_OF_A_TIME
+        return self.cell_count(series) * BATCHES * (max(digits - bits + 1, 1) << min(bits, digits))
+
+    @cached_property
+    def _digits_of_customers(self) -> int:
+        return int(sum(self.day.class_volumes(*self.whole).values()) + sum(self.day.initial.values())).bit_length()
 
     def _need(self, *series: Series) -> Needs:
         for each in series:

@@ -21,7 +21,6 @@ from simq.spans import span_of
 
 FEWEST_DAYS = 30
 DAYS_BEYOND_A_QUANTILE = 5
-TOO_FEW = f"it takes {FEWEST_DAYS} days to trust an interval"
 ONE_DAY = "this is what happened on one day, and an interval takes more"
 ONE_REPLAY = "this is what happened in the replay; a trace with a horizon is a single day"
 
@@ -44,7 +43,8 @@ class DayStage:
     @property
     def unsettled(self) -> str | None:
         """Why no interval of this run can be trusted yet."""
-        return TOO_FEW if self.days < FEWEST_DAYS else None
+        days = "replays" if self.plan.model.trace else "days"
+        return f"it takes {FEWEST_DAYS} {days} to trust an interval" if self.days < FEWEST_DAYS else None
 
     @property
     def is_typical(self) -> bool:
@@ -55,7 +55,7 @@ class DayStage:
 
     @property
     def notes(self) -> list[str]:
-        return [f"The run is too short: {TOO_FEW}."] if 1 < self.days < FEWEST_DAYS else []
+        return [f"The run is too short: {self.unsettled}."] if self.unsettled and self.days > 1 else []
 
     def estimate(self, measure: Measure) -> StageEstimate:
         if measure.key not in self._estimates:
@@ -112,9 +112,8 @@ class DayStage:
             return None
         p = found.level[0]
         beyond = min(1 - p if found.high == found.estimate else 1.0, p if 0 != found.low == found.estimate else 1.0)
-        if self.days * beyond < DAYS_BEYOND_A_QUANTILE:
-            return f"it takes {math.ceil(DAYS_BEYOND_A_QUANTILE / beyond):,} days to show that so few lie beyond it"
-        return None
+        needed = round(DAYS_BEYOND_A_QUANTILE / beyond)
+        return f"it takes {needed:,} days to show that so few lie beyond it" if self.days < needed else None
 
     def _sighting(self, measure: Measure, found: StageEstimate) -> Sighting:
         assert found.estimate is not None
