@@ -36,7 +36,7 @@ def _storms(onset: float) -> HardCase:
 
 
 def _long_services() -> HardCase:
-    service = simq.Hyperexponential([1 - 2e-5, 2e-5], [1, 1 / 2000])
+    service = simq.Hyperexponential([1 - 1e-4, 1e-4], [1, 1 / 1000])
     return HardCase(Model(Poisson(0.5), service, horizon=20), "waiting_time.mean")
 
 
@@ -65,7 +65,7 @@ def _few_lognormal_days() -> HardCase:
 HARD_DAYS: dict[str, Callable[[], HardCase]] = {
     "a storm on one day in 30,000: count at the end": partial(_storms, 1e-6),
     "a storm on one day in 300: count at the end": partial(_storms, 1e-4),
-    "one service in 50,000 lasts for 100 days": _long_services,
+    "one service in 10,000 lasts for 50 days": _long_services,
     "a day on which a few waits last through a long closing": _closing,
     "a day of 2.5 customers: a rare loss": _rare_losses,
     f"{FEW_DAYS} days of 20 customers": _few_days,
