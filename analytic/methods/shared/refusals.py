@@ -29,7 +29,7 @@ def refused_model(model: Model, methods: Mapping[str, type[Method]], reasons: Ma
         cause = f"no method covers this model, because it has {described(features, 'together with')}."
         return refusal(cause, features, reasons, FIT_A_TRACE if Feature.TRACE in features else SIMULATE)
     nearest = [name for name, support in supports.items() if support.covers(model.features)]
-    return refusal(f"no method covers this model{_first_reasons(nearest, reasons)}.", (), reasons, SIMULATE)
+    return refusal(f"no method covers this model{first_reasons(nearest, reasons)}.", (), reasons, SIMULATE)
 
 
 def refused_measure(measure: Measure, refusals: Mapping[str, Unsupported]) -> Unsupported:
@@ -40,16 +40,16 @@ def refused_measure(measure: Measure, refusals: Mapping[str, Unsupported]) -> Un
         return Undefined(f"{measure.text} has no value: {reasons[undefined[0]]}.", reasons=reasons)
     if bounds := [(each.high, each.low, name) for name, each in refusals.items() if isinstance(each, Imprecise)]:
         high, low, name = min(bounds)
-        imprecise = Imprecise(f"{headline}{_first_reasons([name], reasons)}.", low, high, name)
+        imprecise = Imprecise(f"{headline}{first_reasons([name], reasons)}.", low, high, name)
         imprecise.reasons = reasons
         return imprecise
     telling = [name for name, each in refusals.items() if not isinstance(each, NotGiven)]
     is_exact_only = measure.statistic == "pdf" or measure.variable.quantity == "decay_rate"
-    cause = f"{headline}{_first_reasons(telling or refusals, reasons)}."
+    cause = f"{headline}{first_reasons(telling or refusals, reasons)}."
     return Unsupported(cause, reasons=reasons, advice="" if is_exact_only else SIMULATE)
 
 
-def _first_reasons(names: Iterable[str], reasons: Mapping[str, str]) -> str:
+def first_reasons(names: Iterable[str], reasons: Mapping[str, str]) -> str:
     """The first few distinct reasons of these methods, in brackets."""
     firsts: dict[str, str] = {}
     for name in names:
