@@ -8,8 +8,6 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.estimation.delta_method import Linearized
-from simq.estimation.diagnostics import heavy_tails
-from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.unmet import Census, Sighting, Unmet
 from simq.estimation.intervals import ROUNDING, Intervals, StageEstimate, multiplier
 from simq.estimation.plan import (
@@ -27,6 +25,7 @@ from simq.estimation.series import COUNTS, Series
 from simq.estimation.statistics import NEVER_VARIED, NOT_SEEN, Statistics, never_varied, on_lattice
 from simq.estimation.tally import BATCHES, SLOTS_PER_BATCH, Sums, bin_layout
 from simq.measures import Measure, Variable
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
@@ -37,12 +36,15 @@ OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability
 NO_DENSITY = "a density is exact only; simulate cdf or sf instead"
 
 
-def exact_only(measure: Measure, model: Model | Chain) -> str | None:
+def exact_only(measure: Measure, model: Model | Network | Chain) -> str | None:
     """Why a measure cannot be simulated."""
     if measure.statistic == "pdf":
         return NO_DENSITY
     if isinstance(model, Chain):
         return None
+    if isinstance(model, Network):
+        station = measure.variable.station
+        return exact_only(measure, model.queues[station]) if station else None
     if measure.variable.quantity == "decay_rate":
         return "decay_rate is exact only"
     if measure.variable.quantity == "load" and (model.qbd or model.service_process):
@@ -63,7 +65,6 @@ class BatchMeans(Statistics):
         self._index = {series: index for index, series in enumerate(plan.needs)}
         self._first_batch = 0 if plan.whole_run else WARM_UP_BATCHES
         self._customers, self._replications = customers * (1 - self._first_batch / BATCHES), replications
-        self._long_memory = heavy_tails.long_memory(plan.model)
         # Records have no laws as a second guard, so their means are treated as warily as a variance.
         self.intervals = Intervals(confidence, BATCHES - self._first_batch, 2 if plan.known is Known.NOTHING else 1)
 
@@ -112,22 +113,25 @@ class BatchMeans(Statistics):
             return replace(found, resolved=False, reason=reason, is_hopeless=True)
         if measure.variable.own_name:
             return self._own(measure, found)
-        if found.bounds is None and follows_model and is_certain(measure, model):
+        if found.bounds is None and follows_model and self.plan.is_certain(measure):
             return self.intervals.constant(found.estimate)
-        if reason := heavy_tails.infinite_moment(measure, model):
+        if reason := self.plan.infinite_moment(measure):
             return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
-        if found.low != found.high and (reason := self._long_memory):
+        if found.low != found.high and (reason := self.plan.long_memory):
             return replace(found, resolved=False, reason=reason, is_hopeless=True)
         if not follows_model and found.resolved and never_varied(measure, found):
             return StageEstimate(found.estimate, reason=NEVER_VARIED)
-        if found.resolved and self.unmet and (reason := self.unmet.doubt(self.sighting(measure, found))):
+        if found.resolved and (reason := self._unmet_events(self.sighting(measure, found))):
             return replace(found, resolved=False, reason=reason)
         return found
 
     def doubt(self, seen: Sighting) -> str | None:
         """Why the model's laws speak against an interval this narrow."""
-        by_tails = heavy_tails.infinite_moment(seen.measure, self.plan.model) or self._long_memory
-        return self.plan.not_understood or by_tails or (self.unmet.doubt(seen) if self.unmet else None)
+        by_tails = self.plan.infinite_moment(seen.measure) or self.plan.long_memory
+        return self.plan.not_understood or by_tails or self._unmet_events(seen)
+
+    def _unmet_events(self, seen: Sighting) -> str | None:
+        return self.unmet.doubt(seen) if self.unmet else None
 
     def _own(self, measure: Measure, found: StageEstimate) -> StageEstimate:
         """The model says nothing of what a station records. It is trusted no more than the number in the system."""
@@ -158,7 +162,7 @@ class BatchMeans(Statistics):
             return self._share(IN_SYSTEM, -1, 0)
         if quantity == "load":
             work = self.slots(Series("offered", subject))[:, 1]
-            load = Linearized.ratio(work / _pace(self.plan.model), self.slots(GAPS)[:, 1])
+            load = Linearized.ratio(work / (_pace(self.plan.model) * self.plan.copies), self._time_of_arrivals())
             return self.intervals.positive(load, self.hits(work))
         if quantity == "utilization":
             return self._utilization()
@@ -171,13 +175,16 @@ class BatchMeans(Statistics):
             return self.intervals.positive(self.rate(served), self.hits(served))
         return self._share(Series("outcome", subject), OUTCOMES[quantity] - 1, OUTCOMES[quantity])
 
+    def _time_of_arrivals(self) -> Array:
+        return self.slots(GAPS)[:, 1]
+
     def _utilization(self) -> StageEstimate:
-        model = self.plan.model
+        most = self.plan.model.servers * self.plan.copies
         busy = self.slots(self.plan.busy_series)[:, 1]
         servers = self.rate(busy) if self.plan.busy_series == GROUP_TIMES else self.moment(BUSY_SERVERS)
-        if servers.value >= model.servers * (1 - ROUNDING) and abs(servers.errors).sum() <= ROUNDING * servers.value:
+        if servers.value >= most * (1 - ROUNDING) and abs(servers.errors).sum() <= ROUNDING * servers.value:
             return self.intervals.probability(replace(servers, value=1.0), hits=0)  # no server was ever seen to rest
-        found = self.intervals.positive(servers * (1 / model.servers), self.hits(busy))
+        found = self.intervals.positive(servers * (1 / most), self.hits(busy))
         return replace(found, high=max(min(found.high or 0.0, 1.0), found.estimate or 0.0))
 
     def _quantile(self, series: Series, p: float) -> StageEstimate:

@@ -1,7 +1,8 @@
 """A block of records cut into slots, and the same block seen batch by batch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,21 +30,30 @@ from simq.records import (
 )
 
 STAYING = TIME  # an open batch is a leaver's row in the making, and counts here its customers who are present
+NOTHING = EVENT_TYPES - 1  # the code of an event that changes no count
 
 
 @dataclass(frozen=True)
 class Block:
-    """`Records`, and how many of its arrivals have come by the end of each slot that it touches."""
+    """`Records`, and how many of its arrivals have come by the end of each slot that it touches.
+
+    In a single queue each slot ends with an event. At a station of a network, time runs on to the slot's `closings`.
+    """
 
     records: Records
     arrival_ends: Integers
     cut_times: Integers  # when each of those slots ends, but the last
+    closings: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    is_final: bool = False  # whether nobody can leave after it
 
     @classmethod
     def of(cls, records: Records, arrival_ends: Integers) -> "Block":
         cuts = arrival_ends[:-1]
         times = np.append(records.since - 1, records.arrival_times())[cuts] if len(cuts) else cuts
-        return cls(records, arrival_ends, times)
+        return cls(records, arrival_ends, times, is_final=not len(records.customers.gaps))
+
+    def rewritten(self, **tables: Any) -> "Block":
+        return replace(self, records=replace(self.records, **tables))
 
     def ends_in(self, table: Integers) -> Integers:
         inner = np.searchsorted(table[:, TIME], self.cut_times, "right") if len(self.cut_times) else self.cut_times
@@ -72,7 +82,16 @@ class Block:
         records = self.records
         events = np.empty((len(records.events) + len(records.server_events), EVENT_COLUMNS), dtype=np.int64)
         _interleave(records.events, records.server_events, events)
-        return Block(replace(records, events=events), self.arrival_ends, self.cut_times)
+        return self.rewritten(events=events)
+
+    @property
+    def closed(self) -> "Block":
+        """With an event at each of the `closings`, so that the `durations` fill the slots."""
+        if not len(self.closings):
+            return self
+        rows = np.zeros((len(self.closings), EVENT_COLUMNS), dtype=np.int64)
+        rows[:, TIME], rows[:, CODE] = self.closings, NOTHING
+        return self.rewritten(events=np.insert(self.records.events, self.event_ends, rows, axis=0))
 
 
 @lean_kernel
@@ -124,8 +143,8 @@ class BatchView:
         self._open = table[:opened][is_open]
         since = self._last_event - records.origin
         self._last_event = records.origin + (int(events[noted - 1, TIME]) if noted else since)
-        rewritten = replace(records, since=since, events=events[:noted], leavers=leavers[:left])
-        return Block(rewritten, block.arrival_ends, block.cut_times)
+        since = records.since if len(block.closings) else since
+        return block.rewritten(since=since, events=events[:noted], leavers=leavers[:left])
 
 
 @lean_kernel

@@ -22,7 +22,7 @@ OTHER_WORK = {Feature.SPEEDS, Feature.WORKING_VACATION, Feature.RESTART, Feature
 IN_REPAIR = Series("in_repair")
 
 
-class _Law(NamedTuple):
+class Law(NamedTuple):
     """`rests_on` has the values in it that a run gets wrong if it has missed rare events, by their quantities."""
 
     name: str
@@ -35,11 +35,11 @@ def conservation_laws(stage: Stage, service_is_plain: bool) -> dict[str, StageEs
     run, model = stage.batch_means, stage.plan.model
     if model.trace:
         return {}
-    laws = [*_of_customers(run, model), *(_of_work(run, model) if service_is_plain else ()), *_of_servers(run, model)]
-    return {law.name: stage.qualified(_estimate(law, run)) for law in laws}
+    laws = [*_of_customers(run, model), *(work_laws(run, model) if service_is_plain else ()), *_of_servers(run, model)]
+    return {law.name: stage.qualified(law_estimate(law, run)) for law in laws}
 
 
-def _estimate(law: _Law, run: BatchMeans) -> StageEstimate:
+def law_estimate(law: Law, run: BatchMeans) -> StageEstimate:
     """A law is not found broken by a gap that rare events could explain."""
     found = run.intervals.positive(law.ratio, run.intervals.batches)
     if not found.resolved or (found.low or 0.0) <= 1 <= (found.high or 0.0):
@@ -52,50 +52,50 @@ def _estimate(law: _Law, run: BatchMeans) -> StageEstimate:
     return found
 
 
-def _of_customers(run: BatchMeans, model: Model) -> Iterator[_Law]:
+def _of_customers(run: BatchMeans, model: Model) -> Iterator[Law]:
     arrived = run.rate(run.slots(GAPS)[:, 0])
     arrivals = None if model.population else model.arrivals
-    rate = _known(arrivals.customer_rate(), run) if arrivals else arrived
+    rate = known(arrivals.customer_rate(), run) if arrivals else arrived
     in_system, stay, flow = run.moment(IN_SYSTEM), run.moment(STAYS), {"throughput": arrived.value}
     present = in_system + run.moment(IN_ORBIT) if model.retrial else in_system  # a stay includes the time in the orbit
-    yield _Law("Little's law", present / (rate * stay), flow | {"sojourn_time": stay.value})
-    yield _Law("flow balance", run.rate(run.slots(STAYS)[:, 0]) / rate, flow)
+    yield Law("Little's law", present / (rate * stay), flow | {"sojourn_time": stay.value})
+    yield Law("flow balance", run.rate(run.slots(STAYS)[:, 0]) / rate, flow)
     if run.plan.has_poisson_arrivals:
-        yield _Law("arrivals see time averages", run.moment(FOUND_ON_ARRIVAL) / in_system, {})
+        yield Law("arrivals see time averages", run.moment(FOUND_ON_ARRIVAL) / in_system, {})
     if population := model.population:
-        yield _Law("population balance", (present + arrived * population.think.mean()) * (1 / population.size), flow)
+        yield Law("population balance", (present + arrived * population.think.mean()) * (1 / population.size), flow)
     if ranges := run.plan.balking_ranges:
         everybody = run.slots(FOUND_ON_ARRIVAL)[:, 0]
         due = sum(chance * run.weight_between(FOUND_ON_ARRIVAL, above, up_to) for above, up_to, chance in ranges)
         left = run.slots(Series("outcome"))[:, 0]
         ratio = Linearized.ratio(left - run.leavers(BALK), left) / Linearized.ratio(everybody - due, everybody)
-        yield _Law("balking balance", ratio, {})
+        yield Law("balking balance", ratio, {})
 
 
-def _of_work(run: BatchMeans, model: Model) -> Iterator[_Law]:
+def work_laws(run: BatchMeans, model: Model) -> Iterator[Law]:
     """A served customer takes the mean time of its class. By size, though, those who give up are the longer ones."""
     is_selective = model.has_patience and model.features & BY_SIZE
     if not model.has_own_service_times or model.features & OTHER_WORK or is_selective:
         return
     work = [run.rate(run.leavers(DEPART, (name,))) * model.service_of(name).mean() for name in model.class_names]
     busy = run.moment(BUSY_SERVERS)
-    yield _Law("work conservation", busy / sum(work[1:], work[0]) * (1 - model.feedback), {"in_service": busy.value})
+    yield Law("work conservation", busy / sum(work[1:], work[0]) * (1 - model.feedback), {"in_service": busy.value})
 
 
-def _of_servers(run: BatchMeans, model: Model) -> Iterator[_Law]:
+def _of_servers(run: BatchMeans, model: Model) -> Iterator[Law]:
     vacation, setup, breakdown = model.vacation, model.setup, model.breakdown
     if not (vacation or setup or breakdown):
         return
     busy, wears_while_idle = run.moment(BUSY_SERVERS), breakdown and breakdown.when == "always"
     if breakdown and breakdown.repair.mean() and not (wears_while_idle and (vacation or setup)):
         in_repair = run.moment(IN_REPAIR)
-        wearing = _known(model.servers, run) - in_repair if wears_while_idle else busy
+        wearing = known(model.servers, run) - in_repair if wears_while_idle else busy
         ratio = in_repair / wearing * (breakdown.uptime.mean() / breakdown.repair.mean())
-        yield _Law("repair balance", ratio, {"in_repair": in_repair.value})
+        yield Law("repair balance", ratio, {"in_repair": in_repair.value})
     is_never_idle = (vacation and vacation.policy == "multiple" and not vacation.speed) or (setup and not setup.delay)
     if is_never_idle and not may_break_while_idle(model):
-        yield _Law("server balance", sum(map(run.moment, run.plan.server_counts), busy) * (1 / model.servers), {})
+        yield Law("server balance", sum(map(run.moment, run.plan.server_counts), busy) * (1 / model.servers), {})
 
 
-def _known(value: float, run: BatchMeans) -> Linearized:
+def known(value: float, run: BatchMeans) -> Linearized:
     return Linearized(value, 0 * run.slots(IN_SYSTEM)[:, 0])

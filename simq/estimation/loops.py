@@ -56,8 +56,8 @@ def count_codes(events: Integers, wanted: Integers, ends: Integers, counts: Arra
 
 @lean_kernel
 def time_at_each_count(
-    events: Integers, changes: Integers, count: int, since: int, ends: Integers, scratch: Integers,
-    values: Integers, weights: Array, new_ends: Integers,
+    events: Integers, changes: Integers, count: int, since: int, ends: Integers, closings: Integers,
+    scratch: Integers, values: Integers, weights: Array, new_ends: Integers,
 ) -> int:  # fmt: skip
     """Follow a count that moves by at most 1, and list how long it had each value. `scratch` is 0 before and after."""
     offset = len(events) - count
@@ -69,6 +69,9 @@ def time_at_each_count(
             since = events[row, TIME]
             place += changes[unsigned(events[row, CODE])]
             lowest, highest = min(lowest, place), max(highest, place)
+        if len(closings):
+            scratch[unsigned(place)] += closings[slot] - since
+            since = closings[slot]
         for visited in range(lowest, highest + 1):
             if scratch[visited]:
                 values[listed], weights[listed] = visited - offset, scratch[visited]

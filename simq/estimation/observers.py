@@ -7,7 +7,16 @@ from simq.encoding import Encoding, notes_groups
 from simq.estimation import states
 from simq.estimation.block import Block
 from simq.estimation.loops import count_codes, differences
-from simq.estimation.series import CHANGES, EPISODES, SERVER_CHANGES, UNWEIGHTED, Observations, Observer, Series
+from simq.estimation.series import (
+    CHANGES,
+    EPISODES,
+    SERVER_CHANGES,
+    SERVING,
+    UNWEIGHTED,
+    Observations,
+    Observer,
+    Series,
+)
 from simq.estimation.slopes import along_slopes
 from simq.estimation.workload import HELD_UP, workload_observer
 from simq.model.queue import Model
@@ -44,7 +53,7 @@ LEAVER_TIMES = {
 SERVER_EPISODES = {"vacations": (VACATION_BEGINS,), "setups": (SETUP_BEGINS,), "breakdowns": (BREAKS_IDLE, BREAKS_BUSY)}
 
 
-def observer(series: Series, model: Model, encoding: Encoding, longest_string: int) -> Observer:
+def observer(series: Series, model: Model, encoding: Encoding, longest_string: int, copies: int = 1) -> Observer:
     if series.quantity in LEAVER_TIMES:
         return _leaver_times(series, encoding)
     if series.quantity.endswith("_string"):
@@ -60,7 +69,7 @@ def observer(series: Series, model: Model, encoding: Encoding, longest_string: i
     if series.quantity == "workload":
         return workload_observer(series, model, encoding)
     if series.quantity == "busy_servers":
-        return _busy_servers(encoding, model)
+        return _busy_servers(encoding, model, copies)
     if series.quantity == "group_time":
         assert model.group_service
         return _group_times(model.group_service.max_size)
@@ -113,7 +122,7 @@ def _offered(series: Series, encoding: Encoding) -> Observer:
 
 
 def _outcomes(series: Series, encoding: Encoding) -> Observer:
-    """A run that is followed to its end closes with a block without customers. Who stays even then is `STRANDED`."""
+    """A run that is followed to its end closes with a final block. Who stays even then is `STRANDED`."""
     outcomes = series.by_code(encoding, {what: what for what in OUTCOMES}, series.subject)
     is_counted, present = outcomes[DEPART::EVENT_TYPES] > 0, 0
 
@@ -123,7 +132,7 @@ def _outcomes(series: Series, encoding: Encoding) -> Observer:
         left = Observations.where(values > 0, values, block.leaver_ends)
         came = int(np.count_nonzero(is_counted.take(labels))) if series.subject else len(labels)
         present += came - len(left.values)
-        if len(labels):
+        if not block.is_final:
             return left
         return Observations(np.append(left.values, np.full(present, STRANDED)), UNWEIGHTED, left.ends + present)
 
@@ -156,17 +165,20 @@ def _group_times(max_size: int) -> Observer:
     return observe
 
 
-def _busy_servers(encoding: Encoding, model: Model) -> Observer:
+def serving_changes(model: Model, encoding: Encoding) -> Integers:
+    """By code, how a customer's event changes the number who are being served alone."""
+    by_event = {} if model.group_service else SERVING if model.has_service_starts else CHANGES["in_system"]
+    return Series("in_service").by_code(encoding, by_event, ())
+
+
+def _busy_servers(encoding: Encoding, model: Model, copies: int) -> Observer:
     """Those that are serving, and so not under repair."""
+    by_code = serving_changes(model, encoding)
     if model.breakdown or notes_groups(model):
         by_groups = {GROUP_BEGINS: 1, GROUP_ENDS: -1}
-        by_code = Series("in_service").by_code(encoding, {} if model.group_service else CHANGES["in_service"], ())
         serving = states.time_at_each(states.with_servers(HELD_UP | by_groups, by_code))
         return lambda block: serving(block.with_servers)
-    in_service = states.time_average_observer(
-        Series("in_service" if model.has_service_starts else "in_system"), encoding
-    )
-    servers = min(model.servers, NEVER)
+    in_service, servers = states.time_at_each(by_code), min(model.servers * copies, NEVER)
 
     def observe(block: Block) -> Observations:
         seen = in_service(block)

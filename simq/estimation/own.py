@@ -8,7 +8,7 @@ from simq.errors import Unsupported
 from simq.estimation.block import Block
 from simq.estimation.series import UNWEIGHTED, Observations
 from simq.estimation.slopes import along_slopes
-from simq.records import TIME, Integers
+from simq.records import TIME, Integers, OwnRows
 
 STEPS_OF_A_NUMBER = 1e9  # a number is kept to nine decimal places, as a time is kept in ticks
 LARGEST = 2**62
@@ -26,7 +26,9 @@ class OwnQuantity:
         self._last: tuple[float, float] | None = None  # a path's value and slope at the end of the previous block
 
     def __call__(self, block: Block) -> Observations:
-        rows = block.records.own.get(self._name)
+        block, rows = block.closed, block.records.own.get(self._name)
+        if rows is None and self._last:
+            rows = OwnRows(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
         if rows is None or not len(block.records.events):
             return Observations(np.empty(0, dtype=np.int64), UNWEIGHTED, np.zeros_like(block.arrival_ends))
         if rows.slopes is not None:

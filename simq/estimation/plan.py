@@ -8,6 +8,8 @@ from functools import cached_property
 
 from simq.encoding import Encoding, notes_groups
 from simq.errors import ModelError, unknown
+from simq.estimation.diagnostics import heavy_tails
+from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.scope import not_understood
 from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.own import steps_per_unit
@@ -46,6 +48,8 @@ class Needs:
 class Tallied:
     """The series that are added up, and how their whole numbers stand for the model's values."""
 
+    copies = 1  # of the model, over which the counts are summed
+
     def __init__(self, model: Model, encoding: Encoding, known: Known, own_sorts: Mapping[str, str]) -> None:
         self.model, self.encoding, self.known = model, encoding, known
         self.own_sorts = own_sorts  # of the quantities that a station records
@@ -55,6 +59,17 @@ class Tallied:
         """Whether the model alone decides what this quantity can do."""
         as_drawn = {Known.SERVICE_TIMES: ("load", "service_time"), Known.DRAWS: ("load",)}
         return self.known is Known.EVERYTHING or quantity in as_drawn.get(self.known, ())
+
+    @property
+    def is_replay(self) -> bool:
+        return self.model.trace is not None
+
+    @cached_property
+    def not_understood(self) -> str | None:
+        return not_understood(self.model)
+
+    def infinite_moment(self, measure: Measure) -> str | None:
+        return heavy_tails.infinite_moment(measure, self.model)
 
     def series_of(self, variable: Variable) -> Series:
         """Variables that are the same in this model share a series."""
@@ -171,7 +186,7 @@ class Plan(Tallied):
     def may_strand(self) -> bool:
         """Whether the last customers of a replay may wait for ever for others to come."""
         model, has_own_rules = self.model, self.known in (Known.SERVICE_TIMES, Known.DRAWS)
-        return bool(model.trace and (model.setup or model.group_service or has_own_rules))
+        return bool(self.is_replay and (model.setup or model.group_service or has_own_rules))
 
     @cached_property
     def episodes(self) -> list[Series]:
@@ -195,9 +210,13 @@ class Plan(Tallied):
         ranges = [(n - 1, min(tops[n], room - 1), 1 - chance) for n, chance in enumerate(joining[:room]) if chance < 1]
         return ranges if len(ranges) <= MOST_BALKING_RANGES else []
 
+    def is_certain(self, measure: Measure) -> bool:
+        """Whether a value that never varied in the run cannot vary at all."""
+        return is_certain(measure, self.model)
+
     @cached_property
-    def not_understood(self) -> str | None:
-        return not_understood(self.model)
+    def long_memory(self) -> str | None:
+        return heavy_tails.long_memory(self.model)
 
     @cached_property
     def instability(self) -> str | None:

@@ -19,9 +19,11 @@ from simq.records import (
     DEPART,
     EVENT_TYPES,
     FEED_BACK,
+    HOLD,
     LOSE_FROM_ORBIT,
     PREEMPT,
     REJOIN,
+    RELEASE,
     REPAIRED_BUSY,
     REPAIRED_IDLE,
     RESUME,
@@ -50,6 +52,7 @@ CHANGES = {
     "system_string": _IN_SYSTEM,
     "queue_string": _NOT_STARTED,
 }
+SERVING = CHANGES["in_service"] | {HOLD: -1, RELEASE: 1}  # one who is blocked only holds its server
 SERVER_CHANGES = {
     "on_vacation": {VACATION_BEGINS: 1, VACATION_ENDS: -1},
     "in_setup": {SETUP_BEGINS: 1, SETUP_CANCELLED: -1, SETUP_ENDS: -1},

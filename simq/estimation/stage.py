@@ -10,20 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.estimation.batch_means import BatchMeans
-from simq.estimation.diagnostics import heavy_tails
-from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.unmet import Unmet
 from simq.estimation.intervals import Estimate, StageEstimate, student
 from simq.estimation.plan import IN_SYSTEM, Known, Plan
 from simq.estimation.series import Series
-from simq.estimation.tally import Sums
+from simq.estimation.tally import SLOTS, Sums
 from simq.measures import Measure, Variable
 from simq.model.backlog.line import line_drift
 from simq.model.stability import State
 from simq.records import STRANDED
 
-OVERLOADED = "the queue is overloaded"
 LARGEST_LAG_CORRELATION = 0.3
 FIRST_STAGE = 2**14
 SHORTEST_SETTLED_RUN = 2**12
@@ -59,7 +57,7 @@ class Stage:
         self.batch_means = batch_means
         self.plan: Plan = batch_means.plan
         self.intervals = batch_means.intervals
-        self.customers = customers
+        self.customers, self.replications = customers, replications
         self._length = customers // replications  # each replication starts empty, and must settle by itself
         watched = (IN_SYSTEM, *self.plan.watched_times, *self.plan.watched_counts)
         lag = max(batch_means.moment(series).lag_correlation() for series in watched)
@@ -67,10 +65,14 @@ class Stage:
         self.history: list[Milestone] = [*(earlier.history if earlier else ()), now]
         self._estimates: dict[object, StageEstimate] = {}
 
+    @property
+    def has_settled(self) -> bool:
+        return self._length >= SHORTEST_SETTLED_RUN and has_forgotten(self.history)
+
     @cached_property
     def unsettled(self) -> str | None:
         """Why no interval of this run can be trusted yet, or None once it is ready."""
-        if self._length < SHORTEST_SETTLED_RUN or not has_forgotten(self.history):
+        if not self.has_settled:
             return OVERLOADED if self.is_growing else "the run is too short for the queue to forget its past"
         return None
 
@@ -80,10 +82,14 @@ class Stage:
         model = self.plan.model
         means = [(milestone.in_system.estimate or 0.0) + milestone.in_orbit for milestone in self.history[-3:]]
         keeps_pace = len(means) == 3 and all(later > GROWTH * mean for mean, later in pairwise(means))
-        may_grow = self.plan.known is not Known.EVERYTHING or model.stability.state is State.UNKNOWN
         # A slow orbit grows in the same way while it first fills.
         filling = model.arrivals.customer_rate() * model.retrial.time.mean() if model.retrial and model.arrivals else 0
-        return may_grow and keeps_pace and means[-1] > 100 * min(model.servers, model.capacity or math.inf) + filling
+        usual = self.plan.copies * (100 * min(model.servers, model.capacity or math.inf) + filling)
+        return keeps_pace and means[-1] > usual and self.may_grow
+
+    @property
+    def may_grow(self) -> bool:
+        return self.plan.known is not Known.EVERYTHING or self.plan.model.stability.state is State.UNKNOWN
 
     @cached_property
     def is_typical(self) -> bool:
@@ -111,10 +117,12 @@ class Stage:
             return found
         if self.plan.instability:
             return StageEstimate(found.estimate, reason="the model is unstable, so this describes only the run itself")
-        if model.trace and (self.unsettled or not found.resolved):
+        if self.plan.is_replay and (self.unsettled or not found.resolved):
             reason = "the trace is too short or too bursty for a steady-state interval"
             sheds = model.capacity or model.has_patience or model.join_probability
-            if model.has_load and not sheds and (load := line_drift(model).load.low) >= 1:  # with its groups full
+            if (
+                model.trace and model.has_load and not sheds and (load := line_drift(model).load.low) >= 1
+            ):  # with its groups full
                 reason = f"{OVERLOADED}, at a load of {load:.3g}, so it has no steady state"
             return StageEstimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
         return (
@@ -133,6 +141,13 @@ class Stage:
         means = [batch_means.estimate(Measure("", variable, "mean")) for variable in variables]
         return [found for found in means if found.bounds and not found.is_hopeless]
 
+    def in_system_by_slot(self) -> Array:
+        return self.batch_means.slot_means(IN_SYSTEM)
+
+    @property
+    def warm_up_slots(self) -> int:
+        return SLOTS - len(self.batch_means.slots(IN_SYSTEM))
+
     def _count(self, series: Series) -> float:
         return float(self.batch_means.slots(series)[:, 0].sum())
 
@@ -150,7 +165,7 @@ def successive_stages(
 class Replays(Stage):
     """Several replays of one trace that differ in what they drew. An interval is for the mean over such replays."""
 
-    def __init__(self, stages: list[Stage]) -> None:
+    def __init__(self, stages: Sequence[Stage]) -> None:
         super().__init__(stages[0].batch_means, sum(stage.customers for stage in stages), None)
         self.history = stages[0].history
         self._stages = stages
@@ -163,7 +178,7 @@ class Replays(Stage):
         mean, error = fmean(values), stdev(values) / math.sqrt(len(values))
         half = student((1 - self.batch_means.intervals.confidence) / 2, len(values)) * error
         few = f"it takes {FEWEST_REPLAYS} replications to trust the interval" if len(values) < FEWEST_REPLAYS else None
-        reason = self.plan.not_understood or heavy_tails.infinite_moment(measure, self.plan.model) or few
+        reason = self.plan.not_understood or self.plan.infinite_moment(measure) or few
         if not error and (alone := self.batch_means.estimate(measure)).bounds is None:
             reason = reason or alone.reason  # replays that all missed an event do not show that it cannot happen
         reason = reason or self._doubt(measure, mean, half)
@@ -173,7 +188,7 @@ class Replays(Stage):
         return StageEstimate(mean, low, high, reason is None, reason, batch_errors=errors)
 
     def _doubt(self, measure: Measure, mean: float, half_width: float) -> str | None:
-        if self.plan.chances is None or (not half_width and is_certain(measure, self.plan.model)):
+        if self.plan.chances is None or (not half_width and self.plan.is_certain(measure)):
             return None
         seen = self.batch_means.sighting(measure, self.batch_means.estimate(measure))
         if measure.statistic != "quantile":

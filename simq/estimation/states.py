@@ -103,8 +103,12 @@ def _follow_string(
 def state_observer(series: Series, encoding: Encoding, path: Path) -> Observer:
     """The states of `path`, weighted by time, or as found by arrivals or left by departures."""
     if series.epoch is None:
-        return lambda block: Observations(path(block)[:-1], block.durations.astype(float), block.event_ends)
+        return lambda block: _over_time(path, block.closed)
     return _at_epochs(series, path, _epochs(series, encoding))
+
+
+def _over_time(path: Path, block: Block) -> Observations:
+    return Observations(path(block)[:-1], block.durations.astype(float), block.event_ends)
 
 
 def _epochs(series: Series, encoding: Encoding) -> Integers:
@@ -144,9 +148,10 @@ def time_at_each(changes: Integers) -> Observer:
         events, ends = block.records.events, block.event_ends
         if len(scratch) <= 2 * len(events):
             scratch = np.zeros(3 * len(events) + 1, dtype=np.int64)
-        values, weights, new_ends = np.empty(len(events), dtype=np.int64), np.empty(len(events)), np.empty_like(ends)
+        room = len(events) + len(ends)
+        values, weights, new_ends = np.empty(room, dtype=np.int64), np.empty(room), np.empty_like(ends)
         count = time_at_each_count(
-            events, changes, count, block.records.since, ends, scratch, values, weights, new_ends
+            events, changes, count, block.records.since, ends, block.closings, scratch, values, weights, new_ends
         )
         return Observations(values[: new_ends[-1]], weights[: new_ends[-1]], new_ends)
 

@@ -1,6 +1,8 @@
 """The running sums of one run, kept in slots of equal numbers of arrivals."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -26,6 +28,7 @@ TIME_BITS, COUNT_BITS = 7, 12  # the bins of a time are at most 2^-7 wide; count
 #   atoms   by bin: its most common value, and by how much weight that leads
 #   values  in a replay, every value, for exact quantiles
 Sums = dict[str, Array]
+BlockOfRecords = TypeVar("BlockOfRecords")
 
 
 def bin_layout(series: Series) -> tuple[int, int]:
@@ -46,14 +49,14 @@ def merge_in_pairs(table: Array) -> None:
     table[half:] = 0
 
 
-class _Tally:
+class Tally:
     def __init__(self, series: Series, needs: Needs, plan: Plan) -> None:
         self.series = series
         self._needs = needs
         self._observe = (
             OwnQuantity(name, plan.own_sorts[name], plan.encoding)
             if (name := series.own_name)
-            else observer(series, plan.model, plan.encoding, needs.longest_string)
+            else observer(series, plan.model, plan.encoding, needs.longest_string, plan.copies)
         )
         self._unit = 0.0 if series.joint or series.quantity.endswith("_string") else plan.unit(series)
         self._limits = np.full(1 << len(needs.limits).bit_length(), NEVER)
@@ -61,7 +64,7 @@ class _Tally:
         self._slack = plan.slack(series)
         self._sums = np.zeros((SLOTS, needs.powers + len(needs.limits) + 2))
         self._bins, self._atoms = np.zeros((BATCHES, 0)), np.zeros((2, 0))
-        self._keeps_values = needs.quantiles and plan.model.trace is not None and series.quantity in LEAVER_TIMES
+        self._keeps_values = needs.quantiles and plan.is_replay and series.quantity in LEAVER_TIMES
         self._values: list[Integers] = []
 
     def add(self, block: Block, first_slot: int) -> None:
@@ -92,16 +95,11 @@ class _Tally:
         return parts
 
 
-class Tallies:
-    """Every series of a plan. The slots fill in order until `length` customers have come."""
+class Slots(ABC, Generic[BlockOfRecords]):
+    """They fill in order until `length` customers have come."""
 
-    def __init__(self, plan: Plan, length: int) -> None:
-        self.customers = 0
-        self._tallies = [_Tally(series, needs, plan) for series, needs in plan.needs.items()]
-        needs_batches = plan.model.has_batches and any(series.of_batches for series in plan.needs)
-        is_choosy = Feature.BALKING in plan.model.features or plan.known is Known.DRAWS
-        self._batches = BatchView(is_choosy) if needs_batches else None
-        self._slot_ends = self._ends(length)
+    def __init__(self, length: int, tallies: Sequence[Tally]) -> None:
+        self.customers, self._all, self._slot_ends = 0, tallies, self._ends(length)
 
     @staticmethod
     def _ends(length: int) -> Integers:
@@ -109,37 +107,70 @@ class Tallies:
 
     def double(self, length: int) -> None:
         """Merge the slots in pairs, to make room for a run of `length`, which is twice as long but for rounding."""
-        for tally in self._tallies:
+        for tally in self._all:
             tally.merge_slots()
         self._slot_ends = self._ends(length)
 
+    def _take_in(self, count: int) -> tuple[int, Integers]:
+        """The first slot of so many more customers, and how many of them have come by the end of each of theirs."""
+        before, self.customers = self.customers, self.customers + count
+        first = min(int(np.searchsorted(self._slot_ends, before, "right")), SLOTS - 1)
+        last = max(int(np.searchsorted(self._slot_ends, self.customers)), first)
+        return first, np.append(self._slot_ends[first:last] - before, count)
+
+    @abstractmethod
+    def add(self, records: BlockOfRecords) -> None: ...
+
+    @abstractmethod
+    def sums(self, with_quantiles: bool = True) -> Sums: ...
+
+    def growing(
+        self, lengths: Sequence[int], records_of: Callable[[int, int], BlockOfRecords], step: int = CHUNK
+    ) -> Iterator[Self]:
+        """The run as it reaches each length. `records_of(first, stop)` gives those customers' block."""
+        for place, length in enumerate(lengths):
+            if place:
+                self.double(length)
+            while self.customers < length:
+                self.add(records_of(self.customers, min(self.customers + step, length)))
+            yield self
+
+
+def batch_view(plan: Plan) -> BatchView | None:
+    """It is needed only if some series is of batches."""
+    if not (plan.model.has_batches and any(series.of_batches for series in plan.needs)):
+        return None
+    return BatchView(is_choosy=Feature.BALKING in plan.model.features or plan.known is Known.DRAWS)
+
+
+def sums_of(tallies: Sequence[Tally], with_quantiles: bool) -> Sums:
+    return {
+        f"{part}.{index}": table
+        for index, tally in enumerate(tallies)
+        for part, table in tally.parts(with_quantiles).items()
+    }
+
+
+class Tallies(Slots[Records]):
+    """Every series of a plan."""
+
+    def __init__(self, plan: Plan, length: int) -> None:
+        super().__init__(length, [Tally(series, needs, plan) for series, needs in plan.needs.items()])
+        self._batches = batch_view(plan)
+
     def add(self, records: Records) -> None:
-        count = len(records.customers.gaps)
-        first = min(int(np.searchsorted(self._slot_ends, self.customers, "right")), SLOTS - 1)
-        last = max(int(np.searchsorted(self._slot_ends, self.customers + count)), first)
-        block = Block.of(records, np.append(self._slot_ends[first:last] - self.customers, count))
+        first, ends = self._take_in(len(records.customers.gaps))
+        block = Block.of(records, ends)
         by_batch = self._batches.of(block) if self._batches else block
-        for tally in self._tallies:
+        for tally in self._all:
             tally.add(by_batch if tally.series.of_batches else block, first)
-        self.customers += count
 
     def sums(self, with_quantiles: bool = True) -> Sums:
-        return {
-            f"{part}.{index}": table
-            for index, tally in enumerate(self._tallies)
-            for part, table in tally.parts(with_quantiles).items()
-        }
+        return sums_of(self._all, with_quantiles)
 
 
 def tallied(plan: Plan, lengths: Sequence[int], records_of: Callable[[int, int], Records]) -> Iterator[Tallies]:
-    """The tallies of one run as it reaches each length. `records_of(first, stop)` gives those customers' block."""
-    tallies = Tallies(plan, lengths[0])
-    for place, length in enumerate(lengths):
-        if place:
-            tallies.double(length)
-        while tallies.customers < length:
-            tallies.add(records_of(tallies.customers, min(tallies.customers + CHUNK, length)))
-        yield tallies
+    return Tallies(plan, lengths[0]).growing(lengths, records_of)
 
 
 def pooled(runs: Iterable[Sums]) -> Sums:

@@ -63,7 +63,7 @@ def workload_observer(series: Series, model: Model, encoding: Encoding) -> Obser
 
     def observe(block: Block) -> Observations:
         nonlocal work
-        block = block.with_servers if model.breakdown else block
+        block = (block.with_servers if model.breakdown else block).closed
         done = np.minimum(in_service(block)[:-1], servers) * block.durations
         steps, signs = -done, moved.take(block.codes)
         rows = np.flatnonzero(signs)

@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from simq.parallel.checkpoint import Checkpoint
-from simq.parallel.task import Finished, Report, Result, Task
+from simq.parallel.task import Finished, OwnStation, Report, Result, Task
 
 
 class Placement(NamedTuple):
@@ -14,7 +14,7 @@ class Placement(NamedTuple):
     workers: int
     scheduler: str | None
     checkpoint: str | None
-    station: type | None
+    station: OwnStation
 
     @property
     def is_elsewhere(self) -> bool:

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.fingerprints import model_fingerprint
 from simq.parallel.station_fingerprint import deep_fingerprint
 
 
-def fingerprint(model: Model | Chain) -> str:
+def fingerprint(model: Model | Network | Chain) -> str:
     return _of_chain(model) if isinstance(model, Chain) else model_fingerprint(model)
 
 

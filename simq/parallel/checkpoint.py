@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.saving import write_atomically
 from simq.parallel.fingerprints import digest
-from simq.parallel.task import Result, Task
+from simq.parallel.task import OwnStation, Result, Task
 from simq.sampling import SAMPLERS_VERSION
 from simq.version import __version__
 
@@ -79,7 +80,7 @@ def remembered_seed(folder: str) -> int | None:
     return (Checkpoint(folder).work() or {}).get("seed")
 
 
-def claim(folder: str, work: dict[str, Any], models: Sequence[Model | Chain], station: type | None) -> None:
+def claim(folder: str, work: dict[str, Any], models: Sequence[Model | Network | Chain], station: OwnStation) -> None:
     """Tie a checkpoint to these models and this station. `work` is all else that decides the result."""
     from simq.parallel.chain_fingerprint import fingerprint
 
@@ -98,7 +99,7 @@ def claim(folder: str, work: dict[str, Any], models: Sequence[Model | Chain], st
         )
 
 
-def _own_code(station: type | None, models: Sequence[Model | Chain]) -> dict[str, str | None]:
+def _own_code(station: OwnStation, models: Sequence[Model | Network | Chain]) -> dict[str, str | None]:
     from simq.parallel.station_fingerprint import deep_fingerprint, own_distributions
 
     laws = list(own_distributions(tuple(models)))
@@ -109,10 +110,10 @@ def _own_code(station: type | None, models: Sequence[Model | Chain]) -> dict[str
     }
 
 
-def _own_code_as_released(station: type | None, models: Sequence[Model | Chain]) -> dict[str, str | None]:
+def _own_code_as_released(station: OwnStation, models: Sequence[Model | Network | Chain]) -> dict[str, str | None]:
     from simq.parallel.released_station import released_fingerprint
 
-    return {"station": released_fingerprint(station) if station else None}
+    return {"station": released_fingerprint(station) if isinstance(station, type) else None}
 
 
 def _difference(key: str, stored: dict[str, Any], work: dict[str, Any]) -> str:

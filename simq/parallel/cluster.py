@@ -8,7 +8,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from simq.errors import ModelError, Unsupported
-from simq.parallel.task import Finished, Result, Task, packed, unpacked
+from simq.parallel.task import Finished, OwnStation, Result, Task, packed, unpacked
 from simq.sampling import SAMPLERS_VERSION
 from simq.version import __version__
 
@@ -18,7 +18,7 @@ POLL_SECONDS = 1.0
 SECONDS_WITHOUT_WORKERS = 30
 
 
-def on_cluster(tasks: dict[int, Task], address: str, station: type | None) -> Finished:
+def on_cluster(tasks: dict[int, Task], address: str, station: OwnStation) -> Finished:
     """Dask runs a task again if its worker is lost. When the client leaves, it cancels what is left."""
     with _connect(address) as client:
         ready: SimpleQueue[Any] = SimpleQueue()

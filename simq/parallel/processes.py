@@ -9,12 +9,12 @@ from concurrent.futures import BrokenExecutor
 
 from joblib import Parallel, cpu_count, delayed
 
-from simq.parallel.task import Finished, Result, Task, packed, unpacked
+from simq.parallel.task import Finished, OwnStation, Result, Task, packed, unpacked
 
 WATCH_SECONDS = 0.5
 
 
-def on_processes(tasks: dict[int, Task], workers: int, station: type | None) -> Finished:
+def on_processes(tasks: dict[int, Task], workers: int, station: OwnStation) -> Finished:
     """More workers than cores would only cost memory. On any error, or Ctrl-C, joblib ends them."""
     parallel = Parallel(
         min(workers, len(tasks), max(cpu_count(), 2)), backend="loky", return_as="generator_unordered", batch_size=1,

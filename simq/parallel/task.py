@@ -2,7 +2,7 @@
 
 import sys
 import sysconfig
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from types import FunctionType, ModuleType
 from typing import Any, Protocol
@@ -13,6 +13,7 @@ Result = dict[str, Any]  # arrays, or plain values that JSON can hold
 Finished = Generator[tuple[int, Result], None, None]  # results as they come, each with its task's place
 
 Report = Callable[[int, int], None]  # how much is done, and of how much
+OwnStation = type | Mapping[str, type] | None  # the option `station`, which in a network goes by name
 OWN_PACKAGES = ("simq", "analytic", "experiments")
 
 
@@ -41,12 +42,18 @@ def is_users_module(name: str) -> bool:
     return not (name.partition(".")[0] in OWN_PACKAGES or file.startswith(installed) or "-packages" in file)
 
 
-def packed(task: Task, station: type | None) -> bytes:
+def own_classes(station: OwnStation) -> list[Any]:
+    return [
+        each for each in (station.values() if isinstance(station, Mapping) else [station]) if isinstance(each, type)
+    ]
+
+
+def packed(task: Task, station: OwnStation) -> bytes:
     """The task with the user's modules that it needs, of which a worker may have no copy, or an old one.
 
     They are those of the station, and of any `stations`, `chains` and `functions` that the task has.
     """
-    stations = [each for each in (station, *getattr(task, "stations", ())) if isinstance(each, type)]
+    stations = [each for option in (station, *getattr(task, "stations", ())) for each in own_classes(option)]
     rules = [*stations, *(getattr(each, "discipline", None) for each in stations)]
     classes = [base for rule in rules for base in getattr(rule, "__mro__", ())]
     homes = {each.__module__ for each in classes}

@@ -1,11 +1,13 @@
 """The simulation of a model with a horizon, as a sequence of stages with ever more independent days."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from simq.errors import ModelError
 from simq.estimation.days.plan import DayPlan
 from simq.estimation.days.stage import DayStage
 from simq.estimation.days.tally import DayTallies, add_into
+from simq.estimation.network.days.stage import NetworkDayStage
 from simq.estimation.stage import stage_lengths
 from simq.estimation.tally import SLOTS, Sums
 from simq.measures import Measure
@@ -22,8 +25,7 @@ from simq.model.data_source import reading_notes
 from simq.model.queue import Model
 from simq.parallel.fingerprints import digest, model_fingerprint
 from simq.parallel.task import Report, Result
-from simq.records import DayRecords
-from simq.running.job import known_of
+from simq.running.job import Simulated, known_of
 from simq.running.options import DEFAULT_BUDGETS, MOST_CUSTOMERS, RunOptions
 from simq.running.replays import REPLAYS_NOTE, horizon_notes
 from simq.running.results import RunDetails, Simulation
@@ -35,7 +37,23 @@ CUSTOMERS_IN_A_TASK = 2**19  # at most, unless one day has more
 TASKS_AT_A_TIME = 1024
 CELLS_IN_A_BLOCK = 2**17  # over all its days
 
-Keep = Callable[[DayRecords], None]
+Keep = Callable[[Any], None]
+Staged = TypeVar("Staged", bound=DayStage | NetworkDayStage)
+
+
+class RunningDays(NamedTuple):
+    """An engine, and the tallies of its records."""
+
+    run: Callable[[int], Any]
+    tallies: Any
+    block: int  # the most days to ask for at a time
+
+
+def layout_of(plan: DayPlan) -> list[Any]:
+    return [
+        [series, needs.powers, sorted(needs.limits), plan.bits(series), plan.cuts[series]]
+        for series, needs in plan.needs.items()
+    ]
 
 
 def _ignore(*_: object) -> None:
@@ -43,13 +61,13 @@ def _ignore(*_: object) -> None:
 
 
 @dataclass(frozen=True)
-class DayJob:
-    """What `Job` is to a steady state. A day counts as the customers that it is expected to have, and at least as one.
+class DayRun(ABC, Generic[Simulated, Staged]):
+    """What `LongRun` is to a steady state. A day counts as the customers that it should have, and at least as one.
 
     `days` fixes their number. So do `replications` above 1, and a trace, of which each replay is a day.
     """
 
-    model: Model
+    model: Simulated
     measures: Sequence[Measure]
     options: RunOptions
     with_laws: bool = False
@@ -70,28 +88,40 @@ class DayJob:
             raise ModelError(f"{days} about {self.budget:,} customers, more than the limit of {most:,}.")
 
     @cached_property
-    def engine(self) -> str:
-        return engine_name(self.model, self.options.engine, self.options.station)
+    @abstractmethod
+    def engine(self) -> str: ...
 
     @cached_property
-    def plan(self) -> DayPlan:
-        known = known_of(self.engine, self.options.station)
-        return DayPlan(self.model, self.measures, known=known, with_laws=self.with_laws)
+    @abstractmethod
+    def plan(self) -> Any: ...
+
+    @cached_property
+    @abstractmethod
+    def day_size(self) -> float: ...
+
+    @abstractmethod
+    def _layout(self) -> list[Any]:
+        """What each sum means, and the clock."""
+
+    @abstractmethod
+    def begin(self, seed: Seed, first_day: int, is_kept: bool) -> RunningDays: ...
+
+    @abstractmethod
+    def _stage(self, sums: Sums, days: int, length: int) -> Staged: ...
 
     @cached_property
     def fingerprint(self) -> str:
         """Of the random numbers and of what each sum means, so that stored sums are never misread."""
-        plan = self.plan
-        layout = [
-            [series, needs.powers, sorted(needs.limits), plan.bits(series), plan.cuts[series]]
-            for series, needs in plan.needs.items()
-        ]
         run = [model_fingerprint(self.model), self.options.seed, self.attempt, self.last_day == 1]
-        return digest([*run, layout, plan.encoding.ticks_per_unit, SLOTS])
+        return digest([*run, *self._layout(), SLOTS])
 
-    @cached_property
-    def day_size(self) -> float:
-        return max(customers_in_a_day(self.model), 1.0)
+    @property
+    def _days_in_a_task(self) -> float:
+        return CUSTOMERS_IN_A_TASK / self.day_size
+
+    @property
+    def _default_budget(self) -> int:
+        return DEFAULT_BUDGETS[self.engine]
 
     @property
     def _given_days(self) -> int | None:
@@ -107,7 +137,7 @@ class DayJob:
         """The most customers."""
         if self._given_days:
             return round(self._given_days * self.day_size)
-        return self.options.customers or self.options.max_customers or DEFAULT_BUDGETS[self.engine]
+        return self.options.customers or self.options.max_customers or self._default_budget
 
     @property
     def last_day(self) -> int:
@@ -125,12 +155,12 @@ class DayJob:
     def may_end_at(self, customers: int) -> bool:
         return customers == self.budget or not self.has_fixed_length
 
-    def repeated(self, customers: int, attempt: int) -> "DayJob":
+    def repeated(self, customers: int, attempt: int) -> Self:
         """A fresh, independent run of as many days as the stage of this length."""
         options = replace(self.options, customers=None, precision=None, max_customers=None)
         return replace(self, options=options, attempt=attempt, days=self.days_at(customers))
 
-    def stages(self, report: Report = _ignore, keep: Keep | None = None) -> Generator[DayStage, None, None]:
+    def stages(self, report: Report = _ignore, keep: Keep | None = None) -> Generator[Staged, None, None]:
         """Stage after stage, until the caller has seen enough. If the length is fixed, only the last one is final.
 
         `keep` is given all records, so the days then run in this process.
@@ -145,7 +175,7 @@ class DayJob:
                 while done < goal:
                     done, sums = next(results)
                     add_into(total, sums)
-                yield DayStage(self.plan, total, done, length, self.options.confidence, self.last_day)
+                yield self._stage(total, done, length)
 
     def _results(self, goals: list[int], report: Report, keep: Keep | None) -> Generator[tuple[int, Sums], None, None]:
         """Each task's sums in order, with the number of days that are then done. None runs before its goal is due."""
@@ -166,13 +196,13 @@ class DayJob:
 
     def _tasks(self, first: int, goal: int) -> Iterator["Days"]:
         """Their lengths double up to a limit. They depend on the model alone, and so do the sums."""
-        longest = 1 << max(int(CUSTOMERS_IN_A_TASK / self.day_size).bit_length() - 1, 0)
+        longest = 1 << max(int(self._days_in_a_task).bit_length() - 1, 0)
         while first < goal:
             stop = min(first + min(max(first, FIRST_DAYS), longest), goal)
             yield Days(self, first, stop)
             first = stop
 
-    def summary(self, stage: DayStage, notes: Sequence[str]) -> Simulation:
+    def summary(self, stage: DayStage | NetworkDayStage, notes: Sequence[str]) -> Simulation:
         model, options = self.model, self.options
         notes = [*reading_notes(model), *horizon_notes(model), *notes, *stage.notes]
         notes += [REPLAYS_NOTE] if model.trace and stage.days > 1 else []
@@ -196,11 +226,40 @@ class DayJob:
         )
 
 
+class DayJob(DayRun[Model, DayStage]):
+    """The days of one queue."""
+
+    @cached_property
+    def engine(self) -> str:
+        return engine_name(self.model, self.options.engine, self.options.station)
+
+    @cached_property
+    def plan(self) -> DayPlan:
+        known = known_of(self.engine, self.options.station)
+        return DayPlan(self.model, self.measures, known=known, with_laws=self.with_laws)
+
+    @cached_property
+    def day_size(self) -> float:
+        return max(customers_in_a_day(self.model), 1.0)
+
+    def _layout(self) -> list[Any]:
+        return [layout_of(self.plan), self.plan.encoding.ticks_per_unit]
+
+    def begin(self, seed: Seed, first_day: int, is_kept: bool) -> RunningDays:
+        plan = self.plan
+        engine = day_engine(self.model, plan.encoding, seed, self.engine, self.options.station)
+        step = min(days_in_a_block(self.model), max(CELLS_IN_A_BLOCK // max(map(len, plan.cuts.values())), 1))
+        return RunningDays(engine.run, DayTallies(plan, first_day, is_one_day=self.last_day == 1), step)
+
+    def _stage(self, sums: Sums, days: int, length: int) -> DayStage:
+        return DayStage(self.plan, sums, days, length, self.options.confidence, self.last_day)
+
+
 @dataclass(frozen=True)
 class Days:
     """The days from `first` to before `stop`, as a task with random numbers of its own."""
 
-    job: DayJob
+    job: DayRun[Any, Any]
     first: int
     stop: int
 
@@ -213,13 +272,10 @@ class Days:
         return f"days-{digest([self.job.fingerprint, self.first, self.stop])[:16]}.npz"
 
     def __call__(self, report: Report, keep: Keep | None = None) -> Result:
-        job, plan = self.job, self.job.plan
-        seed = Seed(job.options.seed, (job.attempt, self.first))
-        engine = day_engine(job.model, plan.encoding, seed, job.engine, job.options.station)
-        tallies = DayTallies(plan, self.first, is_one_day=job.last_day == 1)
-        step = min(days_in_a_block(job.model), max(CELLS_IN_A_BLOCK // max(map(len, plan.cuts.values())), 1))
+        job = self.job
+        run, tallies, step = job.begin(Seed(job.options.seed, (job.attempt, self.first)), self.first, keep is not None)
         for day in range(self.first, self.stop, step):
-            records = engine.run(min(step, self.stop - day))
+            records = run(min(step, self.stop - day))
             tallies.add(records)
             (keep or _ignore)(records)
             report(round((day + records.days - self.first) * job.day_size), self.size)

@@ -10,12 +10,14 @@ import numpy as np
 
 from simq.errors import ModelError, unknown
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.stability import stability_of
 from simq.model.values import number, positive, whole
 from simq.names import text
 from simq.parallel import Placement
 from simq.parallel.checkpoint import claim, remembered_seed
+from simq.parallel.task import own_classes
 
 if TYPE_CHECKING:
     from simq.engines.reference.station import Station
@@ -64,6 +66,10 @@ def _switch(value: Any) -> bool:
     return bool(value)
 
 
+def _station(value: Any) -> Any:
+    return dict(value) or None if isinstance(value, Mapping) else value
+
+
 def _option(check: Callable[[Any], Any], **default: Any) -> Any:
     return field(metadata={"check": check}, **(default or {"default": None}))
 
@@ -80,7 +86,7 @@ class RunOptions:
     workers: int = _option(whole, default=1)
     scheduler: str | None = _option(text)
     checkpoint: str | None = _option(lambda path: text(os.fspath(path) if isinstance(path, os.PathLike) else path))
-    station: "type[Station] | None" = field(default=None, metadata={"check": lambda station: station})
+    station: Any = field(default=None, metadata={"check": _station})  # a class, or one for each of some stations
     rare: bool = _option(_switch, default=False)
 
     @classmethod
@@ -116,7 +122,7 @@ class RunOptions:
         return Placement(self.workers, self.scheduler, self.checkpoint, self.station)
 
     def claim_checkpoint(
-        self, command: str, models: "Sequence[Model | Chain]", measures: Sequence[Measure], **more: Any
+        self, command: str, models: "Sequence[Model | Network | Chain]", measures: Sequence[Measure], **more: Any
     ) -> None:
         """If there is to be a checkpoint, tie it to this work. `more` is whatever else decides the result."""
         if self.checkpoint:
@@ -127,14 +133,21 @@ class RunOptions:
             )
 
     @property
+    def own_classes(self) -> "list[type[Station]]":
+        """The user's stations, of which a network may have several."""
+        return own_classes(self.station)
+
+    @property
     def changes_service(self) -> bool:
         """Whether a station of the user's decides how long a service lasts."""
-        if not (isinstance(self.station, type) and hasattr(self.station, "serve")):
+        if not (classes := [each for each in self.own_classes if hasattr(each, "serve")]):
             return False
         from simq.engines.choice import changes_service
 
-        return changes_service(self.station)
+        return any(map(changes_service, classes))
 
-    def instability(self, model: "Model | Chain") -> str | None:
+    def instability(self, model: "Model | Network | Chain") -> str | None:
         """Why the model has no steady state. For a chain, or if a station changes the service, only a run can tell."""
+        if isinstance(model, Network):
+            return None if self.changes_service else model.instability
         return None if isinstance(model, Chain) else stability_of(model, self.changes_service).instability

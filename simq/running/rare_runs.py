@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from simq.errors import ModelError, Unsupported
 from simq.estimation.intervals import StageEstimate
 from simq.measures import Measure, parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.rare.scope import check_model, is_tilted
@@ -72,9 +73,9 @@ def _tail_runs(model: Model, measures: Sequence[Measure]) -> list[TiltedRun]:
     return runs
 
 
-def far_measures(model: Model | Chain, options: RunOptions) -> list[Measure]:
+def far_measures(model: Model | Network | Chain, options: RunOptions) -> list[Measure]:
     """What rare-event simulation adds to the default rows: the tail of the wait, roughly where it is `FAR_TAILS`."""
-    if isinstance(model, Chain) or not options.rare:
+    if not isinstance(model, Model) or not options.rare:
         return []
     from simq.rare.waits import backward_tilt
 
@@ -86,10 +87,10 @@ def far_measures(model: Model | Chain, options: RunOptions) -> list[Measure]:
 
 
 def with_pointers(
-    model: Model | Chain, options: RunOptions, measures: Sequence[Measure], estimates: Sequence[StageEstimate]
+    model: Model | Network | Chain, options: RunOptions, measures: Sequence[Measure], estimates: Sequence[StageEstimate]
 ) -> list[StageEstimate]:
     """A row that a plain run has left unresolved for its rarity says so, if rare-event simulation would take it."""
-    if isinstance(model, Chain) or options.rare:
+    if not isinstance(model, Model) or options.rare:
         return list(estimates)
     rare = [
         measure for measure, found in zip(measures, estimates, strict=True)

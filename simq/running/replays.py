@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from simq.errors import ModelError
 from simq.measures import parse
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT, as_written
 from simq.spans import step_of
@@ -18,8 +19,10 @@ TIMED = re.compile(r"@\s*(time|during)\b")
 DIGITS = 6  # of a horizon that follows from the last arrival
 FAR_BEYOND = 1000  # times the length of the trace
 
+Replayed = TypeVar("Replayed", bound=Model | Network)
 
-def with_horizon(model: Model, measures: Iterable[Any], by: Any = None) -> Model:
+
+def with_horizon(model: Replayed, measures: Iterable[Any], by: Any = None) -> Replayed:
     """A trace without a horizon gets one if it is asked about times. It holds every row and every epoch.
 
     With `by`, it is the end of the interval that holds the last arrival.
@@ -34,10 +37,11 @@ def with_horizon(model: Model, measures: Iterable[Any], by: Any = None) -> Model
         raise error.within("by") from None
     horizon = float(as_written(np.array([step * (math.floor(last / step * (1 + SAME_MOMENT)) + 1)]))[0])
     far = model.replace(horizon=FAR_BEYOND * horizon) if timed else model
-    return model.replace(horizon=max([horizon, *(time for text in timed for time in parse(text, far).variable.times)]))
+    latest = max([horizon, *(time for text in timed for time in parse(text, far).variable.times)])
+    return cast(Replayed, model.replace(horizon=latest))
 
 
-def horizon_notes(model: Model) -> list[str]:
+def horizon_notes(model: Model | Network) -> list[str]:
     if not (model.trace and model.day):
         return []
     times, horizon = np.cumsum(model.trace.rows.gaps), model.day.horizon

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from simq.errors import unknown
 from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.wording import unit_of
@@ -80,8 +81,10 @@ class Tabular(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def unit_of_length(model: Model | Chain) -> str:
+def unit_of_length(model: Model | Network | Chain) -> str:
     """What the length of a run counts."""
+    if isinstance(model, Network) and not model.entering_classes:
+        return "visits"
     return "jumps" if isinstance(model, Chain) else "customers"
 
 
@@ -108,14 +111,15 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
 
     Parameters
     ----------
-    model : Model or Chain
+    model : Model, Network or Chain
         The model that was run.
     seed : int or None
         The seed that repeats the run. It is None for records from elsewhere, and so is `engine`.
     engine : str or None
         ``"compiled"`` or ``"simpy"``.
     customers : int
-        The length of the run, with its warm-up and over all replications. For a chain, it counts jumps.
+        The length of the run, with its warm-up and over all replications. For a chain, it counts jumps. For a
+        network it counts those who enter, or the visits if it is closed.
     replications : int
         The number of independent runs that were pooled. For a model with a horizon, these are its days.
     confidence : float
@@ -127,10 +131,10 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
     details : RunDetails
         What simq's own reports draw on. Its fields may change between releases.
     records : DataFrame or None
-        A row for each customer, if ``records=True`` was given.
+        A row for each customer, or in a network for each visit, if ``records=True`` was given.
     """
 
-    model: Model | Chain
+    model: Model | Network | Chain
     seed: int | None
     engine: str | None
     customers: int
@@ -172,7 +176,7 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
             opening = f"This is what happened in one replay of {length}{how}."
             long_run = [f"The {level} are for the long run, if traffic stays like this."] * has_intervals(self)
             return " ".join([opening, *long_run, *self.notes])
-        if isinstance(self.model, Model) and self.model.day:
+        if not isinstance(self.model, Chain) and self.model.day:
             days = "replays" if self.model.trace else "days"
             length = f"{self.replications:,} {days} with {length}" if self.replications > 1 else f"One day of {length}"
         return " ".join([f"{length}{how}{f', {level}' if has_intervals(self) else ''}.", *self.notes])
@@ -189,7 +193,7 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
 
 def is_replay(run: Simulation) -> bool:
     """Whether the values are what happened in one pass through a trace, which is so with or without intervals."""
-    return isinstance(run.model, Model) and run.model.trace is not None and run.replications == 1
+    return not isinstance(run.model, Chain) and run.model.trace is not None and run.replications == 1
 
 
 def has_intervals(run: Simulation) -> bool:

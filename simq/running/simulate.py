@@ -2,54 +2,67 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from simq.engines.choice import changes_service
 from simq.errors import ModelError, Unsupported
 from simq.estimation.batch_means import exact_only
+from simq.estimation.conservation import conservation_laws
+from simq.estimation.days.laws import laws_of_a_day
 from simq.estimation.days.stage import DayStage
+from simq.estimation.diagnostics.network.stand_ins import stands_alone
 from simq.estimation.intervals import StageEstimate
+from simq.estimation.network.days.laws import laws_of_network_days
+from simq.estimation.network.days.stage import NetworkDayStage
+from simq.estimation.network.laws import laws_of_a_network
+from simq.estimation.network.stage import NetworkStage
 from simq.estimation.own_chain.stage import ChainStage
-from simq.estimation.plan import IN_SYSTEM
 from simq.estimation.stage import Stage, relative_half_width
-from simq.estimation.tally import SLOTS
 from simq.keywords import with_spelling_help
 from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.data_source import reading_notes
+from simq.model.features import NetworkFeature
 from simq.model.inputs import input_files, refuse_to_replace
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
 from simq.running.chain_job import ChainJob
 from simq.running.day_job import DayJob
 from simq.running.defaults import default_measures, measures_by_span
 from simq.running.job import Job
+from simq.running.network_day_job import NetworkDayJob
+from simq.running.network_job import NetworkJob, deadlock_warning
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.rare_job import RareJob, RareStage
 from simq.running.rare_runs import far_measures, with_pointers
-from simq.running.record_table import record_keeper
+from simq.running.record_table import Keeper, RecordKeeper, Write, record_keeper
 from simq.running.replays import REPLAYS_NOTE, with_horizon
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation, unit_of_length
+from simq.running.visit_table import VisitKeeper
 from simq.sampling.reuse import reused_numbers
 from simq.spans import by_spans
 
 if TYPE_CHECKING:
     from simq.engines.station import Station
 
-AnyJob = Job | ChainJob | DayJob | RareJob
-AnyStage = Stage | ChainStage | DayStage | RareStage
+PlainJob = Job | DayJob | NetworkJob | NetworkDayJob
+AnyJob = Job | ChainJob | DayJob | RareJob | NetworkJob | NetworkDayJob
+AnyStage = Stage | ChainStage | DayStage | RareStage | NetworkStage | NetworkDayStage
 
 DEFAULT_PRECISION = 0.05
 LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
 PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
-TABLE_LENGTH = 2**21  # the rows of a day that nobody asked for are waited for this long
+TABLE_LENGTH = 2**21  # the default rows of a day or a network are waited for this long
 
 
 @with_spelling_help
 def simulate(
-    model: Model | Chain,
+    model: Model | Network | Chain,
     measures: str | Iterable[str] | None = None,
     *,
     by: float | str | None = None,
@@ -64,7 +77,7 @@ def simulate(
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    station: "type[Station] | None" = None,
+    station: "type[Station] | Mapping[str, type[Station]] | None" = None,
     rare: bool = False,
 ) -> Simulation:
     """Simulate a model, and estimate its measures with confidence intervals.
@@ -74,14 +87,15 @@ def simulate(
 
     Parameters
     ----------
-    model : Model or Chain
-        The queue, or a Markov chain of your own. A chain's jumps count as its customers.
+    model : Model, Network or Chain
+        The queue, the network, or a Markov chain of your own. A network's customers are those who enter it, or the
+        visits if it is closed. A chain's jumps count as its customers.
     measures : str or list of str, optional
         Names such as ``"waiting_time.quantile(0.99)"``. The default is the main means and quantiles.
     by : float or str, optional
         For a model with a horizon or a trace, give each measure for each interval of this length, such as ``"30 min"``.
     records : bool, str or path
-        A CSV file for a row per customer. True keeps the rows in the result instead.
+        A CSV file for a row per customer, or in a network per visit. True keeps the rows in the result instead.
     seed : int, optional
         The same seed gives the same numbers, with either engine and any number of workers. Without one, a seed is
         drawn and kept in the result.
@@ -90,7 +104,8 @@ def simulate(
     precision : float, optional
         Run until each half-width is at most this share of its estimate, such as 0.01. Not with `customers`.
     max_customers : int, optional
-        Where an automatic run gives up, and says so. The default is 2**28, or 2**24 in the SimPy engine.
+        Where an automatic run gives up, and says so. The default is 2**28, or 2**24 in the SimPy engine. In a network
+        it is about that many visits.
     confidence : float
         The level of the intervals.
     engine : {"auto", "simpy", "compiled"}
@@ -105,8 +120,8 @@ def simulate(
         The address of a Dask cluster that shares them instead.
     checkpoint : str or path, optional
         A folder that keeps finished work, so that the same call goes on from it.
-    station : subclass of Station, optional
-        A rule of your own.
+    station : subclass of Station, or dict, optional
+        A rule of your own. In a network, give one for each station that has one, as in ``{"triage": MyStation}``.
     rare : bool
         Whether to estimate ``waiting_time.sf(x)`` and ``sojourn_time.sf(x)``, or with a capacity ``loss_probability``,
         by importance sampling, which reaches 1e-15 and beyond. It is for one FCFS server with light-tailed service
@@ -132,13 +147,14 @@ def simulate(
     """
     measures = as_texts(measures)
     if not isinstance(model, Chain):
-        model = with_horizon(checked_model(model), measures, by)
+        model = with_horizon(model if isinstance(model, Network) else checked_model(model), measures, by)
     asked = parse_numbers(measures, model)
     rows = asked if by is None else _by_spans(asked, by, model)
     asked = asked and rows
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
     options = RunOptions.among(locals())
+    _check_rare(model, options)
     if isinstance(model, Chain) or options.rare:
         if records:
             lacking = "a chain" if isinstance(model, Chain) else "rare-event simulation"
@@ -148,31 +164,59 @@ def simulate(
         return run_job(other, asked)
     rows = rows or default_measures(model)
     days = 1 if model.day and replications == 1 else None
-    job = DayJob(model, rows, options, days=days) if model.day else Job(model, rows, options)
+    job = _plain_job(model, rows, options, days=days)
     if records:
         _check_records(records, job)
-    if reuse := reused_numbers(model, job.options.seed):
+    if reuse := _reuse(job):
         warnings.warn(reuse, RuntimeWarning, stacklevel=3)
     job.options.claim_checkpoint("simulate", [model], asked if by is None else rows, **({"days": days} if days else {}))
     if job.instability:
         warnings.warn(f"{job.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=3)
+    if isinstance(model, Network) and (deadlock := deadlock_warning(model)):
+        warnings.warn(deadlock, RuntimeWarning, stacklevel=3)
     if not records:
         return run_job(job, asked)
-    with record_keeper(records, job.plan.encoding) as keeper:
+    with record_keeper(records, partial(_keeper, job)) as keeper:
         result = run_job(job, asked, keeper.add_days if model.day else keeper.add)
     return replace(result, records=keeper.frame())
 
 
-def _by_spans(asked: list[Measure], by: Any, model: Model | Chain) -> list[Measure]:
+def _by_spans(asked: list[Measure], by: Any, model: Model | Network | Chain) -> list[Measure]:
     if isinstance(model, Chain):
         raise ModelError("is for a queue with a horizon. Ask a chain for each span, with @during(a,b).", ("by",))
     return by_spans(asked or measures_by_span(model), by, model)
 
 
-def _check_records(records: Any, job: Job | DayJob) -> None:
+def _keeper(job: PlainJob, write: Write | None) -> Keeper:
+    if isinstance(job, NetworkJob | NetworkDayJob):
+        return VisitKeeper(list(job.model.stations), job.plan.encodings, write)
+    return RecordKeeper(job.plan.encoding, write)
+
+
+def _reuse(job: PlainJob) -> str | None:
+    """The first station of a network draws the numbers of a single queue."""
+    queue = next(iter(job.model.queues.values())) if isinstance(job.model, Network) else job.model
+    return reused_numbers(queue, job.options.seed) if stands_alone(queue) else None
+
+
+def _warnings(job: PlainJob) -> list[str]:
+    deadlock = deadlock_warning(job.model) if isinstance(job.model, Network) else None
+    return [f"Warning: {each}" for each in (_reuse(job), deadlock) if each]
+
+
+def _check_rare(model: Model | Network | Chain, options: RunOptions) -> None:
+    if options.rare and isinstance(model, Network):
+        raise Unsupported(
+            "rare-event simulation is for a single queue, and cannot take a network.",
+            advice="Simulate without --rare.",
+            features=[NetworkFeature.NETWORK.value],
+        )
+
+
+def _check_records(records: Any, job: PlainJob) -> None:
     if not isinstance(records, bool | str | os.PathLike):
         raise ModelError(f"must be True or the name of a file, but is {records!r:.60}.", ("records",))
-    if job.options.replications > 1 and isinstance(job, Job):
+    if job.options.replications > 1 and not job.model.day:
         raise ModelError("records are of one run, so they cannot go with replications.")
     if job.options.placement.is_elsewhere:
         raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
@@ -180,10 +224,55 @@ def _check_records(records: Any, job: Job | DayJob) -> None:
         refuse_to_replace(records, input_files(job.model))
 
 
-def job_for(model: Model | Chain, measures: Sequence[Measure], options: RunOptions, with_laws: bool = False) -> AnyJob:
+def job_for(
+    model: Model | Network | Chain, measures: Sequence[Measure], options: RunOptions, with_laws: bool = False
+) -> AnyJob:
     if isinstance(model, Chain):
         return ChainJob(model, measures, options)
-    return (RareJob if options.rare else DayJob if model.day else Job)(model, measures, options, with_laws)
+    _check_rare(model, options)
+    if options.rare and isinstance(model, Model):
+        return RareJob(model, measures, options, with_laws)
+    return _plain_job(model, measures, options, with_laws)
+
+
+def _plain_job(
+    model: Model | Network,
+    measures: Sequence[Measure],
+    options: RunOptions,
+    with_laws: bool = False,
+    days: int | None = None,
+) -> PlainJob:
+    if isinstance(model, Network):
+        if model.day:
+            return NetworkDayJob(model, measures, options, with_laws, days=days)
+        return NetworkJob(model, measures, options, with_laws)
+    if isinstance(options.station, Mapping):
+        raise ModelError("goes by name only in a network. For a single queue, give the class itself.", ("station",))
+    return (
+        DayJob(model, measures, options, with_laws, days=days)
+        if model.day
+        else Job(model, measures, options, with_laws)
+    )
+
+
+def laws_of(job: AnyJob, stage: AnyStage) -> dict[str, StageEstimate]:
+    """The consistency checks of a job `with_laws`, each a ratio that should be 1."""
+    if isinstance(job, NetworkJob | NetworkDayJob):
+        changed = [name for name, station in job.own.items() if not _serves_plainly(station, job.model.queues[name])]
+        if isinstance(stage, NetworkDayStage):
+            return laws_of_network_days(stage, changed)
+        assert isinstance(stage, NetworkStage)
+        return laws_of_a_network(stage, changed)
+    plain = stage.plain if isinstance(stage, RareStage) else stage
+    if not isinstance(plain, Stage | DayStage):
+        return {}
+    is_plain = _serves_plainly(job.options.station, plain.plan.model)
+    return laws_of_a_day(plain, is_plain) if isinstance(plain, DayStage) else conservation_laws(plain, is_plain)
+
+
+def _serves_plainly(station: "type[Station] | None", queue: Model) -> bool:
+    """A rule that chooses by service time changes the mean service of those who do not give up."""
+    return not station or not (changes_service(station) or queue.has_patience)
 
 
 def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulation:
@@ -204,13 +293,15 @@ def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulati
 
 def _as_requested(run: Simulation, job: AnyJob, asked: Sequence[Measure]) -> Simulation:
     """Of a station it keeps only the name, since a class that is defined in a function cannot be pickled."""
-    options = vars(job.options) | {"station": job.options.station and job.options.station.__name__}
+    station = job.options.station
+    names = {at: each and each.__name__ for at, each in station.items()} if isinstance(station, Mapping) else None
+    options = vars(job.options) | {"station": names or (station and station.__name__)}
     return replace(run, details=run.details._replace(options=options, is_asked=bool(asked)))
 
 
 def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[str]:
     """What an automatic run still waits for."""
-    if isinstance(stage, DayStage) and stage.unsettled:
+    if isinstance(stage, DayStage | NetworkDayStage) and stage.unsettled:
         return ["there were enough days"]
     if stage.unsettled:
         return [] if stage.is_growing and stage.customers >= LONGEST_GROWTH else ["the run had settled"]
@@ -220,7 +311,7 @@ def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[s
         unmet.append(f"the main means were within {100 * widest:g}%")
     elif not asked and not all(found.resolved for found in watched):
         unmet.append("the main means were resolved")
-    elif not asked and isinstance(stage, DayStage) and stage.customers < TABLE_LENGTH:
+    elif not asked and _is_a_table(stage) and stage.customers < TABLE_LENGTH:
         rows = map(stage.estimate, job.measures)
         unmet += ["every row was resolved"] * any(row.bounds and not (row.resolved or row.is_hopeless) for row in rows)
     means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
@@ -236,6 +327,13 @@ def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[s
     return unmet
 
 
+def _is_a_table(stage: AnyStage) -> bool:
+    """Whether the default rows are of several spans or stations, of which the main means tell little."""
+    return isinstance(stage, DayStage | NetworkDayStage) or (
+        isinstance(stage, NetworkStage) and len(stage.stations) > 1
+    )
+
+
 def is_given_up(job: AnyJob, stage: AnyStage, found: StageEstimate) -> bool:
     """Whether a longer run is of no use to this row."""
     return found.is_hopeless or (found.bounds is None and stage.customers >= max(PATIENT_LENGTH, job.budget // 16))
@@ -245,15 +343,14 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
     if isinstance(job, ChainJob):
         assert isinstance(stage, ChainStage)
         return job.summary(stage, list(notes))
-    if isinstance(job, DayJob):
-        assert isinstance(stage, DayStage)
-        reuse = reused_numbers(job.model, job.options.seed)
-        return job.summary(stage, [*notes, *[f"Warning: {reuse}"] * bool(reuse)])
+    if isinstance(job, DayJob | NetworkDayJob):
+        assert isinstance(stage, DayStage | NetworkDayStage)
+        return job.summary(stage, [*notes, *_warnings(job)])
     if isinstance(job, RareJob):
         assert isinstance(stage, RareStage)
         plain = summary(job.plain, stage.plain, notes) if job.plain and stage.plain else None
         return job.summary(stage, list(notes), plain)
-    assert isinstance(stage, Stage)
+    assert isinstance(stage, Stage | NetworkStage)
     model, options = job.model, job.options
     notes = [*reading_notes(model), *notes]
     if job.instability:
@@ -268,8 +365,7 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
             f"The {replay} ends with {stage.stranded:,} still waiting, whom no rule would serve unless more came. "
             "They count against service_level, but in no waiting or sojourn time."
         )
-    if reuse := reused_numbers(model, options.seed):
-        notes.append(f"Warning: {reuse}")
+    notes += _warnings(job)
     result = result_of(stage, job.measures, notes, options.seed, job.engine, options.replications)
     estimates = [found.plain() for found in final_estimates(job, stage)]
     return replace(result, details=result.details._replace(estimates=estimates))
@@ -281,23 +377,22 @@ def final_estimates(job: AnyJob, stage: AnyStage) -> list[StageEstimate]:
 
 
 def result_of(
-    stage: Stage,
+    stage: Stage | NetworkStage,
     measures: Sequence[Measure],
     notes: Iterable[str],
     seed: int | None = None,
     engine: str | None = None,
     replications: int = 1,
 ) -> Simulation:
-    batch_means, estimates = stage.batch_means, [stage.estimate(each).plain() for each in measures]
-    warm_up_slots = SLOTS - len(batch_means.slots(IN_SYSTEM))
+    estimates = [stage.estimate(each).plain() for each in measures]
     return Simulation(
         model=stage.plan.model,
         seed=seed,
         engine=engine,
         customers=stage.customers,
         replications=replications,
-        confidence=batch_means.intervals.confidence,
+        confidence=stage.intervals.confidence,
         ready=not (stage.unsettled or stage.plan.instability),
         notes=tuple(notes),
-        details=RunDetails(measures, estimates, stage.history, batch_means.slot_means(IN_SYSTEM), warm_up_slots),
+        details=RunDetails(measures, estimates, stage.history, stage.in_system_by_slot(), stage.warm_up_slots),
     )

@@ -11,12 +11,13 @@ from typing import Any
 
 from simq.encoding import Encoding
 from simq.errors import Unsupported
-from simq.estimation.diagnostics.scope import not_understood
+from simq.estimation.diagnostics.day_certainty import is_certain_in_a_day, why_no_value
 from simq.estimation.diagnostics.unmet.upsets import Upsets, servers_around
 from simq.estimation.plan import BUSY_SERVERS, IN_ORBIT, IN_SYSTEM, STAYS, Known, Needs, Tallied
 from simq.estimation.series import COUNTS, Series
 from simq.estimation.tally import BATCHES, COUNT_BITS, SLOTS, TIME_BITS
 from simq.measures import Measure, Variable
+from simq.model.day import Day
 from simq.model.queue import PREEMPTIVE, Model
 from simq.records import ABANDON, BALK, DEPART, LOSE
 from simq.spans import Span, span_of
@@ -32,13 +33,30 @@ DIGITS_OF_A_TIME = 40  # in ticks, and binary
 MOST_BINS = 2**24  # of a count, whose bins are wider than one number only if it would take more
 
 
+def check_numbers(numbers: int) -> None:
+    if numbers > MOST_NUMBERS:
+        raise Unsupported(
+            f"these measures need {numbers:,} sums, but the limit is {MOST_NUMBERS:,}.",
+            advice="Ask for fewer spans or fewer quantiles at a time.",
+        )
+
+
 class DayPlan(Tallied):
+    has_late_arrivals = False  # whether some come after the horizon, and so in no span
+
     def __init__(
-        self, model: Model, measures: Sequence[Measure], *, known: Known = Known.EVERYTHING, with_laws: bool = False
+        self,
+        model: Model,
+        measures: Sequence[Measure],
+        *,
+        known: Known = Known.EVERYTHING,
+        with_laws: bool = False,
+        encoding: Encoding | None = None,
+        day: Day | None = None,
     ) -> None:
-        super().__init__(model, Encoding.of(model), known, {})
+        super().__init__(model, encoding or Encoding.of(model), known, {})
         assert model.day
-        self.day, self.whole = model.day, (0.0, model.day.horizon)
+        self.day, self.whole = day or model.day, (0.0, model.day.horizon)
         self._moments: dict[Series, set[float]] = {}
         self._upsets: dict[float, Upsets] = {}
         self._span = self.whole  # of the measure that is being added
@@ -47,15 +65,11 @@ class DayPlan(Tallied):
             self._add(measure)
         self._span = self.whole
         if with_laws:
-            self._need(IN_SYSTEM, STAYS, Series("outcome"), *[IN_ORBIT] * bool(model.retrial))
-            self._need(*(self.series_of(Variable(WORK, (name,))) for name in model.class_names))
+            self._add_laws()
         self.cuts = {series: sorted(moments) for series, moments in self._moments.items()}
         self._places = {series: {cut: at for at, cut in enumerate(cuts)} for series, cuts in self.cuts.items()}
-        if (numbers := sum(map(self._numbers, self.needs))) > MOST_NUMBERS:
-            raise Unsupported(
-                f"these measures need {numbers:,} sums, but the limit is {MOST_NUMBERS:,}.",
-                advice="Ask for fewer spans or fewer quantiles at a time.",
-            )
+        self.numbers = sum(map(self._numbers, self.needs))
+        check_numbers(self.numbers)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_upsets": {}}  # a worker has no use for them
@@ -67,14 +81,20 @@ class DayPlan(Tallied):
         quantities = "in_system", "waiting_time" if waits_tell else "sojourn_time"
         return [Measure("", Variable(quantity), "mean") for quantity in quantities]
 
-    @cached_property
-    def not_understood(self) -> str | None:
-        return not_understood(self.model)
+    def why_no_value(self, variable: Variable) -> str | None:
+        return why_no_value(variable, self.model)
+
+    def is_certain(self, measure: Measure) -> bool:
+        """Whether a value that never varied in the run cannot vary at all."""
+        return is_certain_in_a_day(measure, self.model)
 
     def upsets(self, span: Span) -> Upsets:
         if (servers := servers_around(span, self.model)) not in self._upsets:
-            self._upsets[servers] = Upsets(self.model, servers)
+            self._upsets[servers] = self._new_upsets(servers)
         return self._upsets[servers]
+
+    def _new_upsets(self, servers: float) -> Upsets:
+        return Upsets(self.model, servers)
 
     @property
     def busy_series(self) -> list[Series]:
@@ -121,6 +141,10 @@ class DayPlan(Tallied):
         for each in series:
             self._moments.setdefault(each, set()).update(self._span)
         return super()._need(*series)
+
+    def _add_laws(self) -> None:
+        self._need(IN_SYSTEM, STAYS, Series("outcome"), *[IN_ORBIT] * bool(self.model.retrial))
+        self._need(*(self.series_of(Variable(WORK, (name,))) for name in self.model.class_names))
 
     def _add(self, measure: Measure) -> None:
         variable = measure.variable

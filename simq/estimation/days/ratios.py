@@ -136,7 +136,7 @@ class Ratios(Statistics):
     def _utilization(self) -> StageEstimate:
         plan = self.plan
         time, busy = self.slots(BUSY_SERVERS)[:, 0], np.sum([self.slots(each)[:, 1] for each in plan.busy_series], 0)
-        found = self._positive(busy, time * plan.day.mean_servers(*self._span))
+        found = self._positive(busy, time * plan.day.mean_servers(*self._span) * plan.copies)
         may_exceed_1 = plan.day.has_shifts and plan.model.shift_end != "preempt"
         if may_exceed_1 or found.high is None:
             return found

@@ -8,8 +8,7 @@ from simq.estimation.batch_means import exact_only
 from simq.estimation.days.plan import DayPlan
 from simq.estimation.days.ratios import DayIntervals, Ratios
 from simq.estimation.days.tally import CENSUS
-from simq.estimation.diagnostics import heavy_tails
-from simq.estimation.diagnostics.day_certainty import is_certain_in_a_day, is_of_customers, why_no_value
+from simq.estimation.diagnostics.day_certainty import is_of_customers
 from simq.estimation.diagnostics.unmet import Sighting
 from simq.estimation.diagnostics.unmet.upsets import Upsets
 from simq.estimation.intervals import StageEstimate, multiplier
@@ -43,7 +42,7 @@ class DayStage:
     @property
     def unsettled(self) -> str | None:
         """Why no interval of this run can be trusted yet."""
-        days = "replays" if self.plan.model.trace else "days"
+        days = "replays" if self.plan.is_replay else "days"
         return f"it takes {FEWEST_DAYS} {days} to trust an interval" if self.days < FEWEST_DAYS else None
 
     @property
@@ -71,22 +70,22 @@ class DayStage:
 
     def _qualified(self, measure: Measure) -> StageEstimate:
         plan, model = self.plan, self.plan.model
-        if reason := exact_only(measure, model) or why_no_value(measure.variable, model):
+        if reason := exact_only(measure, model) or plan.why_no_value(measure.variable):
             return StageEstimate(None, reason=reason, is_hopeless=True)
         found = self.over(span_of(measure.variable, model)).estimate(measure)
         if found.estimate is None or math.isnan(found.estimate):
             return NOT_SEEN
         if self.days == 1:
-            return StageEstimate(found.estimate, reason=ONE_REPLAY if model.trace else ONE_DAY)
+            return StageEstimate(found.estimate, reason=ONE_REPLAY if plan.is_replay else ONE_DAY)
         if reason := plan.not_understood:
             return replace(found, resolved=False, reason=reason, is_hopeless=True)
         if measure.statistic == "var" and not found.estimate:
             found = StageEstimate(0.0, reason=NEVER_VARIED)
         assert found.estimate is not None
         is_still = found.bounds is None or found.low == found.high
-        if is_still and plan.follows_model(measure.variable.quantity) and is_certain_in_a_day(measure, model):
+        if is_still and plan.follows_model(measure.variable.quantity) and plan.is_certain(measure):
             return self.intervals.constant(found.estimate)
-        if reason := heavy_tails.infinite_moment(measure, model):
+        if reason := plan.infinite_moment(measure):
             return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
         if self.unsettled:
             return replace(found, resolved=False, reason=self.unsettled)
@@ -95,15 +94,17 @@ class DayStage:
         if reason := self._doubt_of_quantile(found):
             return replace(found, resolved=False, reason=reason)
         if reason := self.doubt(seen := self._sighting(measure, found)):
-            is_hopeless = self._upsets(seen).is_out_of_reach(seen, self.days, self.census, self._most_days)
-            return replace(found, resolved=False, reason=reason, is_hopeless=is_hopeless)
+            return replace(found, resolved=False, reason=reason, is_hopeless=self.is_out_of_reach(seen))
         return found
 
     def doubt(self, seen: Sighting) -> str | None:
         """Why the model's laws speak against an interval this narrow."""
-        return self._upsets(seen).doubt(seen, self.days, self.census)
+        return self.upsets(seen).doubt(seen, self.days, self.census)
 
-    def _upsets(self, seen: Sighting) -> Upsets:
+    def is_out_of_reach(self, seen: Sighting) -> bool:
+        return self.upsets(seen).is_out_of_reach(seen, self.days, self.census, self._most_days)
+
+    def upsets(self, seen: Sighting) -> Upsets:
         return self.plan.upsets(span_of(seen.measure.variable, self.plan.model))
 
     def _doubt_of_quantile(self, found: StageEstimate) -> str | None:

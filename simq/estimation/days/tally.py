@@ -1,6 +1,6 @@
 """The running sums of independent days. The days are dealt out to the slots in turn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ from simq.arrays import Array
 from simq.estimation.days.loops import NO_COLUMN, add_by_cell, list_counts, list_leavers
 from simq.estimation.days.plan import DEPARTURES, HELD_SERVERS, WORK, DayPlan
 from simq.estimation.loops import bin_of
-from simq.estimation.observers import SERVER_EPISODES
+from simq.estimation.observers import SERVER_EPISODES, serving_changes
 from simq.estimation.plan import BUSY_SERVERS
-from simq.estimation.series import CHANGES, SERVER_CHANGES, UNWEIGHTED, Series
+from simq.estimation.series import SERVER_CHANGES, UNWEIGHTED, Series
 from simq.estimation.states import count_changes
 from simq.estimation.tally import BATCHES, SLOTS, SLOTS_PER_BATCH, Sums, joint_vote, widened
 from simq.estimation.workload import HELD_UP
@@ -83,7 +83,7 @@ def _leavers(series: Series, plan: DayPlan) -> Callable[[DayRecords], _Listing]:
     by_code = series.by_code(plan.encoding, codes, series.subject) - 1
     cuts = _ticks(series, plan) - plan.encoding.slack  # what rounding has put just before a cut is at it
     if when == ARRIVED and plan.cuts[series][-1] == plan.day.horizon:
-        cuts[-1] = NEVER
+        cuts[-1] = cuts[-1] + 2 * plan.encoding.slack + 1 if plan.has_late_arrivals else NEVER
     latest = plan.encoding.moment(plan.day.horizon) if series.quantity == "stay" else NEVER
 
     def listing(records: DayRecords) -> _Listing:
@@ -106,7 +106,7 @@ def _counts(series: Series, plan: DayPlan) -> Callable[[DayRecords], _Listing]:
     if of_servers:
         changes = np.array([of_servers.get(what, 0) for what in range(EVENT_TYPES)])
     elif series == BUSY_SERVERS:
-        changes = series.by_code(plan.encoding, {} if model.group_service else CHANGES["in_service"], ())
+        changes = serving_changes(model, plan.encoding)
     else:
         changes = count_changes(series, plan.encoding)
     cuts = _ticks(series, plan) + at_instants * plan.encoding.slack
@@ -120,7 +120,7 @@ def _counts(series: Series, plan: DayPlan) -> Callable[[DayRecords], _Listing]:
         list_counts(events, starts, changes, cuts, at_instants, values, weights, cells, ends)
         values = values[: ends[-1]]
         if series == BUSY_SERVERS and model.discipline == "sharing":  # more than the servers are in service
-            np.minimum(values, min(model.servers, NEVER), out=values)
+            np.minimum(values, min(model.servers * plan.copies, NEVER), out=values)
         return _Listing(values, weights, cells, ends)
 
     return listing
@@ -159,14 +159,15 @@ class DayTallies:
     """Every series of a plan, from the day of this number on. With `is_one_day`, the values are kept too."""
 
     def __init__(self, plan: DayPlan, first_day: int, is_one_day: bool = False) -> None:
-        self._tallies = [_Tally(series, plan, is_one_day) for series in plan.needs]
+        self._tallies = {series: _Tally(series, plan, is_one_day) for series in plan.needs}
         self._day, self._has_orbit = first_day, bool(plan.model.retrial)
         self._census = np.zeros(len(CENSUS))
 
-    def add(self, records: DayRecords) -> None:
+    def add(self, records: DayRecords, instead: Mapping[Series, DayRecords] = {}) -> None:
+        """Some series may be read from other records `instead`."""
         slots = slots_of(self._day, records.days)
-        for tally in self._tallies:
-            tally.add(records, slots)
+        for series, tally in self._tallies.items():
+            tally.add(instead.get(series, records), slots)
         self._day += records.days
         self._census += self._counted(records)
 
@@ -182,7 +183,7 @@ class DayTallies:
     def sums(self) -> Sums:
         parts = {
             f"{part}.{index}": table
-            for index, tally in enumerate(self._tallies)
+            for index, tally in enumerate(self._tallies.values())
             for part, table in tally.parts().items()
         }
         return parts | {"census": self._census}

@@ -17,6 +17,11 @@ JUST_ABOVE_0 = math.ulp(0.0)
 
 def is_certain(measure: Measure, model: Model) -> bool:
     """Under the model's own rules."""
+    return is_forced(measure, model) or (not model.day and has_no_randomness(model))
+
+
+def is_forced(measure: Measure, model: Model) -> bool:
+    """Whenever the customers come."""
     variable, quantity = measure.variable, measure.variable.quantity
     unserved = unserved_shares(model)
     if quantity in ("loss_probability", "abandon_probability", "balk_probability") and quantity not in unserved:
@@ -32,7 +37,7 @@ def is_certain(measure: Measure, model: Model) -> bool:
             return True
     if quantity == "in_setup" and model.setup and not model.setup.time and not variable.epoch:
         return True
-    return _is_out_of_range(measure, model) or (not model.day and _has_no_randomness(model))
+    return _is_out_of_range(measure, model)
 
 
 def _most_present(model: Model) -> float:
@@ -115,7 +120,7 @@ def is_constant(law: TimeLaw) -> bool:
     return (atoms := law.atoms()) is not None and np.ptp(atoms.values) == 0
 
 
-def _has_no_randomness(model: Model) -> bool:
+def has_no_randomness(model: Model) -> bool:
     """Other rules toss coins, or have times of their own, which may bring an event that is still to come."""
     kernels = [stream.kernel() for stream in streams_of(model.arrivals)]
     return (

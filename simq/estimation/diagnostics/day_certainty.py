@@ -44,10 +44,10 @@ def is_certain_in_a_day(measure: Measure, model: Model) -> bool:
     """Under the model's own rules."""
     if is_certain(measure, model) or _has_no_randomness(model):
         return True
-    return (_is_certain_of_customers if is_of_customers(measure.variable) else _is_certain_in_time)(measure, model)
+    return (is_certain_of_customers if is_of_customers(measure.variable) else is_certain_in_time)(measure, model)
 
 
-def _is_certain_of_customers(measure: Measure, model: Model) -> bool:
+def is_certain_of_customers(measure: Measure, model: Model) -> bool:
     assert model.day
     variable, quantity = measure.variable, measure.variable.quantity
     if quantity == "abandon_probability":
@@ -63,7 +63,7 @@ def _is_certain_of_customers(measure: Measure, model: Model) -> bool:
     return False
 
 
-def _is_certain_in_time(measure: Measure, model: Model) -> bool:
+def is_certain_in_time(measure: Measure, model: Model) -> bool:
     day, variable, quantity = model.day, measure.variable, measure.variable.quantity
     assert day
     begin, end = span_of(variable, model)
@@ -77,7 +77,7 @@ def _is_certain_in_time(measure: Measure, model: Model) -> bool:
             model, names, 0.0, end
         )
 
-    if not end and _starts_alike(variable, model):
+    if not end and starts_alike(variable, model):
         return True
     if variable.kind is Kind.SERVER_COUNT and model.breakdown and model.breakdown.when == "always":
         return False
@@ -95,7 +95,7 @@ def _is_certain_in_time(measure: Measure, model: Model) -> bool:
     return stays_put and bool(model.trace or not _may_arrive(model, variable.subject, 0.0, end))
 
 
-def _starts_alike(variable: Variable, model: Model) -> bool:
+def starts_alike(variable: Variable, model: Model) -> bool:
     """Whether a count is the same on every day, after all that happens at time 0."""
     draws_lots = model.discipline == "random" or bool(model.features & BY_SIZE)
     is_by_lot = draws_lots and variable.subject and variable.quantity != "in_system" and len(model.class_names) > 1

@@ -43,7 +43,7 @@ def infinite_moment(measure: Measure, model: Model) -> str | None:
         variable, order = Variable("service_time", variable.subject), 1
     if not order:
         return None
-    tail = _tail(variable, model)
+    tail = tail_of(variable, model)
     if order >= tail.infinite:
         return "this moment is infinite, because of a heavy tail; the estimate is only what the run saw"
     if order >= tail.unsteady:
@@ -60,11 +60,28 @@ def long_memory(model: Model) -> str | None:
     return None
 
 
+def longest_hold(model: Model) -> float:
+    """The index of the times for which a server may serve nobody else."""
+    is_shared = _is_taken_over(model) or model.discipline == "srpt"
+    return min(math.inf if is_shared else _holding_index(model, ()), _pause_index(model))
+
+
+def keeps_a_backlog(model: Model) -> bool:
+    """Whether all of a rush of customers may pile up, in the line or in the orbit."""
+    return bool(model.retrial) or not (has_bounded_line(model) or _all_give_up(model) or model.servers == math.inf)
+
+
+def waits_for_others(model: Model) -> bool:
+    """Whether a wait may last as long as a gap."""
+    fewest = max(model.group_service.fewest_to_start if model.group_service else 1, _threshold(model))
+    return fewest > 1 and not _all_give_up(model)
+
+
 def _index(laws: Iterable[TimeLaw | None]) -> float:
     return min((law.tail_index for law in laws if law), default=math.inf)
 
 
-def _tail(variable: Variable, model: Model) -> Tail:
+def tail_of(variable: Variable, model: Model) -> Tail:
     names, quantity = () if variable.of_batches else variable.subject, variable.quantity
     if variable.kind is Kind.SERVER_COUNT or quantity == "in_service":
         return LIGHT
@@ -77,8 +94,7 @@ def _tail(variable: Variable, model: Model) -> Tail:
     line, orbit, wait = _queueing(model, ahead)
     if variable.kind in (Kind.COUNT, Kind.BATCH_COUNT):
         return orbit if quantity == "in_orbit" else line
-    gathers = max(model.group_service.fewest_to_start if model.group_service else 1, _threshold(model)) > 1
-    wait |= Tail.of_one(gaps if gathers and not _all_give_up(model) else math.inf)
+    wait |= Tail.of_one(gaps if waits_for_others(model) else math.inf)
     if model.feedback and not (_is_taken_over(model) or model.discipline == "srpt"):
         own = min(own, _all_at_once(ahead, model.servers))  # one who was sent back waits, whatever its patience
     return {

@@ -14,7 +14,7 @@ from simq.arrays import Array
 from simq.estimation.diagnostics.unmet import outcomes, spells
 from simq.estimation.diagnostics.unmet.census import UNSEEN, Census
 from simq.estimation.diagnostics.unmet.chances import Chances
-from simq.estimation.diagnostics.unmet.course import Course
+from simq.estimation.diagnostics.unmet.course import Course, Limits
 from simq.estimation.diagnostics.unmet.effects import Effects, Sighting
 from simq.estimation.diagnostics.unmet.outcomes import Outcomes
 from simq.estimation.diagnostics.unmet.rules import RuleEvents
@@ -109,15 +109,28 @@ class Unmet:
             found += [(each, course.only(chosen), share_met * ~is_cut_short[chosen])] if chosen.any() else []
         return found
 
-    def _events(self, seen: Sighting) -> Iterator[_Events]:
-        chances, model, variable = self._chances, self._chances.model, seen.measure.variable
-        level = chances.level_of(variable)
+    def outstanding(self) -> list[tuple[Spells, Course, Array]]:
+        """For each cause, the course of the spells that stand out, and the share of them that count as met."""
+        return self._outstanding(None)
+
+    def effects_of(self, others: Spells, seen: Sighting) -> Array:
+        """Of spells that do not come from the model's own laws."""
+        limits, effects = self._effects(seen)
+        return effects.of(Course.of(others, self._chances.baseline, limits), others.holds_a_server)
+
+    def _effects(self, seen: Sighting) -> tuple[Limits, Effects]:
+        chances, model = self._chances, self._chances.model
+        level = chances.level_of(seen.measure.variable)
         limits = chances.courses(level)[0]
         if level is not None:
             delay = 1 / max(1 - chances.load_up_to(level - 1), limits.spare)
         else:  # out of turn, a few customers wait for the whole backlog to go, which the higher moments feel
             delay = 1.0 if model.discipline == "fcfs" else limits.spare ** (1 / (seen.measure.order or 1) - 1)
-        effects = Effects(seen, chances.baseline, limits, self._customers, delay)
+        return limits, Effects(seen, chances.baseline, limits, self._customers, delay)
+
+    def _events(self, seen: Sighting) -> Iterator[_Events]:
+        chances, model, variable = self._chances, self._chances.model, seen.measure.variable
+        level, (limits, effects) = chances.level_of(variable), self._effects(seen)
         for each, course, are_met in self._outstanding(level):
             # What a rare phase or batch brings may all be of the one class that the measure is about.
             focus = chances.share_of(variable) if each.cause in (spells.PHASES, spells.BATCHES) else 1.0

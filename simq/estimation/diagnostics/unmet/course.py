@@ -68,6 +68,8 @@ class Course(NamedTuple):
     line: Array  # the queue that those who wait find, beside the backlog
     usual_chance: Array  # the same two without the spell
     usual_line: Array
+    output: Array  # the rate at which customers leave during the spell, over the usual one
+    recovery: Array  # the last part of the span, in which they leave at the full rate
 
     @classmethod
     def of(cls, spells: Spells, baseline: Baseline, limits: Limits) -> "Course":
@@ -112,6 +114,8 @@ class Course(NamedTuple):
             line=line,
             usual_chance=usual_chance,
             usual_line=usual_line,
+            output=np.minimum(loads, paces) / min(load, 1.0),
+            recovery=recovery,
         )
 
     def only(self, chosen: Array) -> "Course":

@@ -27,6 +27,7 @@ VACATIONS, SETUPS, DELAYS, REPAIRS, CLUSTERS, UPTIMES, RETRIES, THINKING, SLOW_S
     "vacations", "set-ups", "delays before switching off", "repairs", "runs of breakdowns", "long uptimes",
     "times in the orbit", "times of thinking", "services at a slow server", "repeated services", "spells of crowding",
 )  # fmt: skip
+ELSEWHERE = "rare events elsewhere in the network"
 PAUSES = (VACATIONS, SETUPS, REPAIRS, CLUSTERS)
 
 
@@ -49,7 +50,7 @@ class Spells(NamedTuple):
 
     @property
     def is_of_a_rule(self) -> bool:
-        return self.cause in (*PAUSES, RETRIES, THINKING, CROWDING)
+        return self.cause in (*PAUSES, RETRIES, THINKING, CROWDING, ELSEWHERE)
 
     def lasting(self) -> "Spells":
         kept = (self.lengths > 0) & (self.rates > 0)

@@ -20,6 +20,7 @@ from simq.estimation.diagnostics.unmet.census import UNSEEN
 from simq.estimation.diagnostics.unmet.effects import Sighting
 from simq.estimation.diagnostics.unmet.outcomes import Outcomes
 from simq.measures import Kind
+from simq.model.day import Day
 from simq.model.parts import service_laws
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT
@@ -52,16 +53,19 @@ def servers_around(span: Span, model: Model) -> float:
 
 
 class Upsets:
-    """Those of a span in which at least so many `servers` are on duty, whenever any is."""
+    """Those of a span in which at least so many `servers` are on duty, whenever any is.
 
-    def __init__(self, model: Model, servers: float) -> None:
+    A station of a network has only mean rates. It gets the streams `entering` it, and its `peak` rate over the mean.
+    """
+
+    def __init__(self, model: Model, servers: float, entering: Day | None = None, peak: float = 1.0) -> None:
         assert model.day
         self._model, self._day, self._horizon = model, model.day, model.day.horizon
-        self._servers = servers
+        self._servers, self._entering = servers, entering or model.day
         self._slowness = 1 / min(model.speeds or (1.0,))
         self._service = model.mean_service_time * self._slowness / (1 - model.feedback)
         rates = sum(arrivals.customer_rate() * speeds for arrivals, speeds in self._day.streams)
-        self._peak_rate = float(np.max(rates))
+        self._peak_rate = peak * float(np.max(rates))
         backlog = sum(self._day.initial.values())
         busiest = (self._peak_rate * self._service + backlog) / self._servers
         # The chance that the other servers are busy, so that the loss of one matters.
@@ -165,8 +169,8 @@ class Upsets:
     def _of_laws(self) -> list[_Upset]:
         model, (values, rates) = self._model, self._services(())
         upsets = [self._holding(spells.SERVICES, Outcomes(abs(values) * self._slowness, rates))]
-        for arrivals, speeds in () if model.trace or model.population else self._day.streams:
-            if not (clock := float(speeds @ self._day.overlaps(0, self._horizon))):
+        for arrivals, speeds in () if model.trace or model.population else self._entering.streams:
+            if not (clock := float(speeds @ self._entering.overlaps(0, self._horizon))):
                 continue
             rate = arrivals.customer_rate()
             # With one unit of work for each customer, the load of a spell is its rate of arrivals.

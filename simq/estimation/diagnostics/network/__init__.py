@@ -1,0 +1,1 @@
+"""What the diagnostics of a single queue need to know of a network, and what a network adds to them."""

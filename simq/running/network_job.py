@@ -1,0 +1,86 @@
+"""The simulation of a network in its steady state, or of the replay of its trace."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+from simq.engines.choice import own_quantities
+from simq.engines.network_choice import OwnStations, network_engine, network_engine_name, own_stations
+from simq.estimation.network.parts import OwnRule
+from simq.estimation.network.plan import NetworkPlan
+from simq.estimation.network.stage import NetworkStage, successive_network_stages
+from simq.estimation.network.tally import NetworkTallies
+from simq.estimation.network.views import follows_copies
+from simq.estimation.plan import Known
+from simq.estimation.tally import Sums
+from simq.model.network import Network
+from simq.running.job import LongRun, Running, known_of, layout_of
+from simq.running.options import DEFAULT_BUDGETS
+from simq.sampling.network import NetworkSource
+from simq.sampling.network_sizes import customers_in_a_block, visits_per_customer
+from simq.sampling.streams import Seed
+
+LEAST_BUDGET = 2**16
+
+
+def own_rules(own: OwnStations, engine: str) -> dict[str, OwnRule]:
+    return {name: OwnRule(known_of(engine, station), own_quantities(station)) for name, station in own.items()}
+
+
+def default_budget(network: Network, engine: str) -> int:
+    """About as many visits as a single queue has customers. It is a power of two, so that variants share stages."""
+    return max(DEFAULT_BUDGETS[engine] >> math.floor(math.log2(visits_per_customer(network))), LEAST_BUDGET)
+
+
+def deadlock_warning(network: Network) -> str | None:
+    if not network.possible_deadlock:
+        return None
+    return (
+        f"The stations {', '.join(map(repr, network.possible_deadlock))} may end in a deadlock. This run met none, "
+        "so its estimates hold only until one comes."
+    )
+
+
+class NetworkJob(LongRun[Network, NetworkStage]):
+    """Its customers are the entries from outside, or the visits in a closed network."""
+
+    @cached_property
+    def own(self) -> OwnStations:
+        return own_stations(self.model, self.options.station)
+
+    @cached_property
+    def engine(self) -> str:
+        return network_engine_name(self.model, self.options.engine, self.own)
+
+    def _known_at(self, station: str | None) -> Known:
+        return known_of(self.engine, self.own.get(station or ""))
+
+    @cached_property
+    def plan(self) -> NetworkPlan:
+        return NetworkPlan(
+            self.model, self.measures, own_rules(self.own, self.engine), self.instability, self.with_laws
+        )
+
+    def _layout(self) -> list[Any]:
+        layout = [layout_of(part) for part in self.plan.parts.values()]
+        return [layout, self.plan.encoding.ticks_per_unit, customers_in_a_block(self.model)]
+
+    @property
+    def _default_budget(self) -> int:
+        return default_budget(self.model, self.engine)
+
+    def _begin(self, seed: Seed, length: int, is_kept: bool) -> Running:
+        with_visitors = is_kept or any(map(follows_copies, self.plan.parts.values()))
+        source = NetworkSource(self.model, self.plan.encodings, seed)
+        engine = network_engine(source, self.engine, self.own, with_visitors)
+        return Running(
+            engine.advance, engine.drain, NetworkTallies(self.plan, length), customers_in_a_block(self.model)
+        )
+
+    def _staged(self, run: Iterable[Sums], lengths: Iterable[int], replications: int = 1) -> Iterator[NetworkStage]:
+        return successive_network_stages(self.plan, run, lengths, self.options.confidence, replications)
+
+    def _over_replays(self, stages: list[NetworkStage]) -> NetworkStage:
+        stages[0].over_replays(stages)
+        return stages[0]
