@@ -49,7 +49,7 @@ class Source:
             self.steps = [steps]
         else:
             arrivals = from_outside(model.arrivals)
-            self._arrivals = arrivals and arrival_stream(arrivals, encoding, seed.child(ARRIVALS))
+            self._arrivals = arrival_stream(arrivals, encoding, seed.child(ARRIVALS)) if arrivals else None
             self.steps = self._step_streams(seed.child(GROUPS))
         self._services = self._service_streams(seed.child(SERVICES))
         self._patiences = patience_streams(model, encoding, seed.child(PATIENCES)) if model.has_patience else []

@@ -17,6 +17,33 @@ RULES = [feature for feature in STEADY if feature not in {*ARRIVALS, F.QBD, F.BA
 SOURCES = [*sorted(ARRIVALS), F.SEMI_MARKOV, F.MERGED_STREAMS, F.POPULATION, F.QBD]
 LOSING = {F.BALKING, F.PATIENCE, F.NON_EXPONENTIAL_PATIENCE, F.GENERAL_PATIENCE, F.RETRIAL, F.GENERAL_RULE_TIMES}
 CANNOT_BE_BLOCKED = {F.SHARING, F.SERVICE_BATCHES, F.QBD}
+# Of the first 500 networks, a few that together have all the `marks_of` that any has.
+COVER = (
+    27,
+    40,
+    48,
+    51,
+    59,
+    60,
+    64,
+    110,
+    115,
+    126,
+    146,
+    167,
+    175,
+    189,
+    254,
+    263,
+    266,
+    267,
+    271,
+    311,
+    345,
+    349,
+    467,
+    498,
+)
 
 
 def random_network(seed, days=False):
@@ -150,11 +177,5 @@ def marks_of(network):
     return marks
 
 
-def covering_networks(days, tries):
-    """Of the first networks, those that bring something that no earlier one had."""
-    seen = set()
-    for seed in range(tries):
-        network = random_network(seed, days)
-        if not seen >= (marks := marks_of(network)):
-            seen |= marks
-            yield seed, network
+def covering_networks():
+    return {seed: random_network(seed, days=seed % 3 == 2) for seed in COVER}

@@ -99,8 +99,9 @@ class Station(ABC):  # noqa: B024 (the metaclass is part of a station's fingerpr
         if is_preemptive(line) and self.discipline and model.breakdown:
             raise Unsupported("a discipline of your own that preempts cannot go with [breakdown].")
         fewest = model.group_service.fewest_to_start if model.group_service else 1
+        node: Node = Node(self.env, line, fewest, source.max_group)
         # The double underscores leave every other name to a user's subclass.
-        self.__node = node = Node(self.env, line, fewest, source.max_group)
+        self.__node = node
         crew = add_servers(source, node, overrides(kind, "idle", "may_start_service"))
         self.__plain_service = node.hooks.serve
         population = None if place else add_population(source, node)

@@ -1,7 +1,6 @@
 """One copy of a station: a single queue, to which the network brings its customers."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import simpy
@@ -23,14 +22,14 @@ from simq.sampling.streams import Seed
 
 
 class Copy:
-    """`order` is its place among all copies of the network. `after_step` is called whenever it has taken one."""
+    """`order` is its place among all copies of the network."""
 
     def __init__(
         self, source: StationSource, number: int, kind: type[Station], seed: Seed,
-        agenda: Agenda, order: int, log: Log, network: Surroundings, after_step: Callable[[], None],
+        agenda: Agenda, order: int, log: Log, network: Surroundings,
     ) -> None:  # fmt: skip
         self.number, self._source, self._agenda = number, source, agenda
-        self._log, self._network, self._after_step = log, network, after_step
+        self._log, self._network = log, network
         clocks = partial(CopyClock, agenda, order, self._step), partial(WatchfulCopyClock, agenda, order, self._step)
         place = Place(source.queue, clocks, self._connect)
         place.steps, place.station_seed = source.steps_of(number), seed.child(number) if number else seed
@@ -48,21 +47,20 @@ class Copy:
 
     def _step(self) -> None:
         self.node.env.step()
-        self._after_step()
+        self._network.offer_room()
 
-    def bring(self, customer: Customer, ends_batch: bool, on_arrival: Callable[[], None] | None = None) -> None:
+    def bring(self, customer: Customer, ends_batch: bool) -> None:
         """The customer makes its first try in the next step."""
-        self._bell.succeed((customer, ends_batch, on_arrival))
+        self._bell.succeed((customer, ends_batch))
 
     def _answer_the_door(self) -> ProcessGenerator:
         node = self.node
         if node.in_system:
             yield from node.hooks.after_batch()
         while True:
-            customer, ends_batch, on_arrival = yield self._bell
+            customer, ends_batch = yield self._bell
             self._bell = WakeUp(node.env)
-            if on_arrival:
-                on_arrival()
+            self._network.end_way()
             node.hooks.admit(customer)
             node.inside_batch = not ends_batch
             if ends_batch:
@@ -80,6 +78,13 @@ class Copy:
     @property
     def is_serving(self) -> bool:
         return self.node.in_system > self.node.waiting + len(self.onward.held)
+
+    def can_move(self) -> bool:
+        """A single queue leaves it to the lack of events to end a wait for a threshold. Here others may have some."""
+        node = self.node
+        return node.hooks.can_move() and (
+            node.in_system + node.in_orbit > node.waiting or node.waiting >= node.fewest_to_serve or node.can_give_up()
+        )
 
     def is_active(self) -> bool:
         """In the sense of `simq.engines.network_contract.Standing`."""

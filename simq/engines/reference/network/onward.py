@@ -25,6 +25,12 @@ class Surroundings(Protocol):
 
     def let_out(self, customer: Customer, how: int) -> None: ...
 
+    def end_way(self) -> None:
+        """One who was on its way has come."""
+
+    def offer_room(self) -> None:
+        """Let those who are blocked for this station have any room that it has got."""
+
 
 class Onward(Rule):
     """It comes before the rules that keep a customer at the station: feedback and retrials."""

@@ -94,6 +94,7 @@ class Run:
             return
         _, label, service, patience = newcomer
         copy, self.is_inside_batch = site.dispatch(), label % 2 == 0
+        site.on_their_way += 1
         copy.bring(site.begin_visit(self._let_in(site, label), copy, label, service, patience), label % 2 == 1)
         self.counted.append(self.agenda.now)
         if not site.source.population:

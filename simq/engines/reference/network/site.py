@@ -47,7 +47,7 @@ class Site:
         self._whole, self._agenda, self.number = whole, whole.agenda, number
         self.source = source = whole.source.stations[number]
         self.ledger, self.thinkers = Ledger(source.encoding), 0
-        self.on_their_way = 0
+        self.on_their_way = 0  # from their departure or entry until their first try
         self._travellers: dict[Customer, Traveller] = {}
         self._visitors: list[tuple[int, int]] = []
         self._blocked: deque[Callable[[], None]] = deque()  # what releases each, the first blocked first
@@ -56,7 +56,7 @@ class Site:
         self._services = ByClass(source.queue, source.services)
         self._patiences = ByClass(source.queue, source.patiences) if source.model.has_patience else None
         self.copies = [
-            Copy(source, copy, kind, seed, self._agenda, first_order + copy, self.ledger.log, self, self._offer_room)
+            Copy(source, copy, kind, seed, self._agenda, first_order + copy, self.ledger.log, self)
             for copy in range(source.node.copies)
         ]
         self.dispatch = dispatcher(source, self.copies)
@@ -113,16 +113,16 @@ class Site:
 
     def receive(self, traveller: Traveller, pair: int) -> None:
         copy = self.dispatch()
-        copy.bring(self._from_a_station(traveller, copy, pair), ends_batch=True, on_arrival=self._end_move)
+        copy.bring(self._from_a_station(traveller, copy, pair), ends_batch=True)
 
-    def _end_move(self) -> None:
+    def end_way(self) -> None:
         self.on_their_way -= 1
 
     def _has_room(self) -> bool:
         assert self.source.model.capacity
         return self.copies[0].node.in_system + self.on_their_way < self.source.model.capacity
 
-    def _offer_room(self) -> None:
+    def offer_room(self) -> None:
         if self._blocked and self._turn is None and self._has_room():
             self._turn = next(self._whole.turns)
             self._agenda.add(self._agenda.now, RELEASE, self._turn, self._release)
@@ -141,7 +141,7 @@ class Site:
         return bool(self._blocked)
 
     def can_move(self) -> bool:
-        return self.on_their_way > 0 or any(copy.node.hooks.can_move() for copy in self.copies)
+        return self.on_their_way > 0 or any(copy.can_move() for copy in self.copies)
 
     def standing(self) -> Standing:
         station_of_pair = self._whole.source.station_of_pair
