@@ -11,7 +11,7 @@ from simq.model.network.network import Network
 from simq.model.trace import Trace
 from simq.records import NEVER, Customers, Days, Integers
 from simq.sampling.days import DaySource
-from simq.sampling.rules import patience_streams, service_streams
+from simq.sampling.rules import constant, patience_streams, service_streams
 from simq.sampling.source import LOT_BITS, PATIENCES, SERVICES, Source, process_steps
 from simq.sampling.streams import CHUNK, Seed, Stream
 
@@ -69,6 +69,8 @@ class StationSource:
     def services(self) -> list[Stream]:
         """Of those who come from stations, for each class in the order of the station's pairs."""
         model, seed = self.model, self._seed.child(VISITS, SERVICES)
+        if model.trace and model.trace.rows.services is not None:  # no route leads here, and there is no law
+            return [constant(0) for _ in model.class_names]
         if model.has_own_service_times:
             return service_streams(model, self.encoding, seed, SHORT_CHUNK)
         return [self.queue.shares_of_a_group(seed.child(place)) for place in range(len(model.class_names))]

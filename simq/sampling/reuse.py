@@ -5,6 +5,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.errors import Unsupported
+from simq.model.network.network import Network
 from simq.model.queue import Model
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
@@ -14,11 +15,13 @@ SHIFTS = range(-2, 3)  # a row more or less at the start, as from taking differe
 STANDARD_ERRORS = 6.0  # by chance, about once in a hundred million replays
 
 
-def reused_numbers(model: Model, seed: int) -> str | None:
+def reused_numbers(model: Model | Network, seed: int) -> str | None:
     """A warning if the service times that the seed gives follow the gaps of the trace.
 
     They do if the trace is the departures of a run with the same seed: a busy server's gaps are its service times.
     """
+    if isinstance(model, Network):  # only its first station draws the numbers of a single queue
+        model = next(iter(model.queues.values()))
     if not (model.trace and model.has_own_service_times and model.trace.rows.services is None):
         return None
     rows = min(len(model.trace.rows.gaps), ROWS)

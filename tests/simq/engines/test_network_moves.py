@@ -179,6 +179,17 @@ def test_the_second_of_a_batch_joins_the_first_only_by_chance_and_all_copies_are
 
 
 @each_engine
+@pytest.mark.parametrize("horizon", [None, 2])
+def test_a_trace_brings_the_service_times_of_its_own_station(engine, horizon):
+    trace = coming(0, 1) | {"data": {"time": [0, 1], "work": [3, 0.5]}, "service_column": "work"}
+    net = network(
+        a={"arrivals": trace, "copies": 2, "dispatch": "round-robin", "next": "b"}, b=fixed(2), horizon=horizon
+    )
+
+    assert visits(net, engine) == {"a": [(0, 0, 0, 3), (1, 1, 1, 1.5)], "b": [(1, 1.5, 1.5, 3.5), (0, 3, 3.5, 5.5)]}
+
+
+@each_engine
 def test_routes_have_their_shares(engine):
     net = network(a=source(1, 0.1, next={"b": 0.5, "c:other": 0.2}), b=station(0.1), c=station(0.1))
 

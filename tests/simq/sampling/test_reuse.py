@@ -24,6 +24,12 @@ def test_the_same_seed_is_noticed_and_no_other(servers, service):
     assert [seed for seed in range(12) if reused_numbers(model, seed)] == [1]
 
 
+def test_it_is_noticed_at_the_first_station_of_a_network():
+    front = simq.Node.of(second_queue(poisson_queue(0.7), exponential(1)), next={"front": 0.1})
+
+    assert [seed for seed in range(3) if reused_numbers(simq.Network({"front": front}), seed)] == [1]
+
+
 def test_whatever_replays_the_trace_says_so():
     model, run = second_queue(poisson_queue(0.7), exponential(1)), {"seed": 1, "customers": 1000}
 
