@@ -16,7 +16,7 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import config, njit
+from numba import cfunc, config, njit
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
@@ -89,6 +89,16 @@ def lean_kernel(function: F) -> F:
 def summing_kernel(function: F) -> F:
     """A `lean_kernel` whose sums may be taken in any order, so that the processor adds several terms at once."""
     return _compile(function, _nrt=False, fastmath={"reassoc"})
+
+
+def c_kernel(function: Callable[..., Any], signature: Any) -> Any:
+    """A `lean_kernel` that is compiled at once, and that other kernels call by its `address`."""
+    options = {"_nrt": False, "error_model": "numpy"}
+    function.__qualname__ = f"{function.__name__}_{_digest(function, options)}"
+    try:
+        return cfunc(signature, cache=True, **options)(function)
+    except RuntimeError:  # as in `_compile`
+        return cfunc(signature, **options)(function)
 
 
 def _part(function: F, forceinline: bool) -> F:

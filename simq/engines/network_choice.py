@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from simq.engines import choice
 from simq.errors import ModelError, Unsupported, unknown
-from simq.model.features import NetworkFeature
+from simq.model.features import ANY_ARRIVALS, ANY_SERVICE_LAWS, Feature, NetworkFeature
 from simq.model.network.network import Network
 from simq.model.support import Support
 from simq.records import NetworkDayEngine, NetworkEngine
@@ -20,7 +20,12 @@ _ANY_NETWORK = {
     N.NETWORK, N.ROUTED, N.OPEN, N.CLOSED, N.HEAD_START, N.CLASS_CHANGE, N.COPIES, N.ROUND_ROBIN, N.SHORTEST_QUEUE,
     N.POWER_OF_TWO, N.BLOCKING,
 }  # fmt: skip
-SUPPORTS = {"compiled": Support(set()), "simpy": choice.SUPPORTS["simpy"] | _ANY_NETWORK}
+SUPPORTS = {name: supports | _ANY_NETWORK for name, supports in choice.SUPPORTS.items()}
+# The compiled engine has a faster loop for these.
+PLAIN_LOOP = Support({
+    N.NETWORK, N.ROUTED, N.OPEN, N.CLOSED, N.HEAD_START, N.CLASS_CHANGE, Feature.SERVERS, Feature.INFINITE_SERVERS,
+    Feature.CAPACITY, *ANY_ARRIVALS, *ANY_SERVICE_LAWS,
+})  # fmt: skip
 OwnStations = Mapping[str, "type[Station]"]
 
 
@@ -78,6 +83,12 @@ def network_engine(source: NetworkSource, name: str, own: OwnStations, with_visi
     """For a network in its steady state. `name` is what `network_engine_name` gave."""
     if source.network.day:
         raise Unsupported("a network with a horizon is run day by day, not as one long run.")
+    if name == "compiled":
+        from simq.engines.compiled.general.network.engine import GeneralNetwork
+        from simq.engines.compiled.general.network.plain_engine import PlainNetwork, has_few_servers
+
+        is_plain = PLAIN_LOOP.covers(source.network.features) and has_few_servers(source.network)
+        return (PlainNetwork if is_plain else GeneralNetwork)(source, with_visitors)
     from simq.engines.reference.network.engine import ReferenceNetwork
 
     return ReferenceNetwork(source, own, with_visitors)
@@ -87,6 +98,10 @@ def network_day_engine(
     source: NetworkSource, name: str, own: OwnStations, with_visitors: bool = False
 ) -> NetworkDayEngine:
     """For a network with a horizon."""
+    if name == "compiled":
+        from simq.engines.compiled.general.network.engine import GeneralNetworkDays
+
+        return GeneralNetworkDays(source, with_visitors)
     from simq.engines.reference.network.engine import ReferenceNetworkDays
 
     return ReferenceNetworkDays(source, own, with_visitors)

@@ -9,9 +9,10 @@ import pytest
 import simq
 from simq import records
 from simq.engines.compiled.general import storage
+from simq.engines.compiled.general.fields import Fields
 from simq.engines.compiled.general.rules.sharing import divide
-from simq.engines.compiled.general.station import Station
-from simq.engines.compiled.general.tables import with_first_rows, with_tables
+from simq.engines.compiled.general.station import CUSTOMER
+from simq.engines.compiled.general.views import STATION_ADDRESSES, station_at
 from simq.engines.contract import PARTS
 from tests.support.check_pairs import check_engines
 from tests.support.feature_pairs import covering_models
@@ -87,9 +88,10 @@ def test_a_queue_that_would_fill_the_memory_is_refused(monkeypatch):
 
 def test_bounds_checks_see_both_ends_of_a_table(monkeypatch):
     monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
-    read = numba.njit(lambda station, row: with_tables(station).slots[row].mark)
-    slots = np.array([(5,), (7,)], [("mark", np.int64)])
-    station = with_first_rows(Station(*[0] * len(Station._fields))._replace(slots=slots))
+    read = numba.njit(lambda station, row: station_at(station).slots[row].ticket)
+    fields = Fields(np.zeros(1, STATION_ADDRESSES))
+    fields.put(slots=np.zeros(2, CUSTOMER))
+    fields.slots["ticket"], station = [5, 7], fields.rows[0]
 
     assert [read(station, 0), read(station, 1)] == [5, 7]
     for row in (-1, 2):

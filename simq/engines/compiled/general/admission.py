@@ -24,20 +24,32 @@ class Block(NamedTuple):
     draining: bool  # whether to go on after the last of them, until nobody can move
 
 
-@handler
+@inlined
 def arrive(station: Station, block: Block) -> None:
-    state, rules = station.state, station.rules
-    slot, is_initial = state.vacant_slot, state.initial_left > 0
+    slot, is_initial = take_slot(station), station.state.initial_left > 0
     customer = station.slots[slot]
-    state.vacant_slot = customer.behind
-    if state.vacant_slot == NOBODY:
-        state.request = SUPPLIES
     patience = _be_there(station, customer) if is_initial else _come(station, customer, block)
+    try_to_join(station, slot, patience, not is_initial)
+
+
+@handler
+def take_slot(station: Station) -> int:
+    state, slot = station.state, station.state.vacant_slot
+    state.vacant_slot = station.slots[slot].behind
+    if state.vacant_slot == NOBODY:
+        station.call.request = SUPPLIES
+    return slot
+
+
+@handler
+def try_to_join(station: Station, slot: int, patience: int, may_balk: bool) -> None:
+    """The slot has the customer's number, label and service time."""
+    state, rules, customer = station.state, station.rules, station.slots[slot]
     customer.arrived, customer.started, customer.work = state.now, NEVER, customer.service
     customer.retries, customer.was_in_group, customer.is_here = 0, False, True
     state.must_share = rules.shares
 
-    balks = rules.has_balking and not is_initial and would_balk(station)
+    balks = rules.has_balking and may_balk and would_balk(station)
     is_blocked = state.in_system >= rules.capacity
     if not (balks or is_blocked):
         note(station, slot, ARRIVE)

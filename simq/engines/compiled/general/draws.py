@@ -1,23 +1,23 @@
 """The random numbers that the kernel reads one at a time. One array holds a shelf of them for each stream."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from simq.compiled import handler
-from simq.engines.compiled.general.station import SUPPLIES, Station, record
+from simq.engines.compiled.general.station import SUPPLIES, WORD, Station, record
 from simq.sampling.source import Source
 from simq.sampling.streams import Stream
 
 # The kinds of stream. Of some there is one for each class, or for each size of group.
 VACATIONS, SETUPS, DELAYS, UPTIMES, REPAIRS, JOIN_LOTS, ORBIT_COINS, RETRY_TIMES, RETRY_PATIENCES, STEPS = range(10)
-LOTS, FEEDBACK_COINS, THINKS, NEW_SERVICES, RESTARTS = range(10, 15)
-KINDS = 15
-READ_FOR_EACH_MEMBER = (LOTS, FEEDBACK_COINS, THINKS, NEW_SERVICES, RESTARTS)
+LOTS, FEEDBACK_COINS, THINKS, NEW_SERVICES, RESTARTS, ROUTES, VISIT_SERVICES, VISIT_PATIENCES = range(10, 18)
+DISPATCH_LOTS, KINDS = 18, 19
+READ_FOR_EACH_MEMBER = (JOIN_LOTS, *range(LOTS, DISPATCH_LOTS))
 MOST_READ_OTHERWISE = 2  # in one step
 ALL_SHELVES, SHORTEST_SHELF, LONGEST_SHELF = 2**20, 2**8, 2**16
 
-DRAW = record(value=int)
+Kind = tuple[int, Sequence[Stream | None]]
 CURSOR = record(next=int, low=int)  # beyond `low`, the shelf may not last for another step
 
 
@@ -26,33 +26,32 @@ def draw(station: Station, kind: int, which: int) -> int:
     cursor = station.cursors[KINDS * which + kind]
     cursor.next += 1
     if cursor.next > cursor.low:
-        station.state.request = SUPPLIES
+        station.call.request = SUPPLIES
     return station.draws[cursor.next - 1].value
 
 
 class Stock:
     """Keeps the shelves filled."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, streams: Iterable[Kind], all_shelves: int = ALL_SHELVES) -> None:
         self._streams = {
-            KINDS * which + kind: stream
-            for kind, streams in _streams_of(source)
-            for which, stream in enumerate(streams)
+            KINDS * which + kind: stream for kind, each in streams for which, stream in enumerate(each) if stream
         }
+        self._length = min(max(all_shelves // max(len(self._streams), 1), SHORTEST_SHELF), LONGEST_SHELF)
         self._shelves: dict[int, slice] = {}
-        self.draws = np.zeros(0, DRAW)
+        self.draws = np.zeros(0, WORD)
         self.cursors = np.zeros(max(self._streams, default=0) + 1, CURSOR)
 
     def arrange(self, most_at_once: int) -> None:
         """Make shelves that are long enough for steps with so many customers."""
         for index in self._shelves:
             self._use_up(index)
-        length, end = min(max(ALL_SHELVES // max(len(self._streams), 1), SHORTEST_SHELF), LONGEST_SHELF), 0
+        end = 0
         for index in self._streams:
             reserve = most_at_once if index % KINDS in READ_FOR_EACH_MEMBER else MOST_READ_OTHERWISE
-            start, end = end, end + max(length, 2 * reserve)
+            start, end = end, end + max(self._length, 2 * reserve)
             self._shelves[index], self.cursors["low"][index] = slice(start, end), end - reserve
-        self.draws = np.empty(end, DRAW)
+        self.draws = np.empty(end, WORD)
         for index in self._shelves:
             self._fill(index)
 
@@ -72,9 +71,9 @@ class Stock:
         self.cursors["next"][index] = shelf.start
 
 
-def _streams_of(source: Source) -> Iterator[tuple[int, list[Stream]]]:
+def streams_of(source: Source, steps: Iterable[Stream]) -> Iterator[Kind]:
     model, rules = source.model, source.rules
-    yield STEPS, [_flat(steps, 1 if model.has_service_starts else 2) for steps in source.steps]
+    yield STEPS, [_flat(each, 1 if model.has_service_starts else 2) for each in steps]
     if model.discipline == "random":
         yield LOTS, [source.lots]
     if model.vacation:

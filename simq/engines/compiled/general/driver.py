@@ -1,11 +1,14 @@
 """The kernel's loop. Each round takes one step, which needs only the room and the draws that are kept in reserve."""
 
+from typing import Any
+
 from simq.compiled import handler, inlined, lean_kernel
 from simq.engines.compiled.general import calendar
 from simq.engines.compiled.general.admission import Block, arrive
-from simq.engines.compiled.general.days import close_day, open_day
+from simq.engines.compiled.general.days import anybody_can_move, close_day, open_day
 from simq.engines.compiled.general.heap import TOP, count, drop, precedes
 from simq.engines.compiled.general.line import can_start
+from simq.engines.compiled.general.link import NEXT_STEP, ask_network
 from simq.engines.compiled.general.log import count_detour
 from simq.engines.compiled.general.rules.breakdown import break_down, end_repair
 from simq.engines.compiled.general.rules.groups import time_out
@@ -17,78 +20,86 @@ from simq.engines.compiled.general.rules.setup import adjust_setups, end_setup, 
 from simq.engines.compiled.general.rules.sharing import end_shared_service, share
 from simq.engines.compiled.general.rules.shifts import change_shift
 from simq.engines.compiled.general.rules.vacation import begin_vacation, end_vacation
-from simq.engines.compiled.general.servers import refresh
+from simq.engines.compiled.general.servers import open_new_servers
 from simq.engines.compiled.general.service import end_service, start_service
 from simq.engines.compiled.general.station import (
+    FIRST_EVENT,
+    LOOK_AGAIN,
     MEMBERS,
     NOBODY,
     NOTHING,
     REFUSE_OVERFLOW,
     REFUSE_STANDSTILL,
     SERVERS,
+    STOP,
     Station,
 )
-from simq.engines.compiled.general.tables import with_tables
+from simq.engines.compiled.general.views import network_at, station_at
 from simq.records import NEVER
 
 
 @lean_kernel
-def run(first_rows: Station, block: Block) -> None:
-    """Go on until the block is done, or until `state.request` asks for something."""
-    station = with_tables(first_rows)
-    state, rules = station.state, station.rules
-    _open_new_servers(station)
-    while state.request == NOTHING:
-        if state.is_between_days:
-            if state.day == len(station.days):
-                return
-            open_day(station)
+def run(addresses: Any, block: Block) -> None:
+    """Go on until the block is done, or until `call.request` asks for something. A network has no use for `block`."""
+    station = station_at(addresses)
+    call, is_in_network = station.call, station.rules.is_in_network
+    open_new_servers(station)
+    while call.request == NOTHING:
+        if not (station.state.inside_batch or station.state.is_between_days) and _settle(station):
             continue
-        if not state.inside_batch and _settle(station):
-            continue
-        is_more = state.admitted < state.awaited
-        if state.initial_left:
-            is_more, until = True, 0
-        elif is_more and rules.has_population and station.thinking[NEXT_TO_COME].comes <= rules.horizon:
-            until = station.thinking[NEXT_TO_COME].comes
-        elif is_more and not rules.has_population:
-            until = state.last_arrival + block.gaps[state.admitted]
-        elif rules.horizon != NEVER:
-            if rules.has_population and not is_more:
-                state.request = MEMBERS
-                return
-            if not _day_goes_on(station):
-                close_day(station)
-                continue
-            is_more, until = False, NEVER
-        elif not block.draining:
-            until = state.last_arrival
-        elif _anybody_can_move(station):
-            until = NEVER
+        if is_in_network:
+            step, network = ask_network(station, NEXT_STEP, NOBODY, 0), network_at(station.network)
+            station = station_at(network.copies[network.state.current])
         else:
+            step = _step_alone(station, block)
+        if step == FIRST_EVENT:
+            _handle_first_event(station)
+        elif step == STOP:
             return
-        first = station.calendar[TOP]
-        if not state.inside_batch and count(station.calendar) and precedes(first, until, calendar.ARRIVAL, 0):
-            if first.key > calendar.LATEST:
-                state.request = REFUSE_OVERFLOW
-            else:
-                _handle_first_event(station)
-        elif not is_more:
-            return
-        elif until > calendar.LATEST:
-            state.request = REFUSE_STANDSTILL if until == NEVER else REFUSE_OVERFLOW
-        else:
-            state.now = until
-            arrive(station, block)
 
 
 @handler
-def _open_new_servers(station: Station) -> None:
-    """The lowest number last, so that it is the first to be taken."""
-    state = station.state
-    while state.opened < state.unopened:
-        state.unopened -= 1
-        refresh(station, state.unopened)
+def _step_alone(station: Station, block: Block) -> int:
+    """Take the next step of a single queue, unless that is the first event of its calendar."""
+    state, rules = station.state, station.rules
+    if state.is_between_days:
+        if state.day == len(station.days):
+            return STOP
+        open_day(station)
+        return LOOK_AGAIN
+    is_more = state.admitted < state.awaited
+    if state.initial_left:
+        is_more, until = True, 0
+    elif is_more and rules.has_population and station.thinking[NEXT_TO_COME].comes <= rules.horizon:
+        until = station.thinking[NEXT_TO_COME].comes
+    elif is_more and not rules.has_population:
+        until = state.last_arrival + block.gaps[state.admitted]
+    elif rules.horizon != NEVER:
+        if rules.has_population and not is_more:
+            station.call.request = MEMBERS
+            return STOP
+        if not _day_goes_on(station):
+            close_day(station)
+            return LOOK_AGAIN
+        is_more, until = False, NEVER
+    elif not block.draining:
+        until = state.last_arrival
+    elif anybody_can_move(station):
+        until = NEVER
+    else:
+        return STOP
+    first = station.calendar[TOP]
+    if not state.inside_batch and count(station.calendar) and precedes(first, until, calendar.ARRIVAL, 0):
+        if first.key <= calendar.LATEST:
+            return FIRST_EVENT
+        station.call.request = REFUSE_OVERFLOW
+    elif is_more and until > calendar.LATEST:
+        station.call.request = REFUSE_STANDSTILL if until == NEVER else REFUSE_OVERFLOW
+    elif is_more:
+        state.now = until
+        arrive(station, block)
+        return LOOK_AGAIN
+    return STOP
 
 
 @handler
@@ -100,7 +111,7 @@ def _settle(station: Station) -> bool:
     elif state.free > state.off_duty and can_start(station):
         start_service(station)
     elif rules.servers == NEVER and can_start(station):
-        state.request = SERVERS
+        station.call.request = SERVERS
     elif state.done_server != NOBODY:
         number, state.done_server = state.done_server, NOBODY
         if not station.servers[number].is_busy:
@@ -111,6 +122,10 @@ def _settle(station: Station) -> bool:
     elif rules.has_setups and adjust_setups(station):
         pass
     elif rules.interrupts and must_preempt(station) and not _a_service_ends_now(station):
+        if rules.is_in_network and not state.may_preempt:  # other stations may have to go first
+            state.would_preempt = True
+            return False
+        state.may_preempt = False
         preempt(station)
     else:
         return False
@@ -127,18 +142,7 @@ def _day_goes_on(station: Station) -> bool:
     """It ends with the first tick, from the horizon on, after which nobody can move."""
     if not count(station.calendar):
         return False
-    return station.calendar[TOP].key <= max(station.state.now, station.rules.horizon) or _anybody_can_move(station)
-
-
-@handler
-def _anybody_can_move(station: Station) -> bool:
-    state, rules, waiting = station.state, station.rules, station.state.waiting
-    fewest_to_start = rules.wanted_size if rules.timeout == NEVER else rules.min_size
-    if rules.never_tires and state.in_system == waiting:
-        fewest_to_serve = rules.threshold if state.switched_off == rules.servers else fewest_to_start
-        if waiting + state.in_orbit < fewest_to_serve:
-            return False
-    return state.in_system > waiting or state.in_orbit > 0 or state.impatient > 0 or waiting >= fewest_to_start
+    return station.calendar[TOP].key <= max(station.state.now, station.rules.horizon) or anybody_can_move(station)
 
 
 @handler

@@ -8,12 +8,13 @@ from simq.compiled import handler, subroutine
 from simq.engines.compiled.general.calendar import DEADLINE, GROUP_TIMEOUT, cancel, plan
 from simq.engines.compiled.general.draws import LOTS, draw
 from simq.engines.compiled.general.heap import TOP, drop, put
+from simq.engines.compiled.general.link import END_JOURNEY, ask_network
 from simq.engines.compiled.general.log import note, note_leaver
 from simq.engines.compiled.general.ring import ENDS, insert, remove
 from simq.engines.compiled.general.rules.population import think_again
 from simq.engines.compiled.general.settings import BY_LOT, LEAST_WORK, OLDEST, PRIORITY
 from simq.engines.compiled.general.station import NOBODY, Station
-from simq.records import LOSE, LOSE_FROM_ORBIT, NEVER, RESUME, START
+from simq.records import DEPART, LOSE, LOSE_FROM_ORBIT, NEVER, RESUME, START
 from simq.sampling.source import LOT_BITS
 
 TICKET_BITS = 36  # a priority's key also holds the ticket, as far as it fits, since equal keys are slow in a heap
@@ -120,9 +121,12 @@ def take_next(station: Station) -> int:
 
 @handler
 def leave(station: Station, slot: int, how: int) -> None:
-    """For good."""
+    """For good. In a network, only those who DEPART go on."""
+    outcome = LOSE if how == LOSE_FROM_ORBIT else how
     note(station, slot, how)
-    note_leaver(station, slot, LOSE if how == LOSE_FROM_ORBIT else how)
+    note_leaver(station, slot, outcome)
     station.slots[slot].behind, station.state.vacant_slot = station.state.vacant_slot, slot
     if station.rules.has_population:
         think_again(station)
+    elif how != DEPART and station.rules.is_in_network:
+        ask_network(station, END_JOURNEY, slot, outcome)

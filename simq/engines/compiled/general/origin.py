@@ -2,14 +2,14 @@
 
 from simq.engines.compiled.general.heap import shift_keys
 from simq.engines.compiled.general.settings import LEAST_WORK
-from simq.engines.compiled.general.station import Station
+from simq.engines.compiled.general.storage import Storage
 from simq.errors import Unsupported
 from simq.records import CLOCK_OVERFLOW, NEVER
 
 
-def move_origin(station: Station) -> int:
+def move_origin(station: Storage) -> int:
     """The present becomes time 0. Returns the time that it was."""
-    state, slots, rules, now = station.state, station.slots, station.rules, int(station.state["now"])
+    state, slots, rules, now = station.state, station.slots, station.commons.rules, int(station.state["now"])
     is_taken = slots["is_here"]
     if (slots["arrived"][is_taken] < now - 2**62).any():
         raise Unsupported(CLOCK_OVERFLOW)
@@ -17,7 +17,9 @@ def move_origin(station: Station) -> int:
     slots["started"][is_taken & (slots["started"] != NEVER)] -= now
     station.servers["since"][station.servers["is_busy"]] -= now
     shift_keys(station.calendar, -now)
-    station.thinking["comes"][station.thinking["comes"] != NEVER] -= now
+    if state["copy"] == 0:
+        comes = station.commons.thinking["comes"]
+        comes[comes != NEVER] -= now
     if rules.shares:
         shift_keys(station.serving, -state["attained"])
         state["attained"], state["shared_at"] = 0, state["shared_at"] - now

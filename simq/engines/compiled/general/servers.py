@@ -76,6 +76,14 @@ def release(station: Station, number: int) -> None:
         _run_or_pause_uptime(station, number)
 
 
+@handler
+def finish(station: Station, number: int) -> None:
+    """Its last customer has gone after a service, so it may have to rest."""
+    release(station, number)
+    if station.rules.has_setups or (station.rules.has_vacations and station.servers[number].mode == ON):
+        station.state.done_server = number
+
+
 @subroutine
 def refresh(station: Station, number: int) -> None:
     """To be called whenever a server's mode has changed, or a repair has begun or ended."""
@@ -95,6 +103,15 @@ def refresh(station: Station, number: int) -> None:
         _run_or_pause_uptime(station, number)
 
 
+@subroutine
+def open_new_servers(station: Station) -> None:
+    """The lowest number last, so that it is the first to be taken."""
+    state = station.state
+    while state.opened < state.unopened:
+        state.unopened -= 1
+        refresh(station, state.unopened)
+
+
 @handler
 def change_mode(station: Station, number: int, mode: int, what: int) -> None:
     server = station.servers[number]
@@ -108,12 +125,21 @@ def change_mode(station: Station, number: int, mode: int, what: int) -> None:
 @subroutine
 def _run_or_pause_uptime(station: Station, number: int) -> None:
     server, row = station.servers[number], station.calendar[timer(BREAKDOWN, number)].row
+    if server.held:
+        return
     if server.is_busy or (station.rules.wears_while_idle and server.mode == ON):
         if not row:
             plan(station, BREAKDOWN, number, server.uptime, number)
     elif row and station.calendar[row].key > station.state.now:
-        server.uptime = station.calendar[row].key - station.state.now
-        cancel(station, BREAKDOWN, number)
+        pause_uptime(station, number)
+
+
+@subroutine
+def pause_uptime(station: Station, number: int) -> None:
+    """It must be running."""
+    due = station.calendar[station.calendar[timer(BREAKDOWN, number)].row].key
+    station.servers[number].uptime = due - station.state.now
+    cancel(station, BREAKDOWN, number)
 
 
 @handler

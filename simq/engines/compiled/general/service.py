@@ -8,8 +8,8 @@ from simq.engines.compiled.general.line import take_next
 from simq.engines.compiled.general.log import note_server
 from simq.engines.compiled.general.rules.feedback import depart_or_feed_back
 from simq.engines.compiled.general.rules.groups import work_of_group
-from simq.engines.compiled.general.servers import best_free_server, go_on, occupy, release
-from simq.engines.compiled.general.station import NOBODY, ON, Station
+from simq.engines.compiled.general.servers import best_free_server, finish, go_on, occupy, pause_uptime
+from simq.engines.compiled.general.station import NOBODY, Station
 from simq.records import GROUP_BEGINS, GROUP_ENDS
 
 
@@ -29,8 +29,8 @@ def start_service(station: Station) -> None:
             last = slot
         server.work = station.slots[last].work if rules.serves_alone else work_of_group(station, number)
     else:  # all stay in line until the step ends
-        server.work = draw(station, STEPS, 0)
-        server.group_size = draw(station, STEPS, 0)
+        server.work = draw(station, STEPS, station.state.first_steps)
+        server.group_size = draw(station, STEPS, station.state.first_steps)
     if rules.notes_groups:
         note_server(station, number, GROUP_BEGINS)
     if rules.has_delay:
@@ -50,7 +50,8 @@ def end_service(station: Station, number: int) -> None:
     for _ in range(server.group_size if rules.has_starts else min(server.group_size, station.state.waiting)):
         slot = following if rules.has_starts else take_next(station)
         following = station.slots[slot].behind
-        depart_or_feed_back(station, slot)
-    release(station, number)
-    if rules.has_setups or (rules.has_vacations and server.mode == ON):
-        station.state.done_server = number
+        depart_or_feed_back(station, slot, number)
+    if not server.held:
+        finish(station, number)
+    elif rules.has_breakdowns:
+        pause_uptime(station, number)

@@ -69,6 +69,9 @@ RULES = record(
     first_thinkers=int,
     shifts_preempt=bool,
     tells_servers_apart=bool,  # so each must be put back as it was at time 0
+    # Networks
+    is_in_network=bool,
+    copies=int,
 )
 
 
@@ -83,6 +86,7 @@ def rules_of(source: Source) -> Any:
     rules = np.zeros(1, RULES).view(np.recarray)[0]
     for fill in (_customers, _services, _servers, _days):
         fill(rules, source)
+    rules.copies = 1
     return rules
 
 

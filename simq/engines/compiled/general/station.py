@@ -9,13 +9,18 @@ from simq.arrays import Array
 NOBODY = -1  # in place of a slot or a server
 
 # What the kernel asks of Python when it returns. Supplies are room in the tables, and random numbers.
-NOTHING, SUPPLIES, SERVERS, MEMBERS, REFUSE_OVERFLOW, REFUSE_STANDSTILL = range(6)
+NOTHING, SUPPLIES, SERVERS, MEMBERS, REFUSE_OVERFLOW, REFUSE_STANDSTILL, DEADLOCK_CHECK = range(7)
+
+# What the driver is to do next, once the four steps are done.
+STOP, LOOK_AGAIN, FIRST_EVENT = range(1, 4)
 
 
 def record(**fields: type) -> np.dtype[Any]:
     """In compiled code, its fields are attributes."""
     return np.dtype(list(fields.items()), align=True)
 
+
+CALL = record(request=int, network_kernel=int, has_failed=bool)  # the last two are for `link`
 
 # A customer has a slot from its first arrival until it leaves for good.
 CUSTOMER = record(
@@ -30,6 +35,7 @@ CUSTOMER = record(
     ticket=int,
     retries=int,
     behind=int,  # the next slot in its group, in the orbit, at the head of the line, or among the vacant ones
+    journey=int,  # in a network
 )
 
 ON, AWAY, OFF, SETTING_UP = range(4)
@@ -43,6 +49,7 @@ SERVER = record(
     freed=int,  # its rank among free servers of one speed
     first_slot=int,
     group_size=int,
+    held=int,  # its customers who are served, and wait for room at their next station
     work=int,  # what the service still needed at `since`
     since=int,
     uptime=int,  # what was left when it was last paused
@@ -52,13 +59,24 @@ SERVER = record(
 EVENT = record(time=int, code=int, number=int)
 LEAVER = record(time=int, code=int, number=int, arrived=int, started=int, service=int)
 SERVER_EVENT = record(time=int, code=int, number=int, earlier_events=int)
+WORD = record(value=int)
+VISITOR = record(customer=int, copy=int)
+FILLED = record(
+    events=int,
+    leavers=int,
+    server_events=int,
+    most_at_once=int,  # no step moves more customers than this
+    # In a network
+    visits=int,
+    first_visit=int,  # the number of the visit in row 0
+    last_visit=int,  # its tick
+)
 
 SHIFT = record(begins=int, on_duty=int)
 INITIAL = record(label=int, service=int, patience=int)
 DAY_ENDS = record(arrivals=int, events=int, leavers=int, server_events=int)  # the rows after its last, in each table
 
 STATE = record(
-    request=int,
     now=int,
     # The block
     first_number=int,
@@ -66,9 +84,6 @@ STATE = record(
     awaited=int,  # `admitted` may grow up to here
     last_arrival=int,
     inside_batch=bool,
-    events=int,  # the rows that are filled, of each table
-    leavers=int,
-    server_events=int,
     # Days
     day=int,
     is_between_days=bool,
@@ -104,11 +119,19 @@ STATE = record(
     tickets=int,
     turns=int,
     detours_left=int,
-    most_at_once=int,  # no step moves more customers than this
+    # In a network
+    copy=int,
+    first_steps=int,  # which stream of STEPS is its first
+    held=int,
+    may_preempt=bool,  # its turn has come
+    would_preempt=bool,
 )
 
 
 class Station(NamedTuple):
+    """A single queue, or one copy of a station of a network. `views.station_at` gives it to compiled code."""
+
+    call: Any  # a record of CALL, which all the stations of a network share
     rules: Any  # a record of `settings.RULES`
     labels: Array  # of `settings.LABEL`
     join_limits: Array  # of `rules.balking.LIMIT`
@@ -134,6 +157,15 @@ class Station(NamedTuple):
     draws: Array
     cursors: Array
     # The tables of `Records`
+    filled: Any  # a record of FILLED
     events: Array
     leavers: Array
     server_events: Array
+    # In a network
+    network: Any  # for `views.network_at`
+    site: Any  # a record of `network.layout.SITE`
+    comers: Array  # from outside
+    visit_gaps: Array
+    visit_labels: Array
+    visit_services: Array
+    visitors: Array  # empty unless they are asked for

@@ -1,132 +1,148 @@
 """Makes a station's arrays, and keeps them large enough for the kernel's next step, since that checks no index."""
 
+from typing import Any
+
 import numpy as np
 
 from simq.arrays import Array
 from simq.engines import contract
 from simq.engines.compiled.general.calendar import TIMERS
 from simq.engines.compiled.general.draws import Stock
+from simq.engines.compiled.general.fields import Fields
 from simq.engines.compiled.general.heap import TOP, empty_heap
-from simq.engines.compiled.general.log import MOST_SERVER_EVENTS
+from simq.engines.compiled.general.log import MOST_EVENTS, MOST_SERVER_EVENTS
 from simq.engines.compiled.general.ring import empty_ring
 from simq.engines.compiled.general.rules.balking import LIMIT
 from simq.engines.compiled.general.rules.population import thinkers
-from simq.engines.compiled.general.settings import labels_of, rules_of
-from simq.engines.compiled.general.station import (
-    CUSTOMER,
-    DAY_ENDS,
-    EVENT,
-    INITIAL,
-    LEAVER,
-    NOBODY,
-    SERVER,
-    SERVER_EVENT,
-    SHIFT,
-    STATE,
-    Station,
-)
-from simq.engines.compiled.general.tables import with_first_rows
+from simq.engines.compiled.general.settings import labels_of
+from simq.engines.compiled.general.station import CUSTOMER, DAY_ENDS, FILLED, INITIAL, NOBODY, SERVER, SHIFT
+from simq.engines.compiled.general.views import LOGS
 from simq.errors import Unsupported
-from simq.records import NEVER, Days
+from simq.records import NEVER, NUMBER, TIME, Customers, DayRecords, Integers
 from simq.sampling.source import NOTHING, Source
 
 FIRST_SLOTS = 64
 MOST_SLOTS = 2**24
 USUAL_EVENTS = 3  # of one customer
+_TABLES = ("events", "leavers", "server_events")
 
 
-class Storage:
-    """`station` is replaced whenever one of its arrays grows, and so is `first_rows`, its form for the kernel."""
+class Logbook(Fields):
+    """The tables of `Records`."""
 
-    def __init__(self, source: Source) -> None:
-        model, rules = source.model, rules_of(source)
-        self._state = state = np.zeros(1, STATE)[0]
-        state["done_server"], state["detours_left"] = NOBODY, contract.DETOUR_RESERVE
-        state["sent_back"], members = NOBODY, model.population.size if model.population else 0
-        if members and not model.day:  # each day draws its own
-            state["thinking"], thinks = members, source.rules.thinks.take(members)
-        else:
-            thinks = np.full(members, NEVER)
-        self._stock = Stock(source)
-        self.station = Station(
+    def __init__(self, rows: Array) -> None:
+        super().__init__(rows)
+        self.put(filled=np.zeros(1, FILLED)[0], **{name: np.zeros(0, row) for name, row in LOGS.items()})
+
+    def clear(self) -> None:
+        for name in _TABLES:
+            self.filled[name] = 0
+
+    def tables(self) -> list[Integers]:
+        """The events, the leavers and the servers' events."""
+        return [columns(getattr(self, name), self.filled[name]) for name in _TABLES]
+
+    def set_days(self, days: int) -> None:
+        self.put(days=np.zeros(days, DAY_ENDS))
+
+    def day_records(self, initial: int, has_stranded: bool) -> DayRecords:
+        events, leavers, server_events = self.tables()
+        event_starts, leaver_starts, server_starts = (np.append(0, self.days[name]) for name in _TABLES)
+        if has_stranded:
+            rows = np.flatnonzero(leavers[:, TIME] == NEVER)
+            order = np.lexsort((leavers[rows, NUMBER], np.searchsorted(leaver_starts, rows, side="right")))
+            leavers[rows] = leavers[rows[order]]
+        return DayRecords(initial, events, leavers, server_events, event_starts, leaver_starts, server_starts)
+
+
+class Commons(Logbook):
+    """What all copies of a station share. `thinks` has an entry for each member of a population."""
+
+    def __init__(self, rows: Array, source: Source, rules: Any, call: Any, stock: Stock, thinks: Integers) -> None:
+        super().__init__(rows)
+        self._stock, self._draws_in_reserve, self.speeds = stock, 0, source.model.speeds
+        self.put(
+            call=call,
             rules=rules,
             labels=labels_of(source),
             join_limits=(source.rules.join_limits if rules.has_balking else NOTHING).view(LIMIT),
+            thinking=thinkers(thinks),
+            shifts=np.array(source.shifts, SHIFT),
+            initial=np.zeros(0, INITIAL),
+            cursors=stock.cursors,
+        )
+
+    def set_initial(self, customers: Customers) -> None:
+        initial = np.empty(len(customers.labels), INITIAL)
+        initial["label"], initial["service"] = customers.labels, customers.services
+        initial["patience"] = customers.patiences if len(customers.patiences) else NEVER
+        self.put(initial=initial)
+
+    def restock(self, most_at_once: int = 0) -> None:
+        """Rows in the logs, and random numbers. These last for a step with `most_at_once` customers of any station."""
+        filled = self.filled
+        self.lengthen(
+            events=filled["events"] + MOST_EVENTS * filled["most_at_once"],
+            server_events=filled["server_events"] + MOST_SERVER_EVENTS,
+        )
+        if (most_at_once := max(most_at_once, filled["most_at_once"])) > self._draws_in_reserve:
+            self._draws_in_reserve = most_at_once
+            self._stock.arrange(most_at_once)
+            self.put(draws=self._stock.draws)
+        self._stock.refill()
+
+
+class Storage(Fields):
+    """What a single queue, or one copy of a station, has to itself. `rows` has just its own."""
+
+    def __init__(self, rows: Array, commons: Commons, state: Any, slots: int = FIRST_SLOTS) -> None:
+        super().__init__(rows)
+        self.commons, rules = commons, commons.rules
+        state["done_server"] = state["sent_back"] = NOBODY
+        state["detours_left"] = contract.DETOUR_RESERVE
+        self.put(
             state=state,
             slots=np.zeros(0, CUSTOMER),
             servers=np.zeros(0, SERVER),
             **{name: empty_ring() for name in ("line_ring", "free_ring", "setups")},
             **{name: empty_heap() for name in ("calendar", "line", "serving", "free", "off")},
-            thinking=thinkers(thinks),
-            shifts=np.array(source.shifts, SHIFT),
-            initial=np.zeros(0, INITIAL),
-            days=np.zeros(0, DAY_ENDS),
-            draws=self._stock.draws,
-            cursors=self._stock.cursors,
-            events=np.zeros(0, EVENT),
-            leavers=np.zeros(0, LEAVER),
-            server_events=np.zeros(0, SERVER_EVENT),
         )
         self.add_servers(0 if rules.shares or rules.servers == NEVER else int(rules.servers))
-        if model.speeds:
-            self.station.servers["full_speed"] = model.speeds
-        if model.day and rules.tells_servers_apart:  # the first day opens them, as all others do
-            state["opened"] = state["servers_to_reset"] = len(self.station.servers)
-        elif model.breakdown:
-            self.station.servers["uptime"] = source.rules.uptimes.take(len(self.station.servers))
-        self._add_slots(FIRST_SLOTS)
-        self.restock()
+        if commons.speeds:
+            self.servers["full_speed"] = commons.speeds
+        if rules.tells_servers_apart:  # `days.reset` opens them
+            state["opened"] = state["servers_to_reset"] = len(self.servers)
+        self._add_slots(slots)
 
-    def set_days(self, drawn: Days) -> None:
-        initial, days = np.empty(len(drawn.initial.labels), INITIAL), np.zeros(len(drawn.starts) - 1, DAY_ENDS)
-        initial["label"], initial["service"] = drawn.initial.labels, drawn.initial.services
-        initial["patience"] = drawn.initial.patiences if len(drawn.initial.patiences) else NEVER
-        days["arrivals"] = drawn.starts[1:]
-        self._replace(initial=initial, days=days)
-        self._lengthen(events=USUAL_EVENTS * (len(initial) + drawn.starts[-1]) + self._state["most_at_once"])
-        self._state["day"], self._state["is_between_days"] = 0, True
-
-    def make_room_for_leavers(self, customers: int) -> None:
-        self._lengthen(leavers=customers)
-
-    def restock(self) -> None:
-        """A vacant slot, rows in the logs, and random numbers."""
-        state = self._state
-        if state["vacant_slot"] == NOBODY:
-            self._add_slots(len(self.station.slots))
-        self._lengthen(
-            events=state["events"] + state["most_at_once"], server_events=state["server_events"] + MOST_SERVER_EVENTS
-        )
-        self._stock.refill()
+    def keep_a_slot_vacant(self) -> None:
+        if self.state["vacant_slot"] == NOBODY:
+            self._add_slots(len(self.slots))
 
     def add_servers(self, count: int) -> None:
-        old = len(self.station.servers)
-        self._resize(servers=old + count)
-        self.station.servers["full_speed"][old:] = 1
-        self._state["opened"], self._state["unopened"] = old, old + count
+        old = len(self.servers)
+        self.resize(servers=old + count)
+        self.servers["full_speed"][old:] = 1
+        self.state["opened"], self.state["unopened"] = old, old + count
         self._fit_rings_and_heaps()
 
     def _add_slots(self, count: int) -> None:
-        state, rules, old = self._state, self.station.rules, len(self.station.slots)
+        rules, filled, old = self.commons.rules, self.commons.filled, len(self.slots)
         slots = old + count
         if slots > MOST_SLOTS:
             raise Unsupported(
                 f"{old:,} customers are present at once, too many to keep. The queue is probably overloaded."
             )
-        self._resize(slots=slots)
-        self.station.slots["behind"][old:] = np.append(np.arange(old + 1, slots), NOBODY)
-        state["vacant_slot"] = old
+        self.resize(slots=slots)
+        self.slots["behind"][old:] = np.append(np.arange(old + 1, slots), NOBODY)
+        self.state["vacant_slot"] = old
         self._fit_rings_and_heaps()
         most_at_once = slots if rules.shares or not rules.has_starts else min(slots, int(rules.max_size))
-        if most_at_once > state["most_at_once"]:
-            state["most_at_once"] = most_at_once
-            self._stock.arrange(most_at_once)
-            self._replace(draws=self._stock.draws)
+        filled["most_at_once"] = max(filled["most_at_once"], most_at_once)
 
     def _fit_rings_and_heaps(self) -> None:
-        rules, slots, servers = self.station.rules, len(self.station.slots), len(self.station.servers)
+        rules, slots, servers = self.commons.rules, len(self.slots), len(self.servers)
         slots_have_timers = rules.has_patience or rules.most_retries or rules.timeout != NEVER
-        self._resize(
+        self.resize(
             calendar=TOP + TIMERS * max(servers, slots if slots_have_timers else 1),
             line_ring=1 + (slots if rules.is_by_ticket else 0),
             free_ring=1 + servers,
@@ -137,22 +153,7 @@ class Storage:
             off=TOP + servers,
         )
 
-    def _lengthen(self, **least_rows: int) -> None:
-        for name, rows in least_rows.items():
-            if (old := len(getattr(self.station, name))) < rows:
-                self._resize(**{name: max(rows, 2 * old)})
 
-    def _resize(self, **least_rows: int) -> None:
-        self._replace(**{name: _padded(getattr(self.station, name), rows) for name, rows in least_rows.items()})
-
-    def _replace(self, **arrays: Array) -> None:
-        self.station = self.station._replace(**arrays)
-        self.first_rows = with_first_rows(self.station)
-
-
-def _padded(table: Array, rows: int) -> Array:
-    if len(table) >= rows:
-        return table
-    longer = np.zeros(rows, table.dtype)
-    longer.view(np.uint8)[: table.nbytes] = table.view(np.uint8)  # far faster than field by field
-    return longer
+def columns(table: Array, rows: int) -> Integers:
+    """The first rows of an array of records, as a matrix."""
+    return table[:rows].view(np.int64).reshape(rows, len(table.dtype.names or ()))

@@ -1,18 +1,28 @@
-"""Gives the kernel each array of a station as a `Table`, by the means of "Extending Numba" in numba's manual.
+"""Shows the kernel a station as a `View`, and each array as a `Table`, by "Extending Numba" in numba's manual.
 
 A table is two words: its first row, which numba passes by its address as it does any record, and its length. An array
 is seven words, and each index is tested for a minus sign. With a station of arrays, the kernel was ten times slower.
+A view is one word, so that it costs nothing to go from one station to another.
 """
 
 import operator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numba import config, types
-from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
-
-from simq.arrays import Array
-from simq.engines.compiled.general.station import Station
+from numba import config, from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    overload,
+    register_model,
+    type_callable,
+)
 
 
 class Table(types.Type):
@@ -29,22 +39,57 @@ class _TableModel(models.StructModel):
         super().__init__(manager, table, [("first", table.row), ("length", types.intp)])
 
 
-def with_first_rows(station: Station) -> Station:
-    """What Python hands to the kernel: in place of each array, a view of its first row, and its length."""
-    return Station._make((_first_row(each), len(each)) if isinstance(each, np.ndarray) else each for each in station)
+class View(types.Type):
+    """Named records and tables. It is the address of a row that has the address and the length of each."""
+
+    def __init__(self, name: str, fields: dict[str, Any]) -> None:
+        self.fields = fields
+        super().__init__(name)
 
 
-def _first_row(array: Array) -> Any:
-    return (array if len(array) else np.zeros(1, array.dtype))[0]
+register_model(View)(models.OpaqueModel)
 
 
-def _with_tables(_: Any, station: Any) -> Any:
-    """In compiled code, takes each pair from `with_first_rows` as a `Table`. Only the type changes."""
-    kinds = [Table(field[0]) if isinstance(field, types.Tuple) else field for field in station]
-    return types.NamedTuple(kinds, Station)(station), lambda _, __, ___, values: values[0]
+def addresses_of(names: Iterable[str]) -> np.dtype[Any]:
+    """The kind of row that `fields.Fields` fills."""
+    return np.dtype([(name, np.int64, (2,)) for name in names], align=True)
 
 
-with_tables: Any = intrinsic(_with_tables)
+def view_of(name: str, addresses: np.dtype[Any], records: dict[str, Any], tables: dict[str, Any]) -> View:
+    kinds = {field: from_dtype(row) for field, row in records.items()}
+    kinds |= {field: Table(from_dtype(row)) for field, row in tables.items()}
+    return View(name, {field: kinds[field] for field in addresses.names or ()})
+
+
+def viewer(view: View, addresses: np.dtype[Any]) -> Any:
+    """A function for compiled code, which takes a row of such addresses as the view. Only the type changes."""
+
+    def cast(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(view))
+
+    return intrinsic(lambda _, row: (view(row), cast) if row == from_dtype(addresses) else None)
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = View
+
+    def generic_resolve(self, view: View, name: str) -> Any:
+        return view.fields.get(name)
+
+
+@lower_getattr_generic(View)
+def _field(context: Any, builder: Any, view: View, value: Any, name: str) -> Any:
+    def read(column: int, kind: Any) -> Any:
+        place = context.get_constant(types.intp, 8 * (2 * list(view.fields).index(name) + column))
+        word = builder.load(builder.bitcast(builder.gep(value, [place]), context.get_value_type(kind).as_pointer()))
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))  # no store in the kernel changes it
+        return word
+
+    kind = view.fields[name]
+    if isinstance(kind, Table):
+        return cgutils.make_anonymous_struct(builder, [read(0, kind.row), read(1, types.intp)])
+    return read(0, kind)
 
 
 @type_callable(len)

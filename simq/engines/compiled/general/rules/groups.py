@@ -12,7 +12,8 @@ from simq.records import LONGEST
 def work_of_group(station: Station, number: int) -> int:
     """From its members' own times, or else drawn for its size. That is then the service time of its new members."""
     rules, server = station.rules, station.servers[number]
-    work = 0 if rules.has_own_times else draw(station, STEPS, server.group_size - rules.min_size)
+    steps = station.state.first_steps + server.group_size - rules.min_size
+    work = 0 if rules.has_own_times else draw(station, STEPS, steps)
     slot = server.first_slot
     for _ in range(server.group_size):
         member = station.slots[slot]

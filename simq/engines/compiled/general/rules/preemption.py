@@ -17,7 +17,7 @@ from simq.records import PREEMPT
 @inlined
 def must_preempt(station: Station) -> bool:
     if station.state.free < station.state.off_duty:
-        return station.rules.shifts_preempt
+        return station.rules.shifts_preempt and count(station.serving) > 0
     if not (station.rules.preempts and station.state.waiting and count(station.serving)):
         return False
     rules, weakest = station.rules, station.serving[TOP]

@@ -11,7 +11,7 @@ from simq.engines.compiled.general.calendar import LATEST, SERVICE_END, plan
 from simq.engines.compiled.general.heap import TOP, count, drop, put
 from simq.engines.compiled.general.line import take_next
 from simq.engines.compiled.general.rules.feedback import depart_or_feed_back
-from simq.engines.compiled.general.station import Station
+from simq.engines.compiled.general.station import NOBODY, Station
 from simq.engines.contract import PARTS
 from simq.records import NEVER
 
@@ -62,4 +62,4 @@ def end_shared_service(station: Station) -> None:
     slot, state.attained, state.attained_parts = first.member, first.key, first.tie
     state.shared_at, state.must_share = state.now, True
     drop(station.serving, slot)
-    depart_or_feed_back(station, slot)
+    depart_or_feed_back(station, slot, NOBODY)

@@ -21,7 +21,7 @@ def end_vacation(station: Station, number: int) -> None:
     if repeats and not (server.is_busy or can_start(station)):
         plan(station, RETURN, number, draw(station, VACATIONS, 0), number)
         return
-    is_serving = server.is_busy and not server.in_repair
+    is_serving = server.is_busy and not (server.in_repair or server.held)
     if is_serving:
         interrupt(station, number)
     change_mode(station, number, ON, VACATION_ENDS)
