@@ -135,12 +135,29 @@ def ciw(model: Model, customers: int, seed: int) -> float:
     return fmean(record.exit_date - record.arrival_date for record in simulation.get_all_records())
 
 
-def line_simulator(model: Model) -> Callable[[int, int], float]:
-    """LINE's C++ simulator. Its program is run directly, since its Python wrapper may try to download another."""
-    line = peer("line_solver")
-    program = Path(line.__file__).parent / "bin" / "ldes"
+def line_program() -> Path:
+    """LINE's C++ simulator. It is run directly, since its Python wrapper may try to download another."""
+    program = Path(peer("line_solver").__file__).parent / "bin" / "ldes"
     if not program.exists():
         raise Unsupported("this build of line-solver has no C++ simulator.")
+    return program
+
+
+def run_line(program: Path, network: Any, services: int, seed: int) -> Any:
+    """LINE's table of each measure, by station and class."""
+    with tempfile.TemporaryDirectory() as folder:
+        given, found = Path(folder, "model.json"), Path(folder, "result.json")
+        peer("line_solver.io.linemodel_io").save_model(network, str(given))
+        subprocess.run(
+            [program, "solve", given, "-o", found, "-s", str(services), "--seed", str(seed + 1)],
+            check=True,
+            capture_output=True,
+        )
+        return json.loads(found.read_text())["metrics"]
+
+
+def line_simulator(model: Model) -> Callable[[int, int], float]:
+    line, program = peer("line_solver"), line_program()
     assert model.arrivals
     form, network = model.arrivals.marked_map(), line.Network("queue")
     source, queue = line.Source(network, "source"), line.Queue(network, "queue", line.SchedStrategy.FCFS)
@@ -156,15 +173,7 @@ def line_simulator(model: Model) -> Callable[[int, int], float]:
     network.link(line.Network.serial_routing(source, queue, sink))
 
     def run(customers: int, seed: int) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            given, found = Path(folder, "model.json"), Path(folder, "result.json")
-            peer("line_solver.io.linemodel_io").save_model(network, str(given))
-            subprocess.run(
-                [program, "solve", given, "-o", found, "-s", str(customers), "--seed", str(seed + 1)],
-                check=True,
-                capture_output=True,
-            )
-            metrics = json.loads(found.read_text())["metrics"]
+        metrics = run_line(program, network, customers, seed)
         return float(sum(metrics["QN"][-1]) / sum(metrics["TN"][-1]))
 
     return run
