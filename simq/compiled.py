@@ -93,7 +93,7 @@ def summing_kernel(function: F) -> F:
 
 def c_kernel(function: Callable[..., Any], signature: Any) -> Any:
     """A `lean_kernel` that is compiled at once, and that other kernels call by its `address`."""
-    options = {"_nrt": False, "error_model": "numpy"}
+    options: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
     function.__qualname__ = f"{function.__name__}_{_digest(function, options)}"
     try:
         return cfunc(signature, cache=True, **options)(function)

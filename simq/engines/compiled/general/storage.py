@@ -32,15 +32,17 @@ class Logbook(Fields):
 
     def __init__(self, rows: Array) -> None:
         super().__init__(rows)
+        self.present = 0  # in a network: the customers who were there when the block began
         self.put(filled=np.zeros(1, FILLED)[0], **{name: np.zeros(0, row) for name, row in LOGS.items()})
 
     def clear(self) -> None:
         for name in _TABLES:
             self.filled[name] = 0
 
-    def tables(self) -> list[Integers]:
+    def tables(self) -> tuple[Integers, Integers, Integers]:
         """The events, the leavers and the servers' events."""
-        return [columns(getattr(self, name), self.filled[name]) for name in _TABLES]
+        events, leavers, server_events = (columns(getattr(self, name), self.filled[name]) for name in _TABLES)
+        return events, leavers, server_events
 
     def set_days(self, days: int) -> None:
         self.put(days=np.zeros(days, DAY_ENDS))

@@ -74,7 +74,7 @@ def viewer(view: View, addresses: np.dtype[Any]) -> Any:
 class _FieldTypes(AttributeTemplate):
     key = View
 
-    def generic_resolve(self, view: View, name: str) -> Any:
+    def generic_resolve(self, view: View, name: str) -> Any:  # type: ignore[override]
         return view.fields.get(name)
 
 

@@ -1,6 +1,6 @@
 """Time 0 of a network, and the end of a day or of a run."""
 
-from simq.compiled import subroutine
+from simq.compiled import handler, subroutine
 from simq.engines.compiled.general.days import anybody_can_move, close_day, reset
 from simq.engines.compiled.general.heap import clear
 from simq.engines.compiled.general.network.agenda import first_copy, plan_entry, turn_to
@@ -8,7 +8,7 @@ from simq.engines.compiled.general.network.journeys import begin_journey, note_e
 from simq.engines.compiled.general.network.layout import Network
 from simq.engines.compiled.general.network.visits import begin_visit
 from simq.engines.compiled.general.servers import open_new_servers
-from simq.engines.compiled.general.station import DEADLOCK_CHECK, NOBODY, NOTHING
+from simq.engines.compiled.general.station import DEADLOCK_CHECK, NOBODY, NOTHING, Station
 from simq.engines.compiled.general.views import station_at
 from simq.records import NEVER, STRANDED
 
@@ -65,11 +65,21 @@ def close_network(network: Network) -> None:
     state.day, state.is_checked = state.day + 1, False
 
 
+@handler
+def can_move_by_itself(station: Station) -> bool:
+    """Too few may wait to switch a server on. A single queue then has no event, but other stations may have some."""
+    state, rules = station.state, station.rules
+    all_just_wait = state.in_system + state.in_orbit == state.waiting and not state.impatient
+    if all_just_wait and state.switched_off == rules.servers and state.waiting < rules.threshold:
+        return False
+    return anybody_can_move(station)
+
+
 @subroutine
 def anybody_can_move_in(network: Network) -> bool:
     state = network.state
     for _ in range(len(network.copies)):
-        if anybody_can_move(station_at(network.copies[state.witness])):
+        if can_move_by_itself(station_at(network.copies[state.witness])):
             return True
         state.witness = (state.witness + 1) % len(network.copies)
     return False

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simq.engines.compiled.general.days import anybody_can_move
+from simq.engines.compiled.general.network.days import can_move_by_itself
 from simq.engines.compiled.general.network.storage import NetworkStorage, Site
 from simq.engines.compiled.general.station import NOBODY
 from simq.engines.compiled.general.storage import Storage
@@ -54,7 +54,7 @@ def _expects_entries(site: Site) -> bool:
 def _is_active(copy: Storage) -> bool:
     state, rules = copy.state.view((np.record, copy.state.dtype)), copy.commons.rules
     station: Any = SimpleNamespace(state=state, rules=rules)
-    if not anybody_can_move(station):
+    if not can_move_by_itself(station):
         return False
     is_serving = state.in_system > state.waiting + state.held
     if is_serving or state.impatient or (state.in_orbit and state.in_system < rules.capacity):

@@ -1,7 +1,6 @@
 """Makes the arrays of a network and of its stations, and keeps them large enough for the kernel's next step."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +47,7 @@ class Site(Commons):
 
     def __init__(self, whole: "NetworkStorage", number: int, source: NetworkSource, with_visitors: bool) -> None:
         self.source = own = source.stations[number]
-        site, network, self.present = whole.sites[number], source.network, 0
+        site, network = whole.sites[number], source.network
         span = slice(site["first_copy"], site["first_copy"] + own.node.copies)
         rules, members = rules_of(own.queue), own.population.size if own.population else 0
         rules.is_in_network, rules.copies, rules.has_population = True, own.node.copies, False
@@ -96,7 +95,7 @@ class NetworkStorage(Logbook):
 
     def __init__(self, source: NetworkSource, with_visitors: bool) -> None:
         super().__init__(np.zeros(1, NETWORK_ADDRESSES))
-        sites, self.present = _sites(source), 0
+        sites = _sites(source)
         copies = sum(each.node.copies for each in source.stations)
         state = np.zeros(1, layout.STATE)[0]
         state["horizon"], state["has_days"] = source.horizon, source.horizon != NEVER
@@ -127,7 +126,7 @@ class NetworkStorage(Logbook):
         begin_block(self, sum(site.present for site in self.stations))
         self.restock(*self.stations)
 
-    def restock(self, *sites: Any) -> None:
+    def restock(self, *sites: Site) -> None:
         """The whole and these stations. A step at any of them may send the members of a population to think."""
         if self.state["vacant_journey"] == NOBODY:
             old = len(self.journeys)
