@@ -20,6 +20,7 @@ from experiments.calibration.families import (
     family,
 )
 from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HARD_RULES, HEAVY_TAILED, HardCase
+from experiments.calibration.networks import HARD_NETWORKS, NETWORK_FAMILIES
 from experiments.calibration.rare import RARE_EVENTS, rare_misses
 from experiments.comparison.compare import default_questions
 from experiments.comparison.references import Exact
@@ -42,7 +43,9 @@ class Series(NamedTuple):
 
 
 @cache
-def _family(name: str) -> Model:
+def _family(name: str) -> Model | simq.Network:
+    if name in NETWORK_FAMILIES:
+        return NETWORK_FAMILIES[name].network()
     return DAY_FAMILIES[name][0]() if name in DAY_FAMILIES else family(name)
 
 
@@ -50,15 +53,18 @@ def _family(name: str) -> Model:
 def _covered_values(name: str) -> dict[str, tuple[str, float]]:
     """The measure of each row, and its value. Under retrials a wait has only its mean, so the orbit stands in."""
     model = _family(name)
-    time, exact = main_time(model), analytic.solve(model)
-    variable, count = ("in_orbit", "in_orbit") if model.retrial else (time, "in_system")
-    count += ".mean"
+    exact = analytic.solve(model)
+    if isinstance(model, simq.Network):
+        _, mean, variable, count = NETWORK_FAMILIES[name]
+    else:
+        mean = f"{main_time(model)}.mean"
+        variable, count = ("in_orbit", "in_orbit.mean") if model.retrial else (main_time(model), "in_system.mean")
     if name in DAY_FAMILIES:
         _, variable, count = DAY_FAMILIES[name]
     far = exact[f"{variable}.quantile(0.99)"]
     # The quantile of a count is a whole number, which an interval hardly ever misses.
-    quantile = None if model.retrial else f"{variable}.quantile(0.99)"
-    measures = f"{time}.mean", f"{variable}.sf({far:.3g})", quantile, count
+    quantile = None if variable == "in_orbit" else f"{variable}.quantile(0.99)"
+    measures = mean, f"{variable}.sf({far:.3g})", quantile, count
     return {row: (measure, exact[measure]) for row, measure in zip(COVERED_ROWS, measures, strict=True) if measure}
 
 
@@ -75,7 +81,7 @@ def _coverage(name: str, confidence: float, seed: int) -> list[str]:
 
 @cache
 def _hard_case(name: str) -> tuple[HardCase, float]:
-    case = (HARD_CASES | HARD_RULES | HARD_DAYS)[name]()
+    case = (HARD_CASES | HARD_RULES | HARD_DAYS | HARD_NETWORKS)[name]()
     return case, analytic.solve(case.model)[case.measure] if case.truth is None else case.truth
 
 
@@ -139,6 +145,10 @@ def all_series() -> Iterator[Series]:
     for name in DAY_FAMILIES:
         yield Series("coverage", name, partial(_coverage, name, 0.95))
     for name in HARD_DAYS:
+        yield Series("hard cases", name, partial(_misses, name))
+    for name in NETWORK_FAMILIES:
+        yield Series("coverage", name, partial(_coverage, name, 0.95))
+    for name in HARD_NETWORKS:
         yield Series("hard cases", name, partial(_misses, name))
 
 

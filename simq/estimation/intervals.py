@@ -110,7 +110,7 @@ class Intervals:
     def signed(self, linearized: Linearized, size: float, hits: int) -> StageEstimate:
         """On the linear scale, for what can be negative. `size` is a magnitude against which an error is small."""
         error = linearized.standard_error(self.batches)
-        relative = error / max(size, abs(linearized.value)) if error else 0.0
+        relative = error / max(size, abs(linearized.value), 1e-300)
         return self._of_linearized(linearized, _linear_bounds, error, relative, hits)
 
     def probability(self, linearized: Linearized, hits: int) -> StageEstimate:

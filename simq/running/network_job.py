@@ -37,8 +37,8 @@ def deadlock_warning(network: Network) -> str | None:
     if not network.possible_deadlock:
         return None
     return (
-        f"The stations {', '.join(map(repr, network.possible_deadlock))} may end in a deadlock. This run met none, "
-        "so its estimates hold only until one comes."
+        f"The stations {', '.join(map(repr, network.possible_deadlock))} may end in a deadlock. A run that meets "
+        "none describes only the time before it."
     )
 
 
