@@ -72,6 +72,10 @@ class Stage:
     @cached_property
     def unsettled(self) -> str | None:
         """Why no interval of this run can be trusted yet, or None once it is ready."""
+        return self.doubt_of_a_queue
+
+    @property
+    def doubt_of_a_queue(self) -> str | None:
         if not self.has_settled:
             return OVERLOADED if self.is_growing else "the run is too short for the queue to forget its past"
         return None

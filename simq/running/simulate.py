@@ -14,7 +14,6 @@ from simq.estimation.batch_means import exact_only
 from simq.estimation.conservation import conservation_laws
 from simq.estimation.days.laws import laws_of_a_day
 from simq.estimation.days.stage import DayStage
-from simq.estimation.diagnostics.network.stand_ins import stands_alone
 from simq.estimation.intervals import StageEstimate
 from simq.estimation.network.days.laws import laws_of_network_days
 from simq.estimation.network.days.stage import NetworkDayStage
@@ -167,7 +166,7 @@ def simulate(
     job = _plain_job(model, rows, options, days=days)
     if records:
         _check_records(records, job)
-    if reuse := _reuse(job):
+    if reuse := reused_numbers(job.model, job.options.seed):
         warnings.warn(reuse, RuntimeWarning, stacklevel=3)
     job.options.claim_checkpoint("simulate", [model], asked if by is None else rows, **({"days": days} if days else {}))
     if job.instability:
@@ -193,15 +192,9 @@ def _keeper(job: PlainJob, write: Write | None) -> Keeper:
     return RecordKeeper(job.plan.encoding, write)
 
 
-def _reuse(job: PlainJob) -> str | None:
-    """The first station of a network draws the numbers of a single queue."""
-    queue = next(iter(job.model.queues.values())) if isinstance(job.model, Network) else job.model
-    return reused_numbers(queue, job.options.seed) if stands_alone(queue) else None
-
-
 def _warnings(job: PlainJob) -> list[str]:
     deadlock = deadlock_warning(job.model) if isinstance(job.model, Network) else None
-    return [f"Warning: {each}" for each in (_reuse(job), deadlock) if each]
+    return [f"Warning: {each}" for each in (reused_numbers(job.model, job.options.seed), deadlock) if each]
 
 
 def _check_rare(model: Model | Network | Chain, options: RunOptions) -> None:

@@ -61,6 +61,8 @@ class PartStage(Stage):
     @cached_property
     def own_doubt(self) -> str | None:
         station, visits = self.plan.station, self.batch_means.visits // self.replications
+        if self.plan.is_alone and len(self.plan.survey.network.stations) == 1:
+            return self.doubt_of_a_queue
         if station is not None and visits < FEWEST_VISITS <= self._length:
             return f"station {station!r} has had only {visits} of the {FEWEST_VISITS} visits that it takes to judge it"
         if self.has_settled:

@@ -53,7 +53,13 @@ def test_a_replay_gives_what_its_records_show():
         d=station(1),
     )
     names = ["sojourn_time.mean", "in_system[again].mean", "in_system.mean", "throughput", "a/utilization"]
-    names += ["a/in_service.mean", "c/utilization", "d/in_system.mean", "d/workload.mean", "b/waiting_time.quantile(0.9)"]
+    names += [
+        "a/in_service.mean",
+        "c/utilization",
+        "d/in_system.mean",
+        "d/workload.mean",
+        "b/waiting_time.quantile(0.9)",
+    ]
 
     run = simq.simulate(net, names, seed=1, records=True)
 
@@ -179,7 +185,9 @@ STORMS = {"kind": "mmpp", "Q": [[-1e-8, 1e-8], [1e-3, -1e-3]], "rates": [1, 1000
     ids=["a long service upstream", "a storm upstream", "a long service that blocks"],
 )
 def test_a_rare_event_at_another_station_leaves_a_calm_one_unresolved(stations):
-    run = simq.simulate(network(**stations), ["here/waiting_time.mean", "here/service_time.mean"], seed=1, customers=2**13)
+    run = simq.simulate(
+        network(**stations), ["here/waiting_time.mean", "here/service_time.mean"], seed=1, customers=2**13
+    )
 
     assert "rare events at 'far'" in run["here/waiting_time.mean"].reason
     assert run["here/service_time.mean"].resolved
