@@ -34,7 +34,9 @@ def check_deadlock(network: Network, standings: Sequence[Standing], time: float,
         cause = "are full, and their customers wait for each other's room"
         advice = "Give one of them more room, or let it lose the customers who find it full."
         raise Deadlock(_worded([names[at] for at in circle], time, cause, advice))
-    if is_endless and (stuck := _without_company(network, standings)):
+    if not (is_endless and network.with_fixed_population):
+        return
+    if stuck := _without_company(network, standings) or _all_of_a_population(network, standings):
         cause = "hold customers who wait for a group or a threshold, but nobody else can ever come"
         advice = "Ask for fewer, or add customers."
         raise Deadlock(_worded([names[at] for at in stuck], time, cause, advice))
@@ -76,6 +78,25 @@ def _without_company(network: Network, standings: Sequence[Standing]) -> list[in
         alive |= fresh
         pending += fresh
     return [at for at, each in enumerate(standings) if each.customers and at not in alive]
+
+
+def _all_of_a_population(network: Network, standings: Sequence[Standing]) -> list[int]:
+    """The stations at which all of a fixed population wait, though others keep the rest of its routes busy."""
+    routing = network.routing
+    circuits: list[tuple[int, Collection[int]]] = [(each.population, each.pairs) for each in routing.closed_chains]
+    for name, members in network.populations.items():
+        circuits.append((members.size, routing.reached_from([routing.at[name][members.named_classes()[0]]])))
+    still = {
+        name: at
+        for at, (name, each) in enumerate(zip(network.stations, standings, strict=True))
+        if each.customers and not each.is_active and not each.waits_for
+    }
+    for size, pairs in circuits:
+        names = still.keys() & {routing.pairs[pair].station for pair in pairs}
+        stuck = sorted(still[name] for name in names if network.most_present[name] == size)  # nobody else comes there
+        if sum(standings[at].customers for at in stuck) == size:
+            return stuck
+    return []
 
 
 def check_crowd(network: Network, customers: Sequence[int], engine: str) -> None:

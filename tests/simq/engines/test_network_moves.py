@@ -244,9 +244,11 @@ def test_a_circle_of_full_stations_is_no_deadlock_while_somebody_can_give_up(eng
 
 
 @each_engine
-def test_a_population_that_splits_up_and_waits_for_company_is_a_deadlock(engine):
-    pairs = {"group_service": {"min_size": 2, "times": [deterministic(1)] * 2}}
-    net = network(a=pairs | {"population": 2, "next": {"a": 0.5, "b": 0.5}}, b=pairs | {"next": "a"})
+@pytest.mark.parametrize("others", [None, {"kind": "poisson", "rates": {"open": 1}}])
+def test_a_population_that_splits_up_and_waits_for_company_is_a_deadlock(engine, others):
+    pairs = {"group_service": {"min_size": 2, "times": [deterministic(1)] * 2}, "next": "hub"}
+    classes = {"member": {"next": {"a": 0.5, "b": 0.5}}}
+    net = network(hub=fixed(0.1, arrivals=others, population={"member": 2}, classes=classes), a=pairs, b=pairs)
 
     with pytest.raises(Deadlock, match="'a' and 'b' hold customers who wait for a group"):
         network_run(net, engine, [1000])
