@@ -13,7 +13,7 @@ FEWEST_VISITS, MOST_VISITS = 2**16, 2**20  # in a block of the usual size
 VISITS_FOR_EACH_STATION = 2**13  # beside which the Python for a station and a block takes little time
 
 
-def _usual_visits(network: Network) -> int:
+def usual_visits(network: Network) -> int:
     return min(max(VISITS_FOR_EACH_STATION * len(network.stations), FEWEST_VISITS), MOST_VISITS)
 
 
@@ -27,7 +27,7 @@ def visits_per_customer(network: Network) -> float:
 def customers_in_a_block(network: Network) -> int:
     """The most to ask of one `advance`. For one station it is at most the block of a single queue."""
     most = CHUNK * len(network.stations)
-    return max(min(int(_usual_visits(network) / visits_per_customer(network)), most), 1)
+    return max(min(int(usual_visits(network) / visits_per_customer(network)), most), 1)
 
 
 def visits_in_a_day(network: Network) -> float:
@@ -40,7 +40,7 @@ def days_in_a_network_block(network: Network) -> int:
     visits = visits_in_a_day(network)
     copies = [node.copies for node in network.stations.values()]
     steps = math.fsum(np.multiply(copies, [1 + steps_of_a_day(queue) for queue in network.queues.values()]))
-    return max(int(_usual_visits(network) / max(visits, steps)), 1)
+    return max(int(usual_visits(network) / max(visits, steps)), 1)
 
 
 def check_network_size(network: Network, engine: str) -> None:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from simq.engines.compiled.general.fields import Fields
 from simq.engines.compiled.general.network import plain_loop
 from simq.engines.compiled.general.network.engine import GeneralNetwork
-from simq.engines.compiled.general.network.plain_loop import DESK, LEAF, TURN_BITS
+from simq.engines.compiled.general.network.plain_loop import DESK, FLOOR_ADDRESSES, LEAF, TURN_BITS, VISIT
 from simq.engines.compiled.general.station import NOBODY, NOTHING
 from simq.engines.compiled.service_ends import IDLE, SERVER_BITS, tournament
 from simq.model.network.network import Network
+from simq.records import NEVER
 from simq.sampling.network import NetworkSource
 
 RENUMBER_AFTER = 2 ** (TURN_BITS - 1)
@@ -28,19 +30,22 @@ class PlainNetwork(GeneralNetwork):
         servers = np.array(_servers(source.network), dtype=np.int64)
         entrances = np.flatnonzero([station.is_entrance for station in source.stations])
         after_last = np.cumsum(servers)
-        self._leaves, self._desks = np.zeros(after_last[-1] + len(entrances), LEAF), np.zeros(len(servers), DESK)
-        self._leaves["station"] = np.append(np.repeat(np.arange(len(servers)), servers), entrances)
-        self._leaves["next_idle"] = 1 + np.arange(len(self._leaves))
-        self._leaves["next_idle"][after_last - 1] = NOBODY
-        self._desks["idle_server"], self._desks["entry_leaf"] = after_last - servers, NOBODY
-        self._desks["entry_leaf"][entrances] = after_last[-1] + np.arange(len(entrances))
-        self._ends = tournament(len(self._leaves))
+        leaves, desks = np.zeros(after_last[-1] + len(entrances), LEAF), np.zeros(len(servers), DESK)
+        leaves["next_idle"] = 1 + np.arange(len(leaves))
+        leaves["next_idle"][after_last - 1] = NOBODY
+        desks["capacity"] = [site.rules.capacity for site in self._whole.stations]
+        desks["idle_server"], desks["entry_leaf"] = after_last - servers, NOBODY
+        desks["entry_leaf"][entrances] = after_last[-1] + np.arange(len(entrances))
+        self._floor, self._ends = Fields(np.zeros(1, FLOOR_ADDRESSES)), tournament(len(leaves))
+        self._floor.put(visits=np.zeros(0, VISIT), leaves=leaves, desks=desks)
 
     def _call(self) -> int:
-        whole = self._whole
+        whole, floor = self._whole, self._floor
         if whole.state["turns"] > RENUMBER_AFTER:
             self._renumber_turns()
-        plain_loop.run(whole.rows[0], self._ends, self._leaves, self._desks)
+        floor.resize(visits=len(whole.journeys))
+        plain_loop.run(whole.rows[0], floor.rows[0], self._ends)
+        whole.states["in_system"] = floor.desks["in_system"]
         request, whole.call["request"] = int(whole.call["request"]), NOTHING
         return request
 
@@ -54,5 +59,9 @@ class PlainNetwork(GeneralNetwork):
 
     def _move_origin(self, now: int) -> None:
         super()._move_origin(now)
-        times = self._ends["time"]
+        times, visits = self._ends["time"], self._floor.visits
+        is_here = self._whole.journeys["is_here"][: len(visits)]
         times[times < IDLE] -= now
+        visits["arrived"][is_here] -= now
+        visits["started"][is_here & (visits["started"] != NEVER)] -= now
+        self._whole.state["to_settle"] = len(self._floor.desks)  # here it would plan the entries again

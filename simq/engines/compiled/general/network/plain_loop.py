@@ -1,69 +1,70 @@
 """A short loop for networks of plain stations: first come, first served, with no rule but a limit on the room.
 
-It uses the arrays of the general kernel, and writes its rows by the same handlers. But a line is a list through the
-slots, and one tournament holds all that is planned. It has a leaf for each server, and then for each station's next
-entry. That takes a third of the time.
+It has the logs, the journeys and the random numbers of the general kernel, but no slots and no calendars. A line is a
+list of journeys, and one tournament holds all that is planned. It has a leaf for each server, and then for each
+station's next entry. The logs have room for all the rows of those who have begun a visit.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from simq.arrays import Array
 from simq.compiled import handler, lean_kernel
 from simq.engines.compiled.general.calendar import LATEST
-from simq.engines.compiled.general.draws import VISIT_SERVICES, draw
-from simq.engines.compiled.general.log import note, note_leaver
-from simq.engines.compiled.general.network.agenda import turn_to
-from simq.engines.compiled.general.network.journeys import begin_journey, let_out
-from simq.engines.compiled.general.network.layout import Network
-from simq.engines.compiled.general.network.routes import draw_route, set_off
-from simq.engines.compiled.general.network.visits import count_customer, next_comer, take_in
+from simq.engines.compiled.general.draws import KINDS, ROUTES, VISIT_SERVICES, draw
+from simq.engines.compiled.general.network.journeys import begin_journey, let_out, note_visit
+from simq.engines.compiled.general.network.layout import DRAWN, Network
+from simq.engines.compiled.general.network.prefetch import prefetch
+from simq.engines.compiled.general.network.visits import count_customer, next_comer
 from simq.engines.compiled.general.station import NOBODY, NOTHING, REFUSE_OVERFLOW, REFUSE_STANDSTILL, Station, record
-from simq.engines.compiled.general.views import network_at
+from simq.engines.compiled.general.tables import addresses_of, view_of, viewer
+from simq.engines.compiled.general.views import network_at, station_at
 from simq.engines.compiled.service_ends import IDLE, SERVER_BITS, set_end
-from simq.records import ARRIVE, DEPART, LOSE, NEVER, START
+from simq.records import ARRIVE, DEPART, EVENT_TYPES, LOSE, NEVER, START
 from simq.sampling.network import LEAVES
 
 # From the highest bits, a rank says whether it is an entry, the station, the turn of a service's start, and the leaf.
 TURN_BITS, STATION_BITS = 35, 10
 STATION_SHIFT = SERVER_BITS + TURN_BITS
 ENTRY = 1 << STATION_SHIFT + STATION_BITS
-LEAF = record(station=int, slot=int, next_idle=int)
-DESK = record(first_in_line=int, last_in_line=int, idle_server=int, entry_leaf=int)
+
+VISIT = record(code=int, number=int, arrived=int, started=int, service=int, pair=int, behind=int)
+LEAF = record(journey=int, next_idle=int)
+DESK = record(
+    capacity=int, in_system=int, waiting=int, first_in_line=int, last_in_line=int, idle_server=int, entry_leaf=int
+)
+
+
+class Floor(NamedTuple):
+    visits: Array  # the present one of each journey
+    leaves: Array
+    desks: Array  # one for each station
+
+
+FLOOR_ADDRESSES = addresses_of(Floor._fields)
+floor_at = viewer(
+    view_of("Floor", FLOOR_ADDRESSES, {}, {"visits": VISIT, "leaves": LEAF, "desks": DESK}), FLOOR_ADDRESSES
+)
 
 
 @lean_kernel
-def run(addresses: Any, ends: Array, leaves: Array, desks: Array) -> None:
+def run(network_addresses: Any, floor_addresses: Any, ends: Array) -> None:
     """Go on until the block is done, or until `call.request` asks for something."""
-    network = network_at(addresses)
-    state = network.state
+    network, floor = network_at(network_addresses), floor_at(floor_addresses)
+    state, stations = network.state, len(floor.desks)
     while network.call.request == NOTHING:
         time, rank = ends[1].time, ends[1].rank
-        leaf, freed = rank & (2**SERVER_BITS - 1), NOBODY
-        journey, label, service = NOBODY, 0, 0  # of the one who comes to `station` in this step
-        a_service_ends_now = time == state.now and rank < ENTRY
-        if state.to_fill < len(desks):
-            # Those at time 0 come like one batch, and the first entry is planned.
-            station = turn_to(network, state.to_fill)
-            station.state.inside_batch = state.to_place < station.site.initial
-            if station.state.inside_batch:
-                label, service = station.initial[state.to_place].label, station.initial[state.to_place].service
-                journey, state.to_place = begin_journey(station, label), state.to_place + 1
-            else:
-                _plan_entry(station, ends, desks[state.current].entry_leaf)
-                state.to_fill, state.to_place = state.to_fill + 1, 0
+        at, leaf = rank >> STATION_SHIFT & (2**STATION_BITS - 1), rank & (2**SERVER_BITS - 1)
+        a_service_ends_now = (time == state.now) & (rank < ENTRY)
+        if state.to_settle < stations:
+            # At time 0, and when the run begins to drain, which ends an open batch.
+            at = state.to_settle
+            if not _open(network, floor, at, ends):
+                continue
         elif state.first_moving != NOBODY and not a_service_ends_now:
             # A customer comes to its next station.
             journey = state.first_moving
-            state.first_moving = network.journeys[journey].behind
-            station = turn_to(network, network.pairs[network.journeys[journey].to].station)
-            station.site.on_their_way -= 1
-            label, service = _next_visit(network, station, journey)
-        elif state.to_settle < len(desks):
-            # The run begins to drain, which ends an open batch.
-            station = turn_to(network, state.to_settle)
-            state.to_settle += 1
-            if state.horizon < 0 and desks[state.current].entry_leaf != NOBODY:
-                _set_idle(ends, desks[state.current].entry_leaf)
+            state.first_moving = floor.visits[journey].behind
+            at = _come_from_a_station(network, floor, journey)
         elif state.counted >= state.awaited and state.horizon == NEVER and not a_service_ends_now:
             return
         elif time > LATEST:
@@ -72,29 +73,43 @@ def run(addresses: Any, ends: Array, leaves: Array, desks: Array) -> None:
             return
         elif rank < ENTRY:
             # A service ends.
-            state.now, freed = time, leaf
-            station, desk = turn_to(network, leaves[leaf].station), desks[leaves[leaf].station]
-            leaves[leaf].next_idle, desk.idle_server = desk.idle_server, leaf
-            journey = _depart(network, station, leaves[leaf].slot)
-            if journey != NOBODY:
-                label, service = _next_visit(network, station, journey)
+            state.now, desk = time, floor.desks[at]
+            floor.leaves[leaf].next_idle, desk.idle_server = desk.idle_server, leaf
+            _depart(network, floor, at, floor.leaves[leaf].journey)
+            if not desk.waiting:  # otherwise the server starts again, and that sets its end
+                _set_idle(ends, leaf)
         else:
-            # A customer enters. Within a batch no service starts, so the next of it is the first to be due.
-            state.now = time
-            station = turn_to(network, leaves[leaf].station)
+            # A customer enters. No service starts within a batch, so the next of it is the first to be due.
+            state.now, station = time, _station(network, at)
             comer = next_comer(station)
-            label, service, station.state.inside_batch = comer.label, comer.service, comer.label & 1 == 0
-            journey = begin_journey(station, label)
+            _enter(network, floor, at, comer)
             count_customer(network)
-            _plan_entry(station, ends, leaf)
+            _plan_entry(network, floor, at, ends)
+            if comer.label & 1 == 0:
+                continue
+        while (floor.desks[at].idle_server != NOBODY) & (floor.desks[at].waiting > 0):
+            _start(network, floor, at, ends)
 
-        desk = desks[state.current]
-        if journey != NOBODY:
-            _try_to_join(network, station, desk, take_in(station, journey, label, service))
-        if freed != NOBODY and not station.state.waiting:  # otherwise it starts again, and that sets its end
-            _set_idle(ends, freed)
-        while (desk.idle_server != NOBODY) & (station.state.waiting > 0) & (not station.state.inside_batch):
-            _start(network, station, desk, ends, leaves)
+
+@handler
+def _station(network: Network, at: int) -> Station:
+    """A request is for the station that was last looked at."""
+    station: Station = station_at(network.copies[at])
+    network.state.current = at
+    return station
+
+
+@handler
+def _open(network: Network, floor: Floor, at: int, ends: Array) -> bool:
+    """Let in the next of those at time 0. Says whether all are in, so that the servers can choose."""
+    state, station = network.state, _station(network, at)
+    if state.to_fill == at and state.to_place < station.site.initial:
+        _enter(network, floor, at, station.initial[state.to_place])
+        state.to_place += 1
+        return False
+    _plan_entry(network, floor, at, ends)
+    state.to_fill, state.to_place, state.to_settle = max(state.to_fill, at + 1), 0, at + 1
+    return True
 
 
 @handler
@@ -103,69 +118,105 @@ def _set_idle(ends: Array, leaf: int) -> None:
 
 
 @handler
-def _plan_entry(station: Station, ends: Array, leaf: int) -> None:
+def _plan_entry(network: Network, floor: Floor, at: int, ends: Array) -> None:
+    station, leaf = _station(network, at), floor.desks[at].entry_leaf
     gap = station.comers[station.site.next_comer].gap
-    if gap != NEVER:
-        set_end(ends, leaf, station.state.now + gap, ENTRY | station.site.number << STATION_SHIFT | leaf)
+    if gap != NEVER and network.state.horizon == NEVER:
+        set_end(ends, leaf, network.state.now + gap, ENTRY | at << STATION_SHIFT | leaf)
     elif leaf != NOBODY:
         _set_idle(ends, leaf)
 
 
 @handler
-def _next_visit(network: Network, station: Station, journey: int) -> tuple[int, int]:
-    """Its label and its service time."""
-    pair = network.pairs[network.journeys[journey].to]
+def _enter(network: Network, floor: Floor, at: int, comer: Any) -> None:
+    station = _station(network, at)
+    journey = begin_journey(station, comer.label)
+    floor.visits[journey].pair = station.site.first_pair + station.labels[comer.label].class_index
+    _try_to_join(network, floor, at, journey, comer.label, comer.service)
+
+
+@handler
+def _come_from_a_station(network: Network, floor: Floor, journey: int) -> int:
+    """Returns the station that it comes to."""
+    pair = network.pairs[floor.visits[journey].pair]
+    at: int = pair.station
+    station = _station(network, at)
+    prefetch(station.draws[station.cursors[KINDS * pair.class_index + VISIT_SERVICES].next])
+    _try_to_join(network, floor, at, journey, pair.label, draw(station, VISIT_SERVICES, pair.class_index))
     if network.state.is_closed:
         count_customer(network)
-    return pair.label, draw(station, VISIT_SERVICES, pair.class_index)
+    return at
 
 
 @handler
-def _try_to_join(network: Network, station: Station, desk: Any, slot: int) -> None:
-    state, customer = station.state, station.slots[slot]
-    customer.arrived, customer.started, customer.is_here = state.now, NEVER, True
-    if state.in_system >= station.rules.capacity:
-        _leave(station, slot, LOSE)
-        let_out(network, customer.journey, LOSE)
+def _try_to_join(network: Network, floor: Floor, at: int, journey: int, label: int, service: int) -> None:
+    station, desk, visit = station_at(network.copies[at]), floor.desks[at], floor.visits[journey]
+    now, row = network.state.now, station.filled.visits
+    station.visit_services[row].value = service
+    if len(station.visitors):
+        station.visitors[row].customer = network.journeys[journey].number
+    visit.code, visit.number = label * EVENT_TYPES, note_visit(station, now, label)
+    visit.arrived, visit.started, visit.service = now, NEVER, service
+    prefetch(station.visit_gaps[row])
+    prefetch(station.visit_labels[row])
+    prefetch(station.visit_services[row])
+    if desk.in_system >= desk.capacity:
+        _leave(station, now, visit, LOSE)
+        let_out(network, journey, LOSE)
         return
-    note(station, slot, ARRIVE)
-    # With no branch, which would be mispredicted: into an empty line, the customer steps behind itself.
-    station.slots[desk.last_in_line if state.waiting else slot].behind = desk.last_in_line = slot
-    desk.first_in_line = desk.first_in_line if state.waiting else slot
-    state.in_system, state.waiting = state.in_system + 1, state.waiting + 1
+    _note(station, now, visit, ARRIVE)
+    # There is no branch to mispredict: into an empty line, the customer steps behind itself.
+    floor.visits[desk.last_in_line if desk.waiting else journey].behind = journey
+    desk.first_in_line, desk.last_in_line = desk.first_in_line if desk.waiting else journey, journey
+    desk.in_system, desk.waiting = desk.in_system + 1, desk.waiting + 1
 
 
 @handler
-def _start(network: Network, station: Station, desk: Any, ends: Array, leaves: Array) -> None:
-    state, leaf, slot = network.state, desk.idle_server, desk.first_in_line
-    customer = station.slots[slot]
-    desk.idle_server, desk.first_in_line, leaves[leaf].slot = leaves[leaf].next_idle, customer.behind, slot
-    station.state.waiting -= 1
-    customer.started, state.turns = state.now, state.turns + 1
-    note(station, slot, START)
-    rank = state.current << STATION_SHIFT | state.turns << SERVER_BITS | leaf
-    set_end(ends, leaf, state.now + customer.service, rank)
+def _start(network: Network, floor: Floor, at: int, ends: Array) -> None:
+    state, desk = network.state, floor.desks[at]
+    leaf, journey, now, turn = desk.idle_server, desk.first_in_line, state.now, state.turns + 1
+    visit, server = floor.visits[journey], floor.leaves[leaf]
+    set_end(ends, leaf, now + visit.service, at << STATION_SHIFT | turn << SERVER_BITS | leaf)
+    desk.idle_server, desk.first_in_line, desk.waiting = server.next_idle, visit.behind, desk.waiting - 1
+    server.journey, visit.started, state.turns = journey, now, turn
+    _note(station_at(network.copies[at]), now, visit, START)
 
 
 @handler
-def _depart(network: Network, station: Station, slot: int) -> int:
-    """Returns the journey of one whose route leads to the same station."""
-    customer = station.slots[slot]
-    journey, to = customer.journey, draw_route(network, station, customer.label)
-    network.journeys[journey].to = to
-    station.state.in_system -= 1
-    _leave(station, slot, DEPART)
-    if to == LEAVES:
-        let_out(network, journey, DEPART)
-    elif network.pairs[to].station == network.state.current:
-        return int(journey)
+def _depart(network: Network, floor: Floor, at: int, journey: int) -> None:
+    state, station, visit = network.state, _station(network, at), floor.visits[journey]
+    floor.desks[at].in_system -= 1
+    _leave(station, state.now, visit, DEPART)
+    pair = network.pairs[visit.pair]
+    if pair.is_closed and state.horizon != NEVER:
+        visit.pair = LEAVES
     else:
-        set_off(network, journey, network.sites[network.pairs[to].station])
-    return NOBODY
+        visit.pair = draw(station, ROUTES, pair.class_index) if pair.route == DRAWN else pair.route
+    if visit.pair == LEAVES:
+        let_out(network, journey, DEPART)
+    elif network.pairs[visit.pair].station == at:
+        _come_from_a_station(network, floor, journey)
+    else:
+        if state.first_moving == NOBODY:
+            state.first_moving = journey
+        else:
+            floor.visits[state.last_moving].behind = journey
+        state.last_moving, visit.behind = journey, NOBODY
 
 
 @handler
-def _leave(station: Station, slot: int, how: int) -> None:
-    note(station, slot, how)
-    note_leaver(station, slot, how)
-    station.slots[slot].behind, station.state.vacant_slot = station.state.vacant_slot, slot
+def _note(station: Station, now: int, visit: Any, what: int) -> None:
+    filled = station.filled
+    row, filled.events = station.events[filled.events], filled.events + 1
+    row.time, row.code, row.number = now, visit.code + what, visit.number
+    prefetch(row)
+
+
+@handler
+def _leave(station: Station, now: int, visit: Any, how: int) -> None:
+    _note(station, now, visit, how)
+    filled = station.filled
+    row, filled.leavers = station.leavers[filled.leavers], filled.leavers + 1
+    row.time, row.code, row.number = now, visit.code + how, visit.number
+    row.arrived, row.started, row.service = visit.arrived, visit.started, visit.service
+    prefetch(row)

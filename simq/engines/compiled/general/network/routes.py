@@ -21,7 +21,7 @@ from simq.sampling.network import LEAVES
 @subroutine
 def go_onward(station: Station, slot: int, server: int) -> None:
     network, customer = network_at(station.network), station.slots[slot]
-    index, to = customer.journey, draw_route(network, station, customer.label)
+    index, to = customer.journey, _route(network, station, customer.label)
     network.journeys[index].to = to
     number = NOBODY if to == LEAVES else network.pairs[to].station
     stays = number == station.site.number and station.rules.copies == 1
@@ -34,11 +34,11 @@ def go_onward(station: Station, slot: int, server: int) -> None:
     elif stays:
         come_from_a_station(network, station, index)
     else:
-        set_off(network, index, network.sites[number])
+        _set_off(network, index, network.sites[number])
 
 
-@handler
-def draw_route(network: Network, station: Station, label: int) -> int:
+@inlined
+def _route(network: Network, station: Station, label: int) -> int:
     pair = network.pairs[station.site.first_pair + station.labels[label].class_index]
     if pair.is_closed and network.state.now > network.state.horizon:
         return LEAVES
@@ -58,7 +58,7 @@ def _depart(station: Station, slot: int) -> None:
 
 
 @handler
-def set_off(network: Network, index: int, site: Any) -> None:
+def _set_off(network: Network, index: int, site: Any) -> None:
     state = network.state
     site.on_their_way += 1
     if state.first_moving == NOBODY:
@@ -116,7 +116,7 @@ def release_next(network: Network) -> None:
     site.first_held, station = journey.behind, turn_to(network, journey.copy)
     note(station, journey.slot, RELEASE)
     _depart(station, journey.slot)
-    set_off(network, index, site)
+    _set_off(network, index, site)
     station.state.held -= 1
     station.servers[journey.server].held -= 1
     if not station.servers[journey.server].held:

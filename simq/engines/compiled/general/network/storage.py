@@ -1,6 +1,6 @@
 """Makes the arrays of a network and of its stations, and keeps them large enough for the kernel's next step."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,10 +13,13 @@ from simq.engines.compiled.general.station import NOBODY, WORD
 from simq.engines.compiled.general.storage import FIRST_SLOTS, USUAL_EVENTS, Commons, Logbook, Storage
 from simq.engines.compiled.general.views import NETWORK_ADDRESSES, STATION_ADDRESSES
 from simq.records import NEVER, Customers, Days, Integers
-from simq.sampling.network import SHORT_CHUNK, NetworkSource, StationSource
+from simq.sampling.network import NetworkSource, StationSource
+from simq.sampling.network_sizes import usual_visits
 from simq.sampling.streams import Stream
 
 ALL_SHELVES = 2**21  # of all stations together
+ALL_COMERS, FEWEST_COMERS = 2**15, 2**10  # that are drawn at a time, for all entrances and for one
+MARGIN = 1.2  # a station's logs begin with this many times the rows that a usual block needs
 FIRST_JOURNEYS, FIRST_SLOTS_OF_A_COPY = 64, 4
 NOBODY_COMES = np.array([(NEVER, 1, 0, NEVER)], layout.COMER)
 
@@ -67,6 +70,9 @@ class Site(Commons):
         self.copies = [Storage(self.rows[copy : copy + 1], self, states[copy], slots) for copy in range(len(states))]
         if self._is_endless:
             self.put(comers=NOBODY_COMES[:0])
+        self._comers_at_once = max(ALL_COMERS // max(len(network.routing.entrances), 1), FEWEST_COMERS)
+        rates = network.rates[list(network.routing.at[own.name].values())]
+        self.resize(visit_gaps=int(MARGIN * usual_visits(network) * rates.sum() / (network.rates.sum() or 1)))
 
     def customers(self) -> int:
         return int(self.states["in_system"].sum() + self.states["in_orbit"].sum())
@@ -75,9 +81,7 @@ class Site(Commons):
         """Each day's arrivals end with a row at which nobody comes."""
         self.set_initial(drawn.initial)
         if not self._is_endless:
-            gaps, labels, services, patiences = drawn.arrivals
-            rows = np.stack([gaps, labels, services, patiences if len(patiences) else np.full(len(gaps), NEVER)])
-            self.put(comers=np.insert(_comers(rows), drawn.starts[1:], NOBODY_COMES))
+            self.put(comers=np.insert(_comers(drawn.arrivals, NOBODY_COMES[:0]), drawn.starts[1:], NOBODY_COMES))
             self.site["next_comer"] = 0
 
     def restock(self, most_at_once: int = 0) -> None:
@@ -85,8 +89,7 @@ class Site(Commons):
         self.resize(events=USUAL_EVENTS * len(self.leavers))  # the plain loop relies on it
         super().restock(most_at_once)
         if self._is_endless and len(left := self.comers[self.site["next_comer"] :]) < 2:
-            rows = self.source.outside.take(SHORT_CHUNK)
-            self.put(comers=_comers(np.concatenate([left.view(np.int64).reshape(-1, len(rows)).T, rows], axis=1)))
+            self.put(comers=_comers(self.source.outside.take(self._comers_at_once), after=left))
             self.site["next_comer"] = 0
 
 
@@ -142,8 +145,13 @@ class NetworkStorage(Logbook):
             site.restock(self._most_at_once)
 
 
-def _comers(rows: Integers) -> Array:
-    return np.ascontiguousarray(rows.T, dtype=np.int64).reshape(-1).view(layout.COMER)
+def _comers(columns: Iterable[Integers], after: Array) -> Array:
+    gaps, *others = columns
+    comers = np.empty(len(after) + len(gaps), layout.COMER)
+    comers[: len(after)] = after
+    for name, column in zip(layout.COMER.names or (), (gaps, *others), strict=True):
+        comers[name][len(after) :] = column if len(column) else NEVER  # only patiences can be missing
+    return comers
 
 
 def _sites(source: NetworkSource) -> Array:

@@ -15,9 +15,8 @@ from simq.engines.compiled.general.views import network_at
 from simq.records import NEVER
 
 
-@handler
-def take_in(station: Station, journey: int, label: int, service: int) -> int:
-    """Give a customer its slot and its row among the station's visits. Returns the slot."""
+@subroutine
+def begin_visit(station: Station, journey: int, label: int, service: int, patience: int, may_balk: bool) -> None:
     slot, row = take_slot(station), station.filled.visits
     customer = station.slots[slot]
     customer.journey, customer.label, customer.service = journey, label, service
@@ -25,12 +24,7 @@ def take_in(station: Station, journey: int, label: int, service: int) -> int:
     if len(station.visitors):
         visitor = station.visitors[row]
         visitor.customer, visitor.copy = network_at(station.network).journeys[journey].number, station.state.copy
-    return slot
-
-
-@subroutine
-def begin_visit(station: Station, journey: int, label: int, service: int, patience: int, may_balk: bool) -> None:
-    try_to_join(station, take_in(station, journey, label, service), patience, may_balk)
+    try_to_join(station, slot, patience, may_balk)
 
 
 @handler
