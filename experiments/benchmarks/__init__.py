@@ -7,6 +7,7 @@ BENCHMARKS = (
     "engines",
     "walks",
     "rules",
+    "networks",
     "day",
     "precision",
     "rare",

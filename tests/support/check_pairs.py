@@ -8,6 +8,7 @@ python -m tests.support.check_pairs --networks [COUNT [FIRST_SEED]]   random net
 
 import os
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 
 if __name__ == "__main__":
@@ -21,6 +22,7 @@ from simq.engines.compiled.general.engine import GeneralEngine
 from simq.sampling.streams import Seed
 from tests.support.feature_pairs import covering_models, growing_models, models_for_each_pair
 from tests.support.invariants import OneDay, check_day_invariants, check_invariants, split_days
+from tests.support.network_kernels import cramped, random_plain_network
 from tests.support.network_runs import check_network_engines
 from tests.support.random_models import whole_run
 from tests.support.random_networks import random_network
@@ -69,7 +71,7 @@ def check_networks(count=NETWORKS, first_seed=0):
     """Every third has a horizon, and most of those a coarse clock, so that arrivals tie with changes of schedule."""
     deadlocks = 0
     for seed in range(first_seed, first_seed + count):
-        network = random_network(seed, days=seed % 3 == 2)
+        network = random_plain_network(seed) if seed % 7 == 0 else random_network(seed, days=seed % 3 == 2)
         encoding = NetworkEncoding.of(network)
         if network.day and (per_unit := (2, 4, None)[seed % 5 // 2]):
             whole, *stations = (
@@ -77,7 +79,8 @@ def check_networks(count=NETWORKS, first_seed=0):
             )
             encoding = NetworkEncoding(whole, tuple(stations))
         try:
-            deadlocks += not check_network_engines(network, seed, encoding)
+            with cramped() if seed % 2 else nullcontext():
+                deadlocks += not check_network_engines(network, seed, encoding)
         except Exception as error:
             error.add_note(f"network {seed} has {sorted(network.features)}")
             raise
