@@ -16,7 +16,9 @@ from simq.model.network import Network
 from simq.model.support import in_the_way, refusal
 
 # In order of preference: the module under `analytic.methods`, and the class.
-NETWORK_METHODS: dict[str, tuple[str, str]] = {}
+NETWORK_METHODS: dict[str, tuple[str, str]] = {
+    "product-form": ("product_form.method", "ProductFormMethod"),
+}
 QUEUES = "single queues"  # stands for all the methods of a queue
 BEFORE_QUEUES = ("product-form",)  # the others cost more than a station by itself does
 DEPENDS = "each of its stations depends on the rest"
@@ -89,9 +91,9 @@ class NetworkSolution(Solution):
     def _queue(self, station: str) -> Solution | Unsupported | None:
         """The solution of a station by itself, or why it has none. It is None unless the station is a single queue."""
         if station not in self._queues:
-            queue = single_queue(self.model, station)
+            queue, method = single_queue(self.model, station), self.given["method"]
             try:
-                self._queues[station] = queue and Solution(queue, self.given["method"], epsilon=self.given["epsilon"])
+                self._queues[station] = Solution(queue, method, epsilon=self.given["epsilon"]) if queue else None
             except Unsupported as refused:
                 self._queues[station] = refused
             except ModelError as error:

@@ -1,7 +1,9 @@
 """The stations of a network that behave exactly as single queues, and the measures that they share with those."""
 
+from analytic.methods.product_form.conditions import fault_at, is_fed_by_poisson
 from simq.measures import Kind, Measure
 from simq.model.network import Network
+from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.routed import Routed
 
@@ -13,7 +15,39 @@ OF_ANY_COPY = (
 def single_queue(network: Network, station: str) -> Model | None:
     """One copy of the station as a queue with arrivals of its own, if the law of those is known."""
     queue = network.queues[station]
-    return None if isinstance(queue.arrivals, Routed) else queue
+    if not isinstance(queue.arrivals, Routed):
+        return queue
+    if station in network.may_be_blocked or station in network.with_fixed_population:
+        return None
+    routing, copies, outside = network.routing, network.stations[station].copies, network.outside.get(station)
+    numbers = routing.at[station]
+    if outside and copies == 1 and not any(routing.origins[number] for number in numbers.values()):
+        return queue.replace(arrivals=outside)
+    if _gets_poisson(network, station) and set(queue.batch_names) == set(numbers):
+        return queue.replace(arrivals=Poisson(rates={name: network.rates[at] / copies for name, at in numbers.items()}))
+    return None
+
+
+def _gets_poisson(network: Network, station: str) -> bool:
+    """The streams that leave an open product-form network are independent and Poisson (Kelly 1979, section 3.2).
+
+    They stay so when they are merged, or split at random.
+    """
+    node, routing = network.stations[station], network.routing
+    is_split_at_random = node.copies == 1 or node.dispatch == "random"
+    if network.horizon or node.qbd or not (is_split_at_random and is_fed_by_poisson(network, station)):
+        return False
+    before: set[str] = set()
+    pending = [station]
+    while pending:
+        origins = (origin for number in routing.at[pending.pop()].values() for origin in routing.origins[number])
+        for other in {routing.pairs[origin].station for origin in origins} - before:
+            is_held_up = other in network.may_be_blocked or other in network.with_fixed_population
+            if other == station or is_held_up or fault_at(network, other):
+                return False
+            before.add(other)
+            pending.append(other)
+    return True
 
 
 def only_station(network: Network) -> str | None:

@@ -20,6 +20,7 @@ BENCHMARKS = (
     "priority",
     "tree_qbd",
     "classical",
+    "closed_network",
     "own_chain",
     "traces",
     "workers",

@@ -49,3 +49,18 @@ def test_an_unstable_network_and_a_misspelt_method_are_errors():
 def test_a_method_for_queues_refuses_a_network_without_one():
     with pytest.raises(simq.Unsupported, match="mg1 does not cover this network: it needs a single queue"):
         analytic.solve(network(a=source(1, 0.2, next="b"), b=station(0.2, next={"a": 0.5})), "mg1")
+
+
+def test_a_station_after_a_jackson_network_or_a_random_dispatcher_gets_poisson_arrivals():
+    first = source(2, 0.1, next={"a": 0.5, "b": 0.5})
+    exact = analytic.solve(network(a=first, b={"service": LOGNORMAL, "copies": 2}))
+
+    assert exact["b/waiting_time.mean"] == pytest.approx(0.75)
+    assert exact["b/in_queue.mean"] == pytest.approx(1.5)
+    assert exact["b/throughput"] == pytest.approx(2)
+    assert "b/in_queue.var" not in exact
+
+
+def test_a_station_whose_customers_come_back_is_no_single_queue():
+    with pytest.raises(simq.Unsupported, match=r"no method covers this network.*'b' has service times that are not"):
+        analytic.solve(network(a=source(1, 0.1, next="b"), b={"service": LOGNORMAL, "next": {"a": 0.1}}))

@@ -1,0 +1,1 @@
+"""The method `product-form`, for the networks of Baskett, Chandy, Muntz and Palacios (1975)."""
