@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import Literal, overload
 
 from simq.errors import ModelError, unknown
 from simq.model.files import load
 from simq.model.inputs import data_files
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
 from simq.model.saving import write_atomically
@@ -17,7 +19,11 @@ def example_names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
-def example(name: str) -> Model:
+@overload
+def example(name: Literal["clinic-day", "web-service"]) -> Network: ...  # type: ignore[overload-overlap]
+@overload
+def example(name: str) -> Model: ...
+def example(name: str) -> Model | Network:
     """Load one of the models that come with simq.
 
     Parameters
@@ -27,7 +33,7 @@ def example(name: str) -> Model:
 
     Returns
     -------
-    Model
+    Model or Network
 
     Examples
     --------
@@ -37,7 +43,7 @@ def example(name: str) -> Model:
     """
     if name not in example_names():
         raise ModelError(unknown("example", name, example_names()))
-    return checked_model(load(FOLDER / f"{name}.toml"))
+    return load(FOLDER / f"{name}.toml")
 
 
 def example_files(name: str) -> list[Path]:
@@ -58,16 +64,16 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     return list(copies)
 
 
-def find_model_or_chain(model: Model | Chain | str | os.PathLike[str]) -> Model | Chain:
+def find_model_or_chain(model: Model | Network | Chain | str | os.PathLike[str]) -> Model | Network | Chain:
     return model if isinstance(model, Chain) else find_model(model)
 
 
-def find_model(model: Model | str | os.PathLike[str], folder: Path = Path()) -> Model:
+def find_model(model: Model | Network | str | os.PathLike[str], folder: Path = Path()) -> Model | Network:
     """A model as it is, the one in a file, whose path is relative to `folder`, or the bundled one of that name."""
     if not isinstance(model, str | os.PathLike):
-        return checked_model(model)
+        return model if isinstance(model, Network) else checked_model(model)
     if os.path.isfile(folder / model) or Path(model).suffix or Path(model).name != str(model):
-        return checked_model(load(folder / model))
+        return load(folder / model)
     try:
         return example(str(model))
     except ModelError as error:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from simq.errors import ModelError
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import measures_by_span
@@ -54,7 +55,7 @@ def split_courses(measures: Sequence[Measure], fewest: int = FEWEST_ROWS) -> tup
     return [index for index in range(len(measures)) if index not in taken], courses
 
 
-def rows_by(step: Any, asked: Iterable[Measure], model: Model | Chain) -> list[Measure]:
+def rows_by(step: Any, asked: Iterable[Measure], model: Model | Network | Chain) -> list[Measure]:
     """The rows that `by` makes of the measures asked for, or of the main ones. With no step, those asked for."""
     if step is None:
         return list(asked)

@@ -8,6 +8,7 @@ from experiments.courses import split_courses
 from simq.errors import Unsupported
 from simq.measures import Measure
 from simq.model.data_source import reading_notes
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import default_measures
@@ -19,7 +20,7 @@ DIGITS = 6  # that are shown
 
 
 class ExactTable(NamedTuple):
-    model: Model | Chain
+    model: Model | Network | Chain
     measures: list[Measure]
     rows: list[dict[str, Any]]  # one for each measure
     notes: list[str]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from experiments.cli.output import SCREEN_WIDTH, figure, print_table, say
 from experiments.courses import Course, epoch_text, split_courses
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.spans import Span
@@ -28,7 +29,7 @@ def with_reach(estimate: float | None, low: float | None, high: float | None, re
     return f"{figure(estimate, 4)} {reach if resolved else f'({reach})'}"
 
 
-def print_courses(courses: Sequence[Course], cells: Sequence[str], model: Model | Chain) -> None:
+def print_courses(courses: Sequence[Course], cells: Sequence[str], model: Model | Network | Chain) -> None:
     """`cells` has an entry for each of all the rows."""
     tables: dict[tuple[Span, ...], dict[str, list[str]]] = {}
     for course in courses:

@@ -4,10 +4,14 @@ from dataclasses import replace
 
 from experiments.cli.course_tables import REACH_NOTE, crowded_courses, print_courses, with_reach
 from experiments.cli.output import BRACKETS_NOTE, figure, interval, meaning, print_table, say
+from simq.estimation.days.stage import FEWEST_DAYS
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.running.results import Simulation, has_intervals, is_replay, reasons_of
 from simq.wording import unit_of
+
+REPLAYS = 20
 
 
 def show_simulation(run: Simulation) -> None:
@@ -50,9 +54,10 @@ def _print_rows(run: Simulation, measures: dict[str, Measure]) -> None:
 
 def _on_chance(run: Simulation) -> list[str]:
     """One replay is not the only thing that could have happened, if it drew anything."""
-    if not is_replay(run) or not isinstance(run.model, Model):
+    if not is_replay(run) or not isinstance(run.model, Model | Network):
         return []
     from experiments.sizing.trials import is_random
 
-    advice = "The model draws at random, so another seed gives other values. --replications 20 gives their mean."
-    return [advice] if is_random(run.model) else []
+    replays = FEWEST_DAYS if run.model.day else REPLAYS
+    advice = f"--replications {replays} gives their mean."
+    return [f"The model draws at random, so another seed gives other values. {advice}"] if is_random(run.model) else []

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.results import Interrupted, for_json
@@ -40,7 +41,7 @@ def interval(low: float | None, high: float | None, resolved: bool) -> str:
     return text if resolved else f"({text})"
 
 
-def meaning(measure: Measure, model: Model | Chain) -> str:
+def meaning(measure: Measure, model: Model | Network | Chain) -> str:
     """Its name in plain words, unless that says nothing more."""
     return "" if (words := in_words(measure, model)) == measure.text else words
 

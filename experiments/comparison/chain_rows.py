@@ -8,6 +8,7 @@ from experiments.comparison.references import Exact
 from experiments.comparison.verdict import Question
 from simq.errors import ModelError
 from simq.measures import Kind, Measure, Variable, parse, parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.own_chain.points import counts_in
 from simq.model.queue import Model
@@ -16,12 +17,14 @@ LEVELS = (0.005, 0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.95, 0.99, 0.999)  
 MOST_CELLS = 32
 
 
-def names_of(*models: Model | Chain) -> list[str]:
+def names_of(*models: Model | Network | Chain) -> list[str]:
     chains = [each for each in models if isinstance(each, Chain)]
     return list(dict.fromkeys(name for chain in chains for name in (*chain.quantities, *chain.passages)))
 
 
-def shared_names(simulated: Model | Chain, solved: Model | Chain) -> dict[str, tuple[Variable, Variable]]:
+def shared_names(
+    simulated: Model | Network | Chain, solved: Model | Network | Chain
+) -> dict[str, tuple[Variable, Variable]]:
     """Each name of a chain that both sides define, with what it is on each."""
     shared = {}
     for name in names_of(simulated, solved):
@@ -34,7 +37,7 @@ def _has_a_mean(variable: Variable) -> bool:
     return variable.kind is not Kind.STRING and not variable.is_joint
 
 
-def chain_rows(simulated: Model | Chain, exact: Exact) -> tuple[list[Measure], list[str]]:
+def chain_rows(simulated: Model | Network | Chain, exact: Exact) -> tuple[list[Measure], list[str]]:
     """The mean and the law of each name that both sides have, and a note on the names that are left out."""
     shared = shared_names(simulated, exact.model)
     lacking = ", ".join(name for name in names_of(simulated, exact.model) if name not in shared)
@@ -62,7 +65,9 @@ def chain_rows(simulated: Model | Chain, exact: Exact) -> tuple[list[Measure], l
     return parse_numbers(names, simulated), list(dict.fromkeys(notes))
 
 
-def _rows_of(name: str, sides: tuple[Variable, Variable], simulated: Model | Chain, exact: Exact) -> list[str]:
+def _rows_of(
+    name: str, sides: tuple[Variable, Variable], simulated: Model | Network | Chain, exact: Exact
+) -> list[str]:
     is_number = Kind.NUMBER in (side.kind for side in sides)
     mean = parse(name if is_number else f"{name}.mean", simulated)
     exact.check_defines(mean)
@@ -81,7 +86,7 @@ def _rows_of(name: str, sides: tuple[Variable, Variable], simulated: Model | Cha
     return [mean.text, *([f"{name}.moment(2)"] if curve else []), *curve]
 
 
-def _quantiles(name: str, simulated: Model | Chain, exact: Exact) -> Iterator[float]:
+def _quantiles(name: str, simulated: Model | Network | Chain, exact: Exact) -> Iterator[float]:
     for level in LEVELS:
         if (value := exact.if_sound(parse(f"{name}.quantile({level})", simulated)).value) is not None:
             yield value

@@ -9,6 +9,7 @@ from experiments.bundled import find_model_or_chain
 from experiments.comparison.chain_rows import chain_rows, with_scale
 from experiments.comparison.day_rows import rows_over_time, with_thin_rows_marked
 from experiments.comparison.default_rows import curve, default_rows, quantiles_of
+from experiments.comparison.network_rows import network_rows
 from experiments.comparison.references import Claims, Exact, Reference
 from experiments.comparison.result import Comparison
 from experiments.comparison.tolerances import Tolerances
@@ -19,6 +20,7 @@ from simq.errors import ModelError
 from simq.estimation.batch_means import exact_only
 from simq.keywords import with_spelling_help
 from simq.measures import Measure, as_texts, parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.rare.scope import is_tilted
@@ -26,6 +28,7 @@ from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
 from simq.running.rare_runs import check_rare_options, far_measures
 from simq.running.replays import with_horizon
+from simq.running.simulate import check_rare
 from simq.wording import check_one_unit
 
 if TYPE_CHECKING:
@@ -38,10 +41,10 @@ OWN_RULE = "the solvers know nothing of a station of your own; give `against` or
 
 @with_spelling_help
 def compare(
-    model: Model | Chain | str | os.PathLike[str],
+    model: Model | Network | Chain | str | os.PathLike[str],
     measures: str | Iterable[str] | None = None,
     *,
-    against: Model | Chain | str | os.PathLike[str] | None = None,
+    against: Model | Network | Chain | str | os.PathLike[str] | None = None,
     claims: "Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str] | None" = None,
     method: str | None = None,
     tolerance: Mapping[str, str | float] | None = None,
@@ -56,18 +59,18 @@ def compare(
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    station: "type[Station] | None" = None,
+    station: "type[Station] | Mapping[str, type[Station]] | None" = None,
     rare: bool = False,
 ) -> Comparison:
     """Solve a model, simulate it, and say whether the two agree.
 
     Parameters
     ----------
-    model : Model, Chain, str or path
-        A model or a chain, the path of a model's file, or the name of a bundled example.
+    model : Model, Network, Chain, str or path
+        A queue, a network or a chain, the path of a model's file, or the name of a bundled example.
     measures : str or list of str, optional
         What to compare. The default is the main means and whole distributions.
-    against : Model, Chain, str or path, optional
+    against : Model, Network, Chain, str or path, optional
         Another model to take the exact values from, such as a simpler stand-in, or a chain that you have derived for
         this one. Of a chain's quantities, those are compared that the model has under the same name.
     claims : mapping, DataFrame, str or path, optional
@@ -101,14 +104,15 @@ def compare(
     """
     model, run = find_model_or_chain(model), RunOptions.among(locals())
     measures = as_texts(measures)
-    model = with_horizon(model, measures, by) if isinstance(model, Model) else model
+    model = model if isinstance(model, Chain) else with_horizon(model, measures, by)
     stand_in = None if against is None else find_model_or_chain(against)
     check_one_unit([model, stand_in or model], "the model and the one in against")
     if reason := run.instability(model):
         raise ModelError(reason)
+    check_rare(model, run)
     if isinstance(model, Chain):
         check_chain_options(run)
-    elif run.rare:
+    elif run.rare and isinstance(model, Model):
         check_rare_options(model, run)
     asked, tolerances = parse_numbers(measures, model), Tolerances(tolerance, model)
     rows = _rows_asked_for(asked, by, model, has_defaults=claims is None and not isinstance(stand_in, Chain))
@@ -116,13 +120,13 @@ def compare(
         None if stand_in else "only claims were given." if claims is not None else OWN_RULE if run.station else None
     )
     try:
-        exact = Exact(stand_in or model, method, refusal)
+        exact = Exact(stand_in or model, method, refusal, simulated=model)
     except ModelError as error:
         raise error.within("against") if stand_in else error from None
     notes: list[str] = []
     if claims is not None:
         questions = _claimed(model, rows, Claims(claims, model), exact, run)
-    elif isinstance(model, Model) and isinstance(exact.model, Model) and not asked:
+    elif not (asked or isinstance(model, Chain) or isinstance(exact.model, Chain)):
         questions = default_questions(model, exact, run, by)
     else:
         try:
@@ -132,7 +136,7 @@ def compare(
     questions = _with_tolerances(questions, tolerances, exact)
     if isinstance(model, Chain):
         questions = [with_scale(question, model, exact) for question in questions]
-    elif run.rare:
+    elif run.rare and isinstance(model, Model):
         questions = _with_rare_rows_demanded(questions, model)
     elif model.day:
         claimed = [question.measure for question in questions if question.reference.method == "claim"]
@@ -141,14 +145,16 @@ def compare(
     return Trial(model, questions, run, exact, asked, stand_in, tolerances.texts, notes, by).hold()
 
 
-def _rows_asked_for(asked: list[Measure], by: Any, model: Model | Chain, has_defaults: bool) -> list[Measure]:
+def _rows_asked_for(asked: list[Measure], by: Any, model: Model | Network | Chain, has_defaults: bool) -> list[Measure]:
     rows = rows_by(by, asked, model)
     if rows and not asked and not has_defaults:
         raise ModelError("cuts the measures that are asked for, and there are none. Name some.", ("by",))
     return rows if asked else []
 
 
-def _asked_or_shared(model: Model | Chain, asked: list[Measure], exact: Exact) -> tuple[list[Question], list[str]]:
+def _asked_or_shared(
+    model: Model | Network | Chain, asked: list[Measure], exact: Exact
+) -> tuple[list[Question], list[str]]:
     if not asked:
         rows, notes = chain_rows(model, exact)
         return [Question(measure, exact.if_sound(measure)) for measure in rows], notes
@@ -157,8 +163,11 @@ def _asked_or_shared(model: Model | Chain, asked: list[Measure], exact: Exact) -
     return [Question(measure, exact(measure), is_demanded=True) for measure in asked], []
 
 
-def default_questions(model: Model, exact: Exact, options: RunOptions, by: Any = None) -> list[Question]:
-    measures = [*default_rows(model, exact, options), *far_measures(model, options)]
+def default_questions(model: Model | Network, exact: Exact, options: RunOptions, by: Any = None) -> list[Question]:
+    if isinstance(model, Network):
+        measures = network_rows(model, exact, options)
+    else:
+        measures = [*default_rows(model, exact, options), *far_measures(model, options)]
     measures += rows_over_time(model, by) if model.day else []
     rows = [(measure, exact.if_sound(measure)) for measure in measures]
     return [Question(*row) for row in rows if _belongs_in_defaults(*row, model, exact)]
@@ -174,13 +183,13 @@ def _with_rare_rows_demanded(questions: list[Question], model: Model) -> list[Qu
     ]
 
 
-def _belongs_in_defaults(measure: Measure, reference: Reference, model: Model, exact: Exact) -> bool:
+def _belongs_in_defaults(measure: Measure, reference: Reference, model: Model | Network, exact: Exact) -> bool:
     is_beyond_solvers = exact.refusal is None and reference.value is None and not reference.has_failed
     return not exact_only(measure, model) and not is_beyond_solvers
 
 
 def _claimed(
-    model: Model | Chain, asked: list[Measure], claims: Claims, exact: Exact, options: RunOptions
+    model: Model | Network | Chain, asked: list[Measure], claims: Claims, exact: Exact, options: RunOptions
 ) -> list[Question]:
     """The measures asked for, and then every claim, so that none goes unchecked."""
     rows = [(measure, claims(measure) or exact(measure)) for measure in asked]

@@ -12,9 +12,10 @@ from experiments.comparison.verdict import IN_AN_INTERVAL, Question
 from experiments.courses import Course, epoch_text, split_courses
 from simq.estimation.diagnostics.day_certainty import is_of_customers
 from simq.measures import Measure, parse_numbers
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import as_written
-from simq.running.defaults import measures_by_span, rule_counts
+from simq.running.defaults import main_stations, measures_by_span, rule_counts
 from simq.spans import Span, during, spans_by
 
 FEWEST_SPANS, MOST_SPANS = 8, 48
@@ -22,7 +23,7 @@ THIN = 0.1  # of the largest value along a course, or of the arrivals of its ave
 SHORT_WAIT = 0.01  # of the mean service time
 
 
-def default_spans(model: Model) -> list[Span]:
+def default_spans(model: Model | Network) -> list[Span]:
     """Cut where the schedules change. A few stretches are also cut at round times, and very many are joined."""
     assert model.day
     day = model.day
@@ -34,18 +35,24 @@ def default_spans(model: Model) -> list[Span]:
     return list(pairwise([*sorted(set(starts)), day.horizon]))
 
 
-def rows_over_time(model: Model, by: Any) -> list[Measure]:
+def rows_over_time(model: Model | Network, by: Any) -> list[Measure]:
     """The main measures in each interval, and the counts at its end, where the rule for a shift's end shows."""
     assert model.day
     spans = default_spans(model) if by is None else spans_by(by, model)
-    counts = ["in_system", *["in_service"] * (model.has_service_starts and model.day.has_shifts), *rule_counts(model)]
+    if isinstance(model, Network):
+        counts = [f"{station}/in_system" for station in main_stations(model)]
+    else:
+        has_shift_ends = model.has_service_starts and model.day.has_shifts
+        counts = ["in_system", *["in_service"] * has_shift_ends, *rule_counts(model)]
     at_ends = [f"{count}{epoch_text((end, end))}.mean" for count in counts for _, end in spans]
     return [during(each, span, model) for each in measures_by_span(model) for span in spans] + parse_numbers(
         at_ends, model
     )
 
 
-def with_thin_rows_marked(questions: Sequence[Question], model: Model, named: Collection[object]) -> list[Question]:
+def with_thin_rows_marked(
+    questions: Sequence[Question], model: Model | Network, named: Collection[object]
+) -> list[Question]:
     """A row whose key is `named` was spelled out by the user, and is judged in full however thin it is."""
     marked = list(questions)
     for course in split_courses([question.measure for question in questions], fewest=1)[1]:
@@ -70,20 +77,23 @@ def _size(question: Question) -> float | None:
     return min(value, 1 - value) if question.measure.is_probability else abs(value)
 
 
-def _short_wait(measure: Measure, model: Model) -> float:
+def _short_wait(measure: Measure, model: Model | Network) -> float:
+    if isinstance(model, Network):
+        return _short_wait(measure, model.queues[station]) if (station := measure.variable.station) else 0.0
     is_a_wait = measure.variable.quantity == "waiting_time" and measure.statistic in ("mean", "quantile")
     is_known = is_a_wait and model.has_own_service_times and model.mean_service_time < math.inf
     return SHORT_WAIT * model.mean_service_time if is_known else 0.0
 
 
-def _quiet_spans(course: Course, model: Model) -> list[bool]:
+def _quiet_spans(course: Course, model: Model | Network) -> list[bool]:
     """Whether hardly anyone arrives in each, for a measure that is taken over those who do."""
     assert model.day
     variable = course.measure.variable
     if not is_of_customers(variable):
         return [False] * len(course.spans)
     by_class = [model.day.class_volumes(*span) for span in course.spans]
-    names = [] if variable.of_batches else variable.subject
+    # At a station, the entries into the network stand for the visits, whose classes may be others.
+    names = [] if variable.of_batches or variable.station else variable.subject
     volumes = [sum(each.get(name, 0.0) for name in names or each) for each in by_class]
     least = THIN * fmean(volumes)
     return [volume < least for volume in volumes]

@@ -9,6 +9,7 @@ import numpy as np
 from experiments.comparison.chain_rows import LEVELS, chain_curve
 from experiments.comparison.references import Exact
 from simq.measures import Measure, Variable, parse, parse_numbers, why_undefined
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import MOST_CLASSES, class_subjects, default_measures, main_time, rule_counts
@@ -24,7 +25,9 @@ PILOT_CUSTOMERS, PILOT_ATTEMPT = 2**16, 2**20
 Quantiles = Callable[[str, float], float]
 
 
-def quantiles_of(model: Model | Chain, variables: Iterable[str], exact: Exact, options: RunOptions) -> Quantiles:
+def quantiles_of(
+    model: Model | Network | Chain, variables: Iterable[str], exact: Exact, options: RunOptions
+) -> Quantiles:
     """Exact where they can be had, and otherwise from a short pilot run that is independent of the real one."""
     levels = LEVELS if isinstance(model, Chain) else (0.005, FAR)
     wanted = parse_numbers([f"{variable}.quantile({p})" for variable in variables for p in levels], model)
@@ -34,11 +37,11 @@ def quantiles_of(model: Model | Chain, variables: Iterable[str], exact: Exact, o
         nonlocal pilot
         measure = parse(f"{variable}.quantile({p})", model)
         # In a day, an exact quantile of a time costs as much as the whole curve that it would only lay out.
-        is_dear = isinstance(model, Model) and model.day and measure.variable.is_time
+        is_dear = not isinstance(model, Chain) and model.day and measure.variable.is_time
         if not is_dear and (value := exact.if_sound(measure).value) is not None:
             return value
         if pilot is None:
-            is_one_replay = isinstance(model, Model) and model.day and model.trace
+            is_one_replay = not isinstance(model, Chain) and model.day and model.trace
             length = None if is_one_replay else PILOT_CUSTOMERS
             short = RunOptions(options.seed, length, engine=options.engine, station=options.station)
             pilot = run_job(replace(job_for(model, wanted, short), attempt=PILOT_ATTEMPT), ())

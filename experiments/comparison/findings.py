@@ -11,6 +11,7 @@ from simq.errors import unknown
 from simq.estimation.intervals import Estimate
 from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.options import RunOptions
@@ -72,11 +73,11 @@ class Findings(Tabular, ByMeasure):
     rows: tuple[Row, ...]
     checks: tuple[Row, ...]
     simulation: Simulation
-    against: Model | Chain | None
+    against: Model | Network | Chain | None
     request: Request
 
     @property
-    def model(self) -> Model | Chain:
+    def model(self) -> Model | Network | Chain:
         """The model or chain that was simulated."""
         return self.simulation.model
 

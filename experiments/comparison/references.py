@@ -7,9 +7,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from analytic.chain_solution import ChainSolution
+from analytic.single_queues import only_station
 from analytic.solve import solve
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.measures import Measure, Variable, parse, parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
@@ -27,10 +29,25 @@ class Reference(NamedTuple):
     has_failed: bool = False  # a solver covers it, but failed its own check
 
 
-class Exact:
-    """Exact values. `refusal` says why there are none at all, and `reasons` then has each method's own."""
+def _sole_station(model: Model | Network | Chain | None) -> str | None:
+    return only_station(model) if isinstance(model, Network) else None
 
-    def __init__(self, model: Model | Chain, method: str | None = None, refusal: str | None = None) -> None:
+
+class Exact:
+    """Exact values. `refusal` says why there are none at all, and `reasons` then has each method's own.
+
+    Measures are named as for the `simulated` model, which may be a network of one station where this one is a queue, or
+    the other way round.
+    """
+
+    def __init__(
+        self,
+        model: Model | Network | Chain,
+        method: str | None = None,
+        refusal: str | None = None,
+        simulated: Model | Network | Chain | None = None,
+    ) -> None:
+        self._simulated = simulated
         self.model, self.method, self.refusal = model, method, refusal
         self.reasons: dict[str, str] = {}
         try:
@@ -43,13 +60,20 @@ class Exact:
     def __call__(self, measure: Measure) -> Reference:
         if self._solution is None:
             return Reference(None, reason="there is no exact value")
+        text = self._name_here(measure)
         try:
-            return Reference(self._solution[measure.text], self._solution.method(measure.text))
+            return Reference(self._solution[text], self._solution.method(text))
         except Unsupported as error:
             # The advice on a queue is to simulate it, but that on a chain is about its definition.
             return Reference(None, reason=str(error) if isinstance(self.model, Chain) else error.cause)
         except ModelError as error:
             return Reference(None, reason=str(error))
+
+    def _name_here(self, measure: Measure) -> str:
+        if isinstance(self._simulated, Model) and (station := _sole_station(self.model)):
+            return f"{station}/{measure.text}"
+        is_of_a_queue = isinstance(self.model, Model) and _sole_station(self._simulated)
+        return measure.local.text if is_of_a_queue else measure.text
 
     def check_defines(self, measure: Measure) -> None:
         """Raise what a chain's solver finds wrong with it, such as a negative rate or the lack of a steady state."""
@@ -83,7 +107,7 @@ class Exact:
 class Claims:
     """Claimed numbers, and claimed functions such as ``{"waiting_time.sf": f}`` or ``{"waiting_time": a_law}``."""
 
-    def __init__(self, source: Any, model: Model | Chain) -> None:
+    def __init__(self, source: Any, model: Model | Network | Chain) -> None:
         from simq.io.claims import read_claims
 
         self.numbers: list[tuple[Measure, Reference]] = []
@@ -102,7 +126,7 @@ class Claims:
         if not self.numbers and not self.functions:
             raise ModelError("there are no claims to check.")
 
-    def _add_function(self, key: str, law: Any, model: Model | Chain) -> None:
+    def _add_function(self, key: str, law: Any, model: Model | Network | Chain) -> None:
         named = CURVE_NAME.fullmatch(key.strip())
         measure = parse(named["variable"] if named else key, model)
         variable = measure.variable

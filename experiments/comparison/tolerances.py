@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from experiments.comparison.references import CURVE_NAME
 from simq.errors import ModelError
 from simq.measures import Measure, Variable, parse, parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
@@ -46,7 +47,7 @@ class Tolerance(NamedTuple):
 class Tolerances:
     """From a mapping such as ``{"loss_probability": "5%", "waiting_time.sf": "20%"}``."""
 
-    def __init__(self, given: Mapping[str, Any] | None, model: Model | Chain) -> None:
+    def __init__(self, given: Mapping[str, Any] | None, model: Model | Network | Chain) -> None:
         self.measures: list[Measure] = []
         self.texts: dict[str, str] = {}
         self._by_key: dict[object, Tolerance] = {}
@@ -62,7 +63,7 @@ class Tolerances:
             except ModelError as error:
                 raise ModelError(f"the tolerance of {name}: {error}") from None
 
-    def _add(self, name: str, tolerance: Tolerance, model: Model | Chain) -> None:
+    def _add(self, name: str, tolerance: Tolerance, model: Model | Network | Chain) -> None:
         self.texts[name] = tolerance.text
         if curve := CURVE_NAME.fullmatch(str(name).strip()):
             key = parse(curve["variable"], model).variable, curve["statistic"]

@@ -11,25 +11,21 @@ from experiments.comparison.findings import Request, Row
 from experiments.comparison.references import Exact, Reference
 from experiments.comparison.result import Comparison
 from experiments.comparison.verdict import AGREE, DISAGREE, FEWEST_TO_AGREE, INCONCLUSIVE, Check, Question
-from simq.encoding import FINEST_DIGITS, Encoding
-from simq.engines.choice import changes_service
+from simq.encoding import FINEST_DIGITS, Encoding, NetworkEncoding
 from simq.estimation.batch_means import WARM_UP_BATCHES, exact_only
-from simq.estimation.conservation import conservation_laws
-from simq.estimation.days.laws import laws_of_a_day
-from simq.estimation.days.stage import DayStage
 from simq.estimation.intervals import StageEstimate
-from simq.estimation.stage import Stage
 from simq.estimation.tally import BATCHES
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.task import Report
-from simq.running.day_job import DayJob
+from simq.running.day_job import DayRun
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
-from simq.running.rare_job import RareJob, RareStage
+from simq.running.rare_job import RareJob
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
-from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, job_for, shortfalls, summary
+from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, job_for, laws_of, shortfalls, summary
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
@@ -41,12 +37,12 @@ class Trial:
 
     def __init__(
         self,
-        model: Model | Chain,
+        model: Model | Network | Chain,
         questions: Sequence[Question],
         options: RunOptions,
         exact: Exact,
         asked: Sequence[Measure] = (),
-        against: Model | Chain | None = None,
+        against: Model | Network | Chain | None = None,
         tolerances: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
         by: Any = None,
@@ -62,7 +58,7 @@ class Trial:
         measures, time_scale = [question.measure for question in questions], 0.0
         self._job = job_for(model, measures, options, with_laws=not self._judged)
         if not isinstance(model, Chain):
-            time_scale = 10**FINEST_DIGITS / Encoding.of(model).ticks_per_unit
+            time_scale = 10**FINEST_DIGITS / _ticks_per_unit(model)
         tilted = self._job.tilted if isinstance(self._job, RareJob) else []
         self._checks = [Check.of(questions[index], time_scale, measures[index] in tilted) for index in self._judged]
         self._errors = verdict.errors_to_agree(options.confidence, BATCHES - WARM_UP_BATCHES)
@@ -91,14 +87,7 @@ class Trial:
         return list(self._laws(stage).values())
 
     def _laws(self, stage: AnyStage) -> dict[str, StageEstimate]:
-        if isinstance(stage, RareStage) and stage.plain:
-            stage = stage.plain
-        if self._judged or not isinstance(stage, Stage | DayStage):
-            return {}
-        station = self._job.options.station
-        # A rule that chooses by service time changes the mean service of those who do not give up.
-        is_plain = not changes_service(station) and not (station and stage.plan.model.has_patience)
-        return laws_of_a_day(stage, is_plain) if isinstance(stage, DayStage) else conservation_laws(stage, is_plain)
+        return {} if self._judged else laws_of(self._job, stage)
 
     def _is_decided(self, stage: AnyStage, attempt: int, report: Report) -> bool:
         if stage.unsettled:
@@ -192,7 +181,7 @@ class Trial:
             )
         if interrupted or stage.customers < FEWEST_TO_AGREE:
             job = self._job
-            days = f"{math.ceil(FEWEST_TO_AGREE / job.day_size):,} days" if isinstance(job, DayJob) else None
+            days = f"{math.ceil(FEWEST_TO_AGREE / job.day_size):,} days" if isinstance(job, DayRun) else None
             length = days or f"{FEWEST_TO_AGREE:,}"
             return INCONCLUSIVE, f"Nothing is off so far, but agreement takes a finished run of {length}."
         if any(question.reference.has_failed for question in self._questions):
@@ -206,6 +195,10 @@ class Trial:
         if thin := sum(self._is_thin(index) and not row.verdict for index, row in enumerate(judged)):
             skipped += f" In {thin} of them, too little happens to pin the value down."
         return AGREE, f"{len(judged)} of {len(rows)} rows were compared, and none is off.{skipped}"
+
+
+def _ticks_per_unit(model: Model | Network) -> float:
+    return (NetworkEncoding.of(model).whole if isinstance(model, Network) else Encoding.of(model)).ticks_per_unit
 
 
 def _named(rows: Sequence[Row], indices: Iterable[int]) -> str:

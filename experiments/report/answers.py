@@ -12,6 +12,7 @@ from experiments.report.page import MISSING, write_page
 from experiments.report.repeating import Call
 from simq.measures import Measure
 from simq.model.fates import unserved_shares
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import main_time
@@ -32,7 +33,7 @@ class Report(NamedTuple):
     answer: str  # one sentence
     warnings: Sequence[str]
     notes: Sequence[str]
-    model: Model | Chain
+    model: Model | Network | Chain
     call: Call
     rows: Iterable[Mapping[str, Any]]  # for the CSV file
     json: Mapping[str, Any]
@@ -72,7 +73,7 @@ class Line(NamedTuple):
     remark: str = ""
 
 
-def titled(what: str, model: Model | Chain) -> str:
+def titled(what: str, model: Model | Network | Chain) -> str:
     return f"{model.name}: {what}" if model.name else what.capitalize()
 
 
@@ -84,7 +85,7 @@ def as_sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:].rstrip('.')}."
 
 
-def shown(value: float | None, measure: Measure, model: Model | Chain, digits: int = 4) -> str:
+def shown(value: float | None, measure: Measure, model: Model | Network | Chain, digits: int = 4) -> str:
     """For a table, where even a tiny share is in per cent, like its neighbours."""
     if value is None:
         return MISSING
@@ -92,7 +93,9 @@ def shown(value: float | None, measure: Measure, model: Model | Chain, digits: i
     return f"{100 * value:.{digits}g}%" if is_share(measure, model) and text[-1].isdigit() else text
 
 
-def span(low: float | None, high: float | None, measure: Measure, model: Model | Chain, resolved: bool = True) -> str:
+def span(
+    low: float | None, high: float | None, measure: Measure, model: Model | Network | Chain, resolved: bool = True
+) -> str:
     """With enough digits to tell its ends apart. One that is not resolved stands in brackets."""
     if low is None or high is None:
         return ""
@@ -104,7 +107,7 @@ def span(low: float | None, high: float | None, measure: Measure, model: Model |
     return text if resolved else f"({text})"
 
 
-def amount(value: float, measure: Measure, model: Model | Chain, digits: int = 3) -> str:
+def amount(value: float, measure: Measure, model: Model | Network | Chain, digits: int = 3) -> str:
     """For a sentence, where a bare time would leave the reader guessing."""
     text = value_in_words(value, measure, model, digits)
     if time_unit_of(model) or is_share(measure, model) or not text[-1].isdigit():
@@ -114,34 +117,40 @@ def amount(value: float, measure: Measure, model: Model | Chain, digits: int = 3
     return f"{text} per unit of time" if measure.variable.quantity == "throughput" else text
 
 
-def clause(measure: Measure, model: Model | Chain, value: str, is_past: bool = False) -> str:
+def clause(measure: Measure, model: Model | Network | Chain, value: str, is_past: bool = False) -> str:
     """Such as "the mean wait is 4 min"."""
     variable = measure.variable
-    is_plain_time = not (variable.chain_kind or variable.subject or variable.of_batches)
+    is_plain_time = not (variable.chain_kind or variable.subject or variable.of_batches or variable.station)
     noun = {"waiting_time": "waits", "sojourn_time": "times in the system"}.get(variable.quantity)
     if measure.statistic == "quantile" and is_plain_time and noun:
         return f"{100 * measure.arguments[0]:.10g}% of {noun} {'were' if is_past else 'are'} no longer than {value}"
     return f"the {in_words(measure, model)} {'was' if is_past else 'is'} {value}"
 
 
-def leading(measures: Sequence[Measure], model: Model | Chain, is_asked: bool) -> list[Measure]:
+def leading(measures: Sequence[Measure], model: Model | Network | Chain, is_asked: bool) -> list[Measure]:
     """Those that the opening sentence gives: the first that were asked for, or else the main time and the losses."""
     if is_asked or isinstance(model, Chain):
         return list(measures[:MOST_CLAUSES])
-    time = main_time(model)
+    time = "sojourn_time" if isinstance(model, Network) else main_time(model)
     wanted = f"{time}.mean", f"{time}.quantile(0.9)", f"{time}.quantile(0.99)"  # the last only for lack of another
     main = [each for each in measures if each.text in wanted][:2]
+    if isinstance(model, Network) and not model.entering_classes:
+        first = next(iter(model.present))  # where the population starts, which in most models is where it thinks
+        main = [each for each in measures if each.text == f"{first}/throughput"]
     return main + [each for each in measures if each.text in UNSERVED] or list(measures[:MOST_CLAUSES])
 
 
-def cautions(measures: Sequence[Measure], model: Model | Chain) -> Iterator[str]:
+def cautions(measures: Sequence[Measure], model: Model | Network | Chain) -> Iterator[str]:
     """Notes on the measures that are easily misread in this model."""
     if isinstance(model, Chain):
         return
     quantities = {each.variable.quantity for each in measures}
-    if quantities & {"waiting_time", "sojourn_time"} and unserved_shares(model):
+    queues = list(model.queues.values()) if isinstance(model, Network) else [model]
+    groups = [queue.group_service for queue in queues if queue.group_service]
+    unserved = model.unserved_shares() if isinstance(model, Network) else unserved_shares(model)
+    if quantities & {"waiting_time", "sojourn_time"} and unserved:
         yield "Waits and times in the system are those of the customers who are served."
-    if "load" in quantities and model.group_service and model.group_service.has_own_times:
+    if "load" in quantities and any(each.has_own_times for each in groups):
         yield "The load counts each customer as if it were served alone, so with groups it may be above 100%."
-    if "utilization" in quantities and model.group_service:
+    if "utilization" in quantities and groups:
         yield "A server counts as busy whether or not its group is full."

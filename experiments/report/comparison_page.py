@@ -23,6 +23,7 @@ from experiments.report.ownership import ReportFolder
 from experiments.report.page import split_notes, write_page
 from experiments.report.repeating import save_inputs
 from simq.estimation.stage import LARGEST_LAG_CORRELATION
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.results import INTERRUPTED_NOTE, is_replay, unit_of_length
@@ -102,7 +103,7 @@ def _simulated(row: Row, is_replayed: bool = False) -> Cell:
     return Measured(row.estimate, row.low, row.high, row.resolved)
 
 
-def _kind(model: Model | Chain | None) -> str:
+def _kind(model: Model | Network | Chain | None) -> str:
     return "chain" if isinstance(model, Chain) else "model"
 
 

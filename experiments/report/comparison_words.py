@@ -6,6 +6,7 @@ from experiments.comparison.findings import Findings, Row
 from experiments.comparison.verdict import DISAGREE
 from experiments.report.comparison_rows import source_word
 from simq.measures import Measure, Variable
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.results import is_replay
@@ -19,7 +20,7 @@ class Words(NamedTuple):
 
     exact: str
     interval: str
-    model: Model | Chain
+    model: Model | Network | Chain
     unresolved: str
 
     @classmethod

@@ -12,6 +12,7 @@ from experiments.report.comparison_words import Words
 from experiments.report.day_schedules import has_schedules, is_a_day
 from experiments.report.layout import SCHEDULES
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import measures_by_span
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def when(span: Span, model: Model | Chain) -> str:
+def when(span: Span, model: Model | Network | Chain) -> str:
     start, end = (time_in_words(time, model) for time in span)
     return f"at {start}" if span[0] == span[1] else f"from {start} to {end}"
 

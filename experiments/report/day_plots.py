@@ -1,6 +1,7 @@
 """Measures and schedules against the time of day."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from experiments.courses import Course
 from experiments.report import style
 from experiments.report.comparison_rows import Points
 from experiments.report.comparison_words import Words
-from experiments.report.day_schedules import arrival_rates, has_shifts
+from experiments.report.day_schedules import arrival_rates, has_shifts, shifts_by_station
 from simq.arrays import Array
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.spans import Span
@@ -24,7 +26,7 @@ WIDTH, HEIGHT = 4.4, 2.9  # in inches
 MOST_MARKS = 48
 
 
-def time_axes(figure: FigureBase, course: Course, model: Model | Chain) -> Axes:
+def time_axes(figure: FigureBase, course: Course, model: Model | Network | Chain) -> Axes:
     axes = style.styled(figure.subplots())
     words = style.shortened(in_words(course.measure, model), 48)
     when = "at each time" if course.epoch == "time" else "in each interval"
@@ -35,7 +37,7 @@ def time_axes(figure: FigureBase, course: Course, model: Model | Chain) -> Axes:
     return axes
 
 
-def _time(model: Model | Chain) -> str:
+def _time(model: Model | Network | Chain) -> str:
     return f"time ({unit})" if (unit := time_unit_of(model)) else "time"
 
 
@@ -83,9 +85,24 @@ def course_figure(course: Course, points: Points, words: Words) -> Figure:
     return figure
 
 
-def draw_schedules(figure: FigureBase, model: Model, against: Model | None = None) -> None:
-    """The arrival rate above the servers. Those of another day are dashed."""
-    days = {"this model": model, **({"other model": against} if against else {})}
+def _draw_network_schedules(figure: FigureBase, network: Network) -> None:
+    shifts = shifts_by_station(network)
+    rates, *rest = map(style.styled, figure.subplots(1 + bool(shifts), sharex=True, squeeze=False).flat)
+    rates.stairs(*reversed(arrival_rates(network)), color=style.INK, linewidth=1.2, baseline=None)
+    key: dict[str, Any] = {}
+    for (station, day), dashes in zip(shifts.items(), cycle(("-", "--", ":")), strict=False):
+        look: dict[str, Any] = {"color": style.COLOURS[len(key)], "linestyle": dashes, "baseline": None}
+        key[station] = rest[0].stairs(day.servers, [*day.starts, day.horizon], linewidth=1.2, **look)
+    _label_schedules(rates, rest, network)
+    if key:
+        style.legend(figure, key, loc="outside lower center", ncols=3)
+
+
+def draw_schedules(figure: FigureBase, model: Model | Network, against: Model | Network | None = None) -> None:
+    """The arrival rate above the servers. Those of another day of a queue are dashed."""
+    if isinstance(model, Network):
+        return _draw_network_schedules(figure, model)
+    days = {"this model": model, **({"other model": against} if isinstance(against, Model) else {})}
     has_servers = any(map(has_shifts, days.values())) or model.servers < np.inf
     rates, *rest = map(style.styled, figure.subplots(1 + has_servers, sharex=True, squeeze=False).flat)
     key = {}
@@ -96,6 +113,12 @@ def draw_schedules(figure: FigureBase, model: Model, against: Model | None = Non
         key[name] = rates.stairs(values, edges, **look)
         for servers in rest if np.isfinite(each.day.servers).all() else ():
             servers.stairs(each.day.servers, [*each.day.starts, each.day.horizon], **look)
+    _label_schedules(rates, rest, model)
+    if len(days) > 1:
+        style.legend(figure, key, loc="outside lower center", ncols=2)
+
+
+def _label_schedules(rates: Axes, rest: Sequence[Axes], model: Model | Network) -> None:
     style.label(rates, title="Arrivals and servers", y=f"arrivals\nper {time_unit_of(model) or 'unit of time'}")
     for servers in rest:
         style.label(servers, y="servers")
@@ -104,5 +127,3 @@ def draw_schedules(figure: FigureBase, model: Model, against: Model | None = Non
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         axes.set_xlim(0, None)
     style.label([rates, *rest][-1], x=_time(model))
-    if against:
-        style.legend(figure, key, loc="outside lower center", ncols=2)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simq.errors import ModelError
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.own_chain.reading import shown
 from simq.model.queue import Model
@@ -19,8 +20,11 @@ MOST_NAMES = 8
 FIRST_STATES = 6
 
 
-def model_facts(model: Model | Chain) -> dict[str, Any]:
-    facts = _chain_facts(model) if isinstance(model, Chain) else _queue_facts(model)
+def model_facts(model: Model | Network | Chain) -> dict[str, Any]:
+    if isinstance(model, Network):
+        facts = {"stations": len(model.stations), "horizon": model.horizon, "classes": _classes(model.class_names)}
+    else:
+        facts = _chain_facts(model) if isinstance(model, Chain) else _queue_facts(model)
     return {name: value for name, value in facts.items() if value is not None}
 
 
@@ -36,8 +40,11 @@ def _chain_facts(chain: Chain) -> dict[str, Any]:
     }
 
 
+def _classes(names: tuple[str, ...]) -> str | int | None:
+    return ", ".join(names) if 1 < len(names) <= MOST_NAMES else len(names) if names[1:] else None
+
+
 def _queue_facts(model: Model) -> dict[str, Any]:
-    names = model.class_names
     return {
         "servers": "infinitely many" if model.servers == math.inf else model.servers,
         "speeds": model.speeds and _brief(list(model.speeds)),
@@ -48,7 +55,7 @@ def _queue_facts(model: Model) -> dict[str, Any]:
         "load": model.load if model.has_load else None,
         "population": model.population and model.population.size,
         "arrival rate": None if model.population else model.arrivals and model.arrivals.customer_rate(),
-        "classes": ", ".join(names) if 1 < len(names) <= MOST_NAMES else len(names) if names[1:] else None,
+        "classes": _classes(model.class_names),
         "rebalance": " It ".join(change for part in all_parts(model) for change in getattr(part, "rebalanced", ()))
         or None,
     }
@@ -71,7 +78,7 @@ def _first_moves(chain: Chain) -> Iterator[tuple[str, str]]:
         yield "…", "more states"
 
 
-def model_tables(model: Model | Chain) -> list[tuple[str, str]]:
+def model_tables(model: Model | Network | Chain) -> list[tuple[str, str]]:
     """The dotted key of each table of the model file, and what it holds. For a chain, its first moves."""
     if isinstance(model, Chain):
         return list(_first_moves(model))

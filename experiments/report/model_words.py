@@ -8,6 +8,8 @@ import numpy as np
 
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
+from simq.model.day import Day
+from simq.model.network import Network
 from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.population import Population
@@ -52,19 +54,27 @@ def _share(value: float) -> str:
     return f"{100 * value:.6g}%"
 
 
-def _listed(texts: Sequence[str], between: str = ", ") -> str:
+def listed(texts: Sequence[str], between: str = ", ") -> str:
     left = len(texts) - MOST_LISTED
     return between.join([*texts[:MOST_LISTED], *[f"and {left:,} more"] * (left > 0)])
+
+
+def time_in_figures(value: float, model: Model | Network) -> str:
+    return "infinity" if value == math.inf else f"{_figure(value)} {time_unit_of(model)}".rstrip()
+
+
+Inflow = tuple[Arrivals | None, Day | None]
 
 
 class _Words:
     """Each method but the first three gives the sentences of one topic, or none if the model lacks it."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, outside: Inflow | None) -> None:
         self.model, self.unit = model, time_unit_of(model)
+        self.inflow = outside or (model.arrivals, model.day)
 
     def time(self, value: float) -> str:
-        return "infinity" if value == math.inf else f"{_figure(value)} {self.unit}".rstrip()
+        return time_in_figures(value, self.model)
 
     def rate(self, value: float) -> str:
         return f"{_figure(value)} per {self.unit or 'unit of time'}"
@@ -78,15 +88,17 @@ class _Words:
         return f"{self.time(law.mean())} on average ({shape})"
 
     def arrivals(self) -> Iterator[str]:
-        arrivals = self.model.arrivals
-        if arrivals is None:
+        arrivals, day = self.inflow
+        if self.model.qbd:
             yield "One Markov chain, a quasi-birth-and-death process, drives both the arrivals and the services."
+        elif arrivals is None:
+            return
         elif isinstance(arrivals, Population):
             yield f"From a population of {arrivals.size:,}."
             yield f"Between its visits, a member stays away for {self.law(arrivals.think)}."
         else:
-            day, rates = self.model.day, arrivals.class_rates()
-            if day and not self.model.trace:
+            rates = arrivals.class_rates()
+            if day and not isinstance(arrivals, Trace):
                 rates = {name: volume / day.horizon for name, volume in day.class_volumes(0, day.horizon).items()}
             rate = math.fsum(rates.values())
             pace = f"{self.rate(rate)} on average" if rate < math.inf else "All at once"
@@ -98,7 +110,7 @@ class _Words:
                 size = arrivals.customer_rate() / arrivals.batch_rate()
                 yield f"They come in batches, of {_figure(size)} on average."
             if len(rates) > 1 and 0 < rate < math.inf:
-                yield f"By class: {_listed([f'{name} {100 * each / rate:.3g}%' for name, each in rates.items()])}."
+                yield f"By class: {listed([f'{name} {100 * each / rate:.3g}%' for name, each in rates.items()])}."
 
     def _process(self, arrivals: Arrivals) -> str:
         if isinstance(arrivals, Trace):
@@ -124,7 +136,7 @@ class _Words:
         elif model.has_own_service_times:
             laws = [self.law(model.service_of(name)) for name in model.class_names]
             each = [f"{name} takes {law}" for name, law in zip(model.class_names, laws, strict=True)]
-            yield f"By class: {_listed(each, '; ')}." if laws[1:] else f"Takes {laws[0]}."
+            yield f"By class: {listed(each, '; ')}." if laws[1:] else f"Takes {laws[0]}."
 
     def _logged_service(self, trace: Trace) -> str:
         columns = trace.service_column
@@ -164,11 +176,11 @@ class _Words:
             shifts = [f"{day.servers[index]:,.0f} from {self.time(day.starts[index])}" for index in changes]
             extent = f"between {day.servers.min():,.0f} and {day.servers.max():,.0f}"
             mean = f"{_figure(day.mean_servers(0, day.horizon))} on average"
-            yield f"By a schedule: {_listed(shifts) if len(shifts) <= MOST_LISTED else f'{extent}, and {mean}'}."
+            yield f"By a schedule: {listed(shifts) if len(shifts) <= MOST_LISTED else f'{extent}, and {mean}'}."
             ending = "the latest services are interrupted" if model.shift_end == "preempt" else "services are finished"
             yield f"When their number falls, {ending}."
             return
-        speeds = f", with the speeds {_listed([_figure(each) for each in model.speeds])}" if model.speeds else ""
+        speeds = f", with the speeds {listed([_figure(each) for each in model.speeds])}" if model.speeds else ""
         yield "As many as there are customers." if model.servers == math.inf else f"{model.servers:,}{speeds}."
 
     def order(self) -> Iterator[str]:
@@ -177,7 +189,7 @@ class _Words:
         if model.discipline.startswith("priority"):
             levels = model.priority_levels
             ranks = [[name for name in levels if levels[name] == rank] for rank in sorted(set(levels.values()))]
-            yield f"Highest first: {_listed([_listed(names, ' = ') for names in ranks])}."
+            yield f"Highest first: {listed([listed(names, ' = ') for names in ranks])}."
 
     def room(self) -> Iterator[str]:
         if capacity := self.model.capacity:
@@ -187,14 +199,14 @@ class _Words:
         laws = {name: self.model.patience_of(name) for name in self.model.class_names}
         if len(set(laws.values())) > 1:
             each = [f"{name} after {self.law(law)}" if law else f"{name} never" for name, law in laws.items()]
-            yield f"Customers give up waiting: {_listed(each, '; ')}."
+            yield f"Customers give up waiting: {listed(each, '; ')}."
         elif law := next(iter(laws.values())):
             yield f"Customers give up waiting after {self.law(law)}."
 
     def balking(self) -> Iterator[str]:
         if chances := self.model.join_probability:
-            listed = _listed([_share(chance) for chance in chances])
-            yield f"Of those who find 0, 1, 2, ... in the system, these shares join: {listed}."
+            shares = listed([_share(chance) for chance in chances])
+            yield f"Of those who find 0, 1, 2, ... in the system, these shares join: {shares}."
             yield "The last holds from there on."
 
     def feedback(self) -> Iterator[str]:
@@ -272,9 +284,12 @@ _TOPICS: dict[str, tuple[Callable[[_Words], Iterator[str]], tuple[str, ...]]] = 
 WORDED_KEYS = {"name", "warnings", "time_unit", *(key for _, keys in _TOPICS.values() for key in keys)}
 
 
-def model_in_words(model: Model) -> dict[str, str]:
-    """A few sentences for each topic that the model has. A key that has no words is still named."""
-    words = _Words(model)
+def model_in_words(model: Model, outside: Inflow | None = None) -> dict[str, str]:
+    """A few sentences for each topic that the model has. A key that has no words is still named.
+
+    For a station of a network, `outside` has the arrivals from outside and their day, in place of the model's own.
+    """
+    words = _Words(model, outside)
     topics = {topic: " ".join(sentences(words)) for topic, (sentences, _) in _TOPICS.items()}
     topics["Further keys"] = ", ".join(key for key in given_keys(model) if key not in WORDED_KEYS)
     return {topic: text for topic, text in topics.items() if text}

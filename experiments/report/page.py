@@ -19,6 +19,8 @@ from experiments.report.day_schedules import is_a_day, schedule_table
 from experiments.report.files import write_text
 from experiments.report.model_summary import model_facts, model_tables
 from experiments.report.model_words import model_in_words
+from experiments.report.network_words import network_in_words, stations_in_words
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.version import __version__
@@ -51,15 +53,18 @@ def interval(low: float | None, high: float | None, resolved: bool = True) -> st
     return text if resolved else f"({text})"
 
 
-def split_notes(notes: Iterable[str], *models: Model | Chain | None) -> tuple[list[str], list[str]]:
+def split_notes(notes: Iterable[str], *models: Model | Network | Chain | None) -> tuple[list[str], list[str]]:
     """The warnings, with those that the models carry from a fit, and the other notes. Each is given once."""
     notes = list(dict.fromkeys(notes))
-    warnings = [warning for model in models if isinstance(model, Model) for warning in fit_warnings(model)]
+    warnings = [warning for model in models if isinstance(model, Model | Network) for warning in fit_warnings(model)]
     warnings += [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
     return list(dict.fromkeys(warnings)), [note for note in notes if not note.startswith(WARNING)]
 
 
-def fit_warnings(model: Model) -> list[str]:
+def fit_warnings(model: Model | Network) -> list[str]:
+    if isinstance(model, Network):
+        found = [(station, warning) for station, node in model.stations.items() for warning in node.warnings or ()]
+        return [f"The station {station} comes from a fit that was flagged. {warning}" for station, warning in found]
     return [f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()]
 
 
@@ -89,6 +94,8 @@ def _environment() -> Environment:
     environment.filters.update(number=number, embedded=_embedded, capitalized=_capitalized)
     environment.globals.update(interval=interval, versions=versions, model_facts=model_facts, model_tables=model_tables)
     environment.globals.update(model_in_words=model_in_words, time_unit_of=time_unit_of, schedule_table=schedule_table)
+    environment.globals.update(network_in_words=network_in_words, stations_in_words=stations_in_words)
+    environment.tests.update(network=lambda model: isinstance(model, Network))
     environment.tests.update(chain=lambda model: isinstance(model, Chain), day=is_a_day)
     return environment
 

@@ -10,6 +10,7 @@ from experiments.comparison.tolerances import AS_CURVE
 from experiments.report.files import write_csv, write_text
 from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
 from simq.errors import ModelError
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.saving import model_text
@@ -20,21 +21,23 @@ class Call(NamedTuple):
     """A call of a function on a model, if it takes one. A keyword that is None is left out."""
 
     function: str
-    model: Model | Chain | None
+    model: Model | Network | Chain | None
     before: Sequence[str] = ()  # code that stands before the arguments
     arguments: Sequence[Any] = ()
     keywords: Mapping[str, Any] = {}
-    gives: Model | None = None  # a model that is its result, and is saved too
+    gives: Model | Network | None = None  # a model that is its result, and is saved too
 
     @classmethod
-    def of_run(cls, function: str, model: Model | Chain, arguments: Sequence[Any], given: Mapping[str, Any]) -> "Call":
+    def of_run(
+        cls, function: str, model: Model | Network | Chain, arguments: Sequence[Any], given: Mapping[str, Any]
+    ) -> "Call":
         """Of the run options among `given`, only those stay that decide the numbers and differ from their default."""
         defaults = vars(RunOptions())
         keywords = {key: value for key, value in given.items() if key not in defaults}
         keywords |= {
             key: given[key] for key in (*RUN_KEYS, "station") if given.get(key, defaults[key]) != defaults[key]
         }
-        if function == "simq.simulate" and isinstance(model, Model) and model.day and not model.trace:
+        if function == "simq.simulate" and isinstance(model, Model | Network) and model.day and not model.trace:
             keywords["replications"] = given.get("replications")  # one day is not the default
         return cls(function, model, (), arguments, keywords | {"seed": given["seed"]})
 
@@ -47,7 +50,7 @@ class Call(NamedTuple):
             name = _save_model(self.model, draft, folder, "model")
             parts.insert(0, name if name.isidentifier() else f"simq.load({name})")
         for key, value in self.keywords.items():
-            code = getattr(value, "__name__", value) if key == "station" else repr(value)  # a class, or its name
+            code = _station_code(value) if key == "station" else repr(value)
             parts += [] if value is None else [f"{key}={code}"]
         packages = sorted({self.function.partition(".")[0], *["simq"] * (self.model is not None)})
         return f"import {', '.join(packages)}\nresult = {self.function}({', '.join(parts)})"
@@ -80,8 +83,15 @@ def save_inputs(comparison: Findings, draft: Path, destination: ReportFolder | N
         f"{key}={getattr(options, key)!r}" for key in RUN_KEYS if getattr(options, key) != getattr(defaults, key)
     ]
     if options.station:
-        arguments.append(f"station={options.station.__name__}")
+        arguments.append(f"station={_station_code(options.station)}")
     return f"experiments.compare({', '.join(arguments)}, seed={options.seed})"
+
+
+def _station_code(station: Any) -> str:
+    """Of a class or its name, or of a mapping to these."""
+    if isinstance(station, Mapping):
+        return "{" + ", ".join(f"{name!r}: {_station_code(each)}" for name, each in station.items()) + "}"
+    return str(getattr(station, "__name__", station))
 
 
 def _claimed_curves(comparison: Findings) -> dict[str, str]:
@@ -94,7 +104,7 @@ def _claimed_curves(comparison: Findings) -> dict[str, str]:
     return {f"{point.variable}.{point.statistic}": AS_CURVE for point in points}
 
 
-def _save_model(model: Model | Chain, draft: Path, folder: ReportFolder, stem: str) -> str:
+def _save_model(model: Model | Network | Chain, draft: Path, folder: ReportFolder, stem: str) -> str:
     """Returns the argument that stands for the model. A model file of the user's own is never written over."""
     if isinstance(model, Chain):
         return "chain" if stem == "model" else "derived_chain"

@@ -27,6 +27,7 @@ from experiments.sizing.trials import is_random
 from simq.estimation.intervals import Estimate
 from simq.estimation.stage import OVERLOADED
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.running.results import INTERRUPTED_NOTE, Simulation, has_intervals, is_replay, reasons_of, unit_of_length
 from simq.wording import in_words, label_of, time_unit_of, unit_of
@@ -79,7 +80,7 @@ def _warnings_and_notes(run: Simulation) -> tuple[list[str], list[str]]:
     """That a replay has no intervals is no fault, but that a simulation cannot vouch for a row is."""
     warnings, notes = split_notes(run.notes, run.model)
     notes = [*reasons_of(run), *notes]
-    if is_replay(run) and isinstance(run.model, Model) and is_random(run.model):
+    if is_replay(run) and isinstance(run.model, Model | Network) and is_random(run.model):
         warnings.append("The model draws at random, so another seed gives other values. Replications give their mean.")
     doubtful = [] if is_replay(run) else [found for found in run.values() if not found.resolved]
     if doubtful:
@@ -108,7 +109,7 @@ def _answer(run: Simulation, found: dict[Measure, Estimate]) -> str:
         return f"These records say nothing sure of the long run: in them, {joined(clauses)}."
     if is_past:
         return f"This run gives no answer to rely on: in it, {joined(clauses)}."
-    is_of_trace = isinstance(run.model, Model) and run.model.trace
+    is_of_trace = isinstance(run.model, Model | Network) and run.model.trace
     opening = f"On average over {run.replications:,} replays of the log, " if is_of_trace else ""
     return as_sentence(opening + joined(clauses))
 
@@ -136,11 +137,11 @@ def _call(run: Simulation) -> Call:
     if not run.engine:
         options = {"confidence": run.confidence, "time_unit": time_unit_of(run.model) or None}
         return Call("simq.estimate", None, before=("records",), arguments=(list(run),), keywords=options)
-    given, is_day = run.details.options, isinstance(run.model, Model) and run.model.day
+    given, is_day = run.details.options, isinstance(run.model, Model | Network) and run.model.day
     if given and not is_day and INTERRUPTED_NOTE not in run.notes:
         return Call.of_run("simq.simulate", run.model, [list(run)] * run.details.is_asked, given)
     # The length stands in for the rule by which the run stopped.
-    is_run_whole = is_day or (isinstance(run.model, Model) and run.model.trace)
+    is_run_whole = is_day or (isinstance(run.model, Model | Network) and run.model.trace)
     length = {"customers": None if is_run_whole else run.customers, "precision": None, "max_customers": None}
     keywords = {**given, **length, "replications": run.replications, "confidence": run.confidence, "seed": run.seed}
     return Call.of_run("simq.simulate", run.model, [list(run)], keywords)

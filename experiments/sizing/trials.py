@@ -11,6 +11,7 @@ from experiments.sizing.servers import most_useful, with_servers
 from experiments.sizing.target import Target
 from simq.errors import TooManyDetours, Unsupported
 from simq.model.fates import unserved_shares
+from simq.model.network import Network
 from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.stability import State
@@ -59,8 +60,13 @@ class Trial(NamedTuple):
         return self.method == "simulation" or (self.method == "replay" and self.low is not None)
 
 
-def is_random(model: Model) -> bool:
+def is_random(model: Model | Network) -> bool:
     """Whether any time or choice is left to chance, apart from Markovian arrivals. For a trace: can replays differ?"""
+    if isinstance(model, Network):
+        has_forks = any(route.share < 1 for routes in model.routing.routes for route in routes)
+        has_lots = any(node.copies > 1 and node.dispatch != "round-robin" for node in model.stations.values())
+        has_others = len(model.outside) > 1
+        return has_forks or has_lots or has_others or any(map(is_random, model.queues.values()))
     atoms = [law.atoms() for law in time_laws(model)]
     chances = [model.feedback, *(model.join_probability or ()), *([model.retrial.probability] if model.retrial else [])]
     has_lots = model.discipline == "random" or any(0 < chance < 1 for chance in chances)

@@ -153,7 +153,7 @@ def simulate(
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
     options = RunOptions.among(locals())
-    _check_rare(model, options)
+    check_rare(model, options)
     if isinstance(model, Chain) or options.rare:
         if records:
             lacking = "a chain" if isinstance(model, Chain) else "rare-event simulation"
@@ -197,7 +197,7 @@ def _warnings(job: PlainJob) -> list[str]:
     return [f"Warning: {each}" for each in (reused_numbers(job.model, job.options.seed), deadlock) if each]
 
 
-def _check_rare(model: Model | Network | Chain, options: RunOptions) -> None:
+def check_rare(model: Model | Network | Chain, options: RunOptions) -> None:
     if options.rare and isinstance(model, Network):
         raise Unsupported(
             "rare-event simulation is for a single queue, and cannot take a network.",
@@ -222,7 +222,7 @@ def job_for(
 ) -> AnyJob:
     if isinstance(model, Chain):
         return ChainJob(model, measures, options)
-    _check_rare(model, options)
+    check_rare(model, options)
     if options.rare and isinstance(model, Model):
         return RareJob(model, measures, options, with_laws)
     return _plain_job(model, measures, options, with_laws)
