@@ -17,7 +17,7 @@ from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.values import MAX_PHASES
 
-LONGEST = 1e15  # in mean service times, beyond which all tails have long underflowed, at any load that is solved
+LONGEST = 1e100  # in mean service times, beyond which all tails have long underflowed, at any load that is solved
 
 
 class Wait(TimeDistribution):
