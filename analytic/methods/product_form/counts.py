@@ -135,8 +135,9 @@ class _SummedCount(CountDistribution):
 
     def _tabulate(self, size: int) -> None:
         terms = sum(copies * (min(int(np.count_nonzero(table.head)), size) + 40) for table, copies in self._parts)
-        if size > MAX_CELLS or size * terms > MAX_PRODUCTS:
-            raise Unsupported(f"the law of this sum of counts would need a table of {size:,} values, which is too long")
+        needed = max(size, int(self.mean()))  # or the search for a quantile would work long before it is refused
+        if needed > MAX_CELLS or needed * terms > MAX_PRODUCTS:
+            raise Unsupported(f"the law of this sum of counts needs a table of {needed:,} values, which is too long")
         chances, tails = np.eye(1, size)[0], np.zeros(size)
         for (head, ratio), copies in self._parts:
             own_tails = from_each(np.append(head[1:], head[-1] * ratio / (1 - ratio)))
