@@ -36,7 +36,7 @@ class Running(NamedTuple):
     advance: Callable[[int], Any]
     drain: Callable[[], Any]
     tallies: Slots[Any]
-    block: int = CHUNK  # the most customers to ask for at a time
+    block: int  # the most customers to ask for at a time
 
 
 def _ignore(*_: object) -> None:
@@ -233,7 +233,8 @@ class Job(LongRun[Model, Stage]):
     def _begin(self, seed: Seed, length: int, is_kept: bool) -> Running:
         source = Source(self.model, self.plan.encoding, seed)
         engine = engine_class(self.model, self.engine, self.options.station)(source)
-        return Running(lambda count: engine.advance(source.customers(count)), engine.drain, Tallies(self.plan, length))
+        tallies = Tallies(self.plan, length)
+        return Running(lambda count: engine.advance(source.customers(count)), engine.drain, tallies, CHUNK)
 
     def _staged(self, run: Iterable[Sums], lengths: Iterable[int], replications: int = 1) -> Iterator[Stage]:
         return successive_stages(self.plan, run, lengths, self.options.confidence, replications)

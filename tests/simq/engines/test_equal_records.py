@@ -81,7 +81,7 @@ def test_dropping_the_deadlines_of_those_who_were_served_changes_no_record():
 
 @pytest.mark.parametrize(("engine", "customers"), [("compiled", 100_000), ("simpy", 2000)])
 def test_memory_does_not_grow_with_the_run_under_a_patience_that_never_ends(engine, customers, monkeypatch):
-    monkeypatch.setattr("simq.estimation.tally.CHUNK", 500)
+    monkeypatch.setattr("simq.running.job.CHUNK", 500)  # so that both runs have blocks of one size
 
     def peak(customers):
         tracemalloc.start()
