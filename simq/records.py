@@ -129,6 +129,10 @@ class DayRecords:
     def days(self) -> int:
         return len(self.event_starts) - 1
 
+    @property
+    def rows(self) -> int:
+        return len(self.events) + len(self.server_events)
+
 
 class DayEngine(Protocol):
     def run(self, days: int) -> DayRecords:
@@ -184,6 +188,10 @@ class NetworkDayRecords:
     @property
     def days(self) -> int:
         return self.whole.days
+
+    @property
+    def rows(self) -> int:
+        return sum(station.rows for station in self.stations)
 
 
 class NetworkDayEngine(Protocol):

@@ -36,6 +36,8 @@ FIRST_DAYS = 64
 CUSTOMERS_IN_A_TASK = 2**19  # at most, unless one day has more
 TASKS_AT_A_TIME = 1024
 CELLS_IN_A_BLOCK = 2**17  # over all its days
+ROWS_IN_A_BLOCK = 2**19  # far below what an engine refuses
+BLOCK_GROWTH = 64
 
 Keep = Callable[[Any], None]
 Staged = TypeVar("Staged", bound=DayStage | NetworkDayStage)
@@ -274,9 +276,12 @@ class Days:
     def __call__(self, report: Report, keep: Keep | None = None) -> Result:
         job = self.job
         run, tallies, step = job.begin(Seed(job.options.seed, (job.attempt, self.first)), self.first, keep is not None)
-        for day in range(self.first, self.stop, step):
-            records = run(min(step, self.stop - day))
+        done = rows = 0
+        while left := self.stop - self.first - done:
+            # The model cannot tell how long a day goes on after its horizon, so the days so far bound the next block.
+            records = run(min(step, left, max(min(BLOCK_GROWTH * done, ROWS_IN_A_BLOCK * done // max(rows, 1)), 1)))
             tallies.add(records)
             (keep or _ignore)(records)
-            report(round((day + records.days - self.first) * job.day_size), self.size)
+            done, rows = done + records.days, rows + records.rows
+            report(round(done * job.day_size), self.size)
         return tallies.sums()
