@@ -167,7 +167,7 @@ class BatchMeans(Statistics):
         if quantity == "utilization":
             return self._utilization()
         if quantity == "service_level":
-            waits = self.plan.series_of(Variable("waiting_time", subject))
+            waits = self.plan.starts_of(subject)
             in_time = self.weight_between(waits, -NEVER, self.plan.limit(waits, measure.arguments[0]))
             return self._probability(in_time, self.slots(Series("outcome", subject))[:, 0] - in_time)
         if quantity == "throughput":

@@ -10,6 +10,7 @@ from simq.estimation.loops import count_codes, differences
 from simq.estimation.series import (
     CHANGES,
     EPISODES,
+    FIRST_STARTS,
     SERVER_CHANGES,
     SERVING,
     UNWEIGHTED,
@@ -29,13 +30,17 @@ from simq.records import (
     BREAKS_IDLE,
     CODE,
     DEPART,
+    EVENT_COLUMNS,
     EVENT_TYPES,
+    FIRST_TRIES,
     GROUP_BEGINS,
     GROUP_ENDS,
     NEVER,
+    NUMBER,
     OUTCOMES,
     SERVICE,
     SETUP_BEGINS,
+    START,
     STARTED,
     STRANDED,
     TIME,
@@ -56,6 +61,8 @@ SERVER_EPISODES = {"vacations": (VACATION_BEGINS,), "setups": (SETUP_BEGINS,), "
 def observer(series: Series, model: Model, encoding: Encoding, longest_string: int, copies: int = 1) -> Observer:
     if series.quantity in LEAVER_TIMES:
         return _leaver_times(series, encoding)
+    if series.quantity == FIRST_STARTS:
+        return _first_starts(series, encoding)
     if series.quantity.endswith("_string"):
         return states.state_observer(series, encoding, states.string_path(series, encoding, longest_string))
     if series.quantity in CHANGES and (series.epoch or series.joint):
@@ -87,6 +94,29 @@ def _leaver_times(series: Series, encoding: Encoding) -> Observer:
         values = np.empty(len(leavers), dtype=np.int64)
         differences(leavers, wanted, later, earlier, block.leaver_ends, values, ends)
         return Observations(values[: ends[-1]], UNWEIGHTED, ends)
+
+    return observe
+
+
+def _first_starts(series: Series, encoding: Encoding) -> Observer:
+    """The waits of the served and, in the final block, of those who started and are then `STRANDED`."""
+    of_served = _leaver_times(series._replace(quantity="waiting_time"), encoding)
+    wanted = series.by_code(encoding, dict.fromkeys((*FIRST_TRIES, START), 1), series.subject) > 0
+    present, origin = np.empty((0, EVENT_COLUMNS), dtype=np.int64), 0  # the first tries and starts of those who stay
+
+    def observe(block: Block) -> Observations:
+        nonlocal present, origin
+        records, served = block.records, of_served(block)
+        present[:, TIME] -= records.origin - origin if len(present) else 0
+        rows = np.concatenate([present, records.events[wanted.take(records.events[:, CODE])]])
+        present, origin = rows[~np.isin(rows[:, NUMBER], records.leavers[:, NUMBER])], records.origin
+        if not block.is_final:
+            return served
+        is_start = present[:, CODE] % EVENT_TYPES == START
+        starts, tries = present[is_start], present[~is_start]
+        _, started, came = np.intersect1d(starts[:, NUMBER], tries[:, NUMBER], return_indices=True)
+        waits = starts[started, TIME] - tries[came, TIME]
+        return Observations(np.append(served.values, waits), UNWEIGHTED, served.ends + len(waits))
 
     return observe
 

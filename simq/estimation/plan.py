@@ -13,7 +13,7 @@ from simq.estimation.diagnostics.certainty import is_certain
 from simq.estimation.diagnostics.scope import not_understood
 from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.own import steps_per_unit
-from simq.estimation.series import COUNTS, EPISODES, Series
+from simq.estimation.series import COUNTS, EPISODES, FIRST_STARTS, Series
 from simq.estimation.states import fingerprint, string_fingerprint
 from simq.measures import Kind, Measure, Variable
 from simq.model.queue import PREEMPTIVE, Model
@@ -76,6 +76,17 @@ class Tallied:
         series = Series.of(variable)
         names = self.model.batch_names if variable.of_batches else self.model.class_names
         return series._replace(subject=(), epoch_of=None) if len(names) == 1 else series
+
+    def starts_of(self, subject: tuple[str, ...]) -> Series:
+        """The waits that a service level counts. They are those of the served, unless one can start and never leave."""
+        is_apart = self.model.feedback and self.may_strand
+        return self.series_of(Variable(FIRST_STARTS if is_apart else "waiting_time", subject))
+
+    @property
+    def may_strand(self) -> bool:
+        """Whether the last customers of a day or a replay may wait for ever for others to come."""
+        model, has_own_rules = self.model, self.known in (Known.SERVICE_TIMES, Known.DRAWS)
+        return bool((model.day or self.is_replay) and (model.setup or model.group_service or has_own_rules))
 
     def unit(self, series: Series) -> float:
         """The size of a series' whole numbers, in the model's terms."""
@@ -182,12 +193,6 @@ class Plan(Tallied):
         }
         return [Series(count) for count, applies in counts.items() if applies]
 
-    @property
-    def may_strand(self) -> bool:
-        """Whether the last customers of a replay may wait for ever for others to come."""
-        model, has_own_rules = self.model, self.known in (Known.SERVICE_TIMES, Known.DRAWS)
-        return bool(self.is_replay and (model.setup or model.group_service or has_own_rules))
-
     @cached_property
     def episodes(self) -> list[Series]:
         return [Series(name) for name, key in EPISODES.items() if getattr(self.model, key)]
@@ -265,7 +270,7 @@ class Plan(Tallied):
                 self._need_cells(Series("outcome", variable.subject), [BALK])
             case None, "service_level":
                 self._need_outcomes(variable.subject)
-                waits = self.series_of(Variable("waiting_time", variable.subject))
+                waits = self.starts_of(variable.subject)
                 self._need(waits).limits.add(self.limit(waits, measure.arguments[0]))
             case None, "utilization":
                 self._need(self.busy_series)

@@ -38,6 +38,7 @@ from simq.records import (
 )
 
 UNWEIGHTED = np.empty(0)
+FIRST_STARTS = "first_start"  # the waits of all who ever start, whether or not they leave
 
 _COMING_AND_GIVING_UP = {ARRIVE: 1, REJOIN: 1, ABANDON: -1, ABANDON_TO_ORBIT: -1}
 _IN_SYSTEM = _COMING_AND_GIVING_UP | {DEPART: -1}

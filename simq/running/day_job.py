@@ -212,7 +212,7 @@ class DayRun(ABC, Generic[Simulated, Staged]):
             count = f"{stranded:,.0f}" if stage.days == 1 else f"{stranded / stage.days:.3g} on average"
             notes.append(
                 f"A day ends with {count} still waiting, whom no rule would serve unless more came. "
-                "They count against service_level, but in no waiting or sojourn time."
+                "They count in no waiting or sojourn time, and against service_level unless they have started."
             )
         estimates = [stage.estimate(each).plain() for each in self.measures]
         return Simulation(

@@ -356,7 +356,7 @@ def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulati
         replay = "first replay" if options.replications > 1 else "replay"
         notes.append(
             f"The {replay} ends with {stage.stranded:,} still waiting, whom no rule would serve unless more came. "
-            "They count against service_level, but in no waiting or sojourn time."
+            "They count in no waiting or sojourn time, and against service_level unless they have started."
         )
     notes += _warnings(job)
     result = result_of(stage, job.measures, notes, options.seed, job.engine, options.replications)

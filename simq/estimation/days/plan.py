@@ -160,7 +160,7 @@ class DayPlan(Tallied):
                 self._need(*self.busy_series)
             case None, "service_level":
                 self._need_cells(outcomes, [DEPART])
-                waits = self.series_of(Variable("waiting_time", variable.subject))
+                waits = self.starts_of(variable.subject)
                 self._need(waits).limits.add(self.limit(waits, measure.arguments[0]))
             case None, share:
                 self._need_cells(outcomes, [SHARES[share]])

@@ -125,7 +125,7 @@ class Ratios(Statistics):
         if quantity == "utilization":
             return self._utilization()
         if quantity == "service_level":
-            waits = plan.series_of(Variable("waiting_time", subject))
+            waits = plan.starts_of(subject)
             in_time = self.weight_between(waits, -NEVER, plan.limit(waits, measure.arguments[0]))
             return self._probability(in_time, self.slots(outcomes)[:, 0] - in_time)
         return self._share(outcomes, SHARES[quantity] - 1, SHARES[quantity])

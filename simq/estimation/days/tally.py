@@ -11,7 +11,7 @@ from simq.estimation.days.plan import DEPARTURES, HELD_SERVERS, WORK, DayPlan
 from simq.estimation.loops import bin_of
 from simq.estimation.observers import SERVER_EPISODES, serving_changes
 from simq.estimation.plan import BUSY_SERVERS
-from simq.estimation.series import SERVER_CHANGES, UNWEIGHTED, Series
+from simq.estimation.series import FIRST_STARTS, SERVER_CHANGES, UNWEIGHTED, Series
 from simq.estimation.states import count_changes
 from simq.estimation.tally import BATCHES, SLOTS, SLOTS_PER_BATCH, Sums, joint_vote, widened
 from simq.estimation.workload import HELD_UP
@@ -24,6 +24,7 @@ from simq.records import (
     EVENT_TYPES,
     GROUP_BEGINS,
     GROUP_ENDS,
+    LONGEST,
     NEVER,
     OUTCOMES,
     SERVICE,
@@ -64,6 +65,7 @@ class _Reading(NamedTuple):
 
 READINGS = {
     "waiting_time": _Reading(STARTED, ARRIVED),
+    FIRST_STARTS: _Reading(STARTED, ARRIVED, outcomes=(STRANDED, DEPART)),
     "sojourn_time": _Reading(TIME, ARRIVED),
     "service_time": _Reading(SERVICE),
     "outcome": _Reading(outcomes=(STRANDED, *OUTCOMES)),
@@ -93,7 +95,10 @@ def _leavers(series: Series, plan: DayPlan) -> Callable[[DayRecords], _Listing]:
         list_leavers(
             leavers, records.leaver_starts, by_code, first, when, later, earlier, latest, cuts, values, cells, ends
         )
-        return _Listing(values[: ends[-1]], UNWEIGHTED, cells, ends)
+        values = values[: ends[-1]]
+        if series.quantity == FIRST_STARTS:
+            values[values > NEVER - LONGEST] = NEVER  # who never started is beyond every limit
+        return _Listing(values, UNWEIGHTED, cells, ends)
 
     return listing
 

@@ -184,3 +184,25 @@ def test_a_day_without_exact_values_is_held_to_its_laws():
 def test_what_cannot_be_run_is_refused_by_name(model, options, message):
     with pytest.raises((simq.ModelError, simq.Unsupported), match=message):
         simq.simulate(model, **options)
+
+
+@pytest.mark.parametrize("horizon", [None, 10])
+def test_a_replay_counts_those_who_started_in_time_and_were_then_left(horizon, monkeypatch):
+    monkeypatch.setattr("simq.running.job.CHUNK", 1)
+    groups = simq.GroupService(times=[Deterministic(1)], min_size=2)
+    pair = Model(simq.Trace([0, 3], values="timestamps"), group_service=groups, feedback=0.5, horizon=horizon)
+    levels = ["service_level(1)", "service_level(3)"]  # both start at time 3
+
+    runs = [simq.simulate(pair, levels, seed=seed) for seed in range(6)]
+
+    assert any("still waiting" in note for run in runs for note in run.notes)
+    assert {tuple(values(run).values()) for run in runs} == {(0.5, 1.0)}
+
+
+def test_blocks_shrink_for_days_that_go_on_long_after_their_horizon(monkeypatch):
+    monkeypatch.setattr("simq.engines.contract.SPARE_ROWS", 2**17)
+    monkeypatch.setattr(day_job, "ROWS_IN_A_BLOCK", 2**14)
+    breakdown = simq.Breakdown(Exponential(1), Exponential(3), when="always")
+    model = Model(Poisson(1), Exponential(mean=100), servers=2, initial=20, horizon=2, breakdown=breakdown)
+
+    assert simq.simulate(model, "in_system.mean", seed=1, replications=128)["in_system.mean"].estimate > 20

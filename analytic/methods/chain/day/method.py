@@ -145,7 +145,6 @@ class DayChainMethod(Method):
 
     def service_level(self, variable: Variable, within: float, law_of: Callable[[Variable], Any]) -> Bounded:
         span = span_of(variable, self.model)
-        self._require_that_a_start_serves()
         return self._sharp(lambda method: method.cohort(variable.subject, span).share_within(within))
 
     def _require_that_a_start_serves(self) -> None:

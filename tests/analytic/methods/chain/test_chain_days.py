@@ -224,7 +224,18 @@ def test_those_left_in_a_group_that_never_fills_are_not_served():
 
     assert exact["service_level(200)"] == close(1 - odd / 2)
     with pytest.raises(simq.Unsupported, match="fed back"):
-        solve(Poisson(1), group_service=groups, horizon=2, feedback=0.5)["service_level(1)"]
+        solve(Poisson(1), group_service=groups, horizon=2, feedback=0.5)["waiting_time.mean"]
+
+
+@pytest.mark.parametrize("within", [0.5, 1e300])
+def test_one_who_starts_and_is_left_after_feedback_counts_for_the_service_level(within):
+    groups = simq.GroupService(times=[Exponential(1)], min_size=2)
+    model = simq.Model(Poisson(1), group_service=groups, horizon=2, feedback=0.5)
+    level = f"service_level({within})"
+
+    found = simq.simulate(model, level, seed=1, replications=20_000, confidence=0.999)[level]
+
+    assert found.low < analytic.solve(model)[f"service_level({min(within, 200)})"] < found.high
 
 
 def test_what_cannot_happen_is_zero_and_noise_is_refused():
