@@ -91,7 +91,7 @@ class NetworkStage:
         self.plan, self.customers, self._replications = plan, customers, replications
         self.parts: dict[str | None, PartStage] = {}
         for (name, part), own in zip(plan.parts.items(), split_sums(sums, len(plan.parts)), strict=True):
-            means = PartMeans(part, own, confidence, replications, lambda: self._unmet)
+            means = PartMeans(part, own, confidence, replications, lambda: None if self.unsettled else self._unmet)
             self.parts[name] = PartStage(means, customers, earlier.parts[name] if earlier else None, replications)
         self.stations = {name: part for name, part in self.parts.items() if name is not None}
         self._first = next(iter(self.stations.values())).batch_means

@@ -91,6 +91,7 @@ class NetworkUnmet:
         self._routes = RareRoutes(self._links, time)
         self.at: Callable[[str], Unmet | None] = cache(self._find_unmet)
         self._spill, self._entering = cache(self._find_spill), cache(self._find_entering)
+        self._felt_at = cache(self._find_felt)
 
     def doubt(self, station: str | None, seen: Sighting) -> str | None:
         """Why the interval is too narrow for what the run may have missed. With no station it is of the whole."""
@@ -167,14 +168,20 @@ class NetworkUnmet:
         seen = _of_one_copy(seen, copies)
         if reason := unmet.doubt(seen):
             return reason
-        for source, spill in self._spills_felt_at(station):
-            felt = self._felt(spill, source, station, chances.baseline)
-            effects = copies * unmet.effects_of(felt, seen)
-            if reason := doubt_from(
-                f"rare events at {source!r}", self._time * spill.rates, effects, seen, spill.are_met
-            ):
-                return reason
-        return None
+        sources, felt, are_met = self._felt_at(station)
+        if not len(sources):
+            return None
+        counts, effects = self._time * felt.rates, copies * unmet.effects_of(felt, seen)
+        return doubt_from(f"rare events at {sources[np.argmax(counts * effects)]!r}", counts, effects, seen, are_met)
+
+    def _find_felt(self, station: str) -> tuple[Array, Spells, Array]:
+        """The spells that come from elsewhere, each with its source and the share of it that counts as met."""
+        chances, spills = self._chances(station), self._spills_felt_at(station)
+        assert chances
+        felt = [np.array(self._felt(spill, source, station, chances.baseline)[1:]) for source, spill in spills]
+        sources = np.array([source for source, spill in spills for _ in spill.rates], dtype=object)
+        are_met = np.concatenate([np.empty(0), *(spill.are_met for _, spill in spills)])
+        return sources, Spells(spells.ELSEWHERE, *np.hstack([np.empty((4, 0)), *felt])), are_met
 
     def _spills_felt_at(self, station: str) -> list[tuple[str, _Spill]]:
         if stands_alone(self._network.queues[station]):
