@@ -1,11 +1,9 @@
 """Networks on which intervals are counted against exact values."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import simq
-from experiments.calibration.hard_cases import HardCase
 from simq import Exponential, Network, Node, Poisson
 
 
@@ -35,41 +33,4 @@ def _closed() -> Network:
 NETWORK_FAMILIES = {
     "an open network": NetworkFamily(_open, "sojourn_time.mean", "treatment/waiting_time", "in_system.mean"),
     "a closed network": NetworkFamily(_closed, "cpu/sojourn_time.mean", "disk/waiting_time", "disk/in_system.mean"),
-}
-
-
-def _rare_route(share: float) -> HardCase:
-    """The detour doubles the mean time from end to end."""
-    network = Network({
-        "desk": Node(Poisson(1), Exponential(mean=0.5), next={"appeal": share}),
-        "appeal": Node(service=Exponential(mean=1 / share), servers="inf"),
-    })  # fmt: skip
-    return HardCase(network, "sojourn_time.mean", 2.0)
-
-
-def _rare_trap() -> HardCase:
-    """A single customer is served at the desk once in each round, whose mean length is 1 + 1 + 0.2."""
-    network = Network({
-        "desk": Node(service=Exponential(1), population=1, next={"till": 1 - 1e-5, "repair": 1e-5}),
-        "till": Node(service=Exponential(1), next="desk"),
-        "repair": Node(service=Exponential(mean=2e4), next="till"),
-    })  # fmt: skip
-    return HardCase(network, "desk/throughput", 1 / 2.2)
-
-
-def _storm_upstream() -> HardCase:
-    """With a server for everybody, the mean count is the mean rate times the mean service."""
-    arrivals = simq.MMPP([[-2e-6, 2e-6], [0.01, -0.01]], [1, 1000])
-    network = Network({
-        "gate": Node(arrivals, Exponential(1), servers="inf", next="hall"),
-        "hall": Node(service=Exponential(1), servers="inf"),
-    })  # fmt: skip
-    return HardCase(network, "hall/in_system.mean", arrivals.customer_rate())
-
-
-HARD_NETWORKS: dict[str, Callable[[], HardCase]] = {
-    "a network with a long detour for one in a million": partial(_rare_route, 1e-6),
-    "a network with a long detour for one in 1,000": partial(_rare_route, 1e-3),
-    "a closed network with a rare, slow station: throughput elsewhere": _rare_trap,
-    "a network with a rare storm upstream: mean count": _storm_upstream,
 }

@@ -7,6 +7,7 @@ from simq.estimation.diagnostics.certainty import has_no_randomness, is_constant
 from simq.estimation.diagnostics.network.links import Links
 from simq.measures import Kind, Measure, Variable
 from simq.model.network import Network
+from simq.model.network.routing import Routing
 from simq.model.queue import Model
 
 SHARES = ("loss_probability", "abandon_probability", "balk_probability")
@@ -64,10 +65,13 @@ def is_forced_in_the_whole(measure: Measure, links: Links) -> bool:
     return measure.arguments[0] < shortest
 
 
+def has_fixed_routes(routing: Routing) -> bool:
+    return all(len(routes) + (exits > 0) == 1 for routes, exits in zip(routing.routes, routing.exits, strict=True))
+
+
 def runs_like_clockwork(network: Network) -> bool:
-    routing = network.routing
     return (
-        all(len(routes) + (exits > 0) == 1 for routes, exits in zip(routing.routes, routing.exits, strict=True))
+        has_fixed_routes(network.routing)
         and all(node.copies == 1 or node.dispatch == "round-robin" for node in network.stations.values())
         and all(is_constant(population.think) for population in network.populations.values())
         and all(map(has_no_randomness, network.queues.values()))

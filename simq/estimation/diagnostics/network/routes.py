@@ -12,6 +12,7 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.estimation.diagnostics.baseline import Baseline
+from simq.estimation.diagnostics.network.certainty import has_fixed_routes
 from simq.estimation.diagnostics.network.links import FORGETTING, Links
 from simq.estimation.diagnostics.unmet import doubt_from, stands_out
 from simq.estimation.diagnostics.unmet.course import LEAST_SPARE
@@ -32,15 +33,10 @@ class RareRoutes:
 
     def doubt(self, station: str | None, seen: Sighting) -> str | None:
         routing = self._routing
-        has_draws = len(routing.entrances) > 1 or any(len(each) + (out > 0) > 1 for each, out in self._ways)
-        if not has_draws:
+        if len(routing.entrances) <= 1 and has_fixed_routes(routing):
             return None
         events = self._of_the_whole(seen) if station is None else self._at(station, seen)
         return next(filter(None, (doubt_from(CAUSE, counts, effects, seen) for counts, effects in events)), None)
-
-    @property
-    def _ways(self) -> Any:
-        return zip(self._routing.routes, self._routing.exits, strict=True)
 
     def _at(self, station: str, seen: Sighting) -> list[tuple[Array, Array]]:
         """A draw counts by its share of all the station's visits, or of all its work."""
