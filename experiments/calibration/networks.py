@@ -11,7 +11,7 @@ class NetworkFamily(NamedTuple):
     network: Callable[[], Network]
     mean: str
     time: str  # of the rows for a tail and a quantile
-    count: str
+    mean_count: str
 
 
 def _open() -> Network:
