@@ -18,6 +18,7 @@ from simq.model.support import in_the_way, refusal
 # In order of preference: the module under `analytic.methods`, and the class.
 NETWORK_METHODS: dict[str, tuple[str, str]] = {
     "product-form": ("product_form.method", "ProductFormMethod"),
+    "chain": ("chain.network.method", "NetworkChainMethod"),
 }
 QUEUES = "single queues"  # stands for all the methods of a queue
 BEFORE_QUEUES = ("product-form",)  # the others cost more than a station by itself does
@@ -82,11 +83,16 @@ class NetworkSolution(Solution):
             kind = network_method_class(name)
             if self._algorithm and self._algorithm not in kind.algorithms:
                 self._refusals[name] = f"its algorithm {self._algorithm!r} is for single queues"
-            elif reason := kind.refusal(self.model) or (applied := kind(self.model, self._algorithm)).late_obstacle():
+            elif reason := kind.refusal(self.model) or (applied := self._applied(kind)).late_obstacle():
                 self._refusals[name] = reason
             else:
                 self._network_methods[name] = applied
         return self._network_methods.get(name)
+
+    def _applied(self, kind: type[NetworkMethod]) -> NetworkMethod:
+        applied = kind(self.model, self._algorithm)
+        applied.must_be_quick = bool(self._network_methods)
+        return applied
 
     def _queue(self, station: str) -> Solution | Unsupported | None:
         """The solution of a station by itself, or why it has none. It is None unless the station is a single queue."""

@@ -1,7 +1,7 @@
 """Which classes the chain tells apart. Those that it does not are one kind of customer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from analytic.methods.shared.servers import group_laws
 from simq.model.features import Feature
 from simq.model.queue import Model
+from simq.model.routed import Routed
 from simq.model.time_law import TimeLaw
 
 
@@ -26,18 +27,21 @@ class Kind(NamedTuple):
 class Kinds:
     """Classes are one kind if the queue treats them alike, and are not among those to be kept `apart`.
 
+    If `apart` is a mapping, it keeps apart the classes that it gives different values.
+
     Classes that differ only in their service, and are drawn independently of all else, wait as one kind. Each such
     customer's class is drawn as its service starts, so that the line is a number and not a string.
     """
 
-    def __init__(self, model: Model, apart: Sequence[str] = ()) -> None:
+    def __init__(self, model: Model, apart: Sequence[str] | Mapping[str, Hashable] = ()) -> None:
         assert model.arrivals
         self._model, self._rates = model, model.arrivals.class_rates()
         self._all: list[Kind] = []
         self.waiting: dict[str, int] = {}  # by class, as it arrives
         self.served: dict[str, int] = {}  # by class, once its service has started
+        tags = apart if isinstance(apart, Mapping) else {name: name for name in apart}
         for names in self._alike_while_waiting():
-            self._add_group(names, apart)
+            self._add_group(names, [tags.get(name) for name in names])
         self.ranks = sorted({kind.rank for kind in self._all})
 
     def __getitem__(self, kind: int) -> Kind:
@@ -71,8 +75,7 @@ class Kinds:
         places = dict(zip(laws, group_laws(list(laws.values()))[1], strict=True)) | dict.fromkeys(patient, -1)
         return _grouped(model.class_names, [(self._rank(name), places[name]) for name in model.class_names])
 
-    def _add_group(self, names: tuple[str, ...], apart: Sequence[str]) -> None:
-        tags = [name if name in apart else None for name in names]
+    def _add_group(self, names: tuple[str, ...], tags: Sequence[Hashable]) -> None:
         if self._model.group_service:
             parts = _grouped(names, tags)
         else:
@@ -94,13 +97,17 @@ class Kinds:
 
     def _independent_shares(self, names: tuple[str, ...]) -> dict[str, float] | None:
         """Classes are drawn independently if they come singly, by matrices that are multiples of one."""
+        if len(names) == 1:
+            return {names[0]: 1.0}
+        arrivals = self._model.arrivals
+        if isinstance(arrivals, Routed):
+            arrivals = None if arrivals.rates else arrivals.outside
+        if arrivals is None:  # some come from other stations
+            return None
         rate = sum(self._rates[name] for name in names)
         shares = {name: self._rates[name] / rate for name in names}
-        if len(names) == 1:
-            return shares
-        assert self._model.arrivals
         assert Feature.MATRIX_BATCHES not in self._model.features  # which have one class
-        form = self._model.arrivals.marked_map()
+        form = arrivals.marked_map()
         matrices = {name: np.zeros_like(form.D0) for name in names}
         for batch, D in form.marks:
             if any(name in shares for name in batch.classes):

@@ -41,6 +41,20 @@ Names = tuple[str, ...]
 SHARES = {"loss_probability": LOST, "abandon_probability": ABANDONED, "balk_probability": BALKED}
 
 
+def once(results: dict[Hashable, Any], key: Hashable, build: Callable[[], Result], limit: Size) -> Result:
+    """A refusal is kept too, since it may have taken seconds."""
+    if key not in results:
+        try:
+            results[key] = build()
+        except TooLarge:
+            results[key] = Unsupported(f"its chain turns out to pass the limit of {limit.states:,} states")
+        except Unsupported as refusal:
+            results[key] = refusal
+    if isinstance(results[key], Unsupported):
+        raise results[key]
+    return results[key]
+
+
 class ChainMethod(Method):
     """Any queue whose laws are phase-type, and whose arrivals are Markovian or come from a population."""
 
@@ -84,19 +98,7 @@ class ChainMethod(Method):
         return FALLBACK_LIMIT if self.must_be_quick else LIMIT
 
     def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
-        """A refusal is kept too, since it may have taken seconds."""
-        if key not in self._results:
-            try:
-                self._results[key] = build()
-            except TooLarge:
-                self._results[key] = Unsupported(
-                    f"its chain turns out to pass the limit of {self._limit.states:,} states"
-                )
-            except Unsupported as refusal:
-                self._results[key] = refusal
-        if isinstance(self._results[key], Unsupported):
-            raise self._results[key]
-        return self._results[key]
+        return once(self._results, key, build, self._limit)
 
     def _steady(self, apart: Names = ()) -> Steady:
         """A chain in which it is known who is of the classes to be kept `apart`."""

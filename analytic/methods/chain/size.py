@@ -14,6 +14,7 @@ from simq.model.features import Feature
 from simq.model.markov_arrivals import MAP
 from simq.model.parts import time_laws
 from simq.model.queue import Model
+from simq.model.routed import from_outside
 from simq.model.time_law import TimeLaw
 
 COUNTLESS = 1e30
@@ -62,7 +63,7 @@ def strings(letters: float, longest: float) -> float:
     return (letters ** (longest + 1) - 1) / (letters - 1) if longest * math.log(letters) < 70 else COUNTLESS
 
 
-def _phases(law: TimeLaw | None) -> int:
+def phases_of(law: TimeLaw | None) -> int:
     return (law.phases or 0) if law else 0
 
 
@@ -70,7 +71,9 @@ def obstacle_in_laws(model: Model) -> str | None:
     """What is too large by itself, so that not even its matrices should be built."""
     assert model.arrivals
     sizes = [batch.size.phases for batch, _, _ in model.arrivals.flows if batch.size]
-    phases = max(model.arrivals.phases or 1, *sizes, *map(_phases, time_laws(model)))
+    phases = max(
+        (from_outside(model.arrivals) or model.arrivals).phases or 1, *sizes, *map(phases_of, time_laws(model))
+    )
     if phases > LIMIT.order:
         return f"a law or its arrivals have {phases:,} phases, and its limit is {LIMIT.order:,}"
     return None
@@ -102,7 +105,7 @@ def source_states(model: Model) -> float:
     """With the steps of batches. For a population, it is the mean over the numbers who think."""
     assert model.arrivals
     if members := model.population:
-        return multisets(_phases(members.think) + 1, members.size) / (members.size + 1)
+        return multisets(phases_of(members.think) + 1, members.size) / (members.size + 1)
     if Feature.MATRIX_BATCHES in model.features:
         assert isinstance(model.arrivals, MAP)
         return 2 * len(model.arrivals.D0)
@@ -122,25 +125,25 @@ def _services(model: Model, kinds: Kinds) -> float:
     served = set(kinds.served.values())
     if groups := model.group_service:
         sizes = range(groups.wanted_size, groups.max_size + 1)
-        return sum(_phases(groups.time(size)) * min(len(served) ** min(size, 100), COUNTLESS) for size in sizes)
-    return sum(_phases(kinds[kind].service) for kind in served)
+        return sum(phases_of(groups.time(size)) * min(len(served) ** min(size, 100), COUNTLESS) for size in sizes)
+    return sum(phases_of(kinds[kind].service) for kind in served)
 
 
 def _servers(model: Model, kinds: Kinds) -> tuple[float, float]:
     """The states of all the servers together: with nobody waiting, and with nobody free."""
     vacation, setup, breakdown = model.vacation, model.setup, model.breakdown
-    up, down = (_phases(breakdown.uptime), _phases(breakdown.repair)) if breakdown else (1, 0)
+    up, down = (phases_of(breakdown.uptime), phases_of(breakdown.repair)) if breakdown else (1, 0)
     idle_down = down if breakdown and breakdown.when == "always" else 0
     busy = _services(model, kinds) * (up + down)
     idle, absent = up + idle_down, idle_down
     if vacation:
-        away = _phases(vacation.time) * up
+        away = phases_of(vacation.time) * up
         idle, absent = (idle, absent) if vacation.policy == "single" else (0, 0)
         busy, idle, absent = (
             (busy * (1 + away / up), idle + away, absent) if vacation.speed else (busy, idle + away, absent + away)
         )
     if setup:
-        idle, absent = idle * _phases(setup.delay) + up, absent + max(_phases(setup.time), 1) * up
+        idle, absent = idle * phases_of(setup.delay) + up, absent + max(phases_of(setup.time), 1) * up
     any_way = none_free = 1.0
     for count in Counter(server_numbers(model)).values():
         used = count if vacation or setup or breakdown else min(count, most_present(model))
@@ -156,8 +159,8 @@ def _lines(model: Model, kinds: Kinds, heights: Mapping[int, float]) -> float:
     retries = retrial.limit + 1 if retrial and retrial.limit and "abandoned" in retrial.after else 1
     letters = dict.fromkeys(heights, 0)
     for kind in (kinds[place] for place in set(kinds.waiting.values())):
-        letters[kind.rank] += _phases(kind.patience) * retries or 1
-        served = [_phases(kinds[place].service) for _, place in kind.becomes]
+        letters[kind.rank] += phases_of(kind.patience) * retries or 1
+        served = [phases_of(kinds[place].service) for _, place in kind.becomes]
         is_changed = kind.patience or len(served) > 1
         if model.discipline == "lcfs-resume" and (is_changed or sum(served) > 1):
             letters[kind.rank] += sum(served) - (not is_changed and _starts_at_once(model))
@@ -180,7 +183,7 @@ def _orbits(model: Model, kinds: Kinds, most: float) -> float:
         return 1.0
     letters, retries = len(set(kinds.waiting.values())), rule.limit or 1
     if rule.policy == "each":
-        return multisets(letters * retries * _phases(rule.time) + 1, most)
+        return multisets(letters * retries * phases_of(rule.time) + 1, most)
     if "abandoned" in rule.after:
-        return _phases(rule.time) * strings(letters * retries, most)
-    return _phases(rule.time) * retries * strings(letters, most)
+        return phases_of(rule.time) * strings(letters * retries, most)
+    return phases_of(rule.time) * retries * strings(letters, most)

@@ -51,6 +51,16 @@ class Waking(NamedTuple):
     """Set-ups that take no time have begun."""
 
 
+class Held(NamedTuple):
+    """In a network: a served customer who holds its server until there is room for it `at` another station."""
+
+    at: int
+    ahead: int  # those who were blocked earlier for that station, wherever they stand
+    to: int  # the pair of that station and its class there
+    customer: Customer
+    server: Server | None
+
+
 class State(NamedTuple):
     """A state with a `step` takes no time. Batches come and groups leave by such steps, one customer at a time."""
 
@@ -59,13 +69,14 @@ class State(NamedTuple):
     line: Row[Customer] = ()  # the next to be served stands first
     orbit: Row[Customer] = ()
     step: Arriving | Leaving | Waking | None = None
+    held: tuple[Held, ...] = ()  # their servers are not in the row, so that no rule acts on them
 
     # These are several times as quick as `_replace`, on which exploring would spend much of its time.
     def with_servers(self, servers: Row[Server]) -> "State":
-        return State(self.source, servers, self.line, self.orbit, self.step)
+        return State(self.source, servers, self.line, self.orbit, self.step, self.held)
 
     def with_line(self, line: Row[Customer]) -> "State":
-        return State(self.source, self.servers, line, self.orbit, self.step)
+        return State(self.source, self.servers, line, self.orbit, self.step, self.held)
 
     def in_service(self) -> Iterator[tuple[Customer, int]]:
         for server, count in self.servers:
@@ -74,6 +85,8 @@ class State(NamedTuple):
         if isinstance(self.step, Leaving):
             for customer in self.step.server.customers:
                 yield customer, 1
+        for blocked in self.held:
+            yield blocked.customer, 1
 
     def in_system(self) -> int:
         return total(self.line) + sum([count for _, count in self.in_service()])

@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.piles import all_start, may_fill
-from analytic.methods.chain.rows import row_of
+from analytic.methods.chain.rows import Row, row_of
 from analytic.methods.chain.rules.admission import Admission
 from analytic.methods.chain.rules.arrivals import Coming, MarkedArrivals
 from analytic.methods.chain.rules.breakdown import Breakdowns
@@ -22,18 +22,22 @@ from analytic.methods.chain.rules.setup import Setups
 from analytic.methods.chain.rules.tickets import needs_tickets, renumbered
 from analytic.methods.chain.rules.vacation import Vacations
 from analytic.methods.chain.state import NONE, OFF, Arriving, Customer, Event, Leaving, Move, Server, State
+from simq.model.arrival_process import Arrivals
 from simq.model.queue import Model
+from simq.model.rules.population import Population
 
 Change = tuple[float, State, Server | None]  # its chance, the state after it, and the server that is still freed
+
+
+def source_of(arrivals: Arrivals) -> Members | MarkedArrivals:
+    return Members(arrivals) if isinstance(arrivals, Population) else MarkedArrivals(arrivals)
 
 
 class Station:
     """`cuts` has the most customers that a truncated chain holds in some piles: a rank of the line, or the orbit."""
 
     def __init__(self, model: Model, kinds: Kinds, cuts: Mapping[int, int]) -> None:
-        assert model.arrivals
         self.model, self.kinds, self.cuts = model, kinds, cuts
-        self._source = Members(model.population) if model.population else MarkedArrivals(model.arrivals)
         self.discipline = discipline = Discipline(model, kinds)
         orbit = Orbit(model.retrial, cuts)
         self.servers = servers = Servers(model, kinds)
@@ -52,15 +56,23 @@ class Station:
         rules = self.service, self._vacations, self._setups, self._breakdowns, patience, retrials
         self._timed: list[Callable[[State], Iterator[Move]]] = [rule.moves for rule in rules if rule]
 
+    @cached_property
+    def _source(self) -> Members | MarkedArrivals:
+        assert self.model.arrivals
+        return source_of(self.model.arrivals)
+
     def empty(self) -> State:
-        """An empty queue whose servers have all served before. Those who never have would only add transient states."""
+        return State(self._source.start, self._idle_servers())
+
+    def _idle_servers(self) -> Row[Server]:
+        """They have all served before. Those who never have would only add transient states."""
         if self.servers.are_unlimited:
-            return State(self._source.start, ())
+            return ()
         wear = self._breakdowns.uptime.starts[0][1] if self._breakdowns else NONE
         runs = [
             (self._at_rest(Server(n, wear=wear)), count) for n, count in Counter(server_numbers(self.model)).items()
         ]
-        return State(self._source.start, row_of(sorted(runs, key=lambda run: self.servers.key(run[0]))))
+        return row_of(sorted(runs, key=lambda run: self.servers.key(run[0])))
 
     def _at_rest(self, server: Server) -> Server:
         rule = self.model.vacation

@@ -9,12 +9,12 @@ from analytic.methods.chain.station import Station
 from simq.model.queue import Model
 
 
-def _is_overtaken(model: Model, kinds: Kinds) -> bool:
+def is_overtaken(model: Model, kinds: Kinds) -> bool:
     return model.discipline.startswith("lcfs") or len(kinds.ranks) > 1
 
 
 def is_interrupted(model: Model, kinds: Kinds) -> bool:
-    return model.discipline.endswith("-resume") and _is_overtaken(model, kinds) and not all_start(model)
+    return model.discipline.endswith("-resume") and is_overtaken(model, kinds) and not all_start(model)
 
 
 def _keeps_its_place(model: Model, to_departure: bool) -> bool:
@@ -28,7 +28,7 @@ def behind_that_matter(model: Model, kinds: Kinds, to_departure: bool) -> int | 
     if not _keeps_its_place(model, to_departure) or (to_departure and needs_tickets(model)):
         return None
     count = line_that_matters(model) - 1
-    if _is_overtaken(model, kinds):  # by those who get in, which depends on how many are there
+    if is_overtaken(model, kinds):  # by those who get in, which depends on how many are there
         if model.capacity or (model.has_patience and (model.population or model.retrial)):
             return None
         count = max(count, len(model.join_probability or (1,)) - 1)
@@ -49,7 +49,7 @@ class Follower:
     def __init__(self, station: Station, to_departure: bool) -> None:
         model = station.model
         self._station, self._to_departure = station, to_departure
-        self._is_overtaken = _is_overtaken(model, station.kinds)
+        self._is_overtaken = is_overtaken(model, station.kinds)
         self._ends_alone = not (is_interrupted(model, station.kinds) or model.feedback or model.discipline == "sharing")
         self.behind = behind_that_matter(model, station.kinds, to_departure)
 
@@ -83,7 +83,8 @@ class Follower:
             room -= min(count, room)
         if room or self._is_overtaken:
             return state.with_line(row_of(kept))
-        return State(None if state.step is None else state.source, state.servers, row_of(kept), (), state.step)
+        source = None if state.step is None else state.source
+        return State(source, state.servers, row_of(kept), (), state.step, state.held)
 
 
 def place_in_line(state: State) -> int | None:

@@ -6,7 +6,7 @@ general QBD process"). So a hidden phase stands for all of them, and the chain s
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array, kron
 from analytic.chains.explored import StateSpace, absorption_time
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
-from analytic.methods.chain.accuracy import CutTime
+from analytic.methods.chain.accuracy import CutTime, Surge
 from analytic.methods.chain.counts import LISTED_TO, listed_levels
 from analytic.methods.chain.rows import total
 from analytic.methods.chain.size import LIMIT, SPARE, Size
@@ -49,7 +49,50 @@ class Hidden(NamedTuple):
     ends: Array
 
 
-class Journey:
+class Passage:
+    """The chain of a tagged customer, up to its fate. `ends` has the place of each fate among the states that last."""
+
+    def __init__(
+        self,
+        start: Array,
+        rates: csr_array,
+        lasts: Array,
+        ends: Mapping[str, int],
+        left_out: float,
+        surges: Sequence[Surge],
+        limit: Size,
+    ) -> None:
+        self._start, self._rates = _without_steps(start / start.sum(), rates, lasts)
+        self._ends, self._left_out, self._surges = ends, left_out, surges
+        self._effort = limit.states / LIMIT.states
+
+    @cached_property
+    def fates(self) -> dict[str, float]:
+        """The probability of each."""
+        is_live = np.ones(len(self._start), bool)
+        is_live[list(self._ends.values())] = False
+        ended, rates = self._start.copy(), self._rates[is_live]
+        if is_live.any():
+            ended += Elimination(rates[:, is_live], rates @ ~is_live).time_spent(self._start[is_live]) @ rates
+        return {fate: float(ended[place]) for fate, place in self._ends.items()}
+
+    def time(self) -> TimeDistribution:
+        """The law of the time that it takes, among those who get served."""
+        if SERVED not in self._ends:
+            raise Unsupported("in its chain no such customer gets served")
+        end = self._ends[SERVED]
+        rest = np.arange(len(self._start)) != end
+        exits = self._rates[rest][:, [end]].toarray()[:, 0]
+        if not exits.any():
+            return no_time()
+        law = absorption_time(
+            self._start[rest], self._rates[rest][:, rest], exits, self._start[end], given_reached=True,
+            left_out=self._left_out, max_work=self._effort**1.5 * MAX_WORK,
+        )  # fmt: skip
+        return CutTime(law, self._left_out / self.fates[SERVED], self._surges) if self._left_out else law
+
+
+class Journey(Passage):
     """What becomes of a customer of these classes, up to its first start or, with `to_departure`, until it leaves."""
 
     def __init__(self, steady: Steady, names: Sequence[str], to_departure: bool) -> None:
@@ -59,9 +102,9 @@ class Journey:
         self._left_out = steady.error
         states, arrivals, rates = self._explored(names)
         start, rates, lasts = self._with_hidden(states, arrivals, rates)
-        self._start, self._rates = _without_steps(start / start.sum(), rates, lasts)
         near = [state for state in states if not isinstance(state, Far) and self._lasts(state)]
-        self._ends = {state: place for place, state in enumerate(near) if isinstance(state, str)}
+        ends = {state: place for place, state in enumerate(near) if isinstance(state, str)}
+        super().__init__(start, rates, lasts, ends, self._left_out, steady.surges, steady.limit)
 
     def _explored(self, names: Sequence[str]) -> tuple[list[Any], csr_array, csr_array]:
         """The states, the rates of coming into them from each state of the steady chain, and the rates among them."""
@@ -144,31 +187,6 @@ class Journey:
         masses = steady.masses[tail.places][used]
         goes_on = tail.series.R[np.ix_(used, used)].T * masses / masses[:, None]
         return Hidden(np.eye(len(tail.first))[used] * masses[:, None], goes_on, tail.first[used] / masses)
-
-    @cached_property
-    def fates(self) -> dict[str, float]:
-        """The probability of each."""
-        is_live = np.ones(len(self._start), bool)
-        is_live[list(self._ends.values())] = False
-        ended, rates = self._start.copy(), self._rates[is_live]
-        if is_live.any():
-            ended += Elimination(rates[:, is_live], rates @ ~is_live).time_spent(self._start[is_live]) @ rates
-        return {fate: float(ended[place]) for fate, place in self._ends.items()}
-
-    def time(self) -> TimeDistribution:
-        """The law of the time that it takes, among those who get served."""
-        if SERVED not in self._ends:
-            raise Unsupported("in its chain no such customer gets served")
-        end = self._ends[SERVED]
-        rest = np.arange(len(self._start)) != end
-        exits = self._rates[rest][:, [end]].toarray()[:, 0]
-        if not exits.any():
-            return no_time()
-        law = absorption_time(
-            self._start[rest], self._rates[rest][:, rest], exits, self._start[end], given_reached=True,
-            left_out=self._left_out, max_work=self._effort**1.5 * MAX_WORK,
-        )  # fmt: skip
-        return CutTime(law, self._left_out / self.fates[SERVED], self._steady.surges) if self._left_out else law
 
 
 def require_room(states: float, limit: Size) -> None:

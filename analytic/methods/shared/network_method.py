@@ -25,6 +25,7 @@ class NetworkMethod(ABC):
     def __init__(self, network: Network, algorithm: str | None = None) -> None:
         self.network = network
         self.algorithm = algorithm or self.algorithms[0]
+        self.must_be_quick = False  # whether it is only asked for what an earlier method does not give
 
     @classmethod
     def refusal(cls, network: Network) -> str | None:

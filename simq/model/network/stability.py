@@ -42,7 +42,7 @@ def stability_of(network: Net) -> Stability:
         if verdict.state is State.UNSTABLE:
             return verdict._replace(reason=f"station {station!r} is unstable: {verdict.reason.removeprefix(UNSTABLE)}")
         return verdict._replace(reason=f"at station {station!r}, {verdict.reason}")
-    for doubt in _doubts(network):
+    for doubt in _any_doubts(network):
         return Stability(State.UNKNOWN, f"{doubt}, so only a run can tell.")
     is_finite = math.inf not in network.most_present.values()
     return Stability(State.STABLE, "the population is finite." if is_finite else "every station keeps up.")
@@ -76,10 +76,15 @@ def _refusals(network: Net, station: str, low: Rates) -> list[Stability]:
     ]
 
 
-def _doubts(network: Net) -> Iterator[str]:
+def _any_doubts(network: Net) -> Iterator[str]:
     """Why the network might be unstable, though no station is shown to be."""
     if network.possible_deadlock:
         yield f"the stations {', '.join(map(repr, network.possible_deadlock))} may end in a deadlock"
+    yield from (doubt for _, doubt in doubts_by_station(network))
+
+
+def doubts_by_station(network: Net) -> Iterator[tuple[str, str]]:
+    """The stations that might not keep up, each with a reason. Without a deadlock, all others do if these do."""
     routing, high = network.routing, highest_rates(network)
     sources = [number for number in routing.entrances if network.stations[routing.pairs[number].station].qbd]
     after_qbd = {routing.pairs[number].station for number in routing.reached_from(sources)}
@@ -93,12 +98,12 @@ def _doubts(network: Net) -> Iterator[str]:
                 *filter(None, [_at_rates(network, station, high)]),
             ]
         if any(verdict.state is not State.STABLE for verdict in verdicts):
-            yield f"no formula says whether station {station!r} keeps up with all who get as far"
+            yield station, f"no formula says whether station {station!r} keeps up with all who get as far"
         if isinstance(queue.arrivals, Routed) and network.most_present[station] == math.inf and _may_grow(queue):
             growing.append(station)
             if station in after_qbd:
-                yield f"the rate at which a [qbd] sends customers to {station!r} is not known"
-            yield from _doubts_at(network, station)
+                yield station, f"the rate at which a [qbd] sends customers to {station!r} is not known"
+            yield from ((station, doubt) for doubt in _doubts_at(network, station))
     yield from _doubts_on_circles(network, growing)
 
 
@@ -123,7 +128,7 @@ def _doubts_at(network: Net, station: str) -> Iterator[str]:
         yield f"the dispatcher of {station!r} does not see the orbits of its copies"
 
 
-def _doubts_on_circles(network: Net, growing: list[str]) -> Iterator[str]:
+def _doubts_on_circles(network: Net, growing: list[str]) -> Iterator[tuple[str, str]]:
     from scipy.sparse.csgraph import connected_components
 
     routing, numbers = network.routing, {station: number for number, station in enumerate(network.stations)}
@@ -135,7 +140,7 @@ def _doubts_on_circles(network: Net, growing: list[str]) -> Iterator[str]:
     in_a_circle = {station for station, number in numbers.items() if np.count_nonzero(parts == parts[number]) > 1}
     for station in growing:
         if station in in_a_circle and _favours_a_class(network.queues[station]):
-            yield f"several classes go round through {station!r}, where loads below 1 need not be enough"
+            yield station, f"several classes go round through {station!r}, where loads below 1 need not be enough"
 
 
 def _favours_a_class(queue: Model) -> bool:

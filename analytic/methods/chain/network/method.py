@@ -1,0 +1,276 @@
+"""The measures of a network, from its Markov chain."""
+
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+from analytic.distributions.base import TimeDistribution
+from analytic.distributions.joint import AnyDistribution
+from analytic.distributions.service import service_time_distribution
+from analytic.methods.chain.cuts import DEPTHS, WANTED
+from analytic.methods.chain.deepening import deepened, deepened_value
+from analytic.methods.chain.method import SHARES, ChainMethod, once
+from analytic.methods.chain.network import stability
+from analytic.methods.chain.network.counts import count_law
+from analytic.methods.chain.network.cuts import Plan
+from analytic.methods.chain.network.journey import DEPARTURE, EXIT, START, journey
+from analytic.methods.chain.network.lumps import Pairs, are_on_their_own, entrances_at
+from analytic.methods.chain.network.moves import Rules, Tagging
+from analytic.methods.chain.network.site import Note
+from analytic.methods.chain.network.steady import NetworkSteady
+from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, obstacle_in_laws
+from analytic.methods.chain.state import CUT_OFF, SERVED
+from analytic.methods.chain.times import Passage, no_time
+from analytic.methods.shared.base import not_given
+from analytic.methods.shared.little import by_little
+from analytic.methods.shared.network_method import NetworkMethod
+from analytic.numerics.bounded import SHARP, Bounded
+from simq.errors import NotConverged, Unsupported
+from simq.measures import Kind, Variable
+from simq.model.features import NetworkFeature
+from simq.model.network import Network
+
+Result = TypeVar("Result")
+MAX_COPIES, MAX_PAIRS = 50, 200
+
+
+class NetworkChainMethod(NetworkMethod):
+    """Any small network in its steady state, whose stations `chain` would take as single queues."""
+
+    supports = ChainMethod.supports | set(NetworkFeature)
+    algorithms = ChainMethod.algorithms
+
+    @classmethod
+    def obstacle(cls, network: Network) -> str | None:
+        routing = network.routing
+        if sum(node.copies for node in network.stations.values()) > MAX_COPIES or len(routing.pairs) > MAX_PAIRS:
+            return f"its limits are {MAX_COPIES} stations or copies, and {MAX_PAIRS} pairs of a station and a class"
+        for station, queue in network.queues.items():
+            if reason := obstacle_in_laws(queue):
+                return f"at {station!r}, {reason}"
+            works_away = queue.vacation and queue.vacation.speed
+            if station in network.may_be_blocked and (queue.group_service or works_away):
+                rule = "working vacations" if works_away else "groups"
+                return f"it needs no {rule} at {station!r}, whose servers may be blocked"
+            if station in network.populations and not are_on_their_own(network, entrances_at(network, station)):
+                return f"it needs the members of the population at {station!r} to have classes of their own"
+        return None
+
+    def __init__(self, network: Network, algorithm: str | None = None, wanted: float = WANTED) -> None:
+        """`wanted` is the error that the cuts may leave in a probability."""
+        super().__init__(network, algorithm)
+        self._wanted, self._results = wanted, dict[Hashable, Any]()
+
+    def late_obstacle(self) -> str | None:
+        try:
+            if reason := Plan(self._rules(()), self.network.stations, self._limit).obstacle():
+                return reason
+            if not self.must_be_quick:  # or else the network is stable, and the chain may never be needed
+                self._steady()
+        except Unsupported as refusal:
+            return refusal.cause.rstrip(".")
+        return None
+
+    @property
+    def _limit(self) -> Size:
+        return FALLBACK_LIMIT if self.must_be_quick else LIMIT
+
+    def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
+        return once(self._results, key, build, self._limit)
+
+    def _rules(self, apart: tuple[Pairs, ...]) -> Rules:
+        return self._once(("rules", apart), lambda: Rules(self.network, apart))
+
+    def _steady(self, *sets: Pairs | None) -> NetworkSteady:
+        """A chain in which it is known who is in each of these sets."""
+        plain = self._rules(())
+        apart = tuple(pairs for pairs in sets if pairs is not None)
+        if all(site.knows(pairs) for pairs in apart for site in plain.sites):
+            apart = ()
+
+        def solved() -> NetworkSteady:
+            self._once("stability", lambda: stability.check(plain, self._limit))
+            steady = Plan(self._rules(apart), self.network.stations, self._limit).solved(self._wanted)
+            steady.check_balance()
+            return steady
+
+        return self._once(("steady", apart), solved)
+
+    @cached_property
+    def _deeper_method(self) -> "NetworkChainMethod":
+        method = NetworkChainMethod(self.network, wanted=DEPTHS[0])
+        method.must_be_quick, method._results["stability"] = self.must_be_quick, None
+        return method
+
+    def _deeper(self, part: Callable[["NetworkChainMethod"], Any], read: Callable[[Any], Result]) -> Result | None:
+        """What `read` finds in a `part` of the method with higher cuts, if they can be had and can help."""
+        if any(isinstance(chain, NetworkSteady) and chain.error > DEPTHS[0] for chain in self._results.values()):
+            with suppress(Unsupported, NotConverged):
+                return read(part(self._deeper_method))
+        return None
+
+    def _pairs(self, station: str | None, names: Sequence[str]) -> Pairs:
+        """Those of a station or else of any, with these classes or else with any."""
+        pairs = enumerate(self.network.routing.pairs)
+        return frozenset(number for number, (at, name) in pairs if station in (None, at) and name in (names or [name]))
+
+    def _tagging(self, variable: Variable) -> Tagging:
+        pairs = self._pairs(variable.station, variable.subject)
+        return Tagging(pairs, False) if variable.station else Tagging(pairs & set(self.network.routing.entrances), True)
+
+    def _own_pairs(self, variable: Variable) -> Pairs | None:
+        """Where the variable's customers are found, if nobody else is ever there."""
+        pairs, enters = self._tagging(variable)
+        if not enters:
+            return pairs
+        return frozenset(self.network.routing.reached_from(pairs)) if are_on_their_own(self.network, pairs) else None
+
+    def _journey(self, variable: Variable, until: int) -> Passage:
+        tagging = self._tagging(variable)
+        # Those who come from a station do so under the name of the class that stands for theirs.
+        return self._once(
+            (tagging, until), lambda: journey(self._steady(None if tagging.enters else tagging.pairs), tagging, until)
+        )
+
+    def _flow(self, variable: Variable, counts: Callable[[Note], object]) -> tuple[float, NetworkSteady] | None:
+        """The rate of such notes among the variable's customers. None if the chain does not show who they are."""
+        if (pairs := self._own_pairs(variable)) is None:
+            return None
+        steady = self._steady(pairs)
+        shares = [site.shares(pairs) for site in steady.rules.sites]
+        return steady.flow(lambda note: shares[note.at][note.event.customer.kind] if counts(note) else 0.0), steady
+
+    def _coming(self, variable: Variable) -> float:
+        pairs, enters = self._tagging(variable)
+        steady = self._steady(None if enters else pairs)
+        sites = steady.rules.sites
+
+        def comes(note: Note) -> bool:
+            name = note.event.arrives
+            return name is not None and sites[note.at].pairs[name] in pairs and (note.enters or not enters)
+
+        if not (rate := steady.flow(comes)):
+            raise Unsupported("in its chain no such customer comes")
+        return rate
+
+    def cut_share(self, variable: Variable, fate: str) -> Bounded:
+        """Of those who come to the variable's station or else enter the network, as far as this method's cuts show."""
+        coming = self._coming(variable)
+        if found := self._flow(variable, lambda note: note.event.fate == fate and (variable.station or note.leaves)):
+            return Bounded(min(found[0] / coming, 1.0), found[1].error_among(coming))
+        share = self._journey(variable, EXIT).fates.get(fate, 0.0) if self.network.unserved_shares() else 1.0
+        return Bounded(share, self._steady().error_among(coming))
+
+    def _share(self, variable: Variable, fate: str) -> Bounded:
+        deeper = partial(self._deeper, lambda method: method)
+        return deepened_value(self, deeper, lambda method: method.cut_share(variable, fate))
+
+    def served_share(self, variable: Variable) -> float:
+        return (
+            self._share(variable, SERVED).checked("this share")
+            if self.network.unserved_shares(variable.station)
+            else 1.0
+        )
+
+    def _throughput(self, variable: Variable) -> float:
+        return (self._coming(variable) * self.cut_share(variable, SERVED)).checked("the throughput", SHARP)
+
+    def number(self, variable: Variable) -> float:
+        with suppress(Unsupported):
+            return super().number(variable)
+        match variable.quantity:
+            case "throughput":
+                return self._throughput(variable)
+            case "idle_probability":
+                return self._count(Variable("in_system", station=variable.station)).pmf(0)
+            case "utilization" if variable.station:
+                return self._utilization(variable.station)
+            case "load" if variable.station:
+                return self._load(variable.station, variable)
+            case quantity if quantity in SHARES:
+                return self._share(variable, SHARES[quantity]).checked("this share")
+        raise not_given(variable)
+
+    def _utilization(self, station: str) -> float:
+        steady = self._steady()
+        site = steady.rules.sites[steady.rules.places[station]]
+        serving = [sum(map(site.serving, parts[site.at])) for _, parts in steady.states]
+        share = float((steady.masses * steady.lasts) @ serving) / (site.model.servers * site.node.copies)
+        return Bounded(share, steady.error).within(0, 1).checked("the utilization")
+
+    def _load(self, station: str, variable: Variable) -> float:
+        """The queue's own loads are those at the rates of the traffic equations."""
+        network, steady = self.network, self._steady(self._pairs(station, variable.subject))
+        site = steady.rules.sites[steady.rules.places[station]]
+        names = variable.subject or site.pairs
+        each = {name: site.model.class_loads[name] / network.rates[site.pairs[name]] for name in names}
+        load = steady.flow(lambda note: each.get(note.event.arrives or "", 0.0), site.at)
+        return Bounded(load, load * steady.error_among(self._coming(variable))).checked("the load", SHARP)
+
+    def distribution(self, variable: Variable) -> AnyDistribution:
+        law = self.cut_law(variable)
+        if variable.quantity == "service_time":
+            return law
+        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)), moments_too=True)
+
+    def cut_law(self, variable: Variable) -> AnyDistribution:
+        """The law as far as this method's own cuts show it."""
+        return self._once(("law", variable), partial(self._law, variable))
+
+    def _law(self, variable: Variable) -> AnyDistribution:
+        if variable.kind is Kind.COUNT or (variable.kind is Kind.SERVER_COUNT and variable.epoch != "departure"):
+            return self._count(variable)
+        if variable.quantity in ("waiting_time", "sojourn_time") and not variable.of_batches:
+            return self._time(variable)
+        if variable.quantity == "service_time" and variable.station and not variable.of_batches:
+            return self._service_time(variable.station, variable)
+        raise not_given(variable)
+
+    def _count(self, variable: Variable) -> Any:
+        subjects = [self._pairs(variable.station, [name]) for name in variable.subject]
+        seen_by = self._pairs(variable.station, [variable.epoch_of]) if variable.epoch_of else None
+        return count_law(self._steady(*subjects, seen_by), variable, subjects or [None], seen_by)
+
+    def _time(self, variable: Variable) -> TimeDistribution:
+        """Where nobody leaves unserved after joining, the mean comes from Little's law."""
+        station, is_wait = variable.station, variable.quantity == "waiting_time"
+        queue = self.network.queues[station] if station else None
+        if queue and is_wait and queue.starts_on_arrival and not queue.retrial:
+            return no_time()
+
+        def whole() -> TimeDistribution:
+            return self._journey(variable, START if is_wait else DEPARTURE if station else EXIT).time()
+
+        def ends_a_stay(note: Note) -> bool:
+            is_at_the_door = note.event.arrives if station else note.enters
+            return note.event.fate not in (None, SERVED, CUT_OFF) and not is_at_the_door
+
+        pairs, waits_again = (
+            self._own_pairs(variable),
+            queue and (queue.feedback or queue.discipline.endswith("-resume")),
+        )
+        if pairs is None or (is_wait and waits_again):
+            return whole()
+        try:
+            unserved = self._flow(variable, ends_a_stay)
+        except Unsupported:  # to tell its classes apart takes too large a chain
+            return whole()
+        if not unserved or unserved[0]:
+            return whole()
+        counts = ["in_queue" if is_wait else "in_system", *["in_orbit"] * self._has_orbit(station)]
+        laws: list[Any] = [count_law(unserved[1], Variable(each, station=station), [pairs]) for each in counts]
+        return by_little(whole, self._throughput(variable), sum(law.mean() for law in laws))
+
+    def _has_orbit(self, station: str | None) -> bool:
+        return any(queue.retrial for name, queue in self.network.queues.items() if station in (None, name))
+
+    def _service_time(self, station: str, variable: Variable) -> TimeDistribution:
+        queue = self.network.queues[station]
+        rates = dict.fromkeys(variable.subject or queue.class_names, 1.0)
+        if queue.has_own_service_times and len(rates) > 1:  # classes that are one in the chain have one law
+            steady = self._steady()
+            site, rates = steady.rules.sites[steady.rules.places[station]], dict.fromkeys(rates, 0.0)
+            for note, flow in steady.notes(site.at):
+                rates[site.kinds[note.event.customer.kind].names[0]] += flow * (note.event.fate == SERVED)
+        return service_time_distribution(queue, variable.local, rates)
