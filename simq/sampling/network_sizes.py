@@ -9,7 +9,7 @@ from simq.model.network.network import Network
 from simq.sampling.day_sizes import MOST_IN_A_DAY, SHORTEN, steps_of_a_day
 from simq.sampling.streams import CHUNK
 
-FEWEST_VISITS, MOST_VISITS = 2**16, 2**20  # in a block of the usual size
+FEWEST_VISITS, MOST_VISITS = 2**16, 2**19  # in a block of the usual size
 VISITS_FOR_EACH_STATION = 2**13  # beside which the Python for a station and a block takes little time
 
 

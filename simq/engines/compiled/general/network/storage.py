@@ -37,7 +37,7 @@ def make_room_for_visits(log: Logbook, *tables: str) -> None:
     rows = len(log.visit_gaps)
     log.resize(visit_labels=rows, **dict.fromkeys(tables, rows))
     if len(log.leavers) < rows + log.present:
-        log.resize(leavers=rows + 2 * log.present)
+        log.resize(leavers=rows + rows // 8 + 2 * log.present)
 
 
 def visits_of(log: Logbook) -> Customers:
