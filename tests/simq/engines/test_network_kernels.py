@@ -5,8 +5,11 @@ import tracemalloc
 import pytest
 
 import simq
+from simq import compiled
 from simq.encoding import NetworkEncoding
 from simq.engines import network_choice
+from simq.engines.compiled.general import driver, views
+from simq.engines.compiled.general.network import kernel, plain_loop
 from simq.engines.compiled.general.network.plain_engine import PlainNetwork
 from simq.model.support import Support
 from simq.sampling.day_sizes import MOST_IN_A_DAY
@@ -48,6 +51,16 @@ def test_both_kernels_give_the_same_long_run(monkeypatch):
 
     assert not isinstance(_engine(model), PlainNetwork)
     assert_same_run(network_run(model, "compiled", [80_001]), plain)
+
+
+@pytest.mark.parametrize("function", [driver.run.py_func, plain_loop.run.py_func, kernel.between_stations])
+def test_a_kernel_is_compiled_again_when_a_record_gets_another_field(function, monkeypatch):
+    before = compiled._digest(function, {})
+    assert "vacant_journey" in views.KINDS_BUILT_IN
+
+    monkeypatch.setattr(views, "KINDS_BUILT_IN", views.KINDS_BUILT_IN.replace("vacant_journey", "another"))
+
+    assert compiled._digest(function, {}) != before
 
 
 def test_the_shortest_of_many_queues_is_found_as_by_looking_at_each():

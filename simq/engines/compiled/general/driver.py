@@ -3,7 +3,7 @@
 from typing import Any
 
 from simq.compiled import handler, inlined, lean_kernel
-from simq.engines.compiled.general import calendar
+from simq.engines.compiled.general import calendar, views
 from simq.engines.compiled.general.admission import Block, arrive
 from simq.engines.compiled.general.days import anybody_can_move, close_day, open_day
 from simq.engines.compiled.general.heap import TOP, count, drop, precedes
@@ -34,22 +34,21 @@ from simq.engines.compiled.general.station import (
     STOP,
     Station,
 )
-from simq.engines.compiled.general.views import network_at, station_at
 from simq.records import NEVER
 
 
 @lean_kernel
 def run(addresses: Any, block: Block) -> None:
     """Go on until the block is done, or until `call.request` asks for something. A network has no use for `block`."""
-    station = station_at(addresses)
+    station = views.station_at(addresses)
     call, is_in_network = station.call, station.rules.is_in_network
     open_new_servers(station)
     while call.request == NOTHING:
         if not (station.state.inside_batch or station.state.is_between_days) and _settle(station):
             continue
         if is_in_network:
-            step, network = ask_network(station, NEXT_STEP, NOBODY, 0), network_at(station.network)
-            station = station_at(network.copies[network.state.current])
+            step, network = ask_network(station, NEXT_STEP, NOBODY, 0), views.network_at(station.network)
+            station = views.station_at(network.copies[network.state.current])
         else:
             step = _step_alone(station, block)
         if step == FIRST_EVENT:

@@ -40,3 +40,7 @@ NETWORK = view_of(
     },
 )  # fmt: skip
 station_at, network_at = viewer(STATION, STATION_ADDRESSES), viewer(NETWORK, NETWORK_ADDRESSES)
+
+# A kernel's signature shows only addresses. So each kernel imports this module whole, which puts these kinds into its
+# digest. Otherwise it would stay in the cache when a record gets another field.
+KINDS_BUILT_IN = repr((STATION.fields, NETWORK.fields))

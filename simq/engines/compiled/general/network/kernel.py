@@ -6,12 +6,12 @@ from typing import Any
 from numba import types
 
 from simq.compiled import c_kernel
+from simq.engines.compiled.general import views
 from simq.engines.compiled.general.link import GO_ONWARD, NEXT_STEP
 from simq.engines.compiled.general.network.journeys import end_journey
 from simq.engines.compiled.general.network.routes import go_onward
 from simq.engines.compiled.general.network.steps import next_step
 from simq.engines.compiled.general.station import LOOK_AGAIN, Station
-from simq.engines.compiled.general.views import STATION
 
 
 def between_stations(station: Station, task: int, slot: int, detail: int) -> int:
@@ -26,4 +26,4 @@ def between_stations(station: Station, task: int, slot: int, detail: int) -> int
 
 @cache
 def compiled() -> Any:
-    return c_kernel(between_stations, types.int64(STATION, types.int64, types.int64, types.int64))
+    return c_kernel(between_stations, types.int64(views.STATION, types.int64, types.int64, types.int64))

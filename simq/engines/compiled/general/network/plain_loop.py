@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from simq.arrays import Array
 from simq.compiled import handler, lean_kernel
+from simq.engines.compiled.general import views
 from simq.engines.compiled.general.calendar import LATEST
 from simq.engines.compiled.general.draws import KINDS, ROUTES, VISIT_SERVICES, draw
 from simq.engines.compiled.general.network.journeys import begin_journey, let_out, note_visit
@@ -17,7 +18,6 @@ from simq.engines.compiled.general.network.prefetch import prefetch
 from simq.engines.compiled.general.network.visits import count_customer, next_comer
 from simq.engines.compiled.general.station import NOBODY, NOTHING, REFUSE_OVERFLOW, REFUSE_STANDSTILL, Station, record
 from simq.engines.compiled.general.tables import addresses_of, view_of, viewer
-from simq.engines.compiled.general.views import network_at, station_at
 from simq.engines.compiled.service_ends import IDLE, SERVER_BITS, set_end
 from simq.records import ARRIVE, DEPART, EVENT_TYPES, LOSE, NEVER, START
 from simq.sampling.network import LEAVES
@@ -49,7 +49,7 @@ floor_at = viewer(
 @lean_kernel
 def run(network_addresses: Any, floor_addresses: Any, ends: Array) -> None:
     """Go on until the block is done, or until `call.request` asks for something."""
-    network, floor = network_at(network_addresses), floor_at(floor_addresses)
+    network, floor = views.network_at(network_addresses), floor_at(floor_addresses)
     state, stations = network.state, len(floor.desks)
     while network.call.request == NOTHING:
         time, rank = ends[1].time, ends[1].rank
@@ -94,7 +94,7 @@ def run(network_addresses: Any, floor_addresses: Any, ends: Array) -> None:
 @handler
 def _station(network: Network, at: int) -> Station:
     """A request is for the station that was last looked at."""
-    station: Station = station_at(network.copies[at])
+    station: Station = views.station_at(network.copies[at])
     network.state.current = at
     return station
 
@@ -150,7 +150,7 @@ def _come_from_a_station(network: Network, floor: Floor, journey: int) -> int:
 
 @handler
 def _try_to_join(network: Network, floor: Floor, at: int, journey: int, label: int, service: int) -> None:
-    station, desk, visit = station_at(network.copies[at]), floor.desks[at], floor.visits[journey]
+    station, desk, visit = views.station_at(network.copies[at]), floor.desks[at], floor.visits[journey]
     now, row = network.state.now, station.filled.visits
     station.visit_services[row].value = service
     if len(station.visitors):
@@ -179,7 +179,7 @@ def _start(network: Network, floor: Floor, at: int, ends: Array) -> None:
     set_end(ends, leaf, now + visit.service, at << STATION_SHIFT | turn << SERVER_BITS | leaf)
     desk.idle_server, desk.first_in_line, desk.waiting = server.next_idle, visit.behind, desk.waiting - 1
     server.journey, visit.started, state.turns = journey, now, turn
-    _note(station_at(network.copies[at]), now, visit, START)
+    _note(views.station_at(network.copies[at]), now, visit, START)
 
 
 @handler
