@@ -68,7 +68,10 @@ def check_day_engines(model, seed=1, days=DAYS, ticks_per_unit=None):
 
 
 def check_networks(count=NETWORKS, first_seed=0):
-    """Every third has a horizon, and most of those a coarse clock, so that arrivals tie with changes of schedule."""
+    """Every third has a horizon, and most of those a coarse clock, so that arrivals tie with changes of schedule.
+
+    Every seventh is one for the plain loop, and every other has no room to spare in its arrays.
+    """
     deadlocks = 0
     for seed in range(first_seed, first_seed + count):
         network = random_plain_network(seed) if seed % 7 == 0 else random_network(seed, days=seed % 3 == 2)
