@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import analytic
+from experiments.bottleneck import Utilizations
 from experiments.courses import split_courses
 from simq.errors import Unsupported
 from simq.measures import Measure
@@ -26,6 +27,12 @@ class ExactTable(NamedTuple):
     notes: list[str]
     is_asked: bool  # whether the user named the measures
     options: Mapping[str, Any]  # of `solve`
+    solution: "analytic.Solution | ChainSolution | None" = None
+
+    def utilizations(self) -> Utilizations | None:
+        if isinstance(self.model, Network) and isinstance(self.solution, analytic.Solution):
+            return Utilizations.of_solution(self.model, self.solution)
+        return None
 
     @property
     def reasons(self) -> list[str]:
@@ -63,7 +70,7 @@ def exact_table(
         raise Unsupported(reasons[0])
     notes = reading_notes(solution.model) if isinstance(solution, analytic.Solution) else list(solution.notes)
     options = solution.given if isinstance(solution, analytic.Solution) else {}
-    return ExactTable(model, measures, rows, notes, bool(asked), options)
+    return ExactTable(model, measures, rows, notes, bool(asked), options, solution)
 
 
 def explained(error: Unsupported, why: bool) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import experiments
+from experiments.bottleneck import Utilizations
 from experiments.bundled import find_model
 from experiments.cli import DISAGREE, INCONCLUSIVE
 from experiments.cli.course_tables import print_courses, with_reach
@@ -40,6 +41,7 @@ from experiments.report.day_schedules import is_a_day
 from experiments.report.figure_options import inches
 from experiments.report.layout import make_way_for_comparison
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.running.progress import activity, doing
 from simq.wording import unit_of
 
@@ -120,18 +122,27 @@ def _show(report: "Comparison") -> None:
         cells = [with_reach(row.estimate, row.low, row.high, row.resolved) + _remark(row) for row in report.rows]
         print_courses(courses, cells, report.model)
     lines = _lines(report)
-    by_severity = sorted(range(len(lines)), key=lambda index: SEVERITY.index(lines[index].row.verdict))
-    shown = [lines[index] for index in sorted(by_severity[:MOST_LINES])]
+    is_a_network = isinstance(report.model, Network)
+    # In a network, a station with no exact values matters as much as one that agrees.
+    mildest = SEVERITY.index("agree") if is_a_network else len(SEVERITY)
+    by_severity = sorted(range(len(lines)), key=lambda index: min(SEVERITY.index(lines[index].row.verdict), mildest))
+    chosen = by_severity[:MOST_LINES]
+    if report.checks:  # the many laws of a network must leave room for the estimates
+        laws = [index for index in by_severity if not lines[index].measure][: MOST_LINES // 2]
+        chosen = (
+            laws
+            + [index for index in by_severity if lines[index].measure][: MOST_LINES - len(laws) * (not is_a_network)]
+        )
+    shown = [lines[index] for index in sorted(chosen)]
     has_exact = any(row.exact is not None for row in report.rows)
-    if has_exact:
-        _print_lines(report, shown)
-    else:  # the estimates are all that there is to see, so they stand by themselves
-        _print_lines(report, [line for line in shown if line.measure])
+    _print_lines(report, [line for line in shown if line.measure])
     for note in _footnotes(shown, len(lines) - len(shown), has_exact):
         say(note, "dim")
-    if not has_exact and (checks := [line for line in shown if not line.measure]):
+    if checks := [line for line in shown if not line.measure]:
         say("")
         _print_lines(report, checks, "law, as a ratio that should be 1")
+    if not report.request.asked and (utilizations := Utilizations.of_run(report.simulation)):
+        say(utilizations.sentence())
     say(f"Verdict: {report.verdict}. {report.explanation}", report.verdict)
     if has_exact:
         say(report.terms())
@@ -190,8 +201,15 @@ def _lines(report: "Comparison") -> list[_Line]:
         groups[in_course.get(index) or (measure.key[:2] if is_grouped else index)].append(_Line(row, measure))
     lines = [min(group, key=_worst_first)._replace(points=len(group)) for group in groups.values()]
     # Curves come early, since they tell more than further means do.
-    lines.sort(key=lambda line: line.points == 1 and is_crowded and not line.row.measure.startswith("waiting_time"))
+    if isinstance(report.model, Network):  # whose many curves would crowd out its means
+        lines.sort(key=lambda line: is_crowded and _place_in_a_network(line))
+    else:
+        lines.sort(key=lambda line: line.points == 1 and is_crowded and not line.row.measure.startswith("waiting_time"))
     return [*map(_Line, report.checks), *lines]
+
+
+def _place_in_a_network(line: _Line) -> tuple[bool, bool]:
+    return line.points > 1, bool(line.measure and line.measure.variable.station)
 
 
 def _worst_first(line: _Line) -> tuple[int, float]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from experiments.bottleneck import Utilizations
 from experiments.cli.course_tables import REACH_NOTE, crowded_courses, print_courses, with_reach
 from experiments.cli.output import BRACKETS_NOTE, figure, interval, meaning, print_table, say
 from simq.estimation.days.stage import FEWEST_DAYS
@@ -25,6 +26,8 @@ def show_simulation(run: Simulation) -> None:
         say(REACH_NOTE, "dim")
     if any(found.low is not None and not found.resolved for found in run.values()):
         say(BRACKETS_NOTE, "dim")
+    if not run.details.is_asked and (utilizations := Utilizations.of_run(run)):
+        say(utilizations.sentence())
     for line in (replace(run, notes=()).headline(), *run.notes, *reasons_of(run), *_on_chance(run)):
         say(line, "yellow" if line.startswith("Warning") else None)
 

@@ -23,6 +23,7 @@ from experiments.cli.output import print_json, save_then_show, shown_even_if_int
 from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import RUN_FIGURES, make_way_for_answer
 from simq.running.results import Simulation
+from simq.running.utilizations import keeping_utilizations
 
 EXAMPLES = "simq simulate bank", "simq simulate bank -m waiting_time.mean --precision 0.01 --out report"
 
@@ -55,4 +56,5 @@ def command(
         show = (lambda: print_json(run.to_dict())) if as_json else lambda: show_simulation(run)
         save_then_show(out, lambda folder: save(run, folder), show, as_json)
 
-    shown_even_if_interrupted(lambda: simq.simulate(queue, measures, records=records or False, **options), finish)
+    with keeping_utilizations(bool(out)):
+        shown_even_if_interrupted(lambda: simq.simulate(queue, measures, records=records or False, **options), finish)

@@ -73,6 +73,8 @@ def _show(table: ExactTable, digits: int) -> None:
     methods = dict.fromkeys(table.rows[index]["method"] for course in courses for index in course.indices)
     if named := " and ".join(filter(None, methods)):
         say(f"The intervals are exact, by the method {named}.")
+    if not table.is_asked and (utilizations := table.utilizations()):
+        say(utilizations.sentence())
     for line in (*table.reasons, *table.notes):
         say(line)
 

@@ -9,7 +9,7 @@ from experiments.bundled import find_model_or_chain
 from experiments.comparison.chain_rows import chain_rows, with_scale
 from experiments.comparison.day_rows import rows_over_time, with_thin_rows_marked
 from experiments.comparison.default_rows import curve, default_rows, quantiles_of
-from experiments.comparison.network_rows import network_rows
+from experiments.comparison.network_rows import network_rows, uncovered_stations
 from experiments.comparison.references import Claims, Exact, Reference
 from experiments.comparison.result import Comparison
 from experiments.comparison.tolerances import Tolerances
@@ -170,7 +170,12 @@ def default_questions(model: Model | Network, exact: Exact, options: RunOptions,
         measures = [*default_rows(model, exact, options), *far_measures(model, options)]
     measures += rows_over_time(model, by) if model.day else []
     rows = [(measure, exact.if_sound(measure)) for measure in measures]
-    return [Question(*row) for row in rows if _belongs_in_defaults(*row, model, exact)]
+    # Where a part of a network has no exact values, its estimates are all that can be shown of it.
+    uncovered = uncovered_stations(Question(*row) for row in rows)
+    kept = {None, *uncovered} if uncovered else set()
+    return [
+        Question(*row) for row in rows if row[0].variable.station in kept or _belongs_in_defaults(*row, model, exact)
+    ]
 
 
 def _with_rare_rows_demanded(questions: list[Question], model: Model) -> list[Question]:

@@ -1,9 +1,11 @@
 """The rows that `compare` checks in a network when none is asked for."""
 
 import math
+from collections.abc import Iterable
 
 from experiments.comparison.default_rows import curve, quantiles_of
 from experiments.comparison.references import Exact
+from experiments.comparison.verdict import Question
 from simq.measures import Measure, parse, parse_numbers
 from simq.model.network import Network
 from simq.running.defaults import MOST_CLASSES, default_measures, main_stations, main_time
@@ -31,6 +33,13 @@ def network_rows(network: Network, exact: Exact, options: RunOptions) -> list[Me
     for name, statistic in curves.items():
         names += curve(parse(name, network).variable, statistic, quantile)
     return parse_numbers(dict.fromkeys(names), network)
+
+
+def uncovered_stations(questions: Iterable[Question]) -> list[str]:
+    """Those that have default rows, but no row with an expected value."""
+    rows = [(each.measure.variable.station, each) for each in questions]
+    covered = {station for station, each in rows if each.reference.value is not None}
+    return list(dict.fromkeys(at for at, each in rows if at and at not in covered and not each.is_demanded))
 
 
 def _has_law(name: str, statistic: str, network: Network, exact: Exact) -> bool:

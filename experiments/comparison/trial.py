@@ -8,6 +8,7 @@ from typing import Any
 
 from experiments.comparison import verdict
 from experiments.comparison.findings import Request, Row
+from experiments.comparison.network_rows import uncovered_stations
 from experiments.comparison.references import Exact, Reference
 from experiments.comparison.result import Comparison
 from experiments.comparison.verdict import AGREE, DISAGREE, FEWEST_TO_AGREE, INCONCLUSIVE, Check, Question
@@ -25,7 +26,17 @@ from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
 from simq.running.rare_job import RareJob
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
-from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, job_for, laws_of, shortfalls, summary
+from simq.running.simulate import (
+    AnyJob,
+    AnyStage,
+    final_estimates,
+    is_given_up,
+    job_for,
+    laws_of,
+    shortfalls,
+    summary,
+    with_utilizations,
+)
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
@@ -56,7 +67,9 @@ class Trial:
             if question.reference.value is not None and not exact_only(question.measure, model)
         ]  # fmt: skip
         measures, time_scale = [question.measure for question in questions], 0.0
-        self._job = job_for(model, measures, options, with_laws=not self._judged)
+        self._uncovered = uncovered_stations(questions)
+        self._has_laws = not self._judged or bool(self._uncovered)
+        self._job = with_utilizations(job_for(model, measures, options, with_laws=self._has_laws))
         if not isinstance(model, Chain):
             time_scale = 10**FINEST_DIGITS / _ticks_per_unit(model)
         tilted = self._job.tilted if isinstance(self._job, RareJob) else []
@@ -82,18 +95,18 @@ class Trial:
         return job.stages(report)
 
     def _found(self, stage: AnyStage) -> list[StageEstimate]:
-        if self._judged:
-            return [stage.estimate(self._questions[index].measure) for index in self._judged]
-        return list(self._laws(stage).values())
+        """The judged rows, and then any laws."""
+        rows = [stage.estimate(self._questions[index].measure) for index in self._judged]
+        return [*rows, *self._laws(stage).values()]
 
     def _laws(self, stage: AnyStage) -> dict[str, StageEstimate]:
-        return {} if self._judged else laws_of(self._job, stage)
+        return laws_of(self._job, stage) if self._has_laws else {}
 
     def _is_decided(self, stage: AnyStage, attempt: int, report: Report) -> bool:
         if stage.unsettled:
             return not shortfalls(self._job, stage, self._awaited)
         found = self._found(stage)
-        checks = self._checks or [LAW] * len(found)
+        checks = self._checks + [LAW] * (len(found) - len(self._checks))
         self._flagged = verdict.flags(checks, found, stage)
         if self._flagged:
             # A trace cannot be drawn afresh, so its flags stay unconfirmed.
@@ -121,7 +134,7 @@ class Trial:
         ]  # fmt: skip
 
     def _is_thin(self, index: int) -> bool:
-        return bool(self._judged) and self._questions[self._judged[index]].is_thin
+        return index < len(self._judged) and self._questions[self._judged[index]].is_thin
 
     def _row_verdict(
         self, index: int, check: Check, found: StageEstimate, is_far: bool
@@ -147,7 +160,7 @@ class Trial:
             for index, (measure, reference, *_) in enumerate(self._questions)
         )
         checks = []
-        for index, (name, ratio) in enumerate(self._laws(stage).items()):
+        for index, (name, ratio) in enumerate(self._laws(stage).items(), start=len(self._judged)):
             outcome, why = self._row_verdict(index, LAW, ratio, not LAW.is_near(ratio, self._errors))
             checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
         overall, explanation = self._overall(stage, rows, checks, interrupted)
@@ -163,14 +176,12 @@ class Trial:
         return Comparison(overall, explanation, rows, tuple(checks), simulation, self._against, request)
 
     def _overall(self, stage: AnyStage, rows: Sequence[Row], checks: list[Row], interrupted: bool) -> tuple[str, str]:
-        judged = [rows[index] for index in self._judged] or checks
+        judged = [rows[index] for index in self._judged] + checks
         if self._wrong:
             return DISAGREE, f"Two independent runs differ from the expected value in {_named(judged, self._wrong)}."
         if not self._judged:
             why = self._exact.refusal or rows[0].reason
-            held = sum(row.verdict == "consistent" for row in checks)
-            rest = f", and the run could not settle {len(checks) - held}" if held < len(checks) else ""
-            laws = f"This is only a consistency check: {held} of {len(checks)} laws hold{rest}. " if checks else ""
+            laws = f"This is only a consistency check: {_laws_held(checks)}. " if checks else ""
             return INCONCLUSIVE, f"{laws}There is no exact value to compare with: {why}"
         if stage.unsettled:
             return INCONCLUSIVE, f"Nothing can be said yet: {stage.unsettled}."
@@ -188,6 +199,10 @@ class Trial:
             return INCONCLUSIVE, "The rows with exact values agree, but the solver failed its own check on others."
         if unchecked := [i for i, row in enumerate(rows) if self._questions[i].is_demanded and not row.verdict]:
             return INCONCLUSIVE, f"No run can check {_named(rows, unchecked)}. {_first_reason(rows, unchecked)}"
+        if self._uncovered:
+            laws = f" That leaves a consistency check: {_laws_held(checks)}." if checks else ""
+            agreeing = f"The {len(self._judged)} rows with exact values agree"
+            return INCONCLUSIVE, f"{agreeing}, but there is none at {_first([*map(repr, self._uncovered)])}.{laws}"
         has_a_chain = isinstance(self._job.model, Chain) or isinstance(self._against, Chain)
         if has_a_chain and not any(row.resolved for row in judged):
             return INCONCLUSIVE, f"The run resolved no row, so it checked nothing. {_first_reason(judged, [0])}"
@@ -201,8 +216,17 @@ def _ticks_per_unit(model: Model | Network) -> float:
     return (NetworkEncoding.of(model).whole if isinstance(model, Network) else Encoding.of(model)).ticks_per_unit
 
 
+def _laws_held(checks: Sequence[Row]) -> str:
+    held = sum(row.verdict == "consistent" for row in checks)
+    rest = f", and the run could not settle {len(checks) - held}" if held < len(checks) else ""
+    return f"{held} of {len(checks)} laws hold{rest}"
+
+
 def _named(rows: Sequence[Row], indices: Iterable[int]) -> str:
-    names = [rows[index].measure for index in sorted(indices)]
+    return _first([rows[index].measure for index in sorted(indices)])
+
+
+def _first(names: Sequence[str]) -> str:
     return ", ".join(names[:NAMED_ROWS]) + (f" and {len(names) - NAMED_ROWS} more" if len(names) > NAMED_ROWS else "")
 
 

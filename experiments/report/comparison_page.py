@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from experiments.bottleneck import Utilizations
 from experiments.comparison.findings import INTERVAL_TERMS, Findings, Row
 from experiments.courses import split_courses
 from experiments.report.comparison_plots import comparison_figures
@@ -19,6 +20,7 @@ from experiments.report.figure_options import Width
 from experiments.report.files import write_csv, write_figures, write_json, write_text
 from experiments.report.latex import Cell, Measured, latex_table
 from experiments.report.layout import TABLE_FILE
+from experiments.report.network_section import network_section
 from experiments.report.ownership import ReportFolder
 from experiments.report.page import split_notes, write_page
 from experiments.report.repeating import save_inputs
@@ -63,6 +65,7 @@ def _write(comparison: Findings, folder: Path, call: str, width: Width) -> None:
         call=call,
         comparison=comparison,
         run=run,
+        stations=network_section(Utilizations.of_run(run)),
         unit=unit_of_length(run.model),
         kind=_kind,
         source=source_word(comparison),

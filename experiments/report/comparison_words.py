@@ -5,6 +5,7 @@ from typing import NamedTuple
 from experiments.comparison.findings import Findings, Row
 from experiments.comparison.verdict import DISAGREE
 from experiments.report.comparison_rows import source_word
+from experiments.report.model_words import listed
 from simq.measures import Measure, Variable
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -76,4 +77,4 @@ def what_was_checked(comparison: Findings) -> str:
 
 
 def _listed(rows: list[Row]) -> str:
-    return "; ".join(row.measure for row in rows)
+    return listed([row.measure for row in rows], "; ")

@@ -22,8 +22,9 @@ HEAT_MAP = "heat-map"  # stands before the measure in the name of such a figure
 _ALWAYS = (PAGE, "results.csv", "results.json", TABLE_FILE, "figures/")
 _QUANTITY = "|".join(QUANTITIES)
 _NUMBER = "|".join(name for name, kind in QUANTITIES.items() if kind is Kind.NUMBER)
-_COMPARISON_FIGURES = rf"figures/(deviations|checks|warm-up|convergence|({_QUANTITY})(-.*)?-(sf|cdf|pmf)(-\d+)?)\."
-_DAY_FIGURES = rf"figures/({SCHEDULES}|({_QUANTITY})(-.*)?-(by-interval|at-times)(-\d+)?)\."
+_VARIABLE = f"(.*-)?({_QUANTITY})(-.*)?"  # with a station before it, and classes after it
+_COMPARISON_FIGURES = rf"figures/(deviations|checks|warm-up|convergence|{_VARIABLE}-(sf|cdf|pmf)(-\d+)?)\."
+_DAY_FIGURES = rf"figures/({SCHEDULES}|{_VARIABLE}-(by-interval|at-times)(-\d+)?)\."
 _DEFAULT_MEASURES = rf"(({_NUMBER})(-.*)?|({_QUANTITY})(-.*)?-({'|'.join(STATISTICS)})(-[\d-]+)?)"
 _PAPER_PARTS = (
     r"(table|example|figure|claims-on-example)(-\d+[a-z]?)+\.(csv|svg|pdf|tex)|the-five-arrival-processes\.(csv|tex)"

@@ -15,6 +15,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from experiments.bottleneck import percent
 from experiments.report.day_schedules import is_a_day, schedule_table
 from experiments.report.files import write_text
 from experiments.report.model_summary import model_facts, model_tables
@@ -91,7 +92,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, embedded=_embedded, capitalized=_capitalized)
+    environment.filters.update(number=number, embedded=_embedded, capitalized=_capitalized, percent=percent)
     environment.globals.update(interval=interval, versions=versions, model_facts=model_facts, model_tables=model_tables)
     environment.globals.update(model_in_words=model_in_words, time_unit_of=time_unit_of, schedule_table=schedule_table)
     environment.globals.update(network_in_words=network_in_words, stations_in_words=stations_in_words)

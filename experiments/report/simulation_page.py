@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from experiments.bottleneck import Utilizations
 from experiments.report.answers import (
     Line,
     Report,
@@ -19,6 +20,7 @@ from experiments.report.comparison_rows import Points
 from experiments.report.comparison_words import Words
 from experiments.report.day_parts import OverTime
 from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.network_section import network_section
 from experiments.report.page import split_notes
 from experiments.report.repeating import Call
 from experiments.report.run_plots import draw_warm_up
@@ -66,6 +68,7 @@ def simulation_report(run: Simulation, call: Call | None = None) -> Report:
         context={
             "lines": list(dict.fromkeys(over_time.single_lines)),
             "over_time": over_time,
+            "stations": network_section(Utilizations.of_run(run)),
             "run": run,
             "is_replay": is_replay(run),
             "has_intervals": has_intervals(run),

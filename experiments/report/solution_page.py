@@ -16,6 +16,7 @@ from experiments.report.comparison_rows import Points
 from experiments.report.comparison_words import Words
 from experiments.report.day_parts import OverTime
 from experiments.report.latex import latex_table
+from experiments.report.network_section import network_section
 from experiments.report.page import split_notes
 from experiments.report.repeating import Call
 from experiments.solving import DIGITS, ExactTable
@@ -53,6 +54,10 @@ def solution_report(table: ExactTable, digits: int = DIGITS) -> Report:
             [(label_of(measure, model), row["exact"], row["method"]) for measure, row in pairs],
             digits=digits,
         ),
-        context={"lines": over_time.single_lines, "over_time": over_time},
+        context={
+            "lines": over_time.single_lines,
+            "over_time": over_time,
+            "stations": network_section(table.utilizations()),
+        },
         figures=over_time.figures(),
     )

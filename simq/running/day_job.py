@@ -75,6 +75,7 @@ class DayRun(ABC, Generic[Simulated, Staged]):
     with_laws: bool = False
     attempt: int = 0
     days: int | None = None
+    extras: Sequence[Measure] = ()
     instability = None
 
     def __post_init__(self) -> None:

@@ -66,6 +66,7 @@ class LongRun(ABC, Generic[Simulated, Staged]):
     options: RunOptions
     with_laws: bool = False
     attempt: int = 0
+    extras: Sequence[Measure] = ()  # which a network tallies too, though they are no rows
 
     def __post_init__(self) -> None:
         if self.instability and not self.options.customers:

@@ -34,7 +34,9 @@ class NetworkDayJob(DayRun[Network, NetworkDayStage]):
 
     @cached_property
     def plan(self) -> NetworkDayPlan:
-        return NetworkDayPlan(self.model, self.measures, own_rules(self.own, self.engine), self.with_laws)
+        return NetworkDayPlan(
+            self.model, [*self.measures, *self.extras], own_rules(self.own, self.engine), self.with_laws
+        )
 
     @cached_property
     def day_size(self) -> float:

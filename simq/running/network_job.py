@@ -59,7 +59,11 @@ class NetworkJob(LongRun[Network, NetworkStage]):
     @cached_property
     def plan(self) -> NetworkPlan:
         return NetworkPlan(
-            self.model, self.measures, own_rules(self.own, self.engine), self.instability, self.with_laws
+            self.model,
+            [*self.measures, *self.extras],
+            own_rules(self.own, self.engine),
+            self.instability,
+            self.with_laws,
         )
 
     def _layout(self) -> list[Any]:

@@ -103,6 +103,7 @@ class RunDetails(NamedTuple):
     chain_quantity: str | None = None  # what takes the place of the number in the system
     options: Mapping[str, Any] = {}  # those of `simulate`, with the name of the station in place of its class
     is_asked: bool = True  # whether the user named the measures
+    utilizations: "Mapping[str, Estimate] | None" = None  # of the stations of a network, as far as the run kept them
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from simq.engines.choice import changes_service
 from simq.errors import ModelError, Unsupported
@@ -42,6 +42,7 @@ from simq.running.rare_runs import far_measures, with_pointers
 from simq.running.record_table import Keeper, RecordKeeper, Write, record_keeper
 from simq.running.replays import REPLAYS_NOTE, with_horizon
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation, unit_of_length
+from simq.running.utilizations import ARE_WANTED, utilization_measures
 from simq.running.visit_table import VisitKeeper
 from simq.sampling.reuse import reused_numbers
 from simq.spans import by_spans
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
 PlainJob = Job | DayJob | NetworkJob | NetworkDayJob
 AnyJob = Job | ChainJob | DayJob | RareJob | NetworkJob | NetworkDayJob
 AnyStage = Stage | ChainStage | DayStage | RareStage | NetworkStage | NetworkDayStage
+SomeJob = TypeVar("SomeJob", bound=AnyJob)
 
 DEFAULT_PRECISION = 0.05
 LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
@@ -164,6 +166,7 @@ def simulate(
     rows = rows or default_measures(model)
     days = 1 if model.day and replications == 1 else None
     job = _plain_job(model, rows, options, days=days)
+    job = with_utilizations(job) if not asked or ARE_WANTED.get() else job
     if records:
         _check_records(records, job)
     if reuse := reused_numbers(job.model, job.options.seed):
@@ -246,6 +249,13 @@ def _plain_job(
         if model.day
         else Job(model, measures, options, with_laws)
     )
+
+
+def with_utilizations(job: SomeJob) -> SomeJob:
+    """The job of a network then keeps that of each station, without waiting for it or making it a row."""
+    if not isinstance(job, NetworkJob | NetworkDayJob):
+        return job
+    return cast(SomeJob, replace(job, extras=tuple(utilization_measures(job.model).values())))
 
 
 def laws_of(job: AnyJob, stage: AnyStage) -> dict[str, StageEstimate]:
@@ -333,6 +343,17 @@ def is_given_up(job: AnyJob, stage: AnyStage, found: StageEstimate) -> bool:
 
 
 def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulation:
+    run = _summary(job, stage, notes)
+    if not isinstance(job, NetworkJob | NetworkDayJob):
+        return run
+    kept = {measure.key for measure in (*job.measures, *job.extras)}
+    found = {
+        at: stage.estimate(each).plain() for at, each in utilization_measures(job.model).items() if each.key in kept
+    }
+    return replace(run, details=run.details._replace(utilizations=found))
+
+
+def _summary(job: AnyJob, stage: AnyStage, notes: Iterable[str]) -> Simulation:
     if isinstance(job, ChainJob):
         assert isinstance(stage, ChainStage)
         return job.summary(stage, list(notes))

@@ -4,6 +4,7 @@ import experiments
 import simq
 from experiments.bundled import example_names
 from experiments.report.model_words import WORDED_KEYS, model_in_words
+from experiments.report.network_words import stations_in_words
 from simq.model.spec import keys_of
 
 
@@ -13,10 +14,11 @@ def test_every_key_of_a_model_has_words():
 
 def test_every_example_is_described_in_whole_sentences():
     for name in example_names():
-        words = model_in_words(experiments.example(name))
+        model = experiments.example(name)
+        parts = list(stations_in_words(model).values()) if isinstance(model, simq.Network) else [model_in_words(model)]
 
-        assert "Arrivals" in words
-        assert all(text.endswith(".") and "None" not in text for text in words.values()), name
+        assert "Arrivals" in parts[0]
+        assert all(text.endswith(".") and "None" not in text for words in parts for text in words.values()), name
 
 
 @pytest.mark.parametrize(
