@@ -54,7 +54,7 @@ EXAMPLES = help_examples(
 @click.argument("models", nargs=-1, required=True, metavar="[NAME=]MODEL...")
 @click.option(
     "--vary", multiple=True, metavar="KEY=V1,V2,...",
-    help="A dotted key of the model, load or traffic. Several make a grid. NAME=VALUE gives a value a name.",
+    help="A dotted key of the model, STATION/KEY, load or traffic. Several make a grid. NAME=VALUE names a value.",
 )  # fmt: skip
 @measures_option
 @by_option

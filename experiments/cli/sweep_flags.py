@@ -14,6 +14,7 @@ from simq.model.values import FRACTION, fraction
 _QUOTED = r"""  "(?:[^"\\]|\\.)*" | '[^']*'  """
 _TOKEN = re.compile(rf"{_QUOTED} | .", re.VERBOSE | re.DOTALL)
 _BARE_FRACTION = re.compile(rf"""{_QUOTED} | {FRACTION}""", re.VERBOSE | re.DOTALL)
+_AXIS = re.compile(r"((?:[^=]*[./])?classes\..*?\.(?:service|patience|priority|next)[^=]*|[^=]+)=(.*)", re.DOTALL)
 _NAMED = re.compile(r"""([^=\[\]{}"']+)=(.+)""", re.DOTALL)
 
 
@@ -32,7 +33,7 @@ def axes_of(arguments: Sequence[str]) -> dict[str, Any]:
     axes = []
     for argument in arguments:
         # The name of a class may hold "=", and so may a table among the values.
-        parts = re.fullmatch(r"(classes\..*?\.(?:service|patience|priority)[^=]*|[^=]+)=(.*)", argument, re.DOTALL)
+        parts = _AXIS.fullmatch(argument)
         if not parts or not all(texts := _split(parts[2])):
             raise ModelError(f"--vary {argument!r} must read KEY=V1,V2,..., as in servers=3,4.")
         axes.append((parts[1], _values(parts[1], texts)))

@@ -18,6 +18,7 @@ from experiments.report.sweep_words import opening, warnings_and_notes
 from experiments.sweeping.findings import Findings, as_frame, flat
 from experiments.sweeping.grid import as_cell
 from experiments.sweeping.over_time import names_in, swept_courses
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
@@ -78,7 +79,7 @@ def _write(findings: Findings, folder: Path, command: str | None, options: Figur
     )  # fmt: skip
 
 
-def _sample(findings: Findings, points: list[str]) -> tuple[str, Model | Chain] | None:
+def _sample(findings: Findings, points: list[str]) -> tuple[str, Model | Network | Chain] | None:
     """The point whose model the page shows: the best, or else the first."""
     best = [row["point"] for row in findings.results if row.get("best") == "best"]
     places = [*map(findings.points.index, best[:1]), *range(len(findings.models))]

@@ -9,7 +9,8 @@ from experiments.bundled import find_model
 from experiments.studies.axes import read_axes
 from simq.errors import ModelError, unknown
 from simq.model.files import from_dict, read_keys
-from simq.model.queue import Model, checked_model
+from simq.model.network import Network
+from simq.model.queue import Model
 from simq.model.saving import with_files
 from simq.model.spec import TOO_DEEP
 from simq.model.values import flag
@@ -32,7 +33,7 @@ class Study(NamedTuple):
     """`model`, `vary`, `measures` and `options` are for `sweep`, and `figures` for its report."""
 
     name: str | None
-    model: Model | dict[str, Model]
+    model: Model | Network | dict[str, Model | Network]
     vary: dict[str, Any] | None
     measures: list[str]
     options: dict[str, Any]
@@ -119,10 +120,10 @@ def _check_options(options: dict[str, Any]) -> None:
         raise ModelError("a study that simulates needs a seed, so that it can be repeated. Put seed = 1 at its top.")
 
 
-def _models(keys: dict[str, Any], folder: Path) -> Model | dict[str, Model]:
-    def model(entry: Any) -> Model:
+def _models(keys: dict[str, Any], folder: Path) -> Model | Network | dict[str, Model | Network]:
+    def model(entry: Any) -> Model | Network:
         if isinstance(entry, dict):
-            return checked_model(from_dict(with_files(entry, lambda file: str(folder / file))))
+            return from_dict(with_files(entry, lambda file: str(folder / file)))
         if not isinstance(entry, str) or not entry.strip():
             raise ModelError(f"must be a file, a bundled name or a table of a model's keys, but is {entry!r:.60}.")
         return find_model(entry, folder)

@@ -12,8 +12,10 @@ from experiments.sweeping.measures import by_interval, main_measures, parsed_for
 from experiments.sweeping.own_functions import Derivations, NoValue, OwnFunction, Setting
 from experiments.sweeping.variants import Variant
 from simq.engines.choice import engine_name
+from simq.engines.network_choice import network_engine_name, own_stations
 from simq.errors import ModelError, Unsupported
 from simq.measures import Measure, as_texts, parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.running.chain_job import check_chain_options
 from simq.running.options import RunOptions
@@ -106,6 +108,10 @@ class Agenda:
         def has_an_engine(variant: Variant) -> Any:
             if isinstance(variant.model, Chain):
                 return check_chain_options(variant.options(options))
+            if isinstance(variant.model, Network):
+                return network_engine_name(variant.model, options.engine, own_stations(variant.model, variant.station))
+            if isinstance(variant.station, Mapping):
+                raise ModelError("goes by name only in a network. For a queue, give the class itself.", ("station",))
             return engine_name(variant.model, options.engine, variant.station)
 
         def has_a_job(variant: Variant) -> Any:

@@ -6,7 +6,7 @@ Text is parsed into steps for a stack of floats. Python never evaluates it, and 
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from simq.errors import ModelError, unknown
@@ -25,10 +25,12 @@ _OPERATIONS: dict[str, Callable[..., float]] = FUNCTIONS | {
 }  # fmt: skip
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NAME = r"[^\W\d]\w*"
+_ENDINGS = r"(?:[.@]\w+|\[[^\]]*\]|\(\s*-?[0-9.][-+\w.,\s]*\))*"  # as in waiting_time[long].sf(2 min)
 _TOKEN = re.compile(
     rf"""(?P<number>{_NUMBER})
     | (?P<function>{"|".join(FUNCTIONS)})(?=\s*\()
-    | (?P<name>[^\W\d]\w*(?:[.@]\w+|\[[^\]]*\]|\(\s*-?[0-9.][-+\w.,\s]*\))*)  # such as waiting_time[long].sf(2 min)
+    | (?P<name>{_NAME}{_ENDINGS})
     | `(?P<quoted>[^`]+)`
     | (?P<sign>\*\*|[-+*/^(),])""",
     re.VERBOSE,
@@ -47,16 +49,25 @@ class _Operation(NamedTuple):
     operands: int
 
 
-class Expression:
-    """`names` has each name that the text uses, with the place where it first stands."""
+def _at_stations(stations: Collection[str]) -> re.Pattern[str]:
+    """Such as triage/utilization or stations.web-1.servers."""
+    names = "|".join(map(re.escape, sorted(stations, key=len, reverse=True))) or "(?!)"
+    return re.compile(rf"(?P<name>(?:(?:{names})/|stations\.(?:{names})\.){_NAME}{_ENDINGS})")
 
-    def __init__(self, text: str) -> None:
+
+class Expression:
+    """`names` has each name that the text uses, with the place where it first stands.
+
+    A slash divides, unless it stands between one of the `stations` and a name, with no spaces.
+    """
+
+    def __init__(self, text: str, stations: Collection[str] = ()) -> None:
         if len(text) > LONGEST:
             raise ModelError(f"has {len(text):,} characters, but the limit is {LONGEST:,}.")
         self.text = text
         self.names: dict[str, int] = {}
         self._steps: list[float | str | _Operation] = []
-        self._tokens, self._depth = self._scanned()[::-1], 0
+        self._tokens, self._depth = self._scanned(_at_stations(stations))[::-1], 0
         self._sum()
         self._expect("", "an operator such as + or *")
 
@@ -75,10 +86,13 @@ class Expression:
         shown = re.sub(r"\s", " ", self.text[start : at + SHOWN_AROUND])
         return ModelError(f"at character {at + 1}: {cause}\n  {shown}\n  {' ' * (at - start)}^")
 
-    def _scanned(self) -> list[_Token]:
+    def _scanned(self, at_stations: re.Pattern[str]) -> list[_Token]:
         tokens, at = [], 0
         while (space := _SPACE.match(self.text, at)) and (at := space.end()) < len(self.text):
-            if not (found := _TOKEN.match(self.text, at)):
+            if (found := at_stations.match(self.text, at)) and not re.match(_NAME, found[0]):
+                cause = f"{found[0]} may be a station's or a quotient. Put backticks around it, or spaces in it."
+                raise self.fault(at, cause)
+            if not (found := found or _TOKEN.match(self.text, at)):
                 cause = f"{self.text[at]!r} has no meaning here. A name with such a sign goes between backticks."
                 raise self.fault(at, cause)
             kind = str(found.lastgroup)

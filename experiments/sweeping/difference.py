@@ -7,19 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from experiments.sweeping.measures import by_interval, main_measures, parsed_for_all
 from experiments.sweeping.own_functions import Derivations, Setting, own_functions
-from experiments.sweeping.reading import Reading, with_reading
-from experiments.sweeping.rows import cut_notes, row
+from experiments.sweeping.reading import Reading, customers_in, with_reading
+from experiments.sweeping.rows import cut_notes, row, warnings_on_runs
 from experiments.sweeping.variants import Given, Variant
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
 from simq.measures import as_texts, parse_numbers
 from simq.model.data_source import reading_notes
-from simq.model.queue import Model
+from simq.model.own_chain import Chain
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
 from simq.running.replays import with_horizon
 from simq.running.results import Tabular, unit_of_length
-from simq.sampling.reuse import reused_numbers
 from simq.wording import check_one_unit
 
 if TYPE_CHECKING:
@@ -51,7 +50,7 @@ class Difference(Tabular, Mapping[str, Change]):
     seed : int
         The seed that repeats the runs.
     customers : int
-        The length of each of the two runs.
+        The length of each of the two runs. With a horizon, it counts those who came in the days of the first.
     confidence : float
         The level of the intervals.
     notes : tuple of str
@@ -93,7 +92,7 @@ class Difference(Tabular, Mapping[str, Change]):
 def _as_days(variants: list[Variant], measures: Sequence[str], by: Any) -> list[Variant]:
     """A trace that is asked about times becomes a day."""
     return [
-        each._replace(model=with_horizon(each.model, measures, by)) if isinstance(each.model, Model) else each
+        each._replace(model=with_horizon(each.model, measures, by)) if not isinstance(each.model, Chain) else each
         for each in variants
     ]
 
@@ -116,7 +115,7 @@ def difference(
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    station: "type[Station] | None" = None,
+    station: "type[Station] | Mapping[str, type[Station]] | None" = None,
     rare: bool = False,
 ) -> Difference:
     """Say how much each measure changes from one model to another.
@@ -126,7 +125,7 @@ def difference(
 
     Parameters
     ----------
-    first, second : Model, Chain, str, path or pair
+    first, second : Model, Network, Chain, str, path or pair
         A model or a chain, the path of a model's file, or the name of a bundled example. To compare two stations, give
         pairs of a model and its station, such as ``(model, MyRule)``.
     measures : str or list of str, optional
@@ -155,7 +154,8 @@ def difference(
     -0.933
     """
     run = RunOptions.among(locals())
-    functions, variants = own_functions(derived, "derived"), [Variant.of(each, station) for each in (first, second)]
+    variants = [Variant.of(each, station) for each in (first, second)]
+    functions = own_functions(derived, "derived", [variant.model for variant in variants])
     measures = as_texts(measures)
     variants = _as_days(variants, measures, by)
     if functions:
@@ -189,9 +189,12 @@ def difference(
             stages, note = reading.last_stages(jobs, are_asked, report)
         changes = {name: reading.difference(name, stages) for name in wanted}
         rows = [Change(**row(name, exact[name], changes[name][0], paired=changes[name][1])) for name in wanted]
-        queues = [model for model in models if isinstance(model, Model)]
-        reuse = next(filter(None, (reused_numbers(queue, run.seed) for queue in queues)), None)
-        notes = [*reading_notes(*queues), *cut_notes(cuts), note and f"The runs {note}.", reuse and f"Warning: {reuse}"]
-        return Difference(rows, run.seed, stages[0].customers, run.confidence, tuple(filter(None, notes)), unit)
+        count, other = map(customers_in, stages)
+        notes = [
+            f"The days of the second model had {other:,} {unit}." if other != count else None,
+            *reading_notes(*(model for model in models if not isinstance(model, Chain))), *cut_notes(cuts),
+            note and f"The runs {note}.", *warnings_on_runs(models, run.seed),
+        ]  # fmt: skip
+        return Difference(rows, run.seed, count, run.confidence, tuple(filter(None, notes)), unit)
 
     return with_reading(variants, wanted, compared)

@@ -10,6 +10,7 @@ from experiments.sweeping.conclusions import on_best_points, on_formulas
 from experiments.sweeping.goal import Goal
 from experiments.sweeping.grid import as_cell
 from experiments.sweeping.rows import Row
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.options import DECIDING_OPTIONS, RunOptions
@@ -31,7 +32,7 @@ class Findings:
     results: list[Row] = field(default_factory=list)
     differences: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    models: Sequence[Model | Chain | None] = ()  # of each point; None where it has a fault
+    models: Sequence[Model | Network | Chain | None] = ()  # of each point; None where it has a fault
     variants: dict[str, dict[str, Any]] = field(default_factory=dict)  # by key, what each name stands for
     derived: dict[str, str] = field(default_factory=dict)  # each as its text, or the name of its function
     formulas: dict[str, str] = field(default_factory=dict)
@@ -51,7 +52,7 @@ class Findings:
     @property
     def is_replay(self) -> bool:
         """Whether each point is one pass through a trace."""
-        are_traces = (isinstance(model, Model) and model.trace for model in self.models if model)
+        are_traces = (not isinstance(model, Chain) and model.trace for model in self.models if model)
         return self.options.replications == 1 and all(are_traces)
 
     @property

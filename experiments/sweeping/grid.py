@@ -6,23 +6,21 @@ import os
 from collections.abc import Iterable, Mapping
 from itertools import islice, product
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from experiments.sweeping.keys import number_at
-from experiments.sweeping.variants import Recipe, recipe
+from experiments.sweeping.variants import OwnRules, Recipe, recipe
 from simq.errors import ModelError, Unsupported
 from simq.model.laws import parse_law
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.scipy_law import is_frozen_distribution
 from simq.model.spec import Spec
 from simq.model.units import has_known_unit, is_rate, rate_in, time_in
 from simq.running.results import for_json
-
-if TYPE_CHECKING:
-    from simq import Station
 
 MOST_POINTS = 10_000
 VARIANT = "variant"  # the key whose values are the names of whole models
@@ -36,8 +34,8 @@ class Point(NamedTuple):
 
     values: dict[str, Any]
     arguments: dict[str, Any]  # the same values as they were given, but "30s" as a number
-    model: Model | Chain | None
-    station: "type[Station] | None" = None
+    model: Model | Network | Chain | None
+    station: OwnRules = None
     fault: str | None = None
 
 
@@ -111,9 +109,9 @@ def _point(build: Recipe, values: dict[str, _Value]) -> Point:
     return Point(shown, given | numbers, variant.model, variant.station)
 
 
-def _in_own_unit(values: Mapping[str, Any], model: Model | Chain) -> dict[str, float]:
+def _in_own_unit(values: Mapping[str, Any], model: Model | Network | Chain) -> dict[str, float]:
     """The times and rates such as "30s" among these, as numbers, where they are those of a key of the model."""
-    if not isinstance(model, Model) or not model.time_unit:
+    if isinstance(model, Chain) or not model.time_unit:
         return {}
     return {
         key: (rate_in if is_rate(value) else time_in)(model.time_unit, value)

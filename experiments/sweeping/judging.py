@@ -13,8 +13,9 @@ from experiments.sweeping.reading import Reading
 from simq.encoding import FINEST_DIGITS, Encoding
 from simq.errors import ModelError, unknown
 from simq.estimation.intervals import StageEstimate, student
-from simq.model.queue import Model
+from simq.model.own_chain import Chain
 from simq.parallel.task import Report
+from simq.running.chain_job import ChainJob
 from simq.running.rare_job import RareJob
 from simq.running.simulate import AnyJob, AnyStage, is_given_up
 
@@ -63,6 +64,13 @@ def tolerances_of(given: Any, formulas: Collection[str]) -> dict[str, Tolerance]
     return tolerances
 
 
+def _ticks_per_unit(job: AnyJob) -> float:
+    """A chain's clock has no ticks."""
+    if isinstance(job, ChainJob):
+        return math.inf
+    return (Encoding.of(job.model) if isinstance(job, RareJob) else job.plan.encoding).ticks_per_unit
+
+
 class Judge:
     """Holds claims against a run by the rules of `compare`, whose risk is shared among all the sweep's `rows`."""
 
@@ -80,7 +88,7 @@ class Judge:
             return Check(
                 claim.value, claim.allowance, 0.0 if claim.tolerance else verdict.RELATIVE * size, must_be_resolved=True
             )
-        time_scale = 10**FINEST_DIGITS / Encoding.of(job.model).ticks_per_unit if isinstance(job.model, Model) else 0.0
+        time_scale = 10**FINEST_DIGITS / _ticks_per_unit(job)
         is_tilted = isinstance(job, RareJob) and measure in job.tilted
         return Check.of(Question(measure, Reference(claim.value), True, claim.tolerance), time_scale, is_tilted)
 
@@ -122,7 +130,7 @@ class Judge:
 
     def _confirmed(self, flagged: Mapping[str, int], customers: int) -> list[str]:
         """The rows that an independent run finds off on the same side. A trace cannot be drawn afresh."""
-        if not flagged or (isinstance(self._job.model, Model) and self._job.model.trace):
+        if not flagged or (not isinstance(self._job.model, Chain) and self._job.model.trace):
             return []
         stages: Iterable[AnyStage] = self._job.repeated(customers, len(self._lengths)).stages(self._report)
         fresh = deque(stages, maxlen=1).pop()

@@ -6,6 +6,7 @@ from typing import Any
 from experiments.courses import rows_by
 from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import default_measures
@@ -13,15 +14,17 @@ from simq.running.defaults import default_measures
 LESS_TELLING = ("load", "idle_probability", "throughput", "in_queue.mean")
 
 
-def main_measures(models: Sequence[Model | Chain]) -> list[str]:
+def main_measures(models: Sequence[Model | Network | Chain]) -> list[str]:
     """Fewer than `simulate` shows, since each is repeated at every point."""
     measures = [measure for model in models for measure in default_measures(model)]
     names = (each.text for each in measures if each.statistic != "quantile" or each.arguments == (0.99,))
     left_out = LESS_TELLING if all(isinstance(model, Model) for model in models) else ()
+    if all(isinstance(model, Network) for model in models):
+        names = (name for name in names if not name.endswith("/in_system.mean"))
     return [name for name in dict.fromkeys(names) if name not in left_out]
 
 
-def by_interval(step: Any, asked: Sequence[Measure], models: Sequence[Model | Chain]) -> list[Measure]:
+def by_interval(step: Any, asked: Sequence[Measure], models: Sequence[Model | Network | Chain]) -> list[Measure]:
     """Each measure in each interval that any of the models has, since their horizons may differ."""
     rows: dict[str, Measure] = {}
     for model in models:
@@ -30,7 +33,9 @@ def by_interval(step: Any, asked: Sequence[Measure], models: Sequence[Model | Ch
     return list(rows.values())
 
 
-def parsed_for_all(names: Iterable[str], models: Sequence[Model | Chain]) -> tuple[dict[str, Measure], dict[str, str]]:
+def parsed_for_all(
+    names: Iterable[str], models: Sequence[Model | Network | Chain]
+) -> tuple[dict[str, Measure], dict[str, str]]:
     """The measures that every model defines, and for each of the others the reason."""
     measures, reasons = {}, {}
     for name in names:

@@ -7,6 +7,7 @@ from experiments.courses import Course, split_courses
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.measures import parsed_for_all
 from simq.measures import Measure
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
@@ -14,14 +15,14 @@ from simq.model.queue import Model
 class SweptCourse(NamedTuple):
     course: Course
     names: list[str]  # of its rows, in order of time
-    model: Model | Chain  # one that defines it
+    model: Model | Network | Chain  # one that defines it
 
 
 def swept_courses(findings: Findings) -> list[SweptCourse]:
     """A measure that has a formula, or is the goal, stands alone."""
     apart = {*findings.derived, *findings.formulas, *([findings.goal.measure] if findings.goal else [])}
     left = [name for name in dict.fromkeys(findings.measures) if "@" in name and name not in apart]
-    found: dict[str, tuple[Measure, Model | Chain]] = {}
+    found: dict[str, tuple[Measure, Model | Network | Chain]] = {}
     for model in filter(None, findings.models):
         parsed, _ = parsed_for_all([name for name in left if name not in found], [model])
         found |= {name: (measure, model) for name, measure in parsed.items()}

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -15,12 +15,15 @@ from experiments.sweeping.arithmetic import Expression
 from experiments.sweeping.keys import number_at
 from simq.errors import ModelError, Unsupported, unknown
 from simq.measures import parse_numbers
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
 MOST_FUNCTIONS = 50
 TRIAL_VALUES = (0.5, 1e-3, 1e3)  # given for every measure, to learn which ones a function reads
 MISTAKES = (NameError, AttributeError, TypeError, ImportError)  # these do not come from a bad value
+
+OWN_NUMBERS_OF_NETWORKS = "STATION/servers, or STATION/load where the traffic equations give it exactly"
 
 OwnFunction = Expression | Callable[..., Any]
 
@@ -29,7 +32,9 @@ class NoValue(Exception):
     """A user's function has failed for these values."""
 
 
-def own_functions(given: Any, option: str) -> dict[str, OwnFunction]:
+def own_functions(given: Any, option: str, models: Iterable[Any] = ()) -> dict[str, OwnFunction]:
+    """The `models` say which names in a text are stations."""
+    stations = {station for model in models if isinstance(model, Network) for station in model.stations}
     if not isinstance(given, Mapping | None):
         raise ModelError(f"must map names to functions or texts, but is {given!r:.60}.", (option,))
     if len(given or ()) > MOST_FUNCTIONS:
@@ -41,7 +46,7 @@ def own_functions(given: Any, option: str) -> dict[str, OwnFunction]:
         try:
             if not (callable(entry) or isinstance(entry, str | Real)):
                 raise ModelError(f"must be a function or a text, but is {entry!r:.60}.")
-            functions[name.strip()] = entry if callable(entry) else Expression(str(entry))
+            functions[name.strip()] = entry if callable(entry) else Expression(str(entry), stations)
         except ModelError as error:
             raise error.within(option, name) from None
     return functions
@@ -72,7 +77,7 @@ def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
 class Setting:
     """What is fixed at a point: its model, and the values of the varied keys as they were given."""
 
-    model: Model | Chain
+    model: Model | Network | Chain
     arguments: Mapping[str, Any]
     _numbers: dict[str, float | None] = field(default_factory=dict)
 
@@ -82,14 +87,14 @@ class Setting:
             if isinstance(given, Real):
                 self._numbers[name] = float(given)
             else:
-                self._numbers[name] = number_at(name, self.model) if isinstance(self.model, Model) else None
+                self._numbers[name] = None if isinstance(self.model, Chain) else number_at(name, self.model)
         return self._numbers[name]
 
     def keywords(self, function: OwnFunction, skipped: int = 0) -> dict[str, Any]:
-        """What a function names among its parameters, after the first `skipped`. A key's dots are underscores there."""
+        """What a function names among its parameters, after the first `skipped`. A key's . and / are _ there."""
         if isinstance(function, Expression):
             return {}
-        offered = {key.replace(".", "_"): value for key, value in self.arguments.items()}
+        offered = {key.replace(".", "_").replace("/", "_"): value for key, value in self.arguments.items()}
         keywords: dict[str, Any] = {}
         for parameter in parameters_of(function)[skipped:]:
             name = parameter.name
@@ -101,15 +106,24 @@ class Setting:
                 raise ModelError(f"the function has an {unknown('parameter', name, [*offered, 'model'])}")
         return keywords
 
+    def unknown_station(self, function: OwnFunction, name: str) -> str | None:
+        """A station that is misspelt has been read as something to divide."""
+        if not (isinstance(function, Expression) and isinstance(self.model, Network)) or "." in name:
+            return None
+        is_before_slash = name in function.names and function.text.startswith(f"{name}/", function.names[name])
+        return unknown("station", name, self.model.stations) if is_before_slash and "/" not in name else None
+
     def formula_value(self, formula: OwnFunction) -> float:
         if not isinstance(formula, Expression):
             keywords = self.keywords(formula)
             return _number_from(lambda: formula(**keywords))
         for name in (name for name in formula.names if self.number(name) is None):
+            own = OWN_NUMBERS_OF_NETWORKS if isinstance(self.model, Network) else "servers, load or service.mean"
             raise formula.fault(
                 formula.names[name],
-                f"{name!r} is not a number at this point. A formula can use the varied keys "
-                f"({', '.join(self.arguments)}) and a model's own, such as servers, load or service.mean.",
+                self.unknown_station(formula, name)
+                or f"{name!r} is not a number at this point. A formula can use the varied keys "
+                f"({', '.join(self.arguments)}) and a model's own, such as {own}.",
             )
         return _number_from(lambda: formula(lambda name: self.number(name) or 0.0))
 
@@ -193,6 +207,8 @@ class Derivations:
                     cause = f"{part!r} is varied, but its values are not numbers."
                 elif part in self.functions:
                     cause = f"{part!r} can only be used by the derived measures after it."
+                elif misspelt := self.setting.unknown_station(function, part):
+                    cause = misspelt
                 elif close := get_close_matches(part, [*keys, *self.functions], n=1, cutoff=0.8):
                     cause = f"unknown name {part!r}. Did you mean {close[0]!r}?"
                 elif keys:

@@ -18,11 +18,12 @@ from experiments.sweeping.propagation import of_exact_values, propagated
 from experiments.sweeping.rows import Cut, combined
 from experiments.sweeping.variants import Variant
 from simq.errors import ModelError
+from simq.estimation.days.stage import DayStage
 from simq.estimation.intervals import Estimate, StageEstimate
+from simq.estimation.network.days.stage import NetworkDayStage
 from simq.estimation.stage import relative_half_width
 from simq.measures import parse
 from simq.model.own_chain import Chain
-from simq.model.queue import Model
 from simq.parallel.task import Report
 from simq.running.options import RunOptions
 from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, job_for, shortfalls
@@ -50,6 +51,11 @@ def with_reading(variants: Sequence[Variant], names: Sequence[str], work: Callab
             name, part = unforeseen.args
             parts[name].append(part)
     raise ModelError("reads other measures at each call. Their names must not depend on values.", ("derived", name))
+
+
+def customers_in(stage: AnyStage) -> int:
+    """The length of a run of days counts the customers to be expected, and this counts those who came."""
+    return round(stage.census["customers"]) if isinstance(stage, DayStage | NetworkDayStage) else stage.customers
 
 
 class Reading:
@@ -113,7 +119,7 @@ class Reading:
             if len({parse(measure.text, model).variable.chain_kind for model in models}) > 1:
                 raise ModelError(f"{measure.variable} is a passage in one chain, but a quantity in the other.")
         jobs = [job_for(variant.model, measures, variant.options_to_run(options)) for variant in self.variants]
-        if len({isinstance(model, Model) and model.trace is not None for model in models}) > 1:
+        if len({not isinstance(model, Chain) and model.trace is not None for model in models}) > 1:
             raise ModelError("a trace can only be set against a trace: it has no steady state to compare.")
         if jobs[0].has_fixed_length:
             return jobs

@@ -6,7 +6,12 @@ from typing import Any
 
 from experiments.comparison.references import Reference
 from simq.estimation.intervals import Estimate
+from simq.model.network import Network
+from simq.model.own_chain import Chain
+from simq.model.queue import Model
+from simq.running.network_job import deadlock_warning
 from simq.running.results import estimate_row
+from simq.sampling.reuse import reused_numbers
 
 Row = dict[str, Any]
 Cut = tuple[int, float]  # the highest level that was kept, and the probability beyond it
@@ -29,6 +34,13 @@ def cut_notes(cuts: Sequence[Cut]) -> list[str]:
         f"Some exact values are those of a chain that is cut, at level {level:,} or below. The probability beyond a "
         f"cut is at most about {max(error, 1e-300):.1g}."
     ]
+
+
+def warnings_on_runs(models: Sequence[Model | Network | Chain], seed: int) -> list[str]:
+    """Each is given once. The variants of a sweep share their data, so two are enough to look at."""
+    reused = (reused_numbers(model, seed) for model in models[:2] if not isinstance(model, Chain))
+    stuck = (deadlock_warning(model) for model in models if isinstance(model, Network))
+    return [f"Warning: {warning}" for each in (reused, stuck) if (warning := next(filter(None, each), None))]
 
 
 def combined(sides: list[Reference]) -> Reference:

@@ -12,6 +12,7 @@ from experiments.sweeping.goal import Goal
 from experiments.sweeping.grid import Point, definitions, grid
 from experiments.sweeping.judging import tolerances_of
 from experiments.sweeping.own_functions import as_code, as_shown, name_of_function, own_functions
+from experiments.sweeping.rows import warnings_on_runs
 from experiments.sweeping.table import Sweep
 from experiments.sweeping.variants import Builder, Given
 from experiments.sweeping.work import Work
@@ -19,11 +20,11 @@ from simq.errors import ModelError
 from simq.keywords import with_spelling_help
 from simq.measures import as_texts
 from simq.model.data_source import reading_notes
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.running.options import EngineName, RunOptions
 from simq.running.replays import with_horizon
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
-from simq.sampling.reuse import reused_numbers
 from simq.wording import check_one_unit
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def sweep(
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    station: "type[Station] | Builder | None" = None,
+    station: "type[Station] | Mapping[str, type[Station]] | Builder | None" = None,
     rare: bool = False,
 ) -> Sweep:
     """Solve and simulate each point of a grid of variants of a model.
@@ -66,14 +67,14 @@ def sweep(
 
     Parameters
     ----------
-    model : Model, function, mapping, str or path
+    model : Model, Network, function, mapping, str or path
         A model, the path of its file, or the name of a bundled example. Or a function that returns a model, a
         `simq.Chain` or a pair of a model and its station: it is called with the values of each point as keyword
         arguments. Or a mapping from names to any of these, which makes the key ``variant``.
     vary : mapping, optional
         The values of dotted keys of the model, or of ``load``, ``traffic`` or ``station``, as in
         ``{"servers": [3, 4], "load": [0.8, 0.9]}``. For a function, the values of its arguments. A mapping in place of
-        a list gives the values names.
+        a list gives the values names. In a network, ``triage/servers`` is short for ``stations.triage.servers``.
     measures : str or list of str, optional
         What to give at each point, besides those that the arguments below name. With none, the main means.
     by : number or str, optional
@@ -96,8 +97,9 @@ def sweep(
         Whether to add `differences`: each later point minus the first. By default this is done for two points.
     seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint
         The options of the run, as for `simq.simulate`. They hold for each point.
-    station : subclass of Station or function, optional
-        A rule of your own. Or a function that returns one: it is called with the varied keys that it names.
+    station : subclass of Station, mapping or function, optional
+        A rule of your own, in a network by the name of its station. Or a function that returns one: it is called with
+        the varied keys that it names.
     rare : bool
         Whether to simulate tails of the wait and losses by importance sampling, as for `simq.simulate`.
 
@@ -127,13 +129,16 @@ def sweep(
     if not isinstance(exact_only, bool | None):
         raise ModelError(f"must be True or False, but is {exact_only!r:.60}.", ("exact_only",))
     base = find_model(model) if isinstance(model, str | os.PathLike) else model
-    own = {"derived": own_functions(derived, "derived"), "formulas": own_functions(formulas, "formulas")}
     measures = as_texts(measures)
     points = [
-        point._replace(model=with_horizon(point.model, measures, by)) if isinstance(point.model, Model) else point
+        point._replace(model=with_horizon(point.model, measures, by))
+        if isinstance(point.model, Model | Network)
+        else point
         for point in grid(base, vary, station)
     ]
-    run = run if isinstance(station, type) else replace(run, station=None)
+    models = [point.model for point in points if point.model]
+    own = {key: own_functions(given, key, models) for key, given in (("derived", derived), ("formulas", formulas))}
+    run = run if isinstance(station, type | Mapping) else replace(run, station=None)
     goal = Goal.of(minimize, maximize, for_each, list(points[0].values))
     tolerances = tolerances_of(tolerance, own["formulas"])
     agenda = Agenda(points, measures, own["derived"], own["formulas"], tolerances, goal, by)
@@ -141,14 +146,13 @@ def sweep(
         agenda.check_can_solve()
     else:
         agenda.check_can_run(run)
-    models = [point.model for point in points if point.model]
     check_one_unit(models, "the points")
     run.claim_checkpoint("sweep", models, agenda.asked, points=[point.values for point in points])
 
     arguments = {name: as_code(functions) for name, functions in own.items() if functions}
     plain = {"tolerance": tolerance, "minimize": minimize, "maximize": maximize, "exact_only": exact_only}
     arguments |= {name: repr(value) for name, value in (plain | {"for_each": goal and goal.for_each}).items() if value}
-    arguments |= {"station": name_of_function(station)} if station else {}
+    arguments |= {"station": _station_as_code(station)} if station else {}
     arguments |= {} if by is None else {"by": repr(by)}
     name, argument = _names(base, points)
     findings = Findings(
@@ -157,15 +161,18 @@ def sweep(
         variants=definitions(vary), derived=as_shown(own["derived"]), formulas=as_shown(own["formulas"]), goal=goal,
         exact_only=bool(exact_only), own_arguments=arguments, given_measures=None if by is None else measures,
     )  # fmt: skip
-    findings.notes += reading_notes(*(each for each in (base, *models) if isinstance(each, Model)))
-    if not exact_only and isinstance(models[0], Model) and (warning := reused_numbers(models[0], run.seed)):
-        findings.notes.append(f"Warning: {warning}")
+    findings.notes += reading_notes(*(each for each in (base, *models) if isinstance(each, Model | Network)))
+    findings.notes += () if exact_only else warnings_on_runs(models, run.seed)
     try:
         Work(agenda, findings, len(points) == 2 if paired is None else paired).do()
     except KeyboardInterrupt:
         findings.notes.append(INTERRUPTED_NOTE)
         raise Interrupted(Sweep.of(findings) if findings.results else None) from None
     return Sweep.of(findings)
+
+
+def _station_as_code(station: Any) -> str:
+    return as_code(station) if isinstance(station, Mapping) else name_of_function(station)
 
 
 def _names(base: Any, points: list[Point]) -> tuple[str, str]:
@@ -175,4 +182,4 @@ def _names(base: Any, points: list[Point]) -> tuple[str, str]:
     name = next(point.model.name for point in points if point.model)
     if callable(base):
         return name or name_of_function(base), name_of_function(base)
-    return (base.name if isinstance(base, Model) else name) or "a model", "model"
+    return (base.name if isinstance(base, Model | Network) else name) or "a model", "model"

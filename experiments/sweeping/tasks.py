@@ -11,18 +11,19 @@ from experiments.comparison.references import Reference
 from experiments.comparison.verdict import INCONCLUSIVE
 from experiments.sweeping.arithmetic import Expression
 from experiments.sweeping.judging import Claim, Judge, Outcome
-from experiments.sweeping.reading import Reading, with_reading
+from experiments.sweeping.reading import Reading, customers_in, with_reading
 from experiments.sweeping.rows import Row, row
 from experiments.sweeping.variants import Variant
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.estimation.intervals import Estimate
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.chain_fingerprint import fingerprint
 from simq.parallel.checkpoint import CheckpointError
 from simq.parallel.fingerprints import digest
 from simq.parallel.station_fingerprint import deep_fingerprint
-from simq.parallel.task import Report, Result
+from simq.parallel.task import Report, Result, own_classes
 from simq.running.options import RunOptions
 from simq.running.results import for_json
 from simq.running.simulate import AnyStage
@@ -65,6 +66,7 @@ class _Run:
     verdicts: Mapping[str, Outcome] = field(default_factory=dict)
     errors: list[float] | None = None
     note: str | None = None
+    length: int | None = None  # by which runs are matched, if that is not their number of customers
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class PointTask:
     size: int = 1
 
     @property
-    def models(self) -> list[Model | Chain]:
+    def models(self) -> list[Model | Network | Chain]:
         return [variant.model for variant in self.variants]
 
     @property
@@ -92,7 +94,7 @@ class PointTask:
 
     @property
     def stations(self) -> list[type]:
-        return [variant.station for variant in self.variants if variant.station]
+        return [each for variant in self.variants for each in own_classes(variant.station)]
 
     @property
     def functions(self) -> list[Callable[..., Any]]:
@@ -103,7 +105,7 @@ class PointTask:
         """Only what is in use goes into the digest, so that a plain point keeps its name from release to release."""
         stations = [variant.station for variant in self.variants]
         more = {
-            "stations": any(each is not self.options.station for each in stations)
+            "stations": any(each != self.options.station for each in stations)
             and deep_fingerprint([stations, [model.name for model in self.models]], "the station"),
             "derived": [_derived_fingerprint(variant) for variant in self.variants if variant.derived],
             "claims": self.claims and [self.claims, self.claimed_rows],
@@ -150,7 +152,8 @@ class PointTask:
         verdicts = {name: run.verdicts.get(name, (INCONCLUSIVE, None)) for name in unknown}
         verdicts |= {name: claims[name].against_exact(value) for name, value in known.items()}
         result = {"rows": for_json([rows[name] for name in self.measures]), "note": run.note, "cuts": cuts}
-        more = {"verdicts": verdicts, "errors": run.errors, "try_again": solving.may_pass or running.may_pass}
+        more = {"verdicts": verdicts, "errors": run.errors, "length": run.length}
+        more |= {"try_again": solving.may_pass or running.may_pass}
         return result | {key: value for key, value in more.items() if value}
 
     def _run(self, reading: Reading, claims: Mapping[str, Claim], report: Report) -> _Run:
@@ -161,7 +164,7 @@ class PointTask:
             return ["it was as long as its rivals'"] if stage.customers < self.shortest else judge.needs(stage)
 
         stages, note = reading.last_stages(jobs, self.are_asked, report, needs)
-        length = {"customers": stages[-1].customers, "engine": jobs[-1].engine}
+        length = {"customers": customers_in(stages[-1]), "engine": jobs[-1].engine}
         if len(stages) > 1:
             changes = {name: reading.difference(name, stages) for name in reading.names}
             columns = {name: {"paired": is_paired, **length} for name, (_, is_paired) in changes.items()}
@@ -169,7 +172,8 @@ class PointTask:
         estimates = reading.estimates(jobs[0], stages[0])
         errors = estimates[self.goal].batch_errors if self.goal in estimates and estimates[self.goal].resolved else None
         columns, verdicts = dict.fromkeys(estimates, length), judge.outcomes(stages[0])
-        return _Run(estimates, columns, verdicts, None if errors is None else errors.tolist(), note)
+        nominal = None if stages[0].customers == length["customers"] else stages[0].customers
+        return _Run(estimates, columns, verdicts, None if errors is None else errors.tolist(), note, nominal)
 
 
 def _derived_fingerprint(variant: Variant) -> str:

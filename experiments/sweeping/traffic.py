@@ -1,36 +1,59 @@
 """A model with more or less traffic: the same arrivals, on a clock that runs faster or slower."""
 
+from typing import Any, TypeVar, cast
+
 from simq.errors import ModelError
 from simq.model.arrival_process import Arrivals
 from simq.model.arrivals import Superposition
 from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP
+from simq.model.network import Network
 from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.population import Population
 from simq.model.schedule import Schedule
 from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
+from simq.model.spec import given_keys
 from simq.model.time_law import TimeLaw
 from simq.model.trace import Trace
 from simq.model.values import positive
 
+Loaded = TypeVar("Loaded", bound=Model | Network)
 
-def with_traffic(model: Model, factor: float) -> Model:
+
+def with_traffic(model: Loaded, factor: float) -> Loaded:
     """Every gap between arrivals is divided by `factor`. Batches, classes and burstiness stay as they are.
 
     A schedule keeps its times, so each interval of a day gets `factor` times as many arrivals.
     """
     try:
-        if model.arrivals is None:
-            raise ModelError("a [qbd] model has no arrivals apart from its service. Vary its matrices, or load.")
         if model.trace and model.day and factor != 1:
             raise ModelError(
                 "would speed the replay up, and so move its peaks to other times of the day. "
                 "Give the arrivals as a schedule of rates or volumes."
             )
-        faster = _faster(model.arrivals, positive(factor))
-        return model if factor == 1 else model.replace(arrivals=faster)
+        changes = _changes(model, positive(factor))
+        return model if factor == 1 else cast(Loaded, model.replace(**changes))
     except ModelError as error:
         raise error.within("traffic") from None
+
+
+def _changes(model: Model | Network, factor: float) -> dict[str, Any]:
+    if isinstance(model, Model):
+        if model.arrivals is None:
+            raise ModelError("a [qbd] model has no arrivals apart from its service. Vary its matrices, or load.")
+        return {"arrivals": _faster(model.arrivals, factor)}
+    if not model.entering_classes:
+        raise ModelError("nobody comes to a closed network from outside. Change a station's population.")
+    stations: dict[str, Any] = dict(model.stations)
+    for name, node in model.stations.items():
+        try:
+            if node.qbd:
+                raise ModelError("a [qbd] has no arrivals apart from its service. Vary its matrices.")
+            if node.arrivals:
+                stations[name] = given_keys(node) | {"arrivals": _faster(node.arrivals, factor)}
+        except ModelError as error:
+            raise ModelError(f"at {name!r}, {error}") from None
+    return {"stations": stations}
 
 
 def _faster(arrivals: Arrivals, factor: float) -> Arrivals:

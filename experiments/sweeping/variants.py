@@ -5,14 +5,15 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import permutations
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from experiments.bundled import find_model_or_chain
-from experiments.sweeping.keys import OWN_KEYS, Path, path_of, with_changes
+from experiments.sweeping.keys import NO_LOAD, OWN_KEYS, Path, path_of, with_changes
 from experiments.sweeping.load import at_load
 from experiments.sweeping.own_functions import Derivations, parameters_of
 from experiments.sweeping.traffic import with_traffic
 from simq.errors import ModelError, Unsupported
+from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.station_fingerprint import deep_fingerprint
@@ -21,13 +22,14 @@ from simq.running.options import RunOptions
 if TYPE_CHECKING:
     from simq import Station
 
+OwnRules: TypeAlias = "type[Station] | Mapping[str, type[Station]] | None"
 Builder = Callable[..., Any]
-Given = Model | Chain | str | os.PathLike[str] | tuple[Any, Any]
+Given = Model | Network | Chain | str | os.PathLike[str] | tuple[Any, Any]
 
 
 class Variant(NamedTuple):
-    model: Model | Chain
-    station: "type[Station] | None" = None
+    model: Model | Network | Chain
+    station: OwnRules = None
     derived: Derivations | None = None
 
     @classmethod
@@ -42,7 +44,7 @@ class Variant(NamedTuple):
 
     def options_to_run(self, shared: RunOptions) -> RunOptions:
         """A replication's file is named after the model alone, so each station keeps these in a folder of its own."""
-        if not shared.checkpoint or self.station is shared.station:
+        if not shared.checkpoint or self.station == shared.station:
             return self.options(shared)
         which = deep_fingerprint([self.station, self.model.name], "the station")
         own = replace(self.options(shared), checkpoint=os.path.join(shared.checkpoint, f"station-{which[:16]}"))
@@ -73,7 +75,7 @@ def recipe(source: Any, keys: Collection[str], station: Any) -> Recipe:
 
     def variant(values: Mapping[str, Any]) -> Variant:
         shared = _called(station, {key: values[key] for key in for_station}) if builds_station else station
-        if builds_station and not isinstance(shared, type | None):
+        if builds_station and not isinstance(shared, type | Mapping | None):
             raise ModelError(f"the function must return a class, but returned {shared!r:.60}.", ("station",))
         made = Variant.of(build({key: values[key] for key in for_model}), shared)
         for key in afterwards:
@@ -87,7 +89,9 @@ def _named_by(function: Builder, keys: Collection[str]) -> list[str]:
     return [parameter.name for parameter in parameters_of(function) if parameter.name in keys]
 
 
-def _changes(model: Model | Chain, keys: Collection[str]) -> Callable[[Mapping[str, Any]], Model | Chain]:
+def _changes(
+    model: Model | Network | Chain, keys: Collection[str]
+) -> Callable[[Mapping[str, Any]], Model | Network | Chain]:
     if isinstance(model, Chain):
         if keys:
             raise ModelError(
@@ -97,6 +101,8 @@ def _changes(model: Model | Chain, keys: Collection[str]) -> Callable[[Mapping[s
         return lambda _: model
     paths: dict[str, Path] = {key: path_of(str(key), model) for key in keys}
     for (outer, path), (inner, longer) in permutations(paths.items(), 2):
+        if longer == path:
+            raise ModelError(f"{outer!r} and {inner!r} are the same key. Give all its values at once.")
         if longer[: len(path)] == path:
             raise ModelError(f"cannot vary both {outer!r} and its part {inner!r}.")
     return lambda values: with_changes(model, {path: values[key] for key, path in paths.items()})
@@ -107,7 +113,11 @@ def _with_own_key(variant: Variant, key: str, value: Any) -> Variant:
         raise ModelError("has no meaning for a chain. Make it an argument of the function that builds it.", (key,))
     if key == "station":
         return variant._replace(station=value)
-    return variant._replace(model=(at_load if key == "load" else with_traffic)(variant.model, value))
+    if key == "traffic":
+        return variant._replace(model=with_traffic(variant.model, value))
+    if isinstance(variant.model, Network):
+        raise ModelError(f"cannot be set: {NO_LOAD}", (key,))
+    return variant._replace(model=at_load(variant.model, value))
 
 
 def _called(function: Builder, values: Mapping[str, Any]) -> Any:
@@ -121,10 +131,10 @@ def _called(function: Builder, values: Mapping[str, Any]) -> Any:
 
 def _built(function: Builder, values: Mapping[str, Any]) -> Any:
     built = _called(function, values)
-    if not isinstance(built[0] if isinstance(built, tuple) and len(built) == 2 else built, Model | Chain):
+    if not isinstance(built[0] if isinstance(built, tuple) and len(built) == 2 else built, Model | Network | Chain):
         hint = " A function that builds only a station goes in station=, as in sweep(model, vary, station=function)."
         raise ModelError(
-            "the function must return a simq.Model, a simq.Chain or a pair of a model and its station, but returned "
-            f"{built!r:.60}.{hint * isinstance(built, type)}"
+            "the function must return a simq.Model, a simq.Network, a simq.Chain or a pair of a model and its station, "
+            f"but returned {built!r:.60}.{hint * isinstance(built, type)}"
         )
     return built

@@ -81,7 +81,7 @@ class Work:
             longer: dict[int, int] = {}
             for places in goal.contests(self._findings.points):
                 results = {place: self._results[place,] for place in places}
-                entrants = {place: Entrant(each["rows"][column], each.get("errors")) for place, each in results.items()}
+                entrants = {place: _entrant(each, column) for place, each in results.items()}
                 marked |= (contest := marks(entrants, goal.sense, self._options.confidence))
                 longer |= longer_runs(entrants, contest)
             untried = sorted(longer.items() - tried)  # a replay, or a run at its budget, gets no longer
@@ -117,6 +117,11 @@ class Work:
                 value = for_json(claim.value) if claim and verdict else None
                 row |= {"reason": joined(row["reason"], doubt), "formula": value, "verdict": verdict}
             yield row | ({"best": mark if name == agenda.goal.measure else None} if agenda.goal else {})
+
+
+def _entrant(result: Result, column: int) -> Entrant:
+    row = result["rows"][column]
+    return Entrant(row | {"customers": result.get("length", row["customers"])}, result.get("errors"))
 
 
 def _shared_out(options: RunOptions, tasks: int) -> Sequence[RunOptions]:
