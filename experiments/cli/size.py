@@ -41,6 +41,7 @@ EXAMPLES = (
     metavar="'MEASURE<=VALUE'",
     help="Or MEASURE>=VALUE. A value may be 80% or 20s. Quote it in a shell. Give several, and all must hold.",
 )
+@click.option("--station", metavar="NAME", help="For a network: the station whose servers are wanted.")
 @click.option("--by", metavar="STEP", help="For a day or a trace: the servers for each interval of this length.")
 @click.option("--traffic", type=float, default=1.0, metavar="X", help="Multiply the arrival rate: 1.3 is 30% growth.")
 @run_options
@@ -80,13 +81,13 @@ def _plan(model: str, targets: tuple[str, ...], by: str, out: Path | None, as_js
 
 
 def _show_plan(plan: "Plan") -> None:
-    from experiments.staffing.plan import details_of
+    from experiments.staffing.plan import details_of, place_in_file
 
     details = details_of(plan)
     problem, proof = details.problem, details.proof
     columns = {
         "interval": [problem.clock.name(index) for index in range(len(plan.servers))],
-        "arrivals": ["" if plan.model.population else figure(volume) for volume in problem.volumes],
+        "arrivals": [figure(volume) if problem.knows_volumes else "" for volume in problem.volumes],
         "servers": [str(count) for count in plan.servers],
     }
     for goal in (goal for goal in problem.goals if not goal.measure.variable.epoch):
@@ -98,7 +99,7 @@ def _show_plan(plan: "Plan") -> None:
     for check in (check for check in proof.readings if check.goal.measure.variable.epoch):
         say(f"{check.goal.measure.text} is {_reading(proof.readings[check])}")
     say(plan.answer, "bold")
-    say(f"For the model file, above its first table:\n{plan.schedule_text.rstrip()}")
+    say(f"For the model file, {place_in_file(plan)}:\n{plan.schedule_text.rstrip()}")
     _say_remarks(plan)
 
 
@@ -109,7 +110,7 @@ def _reading(reading: "Reading | None") -> str:
 
 
 def _value(trial: "Trial") -> str:
-    return figure(trial.value) if trial.method else "unknown" if trial.doubt else "cannot keep up"
+    return figure(trial.value) if trial.method else "unknown" if trial.doubt else trial.failure
 
 
 def _show(sizing: "Sizing") -> None:

@@ -21,10 +21,12 @@ from experiments.staffing.plan import (
     amount_in_words,
     check_rows,
     details_of,
+    place_in_file,
     server_time_in_words,
 )
 from experiments.staffing.readings import Reading
 from simq.measures import Measure, parse
+from simq.measures.of_network import split_station
 from simq.wording import in_words, label_of, time_in_words, unit_of
 
 
@@ -33,15 +35,18 @@ def plan_report(plan: Plan) -> Report:
     problem, options = details.problem, details.options
     warnings, notes = split_notes(plan.notes[1:])
     warnings = [*plan.warnings, *warnings]
-    figures = {"plan": (plan_figure(details), "The servers on duty in each interval, against the arrivals.")}
+    against = problem.site.where + ", against the arrivals" * problem.knows_volumes
+    figures = {"plan": (plan_figure(details), f"The servers on duty in each interval{against}.")}
     for name, goal in zip(target_figures(len(problem.goals)), problem.goals, strict=True):
         if not goal.measure.variable.epoch:
             figures[name] = goal_figure(details, goal), f"The target is to keep {goal_in_words(goal, model)}."
-    figures["utilization"] = shares_figure(details, ["utilization"]), "How busy the servers on duty are."
-    if fates := [name for name in details.courses if name in FATES]:
+    use = problem.site.own("utilization")
+    figures["utilization"] = shares_figure(details, [use]), "How busy the servers on duty are."
+    if fates := [name for name in details.courses if split_station(name)[1] in FATES]:
         figures["unserved"] = shares_figure(details, fates), "Those who leave unserved, by when they came."
     columns = _columns(details)
     keywords = vars(options) | {"by": details.by, "traffic": None if plan.traffic == 1 else plan.traffic}
+    keywords |= {"at": plan.station}
     other_rows = list(_other_rows(plan))
 
     def add_files(folder: Path) -> None:
@@ -64,7 +69,8 @@ def plan_report(plan: Plan) -> Report:
             "facts": _facts(plan),
             "captions": {name: caption for name, (_, caption) in figures.items()},
             "meanings": [in_words(measure, model) for measure, _ in columns],
-            "has_volumes": not model.population,
+            "has_volumes": problem.knows_volumes,
+            "place": place_in_file(plan),
             "intervals": [_interval(plan, index, columns) for index in range(len(plan.servers))],
             "lines": list(_whole_day(plan)),
             "needs": [_need(plan, index) for index, count in enumerate(plan.servers) if count],
@@ -99,7 +105,7 @@ def _facts(plan: Plan) -> dict[str, Any]:
     facts = {"time on duty": server_time_in_words(plan), "most on duty": f"{most:,}, in {peak}"}
     facts[f"sum over {len(plan.servers):,} interval{'s' * (len(plan.servers) > 1)}"] = f"{sum(plan.servers):,}"
     name = "arrivals" if plan.model.trace else "expected arrivals"
-    return facts | ({} if plan.model.population else {name: _volume(sum(problem.volumes))})
+    return facts | ({name: _volume(sum(problem.volumes))} if problem.knows_volumes else {})
 
 
 def _volume(volume: float) -> str:
@@ -166,7 +172,7 @@ def _plan_rows(plan: Plan, columns: list[tuple[Measure, Course]]) -> Iterator[di
         # A label that began with a time of day would be taken for the start when the table is read as a schedule.
         label = f"from {problem.clock.name(index).replace('–', ' to ')}"
         row: dict[str, Any] = {"start": begin, "end": end, "label": label}
-        row |= {"servers": plan.servers[index], "arrivals": None if plan.model.population else problem.volumes[index]}
+        row |= {"servers": plan.servers[index], "arrivals": problem.volumes[index] if problem.knows_volumes else None}
         row |= {measure.text: (found := course[index]) and found.value for measure, course in columns}
         yield row | {"doubt": details.doubt_in(index)}
 

@@ -42,7 +42,7 @@ def plan_figure(details: PlanDetails) -> Figure:
     axes.set_ylim(0, 1.08 * max(*details.proof.servers, 1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     label(axes, y="servers")
-    if not problem.model.population and any(problem.volumes):
+    if problem.knows_volumes and any(problem.volumes):
         behind = axes.twinx()
         name = "arrivals in the interval" if problem.model.trace else "expected arrivals in the interval"
         entries[name] = behind.stairs(problem.volumes, _edges(problem), color=SHADE, fill=True)
@@ -80,7 +80,7 @@ def shares_figure(details: PlanDetails, names: Sequence[str]) -> Figure:
         entries[in_words(name, problem.model)] = _course(
             axes, problem, details.courses[name], 100, color=look["color"], linestyle=look["linestyle"]
         )
-    axes.set_ylim(0, max(axes.get_ylim()[1], 100 if "utilization" in names else 1e-3))
+    axes.set_ylim(0, max(axes.get_ylim()[1], 100 if problem.site.own("utilization") in names else 1e-3))
     label(axes, y=f"{next(iter(entries)) if len(names) == 1 else 'share of all who come'} (%)")
     if len(names) > 1:
         legend(figure, entries, loc="outside upper center", ncols=2)

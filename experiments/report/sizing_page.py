@@ -14,12 +14,13 @@ from experiments.sizing.curve import at_the_answer, curve
 from experiments.sizing.losses import Share
 from experiments.sizing.notes import traffic_in_words
 from experiments.sizing.servers import servers_in_words
-from experiments.sizing.size import Sizing, details_of
+from experiments.sizing.size import Sizing, details_of, site_of
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial
 from simq.estimation.stage import OVERLOADED
 from simq.measures import parse
 from simq.model.fates import unserved_shares
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.wording import in_words, label_of, unit_of
 
@@ -43,6 +44,7 @@ def sizing_report(sizing: Sizing) -> Report:
     is_drawn = any(row["estimate"] is not None and row["low"] is not None for row in curve_rows + answer_rows)
     seed = options.seed if is_drawn else sizing.seed
     keywords = vars(options) | {"traffic": None if sizing.traffic == 1 else sizing.traffic, "seed": seed}
+    keywords |= {"at": sizing.station}
     return Report(
         template="sizing.html",
         title=titled("how many servers", model),
@@ -56,7 +58,7 @@ def sizing_report(sizing: Sizing) -> Report:
         latex=_latex(sizing, values, by_servers),
         context={
             "sizing": sizing,
-            "servers": servers_in_words(sizing.servers),
+            "servers": servers_in_words(sizing.servers) + site_of(sizing).where,
             "traffic": None if sizing.traffic == 1 else traffic_in_words(sizing.traffic),
             "confidence": options.confidence,
             "lines": [*(line_of(value, goals, model) for value in values), *impossible_shares(model)],
@@ -72,11 +74,11 @@ def sizing_report(sizing: Sizing) -> Report:
     )
 
 
-def _bound(goal: Target, model: Model) -> str:
+def _bound(goal: Target, model: Model | Network) -> str:
     return f"{_SIGNS[goal.sign]} {goal.bound_in_words or amount(goal.bound, goal.measure, model, 10)}"
 
 
-def goal_in_words(goal: Target, model: Model) -> str:
+def goal_in_words(goal: Target, model: Model | Network) -> str:
     return f"the {in_words(goal.measure, model)} {_bound(goal, model)}"
 
 
@@ -90,15 +92,17 @@ def _answer(sizing: Sizing, has_warnings: bool) -> str:
     goals += " over the day as a whole" * all(
         bool(all_day) and not goal.measure.variable.epoch for goal in details_of(sizing).goals
     )
-    return f"{opening} takes {servers_in_words(sizing.servers)}{all_day} to keep {goals}{caveat}."
+    return (
+        f"{opening} takes {servers_in_words(sizing.servers)}{site_of(sizing).where}{all_day} to keep {goals}{caveat}."
+    )
 
 
-def _row(servers: int, value: Trial | Share, model: Model) -> dict[str, Any]:
+def _row(servers: int, value: Trial | Share, model: Model | Network) -> dict[str, Any]:
     row = {"servers": servers} | {key: getattr(value, key) for key in _VALUE_KEYS}
     return row | {"unit": unit_of(value.measure, model)}
 
 
-def line_of(value: Share, goals: list[Target], model: Model) -> Line:
+def line_of(value: Share, goals: list[Target], model: Model | Network) -> Line:
     measure = parse(value.measure, model)
     remarks = [f"target: {_bound(goal, model)}" for goal in goals if goal.measure.text == value.measure]
     remarks += [f"not resolved: {value.reason}"] if value.reason else []
@@ -108,17 +112,19 @@ def line_of(value: Share, goals: list[Target], model: Model) -> Line:
     )  # fmt: skip
 
 
-def impossible_shares(model: Model) -> Iterator[Line]:
+def impossible_shares(model: Model | Network) -> Iterator[Line]:
     """A reader who looks for losses is told that there can be none."""
+    if isinstance(model, Network) and not model.entering_classes:
+        return
     for share in UNSERVED[:2]:
-        if share not in unserved_shares(model):
+        if share not in (model.unserved_shares() if isinstance(model, Network) else unserved_shares(model)):
             yield Line(in_words(share, model), share, "none", remark="cannot happen in this model")
 
 
-def _tried(servers: int, trials: list[Trial], goals: list[Target], model: Model) -> dict[str, Any]:
+def _tried(servers: int, trials: list[Trial], goals: list[Target], model: Model | Network) -> dict[str, Any]:
     cells = []
     for trial, goal in zip(trials, goals, strict=True):
-        value = shown(trial.value, goal.measure, model) if trial.method or trial.doubt else "cannot keep up"
+        value = shown(trial.value, goal.measure, model) if trial.method or trial.doubt else trial.failure
         cells.append((value, span(trial.low, trial.high, goal.measure, model, not trial.reason)))
     return {"servers": servers, "cells": cells, "verdict": _verdict(trials)}
 

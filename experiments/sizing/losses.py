@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import analytic
 from analytic.numerics.bounded import Imprecise
+from experiments.sizing.site import Site
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial, is_random, replays_of
 from simq.errors import NotConverged, Unsupported
 from simq.measures import parse_numbers
-from simq.model.fates import unserved_shares
+from simq.measures.of_network import split_station
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.running.options import RunOptions
 
@@ -39,6 +41,11 @@ class Share(NamedTuple):
     def value(self) -> float | None:
         return self.estimate if self.exact is None else self.exact
 
+    @property
+    def fate(self) -> str | None:
+        """What befalls those that it counts, if they leave unserved."""
+        return FATES.get(split_station(self.measure)[1])
+
     def in_words(self) -> str:
         if self.value is None:
             return "an unknown share" if self.high is None else f"at most {100 * self.high:.2g}%"
@@ -49,12 +56,27 @@ class Share(NamedTuple):
         return f"{'roughly' if self.reason else 'about'} " * (self.low is not None) + f"{100 * self.value:.3g}%"
 
 
-def _is_limited(fate: str, model: Model, targets: Sequence[Target]) -> bool:
+def fate_names(site: Site, targets: Sequence[Target]) -> list[str]:
+    """The shares that can be above 0. They are of the whole network if a target looks beyond the station."""
+    network = site.network
+    if network and network.entering_classes and any(target.is_elsewhere for target in targets):
+        return network.unserved_shares()
+    return list(map(site.own, site.unserved_shares()))
+
+
+def _is_limited(name: str, site: Site, targets: Sequence[Target]) -> bool:
     """Whether the targets keep this share down, in every class that can meet the fate."""
-    variables = [target.measure.variable for target in targets]
-    subjects = [each.subject for each in variables if each.quantity in (fate, *COUNT_EVERYONE)]
-    classes = [name for name in model.class_names if fate != "abandon_probability" or model.patience_of(name)]
-    return () in subjects or all((name,) in subjects for name in classes)
+    (station, fate), network = split_station(name), site.network
+    variables = [each.measure.variable for each in targets if each.measure.variable.quantity in (fate, *COUNT_EVERYONE)]
+
+    def is_limited_at(there: Site) -> bool:
+        queue, subjects = there.queue, [each.subject for each in variables if each.station in (there.station, None)]
+        classes = [each for each in queue.class_names if fate != "abandon_probability" or queue.patience_of(each)]
+        return () in subjects or all((each,) in subjects for each in classes)
+
+    if station or not network:
+        return is_limited_at(site)
+    return all(is_limited_at(Site(network, each)) for each in network.stations if fate in network.unserved_shares(each))
 
 
 def _service_level(targets: Sequence[Target]) -> tuple[str, str] | None:
@@ -68,25 +90,28 @@ def _service_level(targets: Sequence[Target]) -> tuple[str, str] | None:
         else:
             time, level = target.bound, measure.arguments[0]
         subject = f"[{variable.subject[0]}]" if variable.subject and not variable.of_batches else ""
-        return f"service_level{subject}({max(time, 0):.12g})", f">={100 * level:.10g}%"
+        station = f"{variable.station}/" if variable.station else ""
+        return f"{station}service_level{subject}({max(time, 0):.12g})", f">={100 * level:.10g}%"
     return None
 
 
-def share_names(model: Model, targets: Sequence[Target]) -> list[str]:
+def share_names(site: Site, targets: Sequence[Target]) -> list[str]:
     """Of each fate, and if the targets ignore one, of those served in time."""
-    names = unserved_shares(model)
-    if not all(_is_limited(fate, model, targets) for fate in names) and (level := _service_level(targets)):
+    names = fate_names(site, targets)
+    if not all(_is_limited(fate, site, targets) for fate in names) and (level := _service_level(targets)):
         names.append(level[0])
     return names
 
 
-def shares(model: Model, targets: Sequence[Target], trials: Sequence[Trial], options: RunOptions) -> list[Share]:
+def shares(site: Site, targets: Sequence[Target], trials: Sequence[Trial], options: RunOptions) -> list[Share]:
     """`trials` are with these servers."""
     tried = {trial.measure: Share.of(trial) for trial in trials}
-    return solved_or_simulated(model, share_names(model, targets), options, tried)
+    return solved_or_simulated(site.model, share_names(site, targets), options, tried)
 
 
-def solved_or_simulated(model: Model, names: list[str], options: RunOptions, tried: Mapping[str, Share]) -> list[Share]:
+def solved_or_simulated(
+    model: Model | Network, names: list[str], options: RunOptions, tried: Mapping[str, Share]
+) -> list[Share]:
     known = dict(tried)
     if names and not (model.trace or options.station):
         with suppress(Unsupported, NotConverged):
@@ -108,7 +133,7 @@ def _solved(solution: analytic.Solution, name: str) -> Share:
         return Share(name, bounds.method, None, None, bounds.low, bounds.high, "only bounds on it are known")
 
 
-def _simulated(model: Model, names: list[str], options: RunOptions) -> dict[str, Share]:
+def _simulated(model: Model | Network, names: list[str], options: RunOptions) -> dict[str, Share]:
     from simq.running.simulate import job_for, run_job
 
     is_certain = model.trace and not (is_random(model) or options.station)
@@ -122,23 +147,27 @@ def _simulated(model: Model, names: list[str], options: RunOptions) -> dict[str,
 
 
 def fates_in_words(found: Sequence[Share]) -> str:
-    return " and ".join(f"{share.in_words()} {FATES[share.measure]}" for share in found if share.measure in FATES)
+    return " and ".join(f"{share.in_words()} {share.fate}" for share in found if share.fate)
 
 
-def ignored_losses(model: Model, targets: Sequence[Target], found: Sequence[Share]) -> str | None:
+def ignored_losses(site: Site, targets: Sequence[Target], found: Sequence[Share]) -> str | None:
     """A warning, if customers are turned away and no target limits how many."""
     ignored = [
         share
         for share in found
-        if share.measure in FATES and (share.value or 0) > NEGLIGIBLE_SHARE
-        if not _is_limited(share.measure, model, targets)
+        if share.fate and (share.value or 0) > NEGLIGIBLE_SHARE
+        if not _is_limited(share.measure, site, targets)
     ]
     if not ignored:
         return None
-    fact = f"Of all who come, {fates_in_words(ignored)}, and no target limits that."
+    station = split_station(ignored[0].measure)[0]
+    fact = (
+        f"Of all who come{f' to {station}' if station else ''}, {fates_in_words(ignored)}, and no target limits that."
+    )
     names = " and ".join(share.measure for share in ignored)
     if not (level := _service_level(targets)):
-        return f"{fact} To count them, add a target on service_level(x), or on {names}."
+        level_or = f"{site.own('service_level(x)')}, or on " if station == site.station else ""
+        return f"{fact} To count them, add a target on {level_or}{names}."
     measure, bound = level
     return (
         f"{fact} A waiting time is only of those who are served: counting the others too, {found[-1].in_words()} start "

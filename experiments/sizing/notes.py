@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from experiments.sizing.site import Site
 from experiments.sizing.trials import is_random
 from simq.model.backlog.line import has_finite_room, line_drift
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.running.options import RunOptions
 from simq.running.replays import horizon_notes
@@ -15,23 +17,25 @@ def traffic_in_words(factor: float) -> str:
     return f"{100 * abs(factor - 1):.6g}% {'more' if factor > 1 else 'less'} traffic"
 
 
-def notes_on_trace(model: Model, options: RunOptions, traffic: float) -> Iterator[str]:
+def notes_on_trace(model: Model | Network, options: RunOptions, traffic: float) -> Iterator[str]:
     yield "The answer is for this one trace, replayed from an empty system."
     if traffic != 1:
         yield f"For {traffic_in_words(traffic)}, the gaps between arrivals are divided by {traffic:.6g}."
     if is_random(model):
         yield "The intervals are for the mean over replays, which differ in what they draw."
+    if isinstance(model, Network):
+        return
     if not (model.day or has_finite_room(model) or model.has_patience or options.changes_service):
         load = line_drift(model).load.low
         if load > 1 + 1e-9:
             yield f"The load is {load:.3g}: the queue is overloaded, and would grow without end if the trace went on."
 
 
-def notes_on_day(given: Model) -> Iterator[str]:
-    yield from horizon_notes(given)
+def notes_on_day(given: Site) -> Iterator[str]:
+    yield from horizon_notes(given.model)
     yield (
         "This is one number for the whole day, and a target with no epoch is on the day as a whole, so busy times may "
         "miss it. For the servers in each interval, give --by (in Python, by=)."
     )
-    if given.server_schedule:
+    if given.queue.server_schedule:
         yield "It takes the place of the model's own schedule of servers."

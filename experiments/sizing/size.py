@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from experiments.bundled import find_model
 from experiments.sizing import losses
+from experiments.sizing.bottleneck import warning_on_deadlock
 from experiments.sizing.notes import notes_on_day, notes_on_trace, traffic_in_words
 from experiments.sizing.search import Search
-from experiments.sizing.servers import check_can_be_sized, servers_in_words, with_servers
+from experiments.sizing.servers import check_can_be_sized, servers_in_words
+from experiments.sizing.site import Site
 from experiments.sizing.target import Target, as_list, measures_in, parse_targets
 from experiments.sizing.trials import Trial
-from experiments.sweeping.traffic import with_traffic
 from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
 from simq.model.data_source import reading_notes
+from simq.model.network import Network
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.spec import parse_at
 from simq.model.values import positive
@@ -29,11 +31,13 @@ if TYPE_CHECKING:
     from experiments.staffing.plan import Plan
     from simq import Station
 
+    Stations = str | type[Station] | Mapping[str, type[Station]] | None
+
 
 class SizingDetails(NamedTuple):
     """What a report needs of a search."""
 
-    given: Model  # before its traffic was scaled
+    given: Model | Network  # before its traffic was scaled
     goals: list[Target]
     options: RunOptions
     tried: Mapping[tuple[Target, int], Trial]
@@ -45,7 +49,7 @@ class Sizing(Tabular):
 
     Parameters
     ----------
-    model : Model
+    model : Model or Network
         The model with that many servers.
     target : str
         All the targets, joined by "and".
@@ -67,9 +71,11 @@ class Sizing(Tabular):
         The factor on the arrival rate that was sized for. `model` includes it.
     details : SizingDetails or None
         What simq's own reports draw on. Its fields may change between releases.
+    station : str or None
+        In a network, the station that was sized.
     """
 
-    model: Model
+    model: Model | Network
     target: str
     measure: str
     trials: tuple[Trial, ...]
@@ -80,18 +86,19 @@ class Sizing(Tabular):
     shares: tuple[losses.Share, ...] = ()
     traffic: float = 1.0
     details: SizingDetails | None = None
+    station: str | None = None
 
     @property
     def servers(self) -> int:
-        """The fewest servers that meet all the targets."""
-        return self.model.servers
+        """The fewest servers that meet all the targets. With copies, those of each."""
+        return site_of(self).servers
 
     @property
     def answer(self) -> str:
         """The answer as a sentence."""
         subject = f"targets {self.target} take" if len(self.targets) > 1 else f"target {self.target} takes"
         opening = "The" if self.traffic == 1 else f"With {traffic_in_words(self.traffic)}, the"
-        return f"{opening} {subject} {servers_in_words(self.servers)}."
+        return f"{opening} {subject} {servers_in_words(self.servers)}{site_of(self).where}."
 
     def _rows(self) -> list[dict[str, Any]]:
         keys = ["servers", "measure", "exact", "estimate", "low", "high", "meets", "method", "reason"]
@@ -100,10 +107,15 @@ class Sizing(Tabular):
 
     def _facts(self) -> dict[str, Any]:
         facts = {key: getattr(self, key) for key in ("servers", "target", "targets", "seed", "warnings", "notes")}
+        facts |= {} if self.station is None else {"station": self.station}
         return facts | {"shares": [share._asdict() for share in self.shares], "traffic": self.traffic}
 
     def headline(self) -> str:
         return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def site_of(sizing: Sizing) -> Site:
+    return Site(sizing.model, sizing.station)
 
 
 def details_of(sizing: Sizing) -> SizingDetails:
@@ -126,20 +138,23 @@ def _doubts(trials: tuple[Trial, ...], servers: int) -> Iterator[str]:
                 yield f"The result for {servers_in_words(count)} {verdict}: {doubt}."
 
 
-def _sizing(model: Model, trials: tuple[Trial, ...], search: Search, traffic: float, details: SizingDetails) -> Sizing:
-    goals, options = details.goals, details.options
-    doing(f"Measuring the losses with {servers_in_words(model.servers)}")
+def _sizing(site: Site, trials: tuple[Trial, ...], search: Search, traffic: float, details: SizingDetails) -> Sizing:
+    model, goals, options = site.model, details.goals, details.options
+    doing(f"Measuring the losses with {servers_in_words(site.servers)}")
     drew = any(trial.is_drawn for trial in search.tried.values())
-    shares = losses.shares(model, goals, [trial for trial in trials if trial.servers == model.servers], options)
+    at_answer = [trial for trial in trials if trial.servers == site.servers]
+    shares = losses.shares(site, goals, at_answer, options)
     notes = [*reading_notes(details.given), *(notes_on_trace(model, options, traffic) if model.trace else ())]
-    notes += notes_on_day(details.given) if model.day else ()
+    notes += notes_on_day(site._replace(model=details.given)) if model.day else ()
     if shares:
-        notes.append(f"With {servers_in_words(model.servers)}, {losses.fates_in_words(shares)}.")
+        scope = "" if not site.network else " there" if "/" in shares[0].measure else " in the whole network"
+        notes.append(f"With {servers_in_words(site.servers)}, {losses.fates_in_words(shares)}{scope}.")
     warnings: list[str | None] = [
-        *(f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()),
-        *_doubts(trials, model.servers),
-        *search.doubts(model.servers - 1),
-        losses.ignored_losses(model, goals, shares),
+        *site.fit_warnings,
+        warning_on_deadlock(site),
+        *_doubts(trials, site.servers),
+        *search.doubts(site.servers - 1),
+        losses.ignored_losses(site, goals, shares),
     ]
     if model.trace and drew:
         from simq.sampling.reuse import reused_numbers
@@ -149,7 +164,7 @@ def _sizing(model: Model, trials: tuple[Trial, ...], search: Search, traffic: fl
     texts = tuple(map(str, goals))
     return Sizing(
         model, " and ".join(texts), goals[0].measure.text, trials, seed, tuple(filter(None, warnings)), tuple(notes),
-        texts, tuple(shares), traffic, details,
+        texts, tuple(shares), traffic, details, site.station,
     )  # fmt: skip
 
 
@@ -165,27 +180,27 @@ def _refuse_if_unprovable(model: Model, goal: Target, trial: Trial) -> None:
 
 @overload
 def size(
-    model: Model | str | os.PathLike[str], target: str | Iterable[str], *, by: None = ..., traffic: float = ...,
-    seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
+    model: Model | Network | str | os.PathLike[str], target: str | Iterable[str], *, by: None = ...,
+    traffic: float = ..., seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
     max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ..., replications: int = ...,
     workers: int = ..., scheduler: str | None = ..., checkpoint: str | os.PathLike[str] | None = ...,
-    station: "type[Station] | None" = ...,
+    station: "Stations" = ..., at: str | None = ...,
 ) -> Sizing: ...  # fmt: skip
 
 
 @overload
 def size(
-    model: Model | str | os.PathLike[str], target: str | Iterable[str], *, by: float | str, traffic: float = ...,
-    seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
+    model: Model | Network | str | os.PathLike[str], target: str | Iterable[str], *, by: float | str,
+    traffic: float = ..., seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
     max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ..., replications: int = ...,
     workers: int = ..., scheduler: str | None = ..., checkpoint: str | os.PathLike[str] | None = ...,
-    station: "type[Station] | None" = ...,
+    station: "Stations" = ..., at: str | None = ...,
 ) -> "Plan": ...  # fmt: skip
 
 
 @with_spelling_help
 def size(
-    model: Model | str | os.PathLike[str],
+    model: Model | Network | str | os.PathLike[str],
     target: str | Iterable[str],
     *,
     by: float | str | None = None,
@@ -200,7 +215,8 @@ def size(
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    station: "type[Station] | None" = None,
+    station: "Stations" = None,
+    at: str | None = None,
 ) -> "Sizing | Plan":
     """Find the fewest servers that meet one or more targets.
 
@@ -209,7 +225,7 @@ def size(
 
     Parameters
     ----------
-    model : Model, str or path
+    model : Model, Network, str or path
         A model, the path of its file, or the name of a bundled example. Its own `servers` is ignored. If it has
         `speeds`, they must all be equal.
     target : str or list of str
@@ -219,8 +235,13 @@ def size(
         ``"30 min"``. The targets must then hold in every interval. Without it, one number serves the whole day.
     traffic : float
         Multiplies the arrival rate: 1.3 sizes for 30% growth. A trace is replayed that much faster.
-    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint, station
+    seed, customers, precision, max_customers, confidence, engine, replications, workers, scheduler, checkpoint
         The options of the run, as for `simq.simulate`. They apply wherever it simulates.
+    station : str, subclass of Station or mapping, optional
+        In a network, the name of the station to size. The targets may be on any measure of the network. Otherwise
+        rules of your own, as for `simq.simulate`.
+    at : str, optional
+        The name of the station to size, for a call in which `station` holds rules of your own.
 
     Returns
     -------
@@ -233,24 +254,28 @@ def size(
     >>> experiments.size("call-centre", ["service_level(0.5)>=80%", "abandon_probability<=5%"]).servers
     22
     """
-    given = find_model(model)
-    check_can_be_sized(given)
+    if isinstance(station, str) and at is not None:
+        raise ModelError("names the station to size, and so does station. Give one of them.", ("at",))
+    option = "at" if at is not None or not isinstance(station, str | None) else "station"
+    at, station = (station, None) if isinstance(station, str) else (at, station)
+    given = Site.of(find_model(model), at, option)
+    check_can_be_sized(given.queue)
     traffic = 1.0 if traffic is None else parse_at("traffic", positive, traffic)
     run = RunOptions.among(locals())
     if by is not None:
         from experiments.staffing.staff import staff
 
         return staff(given, target, by, traffic, run)
-    queue = given if traffic == 1 else with_traffic(given, traffic)
-    queue = with_horizon(queue, measures_in(target := as_list(target)))
-    goals = parse_targets(target, queue)
-    search = Search(queue, goals, run)
-    run.claim_checkpoint("size", [queue], [goal.measure for goal in goals])
+    site = given.with_traffic(traffic)
+    site = site._replace(model=with_horizon(site.model, measures_in(target := as_list(target))))
+    goals = parse_targets(target, site)
+    search = Search(site, goals, run)
+    run.claim_checkpoint("size", [site.model], [goal.measure for goal in goals], **site.for_checkpoint)
     with activity():
         servers = search.fewest()
         for goal in goals:
-            _refuse_if_unprovable(queue, goal, search.trial(goal, servers))
-        shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count <= MAX_SERVERS]
+            _refuse_if_unprovable(site.queue, goal, search.trial(goal, servers))
+        shown = [count for count in (servers - 1, servers, servers + 1) if 1 <= count * site.copies <= MAX_SERVERS]
         trials = tuple(search.trial(goal, count) for count in shown for goal in goals)
-        details = SizingDetails(given, goals, run, search.tried)
-        return _sizing(with_servers(queue, servers), trials, search, traffic, details)
+        details = SizingDetails(given.model, goals, run, search.tried)
+        return _sizing(site.with_servers(servers), trials, search, traffic, details)

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from experiments.sizing.servers import with_servers
+from experiments.sizing.site import Site
 from simq.errors import ModelError
 from simq.measures import Kind, Measure, parse_numbers
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.units import has_unit, rate_in, time_in
 
@@ -21,9 +22,10 @@ class Target(NamedTuple):
     sign: str  # <=, >=, < or >
     bound: float  # in the model's unit of time
     with_unit: str = ""  # the bound as it was written, if that was with a unit
+    is_elsewhere: bool = False  # in a network, it is not measured at the station that is sized
 
     @classmethod
-    def parse(cls, text: str, model: Model) -> "Target":
+    def parse(cls, text: str, site: Site) -> "Target":
         parts = _parts(text)
         with_unit = parts["bound"].strip() if parts and has_unit(parts["bound"]) and not parts["percent"] else ""
         try:
@@ -36,16 +38,16 @@ class Target(NamedTuple):
                 "'waiting_time.quantile(0.99)<=2'. In a shell, put it in quotes."
             )
         # Two servers, since a measure that is defined only for one cannot be a target.
-        (measure,) = parse_numbers(parts["measure"], with_servers(model, 2))
+        (measure,) = parse_numbers(parts["measure"], site.with_servers(2).model)
         if with_unit:
-            bound = _in_own_unit(with_unit, measure, model)
-        if measure.variable.kind is Kind.SERVER_COUNT:
+            bound = _in_own_unit(with_unit, measure, site.model)
+        if measure.variable.kind is Kind.SERVER_COUNT and site.owns(measure):
             raise ModelError(f"{measure.text} counts servers, so it cannot be a target for their number.")
         if measure.is_probability and not 0 <= bound <= 1:
             raise ModelError(f"{measure.text} is a probability, so its target must be from 0 to 1, not {bound:g}.")
         if measure.variable.quantity == "utilization" and not 0 < bound <= 1:
             raise ModelError(f"utilization is a share, so its target must be above 0 and at most 1, not {bound:g}.")
-        return cls(measure, parts["sign"], bound, with_unit)
+        return cls(measure, parts["sign"], bound, with_unit, not site.owns(measure))
 
     def __str__(self) -> str:
         return f"{self.measure.text}{self.sign}{self.with_unit or f'{self.bound:.12g}'}"
@@ -62,7 +64,7 @@ class Target(NamedTuple):
     @property
     def limits_servers(self) -> bool:
         """Whether more servers can only move away from it."""
-        return self.measure.variable.quantity in ("load", "utilization") and not self.is_ceiling
+        return self.measure.variable.quantity in ("load", "utilization") and not (self.is_ceiling or self.is_elsewhere)
 
     def is_near(self, value: float, tolerance: float = CLOSE) -> bool:
         """A probability near 1 is judged by what it lacks to 1, as far as its digits go."""
@@ -82,7 +84,7 @@ class Target(NamedTuple):
         return value if self.is_ceiling else 1 - value if self.measure.is_probability else None
 
 
-def _in_own_unit(bound: str, measure: Measure, model: Model) -> float:
+def _in_own_unit(bound: str, measure: Measure, model: Model | Network) -> float:
     try:
         if measure.variable.quantity == "throughput":
             return float(rate_in(model.time_unit, bound))
@@ -106,7 +108,7 @@ def _parts(text: str) -> re.Match[str] | None:
     return _FORM.fullmatch(str(text).strip().replace("≤", "<=").replace("≥", ">="))
 
 
-def parse_targets(texts: str | Iterable[str], model: Model) -> list[Target]:
+def parse_targets(texts: str | Iterable[str], site: Site) -> list[Target]:
     if not (listed := as_list(texts)):
         raise ModelError("there must be at least one target, such as 'service_level(20)>=80%'.")
-    return list(dict.fromkeys(Target.parse(text, model) for text in listed))
+    return list(dict.fromkeys(Target.parse(text, site) for text in listed))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import Schedule
 from simq.model.spec import all_parts
@@ -16,7 +17,7 @@ _TIME_OF_DAY = re.compile(r"(?:^|[ T])([01]?\d|2[0-3]):([0-5]\d)(?::00(?:\.0*)?)
 
 
 class Clock:
-    def __init__(self, model: Model, spans: Sequence[Span]) -> None:
+    def __init__(self, model: Model | Network, spans: Sequence[Span]) -> None:
         self._spans, self.unit = spans, model.time_unit or ""
         self.minutes_per_unit = float(SECONDS[self.unit]) / 60 if self.unit in SECONDS else None
         minutes = [end * (self.minutes_per_unit or 0.0) for _, end in spans]
@@ -45,8 +46,8 @@ class Clock:
         return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _opening(model: Model) -> int | None:
-    assert model.arrivals
-    stamps = (part.first_timestamp for part in all_parts(model.arrivals) if isinstance(part, Schedule))
+def _opening(model: Model | Network) -> int | None:
+    arrivals = filter(None, model.outside.values() if isinstance(model, Network) else [model.arrivals])
+    stamps = (part.first_timestamp for each in arrivals for part in all_parts(each) if isinstance(part, Schedule))
     found = next(filter(None, (_TIME_OF_DAY.search(stamp.strip()) for stamp in stamps if stamp)), None)
     return 60 * int(found[1]) + int(found[2]) if found else None

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 from experiments.sizing.losses import Share
 from experiments.sizing.notes import traffic_in_words
 from experiments.sizing.servers import servers_in_words
+from experiments.sizing.site import Site
 from experiments.sizing.target import Target
 from experiments.staffing.problem import Check, Problem
 from experiments.staffing.proof import Proof
 from experiments.staffing.readings import Reading, Verdict
 from simq.errors import ModelError
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import Schedule
 from simq.running.options import RunOptions
@@ -24,7 +26,7 @@ _MEETS = {Verdict.MEETS: True, Verdict.MISSES: False, Verdict.UNSURE: None}
 class PlanDetails(NamedTuple):
     """What a report needs of a search."""
 
-    given: Model  # before its traffic was scaled
+    given: Model | Network  # before its traffic was scaled
     by: float | str
     options: RunOptions
     problem: Problem
@@ -52,7 +54,7 @@ class Plan(Tabular):
 
     Parameters
     ----------
-    model : Model
+    model : Model or Network
         The model with the plan as its schedule of servers.
     servers : list of int
         The number on duty in each interval.
@@ -74,6 +76,8 @@ class Plan(Tabular):
         The factor on the arrival rate that was planned for. `model` includes it.
     details : PlanDetails or None
         What simq's own reports draw on. Its fields may change between releases.
+    station : str or None
+        In a network, the station that the plan is for. With copies, `servers` are those of each.
 
     Examples
     --------
@@ -84,7 +88,7 @@ class Plan(Tabular):
     ([3, 5], 480.0)
     """
 
-    model: Model
+    model: Model | Network
     servers: list[int]
     intervals: tuple[tuple[float, float], ...]
     targets: tuple[str, ...]
@@ -95,6 +99,7 @@ class Plan(Tabular):
     notes: tuple[str, ...]
     traffic: float = 1.0
     details: PlanDetails | None = None
+    station: str | None = None
 
     @property
     def target(self) -> str:
@@ -104,8 +109,9 @@ class Plan(Tabular):
     @property
     def schedule(self) -> Schedule:
         """The plan as a value for a model's `servers`."""
-        assert self.model.server_schedule
-        return self.model.server_schedule
+        schedule = site_of(self).queue.server_schedule
+        assert schedule
+        return schedule
 
     @property
     def schedule_text(self) -> str:
@@ -116,7 +122,8 @@ class Plan(Tabular):
     @property
     def server_time(self) -> float:
         """The time on duty of all servers together, in the model's unit."""
-        return sum(count * (end - begin) for count, (begin, end) in zip(self.servers, self.intervals, strict=True))
+        spans = zip(self.servers, self.intervals, strict=True)
+        return site_of(self).copies * sum(count * (end - begin) for count, (begin, end) in spans)
 
     @property
     def answer(self) -> str:
@@ -133,12 +140,22 @@ class Plan(Tabular):
     def _facts(self) -> dict[str, Any]:
         keys = ["servers", "intervals", "server_time", "target", "targets", "holds", "is_minimal"]
         facts = {key: getattr(self, key) for key in (*keys, "seed", "warnings", "notes", "traffic")}
+        facts |= {} if self.station is None else {"station": self.station}
         details = details_of(self)
         facts["needed"] = [need.is_shown or None for need in details.proof.needs]
         return facts | {"whole_day": [share._asdict() for share in details.whole_day]}
 
     def headline(self) -> str:
         return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def site_of(plan: Plan) -> Site:
+    return Site(plan.model, plan.station)
+
+
+def place_in_file(plan: Plan) -> str:
+    """Where `schedule_text` goes in a model file."""
+    return "above its first table" if plan.station is None else f"in the table of the station {plan.station}"
 
 
 def details_of(plan: Plan) -> PlanDetails:
@@ -169,4 +186,4 @@ def server_time_in_words(plan: Plan) -> str:
 def amount_in_words(plan: Plan) -> str:
     least, most = min(plan.servers), max(plan.servers)
     servers = f"from {least:,} to {servers_in_words(most)}" if least < most else f"{servers_in_words(most)} all day"
-    return f"{servers}, {server_time_in_words(plan)} in all"
+    return f"{servers}{site_of(plan).where}, {server_time_in_words(plan)} in all"

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.sizing.servers import most_useful, offered_servers, work_per_customer
+from experiments.sizing.site import Site
 from experiments.sizing.target import Target
 from experiments.staffing.clock import Clock
 from simq.errors import ModelError
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT, Schedule
 from simq.spans import Span, during, span_of, spans_by
@@ -33,12 +35,13 @@ class Check(NamedTuple):
 
 
 class Problem:
-    def __init__(self, model: Model, goals: Sequence[Target], by: float | str, given: Model) -> None:
-        """The horizon of `model` must not depend on its servers. `given` still has its tables, with their times."""
-        self.model, self.goals, self.spans = model, list(goals), spans_by(by, model, MOST_INTERVALS)
+    def __init__(self, site: Site, goals: Sequence[Target], by: float | str, given: Model | Network) -> None:
+        """The horizon must not depend on the servers. `given` still has its tables, with their times."""
+        self.site, self.model = site, site.model
+        self.goals, self.spans = list(goals), spans_by(by, site.model, MOST_INTERVALS)
         self.starts, self.ends = np.array(self.spans).T
         self.clock = Clock(given, self.spans)
-        self.most = most_useful(model)
+        self.most = most_useful(site)
         try:
             self.staffed((1,) * len(self.spans))
         except ModelError as error:
@@ -50,8 +53,16 @@ class Problem:
         is_even = math.isclose(step * len(servers), self.ends[-1], rel_tol=SAME_MOMENT)
         return Schedule(list(servers), step=step) if is_even else Schedule(list(servers), until=self.ends.tolist())
 
-    def staffed(self, servers: Servers) -> Model:
-        return self.model.replace(servers=self.schedule(servers))
+    def staffed_site(self, servers: Servers) -> Site:
+        return self.site.replace(servers=self.schedule(servers))
+
+    def staffed(self, servers: Servers) -> Model | Network:
+        return self.staffed_site(servers).model
+
+    @property
+    def knows_volumes(self) -> bool:
+        """Whether the `volumes` are more than a guide."""
+        return not (self.site.is_routed or self.site.queue.population)
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -75,8 +86,16 @@ class Problem:
 
     @cached_property
     def volumes(self) -> list[float]:
-        """The arrivals to be expected in each interval. For a population this is only a guide."""
-        model = self.model
+        """The arrivals to be expected in each interval. At a station, as if they came on entering the network."""
+        site, model = self.site, self.site.queue
+        if not (site.network and site.is_routed):
+            return self._entries(model)
+        rate = site.network.rates[list(site.network.routing.at[str(site.station)].values())].sum()
+        entries = np.array(self._entries(site.network))
+        shape = self.ends - self.starts if site.has_fixed_population or not entries.any() else entries
+        return (rate * self.ends[-1] * shape / shape.sum()).tolist()
+
+    def _entries(self, model: Model | Network) -> list[float]:
         assert model.day
         if not model.trace:
             return [math.fsum(model.day.class_volumes(*span).values()) for span in self.spans]
@@ -87,14 +106,14 @@ class Problem:
     @cached_property
     def offered(self) -> list[float]:
         """Roughly how many servers would be busy in each interval if there were plenty, as in M(t)/M/∞."""
-        model = self.model
+        model = self.site.queue
         assert model.day
-        if model.population or not (time := work_per_customer(model)):
-            return [offered_servers(model)] * len(self.spans)
+        if self.site.has_fixed_population or not (time := work_per_customer(model)):
+            return [offered_servers(self.site)] * len(self.spans)
         busy, means = float(sum(model.day.initial.values())), []
         for (begin, end), volume in zip(self.spans, self.volumes, strict=True):
             services = (end - begin) / time
-            level, turned_over = volume / services, -math.expm1(-services)
+            level, turned_over = volume / services / self.site.copies, -math.expm1(-services)
             means.append(level + (busy - level) * turned_over / services)
             busy += (level - busy) * turned_over
         return means
@@ -105,9 +124,9 @@ class Problem:
         floors = {
             index: f"{check.goal} has no value without a server"
             for check in self.checks
-            if check.goal.measure.variable.quantity == "utilization"
+            if check.goal.measure.variable.quantity == "utilization" and not check.goal.is_elsewhere
             for index in check.home
-            if self.volumes[index]
+            if self.volumes[index] or self.site.is_routed
         }
         with suppress(ModelError):
             self.staffed((1,) * (len(self.spans) - 1) + (0,))

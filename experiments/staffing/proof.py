@@ -13,6 +13,7 @@ from experiments.staffing.problem import Check, Problem, Servers, changed
 from experiments.staffing.readings import Judge, Reading, Verdict, exact_judge, simulated_judge
 from experiments.staffing.search import Search
 from simq.errors import ModelError, NotConverged, Unsupported
+from simq.model.network import Network
 from simq.running.options import RunOptions
 from simq.running.progress import doing
 
@@ -41,10 +42,10 @@ class Proof(NamedTuple):
     days: int | None = None  # of the run that confirmed it
 
 
-def solved(problem: Problem, checks: Sequence[Check]) -> Proof:
+def solved(problem: Problem, checks: Sequence[Check], options: RunOptions) -> Proof:
     """Raises `Unsupported` if no method gives one of the values, or if the search would take too long."""
     judge = exact_judge(problem, is_quick=True)
-    search = Search(problem, checks, judge)
+    search = Search(problem, checks, judge, options)
     if obstacle := _obstacle_in_size(problem):
         raise Unsupported(obstacle)
     with shared_work():
@@ -53,7 +54,10 @@ def solved(problem: Problem, checks: Sequence[Check]) -> Proof:
 
 def _obstacle_in_size(problem: Problem) -> str | None:
     """Of a day that can be solved once, but not as often as a search needs."""
-    model = problem.staffed(tuple(min(math.ceil(load + math.sqrt(load + 1)), problem.most) for load in problem.offered))
+    if problem.site.is_routed or any(goal.is_elsewhere for goal in problem.goals):
+        return "no method solves a network with a horizon"
+    servers = tuple(min(math.ceil(load + math.sqrt(load + 1)), problem.most) for load in problem.offered)
+    model = problem.staffed_site(servers).queue
     if obstacle_in_laws(model) or not obstacle_in_size(model, MOST_EXACT_WORK):
         return None
     return "the day's chain is too large to be solved for every plan that is tried"
@@ -62,7 +66,7 @@ def _obstacle_in_size(problem: Problem) -> str | None:
 def replayed(problem: Problem, checks: list[Check], options: RunOptions) -> Proof:
     """For a trace that leaves nothing to chance."""
     judge = simulated_judge(problem, checks, options, days=1)
-    return _certain(problem, checks, Search(problem, checks, judge), judge)
+    return _certain(problem, checks, Search(problem, checks, judge, options), judge)
 
 
 def _certain(problem: Problem, checks: Sequence[Check], search: Search, judge: Judge) -> Proof:
@@ -79,7 +83,9 @@ def _certain(problem: Problem, checks: Sequence[Check], search: Search, judge: J
 def longest_run(problem: Problem, options: RunOptions) -> int:
     """Its number of days. Refuses work that is too long or too short before it starts."""
     from simq.engines.choice import engine_name
+    from simq.running.network_day_job import NetworkDayJob
     from simq.sampling.day_sizes import customers_in_a_day
+    from simq.sampling.network_sizes import visits_in_a_day
 
     if options.precision:
         raise ModelError(
@@ -88,7 +94,12 @@ def longest_run(problem: Problem, options: RunOptions) -> int:
             ("precision",),
         )
     model = problem.staffed((problem.most,) * len(problem.spans))
-    size, budget = max(customers_in_a_day(model), 1.0), CUSTOMERS[engine_name(model, options.engine, options.station)]
+    if isinstance(model, Network):
+        job = NetworkDayJob(model, [], options)
+        size, budget = job.day_size, CUSTOMERS[job.engine] * min(job.day_size / max(visits_in_a_day(model), 1.0), 1.0)
+    else:
+        size = max(customers_in_a_day(model), 1.0)
+        budget = CUSTOMERS[engine_name(model, options.engine, options.station)]
     if given := options.replications > 1 or options.customers or options.max_customers:
         days = options.replications if options.replications > 1 else int(given / size)
         if days < FEWEST_DAYS:
@@ -112,7 +123,7 @@ def simulated(problem: Problem, checks: list[Check], options: RunOptions) -> Pro
     days = longest_run(problem, options)
     search_days = max(days // SHORT_SEARCH, min(days, 2 * FEWEST_DAYS))
     judge = simulated_judge(problem, checks, replace(options, confidence=SEARCH_CONFIDENCE), search_days)
-    search, runs = Search(problem, checks, judge), _Runs(problem, checks, options, days)
+    search, runs = Search(problem, checks, judge, options), _Runs(problem, checks, options, days)
     return runs.without_spares(runs.confirmed(search.lean_plan()))
 
 

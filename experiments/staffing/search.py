@@ -7,10 +7,12 @@ assumed of a plan that has not been tried.
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from experiments.sizing.bottleneck import advice_on_bottleneck
 from experiments.sizing.servers import advice_on_capacity, advice_on_groups, servers_in_words
 from experiments.staffing.problem import Check, Problem, Servers, changed
 from experiments.staffing.readings import Judge, Reading, Verdict
 from simq.errors import ModelError
+from simq.running.options import RunOptions
 from simq.running.progress import doing
 
 AMPLE = 16  # square roots of the offered load. From here on, a value that has stopped changing is at its limit
@@ -20,8 +22,8 @@ REACH = 2  # of an exchange, in intervals
 
 
 class Search:
-    def __init__(self, problem: Problem, checks: Sequence[Check], judge: Judge) -> None:
-        self._problem, self._judge = problem, judge
+    def __init__(self, problem: Problem, checks: Sequence[Check], judge: Judge, options: RunOptions) -> None:
+        self._problem, self._judge, self._options = problem, judge, options
         # A target that only fewer servers can help is left to the end.
         self._checks = [check for check in checks if not check.goal.limits_servers]
         self._intervals = range(len(problem.spans))
@@ -103,10 +105,12 @@ class Search:
         found = reading.reason if reading.value is None else f"the value is still {reading.value:.6g}"
         if reading.verdict is Verdict.UNSURE and reading.value is not None:
             found = f"the value is about {reading.value:.4g}, which a run of this length cannot show to be enough"
-        advice = advice_on_capacity(problem.model) * (max(servers) == problem.most)
+        advice = advice_on_capacity(problem.site) * (max(servers) == problem.most)
+        advice += advice_on_groups(problem.site.queue, [check.target.measure])
+        advice += advice_on_bottleneck(problem.staffed_site(servers), [check.goal], self._options)
         return ModelError(
-            f"no plan was found that meets {problem.where(check)}: with at least {servers_in_words(min(servers))} "
-            f"all day, {found}.{advice}{advice_on_groups(problem.model, [check.target.measure])}"
+            f"no plan was found that meets {problem.where(check)}: with at least {servers_in_words(min(servers))}"
+            f"{problem.site.where} all day, {found}.{advice}"
         )
 
     def _lowered(self, servers: Servers, strides: Sequence[int], groups: Sequence[range]) -> Servers:

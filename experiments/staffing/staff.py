@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from experiments.sizing import losses
+from experiments.sizing.bottleneck import warning_on_deadlock
 from experiments.sizing.losses import Share
 from experiments.sizing.notes import notes_on_trace
+from experiments.sizing.site import Site
 from experiments.sizing.target import as_list, measures_in, parse_targets
 from experiments.sizing.trials import is_never_reached
 from experiments.staffing import proof as proofs
@@ -18,14 +20,13 @@ from experiments.staffing.readings import (
     is_certain_replay,
     is_within_rounding,
     run_days,
+    why_no_value,
 )
 from experiments.staffing.search import never_reached
-from experiments.sweeping.traffic import with_traffic
 from simq.errors import ModelError, Unsupported
-from simq.estimation.diagnostics.day_certainty import why_no_value
 from simq.measures import Measure, parse
 from simq.model.data_source import reading_notes
-from simq.model.fates import unserved_shares
+from simq.model.network import Network
 from simq.model.queue import Model
 from simq.running.defaults import main_time
 from simq.running.options import RunOptions
@@ -37,13 +38,14 @@ OVERTIME = 1.005  # a utilization above this is no rounding of 1
 FRESH_ATTEMPT = 2**30  # beyond those of the search and its confirmation
 
 
-def staff(given: Model, targets: str | Iterable[str], by: float | str, traffic: float, options: RunOptions) -> Plan:
+def staff(given: Site, targets: str | Iterable[str], by: float | str, traffic: float, options: RunOptions) -> Plan:
     texts = as_list(targets)
-    model = _day_of(given, texts, by, traffic)
-    problem = Problem(model, parse_targets(texts, model), by, given)
-    for goal in (goal for goal in problem.goals if is_never_reached(model, goal)):
+    site = _day_of(given, texts, by, traffic)
+    problem = Problem(site, parse_targets(texts, site), by, given.model)
+    for goal in (goal for goal in problem.goals if is_never_reached(site, goal)):
         raise ModelError(never_reached(str(goal)))
-    options.claim_checkpoint("size", [model], [goal.measure for goal in problem.goals], by=problem.spans[0][1])
+    measures = [goal.measure for goal in problem.goals]
+    options.claim_checkpoint("size", [site.model], measures, by=problem.spans[0][1], **site.for_checkpoint)
     with activity():
         checks = _checks(problem, options)
         proof, how = _proof(problem, checks, options)
@@ -54,7 +56,7 @@ def staff(given: Model, targets: str | Iterable[str], by: float | str, traffic: 
                     f"targets, the value is {reading.value:.6g}."
                 )
         doing("Measuring the utilization and the losses")
-        details = PlanDetails(given, by, options, problem, proof, *_measured(problem, proof, options))
+        details = PlanDetails(given.model, by, options, problem, proof, *_measured(problem, proof, options))
     is_drawn = proof.days or any(share.method == "simulation" for share in _all_shares(details))
     return Plan(
         model=problem.staffed(proof.servers),
@@ -68,20 +70,21 @@ def staff(given: Model, targets: str | Iterable[str], by: float | str, traffic: 
         notes=(how, *_notes(details, traffic)),
         traffic=traffic,
         details=details,
+        station=site.station,
     )
 
 
-def _day_of(given: Model, targets: list[str], by: float | str, traffic: float) -> Model:
+def _day_of(given: Site, targets: list[str], by: float | str, traffic: float) -> Site:
     """The model with a horizon of its own, and without its servers, which may be what gave it one."""
-    if not (given.day or given.trace):
+    if not (given.model.day or given.model.trace):
         raise ModelError(
             "is for a day, but this model is in a steady state, where every interval is like any other. Leave it out "
             "for one number of servers, or give the model a horizon, or a schedule of rates or volumes.",
             ("by",),
         )
-    model = given if given.speeds else given.replace(servers=1, horizon=given.horizon)
-    model = with_horizon(model, measures_in(targets), by)
-    return model if traffic == 1 else with_traffic(model, traffic)
+    site = given._replace(model=given.model.replace(horizon=given.model.horizon))
+    site = given if given.queue.speeds else site.replace(servers=1)
+    return site._replace(model=with_horizon(site.model, measures_in(targets), by)).with_traffic(traffic)
 
 
 def _checks(problem: Problem, options: RunOptions) -> list[Check]:
@@ -100,28 +103,31 @@ def _proof(problem: Problem, checks: list[Check], options: RunOptions) -> tuple[
     minimal = "no single interval can lose a server"
     if is_certain_replay(problem.model, options):
         return proofs.replayed(problem, checks, options), f"In the replay the plan holds, and {minimal}."
+    why = "no method knows a station of your own" if options.station else ""
     if not (problem.model.trace or options.station):
         try:
-            return proofs.solved(problem, checks), f"The plan holds exactly, carry-over included, and {minimal}."
-        except Unsupported:
-            pass
+            exact = proofs.solved(problem, checks, options)
+            return exact, f"The plan holds exactly, carry-over included, and {minimal}."
+        except Unsupported as refusal:
+            why = refusal.cause.rstrip(".")
     proof = proofs.simulated(problem, checks, options)
     runs = "replays" if problem.model.trace else "simulated days"
     return proof, (
         f"The plan was found by simulation, and then tried on {proof.days:,} other {runs}. The confidence intervals "
         f"are widened, so that all verdicts together have {100 * options.confidence:g}% confidence."
-        + f" They show that {minimal}."
-        * all(need.is_shown for need in proof.needs)
+        + f" They show that {minimal}." * all(need.is_shown for need in proof.needs)
+        + f" It is not exact, since {why}." * bool(why)
     )
 
 
 def _measured(problem: Problem, proof: Proof, options: RunOptions) -> tuple[list[Share], dict[str, list[Share | None]]]:
     """Over the whole day, and in each interval."""
-    model = problem.staffed(proof.servers)
-    names = ["utilization", *unserved_shares(model), f"{main_time(model)}.mean"]
+    site = problem.staffed_site(proof.servers)
+    model, fates = site.model, losses.fate_names(site, problem.goals)
+    names = [site.own("utilization"), *fates, site.own(f"{main_time(site.queue)}.mean")]
     targeted = [goal.measure.text for goal in problem.goals if not goal.measure.variable.epoch]
     whole = [
-        parse(name, model) for name in dict.fromkeys([*targeted, *names, *losses.share_names(model, problem.goals)])
+        parse(name, model) for name in dict.fromkeys([*targeted, *names, *losses.share_names(site, problem.goals)])
     ]
     courses = {name: [during(parse(name, model), span, model) for span in problem.spans] for name in names}
     wanted = [*whole, *(measure for course in courses.values() for measure in course)]
@@ -130,7 +136,7 @@ def _measured(problem: Problem, proof: Proof, options: RunOptions) -> tuple[list
     return [found.get(each.text) or Share(each.text, None) for each in whole], by_interval
 
 
-def _values(model: Model, measures: list[Measure], days: int | None, options: RunOptions) -> dict[str, Share]:
+def _values(model: Model | Network, measures: list[Measure], days: int | None, options: RunOptions) -> dict[str, Share]:
     if days is None:
         options = replace(options, replications=1, customers=None) if model.trace else options
         found = losses.solved_or_simulated(model, [measure.text for measure in measures], options, {})
@@ -150,7 +156,7 @@ def _all_shares(details: PlanDetails) -> list[Share]:
 def _fates(details: PlanDetails) -> list[Share]:
     problem = details.problem
     by_name = {share.measure: share for share in details.whole_day}
-    return [by_name[name] for name in losses.share_names(problem.staffed(details.proof.servers), problem.goals)]
+    return [by_name[name] for name in losses.share_names(problem.staffed_site(details.proof.servers), problem.goals)]
 
 
 def _notes(details: PlanDetails, traffic: float) -> Iterator[str]:
@@ -158,12 +164,15 @@ def _notes(details: PlanDetails, traffic: float) -> Iterator[str]:
     yield from reading_notes(model if traffic == 1 else details.given)
     yield from horizon_notes(model)
     yield from notes_on_trace(model, details.options, traffic) if model.trace else ()
-    if details.given.server_schedule:
+    site = details.problem.site
+    if site._replace(model=details.given).queue.server_schedule:
         yield "The plan takes the place of the model's own schedule of servers."
+    if site.is_routed:
+        yield "At a station, a target is about the visits that begin in each interval, and none after the horizon."
     if fates := losses.fates_in_words(_fates(details)):
         yield f"Over the whole day, {fates}."
     closed = [index for index, count in enumerate(proof.servers) if not count and any(proof.servers[:index])]
-    if closed and not all(map(model.patience_of, model.class_names)):
+    if closed and not all(map(site.queue.patience_of, site.queue.class_names)):
         yield f"No server is on duty in {clock.listed(closed)}, so whoever is still in line then waits until one is."
     last = len(proof.servers) - 1
     if proof.servers[last] == 1 and last in details.problem.floors and not details.problem.volumes[last]:
@@ -173,19 +182,20 @@ def _notes(details: PlanDetails, traffic: float) -> Iterator[str]:
 def _warnings(details: PlanDetails) -> Iterator[str | None]:
     problem, proof, clock = details.problem, details.proof, details.problem.clock
     model = problem.model
-    yield from (f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ())
+    yield from problem.site.fit_warnings
+    yield warning_on_deadlock(problem.staffed_site(proof.servers))
     yield from _doubts(details)
-    yield losses.ignored_losses(model, problem.goals, _fates(details))
+    yield losses.ignored_losses(problem.site, problem.goals, _fates(details))
     if unstaffed := [index for index, count in enumerate(proof.servers) if not count and problem.volumes[index]]:
-        yield f"Customers arrive in {clock.listed(unstaffed)}, but the targets let it go without any server."
+        arrive = "may come" if problem.site.is_routed else "arrive"
+        yield f"Customers {arrive} in {clock.listed(unstaffed)}, but the targets let it go without any server."
     if all(goal.measure.variable.epoch for goal in problem.goals):
         covered = {index for check in proof.readings for index in check.home}
         if free := [index for index, volume in enumerate(problem.volumes) if volume and index not in covered]:
             yield f"No target covers {clock.listed(free)}, so those who come then may be served badly."
-    assert model.day
-    if model.day.initial and not proof.servers[0]:
+    if (day := problem.site.queue.day) and day.initial and not proof.servers[0]:
         yield "The day opens with customers but with no server. The initial customers count in no time or share."
-    use = details.courses["utilization"]
+    use = details.courses[problem.site.own("utilization")]
     if overtime := [index for index, share in enumerate(use) if share and (share.low or share.value or 0) > OVERTIME]:
         yield (
             f"In {clock.listed(overtime)}, more servers are busy than the plan has on duty, since they finish a "

@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from simq.engines.station import Station
 
 PlainJob = Job | DayJob | NetworkJob | NetworkDayJob
+PlainStage = Stage | DayStage | NetworkStage | NetworkDayStage
 AnyJob = Job | ChainJob | DayJob | RareJob | NetworkJob | NetworkDayJob
 AnyStage = Stage | ChainStage | DayStage | RareStage | NetworkStage | NetworkDayStage
 SomeJob = TypeVar("SomeJob", bound=AnyJob)
@@ -165,7 +166,7 @@ def simulate(
         return run_job(other, asked)
     rows = rows or default_measures(model)
     days = 1 if model.day and replications == 1 else None
-    job = _plain_job(model, rows, options, days=days)
+    job = plain_job(model, rows, options, days=days)
     job = with_utilizations(job) if not asked or ARE_WANTED.get() else job
     if records:
         _check_records(records, job)
@@ -228,10 +229,10 @@ def job_for(
     check_rare(model, options)
     if options.rare and isinstance(model, Model):
         return RareJob(model, measures, options, with_laws)
-    return _plain_job(model, measures, options, with_laws)
+    return plain_job(model, measures, options, with_laws)
 
 
-def _plain_job(
+def plain_job(
     model: Model | Network,
     measures: Sequence[Measure],
     options: RunOptions,

@@ -36,16 +36,25 @@ def stability_of(network: Net) -> Stability:
         return Stability(State.STABLE, "arrivals end at the horizon.")
     if network.trace:
         return Stability(State.STABLE, "a trace ends.")
-    low = lowest_rates(network)
-    refusals = [(station, verdict) for station in network.stations for verdict in _refusals(network, station, low)]
-    for station, verdict in sorted(refusals, key=lambda found: found[1].state is not State.UNSTABLE):
-        if verdict.state is State.UNSTABLE:
-            return verdict._replace(reason=f"station {station!r} is unstable: {verdict.reason.removeprefix(UNSTABLE)}")
-        return verdict._replace(reason=f"at station {station!r}, {verdict.reason}")
+    for verdict in refused_stations(network).values():
+        return verdict
     for doubt in _any_doubts(network):
         return Stability(State.UNKNOWN, f"{doubt}, so only a run can tell.")
     is_finite = math.inf not in network.most_present.values()
     return Stability(State.STABLE, "the population is finite." if is_finite else "every station keeps up.")
+
+
+def refused_stations(network: Net) -> dict[str, Stability]:
+    """The stations that keep the network from a steady state, with the unstable ones first."""
+    low, refused = lowest_rates(network), dict[str, Stability]()
+    refusals = [(station, verdict) for station in network.stations for verdict in _refusals(network, station, low)]
+    for station, verdict in sorted(refusals, key=lambda found: found[1].state is not State.UNSTABLE):
+        if verdict.state is State.UNSTABLE:
+            reason = f"station {station!r} is unstable: {verdict.reason.removeprefix(UNSTABLE)}"
+        else:
+            reason = f"at station {station!r}, {verdict.reason}"
+        refused.setdefault(station, verdict._replace(reason=reason))
+    return refused
 
 
 def _at_rates(network: Net, station: str, rates: Array, **changes: None) -> Stability | None:

@@ -7,6 +7,7 @@ import analytic
 import experiments
 import simq
 from experiments.sizing import search
+from experiments.sizing.site import Site
 from experiments.sizing.target import Target
 from simq.engines import contract
 from simq.running.options import RunOptions
@@ -93,7 +94,7 @@ def test_a_number_whose_orbit_swamps_the_run_fails_and_only_several_end_the_sear
 
     options = RunOptions.of(seed=1, customers=5000, engine="simpy")
 
-    trial = search.try_servers(model, Target.parse("waiting_time.mean<=5", model), options)
+    trial = search.try_servers(Site(model), Target.parse("waiting_time.mean<=5", Site(model)), options)
 
     assert not trial.meets
     assert "given up" in trial.doubt
