@@ -54,6 +54,19 @@ def count_law(
     return PartialCount([float(masses @ counts @ shares[0])], lambda: law(shares))
 
 
+def may_starve(steady: NetworkSteady, station: str | None, pairs: Pairs) -> bool:
+    """Whether some of these may stay for ever, as at the bottom of a stack that never empties. No time counts them."""
+    states = [steady.states[place][1] for place in np.flatnonzero(steady.masses).tolist()]
+    for site in steady.rules.sites:
+        model, parts = site.model, list({each[site.at] for each in states})
+        takes_turns = model.discipline in ("fcfs", "random", "sharing") and site.node.copies == 1 and not model.retrial
+        if station in (None, site.name) and not takes_turns:
+            present = (_counts(site, "in_system", parts) + _counts(site, "in_orbit", parts)) @ site.shares(pairs)
+            if present.all():
+                return True
+    return False
+
+
 def _sightings(steady: NetworkSteady, site: Site, epoch: str, by: Pairs | None) -> tuple[list[Part], list[float]]:
     seen, rates, shares = [], [], site.shares(by)
     for note, flow in steady.notes(site.at):

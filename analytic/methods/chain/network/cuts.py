@@ -140,9 +140,9 @@ class Tails:
         share, stay = float(steady.masses[self._is_at_cut & steady.lasts].sum()), 0.0
         for at, cut in self._cuts.items():
             piles = [sum([copy.pile for copy in parts[at]]) for _, parts in steady.states]
-            law = np.bincount(piles, steady.masses * steady.lasts, sum(cut) + 1)
+            law = np.bincount(piles, steady.masses * steady.lasts)
             self._modes[at], self._falls[at] = int(law.argmax()), (fall := _fall(law, cut))
-            stay += sum(cut) + 1 / (1 - fall) if fall < 1 else math.inf
+            stay += len(law) + 1 / (1 - fall) if fall < 1 else math.inf
             if cut_off := steady.flow(lambda note: note.event.fate == CUT_OFF, at):
                 share += cut_off / min(steady.flow(lambda note: bool(note.event.arrives), at), steady.entries)
             model, copies = steady.rules.sites[at].model, steady.rules.sites[at].node.copies

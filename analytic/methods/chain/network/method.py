@@ -12,14 +12,15 @@ from analytic.methods.chain.cuts import DEPTHS, WANTED
 from analytic.methods.chain.deepening import deepened, deepened_value
 from analytic.methods.chain.method import SHARES, ChainMethod, once
 from analytic.methods.chain.network import stability
-from analytic.methods.chain.network.counts import count_law
+from analytic.methods.chain.network.counts import count_law, may_starve
 from analytic.methods.chain.network.cuts import Plan
 from analytic.methods.chain.network.journey import DEPARTURE, EXIT, START, journey
-from analytic.methods.chain.network.lumps import Pairs, are_on_their_own, entrances_at
+from analytic.methods.chain.network.lumps import Pairs, are_on_their_own
 from analytic.methods.chain.network.moves import Rules, Tagging
+from analytic.methods.chain.network.obstacles import obstacles
 from analytic.methods.chain.network.site import Note
 from analytic.methods.chain.network.steady import NetworkSteady
-from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, obstacle_in_laws
+from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size
 from analytic.methods.chain.state import CUT_OFF, SERVED
 from analytic.methods.chain.times import Passage, no_time
 from analytic.methods.shared.base import not_given
@@ -32,7 +33,6 @@ from simq.model.features import NetworkFeature
 from simq.model.network import Network
 
 Result = TypeVar("Result")
-MAX_COPIES, MAX_PAIRS = 50, 200
 
 
 class NetworkChainMethod(NetworkMethod):
@@ -43,19 +43,7 @@ class NetworkChainMethod(NetworkMethod):
 
     @classmethod
     def obstacle(cls, network: Network) -> str | None:
-        routing = network.routing
-        if sum(node.copies for node in network.stations.values()) > MAX_COPIES or len(routing.pairs) > MAX_PAIRS:
-            return f"its limits are {MAX_COPIES} stations or copies, and {MAX_PAIRS} pairs of a station and a class"
-        for station, queue in network.queues.items():
-            if reason := obstacle_in_laws(queue):
-                return f"at {station!r}, {reason}"
-            works_away = queue.vacation and queue.vacation.speed
-            if station in network.may_be_blocked and (queue.group_service or works_away):
-                rule = "working vacations" if works_away else "groups"
-                return f"it needs no {rule} at {station!r}, whose servers may be blocked"
-            if station in network.populations and not are_on_their_own(network, entrances_at(network, station)):
-                return f"it needs the members of the population at {station!r} to have classes of their own"
-        return None
+        return next(obstacles(network), None)
 
     def __init__(self, network: Network, algorithm: str | None = None, wanted: float = WANTED) -> None:
         """`wanted` is the error that the cuts may leave in a probability."""
@@ -260,7 +248,9 @@ class NetworkChainMethod(NetworkMethod):
             return whole()
         counts = ["in_queue" if is_wait else "in_system", *["in_orbit"] * self._has_orbit(station)]
         laws: list[Any] = [count_law(unserved[1], Variable(each, station=station), [pairs]) for each in counts]
-        return by_little(whole, self._throughput(variable), sum(law.mean() for law in laws))
+        if not (rate := self._throughput(variable)) or may_starve(unserved[1], station, pairs):
+            return whole()
+        return by_little(whole, rate, sum(law.mean() for law in laws))
 
     def _has_orbit(self, station: str | None) -> bool:
         return any(queue.retrial for name, queue in self.network.queues.items() if station in (None, name))

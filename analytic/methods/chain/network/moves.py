@@ -231,7 +231,7 @@ class Moves:
     def _has_become(self, site: Site, copy: Copy, now: Instant, found: list[Step]) -> None:
         if copy.serves_tag:  # if only for an instant
             now = now._replace(notes=(*now.notes, self._starts))
-        if copy.state.step and isinstance(copy.state.step, Leaving):
+        if isinstance(copy.state.step, Leaving):
             self._acts(site, now.parts[site.at].index(copy), now, found)
         else:
             self._goes_on(now, found)
@@ -254,7 +254,8 @@ class Moves:
     def _waking(self, now: Instant) -> Iterator[tuple[Site, int]]:
         if self.rules.batch_at(now.sources) is None:
             for site in self.rules.waking:
-                yield from ((site, place) for place, copy in enumerate(now.parts[site.at]) if copy.state.step)
+                steps = [copy.state.step for copy in now.parts[site.at]]
+                yield from ((site, place) for place, step in enumerate(steps) if step is not None)
 
     def _releases(self, target: Site, now: Instant, found: list[Step]) -> None:
         blocked = [

@@ -117,7 +117,9 @@ class Site(Station):
 
     def _own(self, copy: Copy) -> list[Own]:
         state, found = copy.state, []
-        moves = self._bare_moves(state) if state.step else (move for rule in self._timed for move in rule(state))
+        moves = (
+            (move for rule in self._timed for move in rule(state)) if state.step is None else self._bare_moves(state)
+        )
         for rate, after, event, freed in moves:
             bare, settled = self.copy(after), self._chances(after, freed)
             for share, to in self._routes[event.customer.kind] if event and event.fate == SERVED else [(1.0, None)]:
