@@ -38,5 +38,5 @@ def run_page(page, until=None):
                     value = float(result.stdout.splitlines()[1].split()[1])
                     assert f"{value:.{len(figure[2] or '')}f}" == figure[1], (line, result.output)
                 if count := re.match(r"size .* # (\d+ servers?)", line):
-                    assert re.search(rf"takes? {count[1]}\.", result.stdout), (line, result.output)
+                    assert re.search(rf"takes? {count[1]}( at .+)?\.", result.stdout), (line, result.output)
     return names
