@@ -14,7 +14,7 @@ from experiments.sweeping.judging import Claim, Judge, Outcome
 from experiments.sweeping.reading import Reading, customers_in, with_reading
 from experiments.sweeping.rows import Row, row
 from experiments.sweeping.variants import Variant
-from simq.errors import ModelError, NotConverged, Unsupported
+from simq.errors import Deadlock, ModelError, NotConverged, Unsupported
 from simq.estimation.intervals import Estimate
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -41,7 +41,7 @@ def empty_row(measure: str, reason: str | None, is_difference: bool) -> Row:
 class _Attempt:
     fault: str | None = None
     may_pass: bool = False  # as when memory ran out, so that a checkpoint should not keep it
-    is_unstable: bool = False
+    is_unstable: bool = False  # or sure to end in a deadlock
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def _attempt(what: str) -> Iterator[_Attempt]:
     except (CheckpointError, OSError):  # the disk or the cluster has failed, not the point
         raise
     except (ModelError, Unsupported, NotConverged) as error:
-        attempt.fault, attempt.is_unstable = str(error), isinstance(error, ProvedUnstable)
+        attempt.fault, attempt.is_unstable = str(error), isinstance(error, ProvedUnstable | Deadlock)
     except Exception as error:
         attempt.fault, attempt.may_pass = f"{what} failed: {type(error).__name__}: {error}", True
 
