@@ -12,7 +12,7 @@ from simq.errors import ModelError, unknown
 from simq.io.account import Account, Origin
 from simq.io.arrival_times import first_and_last
 from simq.io.choosing import whole_moment
-from simq.io.column import read_classes, read_labels
+from simq.io.column import Column, read_classes, read_labels
 from simq.io.dates import joined
 from simq.io.instants import SMALL, holds_dates, read_instants
 from simq.io.names import unit_in
@@ -23,6 +23,7 @@ from simq.io.totals import check_totals
 
 TIMES = ("arrival", "start", "departure")
 COLUMNS = (*TIMES, "class", "outcome")
+OWN_COLUMNS = ("customer", "outcome", "batch")  # by which the records of `simulate` are known
 
 
 class RecordTable(NamedTuple):
@@ -59,7 +60,11 @@ def read_records(
         labels, fates = ([places[role]] if role in places else [] for role in ("class", "outcome"))
         moments = [whole_moment(sheet, index, "column") for index in times]
         parts = [index for moment in moments if len(moment) > 1 for index in moment]
-        read = sheet.columns([*times, *parts, *labels, *fates], as_text=[*parts, *labels, *fates])
+        is_own = all(name in sheet.names for name in OWN_COLUMNS)
+        dividers = [index for name in ("station", *["day"] * is_own) for index in sheet.named(name)[:1]]
+        texts = [*parts, *labels, *fates, *(index for index in dividers if index not in times)]
+        read = sheet.columns([*times, *texts], as_text=texts)
+        warnings = [doubt for index in dividers if index in texts and (doubt := _pooling(read[index], is_own))]
         columns = [joined([read[index] for index in moment]) for moment in moments]
         unit = "seconds" if holds_dates(columns[0], options) else _named_unit(sheet, times) or unit
         instants = read_instants(columns, options).instants
@@ -67,7 +72,7 @@ def read_records(
         names, classes = read_classes(read[labels[0]]) if labels else ((), np.zeros(len(lines), np.int32))
         words, outcomes = read_labels(read[fates[0]]) if fates else ((), np.zeros(len(lines), np.int32))
         numbers = {at: np.nan_to_num(it.since(0, 0.0)) for at, it in zip(times, instants, strict=True)}
-        warnings = check_totals(sheet, lines, numbers if columns[0].kind == "number" else {})
+        warnings += check_totals(sheet, lines, numbers if columns[0].kind == "number" else {})
     order, notes = instants[0].sorting(columns[0])
     first = instants[0].whole[order][0], instants[0].fraction[order][0]
     arrival, start, departure = (times.since(*(first if first[0] >= SMALL else (0, 0.0)))[order] for times in instants)
@@ -106,6 +111,21 @@ def _places(sheet: Sheet, names_of: Mapping[str, str]) -> dict[str, int]:
             advice = f"If it has another name, give that in `columns` (in `simq estimate`, --column {role}=NAME)."
             raise ModelError(f"{unknown('column', role, filter(None, sheet.names))} {advice}")
     return given
+
+
+def _pooling(column: Column, is_own: bool) -> str | None:
+    """The rows of several stations, or of days that each start at 0, are not those of one queue.
+
+    In a table from elsewhere, a station may be just a server, so that gets only a warning.
+    """
+    if (count := len(read_labels(column)[0])) < 2:
+        return None
+    if is_own:
+        raise ModelError(
+            f"it has the rows of {count:,} {column.name}s, which are not one run of one queue. Select those of one "
+            f"{column.name}, or ask `simulate` for the measures."
+        )
+    return f"Warning: {column.title} has {count:,} values, but all rows are taken as those of one queue."
 
 
 def _named_unit(sheet: Sheet, times: list[int]) -> str | None:

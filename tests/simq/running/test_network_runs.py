@@ -106,3 +106,17 @@ def test_options_that_do_not_fit_are_refused_by_name():
         simq.simulate(PAIR.queues["a"], station={"a": Vacations})
     with pytest.raises(simq.ModelError, match="cannot go with replications"):
         simq.simulate(PAIR, records=True, replications=2)
+
+
+def test_estimate_does_not_pool_stations_or_days():
+    rows = simq.simulate(PAIR, "throughput", seed=1, customers=50, records=True).records
+    own = rows[rows.station == "b"]
+
+    with pytest.raises(simq.ModelError, match="rows of 2 stations"):
+        simq.estimate(rows)
+    with pytest.raises(simq.ModelError, match="rows of 3 days"):
+        simq.estimate(own.assign(day=own.customer % 3))
+    foreign = simq.estimate(rows[["station", "arrival", "start", "departure"]], "throughput")
+    assert "'station' has 2 values" in foreign.headline()
+    wait = simq.estimate(own, "waiting_time.mean")["waiting_time.mean"]
+    assert wait.estimate == pytest.approx(own.waiting_time.mean())
