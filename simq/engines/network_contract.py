@@ -81,21 +81,29 @@ def _without_company(network: Network, standings: Sequence[Standing]) -> list[in
 
 
 def _all_of_a_population(network: Network, standings: Sequence[Standing]) -> list[int]:
-    """The stations at which all of a fixed population wait, though others keep the rest of its routes busy."""
-    routing = network.routing
-    circuits: list[tuple[int, Collection[int]]] = [(each.population, each.pairs) for each in routing.closed_chains]
-    for name, members in network.populations.items():
-        circuits.append((members.size, routing.reached_from([routing.at[name][members.named_classes()[0]]])))
+    """The stations at which all of some fixed populations wait, though others keep the rest of their routes busy."""
     still = {
         name: at
         for at, (name, each) in enumerate(zip(network.stations, standings, strict=True))
         if each.customers and not each.is_active and not each.waits_for
     }
-    for size, pairs in circuits:
-        names = still.keys() & {routing.pairs[pair].station for pair in pairs}
-        stuck = sorted(still[name] for name in names if network.most_present[name] == size)  # nobody else comes there
-        if sum(standings[at].customers for at in stuck) == size:
-            return stuck
+    sizes = [each.size for each in network.fixed_populations]
+    visitors: dict[str, set[int]] = {name: set() for name in still}
+    for number, each in enumerate(network.fixed_populations):
+        for name in still.keys() & each.stations:
+            visitors[name].add(number)
+    visitors = {
+        name: numbers
+        for name, numbers in visitors.items()
+        if network.most_present[name] == sum(sizes[number] for number in numbers)  # nobody else comes there
+    }
+    for numbers in visitors.values():
+        tried: set[int] = set()
+        while numbers != tried:  # each round takes in those who might bring company
+            stuck = [still[name] for name, coming in visitors.items() if coming <= numbers]
+            if sum(standings[at].customers for at in stuck) == sum(sizes[number] for number in numbers):
+                return stuck
+            tried, numbers = numbers, numbers.union(*(coming for coming in visitors.values() if coming & numbers))
     return []
 
 

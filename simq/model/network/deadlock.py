@@ -6,6 +6,7 @@ import numpy as np
 
 from simq.model.network.checks import fewest_to_start
 from simq.model.network.parts import Net
+from simq.model.network.traffic import fixed_populations
 
 
 def possible_deadlock(network: Net) -> tuple[str, ...]:
@@ -48,12 +49,7 @@ def _everybody(network: Net) -> float:
 
 def _waiting_for_company(network: Net) -> tuple[str, ...]:
     """A fixed population may split up among stations that each wait for a group or a threshold."""
-    routing = network.routing
-    circuits = [(chain.population, set(chain.pairs)) for chain in routing.closed_chains]
-    for station, arrivals in network.populations.items():
-        circuits.append((arrivals.size, routing.reached_from([routing.at[station][arrivals.named_classes()[0]]])))
-    for size, pairs in circuits:
-        stations = dict.fromkeys(routing.pairs[number].station for number in sorted(pairs))
+    for size, stations in fixed_populations(network):
         held = {
             station: (fewest_to_start(network.queues[station]) - 1) * network.stations[station].copies
             for station in stations

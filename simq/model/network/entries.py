@@ -1,6 +1,8 @@
 """Who enters a network or is there at time 0, and what the classes are called."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 
 from simq.errors import ModelError, unknown
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
@@ -9,6 +11,7 @@ from simq.model.rules.population import MAX_POPULATION
 from simq.model.rules.routes import split_target
 
 MAX_CLASSES = 1_000
+ALIKE = 0.82  # as difflib measures it: one slip in a name of six letters
 Stations = Mapping[str, Node]
 
 
@@ -108,3 +111,20 @@ def check_names(stations: Stations, outside: Mapping[str, Arrivals], present: Ma
         for name, entry in (node.classes or {}).items():
             if name not in known and (entry.service is None or entry.next is not None):
                 raise ModelError(unknown("class", name, known), ("stations", station, "classes"))
+
+
+def mistyped_classes(stations: Stations, outside: Mapping[str, Arrivals]) -> Iterator[str]:
+    """A route may bring in a new class, so a slip in its name is no error. Names that are numbered are no slips."""
+    uses = Counter(name for arrivals in outside.values() for name in arrivals.named_classes())
+    for node in stations.values():
+        uses.update([*(node.classes or ()), *_keys(node.population), *_changed_to(node)])
+    stems = {name: "".join(each for each in name.lower() if not each.isdigit()) for name in uses}
+    for station, node in stations.items():
+        for name in (name for name in _changed_to(node) if uses[name] == 1):
+            others = {each.lower(): each for each in uses if each != name and stems[each] != stems[name]}
+            others |= {each.lower(): each for each in uses if each != name and each.lower() == name.lower()}
+            for near in get_close_matches(name.lower(), others, n=1, cutoff=ALIKE):
+                yield (
+                    f"a route from {station!r} changes the class to {name!r}, which is named nowhere else. "
+                    f"Did you mean {others[near]!r}?"
+                )

@@ -108,6 +108,9 @@ class Network(Spec):
         _ = self.day  # so that too many intervals are reported on loading
         checks.check_queues(self)
 
+    def _doubts(self) -> list[str]:
+        return list(entries.mistyped_classes(self.stations, self.outside))
+
     @cached_property
     def outside(self) -> dict[str, Arrivals]:
         """The arrivals from outside, with their classes named, for each station that has some."""
@@ -213,10 +216,14 @@ class Network(Spec):
         return traffic.most_present(self)
 
     @cached_property
+    def fixed_populations(self) -> tuple[traffic.FixedPopulation, ...]:
+        """The closed chains, and the members of each of the arrivals of the kind `population`."""
+        return traffic.fixed_populations(self)
+
+    @cached_property
     def with_fixed_population(self) -> frozenset[str]:
-        """The stations that a closed chain visits, or the members of arrivals of the kind `population`."""
-        numbers = {number for circuit in traffic.circuits(self) for number in np.flatnonzero(circuit.visits).tolist()}
-        return frozenset(self.routing.pairs[number].station for number in numbers)
+        """The stations that any of the `fixed_populations` visits."""
+        return frozenset(station for each in self.fixed_populations for station in each.stations)
 
     @cached_property
     def possible_deadlock(self) -> tuple[str, ...]:

@@ -26,6 +26,11 @@ class Circuit(NamedTuple):
     entrance: int | None = None
 
 
+class FixedPopulation(NamedTuple):
+    size: int
+    stations: tuple[str, ...]  # that it visits, as written
+
+
 class Rates(NamedTuple):
     """For each pair, over all copies."""
 
@@ -59,6 +64,14 @@ def circuits(network: Net) -> list[Circuit]:
             visits = routing.visits(np.eye(1, len(routing.pairs), entrance)[0])
             found.append(Circuit(arrivals.size, arrivals.think.mean(), visits, entrance))
     return found
+
+
+def fixed_populations(network: Net) -> tuple[FixedPopulation, ...]:
+    pairs = network.routing.pairs
+    return tuple(
+        FixedPopulation(each.size, tuple(dict.fromkeys(pairs[at].station for at in np.flatnonzero(each.visits))))
+        for each in circuits(network)
+    )
 
 
 def mean_rates(network: Net, drafts: Mapping[str, Model] | None) -> Rates:

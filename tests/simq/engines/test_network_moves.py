@@ -245,10 +245,11 @@ def test_a_circle_of_full_stations_is_no_deadlock_while_somebody_can_give_up(eng
 
 @each_engine
 @pytest.mark.parametrize("others", [None, {"kind": "poisson", "rates": {"open": 1}}])
-def test_a_population_that_splits_up_and_waits_for_company_is_a_deadlock(engine, others):
+@pytest.mark.parametrize("population", [{"member": 2}, {"member": 1, "guest": 1}])
+def test_a_population_that_splits_up_and_waits_for_company_is_a_deadlock(engine, others, population):
     pairs = {"group_service": {"min_size": 2, "times": [deterministic(1)] * 2}, "next": "hub"}
-    classes = {"member": {"next": {"a": 0.5, "b": 0.5}}}
-    net = network(hub=fixed(0.1, arrivals=others, population={"member": 2}, classes=classes), a=pairs, b=pairs)
+    classes = {name: {"next": {"a": 0.5, "b": 0.5}} for name in population}
+    net = network(hub=fixed(0.1, arrivals=others, population=population, classes=classes), a=pairs, b=pairs)
 
     with pytest.raises(Deadlock, match="'a' and 'b' hold customers who wait for a group"):
         network_run(net, engine, [1000])

@@ -8,6 +8,7 @@ import pytest
 
 import analytic
 import simq
+from simq.model.data_source import reading_notes
 from simq.model.inputs import data_files
 from simq.model.network.node import NETWORK_KEYS, OWN_KEYS
 from simq.model.spec import keys_of
@@ -200,3 +201,20 @@ def test_with_a_horizon_a_population_may_leak():
 def test_a_single_queue_has_no_routes():
     with pytest.raises(simq.ModelError, match=r"classes\.a\.next: is a route of a network"):
         simq.from_dict(source(1, 0.5, classes={"a": {"next": "b"}}))
+
+
+@pytest.mark.parametrize(
+    ("known", "written", "is_doubted"),
+    [
+        ("urgent", "urgnt", True),
+        ("urgent", "Urgent", True),
+        ("urgent", "urgent", False),
+        ("urgent", "routine", False),
+        ("round1", "round2", False),
+    ],
+)
+def test_a_class_that_a_route_may_have_mistyped_is_warned_of(known, written, is_doubted):
+    arrivals = {"kind": "poisson", "rates": {known: 1}}
+    net = network(a=station(0.1, arrivals=arrivals, next=f"b:{written}"), b=station(0.1))
+
+    assert [f"Did you mean {known!r}?" in note for note in reading_notes(net)] == [True] * is_doubted
