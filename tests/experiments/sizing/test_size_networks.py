@@ -72,17 +72,18 @@ def test_a_bound_that_another_station_sits_on_is_met():
 def test_more_servers_may_overload_the_next_station():
     # Of 4 who come in unit time, two servers let at most 2 through. A loss of 10% leaves 3.6, and the desk serves 2.5.
     gate = network(gate=source(4, 1, capacity=10, next="desk"), desk=station(0.4))
+    run = {"station": "gate", "seed": 1, "customers": 2**15}
 
-    assert experiments.size(gate, "gate/loss_probability<=0.55", station="gate", seed=1).servers == 2
+    assert experiments.size(gate, "gate/loss_probability<=0.55", **run).servers == 2
     with pytest.raises(ModelError, match="let more through than another station can serve"):
-        experiments.size(gate, "gate/loss_probability<=0.1", station="gate", seed=1, max_customers=2**17)
+        experiments.size(gate, "gate/loss_probability<=0.1", **run)
 
 
 def test_a_simulated_answer_is_that_of_the_same_queue_alone():
     # What leaves an M/M/1 queue is Poisson, and the stay there is too short to change the answer.
     line = network(a=source(1, 0.1, next="b"), b={"service": {"kind": "deterministic", "value": 0.9}})
 
-    sizing = experiments.size(line, "sojourn_time.quantile(0.9)<=3", station="b", seed=1)
+    sizing = experiments.size(line, "sojourn_time.quantile(0.9)<=3", station="b", seed=1, customers=2**18)
 
     alone = simq.Model(simq.Poisson(1), simq.Deterministic(0.9))
     assert sizing.servers == experiments.size(alone, "sojourn_time.quantile(0.9)<=2.9").servers == 2
