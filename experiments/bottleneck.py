@@ -92,8 +92,9 @@ class Utilizations(NamedTuple):
             return f"The bottleneck is not known: {lack} any station."
         share = self._share(candidates[0])
         if doubtful:
-            top = f"Of the others, none is clearly busier than {candidates[0]!r}, at {share}."
-            return f"The bottleneck is not known: {lack} {_named(doubtful, 'or')}. {top}"
+            top = f" Of the others, none is clearly busier than {candidates[0]!r}, at {share}."
+            has_others = len(self.limited) - len(doubtful) > 1
+            return f"The bottleneck is not known: {lack} {_named(doubtful, 'or')}.{top * has_others}"
         if self.bottleneck:
             verb = "was" if self.source == "replayed" else "is"
             text = f"The bottleneck {verb} {self.bottleneck!r}, with a utilization of {share}."

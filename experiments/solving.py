@@ -12,7 +12,7 @@ from simq.model.data_source import reading_notes
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.running.defaults import default_measures
+from simq.running.defaults import default_measures, main_stations
 
 if TYPE_CHECKING:
     from analytic.chain_solution import ChainSolution
@@ -69,8 +69,15 @@ def exact_table(
     if all(row["exact"] is None for row in rows):
         raise Unsupported(reasons[0])
     notes = reading_notes(solution.model) if isinstance(solution, analytic.Solution) else list(solution.notes)
+    if isinstance(model, Network) and not asked and (left := _left_out(model, measures)):
+        notes = [*notes, f"There is no exact value at {left}. `simq simulate` gives estimates."]
     options = solution.given if isinstance(solution, analytic.Solution) else {}
     return ExactTable(model, measures, rows, notes, bool(asked), options, solution)
+
+
+def _left_out(network: Network, solved: Sequence[Measure]) -> str:
+    covered = {measure.variable.station for measure in solved}
+    return ", ".join(repr(station) for station in main_stations(network) if station not in covered)
 
 
 def explained(error: Unsupported, why: bool) -> str:
