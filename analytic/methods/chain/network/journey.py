@@ -15,10 +15,9 @@ from analytic.methods.chain.network.reach import Reach
 from analytic.methods.chain.network.site import Copy, Site
 from analytic.methods.chain.network.steady import NetworkSteady
 from analytic.methods.chain.piles import all_start
-from analytic.methods.chain.size import SPARE
 from analytic.methods.chain.state import SERVED, Move, State
 from analytic.methods.chain.tagged import Follower, behind_that_matter, is_overtaken
-from analytic.methods.chain.times import Passage, require_room
+from analytic.methods.chain.times import Passage
 from simq.errors import Unsupported
 
 START, DEPARTURE, EXIT = range(3)  # how far a customer is followed
@@ -117,14 +116,13 @@ def journey(steady: NetworkSteady, tagging: Tagging, until: int) -> Passage:
         name = note.event.arrives
         return bool(name) and rules.sites[note.at].pairs[name] in tagging.pairs and (note.enters or not tagging.enters)
 
-    _check_size(steady, tracker, {rules.targets[pair][0] for pair in tagging.pairs}, until)
     start: dict[Any, float] = defaultdict(float)
     for place in np.flatnonzero(steady.masses * steady.rates(is_tagged)).tolist():
         for step in steady.moves.out_of(steady.states[place], tagging):
             start[tracker.outcome(step)] += steady.masses[place] * step[0]
     if not start:
         raise Unsupported("in its chain no such customer comes")
-    region = StateSpace(start, tracker.out_of, max_states=int(SPARE * steady.limit.states)).whole()
+    region = StateSpace(start, tracker.out_of, max_states=int(steady.limit.states)).whole()
     states: list[Any] = region.states
     lasts = [isinstance(state, str) or rules.batch_at(state[0]) is None for state in states]
     lasting = (state for state, does in zip(states, lasts, strict=True) if does)
@@ -133,10 +131,11 @@ def journey(steady: NetworkSteady, tagging: Tagging, until: int) -> Passage:
     return Passage(region.start, region.rates, np.array(lasts), ends, error, steady.surges, steady.limit)
 
 
-def _check_size(steady: NetworkSteady, tracker: Tracker, firsts: set[Site], until: int) -> None:
-    """Where those behind the customer matter, each of its places in a line is a state."""
+def states_to_follow(steady: NetworkSteady, tagging: Tagging, until: int) -> int:
+    """About how many. Where those behind the customer matter, each of its places in a line is a state."""
     rules, count = steady.rules, 0
-    reach = Reach(rules.network)
+    reach, tracker = Reach(rules.network), Tracker(steady, until)
+    firsts = {rules.targets[pair][0] for pair in tagging.pairs}
     names = {name for site in firsts for name in (reach.after(site.name) if until == EXIT else [site.name])}
     for site in (rules.sites[rules.places[name]] for name in names):
         kept, ahead = tracker.scope(site)
@@ -148,4 +147,4 @@ def _check_size(steady: NetworkSteady, tracker: Tracker, firsts: set[Site], unti
             count += sum(
                 copy.in_system if in_order else bool(copy.in_system) for part in places.values() for copy in set(part)
             )
-    require_room(count, steady.limit)
+    return count

@@ -2,25 +2,25 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.service import service_time_distribution
-from analytic.methods.chain.cuts import DEPTHS, WANTED
+from analytic.methods.chain.cuts import ACCEPTED, DEPTHS, WANTED
 from analytic.methods.chain.deepening import deepened, deepened_value
 from analytic.methods.chain.method import SHARES, ChainMethod, once
 from analytic.methods.chain.network import stability
 from analytic.methods.chain.network.counts import count_law, may_starve
 from analytic.methods.chain.network.cuts import Plan
-from analytic.methods.chain.network.journey import DEPARTURE, EXIT, START, journey
+from analytic.methods.chain.network.journey import DEPARTURE, EXIT, START, journey, states_to_follow
 from analytic.methods.chain.network.lumps import Pairs, are_on_their_own
 from analytic.methods.chain.network.moves import Rules, Tagging
 from analytic.methods.chain.network.obstacles import obstacles
 from analytic.methods.chain.network.site import Note
 from analytic.methods.chain.network.steady import NetworkSteady
-from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size
+from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, about
 from analytic.methods.chain.state import CUT_OFF, SERVED
 from analytic.methods.chain.times import Passage, no_time
 from analytic.methods.shared.base import not_given
@@ -33,6 +33,7 @@ from simq.model.features import NetworkFeature
 from simq.model.network import Network
 
 Result = TypeVar("Result")
+FOLLOWED = 0.5  # the share of the limit that a tagged customer's chain may take, since its law costs more
 
 
 class NetworkChainMethod(NetworkMethod):
@@ -55,7 +56,7 @@ class NetworkChainMethod(NetworkMethod):
             if reason := Plan(self._rules(()), self.network.stations, self._limit).obstacle():
                 return reason
             if not self.must_be_quick:  # or else the network is stable, and the chain may never be needed
-                self._steady()
+                self.steady()
         except Unsupported as refusal:
             return refusal.cause.rstrip(".")
         return None
@@ -70,7 +71,7 @@ class NetworkChainMethod(NetworkMethod):
     def _rules(self, apart: tuple[Pairs, ...]) -> Rules:
         return self._once(("rules", apart), lambda: Rules(self.network, apart))
 
-    def _steady(self, *sets: Pairs | None) -> NetworkSteady:
+    def steady(self, *sets: Pairs | None) -> NetworkSteady:
         """A chain in which it is known who is in each of these sets."""
         plain = self._rules(())
         apart = tuple(pairs for pairs in sets if pairs is not None)
@@ -85,9 +86,9 @@ class NetworkChainMethod(NetworkMethod):
 
         return self._once(("steady", apart), solved)
 
-    @cached_property
-    def _deeper_method(self) -> "NetworkChainMethod":
-        method = NetworkChainMethod(self.network, wanted=DEPTHS[0])
+    def _with_error(self, wanted: float) -> "NetworkChainMethod":
+        """This method with other cuts, once the network is known to be stable."""
+        method = NetworkChainMethod(self.network, wanted=wanted)
         method.must_be_quick, method._results["stability"] = self.must_be_quick, None
         return method
 
@@ -95,7 +96,7 @@ class NetworkChainMethod(NetworkMethod):
         """What `read` finds in a `part` of the method with higher cuts, if they can be had and can help."""
         if any(isinstance(chain, NetworkSteady) and chain.error > DEPTHS[0] for chain in self._results.values()):
             with suppress(Unsupported, NotConverged):
-                return read(part(self._deeper_method))
+                return read(part(self._once("deeper", lambda: self._with_error(DEPTHS[0]))))
         return None
 
     def _pairs(self, station: str | None, names: Sequence[str]) -> Pairs:
@@ -116,22 +117,31 @@ class NetworkChainMethod(NetworkMethod):
 
     def _journey(self, variable: Variable, until: int) -> Passage:
         tagging = self._tagging(variable)
-        # Those who come from a station do so under the name of the class that stands for theirs.
-        return self._once(
-            (tagging, until), lambda: journey(self._steady(None if tagging.enters else tagging.pairs), tagging, until)
-        )
+        return self._once((tagging, until), lambda: journey(self._followed_in(tagging, until), tagging, until))
+
+    def _followed_in(self, tagging: Tagging, until: int) -> NetworkSteady:
+        """A chain that is small enough to follow a customer in, if need be with a lower cut."""
+        apart = None if tagging.enters else tagging.pairs  # from a station, one comes under the name of its stand-in
+        steady, limit = self.steady(apart), FOLLOWED * self._limit.states
+        states = states_to_follow(steady, tagging, until)
+        if limit < states < 3 * limit and 0 < steady.error <= self._wanted == WANTED:
+            steady = self._once("coarse", lambda: self._with_error(ACCEPTED)).steady(apart)
+            states = states_to_follow(steady, tagging, until)
+        if states > limit:
+            raise Unsupported(f"following one customer takes {about(states)} states, and its limit is {limit:,.0f}")
+        return steady
 
     def _flow(self, variable: Variable, counts: Callable[[Note], object]) -> tuple[float, NetworkSteady] | None:
         """The rate of such notes among the variable's customers. None if the chain does not show who they are."""
         if (pairs := self._own_pairs(variable)) is None:
             return None
-        steady = self._steady(pairs)
+        steady = self.steady(pairs)
         shares = [site.shares(pairs) for site in steady.rules.sites]
         return steady.flow(lambda note: shares[note.at][note.event.customer.kind] if counts(note) else 0.0), steady
 
     def _coming(self, variable: Variable) -> float:
         pairs, enters = self._tagging(variable)
-        steady = self._steady(None if enters else pairs)
+        steady = self.steady(None if enters else pairs)
         sites = steady.rules.sites
 
         def comes(note: Note) -> bool:
@@ -148,7 +158,7 @@ class NetworkChainMethod(NetworkMethod):
         if found := self._flow(variable, lambda note: note.event.fate == fate and (variable.station or note.leaves)):
             return Bounded(min(found[0] / coming, 1.0), found[1].error_among(coming))
         share = self._journey(variable, EXIT).fates.get(fate, 0.0) if self.network.unserved_shares() else 1.0
-        return Bounded(share, self._steady().error_among(coming))
+        return Bounded(share, self.steady().error_among(coming))
 
     def _share(self, variable: Variable, fate: str) -> Bounded:
         deeper = partial(self._deeper, lambda method: method)
@@ -181,7 +191,7 @@ class NetworkChainMethod(NetworkMethod):
         raise not_given(variable)
 
     def _utilization(self, station: str) -> float:
-        steady = self._steady()
+        steady = self.steady()
         site = steady.rules.sites[steady.rules.places[station]]
         serving = [sum(map(site.serving, parts[site.at])) for _, parts in steady.states]
         share = float((steady.masses * steady.lasts) @ serving) / (site.model.servers * site.node.copies)
@@ -189,7 +199,7 @@ class NetworkChainMethod(NetworkMethod):
 
     def _load(self, station: str, variable: Variable) -> float:
         """The queue's own loads are those at the rates of the traffic equations."""
-        network, steady = self.network, self._steady(self._pairs(station, variable.subject))
+        network, steady = self.network, self.steady(self._pairs(station, variable.subject))
         site = steady.rules.sites[steady.rules.places[station]]
         names = variable.subject or site.pairs
         each = {name: site.model.class_loads[name] / network.rates[site.pairs[name]] for name in names}
@@ -218,7 +228,7 @@ class NetworkChainMethod(NetworkMethod):
     def _count(self, variable: Variable) -> Any:
         subjects = [self._pairs(variable.station, [name]) for name in variable.subject]
         seen_by = self._pairs(variable.station, [variable.epoch_of]) if variable.epoch_of else None
-        return count_law(self._steady(*subjects, seen_by), variable, subjects or [None], seen_by)
+        return count_law(self.steady(*subjects, seen_by), variable, subjects or [None], seen_by)
 
     def _time(self, variable: Variable) -> TimeDistribution:
         """Where nobody leaves unserved after joining, the mean comes from Little's law."""
@@ -259,7 +269,7 @@ class NetworkChainMethod(NetworkMethod):
         queue = self.network.queues[station]
         rates = dict.fromkeys(variable.subject or queue.class_names, 1.0)
         if queue.has_own_service_times and len(rates) > 1:  # classes that are one in the chain have one law
-            steady = self._steady()
+            steady = self.steady()
             site, rates = steady.rules.sites[steady.rules.places[station]], dict.fromkeys(rates, 0.0)
             for note, flow in steady.notes(site.at):
                 rates[site.kinds[note.event.customer.kind].names[0]] += flow * (note.event.fate == SERVED)
