@@ -58,6 +58,8 @@ def cluster(tmp_path_factory):
 def test_a_cluster_gives_the_numbers_of_one_process(cluster):
     trace = simq.Model(simq.Trace(np.random.default_rng(1).exponential(1.0, 3000), values="gaps"), simq.Exponential(2))
     runs = [(MODEL, {}), (MODEL, {"replications": 3}), (MODEL, {"customers": 9000, "station": Vacations}), (trace, {})]
+    day = MODEL.replace(servers=simq.Schedule([1, 0, 2], step=5), initial=2)
+    runs += [(day, {"by": 4, "replications": 300})]
 
     for model, options in runs:
         there = simq.simulate(model, seed=1, scheduler=cluster.address, **options)
