@@ -29,7 +29,8 @@ def with_traffic(model: Loaded, factor: float) -> Loaded:
         if model.trace and model.day and factor != 1:
             raise ModelError(
                 "would speed the replay up, and so move its peaks to other times of the day. "
-                "Give the arrivals as a schedule of rates or volumes."
+                "For growth hour by hour, fit the log's volumes with `simq fit --as profile`, and give that model the "
+                "traffic. For more work in the same replay, vary load."
             )
         changes = _changes(model, positive(factor))
         return model if factor == 1 else cast(Loaded, model.replace(**changes))
