@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from analytic.methods.chain.day.limits import obstacle_in_size
+from analytic.methods.chain.day.limits import effort, obstacle_in_size
 from analytic.methods.chain.day.work import shared_work
 from analytic.methods.chain.size import obstacle_in_laws
 from experiments.staffing.problem import Check, Problem, Servers, changed
@@ -18,6 +18,7 @@ from simq.running.options import RunOptions
 from simq.running.progress import doing
 
 MOST_EXACT_WORK = 5e8  # products for one day, of which a search solves about a hundred
+MOST_EFFORT = 4e9  # the same, with the listing of its moves, much of which the days share
 CUSTOMERS = {"compiled": 2**24, "simpy": 2**18}  # in the longest run
 FEWEST_DAYS, USUAL_DAYS = 32, range(256, 2**16 + 1)
 SHORT_SEARCH = 8  # the longest run has this many times the days of the search
@@ -58,7 +59,7 @@ def _obstacle_in_size(problem: Problem) -> str | None:
         return "no method solves a network with a horizon"
     servers = tuple(min(math.ceil(load + math.sqrt(load + 1)), problem.most) for load in problem.offered)
     model = problem.staffed_site(servers).queue
-    if obstacle_in_laws(model) or not obstacle_in_size(model, MOST_EXACT_WORK):
+    if obstacle_in_laws(model) or not (obstacle_in_size(model, MOST_EXACT_WORK) or effort(model) > MOST_EFFORT):
         return None
     return "the day's chain is too large to be solved for every plan that is tried"
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from analytic.methods.chain.day.kinds import DayKinds
-from analytic.methods.chain.piles import all_start, holds_back, most_present
+from analytic.methods.chain.day.regions import WANTED
+from analytic.methods.chain.piles import all_start, holds_back, most_present, sends_back
 from analytic.methods.chain.size import COUNTLESS, LIMIT, about, size_of
 from analytic.numerics.flow import MAX_WORK, MOST_JUMPS, work_of
 from simq.model.parts import time_laws
@@ -17,29 +18,72 @@ MOST_INITIAL = 50_000
 SPREAD = 6.0  # standard deviations on each side, which is fewer than the chain will need
 RARE = 1e-8
 MOVES = 4  # out of a state
+MOST_FORESEEN_STEPS = 1_000_000  # of batches. The real number is some times as large
+STATE_EFFORT, STEP_EFFORT = 1e5, 2e4  # of listing moves, as products
+LARGE_EFFORT = 2.5e9
 
 
 def obstacle_in_size(model: Model, most_work: float = MAX_WORK) -> str | None:
-    """The estimates are low, so that a model which they refuse would surely have been refused later."""
+    """The estimates are low, so that a model which they refuse would surely have been refused later, or taken long."""
     day = model.day
     assert day
     if len(day.starts) > MOST_STRETCHES:
         return f"its schedules make {len(day.starts):,} stretches, and the limit is {MOST_STRETCHES:,}"
     if (at_start := sum(day.initial.values()) + (model.population.size if model.population else 0)) > MOST_INITIAL:
         return f"it opens with {at_start:,} customers or members, and the limit is {MOST_INITIAL:,}"
-    kinds, work, sizes = DayKinds(model), 0.0, dict[int, float]()
+    if (steps := _steps_of_batches(model)) > MOST_FORESEEN_STEPS:
+        return f"following its batches takes {about(steps)} steps, and the limit is {MOST_FORESEEN_STEPS:,}"
+    work = 0.0
+    for jumps, states in _chains(model):
+        if states > LIMIT.states:
+            return f"its chain needs {about(states)} states at one time, and its limit is {LIMIT.states:,}"
+        if jumps > MOST_JUMPS:
+            return f"one stretch of its day has {about(jumps)} events, and the limit is {MOST_JUMPS:.0e}"
+        work += min(work_of(jumps, states, MOVES * states))
+    if work > most_work:
+        return f"following its chain through the day takes about {work:.0e} products, and the limit is {most_work:.0e}"
+    return None
+
+
+def effort(model: Model) -> float:
+    """A fair guess, in products, at the time that the law of the queue takes. Most goes into listing its moves."""
+    return _effort_of_states(model) + STEP_EFFORT * _steps_of_batches(model)
+
+
+def _effort_of_states(model: Model) -> float:
+    assert model.day
+    servers, total = model.day.servers, 0.0
+    # Those who finish a service after their shift multiply the states.
+    leaving = np.maximum(-np.diff(servers, prepend=0), 0) if model.server_schedule and not sends_back(model) else 0
+    for (jumps, states), factor in zip(_chains(model), np.ones(len(servers)) + leaving / 2, strict=True):
+        total += STATE_EFFORT * states + min(work_of(jumps, factor * states, MOVES * factor * states))
+    return total
+
+
+def is_large(model: Model) -> bool:
+    """Whether the many tails behind a quantile or a curve of a time would take minutes."""
+    return _effort_of_states(model) > LARGE_EFFORT
+
+
+def _chains(model: Model) -> Iterator[tuple[float, float]]:
+    """The number of events and of states in each stretch."""
+    kinds, sizes = DayKinds(model), dict[int, float]()
     for length, rate, spread in _stretches(model):
         height = math.ceil(1.1 ** math.ceil(math.log(max(spread, 1.0), 1.1)))
         if height not in sizes:
             sizes[height] = _states(model, kinds, height)
-        if (states := sizes[height]) > LIMIT.states:
-            return f"its chain needs {about(states)} states at one time, and its limit is {LIMIT.states:,}"
-        if rate * length > MOST_JUMPS:
-            return f"one stretch of its day has {about(rate * length)} events, and the limit is {MOST_JUMPS:.0e}"
-        work += min(work_of(rate * length, states, MOVES * states))
-    if work > most_work:
-        return f"following its chain through the day takes about {work:.0e} products, and the limit is {most_work:.0e}"
-    return None
+        yield rate * length, sizes[height]
+
+
+def _steps_of_batches(model: Model) -> float:
+    """A batch of unbounded size is followed far, from each length of line that it can leave, for each staffing."""
+    assert model.day
+    assert model.arrivals
+    sizes = [batch.size.phase_type().P for batch, _, _ in model.arrivals.flows if batch.size]
+    if (onward := max((np.abs(np.linalg.eigvals(P)).max() for P in sizes), default=0.0)) <= RARE:
+        return 0.0
+    reach = min(math.log(WANTED) / math.log(min(onward, 1 - RARE)), most_present(model))
+    return reach**2 * len(set(model.day.servers[_rates(model) > 0].tolist()))
 
 
 def _states(model: Model, kinds: DayKinds, spread: int) -> float:

@@ -276,6 +276,7 @@ def test_a_measure_of_nobody_has_no_value(measure, words):
         (Model(Poisson(50), Erlang(6, mean=1), servers=60, horizon=10), "states at one time"),
         (Model(Poisson(1), Exponential(1), horizon=1, initial=10**6), "opens with 1,000,000"),
         (Model(Poisson(Schedule([1, 2], step=1)), Exponential(3), horizon=20_000), "20,000 stretches"),
+        (Model(Poisson(0.02, size=simq.GeometricSize(30)), Exponential(1), horizon=60), "its batches takes about"),
         (Model(Poisson(1), simq.Deterministic(0.5), horizon=1), "not phase-type"),
     ],
 )
