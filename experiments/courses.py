@@ -1,19 +1,25 @@
 """The course of a measure over a day: its rows for many intervals or moments, which are shown and judged together."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from simq.errors import ModelError
 from simq.measures import Measure
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
+from simq.model.schedule import as_written
 from simq.running.defaults import measures_by_span
-from simq.spans import Span, by_spans
+from simq.spans import Span, by_spans, during, spans_by
 
+FEWEST_SPANS, MOST_SPANS = 8, 48  # by default
 FEWEST_ROWS = 3  # fewer count as single numbers
 _EPOCH = re.compile(r"@\s*(time|during)\s*\([^)]*\)")
 
@@ -62,3 +68,24 @@ def rows_by(step: Any, asked: Iterable[Measure], model: Model | Network | Chain)
     if isinstance(model, Chain):
         raise ModelError("is for a queue with a horizon. Ask a chain for each span, with @during(a,b).", ("by",))
     return by_spans(list(asked) or measures_by_span(model), step, model)
+
+
+def default_spans(model: Model | Network) -> list[Span]:
+    """Cut where the schedules change. A few stretches are also cut at round times, and very many are joined."""
+    assert model.day
+    day = model.day
+    starts = day.starts[:: math.ceil(len(day.starts) / MOST_SPANS)].tolist()
+    if len(starts) < FEWEST_SPANS:
+        power = 10.0 ** math.floor(math.log10(day.horizon / FEWEST_SPANS))
+        step = max(size * power for size in (0.5, 1, 2, 3, 5, 6) if size * power <= day.horizon / FEWEST_SPANS)
+        starts += [start for start, _ in spans_by(float(as_written(np.array([step]))[0]), model)]
+    return list(pairwise([*sorted(set(starts)), day.horizon]))
+
+
+def default_courses(model: Model | Network | Chain) -> list[Measure]:
+    """What a page draws against time unasked: the mean times, and the mean number present. Empty for all but a day."""
+    if isinstance(model, Chain) or not model.day:
+        return []
+    means = [measure for measure in measures_by_span(model) if measure.statistic == "mean"]
+    spans = default_spans(model)
+    return [during(measure, span, model) for measure in means for span in spans]

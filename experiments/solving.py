@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import analytic
+from analytic.methods.chain.day.limits import is_large
 from experiments.bottleneck import Utilizations
 from experiments.courses import split_courses
 from simq.errors import Unsupported
@@ -13,11 +14,13 @@ from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import default_measures, main_stations
+from simq.running.progress import activity, doing
 
 if TYPE_CHECKING:
     from analytic.chain_solution import ChainSolution
 
 DIGITS = 6  # that are shown
+QUANTILES_LEFT_OUT = "The quantiles are left out, since each may take minutes in a day this large. Ask for one with -m."
 
 
 class ExactTable(NamedTuple):
@@ -49,13 +52,33 @@ class ExactTable(NamedTuple):
         return {"results": self.rows, **({"notes": self.notes} if self.notes else {})}
 
 
+def solving(name: str) -> None:
+    """Show the step, if progress is shown."""
+    doing(f"Solving for {name}")
+
+
+def _is_a_large_day(model: Model | Network | Chain, rows: list[dict[str, Any]]) -> bool:
+    return (
+        isinstance(model, Model)
+        and bool(model.day)
+        and any(row["method"] == "chain" for row in rows)
+        and is_large(model)
+    )
+
+
+@activity()
 def exact_table(
     solution: "analytic.Solution | ChainSolution", asked: Sequence[Measure], why: bool = False
 ) -> ExactTable:
     """A measure that was asked for and has no exact value gets a reason. A default one is left out."""
     model = solution.model
-    measures, rows, reasons = [], [], []
+    measures, reasons, omissions = [], [], []
+    rows: list[dict[str, Any]] = []
     for measure in asked or default_measures(model):
+        if not asked and measure.statistic == "quantile" and _is_a_large_day(model, rows):
+            omissions = [QUANTILES_LEFT_OUT]
+            continue
+        solving(measure.text)
         row: dict[str, Any] = {"measure": measure.text}
         try:
             row |= {"exact": solution[measure.text], "method": solution.method(measure.text)}
@@ -72,7 +95,7 @@ def exact_table(
     if isinstance(model, Network) and not asked and (left := _left_out(model, measures)):
         notes = [*notes, f"There is no exact value at {left}. `simq simulate` gives estimates."]
     options = solution.given if isinstance(solution, analytic.Solution) else {}
-    return ExactTable(model, measures, rows, notes, bool(asked), options, solution)
+    return ExactTable(model, measures, rows, notes + omissions, bool(asked), options, solution)
 
 
 def _left_out(network: Network, solved: Sequence[Measure]) -> str:

@@ -1,5 +1,6 @@
 """`simq simulate`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,14 @@ from experiments.cli.options import (
     run_options,
 )
 from experiments.cli.output import print_json, save_then_show, shown_even_if_interrupted
+from experiments.courses import default_courses
 from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import RUN_FIGURES, make_way_for_answer
-from simq.running.results import Simulation
+from simq.running.results import INTERRUPTED_NOTE, Simulation
 from simq.running.utilizations import keeping_utilizations
 
 EXAMPLES = "simq simulate bank", "simq simulate bank -m waiting_time.mean --precision 0.01 --out report"
+CUSTOMERS_FOR_COURSES, DAYS_FOR_COURSES = 2**22, 32  # at most, and at least if the run has them
 
 
 @click.command("simulate", epilog=help_examples(*EXAMPLES))
@@ -50,7 +53,8 @@ def command(
         from experiments.report.simulation_page import simulation_report
 
         call = Call.of_run("simq.simulate", queue, [list(measures)] * bool(measures), options | {"seed": run.seed})
-        simulation_report(run, call).save(folder, repeating_command(run.seed))
+        courses = None if measures or options["by"] else _courses(run)
+        simulation_report(run, call, courses).save(folder, repeating_command(run.seed))
 
     def finish(run: Simulation) -> None:
         show = (lambda: print_json(run.to_dict())) if as_json else lambda: show_simulation(run)
@@ -58,3 +62,15 @@ def command(
 
     with keeping_utilizations(bool(out)):
         shown_even_if_interrupted(lambda: simq.simulate(queue, measures, records=records or False, **options), finish)
+
+
+def _courses(run: Simulation) -> Simulation | None:
+    """The run's days once more, or the first of very many, cut into intervals for the page."""
+    if INTERRUPTED_NOTE in run.notes or not (measures := default_courses(run.model)):
+        return None
+    most = max(CUSTOMERS_FOR_COURSES * run.replications // max(run.customers, run.replications), DAYS_FOR_COURSES)
+    with warnings.catch_warnings(action="ignore"):  # the run has given them
+        return simq.simulate(
+            run.model, [measure.text for measure in measures], seed=run.seed, confidence=run.confidence,
+            replications=min(run.replications, most),
+        )  # fmt: skip

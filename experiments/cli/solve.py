@@ -1,5 +1,6 @@
 """`simq solve`."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -18,11 +19,11 @@ from experiments.cli.options import (
     repeating_command,
 )
 from experiments.cli.output import figure, meaning, print_json, print_table, save_then_show, say
-from experiments.courses import rows_by
+from experiments.courses import default_courses, rows_by
 from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import make_way_for_answer
 from experiments.solving import DIGITS, ExactTable, exact_table, explained
-from simq.errors import Unsupported
+from simq.errors import NotConverged, Unsupported
 from simq.measures import parse_numbers
 from simq.wording import unit_of
 
@@ -60,7 +61,11 @@ def command(
     def save(folder: Path) -> None:
         from experiments.report.solution_page import solution_report
 
-        solution_report(table, digits).save(folder, repeating_command(None))
+        courses = None
+        if not asked and (over_time := default_courses(queue)):
+            with suppress(Unsupported, NotConverged):
+                courses = exact_table(solution, over_time)
+        solution_report(table, digits, courses).save(folder, repeating_command(None))
 
     save_then_show(out, save, lambda: print_json(table.to_dict()) if as_json else _show(table, digits), as_json)
 

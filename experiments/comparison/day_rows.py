@@ -1,38 +1,22 @@
 """The rows that follow a day through time, and which of them are too thin to hold up a verdict."""
 
 import math
-from collections.abc import Collection, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from statistics import fmean
 from typing import Any
 
-import numpy as np
-
 from experiments.comparison.verdict import IN_AN_INTERVAL, Question
-from experiments.courses import Course, epoch_text, split_courses
+from experiments.courses import Course, default_spans, epoch_text, split_courses
 from simq.estimation.diagnostics.day_certainty import is_of_customers
-from simq.measures import Measure, parse_numbers
+from simq.measures import Measure, Variable, parse_numbers
 from simq.model.network import Network
 from simq.model.queue import Model
-from simq.model.schedule import as_written
 from simq.running.defaults import main_stations, measures_by_span, rule_counts
-from simq.spans import Span, during, spans_by
+from simq.spans import during, spans_by
 
-FEWEST_SPANS, MOST_SPANS = 8, 48
 THIN = 0.1  # of the largest value along a course, or of the arrivals of its average interval
-SHORT_WAIT = 0.01  # of the mean service time
-
-
-def default_spans(model: Model | Network) -> list[Span]:
-    """Cut where the schedules change. A few stretches are also cut at round times, and very many are joined."""
-    assert model.day
-    day = model.day
-    starts = day.starts[:: math.ceil(len(day.starts) / MOST_SPANS)].tolist()
-    if len(starts) < FEWEST_SPANS:
-        power = 10.0 ** math.floor(math.log10(day.horizon / FEWEST_SPANS))
-        step = max(size * power for size in (0.5, 1, 2, 3, 5, 6) if size * power <= day.horizon / FEWEST_SPANS)
-        starts += [start for start, _ in spans_by(float(as_written(np.array([step]))[0]), model)]
-    return list(pairwise([*sorted(set(starts)), day.horizon]))
+SHORT_WAIT = 0.01  # of the mean service time, or of the mean number present
 
 
 def rows_over_time(model: Model | Network, by: Any) -> list[Measure]:
@@ -54,12 +38,17 @@ def with_thin_rows_marked(
     questions: Sequence[Question], model: Model | Network, named: Collection[object]
 ) -> list[Question]:
     """A row whose key is `named` was spelled out by the user, and is judged in full however thin it is."""
-    marked = list(questions)
-    for course in split_courses([question.measure for question in questions], fewest=1)[1]:
+    marked, negligible = list(questions), partial(_negligible, model=model, present=_mean_numbers(questions))
+    singles, courses = split_courses([question.measure for question in questions], fewest=1)
+    for index in singles:
+        question, size = questions[index], _size(questions[index])
+        if not question.is_demanded and size is not None and size < negligible(question.measure):
+            marked[index] = question._replace(is_thin=True)
+    for course in courses:
         sizes = [_size(questions[index]) for index in course.indices]
         if not (known := [size for size in sizes if size is not None]):
             continue
-        least, typical = max(THIN * max(known), _short_wait(course.measure, model)), fmean(known)
+        least, typical = max(THIN * max(known), negligible(course.measure)), fmean(known)
         for index, size, is_quiet in zip(course.indices, sizes, _quiet_spans(course, model), strict=True):
             question = questions[index]
             if question.measure.key in named or question.tolerance:
@@ -75,6 +64,22 @@ def _size(question: Question) -> float | None:
     if (value := question.reference.value) is None or not math.isfinite(value):
         return None
     return min(value, 1 - value) if question.measure.is_probability else abs(value)
+
+
+def _mean_numbers(questions: Sequence[Question]) -> dict[str | None, float]:
+    """Of all who are present, over the whole day, by station."""
+    return {
+        question.measure.variable.station: _size(question) or 0.0
+        for question in questions
+        if (question.measure.local.variable, question.measure.statistic) == (Variable("in_system"), "mean")
+    }
+
+
+def _negligible(measure: Measure, model: Model | Network, present: Mapping[str | None, float]) -> float:
+    """Below this, a wait or a line is too short to matter, and too rare to pin down."""
+    if measure.variable.quantity in ("in_queue", "in_orbit") and measure.statistic == "mean":
+        return SHORT_WAIT * present.get(measure.variable.station, 0.0)
+    return _short_wait(measure, model)
 
 
 def _short_wait(measure: Measure, model: Model | Network) -> float:

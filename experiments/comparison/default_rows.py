@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from analytic.methods.chain.day.limits import is_large
 from experiments.comparison.chain_rows import LEVELS, chain_curve
 from experiments.comparison.references import Exact
 from simq.measures import Measure, Variable, parse, parse_numbers, why_undefined
@@ -74,6 +75,8 @@ def default_rows(model: Model, exact: Exact, options: RunOptions) -> list[Measur
     names += [f"{time}.quantile(0.99)"] if not model.day and (waiting is None or waiting > 0.03) else []
 
     curves = {time + subject: "sf" for subject in ["", *subjects]}
+    if _is_a_large_day(exact):  # its many intervals check the times well enough
+        names, curves = names + [f"{name}.sf(0)" for name in curves if time == "waiting_time"], {}
     curves |= dict.fromkeys(["in_system", *rule_counts(model)], "pmf")
     if exact.refusal is None:
         curves = {name: statistic for name, statistic in curves.items() if _has(exact, f"{name}.{statistic}(0)", model)}
@@ -83,6 +86,13 @@ def default_rows(model: Model, exact: Exact, options: RunOptions) -> list[Measur
     if exact.refusal is None:
         names += _joint_counts(model, exact) + _strings(model)
     return parse_numbers(names, model)
+
+
+def _is_a_large_day(exact: Exact) -> bool:
+    model = exact.model
+    if not (isinstance(model, Model) and model.day):
+        return False
+    return exact.if_sound(parse("in_system.mean", model)).method == "chain" and is_large(model)
 
 
 def _has(exact: Exact, name: str, model: Model) -> bool:

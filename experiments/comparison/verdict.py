@@ -34,7 +34,7 @@ class Question(NamedTuple):
     tolerance: Tolerance | None = None
     unit: float = 1.0  # a value that is not a time counts as 0 if it is tiny beside this
     spread: float = 0.0  # the root mean square of a chain's quantity with negative values, or the mean of a course
-    is_thin: bool = False  # an interval of a day with too little in it to pin down
+    is_thin: bool = False  # a row of a day with too little in it to pin down
     share: float = RELATIVE  # the default tolerance of a mean
 
 

@@ -1,7 +1,7 @@
 """What the pages of `solve` and `simulate` show of a day: each course as a figure, a table and a sentence."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -44,6 +44,11 @@ class OverTime:
         self.single_lines = [lines[index] for index in singles]
         self.could_have_some = is_a_day(self._model) and not self._courses
         self.sections = [self._section(course, lines) for course in self._courses]
+
+    def unasked(self) -> Self:
+        """These courses are only a few of the measures on the page, so the reader is told how to get the others."""
+        self.could_have_some = True
+        return self
 
     def _section(self, course: Course, lines: Sequence[Line]) -> Section:
         times = [when(span, self._model) for span in course.spans]

@@ -40,13 +40,15 @@ if TYPE_CHECKING:
 _ALARMING = (INTERRUPTED_NOTE, OVERLOADED, "Stopped at max-customers")
 
 
-def simulation_report(run: Simulation, call: Call | None = None) -> Report:
-    """`call` repeats the run. Without one, a call is made up of what the run knows of itself."""
+def simulation_report(run: Simulation, call: Call | None = None, courses: Simulation | None = None) -> Report:
+    """`call` repeats the run. Without one, a call is made up of what the run knows of itself.
+
+    `courses` are drawn against time, though they are not among the results.
+    """
     model, found = run.model, dict(zip(run.details.measures, run.details.estimates, strict=True))
     warnings, notes = _warnings_and_notes(run)
-    lines = [_line(run, *pair) for pair in zip(run.details.measures, run.details.estimates, strict=True)]
-    words = Words("", f"{100 * run.confidence:g}% interval", model, "in the replay" if is_replay(run) else "unresolved")
-    over_time = OverTime(run.details.measures, lines, Points.of_values(run.to_dict()["results"]), words)
+    over_time = _over_time(run)
+    drawn = _over_time(courses).unasked() if courses else over_time
     return Report(
         template="simulation.html",
         title=titled("a replay" if is_replay(run) else "simulated results" if run.engine else "estimates", model),
@@ -67,16 +69,24 @@ def simulation_report(run: Simulation, call: Call | None = None) -> Report:
         ),
         context={
             "lines": list(dict.fromkeys(over_time.single_lines)),
-            "over_time": over_time,
+            "over_time": drawn,
             "stations": network_section(Utilizations.of_run(run)),
             "run": run,
             "is_replay": is_replay(run),
             "has_intervals": has_intervals(run),
             "unit": unit_of_length(model),
         },
-        figures=over_time.figures() | _figures(run),
+        figures=drawn.figures() | _figures(run),
         seed=run.seed,
     )
+
+
+def _over_time(run: Simulation) -> OverTime:
+    lines = [_line(run, *pair) for pair in zip(run.details.measures, run.details.estimates, strict=True)]
+    words = Words(
+        "", f"{100 * run.confidence:g}% interval", run.model, "in the replay" if is_replay(run) else "unresolved"
+    )
+    return OverTime(run.details.measures, lines, Points.of_values(run.to_dict()["results"]), words)
 
 
 def _warnings_and_notes(run: Simulation) -> tuple[list[str], list[str]]:

@@ -23,16 +23,12 @@ from experiments.solving import DIGITS, ExactTable
 from simq.wording import in_words, label_of, unit_of
 
 
-def solution_report(table: ExactTable, digits: int = DIGITS) -> Report:
+def solution_report(table: ExactTable, digits: int = DIGITS, courses: ExactTable | None = None) -> Report:
+    """`courses` are drawn against time, though they are not among the results."""
     model, pairs = table.model, list(zip(table.measures, table.rows, strict=True))
     warnings, notes = split_notes(table.notes, model)
-    lines = [
-        Line(
-            in_words(measure, model), measure.text, shown(row["exact"], measure, model, digits), "", row["method"] or ""
-        )
-        for measure, row in pairs
-    ]
-    over_time = OverTime(table.measures, lines, Points.of_values(table.rows), Words("exact", "", model, ""))
+    over_time = _over_time(table, digits)
+    drawn = _over_time(courses, digits).unasked() if courses else over_time
     values = {measure: row["exact"] for measure, row in pairs if row["exact"] is not None}
     candidates = [measure for measure in over_time.singles if measure in values] or list(values)
     clauses = [
@@ -56,8 +52,19 @@ def solution_report(table: ExactTable, digits: int = DIGITS) -> Report:
         ),
         context={
             "lines": over_time.single_lines,
-            "over_time": over_time,
+            "over_time": drawn,
             "stations": network_section(table.utilizations()),
         },
-        figures=over_time.figures(),
+        figures=drawn.figures(),
     )
+
+
+def _over_time(table: ExactTable, digits: int) -> OverTime:
+    model = table.model
+    lines = [
+        Line(
+            in_words(measure, model), measure.text, shown(row["exact"], measure, model, digits), "", row["method"] or ""
+        )
+        for measure, row in zip(table.measures, table.rows, strict=True)
+    ]
+    return OverTime(table.measures, lines, Points.of_values(table.rows), Words("exact", "", model, ""))

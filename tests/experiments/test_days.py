@@ -8,11 +8,19 @@ import pytest
 import analytic
 import experiments
 import simq
-from experiments.comparison.day_rows import default_spans
-from experiments.courses import split_courses
+from analytic.methods.chain.day import limits
+from experiments.bundled import find_model
+from experiments.comparison.compare import default_questions
+from experiments.comparison.day_rows import with_thin_rows_marked
+from experiments.comparison.default_rows import default_rows
+from experiments.comparison.references import Exact
+from experiments.courses import default_spans, split_courses
+from experiments.solving import exact_table
+from experiments.staffing.proof import MOST_EFFORT
 from simq import Exponential, Model, Poisson, Schedule
 from simq.measures import parse_numbers
-from tests.support.command import simq_command
+from simq.running.options import RunOptions
+from tests.support.command import simq_command, simq_json
 
 SHIFTS = Model(
     Poisson(Schedule([1.5, 2.5, 1], step=10)), Exponential(mean=2), servers=Schedule([4, 6, 2], step=10),
@@ -46,6 +54,45 @@ def test_a_thin_interval_holds_up_no_verdict_unless_it_is_named():
 
     assert [row.verdict for row in cut.rows] == [None, None, "agree", "agree"]
     assert (cut.verdict, named.verdict) == ("agree", "inconclusive")
+
+
+def test_the_waits_of_an_overstaffed_day_are_thin_but_can_disagree():
+    roomy = Model(Poisson(2), Exponential(1), servers=8, capacity=10, horizon=20)
+    questions = default_questions(roomy, Exact(roomy), RunOptions(1), by=20)
+
+    marked = {each.measure.text: each.is_thin for each in with_thin_rows_marked(questions, roomy, ())}
+    crowded = experiments.compare(roomy.replace(servers=3), against=roomy, by=20, seed=1)
+
+    assert [marked[f"{name}.mean"] for name in ("waiting_time", "in_queue", "in_system")] == [True, True, False]
+    assert crowded["waiting_time.mean"].verdict == "disagree"
+
+
+def test_a_large_day_leaves_out_the_dear_rows_unless_they_are_asked_for(monkeypatch):
+    centre = find_model("call-centre-day")
+    slow = centre.replace(service=simq.Erlang(2, mean=6))
+    assert (limits.is_large(centre), limits.is_large(slow)) == (False, True)
+    assert limits.effort(centre) < MOST_EFFORT < limits.effort(slow)
+    monkeypatch.setattr(limits, "LARGE_EFFORT", 0)
+    model = Model(Poisson(1), Exponential(1), capacity=3, horizon=2)
+
+    table = exact_table(analytic.solve(model), [])
+    asked = exact_table(analytic.solve(model), parse_numbers("waiting_time.p10", model))
+    rows = default_rows(model, Exact(model), RunOptions(1))
+
+    assert "quantile" not in [measure.statistic for measure in table.measures]
+    assert "quantiles are left out" in table.notes[0]
+    assert asked.rows[0]["exact"] == 0
+    assert [row.text for row in rows if row.statistic == "sf"] == ["waiting_time.sf(0)"]
+
+
+@pytest.mark.parametrize("command", [["solve"], ["simulate", "--seed", 1]])
+def test_a_page_draws_the_day_unasked_and_keeps_its_results(command, tmp_path):
+    NO_WAITS.save(file := tmp_path / "day.toml")
+
+    shown = simq_json(*command, file, "--out", tmp_path / "page")
+
+    assert (tmp_path / "page" / "figures" / "in_system-mean-by-interval.svg").exists()
+    assert not [row for row in shown["results"] if "@" in row["measure"]]
 
 
 def test_a_thin_interval_that_is_off_still_disagrees():
