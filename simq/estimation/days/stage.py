@@ -20,8 +20,17 @@ from simq.spans import span_of
 
 FEWEST_DAYS = 30
 DAYS_BEYOND_A_QUANTILE = 5
+HARDLY_VARIED = 1e-4  # the width of an interval, over its estimate
 ONE_DAY = "this is what happened on one day, and an interval takes more"
 ONE_REPLAY = "this is what happened in the replay; a trace with a horizon is a single day"
+
+
+def _without_idle_bounds(found: StageEstimate, measure: Measure) -> StageEstimate:
+    """The clock's rounding can change a fixed mean on one day in millions. No run should wait for more such days."""
+    if measure.statistic != "mean" or found.low is None or found.high is None or not found.estimate:
+        return found
+    is_still = found.high - found.low < HARDLY_VARIED * found.estimate
+    return StageEstimate(found.estimate, reason=found.reason) if is_still else found
 
 
 class DayStage:
@@ -90,7 +99,7 @@ class DayStage:
         if self.unsettled:
             return replace(found, resolved=False, reason=self.unsettled)
         if not found.resolved:
-            return found
+            return _without_idle_bounds(found, measure)
         if reason := self._doubt_of_quantile(found):
             return replace(found, resolved=False, reason=reason)
         if reason := self.doubt(seen := self._sighting(measure, found)):

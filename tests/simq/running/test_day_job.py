@@ -206,3 +206,12 @@ def test_blocks_shrink_for_days_that_go_on_long_after_their_horizon(monkeypatch)
     model = Model(Poisson(1), Exponential(mean=100), servers=2, initial=20, horizon=2, breakdown=breakdown)
 
     assert simq.simulate(model, "in_system.mean", seed=1, replications=128)["in_system.mean"].estimate > 20
+
+
+def test_a_mean_that_hardly_ever_varies_gets_no_interval_to_wait_for():
+    crowd = Model(Poisson(0.05), Deterministic(5), servers="inf", initial=5000, horizon=1)
+
+    found = simq.simulate(crowd, "in_system@time(1).mean", seed=1, replications=64)["in_system@time(1).mean"]
+
+    assert 5000 < found.estimate < 5001
+    assert (found.low, found.resolved) == (None, False)
