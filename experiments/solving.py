@@ -52,11 +52,6 @@ class ExactTable(NamedTuple):
         return {"results": self.rows, **({"notes": self.notes} if self.notes else {})}
 
 
-def solving(name: str) -> None:
-    """Show the step, if progress is shown."""
-    doing(f"Solving for {name}")
-
-
 def _is_a_large_day(model: Model | Network | Chain, rows: list[dict[str, Any]]) -> bool:
     return (
         isinstance(model, Model)
@@ -78,7 +73,7 @@ def exact_table(
         if not asked and measure.statistic == "quantile" and _is_a_large_day(model, rows):
             omissions = [QUANTILES_LEFT_OUT]
             continue
-        solving(measure.text)
+        doing(f"Solving for {measure.text}")
         row: dict[str, Any] = {"measure": measure.text}
         try:
             row |= {"exact": solution[measure.text], "method": solution.method(measure.text)}

@@ -26,7 +26,6 @@ from simq.model.queue import Model
 from simq.rare.scope import is_tilted
 from simq.running.chain_job import check_chain_options
 from simq.running.options import EngineName, RunOptions
-from simq.running.progress import activity
 from simq.running.rare_runs import check_rare_options, far_measures
 from simq.running.replays import with_horizon
 from simq.running.simulate import check_rare
@@ -125,17 +124,16 @@ def compare(
     except ModelError as error:
         raise error.within("against") if stand_in else error from None
     notes: list[str] = []
-    with activity():
-        if claims is not None:
-            questions = _claimed(model, rows, Claims(claims, model), exact, run)
-        elif not (asked or isinstance(model, Chain) or isinstance(exact.model, Chain)):
-            questions = default_questions(model, exact, run, by)
-        else:
-            try:
-                questions, notes = _asked_or_shared(model, rows, exact)
-            except ModelError as error:
-                raise error.within("against") if stand_in else error from None
-        questions = _with_tolerances(questions, tolerances, exact)
+    if claims is not None:
+        questions = _claimed(model, rows, Claims(claims, model), exact, run)
+    elif not (asked or isinstance(model, Chain) or isinstance(exact.model, Chain)):
+        questions = default_questions(model, exact, run, by)
+    else:
+        try:
+            questions, notes = _asked_or_shared(model, rows, exact)
+        except ModelError as error:
+            raise error.within("against") if stand_in else error from None
+    questions = _with_tolerances(questions, tolerances, exact)
     if isinstance(model, Chain):
         questions = [with_scale(question, model, exact) for question in questions]
     elif run.rare and isinstance(model, Model):

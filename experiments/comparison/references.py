@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from analytic.chain_solution import ChainSolution
 from analytic.single_queues import only_station
 from analytic.solve import solve
-from experiments.solving import solving
 from simq.errors import ModelError, NotConverged, Unsupported
 from simq.measures import Measure, Variable, parse, parse_numbers
 from simq.model.network import Network
@@ -62,7 +61,6 @@ class Exact:
         if self._solution is None:
             return Reference(None, reason="there is no exact value")
         text = self._name_here(measure)
-        solving(text)
         try:
             return Reference(self._solution[text], self._solution.method(text))
         except Unsupported as error:
