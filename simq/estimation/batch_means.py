@@ -119,11 +119,15 @@ class BatchMeans(Statistics):
             return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
         if found.low != found.high and (reason := self.plan.long_memory):
             return replace(found, resolved=False, reason=reason, is_hopeless=True)
-        if not follows_model and found.resolved and never_varied(measure, found):
+        if found.resolved and never_varied(measure, found) and (not follows_model or self._may_vary(measure)):
             return StageEstimate(found.estimate, reason=NEVER_VARIED)
         if found.resolved and (reason := self._unmet_events(self.sighting(measure, found))):
             return replace(found, resolved=False, reason=reason)
         return found
+
+    def _may_vary(self, measure: Measure) -> bool:
+        """Servers that were busy all through a run, as at a bottleneck, may still rest now and then."""
+        return measure.variable.is_count and not self.plan.is_certain(measure)
 
     def doubt(self, seen: Sighting) -> str | None:
         """Why the model's laws speak against an interval this narrow."""

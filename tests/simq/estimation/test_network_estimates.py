@@ -224,3 +224,12 @@ def test_the_laws_hold_and_show_a_wrong_share(horizon, options):
 
 def test_the_laws_hold_with_a_change_of_class():
     assert all(ratio.low < 1.02 and ratio.high > 0.98 for ratio in laws(CLINIC, customers=2**12).values())
+
+
+def test_a_bottleneck_that_was_never_seen_to_rest_is_not_taken_to_be_always_busy():
+    net = network(a=station(1, population=6, next="b"), b=station(0.05, next="a"))
+
+    run = simq.simulate(net, ["a/in_service.mean", "a/in_service.var", "a/in_system.mean"], seed=1, customers=2**14)
+
+    assert run["a/in_service.mean"].estimate == 1  # but the truth is about 1 - 0.05^6
+    assert [found.resolved for found in run.values()] == [False, False, True]
