@@ -65,6 +65,10 @@ def _why_not_at(station: str, variable: Variable, network: Network) -> str | Non
 
 
 def _of_the_whole(text: str, network: Network) -> Measure:
+    head, *rest = re.split(r"[.:]", text.strip(), maxsplit=1)
+    if head in network.stations and head not in OF_THE_WHOLE:
+        example = rest[0] if rest and rest[0].startswith(tuple(QUANTITIES)) else "waiting_time.mean"
+        raise ModelError(f"a slash follows the name of a station, as in {head}/{example}.")
     quantity, first = split(text)["quantity"].strip(), next(iter(network.stations))
     if quantity not in OF_THE_WHOLE:
         if quantity in (*QUANTITIES, "own"):
@@ -72,8 +76,6 @@ def _of_the_whole(text: str, network: Network) -> Measure:
                 f"{quantity} is measured at one station, as in {first}/{text.strip()}. "
                 f"The whole network has: {', '.join(OF_THE_WHOLE)}."
             )
-        if quantity in network.stations:
-            raise ModelError(f"a slash follows the name of a station, as in {quantity}/waiting_time.mean.")
         raise ModelError(unknown("quantity", quantity, OF_THE_WHOLE))
     if (split(text)["subject"] or "").partition(":")[0].strip() == "batch":
         raise ModelError("the members of a batch go their own ways, so batches are measured at one station.")

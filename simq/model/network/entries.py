@@ -12,6 +12,7 @@ from simq.model.rules.routes import split_target
 
 MAX_CLASSES = 1_000
 ALIKE = 0.82  # as difflib measures it: one slip in a name of six letters
+WAYS_OUT = ("exit", "leave", "out", "sink", "end", "done", "home")  # what users call the outside
 Stations = Mapping[str, Node]
 
 
@@ -107,7 +108,8 @@ def check_names(stations: Stations, outside: Mapping[str, Arrivals], present: Ma
         for place, shares in written_routes(node):
             for target, _ in map(split_target, shares):
                 if target not in stations:
-                    raise ModelError(unknown("station", target, stations), ("stations", station, *place))
+                    hint = " Those who leave need no route: they are the rest." * (target.lower() in WAYS_OUT)
+                    raise ModelError(unknown("station", target, stations) + hint, ("stations", station, *place))
         for name, entry in (node.classes or {}).items():
             if name not in known and (entry.service is None or entry.next is not None):
                 raise ModelError(unknown("class", name, known), ("stations", station, "classes"))

@@ -83,6 +83,7 @@ class Node(Spec):
     arrivals: Annotated[Arrivals, parse_arrivals] | None = None
     service: Law | None = None
     classes: Annotated[dict[str, CustomerClass], by_class(CustomerClass.parse)] | None = None
+    next: Next | None = None
     group_service: Annotated[GroupService, GroupService.parse] | None = None
     service_process: Annotated[ServiceProcess, ServiceProcess.parse] | None = None
     qbd: Annotated[QBD, QBD.parse] | None = None
@@ -95,7 +96,6 @@ class Node(Spec):
     retrial: Annotated[Retrial, Retrial.parse] | None = None
     initial: Initial | None = None
     shift_end: ShiftEnd | None = None
-    next: Next | None = None
 
     @takes_keys
     def __init__(

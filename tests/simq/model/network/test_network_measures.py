@@ -36,6 +36,7 @@ def test_names_may_hold_dots_and_a_class_a_slash():
     [
         (CLINIC, "wart/utilization", "Did you mean 'ward'?"),
         (CLINIC, "waiting_time.mean", "as in triage/waiting_time.mean"),
+        (CLINIC, "ward.sojourn_time.p90", "as in ward/sojourn_time.p90"),
         (CLINIC, "in_system@arrival.mean", "an epoch of one station"),
         (CLINIC, "in_system@time(3).mean", "give it a horizon"),
         (CLINIC, "sojourn_time[urgnt].mean", "Did you mean 'urgent'?"),
