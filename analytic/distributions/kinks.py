@@ -1,14 +1,12 @@
 """The jumps and kinks of a sum of service times, which transform inversion cannot resolve and must be told of."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from analytic.distributions.law import SAME_TIME
-from analytic.numerics.bounded import UNDERFLOW
-from analytic.transforms.batches import BatchSums
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
 from simq.errors import Unsupported
@@ -20,7 +18,6 @@ HEAVIEST_DROPPED_JUMP = 2.5e-7
 FEW_PAIRS = 4_000  # up to here a convolution is formed pair by pair, even on a lattice
 MANY_PAIRS = 100_000  # from here on, off a lattice, light pairs are left out
 MAX_PAIRS = 4_000_000
-MAX_ATOMS_IN_ALL = 20_000_000
 
 
 def _merged(values: Array, weights: Array) -> Atoms:
@@ -154,46 +151,3 @@ class Kinks:
     def size(self) -> float:
         """The sum of the weights, without their signs."""
         return sum(float(abs(piece.atoms.probabilities).sum()) for piece in self.pieces)
-
-
-def _later_weights(sums: BatchSums, growth: float) -> Array:
-    """Σ_j P(j more places are taken) `growth`^j, by the phase of the size; or 1 where atoms do not grow."""
-    P = sums.sizes.P
-    if growth <= 1 + 1e-9:
-        return np.ones(len(P))
-    if sums.is_bounded:
-        return np.cumsum(np.exp(np.minimum(np.arange(len(P)) * math.log(growth), 600.0)))
-    return np.maximum(abs(np.linalg.solve(np.eye(len(P)) - growth * P, np.ones(len(P)))), 1.0)
-
-
-def _chances(sums: BatchSums, services: Mapping[str, Kinks]) -> Iterator[tuple[str, float, float, float]]:
-    """For each place in a batch: its class, the chances that it is taken and is last, and the weight it leads to."""
-    if sums.batch.size is None:
-        for place, name in enumerate(sums.batch.classes, start=1):
-            yield name, 1.0, float(place == len(sums.batch.classes)), 1.0
-        return
-    phase, exits = sums.sizes.alpha, sums.sizes.exits
-    later = _later_weights(sums, services[sums.classes[0]].only_atoms(0.0).size)
-    while phase.sum() > UNDERFLOW:
-        yield sums.classes[0], float(phase.sum()), float(phase @ exits), float(phase @ later[: len(phase)])
-        phase = phase[1:] if sums.is_bounded else phase @ sums.sizes.P
-        exits = exits[: len(phase)]
-
-
-def kinks_of_batch(sums: BatchSums, services: Mapping[str, Kinks], horizon: float) -> tuple[dict[str, Kinks], Kinks]:
-    """For each class, the sum over its customers of the work ahead of them in their batch; and the batch's work."""
-    if sums.batch.is_single:
-        return {sums.classes[0]: Kinks.zero_time(horizon)}, services[sums.classes[0]]
-    ahead: dict[str, list[Piece]] = {name: [] for name in sums.classes}
-    whole: list[Piece] = []
-    served, formed = Kinks.zero_time(horizon), 0
-    for name, taken, last, share in _chances(sums, services):
-        ahead[name] += served.weighted(taken).pieces
-        served = served.to_count_for(share) * services[name]
-        whole += served.weighted(last).pieces
-        formed += sum(len(piece.atoms.values) + 100 for piece in served.pieces)
-        if formed > MAX_ATOMS_IN_ALL:
-            raise Unsupported(f"the work of a batch has more than {MAX_ATOMS_IN_ALL:,} atoms")
-        if not served.pieces:
-            break
-    return {name: Kinks(horizon).plus(pieces) for name, pieces in ahead.items()}, Kinks(horizon).plus(whole)

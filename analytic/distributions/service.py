@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from analytic.distributions.base import TimeDistribution
-from analytic.distributions.kinks import Kinks, Piece, kinks_of_batch
+from analytic.distributions.batch_kinks import kinks_of_batch
+from analytic.distributions.kinks import Kinks, Piece
 from analytic.distributions.law import LawDistribution
 from analytic.distributions.transform import TransformTime
 from analytic.numerics.bounded import Bounded

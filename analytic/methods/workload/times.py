@@ -7,7 +7,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from analytic.distributions.base import TimeDistribution
-from analytic.distributions.kinks import Kinks, Piece, kinks_of_batch
+from analytic.distributions.batch_kinks import kinks_of_batch
+from analytic.distributions.kinks import Kinks, Piece
 from analytic.distributions.law import LawDistribution
 from analytic.distributions.service import moment_matrix
 from analytic.distributions.transform import TransformTime
