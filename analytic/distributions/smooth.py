@@ -1,12 +1,17 @@
 """A time with no jump or kink after 0, given by a transform that is costly to evaluate."""
 
+import math
 from abc import abstractmethod
 from functools import cache, cached_property
 
-from analytic.distributions.base import TimeDistribution
+from analytic.distributions.base import SMALL_HEAD, TimeDistribution
 from analytic.numerics.bounded import UNDERFLOW, Bounded
-from analytic.numerics.inversion.smooth import SmoothInverse
+from analytic.numerics.inversion.smooth import BAND, SmoothInverse
 from simq.arrays import Array
+from simq.errors import NotConverged, Unsupported
+
+STRIDE = 1.5  # of the search for a quantile
+MOST_STRIDES_DOWN = 8
 
 
 class SmoothTime(TimeDistribution):
@@ -78,3 +83,38 @@ class SmoothTime(TimeDistribution):
 
     def _scale(self) -> float:
         return self.mean() / self._positive if self._positive else 1.0
+
+    def _quantile(self, p: float) -> float:
+        """Each band of times has its cost, so the search starts from a guess and leaves a band only if it must."""
+        if p < SMALL_HEAD or self._reached(0.0, p):
+            return super()._quantile(p)
+        low = high = self._guess(p)
+        while not self._reached(high, p):
+            low, high = high, self._next_stop(high, STRIDE)
+            if high > 1e300:
+                raise Unsupported("this quantile is too large for floating point")
+        for _ in range(MOST_STRIDES_DOWN):
+            if not self._reached(low, p):
+                return self._crossing(low, high, p)
+            low, high = self._next_stop(low, 1 / STRIDE), low
+        return self._crossing(0.0, high, p)
+
+    def _guess(self, p: float) -> float:
+        """The quantile of a gamma law with the same two moments, unless the density at 0 says that it is later."""
+        from scipy.special import gammainccinv
+
+        mean, beyond = self._scale(), (1 - p) / self._positive
+        try:
+            scv = self.moment(2) / self._positive / mean / mean - 1
+        except (Unsupported, NotConverged):
+            return mean
+        guess = float(gammainccinv(1 / scv, beyond)) * mean * scv if scv > 0 else mean
+        if (rate := self._density_at_zero() / self._positive) * mean > 1:
+            guess = max(guess, -math.log(beyond) / rate)
+        return guess if self.shortest < guess * self._quickest < self.longest else mean
+
+    def _next_stop(self, x: float, factor: float) -> float:
+        """`factor` x, or the last time before that in the band of x."""
+        end = self._inverses["tail"].half_period(x)
+        edge = end * (1 - 1e-9) if factor > 1 else end / BAND * (1 + 1e-9)
+        return edge if min(x, factor * x) < edge < max(x, factor * x) else factor * x

@@ -170,12 +170,15 @@ class Passage:
         )
         return np.exp(np.clip(after - before[:, None], -300, 300))
 
-    def transforms(self, s: Array) -> tuple[Array, Array]:
-        """Those of the passage's tail and density, (e - H(s) e) / s and H(s) e, with a row for each s. Re s > -θ."""
+    def check_has_transforms(self) -> None:
         if (order := len(self._A0)) > MAX_TRANSFORM_ORDER:
             raise Unsupported(
                 f"it has {order:,} states with all servers busy; above {MAX_TRANSFORM_ORDER}, a time has only moments"
             )
+
+    def transforms(self, s: Array) -> tuple[Array, Array]:
+        """Those of the passage's tail and density, (e - H(s) e) / s and H(s) e, with a row for each s. Re s > -θ."""
+        self.check_has_transforms()
         rows = self._transforms(s)
         return rows[:, 0], rows[:, 1]
 

@@ -67,6 +67,10 @@ class PassageTime(SmoothTime):
                 density += densities @ part.starts
         return tail, density
 
+    def _guess(self, p: float) -> float:
+        self._passage.check_has_transforms()  # before a second moment is solved for in vain
+        return super()._guess(p)
+
     def _decay(self) -> float:
         return min([self._passage.decay.theta, *(abscissa(part.service) for part in self._parts if part.service)])
 

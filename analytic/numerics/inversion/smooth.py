@@ -90,11 +90,11 @@ class SmoothInverse:
         series = partial(self._series, t, allowed=0.0, most_terms=0)
         return sharpened(series(DAMPING, tolerance) + Bounded(0.0, tolerance), DAMPING, series)
 
-    def _half_period(self, t: float) -> float:
+    def half_period(self, t: float) -> float:
         return self._scale * BAND ** math.ceil(math.log(t / self._scale, BAND))
 
     def _tilted(self, t: float) -> Bounded | None:
-        T = self._half_period(t)
+        T = self.half_period(t)
         if not (tilt := usable_tilt(self._decay(), T, LARGEST_EXPONENT)):
             return None
         if T not in self._tilted_bands:
@@ -107,7 +107,7 @@ class SmoothInverse:
 
     def _series(self, t: float, damping: float, tolerance: float, allowed: float, most_terms: int) -> Bounded:
         """With 0 for `most_terms`, the terms are doubled twice at most."""
-        T = self._half_period(t)
+        T = self.half_period(t)
         alive = self._ripples[self._ripples.real * t > -FADED]
         terms = FEWEST_TERMS + math.ceil(abs(alive.imag).max(initial=0) * T / math.pi)
         angle = math.pi * t / T
