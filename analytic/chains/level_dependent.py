@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from analytic.numerics.structured import divided_by_dominant, sparse_if_thin
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import balanced, stationary
@@ -26,10 +27,11 @@ def stationary_levels(top: int, down: Block, local: Block, up: Block) -> list[Ar
     censored = local(top)
     for n in range(top, 0, -1):
         falls = down(n)
-        # The transpose has dominant columns, so elimination swaps no rows and keeps the signs.
-        ratio = np.linalg.solve(-balanced(censored, falls.sum(axis=1)).T, up(n - 1).T).T
-        ratios.append(np.maximum(ratio, 0))
-        censored = local(n - 1) + ratios[-1] @ falls
+        if falls.size == 1 and falls.item() > 0:  # a birth-and-death step, of which there may be many thousands
+            ratios.append(up(n - 1) / falls)
+        else:
+            ratios.append(np.maximum(divided_by_dominant(up(n - 1), -balanced(censored, falls.sum(axis=1))), 0))
+        censored = local(n - 1) + ratios[-1] @ sparse_if_thin(falls)
     shapes, log_masses = [stationary(censored)], [0.0]
     for ratio in reversed(ratios):
         level = shapes[-1] @ ratio

@@ -12,7 +12,7 @@ from analytic.chains.phases import Recurrence, Walk, possible_passages
 from analytic.chains.reduction import TOLERANCE, logarithmic_reduction, returns_from_above
 from analytic.numerics.fixed_point import stochastic
 from analytic.numerics.radius import has_radius_below_one
-from analytic.numerics.structured import dominant_inverse
+from analytic.numerics.structured import divided_by_dominant, dominant_inverse, solve_dominant, sparse_if_thin
 from simq.arrays import Array
 from simq.errors import ModelError, NotConverged, unknown
 from simq.model.chains import balanced
@@ -143,7 +143,7 @@ def residual_of_r(rates: Array, R: Array) -> float:
 
 def _passage(down: Array, stays: Array) -> Array:
     """G of a recurrent QBD from U. This subtracts nothing, so it gives back small entries that the reduction blurs."""
-    return stochastic(np.linalg.solve(-balanced(stays, down.sum(axis=1)), down))
+    return stochastic(solve_dominant(-balanced(stays, down.sum(axis=1)), down))
 
 
 class ErgodicQbd(NamedTuple):
@@ -166,9 +166,10 @@ def solve_qbd(down: Array, local: Array, up: Array) -> ErgodicQbd:
     falls, stays, rises = down / rates, local / rates, up / rates
     returns, steps = returns_from_above(falls, stays, rises, TOLERANCE)
     G = _passage(falls, stays + returns)
-    residual = checks.accepted(abs(falls + (stays + rises @ G) @ G).sum(axis=1).max(), RESIDUAL, "the QBD's matrix G")
-    U = balanced(local + up @ G, down.sum(axis=1))
-    R = np.maximum(np.linalg.solve(-U.T, up.T).T, 0)
+    U = local + sparse_if_thin(up) @ G
+    residual = checks.accepted(abs(falls + U / rates @ G).sum(axis=1).max(), RESIDUAL, "the QBD's matrix G")
+    U = balanced(U, down.sum(axis=1))
+    R = np.maximum(divided_by_dominant(up, -U), 0)
     if not has_radius_below_one(R):
         raise NotConverged(f"the QBD of order {len(R)} does not drift downward: R has a spectral radius of 1 or more.")
     return ErgodicQbd(G, U, R, steps, residual)

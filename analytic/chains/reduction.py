@@ -5,7 +5,7 @@ Both take each diagonal from the other entries of its row, as Ye (2002) does, wh
 
 import numpy as np
 
-from analytic.numerics.structured import dominant_inverse
+from analytic.numerics.structured import dominant_inverse, sparse_if_thin
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import Mask, balanced, closed_class
@@ -37,7 +37,8 @@ def returns_from_above(
     recurrent = closed_class((down > 0) | (local > 0) | (up > 0))
     for steps in range(1, MAX_REDUCTIONS + 1):
         waits = dominant_inverse(-balanced(local, down.sum(axis=1) + up.sum(axis=1)))
-        falls = waits @ down
+        quick_down, quick_up = (sparse_if_thin(block) if steps == 1 else block for block in (down, up))
+        falls = waits @ quick_down
         if rising is None:
             equation = _Equation(falls, waits, up, recurrent)
             G = equation.first_guess()
@@ -46,14 +47,14 @@ def returns_from_above(
             G, error = falls, _still_to_return(up / np.where(leaving > 0, leaving, 1.0)[:, None], falls, rising)
         if error <= tolerance:
             return np.maximum(returns + up @ G, 0.0), steps
-        rises = waits @ up
+        rises = waits @ quick_up
         if rising is None and error <= ONE_STEP_SHORT:  # a plain step takes a third of the products of a reduction
             G = equation.corrected(falls + rises @ (G @ G))
             if equation.error(G, leaving) <= tolerance:
                 return np.maximum(returns + up @ G, 0.0), steps
-        back = up @ falls
+        back = quick_up @ falls
         returns += back
-        down, local, up = down @ falls, local + back + down @ rises, up @ rises
+        down, local, up = quick_down @ falls, local + back + quick_down @ rises, quick_up @ rises
     raise NotConverged(f"cyclic reduction did not converge in {MAX_REDUCTIONS} steps.")
 
 

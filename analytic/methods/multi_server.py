@@ -16,9 +16,10 @@ from analytic.methods.shared.marked_queue.counts import COUNT_WAITING
 from analytic.methods.shared.marked_queue.method import MarkedQueueMethod
 from analytic.methods.shared.marked_queue.steady import Line, Steady, TreeSteady, free_levels, ordinary_passage
 from analytic.methods.shared.stiffness import check_rounding
+from analytic.numerics.fixed_point import stochastic
 from analytic.numerics.rates import occupation_times
 from analytic.numerics.riccati import solve_riccati
-from analytic.numerics.structured import kron
+from analytic.numerics.structured import is_thin, kron, sparse_if_thin
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
@@ -33,9 +34,13 @@ class AgeSteady(Steady):
 
     def __init__(self, blocks: Blocks) -> None:
         S = kron(blocks.identity, blocks.servers.Q(blocks.N))
-        searching = kron(blocks.stream.D0, np.eye(blocks.servers.size(blocks.N - 1)))
-        self.Y = solve_riccati(S, blocks.B, blocks.C, searching, stochastic=True)
-        self.T = S + self.Y @ blocks.C
+        if len(blocks.identity) == 1 and is_thin(blocks.B):
+            # With Poisson arrivals Y is the passage of a plain QBD, where a doubling takes two thirds of the products.
+            self.Y = stochastic(ordinary_passage(blocks))
+        else:
+            searching = kron(blocks.stream.D0, np.eye(blocks.servers.size(blocks.N - 1)))
+            self.Y = solve_riccati(S, blocks.B, blocks.C, searching, stochastic=True)
+        self.T = S + self.Y @ sparse_if_thin(blocks.C)
         levels = free_levels(blocks, self.Y)
         entry = levels[-1] @ blocks.C
         full = np.linalg.solve(-self.T.T, entry)

@@ -9,6 +9,7 @@ import numpy as np
 from simq.arrays import Array
 
 SPARSE_FROM = 64  # rows
+THIN_FROM, THIN_SHARE = 300, 0.02
 SMALL_INVERSE = 64
 
 
@@ -104,3 +105,26 @@ def sparse_if_large(matrix: Array) -> Any:
     from scipy.sparse import csr_array
 
     return csr_array(matrix)
+
+
+def is_thin(matrix: Array) -> bool:
+    """Whether it is so large, and has so few entries, that even one product repays making it sparse."""
+    return len(matrix) >= THIN_FROM and int(np.count_nonzero(matrix)) <= THIN_SHARE * matrix.size
+
+
+def sparse_if_thin(matrix: Array) -> Any:
+    return sparse_if_large(matrix) if is_thin(matrix) else matrix
+
+
+def solve_dominant(matrix: Array, right_side: Array) -> Array:
+    """`matrix`⁻¹ `right_side`, for a matrix as in `dominant_inverse`."""
+    if is_thin(right_side):
+        return dominant_inverse(matrix) @ sparse_if_large(right_side)
+    return np.linalg.solve(matrix, right_side)
+
+
+def divided_by_dominant(left_side: Array, matrix: Array) -> Array:
+    """`left_side` `matrix`⁻¹. The transpose has dominant columns, so elimination swaps no rows and keeps the signs."""
+    if is_thin(left_side):
+        return sparse_if_large(left_side) @ dominant_inverse(matrix)
+    return np.linalg.solve(matrix.T, left_side.T).T

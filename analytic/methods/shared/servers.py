@@ -92,6 +92,12 @@ class CountedServers:
         states[:, :-1] -= tails
         return states
 
+    def all_states(self) -> Array:
+        """The `states` with 0, 1, ..., `servers` busy, one below the other."""
+        if self.phases == 1:  # thousands of levels are common only here
+            return np.arange(self.servers + 1)[:, None]
+        return np.concatenate([self.states(n) for n in range(self.servers + 1)])
+
     def serving(self, n: int) -> Array:
         """A row for each state with n busy: the number of servers that serve by each law."""
         return np.add.reduceat(self.states(n), [phases.start for phases in self.phases_of], axis=1)

@@ -159,7 +159,7 @@ class Blocks:
     @cached_property
     def census(self) -> tuple[Array, Array]:
         """By server state of the levels 0, ..., N in turn, and by law: the busy servers, and their completion rate."""
-        states = np.concatenate([self.servers.states(n) for n in range(self.N + 1)])
+        states = self.servers.all_states()
         firsts = [phases.start for phases in self.servers.phases_of]
         rates = states * self.servers.exit_rates
         return np.add.reduceat(states, firsts, axis=1), np.add.reduceat(rates, firsts, axis=1)

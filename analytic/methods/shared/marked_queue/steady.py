@@ -11,7 +11,8 @@ from analytic.methods.shared.marked_queue.blocks import Blocks, on_arrival_phase
 from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.radius import spectral_radius
 from analytic.numerics.rates import occupation_times, solve_rates
-from analytic.numerics.structured import kron
+from analytic.numerics.structured import is_thin, kron, solve_dominant, sparse_if_thin
+from analytic.numerics.uniformization import poisson_weights
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import balanced
@@ -91,8 +92,11 @@ class Steady(ABC):
 def free_levels(blocks: Blocks, passage: Array) -> list[Array]:
     """The levels with a free server, up to a factor. `passage` leads from filling the last one to freeing one again."""
     top = blocks.N - 1
+    if len(blocks.A1) == 1:  # M/M/N, whose levels are Poisson weights
+        offered = blocks.up(0).item() / blocks.down(1).item()
+        return list(poisson_weights(offered, more=blocks.N)[: blocks.N, None])
     return stationary_levels(
-        top, blocks.down, lambda n: blocks.local(n) + (blocks.C @ passage if n == top else 0), blocks.up
+        top, blocks.down, lambda n: blocks.local(n) + (sparse_if_thin(blocks.C) @ passage if n == top else 0), blocks.up
     )
 
 
@@ -136,5 +140,5 @@ def ordinary_passage(blocks: Blocks) -> Array:
     """H from an ordinary QBD, for one service law or independent marks: Section 4 of He (2000), eqs. (30)-(36)."""
     D1 = blocks.stream.D1
     start = np.add.reduce([D.sum() / D1.sum() * P for D, P in zip(blocks.arrivals_of, blocks.starts, strict=True)])
-    U = solve_qbd(blocks.B @ kron(blocks.identity, start), blocks.A1, blocks.joining(D1)).U
-    return np.maximum(solve_rates(-U, blocks.B), 0)
+    U = solve_qbd(sparse_if_thin(blocks.B) @ kron(blocks.identity, start), blocks.A1, blocks.joining(D1)).U
+    return np.maximum(solve_dominant(-U, blocks.B) if is_thin(blocks.B) else solve_rates(-U, blocks.B), 0)
