@@ -3,21 +3,20 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simq.errors import ModelError
 from simq.measures import Measure
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.model.schedule import as_written
 from simq.running.defaults import measures_by_span
-from simq.spans import Span, by_spans, during, spans_by
+from simq.spans import Span, during, spans_by
 
 FEWEST_SPANS, MOST_SPANS = 8, 48  # by default
 FEWEST_ROWS = 3  # fewer count as single numbers
@@ -59,15 +58,6 @@ def split_courses(measures: Sequence[Measure], fewest: int = FEWEST_ROWS) -> tup
             courses.append(Course(whole, first.variable.epoch or "", indices, spans))
     taken = {index for course in courses for index in course.indices}
     return [index for index in range(len(measures)) if index not in taken], courses
-
-
-def rows_by(step: Any, asked: Iterable[Measure], model: Model | Network | Chain) -> list[Measure]:
-    """The rows that `by` makes of the measures asked for, or of the main ones. With no step, those asked for."""
-    if step is None:
-        return list(asked)
-    if isinstance(model, Chain):
-        raise ModelError("is for a queue with a horizon. Ask a chain for each span, with @during(a,b).", ("by",))
-    return by_spans(list(asked) or measures_by_span(model), step, model)
 
 
 def default_spans(model: Model | Network) -> list[Span]:

@@ -11,7 +11,7 @@ import simq
 from experiments.benchmarks.harness import Measurement, check_match, in_turns
 from experiments.benchmarks.simulator_peers import peer
 from experiments.bundled import example
-from experiments.courses import rows_by
+from simq.running.defaults import rows_by
 
 ROUNDS, DAYS, CIW_DAYS = 5, 512, 4
 STEP = 30

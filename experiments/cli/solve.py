@@ -19,12 +19,13 @@ from experiments.cli.options import (
     repeating_command,
 )
 from experiments.cli.output import figure, meaning, print_json, print_table, save_then_show, say
-from experiments.courses import default_courses, rows_by
+from experiments.courses import default_courses
 from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import make_way_for_answer
 from experiments.solving import DIGITS, ExactTable, exact_table, explained
 from simq.errors import NotConverged, Unsupported
 from simq.measures import parse_numbers
+from simq.running.defaults import rows_by
 from simq.wording import unit_of
 
 EXAMPLES = "simq solve bank", "simq solve bank -m waiting_time.p99 --out report"

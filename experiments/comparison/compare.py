@@ -15,7 +15,6 @@ from experiments.comparison.result import Comparison
 from experiments.comparison.tolerances import Tolerances
 from experiments.comparison.trial import Trial
 from experiments.comparison.verdict import PROBABILITY, Question
-from experiments.courses import rows_by
 from simq.errors import ModelError
 from simq.estimation.batch_means import exact_only
 from simq.keywords import with_spelling_help
@@ -25,6 +24,7 @@ from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.rare.scope import is_tilted
 from simq.running.chain_job import check_chain_options
+from simq.running.defaults import rows_by
 from simq.running.options import EngineName, RunOptions
 from simq.running.rare_runs import check_rare_options, far_measures
 from simq.running.replays import with_horizon

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from experiments.courses import rows_by
 from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.running.defaults import default_measures
+from simq.running.defaults import default_measures, rows_by
 
 LESS_TELLING = ("load", "idle_probability", "throughput", "in_queue.mean")
 

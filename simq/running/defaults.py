@@ -1,6 +1,8 @@
 """The measures that a command shows when none is asked for."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 from simq.errors import ModelError
 from simq.measures import Measure, parse_numbers
@@ -9,6 +11,7 @@ from simq.model.features import ANY_RULES, BY_SIZE, Feature
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import PREEMPTIVE, Model
+from simq.spans import by_spans
 
 MOST_CLASSES = 4
 MOST_STATIONS = 8
@@ -107,3 +110,12 @@ def measures_by_span(model: Model | Network) -> list[Measure]:
         return parse_numbers([*whole, "in_system.mean", *own], model)
     names = ["throughput", *["utilization"] * (model.servers < math.inf), *unserved_shares(model)]
     return parse_numbers([*names, f"{main_time(model)}.mean", "in_system.mean"], model)
+
+
+def rows_by(step: Any, asked: Iterable[Measure], model: Model | Network | Chain) -> list[Measure]:
+    """The rows that `by` makes of the measures asked for, or of the main ones. With no step, those asked for."""
+    if step is None:
+        return list(asked)
+    if isinstance(model, Chain):
+        raise ModelError("is for a queue with a horizon. Ask a chain for each span, with @during(a,b).", ("by",))
+    return by_spans(list(asked) or measures_by_span(model), step, model)

@@ -31,7 +31,7 @@ from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
 from simq.running.chain_job import ChainJob
 from simq.running.day_job import DayJob
-from simq.running.defaults import default_measures, measures_by_span
+from simq.running.defaults import default_measures, rows_by
 from simq.running.job import Job
 from simq.running.network_day_job import NetworkDayJob
 from simq.running.network_job import NetworkJob, deadlock_warning
@@ -45,7 +45,6 @@ from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simu
 from simq.running.utilizations import ARE_WANTED, utilization_measures
 from simq.running.visit_table import VisitKeeper
 from simq.sampling.reuse import reused_numbers
-from simq.spans import by_spans
 
 if TYPE_CHECKING:
     from simq.engines.station import Station
@@ -151,7 +150,7 @@ def simulate(
     if not isinstance(model, Chain):
         model = with_horizon(model if isinstance(model, Network) else checked_model(model), measures, by)
     asked = parse_numbers(measures, model)
-    rows = asked if by is None else _by_spans(asked, by, model)
+    rows = rows_by(by, asked, model)
     asked = asked and rows
     if asked and all(exact_only(measure, model) for measure in asked):
         raise Unsupported(f"{asked[0].text} cannot be simulated: {exact_only(asked[0], model)}.")
@@ -182,12 +181,6 @@ def simulate(
     with record_keeper(records, partial(_keeper, job)) as keeper:
         result = run_job(job, asked, keeper.add_days if model.day else keeper.add)
     return replace(result, records=keeper.frame())
-
-
-def _by_spans(asked: list[Measure], by: Any, model: Model | Network | Chain) -> list[Measure]:
-    if isinstance(model, Chain):
-        raise ModelError("is for a queue with a horizon. Ask a chain for each span, with @during(a,b).", ("by",))
-    return by_spans(asked or measures_by_span(model), by, model)
 
 
 def _keeper(job: PlainJob, write: Write | None) -> Keeper:
