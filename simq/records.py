@@ -3,9 +3,10 @@
 All times are whole ticks, so ties are exact and both engines do the same arithmetic.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,9 @@ NEVER = 2**63 - 1
 LONGEST = 2**60  # no variate, and no block of gaps, is longer
 NEW_ORIGIN_AFTER = 2**61  # an engine then counts time from a new origin, so that 64 bits last for any run
 CLOCK_OVERFLOW = "a customer stayed so long, beside the mean times of the model, that the clock overflowed."
+
+
+_NO_SERVER_EVENTS = np.empty((0, SERVER_EVENT_COLUMNS), dtype=np.int64)
 
 
 class Customers(NamedTuple):
@@ -80,11 +84,32 @@ class Records:
     since: int  # the time of the last event before this block
     events: Integers  # a row per event, in order
     leavers: Integers  # a row per customer who left, in order of leaving; STARTED is NEVER if it never did
-    server_events: Integers = field(default_factory=lambda: np.empty((0, SERVER_EVENT_COLUMNS), dtype=np.int64))
+    server_events: Integers = field(default_factory=lambda: _NO_SERVER_EVENTS)
     own: Mapping[str, OwnRows] = field(default_factory=dict)
 
     def arrival_times(self) -> Integers:
         return self.since + np.cumsum(self.customers.gaps)
+
+
+class ServedRecords(Records):
+    """Those of a queue in which everybody joins, and stays until served.
+
+    The `arrivals` and the leavers then tell most of what is asked, so the events are listed only when they are first
+    read. That must be before the engine's next block. Each column of `leavers` is contiguous.
+    """
+
+    arrivals: Integers
+    _list_events: Callable[[], Integers]
+
+    def __init__(self, arrivals: Integers, list_events: Callable[[], Integers], **others: Any) -> None:
+        vars(self).update(others, arrivals=arrivals, _list_events=list_events, server_events=_NO_SERVER_EVENTS, own={})
+
+    @cached_property
+    def events(self) -> Integers:
+        return self._list_events()
+
+    def arrival_times(self) -> Integers:
+        return self.arrivals
 
 
 class Engine(Protocol):

@@ -34,6 +34,10 @@ PLAIN_LOOP = Support({
     Feature.SERVERS, Feature.CAPACITY, *WITHOUT_PREEMPTION, *ANY_ARRIVALS, *ANY_SERVICE_LAWS, *ANY_PATIENCE,
     *WITHOUT_OWN_SERVICE_TIMES,
 })  # fmt: skip
+# And with only these, it needs no event loop.
+FCFS_RECURSION = Support({
+    Feature.SERVERS, Feature.TRACE, Feature.SEMI_MARKOV, Feature.MERGED_STREAMS, *ANY_SERVICE_LAWS,
+})  # fmt: skip
 _BOTH = PLAIN_LOOP | WITH_PREEMPTION | ANY_RULES | ANY_DAY
 SUPPORTS = {"compiled": _BOTH, "simpy": _BOTH}
 # Its methods are called when a service starts at a separate server.
@@ -118,6 +122,10 @@ def engine_class(model: Model, name: str, station: "type[Station] | None") -> Ca
     _check_features(model, name)
     if model.day:
         raise Unsupported("a model with a horizon is run day by day, not as one long run.")
+    if name == "compiled" and FCFS_RECURSION.covers(model.features):
+        from simq.engines.compiled.fcfs import OneServer, SeveralServers
+
+        return OneServer if model.servers == 1 else SeveralServers
     if name == "compiled" and PLAIN_LOOP.covers(model.features):
         from simq.engines.compiled.engine import CompiledEngine
 

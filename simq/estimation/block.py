@@ -1,6 +1,6 @@
 """A block of records cut into slots, and the same block seen batch by batch."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,11 +53,16 @@ class Block:
         return cls(records, arrival_ends, times, is_final=not len(records.customers.gaps))
 
     def rewritten(self, **tables: Any) -> "Block":
-        return replace(self, records=replace(self.records, **tables))
+        kept = {each.name: getattr(self.records, each.name) for each in fields(Records)}
+        return replace(self, records=Records(**kept | tables))
 
     def ends_in(self, table: Integers) -> Integers:
-        inner = np.searchsorted(table[:, TIME], self.cut_times, "right") if len(self.cut_times) else self.cut_times
-        return np.append(inner, len(table))
+        return self.ends_among(table[:, TIME])
+
+    def ends_among(self, times: Integers) -> Integers:
+        if not len(self.cut_times):
+            return np.array([len(times)])
+        return np.append(np.searchsorted(times, self.cut_times, "right"), len(times))
 
     @cached_property
     def event_ends(self) -> Integers:

@@ -6,7 +6,7 @@ from simq.arrays import Array
 from simq.encoding import Encoding, notes_groups
 from simq.estimation import states
 from simq.estimation.block import Block
-from simq.estimation.loops import count_codes, differences
+from simq.estimation.loops import count_codes, differences, keep_wanted
 from simq.estimation.series import (
     CHANGES,
     EPISODES,
@@ -46,6 +46,7 @@ from simq.records import (
     TIME,
     VACATION_BEGINS,
     Integers,
+    ServedRecords,
 )
 
 NO_COLUMN = -1
@@ -89,7 +90,17 @@ def _leaver_times(series: Series, encoding: Encoding) -> Observer:
     later, earlier, outcomes = LEAVER_TIMES[series.quantity]
     wanted = series.by_code(encoding, dict.fromkeys(outcomes, 1), series.subject)
 
+    def by_columns(block: Block) -> Observations:
+        leavers = block.records.leavers
+        values = leavers[:, later] - (0 if earlier == NO_COLUMN else leavers[:, earlier])
+        if not series.subject:
+            return Observations(values, UNWEIGHTED, block.leaver_ends)
+        keep_wanted(leavers[:, CODE], wanted, block.leaver_ends, values, ends := np.empty_like(block.leaver_ends))
+        return Observations(values[: ends[-1]], UNWEIGHTED, ends)
+
     def observe(block: Block) -> Observations:
+        if isinstance(block.records, ServedRecords):
+            return by_columns(block)
         leavers, ends = block.records.leavers, np.empty_like(block.leaver_ends)
         values = np.empty(len(leavers), dtype=np.int64)
         differences(leavers, wanted, later, earlier, block.leaver_ends, values, ends)

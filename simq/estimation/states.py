@@ -7,9 +7,20 @@ import numpy as np
 from simq.compiled import lean_kernel
 from simq.encoding import Encoding
 from simq.estimation.block import Block, find
-from simq.estimation.loops import time_at_each_count
+from simq.estimation.loops import time_at_each_count, time_at_each_number_present
 from simq.estimation.series import CHANGES, SERVER_CHANGES, Observations, Observer, Series
-from simq.records import CODE, DEPART, EVENT_COLUMNS, EVENT_TYPES, FIRST_TRIES, NEVER, NUMBER, Integers
+from simq.records import (
+    CODE,
+    DEPART,
+    EVENT_COLUMNS,
+    EVENT_TYPES,
+    FIRST_TRIES,
+    NEVER,
+    NUMBER,
+    TIME,
+    Integers,
+    ServedRecords,
+)
 
 # A joint count or a string is known by a 64-bit fingerprint: a polynomial in this odd number, with wraparound.
 BASE = 0x2545F4914F6CDD1D
@@ -136,23 +147,31 @@ def server_count_observer(series: Series, encoding: Encoding) -> Observer:
 
 
 def time_average_observer(series: Series, encoding: Encoding) -> Observer:
-    return time_at_each(series.by_code(encoding, CHANGES[series.quantity], series.subject))
+    changes = series.by_code(encoding, CHANGES[series.quantity], series.subject)
+    return time_at_each(changes, is_everybody=series == Series("in_system"))
 
 
-def time_at_each(changes: Integers) -> Observer:
+def time_at_each(changes: Integers, is_everybody: bool = False) -> Observer:
     """A plain count at a random time. Every run needs one, so it has a loop of its own."""
     count, scratch = 0, np.zeros(0, dtype=np.int64)
 
     def observe(block: Block) -> Observations:
         nonlocal count, scratch
-        events, ends = block.records.events, block.event_ends
-        if len(scratch) <= 2 * len(events):
-            scratch = np.zeros(3 * len(events) + 1, dtype=np.int64)
-        room = len(events) + len(ends)
-        values, weights, new_ends = np.empty(room, dtype=np.int64), np.empty(room), np.empty_like(ends)
-        count = time_at_each_count(
-            events, changes, count, block.records.since, ends, block.closings, scratch, values, weights, new_ends
-        )
+        records, slots = block.records, len(block.cut_times) + 1
+        needs_no_events = is_everybody and isinstance(records, ServedRecords)
+        steps = len(records.customers.gaps) + len(records.leavers) if needs_no_events else len(records.events)
+        if len(scratch) <= 2 * steps:
+            scratch = np.zeros(3 * steps + 1, dtype=np.int64)
+        values, weights = np.empty(steps + slots, dtype=np.int64), np.empty(steps + slots)
+        lists = scratch, values, weights, (new_ends := np.empty(slots, dtype=np.int64))
+        if needs_no_events:
+            count = time_at_each_number_present(
+                records.arrival_times(), records.leavers[:, TIME], count, records.since,
+                block.ends_among(records.arrival_times()), block.leaver_ends, *lists,
+            )  # fmt: skip
+        else:
+            events, ends = records.events, block.event_ends
+            count = time_at_each_count(events, changes, count, records.since, ends, block.closings, *lists)
         return Observations(values[: new_ends[-1]], weights[: new_ends[-1]], new_ends)
 
     return observe

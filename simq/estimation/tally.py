@@ -1,6 +1,7 @@
 """The running sums of one run, kept in slots of equal numbers of arrivals."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, Self, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.estimation.block import BatchView, Block
-from simq.estimation.loops import add_low_powers, add_other_sums, add_to_bins, bin_of
+from simq.estimation.loops import add_low_powers, add_other_sums, add_to_bins, bin_of, count_between
 from simq.estimation.observers import LEAVER_TIMES, observer
 from simq.estimation.own import OwnQuantity
 from simq.estimation.plan import Known, Needs, Plan
@@ -20,6 +21,7 @@ CHUNK = 16_384  # customers in a block of records, which then fits the processor
 SLOTS = 256
 SLOTS_PER_BATCH = 8
 BATCHES = SLOTS // SLOTS_PER_BATCH
+FEW_LIMITS = 16  # for so many, a pass over the values for each is faster than a search among them for each value
 TIME_BITS, COUNT_BITS = 7, 12  # the bins of a time are at most 2^-7 wide; counts up to 8191 have a bin each
 
 # All that a run reports. The key is "PART.INDEX": a part below, and the series' place in the plan.
@@ -71,7 +73,9 @@ class Tally:
         values, weights, ends = self._observe(block)
         sums = self._sums[first_slot:]
         add_low_powers(values, weights, ends, self._unit, sums)
-        if self._needs.powers > 2 or self._needs.limits:
+        if self._needs.powers == 2 and 0 < len(self._needs.limits) <= FEW_LIMITS and not len(weights):
+            count_between(values, ends, self._limits[: len(self._needs.limits)], sums, self._needs.powers + 1)
+        elif self._needs.powers > 2 or self._needs.limits:
             add_other_sums(values, weights, ends, self._unit, self._needs.powers, self._limits, sums)
         if self._needs.quantiles and len(values):
             bits, zero_bin = bin_layout(self.series)
@@ -102,8 +106,8 @@ class Slots(ABC, Generic[BlockOfRecords]):
         self.customers, self._all, self._slot_ends = 0, tallies, self._ends(length)
 
     @staticmethod
-    def _ends(length: int) -> Integers:
-        return np.arange(1, SLOTS + 1) * length // SLOTS
+    def _ends(length: int) -> list[int]:
+        return [slot * length // SLOTS for slot in range(1, SLOTS + 1)]
 
     def double(self, length: int) -> None:
         """Merge the slots in pairs, to make room for a run of `length`, which is twice as long but for rounding."""
@@ -114,9 +118,9 @@ class Slots(ABC, Generic[BlockOfRecords]):
     def _take_in(self, count: int) -> tuple[int, Integers]:
         """The first slot of so many more customers, and how many of them have come by the end of each of theirs."""
         before, self.customers = self.customers, self.customers + count
-        first = min(int(np.searchsorted(self._slot_ends, before, "right")), SLOTS - 1)
-        last = max(int(np.searchsorted(self._slot_ends, self.customers)), first)
-        return first, np.append(self._slot_ends[first:last] - before, count)
+        first = min(bisect_right(self._slot_ends, before), SLOTS - 1)
+        last = bisect_left(self._slot_ends, self.customers)
+        return first, np.array([*(end - before for end in self._slot_ends[first:last]), count], dtype=np.int64)
 
     @abstractmethod
     def add(self, records: BlockOfRecords) -> None: ...

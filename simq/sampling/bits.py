@@ -28,6 +28,7 @@ def _edges() -> Array:
 
 EDGES = _edges()
 HEIGHTS = np.exp(-EDGES)
+STEPS = EDGES * UNIT
 
 
 def state_of(random: np.random.Generator) -> Array:
@@ -66,8 +67,27 @@ def next_exponential(bits: Bits) -> tuple[float, Bits]:
 
 
 @lean_kernel
+def quick_exponential(bits: Bits) -> tuple[float, Bits, bool]:
+    """What `next_exponential` gives 98 times in 100, and whether this is one of them.
+
+    A loop that calls only this keeps its variables in registers, which the call of `exp` would take from it.
+    """
+    word, bits = next_word(bits)
+    layer = np.uint8(word)
+    x = np.int64(word >> np.uint64(11)) * STEPS[layer]
+    return x, bits, x < EDGES[layer + 1]
+
+
+@lean_kernel
 def fill_exponentials(state: Array, values: Array) -> None:
-    bits = state[0], state[1], state[2], state[3]
-    for i in range(len(values)):
-        values[i], bits = next_exponential(bits)
+    bits, filled = (state[0], state[1], state[2], state[3]), 0
+    while filled < len(values):
+        values[filled], bits = next_exponential(bits)
+        filled += 1
+        while filled < len(values):
+            x, next_bits, is_right = quick_exponential(bits)
+            if not is_right:
+                break
+            values[np.uint64(filled)], bits = x, next_bits
+            filled += 1
     state[0], state[1], state[2], state[3] = bits

@@ -5,7 +5,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.records import Integers
-from simq.sampling.bits import as_uniform, next_exponential, next_word
+from simq.sampling.bits import as_uniform, next_exponential, next_word, quick_exponential
 
 
 @lean_kernel
@@ -43,17 +43,22 @@ def walk(
     elapsed, instants = 0.0, 0
     while count < len(times):
         exponential, bits = next_exponential(bits)
-        word, bits = next_word(bits)
-        elapsed += exponential * holds[state]
-        is_instant = holds[state] == 0
-        move = moves[pick(moves, guide, state, as_uniform(word))]
-        # Written always and kept only on a signal: a branch here would be mispredicted half the time.
-        times[count], signals[count] = elapsed, move["signal"]
-        if sizes is not None:
-            sizes[count] = instants + is_instant
-            instants = (instants + is_instant) * (move["signal"] < 0)
-        count += np.uint64(move["signal"] >= 0)
-        elapsed *= move["carry"]
-        state = move["target"]
+        while True:  # for as long as the exponentials come the quick way
+            word, bits = next_word(bits)
+            elapsed += exponential * holds[state]
+            is_instant = holds[state] == 0
+            move = moves[pick(moves, guide, state, as_uniform(word))]
+            # Written always and kept only on a signal: a branch here would be mispredicted half the time.
+            times[count], signals[count] = elapsed, move["signal"]
+            if sizes is not None:
+                sizes[count] = instants + is_instant
+                instants = (instants + is_instant) * (move["signal"] < 0)
+            count += np.uint64(move["signal"] >= 0)
+            elapsed *= move["carry"]
+            state = move["target"]
+            exponential, next_bits, is_right = quick_exponential(bits)
+            if count == len(times) or not is_right:
+                break
+            bits = next_bits
     random[0], random[1], random[2], random[3] = bits
     return int(state)
