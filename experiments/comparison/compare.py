@@ -25,10 +25,10 @@ from simq.model.queue import Model
 from simq.rare.scope import is_tilted
 from simq.running.chain_job import check_chain_options
 from simq.running.defaults import rows_by
+from simq.running.job_kinds import check_rare
 from simq.running.options import EngineName, RunOptions
 from simq.running.rare_runs import check_rare_options, far_measures
 from simq.running.replays import with_horizon
-from simq.running.simulate import check_rare
 from simq.wording import check_one_unit
 
 if TYPE_CHECKING:

@@ -14,8 +14,9 @@ from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.running.defaults import MOST_CLASSES, class_subjects, default_measures, main_time, rule_counts
+from simq.running.job_kinds import job_for
 from simq.running.options import RunOptions
-from simq.running.simulate import job_for, run_job
+from simq.running.simulate import run_job
 
 FAR = 0.999  # a curve runs to this quantile,
 SHARES = np.array([1, 2, 4, 8, 12, 16, 24, 32, 40, 48, 56, 64]) / 64  # through these shares of it

@@ -22,21 +22,13 @@ from simq.model.own_chain import Chain
 from simq.model.queue import Model
 from simq.parallel.task import Report
 from simq.running.day_job import DayRun
+from simq.running.job_kinds import AnyJob, AnyStage, job_for, laws_of, with_utilizations
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
 from simq.running.rare_job import RareJob
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, unit_of_length
-from simq.running.simulate import (
-    AnyJob,
-    AnyStage,
-    final_estimates,
-    is_given_up,
-    job_for,
-    laws_of,
-    shortfalls,
-    summary,
-    with_utilizations,
-)
+from simq.running.stopping import is_given_up, shortfalls
+from simq.running.summaries import final_estimates, summary
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3

@@ -8,7 +8,7 @@ from experiments.comparison.references import Reference
 from experiments.comparison.tolerances import Tolerance
 from simq.estimation.intervals import StageEstimate, multiplier, student
 from simq.measures import Kind, Measure
-from simq.running.simulate import AnyStage
+from simq.running.job_kinds import AnyStage
 
 AGREE, DISAGREE, INCONCLUSIVE = "agree", "disagree", "inconclusive"
 

@@ -134,7 +134,8 @@ def _solved(solution: analytic.Solution, name: str) -> Share:
 
 
 def _simulated(model: Model | Network, names: list[str], options: RunOptions) -> dict[str, Share]:
-    from simq.running.simulate import job_for, run_job
+    from simq.running.job_kinds import job_for
+    from simq.running.simulate import run_job
 
     is_certain = model.trace and not (is_random(model) or options.station)
     if model.trace and (is_certain or options.replications == 1):

@@ -23,7 +23,7 @@ from simq.running.options import RunOptions
 
 if TYPE_CHECKING:
     from simq.estimation.intervals import Estimate
-    from simq.running.simulate import PlainJob, PlainStage
+    from simq.running.job_kinds import PlainJob, PlainStage
 
 REPLAYS = 20
 DAY_REPLAYS = 32  # with a horizon, an interval from fewer is not trusted
@@ -177,7 +177,8 @@ def replays_of(model: Model | Network) -> int:
 
 
 def _replayed(site: Site, target: Target, options: RunOptions) -> Trial:
-    from simq.running.simulate import job_for, run_job
+    from simq.running.job_kinds import job_for
+    from simq.running.simulate import run_job
 
     model = site.model
 
@@ -250,7 +251,7 @@ def _seems_overloaded(job: "PlainJob", target: Target, stage: "PlainStage") -> b
 
 def _is_decided(job: "PlainJob", target: Target, stage: "PlainStage") -> bool:
     from simq.estimation.stage import relative_half_width
-    from simq.running.simulate import shortfalls
+    from simq.running.stopping import shortfalls
 
     if _is_far_inside(target, stage) or _is_far_outside(target, stage) or _seems_overloaded(job, target, stage):
         return True
@@ -301,8 +302,8 @@ def _at_the_bound(site: Site, target: Target, trial: Trial) -> Trial:
 
 def _simulated(site: Site, target: Target, options: RunOptions) -> Trial:
     from simq.estimation.batch_means import exact_only
+    from simq.running.job_kinds import plain_job
     from simq.running.progress import progress_bar
-    from simq.running.simulate import plain_job
 
     if reason := exact_only(target.measure, site.model):
         raise Unsupported(f"no method gives {target.measure.text} with {site.servers} servers, and {reason}.")
@@ -326,7 +327,7 @@ def _simulated(site: Site, target: Target, options: RunOptions) -> Trial:
 
 def _if_all_keep_up(site: Site, trial: Trial, options: RunOptions) -> Trial:
     """A station may have exact values though it overloads another. Where no formula knows, a run is asked."""
-    from simq.running.simulate import plain_job
+    from simq.running.job_kinds import plain_job
 
     network = site.network
     if not (network and trial.meets and network.stability.state is State.UNKNOWN):

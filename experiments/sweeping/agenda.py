@@ -18,8 +18,8 @@ from simq.measures import Measure, as_texts, parse_numbers
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.running.chain_job import check_chain_options
+from simq.running.job_kinds import job_for
 from simq.running.options import RunOptions
-from simq.running.simulate import job_for
 
 T = TypeVar("T")
 

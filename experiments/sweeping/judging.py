@@ -16,8 +16,9 @@ from simq.estimation.intervals import StageEstimate, student
 from simq.model.own_chain import Chain
 from simq.parallel.task import Report
 from simq.running.chain_job import ChainJob
+from simq.running.job_kinds import AnyJob, AnyStage
 from simq.running.rare_job import RareJob
-from simq.running.simulate import AnyJob, AnyStage, is_given_up
+from simq.running.stopping import is_given_up
 
 NEGLIGIBLE = 1e-12  # the rounding of a solver can leave this much in place of 0
 

@@ -25,8 +25,10 @@ from simq.estimation.stage import relative_half_width
 from simq.measures import parse
 from simq.model.own_chain import Chain
 from simq.parallel.task import Report
+from simq.running.job_kinds import AnyJob, AnyStage, job_for
 from simq.running.options import RunOptions
-from simq.running.simulate import AnyJob, AnyStage, final_estimates, is_given_up, job_for, shortfalls
+from simq.running.stopping import is_given_up, shortfalls
+from simq.running.summaries import final_estimates
 
 MOST_RESTARTS = 8
 

@@ -24,9 +24,9 @@ from simq.parallel.checkpoint import CheckpointError
 from simq.parallel.fingerprints import digest
 from simq.parallel.station_fingerprint import deep_fingerprint
 from simq.parallel.task import Report, Result, own_classes
+from simq.running.job_kinds import AnyStage
 from simq.running.options import RunOptions
 from simq.running.results import for_json
-from simq.running.simulate import AnyStage
 
 
 def _not_run(is_difference: bool) -> Row:

@@ -45,7 +45,7 @@ from simq.records import (
 )
 from simq.running.options import RunOptions
 from simq.running.results import Simulation
-from simq.running.simulate import result_of
+from simq.running.summaries import result_of
 
 if TYPE_CHECKING:
     import pandas as pd

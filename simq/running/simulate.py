@@ -6,59 +6,36 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any
 
-from simq.engines.choice import changes_service
 from simq.errors import ModelError, Unsupported
 from simq.estimation.batch_means import exact_only
-from simq.estimation.conservation import conservation_laws
-from simq.estimation.days.laws import laws_of_a_day
-from simq.estimation.days.stage import DayStage
-from simq.estimation.intervals import StageEstimate
-from simq.estimation.network.days.laws import laws_of_network_days
-from simq.estimation.network.days.stage import NetworkDayStage
-from simq.estimation.network.laws import laws_of_a_network
-from simq.estimation.network.stage import NetworkStage
-from simq.estimation.own_chain.stage import ChainStage
-from simq.estimation.stage import Stage, relative_half_width
 from simq.keywords import with_spelling_help
 from simq.measures import Measure, as_texts, parse_numbers
-from simq.model.data_source import reading_notes
-from simq.model.features import NetworkFeature
 from simq.model.inputs import input_files, refuse_to_replace
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
-from simq.running.chain_job import ChainJob
-from simq.running.day_job import DayJob
 from simq.running.defaults import default_measures, rows_by
-from simq.running.job import Job
+from simq.running.job_kinds import AnyJob, PlainJob, check_rare, job_for, plain_job, with_utilizations
 from simq.running.network_day_job import NetworkDayJob
 from simq.running.network_job import NetworkJob, deadlock_warning
 from simq.running.options import EngineName, RunOptions
 from simq.running.progress import progress_bar
-from simq.running.rare_job import RareJob, RareStage
-from simq.running.rare_runs import far_measures, with_pointers
+from simq.running.rare_runs import far_measures
 from simq.running.record_table import Keeper, RecordKeeper, Write, record_keeper
-from simq.running.replays import REPLAYS_NOTE, with_horizon
-from simq.running.results import INTERRUPTED_NOTE, Interrupted, RunDetails, Simulation, unit_of_length
-from simq.running.utilizations import ARE_WANTED, utilization_measures
+from simq.running.replays import with_horizon
+from simq.running.results import INTERRUPTED_NOTE, Interrupted, Simulation, unit_of_length
+from simq.running.stopping import (
+    shortfalls,
+)
+from simq.running.summaries import summary
+from simq.running.utilizations import ARE_WANTED
 from simq.running.visit_table import VisitKeeper
 from simq.sampling.reuse import reused_numbers
 
 if TYPE_CHECKING:
     from simq.engines.station import Station
-
-PlainJob = Job | DayJob | NetworkJob | NetworkDayJob
-PlainStage = Stage | DayStage | NetworkStage | NetworkDayStage
-AnyJob = Job | ChainJob | DayJob | RareJob | NetworkJob | NetworkDayJob
-AnyStage = Stage | ChainStage | DayStage | RareStage | NetworkStage | NetworkDayStage
-SomeJob = TypeVar("SomeJob", bound=AnyJob)
-
-DEFAULT_PRECISION = 0.05
-LONGEST_GROWTH = 2**18  # a queue that has grown steadily for this many customers is given up
-PATIENT_LENGTH = 2**22  # a row with no hit at all is waited for this long, and for a sixteenth of the budget
-TABLE_LENGTH = 2**21  # the default rows of a day or a network are waited for this long
 
 
 @with_spelling_help
@@ -189,20 +166,6 @@ def _keeper(job: PlainJob, write: Write | None) -> Keeper:
     return RecordKeeper(job.plan.encoding, write)
 
 
-def _warnings(job: PlainJob) -> list[str]:
-    deadlock = deadlock_warning(job.model) if isinstance(job.model, Network) else None
-    return [f"Warning: {each}" for each in (reused_numbers(job.model, job.options.seed), deadlock) if each]
-
-
-def check_rare(model: Model | Network | Chain, options: RunOptions) -> None:
-    if options.rare and isinstance(model, Network):
-        raise Unsupported(
-            "rare-event simulation is for a single queue, and cannot take a network.",
-            advice="Simulate without --rare.",
-            features=[NetworkFeature.NETWORK.value],
-        )
-
-
 def _check_records(records: Any, job: PlainJob) -> None:
     if not isinstance(records, bool | str | os.PathLike):
         raise ModelError(f"must be True or the name of a file, but is {records!r:.60}.", ("records",))
@@ -212,64 +175,6 @@ def _check_records(records: Any, job: PlainJob) -> None:
         raise ModelError("records are written here and afresh, so they cannot go with a scheduler or a checkpoint.")
     if not isinstance(records, bool):
         refuse_to_replace(records, input_files(job.model))
-
-
-def job_for(
-    model: Model | Network | Chain, measures: Sequence[Measure], options: RunOptions, with_laws: bool = False
-) -> AnyJob:
-    if isinstance(model, Chain):
-        return ChainJob(model, measures, options)
-    check_rare(model, options)
-    if options.rare and isinstance(model, Model):
-        return RareJob(model, measures, options, with_laws)
-    return plain_job(model, measures, options, with_laws)
-
-
-def plain_job(
-    model: Model | Network,
-    measures: Sequence[Measure],
-    options: RunOptions,
-    with_laws: bool = False,
-    days: int | None = None,
-) -> PlainJob:
-    if isinstance(model, Network):
-        if model.day:
-            return NetworkDayJob(model, measures, options, with_laws, days=days)
-        return NetworkJob(model, measures, options, with_laws)
-    if isinstance(options.station, Mapping):
-        raise ModelError("goes by name only in a network. For a single queue, give the class itself.", ("station",))
-    return (
-        DayJob(model, measures, options, with_laws, days=days)
-        if model.day
-        else Job(model, measures, options, with_laws)
-    )
-
-
-def with_utilizations(job: SomeJob) -> SomeJob:
-    """The job of a network then keeps that of each station, without waiting for it or making it a row."""
-    if not isinstance(job, NetworkJob | NetworkDayJob):
-        return job
-    return cast(SomeJob, replace(job, extras=tuple(utilization_measures(job.model).values())))
-
-
-def laws_of(job: AnyJob, stage: AnyStage) -> dict[str, StageEstimate]:
-    """The consistency checks of a job `with_laws`, each a ratio that should be 1."""
-    if isinstance(job, NetworkJob | NetworkDayJob):
-        changed = [name for name, station in job.own.items() if not _serves_plainly(station, job.model.queues[name])]
-        if isinstance(stage, NetworkDayStage):
-            return laws_of_network_days(stage, changed)
-        assert isinstance(stage, NetworkStage)
-        return laws_of_a_network(stage, changed)
-    plain = stage.plain if isinstance(stage, RareStage) else stage
-    if not isinstance(plain, Stage | DayStage):
-        return {}
-    is_plain = _serves_plainly(job.options.station, plain.plan.model)
-    return laws_of_a_day(plain, is_plain) if isinstance(plain, DayStage) else conservation_laws(plain, is_plain)
-
-
-def _serves_plainly(station: "type[Station] | None", queue: Model) -> bool:
-    """A rule that chooses by service time changes the mean service of those who do not give up."""
-    return not station or not (changes_service(station) or queue.has_patience)
 
 
 def run_job(job: AnyJob, asked: Sequence[Measure], keep: Any = None) -> Simulation:
@@ -294,113 +199,3 @@ def _as_requested(run: Simulation, job: AnyJob, asked: Sequence[Measure]) -> Sim
     names = {at: each and each.__name__ for at, each in station.items()} if isinstance(station, Mapping) else None
     options = vars(job.options) | {"station": names or (station and station.__name__)}
     return replace(run, details=run.details._replace(options=options, is_asked=bool(asked)))
-
-
-def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[str]:
-    """What an automatic run still waits for."""
-    if isinstance(stage, DayStage | NetworkDayStage) and stage.unsettled:
-        return ["there were enough days"]
-    if stage.unsettled:
-        return [] if stage.is_growing and stage.customers >= LONGEST_GROWTH else ["the run had settled"]
-    precision, unmet = job.options.precision, []
-    watched, widest = stage.watched_means(), max(precision or 0.0, DEFAULT_PRECISION)
-    if any(relative_half_width(found) > widest for found in watched):
-        unmet.append(f"the main means were within {100 * widest:g}%")
-    elif not asked and not all(found.resolved for found in watched):
-        unmet.append("the main means were resolved")
-    elif not asked and _is_a_table(stage) and stage.customers < TABLE_LENGTH:
-        rows = map(stage.estimate, job.measures)
-        unmet += ["every row was resolved"] * any(row.bounds and not (row.resolved or row.is_hopeless) for row in rows)
-    means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
-    tilted = job.tilted if isinstance(job, RareJob) else []
-    for measure in asked or [*means, *tilted]:
-        found, wanted = stage.estimate(measure), precision or (DEFAULT_PRECISION if measure in tilted else None)
-        if is_given_up(job, stage, found):
-            continue
-        if not found.resolved:
-            unmet.append(f"{measure.text} was resolved")
-        elif wanted and relative_half_width(found) > wanted:
-            unmet.append(f"{measure.text} reached the precision {wanted:g}")
-    return unmet
-
-
-def _is_a_table(stage: AnyStage) -> bool:
-    """Whether the default rows are of several spans or stations, of which the main means tell little."""
-    return isinstance(stage, DayStage | NetworkDayStage) or (
-        isinstance(stage, NetworkStage) and len(stage.stations) > 1
-    )
-
-
-def is_given_up(job: AnyJob, stage: AnyStage, found: StageEstimate) -> bool:
-    """Whether a longer run is of no use to this row."""
-    return found.is_hopeless or (found.bounds is None and stage.customers >= max(PATIENT_LENGTH, job.budget // 16))
-
-
-def summary(job: AnyJob, stage: AnyStage, notes: Iterable[str] = ()) -> Simulation:
-    run = _summary(job, stage, notes)
-    if not isinstance(job, NetworkJob | NetworkDayJob):
-        return run
-    kept = {measure.key for measure in (*job.measures, *job.extras)}
-    found = {
-        at: stage.estimate(each).plain() for at, each in utilization_measures(job.model).items() if each.key in kept
-    }
-    return replace(run, details=run.details._replace(utilizations=found))
-
-
-def _summary(job: AnyJob, stage: AnyStage, notes: Iterable[str]) -> Simulation:
-    if isinstance(job, ChainJob):
-        assert isinstance(stage, ChainStage)
-        return job.summary(stage, list(notes))
-    if isinstance(job, DayJob | NetworkDayJob):
-        assert isinstance(stage, DayStage | NetworkDayStage)
-        return job.summary(stage, [*notes, *_warnings(job)])
-    if isinstance(job, RareJob):
-        assert isinstance(stage, RareStage)
-        plain = summary(job.plain, stage.plain, notes) if job.plain and stage.plain else None
-        return job.summary(stage, list(notes), plain)
-    assert isinstance(stage, Stage | NetworkStage)
-    model, options = job.model, job.options
-    notes = [*reading_notes(model), *notes]
-    if job.instability:
-        notes.append(f"Warning: {job.instability} There is no steady-state interval.")
-    elif model.trace and options.replications > 1:
-        notes.append(REPLAYS_NOTE)
-    elif not model.trace:
-        notes += stage.notes
-    if stage.stranded:
-        replay = "first replay" if options.replications > 1 else "replay"
-        notes.append(
-            f"The {replay} ends with {stage.stranded:,} still waiting, whom no rule would serve unless more came. "
-            "They count in no waiting or sojourn time, and against service_level unless they have started."
-        )
-    notes += _warnings(job)
-    result = result_of(stage, job.measures, notes, options.seed, job.engine, options.replications)
-    estimates = [found.plain() for found in final_estimates(job, stage)]
-    return replace(result, details=result.details._replace(estimates=estimates))
-
-
-def final_estimates(job: AnyJob, stage: AnyStage) -> list[StageEstimate]:
-    """Of each of the job's measures, as they are shown."""
-    return with_pointers(job.model, job.options, job.measures, [stage.estimate(each) for each in job.measures])
-
-
-def result_of(
-    stage: Stage | NetworkStage,
-    measures: Sequence[Measure],
-    notes: Iterable[str],
-    seed: int | None = None,
-    engine: str | None = None,
-    replications: int = 1,
-) -> Simulation:
-    estimates = [stage.estimate(each).plain() for each in measures]
-    return Simulation(
-        model=stage.plan.model,
-        seed=seed,
-        engine=engine,
-        customers=stage.customers,
-        replications=replications,
-        confidence=stage.intervals.confidence,
-        ready=not (stage.unsettled or stage.plan.instability),
-        notes=tuple(notes),
-        details=RunDetails(measures, estimates, stage.history, stage.in_system_by_slot(), stage.warm_up_slots),
-    )

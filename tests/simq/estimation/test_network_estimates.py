@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import simq
+from simq.running.job_kinds import job_for, laws_of
 from simq.running.options import RunOptions
-from simq.running.simulate import job_for, laws_of
 from tests.support.networks import CLINIC, exponential, network, poisson, source, station
 
 SHARED_COPIES = {"copies": 3, "discipline": "sharing", "dispatch": "power-of-two"}
