@@ -3,6 +3,7 @@
 from analytic.methods.product_form.conditions import fault_at, is_fed_by_poisson
 from simq.measures import Kind, Measure
 from simq.model.network import Network
+from simq.model.network.graphs import closure
 from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.routed import Routed
@@ -21,7 +22,7 @@ def single_queue(network: Network, station: str) -> Model | None:
         return None
     routing, copies, outside = network.routing, network.stations[station].copies, network.outside.get(station)
     numbers = routing.at[station]
-    if outside and copies == 1 and not any(routing.origins[number] for number in numbers.values()):
+    if outside and copies == 1 and not routing.inflows(station):
         return queue.replace(arrivals=outside)
     if _gets_poisson(network, station) and set(queue.batch_names) == set(numbers):
         return queue.replace(arrivals=Poisson(rates={name: network.rates[at] / copies for name, at in numbers.items()}))
@@ -37,17 +38,13 @@ def _gets_poisson(network: Network, station: str) -> bool:
     is_split_at_random = node.copies == 1 or node.dispatch == "random"
     if network.horizon or node.qbd or not (is_split_at_random and is_fed_by_poisson(network, station)):
         return False
-    before: set[str] = set()
-    pending = [station]
-    while pending:
-        origins = (origin for number in routing.at[pending.pop()].values() for origin in routing.origins[number])
-        for other in {routing.pairs[origin].station for origin in origins} - before:
-            is_held_up = other in network.may_be_blocked or other in network.with_fixed_population
-            if other == station or is_held_up or fault_at(network, other):
-                return False
-            before.add(other)
-            pending.append(other)
-    return True
+
+    def senders(to: str) -> set[str]:
+        return {pair.station for pair in routing.inflows(to)}
+
+    before = closure(senders(station), senders)
+    is_held_up = before & (network.may_be_blocked | network.with_fixed_population)
+    return not (station in before or is_held_up or any(fault_at(network, other) for other in before))
 
 
 def only_station(network: Network) -> str | None:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from simq.errors import Deadlock, Unsupported
+from simq.model.network.graphs import closure
 from simq.model.network.network import Network
 from simq.sampling.day_sizes import MOST_IN_A_DAY
 
@@ -71,12 +72,8 @@ def _without_company(network: Network, standings: Sequence[Standing]) -> list[in
     for at, standing in enumerate(standings):
         for other in standing.waits_for:
             stirs[other].append(at)
-    pending = [at for at, each in enumerate(standings) if each.is_active or each.expects_entries]
-    alive = set(pending)
-    while pending:
-        fresh = set(stirs[pending.pop()]) - alive
-        alive |= fresh
-        pending += fresh
+    moving = (at for at, each in enumerate(standings) if each.is_active or each.expects_entries)
+    alive = closure(moving, stirs.__getitem__)
     return [at for at, each in enumerate(standings) if each.customers and at not in alive]
 
 

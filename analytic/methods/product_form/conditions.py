@@ -29,9 +29,7 @@ def discipline_of(queue: Model) -> str:
 
 
 def sends_to_itself(network: Network, station: str) -> bool:
-    routing = network.routing
-    routes = (route for number in routing.at[station].values() for route in routing.routes[number])
-    return any(routing.pairs[route.to].station == station for route in routes)
+    return any(pair.station == station for pair in network.routing.inflows(station))
 
 
 def is_fed_by_poisson(network: Network, station: str) -> bool:

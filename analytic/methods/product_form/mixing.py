@@ -11,6 +11,7 @@ from itertools import combinations
 from analytic.methods.product_form.conditions import discipline_of, nobody_waits
 from analytic.transforms.law_integrals import split
 from simq.model.network import Network
+from simq.model.network.graphs import closure
 from simq.model.network.routing import ClosedChain
 from simq.model.network.traffic import circuits
 
@@ -48,12 +49,13 @@ def _has_no_line(network: Network, station: str) -> bool:
 
 def _can_come_back(network: Network, start: int, avoided: str) -> bool:
     """Whether a customer can return to a pair with no visit to a station on the way."""
-    routing, seen, pending = network.routing, set[int](), [start]
-    while pending:
-        fresh = {route.to for route in routing.routes[pending.pop()]} - seen
-        seen |= fresh
-        pending += [number for number in fresh if routing.pairs[number].station != avoided]
-    return start in seen
+    routing = network.routing
+
+    def onward(number: int) -> list[int]:
+        is_barred = number != start and routing.pairs[number].station == avoided
+        return [] if is_barred else [route.to for route in routing.routes[number]]
+
+    return start in closure(onward(start), onward)
 
 
 def _can_gather(network: Network, chain: ClosedChain, station: str) -> bool:

@@ -22,6 +22,7 @@ from analytic.numerics.bounded import Bounded
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.network import Network
+from simq.model.network.graphs import closure
 
 MAX_PATH_PHASES = 1_000
 
@@ -30,14 +31,11 @@ def _refusal(why: str) -> Unsupported:
     return Unsupported(f"it gives only the mean of the time from entry to exit, since {why}")
 
 
-def _reached(network: Network, start: str, avoiding: str | None = None) -> set[str]:
-    found: set[str] = set()
-    pending = [start]
-    while pending:
-        fresh = set(network.routing.successors[pending.pop()]) - found - {avoiding}
-        found |= fresh
-        pending += fresh
-    return found
+def _reached(network: Network, start: str, avoiding: str | None = None) -> frozenset[str]:
+    def onward(station: str) -> list[str]:
+        return [each for each in network.routing.successors[station] if each != avoiding]
+
+    return closure(onward(start), onward)
 
 
 def _last_first(network: Network, entrances: Iterable[int]) -> list[int]:

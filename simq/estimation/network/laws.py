@@ -49,10 +49,8 @@ def _due_at(station: str, stage: NetworkStage) -> Linearized:
     network, routing = stage.plan.model, stage.plan.model.routing
     pairs, run = list(routing.at[station].values()), stage.stations[station].batch_means
     due = known(float(network.entry_rates[pairs].sum()), run)
-    for origin in {origin for pair in pairs for origin in routing.origins[pair]}:
-        at, name = routing.pairs[origin]
+    for (at, name), share in routing.inflows(station).items():
         there = stage.stations[at].batch_means
-        share = sum(route.share for route in routing.routes[origin] if route.to in pairs)
         due += there.rate(there.leavers(DEPART, (name,))) * share
     return due
 

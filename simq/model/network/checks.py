@@ -107,9 +107,7 @@ def _check_all_keep_coming(network: Net) -> None:
 
 def _check_self_contained_service(network: Net, station: str) -> None:
     node, routing = network.stations[station], network.routing
-    comers = [
-        routing.pairs[each].station for number in routing.at[station].values() for each in routing.origins[number]
-    ]
+    comers = [pair.station for pair in routing.inflows(station)]
     if isinstance(node.arrivals, Trace) and node.arrivals.rows.services is not None:
         if comers:
             raise ModelError(f"has no service times for those who come from {comers[0]!r}.", ("arrivals",))

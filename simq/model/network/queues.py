@@ -43,7 +43,7 @@ def _stands_alone(network: Net, station: str) -> bool:
     """Whether the station is a single queue, which nothing in the network acts on."""
     node, routing = network.stations[station], network.routing
     numbers = routing.at[station].values()
-    if any(routing.origins[number] for number in numbers) or station in network.may_be_blocked or node.copies > 1:
+    if routing.inflows(station) or station in network.may_be_blocked or node.copies > 1:
         return False
     if isinstance(node.arrivals, Population) and any(routing.routes[number] for number in numbers):
         return False

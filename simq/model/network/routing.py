@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,6 +15,7 @@ from simq.errors import ModelError
 from simq.model import chains
 from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
 from simq.model.network.entries import Stations, written_classes
+from simq.model.network.graphs import closure
 from simq.model.rules.routes import split_target
 from simq.model.values import ROUNDING
 
@@ -111,9 +112,17 @@ class Routing:
             found[station] |= dict.fromkeys(self.pairs[route.to].station for route in routes)
         return {station: tuple(each for each in others if each != station) for station, others in found.items()}
 
-    def reached_from(self, starts: Iterable[int]) -> set[int]:
+    def inflows(self, station: str) -> dict[Pair, float]:
+        """The pairs with a route to a station, which may be its own, each with the share that it sends there."""
+        numbers = set(self.at[station].values())
+        return {
+            self.pairs[origin]: sum(route.share for route in self.routes[origin] if route.to in numbers)
+            for origin in sorted({origin for number in numbers for origin in self.origins[number]})
+        }
+
+    def reached_from(self, starts: Iterable[int]) -> frozenset[int]:
         """These pairs, and all that their routes lead to."""
-        return _closure(starts, self._targets)
+        return closure(starts, self._targets.__getitem__)
 
     @cached_property
     def _targets(self) -> list[list[int]]:
@@ -121,7 +130,8 @@ class Routing:
 
     @cached_property
     def open_pairs(self) -> tuple[int, ...]:
-        return tuple(sorted(_closure((number for number, share in enumerate(self.exits) if share), self.origins)))
+        ways_out = (number for number, share in enumerate(self.exits) if share)
+        return tuple(sorted(closure(ways_out, self.origins.__getitem__)))
 
     @cached_property
     def traps(self) -> tuple[tuple[int, ...], ...]:
@@ -172,16 +182,6 @@ class Routing:
         if kept is None and not math.isclose(visits @ np.array(self.exits), entries[pairs].sum(), rel_tol=1e-8):
             raise ModelError("customers leave so rarely that the traffic equations lose their accuracy.", ("stations",))
         return visits
-
-
-def _closure(starts: Iterable[int], neighbours: Sequence[Sequence[int]]) -> set[int]:
-    found = set(starts)
-    pending = list(found)
-    while pending:
-        fresh = [each for each in neighbours[pending.pop()] if each not in found]
-        found.update(fresh)
-        pending += fresh
-    return found
 
 
 def _explored(stations: Stations, starts: list[Pair]) -> dict[Pair, dict[Pair, float]]:

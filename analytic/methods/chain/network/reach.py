@@ -1,19 +1,10 @@
 """Which stations of a network bear on which."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from analytic.methods.chain.network.lumps import members
 from simq.model.network import Network
-
-
-def _closure(starts: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> frozenset[str]:
-    found = set(starts)
-    pending = list(found)
-    while pending:
-        fresh = set(neighbours(pending.pop())) - found
-        found |= fresh
-        pending += fresh
-    return frozenset(found)
+from simq.model.network.graphs import closure
 
 
 class Reach:
@@ -36,7 +27,7 @@ class Reach:
 
     def after(self, station: str) -> frozenset[str]:
         """The station, and all to which its routes lead in the end."""
-        return _closure([station], self.successors.__getitem__)
+        return closure([station], self.successors.__getitem__)
 
     def bearing_on(self, stations: Iterable[str], shut: str | None = None) -> frozenset[str]:
         """These stations, and all that can change what happens at them. Arrivals at one that is `shut` cannot."""
@@ -45,4 +36,4 @@ class Reach:
             senders = set() if station == shut else self.origins[station] | self._visited.get(station, set())
             return senders | self._blockers[station]
 
-        return _closure(stations, neighbours)
+        return closure(stations, neighbours)

@@ -35,7 +35,7 @@ def _may_come(station: str | None, variable: Variable, network: Network) -> bool
     begin, end = span_of(variable, network)
     if station is None:
         return _may_enter(network, variable.subject, begin, end)
-    if any(network.routing.origins[number] for number in network.routing.at[station].values()):
+    if network.routing.inflows(station):
         return bool(network.present) or _may_enter(network, (), 0.0, end)
     return station in network.outside and _may_enter(network, variable.subject, begin, end, station)
 

@@ -38,20 +38,19 @@ def _of_the_whole(whole: PartDayStage, stage: NetworkDayStage) -> Iterator[DayLa
 
 
 def _at(station: str, stage: NetworkDayStage, is_plain: bool) -> Iterator[DayLaw]:
-    part, network, routing = stage.stations[station], stage.plan.model, stage.plan.model.routing
-    run, span, pairs = part.over(part.plan.whole), part.plan.whole, list(routing.at[station].values())
+    part, network = stage.stations[station], stage.plan.model
+    run, span, inflows = part.over(part.plan.whole), part.plan.whole, network.routing.inflows(station)
     yield "Little's law", Linearized.ratio(time_present(part), run.slots(STAYS)[:, 1]), None
-    origins = sorted({origin for pair in pairs for origin in routing.origins[pair]})
     # Who is blocked at the horizon depends on the route, and on a lattice many may move at that very moment.
     is_cut_evenly = not (part.plan.encoding.slack or network.stations[station].blocks)
     if is_cut_evenly and station not in network.populations:
         entering = network.outside_days.get(station)
         due = part.intervals.days_by_slot * (sum(entering.class_volumes(*span).values()) if entering else 0.0)
-        for origin in origins:
-            there, name = stage.stations[routing.pairs[origin].station], routing.pairs[origin].class_name
+        for (at, name), share in inflows.items():
+            there = stage.stations[at]
             served = there.over(span).slots(there.plan.series_of(Variable(DEPARTURES, (name,))))[:, 0]
-            due = due + served * sum(route.share for route in routing.routes[origin] if route.to in pairs)
-        if not network.may_be_blocked.intersection(routing.pairs[origin].station for origin in origins):
+            due = due + served * share
+        if not network.may_be_blocked.intersection(at for at, _ in inflows):
             came = run.slots(OUTCOMES)[:, 0]
             yield "flow balance", Linearized.ratio(came, due), (THROUGHPUT, due.sum() / (stage.days * span[1]))
     if is_plain:
