@@ -14,10 +14,10 @@ STALL, STALL_CHANCE = 100, 2e-5
 class HardCase(NamedTuple):
     """Without a `truth`, the solvers give it."""
 
-    model: Model
+    model: Model | simq.Network
     measure: str
     truth: float | None = None
-    run: Callable[[Model, str, int], simq.Simulation] | None = None
+    run: Callable[[Any, str, int], simq.Simulation] | None = None
 
 
 def _rarely(usual: Any, rare: Any, chance: float) -> simq.Mixture:

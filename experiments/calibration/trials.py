@@ -20,7 +20,7 @@ from experiments.calibration.families import (
     family,
 )
 from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HARD_RULES, HEAVY_TAILED, HardCase
-from experiments.calibration.networks import NETWORK_FAMILIES
+from experiments.calibration.networks import HARD_NETWORKS, NETWORK_FAMILIES
 from experiments.calibration.rare import RARE_EVENTS, rare_misses
 from experiments.comparison.compare import default_questions
 from experiments.comparison.references import Exact
@@ -81,7 +81,7 @@ def _coverage(name: str, confidence: float, seed: int) -> list[str]:
 
 @cache
 def _hard_case(name: str) -> tuple[HardCase, float]:
-    case = (HARD_CASES | HARD_RULES | HARD_DAYS)[name]()
+    case = (HARD_CASES | HARD_RULES | HARD_DAYS | HARD_NETWORKS)[name]()
     return case, analytic.solve(case.model)[case.measure] if case.truth is None else case.truth
 
 
@@ -148,6 +148,8 @@ def all_series() -> Iterator[Series]:
         yield Series("hard cases", name, partial(_misses, name))
     for name in NETWORK_FAMILIES:
         yield Series("coverage", name, partial(_coverage, name, 0.95))
+    for name in HARD_NETWORKS:
+        yield Series("hard cases", name, partial(_misses, name))
 
 
 def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:
