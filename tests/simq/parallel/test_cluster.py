@@ -60,6 +60,8 @@ def test_a_cluster_gives_the_numbers_of_one_process(cluster):
     runs = [(MODEL, {}), (MODEL, {"replications": 3}), (MODEL, {"customers": 9000, "station": Vacations}), (trace, {})]
     day = MODEL.replace(servers=simq.Schedule([1, 0, 2], step=5), initial=2)
     runs += [(day, {"by": 4, "replications": 300})]
+    tandem = simq.Network({"a": simq.Node.of(MODEL, next="b"), "b": simq.Node.of(MODEL, arrivals=None)})
+    runs += [(tandem, {"customers": 900, "replications": 2, "station": {"b": Vacations}})]
 
     for model, options in runs:
         there = simq.simulate(model, seed=1, scheduler=cluster.address, **options)
