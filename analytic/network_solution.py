@@ -75,8 +75,19 @@ class NetworkSolution(Solution):
 
     def _covers_any(self, name: str) -> bool:
         if name == QUEUES:
-            return any(isinstance(self._queue(station), Solution) for station in self.model.stations)
+            stations = self.model.stations
+            if not only_station(self.model) and any(map(self._looks_solvable, stations)):
+                return True
+            return any(isinstance(self._queue(station), Solution) for station in stations)
         return self._network_method(name) is not None
+
+    def _looks_solvable(self, station: str) -> bool:
+        """By its keys alone. Solving a station can take long, and nobody may ask about it."""
+        queue, name = single_queue(self.model, station), (self.given["method"] or "").partition(":")[0]
+        if queue is None:
+            return False
+        methods = (method_class(each, for_days=bool(queue.day)) for each in ([name] if name else METHODS))
+        return any(not method.refusal(queue) for method in methods)
 
     def _network_method(self, name: str) -> NetworkMethod | None:
         if name not in self._network_methods and name not in self._refusals:
