@@ -24,9 +24,13 @@ def _rarely(usual: Any, rare: Any, chance: float) -> simq.Mixture:
     return simq.Mixture([1 - chance, chance], [usual, rare])
 
 
+def _with_long_gaps(chance: float) -> Model:
+    return Model(simq.Renewal(_rarely(Deterministic(2), Deterministic(2 / chance), chance)), Exponential(1))
+
+
 def _long_gaps(chance: float) -> HardCase:
-    gaps = _rarely(Deterministic(2), Deterministic(2 / chance), chance)
-    return HardCase(Model(simq.Renewal(gaps), Exponential(1)), "throughput", 1 / gaps.mean())
+    """The mean gap is 2 (1 - chance) + 2."""
+    return HardCase(_with_long_gaps(chance), "throughput", 1 / (4 - 2 * chance))
 
 
 def _long_services() -> HardCase:
@@ -111,5 +115,5 @@ HEAVY_TAILED: dict[str, Callable[[], Model]] = {
     "lognormal service, scv 10": lambda: _lognormal(10),
     "Weibull service, shape 0.4": lambda: Model(Poisson(0.5), simq.Weibull(shape=0.4, mean=1)),
     "Pareto service, shape 4.5": lambda: Model(Poisson(0.5), simq.Pareto(shape=4.5, mean=1)),
-    "one gap in a million is long": lambda: _long_gaps(1e-6).model,
+    "one gap in a million is long": lambda: _with_long_gaps(1e-6),
 }
