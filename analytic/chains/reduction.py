@@ -13,7 +13,7 @@ from simq.model.chains import Mask, balanced, closed_class
 MAX_REDUCTIONS = 100
 CORRECTIONS = 3
 TOLERANCE = 1e-13
-ONE_STEP_SHORT = 1e-9
+PLAIN_STEPS, NEARLY_SOLVED = 2, 1e-7  # each of them shrinks the error by about its root
 
 
 def probe(order: int) -> Array:
@@ -48,7 +48,8 @@ def returns_from_above(
         if error <= tolerance:
             return np.maximum(returns + up @ G, 0.0), steps
         rises = waits @ quick_up
-        if rising is None and error <= ONE_STEP_SHORT:  # a plain step takes a third of the products of a reduction
+        # A plain step takes a third of the products of a reduction.
+        for _ in range(PLAIN_STEPS if rising is None and error <= NEARLY_SOLVED else 0):
             G = equation.corrected(falls + rises @ (G @ G))
             if equation.error(G, leaving) <= tolerance:
                 return np.maximum(returns + up @ G, 0.0), steps

@@ -29,7 +29,7 @@ def anderson(
     count, shape = len(start), start.shape[1:]
     best, least, stalled = start.copy(), np.full(count, np.inf), np.zeros(count, dtype=int)
     which, X = np.arange(count), start
-    image_steps, residual_steps = np.zeros((2, count, MEMORY, start[0].size), dtype=start.dtype)
+    image_steps, residual_steps = np.empty((2, count, MEMORY, start[0].size), dtype=start.dtype)
     last_image = last_residual = start.reshape(count, -1)
     for iteration in range(MAX_ANDERSON_STEPS):
         image = step(X, which).reshape(len(which), -1)

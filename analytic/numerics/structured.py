@@ -87,15 +87,27 @@ def dominant_inverse(matrix: Array) -> Array:
     """
     if len(matrix) <= SMALL_INVERSE:
         return np.linalg.inv(matrix.T).T  # LAPACK swaps no rows of the transpose
-    first, second = slice(len(matrix) // 2), slice(len(matrix) // 2, None)
-    pivot = dominant_inverse(matrix[first, first])
-    right, left = pivot @ -matrix[first, second], -matrix[second, first] @ pivot
-    inverse = np.empty(matrix.shape, dtype=pivot.dtype)
-    inverse[second, second] = dominant_inverse(matrix[second, second] + matrix[second, first] @ right)
-    inverse[first, second] = right @ inverse[second, second]
-    inverse[second, first] = inverse[second, second] @ left
-    inverse[first, first] = pivot + right @ inverse[second, first]
+    inverse = matrix.astype(np.result_type(matrix, 1.0), order="C")
+    _invert_in_place(inverse)
     return inverse
+
+
+def _invert_in_place(matrix: Array) -> None:
+    """Fresh memory for each block would cost about as much as the products do."""
+    if len(matrix) <= SMALL_INVERSE:
+        matrix[...] = dominant_inverse(matrix)
+        return
+    half = len(matrix) // 2
+    A, B, C, D = matrix[:half, :half], matrix[:half, half:], matrix[half:, :half], matrix[half:, half:]
+    _invert_in_place(A)
+    right, left = A @ B, C @ A
+    right *= -1
+    left *= -1
+    D += C @ right
+    _invert_in_place(D)
+    np.matmul(right, D, out=B)
+    np.matmul(D, left, out=C)
+    A += right @ C
 
 
 def sparse_if_large(matrix: Array) -> Any:

@@ -8,6 +8,7 @@ marked by s,
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from analytic.numerics.inversion.smooth import PointValues, ripples_of
 from analytic.numerics.passage_decay import Decay, passage_decay, work_growth
 from analytic.numerics.prediction import Predictor
 from analytic.numerics.rates import occupation_times, solve_rates, tail_rate
+from analytic.numerics.structured import SMALL_INVERSE, dominant_inverse, sparse_if_large
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.model.time_law import PhaseForm
@@ -85,6 +87,16 @@ class Passage:
         local = np.add.reduceat(changes, np.flatnonzero(np.diff(source, prepend=-1)), axis=-2)
         residual = right_side + local - leaving[:, None] * guess + others @ guess
         return guess + solve_rates(-self.blocks.A1 - others, residual)
+
+    def _quick_step(self, H: Array, s: Array) -> Array:
+        """(-U(s))⁻¹ B for one large H and Re s > 0, where the diagonal dominates and B is sparse."""
+        lacking = self._beside_A1(H, s)
+        lacking += self.blocks.A1
+        return dominant_inverse(lacking) @ self._minus_B
+
+    @cached_property
+    def _minus_B(self) -> Any:
+        return sparse_if_large(-self.blocks.B)
 
     def _beside_A1(self, H: Array, s: Array) -> Array:
         """U(s) - A1."""
@@ -189,9 +201,12 @@ class Passage:
             H = self._at(s, np.zeros((len(s), *self.blocks.B.shape), dtype=complex), scale) / scale
         else:
             predictor = self._predictors[is_tilted]
-            H = np.concatenate([self._from_guess(point, predictor, scale) for point in s[:, None]]) / scale
+            return np.concatenate([self._rows(self._from_guess(at, predictor, scale) / scale, at) for at in s[:, None]])
+        return self._rows(H, s)
+
+    def _rows(self, H: Array, s: Array) -> Array:
         # Solving (-U(s) - A0) tail = e spares the subtraction from e, which would cancel at small s.
-        others, ones = self._beside_A1(H, s[:, None]) + self._A0, np.ones((order, 1))
+        others, ones = self._beside_A1(H, s[:, None]) + self._A0, np.ones((len(self._A0), 1))
         tails = solve_rates(-self.blocks.A1 - others, ones)
         if self._is_stiff:
             tails = self._solve(others, ones, tails)
@@ -211,8 +226,11 @@ class Passage:
 
     def _at(self, s: Array, guess: Array, scale: Array | float) -> Array:
         """H(s) × `scale`. The step maps the unit ball strictly into itself, so that is the only solution there."""
+        is_quick = len(self._A0) > SMALL_INVERSE and isinstance(scale, float) and not self._is_stiff
 
         def step(scaled: Array, which: Array) -> Array:
+            if is_quick:
+                return self._quick_step(scaled[0], s)[None]
             H = scaled / scale
             return self._solve(self._beside_A1(H, s[which, None]), self.blocks.B, H) * scale
 
@@ -227,4 +245,5 @@ def _growth(law: PhaseForm, gamma: float) -> Array:
 
 
 def _into_unit_ball(H: Array) -> Array:
-    return H / np.maximum(abs(H).sum(axis=2, keepdims=True), 1)
+    sizes = abs(H).sum(axis=2, keepdims=True)
+    return H if sizes.max() <= 1 else H / np.maximum(sizes, 1)

@@ -127,7 +127,7 @@ def returns(blocks: Blocks, H: Array) -> Array:
     """Σ A0(k) H P(k): a customer joins the queue and, once a server is free for it, starts. H may be a stack."""
     total = 0
     for D, P in zip(blocks.arrivals_of, blocks.quick_starts, strict=True):
-        total = total + on_arrival_phase(D, H).reshape(-1, P.shape[0]) @ P
+        total += on_arrival_phase(D, H).reshape(-1, P.shape[0]) @ P
     return np.reshape(total, (*H.shape[:-1], -1))
 
 
