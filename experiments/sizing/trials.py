@@ -327,13 +327,13 @@ def _simulated(site: Site, target: Target, options: RunOptions) -> Trial:
 
 def _if_all_keep_up(site: Site, trial: Trial, options: RunOptions) -> Trial:
     """A station may have exact values though it overloads another. Where no formula knows, a run is asked."""
-    from simq.running.job_kinds import plain_job
-
     network = site.network
     if not (network and trial.meets and network.stability.state is State.UNKNOWN):
         return trial
     if (mean := "in_system.mean") in (solution := analytic.solve(network)) and math.isfinite(solution[mean]):
         return trial
+    from simq.running.job_kinds import plain_job  # which loads numba
+
     job = plain_job(network, parse_numbers([mean], network), bounded(options, LONG_RUN))
     with closing(job.stages(lambda *_: None)) as stages:
         for stage in stages:
