@@ -19,6 +19,7 @@ BENCHMARKS = (
     "group_service",
     "priority",
     "tree_qbd",
+    "long_solves",
     "classical",
     "closed_network",
     "own_chain",

@@ -29,6 +29,14 @@ def two_classes(discipline: str, servers: int, load: float) -> simq.Model:
     return model(load / model(1.0).load)
 
 
+def erlang_delay(servers: int, offered: float) -> float:
+    """Erlang's C formula, from the recursion for his B formula."""
+    blocked = 1.0
+    for count in range(1, servers + 1):
+        blocked = offered * blocked / (count + offered * blocked)
+    return blocked / (1 - offered / servers * (1 - blocked))
+
+
 def _values(model: simq.Model, *measures: str, algorithm: str = "") -> list[float]:
     exact = analytic.solve(model, METHODS[model.discipline] + algorithm)
     return [exact[measure] for measure in measures]
@@ -61,10 +69,7 @@ def _thousands_of_servers(discipline: str) -> Measurement:
     model = simq.Model(simq.Poisson(offered), simq.Exponential(1), servers=CALL_CENTRE, discipline=discipline)
     measures = ("waiting_time.sf(0)", "waiting_time.quantile(0.99)", "in_system.quantile(0.99)")
     seconds, (delayed, *_) = cpu_seconds(partial(_values, model, *measures))
-    blocked = 1.0
-    for servers in range(1, CALL_CENTRE + 1):
-        blocked = offered * blocked / (servers + offered * blocked)
-    check_match(work, delayed, blocked / (1 - model.load * (1 - blocked)), 1e-9)
+    check_match(work, delayed, erlang_delay(CALL_CENTRE, offered), 1e-9)
     return Measurement(work, seconds, "CPU seconds", at_most=2)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import analytic
 import simq
+from analytic.methods.tree_qbd import passage
 from analytic.numerics import structured
 from analytic.numerics.inversion.smooth import SmoothInverse
 
@@ -58,3 +59,11 @@ def test_a_quantile_under_lcfs_takes_at_most_two_bands_of_times(monkeypatch):
         bands.clear()
         wait.quantile(level)
         assert 1 <= len(bands) <= 2
+
+
+def test_a_large_passage_has_the_tail_that_pivoting_gives(monkeypatch):
+    model = simq.Model(simq.Poisson(3.6), simq.Erlang(5, mean=1), servers=4, discipline="lcfs")  # 70 states
+    quick = analytic.solve(model)["waiting_time.sf(2)"]
+    monkeypatch.setattr(passage, "SMALL_INVERSE", np.inf)
+
+    assert analytic.solve(model)["waiting_time.sf(2)"] == pytest.approx(quick, rel=1e-8)
