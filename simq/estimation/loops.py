@@ -44,12 +44,15 @@ def differences(
 
 
 @lean_kernel
-def keep_wanted(codes: Integers, wanted: Integers, ends: Integers, values: Integers, new_ends: Integers) -> None:
-    """Move the values whose code is `wanted` to the front."""
+def column_differences(
+    later: Integers, earlier: Integers, codes: Integers, wanted: Integers, ends: Integers,
+    values: Integers, new_ends: Integers,
+) -> None:  # fmt: skip
+    """As `differences`, for columns that are contiguous."""
     count = start = 0
     for slot in range(len(ends)):
         for i in _rows(start, ends[slot]):
-            values[unsigned(count)] = values[i]
+            values[unsigned(count)] = later[i] - earlier[i]
             count += wanted[unsigned(codes[i])]
         start, new_ends[slot] = ends[slot], count
 

@@ -6,7 +6,7 @@ from simq.arrays import Array
 from simq.encoding import Encoding, notes_groups
 from simq.estimation import states
 from simq.estimation.block import Block
-from simq.estimation.loops import count_codes, differences, keep_wanted
+from simq.estimation.loops import column_differences, count_codes, differences
 from simq.estimation.series import (
     CHANGES,
     EPISODES,
@@ -90,20 +90,16 @@ def _leaver_times(series: Series, encoding: Encoding) -> Observer:
     later, earlier, outcomes = LEAVER_TIMES[series.quantity]
     wanted = series.by_code(encoding, dict.fromkeys(outcomes, 1), series.subject)
 
-    def by_columns(block: Block) -> Observations:
-        leavers = block.records.leavers
-        values = leavers[:, later] - (0 if earlier == NO_COLUMN else leavers[:, earlier])
-        if not series.subject:
-            return Observations(values, UNWEIGHTED, block.leaver_ends)
-        keep_wanted(leavers[:, CODE], wanted, block.leaver_ends, values, ends := np.empty_like(block.leaver_ends))
-        return Observations(values[: ends[-1]], UNWEIGHTED, ends)
-
     def observe(block: Block) -> Observations:
-        if isinstance(block.records, ServedRecords):
-            return by_columns(block)
         leavers, ends = block.records.leavers, np.empty_like(block.leaver_ends)
         values = np.empty(len(leavers), dtype=np.int64)
-        differences(leavers, wanted, later, earlier, block.leaver_ends, values, ends)
+        if isinstance(block.records, ServedRecords):
+            columns = leavers[:, later], np.zeros_like(values) if earlier == NO_COLUMN else leavers[:, earlier]
+            if not series.subject:
+                return Observations(np.subtract(*columns, out=values), UNWEIGHTED, block.leaver_ends)
+            column_differences(*columns, leavers[:, CODE], wanted, block.leaver_ends, values, ends)
+        else:
+            differences(leavers, wanted, later, earlier, block.leaver_ends, values, ends)
         return Observations(values[: ends[-1]], UNWEIGHTED, ends)
 
     return observe

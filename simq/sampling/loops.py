@@ -1,9 +1,11 @@
 """The compiled loops of sampling."""
 
+from typing import Any
+
 import numpy as np
 
 from simq.arrays import Array
-from simq.compiled import lean_kernel
+from simq.compiled import handler, lean_kernel
 from simq.records import Integers
 from simq.sampling.bits import as_uniform, next_exponential, next_word, quick_exponential
 
@@ -11,7 +13,11 @@ from simq.sampling.bits import as_uniform, next_exponential, next_word, quick_ex
 @lean_kernel
 def pick(moves: Array, guide: Array, state: int | np.uint32, uniform: float) -> int:
     """The state's first move whose cumulative probability is above `uniform`. The guide is seldom short of it."""
-    move = guide[state, np.uint32(uniform * guide.shape[1])]
+    return _pick_from(moves, guide[state, np.uint32(uniform * guide.shape[1])], uniform)
+
+
+@handler
+def _pick_from(moves: Array, move: Any, uniform: float) -> int:
     while moves[move]["cumulative"] <= uniform:
         move = np.uint32(move + 1)
     return move
@@ -41,13 +47,14 @@ def walk(
     """Walk a `Chain` until the outputs are full. Returns the state to go on from."""
     bits, count, state = (random[0], random[1], random[2], random[3]), np.uint64(0), np.uint32(start)
     elapsed, instants = 0.0, 0
+    spare_bits = np.uint64(64 - round(np.log2(guide.shape[1])))  # the others choose the cell of the guide
     while count < len(times):
         exponential, bits = next_exponential(bits)
         while True:  # for as long as the exponentials come the quick way
             word, bits = next_word(bits)
             elapsed += exponential * holds[state]
             is_instant = holds[state] == 0
-            move = moves[pick(moves, guide, state, as_uniform(word))]
+            move = moves[_pick_from(moves, guide[state, word >> spare_bits], as_uniform(word))]
             # Written always and kept only on a signal: a branch here would be mispredicted half the time.
             times[count], signals[count] = elapsed, move["signal"]
             if sizes is not None:
