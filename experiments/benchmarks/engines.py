@@ -1,4 +1,4 @@
-"""The two engines, statistics included, beside plain SimPy, Ciw and LINE's C++ simulator."""
+"""The two engines, statistics included, beside plain SimPy, Ciw, Cimba, LINE's C++ simulator and the bare recursion."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -20,9 +20,10 @@ STATISTICS = [
 ]  # fmt: skip
 MATCH = 0.15  # the slow simulators run too briefly at load 0.9 to come much closer
 ROUNDS = 13
-TARGETS: dict[str, dict[str, float]] = {
+LINDLEY, MOST_TIMES_LINDLEY = "the Lindley recursion", 4
+TARGETS: dict[str, dict[str, float | None]] = {
     "SimPy": {"plain SimPy": 1.5, "Ciw": 2.5},
-    "Compiled": {"plain SimPy": 150, "LINE": 10},
+    "Compiled": {"plain SimPy": 150, "LINE": 15, "Cimba": None},
 }
 
 Simulator = tuple[Callable[[int, int], float], int]  # a function of the length and the seed, and the length to run
@@ -45,9 +46,14 @@ def _simulators(model: Model) -> dict[str, Simulator]:
         simulators["Ciw"] = partial(peers.ciw, model), 15_000
     simulators["SimPy"] = partial(_ours, model, "simpy"), 2**17
     simulators["plain SimPy"] = partial(peers.plain_simpy, model), 40_000
+    if is_mm1 := not model.features:
+        simulators[LINDLEY] = partial(peers.lindley, model), 2**24
     simulators["Compiled"] = partial(_ours, model, "compiled"), 2**24
     with suppress(Unsupported):
         simulators["LINE"] = peers.line_simulator(model), 600_000
+    if is_mm1:
+        with suppress(Unsupported):
+            simulators["Cimba"] = peers.cimba(model), 1_000_000
     return simulators
 
 
@@ -59,9 +65,27 @@ def _seconds_per_million(simulators: dict[str, Simulator], models: Iterable[Mode
     return timed
 
 
-def _ratio(work: str, ours: Turns, theirs: Turns, peer: str, target: float) -> Measurement:
-    detail = f"{1 / ours.typical:.3g} against {1 / theirs.typical:.3g} million customers a second"
-    return Measurement(work, theirs.times_as_long_as(ours), f"times {peer}", at_least=target, detail=detail)
+def _speeds(ours: Turns, theirs: Turns) -> str:
+    return f"{1 / ours.typical:.3g} against {1 / theirs.typical:.3g} million customers a second"
+
+
+def _ratio(work: str, ours: Turns, theirs: Turns, peer: str, target: float | None) -> Measurement:
+    ratio = theirs.times_as_long_as(ours)
+    return Measurement(work, ratio, f"times {peer}", at_least=target, detail=_speeds(ours, theirs))
+
+
+def _beside_lindley(work: str, ours: Turns, bare: Turns) -> Measurement:
+    ratio, unit = ours.times_as_long_as(bare), f"times as long as {LINDLEY}"
+    return Measurement(work, ratio, unit, at_most=MOST_TIMES_LINDLEY, detail=_speeds(ours, bare))
+
+
+def _beside_ten_servers() -> Iterator[Measurement]:
+    """A capacity takes the queue from the recursion to the event loop."""
+    models = {"1,000 servers": _mmc(1000), "10 servers": _mmc(10), "a capacity": _mmc(10).replace(capacity=100)}
+    runs = {name: (partial(_ours, model, "compiled"), 2**24) for name, model in models.items()}
+    many, few, limited = _seconds_per_million(dict(runs), models.values()).values()
+    yield _ratio("Compiled engine, 1,000 servers", many, few, "its speed with 10", 1 / 3)
+    yield _ratio("Compiled engine, M/M/10/100", limited, few, "its speed without a capacity", None)
 
 
 def run() -> Iterator[Measurement]:
@@ -74,9 +98,8 @@ def run() -> Iterator[Measurement]:
         for engine, targets in TARGETS.items():
             for peer in (peer for peer in targets if peer in timed):
                 yield _ratio(f"{engine} engine, {name}", timed[engine], timed[peer], peer, targets[peer])
-    sizes = {"1,000 servers": _mmc(1000), "10 servers": _mmc(10)}
-    runs = {name: (partial(_ours, model, "compiled"), 2**24) for name, model in sizes.items()}
-    many, few = _seconds_per_million(dict(runs), sizes.values()).values()
-    yield _ratio("Compiled engine, 1,000 servers", many, few, "its speed with 10", 1 / 3)
-    for name in ("ciw", "line_solver"):
+        if LINDLEY in timed:
+            yield _beside_lindley(f"Compiled engine, {name}", timed["Compiled"], timed[LINDLEY])
+    yield from _beside_ten_servers()
+    for name in ("ciw", "line_solver", "cimba"):
         peers.peer(name)  # raises, to say why its rows are missing

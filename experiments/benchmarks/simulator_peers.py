@@ -6,16 +6,19 @@ import subprocess
 import tempfile
 from bisect import bisect
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import import_module
 from itertools import accumulate
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
 from simq.arrays import Array
+from simq.compiled import kernel
 from simq.errors import Unsupported
 from simq.model.queue import Model
 from simq.model.time_law import TimeLaw
@@ -133,6 +136,37 @@ def ciw(model: Model, customers: int, seed: int) -> float:
     simulation = library.Simulation(network)
     simulation.simulate_until_max_customers(customers)
     return fmean(record.exit_date - record.arrival_date for record in simulation.get_all_records())
+
+
+def _mm1_keys(model: Model) -> tuple[float, float]:
+    """The rate of arrivals, and the mean service time."""
+    assert model.arrivals
+    assert not model.features
+    return model.arrivals.customer_rate(), model.service_of(model.class_names[0]).mean()
+
+
+@kernel
+def _mean_time_by_lindley(draws: np.random.Generator, mean_gap: float, mean_service: float, customers: int) -> float:
+    wait = total = 0.0
+    for _ in range(customers):
+        time = wait + draws.exponential(mean_service)
+        total += time
+        wait = max(0.0, time - draws.exponential(mean_gap))  # in the other order, max takes a seventh longer in all
+    return total / customers
+
+
+def lindley(model: Model, customers: int, seed: int) -> float:
+    """M/M/1 by the bare recursion, with its draws from NumPy's default generator. It keeps nothing but one sum."""
+    rate, mean_service = _mm1_keys(model)
+    return _mean_time_by_lindley(np.random.default_rng(seed), 1 / rate, mean_service, customers)
+
+
+def cimba(model: Model) -> Callable[[int, int], float]:
+    """For M/M/1."""
+    peer("cimba")
+    from experiments.benchmarks.cimba_peer import mean_time
+
+    return partial(mean_time, *_mm1_keys(model))
 
 
 def line_program() -> Path:
