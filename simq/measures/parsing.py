@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 
 from simq.errors import ModelError
-from simq.measures.grammar import (
-    statistics_of,
-)
+from simq.measures.grammar import statistics_of
 from simq.measures.measure import Measure
 from simq.measures.of_chain import parse_for_chain
 from simq.measures.of_network import parse_for_network

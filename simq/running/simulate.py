@@ -26,9 +26,7 @@ from simq.running.rare_runs import far_measures
 from simq.running.record_table import Keeper, RecordKeeper, Write, record_keeper
 from simq.running.replays import with_horizon
 from simq.running.results import INTERRUPTED_NOTE, Interrupted, Simulation, unit_of_length
-from simq.running.stopping import (
-    shortfalls,
-)
+from simq.running.stopping import shortfalls
 from simq.running.summaries import summary
 from simq.running.utilizations import ARE_WANTED
 from simq.running.visit_table import VisitKeeper
