@@ -131,6 +131,8 @@ class Plan(Tabular):
         subject = f"targets {self.target} take" if len(self.targets) > 1 else f"target {self.target} takes"
         opening = "The" if self.traffic == 1 else f"With {traffic_in_words(self.traffic)}, the"
         count, step = len(self.servers), time_in_words(self.intervals[0][1], self.model)
+        last = time_in_words(self.intervals[-1][1] - self.intervals[-1][0], self.model)
+        step += "" if last == step else f" (the last of {last})"
         parts = f"Its {count:,} intervals of {step} add up to {sum(self.servers):,}." if count > 1 else ""
         return f"{opening} {subject} {amount_in_words(self)}. {parts}".rstrip()
 

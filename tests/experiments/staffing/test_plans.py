@@ -222,3 +222,10 @@ def test_the_command_writes_the_plan_as_json_csv_schedule_and_page(tmp_path):
 
     (out / "plan.csv").write_text("my own edits\n")
     assert "plan.csv is in the way" in simq_command(*arguments, "--out", out).output
+
+
+def test_a_shorter_last_interval_is_named_in_the_answer():
+    model = day([3, 3], shift_end="preempt")
+
+    assert "2 intervals of 5 (the last of 3) add up" in experiments.size(model, AT_ONCE, by=5).answer
+    assert "2 intervals of 4 add up" in experiments.size(model, AT_ONCE, by=4).answer
