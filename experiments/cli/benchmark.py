@@ -32,4 +32,5 @@ def command(names: tuple[str, ...], as_json: bool) -> None:
 
 def _cells(row: Measurement) -> tuple[str, ...]:
     target = f"at least {row.at_least:g}" if row.at_least else f"at most {row.at_most:g}" if row.at_most else "-"
-    return row.work, f"{figure(row.figure, 3)} {row.unit}", target, "yes" if row.met else "NO", row.detail
+    met = "-" if target == "-" else "yes" if row.met else "NO"
+    return row.work, f"{figure(row.figure, 3)} {row.unit}", target, met, row.detail
