@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
+REPLAY_PREFIX = "this is what happened in the replay; "  # starts the reason why a row of a replay has no interval
+
 SHOWN_CHOICES = 20
 
 

@@ -21,13 +21,12 @@ from simq.errors import ModelError
 from simq.estimation.days.stage import DayStage
 from simq.estimation.intervals import Estimate, StageEstimate
 from simq.estimation.network.days.stage import NetworkDayStage
-from simq.estimation.stage import relative_half_width
 from simq.measures import parse
 from simq.model.own_chain import Chain
 from simq.parallel.task import Report
 from simq.running.job_kinds import AnyJob, AnyStage, job_for
 from simq.running.options import RunOptions
-from simq.running.stopping import is_given_up, shortfalls
+from simq.running.stopping import row_shortfall, shortfalls
 from simq.running.summaries import final_estimates
 
 MOST_RESTARTS = 8
@@ -157,13 +156,8 @@ class Reading:
     def _shortfalls(self, variant: Variant, job: AnyJob, stage: AnyStage) -> list[str]:
         unmet, precision = [], job.options.precision
         for name in (name for name in self.names if name in self._parts and not stage.unsettled):
-            found = self.estimate(name, stage, variant)
-            if is_given_up(job, stage, found):
-                continue
-            if not found.resolved:
-                unmet.append(f"{name} was resolved")
-            elif precision and relative_half_width(found) > precision:
-                unmet.append(f"{name} reached the precision {precision:g}")
+            if shortfall := row_shortfall(job, stage, name, self.estimate(name, stage, variant), precision):
+                unmet.append(shortfall)
         return unmet
 
     def estimate(self, name: str, stage: AnyStage, variant: Variant | None = None) -> StageEstimate:

@@ -52,12 +52,17 @@ def law_estimate(law: Law, run: BatchMeans) -> StageEstimate:
     return found
 
 
+def mean_present(run: BatchMeans) -> Linearized:
+    """Those in the orbit count, since a stay includes the time there."""
+    return run.moment(IN_SYSTEM) + run.moment(IN_ORBIT) if run.plan.model.retrial else run.moment(IN_SYSTEM)
+
+
 def _of_customers(run: BatchMeans, model: Model) -> Iterator[Law]:
     arrived = run.rate(run.slots(GAPS)[:, 0])
     arrivals = None if model.population else model.arrivals
     rate = known(arrivals.customer_rate(), run) if arrivals else arrived
     in_system, stay, flow = run.moment(IN_SYSTEM), run.moment(STAYS), {"throughput": arrived.value}
-    present = in_system + run.moment(IN_ORBIT) if model.retrial else in_system  # a stay includes the time in the orbit
+    present = mean_present(run)
     yield Law("Little's law", present / (rate * stay), flow | {"sojourn_time": stay.value})
     yield Law("flow balance", run.rate(run.slots(STAYS)[:, 0]) / rate, flow)
     if run.plan.has_poisson_arrivals:

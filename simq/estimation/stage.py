@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simq.arrays import Array
+from simq.errors import REPLAY_PREFIX
 from simq.estimation.batch_means import BatchMeans
 from simq.estimation.diagnostics.unmet import Unmet
 from simq.estimation.intervals import Estimate, StageEstimate, student
@@ -128,7 +129,7 @@ class Stage:
                 model.trace and model.has_load and not sheds and (load := line_drift(model).load.low) >= 1
             ):  # with its groups full
                 reason = f"{OVERLOADED}, at a load of {load:.3g}, so it has no steady state"
-            return StageEstimate(found.estimate, reason=f"this is what happened in the replay; {reason}")
+            return StageEstimate(found.estimate, reason=REPLAY_PREFIX + reason)
         return (
             replace(found, resolved=False, reason=self.unsettled) if self.unsettled and not found.is_hopeless else found
         )

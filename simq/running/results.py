@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simq.errors import unknown
+from simq.errors import REPLAY_PREFIX, unknown
 from simq.lookup import ByMeasure
 from simq.measures import Measure, parse
 from simq.model.network import Network
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 INTERRUPTED_NOTE = "Interrupted: these are the results so far."
 MOST_LISTED = 12
-REPLAY_PREFIX = "this is what happened in the replay; "  # how `Stage.qualified` starts the reason for no interval
 
 
 def for_json(value: Any) -> Any:

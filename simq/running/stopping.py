@@ -35,14 +35,21 @@ def shortfalls(job: AnyJob, stage: AnyStage, asked: Sequence[Measure]) -> list[s
     means = [measure for measure in job.measures if measure.statistic == "mean"] if precision else []
     tilted = job.tilted if isinstance(job, RareJob) else []
     for measure in asked or [*means, *tilted]:
-        found, wanted = stage.estimate(measure), precision or (DEFAULT_PRECISION if measure in tilted else None)
-        if is_given_up(job, stage, found):
-            continue
-        if not found.resolved:
-            unmet.append(f"{measure.text} was resolved")
-        elif wanted and relative_half_width(found) > wanted:
-            unmet.append(f"{measure.text} reached the precision {wanted:g}")
+        wanted = precision or (DEFAULT_PRECISION if measure in tilted else None)
+        if shortfall := row_shortfall(job, stage, measure.text, stage.estimate(measure), wanted):
+            unmet.append(shortfall)
     return unmet
+
+
+def row_shortfall(job: AnyJob, stage: AnyStage, name: str, found: StageEstimate, precision: float | None) -> str | None:
+    """What one row still waits for."""
+    if is_given_up(job, stage, found):
+        return None
+    if not found.resolved:
+        return f"{name} was resolved"
+    if precision and relative_half_width(found) > precision:
+        return f"{name} reached the precision {precision:g}"
+    return None
 
 
 def _is_a_table(stage: AnyStage) -> bool:

@@ -20,7 +20,7 @@ from analytic.methods.chain.deepening import deepened, deepened_value
 from analytic.methods.chain.fates import Fates, served_by_group_size
 from analytic.methods.chain.kinds import Kinds
 from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, obstacle_in_laws
-from analytic.methods.chain.state import ABANDONED, BALKED, LOST, ORBIT, SERVED, State
+from analytic.methods.chain.state import ABANDONED, BALKED, LOST, ORBIT, SERVED, serving
 from analytic.methods.chain.steady import Steady
 from analytic.methods.chain.tagged import behind_that_matter, may_stand_anywhere
 from analytic.methods.chain.times import Journey, no_time, require_room
@@ -162,15 +162,14 @@ class ChainMethod(Method):
             case "idle_probability":
                 return self._count(Variable("in_system")).pmf(0)
             case "utilization":
-                busy = Bounded(self._steady().mean(self._serving) / self.model.servers, self._steady().error)
+                busy = Bounded(
+                    self._steady().mean(partial(serving, most=self.model.servers)) / self.model.servers,
+                    self._steady().error,
+                )
                 return busy.within(0, 1).checked("the utilization")
             case quantity if quantity in SHARES:
                 return self._share(variable.subject, SHARES[quantity])
         raise not_given(variable)
-
-    def _serving(self, state: State) -> float:
-        busy = sum(count for server, count in state.servers if server.customers and not server.is_broken)
-        return min(busy, self.model.servers)  # under sharing, each customer stands for a server
 
     def served_share(self, subject: Names) -> float:
         return self._share(subject, SERVED)

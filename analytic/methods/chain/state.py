@@ -108,3 +108,9 @@ class Move(NamedTuple):
     state: State
     event: Event | None = None
     freed: Server | None = None
+
+
+def serving(state: State, most: float) -> float:
+    """The number of servers that are at work, of `most` in all."""
+    busy = sum(count for server, count in state.servers if server.customers and not server.is_broken)
+    return min(busy, most)  # under sharing, each customer stands for a server

@@ -9,7 +9,6 @@ from operator import attrgetter
 
 from simq.engines.reference.clock import Clock
 from simq.engines.reference.customer import Customer, ticks_of_work_left
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.ranking import Ranking
 from simq.sampling.source import LOT_BITS, Source
 
@@ -206,7 +205,7 @@ def discipline_of(source: Source, env: Clock) -> Discipline:
     """The one that the model names. Under sharing nobody waits, so any will do."""
     name = source.model.discipline
     if name == "random":
-        return RandomOrder(one_by_one(source.lots))
+        return RandomOrder(source.lots.one_by_one)
     if name.startswith("priority"):
         return (Priority if name == "priority" else PriorityResume)(source.model.priority_levels)
     if name == "srpt":

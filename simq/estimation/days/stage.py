@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import cache
 
+from simq.errors import REPLAY_PREFIX
 from simq.estimation.batch_means import exact_only
 from simq.estimation.days.plan import DayPlan
 from simq.estimation.days.ratios import DayIntervals, Ratios
@@ -22,7 +23,7 @@ FEWEST_DAYS = 30
 DAYS_BEYOND_A_QUANTILE = 5
 HARDLY_VARIED = 1e-4  # the width of an interval, over its estimate
 ONE_DAY = "this is what happened on one day, and an interval takes more"
-ONE_REPLAY = "this is what happened in the replay; a trace with a horizon is a single day"
+ONE_REPLAY = REPLAY_PREFIX + "a trace with a horizon is a single day"
 
 
 def _without_idle_bounds(found: StageEstimate, measure: Measure) -> StageEstimate:

@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator
 from functools import reduce
 from operator import add
 
-from simq.estimation.conservation import Law, conservation_laws, known, law_estimate, work_laws
+from simq.estimation.conservation import Law, conservation_laws, known, law_estimate, mean_present, work_laws
 from simq.estimation.delta_method import Linearized
 from simq.estimation.intervals import StageEstimate
-from simq.estimation.network.stage import NetworkStage, PartMeans
-from simq.estimation.plan import GAPS, IN_ORBIT, IN_SYSTEM, STAYS
+from simq.estimation.network.stage import NetworkStage
+from simq.estimation.plan import GAPS, STAYS
 from simq.records import DEPART
 
 UNCHECKED = StageEstimate(None, reason="the run saw nothing to check it with")
@@ -28,16 +28,11 @@ def laws_of_a_network(stage: NetworkStage, changed_services: Collection[str]) ->
     return found
 
 
-def _present(run: PartMeans) -> Linearized:
-    """A stay includes the time in the orbit."""
-    return run.moment(IN_SYSTEM) + run.moment(IN_ORBIT) if run.plan.model.retrial else run.moment(IN_SYSTEM)
-
-
 def _at(station: str, stage: NetworkStage, is_plain: bool) -> Iterator[Law]:
     run, network = stage.stations[station].batch_means, stage.plan.model
     arrived, stay = run.rate(run.slots(GAPS)[:, 0]), run.moment(STAYS)
     flow = {"throughput": arrived.value}
-    yield Law("Little's law", _present(run) / (arrived * stay), flow | {"sojourn_time": stay.value})
+    yield Law("Little's law", mean_present(run) / (arrived * stay), flow | {"sojourn_time": stay.value})
     if station not in network.populations and not run.plan.model.qbd:
         yield Law("flow balance", run.rate(run.slots(STAYS)[:, 0]) / _due_at(station, stage), flow)
     if is_plain:
@@ -58,7 +53,7 @@ def _due_at(station: str, stage: NetworkStage) -> Linearized:
 def _of_the_whole(stage: NetworkStage) -> Iterator[Law]:
     """The stations' counts are held against the times from end to end, and against the closed chains' customers."""
     run, network = stage.parts[None].batch_means, stage.plan.model
-    present = reduce(add, (_present(part.batch_means) for part in stage.stations.values()))
+    present = reduce(add, (mean_present(part.batch_means) for part in stage.stations.values()))
     in_chains = known(sum(chain.population for chain in network.routing.closed_chains), run)
     if not network.entering_classes:
         yield Law("population balance", present / in_chains, {})

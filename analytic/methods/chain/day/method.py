@@ -21,7 +21,7 @@ from analytic.methods.chain.deepening import deepened, deepened_value
 from analytic.methods.chain.method import SHARES, ChainMethod
 from analytic.methods.chain.piles import sends_back
 from analytic.methods.chain.size import obstacle_in_laws
-from analytic.methods.chain.state import ABANDONED, BALKED, LOST, SERVED, State
+from analytic.methods.chain.state import ABANDONED, BALKED, LOST, SERVED, serving
 from analytic.methods.chain.times import no_time
 from analytic.methods.shared.base import Method, Undefined, not_given
 from analytic.numerics.bounded import SHARP, Bounded, Imprecise
@@ -105,7 +105,7 @@ class DayChainMethod(Method):
             case "utilization":
                 if not (scheduled := self._day.mean_servers(*span)):
                     raise Undefined("no server is scheduled in that time")
-                busy = self._sharp(lambda method: method.view(variable).mean(self._serving))
+                busy = self._sharp(lambda method: method.view(variable).mean(partial(serving, most=self.model.servers)))
                 return ((1 / scheduled) * busy).checked("the utilization")
             case quantity if quantity in SHARES:
                 return self._share(variable.subject, span, SHARES[quantity])
@@ -116,10 +116,6 @@ class DayChainMethod(Method):
         shares = kinds.shares(variable.subject or self.model.class_names)
         assert shares
         return self.view(variable).throughput(shares)
-
-    def _serving(self, state: State) -> float:
-        busy = sum(count for server, count in state.servers if server.customers and not server.is_broken)
-        return min(busy, self.model.servers)  # under sharing, each customer stands for a server
 
     def _share(self, subject: Names, span: Span, fate: str) -> float:
         model = self.model

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from simq.encoding import notes_groups
 from simq.engines.reference.disciplines import Preemptive
-from simq.engines.reference.draws import ByClass, one_by_one
+from simq.engines.reference.draws import ByClass
 from simq.engines.reference.hooks import Group
 from simq.engines.reference.node import Node
 from simq.engines.reference.own_discipline import is_preemptive
@@ -68,7 +68,7 @@ def rules_of(source: Source, node: Node, crew: Crew | None, own_admission: Rule 
     if services := _interruptible(source, node):
         yield services
     if model.feedback:
-        coins = one_by_one(source.rules.feedback_coins)
+        coins = source.rules.feedback_coins.one_by_one
         yield Feedback(node, source, lambda _: next(coins))
     if model.has_patience:
         yield Patience(node)

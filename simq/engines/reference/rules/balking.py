@@ -3,7 +3,6 @@
 import math
 
 from simq.engines.reference.customer import Customer
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.node import Node
 from simq.engines.reference.rules.rule import Rule
 from simq.records import BALK
@@ -18,7 +17,7 @@ class Balking(Rule):
     def __init__(self, node: Node, source: Source) -> None:
         super().__init__(node)
         self._capacity = source.model.capacity or math.inf
-        self._lots, self._limits = one_by_one(source.rules.join_lots), source.rules.join_limits.tolist()
+        self._lots, self._limits = source.rules.join_lots.one_by_one, source.rules.join_limits.tolist()
 
     def admit(self, customer: Customer) -> None:
         found = self.node.in_system

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from simq.engines.reference.activity import Server
 from simq.engines.reference.alarms import Alarms
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.events import Failure, RepairEnd
 from simq.engines.reference.hooks import Group
 from simq.engines.reference.node import Node
@@ -22,7 +21,7 @@ class Breakdowns(Rule):
         assert source.model.breakdown
         self._groups, self._restart = crew.groups, restart
         self._wears_while_idle = source.model.breakdown.when == "always"
-        self._uptimes, self._repairs = one_by_one(source.rules.uptimes), one_by_one(source.rules.repairs)
+        self._uptimes, self._repairs = source.rules.uptimes.one_by_one, source.rules.repairs.one_by_one
         self._failures = Alarms(self.env, Failure, self._break_down)
         self._repair_ends = Alarms(self.env, RepairEnd, self._end_repair)
         self._paused = {server: next(self._uptimes) for server in crew.servers}  # the uptime that each has left

@@ -3,7 +3,6 @@
 from simpy.events import ProcessGenerator
 
 from simq.engines.reference.activity import active_server
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.hooks import Group
 from simq.engines.reference.node import Node
 from simq.engines.reference.rules.rule import Rule
@@ -30,7 +29,7 @@ class GroupsBySize(Groups):
 
     def __init__(self, node: Node, source: Source) -> None:
         super().__init__(node)
-        self._steps_by_size = {size: one_by_one(stream) for size, stream in enumerate(source.steps, source.min_group)}
+        self._steps_by_size = {size: stream.one_by_one for size, stream in enumerate(source.steps, source.min_group)}
 
     def give_work(self, group: Group) -> None:
         length, _ = next(self._steps_by_size[len(group)])

@@ -7,7 +7,6 @@ import simpy
 
 from simq.engines.reference.alarms import Alarms
 from simq.engines.reference.customer import Customer
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.events import Arrival, WakeUp
 from simq.engines.reference.node import Node
 from simq.engines.reference.rules.rule import Rule
@@ -20,7 +19,7 @@ class Population(Rule):
     def __init__(self, node: Node, source: Source) -> None:
         super().__init__(node)
         assert source.model.population
-        self._times, self._thinkers = one_by_one(source.rules.thinks), count()
+        self._times, self._thinkers = source.rules.thinks.one_by_one, count()
         self._comings: Alarms[int] = Alarms(self.env, Arrival, self._come)
         self._awaited: WakeUp | None = None
         self._held_over = 0  # those who came at the very tick at which a block ended

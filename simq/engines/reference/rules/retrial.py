@@ -8,7 +8,7 @@ from simpy.events import ProcessGenerator
 
 from simq.engines.reference.alarms import Alarms
 from simq.engines.reference.customer import Customer
-from simq.engines.reference.draws import ByClass, one_by_one
+from simq.engines.reference.draws import ByClass
 from simq.engines.reference.events import Retry
 from simq.engines.reference.node import Node
 from simq.engines.reference.rules.rule import Rule
@@ -28,7 +28,7 @@ class Retrials(Rule):
         self._causes = {CAUSES[name] for name in retrial.after}
         self._limit = math.inf if retrial.limit is None else retrial.limit
         self._never_tires = ABANDON in self._causes and retrial.probability == 1 and retrial.limit is None
-        self._coins, self._times = one_by_one(source.rules.orbit_coins), one_by_one(source.rules.retry_times)
+        self._coins, self._times = source.rules.orbit_coins.one_by_one, source.rules.retry_times.one_by_one
         self._new_patience = ByClass(source, source.rules.retry_patiences) if source.model.has_patience else None
         self._retries = Alarms(self.env, Retry, self._try_again)
 

@@ -2,7 +2,6 @@
 
 from simpy.events import ProcessGenerator
 
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.events import ServiceEnd
 from simq.engines.reference.hooks import Group
 from simq.engines.reference.node import Node
@@ -13,7 +12,7 @@ from simq.sampling.streams import Stream
 class ServiceWithoutStarts(Rule):
     def __init__(self, node: Node, steps: Stream) -> None:
         super().__init__(node)
-        self._steps = one_by_one(steps)
+        self._steps = steps.one_by_one
 
     def take(self, server: int) -> Group:
         return []  # all stay in line until the step ends

@@ -2,7 +2,6 @@
 
 from simq.engines.reference.activity import Server
 from simq.engines.reference.alarms import Alarms
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.events import DelayEnd, Return
 from simq.engines.reference.node import Node
 from simq.engines.reference.ranking import Ranking
@@ -16,8 +15,8 @@ class Setups(Rule):
         super().__init__(node)
         assert source.model.setup
         self._threshold, self._not_off = source.model.setup.threshold, source.model.servers
-        self._times = one_by_one(source.rules.setups)
-        self._delays = one_by_one(source.rules.delays) if source.rules.delays else None
+        self._times = source.rules.setups.one_by_one
+        self._delays = source.rules.delays.one_by_one if source.rules.delays else None
         self._delay_ends = Alarms(self.env, DelayEnd, self._end_delay)
         self._returns = Alarms(self.env, Return, self._come_on)
         self._off: Ranking[Server] = Ranking()  # those that could begin a set-up, the fastest first

@@ -2,7 +2,6 @@
 
 from simq.engines.reference.activity import Server
 from simq.engines.reference.alarms import Alarms
-from simq.engines.reference.draws import one_by_one
 from simq.engines.reference.events import Return
 from simq.engines.reference.node import Node
 from simq.engines.reference.rules.rule import Rule
@@ -15,7 +14,7 @@ class Vacations(Rule):
         super().__init__(node)
         assert source.model.vacation
         self._share, self._goes_again = source.model.vacation.speed, source.model.vacation.policy == "multiple"
-        self._times = one_by_one(source.rules.vacations)
+        self._times = source.rules.vacations.one_by_one
         self._returns = Alarms(self.env, Return, self._come_back)
 
     def rest(self, server: Server) -> None:
