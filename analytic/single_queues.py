@@ -2,11 +2,11 @@
 
 from analytic.methods.product_form.conditions import fault_at, is_fed_by_poisson
 from simq.measures import Kind, Measure
+from simq.model.arrivals.poisson import Poisson
+from simq.model.arrivals.routed import Routed
 from simq.model.network import Network
 from simq.model.network.graphs import closure
-from simq.model.poisson import Poisson
 from simq.model.queue import Model
-from simq.model.routed import Routed
 
 OF_ANY_COPY = (
     "load", "utilization", "service_level", "loss_probability", "abandon_probability", "balk_probability",

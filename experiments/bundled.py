@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Literal, overload
 
 from simq.errors import ModelError, unknown
-from simq.model.files import load
-from simq.model.inputs import data_files
+from simq.model.files.inputs import data_files
+from simq.model.files.loading import load
+from simq.model.files.saving import write_atomically
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model
-from simq.model.saving import write_atomically
 
 FOLDER = Path(__file__).parent / "models"
 

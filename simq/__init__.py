@@ -4,17 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from simq.errors import ModelError, NotConverged, Unsupported
-from simq.model.arrivals import Superposition
-from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
-from simq.model.empirical import Empirical
-from simq.model.files import from_dict, load
-from simq.model.laws import Deterministic, Discrete, Mixture
-from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP, Mark
+from simq.model.arrivals.kinds import Superposition
+from simq.model.arrivals.markov import BMAP, MAP, MMAP, MMPP, Mark
+from simq.model.arrivals.poisson import Poisson
+from simq.model.arrivals.semi_markov import Renewal, SemiMarkov, Transition
+from simq.model.arrivals.trace import Trace
+from simq.model.files.loading import from_dict, load
+from simq.model.laws.continuous import Gamma, Lognormal, Pareto, Uniform, Weibull
+from simq.model.laws.empirical import Empirical
+from simq.model.laws.kinds import Deterministic, Discrete, Mixture
+from simq.model.laws.peaked import Normal, Triangular
+from simq.model.laws.phase import Erlang, Exponential, Hyperexponential, PhaseType
+from simq.model.laws.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize
 from simq.model.network import Network, Node
 from simq.model.own_chain import Chain
-from simq.model.peaked_laws import Normal, Triangular
-from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
-from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.groups import GroupService
@@ -23,10 +26,7 @@ from simq.model.rules.retrial import Retrial
 from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
 from simq.model.schedule import Schedule
-from simq.model.semi_markov_arrivals import Renewal, SemiMarkov, Transition
 from simq.model.service import QBD, CustomerClass, ServiceProcess
-from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize
-from simq.model.trace import Trace
 from simq.version import __version__
 
 if TYPE_CHECKING:

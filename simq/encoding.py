@@ -10,16 +10,16 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals
 from simq.model.data_source import DataSource
 from simq.model.day import Day
 from simq.model.features import ANY_ARRIVALS, ANY_PATIENCE, ANY_SERVICE_LAWS, WITHOUT_PREEMPTION, Feature
+from simq.model.laws.base import TimeLaw
 from simq.model.network.network import Network
 from simq.model.parts import rule_laws, service_laws, time_laws
 from simq.model.queue import Model
 from simq.model.spec import all_parts, is_converted
 from simq.model.support import Support
-from simq.model.time_law import TimeLaw
 from simq.model.units import SECONDS
 from simq.records import Integers
 

@@ -11,7 +11,7 @@ from analytic.numerics.bounded import UNDERFLOW
 from analytic.transforms.batches import BatchSums
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.time_law import Atoms
+from simq.model.laws.base import Atoms
 
 MAX_ATOMS_IN_ALL = 20_000_000
 STRIDE = 128  # places of a long batch that are taken together

@@ -10,7 +10,7 @@ from analytic.distributions.law import SAME_TIME
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.time_law import Atoms, TimeLaw
+from simq.model.laws.base import Atoms, TimeLaw
 
 LIGHTEST = 1e-14  # lighter atoms are dropped
 NEGLIGIBLE_JUMP = 1e-10

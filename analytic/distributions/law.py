@@ -13,9 +13,9 @@ from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.roots import find_root
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
-from simq.model.continuous_laws import Gamma, Lognormal, Uniform
-from simq.model.scipy_law import ScipyLaw
-from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
+from simq.model.laws.base import Atoms, ContinuousLaw, TimeLaw
+from simq.model.laws.continuous import Gamma, Lognormal, Uniform
+from simq.model.laws.scipy_law import ScipyLaw
 
 SAME_TIME = 1e-12  # times that differ by this share, which is rounding, count as equal
 LEAST_LEVEL = 1e-300

@@ -19,9 +19,9 @@ from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.fates import unserved_shares
-from simq.model.laws import Mixture
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.kinds import Mixture
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 
 def moment_matrix(law: TimeLaw, order: int, unit: float) -> Array:

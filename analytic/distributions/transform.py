@@ -15,7 +15,7 @@ from analytic.numerics.inversion.tilt import saddle_tilt, tilted_size, usable_ti
 from analytic.transforms.law_integrals import transform as law_transform
 from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.time_law import Atoms
+from simq.model.laws.base import Atoms
 
 WANTED = 1e-8
 ALLOWED = 5e-7

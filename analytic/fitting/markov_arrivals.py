@@ -26,7 +26,7 @@ from analytic.fitting.grid import Exponentials, grid_points
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
-from simq.model.markov_arrivals import MAP, MMAP, Mark
+from simq.model.arrivals.markov import MAP, MMAP, Mark
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 MOST_PHASES = 20

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import block_diag
 
-from simq.model.phase_laws import erlang_form
-from simq.model.time_law import PhaseForm
+from simq.model.laws.base import PhaseForm
+from simq.model.laws.phase import erlang_form
 
 MOST_PHASES = 50
 

@@ -27,8 +27,8 @@ from analytic.fitting.moments import MOST_PHASES, match_moments
 from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.model import chains
-from simq.model.phase_laws import PhaseType, erlang_form
-from simq.model.time_law import PhaseForm
+from simq.model.laws.base import PhaseForm
+from simq.model.laws.phase import PhaseType, erlang_form
 
 METHODS = ("em", "moments")
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)

@@ -9,7 +9,7 @@ from analytic.methods.finite_room import FiniteRoomMethod, layout
 from analytic.methods.shared.servers import group_laws
 from analytic.numerics.bounded import UNDERFLOW, Bounded
 from simq.measures import Variable
-from simq.model.arrival_process import MarkedMap
+from simq.model.arrivals.base import MarkedMap
 from simq.model.features import WITHOUT_PREEMPTION, Feature
 from simq.model.queue import Model
 from simq.model.support import Support

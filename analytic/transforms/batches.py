@@ -9,8 +9,8 @@ import numpy as np
 from analytic.numerics.rates import is_stable, solve_rates
 from simq.arrays import Array
 from simq.model import chains
-from simq.model.arrival_process import Batch
-from simq.model.sizes import DiscretePhaseForm, DiscreteSize, FixedSize
+from simq.model.arrivals.base import Batch
+from simq.model.laws.sizes import DiscretePhaseForm, DiscreteSize, FixedSize
 
 ByClass = Mapping[str, Array]
 

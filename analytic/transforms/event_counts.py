@@ -9,7 +9,7 @@ from scipy.special import gammainc, gammaln
 from analytic.numerics.mesh import edges_within, gauss_points, squares
 from analytic.transforms.law_points import law_points
 from simq.arrays import Array
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 PROBES = 12
 DEVIATIONS = 4  # of the count, in one panel of the quadrature

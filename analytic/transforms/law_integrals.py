@@ -19,12 +19,12 @@ from analytic.numerics.inversion.series import coefficients
 from analytic.numerics.rates import tail_rate
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.continuous_laws import Gamma, Weibull
-from simq.model.laws import Deterministic, Mixture
-from simq.model.peaked_laws import Normal
-from simq.model.phase_laws import Erlang
-from simq.model.scipy_law import ScipyLaw
-from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
+from simq.model.laws.base import Atoms, ContinuousLaw, TimeLaw
+from simq.model.laws.continuous import Gamma, Weibull
+from simq.model.laws.kinds import Deterministic, Mixture
+from simq.model.laws.peaked import Normal
+from simq.model.laws.phase import Erlang
+from simq.model.laws.scipy_law import ScipyLaw
 
 NEGLIGIBLE = 1e-17
 MOMENT_ERROR = 1e-7

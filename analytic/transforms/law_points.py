@@ -13,10 +13,10 @@ from analytic.numerics.uniformization import ExponentialCurve
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.continuous_laws import Gamma
-from simq.model.phase_laws import Erlang
-from simq.model.scipy_law import ScipyLaw
-from simq.model.time_law import Atoms, ContinuousLaw, TimeLaw
+from simq.model.laws.base import Atoms, ContinuousLaw, TimeLaw
+from simq.model.laws.continuous import Gamma
+from simq.model.laws.phase import Erlang
+from simq.model.laws.scipy_law import ScipyLaw
 
 FINEST = 1e-17  # a time that is this share of the shortest scale makes no difference
 NARROWEST = 1e-7  # closer to a pole, the rounding of a time shows in the density

@@ -12,7 +12,7 @@ from analytic.numerics.rates import tail_rate
 from analytic.transforms.law_integrals import phase_integral, split
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.time_law import ContinuousLaw, TimeLaw
+from simq.model.laws.base import ContinuousLaw, TimeLaw
 
 LOG_ODDS_RANGE = (-690.0, 40.0)
 FIRST_STEP, MAX_HALVINGS = 0.5, 7

@@ -20,7 +20,7 @@ from analytic.workings.paper import NOT_IRREDUCIBLE, Entry, Paper, States, count
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model import chains, values
-from simq.model.arrival_process import Batch
+from simq.model.arrivals.base import Batch
 from simq.model.queue import Model
 
 MAX_SYLVESTER_SOLVES, MAX_HELD_NUMBERS = 100_000, 50_000_000

@@ -20,8 +20,8 @@ from simpy.events import ProcessGenerator
 from simq.arrays import Array
 from simq.compiled import kernel
 from simq.errors import Unsupported
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 
 def peer(name: str) -> Any:

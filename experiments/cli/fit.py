@@ -12,8 +12,8 @@ from experiments.cli.output import figure, print_json, print_table, save_then_sh
 from experiments.cli.trace_flags import trace_flags
 from experiments.report.layout import FIT_FIGURES, PROFILE_FIGURES, make_way_for_answer
 from simq.errors import ModelError
-from simq.model.inputs import refuse_to_replace
-from simq.model.saving import write_atomically
+from simq.model.files.inputs import refuse_to_replace
+from simq.model.files.saving import write_atomically
 from simq.model.units import TIME_UNITS
 
 if TYPE_CHECKING:

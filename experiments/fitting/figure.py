@@ -10,8 +10,8 @@ from experiments.fitting.checks import QUEUES, WAITS, Checks, Point, Wait
 from experiments.fitting.statistics import WINDOWS, rates_over_time
 from experiments.report.layout import FIT_FIGURES
 from experiments.report.style import SMALL_SIZE, blank_figure, label, log_scale, new_figure
-from simq.model.arrival_process import Arrivals
-from simq.model.trace import Trace
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.trace import Trace
 
 TRACE, FIT, DIFFERS = "#222222", "#0072b2", "#d55e00"
 

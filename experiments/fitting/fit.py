@@ -19,7 +19,7 @@ from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
 from simq.model.adopting import adopted
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
 from simq.model.spec import parse_at
 from simq.model.spec import time_unit_of as unit_of_part
 from simq.model.unit_scope import times_in

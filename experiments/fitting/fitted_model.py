@@ -10,12 +10,12 @@ import simq
 from analytic.fitting import fit_phase_type
 from analytic.fitting.em import FEWEST_TIMES
 from simq.arrays import Array
-from simq.model.arrival_process import Arrivals
-from simq.model.inputs import data_files, refuse_to_replace
+from simq.model.arrivals.base import Arrivals
+from simq.model.files.inputs import data_files, refuse_to_replace
+from simq.model.files.saving import toml_text, write_atomically
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.sizes import DiscreteSize
 from simq.model.queue import MAX_SERVERS
-from simq.model.saving import toml_text, write_atomically
-from simq.model.sizes import DiscreteSize
-from simq.model.time_law import TimeLaw
 from simq.running.results import Tabular
 
 PLACEHOLDER_LOAD = 0.5

@@ -6,11 +6,11 @@ from typing import TypeGuard
 import numpy as np
 
 from simq.arrays import Array
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.model.trace import Trace
 
 TRACE_BINS = 48
 MOST_LINES = 200

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simq.io.writing import safe_cell
-from simq.model.saving import write_atomically
+from simq.model.files.saving import write_atomically
 from simq.running.results import for_json
 
 if TYPE_CHECKING:

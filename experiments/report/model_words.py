@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from simq.model.arrival_process import Arrivals
-from simq.model.arrivals import Superposition
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.kinds import Superposition
+from simq.model.arrivals.poisson import Poisson
+from simq.model.arrivals.semi_markov import Renewal
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
+from simq.model.laws.base import TimeLaw
 from simq.model.network import Network
-from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.population import Population
-from simq.model.semi_markov_arrivals import Renewal
 from simq.model.spec import given_keys
-from simq.model.time_law import TimeLaw
-from simq.model.trace import Trace
 from simq.wording import time_unit_of
 
 MOST_LISTED = 8

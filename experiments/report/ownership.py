@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from simq.errors import ModelError
-from simq.model.saving import write_atomically
+from simq.model.files.saving import write_atomically
 
 PAGE, CLAIMS_FILE = "index.html", "checked-claims.csv"
 MODEL_MARK = "# Written with a simq report, and replaced by the next one in this folder.\n"

@@ -10,10 +10,10 @@ from experiments.comparison.tolerances import AS_CURVE
 from experiments.report.files import write_csv, write_text
 from experiments.report.ownership import CLAIMS_FILE, MODEL_MARK, ReportFolder
 from simq.errors import ModelError
+from simq.model.files.saving import model_text
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.model.saving import model_text
 from simq.running.options import RUN_KEYS, RunOptions
 
 

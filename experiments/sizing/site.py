@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 from experiments.sweeping.traffic import with_traffic
 from simq.errors import ModelError, unknown
 from simq.measures import Measure
+from simq.model.arrivals.routed import Routed
 from simq.model.fates import unserved_shares
 from simq.model.network import Network
 from simq.model.queue import Model
-from simq.model.routed import Routed
 from simq.model.schedule import Schedule
 
 MOST_LISTED = 20

@@ -13,12 +13,12 @@ from experiments.sizing.site import Site
 from experiments.sizing.target import Target
 from simq.errors import Deadlock, ModelError, TooManyDetours, Unsupported
 from simq.measures import parse_numbers
+from simq.model.arrivals.poisson import Poisson
+from simq.model.laws.base import ContinuousLaw, TimeLaw
 from simq.model.network import Network
 from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
-from simq.model.poisson import Poisson
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.stability import State
-from simq.model.time_law import ContinuousLaw, TimeLaw
 from simq.running.options import RunOptions
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 
 from experiments.sweeping.grid import MOST_POINTS
 from simq.errors import ModelError, unknown
-from simq.model.saving import with_files
+from simq.model.files.saving import with_files
 from simq.model.units import has_unit, is_rate, rate_in, time_in
 from simq.model.values import flag, number, whole
 

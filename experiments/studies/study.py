@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 from experiments.bundled import find_model
 from experiments.studies.axes import read_axes
 from simq.errors import ModelError, unknown
-from simq.model.files import from_dict, read_keys
+from simq.model.files.loading import from_dict, read_keys
+from simq.model.files.saving import with_files
 from simq.model.network import Network
 from simq.model.queue import Model
-from simq.model.saving import with_files
 from simq.model.spec import TOO_DEEP
 from simq.model.values import flag
 from simq.names import whole_text

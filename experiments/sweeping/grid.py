@@ -13,11 +13,11 @@ import numpy as np
 from experiments.sweeping.keys import number_at
 from experiments.sweeping.variants import OwnRules, Recipe, recipe
 from simq.errors import ModelError, Unsupported
-from simq.model.laws import parse_law
+from simq.model.laws.kinds import parse_law
+from simq.model.laws.scipy_law import is_frozen_distribution
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.model.scipy_law import is_frozen_distribution
 from simq.model.spec import Spec
 from simq.model.units import has_known_unit, is_rate, rate_in, time_in
 from simq.running.results import for_json

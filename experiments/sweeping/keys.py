@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError, Unsupported, unknown
+from simq.model.laws.base import TimeLaw
 from simq.model.network import Network, Node
 from simq.model.own_chain import Chain
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.spec import Spec, given_keys, keys_of
-from simq.model.time_law import TimeLaw
 
 OWN_KEYS = ("load", "traffic", "station")  # which no model file has. They are set last, in this order
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from simq.errors import ModelError
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
 from simq.model.service import QBD
-from simq.model.time_law import TimeLaw
 from simq.model.values import positive
 
 WIDEST_SEARCH = math.log(1e6)  # around the factor that would do if the load were in proportion to it

@@ -3,18 +3,18 @@
 from typing import Any, TypeVar, cast
 
 from simq.errors import ModelError
-from simq.model.arrival_process import Arrivals
-from simq.model.arrivals import Superposition
-from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.kinds import Superposition
+from simq.model.arrivals.markov import BMAP, MAP, MMAP, MMPP
+from simq.model.arrivals.poisson import Poisson
+from simq.model.arrivals.semi_markov import Renewal, SemiMarkov
+from simq.model.arrivals.trace import Trace
+from simq.model.laws.base import TimeLaw
 from simq.model.network import Network
-from simq.model.poisson import Poisson
 from simq.model.queue import Model
 from simq.model.rules.population import Population
 from simq.model.schedule import Schedule
-from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.spec import given_keys
-from simq.model.time_law import TimeLaw
-from simq.model.trace import Trace
 from simq.model.values import positive
 
 Loaded = TypeVar("Loaded", bound=Model | Network)

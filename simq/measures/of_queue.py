@@ -15,7 +15,7 @@ from simq.measures.grammar import (
     split,
 )
 from simq.measures.measure import QUANTITIES, Measure, Variable
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
 from simq.model.day import Day
 from simq.model.quantities import ANY_QUEUE, DECLARED, Kind
 from simq.model.queue import Model

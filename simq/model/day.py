@@ -11,7 +11,7 @@ import numpy as np
 
 from simq.arrays import Array, frozen
 from simq.errors import ModelError
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
 from simq.model.schedule import MAX_INTERVALS, SAME_MOMENT, Schedule
 from simq.model.spec import by_class
 from simq.model.values import one_of, whole_up_to

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from simq.model.markov_arrivals import MAP
-from simq.model.new_keys import new_keys
+from simq.model.arrivals.markov import MAP
+from simq.model.arrivals.routed import Routed, from_outside
+from simq.model.known_keys import unknown_keys
+from simq.model.laws.base import TimeLaw
 from simq.model.parts import Queue, patience_laws, rule_laws, service_laws
-from simq.model.routed import Routed, from_outside
 from simq.model.rules.population import Population
-from simq.model.time_law import TimeLaw
 
 
 class Feature(StrEnum):
@@ -213,7 +213,7 @@ def features_of(model: Queue) -> frozenset[str]:
         F.NON_EXPONENTIAL_PATIENCE: any(law.phases != 1 for law in patience_laws(model)),
         F.GENERAL_PATIENCE: any(law.phases is None for law in patience_laws(model)),
     }
-    return _present(found).union(rule_features(model), _day_features(model), new_keys(model))
+    return _present(found).union(rule_features(model), _day_features(model), unknown_keys(model))
 
 
 def rule_features(model: Queue) -> frozenset[str]:

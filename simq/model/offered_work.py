@@ -3,9 +3,9 @@
 import numpy as np
 
 from simq.errors import ModelError
-from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.arrivals.base import DEFAULT_CLASS
+from simq.model.arrivals.trace import TraceRows
 from simq.model.parts import Queue
-from simq.model.trace import TraceRows
 
 
 def class_service_times(model: Queue) -> dict[str, float]:

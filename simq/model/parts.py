@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from simq.model.arrival_process import Arrivals
-from simq.model.arrivals import Superposition
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.kinds import Superposition
+from simq.model.arrivals.routed import from_outside
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
-from simq.model.routed import from_outside
+from simq.model.laws.base import TimeLaw
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.groups import GroupService
 from simq.model.rules.population import Population
@@ -15,8 +17,6 @@ from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
 from simq.model.schedule import Schedule
 from simq.model.service import QBD, CustomerClass, ServiceProcess
-from simq.model.time_law import TimeLaw
-from simq.model.trace import Trace
 
 
 class Queue(Protocol):

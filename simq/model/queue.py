@@ -12,16 +12,19 @@ from simq.errors import ModelError, Unsupported
 from simq.model import offered_work
 from simq.model.adopting import changed_entries, check_same_unit
 from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_keys
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
-from simq.model.arrivals import parse_arrivals
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals.kinds import parse_arrivals
+from simq.model.arrivals.routed import Routed, from_outside
+from simq.model.arrivals.trace import Trace
 from simq.model.combinations import PREEMPTIVE, check_combination
 from simq.model.day import Day, Initial, ShiftEnd, default_horizon
 from simq.model.day_combinations import check_day
 from simq.model.features import NetworkFeature, features_of
-from simq.model.laws import Law, LawLike
+from simq.model.files.saving import save
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.kinds import Law, LawLike
 from simq.model.own_chain import Chain
 from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve
-from simq.model.routed import Routed, from_outside
 from simq.model.rules.balking import JoinProbabilities
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.feedback import Feedback
@@ -31,13 +34,10 @@ from simq.model.rules.retrial import Retrial
 from simq.model.rules.servers import INFINITE, MAX_SERVERS, Servers, Speeds
 from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
-from simq.model.saving import save
 from simq.model.schedule import Schedule, ScheduleLike
 from simq.model.service import QBD, CustomerClass, ServiceProcess
 from simq.model.spec import Spec, by_class, keys_of, list_of, parse_at
 from simq.model.stability import Stability, State, stability_of
-from simq.model.time_law import TimeLaw
-from simq.model.trace import Trace
 from simq.model.unit_scope import times_in
 from simq.model.values import Count, PositiveTime, one_of, unit_of_time
 from simq.names import whole_text

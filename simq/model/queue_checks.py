@@ -3,7 +3,7 @@
 import math
 
 from simq.errors import ModelError, unknown
-from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.arrivals.base import DEFAULT_CLASS
 from simq.model.parts import Queue
 
 LARGEST_MAGNITUDE = 1e100  # beyond it, a third moment is out of the range of floating point

@@ -9,13 +9,13 @@ from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.arguments import MatrixLike, NumberLike, takes_keys
-from simq.model.laws import Law, LawLike
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.kinds import Law, LawLike
+from simq.model.laws.scipy_law import is_scipy_distribution
+from simq.model.laws.sizes import Size, SizeLike
 from simq.model.rebalancing import Rebalancing
 from simq.model.rules.routes import Next, NextLike
-from simq.model.scipy_law import is_scipy_distribution
-from simq.model.sizes import Size, SizeLike
 from simq.model.spec import Spec, keys_of
-from simq.model.time_law import TimeLaw
 from simq.model.values import NonNegativeMatrix, NonNegativeRateMatrix, Number, RateMatrix
 
 

@@ -14,8 +14,8 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar, get_args
 import numpy as np
 
 from simq.errors import ModelError, unknown
+from simq.model.files.matrices import read_matrices
 from simq.model.freezing import freeze, with_frozen_result
-from simq.model.matrix_files import read_matrices
 from simq.model.unit_scope import current_scope, times_in
 from simq.names import name
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from simq.arrays import Array, frozen
 from simq.errors import ModelError, unknown
-from simq.model.matrix_files import is_matrix_file
+from simq.model.files.matrices import is_matrix_file
 from simq.model.unit_scope import of_rates, of_times
 from simq.model.units import DECIMAL, TIME_UNITS, has_known_unit
 from simq.names import RESERVED, name, text

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
+from simq.model.files.saving import write_atomically
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.model.saving import write_atomically
 from simq.parallel.fingerprints import digest
 from simq.parallel.task import OwnStation, Result, Task
 from simq.sampling import SAMPLERS_VERSION

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from simq.model.arrivals.trace import Trace
 from simq.model.data_source import DataSource
-from simq.model.empirical import Empirical
+from simq.model.laws.empirical import Empirical
+from simq.model.laws.scipy_law import is_frozen_distribution
 from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import Schedule
-from simq.model.scipy_law import is_frozen_distribution
 from simq.model.spec import Spec, keys_of
-from simq.model.trace import Trace
 
 TELLING_QUANTILES = (0.001, 0.1, 0.25, 0.5, 0.75, 0.9, 0.999)
 

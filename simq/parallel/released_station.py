@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simq.model.scipy_law import is_frozen_distribution
+from simq.model.laws.scipy_law import is_frozen_distribution
 from simq.model.spec import Spec
 from simq.parallel.fingerprints import described, digest
 from simq.parallel.reach import nested_code

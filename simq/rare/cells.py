@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from simq.arrays import Array
-from simq.model.time_law import ContinuousLaw
+from simq.model.laws.base import ContinuousLaw
 from simq.rare.scope import refusal
 
 REACH, MIDDLE = 680.0, 8.0  # in log-odds

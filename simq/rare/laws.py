@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from simq.arrays import Array
-from simq.model.continuous_laws import Gamma, Lognormal, Weibull
-from simq.model.phase_laws import Erlang, Exponential
-from simq.model.scipy_law import MAX_ATOMS, ScipyLaw
-from simq.model.time_law import ContinuousLaw, TimeLaw
+from simq.model.laws.base import ContinuousLaw, TimeLaw
+from simq.model.laws.continuous import Gamma, Lognormal, Weibull
+from simq.model.laws.phase import Erlang, Exponential
+from simq.model.laws.scipy_law import MAX_ATOMS, ScipyLaw
 from simq.rare.cells import FAR, cells_of, law_name
 from simq.rare.choices import cumulative, firsts_of, log_sums, positive_solver
 from simq.rare.loops import END, PIECE, Times

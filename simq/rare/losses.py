@@ -12,8 +12,8 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.model.features import Feature
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 from simq.rare.laws import Laws, Parts
 from simq.rare.loops import Room, count_beginnings, run_cycles
 from simq.rare.scope import refusal

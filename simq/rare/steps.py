@@ -12,11 +12,11 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.model import chains
-from simq.model.arrival_process import Arrivals, Batch
-from simq.model.markov_arrivals import MAP
-from simq.model.phase_laws import Exponential
-from simq.model.sizes import DiscreteSize, FixedSize
-from simq.model.time_law import TimeLaw
+from simq.model.arrivals.base import Arrivals, Batch
+from simq.model.arrivals.markov import MAP
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.phase import Exponential
+from simq.model.laws.sizes import DiscreteSize, FixedSize
 from simq.rare.scope import refusal
 
 NONE = -1

@@ -16,10 +16,10 @@ from simq.estimation.tally import Sums, tallied
 from simq.io.names import SECONDS_IN
 from simq.io.records import TIMES, RecordTable, read_records
 from simq.measures import Measure, parse_numbers
-from simq.model.arrival_process import DEFAULT_CLASS
+from simq.model.arrivals.base import DEFAULT_CLASS
+from simq.model.arrivals.poisson import Poisson
 from simq.model.data_source import column_name, read_options
-from simq.model.phase_laws import Exponential
-from simq.model.poisson import Poisson
+from simq.model.laws.phase import Exponential
 from simq.model.queue import Model
 from simq.model.units import FULL_NAMES, TIME_UNITS
 from simq.records import (

@@ -12,7 +12,7 @@ from simq.errors import ModelError, Unsupported
 from simq.estimation.batch_means import exact_only
 from simq.keywords import with_spelling_help
 from simq.measures import Measure, as_texts, parse_numbers
-from simq.model.inputs import input_files, refuse_to_replace
+from simq.model.files.inputs import input_files, refuse_to_replace
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model, checked_model

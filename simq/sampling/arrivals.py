@@ -9,13 +9,13 @@ import numpy as np
 from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.errors import Unsupported
-from simq.model.arrival_process import Arrivals, Batch
-from simq.model.arrivals import Superposition
-from simq.model.markov_arrivals import MAP, MMPP, MarkedArrivals
-from simq.model.poisson import Poisson
+from simq.model.arrivals.base import Arrivals, Batch
+from simq.model.arrivals.kinds import Superposition
+from simq.model.arrivals.markov import MAP, MMPP, MarkedArrivals
+from simq.model.arrivals.poisson import Poisson
+from simq.model.arrivals.semi_markov import Renewal, SemiMarkov
+from simq.model.arrivals.trace import Trace
 from simq.model.rules.population import Population
-from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
-from simq.model.trace import Trace
 from simq.records import Integers
 from simq.sampling.chain import Chain, Moves, Walker, batch_moves, choices, exponentials, off_diagonal
 from simq.sampling.laws import size_stream, time_stream

@@ -10,11 +10,11 @@ import numpy as np
 from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.model import chains
-from simq.model.arrival_process import Arrivals, Kernel
+from simq.model.arrivals.base import Arrivals, Kernel
+from simq.model.arrivals.markov import MAP
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
-from simq.model.markov_arrivals import MAP
 from simq.model.rules.population import Population
-from simq.model.trace import Trace
 from simq.records import Integers
 from simq.sampling.arrivals import (
     CHOICES,

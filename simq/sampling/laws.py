@@ -8,14 +8,14 @@ import numpy as np
 from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.errors import Unsupported
-from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
-from simq.model.empirical import Empirical
-from simq.model.laws import Deterministic, Discrete, Mixture
-from simq.model.peaked_laws import Normal, Triangular
-from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
-from simq.model.scipy_law import ScipyLaw
-from simq.model.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize, SizeLaw
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.continuous import Gamma, Lognormal, Pareto, Uniform, Weibull
+from simq.model.laws.empirical import Empirical
+from simq.model.laws.kinds import Deterministic, Discrete, Mixture
+from simq.model.laws.peaked import Normal, Triangular
+from simq.model.laws.phase import Erlang, Exponential, Hyperexponential, PhaseType
+from simq.model.laws.scipy_law import ScipyLaw
+from simq.model.laws.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize, SizeLaw
 from simq.sampling.chain import Chain, Moves, Walker, choices, exponentials, off_diagonal
 from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
 

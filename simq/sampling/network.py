@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from simq.encoding import Encoding, NetworkEncoding
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day, PacedStream
 from simq.model.network.network import Network
-from simq.model.trace import Trace
 from simq.records import NEVER, Customers, Days, Integers
 from simq.sampling.days import DaySource
 from simq.sampling.rules import constant, patience_streams, service_streams

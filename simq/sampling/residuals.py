@@ -8,8 +8,8 @@ from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.errors import Unsupported
 from simq.model import chains
-from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
-from simq.model.time_law import ContinuousLaw, TimeLaw
+from simq.model.laws.base import ContinuousLaw, TimeLaw
+from simq.model.laws.phase import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.records import Integers
 from simq.sampling.chain import choices, off_diagonal
 from simq.sampling.laws import base_sampler

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from simq.encoding import Encoding
+from simq.model.arrivals.routed import from_outside
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.routed import from_outside
 from simq.model.rules.population import Population
-from simq.model.time_law import TimeLaw
 from simq.records import LONGEST, NEVER, Integers
 from simq.sampling.laws import time_stream
 from simq.sampling.streams import CHUNK, Seed, Stream

@@ -6,11 +6,11 @@ import numpy as np
 
 from simq.encoding import Encoding
 from simq.errors import Unsupported
+from simq.model.arrivals.routed import from_outside
+from simq.model.arrivals.trace import Trace
 from simq.model.queue import Model
-from simq.model.routed import from_outside
 from simq.model.rules.population import Population
 from simq.model.service import ServiceProcess
-from simq.model.trace import Trace
 from simq.records import LONGEST, Customers, Integers
 from simq.sampling.arrivals import arrival_stream, column_stream, matrix_batch_walker
 from simq.sampling.laws import size_stream, time_stream

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 import simq
-from simq.model.arrivals import parse_arrivals
+from simq.model.arrivals.kinds import parse_arrivals
 from simq.model.features import Feature
 from simq.model.network.node import DISPATCHES
 from tests.support.feature_pairs import ARRIVALS, STEADY, UNWRITABLE, StationKeys

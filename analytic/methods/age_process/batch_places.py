@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from simq.arrays import Array
-from simq.model.arrival_process import Batch
-from simq.model.sizes import DiscreteSize, FixedSize
+from simq.model.arrivals.base import Batch
+from simq.model.laws.sizes import DiscreteSize, FixedSize
 
 
 class BatchPlaces:

@@ -14,9 +14,9 @@ from analytic.numerics.uniformization import ExponentialCurve
 from analytic.transforms.law_integrals import matrix_transform, split
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.laws import Discrete
-from simq.model.phase_laws import PhaseType
-from simq.model.time_law import ContinuousLaw, TimeLaw
+from simq.model.laws.base import ContinuousLaw, TimeLaw
+from simq.model.laws.kinds import Discrete
+from simq.model.laws.phase import PhaseType
 
 LOG_HAZARD_RANGE = (-40.0, 6.5)
 MAX_HALVINGS = 7

@@ -18,7 +18,7 @@ from analytic.numerics.sylvester import SchurForm, Sylvester
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model import chains
-from simq.model.arrival_process import MarkedMap
+from simq.model.arrivals.base import MarkedMap
 from simq.model.queue import Model
 
 MAX_NEWTON_STEPS = 100

@@ -17,7 +17,7 @@ from analytic.methods.shared.decay import decay_rate, markov_decay_rate
 from analytic.methods.shared.little import mean_work
 from simq.errors import Unsupported
 from simq.measures import Kind, Measure, Variable
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
 from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
 from simq.model.queue import Model
 from simq.model.support import Support

@@ -23,10 +23,10 @@ from analytic.transforms.law_integrals import matrix_transform
 from analytic.transforms.small_values import small_matrix_transform
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.arrival_process import Kernel
-from simq.model.laws import Discrete
+from simq.model.arrivals.base import Kernel
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.kinds import Discrete
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 MAX_NEWTON_STEPS = 100
 MAX_KRYLOV_STEPS = 100

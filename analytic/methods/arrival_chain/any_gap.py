@@ -12,7 +12,7 @@ from analytic.numerics.mesh import POINTS_AT_ONCE, Mesh, edges_within, graded
 from analytic.transforms.event_counts import spread_counts
 from analytic.transforms.law_points import FINEST, law_points
 from simq.arrays import Array
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 ALL_DONE = 720.0  # no service that floating point can see lasts this long
 INNER_ORDER, INNER_TOLERANCE = 8, 1e-7

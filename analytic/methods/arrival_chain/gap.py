@@ -10,7 +10,7 @@ from analytic.numerics.rates import occupation_times
 from analytic.numerics.roots import find_root
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 LEAST_LOG = -690.0
 LEAST_SLACK = 1e-9  # of 1 - σ, whose digits the tail of a count rests on

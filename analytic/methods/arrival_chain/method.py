@@ -27,9 +27,9 @@ from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import Feature
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
 from simq.model.support import Support
-from simq.model.time_law import TimeLaw
 
 MAX_SERVERS = 10_000
 MAX_VALUES_TIMES_SERVERS = 2e7

@@ -11,11 +11,11 @@ from analytic.methods.shared.subjects import shared_service
 from analytic.numerics.structured import Lifted, dominant_inverse, kronecker_sum
 from simq.arrays import Array
 from simq.model import chains
-from simq.model.arrival_process import Arrivals, Batch
-from simq.model.markov_arrivals import MAP
+from simq.model.arrivals.base import Arrivals, Batch
+from simq.model.arrivals.markov import MAP
+from simq.model.laws.sizes import FixedSize, SizeLaw
 from simq.model.queue import Model
 from simq.model.service import QBD
-from simq.model.sizes import FixedSize, SizeLaw
 
 MAX_ORDER = 1500
 

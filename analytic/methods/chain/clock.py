@@ -3,7 +3,7 @@
 import numpy as np
 
 from simq.arrays import Array
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 ROUNDING = 1e-14  # of a phase's total rate: an exit that is smaller is what a sum to 0 has left
 

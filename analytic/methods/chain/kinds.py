@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.methods.shared.servers import group_laws
+from simq.model.arrivals.routed import Routed
 from simq.model.features import Feature
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.routed import Routed
-from simq.model.time_law import TimeLaw
 
 
 class Kind(NamedTuple):

@@ -10,12 +10,12 @@ from analytic.methods.chain.piles import Endless, all_start, highest, most_prese
 from analytic.methods.chain.rules.servers import server_numbers
 from analytic.methods.chain.rules.tickets import needs_tickets
 from analytic.methods.chain.state import ORBIT
+from simq.model.arrivals.markov import MAP
+from simq.model.arrivals.routed import from_outside
 from simq.model.features import Feature
-from simq.model.markov_arrivals import MAP
+from simq.model.laws.base import TimeLaw
 from simq.model.parts import time_laws
 from simq.model.queue import Model
-from simq.model.routed import from_outside
-from simq.model.time_law import TimeLaw
 
 COUNTLESS = 1e30
 

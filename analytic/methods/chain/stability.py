@@ -15,8 +15,8 @@ from analytic.methods.shared.refusals import ProvedUnstable
 from simq.errors import Unsupported
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.backlog.orbit import orbit_drift
+from simq.model.laws.phase import Exponential
 from simq.model.parts import time_laws
-from simq.model.phase_laws import Exponential
 from simq.model.queue import Model
 from simq.model.stability import State
 

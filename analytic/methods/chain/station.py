@@ -22,7 +22,7 @@ from analytic.methods.chain.rules.setup import Setups
 from analytic.methods.chain.rules.tickets import needs_tickets, renumbered
 from analytic.methods.chain.rules.vacation import Vacations
 from analytic.methods.chain.state import NONE, OFF, Arriving, Customer, Event, Leaving, Move, Server, State
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
 from simq.model.queue import Model
 from simq.model.rules.population import Population
 

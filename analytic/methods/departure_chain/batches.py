@@ -4,8 +4,8 @@ import numpy as np
 
 from analytic.methods.shared.arrival_counts import capped
 from simq.arrays import Array
-from simq.model.arrival_process import Batch, MarkedMap
-from simq.model.sizes import DiscreteSize, FixedSize
+from simq.model.arrivals.base import Batch, MarkedMap
+from simq.model.laws.sizes import DiscreteSize, FixedSize
 
 
 def _sizes_and_places(batch: Batch, cap: int) -> tuple[Array, Array]:

@@ -27,11 +27,11 @@ from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_SERVICE_LAWS, Feature
-from simq.model.laws import Mixture
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.kinds import Mixture
+from simq.model.laws.sizes import DiscreteSize, FixedSize
 from simq.model.queue import Model
-from simq.model.sizes import DiscreteSize, FixedSize
 from simq.model.support import Support
-from simq.model.time_law import TimeLaw
 
 Names = tuple[str, ...]
 

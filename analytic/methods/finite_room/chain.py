@@ -9,8 +9,8 @@ from analytic.chains.level_dependent import stationary_levels
 from analytic.methods.shared.servers import CountedServers
 from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.arrival_process import MarkedMap
-from simq.model.time_law import PhaseForm
+from simq.model.arrivals.base import MarkedMap
+from simq.model.laws.base import PhaseForm
 
 BALANCE_TOLERANCE = 1e-8
 

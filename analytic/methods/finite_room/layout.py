@@ -4,8 +4,8 @@ import numpy as np
 
 from analytic.methods.shared.servers import group_laws, server_states
 from analytic.methods.shared.subjects import has_independent_classes
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import PREEMPTIVE, Model
-from simq.model.time_law import TimeLaw
 
 MAX_LEVELS = 1_000_000
 MAX_LEVEL_STATES = 2500

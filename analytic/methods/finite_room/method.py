@@ -23,12 +23,12 @@ from analytic.methods.shared.subjects import as_customers, class_matrices, has_i
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
-from simq.model.arrival_process import MarkedMap
+from simq.model.arrivals.base import MarkedMap
 from simq.model.features import ANY_DISCIPLINE, ANY_PATIENCE, PHASE_TYPE_BY_CLASS, Feature
-from simq.model.phase_laws import erlang_form
+from simq.model.laws.base import PhaseForm
+from simq.model.laws.phase import erlang_form
 from simq.model.queue import PREEMPTIVE, Model
 from simq.model.support import Support
-from simq.model.time_law import PhaseForm
 
 
 class Fates(NamedTuple):

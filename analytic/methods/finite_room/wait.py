@@ -12,7 +12,7 @@ from analytic.numerics.bounded import Bounded
 from analytic.numerics.uniformization import poisson_weights
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.time_law import PhaseForm
+from simq.model.laws.base import PhaseForm
 from simq.model.values import MAX_PHASES
 
 NEGLIGIBLE = 1e-30

@@ -25,7 +25,7 @@ from analytic.methods.shared.subjects import as_customers, class_matrices
 from simq.arrays import Array
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_SERVICE_LAWS, Feature
-from simq.model.laws import Deterministic
+from simq.model.laws.kinds import Deterministic
 from simq.model.queue import Model
 from simq.model.support import Support
 

@@ -15,7 +15,7 @@ from analytic.methods.shared.base import Method, nobody_arrives, not_given
 from analytic.numerics.bounded import SHARP, Bounded
 from simq.measures import Kind, Measure, Variable
 from simq.model.features import ANY_PATIENCE, ANY_SERVICE_LAWS, EVERY_DISCIPLINE, Feature
-from simq.model.laws import Deterministic
+from simq.model.laws.kinds import Deterministic
 from simq.model.queue import Model
 from simq.model.support import Support
 from simq.spans import span_of

@@ -26,7 +26,7 @@ from analytic.numerics.quadrature import adaptive_integral
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.day import Day
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 from simq.spans import Span
 
 FEW_ATOMS = 50  # with more, the bends that they make in m(t) are left to the quadrature

@@ -24,7 +24,7 @@ from analytic.transforms.law_integrals import split
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_PATIENCE, ANY_SERVICE_LAWS, EVERY_DISCIPLINE, Feature
-from simq.model.laws import Deterministic
+from simq.model.laws.kinds import Deterministic
 from simq.model.queue import Model
 from simq.model.support import Support
 

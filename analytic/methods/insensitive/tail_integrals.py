@@ -7,7 +7,7 @@ from analytic.distributions.law import LawDistribution, mass_beyond
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.time_law import Atoms, TimeLaw
+from simq.model.laws.base import Atoms, TimeLaw
 
 DEGREE = 16
 FIT = 2e-15  # the error of a panel's integral, as a share of the integral up to its end

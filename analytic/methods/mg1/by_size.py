@@ -17,7 +17,7 @@ from analytic.numerics.bounded import SHARP, Bounded
 from analytic.numerics.moment_series import in_wide_decimals
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 LEAST_ERROR = 1e-12  # of a quadrature, relative to its value
 INFINITE = Bounded(math.inf, 0.0)

@@ -10,7 +10,7 @@ from analytic.numerics.moment_series import ONE, Series
 from analytic.transforms.law_integrals import matrix_transform, split, transform_complement
 from analytic.transforms.small_values import small_matrix_transform
 from simq.errors import Unsupported
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 SMALL_CHANCE = 1e-4  # a smaller one is not left to the difference from 1
 LEAST_CHANCE = 1e-300

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from analytic.methods.mg1.laws import chance_of_arrival, chance_of_no_arrival
 from analytic.numerics.moment_series import ONE, ZERO
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 
 class Rest(NamedTuple):

@@ -18,10 +18,10 @@ from analytic.numerics.bounded import Bounded
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.continuous_laws import Gamma
-from simq.model.phase_laws import Erlang
-from simq.model.scipy_law import ScipyLaw
-from simq.model.time_law import ContinuousLaw, TimeLaw
+from simq.model.laws.base import ContinuousLaw, TimeLaw
+from simq.model.laws.continuous import Gamma
+from simq.model.laws.phase import Erlang
+from simq.model.laws.scipy_law import ScipyLaw
 
 DEGREE = 16
 MAX_NODES = 3_000_000

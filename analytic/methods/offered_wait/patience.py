@@ -5,7 +5,7 @@ import numpy as np
 from analytic.numerics.mesh import Antiderivative, Mesh, edges_within
 from analytic.transforms.law_points import atoms_and_densities
 from simq.arrays import Array
-from simq.model.time_law import Atoms, TimeLaw
+from simq.model.laws.base import Atoms, TimeLaw
 
 STAY_TOLERANCE = 1e-13
 

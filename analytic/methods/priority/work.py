@@ -11,7 +11,7 @@ from analytic.numerics.inversion.smooth import ripples_of
 from analytic.numerics.riccati import solve_riccati
 from simq.arrays import Array
 from simq.model.chains import balanced
-from simq.model.time_law import PhaseForm
+from simq.model.laws.base import PhaseForm
 
 
 class Stream(NamedTuple):

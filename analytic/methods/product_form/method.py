@@ -24,7 +24,7 @@ from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import Feature
-from simq.model.laws import Deterministic
+from simq.model.laws.kinds import Deterministic
 from simq.model.network import Network
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from analytic.transforms.event_counts import event_counts
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 MAX_JUMPS = 300_000
 MAX_WORK = 2e10  # products, over all jumps

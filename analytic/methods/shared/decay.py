@@ -16,9 +16,9 @@ from analytic.transforms.batches import BatchSums, customer_cycle
 from analytic.transforms.law_integrals import abscissa, has_long_tail, split, transform_complement
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.model.arrival_process import Batch
+from simq.model.arrivals.base import Batch
+from simq.model.laws.scipy_law import ScipyLaw
 from simq.model.queue import Model
-from simq.model.scipy_law import ScipyLaw
 
 LARGEST_LOG = 700.0
 ALLOWED_ERROR = 1e-9

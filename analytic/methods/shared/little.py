@@ -6,7 +6,7 @@ from collections.abc import Callable
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.partial import PartialTime
 from simq.errors import NotConverged
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 LITTLE_TOLERANCE = 1e-7
 

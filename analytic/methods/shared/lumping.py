@@ -17,9 +17,9 @@ from analytic.methods.shared.servers import group_laws
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Measure, Variable
-from simq.model.arrival_process import Batch
+from simq.model.arrivals.base import Batch
+from simq.model.arrivals.markov import MMAP, Mark
 from simq.model.features import ANY_DISCIPLINE, ANY_SERVICE_LAWS, Feature
-from simq.model.markov_arrivals import MMAP, Mark
 from simq.model.queue import Model
 from simq.model.service import CustomerClass
 from simq.model.support import Support

@@ -6,8 +6,8 @@ from analytic.distributions.base import CountDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.shared.servers import group_laws
 from simq.arrays import Array
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 
 def one_service_law(model: Model) -> TimeLaw | None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from simq.arrays import Array
-from simq.model.time_law import PhaseForm, TimeLaw
+from simq.model.laws.base import PhaseForm, TimeLaw
 
 
 def server_states(phases: int, busy: int) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 from analytic.methods.shared.base import not_given
 from simq.arrays import Array
 from simq.measures import Kind, Variable
-from simq.model.arrival_process import MarkedMap
+from simq.model.arrivals.base import MarkedMap
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 
 def shared_service(model: Model) -> TimeLaw | None:

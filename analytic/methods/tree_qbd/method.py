@@ -15,9 +15,9 @@ from analytic.methods.tree_qbd.times import Part, PassageTime
 from simq.arrays import Array
 from simq.measures import Measure, Variable
 from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
+from simq.model.laws.base import PhaseForm
 from simq.model.queue import Model
 from simq.model.support import Support
-from simq.model.time_law import PhaseForm
 
 
 class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):

@@ -22,7 +22,7 @@ from analytic.numerics.rates import occupation_times, solve_rates, tail_rate
 from analytic.numerics.structured import SMALL_INVERSE, dominant_inverse, sparse_if_large
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
-from simq.model.time_law import PhaseForm
+from simq.model.laws.base import PhaseForm
 
 MAX_TRANSFORM_ORDER = 500
 STACKED_ORDER = 32  # up to this order, all points s are solved for at once

@@ -10,7 +10,7 @@ from analytic.distributions.smooth import SmoothTime
 from analytic.methods.tree_qbd.passage import Passage
 from analytic.transforms.law_integrals import abscissa, transform_complement
 from simq.arrays import Array
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
 
 
 class Part(NamedTuple):

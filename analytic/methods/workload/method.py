@@ -27,8 +27,8 @@ from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.measures import Kind, Measure, Variable
 from simq.model.features import ANY_SERVICE_LAWS, Feature
+from simq.model.laws.sizes import PhaseTypeSize
 from simq.model.queue import Model, checked_model
-from simq.model.sizes import PhaseTypeSize
 from simq.model.support import Support
 
 if TYPE_CHECKING:

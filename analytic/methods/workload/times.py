@@ -17,7 +17,7 @@ from analytic.transforms.batches import identity_like, product
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Variable
-from simq.model.continuous_laws import Gamma
+from simq.model.laws.continuous import Gamma
 
 HEAVIEST_DROPPED_KINK = 1e-5
 MOST_ATOMS_FOR_BENDS = 2000

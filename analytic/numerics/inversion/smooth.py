@@ -10,7 +10,7 @@ from analytic.numerics.bounded import ROUNDING, Bounded, sharpened
 from analytic.numerics.inversion.tilt import refined, tilted_size, usable_tilt
 from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.time_law import PhaseForm
+from simq.model.laws.base import PhaseForm
 
 DAMPING = 24.0  # f(t + 2T) leaks into f(t) with weight exp(-24), and rounding grows by exp(12) at most
 BAND = 3.0

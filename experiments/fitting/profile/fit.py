@@ -12,7 +12,7 @@ from experiments.fitting.profile.clock import Grid, cells_of, grid_of
 from experiments.fitting.profile.counts import Counts, count
 from experiments.fitting.profile.dispersion import Dispersion, of_days, of_intervals
 from simq.errors import ModelError
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
 from simq.model.units import SECONDS
 from simq.wording import time_in_words
 

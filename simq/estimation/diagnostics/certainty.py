@@ -8,9 +8,9 @@ from simq.estimation.diagnostics.baseline import may_break_while_idle, most_pres
 from simq.measures import Kind, Measure
 from simq.model.fates import unserved_shares
 from simq.model.features import ANY_RULES, BY_SIZE, Feature
+from simq.model.laws.base import ContinuousLaw, TimeLaw
 from simq.model.parts import service_laws, streams_of, time_laws
 from simq.model.queue import Model
-from simq.model.time_law import ContinuousLaw, TimeLaw
 
 JUST_ABOVE_0 = math.ulp(0.0)
 

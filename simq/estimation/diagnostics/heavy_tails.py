@@ -8,9 +8,9 @@ from typing import NamedTuple
 from simq.estimation.diagnostics.baseline import Baseline, has_bounded_line, mean_retries
 from simq.measures import Kind, Measure, Variable
 from simq.model.features import Feature
+from simq.model.laws.base import TimeLaw
 from simq.model.parts import gap_laws, rule_laws, service_laws
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 
 class Tail(NamedTuple):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from simq.model.backlog.bounds import Bounds
-from simq.model.time_law import ContinuousLaw, TimeLaw
+from simq.model.laws.base import ContinuousLaw, TimeLaw
 
 Parts = Sequence[tuple[float, TimeLaw]]  # as `TimeLaw.components` gives them
 

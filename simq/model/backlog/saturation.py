@@ -10,8 +10,8 @@ from collections import Counter
 from simq.model.backlog.bounds import ANYTHING, Bounds
 from simq.model.backlog.laws import chance_to_outlast, mean_of_largest, time_range
 from simq.model.features import BY_SIZE, WITH_PREEMPTION, Feature
+from simq.model.laws.base import TimeLaw
 from simq.model.parts import Queue, service_laws
-from simq.model.time_law import TimeLaw
 
 
 def saturated_loads(model: Queue, room: float = math.inf) -> dict[str, Bounds]:

@@ -3,6 +3,7 @@
 import math
 
 from simq.errors import ModelError
+from simq.model.arrivals.trace import Trace
 from simq.model.fates import unserved_shares
 from simq.model.network.entries import present_key
 from simq.model.network.node import MAX_COPIES, Node
@@ -10,7 +11,6 @@ from simq.model.network.parts import Net
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.rules.population import Population
 from simq.model.spec import is_converted, time_unit_of
-from simq.model.trace import Trace
 
 GIVE_A_HORIZON = "To watch it from time 0, give the network a horizon."
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from simq.arrays import frozen
 from simq.errors import ModelError
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.routed import Routed
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day, PacedStream, default_horizon
 from simq.model.network.entries import Stations
-from simq.model.routed import Routed
 from simq.model.schedule import MAX_INTERVALS, SAME_MOMENT, Schedule
-from simq.model.trace import Trace
 
 NOBODY = Routed(classes=(), rates={})
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 
 from simq.errors import ModelError, unknown
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals
 from simq.model.network.node import Node, written_routes
 from simq.model.rules.population import MAX_POPULATION
 from simq.model.rules.routes import split_target

@@ -1,8 +1,8 @@
 """The features of a network: those of its stations, and those of what goes on between them."""
 
 from simq.model.features import Feature, NetworkFeature
+from simq.model.known_keys import unknown_keys
 from simq.model.network.parts import Net
-from simq.model.new_keys import new_keys
 
 
 def features_of(network: Net) -> frozenset[str]:
@@ -25,4 +25,4 @@ def features_of(network: Net) -> frozenset[str]:
         Feature.GENERAL_RULE_TIMES: any(each.think.phases is None for each in network.populations.values()),
     }
     own = frozenset(str(feature) for feature, is_there in found.items() if is_there)
-    return own.union(*(queue.features for queue in network.queues.values()), new_keys(network))
+    return own.union(*(queue.features for queue in network.queues.values()), unknown_keys(network))

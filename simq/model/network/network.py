@@ -13,8 +13,10 @@ from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.model.adopting import changed_entries, check_same_unit
 from simq.model.arguments import Keys, NumberLike, takes_keys
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
+from simq.model.files.saving import save
 from simq.model.network import checks, entries, traffic
 from simq.model.network.day import longest_schedule, whole_day
 from simq.model.network.deadlock import possible_deadlock
@@ -26,10 +28,8 @@ from simq.model.network.stability import stability_of
 from simq.model.queue import Model
 from simq.model.rules.population import Population
 from simq.model.rules.routes import station_name
-from simq.model.saving import save
 from simq.model.spec import Spec, given_keys, keys_of, parse_at
 from simq.model.stability import Stability
-from simq.model.trace import Trace
 from simq.model.unit_scope import times_in
 from simq.model.values import PositiveTime, unit_of_time
 from simq.names import whole_text

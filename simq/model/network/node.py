@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 
 from simq.errors import ModelError
 from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_keys
-from simq.model.arrival_process import Arrivals
-from simq.model.arrivals import parse_arrivals
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.kinds import parse_arrivals
 from simq.model.day import Initial, ShiftEnd
-from simq.model.laws import Law, LawLike
+from simq.model.laws.kinds import Law, LawLike
 from simq.model.queue import DISCIPLINES, Model, checked_model
 from simq.model.rules.balking import JoinProbabilities
 from simq.model.rules.breakdown import Breakdown

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
 from simq.model.network.node import Node
 from simq.model.network.routing import Routing
 from simq.model.queue import Model
 from simq.model.rules.population import Population
-from simq.model.trace import Trace
 
 
 class Net(Protocol):

@@ -2,13 +2,13 @@
 
 from simq.arrays import Array
 from simq.errors import ModelError, unknown
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals.routed import Routed
 from simq.model.network.entries import dealt, has_class_services
 from simq.model.network.node import OWN_KEYS
 from simq.model.network.parts import Net
 from simq.model.network.traffic import Rates
 from simq.model.queue import Model
-from simq.model.routed import Routed
 from simq.model.rules.population import Population
 from simq.model.spec import given_keys
 

@@ -13,7 +13,7 @@ import numpy as np
 from simq.arrays import Array, frozen
 from simq.errors import ModelError
 from simq.model import chains
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals
 from simq.model.network.entries import Stations, written_classes
 from simq.model.network.graphs import closure
 from simq.model.rules.routes import split_target

@@ -12,12 +12,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from simq.arrays import Array
+from simq.model.arrivals.routed import Routed
 from simq.model.backlog.line import has_finite_room
 from simq.model.features import Feature, NetworkFeature
 from simq.model.network.parts import Net
 from simq.model.network.traffic import Rates, highest_rates, lowest_rates
 from simq.model.queue import Model
-from simq.model.routed import Routed
 from simq.model.stability import JUDGED, UNSTABLE, Stability, State, stability_at_its_rates
 from simq.model.support import described
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated
 
 from simq.model.arguments import takes_keys
-from simq.model.laws import LawLike
+from simq.model.laws.kinds import LawLike
 from simq.model.rules.times import Pause, RepeatedTime
 from simq.model.spec import Spec
 from simq.model.values import one_of

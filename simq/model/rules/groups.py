@@ -7,9 +7,9 @@ from typing import Annotated
 
 from simq.errors import ModelError
 from simq.model.arguments import CountLike, NumberLike, takes_keys
-from simq.model.laws import LawLike, Laws
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.kinds import LawLike, Laws
 from simq.model.spec import Spec, given_keys
-from simq.model.time_law import TimeLaw
 from simq.model.values import Count, Time, one_of, whole_up_to
 
 MAX_GROUP = 1_000_000

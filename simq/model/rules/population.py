@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Annotated, Self
 
 from simq.model.arguments import CountLike, NameLike, takes_keys
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch, Flow
-from simq.model.laws import LawLike
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals, Batch, Flow
+from simq.model.laws.kinds import LawLike
 from simq.model.rules.times import RepeatedTime
 from simq.model.values import ClassName, whole_up_to
 

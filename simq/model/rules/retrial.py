@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 from simq.model.arguments import CountLike, NumberLike, takes_keys
-from simq.model.laws import LawLike
+from simq.model.laws.kinds import LawLike
 from simq.model.rules.times import RepeatedTime
 from simq.model.spec import Spec, list_of
 from simq.model.values import Share, one_of, whole_up_to

@@ -4,8 +4,8 @@ import math
 from typing import Annotated, Any
 
 from simq.errors import ModelError
-from simq.model.laws import parse_law
-from simq.model.time_law import TimeLaw
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.kinds import parse_law
 
 
 def _with_finite_mean(value: Any) -> TimeLaw:

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 import simq
 from analytic.transforms.law_integrals import matrix_transform, poisson_mixture, transform, transform_complement
-from simq.model.laws import parse_law
+from simq.model.laws.kinds import parse_law
 
 CONTINUOUS = [
     simq.Uniform(0.5, 2),

@@ -81,7 +81,7 @@ def test_a_variable_past_the_limit_is_refused_before_it_is_unpacked(tmp_path, mo
     with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive, archive.open("T.npy", "w") as member:
         np.lib.format.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": (10**5, 10**5)})
     WRITERS["packed.MAT"](tmp_path / "a.mat", {"first": D0, "T": cells(np.zeros((500, 500)), D0)})
-    monkeypatch.setattr("simq.model.matrix_files.MAX_BYTES", 10**6)
+    monkeypatch.setattr("simq.model.files.matrices.MAX_BYTES", 10**6)
 
     for name in ("a.npz", "a.mat"):
         with pytest.raises(simq.ModelError, match="past the limit"):

@@ -22,8 +22,8 @@ from analytic.methods.chain.tagged import Follower, is_interrupted
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model import chains
-from simq.model.arrival_process import Arrivals
-from simq.model.markov_arrivals import MAP
+from simq.model.arrivals.base import Arrivals
+from simq.model.arrivals.markov import MAP
 from simq.model.queue import Model
 
 Chances = list[tuple[float, State]]

@@ -13,7 +13,7 @@ from analytic.methods.chain.network.lumps import Pairs, members, stand_ins
 from analytic.methods.chain.network.site import Copy, Note, Own, Site
 from analytic.methods.chain.state import Customer, Event, Held, Leaving, Server, State
 from analytic.methods.chain.station import source_of
-from simq.model.arrival_process import Arrivals
+from simq.model.arrivals.base import Arrivals
 from simq.model.network import Network
 
 STARTS = "starts"  # in place of a fate, in the note that the tagged customer is in service

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from analytic.methods.chain.clock import entries
 from analytic.methods.chain.rows import resized, row_of
 from analytic.methods.chain.state import NONE, Arriving, Move, State
-from simq.model.arrival_process import Arrivals, Batch
-from simq.model.markov_arrivals import MAP
-from simq.model.sizes import DiscreteSize, FixedSize
+from simq.model.arrivals.base import Arrivals, Batch
+from simq.model.arrivals.markov import MAP
+from simq.model.laws.sizes import DiscreteSize, FixedSize
 
 
 class Coming(NamedTuple):

@@ -9,8 +9,8 @@ from analytic.methods.chain.piles import all_start, holds_back
 from analytic.methods.chain.rows import Row, appended, changed, prepended, resized
 from analytic.methods.chain.rules.tickets import seniority
 from analytic.methods.chain.state import AWAY, IN_SETUP, ON, Move, Server, State
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 FREE, SETTING_UP, RESTING, BUSY = range(4)  # the parts of a row of servers, in order
 

@@ -11,8 +11,8 @@ import numpy as np
 from analytic.methods.shared.servers import CountedServers, group_laws, server_states
 from analytic.numerics.structured import kron, sparse_if_large
 from simq.arrays import Array
+from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
-from simq.model.time_law import TimeLaw
 
 MAX_ORDER = 2_000  # states with all servers busy
 MAX_BOUNDARY_ENTRIES = 50_000_000  # in the square matrices of all the levels below

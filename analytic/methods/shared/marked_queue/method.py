@@ -19,8 +19,8 @@ from analytic.methods.shared.periods import period
 from analytic.methods.shared.servers import CountedServers, group_laws
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Measure, Variable
+from simq.model.laws.base import PhaseForm
 from simq.model.queue import Model
-from simq.model.time_law import PhaseForm
 
 LITTLE_TOLERANCE = 1e-6
 

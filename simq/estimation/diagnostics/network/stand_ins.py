@@ -6,13 +6,13 @@ from typing import Any
 
 from simq.errors import ModelError
 from simq.estimation.diagnostics.certainty import is_constant
+from simq.model.arrivals.poisson import Poisson
+from simq.model.arrivals.routed import Routed
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.phase import Erlang, Exponential
 from simq.model.network import Network
 from simq.model.parts import rule_laws, service_laws, streams_of
-from simq.model.phase_laws import Erlang, Exponential
-from simq.model.poisson import Poisson
 from simq.model.queue import Model
-from simq.model.routed import Routed
-from simq.model.time_law import TimeLaw
 
 LEAST_RATE = 1e-90
 

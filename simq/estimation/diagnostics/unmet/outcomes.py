@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simq.arrays import Array
-from simq.model.phase_laws import Erlang, Exponential
-from simq.model.sizes import DiscretePhaseForm, DiscreteSize, FixedSize, SizeLaw
-from simq.model.time_law import ContinuousLaw, PhaseForm, TimeLaw
+from simq.model.laws.base import ContinuousLaw, PhaseForm, TimeLaw
+from simq.model.laws.phase import Erlang, Exponential
+from simq.model.laws.sizes import DiscretePhaseForm, DiscreteSize, FixedSize, SizeLaw
 
 TAILS = 0.5 ** (np.arange(130) / 2)  # from 1 down to 1e-19, which no run comes near
 STEPS_PER_DOUBLING = 8

@@ -12,11 +12,11 @@ from simq.estimation.diagnostics.baseline import Baseline
 from simq.estimation.diagnostics.unmet import outcomes
 from simq.estimation.diagnostics.unmet.outcomes import Outcomes
 from simq.model import chains
-from simq.model.arrival_process import Arrivals, Batch
+from simq.model.arrivals.base import Arrivals, Batch
+from simq.model.laws.base import PhaseForm, TimeLaw
+from simq.model.laws.sizes import DiscretePhaseForm, FixedSize
 from simq.model.parts import service_laws, streams_of
 from simq.model.service import QBD
-from simq.model.sizes import DiscretePhaseForm, FixedSize
-from simq.model.time_law import PhaseForm, TimeLaw
 
 LARGEST_CHAIN = 1000
 TAKING_OVER = ("sharing", "lcfs-resume", "srpt")  # a newcomer does not wait for a long service to end

@@ -9,7 +9,7 @@ import pytest
 import analytic
 import simq
 from simq.model.data_source import reading_notes
-from simq.model.inputs import data_files
+from simq.model.files.inputs import data_files
 from simq.model.network.node import NETWORK_KEYS, OWN_KEYS
 from simq.model.spec import keys_of
 from simq.parallel.fingerprints import model_fingerprint

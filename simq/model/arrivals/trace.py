@@ -17,10 +17,10 @@ from simq.io.conversion import Length
 from simq.io.options import TIES, VALUES, LogKeys
 from simq.model import trace_keys
 from simq.model.arguments import ColumnLike, DataLike, NameLike, NumberLike, takes_keys
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Flow
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals, Flow
+from simq.model.arrivals.trace_batches import TraceBatches, single_rows, tied_rows
 from simq.model.data_source import ColumnName, DataSource, one_of
 from simq.model.spec import given_keys
-from simq.model.trace_batches import TraceBatches, single_rows, tied_rows
 from simq.model.trace_keys import Moment, Weights, as_tuple
 from simq.model.values import ClassName, Positive, whole
 

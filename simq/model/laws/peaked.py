@@ -11,7 +11,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.arguments import NumberLike, takes_keys
-from simq.model.time_law import ContinuousLaw
+from simq.model.laws.base import ContinuousLaw
 from simq.model.values import PositiveTime, SignedTime, Time
 
 DEEPEST_CUT = 30  # standard deviations above mu

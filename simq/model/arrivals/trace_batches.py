@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simq.arrays import Array
-from simq.model.arrival_process import Batch
+from simq.model.arrivals.base import Batch
 
 
 class TraceBatches(NamedTuple):

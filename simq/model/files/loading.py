@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from simq.errors import ModelError
+from simq.model.files.saving import checked_path, with_files
 from simq.model.network import Network
 from simq.model.queue import Model
-from simq.model.saving import checked_path, with_files
 from simq.model.spec import TOO_DEEP
 
 MAX_MEGABYTES = 256

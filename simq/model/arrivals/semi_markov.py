@@ -15,12 +15,12 @@ from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.arguments import ArrayProvider, CountLike, Keys, NameLike, NumberLike, takes_keys
-from simq.model.arrival_keys import BringsBatch, OneClassArrivals, PacedArrivals
-from simq.model.arrival_process import Batch, Kernel, MarkedMap, Step
-from simq.model.laws import Law, LawLike
+from simq.model.arrivals.base import Batch, Kernel, MarkedMap, Step
+from simq.model.arrivals.keys import BringsBatch, OneClassArrivals, PacedArrivals
+from simq.model.laws.kinds import Law, LawLike
+from simq.model.laws.sizes import SizeLike
 from simq.model.rebalancing import Rebalancing
 from simq.model.schedule import ScheduleLike
-from simq.model.sizes import SizeLike
 from simq.model.spec import list_of
 from simq.model.values import Count, NonNegative, check_order
 

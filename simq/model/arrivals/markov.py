@@ -13,11 +13,11 @@ from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.model import chains
 from simq.model.arguments import ArrayProvider, Keys, MatrixLike, NameLike, VectorLike, takes_keys
-from simq.model.arrival_keys import BringsBatch, OneClassArrivals, PacedArrivals
-from simq.model.arrival_process import DEFAULT_CLASS, Batch, Flow, MarkedMap
+from simq.model.arrivals.base import DEFAULT_CLASS, Batch, Flow, MarkedMap
+from simq.model.arrivals.keys import BringsBatch, OneClassArrivals, PacedArrivals
+from simq.model.laws.sizes import FixedSize, SizeLike
 from simq.model.rebalancing import Rebalancing
 from simq.model.schedule import ScheduleLike
-from simq.model.sizes import FixedSize, SizeLike
 from simq.model.spec import list_of
 from simq.model.unit_scope import of_rates
 from simq.model.values import (

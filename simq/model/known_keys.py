@@ -72,16 +72,16 @@ ACCOUNTED_FOR = {
 }
 
 
-def new_keys(value: Any, place: str = "") -> Iterator[str]:
-    """The path of each key at any depth that differs from its default and is not accounted for, and each new kind."""
+def unknown_keys(value: Any, place: str = "") -> Iterator[str]:
+    """The path of each key at any depth that differs from its default and is not accounted for, and each such kind."""
     if isinstance(value, Spec):
         yield from _in_table(value, place)
     elif isinstance(value, dict):
         for entry in value.values():
-            yield from new_keys(entry, f"{place}NAME.")
+            yield from unknown_keys(entry, f"{place}NAME.")
     elif isinstance(value, tuple):
         for entry in value:
-            yield from new_keys(entry, place)
+            yield from unknown_keys(entry, place)
 
 
 def _in_table(table: Spec, place: str) -> Iterator[str]:
@@ -91,7 +91,7 @@ def _in_table(table: Spec, place: str) -> Iterator[str]:
     given = given_keys(table)
     for attribute, key in keys_of(type(table)).items():
         if key in given and key in known:
-            yield from new_keys(given[key], f"{place}{key}.")
+            yield from unknown_keys(given[key], f"{place}{key}.")
         elif key in given and not _is_default(given[key], getattr(type(table), attribute, None)):
             yield place + key
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from simq.errors import ModelError
-from simq.model.inputs import data_files, refuse_to_replace
-from simq.model.matrix_files import is_matrix_file
+from simq.model.files.inputs import data_files, refuse_to_replace
+from simq.model.files.matrices import is_matrix_file
 from simq.model.spec import Spec
 from simq.names import whole_text
 

@@ -13,7 +13,7 @@ from analytic.solve import METHODS
 from simq.engines.choice import engine_class, engine_name
 from simq.measures import QUANTITIES, parse
 from simq.model import spec
-from simq.model.new_keys import ACCOUNTED_FOR
+from simq.model.known_keys import ACCOUNTED_FOR
 from simq.model.values import positive
 
 ARRIVALS, SERVICE = simq.Poisson(0.5), simq.Exponential(1)

@@ -11,7 +11,7 @@ from simq.arrays import Array
 from simq.io.account import rows_read
 from simq.model.arguments import ColumnLike, DataLike, NumberLike, takes_keys
 from simq.model.data_source import ColumnName, DataSource
-from simq.model.time_law import Atoms, TimeLaw
+from simq.model.laws.base import Atoms, TimeLaw
 
 if TYPE_CHECKING:
     from simq.io.samples import Sample

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from simq.model.arrival_process import Arrivals, Batch, Flow
+from simq.model.arrivals.base import Arrivals, Batch, Flow
 
 
 class Routed(Arrivals):

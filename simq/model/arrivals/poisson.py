@@ -11,10 +11,10 @@ import numpy as np
 
 from simq.errors import ModelError
 from simq.model.arguments import NameLike, NumberLike, takes_keys
-from simq.model.arrival_keys import OneClassArrivals
-from simq.model.arrival_process import Arrivals, Batch, MarkedMap
+from simq.model.arrivals.base import Arrivals, Batch, MarkedMap
+from simq.model.arrivals.keys import OneClassArrivals
+from simq.model.laws.sizes import SizeLike
 from simq.model.schedule import Schedule, Scheduled, ScheduleLike, rate_or_schedule
-from simq.model.sizes import SizeLike
 from simq.model.spec import by_class
 from simq.model.values import non_negative, positive
 

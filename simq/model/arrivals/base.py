@@ -13,10 +13,10 @@ import numpy as np
 from simq.arrays import Array, frozen
 from simq.errors import Unsupported
 from simq.model import chains
+from simq.model.laws.base import TimeLaw
+from simq.model.laws.sizes import SizeLaw
 from simq.model.schedule import Schedule
-from simq.model.sizes import SizeLaw
 from simq.model.spec import Spec
-from simq.model.time_law import TimeLaw
 from simq.model.values import whole
 
 DEFAULT_CLASS = "customer"

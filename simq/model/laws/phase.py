@@ -11,8 +11,8 @@ from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model import chains
 from simq.model.arguments import CountLike, MatrixLike, NumberLike, VectorLike, takes_keys
+from simq.model.laws.base import PhaseForm, TimeLaw
 from simq.model.rebalancing import Rebalancing
-from simq.model.time_law import PhaseForm, TimeLaw
 from simq.model.values import Count, NonNegativeVector, Rate, RateMatrix, Rates, check_order
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.arguments import NumberLike, takes_keys
-from simq.model.phase_laws import erlang_form
-from simq.model.time_law import ContinuousLaw, PhaseForm
+from simq.model.laws.base import ContinuousLaw, PhaseForm
+from simq.model.laws.phase import erlang_form
 from simq.model.values import Number, Positive, PositiveTime, Time
 
 MAX_GAMMA_PHASES = 100

@@ -11,15 +11,15 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.model.arguments import Keys, takes_keys
-from simq.model.arrival_keys import PacedArrivals
-from simq.model.arrival_process import Arrivals, Batch, Flow, MarkedMap
-from simq.model.markov_arrivals import BMAP, MAP, MMAP, MMPP
-from simq.model.poisson import Poisson
+from simq.model.arrivals.base import Arrivals, Batch, Flow, MarkedMap
+from simq.model.arrivals.keys import PacedArrivals
+from simq.model.arrivals.markov import BMAP, MAP, MMAP, MMPP
+from simq.model.arrivals.poisson import Poisson
+from simq.model.arrivals.semi_markov import Renewal, SemiMarkov
+from simq.model.arrivals.trace import Trace
 from simq.model.rules.population import Population
 from simq.model.schedule import Schedule, ScheduleLike
-from simq.model.semi_markov_arrivals import Renewal, SemiMarkov
 from simq.model.spec import list_of, parse_kind
-from simq.model.trace import Trace
 from simq.model.values import check_order
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
-from simq.model.random_variable import RandomVariable, is_random_variable
+from simq.model.laws.base import Atoms, ContinuousLaw
+from simq.model.laws.random_variable import RandomVariable, is_random_variable
+from simq.model.laws.tail_moments import integrated_moment
 from simq.model.spec import by_class, parse_at
-from simq.model.tail_moments import integrated_moment
-from simq.model.time_law import Atoms, ContinuousLaw
 from simq.model.unit_scope import of_times
 from simq.model.values import Text, number
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simq.errors import ModelError
-from simq.model.integrated_density import IntegratedDensity
+from simq.model.laws.integrated_density import IntegratedDensity
 
 _NAMES = {"ppf": "icdf"} | {name: name for name in ("cdf", "median", "support")}
 _DENSITIES, _MASSES = ("pdf", "logpdf"), ("pmf", "logpmf")

@@ -10,14 +10,14 @@ import numpy as np
 
 from simq.model import chains
 from simq.model.arguments import Keys, NumberLike, ScipyDistribution, VectorLike, takes_keys
-from simq.model.continuous_laws import Gamma, Lognormal, Pareto, Uniform, Weibull
-from simq.model.empirical import Empirical
-from simq.model.peaked_laws import Normal, Triangular
-from simq.model.phase_laws import Erlang, Exponential, Hyperexponential, PhaseType
+from simq.model.laws.base import Atoms, PhaseForm, TimeLaw
+from simq.model.laws.continuous import Gamma, Lognormal, Pareto, Uniform, Weibull
+from simq.model.laws.empirical import Empirical
+from simq.model.laws.peaked import Normal, Triangular
+from simq.model.laws.phase import Erlang, Exponential, Hyperexponential, PhaseType
+from simq.model.laws.scipy_law import ScipyLaw, is_scipy_distribution
 from simq.model.rebalancing import Rebalancing
-from simq.model.scipy_law import ScipyLaw, is_scipy_distribution
 from simq.model.spec import list_of, parse_kind
-from simq.model.time_law import Atoms, PhaseForm, TimeLaw
 from simq.model.values import NonNegativeVector, Time, Times, check_order
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Self
 
 from simq.errors import ModelError
-from simq.model.arrival_process import DEFAULT_CLASS, Arrivals, Batch
+from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals, Batch
+from simq.model.laws.sizes import Size
 from simq.model.schedule import Schedule, Scheduled
-from simq.model.sizes import Size
 from simq.model.spec import Spec
 from simq.model.values import BatchName, ClassName, ClassNames
 
