@@ -37,7 +37,7 @@ def most_useful(site: Site) -> int:
         return limit
     present = [queue.capacity, queue.population and queue.population.size]
     if (trace := site.model.trace) and not (site.network and site.network.day):  # or else others may come too
-        present.append(len(trace.rows.gaps))
+        present.append(len(trace.rows.gaps) + (sum(queue.day.initial.values()) if queue.day else 0))
     if site.network and (most := site.network.most_present[str(site.station)]) < math.inf:
         present.append(max(round(most), 1))
     return min([limit, *(count for count in present if isinstance(count, int))])

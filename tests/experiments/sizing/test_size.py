@@ -88,6 +88,12 @@ def test_a_replay_without_chance_needs_no_interval():
     assert (sizing.servers, sizing.seed) == (3, None)
 
 
+def test_those_who_are_there_before_a_replay_need_servers_too():
+    model = simq.Model(simq.Trace([1, 1], values="gaps"), simq.Deterministic(10), horizon=5, initial=6)
+
+    assert experiments.size(model, "waiting_time.mean<=0.5").servers == 6 + 2
+
+
 def test_a_replay_with_random_service_is_judged_by_the_mean_over_replays():
     model = simq.Model(simq.Trace(np.tile([100.0, 0, 0], 200), values="gaps"), simq.Exponential(1))
 
