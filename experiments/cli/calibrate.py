@@ -4,7 +4,7 @@ from itertools import count, groupby
 
 import click
 
-from experiments.cli.options import help_examples, json_option
+from experiments.cli.options import help_examples, json_option, seed_option
 from experiments.cli.output import figure, print_json, print_table, say
 from simq.running.options import RunOptions
 from simq.running.progress import progress_bar
@@ -24,7 +24,7 @@ SEEDS_APART = 10**6
 @click.command("calibrate", epilog=help_examples("simq calibrate --only coverage --runs 50 --seed 1"))
 @click.option("--only", metavar="TEXT", default="", help="Run the lines whose experiment or name holds this text.")
 @click.option("--runs", type=click.IntRange(1, SEEDS_APART), metavar="N", help="For each line. [default: 100 to 1000]")
-@click.option("--seed", type=int, metavar="N", help="Drawn and shown if not given.")
+@seed_option
 @click.option("--workers", type=int, metavar="N", help="Spread the runs over this many processes.")
 @json_option
 def command(only: str, runs: int | None, seed: int | None, workers: int | None, as_json: bool) -> None:

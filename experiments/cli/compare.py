@@ -15,6 +15,7 @@ from experiments.cli import DISAGREE, INCONCLUSIVE
 from experiments.cli.course_tables import print_courses, with_reach
 from experiments.cli.options import (
     by_option,
+    check_width,
     help_examples,
     json_option,
     measures_option,
@@ -24,6 +25,7 @@ from experiments.cli.options import (
     rare_option,
     repeating_command,
     run_options,
+    width_option,
 )
 from experiments.cli.output import (
     BRACKETS_NOTE,
@@ -35,7 +37,9 @@ from experiments.cli.output import (
     save_then_show,
     say,
     shown_even_if_interrupted,
+    warn_of_fits,
 )
+from experiments.cli.sweep_flags import named_texts
 from experiments.courses import split_courses
 from experiments.report.day_schedules import is_a_day
 from experiments.report.figure_options import inches
@@ -54,12 +58,6 @@ FAR_TAIL = 1e-5  # under --rare, a point of a tail below this keeps a line of it
 SEVERITY = ("disagree", "inconclusive", "agree", "consistent", None)
 
 
-def _tolerances(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    for text in (text for text in given if "=" not in text):
-        raise click.BadParameter(f"{text!r} must read MEASURE=SHARE, such as 'loss_probability=5%'.")
-    return {name.strip(): size for name, _, size in (text.rpartition("=") for text in given)}
-
-
 @click.command(
     "compare",
     epilog=help_examples(
@@ -75,11 +73,11 @@ def _tolerances(context: click.Context, option: click.Parameter, given: tuple[st
 @click.option("--against", metavar="MODEL", help="Take the exact values from this model.")
 @click.option("--claims", metavar="FILE.csv", help="Take them from a table with the columns measure,value.")
 @click.option(
-    "--tolerance", multiple=True, metavar="MEASURE=SHARE", callback=_tolerances, help="Such as 'loss_probability=5%'."
+    "--tolerance", multiple=True, metavar="MEASURE=SIZE", help="How far a measure may be off, such as 5% or +-0.01."
 )
 @method_option
 @out_option
-@click.option("--width", metavar="column|page|INCHES", help="With --out, write the figures so wide, and as PDF too.")
+@width_option
 @json_option
 def command(
     model: str, measures: tuple[str, ...], out: Path | None, width: str | None, as_json: bool, **options: Any
@@ -88,9 +86,10 @@ def command(
 
     The exit status is 0 for agree, 1 for disagree and 3 for inconclusive.
     """
-    if width is not None and not out:
-        raise click.UsageError("--width is for the figures that --out writes.")
+    check_width(width, out)
+    options["tolerance"] = named_texts(options["tolerance"], "--tolerance", "loss_probability=5%")
     queue = find_model(model)
+    warn_of_fits(queue)
     if out:
         inches(width)
         is_timed = bool(options["by"]) or is_a_day(queue)

@@ -8,7 +8,15 @@ import click
 
 import simq
 from experiments.cli.estimates import show_simulation
-from experiments.cli.options import help_examples, json_option, measures_option, out_option, repeating_command
+from experiments.cli.options import (
+    confidence_option,
+    help_examples,
+    json_option,
+    measures_option,
+    out_option,
+    repeating_command,
+    time_unit_option,
+)
 from experiments.cli.output import print_json, save_then_show
 from experiments.cli.trace_flags import reading_flags
 from experiments.report.layout import RUN_FIGURES, make_way_for_answer
@@ -42,8 +50,8 @@ def _columns(context: click.Context, option: click.Parameter, given: tuple[str, 
     "--column", "columns", multiple=True, metavar="ROLE=NAME", callback=_columns,
     help=f"The file's name or number for one of the columns {', '.join(COLUMNS)}.",
 )  # fmt: skip
-@click.option("--time-unit", metavar="UNIT", help="Such as s or min: that of numbers, or to convert dates to.")
-@click.option("--confidence", type=float, metavar="C", help="[default: 0.95]")
+@time_unit_option
+@confidence_option
 @reading_flags
 @out_option
 @json_option

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from experiments.bundled import copy_example, example, example_files, example_names
-from experiments.cli.options import help_examples, json_option
+from experiments.cli.options import FOLDER, help_examples, json_option
 from experiments.cli.output import print_json, print_table, say
 
 
@@ -14,7 +14,7 @@ from experiments.cli.output import print_json, print_table, say
 )
 @click.argument("name", required=False)
 @click.option(
-    "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR",
+    "--out", type=FOLDER, metavar="DIR",
     help="Copy the model here, with any data file that it reads.",
 )  # fmt: skip
 @json_option

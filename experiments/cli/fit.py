@@ -7,21 +7,19 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import experiments
-from experiments.cli.options import help_examples, json_option, repeating_command
-from experiments.cli.output import figure, print_json, print_table, save_then_show, say
+from experiments.cli.options import FOLDER, help_examples, json_option, repeating_command, time_unit_option
+from experiments.cli.output import figure, print_json, print_table, save_then_show, say, say_warnings
 from experiments.cli.trace_flags import trace_flags
 from experiments.report.layout import FIT_FIGURES, PROFILE_FIGURES, make_way_for_answer
 from simq.errors import ModelError
 from simq.model.files.inputs import refuse_to_replace
 from simq.model.files.saving import write_atomically
-from simq.model.units import TIME_UNITS
 
 if TYPE_CHECKING:
     from experiments.fitting.fit import Fit
     from experiments.fitting.profile.fit import ProfileFit
 
 FILE = click.Path(dir_okay=False, path_type=Path)
-FOLDER = click.Path(file_okay=False, path_type=Path)
 PICTURES = (".png", ".svg", ".pdf")
 SHOWN_POINTS = 4
 SHOWN_INTERVALS = 96
@@ -50,10 +48,7 @@ def _length(text: str) -> float | str:
     "mmap: the same with classes. profile: a day with a volume for each interval, from a log of several days.",
 )  # fmt: skip
 @trace_flags
-@click.option(
-    "--time-unit", type=click.Choice(TIME_UNITS),
-    help="The model's unit. Dates are converted to it, and plain numbers are taken to be in it. [default: s for dates]",
-)  # fmt: skip
+@time_unit_option
 @click.option("--step", type=_length, metavar="TIME", help="The length of a profile's intervals. [default: 30min]")
 @click.option("--period", type=_length, metavar="TIME", help="After which a profile repeats, such as 7d. [default: 1d]")
 @click.option("--order", type=int, metavar="N", help="The number of phases. Chosen if not given.")
@@ -68,11 +63,11 @@ def _length(text: str) -> float | str:
 @json_option
 def command(file: Path, out: Path | None, plot: Path | None, report: Path | None, as_json: bool, **keys: Any) -> None:
     """Fit arrivals to a log, and check the fit against that log."""
+    if plot and plot.suffix.lower() not in PICTURES:
+        raise ModelError(f"the name after --plot must end in one of {', '.join(PICTURES)}.")
     for path in filter(None, (out, plot)):  # before the fit, so that a bad path costs nothing
         refuse_to_replace(path, [(file, "the log")])
         path.parent.mkdir(parents=True, exist_ok=True)
-    if plot and plot.suffix.lower() not in PICTURES:
-        raise ModelError(f"the name after --plot must end in one of {', '.join(PICTURES)}.")
     if report:
         make_way_for_answer(report, PROFILE_FIGURES if keys["kind"] == "profile" else FIT_FIGURES, others=[out, plot])
     fit = experiments.fit(file, **keys)
@@ -139,7 +134,6 @@ def _show(fit: "Fit | ProfileFit", out: Path | None) -> None:
         say("Add --out FILE.toml to write the model.")
     else:
         say(f"The model is in {out}." + " Its service law is a placeholder: edit it." * fit.service_is_placeholder)
-    for warning in fit.warnings:
-        say(f"Warning: {warning}", "yellow")
+    say_warnings(fit.warnings)
     if not fit.warnings:
         say(praise, "green")

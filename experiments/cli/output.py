@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from experiments.wording import WARNING, fit_warnings, interval_text
 from simq.measures import Measure
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -33,12 +34,7 @@ def figure(value: float | None, digits: int = 5) -> str:
 
 
 def interval(low: float | None, high: float | None, resolved: bool) -> str:
-    """An interval that is not resolved stands in brackets."""
-    if low is None or high is None:
-        return "-"
-    digits = 4 if figure(low, 3) != figure(high, 3) else 6
-    text = f"{figure(low, digits)} to {figure(high, digits)}"
-    return text if resolved else f"({text})"
+    return "-" if low is None or high is None else interval_text(low, high, resolved, figure)
 
 
 def meaning(measure: Measure, model: Model | Network | Chain) -> str:
@@ -60,6 +56,17 @@ def _printable(text: str) -> str:
 
 def say(text: str, style: str | None = None) -> None:
     _console().print(_printable(text), style=STYLES.get(style or "", style), soft_wrap=True)
+
+
+def say_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(WARNING + warning, "yellow")
+
+
+def warn_of_fits(*models: Model | Network | Chain | None) -> None:
+    """On standard error, for the commands whose results have no warnings of their own."""
+    for warning in fit_warnings(*models):
+        click.echo(f"simq: warning: {_printable(warning)}", err=True)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, extra: str | None = None) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from experiments.cli import DISAGREE
-from experiments.cli.options import help_examples, json_option
+from experiments.cli.options import FOLDER, help_examples, json_option, seed_option
 from experiments.cli.output import print_json, print_table, say
 
 COLUMNS = {
@@ -22,13 +22,13 @@ COLUMNS = {
 @click.argument("papers", nargs=-1, metavar="[PAPER]...")
 @click.option(
     "--out",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     default="reproduction",
     show_default=True,
     metavar="DIR",
     help="Each paper gets a folder here.",
 )
-@click.option("--seed", type=int, metavar="N", help="Drawn and shown if not given.")
+@seed_option
 @click.option("--quick", is_flag=True, help="Shorten the simulations, and leave out the slowest cases.")
 @json_option
 def command(papers: tuple[str, ...], out: Path, seed: int | None, quick: bool, as_json: bool) -> None:

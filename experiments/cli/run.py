@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from experiments.cli.options import help_examples, json_option, placement_options
+from experiments.cli.options import FOLDER, help_examples, json_option, placement_options
 from experiments.cli.sweep import carry_out
 from experiments.studies.study import faults_placed_in, read_study
 from simq.running.options import RunOptions
@@ -17,7 +17,7 @@ from simq.running.options import RunOptions
 @click.command("run", epilog=help_examples("simq run study.toml", "simq run study.toml --out results --workers 4"))
 @click.argument("path", metavar="STUDY.toml", type=click.Path(path_type=Path))
 @click.option(
-    "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR",
+    "--out", type=FOLDER, metavar="DIR",
     help="Write the tables, figures and page here. [default: STUDY-results, beside the file]",
 )  # fmt: skip
 @click.option("--seed", type=int, metavar="N", help="In place of the file's, to see how much is due to chance.")

@@ -20,7 +20,7 @@ from experiments.cli.options import (
     repeating_command,
     run_options,
 )
-from experiments.cli.output import print_json, save_then_show, shown_even_if_interrupted
+from experiments.cli.output import print_json, save_then_show, shown_even_if_interrupted, warn_of_fits
 from experiments.courses import default_courses
 from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import RUN_FIGURES, make_way_for_answer
@@ -45,6 +45,7 @@ def command(
 ) -> None:
     """Give estimates with confidence intervals, or replay a trace."""
     queue = find_model(model)
+    warn_of_fits(queue)
     if out:
         make_way_for_answer(out, RUN_FIGURES, others=[records], is_a_day=is_a_day(queue) or bool(options["by"]))
 

@@ -14,7 +14,16 @@ from experiments.cli.options import (
     repeating_command,
     run_options,
 )
-from experiments.cli.output import BRACKETS_NOTE, figure, interval, print_json, print_table, save_then_show, say
+from experiments.cli.output import (
+    BRACKETS_NOTE,
+    figure,
+    interval,
+    print_json,
+    print_table,
+    save_then_show,
+    say,
+    say_warnings,
+)
 from experiments.report.layout import make_way_for_answer, make_way_for_plan, target_figures
 from simq.wording import unit_of
 
@@ -115,6 +124,7 @@ def _value(trial: "Trial") -> str:
 
 def _show(sizing: "Sizing") -> None:
     from experiments.sizing.size import details_of
+    from experiments.sizing.trials import enough_in_words
 
     for target in sizing.targets:
         trials = [trial for trial in sizing.trials if trial.target == target]
@@ -127,7 +137,7 @@ def _show(sizing: "Sizing") -> None:
                     str(trial.servers),
                     _value(trial),
                     "" if trial.low is None else interval(trial.low, trial.high, trial.reason is None),
-                    "yes" if trial.meets else "no",
+                    enough_in_words([trial]),
                     trial.method or "-",
                 )
                 for trial in trials
@@ -142,5 +152,4 @@ def _show(sizing: "Sizing") -> None:
 def _say_remarks(result: "Sizing | Plan") -> None:
     for note in (*result.notes, *([] if result.seed is None else [f"The seed was {result.seed}."])):
         say(note)
-    for warning in result.warnings:
-        say(f"Warning: {warning}", "yellow")
+    say_warnings(result.warnings)

@@ -18,7 +18,7 @@ from experiments.cli.options import (
     out_option,
     repeating_command,
 )
-from experiments.cli.output import figure, meaning, print_json, print_table, save_then_show, say
+from experiments.cli.output import figure, meaning, print_json, print_table, save_then_show, say, warn_of_fits
 from experiments.courses import default_courses
 from experiments.report.day_schedules import is_a_day
 from experiments.report.layout import make_way_for_answer
@@ -50,6 +50,7 @@ def command(
 ) -> None:  # fmt: skip
     """Give exact values."""
     queue = find_model(model)
+    warn_of_fits(queue)
     asked = rows_by(by, parse_numbers(measures, queue), queue)
     if out:
         make_way_for_answer(out, is_a_day=is_a_day(queue))

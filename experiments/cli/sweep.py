@@ -13,6 +13,7 @@ from experiments.cli import DISAGREE, INCONCLUSIVE
 from experiments.cli.course_tables import REACH_NOTE, print_over_time, with_reach
 from experiments.cli.options import (
     by_option,
+    check_width,
     help_examples,
     json_option,
     measures_option,
@@ -20,6 +21,7 @@ from experiments.cli.options import (
     rare_option,
     repeating_command,
     run_options,
+    width_option,
 )
 from experiments.cli.output import (
     BRACKETS_NOTE,
@@ -30,6 +32,7 @@ from experiments.cli.output import (
     save_then_show,
     say,
     shown_even_if_interrupted,
+    warn_of_fits,
 )
 from experiments.cli.sweep_flags import axes_of, models_of, named_texts
 from experiments.report.figure_options import FigureOptions
@@ -59,7 +62,9 @@ EXAMPLES = help_examples(
 @measures_option
 @by_option
 @click.option("--formula", multiple=True, metavar="MEASURE=TEXT", help="Your formula for a measure, to be judged.")
-@click.option("--tolerance", multiple=True, metavar="[MEASURE=]SIZE", help="How far a formula may be off, such as 5%.")
+@click.option(
+    "--tolerance", multiple=True, metavar="[MEASURE=]SIZE", help="How far a formula may be off, such as 5% or +-0.01."
+)
 @click.option("--derived", multiple=True, metavar="NAME=TEXT", help="A function of measures and keys, such as a cost.")
 @click.option("--minimize", metavar="MEASURE", help="Mark the point where it is least. It may be a derived one.")
 @click.option("--maximize", metavar="MEASURE", help="Mark the point where it is greatest.")
@@ -69,7 +74,7 @@ EXAMPLES = help_examples(
 @run_options
 @rare_option
 @out_option
-@click.option("--width", metavar="column|page|INCHES", help="With --out, write the figures so wide.")
+@width_option
 @json_option
 def command(
     models: tuple[str, ...],
@@ -89,8 +94,7 @@ def command(
     """
     if isinstance(model := models_of(models), str) and not vary:
         raise click.UsageError("Missing option '--vary'. Give it, or several models.")
-    if width is not None and not out:
-        raise click.UsageError("--width is for the figures that --out writes.")
+    check_width(width, out)
     is_for_all = len(tolerance) == 1 and "=" not in tolerance[0]
     options |= {
         "formulas": named_texts(formula, "--formula", "in_system.mean=load/(1-load)"),
@@ -124,11 +128,11 @@ def carry_out(
         def save(folder: Path) -> None:
             from experiments.report.sweep_page import save_sweep
 
-            seed = None if findings.exact_only else table.seed
-            save_sweep(findings, folder, command(seed) if callable(command) else command, **figure_options)
+            save_sweep(findings, folder, command(findings.seed) if callable(command) else command, **figure_options)
 
         findings = table.findings
         findings.name = name or findings.name
+        warn_of_fits(*findings.models)
         save_then_show(out, save, lambda: print_json(findings.to_dict()) if as_json else _show(findings), as_json)
 
     table = shown_even_if_interrupted(lambda: experiments.sweep(model, vary, measures, **options), show)

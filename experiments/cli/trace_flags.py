@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from experiments.cli.options import F
+from experiments.cli.options import together
 from simq.io.options import DATE_ORDERS, DECIMALS, TIES, VALUES
 from simq.model.values import fraction
 
@@ -66,7 +66,15 @@ def _repeated(flag: str, metavar: str, callback: Any, text: str) -> Any:
     return click.option(flag, metavar=metavar, multiple=True, callback=callback, help=text)
 
 
-_FLAGS = (
+# These say how to read any table.
+reading_flags = together(
+    click.option("--decimal", type=click.Choice(DECIMALS), help="The decimal mark, where it is ambiguous."),
+    click.option("--date-order", type=click.Choice(DATE_ORDERS), help="Where dates are ambiguous."),
+    click.option("--date-format", metavar="FORMAT", help="As in strptime, such as '%d/%m/%y %H:%M'."),
+    click.option("--encoding", metavar="NAME", help="Of the file's text, such as cp1251."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+)
+trace_flags = together(
     _repeated("--column", "NAME", _moment, "The column of times, by name or number. Twice for a date and a time."),
     click.option("--values", type=click.Choice(VALUES), help="What that column holds."),
     click.option("--class-column", metavar="NAME", help="The column of classes, for --as mmap or profile."),
@@ -79,26 +87,5 @@ _FLAGS = (
     click.option("--ties", type=click.Choice(TIES), help="How rows with equal times arrive. [default: in-order]"),
     click.option("--service-scale", type=_scale, metavar="X", help="Multiply the service times by this."),
     click.option("--time-scale", type=_scale, metavar="X", help="Multiply the gaps by this."),
+    reading_flags,
 )
-_READING_FLAGS = (
-    click.option("--decimal", type=click.Choice(DECIMALS), help="The decimal mark, where it is ambiguous."),
-    click.option("--date-order", type=click.Choice(DATE_ORDERS), help="Where dates are ambiguous."),
-    click.option("--date-format", metavar="FORMAT", help="As in strptime, such as '%d/%m/%y %H:%M'."),
-    click.option("--encoding", metavar="NAME", help="Of the file's text, such as cp1251."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-)
-
-
-def trace_flags(command: F) -> F:
-    """Passed on as keyword arguments; None where not given."""
-    command = reading_flags(command)
-    for flag in reversed(_FLAGS):
-        command = flag(command)
-    return command
-
-
-def reading_flags(command: F) -> F:
-    """Only those that say how to read any table."""
-    for flag in reversed(_READING_FLAGS):
-        command = flag(command)
-    return command

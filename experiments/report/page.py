@@ -21,6 +21,7 @@ from experiments.report.files import write_text
 from experiments.report.model_summary import model_facts, model_tables
 from experiments.report.model_words import model_in_words
 from experiments.report.network_words import network_in_words, stations_in_words
+from experiments.wording import WARNING, fit_warnings, interval_name, interval_text
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
@@ -29,7 +30,6 @@ from simq.wording import time_unit_of
 
 MISSING = "–"
 LIBRARIES = ("numpy", "scipy", "numba", "simpy", "matplotlib")
-WARNING = "Warning: "
 
 
 def number(value: Any, digits: int = 5) -> str:
@@ -46,27 +46,16 @@ def number(value: Any, digits: int = 5) -> str:
 
 
 def interval(low: float | None, high: float | None, resolved: bool = True) -> str:
-    """With enough digits to tell its ends apart. An interval that is not resolved stands in brackets."""
     if low is None or high is None or math.isnan(low) or math.isnan(high):
         return MISSING
-    digits = next((digits + 1 for digits in range(3, 10) if number(low, digits) != number(high, digits)), 5)
-    text = f"{number(low, digits)} to {number(high, digits)}"
-    return text if resolved else f"({text})"
+    return interval_text(low, high, resolved, number)
 
 
 def split_notes(notes: Iterable[str], *models: Model | Network | Chain | None) -> tuple[list[str], list[str]]:
     """The warnings, with those that the models carry from a fit, and the other notes. Each is given once."""
     notes = list(dict.fromkeys(notes))
-    warnings = [warning for model in models if isinstance(model, Model | Network) for warning in fit_warnings(model)]
-    warnings += [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    warnings = fit_warnings(*models) + [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
     return list(dict.fromkeys(warnings)), [note for note in notes if not note.startswith(WARNING)]
-
-
-def fit_warnings(model: Model | Network) -> list[str]:
-    if isinstance(model, Network):
-        found = [(station, warning) for station, node in model.stations.items() for warning in node.warnings or ()]
-        return [f"The station {station} comes from a fit that was flagged. {warning}" for station, warning in found]
-    return [f"The model comes from a fit that was flagged. {warning}" for warning in model.warnings or ()]
 
 
 def _capitalized(text: str) -> str:
@@ -96,6 +85,7 @@ def _environment() -> Environment:
     environment.globals.update(interval=interval, versions=versions, model_facts=model_facts, model_tables=model_tables)
     environment.globals.update(model_in_words=model_in_words, time_unit_of=time_unit_of, schedule_table=schedule_table)
     environment.globals.update(network_in_words=network_in_words, stations_in_words=stations_in_words)
+    environment.globals.update(interval_name=interval_name)
     environment.tests.update(network=lambda model: isinstance(model, Network))
     environment.tests.update(chain=lambda model: isinstance(model, Chain), day=is_a_day)
     return environment

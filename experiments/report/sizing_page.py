@@ -16,7 +16,7 @@ from experiments.sizing.notes import traffic_in_words
 from experiments.sizing.servers import servers_in_words
 from experiments.sizing.size import Sizing, details_of, site_of
 from experiments.sizing.target import Target
-from experiments.sizing.trials import Trial
+from experiments.sizing.trials import Trial, enough_in_words
 from simq.estimation.stage import OVERLOADED
 from simq.measures import parse
 from simq.model.fates import unserved_shares
@@ -126,13 +126,7 @@ def _tried(servers: int, trials: list[Trial], goals: list[Target], model: Model 
     for trial, goal in zip(trials, goals, strict=True):
         value = shown(trial.value, goal.measure, model) if trial.method or trial.doubt else trial.failure
         cells.append((value, span(trial.low, trial.high, goal.measure, model, not trial.reason)))
-    return {"servers": servers, "cells": cells, "verdict": _verdict(trials)}
-
-
-def _verdict(trials: list[Trial]) -> str:
-    if all(trial.meets for trial in trials):
-        return "yes"
-    return "unsure" if all(trial.meets or trial.doubt for trial in trials) else "no"
+    return {"servers": servers, "cells": cells, "verdict": enough_in_words(trials)}
 
 
 def _cell(value: Trial | Share) -> Cell:
@@ -147,7 +141,7 @@ def _latex(sizing: Sizing, values: list[Share], by_servers: dict[int, list[Trial
     model, confidence = sizing.model, details_of(sizing).options.confidence
     against_servers = latex_table(
         ["servers", *(label_of(goal.measure, model) for goal in details_of(sizing).goals), "enough"],
-        [[count, *map(_cell, trials), _verdict(trials)] for count, trials in by_servers.items()],
+        [[count, *map(_cell, trials), enough_in_words(trials)] for count, trials in by_servers.items()],
         confidence=confidence,
     )
     at_answer = latex_table(

@@ -70,7 +70,7 @@ def _write(findings: Findings, folder: Path, command: str | None, options: Figur
     warnings, notes = warnings_and_notes(table, findings, names)
     write_page(
         folder / "index.html", "sweep.html", title=f"Sweep of {findings.name}",
-        command=command or findings.python_call(), seed=findings.options.seed, warnings=warnings, notes=notes,
+        command=command or findings.python_call(), seed=findings.seed, warnings=warnings, notes=notes,
         findings=findings, names=names, opening=opening(table, findings, names), results=results,
         differences=differences, reasons=list(reasons), baseline=points[0], heat_map=HEAT_MAP,
         courses=courses, in_courses=names_in(courses), sample=_sample(findings, points), best_words=BEST_WORDS,

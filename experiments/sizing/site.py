@@ -73,12 +73,6 @@ class Site(NamedTuple):
         return f" at {f'each of the {self.copies:,} copies of ' * (self.copies > 1)}{self.station}"
 
     @property
-    def fit_warnings(self) -> list[str]:
-        queues = self.network.queues.values() if self.network else [self.queue]
-        found = dict.fromkeys(warning for queue in queues for warning in queue.warnings or ())
-        return [f"The model comes from a fit that was flagged. {warning}" for warning in found]
-
-    @property
     def for_checkpoint(self) -> dict[str, str]:
         return {} if self.station is None else {"at": self.station}
 

@@ -15,6 +15,7 @@ from experiments.sizing.servers import check_can_be_sized, servers_in_words
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target, as_list, measures_in, parse_targets
 from experiments.sizing.trials import Trial
+from experiments.wording import fit_warnings
 from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
 from simq.model.data_source import reading_notes
@@ -150,7 +151,7 @@ def _sizing(site: Site, trials: tuple[Trial, ...], search: Search, traffic: floa
         scope = "" if not site.network else " there" if "/" in shares[0].measure else " in the whole network"
         notes.append(f"With {servers_in_words(site.servers)}, {losses.fates_in_words(shares)}{scope}.")
     warnings: list[str | None] = [
-        *site.fit_warnings,
+        *fit_warnings(model),
         warning_on_deadlock(site),
         *_doubts(trials, site.servers),
         *search.doubts(site.servers - 1),

@@ -1,6 +1,7 @@
 """Whether one number of servers meets the target: exactly, by simulation, or by replay."""
 
 import math
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -65,6 +66,13 @@ class Trial(NamedTuple):
     @property
     def is_drawn(self) -> bool:
         return self.is_run or self.method == "simulation" or (self.method == "replay" and self.low is not None)
+
+
+def enough_in_words(trials: Sequence[Trial]) -> str:
+    """Whether one number of servers meets all the targets of these trials."""
+    if all(trial.meets for trial in trials):
+        return "yes"
+    return "unsure" if all(trial.meets or trial.doubt for trial in trials) else "no"
 
 
 def is_random(model: Model | Network) -> bool:

@@ -23,6 +23,7 @@ from experiments.staffing.readings import (
     why_no_value,
 )
 from experiments.staffing.search import never_reached
+from experiments.wording import fit_warnings
 from simq.errors import ModelError, Unsupported
 from simq.measures import Measure, parse
 from simq.model.data_source import reading_notes
@@ -182,7 +183,7 @@ def _notes(details: PlanDetails, traffic: float) -> Iterator[str]:
 def _warnings(details: PlanDetails) -> Iterator[str | None]:
     problem, proof, clock = details.problem, details.proof, details.problem.clock
     model = problem.model
-    yield from problem.site.fit_warnings
+    yield from fit_warnings(model)
     yield warning_on_deadlock(problem.staffed_site(proof.servers))
     yield from _doubts(details)
     yield losses.ignored_losses(problem.site, problem.goals, _fates(details))

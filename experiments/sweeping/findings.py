@@ -50,6 +50,10 @@ class Findings:
         return {key: list({repr(point[key]): point[key] for point in self.points}.values()) for key in self.keys}
 
     @property
+    def seed(self) -> int | None:
+        return None if self.exact_only else self.options.seed
+
+    @property
     def is_replay(self) -> bool:
         """Whether each point is one pass through a trace."""
         are_traces = (not isinstance(model, Chain) and model.trace for model in self.models if model)
@@ -64,7 +68,8 @@ class Findings:
     def to_dict(self) -> dict[str, Any]:
         engines = dict.fromkeys(row["engine"] for row in self.results if row["engine"])
         return {
-            **{key: getattr(self.options, key) for key in ("seed", "replications", "confidence")},
+            "seed": self.seed,
+            **{key: getattr(self.options, key) for key in ("replications", "confidence")},
             "engine": " and ".join(engines) or None,
             "customers": self.customers,
             "notes": self.notes,
@@ -73,7 +78,7 @@ class Findings:
             **{key: entry for key in ("variants", "derived", "formulas") if (entry := getattr(self, key))},
             **({self.goal.option: self.goal.measure, "for_each": list(self.goal.for_each)} if self.goal else {}),
             **({"conclusions": conclusions} if (conclusions := self.conclusions()) else {}),
-            **({"exact_only": True, "seed": None} if self.exact_only else {}),
+            **({"exact_only": True} if self.exact_only else {}),
         }
 
     def conclusions(self) -> list[str]:

@@ -134,3 +134,49 @@ def test_solving_loads_no_heavy_library():
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
 
     assert (result.returncode, result.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve",
+        "simulate --customers 100",
+        "compare --customers 100",
+        "sweep --vary servers=1,2 --exact-only",
+        "size --target waiting_time.mean<=9",
+    ],
+)
+def test_every_command_repeats_once_what_was_wrong_with_a_fit(command, saved):
+    model = simq.Model(simq.Poisson(0.5), simq.Exponential(1), warnings=["The rate drifts."])
+
+    assert simq_command(*command.split(), saved(model)).output.count("flagged. The rate drifts.") == 1
+
+
+def test_a_share_may_be_given_in_per_cent():
+    run = ("simulate", "bank", "-m", "in_system.mean", "--seed", 1)
+
+    assert simq_json(*run, "--precision", "7%", "--confidence", "99.9%") == simq_json(
+        *run, "--precision", 0.07, "--confidence", 0.999
+    )
+
+
+def test_a_tolerance_that_is_given_twice_is_refused():
+    result = simq_command("compare", "bank", "--tolerance", "load=5%", "--tolerance", "load=50%")
+
+    assert (result.exit_code, "'load' twice" in result.stderr) == (2, True)
+
+
+def test_size_does_not_say_no_where_its_interval_holds_the_target(saved):
+    model = saved(simq.Model(simq.Poisson(3), simq.Lognormal(mean=1, scv=2), servers=5))
+    run = ("--customers", 200_000, "--seed", 1)
+    (row,) = simq_json("simulate", model, "-m", "waiting_time.mean", *run)["results"]
+
+    lines = simq_command("size", model, "--target", f"waiting_time.mean<={row['estimate']}", *run).stdout.splitlines()
+
+    assert [line.split()[-2] for line in lines[1:4]] == ["unsure", "yes", "yes"]
+
+
+def test_a_sweep_that_draws_nothing_names_no_seed(tmp_path):
+    simq_command("sweep", "bank", "--vary", "servers=1,2", "-m", "waiting_time.mean", "--exact-only", "--out", tmp_path)
+
+    assert "Seed" not in (tmp_path / "index.html").read_text()

@@ -152,4 +152,4 @@ def test_the_command_takes_tolerances_and_its_report_repeats_them(tmp_path):
     assert found["given_tolerances"] == {"utilization": "1%"}
     assert [row["measure"] for row in found["results"]] == ["loss_probability", "utilization"]
     assert "utilization 1%" in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
-    assert "MEASURE=SHARE" in simq_command("compare", path, "--tolerance", "5%").output
+    assert "loss_probability=5%" in simq_command("compare", path, "--tolerance", "5%").output
