@@ -41,6 +41,7 @@ from experiments.cli.output import (
 )
 from experiments.cli.sweep_flags import named_texts
 from experiments.courses import split_courses
+from experiments.report.comparison_rows import source_word
 from experiments.report.day_schedules import is_a_day
 from experiments.report.figure_options import inches
 from experiments.report.layout import make_way_for_comparison
@@ -111,7 +112,7 @@ def command(
 
 class _Line(NamedTuple):
     row: "Row"
-    measure: Measure | None = None  # None for a law that holds in every queue
+    measure: Measure | None = None  # None for a check
     points: int = 1  # of the curve that it stands for
 
 
@@ -139,7 +140,7 @@ def _show(report: "Comparison") -> None:
         say(note, "dim")
     if checks := [line for line in shown if not line.measure]:
         say("")
-        _print_lines(report, checks, "law, as a ratio that should be 1")
+        _print_lines(report, checks, "check, as a ratio that should be 1")
     if not report.request.asked and (utilizations := Utilizations.of_run(report.simulation)):
         say(utilizations.sentence())
     say(f"Verdict: {report.verdict}. {report.explanation}", report.verdict)
@@ -159,7 +160,7 @@ def _print_lines(report: "Comparison", lines: list[_Line], subject: str = "measu
     has_verdicts, has_intervals = any(line.row.verdict for line in lines), any(it.row.low is not None for it in lines)
     level = f"{100 * report.simulation.confidence:g}% interval"
     print_table(
-        (subject, "exact", "estimate", level, "unit", "verdict", "meaning"),
+        (subject, source_word(report), "estimate", level, "unit", "verdict", "meaning"),
         [
             (
                 row.measure + " *" * (points > 1),

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from experiments.bundled import find_model_or_chain
 from experiments.comparison.chain_rows import chain_rows, with_scale
-from experiments.comparison.day_rows import rows_over_time, with_thin_rows_marked
+from experiments.comparison.day_rows import rows_over_time
 from experiments.comparison.default_rows import curve, default_rows, quantiles_of
 from experiments.comparison.network_rows import network_rows, uncovered_stations
 from experiments.comparison.references import Claims, Exact, Reference
 from experiments.comparison.result import Comparison
+from experiments.comparison.thin_rows import with_thin_rows_marked
 from experiments.comparison.tolerances import Tolerances
 from experiments.comparison.trial import Trial
 from experiments.comparison.verdict import PROBABILITY, Question
@@ -136,9 +137,9 @@ def compare(
     questions = _with_tolerances(questions, tolerances, exact)
     if isinstance(model, Chain):
         questions = [with_scale(question, model, exact) for question in questions]
-    elif run.rare and isinstance(model, Model):
-        questions = _with_rare_rows_demanded(questions, model)
-    elif model.day:
+    else:
+        if run.rare and isinstance(model, Model):
+            questions = _with_rare_rows_demanded(questions, model)
         claimed = [question.measure for question in questions if question.reference.method == "claim"]
         questions = with_thin_rows_marked(questions, model, {measure.key for measure in (*asked, *claimed)})
     run.claim_checkpoint("compare", [model], asked if by is None else [question.measure for question in questions])

@@ -21,7 +21,8 @@ class Comparison(Findings):
     rows : tuple of Row
         For each measure: `exact`, `method`, `estimate`, `low`, `high`, `resolved`, `verdict` and `reason`.
     checks : tuple of Row
-        Where there is no exact value, the laws that hold in every queue, each as a ratio that should be 1.
+        Ratios that should be 1: the laws that hold in every queue, where there is no exact value, and the ratios of
+        rows that are checked in place of a wait too short to pin down.
     simulation : Simulation
         The run that was judged.
     against : Model, Chain or None

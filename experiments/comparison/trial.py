@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from experiments.comparison import verdict
@@ -11,6 +12,7 @@ from experiments.comparison.findings import Request, Row
 from experiments.comparison.network_rows import uncovered_stations
 from experiments.comparison.references import Exact, Reference
 from experiments.comparison.result import Comparison
+from experiments.comparison.thin_rows import ratios_for_thin_rows
 from experiments.comparison.verdict import AGREE, DISAGREE, FEWEST_TO_AGREE, INCONCLUSIVE, Check, Question
 from simq.encoding import FINEST_DIGITS, Encoding, NetworkEncoding
 from simq.estimation.batch_means import WARM_UP_BATCHES, exact_only
@@ -32,6 +34,7 @@ from simq.running.summaries import final_estimates, summary
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
 NAMED_ROWS = 3
+THIN_SHARE = 1 / 4  # of the default budget
 THIN_ROW = "too little happens here to pin it down, so it would count only if it were off"
 
 
@@ -67,13 +70,17 @@ class Trial:
         tilted = self._job.tilted if isinstance(self._job, RareJob) else []
         self._checks = [Check.of(questions[index], time_scale, measures[index] in tilted) for index in self._judged]
         self._errors = verdict.errors_to_agree(options.confidence, BATCHES - WARM_UP_BATCHES)
+        self._thin = {index for index, row in enumerate(self._judged) if questions[row].is_thin}
+        self._is_a_day = isinstance(self._job, DayRun)
+        self._ratios = [] if self._is_a_day else ratios_for_thin_rows(questions)
+        self._long_run = _long_run(self._job) if self._thin else math.inf
         self._flagged: dict[int, int] = {}
         self._wrong: set[int] = set()
 
     def hold(self) -> Comparison:
         job, stage = self._job, None
         try:
-            with progress_bar(unit_of_length(job.model)) as report, closing(self._stages(job, report)) as stages:
+            with progress_bar(unit_of_length(job.model)) as report, closing(job.stages(report)) as stages:
                 for attempt, stage in enumerate(stages, start=1):
                     if job.may_end_at(stage.customers) and self._is_decided(stage, attempt, report):
                         break
@@ -82,17 +89,16 @@ class Trial:
         assert stage
         return self._comparison(stage)
 
-    @staticmethod
-    def _stages(job: AnyJob, report: Report) -> Generator[AnyStage, None, None]:
-        return job.stages(report)
-
     def _found(self, stage: AnyStage) -> list[StageEstimate]:
         """The judged rows, and then any laws."""
         rows = [stage.estimate(self._questions[index].measure) for index in self._judged]
         return [*rows, *self._laws(stage).values()]
 
     def _laws(self, stage: AnyStage) -> dict[str, StageEstimate]:
-        return laws_of(self._job, stage) if self._has_laws else {}
+        return (laws_of(self._job, stage) if self._has_laws else {}) | self._ratios_at(stage)
+
+    def _ratios_at(self, stage: AnyStage) -> dict[str, StageEstimate]:
+        return {ratio.name: ratio.estimate(stage) for ratio in self._ratios if stage.customers >= self._long_run}
 
     def _is_decided(self, stage: AnyStage, attempt: int, report: Report) -> bool:
         if stage.unsettled:
@@ -103,7 +109,7 @@ class Trial:
         if self._flagged:
             # A trace cannot be drawn afresh, so its flags stay unconfirmed.
             if isinstance(self._job.model, Chain) or not self._job.model.trace:
-                fresh = deque(self._stages(self._job.repeated(stage.customers, attempt), report), maxlen=1).pop()
+                fresh = deque(self._job.repeated(stage.customers, attempt).stages(report), maxlen=1).pop()
                 self._wrong = verdict.confirmed(checks, self._flagged, self._found(fresh), fresh)
             return bool(self._wrong)
         if (self._job.options.precision or not self._judged) and shortfalls(self._job, stage, self._awaited):
@@ -111,22 +117,34 @@ class Trial:
         if not self._judged:  # a law is worth a longer run, but not the whole budget
             is_open = (ratio.resolved and not LAW.is_near(ratio, self._errors) for ratio in found)
             return stage.customers >= FEWEST_TO_AGREE or not any(is_open)
-        can_improve = any(
-            math.isfinite(checks[index].value) and not is_given_up(self._job, stage, found[index])
-            for index in self._far(stage)
-        )
-        return stage.customers >= FEWEST_TO_AGREE and not can_improve
+        can_improve = (self._can_improve(index, stage, found[index]) for index in self._far(stage))
+        return stage.customers >= FEWEST_TO_AGREE and not any(can_improve)
+
+    def _can_improve(self, index: int, stage: AnyStage, found: StageEstimate) -> bool:
+        if index in self._thin and not self._is_a_day:  # even one that is never seen is let off in the end
+            return not found.is_hopeless
+        return math.isfinite(self._checks[index].value) and not is_given_up(self._job, stage, found)
 
     def _far(self, stage: AnyStage) -> list[int]:
         """The judged rows that stand in the way of agreement."""
-        all_count = all(check.only_flags for check in self._checks)
+        found, rows = self._found(stage), set(range(len(self._checks)))
+        needed = {index for index in rows if not self._checks[index].only_flags} - self._let_off(stage, found)
         return [
-            index for index, (check, found) in enumerate(zip(self._checks, self._found(stage), strict=False))
-            if (all_count or not check.only_flags) and (stage.unsettled or not check.is_near(found, self._errors))
+            index for index in sorted(needed or rows)
+            if stage.unsettled or not self._checks[index].is_near(found[index], self._errors)
         ]  # fmt: skip
 
-    def _is_thin(self, index: int) -> bool:
-        return index < len(self._judged) and self._questions[self._judged[index]].is_thin
+    def _let_off(self, stage: AnyStage, found: Sequence[StageEstimate]) -> set[int]:
+        """The thin rows that need not be pinned down. In a steady state, a long run must show no hint of a fault."""
+        if self._is_a_day:
+            return self._thin
+        ratios = self._ratios_at(stage).values()
+        if stage.customers < self._long_run or not all(LAW.is_in_interval(each, self._errors) for each in ratios):
+            return set()
+        return {
+            index for index in self._thin
+            if not found[index].is_hopeless and self._checks[index].is_in_interval(found[index], self._errors)
+        }  # fmt: skip
 
     def _row_verdict(
         self, index: int, check: Check, found: StageEstimate, is_far: bool
@@ -135,7 +153,7 @@ class Trial:
             return DISAGREE, "a second, independent run found it off on the same side"
         if index in self._flagged:
             return INCONCLUSIVE, "it is off by more than chance allows, but no second run has confirmed that"
-        if not is_far and self._is_thin(index) and not check.is_near(found, self._errors):
+        if not is_far and index in self._thin and not check.is_near(found, self._errors):
             return None, THIN_ROW
         if is_far or (check.only_flags and not check.is_near(found, self._errors)):
             return INCONCLUSIVE, found.reason or "the interval reaches beyond the tolerance"
@@ -198,10 +216,18 @@ class Trial:
         has_a_chain = isinstance(self._job.model, Chain) or isinstance(self._against, Chain)
         if has_a_chain and not any(row.resolved for row in judged):
             return INCONCLUSIVE, f"The run resolved no row, so it checked nothing. {_first_reason(judged, [0])}"
-        skipped = f" {len(rows) - len(judged)} could not be compared." if len(rows) > len(judged) else ""
-        if thin := sum(self._is_thin(index) and not row.verdict for index, row in enumerate(judged)):
-            skipped += f" In {thin} of them, too little happens to pin the value down."
-        return AGREE, f"{len(judged)} of {len(rows)} rows were compared, and none is off.{skipped}"
+        compared = len(self._judged)
+        skipped = f" {len(rows) - compared} could not be compared." if len(rows) > compared else ""
+        if thin := [index for index in self._thin if not judged[index].verdict]:
+            skipped += f" Too little happens to pin down {_named(judged, thin)}, where a small error would not show."
+        return AGREE, f"{compared} of {len(rows)} rows were compared, and none is off.{skipped}"
+
+
+def _long_run(job: AnyJob) -> float:
+    """The length from which thin rows are let off. A smaller budget of the user's does not make agreement easier."""
+    if isinstance(job.model, Chain) or job.model.trace:
+        return math.inf
+    return THIN_SHARE * replace(job, options=replace(job.options, customers=None, max_customers=None)).budget
 
 
 def _ticks_per_unit(model: Model | Network) -> float:

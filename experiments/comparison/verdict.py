@@ -34,7 +34,7 @@ class Question(NamedTuple):
     tolerance: Tolerance | None = None
     unit: float = 1.0  # a value that is not a time counts as 0 if it is tiny beside this
     spread: float = 0.0  # the root mean square of a chain's quantity with negative values, or the mean of a course
-    is_thin: bool = False  # a row of a day with too little in it to pin down
+    is_thin: bool = False  # a row with too little in it to pin down
     share: float = RELATIVE  # the default tolerance of a mean
 
 
@@ -52,7 +52,7 @@ class Check(NamedTuple):
     @classmethod
     def of(cls, question: Question, time_scale: float, is_tilted: bool = False) -> "Check":
         """Under a tilt, no probability is too small to tell from another."""
-        measure, reference, is_demanded, given, unit, spread, is_thin, share = question
+        measure, reference, is_demanded, given, unit, spread, _, share = question
         assert reference.value is not None
         is_strict = not given.is_curve if given else is_demanded
         value, order, variable = reference.value, max(measure.order, 1), measure.variable
@@ -75,7 +75,7 @@ class Check(NamedTuple):
         is_never_negative = measure.order > 0 and measure.statistic != "cov" and not has_a_sign
         return cls(
             value, reference.tolerance + rounding, tolerance, measure.is_probability, is_never_negative,
-            only_flags=is_thin or (order > 1 and not is_strict), must_be_resolved=is_strict,
+            only_flags=order > 1 and not is_strict, must_be_resolved=is_strict,
         )  # fmt: skip
 
     def side(self, found: StageEstimate, errors: float, markov_factor: float) -> int:
@@ -92,6 +92,11 @@ class Check(NamedTuple):
             return 0
         low, high = found.bounds(errors)
         return (low > self.value + self.rounding) - (high < self.value - self.rounding)
+
+    def is_in_interval(self, found: StageEstimate, errors: float) -> bool:
+        """Whether the interval, trusted or not, holds the value. A run that saw nothing says nothing against it."""
+        low, high = found.bounds(errors) if found.bounds else (-math.inf, math.inf)
+        return low - self.rounding <= self.value <= high + self.rounding
 
     def is_near(self, found: StageEstimate, errors: float) -> bool:
         if found.estimate is None or not math.isfinite(self.value):

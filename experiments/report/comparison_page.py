@@ -96,7 +96,7 @@ def _latex(comparison: Findings) -> str:
         return table
     checks = [(row.measure, _simulated(row), row.verdict) for row in comparison.checks]
     return f"{table}\\par\\medskip\n" + latex_table(
-        ["law", "ratio, which should be 1", "verdict"], checks, confidence=run.confidence
+        ["check", "ratio, which should be 1", "verdict"], checks, confidence=run.confidence
     )
 
 

@@ -11,9 +11,9 @@ import simq
 from analytic.methods.chain.day import limits
 from experiments.bundled import find_model
 from experiments.comparison.compare import default_questions
-from experiments.comparison.day_rows import with_thin_rows_marked
 from experiments.comparison.default_rows import default_rows
 from experiments.comparison.references import Exact
+from experiments.comparison.thin_rows import with_thin_rows_marked
 from experiments.courses import default_spans, split_courses
 from experiments.solving import exact_table
 from experiments.staffing.proof import MOST_EFFORT
