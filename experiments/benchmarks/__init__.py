@@ -20,6 +20,7 @@ BENCHMARKS = (
     "priority",
     "tree_qbd",
     "long_solves",
+    "long_compares",
     "classical",
     "closed_network",
     "own_chain",
