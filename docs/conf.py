@@ -39,8 +39,8 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     if page != "index":
         return
     for section in re.split(r"^## ", source[0], flags=re.M)[1:]:
-        pages = "\n".join(re.findall(r"^- \[.*?\]\((\S+)\.(?:md|rst)\)", section, re.M))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {section.splitlines()[0]}\n\n{pages}\n```\n"
+        if pages := "\n".join(re.findall(r"^- \[.*?\]\((\S+)\.(?:md|rst)\)", section, re.M)):
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {section.splitlines()[0]}\n\n{pages}\n```\n"
 
 
 def setup(app: Sphinx) -> None:
