@@ -36,15 +36,27 @@ SERVERS: dict[str, Callable[[Server], bool]] = {
 }
 
 
+def counts_by_kind(states: Sequence[State], quantity: str, kinds: int) -> Counts:
+    """A row for each state, and a column for each of so many `kinds`. Servers are all of one kind."""
+    if is_counted := SERVERS.get(quantity):
+        rows = (s.servers + (((s.step.server, 1),) if isinstance(s.step, Leaving) else ()) for s in states)
+        return np.array([[sum(count for server, count in row if is_counted(server))] for row in rows])
+    counts = np.zeros((len(states), kinds), np.int64)
+    for row, state in zip(counts, states, strict=True):
+        for customer, count in CUSTOMERS[quantity](state):
+            row[customer.kind] += count
+    return counts
+
+
 class Sightings:
     """Row i is the state `places[i]`, seen at the rate `weights[i]` to have `counts[i]` of each kind.
 
-    `rise` is what each level above the base adds to the counts. Servers are all of one kind.
+    `rise` is what each level above the base adds to the counts.
     """
 
     def __init__(self, steady: Steady, variable: Variable) -> None:
         self._steady, self._variable = steady, variable
-        counts, views = self._counts(), self._views()
+        counts, views = counts_by_kind(steady.states, variable.quantity, len(steady.station.kinds)), self._views()
         self.places = np.concatenate([np.flatnonzero(rates) for rates, _ in views])
         self.counts = np.concatenate([counts[rates > 0] for rates, _ in views])
         weights = np.concatenate([rates[rates > 0] for rates, _ in views])
@@ -59,17 +71,6 @@ class Sightings:
         if tail and variable.quantity in in_pile:
             state = steady.states[tail.places[0]]
             self.rise[(state.orbit if variable.quantity == "in_orbit" else state.line)[-1][0].kind] = 1
-
-    def _counts(self) -> Counts:
-        states, quantity = self._steady.states, self._variable.quantity
-        if is_counted := SERVERS.get(quantity):
-            rows = (s.servers + (((s.step.server, 1),) if isinstance(s.step, Leaving) else ()) for s in states)
-            return np.array([[sum(count for server, count in row if is_counted(server))] for row in rows])
-        counts = np.zeros((len(states), len(self._steady.station.kinds)), np.int64)
-        for row, state in zip(counts, states, strict=True):
-            for customer, count in CUSTOMERS[quantity](state):
-                row[customer.kind] += count
-        return counts
 
     def _views(self) -> list[tuple[Array, int]]:
         """The rate of looking in each state; for departures, by the kind that leaves."""

@@ -24,7 +24,7 @@ def deepened_value(first: Any, deeper: Deeper, read: Callable[[Any], Bounded]) -
     return found.or_better(better) if better else found
 
 
-def deepened(law: AnyDistribution, deeper: Deeper, moments_too: bool = False) -> AnyDistribution:
+def deepened(law: AnyDistribution, deeper: Deeper, moments_too: bool) -> AnyDistribution:
     if isinstance(law, JointDistribution):
         return _DeepJoint(law, deeper)
     return (_DeepTime if isinstance(law, TimeDistribution) else _DeepCount)(law, deeper, moments_too)

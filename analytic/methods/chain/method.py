@@ -1,12 +1,12 @@
 """The measures of a queue, from the Markov chain that its rules make."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any
 
-from analytic.chains.explored import NoSteadyState, TooLarge
+from analytic.chains.explored import NoSteadyState
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.law import LawDistribution
@@ -14,13 +14,14 @@ from analytic.distributions.mixture import mixture
 from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.chain import stability
+from analytic.methods.chain.base import SHARES, CutChain, Result
 from analytic.methods.chain.counts import Sightings
 from analytic.methods.chain.cuts import DEPTHS, WANTED, Plan
-from analytic.methods.chain.deepening import deepened, deepened_value
 from analytic.methods.chain.fates import Fates, served_by_group_size
 from analytic.methods.chain.kinds import Kinds
-from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, obstacle_in_laws
-from analytic.methods.chain.state import ABANDONED, BALKED, LOST, ORBIT, SERVED, serving
+from analytic.methods.chain.piles import waits_again
+from analytic.methods.chain.size import obstacle_in_laws
+from analytic.methods.chain.state import ORBIT, SERVED, serving
 from analytic.methods.chain.steady import Steady
 from analytic.methods.chain.tagged import behind_that_matter, may_stand_anywhere
 from analytic.methods.chain.times import Journey, no_time, require_room
@@ -36,26 +37,10 @@ from simq.model.queue import Model
 from simq.model.stability import State as Stability
 from simq.model.support import Support
 
-Result = TypeVar("Result")
 Names = tuple[str, ...]
-SHARES = {"loss_probability": LOST, "abandon_probability": ABANDONED, "balk_probability": BALKED}
 
 
-def once(results: dict[Hashable, Any], key: Hashable, build: Callable[[], Result], limit: Size) -> Result:
-    """A refusal is kept too, since it may have taken seconds."""
-    if key not in results:
-        try:
-            results[key] = build()
-        except TooLarge:
-            results[key] = Unsupported(f"its chain turns out to pass the limit of {limit.states:,} states")
-        except Unsupported as refusal:
-            results[key] = refusal
-    if isinstance(results[key], Unsupported):
-        raise results[key]
-    return results[key]
-
-
-class ChainMethod(Method):
+class ChainMethod(CutChain, Method):
     """Any queue whose laws are phase-type, and whose arrivals are Markovian or come from a population."""
 
     supports = Support({
@@ -65,6 +50,7 @@ class ChainMethod(Method):
         Feature.FEEDBACK, Feature.RETRIAL, *SERVER_STATES,
     })  # fmt: skip
     algorithms = ("explore",)
+    _deepens_for_moments = False
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
@@ -77,8 +63,7 @@ class ChainMethod(Method):
         """`wanted` is the error that the cuts may leave in a probability."""
         super().__init__(model, algorithm)
         self._kinds, self._wanted = Kinds(model), wanted
-        self._waits_once = not (model.feedback or model.discipline.endswith("-resume"))
-        self._results: dict[Hashable, Any] = {}
+        self._waits_once = not waits_again(model)
 
     def late_obstacle(self) -> str | None:
         if self.is_fallback:  # then the model is stable, and the chain may never be needed
@@ -92,13 +77,6 @@ class ChainMethod(Method):
                 return too_stiff
             raise
         return None
-
-    @property
-    def _limit(self) -> Size:
-        return FALLBACK_LIMIT if self.must_be_quick else LIMIT
-
-    def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
-        return once(self._results, key, build, self._limit)
 
     def _steady(self, apart: Names = ()) -> Steady:
         """A chain in which it is known who is of the classes to be kept `apart`."""
@@ -114,12 +92,11 @@ class ChainMethod(Method):
     def _deeper_methods(self) -> list["ChainMethod"]:
         return [ChainMethod(self.model, wanted=depth) for depth in DEPTHS]
 
-    def _deeper(self, part: Callable[["ChainMethod"], Any], read: Callable[[Any], Result]) -> Result | None:
-        """What `read` finds in a `part` of the method with higher cuts, if they can be had and can help."""
+    def _deeper(self, read: Callable[["ChainMethod"], Result]) -> Result | None:
         if any(isinstance(chain, Steady) and chain.error > DEPTHS[0] for chain in self._results.values()):
             for method in self._deeper_methods:
                 with suppress(Unsupported, NotConverged):
-                    return read(part(method))
+                    return read(method)
         return None
 
     def _stable_chain(self) -> Steady:
@@ -146,7 +123,7 @@ class ChainMethod(Method):
             steady = self._once("cut", lambda: plan.solved(is_fine=False, wanted=self._wanted))
         return self._once((names, to_departure), lambda: Journey(steady, names, to_departure))
 
-    def fates(self, subject: Names) -> Fates:
+    def _fates(self, subject: Names) -> Fates:
         names = subject or self.model.class_names
         return self._once(names, lambda: Fates(self._steady(), names, lambda: self._journey(names, False).fates))
 
@@ -158,7 +135,7 @@ class ChainMethod(Method):
             return super().number(variable)
         match variable.quantity:
             case "throughput":
-                return self.fates(variable.subject).throughput()
+                return self._fates(variable.subject).throughput()
             case "idle_probability":
                 return self._count(Variable("in_system")).pmf(0)
             case "utilization":
@@ -175,18 +152,7 @@ class ChainMethod(Method):
         return self._share(subject, SERVED)
 
     def _share(self, subject: Names, fate: str) -> float:
-        deeper = partial(self._deeper, lambda method: method.fates(subject))
-        return deepened_value(self.fates(subject), deeper, lambda fates: fates.share(fate)).checked("this share")
-
-    def distribution(self, variable: Variable) -> AnyDistribution:
-        law = self.cut_law(variable)
-        if variable.quantity == "service_time":
-            return law
-        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)))
-
-    def cut_law(self, variable: Variable) -> AnyDistribution:
-        """The law as far as this method's own cuts show it."""
-        return self._once(("law", variable), partial(self._law, variable))
+        return self._sharp(lambda method: method._fates(subject).share(fate)).checked("this share")
 
     def _law(self, variable: Variable) -> AnyDistribution:
         if variable.of_batches and self.model.has_batches:
@@ -212,12 +178,12 @@ class ChainMethod(Method):
         if variable.is_joint or variable.epoch or self._kinds.shares(apart) or not self._obeys_little(variable):
             return whole()
         time = self._journey(apart, variable.quantity == "in_system").time()
-        return PartialCount([self.fates(apart).throughput() * time.mean()], whole)
+        return PartialCount([self._fates(apart).throughput() * time.mean()], whole)
 
     def _obeys_little(self, count: Variable) -> bool:
         """Whether a count is made by the waiting or sojourn times of those who get served, and by nothing else."""
         is_a_time = count.quantity == "in_system" or (count.quantity == "in_queue" and self._waits_once)
-        return is_a_time and not self.model.retrial and self.fates(()).all_who_stay_are_served
+        return is_a_time and not self.model.retrial and self._fates(()).all_who_stay_are_served
 
     def _time(self, variable: Variable) -> TimeDistribution:
         model, subject, to_departure = self.model, variable.subject, variable.quantity == "sojourn_time"
@@ -228,17 +194,17 @@ class ChainMethod(Method):
             return self._journey(subject or model.class_names, to_departure).time()
 
         is_counted = self._kinds.shares(subject) and (to_departure or self._waits_once)
-        if not (is_counted and self.fates(()).all_who_stay_are_served):
+        if not (is_counted and self._fates(()).all_who_stay_are_served):
             return whole()
         counts = ["in_system" if to_departure else "in_queue", *["in_orbit"] * bool(model.retrial)]
         mean_count = sum(self._count(Variable(quantity, subject)).mean() for quantity in counts)
-        return by_little(whole, self.fates(subject).throughput(), mean_count)
+        return by_little(whole, self._fates(subject).throughput(), mean_count)
 
     def _service_time(self, variable: Variable) -> TimeDistribution:
         model, names = self.model, variable.subject or self.model.class_names
         if not model.group_service:
             return service_time_distribution(
-                model, variable, {name: self.fates((name,)).throughput() for name in names}
+                model, variable, {name: self._fates((name,)).throughput() for name in names}
             )
         if model.feedback:  # a first service cannot be told from a later one
             raise not_given(variable)

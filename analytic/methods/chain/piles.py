@@ -32,6 +32,11 @@ def holds_back(model: Model) -> bool:
     return sends_back(model) and not model.discipline.endswith("-resume")
 
 
+def waits_again(model: Model) -> bool:
+    """Whether one who has started may be sent back to the line, by feedback or by the discipline."""
+    return bool(model.feedback) or model.discipline.endswith("-resume")
+
+
 def largest_group(model: Model) -> int:
     return model.group_service.max_size if model.group_service else 1
 

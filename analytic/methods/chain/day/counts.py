@@ -10,7 +10,7 @@ from analytic.distributions.base import CountDistribution
 from analytic.distributions.joint import JointDistribution
 from analytic.distributions.partial import PartialCount
 from analytic.methods.chain.accuracy import CutCount
-from analytic.methods.chain.counts import CUSTOMERS, SERVERS, JointTable, thinned
+from analytic.methods.chain.counts import SERVERS, JointTable, counts_by_kind, thinned
 from analytic.methods.chain.day.course import Course
 from analytic.methods.chain.day.graph import ENDS
 from analytic.methods.chain.day.regions import Masses, Region
@@ -59,13 +59,9 @@ class View:
 
     def count(self, variable: Variable) -> CountDistribution | JointDistribution:
         (states, masses), kinds, quantity = self._law(), self._graph.station.kinds, variable.quantity
-        if is_counted := SERVERS.get(quantity):
-            numbers = [sum(count for server, count in state.servers if is_counted(server)) for state in states]
-            return self._count(np.bincount(numbers, masses), variable)
-        counts = np.zeros((len(states), len(kinds)), np.int64)
-        for row, state in zip(counts, states, strict=True):
-            for customer, count in CUSTOMERS[quantity](state):
-                row[customer.kind] += count
+        counts = counts_by_kind(states, quantity, len(kinds))
+        if quantity in SERVERS:
+            return self._count(np.bincount(counts[:, 0], masses), variable)
         shares = np.array([kinds.shares([name]) for name in variable.subject] or [[1.0] * len(kinds)])
         if len(shares) > 1:
             return JointTable(thinned(counts, masses, shares), self._error, ())

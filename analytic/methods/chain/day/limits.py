@@ -9,6 +9,7 @@ from analytic.methods.chain.day.kinds import DayKinds
 from analytic.methods.chain.day.regions import WANTED
 from analytic.methods.chain.piles import all_start, holds_back, most_present, sends_back
 from analytic.methods.chain.size import COUNTLESS, LIMIT, about, size_of
+from analytic.methods.chain.state import ORBIT
 from analytic.numerics.flow import MAX_WORK, MOST_JUMPS, work_of
 from simq.model.parts import time_laws
 from simq.model.queue import Model
@@ -92,9 +93,8 @@ def _states(model: Model, kinds: DayKinds, spread: int) -> float:
     coming = {name for name, volume in model.day.class_volumes(0, model.day.horizon).items() if volume}
     if len(kinds.ranks) > 1 or coming != set(model.class_names):
         spread = min(spread, 3) if len(kinds) > 1 else spread
-    states = size_of(
-        model, kinds, {pile: spread if pile == kinds.ranks[-1] else 1 for pile in (-2, *kinds.ranks)}
-    ).states
+    cuts = {pile: spread if pile == kinds.ranks[-1] else 1 for pile in (ORBIT, *kinds.ranks)}
+    states = size_of(model, kinds, cuts).states
     if holds_back(model):  # the services are kept in order
         letters = sum(law.phases or 0 for kind in set(kinds.served.values()) if (law := kinds[kind].service))
         busy = min(model.servers, max(model.load * model.total_speed if model.has_load else 0, 1))
@@ -107,7 +107,7 @@ def _idle_share(model: Model) -> float:
     if all_start(model) or not model.has_load or model.population:
         return 1.0
     assert model.day
-    busy = max(_peak_rate(model) * model.mean_service_time, sum(model.day.initial.values()))
+    busy = max(float(_rates(model).max()) * model.mean_service_time, sum(model.day.initial.values()))
     phases = max(sum(law.phases or 0 for law in time_laws(model)), 1)
     return min(max(model.servers / (busy + SPREAD * math.sqrt(busy) + 1), 1.0) ** min(phases, 20), COUNTLESS)
 
@@ -115,10 +115,6 @@ def _idle_share(model: Model) -> float:
 def _rates(model: Model) -> np.ndarray:
     assert model.day
     return np.sum([arrivals.customer_rate() * speeds for arrivals, speeds in model.day.streams], axis=0)
-
-
-def _peak_rate(model: Model) -> float:
-    return float(_rates(model).max())
 
 
 def _stretches(model: Model) -> Iterator[tuple[float, float, float]]:

@@ -1,15 +1,16 @@
 """The measures of a model with a horizon, from the Markov chain that its rules make."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.service import service_time_distribution
+from analytic.methods.chain.base import SHARES, CutChain, Result
 from analytic.methods.chain.day.counts import View
 from analytic.methods.chain.day.course import Course
 from analytic.methods.chain.day.followed import Followed
@@ -17,8 +18,7 @@ from analytic.methods.chain.day.limits import obstacle_in_size
 from analytic.methods.chain.day.regions import DEEP, WANTED
 from analytic.methods.chain.day.times import Cohort
 from analytic.methods.chain.day.work import Names, Work
-from analytic.methods.chain.deepening import deepened, deepened_value
-from analytic.methods.chain.method import SHARES, ChainMethod
+from analytic.methods.chain.method import ChainMethod
 from analytic.methods.chain.piles import sends_back
 from analytic.methods.chain.size import obstacle_in_laws
 from analytic.methods.chain.state import ABANDONED, BALKED, LOST, SERVED, serving
@@ -32,10 +32,8 @@ from simq.model.queue import Model
 from simq.model.support import Support
 from simq.spans import Span, span_of
 
-Result = TypeVar("Result")
 
-
-class DayChainMethod(Method):
+class DayChainMethod(CutChain, Method):
     """The method `chain` for a model with a horizon."""
 
     supports = Support(ChainMethod.supports.features | ANY_DAY, needs={Feature.HORIZON})
@@ -51,12 +49,6 @@ class DayChainMethod(Method):
         assert model.day
         self._day, self._wanted = model.day, wanted
         self._may_deepen = True
-        self._results: dict[Hashable, Any] = {}
-
-    def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
-        if key not in self._results:
-            self._results[key] = build()
-        return self._results[key]
 
     def _course(self, apart: Names = ()) -> Course:
         """That of a chain in which it is known who is of the classes to be kept `apart`."""
@@ -82,17 +74,13 @@ class DayChainMethod(Method):
     def _deep(self) -> "DayChainMethod":
         return DayChainMethod(self.model, wanted=DEEP)
 
-    def _deeper(self, part: Callable[["DayChainMethod"], Any], read: Callable[[Any], Result]) -> Result | None:
-        """What `read` finds in a `part` of the method that loses less, if that can be had and can help."""
+    def _deeper(self, read: Callable[["DayChainMethod"], Result]) -> Result | None:
         if self._may_deepen and not self._course().work.queue.has_settled_for_less:
             try:
-                return read(part(self._deep))
+                return read(self._deep)
             except Unsupported as refusal:
                 self._may_deepen = isinstance(refusal, Imprecise)  # and not a limit, which takes long to reach
         return None
-
-    def _sharp(self, read: Callable[["DayChainMethod"], Bounded]) -> Bounded:
-        return deepened_value(self, partial(self._deeper, lambda method: method), read)
 
     def number(self, variable: Variable) -> float:
         span = span_of(variable, self.model)
@@ -149,15 +137,9 @@ class DayChainMethod(Method):
         if self.model.feedback and groups and groups.wanted_size > 1:
             raise Unsupported("it gives no waits where one who is fed back may be left in a group that never fills")
 
-    def distribution(self, variable: Variable) -> AnyDistribution:
-        law = self.cut_law(variable)
-        if variable.quantity == "service_time":
-            return law
-        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)), moments_too=True)
-
-    def cut_law(self, variable: Variable) -> AnyDistribution:
+    def _law(self, variable: Variable) -> AnyDistribution:
         if variable.kind in (Kind.COUNT, Kind.SERVER_COUNT):
-            return self._once(variable, lambda: self.view(variable).count(variable))
+            return self.view(variable).count(variable)
         if variable.quantity == "service_time":
             return self._service_time(variable)
         if variable.quantity not in ("waiting_time", "sojourn_time"):

@@ -9,7 +9,7 @@ from analytic.distributions.base import CountDistribution, Counts
 from analytic.distributions.joint import JointDistribution
 from analytic.distributions.partial import PartialCount
 from analytic.methods.chain.accuracy import CutCount
-from analytic.methods.chain.counts import CUSTOMERS, SERVERS, JointTable, thinned
+from analytic.methods.chain.counts import CUSTOMERS, SERVERS, JointTable, counts_by_kind, thinned
 from analytic.methods.chain.network.dispatch import Part
 from analytic.methods.chain.network.lumps import Pairs
 from analytic.methods.chain.network.site import Copy, Site
@@ -28,11 +28,8 @@ def count_law(
     sites = [rules.sites[rules.places[variable.station]]] if variable.station else rules.sites
     if variable.epoch:
         seen, rates = _sightings(steady, sites[0], variable.epoch, seen_by)
-        counts, masses, error = (
-            _counts(sites[0], quantity, seen),
-            np.array(rates) / sum(rates),
-            steady.error_among(sum(rates)),
-        )
+        counts = _counts(sites[0], quantity, seen)
+        masses, error = np.array(rates) / sum(rates), steady.error_among(sum(rates))
     else:
         places = np.flatnonzero(steady.masses * steady.lasts)
         states = [steady.states[place][1] for place in places.tolist()]
@@ -88,12 +85,7 @@ def _counts(site: Site, quantity: str, parts: Sequence[Part]) -> Counts:
 
     @cache
     def of_copy(copy: Copy) -> Counts:
-        if is_counted := SERVERS.get(quantity):
-            return np.array([sum(count for server, count in copy.state.servers if is_counted(server))])
-        row = np.zeros(len(site.kinds), np.int64)
-        for customer, count in CUSTOMERS[quantity](copy.state):
-            row[customer.kind] += count
-        return row
+        return counts_by_kind([copy.state], quantity, len(site.kinds))[0]
 
     numbers: dict[Part, int] = {}
     rows = [numbers.setdefault(part, len(numbers)) for part in parts]

@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 import numpy as np
 
 from analytic.methods.chain.accuracy import Surge
-from analytic.methods.chain.cuts import ACCEPTED
+from analytic.methods.chain.cuts import ACCEPTED, LARGE, WHOLE
 from analytic.methods.chain.network.moves import Cut, Moves, Rules
 from analytic.methods.chain.network.site import Site
 from analytic.methods.chain.network.size import room, states_of
@@ -25,10 +25,6 @@ from simq.errors import Unsupported
 Cuts = Mapping[int, Cut]
 LOWEST_SPAN, BLIND_SPAN = 4, 24  # the second where the mean rates say nothing
 PILOT = 1500  # states of the first chain, which shows how fast the piles' tails fall
-WHOLE, LARGE = (
-    0.2,
-    0.4,
-)  # shares of the limit: finite room is cut beyond the first, and less is wanted beyond the second
 GROWTH = 8  # in size, from one cut to the next, while the tails are in doubt
 OUT_OF_REACH = 30  # times the limit
 
@@ -62,7 +58,7 @@ class Plan:
             moves = moves_of(self._rules, cuts)
             steady = NetworkSteady(moves, moves.settled(self._rules.start(self._stations)), self._limit, known)
             tails = Tails(steady)
-            steady.error, steady.cut_piles = tails.error, set(cuts) if tails.error else set()
+            steady.error = tails.error
             higher = cuts if tails.error <= wanted else self._raised(steady, tails, wanted)
             if higher == cuts:
                 steady.surges = tails.surges()
@@ -78,11 +74,9 @@ class Plan:
             return mend * self._count(others)
 
         accepted = count(tails.needed(ACCEPTED)) if tails.error > ACCEPTED else 0.0
-        most = (
-            limit
-            if wanted < ACCEPTED**2
-            else min(max(1.3 * accepted, 1.5 * used * bool(accepted), LARGE * limit), limit)
-        )
+        most = limit
+        if wanted >= ACCEPTED**2:
+            most = min(max(1.3 * accepted, 1.5 * used * bool(accepted), LARGE * limit), limit)
         if not tails.are_geometric:
             most = min(most, GROWTH * max(used, PILOT))
         higher = _toward(cuts, tails.needed(wanted), count, most)

@@ -1,16 +1,15 @@
 """The measures of a network, from its Markov chain."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.service import service_time_distribution
+from analytic.methods.chain.base import SHARES, CutChain, Result
 from analytic.methods.chain.cuts import ACCEPTED, DEPTHS, WANTED
-from analytic.methods.chain.deepening import deepened, deepened_value
-from analytic.methods.chain.method import SHARES, ChainMethod, once
+from analytic.methods.chain.method import ChainMethod
 from analytic.methods.chain.network import stability
 from analytic.methods.chain.network.counts import count_law, may_starve
 from analytic.methods.chain.network.cuts import Plan
@@ -20,8 +19,9 @@ from analytic.methods.chain.network.moves import Rules, Tagging
 from analytic.methods.chain.network.obstacles import obstacles
 from analytic.methods.chain.network.site import Note
 from analytic.methods.chain.network.steady import NetworkSteady
-from analytic.methods.chain.size import FALLBACK_LIMIT, LIMIT, Size, about
-from analytic.methods.chain.state import CUT_OFF, SERVED
+from analytic.methods.chain.piles import waits_again
+from analytic.methods.chain.size import about
+from analytic.methods.chain.state import CUT_OFF, SERVED, serving
 from analytic.methods.chain.times import Passage, no_time
 from analytic.methods.shared.base import not_given
 from analytic.methods.shared.little import by_little
@@ -32,11 +32,10 @@ from simq.measures import Kind, Variable
 from simq.model.features import NetworkFeature
 from simq.model.network import Network
 
-Result = TypeVar("Result")
 FOLLOWED = 0.5  # the share of the limit that a tagged customer's chain may take, since its law costs more
 
 
-class NetworkChainMethod(NetworkMethod):
+class NetworkChainMethod(CutChain, NetworkMethod):
     """Any small network in its steady state, whose stations `chain` would take as single queues."""
 
     supports = ChainMethod.supports | set(NetworkFeature)
@@ -49,7 +48,7 @@ class NetworkChainMethod(NetworkMethod):
     def __init__(self, network: Network, algorithm: str | None = None, wanted: float = WANTED) -> None:
         """`wanted` is the error that the cuts may leave in a probability."""
         super().__init__(network, algorithm)
-        self._wanted, self._results = wanted, dict[Hashable, Any]()
+        self._wanted = wanted
 
     def late_obstacle(self) -> str | None:
         try:
@@ -60,13 +59,6 @@ class NetworkChainMethod(NetworkMethod):
         except Unsupported as refusal:
             return refusal.cause.rstrip(".")
         return None
-
-    @property
-    def _limit(self) -> Size:
-        return FALLBACK_LIMIT if self.must_be_quick else LIMIT
-
-    def _once(self, key: Hashable, build: Callable[[], Result]) -> Result:
-        return once(self._results, key, build, self._limit)
 
     def _rules(self, apart: tuple[Pairs, ...]) -> Rules:
         return self._once(("rules", apart), lambda: Rules(self.network, apart))
@@ -92,11 +84,10 @@ class NetworkChainMethod(NetworkMethod):
         method.must_be_quick, method._results["stability"] = self.must_be_quick, None
         return method
 
-    def _deeper(self, part: Callable[["NetworkChainMethod"], Any], read: Callable[[Any], Result]) -> Result | None:
-        """What `read` finds in a `part` of the method with higher cuts, if they can be had and can help."""
+    def _deeper(self, read: Callable[["NetworkChainMethod"], Result]) -> Result | None:
         if any(isinstance(chain, NetworkSteady) and chain.error > DEPTHS[0] for chain in self._results.values()):
             with suppress(Unsupported, NotConverged):
-                return read(part(self._once("deeper", lambda: self._with_error(DEPTHS[0]))))
+                return read(self._once("deeper", lambda: self._with_error(DEPTHS[0])))
         return None
 
     def _pairs(self, station: str | None, names: Sequence[str]) -> Pairs:
@@ -152,7 +143,7 @@ class NetworkChainMethod(NetworkMethod):
             raise Unsupported("in its chain no such customer comes")
         return rate
 
-    def cut_share(self, variable: Variable, fate: str) -> Bounded:
+    def _cut_share(self, variable: Variable, fate: str) -> Bounded:
         """Of those who come to the variable's station or else enter the network, as far as this method's cuts show."""
         coming = self._coming(variable)
         if found := self._flow(variable, lambda note: note.event.fate == fate and (variable.station or note.leaves)):
@@ -161,18 +152,15 @@ class NetworkChainMethod(NetworkMethod):
         return Bounded(share, self.steady().error_among(coming))
 
     def _share(self, variable: Variable, fate: str) -> Bounded:
-        deeper = partial(self._deeper, lambda method: method)
-        return deepened_value(self, deeper, lambda method: method.cut_share(variable, fate))
+        return self._sharp(lambda method: method._cut_share(variable, fate))
 
     def served_share(self, variable: Variable) -> float:
-        return (
-            self._share(variable, SERVED).checked("this share")
-            if self.network.unserved_shares(variable.station)
-            else 1.0
-        )
+        if not self.network.unserved_shares(variable.station):
+            return 1.0
+        return self._share(variable, SERVED).checked("this share")
 
     def _throughput(self, variable: Variable) -> float:
-        return (self._coming(variable) * self.cut_share(variable, SERVED)).checked("the throughput", SHARP)
+        return (self._coming(variable) * self._cut_share(variable, SERVED)).checked("the throughput", SHARP)
 
     def number(self, variable: Variable) -> float:
         with suppress(Unsupported):
@@ -193,8 +181,8 @@ class NetworkChainMethod(NetworkMethod):
     def _utilization(self, station: str) -> float:
         steady = self.steady()
         site = steady.rules.sites[steady.rules.places[station]]
-        serving = [sum(map(site.serving, parts[site.at])) for _, parts in steady.states]
-        share = float((steady.masses * steady.lasts) @ serving) / (site.model.servers * site.node.copies)
+        busy = [sum(serving(copy.state, site.model.servers) for copy in parts[site.at]) for _, parts in steady.states]
+        share = float((steady.masses * steady.lasts) @ busy) / (site.model.servers * site.node.copies)
         return Bounded(share, steady.error).within(0, 1).checked("the utilization")
 
     def _load(self, station: str, variable: Variable) -> float:
@@ -205,16 +193,6 @@ class NetworkChainMethod(NetworkMethod):
         each = {name: site.model.class_loads[name] / network.rates[site.pairs[name]] for name in names}
         load = steady.flow(lambda note: each.get(note.event.arrives or "", 0.0), site.at)
         return Bounded(load, load * steady.error_among(self._coming(variable))).checked("the load", SHARP)
-
-    def distribution(self, variable: Variable) -> AnyDistribution:
-        law = self.cut_law(variable)
-        if variable.quantity == "service_time":
-            return law
-        return deepened(law, partial(self._deeper, lambda method: method.cut_law(variable)), moments_too=True)
-
-    def cut_law(self, variable: Variable) -> AnyDistribution:
-        """The law as far as this method's own cuts show it."""
-        return self._once(("law", variable), partial(self._law, variable))
 
     def _law(self, variable: Variable) -> AnyDistribution:
         if variable.kind is Kind.COUNT or (variable.kind is Kind.SERVER_COUNT and variable.epoch != "departure"):
@@ -244,11 +222,8 @@ class NetworkChainMethod(NetworkMethod):
             is_at_the_door = note.event.arrives if station else note.enters
             return note.event.fate not in (None, SERVED, CUT_OFF) and not is_at_the_door
 
-        pairs, waits_again = (
-            self._own_pairs(variable),
-            queue and (queue.feedback or queue.discipline.endswith("-resume")),
-        )
-        if pairs is None or (is_wait and waits_again):
+        pairs = self._own_pairs(variable)
+        if pairs is None or (is_wait and queue and waits_again(queue)):
             return whole()
         try:
             unserved = self._flow(variable, ends_a_stay)

@@ -74,11 +74,6 @@ class Site(Station):
         inside = {served[name] for name, pair in self.pairs.items() if pair in pairs}
         return all((pair in pairs) == (served[name] in inside) for name, pair in self.pairs.items())
 
-    def serving(self, copy: Copy) -> float:
-        """How many of its servers are. Under sharing, each customer stands for a server."""
-        busy = sum([count for server, count in copy.state.servers if server.customers and not server.is_broken])
-        return min(busy, self.model.servers)
-
     def shares(self, pairs: Pairs | None) -> list[float]:
         """For each kind, the chance that a customer is of one of these pairs, or of any. They must be kept apart."""
         shares = self.kinds.shares([name for name, pair in self.pairs.items() if pairs is None or pair in pairs])

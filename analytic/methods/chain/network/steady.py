@@ -30,10 +30,9 @@ class NetworkSteady:
 
     def __init__(self, moves: Moves, start: Whole, limit: Size, known: Known) -> None:
         self.moves, self.rules, self.limit, self._known = moves, moves.rules, limit, known
-        # For the caller to fill in: a bound on what the cuts change in a probability, and the stations where they do.
+        # For the caller to fill in: a bound on what the cuts change in a probability.
         self.error = 0.0
         self.surges: list[Surge] = []
-        self.cut_piles: set[int] = set()
         self._notes: dict[Note, int] = {}
         self._entries: list[tuple[float, int, int]] = []
         self._explored = 0
