@@ -3,7 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from analytic.solve import Solution, solve
+from analytic.solution import Solution
+from analytic.solve import solve
 
 if TYPE_CHECKING:
     from analytic import chains, fitting

@@ -153,8 +153,6 @@ class NetworkSolution(Solution):
 
     def _first_answer(self, measure: Measure) -> tuple[Any, str]:
         """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
-        if measure.variable.own_name:
-            raise Unsupported(f"{measure.variable} is recorded by a station of your own, so it can only be simulated.")
         refusals: dict[str, Unsupported] = {}
         found = []
         for name in self._candidates:

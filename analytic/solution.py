@@ -208,14 +208,14 @@ class Solution(ByMeasure):
 
     def _answer(self, text: str) -> tuple[Any, str]:
         measure = parse(text, self.model)
+        if measure.variable.own_name:
+            raise Unsupported(f"{measure.variable} is recorded by a station of your own, so it can only be simulated.")
         if measure.key not in self._answers:
             self._answers[measure.key] = self._first_answer(measure)
         return self._answers[measure.key]
 
     def _first_answer(self, measure: Measure) -> tuple[Any, str]:
         """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
-        if measure.variable.own_name:
-            raise Unsupported(f"{measure.variable} is recorded by a station of your own, so it can only be simulated.")
         refusals: dict[str, Unsupported] = {}
         partial = []
         for name, method in self._applicable(self._candidates if measure.is_distribution else self._cheapest_first):

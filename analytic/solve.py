@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, overload
 
-from analytic.solution import METHODS, Solution, method_class
+from analytic.solution import Solution
 from simq.errors import ModelError
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -11,8 +11,6 @@ from simq.model.queue import Model
 if TYPE_CHECKING:
     from analytic.chain_solution import ChainSolution
     from analytic.network_solution import NetworkSolution
-
-__all__ = ["METHODS", "Solution", "method_class", "solve"]
 
 
 @overload

@@ -2,7 +2,7 @@
 
 import re
 
-from analytic.solve import METHODS, method_class
+from analytic.solution import METHODS, method_class
 from simq.engines.choice import OWN_STATION, SUPPORTS
 from simq.model.features import ANY_DAY, Feature
 from tests.support.pages import ROOT

@@ -9,7 +9,7 @@ import analytic
 import experiments
 import simq
 from analytic.methods.shared.lumping import Lumps
-from analytic.solve import METHODS
+from analytic.solution import METHODS
 from simq.engines.choice import engine_class, engine_name
 from simq.measures import QUANTITIES, parse
 from simq.model import spec

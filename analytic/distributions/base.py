@@ -42,17 +42,12 @@ def where(inside: NDArray[np.bool_], function: Callable[[Any], Values], x: Any, 
     return values
 
 
+def moment_overflow(k: int) -> Unsupported:
+    return Unsupported(f"moment {k} is too large for floating point")
+
+
 def is_count(n: Array) -> NDArray[np.bool_]:
     return (n >= 0) & (n < 2.0**62) & (n == np.floor(n))
-
-
-def raw_moment(binomial_moments: Array) -> float:
-    """E[N^k] from the means of C(N, 1), ..., C(N, k). The weight of C(N, j) counts the maps of k things onto j."""
-    k = len(binomial_moments)
-    return sum(
-        float(mean) * sum((-1) ** (j - i) * math.comb(j, i) * i**k for i in range(j + 1))
-        for j, mean in enumerate(binomial_moments, 1)
-    )
 
 
 class Distribution(ABC):
@@ -103,7 +98,7 @@ class Distribution(ABC):
                 return value
         except OverflowError:
             pass
-        raise Unsupported(f"moment {k} is too large for floating point")
+        raise moment_overflow(k)
 
     def mean(self) -> float:
         """The mean, E[X]."""

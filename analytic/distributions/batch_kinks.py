@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.distributions.kinks import Kinks, Piece
+from analytic.distributions.sums import from_each_on
 from analytic.numerics.bounded import UNDERFLOW
 from analytic.transforms.batches import BatchSums
 from simq.arrays import Array
@@ -47,7 +48,7 @@ def _runs(sums: BatchSums, services: Mapping[str, Kinks], length: int) -> Iterat
     name, (phase, P) = sums.classes[0], sums.sizes
     later = _later_weights(sums, services[name].only_atoms(0.0).size)
     if sums.is_bounded:
-        pmf, taken = (np.pad(chances, (0, length)) for chances in (phase, np.cumsum(phase[::-1])[::-1]))
+        pmf, taken = (np.pad(chances, (0, length)) for chances in (phase, from_each_on(phase)))
         for first in range(0, np.count_nonzero(taken > UNDERFLOW), length):
             places = slice(first, first + length)
             yield _Run(name, taken[places], pmf[places], float(phase[first:] @ later[: len(phase) - first]))

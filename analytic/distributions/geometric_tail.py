@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytic.distributions.sums import newton_weight
 from analytic.numerics.bounded import ROUNDING, Bounded
 from simq.arrays import Array
 from simq.errors import Unsupported
@@ -92,7 +93,7 @@ class EvenTail:
         """The sum of k^power `first` R^k, from those of C(k, j) `first` R^k = `first` R^j (I - R)^-(j + 1)."""
         while len(self._binomial_sums) <= power:
             self._binomial_sums.append(self._series.summed(self._binomial_sums[-1] @ self._series.R))
-        onto = [sum((-1) ** (j - i) * math.comb(j, i) * i**power for i in range(j + 1)) for j in range(power + 1)]
+        onto = [newton_weight(power, j) for j in range(power + 1)]
         return np.array(onto, float) @ np.array(self._binomial_sums[: power + 1])
 
     def moment(self, k: int, centre: float) -> Bounded:

@@ -9,6 +9,7 @@ import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.sums import from_each_on, variance_of
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.roots import find_root
 from analytic.transforms.law_integrals import split
@@ -23,7 +24,7 @@ LEAST_LEVEL = 1e-300
 
 def mass_beyond(atoms: Atoms, x: Array) -> Array:
     """The weight of the atoms above each x. Their values must be in increasing order."""
-    beyond = np.append(np.cumsum(atoms.probabilities[::-1])[::-1], 0.0)
+    beyond = np.append(from_each_on(atoms.probabilities), 0.0)
     return beyond[np.searchsorted(atoms.values, x * (1 + SAME_TIME), side="right")]
 
 
@@ -134,10 +135,9 @@ class LawDistribution(JumpingTime):
             return Bounded(math.inf, 0.0)
         means = np.append(self._atoms.values, [part.mean() for _, part in self._parts])
         weights = np.append(self._atoms.probabilities, [weight for weight, _ in self._parts])
-        distances = means - means[weights.argmax()]
-        return self._added(lambda part: part.bounded_var(), weights @ (distances - weights @ distances) ** 2)
+        return self._added(lambda part: part.bounded_var(), variance_of(means, weights))
 
-    def _added(self, function: Callable[[TimeDistribution], Bounded], of_atoms: Array) -> Bounded:
+    def _added(self, function: Callable[[TimeDistribution], Bounded], of_atoms: Array | float) -> Bounded:
         return sum((weight * function(part) for weight, part in self._parts), Bounded.of(of_atoms))
 
     def _tail(self, x: Array) -> Bounded:

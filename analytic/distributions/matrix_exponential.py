@@ -85,6 +85,14 @@ class MatrixExponential(TimeDistribution):
         raise Unsupported("this distribution is matrix-exponential, with no phase-type form at hand.")
 
 
+def no_time() -> MatrixExponential:
+    return MatrixExponential(np.zeros(1), -np.ones((1, 1)))
+
+
+def exponential_time(rate: float) -> MatrixExponential:
+    return MatrixExponential(np.ones(1), np.array([[-rate]]), at_zero=0.0)
+
+
 def _flows(T: Array, column: Array) -> Array:
     """Two columns: -T `column`, and the size of the terms of each of its entries that is not 0."""
     net, gross = -T @ column, abs(T) @ abs(column)

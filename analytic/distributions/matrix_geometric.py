@@ -1,6 +1,5 @@
 """A count with an explicit head and a matrix-geometric tail."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lu_factor, lu_solve
 
 from analytic.distributions.base import CountDistribution, Counts
+from analytic.distributions.sums import from_each_on, newton_weight, variance_of
 from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
@@ -40,7 +40,7 @@ class MatrixGeometric(CountDistribution):
         self._squares = [self.R]
         self._factors = lu_factor(np.eye(len(self.R)) - self.R)
         self._beyond = self._summed(self.end)
-        self._from = np.cumsum([np.vdot(self.start, self._beyond), *self.head[::-1]])[::-1]  # P(N >= n), n <= h
+        self._from = from_each_on(np.append(self.head, np.vdot(self.start, self._beyond)))  # P(N >= n), n <= h
         self._mass_error = abs(self._from[0] - 1)
         if not self._mass_error < MASS_TOLERANCE:
             # Rounding in R is magnified by the mean number of times that it is applied.
@@ -88,8 +88,7 @@ class MatrixGeometric(CountDistribution):
     def bounded_var(self) -> Bounded:
         if self.start.any():
             return super().bounded_var()
-        distances = np.arange(len(self.head)) - self.head.argmax()  # from the mode, so that little cancels
-        return Bounded(self.head @ (distances - self.head @ distances) ** 2, 0.0)
+        return Bounded(variance_of(np.arange(len(self.head)), self.head), 0.0)
 
     def _moment(self, k: int) -> float:
         # Newton's series writes (h + j)^k in the binomials C(j, i), and Σ_j C(j, i) R^j = R^i (I - R)^-(i + 1).
@@ -97,8 +96,7 @@ class MatrixGeometric(CountDistribution):
         total = float(self.head @ np.arange(h, dtype=float) ** k)
         ends = self._beyond
         for i in range(k + 1):
-            difference = sum((-1) ** (i - j) * math.comb(i, j) * (h + j) ** k for j in range(i + 1))
-            total += float(difference) * float(np.vdot(self.start, ends))
+            total += float(newton_weight(k, i, h)) * float(np.vdot(self.start, ends))
             ends = self._summed(ends @ self.R.T)
         return total
 

@@ -10,6 +10,7 @@ from analytic.distributions.base import TimeDistribution
 from analytic.distributions.batch_kinks import kinks_of_batch
 from analytic.distributions.kinks import Kinks, Piece
 from analytic.distributions.law import LawDistribution
+from analytic.distributions.sums import variance_of
 from analytic.distributions.transform import TransformTime
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.inversion.tilt import just_before
@@ -93,8 +94,7 @@ def _batch_variance(times: Mapping[str, LawDistribution], shares: list[tuple[flo
         spread = max(size.moment(2) - repeats**2, 0.0) * mean**2 if size else 0.0
         total += share * sum((repeats * time.bounded_var() for time in own), Bounded(spread, 0.0))
         means.append(repeats * mean)
-    weights, distances = np.array([share for share, _ in shares]), np.array(means) - means[0]
-    return total + Bounded(weights @ (distances - weights @ distances) ** 2, 0.0)
+    return total + Bounded(variance_of(np.array(means), np.array([share for share, _ in shares])), 0.0)
 
 
 def service_time_distribution(

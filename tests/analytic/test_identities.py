@@ -13,7 +13,7 @@ import pytest
 
 import analytic
 import simq
-from analytic.solve import METHODS, method_class
+from analytic.solution import METHODS, method_class
 from tests.support.extreme_models import extreme_model
 
 SEEDS = range(int(os.environ.get("SIMQ_PROPERTY_SEEDS", "2")))

@@ -7,7 +7,7 @@ import pytest
 
 import analytic
 import simq
-from analytic.solve import METHODS, method_class
+from analytic.solution import METHODS, method_class
 from simq.measures import QUANTITIES, Kind, parse
 
 D0 = [[-2, 1], [0, -5]]

@@ -9,7 +9,7 @@ import simq
 from analytic.distributions.partial import PartialTime
 from analytic.methods.age_process import AgeProcessMethod
 from analytic.methods.age_process.markov import MarkovAgeProcess
-from analytic.solve import METHODS
+from analytic.solution import METHODS
 from tests.support.queues import deterministic, poisson_queue
 
 REGULAR = simq.Renewal(simq.Erlang(2, mean=2))

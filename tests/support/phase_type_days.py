@@ -4,7 +4,7 @@ import itertools
 from contextlib import suppress
 
 import simq
-from analytic.solve import method_class
+from analytic.solution import method_class
 from tests.support.phase_type_models import Dice
 
 HORIZON = 6

@@ -15,9 +15,10 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.distributions.base import CountDistribution, Counts, raw_moment
+from analytic.distributions.base import CountDistribution, Counts
 from analytic.distributions.joint import JointDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
+from analytic.distributions.sums import raw_moment
 from analytic.methods.age_process.process import MASS_TOLERANCE, AgeProcess
 from analytic.methods.age_process.tally import UNCOUNTED, Tally
 from analytic.numerics.bounded import ROUNDING, Bounded

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytic.methods.shared.stiffness import TOO_SLOW
 from analytic.numerics.rates import occupation_times
 from analytic.numerics.roots import find_root
 from simq.arrays import Array
@@ -65,7 +66,7 @@ class Gap(ABC):
             sigma = math.exp(find_root(of_sigma, low, half, 1e-15)) if low > LEAST_LOG else 0.0
             return sigma, 1 - sigma
         if of_slack(least) >= 0:
-            raise Unsupported("the queue falls so slowly that rounding would spoil its rate")
+            raise Unsupported(TOO_SLOW)
         slack = math.exp(find_root(of_slack, least, half / 2, 1e-15))
         return 1 - slack, slack
 

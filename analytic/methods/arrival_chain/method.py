@@ -20,11 +20,12 @@ from analytic.methods.arrival_chain.any_gap import AnyGap
 from analytic.methods.arrival_chain.gap import Gap, PhaseTypeGap
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.one_law import finite_count, part_of
+from analytic.methods.shared.periods import require_empty_at_times
 from analytic.methods.shared.subjects import of_everyone
 from analytic.numerics.bounded import UNDERFLOW
 from analytic.transforms.law_integrals import split
 from simq.arrays import Array
-from simq.errors import NotConverged, Unsupported
+from simq.errors import NotConverged
 from simq.measures import Kind, Variable
 from simq.model.features import Feature
 from simq.model.laws.base import TimeLaw
@@ -151,7 +152,6 @@ class ArrivalChainMethod(Method):
 
     def _mean_period(self, quantity: str) -> float:
         (free, all_busy), openings = self._at_random_time, self._at_arrivals.free[0]
-        if openings < UNDERFLOW:
-            raise Unsupported("the system is empty too rarely for floating point")
+        require_empty_at_times(openings)
         share = free[0] if quantity == "idle_period" else free[1:].sum() + all_busy
         return float(share / openings * self._gap.mean * self.model.mean_service_time)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,6 +9,7 @@ from analytic.chains.explored import NoSteadyState
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.law import LawDistribution
+from analytic.distributions.matrix_exponential import no_time
 from analytic.distributions.mixture import mixture
 from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
@@ -24,11 +24,11 @@ from analytic.methods.chain.size import obstacle_in_laws
 from analytic.methods.chain.state import ORBIT, SERVED, serving
 from analytic.methods.chain.steady import Steady
 from analytic.methods.chain.tagged import behind_that_matter, may_stand_anywhere
-from analytic.methods.chain.times import Journey, no_time, require_room
+from analytic.methods.chain.times import Journey, require_room
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.little import by_little
 from analytic.methods.shared.stiffness import stiffness_refusal
-from analytic.methods.shared.subjects import as_customers
+from analytic.methods.shared.subjects import Names, plainest
 from analytic.numerics.bounded import Bounded
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Measure, Variable
@@ -36,8 +36,6 @@ from simq.model.features import ANY_DISCIPLINE, PHASE_TYPE_BY_CLASS, SERVER_STAT
 from simq.model.queue import Model
 from simq.model.stability import State as Stability
 from simq.model.support import Support
-
-Names = tuple[str, ...]
 
 
 class ChainMethod(CutChain, Method):
@@ -123,7 +121,7 @@ class ChainMethod(CutChain, Method):
             steady = self._once("cut", lambda: plan.solved(is_fine=False, wanted=self._wanted))
         return self._once((names, to_departure), lambda: Journey(steady, names, to_departure))
 
-    def _fates(self, subject: Names) -> Fates:
+    def fates(self, subject: Names) -> Fates:
         names = subject or self.model.class_names
         return self._once(names, lambda: Fates(self._steady(), names, lambda: self._journey(names, False).fates))
 
@@ -135,7 +133,7 @@ class ChainMethod(CutChain, Method):
             return super().number(variable)
         match variable.quantity:
             case "throughput":
-                return self._fates(variable.subject).throughput()
+                return self.fates(variable.subject).throughput()
             case "idle_probability":
                 return self._count(Variable("in_system")).pmf(0)
             case "utilization":
@@ -152,14 +150,12 @@ class ChainMethod(CutChain, Method):
         return self._share(subject, SERVED)
 
     def _share(self, subject: Names, fate: str) -> float:
-        return self._sharp(lambda method: method._fates(subject).share(fate)).checked("this share")
+        return self._sharp(lambda method: method.fates(subject).share(fate)).checked("this share")
 
     def _law(self, variable: Variable) -> AnyDistribution:
         if variable.of_batches and self.model.has_batches:
             raise not_given(variable)
-        variable = as_customers(variable, self.model)
-        if len(self.model.class_names) == 1:
-            variable = replace(variable, subject=(), epoch_of=None)
+        variable = plainest(variable, self.model)
         if variable.kind in (Kind.COUNT, Kind.SERVER_COUNT):
             return self._count(variable)
         if variable.quantity in ("waiting_time", "sojourn_time"):
@@ -178,12 +174,12 @@ class ChainMethod(CutChain, Method):
         if variable.is_joint or variable.epoch or self._kinds.shares(apart) or not self._obeys_little(variable):
             return whole()
         time = self._journey(apart, variable.quantity == "in_system").time()
-        return PartialCount([self._fates(apart).throughput() * time.mean()], whole)
+        return PartialCount([self.fates(apart).throughput() * time.mean()], whole)
 
     def _obeys_little(self, count: Variable) -> bool:
         """Whether a count is made by the waiting or sojourn times of those who get served, and by nothing else."""
         is_a_time = count.quantity == "in_system" or (count.quantity == "in_queue" and self._waits_once)
-        return is_a_time and not self.model.retrial and self._fates(()).all_who_stay_are_served
+        return is_a_time and not self.model.retrial and self.fates(()).all_who_stay_are_served
 
     def _time(self, variable: Variable) -> TimeDistribution:
         model, subject, to_departure = self.model, variable.subject, variable.quantity == "sojourn_time"
@@ -194,17 +190,17 @@ class ChainMethod(CutChain, Method):
             return self._journey(subject or model.class_names, to_departure).time()
 
         is_counted = self._kinds.shares(subject) and (to_departure or self._waits_once)
-        if not (is_counted and self._fates(()).all_who_stay_are_served):
+        if not (is_counted and self.fates(()).all_who_stay_are_served):
             return whole()
         counts = ["in_system" if to_departure else "in_queue", *["in_orbit"] * bool(model.retrial)]
         mean_count = sum(self._count(Variable(quantity, subject)).mean() for quantity in counts)
-        return by_little(whole, self._fates(subject).throughput(), mean_count)
+        return by_little(whole, self.fates(subject).throughput(), mean_count)
 
     def _service_time(self, variable: Variable) -> TimeDistribution:
         model, names = self.model, variable.subject or self.model.class_names
         if not model.group_service:
             return service_time_distribution(
-                model, variable, {name: self._fates((name,)).throughput() for name in names}
+                model, variable, {name: self.fates((name,)).throughput() for name in names}
             )
         if model.feedback:  # a first service cannot be told from a later one
             raise not_given(variable)

@@ -15,7 +15,7 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array, kron
 
 from analytic.chains.explored import StateSpace, absorption_time
 from analytic.distributions.base import TimeDistribution
-from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.matrix_exponential import no_time
 from analytic.methods.chain.accuracy import CutTime, Surge
 from analytic.methods.chain.counts import LISTED_TO, listed_levels
 from analytic.methods.chain.rows import total
@@ -203,10 +203,6 @@ def _check_size(steady: Steady, behind: int, to_departure: bool) -> None:
         for state in steady.states
     )
     require_room(sum(places), steady.limit)
-
-
-def no_time() -> TimeDistribution:
-    return MatrixExponential(np.zeros(1), -np.ones((1, 1)))
 
 
 def _without_steps(start: Array, rates: csr_array, lasts: Array) -> tuple[Array, csr_array]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analytic.distributions.sums import from_each_on
 from analytic.methods.shared.arrival_counts import capped
 from simq.arrays import Array
 from simq.model.arrivals.base import Batch, MarkedMap
@@ -24,7 +25,7 @@ def _sizes_and_places(batch: Batch, cap: int) -> tuple[Array, Array]:
         beyond = last @ np.linalg.solve(np.eye(len(form.P)) - form.P, np.ones(len(form.P)))
         sizes = np.concatenate([[0.0], np.array(early) @ form.exits, [last.sum()]])
         return capped(sizes, cap), np.append(np.sum(early, axis=1), beyond)
-    return capped(sizes, cap), capped(np.cumsum(sizes[:0:-1])[::-1], cap)
+    return capped(sizes, cap), capped(from_each_on(sizes[1:]), cap)
 
 
 class Batches:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import gammainc
 
 from analytic.distributions.law import SAME_TIME, JumpingTime
+from analytic.distributions.sums import from_each_on
 from analytic.methods.departure_chain.levels import convolved
-from analytic.methods.shared.arrival_counts import VANISHED, from_each_on
+from analytic.methods.shared.arrival_counts import VANISHED
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.transforms.event_counts import log_poisson, poisson_integrals, reach_of
 from simq.arrays import Array

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytic.distributions.sums import from_each_on
 from analytic.methods.shared.arrival_counts import DuringService, capped
 from analytic.numerics.elimination import time_spent
 from simq.arrays import Array
@@ -80,7 +81,7 @@ class Levels:
 
 def _scaled(laws: Array, log_ratios: Array) -> Array:
     """Each level has its ratio to the next. Summed outward from the likeliest level, the logarithms stay small."""
-    mode = int(np.cumsum(log_ratios[::-1])[::-1].argmax())
-    logs = np.concatenate([np.cumsum(log_ratios[:mode][::-1])[::-1], [0.0], -np.cumsum(log_ratios[mode:-1])])
+    mode = int(from_each_on(log_ratios).argmax())
+    logs = np.concatenate([from_each_on(log_ratios[:mode]), [0.0], -np.cumsum(log_ratios[mode:-1])])
     weights = np.exp(logs)
     return laws * (weights / weights.sum())[:, None]

@@ -1,7 +1,6 @@
 """The measures of BMAP/G/1/K, in which as many customers of a batch join as find room (Blondia 1989)."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
-from analytic.distributions.shifted import Shifted
+from analytic.distributions.sojourn import Shifted
 from analytic.methods.departure_chain.batches import Batches
 from analytic.methods.departure_chain.fixed_wait import FixedWait, found_by_jumps
 from analytic.methods.departure_chain.levels import Levels, convolved
@@ -19,10 +18,9 @@ from analytic.methods.shared.arrival_counts import Jumps, capped, during_service
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.little import by_little
 from analytic.methods.shared.one_law import finite_count, fixed_time, one_service_law, part_of
-from analytic.methods.shared.periods import period
-from analytic.methods.shared.subjects import as_customers, has_independent_classes
+from analytic.methods.shared.periods import period, require_services_take_time
+from analytic.methods.shared.subjects import Names, has_independent_classes, plainest
 from analytic.numerics.bounded import UNDERFLOW
-from analytic.transforms.law_integrals import split
 from simq.arrays import Array
 from simq.errors import NotConverged, Unsupported
 from simq.measures import Kind, Variable
@@ -32,8 +30,6 @@ from simq.model.laws.kinds import Mixture
 from simq.model.laws.sizes import DiscreteSize, FixedSize
 from simq.model.queue import Model
 from simq.model.support import Support
-
-Names = tuple[str, ...]
 
 MAX_CAPACITY = 100_000
 MAX_WORK = 2e10  # the square of the capacity, times the cube of the phases
@@ -146,9 +142,7 @@ class DepartureChainMethod(Method):
     def distribution(self, variable: Variable) -> AnyDistribution:
         if variable.of_batches and self.model.has_batches:
             raise not_given(variable)
-        variable = as_customers(variable, self.model)
-        if len(self._rates) == 1:
-            variable = replace(variable, subject=(), epoch_of=None)
+        variable = plainest(variable, self.model)
         names = variable.subject or self.model.class_names
         if variable.kind is Kind.COUNT and not variable.is_joint:
             return self._class_count(variable) if variable.subject else self._count(variable)
@@ -157,7 +151,8 @@ class DepartureChainMethod(Method):
                 return self._service_time(variable.subject)
             case "waiting_time" | "sojourn_time":
                 return self._customer_time(variable, names)
-            case "busy_period" | "idle_period" if split(self._service)[0].values.all():
+            case "busy_period" | "idle_period":
+                require_services_take_time(self.model)
                 empty, D = self._levels.at_random_time[0], self._batches.D
                 return period(variable.quantity, empty, D[0], D[1:].sum(axis=0), self.number(Variable("utilization")))
         raise not_given(variable)

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from analytic.distributions.base import CountDistribution, TimeDistribution
 from analytic.distributions.joint import AnyDistribution
-from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.matrix_exponential import no_time
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
@@ -18,8 +18,8 @@ from analytic.methods.finite_room.chain import RoomChain, Snapshot
 from analytic.methods.finite_room.counts import ClassCount, total_pmf
 from analytic.methods.finite_room.wait import Climb
 from analytic.methods.shared.base import Method, not_given
-from analytic.methods.shared.periods import period
-from analytic.methods.shared.subjects import as_customers, class_matrices, has_independent_classes
+from analytic.methods.shared.periods import period, require_services_take_time
+from analytic.methods.shared.subjects import class_matrices, has_independent_classes, plainest
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
@@ -158,9 +158,7 @@ class FiniteRoomMethod(Method):
         return super().number(variable)
 
     def distribution(self, variable: Variable) -> AnyDistribution:
-        variable = as_customers(variable, self.model)
-        if len(self._D) == 1:
-            variable = replace(variable, subject=(), epoch_of=None)
+        variable = plainest(variable, self.model)
         if variable.kind is Kind.COUNT and not variable.is_joint:
             return self._count(variable)
         match variable.quantity:
@@ -171,7 +169,8 @@ class FiniteRoomMethod(Method):
             case "workload" if self._workload_is_a_wait and not variable.subject:
                 idle, busy = self._random_time
                 return Climb(float(idle.sum()), busy, np.ones(len(busy)), *self._chain.full_service)
-            case "busy_period" | "idle_period" if self._services_take_time:
+            case "busy_period" | "idle_period":
+                require_services_take_time(self.model)
                 busy_probability = sum(weights.sum() for weights in self._random_time[1:])
                 return period(
                     variable.quantity, self._chain.idle, self._arrivals.D0, self._arrivals.D1, busy_probability
@@ -182,12 +181,6 @@ class FiniteRoomMethod(Method):
     def _workload_is_a_wait(self) -> bool:
         exact_phases = not self._insensitive and not self._patience_rate
         return self.model.servers == 1 and exact_phases
-
-    @property
-    def _services_take_time(self) -> bool:
-        """A customer whose service is 0 would make a busy period that the chain does not see."""
-        parts = (part.atoms() for name in self._D for _, part in self.model.service_of(name).components())
-        return all(atoms is None or atoms.values.all() for atoms in parts)
 
     @cached_property
     def _random_time(self) -> Snapshot:
@@ -252,7 +245,7 @@ class FiniteRoomMethod(Method):
         """The FCFS waiting time of those who get served, with `service` added."""
         fates = self._fates(names)
         if layout.nobody_waits(self.model):
-            return _no_time()
+            return no_time()
         served = fates.served
         at_once, waiting = fates.unwaiting / served, fates.waiting / served
         return Climb(at_once, waiting, self._speeds, *self._chain.full_service, service, self._cut_off)
@@ -261,11 +254,11 @@ class FiniteRoomMethod(Method):
         model, names = self.model, variable.subject or self.model.class_names
         is_wait = variable.quantity == "waiting_time"
         if layout.nobody_waits(model):
-            return _no_time() if is_wait else self._service_time(names)
+            return no_time() if is_wait else self._service_time(names)
         if self._in_order:
             return self._wait(names, None if is_wait else self._service_form(names))
         if is_wait and model.discipline in ("sharing", "lcfs-resume"):
-            return _no_time()
+            return no_time()
         if self._patience_rate or not self._has_fcfs_means(names) or (is_wait and model.discipline in PREEMPTIVE):
             raise Unsupported(f"it does not give {variable} under {model.discipline}")
         count = self._count(Variable("in_queue" if is_wait else "in_system", variable.subject))
@@ -278,7 +271,3 @@ class FiniteRoomMethod(Method):
         used = np.flatnonzero(shares)
         alpha = np.concatenate([shares[law] / shares.sum() * laws[law].alpha for law in used])
         return PhaseForm(alpha, block_diag(*(laws[law].T for law in used)))
-
-
-def _no_time() -> TimeDistribution:
-    return MatrixExponential(np.zeros(1), -np.ones((1, 1)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.sums import from_each_on
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.uniformization import poisson_weights
 from simq.arrays import Array
@@ -43,7 +44,7 @@ class Climb(TimeDistribution):
         service: PhaseForm | None = None,
         cut_off: float = 0.0,
     ) -> None:
-        from_place = np.cumsum(weights.sum(axis=1)[::-1])[::-1]
+        from_place = from_each_on(weights.sum(axis=1))
         places = max(np.count_nonzero(from_place > NEGLIGIBLE * from_place[0]), 1)
         self._atom, self._weights, self._speeds = atom, weights[:places], speeds[:places]
         self._Q, self._C, self._service = Q, C, service
@@ -159,7 +160,7 @@ class _Uniformized:
         at_horizon = poisson_weights(mean_jumps)
         endings = np.pad(endings, (0, len(at_horizon) + 1 - len(endings)))
         self._rate, self._horizon = rate, mean_jumps / rate
-        self._tails, self._densities = np.cumsum(endings[:0:-1])[::-1], rate * endings[1:]
+        self._tails, self._densities = from_each_on(endings[1:]), rate * endings[1:]
         self._rest = MatrixExponential(np.zeros(1), np.full((1, 1), -rate))
         if service:
             jump = np.eye(len(service.T)) + service.T / rate

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.chains.reduction import returns_from_above
-from analytic.methods.shared.arrival_counts import from_each_on
+from analytic.distributions.sums import from_each_on
 from analytic.numerics.elimination import time_spent
 from analytic.numerics.structured import dominant_inverse
 from simq.arrays import Array

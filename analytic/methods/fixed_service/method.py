@@ -1,7 +1,6 @@
 """The measures of MAP/D/c."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.partial import PartialCount
 from analytic.distributions.service import service_time_distribution
-from analytic.distributions.shifted import Shifted
+from analytic.distributions.sojourn import Shifted
 from analytic.methods.fixed_service.queue import Queue, QueueCount
 from analytic.methods.fixed_service.spitzer import mean_waiting
 from analytic.methods.fixed_service.times import Wait
@@ -21,15 +20,13 @@ from analytic.methods.shared.decay import markov_decay_rate
 from analytic.methods.shared.little import by_little
 from analytic.methods.shared.one_law import fixed_time, part_of
 from analytic.methods.shared.periods import period
-from analytic.methods.shared.subjects import as_customers, class_matrices
+from analytic.methods.shared.subjects import Names, class_matrices, plainest
 from simq.arrays import Array
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_SERVICE_LAWS, Feature
 from simq.model.laws.kinds import Deterministic
 from simq.model.queue import Model
 from simq.model.support import Support
-
-Names = tuple[str, ...]
 
 MAX_SERVERS = 10_000
 MAX_PHASES = 100
@@ -103,9 +100,7 @@ class FixedServiceMethod(Method):
         return super().number(variable)
 
     def distribution(self, variable: Variable) -> AnyDistribution:
-        variable = as_customers(variable, self.model)
-        if len(self.model.class_names) == 1:
-            variable = replace(variable, subject=(), epoch_of=None)
+        variable = plainest(variable, self.model)
         if variable.kind is Kind.COUNT and not variable.is_joint:
             return self._class_count(variable) if variable.subject else self._count(variable)
         match variable.quantity:

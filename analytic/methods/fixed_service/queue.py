@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from analytic.distributions.base import CountDistribution, Counts
+from analytic.distributions.sums import from_each_on
 from analytic.methods.fixed_service.ladders import ladders
-from analytic.methods.shared.arrival_counts import capped, from_each_on
+from analytic.methods.shared.arrival_counts import capped
 from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.structured import dominant_inverse

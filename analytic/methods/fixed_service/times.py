@@ -14,6 +14,7 @@ from scipy.special import gammainc
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.geometric_tail import GeometricSeries
 from analytic.distributions.law import SAME_TIME
+from analytic.distributions.sums import newton_weight
 from analytic.methods.fixed_service.queue import Queue
 from analytic.methods.shared.arrival_counts import Jumps
 from analytic.numerics.bounded import ROUNDING, Bounded
@@ -107,10 +108,7 @@ class Wait(TimeDistribution):
             window = series.summed(window @ series.R if p else window)
             rows = recurrence.continued(window, self._most)[recurrence.order - m :]
             binomial_sums.append(self._newcomers @ rows)
-            differences = [
-                float(sum((-1) ** (i - j) * math.comb(i, j) * (first - 1 + j) ** p for j in range(i + 1)))
-                for i in range(p + 1)
-            ]
+            differences = [float(newton_weight(p, i, first - 1)) for i in range(p + 1)]
             early = sum(float(k - 1) ** p * self._late_by_jumps(k) for k in range(1, first))
             found.append(early + np.array(differences) @ np.array(binomial_sums))
         return found

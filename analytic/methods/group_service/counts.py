@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.distributions.matrix_geometric import MatrixGeometric
+from analytic.distributions.sums import from_each_on
 from analytic.methods.group_service.stationary import SteadyState
 from analytic.numerics.radius import spectral_radius
 from analytic.numerics.rates import tail_rate
@@ -44,7 +45,7 @@ def in_service(state: SteadyState, epoch: str | None) -> MatrixGeometric:
     idle, weights = View.at(state, epoch)
     a = state.blocks.a
     if epoch == "departure":
-        at_least = np.cumsum(state.group_rates[::-1])[::-1] / state.blocks.arrival_rate
+        at_least = from_each_on(state.group_rates) / state.blocks.arrival_rate
         return MatrixGeometric([*[at_least[0]] * (a - 1), *at_least])
     return MatrixGeometric([idle.sum(), *[0.0] * (a - 1), *state.by_size(state.busy * weights)])
 

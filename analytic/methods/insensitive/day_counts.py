@@ -16,9 +16,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import comb, gammainc, gammaincc, gammaln, xlog1py, xlogy
 
-from analytic.distributions.base import CountDistribution, Counts, raw_moment
+from analytic.distributions.base import CountDistribution, Counts
 from analytic.distributions.joint import JointDistribution
 from analytic.distributions.law import SAME_TIME
+from analytic.distributions.sums import raw_moment
 from analytic.methods.insensitive.tail_integrals import ERROR, TailIntegrals
 from analytic.numerics.bounded import SHARP, Bounded
 from analytic.numerics.flow import Budget

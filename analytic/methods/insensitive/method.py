@@ -13,15 +13,15 @@ import numpy as np
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.law import LawDistribution
-from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.matrix_exponential import exponential_time
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.insensitive.counts import Multinomial, Table, poisson_levels
 from analytic.methods.shared.base import Method, not_given
-from analytic.methods.shared.subjects import as_customers
-from analytic.numerics.bounded import UNDERFLOW
+from analytic.methods.shared.periods import require_empty_at_times, require_services_take_time
+from analytic.methods.shared.stiffness import LEAST_SLACK, TOO_NEAR_1
+from analytic.methods.shared.subjects import Names, as_customers
 from analytic.transforms.law_integrals import split
-from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_PATIENCE, ANY_SERVICE_LAWS, EVERY_DISCIPLINE, Feature
 from simq.model.laws.kinds import Deterministic
@@ -29,9 +29,6 @@ from simq.model.queue import Model
 from simq.model.support import Support
 
 MAX_LEVELS = 5_000_000
-LEAST_SLACK = 1e-9  # nearer to 1, the rounding of the load spoils the sixth digit
-
-Names = tuple[str, ...]
 
 
 def _room(model: Model) -> float:
@@ -85,7 +82,7 @@ class InsensitiveMethod(Method):
         if not _is_symmetric(model) and model.features & {Feature.NON_EXPONENTIAL_SERVICE, Feature.SERVICE_BY_CLASS}:
             return "where customers wait, it needs one exponential service law, or lcfs-resume with one server"
         if _room(model) == math.inf > model.servers and 1 - model.load < LEAST_SLACK:
-            return "the load is so near 1 that rounding would spoil its result"
+            return f"the load {TOO_NEAR_1}"
         levels = _levels(model, sum(_offered(model).values()))
         return f"it needs {levels:,} levels, and the limit is {MAX_LEVELS:,}" if levels > MAX_LEVELS else None
 
@@ -201,13 +198,11 @@ class InsensitiveMethod(Method):
         return PartialCount([self._mean(quantity, names, epoch)], lambda: pooled().distribution())
 
     def _period(self, quantity: str) -> TimeDistribution:
-        if any(0 in split(self.model.service_of(name))[0].values for name in self._rates):
-            raise Unsupported("it gives busy and idle periods only if no service time is 0")
+        require_services_take_time(self.model)
         rate, present = math.fsum(self._rates.values()), self._total("in_system")
         if quantity == "idle_period" and self.model.population:
             return PartialTime([1 / rate])
         if quantity == "idle_period":
-            return MatrixExponential(np.ones(1), np.array([[-rate]]), at_zero=0.0)
-        if present.head[0] < UNDERFLOW:
-            raise Unsupported("the system is empty too rarely for floating point")
+            return exponential_time(rate)
+        require_empty_at_times(present.head[0])
         return PartialTime([present.mass_from(1) / (rate * present.head[0])])

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytic.distributions.base import moment_overflow
 from analytic.methods.mg1.cycles import Cycles
 from analytic.methods.mg1.size_grid import SizeGrid, Sizes
 from analytic.methods.shared.servers import group_laws
@@ -53,7 +54,7 @@ class BySize:
             error = fine.error + abs(fine.value - coarse.value) + LEAST_ERROR * fine.value
             found = np.float64(self._unit) ** k * Bounded(fine.value, error)
         if not math.isfinite(found.value + found.error):
-            raise Unsupported(f"moment {k} is too large for floating point")
+            raise moment_overflow(k)
         return found
 
     def _lacks(self, k: int, with_service: bool) -> bool:

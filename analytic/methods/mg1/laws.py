@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from analytic.distributions.base import moment_overflow
 from analytic.numerics.moment_series import ONE, Series
 from analytic.transforms.law_integrals import matrix_transform, split, transform_complement
 from analytic.transforms.small_values import small_matrix_transform
@@ -61,5 +62,5 @@ def rest_after_arrival(law: TimeLaw, rate: float, order: int) -> Series:
     with np.errstate(over="ignore", invalid="ignore"):
         column = matrix_transform(law, T, finite)[-2::-1, -1]
     if not np.isfinite(column).all():
-        raise Unsupported(f"moment {order} is too large for floating point")
+        raise moment_overflow(order)
     return Series(Decimal(column[k] if k <= finite else math.inf) * Decimal(unit) ** k for k in range(order + 1))

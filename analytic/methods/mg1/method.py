@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from decimal import Decimal
 from functools import cache, cached_property, partial
 
-import numpy as np
-
-from analytic.distributions.base import CountDistribution, TimeDistribution
+from analytic.distributions.base import CountDistribution, TimeDistribution, moment_overflow
 from analytic.distributions.joint import AnyDistribution
-from analytic.distributions.matrix_exponential import MatrixExponential
+from analytic.distributions.matrix_exponential import exponential_time
 from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.distributions.moments import Chances, MomentCount, MomentTime
 from analytic.distributions.service import service_time_distribution
@@ -18,18 +15,15 @@ from analytic.methods.mg1.by_size import BySize
 from analytic.methods.mg1.cycles import Cycles
 from analytic.methods.mg1.laws import has_mass_at_zero
 from analytic.methods.shared.base import Method, not_given
-from analytic.methods.shared.subjects import as_customers
+from analytic.methods.shared.periods import require_services_take_time
+from analytic.methods.shared.stiffness import LEAST_SLACK, TOO_NEAR_1
+from analytic.methods.shared.subjects import Names, plainest
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.moment_series import ONE, ZERO, Series, in_wide_decimals
-from simq.errors import Unsupported
 from simq.measures import Kind, Variable
 from simq.model.features import ANY_SERVICE_LAWS, BY_SIZE, EVERY_DISCIPLINE, Feature
 from simq.model.queue import Model
 from simq.model.support import Support
-
-LEAST_SLACK = 1e-9  # nearer to 1, the rounding of the load spoils the sixth digit
-
-Names = tuple[str, ...]
 
 
 class Mg1Method(Method):
@@ -46,7 +40,7 @@ class Mg1Method(Method):
         assert model.arrivals
         if model.arrivals.phases != 1:
             return "it needs Poisson arrivals"
-        return "the load is so near 1 that rounding would spoil its result" if 1 - model.load < LEAST_SLACK else None
+        return f"the load {TOO_NEAR_1}" if 1 - model.load < LEAST_SLACK else None
 
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)
@@ -98,9 +92,7 @@ class Mg1Method(Method):
             return MomentTime(partial(_moment, self._queue.workload))
         if model.discipline == "sharing" or (model.discipline == "srpt" and quantity == "batches_in_queue"):
             raise not_given(variable)
-        variable = as_customers(variable, model)
-        if len(model.class_names) == 1:
-            variable = replace(variable, subject=(), epoch_of=None)
+        variable = plainest(variable, model)
         if variable.kind is Kind.SERVER_COUNT and variable.epoch != "departure":
             rest = self._queue.rest
             return _at_most_one(rest.off if quantity == "switched_off" else rest.paused)
@@ -111,10 +103,9 @@ class Mg1Method(Method):
         raise not_given(variable)
 
     def _period(self, quantity: str) -> TimeDistribution:
-        if any(has_mass_at_zero(self.model.service_of(name)) for name in self.model.class_names):
-            raise Unsupported("it gives busy and idle periods only if no service time is 0")
+        require_services_take_time(self.model)
         if quantity == "idle_period":
-            return MatrixExponential(np.ones(1), np.array([[-float(self._queue.rate)]]), at_zero=0.0)
+            return exponential_time(float(self._queue.rate))
         return MomentTime(partial(_moment, self._queue.busy_period), chances=Chances(0.0, 1.0))
 
     def _times_by_size(self, names: Names) -> BySize:
@@ -209,7 +200,7 @@ def _at_most_one(chance: Decimal) -> CountDistribution:
 
 def _as_float(moment: Decimal, k: int) -> Bounded:
     if moment.is_finite() and math.isinf(moment):
-        raise Unsupported(f"moment {k} is too large for floating point")
+        raise moment_overflow(k)
     return Bounded(float(moment), 0.0)
 
 

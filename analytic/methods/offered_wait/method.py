@@ -1,7 +1,6 @@
 """The measures of M/M/c+G, with or without a capacity."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +16,7 @@ from analytic.methods.offered_wait.times import ServedSojourn, ServedWait
 from analytic.methods.shared.base import Method, not_given
 from analytic.methods.shared.one_law import finite_count, one_service_law
 from analytic.methods.shared.periods import period
-from analytic.methods.shared.subjects import as_customers
+from analytic.methods.shared.subjects import Names, plainest
 from analytic.numerics.mesh import Integrand
 from analytic.transforms.law_integrals import split
 from analytic.transforms.law_points import law_points
@@ -27,8 +26,6 @@ from simq.measures import Kind, Variable
 from simq.model.features import Feature
 from simq.model.queue import Model
 from simq.model.support import Support
-
-Names = tuple[str, ...]
 
 MAX_SERVERS = 1_000_000
 MAX_VALUES = 200_000
@@ -142,9 +139,7 @@ class OfferedWaitMethod(Method):
         return super().number(variable)
 
     def distribution(self, variable: Variable) -> AnyDistribution:
-        variable = as_customers(variable, self.model)
-        if len(self._rates) == 1:
-            variable = replace(variable, subject=(), epoch_of=None)
+        variable = plainest(variable, self.model)
         names = variable.subject or self.model.class_names
         if variable.kind is Kind.COUNT and not variable.is_joint:
             return self._left_behind(variable) if variable.epoch == "departure" else self._count(variable, names)

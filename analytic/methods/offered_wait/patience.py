@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analytic.distributions.sums import from_each_on
 from analytic.numerics.mesh import Antiderivative, Mesh, edges_within
 from analytic.transforms.law_points import atoms_and_densities
 from simq.arrays import Array
@@ -17,7 +18,7 @@ class Patience:
         self.law, self._shortest = law, shortest
         atoms, self._densities = atoms_and_densities(law) if law else (Atoms(np.empty(0), np.empty(0)), [])
         self._values = atoms.values
-        self._beyond = np.append(np.cumsum(atoms.probabilities[::-1])[::-1], 0.0 if law else 1.0)
+        self._beyond = np.append(from_each_on(atoms.probabilities), 0.0 if law else 1.0)
         self._spent = np.append(0.0, np.cumsum(atoms.values * atoms.probabilities))
         self._smooth_stay: Antiderivative | None = None
         self.edges = self._values

@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from analytic.distributions.base import TimeDistribution
+from analytic.distributions.sojourn import PlusExponential
+from analytic.distributions.sums import from_each_on
 from analytic.methods.offered_wait.offer import Offer
 from analytic.numerics.bounded import ROUNDING, UNDERFLOW, Bounded
 from analytic.numerics.mesh import Integrand, edges_within, graded
@@ -62,14 +64,14 @@ class ServedWait(TimeDistribution):
             owners, edges = np.searchsorted(x, mesh.edges[:-1], side="right"), mesh.edges
             masses = sizes * np.bincount(owners, mesh.sums[:, 0], len(sizes))
             heads = self._offer.free.sum() + np.cumsum(masses)
-            sizes = np.minimum(heads, np.cumsum(masses[::-1])[::-1]).clip(UNDERFLOW)
+            sizes = np.minimum(heads, from_each_on(masses)).clip(UNDERFLOW)
             if sizes.min() > SMALL * masses.sum():
                 break
         return masses / self._served
 
     def _tail(self, x: Array) -> Bounded:
         points, places = np.unique(x, return_inverse=True)
-        tails = np.cumsum(self._masses_between(points)[::-1])[::-1][1:][places]
+        tails = from_each_on(self._masses_between(points))[1:][places]
         # Near the longest patience there is, the tail hangs on the last digits of x.
         error = 10 * ROUNDING * x * self._density(x).value
         if self._noise:
@@ -87,21 +89,15 @@ class ServedWait(TimeDistribution):
         return self._unit
 
 
-class ServedSojourn(TimeDistribution):
-    """That `wait`, and then an exponential service at this `rate`."""
+class ServedSojourn(PlusExponential):
+    _wait: ServedWait
 
     def __init__(self, wait: ServedWait, rate: float) -> None:
-        self._wait, self._rate = wait, rate
+        super().__init__(wait, rate)
         self._back = graded(1 / rate, 1000 / rate, 2.0)  # how long ago a service that goes on may have started
 
-    def _moment(self, k: int) -> float:
-        return sum(math.perm(k, j) / self._rate**j * self._wait.moment(k - j) for j in range(k + 1))
-
-    def bounded_var(self) -> Bounded:
-        return self._wait.bounded_var() + Bounded(self._rate**-2, 0.0)
-
     def _in_service(self, x: Array) -> Array:
-        """P(W <= x < the sojourn). From one x to the next, those in service thin out and others start."""
+        """From one x to the next, those in service thin out and others start."""
         points, places = np.unique(x, return_inverse=True)
         chances = [self._wait.at_once]
         for start, end in pairwise([0.0, *points.tolist()]):
@@ -112,9 +108,6 @@ class ServedSojourn(TimeDistribution):
     def _going_on(self, now: float, starts: Array) -> Array:
         return np.exp(self._rate * (starts - now))
 
-    def _tail(self, x: Array) -> Bounded:
-        return self._wait.bounded_sf(x) + Bounded.of(self._in_service(x))
-
     def _small_head(self, x: Array) -> Array:
         def head(end: float) -> float:
             later = self._wait.integral(
@@ -123,6 +116,3 @@ class ServedSojourn(TimeDistribution):
             return later - self._wait.at_once * math.expm1(-self._rate * end)
 
         return np.array([head(end) for end in x.tolist()])
-
-    def _density(self, x: Array) -> Array:
-        return self._rate * self._in_service(x)

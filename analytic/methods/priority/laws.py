@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from analytic.distributions.base import CountDistribution, Counts, raw_moment
+from analytic.distributions.base import CountDistribution, Counts
 from analytic.distributions.smooth import SmoothTime
+from analytic.distributions.sums import raw_moment
 from analytic.methods.priority.level import Counted, Level, Stays
 from analytic.numerics.bounded import ROUNDING, Bounded
 from analytic.numerics.inversion.smooth import SmoothInverse

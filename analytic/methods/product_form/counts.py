@@ -1,13 +1,14 @@
 """Laws of counts that are made of others. All their formulas add positive terms, so small values keep their digits."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.special import xlogy
 
-from analytic.distributions.base import CountDistribution, Counts, raw_moment
+from analytic.distributions.base import CountDistribution, Counts
+from analytic.distributions.sums import from_each_on, raw_moment, variance_of
 from analytic.methods.insensitive.counts import Table
 from analytic.numerics.bounded import Bounded
 from simq.arrays import Array
@@ -16,11 +17,6 @@ from simq.errors import Unsupported
 MAX_CELLS = 2**22
 MAX_PRODUCTS = 3e9
 TINY = 1e-305  # smaller values are dropped, since arithmetic near underflow is slow
-
-
-def _variance_of_mixture(weights: Array, means: Array, within: float) -> Bounded:
-    distances = means - means[weights.argmax()]
-    return Bounded(within + float(weights @ (distances - weights @ distances) ** 2), 0.0)
 
 
 class StagedCount(CountDistribution):
@@ -48,8 +44,8 @@ class StagedCount(CountDistribution):
         return own + (1 - self._load) * self._against(n - self._offset, self._stages)
 
     def _sf(self, n: Counts) -> Array:
-        own = from_each(np.append(self._first, 0.0))[np.minimum(n + 1, len(self._first))]
-        return own + self._against(np.maximum(n - self._offset + 1, 0), from_each(self._stages))
+        own = from_each_on(np.append(self._first, 0.0))[np.minimum(n + 1, len(self._first))]
+        return own + self._against(np.maximum(n - self._offset + 1, 0), from_each_on(self._stages))
 
     def _moment(self, k: int) -> float:
         odds, least = self._load / (1 - self._load), self._offset - 1 + self._needed
@@ -63,39 +59,7 @@ class StagedCount(CountDistribution):
     def bounded_var(self) -> Bounded:
         means = np.append(np.arange(len(self._first)), self._offset - 1 + self._needed / (1 - self._load))
         within = float(self._stages @ self._needed) * self._load / (1 - self._load) ** 2
-        return _variance_of_mixture(np.append(self._first, self._stages), means, within)
-
-
-def from_each(chances: Array) -> Array:
-    """The sum from each entry to the end."""
-    return np.cumsum(chances[::-1])[::-1]
-
-
-def mixed_count(weights: Sequence[float], parts: Sequence[CountDistribution]) -> CountDistribution:
-    """The law that is each of `parts` with a chance in proportion to its weight."""
-    return parts[0] if len(parts) == 1 else _MixedCount(np.array(weights) / sum(weights), parts)
-
-
-class _MixedCount(CountDistribution):
-    def __init__(self, shares: Array, parts: Sequence[CountDistribution]) -> None:
-        self._shares, self._parts = shares, parts
-
-    def _mixed(self, function: Callable[[CountDistribution], Bounded]) -> Bounded:
-        terms = (share * function(part) for share, part in zip(self._shares, self._parts, strict=True))
-        return sum(terms, Bounded(0.0, 0.0))
-
-    def _pmf(self, n: Counts) -> Bounded:
-        return self._mixed(lambda part: part.bounded_pmf(n))
-
-    def _sf(self, n: Counts) -> Bounded:
-        return self._mixed(lambda part: part.bounded_sf(n))
-
-    def _moment(self, k: int) -> float:
-        return float(self._shares @ [part.moment(k) for part in self._parts])
-
-    def bounded_var(self) -> Bounded:
-        between = _variance_of_mixture(self._shares, np.array([part.mean() for part in self._parts]), 0.0)
-        return between + self._mixed(lambda part: part.bounded_var())
+        return Bounded(within + variance_of(means, np.append(self._first, self._stages)), 0.0)
 
 
 def summed_count(parts: Sequence[tuple[Table, int]]) -> CountDistribution:
@@ -140,7 +104,7 @@ class _SummedCount(CountDistribution):
             raise Unsupported(f"the law of this sum of counts needs a table of {needed:,} values, which is too long")
         chances, tails = np.eye(1, size)[0], np.zeros(size)
         for (head, ratio), copies in self._parts:
-            own_tails = from_each(np.append(head[1:], head[-1] * ratio / (1 - ratio)))
+            own_tails = from_each_on(np.append(head[1:], head[-1] * ratio / (1 - ratio)))
             for _ in range(copies):
                 tails += _convolved(chances, own_tails, ratio)
                 chances = _convolved(chances, head, ratio)

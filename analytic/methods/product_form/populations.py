@@ -8,11 +8,12 @@ import numpy as np
 
 from analytic.distributions.base import CountDistribution
 from analytic.distributions.joint import AnyDistribution
+from analytic.distributions.mixture import mixed_count
 from analytic.distributions.partial import PartialCount
 from analytic.methods.insensitive.counts import Multinomial, Table, poisson_levels
 from analytic.methods.insensitive.method import MAX_LEVELS
 from analytic.methods.product_form.conditions import sends_to_itself
-from analytic.methods.product_form.counts import mixed_count, summed_count
+from analytic.methods.product_form.counts import summed_count
 from analytic.methods.product_form.mixing import keeps_order
 from analytic.methods.product_form.steady import Source, Steady, of_one_source
 from analytic.methods.shared.base import not_given

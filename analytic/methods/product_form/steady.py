@@ -15,11 +15,11 @@ from scipy.special import gammaln
 from analytic.methods.product_form.conditions import nobody_waits
 from analytic.methods.product_form.convolution import Constants, Factor, Lattice, work_of
 from analytic.methods.product_form.occupancy import Occupancy, Weights
+from analytic.methods.shared.stiffness import LEAST_SLACK, TOO_NEAR_1
 from simq.arrays import Array
 from simq.model.network import Network
 from simq.model.network.traffic import circuits, endless_entries
 
-LEAST_SLACK = 1e-9  # nearer to 1, the rounding of a load spoils the sixth digit
 MAX_CELLS = 2_000_000
 MAX_WORK = 2e9
 
@@ -72,7 +72,7 @@ class Steady:
         laps = max(self.open_rates.max() / (self.entries.sum() or 1.0), 1.0)  # each adds its rounding to the rates
         for station, centre in self.centres.items():
             if centre.offered and 1 - centre.offered / centre.servers < LEAST_SLACK * laps:
-                return f"the load at {station!r} is so near 1 that rounding would spoil its result"
+                return f"the load at {station!r} {TOO_NEAR_1}"
         if (cells := math.prod(self.lattice.shape)) > MAX_CELLS:
             count = f"{cells:,}" if cells < 1e15 else f"about 10^{math.log10(cells):.0f}"
             return f"its closed chains have {count} vectors of populations, and the limit is {MAX_CELLS:,}"

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import gammainc, gammaln, hyp1f1, xlogy
 
 from analytic.distributions.base import TimeDistribution
-from analytic.methods.product_form.counts import from_each
+from analytic.distributions.sojourn import PlusExponential
+from analytic.distributions.sums import from_each_on
 from analytic.methods.product_form.occupancy import Occupancy
 from analytic.numerics.bounded import Bounded
 from simq.arrays import Array
@@ -35,7 +36,7 @@ class Wait(TimeDistribution):
         return np.exp(xlogy(self.needed - 1, mean) - mean - self._log_factorials)
 
     def _tail(self, x: Array) -> Array:
-        more = from_each(self.stages)
+        more = from_each_on(self.stages)
         return np.array([self._ended(each) @ more for each in x.tolist()])
 
     def _small_head(self, x: Array) -> Array:
@@ -63,16 +64,20 @@ class Wait(TimeDistribution):
         return self.stages, self.rate * (np.eye(size, k=-1) - np.eye(size))
 
 
-class Stay(TimeDistribution):
-    """The wait, and then a service that does not depend on it."""
+class Stay(PlusExponential):
+    _wait: Wait
 
     def __init__(self, found: Occupancy, service_rate: float) -> None:
-        self._wait, self._rate = Wait(found, service_rate), service_rate
+        super().__init__(Wait(found, service_rate), service_rate)
         self._is_exponential = found.servers == 1 and len(found.stages) == 1 and found.load > 0
 
-    def _in_service(self, x: float) -> float:
-        """The chance of being in service at x. After i stages of the rate θ, it is the integral of their density
-        times exp(-μ (x - t)), which is (θ x)^i exp(-θ x) / i! ₁F₁(1; i + 1; (θ - μ) x).
+    def _in_service(self, x: Array) -> Array:
+        return np.array([self._in_service_at(each) for each in x.tolist()])
+
+    def _in_service_at(self, x: float) -> float:
+        """After i stages of the rate θ, it is the integral of their density times exp(-μ (x - t)).
+
+        That is (θ x)^i exp(-θ x) / i! ₁F₁(1; i + 1; (θ - μ) x).
         """
         wait, i = self._wait, self._wait.needed
         if self._rate * x > LONGEST:
@@ -86,21 +91,6 @@ class Stay(TimeDistribution):
         if len(far):
             chances[is_far] = np.exp(-far * math.log1p(-self._rate / wait.rate) - self._rate * x) * gammainc(far, gap)
         return wait.at_once * math.exp(-self._rate * x) + float(chances @ wait.stages)
-
-    def _tail(self, x: Array) -> Bounded:
-        return self._wait.bounded_sf(x) + Bounded.of([self._in_service(each) for each in x.tolist()])
-
-    def _density(self, x: Array) -> Array:
-        return self._rate * np.array([self._in_service(each) for each in x.tolist()])
-
-    def _at_zero(self) -> Bounded:
-        return Bounded(0.0, 0.0)
-
-    def _moment(self, k: int) -> float:
-        return sum(math.perm(k, j) / self._rate**j * self._wait.moment(k - j) for j in range(k + 1))
-
-    def bounded_var(self) -> Bounded:
-        return self._wait.bounded_var() + Bounded(self._rate**-2, 0.0)
 
     def phase_type(self) -> tuple[Array, Array]:
         if self._is_exponential:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytic.distributions.sums import from_each_on
 from analytic.transforms.event_counts import event_counts
 from simq.arrays import Array
 from simq.errors import Unsupported
@@ -19,11 +20,6 @@ MAX_WORK = 2e10  # products, over all jumps
 LEFT_OUT, UNMIXED = 1e-18, 1e-13
 VANISHED = 1e-305
 CHECK_EVERY = 8
-
-
-def from_each_on(blocks: Array) -> Array:
-    """The sum of the blocks from each one on."""
-    return np.cumsum(blocks[::-1], axis=0)[::-1]
 
 
 def capped(blocks: Array, cap: int) -> Array:

@@ -12,6 +12,8 @@ from simq.model.queue import Model
 
 TOO_STIFF = 1e7  # from here on, rounding may reach the tolerance of a check
 MOST_EVENTS = 4e9  # five digits are left then
+LEAST_SLACK = 1e-9  # nearer to 1, the rounding of a load spoils the sixth digit
+TOO_NEAR_1 = "is so near 1 that rounding would spoil its result"
 TOO_SLOW = "the queue falls so slowly that rounding would spoil its rate"
 
 

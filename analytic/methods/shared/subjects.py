@@ -11,6 +11,8 @@ from simq.model.arrivals.base import MarkedMap
 from simq.model.laws.base import TimeLaw
 from simq.model.queue import Model
 
+Names = tuple[str, ...]  # of classes
+
 
 def shared_service(model: Model) -> TimeLaw | None:
     """The service law of every class, if they all have the same one."""
@@ -43,6 +45,12 @@ def of_everyone(variable: Variable, model: Model) -> Variable:
     if model.has_batches:
         return plain
     return replace(plain, quantity=plain.quantity.removeprefix("batches_"), of_batches=False)
+
+
+def plainest(variable: Variable, model: Model) -> Variable:
+    """`as_customers`, and with no class named if there is only one."""
+    variable = as_customers(variable, model)
+    return replace(variable, subject=(), epoch_of=None) if len(model.class_names) == 1 else variable
 
 
 def as_customers(variable: Variable, model: Model) -> Variable:

@@ -10,6 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from analytic.distributions.base import moment_overflow
 from analytic.distributions.far_tables import FarTables
 from analytic.methods.workload.integrals import Integrals, Series, by_eigenvalues, by_matrices, diagonalized
 from analytic.methods.workload.process import ENTRIES_AT_ONCE, Stream, Workload
@@ -177,7 +178,7 @@ class Counts:
             unit, z, integrals = self._at_one(variable.of_batches, self._counted(variable), k)
             value = float(self._generating(variable, z, integrals)[0, 0, k]) * math.factorial(k) * unit**k
         if not math.isfinite(value):
-            raise Unsupported(f"moment {k} is too large for floating point")
+            raise moment_overflow(k)
         return value
 
     def in_service(self, variable: Variable, name: str) -> float:

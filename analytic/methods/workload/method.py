@@ -17,12 +17,12 @@ from analytic.distributions.tabulated import TabulatedCount, TabulatedJoint
 from analytic.methods.shared.base import Method
 from analytic.methods.shared.decay import markov_decay_rate
 from analytic.methods.shared.little import mean_work
-from analytic.methods.shared.periods import period
+from analytic.methods.shared.periods import period, require_services_take_time
 from analytic.methods.workload.counts import Counts
 from analytic.methods.workload.process import Workload
 from analytic.methods.workload.times import Times
 from analytic.numerics.bounded import ROUNDING, Bounded
-from analytic.transforms.law_integrals import has_long_tail, split
+from analytic.transforms.law_integrals import has_long_tail
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
 from simq.measures import Kind, Measure, Variable
@@ -150,8 +150,7 @@ class WorkloadMethod(Method):
 
     def _period(self, variable: Variable) -> AnyDistribution:
         workload = self._workload
-        if any(0 in split(law)[0].values for law in workload.laws.values()):
-            raise Unsupported("it gives busy and idle periods only if no service time is 0")
+        require_services_take_time(self.model)
         D1 = np.sum([stream.D for stream in workload.streams], axis=0)
         return period(variable.quantity, workload.idle, workload.C, D1, workload.load)
 

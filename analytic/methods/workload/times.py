@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from analytic.distributions.base import TimeDistribution
+from analytic.distributions.base import TimeDistribution, moment_overflow
 from analytic.distributions.batch_kinks import kinks_of_batch
 from analytic.distributions.kinks import Kinks, Piece
 from analytic.distributions.law import LawDistribution
@@ -15,7 +15,6 @@ from analytic.distributions.transform import TransformTime
 from analytic.methods.workload.process import Stream, Workload
 from analytic.transforms.batches import identity_like, product
 from simq.arrays import Array
-from simq.errors import Unsupported
 from simq.measures import Variable
 from simq.model.laws.continuous import Gamma
 
@@ -123,7 +122,7 @@ class _Time:
         with np.errstate(over="ignore", invalid="ignore"):
             value = self._combined(self._times.moment_matrices(k), services)[0, k] * math.factorial(k) * unit**k
         if not math.isfinite(value):
-            raise Unsupported(f"moment {k} is too large for floating point")
+            raise moment_overflow(k)
         return value / self._rate
 
     def _own_kinks(self, index: int, horizon: float, tilt: float) -> Kinks:

@@ -9,6 +9,7 @@ import numpy as np
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
+from analytic.distributions.matrix_exponential import no_time
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.chain.base import SHARES, CutChain, Result
 from analytic.methods.chain.day.counts import View
@@ -17,13 +18,13 @@ from analytic.methods.chain.day.followed import Followed
 from analytic.methods.chain.day.limits import obstacle_in_size
 from analytic.methods.chain.day.regions import DEEP, WANTED
 from analytic.methods.chain.day.times import Cohort
-from analytic.methods.chain.day.work import Names, Work
+from analytic.methods.chain.day.work import Work
 from analytic.methods.chain.method import ChainMethod
 from analytic.methods.chain.piles import sends_back
 from analytic.methods.chain.size import obstacle_in_laws
 from analytic.methods.chain.state import ABANDONED, BALKED, LOST, SERVED, serving
-from analytic.methods.chain.times import no_time
 from analytic.methods.shared.base import Method, Undefined, not_given
+from analytic.methods.shared.subjects import Names
 from analytic.numerics.bounded import SHARP, Bounded, Imprecise
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable

@@ -11,6 +11,7 @@ from analytic.methods.chain.day.kinds import DayKinds
 from analytic.methods.chain.day.regions import Regions
 from analytic.methods.chain.day.station import DayFollower, DayStation
 from analytic.methods.chain.piles import sends_back
+from analytic.methods.shared.subjects import Names
 from simq.model.queue import Model
 
 FAINT = 1e-4  # of the loss that is wanted: a batch is followed no further
@@ -18,7 +19,6 @@ MOST_REMEMBERED = 3e7  # numbers
 MOST_HISTORIES = 500_000
 MOST_SHARED = 8
 
-Names = tuple[str, ...]
 _shared: ContextVar[list[tuple[object, "Work"]] | None] = ContextVar("shared", default=None)
 
 

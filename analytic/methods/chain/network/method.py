@@ -6,6 +6,7 @@ from typing import Any
 
 from analytic.distributions.base import TimeDistribution
 from analytic.distributions.joint import AnyDistribution
+from analytic.distributions.matrix_exponential import no_time
 from analytic.distributions.service import service_time_distribution
 from analytic.methods.chain.base import SHARES, CutChain, Result
 from analytic.methods.chain.cuts import ACCEPTED, DEPTHS, WANTED
@@ -22,7 +23,7 @@ from analytic.methods.chain.network.steady import NetworkSteady
 from analytic.methods.chain.piles import waits_again
 from analytic.methods.chain.size import about
 from analytic.methods.chain.state import CUT_OFF, SERVED, serving
-from analytic.methods.chain.times import Passage, no_time
+from analytic.methods.chain.times import Passage
 from analytic.methods.shared.base import not_given
 from analytic.methods.shared.little import by_little
 from analytic.methods.shared.network_method import NetworkMethod
@@ -143,7 +144,7 @@ class NetworkChainMethod(CutChain, NetworkMethod):
             raise Unsupported("in its chain no such customer comes")
         return rate
 
-    def _cut_share(self, variable: Variable, fate: str) -> Bounded:
+    def cut_share(self, variable: Variable, fate: str) -> Bounded:
         """Of those who come to the variable's station or else enter the network, as far as this method's cuts show."""
         coming = self._coming(variable)
         if found := self._flow(variable, lambda note: note.event.fate == fate and (variable.station or note.leaves)):
@@ -152,7 +153,7 @@ class NetworkChainMethod(CutChain, NetworkMethod):
         return Bounded(share, self.steady().error_among(coming))
 
     def _share(self, variable: Variable, fate: str) -> Bounded:
-        return self._sharp(lambda method: method._cut_share(variable, fate))
+        return self._sharp(lambda method: method.cut_share(variable, fate))
 
     def served_share(self, variable: Variable) -> float:
         if not self.network.unserved_shares(variable.station):
@@ -160,7 +161,7 @@ class NetworkChainMethod(CutChain, NetworkMethod):
         return self._share(variable, SERVED).checked("this share")
 
     def _throughput(self, variable: Variable) -> float:
-        return (self._coming(variable) * self._cut_share(variable, SERVED)).checked("the throughput", SHARP)
+        return (self._coming(variable) * self.cut_share(variable, SERVED)).checked("the throughput", SHARP)
 
     def number(self, variable: Variable) -> float:
         with suppress(Unsupported):

@@ -12,7 +12,7 @@ from scipy.special import ive
 import analytic
 import simq
 from analytic.methods.chain.day.work import shared_work
-from analytic.solve import METHODS
+from analytic.solution import METHODS
 from simq import Erlang, Exponential, Model, Poisson, Schedule
 from tests.support.phase_type_days import phase_type_day
 

@@ -1,6 +1,7 @@
-"""A time plus a constant, such as a wait and then a fixed service."""
+"""A wait and then a service, which is fixed or exponential."""
 
 import math
+from abc import abstractmethod
 
 import numpy as np
 
@@ -36,3 +37,29 @@ class Shifted(TimeDistribution):
 
     def _quantile(self, p: float) -> float:
         return self._shift + self._time.quantile(p)
+
+
+class PlusExponential(TimeDistribution):
+    """A `wait`, and then an exponential service at this `rate` that does not depend on it."""
+
+    def __init__(self, wait: TimeDistribution, rate: float) -> None:
+        self._wait, self._rate = wait, rate
+
+    @abstractmethod
+    def _in_service(self, x: Array) -> Array:
+        """The chance that the wait is over at x, but not the service."""
+
+    def _moment(self, k: int) -> float:
+        return sum(math.perm(k, j) / self._rate**j * self._wait.moment(k - j) for j in range(k + 1))
+
+    def bounded_var(self) -> Bounded:
+        return self._wait.bounded_var() + Bounded(self._rate**-2, 0.0)
+
+    def _at_zero(self) -> Bounded:
+        return Bounded(0.0, 0.0)
+
+    def _tail(self, x: Array) -> Bounded:
+        return self._wait.bounded_sf(x) + Bounded.of(self._in_service(x))
+
+    def _density(self, x: Array) -> Array:
+        return self._rate * self._in_service(x)
