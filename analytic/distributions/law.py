@@ -38,7 +38,7 @@ class JumpingTime(TimeDistribution):
     """A time that knows where its atoms are, so that a quantile lands on one exactly."""
 
     def _jumps(self, horizon: float) -> Array:
-        """The places of the atoms up to `horizon` at least, in increasing order."""
+        """The places of the atoms up to `horizon` at least, and any others to land on, in increasing order."""
         return np.empty(0)
 
     def _quantile(self, p: float) -> float:
@@ -118,8 +118,12 @@ class LawDistribution(JumpingTime):
             for weight, part in split(self._law)[1]
         ]
 
+    def landings(self) -> Array:
+        """The atoms and the upper ends of the other parts. After any of them, the distribution function may be flat."""
+        return np.union1d(self._atoms.values, [part.highest for _, part in self._parts])
+
     def _jumps(self, horizon: float) -> Array:
-        return self._atoms.values
+        return self.landings()
 
     def _moment(self, k: int) -> float:
         return self._law.moment(k)

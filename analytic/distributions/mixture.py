@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from analytic.distributions.base import CountDistribution, Counts, Distribution, TimeDistribution
+from analytic.distributions.law import JumpingTime, LawDistribution
 from analytic.distributions.partial import Whole
 from analytic.distributions.sums import variance_of
 from analytic.numerics.bounded import Bounded
@@ -15,7 +16,9 @@ from simq.arrays import Array
 
 def mixture(weights: Sequence[float], parts: Sequence[TimeDistribution]) -> TimeDistribution:
     """The law that is each of `parts` with a probability in proportion to its weight."""
-    return parts[0] if len(parts) == 1 else _MixedTime(weights, parts)
+    if len(parts) == 1:
+        return parts[0]
+    return (_MixedWithLaws if any(isinstance(part, LawDistribution) for part in parts) else _MixedTime)(weights, parts)
 
 
 def mixed_count(weights: Sequence[float], parts: Sequence[CountDistribution]) -> CountDistribution:
@@ -50,6 +53,12 @@ class _MixedTime(_Mixed[TimeDistribution], TimeDistribution):
     def phase_type(self) -> tuple[Array, Array]:
         forms = [(share, *part.phase_type()) for share, part in self._parts]
         return np.concatenate([share * alpha for share, alpha, _ in forms]), block_diag(*(T for _, _, T in forms))
+
+
+class _MixedWithLaws(_MixedTime, JumpingTime):
+    def _jumps(self, horizon: float) -> Array:
+        laws = [part for _, part in self._parts if isinstance(part, LawDistribution)]
+        return np.unique(np.concatenate([[], *(law.landings() for law in laws)]))
 
 
 class _MixedCount(_Mixed[CountDistribution], CountDistribution):
