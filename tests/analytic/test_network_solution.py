@@ -1,5 +1,7 @@
 """How `solve` takes a network: stations that are single queues, the choice of a method, and refusals."""
 
+import math
+
 import pytest
 
 import analytic
@@ -64,3 +66,12 @@ def test_a_station_after_a_jackson_network_or_a_random_dispatcher_gets_poisson_a
 def test_a_station_whose_customers_come_back_is_no_single_queue():
     with pytest.raises(simq.Unsupported, match=r"no method covers this network.*'b' has service times that are not"):
         analytic.solve(network(a=source(1, 0.1, next="b"), b={"service": LOGNORMAL, "next": {"a": 0.1}}))
+
+
+def test_a_whole_law_comes_from_the_chain_where_the_product_form_has_only_the_mean_of_one_way_in():
+    nodes = {each: simq.Node(simq.Poisson(0.01), simq.Exponential(2), discipline=each) for each in ("sharing", "fcfs")}
+
+    exact = analytic.solve(simq.Network(nodes))
+
+    assert (exact.method("sojourn_time.mean"), exact.method("sojourn_time")) == ("product-form", "chain")
+    assert exact["sojourn_time"].sf(1) == pytest.approx(math.exp(-1.99), rel=1e-3)

@@ -16,6 +16,7 @@ from analytic.distributions.base import TimeDistribution
 from analytic.distributions.matrix_exponential import MatrixExponential
 from analytic.distributions.mixture import mixture
 from analytic.distributions.moments import MomentTime
+from analytic.distributions.partial import Partial
 from analytic.methods.product_form.conditions import discipline_of
 from analytic.methods.product_form.steady import Steady
 from analytic.numerics.bounded import Bounded
@@ -77,7 +78,11 @@ def end_to_end(steady: Steady, entries: Array, stay: Callable[[int], TimeDistrib
     """The law for open customers who enter at these rates. `stay` gives that of a visit to a pair."""
     routing, entrances = steady.network.routing, np.flatnonzero(entries).tolist()
     if not any(routing.routes[number] for number in entrances):
-        return mixture(entries[entrances].tolist(), [stay(number) for number in entrances])
+        visits = [stay(number) for number in entrances]
+        for number, visit in zip(entrances, visits, strict=True):
+            if isinstance(visit, Partial):
+                raise _refusal(f"it has no more of a visit to {routing.pairs[number].station!r}")
+        return mixture(entries[entrances].tolist(), visits)
     order = _last_first(steady.network, entrances)
     _check_order_is_kept(steady, order)
     stays, shares = {number: stay(number) for number in order}, entries / entries.sum()
