@@ -17,7 +17,7 @@ from analytic.methods.chain.day.course import Course
 from analytic.methods.chain.day.followed import Followed
 from analytic.methods.chain.day.limits import obstacle_in_size
 from analytic.methods.chain.day.regions import DEEP, WANTED
-from analytic.methods.chain.day.times import Cohort
+from analytic.methods.chain.day.times import Cohort, WaitAndService
 from analytic.methods.chain.day.work import Work
 from analytic.methods.chain.method import ChainMethod
 from analytic.methods.chain.piles import sends_back
@@ -28,10 +28,17 @@ from analytic.methods.shared.subjects import Names
 from analytic.numerics.bounded import SHARP, Bounded, Imprecise
 from simq.errors import Unsupported
 from simq.measures import Kind, Variable
-from simq.model.features import ANY_DAY, Feature
+from simq.model.features import ANY_DAY, ANY_PATIENCE, PHASE_TYPE_BY_CLASS, WITHOUT_PREEMPTION, Feature
 from simq.model.queue import Model
 from simq.model.support import Support
 from simq.spans import Span, span_of
+
+# With no other feature, a customer who has started leaves after just its own service time.
+UNBROKEN_SERVICE = Support({
+    Feature.SERVERS, Feature.CAPACITY, *WITHOUT_PREEMPTION, Feature.BATCHES, Feature.MATRIX_BATCHES,
+    *PHASE_TYPE_BY_CLASS, *ANY_PATIENCE, Feature.POPULATION, Feature.BALKING, Feature.RETRIAL, Feature.VACATION,
+    Feature.SETUP, Feature.HORIZON, Feature.INITIAL, Feature.SCHEDULED_ARRIVALS, Feature.SCHEDULED_SERVERS,
+})  # fmt: skip
 
 
 class DayChainMethod(CutChain, Method):
@@ -113,7 +120,8 @@ class DayChainMethod(CutChain, Method):
             BALKED: Feature.BALKING in model.features,
             ABANDONED: any(map(model.patience_of, subject or model.class_names)) and not self._nobody_waits,
         }
-        if self.cohort(subject, span).coming and not can_happen[fate]:
+        self.cohort(subject, span).if_any_come()
+        if not can_happen[fate]:
             return 0.0
         at_once = fate == BALKED or (fate == LOST and not model.retrial)
         return self._sharp(lambda method: method.cohort(subject, span).share(fate, at_once)).checked("this share")
@@ -132,31 +140,40 @@ class DayChainMethod(CutChain, Method):
         span = span_of(variable, self.model)
         return self._sharp(lambda method: method.cohort(variable.subject, span).share_within(within))
 
-    def _require_that_a_start_serves(self) -> None:
-        """A wait is followed only to the first start, but counts only if the customer leaves served."""
-        groups = self.model.group_service
-        if self.model.feedback and groups and groups.wanted_size > 1:
-            raise Unsupported("it gives no waits where one who is fed back may be left in a group that never fills")
-
     def _law(self, variable: Variable) -> AnyDistribution:
         if variable.kind in (Kind.COUNT, Kind.SERVER_COUNT):
             return self.view(variable).count(variable)
         if variable.quantity == "service_time":
             return self._service_time(variable)
-        if variable.quantity not in ("waiting_time", "sojourn_time"):
-            raise not_given(variable)
-        if not (to_departure := variable.quantity == "sojourn_time"):
-            self._require_that_a_start_serves()
-        cohort = self.cohort(variable.subject, span_of(variable, self.model), to_departure)
-        is_zero = cohort.coming and self._nobody_waits and not (to_departure or self.model.retrial)
-        return no_time() if is_zero else cohort
+        if variable.quantity == "waiting_time":
+            return self._waiting_time(variable)
+        if variable.quantity == "sojourn_time":
+            return self._sojourn_time(variable)
+        raise not_given(variable)
+
+    def _waiting_time(self, variable: Variable) -> TimeDistribution:
+        groups = self.model.group_service
+        if self.model.feedback and groups and groups.wanted_size > 1:
+            # A wait is followed only to the first start, but counts only if the customer leaves served.
+            raise Unsupported("it gives no waits where one who is fed back may be left in a group that never fills")
+        cohort = self.cohort(variable.subject, span_of(variable, self.model)).if_any_come()
+        return no_time() if self._nobody_waits and not self.model.retrial else cohort
+
+    def _sojourn_time(self, variable: Variable) -> TimeDistribution:
+        span = span_of(variable, self.model)
+        cohort = self.cohort(variable.subject, span, to_departure=True)
+        if self._nobody_waits or not UNBROKEN_SERVICE.covers(self.model.features):
+            return cohort.if_any_come()
+        wait = self.cohort(variable.subject, span).if_any_come()
+        return WaitAndService(cohort, lambda: wait.mean() + self._service_time(variable).mean())
 
     def _service_time(self, variable: Variable) -> TimeDistribution:
         model, span = self.model, span_of(variable, self.model)
         if model.group_service:
             raise not_given(variable)
         names, served = variable.subject or model.class_names, {}
-        if self.cohort(variable.subject, span).coming and Feature.SERVICE_BY_CLASS in model.features and len(names) > 1:
+        self.cohort(variable.subject, span).if_any_come()
+        if Feature.SERVICE_BY_CLASS in model.features and len(names) > 1:
             volumes = self._day.class_volumes(*span)
             served = {name: self.cohort((name,), span).meeting(SERVED).value for name in names if volumes.get(name)}
             if not any(served.values()):

@@ -1,14 +1,17 @@
 """The shares and the times of those who come within a span of the day."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 from analytic.distributions.base import TimeDistribution
+from analytic.distributions.partial import PartialTime
 from analytic.methods.chain.accuracy import checked_moment
 from analytic.methods.chain.day.followed import DONE, ENDING, UNDER_WAY, Followed, Outcome
 from analytic.methods.chain.day.graph import ENDS, REACHED
 from analytic.methods.shared.base import Undefined, nobody_arrives
-from analytic.numerics.bounded import ROUNDING, SHARP, Bounded
+from analytic.numerics.bounded import ROUNDING, SHARP, Bounded, Imprecise
 from simq.arrays import Array
 from simq.errors import Unsupported
 
@@ -30,6 +33,11 @@ class Cohort(TimeDistribution):
         if not coming.value:
             raise nobody_arrives()
         return coming
+
+    def if_any_come(self) -> "Cohort":
+        """Raises `Undefined` if nobody does."""
+        _ = self.coming
+        return self
 
     def _outcome(self, order: int) -> Outcome:
         if self._known is None or self._known.ends.shape[1] <= order:
@@ -110,3 +118,17 @@ class Cohort(TimeDistribution):
             return (1 / served.value) * (self._followed.at_age(age)[ENDING] + at_shifts)
 
         return Bounded.each(density, x.tolist())
+
+
+class WaitAndService(PartialTime):
+    """The sojourn of a `cohort` whose services run without a break. Its `mean` needs no chain but that of the wait."""
+
+    def __init__(self, cohort: Cohort, mean: Callable[[], float]) -> None:
+        super().__init__((), lambda: cohort)
+        self._mean = mean
+
+    def _moment(self, k: int) -> float:
+        if k == 1:
+            with suppress(Imprecise):  # a wait may be lost in an error that is nothing beside the sojourn
+                return self._mean()
+        return super()._moment(k)

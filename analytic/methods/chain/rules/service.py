@@ -1,6 +1,7 @@
 """Services of one customer or of a group: how they start, go on and end."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from analytic.methods.chain.clock import Clock
 from analytic.methods.chain.kinds import Kinds
@@ -16,6 +17,7 @@ class Service:
     def __init__(self, model: Model, kinds: Kinds, servers: Servers, discipline: Discipline) -> None:
         self._kinds, self._servers, self._discipline = kinds, servers, discipline
         self._feedback = Feedback(model, discipline)
+        self._serving = lru_cache(1024)(lambda server, group: list(self._ways_of_serving(server, group)))
         self._shared = model.servers if model.discipline == "sharing" else None
         groups = self._groups = model.group_service
         self._fewest, self._most = (groups.wanted_size, groups.max_size) if groups else (1, 1)
@@ -39,7 +41,7 @@ class Service:
             for share, busy in self._serving(server, group)
         ]
 
-    def _serving(self, server: Server, group: tuple[Customer, ...]) -> Iterator[tuple[float, Server]]:
+    def _ways_of_serving(self, server: Server, group: tuple[Customer, ...]) -> Iterator[tuple[float, Server]]:
         server = server if server.mode else server._replace(timer=NONE)  # a delay is cancelled
         interrupted = group[0].work
         for chance, members in self._revealed(group):

@@ -11,9 +11,11 @@ from scipy.special import ive
 
 import analytic
 import simq
+from analytic.methods.chain.day import method
 from analytic.methods.chain.day.work import shared_work
 from analytic.solution import METHODS
 from simq import Erlang, Exponential, Model, Poisson, Schedule
+from simq.model.support import Support
 from tests.support.phase_type_days import phase_type_day
 
 
@@ -214,6 +216,26 @@ def test_on_a_random_day_all_who_came_are_there_or_have_left(seed):
 
     left = day.horizon * exact["throughput"]
     assert exact[f"in_system@time({day.horizon}).mean"] + left == close(joined + sum(day.initial.values()))
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"servers": Schedule([2, 0, 1], step=1), "discipline": "lcfs", "capacity": 3},
+        {"capacity": 2, "vacation": simq.Vacation(Exponential(2)), "initial": {"b": 1}},
+        {"capacity": 2, "setup": simq.Setup(Exponential(2), threshold=2)},
+        {"capacity": 1, "retrial": simq.Retrial(Exponential(9), probability=0.05, limit=1)},
+    ],
+)
+def test_a_mean_sojourn_from_the_wait_is_that_of_a_customer_who_is_followed_to_the_end(rule, monkeypatch):
+    classes = {"a": {"service": Erlang(2, mean=0.4)}, "b": {"service": Exponential(1), "patience": Exponential(2)}}
+    model = Model(Poisson(rates={"a": 0.02, "b": 0.05}), classes=classes, horizon=3, **rule)
+    assert method.UNBROKEN_SERVICE.covers(model.features)
+
+    from_the_wait = analytic.solve(model)["sojourn_time.mean"]
+    monkeypatch.setattr(method, "UNBROKEN_SERVICE", Support(set()))
+
+    assert from_the_wait == close(analytic.solve(model)["sojourn_time.mean"])
 
 
 def test_those_left_in_a_group_that_never_fills_are_not_served():
