@@ -19,7 +19,8 @@ from simq.model.rules.population import Population
 from simq.records import Integers
 from simq.sampling.chain import Chain, Moves, Walker, batch_moves, choices, exponentials, off_diagonal
 from simq.sampling.laws import size_stream, time_stream
-from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
+from simq.sampling.loops import spread_batches
+from simq.sampling.streams import CHUNK, ElasticStream, Seed, Stream, take_from_each
 
 # Given how many batches are wanted: their gaps, and which of a list of batches each is.
 DrawBatches = Callable[[int], tuple[Integers, Integers]]
@@ -38,7 +39,8 @@ def arrival_stream(arrivals: Arrivals, encoding: Encoding, seed: Seed, customers
             arrival_stream(stream, encoding, seed.child(index), customers_per_chunk * share)
             for index, (stream, share) in enumerate(zip(arrivals.streams, shares, strict=True))
         ])  # fmt: skip
-    chunk = max(round(customers_per_chunk * arrivals.batch_rate() / arrivals.customer_rate()), 1)
+    mean_size = arrivals.customer_rate() / arrivals.batch_rate()
+    chunk = max(round(customers_per_chunk / mean_size), 1)
     if isinstance(arrivals, MAP) and (arrivals.X is not None or arrivals.Y is not None):
         walker = matrix_batch_walker(arrivals.D0, arrivals.D1, *arrivals.batch_matrices(), seed.child(GAPS))
         sizes = size_stream(arrivals.size, seed.child(SIZES))
@@ -51,7 +53,7 @@ def arrival_stream(arrivals: Arrivals, encoding: Encoding, seed: Seed, customers
         return Stream(produce)
     batches, draw = _batch_sampler(arrivals, encoding, seed, chunk)
     unpack = unpacker(batches, encoding, seed.child(SIZES))
-    return Stream(lambda: unpack(*draw(chunk)))
+    return ElasticStream(lambda count: unpack(*draw(max(round(count / mean_size), chunk))), 1)
 
 
 def matrix_batch_walker(D0: Array, D1: Array, X: Array, Y: Array, seed: Seed) -> Walker:
@@ -152,15 +154,13 @@ def unpacker(batches: Sequence[Batch], encoding: Encoding, seed: Seed) -> Callab
     if all(batch.is_single for batch in batches):
         return partial(_single_customers, labels + 1)
     lengths = np.array([len(batch.classes) for batch in batches])
-    firsts = np.cumsum(lengths) - lengths
+    firsts, lasts = np.cumsum(lengths) - lengths, np.cumsum(lengths) - 1
     repeats = [size_stream(batch.size, seed.child(index)) for index, batch in enumerate(batches)]
 
     def unpack(gaps: Integers, which: Integers) -> Integers:
         sizes = lengths[which] * take_from_each(repeats, which)
-        customers = one_class_customers(gaps, sizes, 0)
-        kinds = np.repeat(which, sizes)
-        places = np.arange(len(kinds)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        customers[1] += labels[firsts[kinds] + np.minimum(places, lengths[kinds] - 1)]
+        customers = np.empty((2, sizes.sum()), dtype=np.int64)
+        spread_batches(gaps, sizes, firsts[which], lasts[which], labels, customers)
         return customers
 
     return unpack

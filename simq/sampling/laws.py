@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from simq.model.laws.peaked import Normal, Triangular
 from simq.model.laws.phase import Erlang, Exponential, Hyperexponential, PhaseType
 from simq.model.laws.scipy_law import ScipyLaw
 from simq.model.laws.sizes import DiscreteSize, FixedSize, GeometricSize, PhaseTypeSize, SizeLaw
+from simq.records import Integers
 from simq.sampling.chain import Chain, Moves, Walker, choices, exponentials, off_diagonal
-from simq.sampling.streams import CHUNK, Seed, Stream, take_from_each
+from simq.sampling.streams import CHUNK, ElasticStream, Seed, Stream, take_from_each
 
 
 def time_stream(law: TimeLaw, encoding: Encoding, seed: Seed, chunk: int = CHUNK, longest: float = math.inf) -> Stream:
@@ -27,12 +29,16 @@ def time_stream(law: TimeLaw, encoding: Encoding, seed: Seed, chunk: int = CHUNK
         if isinstance(law, Mixture):
             parts = [scaled_stream(part, factor * law.stretch, seed.child(i)) for i, part in enumerate(law.parts)]
             choose = choices(law.probabilities, seed)
-            return Stream(lambda: take_from_each(parts, choose(chunk)))
+            return ElasticStream(lambda count: take_from_each(parts, choose(count)), chunk)
         draw, scale = base_sampler(law, seed)
         scale *= factor * law.stretch
-        if longest < math.inf and scale:
-            return Stream(lambda: encoding.ticks(np.minimum(draw(chunk), longest / scale), scale))
-        return Stream(lambda: encoding.ticks(draw(chunk), scale))
+
+        def ticks(count: int) -> Integers:
+            times = draw(count)
+            return encoding.ticks(np.minimum(times, longest / scale) if longest < math.inf and scale else times, scale)
+
+        # These may go over their random numbers in several passes, so what they draw depends on the count.
+        return Stream(partial(ticks, chunk)) if isinstance(law, Normal | ScipyLaw) else ElasticStream(ticks, chunk)
 
     return scaled_stream(law, 1.0, seed)
 

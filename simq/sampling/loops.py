@@ -40,6 +40,25 @@ def deal(keys: Integers, part_of_key: Integers, stock: Integers, cursors: Array,
 
 
 @lean_kernel
+def spread_batches(
+    gaps: Integers,
+    sizes: Integers,
+    first_labels: Integers,
+    last_labels: Integers,
+    labels: Integers,
+    customers: Integers,
+) -> None:
+    """Write each batch's customers. They take the `labels` from its first to its last place, which then repeats."""
+    at = np.uint64(0)
+    for i in range(len(gaps)):
+        gap = gaps[i]
+        for member in range(sizes[i]):
+            label = labels[np.uint64(min(first_labels[i] + member, last_labels[i]))]
+            customers[0, at], customers[1, at] = gap, label + (member == sizes[i] - 1)
+            gap, at = 0, at + np.uint64(1)
+
+
+@lean_kernel
 def walk(
     moves: Array, guide: Array, holds: Array, random: Array, start: int,
     times: Array, signals: Integers, sizes: Integers | None,

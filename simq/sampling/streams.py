@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, count
 from typing import Any
 
@@ -41,11 +41,14 @@ class Stream:
         self._produce = produce
         self._stock: Integers | None = None
 
+    def _more(self, lacking: int) -> Integers:
+        return self._produce()
+
     def peek(self, count: int) -> Integers:
-        chunks = [self._produce() if self._stock is None else self._stock]
+        chunks = [self._more(count) if self._stock is None else self._stock]
         available = chunks[0].shape[-1]
         while available < count:
-            chunks.append(self._produce())
+            chunks.append(self._more(count - available))
             available += chunks[-1].shape[-1]
         filled = [chunk for chunk in chunks if chunk.size] or chunks
         self._stock = filled[0] if len(filled) == 1 else np.concatenate(filled, axis=-1)
@@ -67,6 +70,17 @@ class Stream:
         self.peek(1)
         assert self._stock is not None
         return self.take(self._stock.shape[-1])
+
+
+class ElasticStream(Stream):
+    """One whose values are the same however many are drawn at once. It draws all that is lacking, or else a `chunk`."""
+
+    def __init__(self, draw: Callable[[int], Integers], chunk: int) -> None:
+        super().__init__(partial(draw, chunk))
+        self._draw, self._chunk = draw, chunk
+
+    def _more(self, lacking: int) -> Integers:
+        return self._draw(max(lacking, self._chunk))
 
 
 def take_from_each(streams: Sequence[Stream], which: Integers, stream_of: Integers | None = None) -> Integers:
