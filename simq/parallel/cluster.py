@@ -40,7 +40,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise Unsupported('a scheduler needs Dask. In the folder of simq, run: pip install ".[cluster]"') from None
+        raise Unsupported('a scheduler needs Dask. To install it, run: pip install "simq-lab[cluster]"') from None
     try:
         if address.partition("://")[0] != "inproc":
             _, port = get_address_host_port(address)  # a client that fails on a bad address is slow to close
