@@ -6,7 +6,7 @@ All times are whole ticks, so ties are exact and both engines do the same arithm
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,6 +120,14 @@ class Engine(Protocol):
 
     def drain(self) -> Records:
         """Run without further arrivals until nobody else can leave."""
+
+
+@runtime_checkable
+class LastingEngine(Protocol):
+    """An engine of a queue or a network that can go ahead while its records are read."""
+
+    def keep_records(self, blocks: int) -> None:
+        """Leave the arrays of each block's records as they are during so many later blocks."""
 
 
 class Days(NamedTuple):

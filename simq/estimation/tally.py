@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Generic, Self, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -109,11 +109,12 @@ class Slots(ABC, Generic[BlockOfRecords]):
     def _ends(length: int) -> list[int]:
         return [slot * length // SLOTS for slot in range(1, SLOTS + 1)]
 
-    def double(self, length: int) -> None:
-        """Merge the slots in pairs, to make room for a run of `length`, which is twice as long but for rounding."""
-        for tally in self._all:
-            tally.merge_slots()
-        self._slot_ends = self._ends(length)
+    def grow_to(self, length: int) -> None:
+        """If the run is to be longer, which is twice as long but for rounding, merge the slots in pairs."""
+        if length > self._slot_ends[-1]:
+            for tally in self._all:
+                tally.merge_slots()
+            self._slot_ends = self._ends(length)
 
     def _take_in(self, count: int) -> tuple[int, Integers]:
         """The first slot of so many more customers, and how many of them have come by the end of each of theirs."""
@@ -127,17 +128,6 @@ class Slots(ABC, Generic[BlockOfRecords]):
 
     @abstractmethod
     def sums(self, with_quantiles: bool = True) -> Sums: ...
-
-    def growing(
-        self, lengths: Sequence[int], records_of: Callable[[int, int], BlockOfRecords], step: int = CHUNK
-    ) -> Iterator[Self]:
-        """The run as it reaches each length. `records_of(first, stop)` gives those customers' block."""
-        for place, length in enumerate(lengths):
-            if place:
-                self.double(length)
-            while self.customers < length:
-                self.add(records_of(self.customers, min(self.customers + step, length)))
-            yield self
 
 
 def batch_view(plan: Plan) -> BatchView | None:
@@ -174,7 +164,13 @@ class Tallies(Slots[Records]):
 
 
 def tallied(plan: Plan, lengths: Sequence[int], records_of: Callable[[int, int], Records]) -> Iterator[Tallies]:
-    return Tallies(plan, lengths[0]).growing(lengths, records_of)
+    """The run as it reaches each length. `records_of(first, stop)` gives those customers' block."""
+    tallies = Tallies(plan, lengths[0])
+    for length in lengths:
+        tallies.grow_to(length)
+        for first in range(tallies.customers, length, CHUNK):
+            tallies.add(records_of(first, min(first + CHUNK, length)))
+        yield tallies
 
 
 def pooled(runs: Iterable[Sums]) -> Sums:

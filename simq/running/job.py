@@ -1,42 +1,47 @@
 """A simulation as a sequence of stages of a run that doubles in length."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import islice
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from simq import parallel
-from simq.engines.choice import changes_service, engine_class, engine_name, has_own_rules, own_quantities
+from simq.encoding import Encoding
+from simq.engines.choice import (
+    FCFS_RECURSION,
+    changes_service,
+    engine_class,
+    engine_name,
+    has_own_rules,
+    own_quantities,
+)
 from simq.errors import ModelError, Unsupported
 from simq.estimation.plan import Known, Plan
 from simq.estimation.stage import Replays, Stage, stage_lengths, successive_stages
 from simq.estimation.tally import CHUNK, COUNT_BITS, SLOTS, TIME_BITS, Slots, Sums, Tallies, pooled
 from simq.measures import Measure
+from simq.model.laws.scipy_law import ScipyLaw
 from simq.model.network import Network
 from simq.model.queue import Model
+from simq.model.spec import all_parts
 from simq.parallel.fingerprints import digest, model_fingerprint
 from simq.parallel.task import Report, Result
+from simq.parallel.threads import has_second_core
 from simq.running.options import DEFAULT_BUDGETS, RunOptions
+from simq.running.pipeline import Pipeline
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
 
 STAGES_IN_FIRST_ROUND, STAGES_PER_ROUND = 4, 2
+LONGEST_GAP = 2**37  # in ticks: the mean gap up to which a block may be long
+MOST_HELD = 16  # replications of a queue, each of which takes up to about 15 MB
+LEAD = 3  # in blocks, where a queue is run by threads
 
 Simulated = TypeVar("Simulated", bound=Model | Network)
 Staged = TypeVar("Staged")
-
-
-class Running(NamedTuple):
-    """An engine, and the tallies of its records."""
-
-    advance: Callable[[int], Any]
-    drain: Callable[[], Any]
-    tallies: Slots[Any]
-    block: int  # the most customers to ask for at a time
 
 
 def _ignore(*_: object) -> None:
@@ -49,12 +54,26 @@ def known_of(engine: str, station: type | None) -> Known:
     return Known.DRAWS if changes_service(station) else Known.SERVICE_TIMES
 
 
+def block_of(model: Model, encoding: Encoding, known: Known) -> int:
+    """The customers in a block. Sums depend on it in their last digits, so it is the same for both engines.
+
+    The recursion is so fast that the calls between short blocks would count, but a block's gaps must fit the clock.
+    """
+    is_fast = known is Known.EVERYTHING and FCFS_RECURSION.covers(model.features) and model.arrivals
+    is_long = is_fast and encoding.ticks_per_unit < LONGEST_GAP * model.arrivals.customer_rate()
+    return 4 * CHUNK if is_long else CHUNK
+
+
 def layout_of(plan: Plan) -> list[Any]:
     return [[series, needs.powers, sorted(needs.limits), needs.quantiles] for series, needs in plan.needs.items()]
 
 
+def _pooled_pair(one: Sums, other: Sums) -> Sums:
+    return pooled((one, other))
+
+
 def _pooled_by_stage(one: list[Sums], other: list[Sums]) -> list[Sums]:
-    return [pooled(pair) for pair in zip(one, other, strict=True)]
+    return list(map(_pooled_pair, one, other))
 
 
 @dataclass(frozen=True)
@@ -89,7 +108,7 @@ class LongRun(ABC, Generic[Simulated, Staged]):
         """What each sum means, and the clock."""
 
     @abstractmethod
-    def _begin(self, seed: Seed, length: int, is_kept: bool) -> Running:
+    def _begin(self, seed: Seed, length: int, is_kept: bool) -> tuple[Pipeline, Slots[Any]]:
         """One run, whose first stage has this length."""
 
     @abstractmethod
@@ -130,6 +149,18 @@ class LongRun(ABC, Generic[Simulated, Staged]):
     def _default_budget(self) -> int:
         return DEFAULT_BUDGETS[self.engine]
 
+    @property
+    def _may_use_threads(self) -> bool:
+        """Whether the workers have just one run to share. A SciPy law rules threads out: it may be a user's code."""
+        options = self.options
+        is_alone = options.workers > 1 and options.replications == 1 and not options.scheduler
+        return is_alone and has_second_core() and not any(isinstance(each, ScipyLaw) for each in all_parts(self.model))
+
+    @property
+    def _most_held(self) -> int:
+        """The most replications to keep in memory at once."""
+        return MOST_HELD
+
     def may_end_at(self, customers: int) -> bool:
         return customers == self.budget or not self.has_fixed_length
 
@@ -153,8 +184,14 @@ class LongRun(ABC, Generic[Simulated, Staged]):
         if self.options.replications > 1 and self.model.trace:
             yield self._over_replays([self._last_stage(run) for run in self._runs(0, len(self.lengths(0)), report)])
             return
-        spread_out = self.options.replications > 1 or (keep is None and self.options.placement.is_elsewhere)
-        runs = self._pooled_replications(report) if spread_out else self.replication(0, report, keep)
+        options = self.options
+        is_here = not options.placement.is_elsewhere
+        if options.replications == 1 and (keep or is_here):
+            runs = self.replication(0, report, keep)
+        elif is_here and options.workers == 1 and not self.has_fixed_length and options.replications <= self._most_held:
+            runs = self._in_step(report)
+        else:
+            runs = self._in_rounds(report)
         totals = map(sum, zip(*map(self.lengths, range(self.options.replications)), strict=True))
         with closing(runs):
             yield from self._staged(runs, totals, self.options.replications)
@@ -163,8 +200,20 @@ class LongRun(ABC, Generic[Simulated, Staged]):
         *_, stage = self._staged(run, self.lengths(0))
         return stage
 
-    def _pooled_replications(self, report: Report) -> Generator[Sums, None, None]:
-        """Workers keep nothing, so each round runs every replication again from its start, four times as far."""
+    def _in_step(self, report: Report) -> Generator[Sums, None, None]:
+        """The replications are all held in memory, and each in turn goes on to the next stage."""
+        done = [0] * self.options.replications
+
+        def report_one(index: int, customers: int, goal: int) -> None:
+            done[index] = customers
+            report(sum(done), goal * len(done))
+
+        runs = [self.replication(index, partial(report_one, index)) for index in range(len(done))]
+        for _ in self.lengths(0):
+            yield reduce(_pooled_pair, map(next, runs))
+
+    def _in_rounds(self, report: Report) -> Generator[Sums, None, None]:
+        """A task keeps nothing, so each round runs every replication again from its start, four times as far."""
         done, stages = 0, len(self.lengths(0))
         while done < stages:
             goal = (
@@ -187,24 +236,24 @@ class LongRun(ABC, Generic[Simulated, Staged]):
     ) -> Generator[Sums, None, None]:
         """The sums of one run, at each of its stages."""
         lengths = self.lengths(index)
-        run = self._begin(Seed(self.options.seed, (self.attempt, index)), lengths[0], keep is not None)
+        pipeline, tallies = self._begin(Seed(self.options.seed, (self.attempt, index)), lengths[0], keep is not None)
 
-        def records_of(first: int, stop: int) -> Any:
-            records = run.advance(stop - first)
+        def add(records: Any) -> None:
             (keep or _ignore)(records)
-            report(stop, lengths[-1] if self.has_fixed_length else lengths[bisect_left(lengths, stop)])
-            return records
+            tallies.add(records)
 
-        try:
-            for tallies in run.tallies.growing(lengths, records_of, run.block):
-                if tallies.customers == lengths[-1] and self.is_whole_run:
-                    tallies.add(records := run.drain())
-                    (keep or _ignore)(records)
+        with suppress(GeneratorExit):
+            for length in lengths:
+                tallies.grow_to(length)
+                with pipeline.blocks(tallies.customers, length) as blocks:
+                    for records in blocks:
+                        add(records)
+                        report(tallies.customers, lengths[-1] if self.has_fixed_length else length)
+                if length == lengths[-1] and self.is_whole_run:
+                    add(pipeline.drain())
                 yield tallies.sums()
-        except GeneratorExit:
-            pass
         if keep:
-            keep(run.drain())
+            keep(pipeline.drain())
 
 
 class Job(LongRun[Model, Stage]):
@@ -231,11 +280,13 @@ class Job(LongRun[Model, Stage]):
     def _layout(self) -> list[Any]:
         return [layout_of(self.plan), self.plan.encoding.ticks_per_unit]
 
-    def _begin(self, seed: Seed, length: int, is_kept: bool) -> Running:
+    def _begin(self, seed: Seed, length: int, is_kept: bool) -> tuple[Pipeline, Tallies]:
         source = Source(self.model, self.plan.encoding, seed)
         engine = engine_class(self.model, self.engine, self.options.station)(source)
-        tallies = Tallies(self.plan, length)
-        return Running(lambda count: engine.advance(source.customers(count)), engine.drain, tallies, CHUNK)
+        # A [qbd] model's customers and services come from one walk, which two threads must not share.
+        lead = LEAD if self._may_use_threads and not self.model.qbd else 0
+        block = block_of(self.model, self.plan.encoding, self.plan.known)
+        return Pipeline(engine, block, lead, source.customers), Tallies(self.plan, length)
 
     def _staged(self, run: Iterable[Sums], lengths: Iterable[int], replications: int = 1) -> Iterator[Stage]:
         return successive_stages(self.plan, run, lengths, self.options.confidence, replications)

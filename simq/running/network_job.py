@@ -13,15 +13,17 @@ from simq.estimation.network.stage import NetworkStage, successive_network_stage
 from simq.estimation.network.tally import NetworkTallies
 from simq.estimation.network.views import follows_copies
 from simq.estimation.plan import Known
-from simq.estimation.tally import Sums
+from simq.estimation.tally import CHUNK, Sums
 from simq.model.network import Network
-from simq.running.job import LongRun, Running, known_of, layout_of
+from simq.running.job import LongRun, block_of, known_of, layout_of
 from simq.running.options import DEFAULT_BUDGETS
+from simq.running.pipeline import Pipeline
 from simq.sampling.network import NetworkSource
-from simq.sampling.network_sizes import customers_in_a_block, visits_per_customer
+from simq.sampling.network_sizes import MOST_VISITS, customers_in_a_block, usual_visits, visits_per_customer
 from simq.sampling.streams import Seed
 
 LEAST_BUDGET = 2**16
+LEAD = 1  # in blocks, which are long, and take much memory
 
 
 def own_rules(own: OwnStations, engine: str) -> dict[str, OwnRule]:
@@ -66,21 +68,31 @@ class NetworkJob(LongRun[Network, NetworkStage]):
             self.with_laws,
         )
 
+    @cached_property
+    def _block(self) -> int:
+        """With one station it is at most the block of that queue, so that the two give the same digits."""
+        (name, queue), *others = self.model.queues.items()
+        most = CHUNK * (1 + len(others)) if others else block_of(queue, self.plan.encoding, self._known_at(name))
+        return min(customers_in_a_block(self.model), most)
+
     def _layout(self) -> list[Any]:
         layout = [layout_of(part) for part in self.plan.parts.values()]
-        return [layout, self.plan.encoding.ticks_per_unit, customers_in_a_block(self.model)]
+        return [layout, self.plan.encoding.ticks_per_unit, self._block]
 
     @property
     def _default_budget(self) -> int:
         return default_budget(self.model, self.engine)
 
-    def _begin(self, seed: Seed, length: int, is_kept: bool) -> Running:
+    @property
+    def _most_held(self) -> int:
+        return MOST_VISITS // usual_visits(self.model)
+
+    def _begin(self, seed: Seed, length: int, is_kept: bool) -> tuple[Pipeline, NetworkTallies]:
         with_visitors = is_kept or any(map(follows_copies, self.plan.parts.values()))
         source = NetworkSource(self.model, self.plan.encodings, seed)
         engine = network_engine(source, self.engine, self.own, with_visitors)
-        return Running(
-            engine.advance, engine.drain, NetworkTallies(self.plan, length), customers_in_a_block(self.model)
-        )
+        lead = LEAD if self._may_use_threads else 0
+        return Pipeline(engine, self._block, lead), NetworkTallies(self.plan, length)
 
     def _staged(self, run: Iterable[Sums], lengths: Iterable[int], replications: int = 1) -> Iterator[NetworkStage]:
         return successive_network_stages(self.plan, run, lengths, self.options.confidence, replications)

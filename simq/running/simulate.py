@@ -91,7 +91,7 @@ def simulate(
         and for a chain's values in time and its passages that of the walks from the start. By default, those are
         chosen automatically.
     workers : int
-        The number of processes that share the replications.
+        The number of cores to use. Processes share the replications or the days. A single long run uses threads.
     scheduler : str, optional
         The address of a Dask cluster that shares them instead.
     checkpoint : str or path, optional

@@ -7,7 +7,6 @@ import numpy as np
 from simq.errors import Unsupported
 from simq.model.network.network import Network
 from simq.sampling.day_sizes import MOST_IN_A_DAY, SHORTEN, steps_of_a_day
-from simq.sampling.streams import CHUNK
 
 FEWEST_VISITS, MOST_VISITS = 2**16, 2**19  # in a block of the usual size
 VISITS_FOR_EACH_STATION = 2**13  # beside which the Python for a station and a block takes little time
@@ -25,9 +24,8 @@ def visits_per_customer(network: Network) -> float:
 
 
 def customers_in_a_block(network: Network) -> int:
-    """The most to ask of one `advance`. For one station it is at most the block of a single queue."""
-    most = CHUNK * len(network.stations)
-    return max(min(int(usual_visits(network) / visits_per_customer(network)), most), 1)
+    """The most to ask of one `advance`."""
+    return max(int(usual_visits(network) / visits_per_customer(network)), 1)
 
 
 def visits_in_a_day(network: Network) -> float:

@@ -10,7 +10,7 @@ from simq.engines.compiled.rules.patience import Deadlines
 from simq.engines.compiled.rules.random_order import Urn
 from simq.engines.compiled.service_ends import IDLE, tournament
 from simq.engines.compiled.slots import VACANT, VACANT_SLOT, Log
-from simq.engines.compiled.tables import grown
+from simq.engines.compiled.tables import Spares, grown
 from simq.errors import Unsupported
 from simq.records import EVENT_COLUMNS, LEAVER_COLUMNS, NEVER, TIME, Customers, Records
 from simq.sampling.source import Source
@@ -33,10 +33,14 @@ class CompiledEngine:
         self._state["free_slot"] = self._heads
         self._origin = 0
         self._log = Log(np.zeros((0, EVENT_COLUMNS), np.int64), np.zeros((0, LEAVER_COLUMNS), np.int64))
+        self._spares = Spares()
         self._used_blocks = used_blocks_for(self._heads)
         self._urn = Urn(source.lots) if model.discipline == "random" else None
         self._steps = Steps(source) if source.steps else None
         self._deadlines = Deadlines(self._state) if model.has_patience else None
+
+    def keep_records(self, blocks: int) -> None:
+        self._spares = Spares(blocks)
 
     def advance(self, customers: Customers) -> Records:
         return self._run(customers, draining=False)
@@ -61,7 +65,7 @@ class CompiledEngine:
             self._used_blocks,
             self._urn.for_block(most) if self._urn else None,
             self._steps.for_block(most) if self._steps else None,
-            self._deadlines.for_block(customers.patiences, self._node.slots, most) if self._deadlines else None,
+            self._deadlines.for_block(customers.patiences) if self._deadlines else None,
         )
         if self._urn:
             self._urn.use_up(drawn)
@@ -76,7 +80,7 @@ class CompiledEngine:
             # The list of free slots always ends by pointing just past the table.
             slots["behind"][old:] = np.arange(old + 1, len(slots) + 1)
             self._node = self._node._replace(slots=slots)
-        events, leavers = self._log
+        events, leavers = map(self._spares.in_place_of, Log._fields, self._log)
         self._log = Log(grown(events, MOST_EVENTS_OF_A_CUSTOMER * most_present), grown(leavers, most_present))
 
     def _move_origin(self) -> None:

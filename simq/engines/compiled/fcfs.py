@@ -15,7 +15,7 @@ from simq import records
 from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.engines.compiled.service_ends import IDLE, SERVER_BITS, set_end, tournament
-from simq.engines.compiled.tables import grown
+from simq.engines.compiled.tables import Spares, grown
 from simq.errors import Unsupported
 from simq.records import (
     ARRIVE,
@@ -46,21 +46,25 @@ def _columns(rows: int) -> Integers:
 
 
 class _FcfsEngine(ABC):
-    """The line runs from `_head` to before `_tail`."""
+    """The line runs from `_head` to before `_tail`. Its table is only added to, since records point into it."""
 
     def __init__(self, source: Source) -> None:
         self._servers = int(source.model.servers)
         self._line, self._head, self._tail = _columns(0), 0, 0
         self._events = np.empty((0, EVENT_COLUMNS), dtype=np.int64)
+        self._spares = Spares()
         self._origin = self._now = self._arrivals = self._present = 0
 
     @abstractmethod
-    def _serve(self, until: int) -> tuple[Integers, int, int]:
-        """A table, and the place and number of the leavers in it. The TIME after theirs is later than `until`."""
+    def _serve(self, until: int) -> Integers:
+        """Returns the columns of those who leave by this time."""
 
     @abstractmethod
     def _turn_back(self, ticks: int) -> int:
         """Take so much from the times that are not in the line. Returns the earliest arrival among them, or 0."""
+
+    def keep_records(self, blocks: int) -> None:
+        self._spares = Spares(blocks)
 
     def advance(self, customers: Customers) -> Records:
         return self._run(customers, draining=False)
@@ -73,41 +77,46 @@ class _FcfsEngine(ABC):
         return drained
 
     def _run(self, customers: Customers, draining: bool) -> Records:
-        if self._now > records.NEW_ORIGIN_AFTER:
+        coming, moves_origin = len(customers.gaps), self._now > records.NEW_ORIGIN_AFTER
+        if moves_origin or self._tail + coming >= self._line.shape[1]:
+            self._move_line(coming)
+        if moves_origin:
             self._move_origin()
-        coming = len(customers.gaps)
-        self._make_room(coming)
         since, first, present, line, came = self._now, self._arrivals, self._present, self._line, self._tail
         self._now = _line_up(customers.gaps, customers.labels, customers.services, since, first, line, came)
         self._tail, self._arrivals = came + coming, first + coming
-        leavers, place, left = self._serve(IDLE if draining else self._now)
-        self._present += coming - left
+        leavers = self._serve(IDLE if draining else self._now)
+        self._present += coming - leavers.shape[1]
+        arrivals, waiting = line[ARRIVED, came : self._tail], max(self._present - self._servers, 0)
 
         def list_events() -> Integers:
-            waited, waiting = max(present - self._servers, 0), max(self._present - self._servers, 0)
-            count, idle = 2 * coming + waited - waiting + left, max(self._servers - present, 0)
+            waited, idle = max(present - self._servers, 0), max(self._servers - present, 0)
+            count = 2 * coming + waited - waiting + leavers.shape[1]
             self._events = grown(self._events, count + 1)
-            _merge(line, came - waited, came, first, idle, leavers, place, count, self._events)
+            departures = leavers[TIME], leavers[CODE], leavers[NUMBER]
+            _merge(arrivals, line[CODE, came - waited :], first, waited, idle, *departures, count, self._events)
             return self._events[:count]
 
         return ServedRecords(
-            line[ARRIVED, came : self._tail],
+            arrivals,
             list_events,
             customers=customers,
             first_number=first,
             origin=self._origin,
             since=since,
-            leavers=leavers[:, place : place + left].T,
+            leavers=leavers.T,
         )
 
-    def _make_room(self, coming: int) -> None:
+    def _move_line(self, coming: int) -> None:
+        """To the start of a table with room to spare, so that a long line is seldom moved."""
         kept = self._line[:, self._head : self._tail]
         needed = kept.shape[1] + coming + 1
-        if self._head + needed > self._line.shape[1]:
-            if needed + needed // 8 > self._line.shape[1]:  # with room to spare, so that a long line is seldom moved
-                self._line = _columns(needed + needed // 4)
-            self._head, self._tail = 0, kept.shape[1]
-            self._line[:, : self._tail] = kept
+        if needed + needed // 8 > self._line.shape[1]:
+            self._line = _columns(needed + needed // 4)
+        else:
+            self._line = self._spares.in_place_of("line", self._line)
+        self._head, self._tail = 0, kept.shape[1]
+        self._line[:, : self._tail] = kept
 
     def _move_origin(self) -> None:
         arrivals = self._line[ARRIVED, self._head : self._tail]
@@ -122,10 +131,10 @@ class OneServer(_FcfsEngine):
 
     _last_departure = 0
 
-    def _serve(self, until: int) -> tuple[Integers, int, int]:
+    def _serve(self, until: int) -> Integers:
         head = self._head
         self._head, self._last_departure = _serve_in_turn(self._line, head, self._tail, until, self._last_departure)
-        return self._line, head, self._head - head
+        return self._line[:, head : self._head]
 
     def _turn_back(self, ticks: int) -> int:
         self._last_departure -= ticks
@@ -141,14 +150,15 @@ class SeveralServers(_FcfsEngine):
         self._ends, self._leavers = tournament(self._servers), _columns(0)
         self._idle_servers, self._idle = np.arange(self._servers), self._servers  # a stack, and its height
 
-    def _serve(self, until: int) -> tuple[Integers, int, int]:
+    def _serve(self, until: int) -> Integers:
+        self._leavers = self._spares.in_place_of("leavers", self._leavers)
         if self._leavers.shape[1] < (room := self._line.shape[1] + self._servers):
             self._leavers = _columns(room)
         self._head, left, self._idle = _serve_side_by_side(
             self._line, self._head, self._tail, until,
             self._serving, self._ends, self._idle_servers, self._idle, self._leavers,
         )  # fmt: skip
-        return self._leavers, 0, left
+        return self._leavers[:, :left]
 
     def _turn_back(self, ticks: int) -> int:
         self._serving[:, ARRIVED] -= ticks
@@ -162,21 +172,19 @@ class SeveralServers(_FcfsEngine):
 def _line_up(
     gaps: Integers, labels: Integers, services: Integers, now: int, first: int, line: Integers, tail: int
 ) -> int:
-    """Add the customers to the line, and after them one who never comes. Returns the time of the last arrival."""
+    """Add the customers to the line. Returns the time of the last arrival."""
     for i in range(len(gaps)):
         now += gaps[i]
         line[ARRIVED, unsigned(tail + i)] = now
     for i in range(len(gaps)):
         at = unsigned(tail + i)
         line[CODE, at], line[NUMBER, at], line[SERVICE, at] = labels[i] * EVENT_TYPES + DEPART, first + i, services[i]
-    line[ARRIVED, tail + len(gaps)] = NEVER
     return now
 
 
 @lean_kernel
 def _serve_in_turn(line: Integers, head: int, tail: int, until: int, free_at: int) -> tuple[int, int]:
     """Serve the line up to this time. Returns its new head, and the time of the last departure."""
-    line[TIME, tail] = NEVER
     for at in range(unsigned(head), unsigned(tail)):
         start = max(line[ARRIVED, at], free_at)
         end = start + line[SERVICE, at]
@@ -218,32 +226,33 @@ def _serve_side_by_side(
             idle_servers[unsigned(idle)] = server
             idle, end, rank = idle + 1, IDLE + 1 + np.int64(server), 0
         set_end(ends, np.uint32(server), end, rank)
-    leavers[TIME, left] = NEVER
     return head, left, idle
 
 
 @lean_kernel
 def _merge(
-    line: Integers, head: int, came: int, first: int, idle: int,
-    leavers: Integers, left: int, count: int, events: Integers,
+    arrivals: Integers, line_codes: Integers, first: int, waited: int, idle: int,
+    departures: Integers, codes: Integers, numbers: Integers, count: int, events: Integers,
 ) -> None:  # fmt: skip
-    """Write `count` events. The next to start, to come and to leave are at the places `head`, `came` and `left`.
+    """Write `count` events. The next to come has the number `first`, and so many servers are `idle`.
 
-    The next to come has the number `first`, and so many servers are `idle`.
+    `line_codes` are those of the `waited` who have yet to start, of the arrivals, and at least one more.
     """
-    earlier, lead, to_number, noted = head + came + left, head + idle - left, first - came, 0
+    started = came = left = noted = 0
     while noted < count:
-        arrival, departure = line[ARRIVED, unsigned(came)], leavers[TIME, unsigned(left)]
-        comer, leaver = came + to_number, leavers[NUMBER, unsigned(left)]
-        leaves = int(departure < arrival)
+        arrival = arrivals[unsigned(came)] if came < len(arrivals) else NEVER
+        departure, code, leaver = NEVER, 0, 0
+        if left < len(departures):
+            departure, code, leaver = departures[unsigned(left)], codes[unsigned(left)], numbers[unsigned(left)]
+        comer, leaves = first + came, int(departure < arrival)
         if departure == arrival:  # a service ends first, unless it is this customer's own or a later one's
             leaves = int(leaver < comer)
         now, mask, row = min(arrival, departure), -leaves, unsigned(noted)
-        code = (leavers[CODE, unsigned(left)] & mask) | ((line[CODE, unsigned(came)] - DEPART + ARRIVE) & ~mask)
+        code = (code & mask) | ((line_codes[unsigned(waited + came)] - DEPART + ARRIVE) & ~mask)
         events[row, TIME], events[row, CODE], events[row, NUMBER] = now, code, (leaver & mask) | (comer & ~mask)
         # A start is always written, and is kept only if it has both a customer and a server.
-        row, code = unsigned(noted + 1), line[CODE, unsigned(head)] - DEPART + START
-        events[row, TIME], events[row, CODE], events[row, NUMBER] = now, code, head + to_number
+        row, code = unsigned(noted + 1), line_codes[unsigned(started)] - DEPART + START
+        events[row, TIME], events[row, CODE], events[row, NUMBER] = now, code, first - waited + started
         came, left = came + 1 - leaves, left + leaves
-        head = min(came, left + lead)
-        noted = head + came + left - earlier
+        started = min(waited + came, idle + left)
+        noted = started + came + left

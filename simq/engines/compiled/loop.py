@@ -13,7 +13,14 @@ from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.engines.compiled.rules.groups import Groups, next_step
 from simq.engines.compiled.rules.lines import Lines, join_line, leave_line, next_in_line
-from simq.engines.compiled.rules.patience import Patience, add_deadline, drop_first_deadline
+from simq.engines.compiled.rules.patience import (
+    SPARE_DEADLINES,
+    Patience,
+    add_deadline,
+    drop_first_deadline,
+    drop_stale,
+    is_waiting,
+)
 from simq.engines.compiled.rules.random_order import Lottery, draw_slot, join_urn, leave_urn
 from simq.engines.compiled.service_ends import IDLE, SERVER_BITS, set_end
 from simq.engines.compiled.slots import Log, note, vacate
@@ -133,10 +140,10 @@ def run(
         if patience is not None:  # noqa: SIM102 (numba drops the branch only if this test stands alone)
             if deadline <= horizon:
                 # Patience runs out, unless the customer has started or gone.
-                slot, number = np.uint32(patience.deadlines[0]["slot"]), patience.deadlines[0]["number"]
+                slot, gives_up = np.uint32(patience.deadlines[0]["slot"]), is_waiting(slots, patience.deadlines[0])
                 state["deadlines"] -= 1
                 drop_first_deadline(patience.deadlines, state["deadlines"])
-                if slots[slot]["number"] == number and slots[slot]["started"] == NEVER:
+                if gives_up:
                     now, waiting = deadline, waiting - 1
                     _step_out(slots, lottery, slots[slot], waiting)
                     note(events, noted, now, slots[slot], ABANDON)
@@ -159,10 +166,13 @@ def run(
             else:
                 join_urn(lottery, customer, slot, waiting)
             present, waiting = present + 1, waiting + 1
-            if patience is not None:  # noqa: SIM102
-                if patience.patiences[admitted] != NEVER:
+            if patience is not None:
+                starts_at_once = (busy < len(servers)) & (waiting == min_group) & (label & 1 == 1) & has_starts
+                if patience.patiences[admitted] != NEVER and not starts_at_once:
+                    if state["deadlines"] > 2 * waiting + SPARE_DEADLINES:
+                        state["deadlines"] = drop_stale(patience.deadlines, state["deadlines"], slots)
                     due = now + patience.patiences[admitted]
-                    add_deadline(patience.deadlines, state["deadlines"], due, customer["number"], slot)
+                    add_deadline(patience.deadlines, state["deadlines"], due, customer["number"], np.int64(slot))
                     state["deadlines"] += 1
         else:
             note(events, noted, now, customer, LOSE)

@@ -11,6 +11,7 @@ import pytest
 
 import experiments
 import simq
+from simq.sampling.source import Source
 from tests.support.processes import started, wait_until
 from tests.support.queues import poisson_queue
 from tests.support.stations import Broken, Threshold, Vacations, gated, process_ids
@@ -113,3 +114,12 @@ def test_workers_that_run_a_station_from_a_script_end_with_the_script(how, tmp_p
             script.kill()
 
         assert wait_until(lambda: all(map(has_ended, process_ids(tmp_path))))
+
+
+def test_replications_in_one_process_go_on_from_where_they_were(monkeypatch):
+    drawn, draw = [], Source.customers
+    monkeypatch.setattr(Source, "customers", lambda source, count: drawn.append(count) or draw(source, count))
+
+    run = simq.simulate(MODEL, "waiting_time.mean", seed=1, replications=2, precision=1e-4, max_customers=2**19)
+
+    assert sum(drawn) == run.customers == 2**19

@@ -21,6 +21,7 @@ from simq.engines.compiled.general.station import (
 )
 from simq.engines.compiled.general.storage import USUAL_EVENTS, Commons, Storage
 from simq.engines.compiled.general.views import STATION_ADDRESSES
+from simq.engines.compiled.tables import Spares
 from simq.errors import TooManyDetours, Unsupported
 from simq.records import EARLIER_EVENTS, NEVER, Customers, DayRecords, Records
 from simq.sampling.day_sizes import check_drawn
@@ -37,6 +38,9 @@ class GeneralEngine:
         self._storage = _storage_for(source)
         self._state, self._origin = self._storage.state, 0
         self._has_population = source.model.population is not None
+
+    def keep_records(self, blocks: int) -> None:
+        self._storage.commons.spares = Spares(blocks)
 
     def advance(self, customers: Customers) -> Records:
         if self._has_population:

@@ -17,6 +17,7 @@ from simq.engines.compiled.general.rules.population import thinkers
 from simq.engines.compiled.general.settings import labels_of
 from simq.engines.compiled.general.station import CUSTOMER, DAY_ENDS, FILLED, INITIAL, NOBODY, SERVER, SHIFT
 from simq.engines.compiled.general.views import LOGS
+from simq.engines.compiled.tables import Spares
 from simq.errors import Unsupported
 from simq.records import NEVER, NUMBER, TIME, Customers, DayRecords, Integers
 from simq.sampling.source import NOTHING, Source
@@ -33,11 +34,18 @@ class Logbook(Fields):
     def __init__(self, rows: Array) -> None:
         super().__init__(rows)
         self.present = 0  # in a network: the customers who were there when the block began
+        self.spares: Spares | None = None
         self.put(filled=np.zeros(1, FILLED)[0], **{name: np.zeros(0, row) for name, row in LOGS.items()})
 
     def clear(self) -> None:
         for name in _TABLES:
             self.filled[name] = 0
+        self.set_aside(*LOGS)
+
+    def set_aside(self, *tables: str) -> None:
+        """Write the next block into others, if the records of the last must stay."""
+        if self.spares:
+            self.put(**{name: self.spares.in_place_of(name, getattr(self, name)) for name in tables})
 
     def tables(self) -> tuple[Integers, Integers, Integers]:
         """The events, the leavers and the servers' events."""

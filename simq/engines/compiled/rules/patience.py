@@ -11,11 +11,12 @@ from simq.records import NEVER, Integers
 
 DEADLINE = np.dtype([("time", np.int64), ("number", np.int64), ("slot", np.int64)])
 UNSET = np.array((NEVER, 0, 0), DEADLINE)
+SPARE_DEADLINES = 32  # stale ones are dropped once they outnumber those who wait by so many
 
 
 class Patience(NamedTuple):
     patiences: Integers  # of the block's customers
-    deadlines: Array  # the heap. It keeps those of customers who have started or gone, until they come up
+    deadlines: Array  # the heap. Those of customers who have started or gone stay until they come up, or are many
 
 
 class Deadlines:
@@ -25,18 +26,15 @@ class Deadlines:
         self._state = state
         self.heap = np.full(1, UNSET)
 
-    def for_block(self, patiences: Integers, slots: Array, most_present: int) -> Patience:
-        if self._state["deadlines"] > 2 * most_present:
-            self._drop_stale(slots)
+    def for_block(self, patiences: Integers) -> Patience:
         self.heap = grown(self.heap, int(self._state["deadlines"]) + len(patiences) + 1, UNSET)
         return Patience(patiences, self.heap)
 
-    def _drop_stale(self, slots: Array) -> None:
-        """Those of customers who have left would pile up under a very long patience. A sorted list is a heap."""
-        live = self.heap[: self._state["deadlines"]]
-        live = live[slots["number"][live["slot"]] == live["number"]]
-        self.heap[: len(live)], self.heap[len(live) :] = np.sort(live, order=["time", "number"]), UNSET
-        self._state["deadlines"] = len(live)
+
+@lean_kernel
+def is_waiting(slots: Array, deadline: Any) -> bool:
+    customer = slots[np.uint32(deadline["slot"])]
+    return (customer["number"] == deadline["number"]) & (customer["started"] == NEVER)
 
 
 @lean_kernel
@@ -45,13 +43,25 @@ def _before(deadline: Any, other: Any) -> bool:
 
 
 @lean_kernel
-def add_deadline(heap: Array, size: int, time: int, number: int, slot: np.uint32) -> None:
-    """Grow a binary heap from `size` deadlines. Numbers only grow, so a new deadline never passes an equal time."""
+def add_deadline(heap: Array, size: int, time: int, number: int, slot: int) -> None:
+    """Grow a binary heap from `size` deadlines."""
     row = size
-    while row and heap[(row - 1) >> 1]["time"] > time:
+    while row and time - (number < heap[(row - 1) >> 1]["number"]) < heap[(row - 1) >> 1]["time"]:
         heap[row] = heap[(row - 1) >> 1]
         row = (row - 1) >> 1
     heap[row]["time"], heap[row]["number"], heap[row]["slot"] = time, number, slot
+
+
+@lean_kernel
+def drop_stale(heap: Array, size: int, slots: Array) -> int:
+    """Keep those who are waiting, and return their number. That is far cheaper than to drop the others one by one."""
+    kept = 0
+    for row in range(size):
+        if is_waiting(slots, heap[row]):
+            add_deadline(heap, kept, heap[row]["time"], heap[row]["number"], heap[row]["slot"])
+            kept += 1
+    heap[kept]["time"] = NEVER  # which an empty heap must show
+    return kept
 
 
 @lean_kernel
