@@ -25,5 +25,6 @@ BENCHMARKS = (
     "closed_network",
     "own_chain",
     "traces",
+    "two_cores",
     "workers",
 )

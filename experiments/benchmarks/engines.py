@@ -33,6 +33,10 @@ def _mmc(servers: int) -> Model:
     return Model(simq.Poisson(0.9 * servers), simq.Exponential(1), servers=servers)
 
 
+def queues() -> dict[str, Model]:
+    return {"M/M/1": _mmc(1), "M/M/10": _mmc(10), "He's Example 6.1": example("he2012-example-6-1")}
+
+
 def _ours(model: Model, engine: EngineName, customers: int, seed: int) -> float:
     run = simq.simulate(model, STATISTICS, seed=seed, customers=customers, engine=engine)
     return run["sojourn_time.mean"].estimate or 0.0
@@ -89,11 +93,7 @@ def _beside_ten_servers() -> Iterator[Measurement]:
 
 
 def run() -> Iterator[Measurement]:
-    for name, model in {
-        "M/M/1": _mmc(1),
-        "M/M/10": _mmc(10),
-        "He's Example 6.1": example("he2012-example-6-1"),
-    }.items():
+    for name, model in queues().items():
         timed = _seconds_per_million(_simulators(model), repeat(model))
         for engine, targets in TARGETS.items():
             for peer in (peer for peer in targets if peer in timed):
