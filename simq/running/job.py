@@ -59,9 +59,9 @@ def block_of(model: Model, encoding: Encoding, known: Known) -> int:
 
     The recursion is so fast that the calls between short blocks would count, but a block's gaps must fit the clock.
     """
-    is_fast = known is Known.EVERYTHING and FCFS_RECURSION.covers(model.features) and model.arrivals
-    is_long = is_fast and encoding.ticks_per_unit < LONGEST_GAP * model.arrivals.customer_rate()
-    return 4 * CHUNK if is_long else CHUNK
+    if not (known is Known.EVERYTHING and model.arrivals and FCFS_RECURSION.covers(model.features)):
+        return CHUNK
+    return 4 * CHUNK if encoding.ticks_per_unit < LONGEST_GAP * model.arrivals.customer_rate() else CHUNK
 
 
 def layout_of(plan: Plan) -> list[Any]:

@@ -43,7 +43,7 @@ def _before(deadline: Any, other: Any) -> bool:
 
 
 @lean_kernel
-def add_deadline(heap: Array, size: int, time: int, number: int, slot: int) -> None:
+def add_deadline(heap: Array, size: int, time: int, number: int, slot: np.int64) -> None:
     """Grow a binary heap from `size` deadlines."""
     row = size
     while row and time - (number < heap[(row - 1) >> 1]["number"]) < heap[(row - 1) >> 1]["time"]:
