@@ -1,6 +1,5 @@
 """Columns of dates and times of day, to the nanosecond and on one clock."""
 
-import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.errors import ModelError
 from simq.io.column import JOINT, MISSING, Column
-from simq.io.date_text import DAY, MIDNIGHT, Day, from_day_number, has_time_of_day, split_cell
+from simq.io.date_text import MIDNIGHT, Day, from_day_number, has_time_of_day, split_cell
 from simq.io.names import words
 from simq.io.options import DATE_ORDERS, ReadOptions, how_to_set
 
@@ -95,6 +94,8 @@ class Calendar:
         self.offsets = self._offsets(columns[0], parsed[0][0])
         for numbers, seconds, _ in parsed:
             seconds += midnights[numbers]
+        if bounds and self.offsets is not None:
+            self._put_on_local_clock(*parsed[-1][:2], parsed[0][1] + self.offsets, self.offsets)
         return [(seconds, fractions) for _, seconds, fractions in parsed]
 
     def _offsets(self, column: Column, numbers: Array) -> Array | None:
@@ -160,19 +161,18 @@ class Calendar:
             if not day.zone:
                 if days[0].zone and date_format and has_time_of_day(date_format):
                     raise ModelError(f"between: {cell!r} needs an offset, such as +01:00, as the log's times have.")
-                day = day._replace(offset=self._offset_at(days, (day.midnights[0] or 0) + parts[1]))
             elif not days[0].zone:
                 raise ModelError(f"between: {cell!r} has a time zone, but the log's times have none.")
             found.append((self._number(day, bounds, index), *parts[1:]))
         numbers, seconds, fractions = map(np.array, zip(*found, strict=True))
         return numbers, seconds, fractions
 
-    def _offset_at(self, days: list[Day], local_time: int) -> int:
-        """That of the log's zone or else, as daylight saving changes it, that of the nearest of its days."""
-        if zone := self._first_cells[days[0]][0].zone:
-            moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=int(local_time))
-            return int(zone.utcoffset(moment).total_seconds())
-        return min(days, key=lambda day: abs((day.midnights[0] or 0) + DAY // 2 - local_time)).offset
+    def _put_on_local_clock(self, numbers: Array, bounds: Array, local_times: Array, offsets: Array) -> None:
+        """A bound with no zone takes the offset of the row that is nearest on the clock, as daylight saving sets it."""
+        days = list(self._numbers)
+        for index, number in enumerate(numbers):
+            if not days[number].zone:
+                bounds[index] -= offsets[abs(local_times - bounds[index]).argmin()]
 
     def _check_one_clock(self) -> None:
         days = list(self._numbers)
@@ -211,9 +211,8 @@ def seconds_of_day(column: Column) -> Array:
         stamps = column.typed
         if stamps.dtype.kind not in "Mm" or column.zone:
             raise column.fault(0, "cannot be compared with a time of day that has no date.")
-        return (stamps - stamps.astype("datetime64[D]") if stamps.dtype.kind == "M" else stamps) / np.timedelta64(
-            1, "s"
-        )
+        since_midnight = stamps - stamps.astype("datetime64[D]") if stamps.dtype.kind == "M" else stamps
+        return since_midnight / np.timedelta64(1, "s")
     seconds = np.full(len(column.lines), np.nan)
     for first, block in column.blocks():
         for index, cell in enumerate(block.split(JOINT), first):

@@ -146,3 +146,15 @@ def test_every_row_may_have_a_class_of_its_own():
 
     assert model.class_names == tuple(names)
     assert model.load == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M%z", "%m/%d/%Y %H:%M%z", None])
+def test_between_is_on_the_logs_clock_on_the_day_that_daylight_saving_begins(spelling):
+    local = ["2025-03-29 12:00", "2025-03-30 00:10", "2025-03-30 00:50", "2025-03-30 04:00", "2025-03-30 05:00"]
+    times = pd.Series(pd.to_datetime(local).tz_localize("Europe/Berlin"))
+    log = times.dt.strftime(spelling) if spelling else times
+
+    trace = simq.Trace(log, between=["2025-03-30 00:30", "2025-03-30 04:30"])
+
+    assert trace.rows.gaps.tolist() == [0, 130 * 60]  # from 00:50 to 04:00, less the hour that is skipped
+    assert len(trace.replace(between=["2025-03-30 02:30", "2025-03-30 06:00"]).rows.gaps) == 2  # no clock shows 02:30
