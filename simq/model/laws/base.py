@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from simq.arrays import Array
 from simq.errors import ModelError, Unsupported
-from simq.model.spec import Spec
-from simq.model.values import PositiveTime
+from simq.model.spec import Spec, parse_at
+from simq.model.values import PositiveTime, whole
 
 
 class PhaseForm(NamedTuple):
@@ -39,6 +39,7 @@ class TimeLaw(Spec):
     given_mean: PositiveTime | None = None
 
     scale_keys: ClassVar[tuple[str, ...]] = ()  # the keys that `mean` stands in for
+    _has_moments_of_any_order: ClassVar[bool] = False  # and not only of 0, 1, 2, ...
 
     def _check(self) -> None:
         if self.scale_keys:
@@ -72,6 +73,8 @@ class TimeLaw(Spec):
 
     def moment(self, k: int) -> float:
         """E[X^k], which may be infinite."""
+        if not (self._has_moments_of_any_order or (isinstance(k, int) and k >= 0)):
+            k = parse_at("k", partial(whole, least=0), k)
         if k >= self.tail_index:
             return math.inf
         try:

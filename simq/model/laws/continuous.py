@@ -182,6 +182,7 @@ class Weibull(ContinuousLaw):
     """
 
     kind = "weibull"
+    _has_moments_of_any_order = True
     scale_keys = ("scale",)
 
     shape: Positive
@@ -205,7 +206,7 @@ class Weibull(ContinuousLaw):
         return erlang_form(1, 1 / (self.scale or 1.0))
 
     def _base_moment(self, k: int) -> float:
-        return (self.scale or 1.0) ** k * math.gamma(1 + k / self.shape)
+        return (self.scale or 1.0) ** k * math.gamma(1 + k / self.shape) if k > -self.shape else math.inf
 
     def _base_sf(self, x: Array) -> Any:
         return np.exp(-((x / (self.scale or 1.0)) ** self.shape))
@@ -242,6 +243,7 @@ class Lognormal(_WithSd):
     """
 
     kind = "lognormal"
+    _has_moments_of_any_order = True
     scale_keys = ("mu",)
 
     given_scv: Positive | None = None
@@ -310,6 +312,7 @@ class Pareto(ContinuousLaw):
     """
 
     kind = "pareto"
+    _has_moments_of_any_order = True
 
     shape: Positive
     scale: PositiveTime | None = None

@@ -50,6 +50,7 @@ class Empirical(DataSource, TimeLaw):
     """
 
     kind = "empirical"
+    _has_moments_of_any_order = True
 
     column: ColumnName | None = None
 

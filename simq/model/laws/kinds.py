@@ -50,6 +50,7 @@ class Deterministic(TimeLaw):
     """
 
     kind = "deterministic"
+    _has_moments_of_any_order = True
 
     value: Time
 
@@ -85,6 +86,7 @@ class Discrete(Rebalancing, TimeLaw):
     """
 
     kind = "discrete"
+    _has_moments_of_any_order = True
 
     values: Times
     probabilities: NonNegativeVector
@@ -134,6 +136,7 @@ class Mixture(Rebalancing, TimeLaw):
     """
 
     kind = "mixture"
+    _has_moments_of_any_order = True
 
     probabilities: NonNegativeVector
     parts: Laws

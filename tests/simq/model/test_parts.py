@@ -92,3 +92,16 @@ def test_the_stationary_vector_keeps_tiny_probabilities():
     Q = np.eye(40, k=1) * 1e-5 + np.eye(40, k=-1)
 
     assert stationary(Q) == pytest.approx((1 - 1e-5) * 1e-5 ** np.arange(40), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("order", [-1, 0.5])
+@pytest.mark.parametrize("law", [simq.Erlang(3, 2), simq.Gamma(2.5, 1), simq.PhaseType([1], [[-1]]), simq.Normal(1, 1)])
+def test_a_moment_that_a_law_has_no_formula_for_is_refused(law, order):
+    with pytest.raises(simq.ModelError, match="k: must be a whole number from 0 up"):
+        law.moment(order)
+
+
+def test_some_laws_have_moments_of_any_order():
+    assert simq.Lognormal(mu=0, sigma=1).moment(-1) == pytest.approx(np.exp(0.5))
+    assert simq.Weibull(2, 1).moment(-1) == pytest.approx(np.sqrt(np.pi))
+    assert simq.Weibull(0.8, 1).moment(-1) == np.inf
