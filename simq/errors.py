@@ -106,11 +106,13 @@ class NotConverged(ArithmeticError):
         super().__init__(cause)
 
 
-def unknown(what: str, found: object, choices: Iterable[str]) -> str:
-    """The message for a name that is not among `choices`, with the nearest one suggested."""
+def unknown(
+    what: str, found: object, choices: Iterable[str], meant: str | None = None, shown: int = SHOWN_CHOICES
+) -> str:
+    """The message for a name that is not among `choices`. It suggests the one that is `meant`, or else the nearest."""
     names = list(choices)
     by_lower_case = {name.lower(): name for name in names}
-    near = get_close_matches(str(found).lower(), by_lower_case, n=1)
+    near = [meant.lower()] if meant and meant in names else get_close_matches(str(found).lower(), by_lower_case, n=1)
     hint = f" Did you mean {by_lower_case[near[0]]!r}?" if near else ""
-    listed = ", ".join(names[:SHOWN_CHOICES]) + (", ..." if len(names) > SHOWN_CHOICES else "")
+    listed = ", ".join(names[:shown]) + (", ..." if len(names) > shown else "")
     return f"unknown {what} {found!r}.{hint} The choices are: {listed}."

@@ -149,6 +149,10 @@ def _own_copy(array: Array) -> Array:
     return array
 
 
+def has_typed_dates(data: Array | dict[str, Array]) -> bool:
+    return any(array.dtype.kind == "M" for array in (data.values() if isinstance(data, dict) else [data]))
+
+
 def plain_data(data: Array | dict[str, Array]) -> Any:
     """`MemorySheet.used_data()` as lists of numbers or text, which a model file can hold."""
     if isinstance(data, dict):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +14,12 @@ from simq.model.units import has_known_unit, time_in
 MAX_MOMENT = 20
 TIMED_EPOCHS = {"time": "@time(10)", "during": "@during(0,10)"}  # each with an example
 STATISTICS = ("mean", "var", "moment", "cdf", "sf", "pdf", "quantile", "pmf", "cov")
+# What other tools call a quantity. These are only suggested, since not all mean the same by them.
+OTHER_NAMES = {
+    "queue_length": "in_queue", "queue_size": "in_queue", "queue": "in_queue", "wait": "waiting_time",
+    "delay": "waiting_time", "response_time": "sojourn_time", "latency": "sojourn_time",
+    "time_in_system": "sojourn_time", "cycle_time": "sojourn_time", "blocking_probability": "loss_probability",
+}  # fmt: skip
 
 _GRAMMAR = re.compile(
     r"(?P<quantity>[^\[\]@.()]+)(\[(?P<subject>[^\[\]]*)\])?\s*(\((?P<within>[^()]*)\))?"
@@ -25,6 +32,10 @@ def split(text: str) -> re.Match[str]:
     if (parts := _GRAMMAR.fullmatch(text.strip())) is None:
         raise ModelError("it must read QUANTITY[SUBJECT]@EPOCH.STATISTIC, as in waiting_time[long].quantile(0.99).")
     return parts
+
+
+def unknown_quantity(found: str, choices: Collection[str]) -> ModelError:
+    return ModelError(unknown("quantity", found, choices, meant=OTHER_NAMES.get(found.lower()), shown=len(choices)))
 
 
 def read_times(epoch: str, found: str | None, *, in_steps: bool = False, unit: str | None = None) -> tuple[float, ...]:
@@ -100,6 +111,9 @@ def read_number(text: str, unit: str | None) -> float:
         number = float(time)
     except ValueError:
         number = math.nan
+    if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+        example = "90 or, with a time_unit, 1h 30min"
+        raise ModelError(f"{text!r} is a time of day, but times count from the model's time 0. Write {example}.")
     if not math.isfinite(number):
         raise ModelError(f"{text!r} is not a finite number.")
     return number

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from simq.errors import ModelError, unknown
-from simq.measures.grammar import split
+from simq.measures.grammar import split, unknown_quantity
 from simq.measures.measure import QUANTITIES, Measure, Variable
 from simq.measures.of_queue import parse_for_queue, why_undefined
 from simq.model.day import Day
@@ -76,7 +76,7 @@ def _of_the_whole(text: str, network: Network) -> Measure:
                 f"{quantity} is measured at one station, as in {first}/{text.strip()}. "
                 f"The whole network has: {', '.join(OF_THE_WHOLE)}."
             )
-        raise ModelError(unknown("quantity", quantity, OF_THE_WHOLE))
+        raise unknown_quantity(quantity, OF_THE_WHOLE)
     if (split(text)["subject"] or "").partition(":")[0].strip() == "batch":
         raise ModelError("the members of a batch go their own ways, so batches are measured at one station.")
     measure = parse_for_queue(text, _Whole(network.class_names, network.day, network.time_unit))

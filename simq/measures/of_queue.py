@@ -13,6 +13,7 @@ from simq.measures.grammar import (
     read_statistic,
     read_times,
     split,
+    unknown_quantity,
 )
 from simq.measures.measure import QUANTITIES, Measure, Variable
 from simq.model.arrivals.base import Arrivals
@@ -62,7 +63,7 @@ def parse_for_queue(text: str, model: Named, day: Day | None = None) -> Measure:
     if quantity == "own":
         return _parse_own(text, parts)
     if quantity not in QUANTITIES:
-        raise ModelError(unknown("quantity", quantity, QUANTITIES))
+        raise unknown_quantity(quantity, QUANTITIES)
     is_timed = (when := (parts["epoch"] or "").strip()) in TIMED_EPOCHS
     if is_timed and not model.day:
         raise ModelError(f"the model is in its steady state. For values @{when}, give it a horizon or a schedule.")

@@ -171,9 +171,14 @@ class DataSource(Spec):
         return {"column": self.column and sheet.lasting_name(self.column)}
 
     def to_dict(self) -> dict[str, Any]:
-        from simq.io.memory import plain_data
+        from simq.io.memory import has_typed_dates, plain_data
 
-        return super().to_dict() | ({} if self.data is None else {"data": plain_data(self.data)})
+        keys = super().to_dict()
+        if self.data is not None:
+            keys["data"] = plain_data(self.data)
+            if has_typed_dates(self.data):  # they are written in ISO 8601
+                keys.pop("date_format", None)
+        return keys
 
 
 def reading_notes(*models: Spec) -> list[str]:

@@ -24,7 +24,7 @@ from simq.model.files.saving import save
 from simq.model.laws.base import TimeLaw
 from simq.model.laws.kinds import Law, LawLike
 from simq.model.own_chain import Chain
-from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve
+from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve, idle_keys
 from simq.model.rules.balking import JoinProbabilities
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.feedback import Feedback
@@ -199,6 +199,9 @@ class Model(Spec):
         check_day(self)
         check_combination(self)
         check_magnitudes(self)
+
+    def _doubts(self) -> list[str]:
+        return list(idle_keys(self))
 
     @cached_property
     def servers(self) -> int:

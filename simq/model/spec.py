@@ -16,7 +16,7 @@ import numpy as np
 from simq.errors import ModelError, unknown
 from simq.model.files.matrices import read_matrices
 from simq.model.freezing import freeze, with_frozen_result
-from simq.model.unit_scope import current_scope, times_in
+from simq.model.unit_scope import BUILT_TOO_EARLY, current_scope, times_in
 from simq.names import name
 
 T = TypeVar("T")
@@ -94,7 +94,10 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
             for attribute, (check, dimensions) in _checks(type(self)).items():
                 if (key := keys[attribute]) in given:
                     value = parse_at(key, partial(self._read_files, key, dimensions), given[key])
-                    self.__dict__[attribute] = parse_at(key, check, value)
+                    try:
+                        self.__dict__[attribute] = parse_at(key, check, value)
+                    except ModelError as error:
+                        raise _with_example(error, self.kind, given) from error.__cause__
                 elif not hasattr(type(self), attribute):
                     raise ModelError(f"the key {key!r} is missing.")
         if scope.unit:
@@ -123,7 +126,7 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
         """Raise `ModelError` if the keys, each sound by itself, do not fit together."""
 
     def _doubts(self) -> list[str]:
-        """Why the data that its parts have read may not be what its keys take them for."""
+        """Why its keys, though sound, may not say what the user meant. Results carry these as warnings."""
         return []
 
     def __setattr__(self, attribute: str, value: object) -> None:
@@ -228,6 +231,15 @@ def is_converted(table: Spec) -> bool:
 def matrix_files(table: Spec) -> frozenset[str]:
     """The files that the table's own matrices were read from."""
     return vars(table).get("_matrix_files", frozenset())
+
+
+def _with_example(error: ModelError, kind: str, given: dict[str, Any]) -> ModelError:
+    """If a part must be given as a dict, the error shows that dict. Of nested parts, it shows the outermost."""
+    value, advice, _ = error.cause.partition(BUILT_TOO_EARLY)
+    if not advice:
+        return error
+    keys = repr(_plain({"kind": kind, **given} if kind else given))
+    return ModelError(f"{value}{advice}: {keys:.200}{'...' * (len(keys) > 200)}", error.place)
 
 
 def _hashable(value: Any) -> Any:

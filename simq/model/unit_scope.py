@@ -18,6 +18,11 @@ from simq.model.units import has_known_unit, has_unit, rate_in, time_in
 Check = Callable[[Any], Any]
 Conversion = Callable[[str | None, Any], Any]
 
+BUILT_TOO_EARLY = (
+    "has a unit, but this part is built before its model, whose time_unit it cannot know. "
+    "Give the model the part as a dict"
+)
+
 
 @dataclass
 class Scope:
@@ -53,10 +58,7 @@ def converted(value: Any, convert: Conversion, depth: int = 3) -> Any:
         return value
     scope = current_scope()
     if not scope.is_known and has_known_unit(value):
-        raise ModelError(
-            f"{str(value)!r} has a unit, but this part is built before its model, whose time_unit it cannot know. "
-            'Give the model the part as a dict, as in service={"kind": "exponential", "mean": "4 min"}.'
-        )
+        raise ModelError(f"{str(value)!r} {BUILT_TOO_EARLY}.")
     scope.has_converted = True
     return convert(scope.unit, value)
 

@@ -101,3 +101,13 @@ def test_a_service_level_carries_its_time():
 def test_only_a_service_level_takes_a_time(text, cause):
     with pytest.raises(simq.ModelError, match=cause):
         parse(text, simq.Model(simq.Poisson(0.5), simq.Exponential(1)))
+
+
+def test_a_name_from_elsewhere_is_answered_with_ours_and_with_all_choices():
+    with pytest.raises(simq.ModelError, match=r"Did you mean 'in_queue'\?.*service_level.*in_repair\.$"):
+        parse("queue_length.mean", MODEL)
+
+
+def test_a_time_of_day_in_a_measure_is_told_where_time_starts():
+    with pytest.raises(simq.ModelError, match="times count from the model's time 0"):
+        parse("in_system@time(09:00).mean", MODEL.replace(horizon=600))

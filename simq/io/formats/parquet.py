@@ -40,7 +40,8 @@ class ParquetSheet(ArraySheet):
         try:
             import pyarrow.parquet
         except ImportError:
-            raise ModelError("a Parquet file needs pyarrow. Run `pip install pyarrow`, or save it as CSV.") from None
+            advice = 'Run `pip install "simq-lab[parquet]"`, or save it as CSV.'
+            raise ModelError(f"a Parquet file needs pyarrow. {advice}") from None
         try:
             with pyarrow.parquet.ParquetFile(self._path, read_dictionary=self._dictionaries, pre_buffer=False) as file:
                 yield file

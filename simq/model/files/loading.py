@@ -150,6 +150,8 @@ def _at_fault(text: str, error: ValueError) -> str:
         return ""
     line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
     advice = ' A fraction goes in quotes, as in "1/3".' if line[column:].lstrip().startswith("/") else ""
+    if re.search(r"(=|\":)\s*(\d[\d.]*\s*)?$", line[:column]) and line[column:][:1].isalpha():
+        advice = ' Text goes in quotes, as in "poisson" or "4 min".'
     return f", near {line[max(column - 30, 0) : column + 30]!r}.{advice}"
 
 

@@ -93,12 +93,12 @@ def with_files(value: Any, move: Callable[[str], str], place: tuple[Any, ...] = 
     if isinstance(value, Mapping):
         file = value.get("file")  # which in a table with no kind may be the name of a class or a column
         is_schedule = place[-1:] in SCHEDULED_KEYS or place[-2:-1] == ("rates",)
-        is_data = is_schedule or value.get("kind") in ("trace", "empirical")
-        is_path = isinstance(file, str) and (is_data or is_matrix_file(file))
-        return {
-            key: move(entry) if key == "file" and is_path else with_files(entry, move, (*place, key))
-            for key, entry in value.items()
-        }
+        is_data = value.get("kind") in ("trace", "empirical")
+        if isinstance(file, str) and (is_schedule or is_data or is_matrix_file(file)):
+            return {**value, "file": move(file)}
+        if is_data:  # its tables name columns, of which one may be called `file`
+            return value
+        return {key: with_files(entry, move, (*place, key)) for key, entry in value.items()}
     if isinstance(value, list) and dict in map(type, value):
         return [with_files(entry, move, place) for entry in value]
     return value

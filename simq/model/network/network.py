@@ -26,6 +26,7 @@ from simq.model.network.queues import queues_of
 from simq.model.network.routing import Routing
 from simq.model.network.stability import stability_of
 from simq.model.queue import Model
+from simq.model.queue_checks import idle_keys
 from simq.model.rules.population import Population
 from simq.model.rules.routes import station_name
 from simq.model.spec import Spec, given_keys, keys_of, parse_at
@@ -109,7 +110,8 @@ class Network(Spec):
         checks.check_queues(self)
 
     def _doubts(self) -> list[str]:
-        return list(entries.mistyped_classes(self.stations, self.outside))
+        idle = (f"at {station!r}, {doubt}" for station, queue in self.queues.items() for doubt in idle_keys(queue))
+        return [*entries.mistyped_classes(self.stations, self.outside), *idle]
 
     @cached_property
     def outside(self) -> dict[str, Arrivals]:

@@ -3,6 +3,7 @@ import tracemalloc
 import pytest
 
 import simq
+from simq.model.data_source import reading_notes
 from tests.support.queues import exponential
 
 POISSON = {"kind": "poisson", "rate": 0.5}
@@ -119,3 +120,21 @@ def test_service_of_infinite_mean_is_unstable_however_impatient_the_customers():
     model = simq.from_dict(served(kind="pareto", shape=0.9, scale=1) | {"patience": exponential(1)})
 
     assert "its load is inf" in model.instability
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"classes": {"a": {"priority": 2}, "b": {"priority": 1}}}, "priority has no effect"),
+        ({"classes": {"a": {"priority": 2}, "b": {"priority": 1}}, "discipline": "priority"}, None),
+        ({"classes": {"a": {"patience": exponential(1)}}}, None),
+        ({"servers": 3, "capacity": 2}, "For 2 places to wait, set it to 5"),
+        ({"servers": 3, "capacity": 3}, None),
+        ({"servers": "inf", "capacity": 3}, None),
+    ],
+)
+def test_a_key_without_effect_gets_a_warning(keys, warning):
+    keys = arriving(kind="poisson", rates={"a": 0.2, "b": 0.2}) | keys
+
+    for model in (simq.from_dict(keys), simq.Network({"desk": keys})):
+        assert [warning in note for note in reading_notes(model)] == [True] * bool(warning)

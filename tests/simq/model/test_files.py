@@ -82,3 +82,26 @@ def test_a_bare_number_names_a_class_and_one_class_needs_no_naming():
     single = simq.Model(simq.Poisson(1), classes={"job": simq.Exponential(5)})
 
     assert (marked.class_names, marked.batch_names, single.class_names) == (("1", "2"), ("1+2",), ("job",))
+
+
+def test_a_column_called_file_holds_no_path(tmp_path):
+    (tmp_path / "log.csv").write_text("timestamp,file\n0,a.mat\n1,b.mat\n5,a.mat\n")
+    trace = simq.Trace(tmp_path / "log.csv", where={"file": "a.mat"})
+    simq.Model(trace, simq.Exponential(1)).save(tmp_path / "model.toml")
+
+    assert simq.load(tmp_path / "model.toml").arrivals.rows.gaps.tolist() == [0, 5]
+
+
+def test_dates_in_memory_are_saved_without_a_format_that_they_would_not_match(tmp_path):
+    dates = np.array(["2025-02-03T09:00", "2025-03-02T09:00"], dtype="datetime64[s]")
+    simq.Model(simq.Trace(dates, date_format="%d/%m/%Y %H:%M"), simq.Exponential(1)).save(tmp_path / "model.toml")
+
+    assert simq.load(tmp_path / "model.toml").arrivals.rows.gaps.tolist() == [0, 27 * 86_400]
+
+
+@pytest.mark.parametrize("text", ["kind = poisson", "mean = 4 min", "a = { mean = 20s }", '{"kind": poisson}'])
+def test_text_without_quotes_is_told_to_have_them(tmp_path, text):
+    (tmp_path / "model").write_text(text)
+
+    with pytest.raises(simq.ModelError, match="Text goes in quotes"):
+        simq.load(tmp_path / "model")

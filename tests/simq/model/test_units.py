@@ -1,5 +1,6 @@
 """Times and rates with units. Every expected number is worked out by hand."""
 
+import ast
 import datetime
 import pickle
 
@@ -127,6 +128,10 @@ def test_a_part_takes_units_only_once_it_has_a_model():
     assert model.service.replace(mean="90 s").mean() == 1.5
     with pytest.raises(simq.ModelError, match=r"mean: .*built before its model.*as a dict"):
         simq.Exponential(mean="4 min")
+    with pytest.raises(simq.ModelError) as refusal:
+        simq.Renewal({"kind": "erlang", "stages": 2, "mean": "4 h"})
+    advised = ast.literal_eval(str(refusal.value).partition("as a dict: ")[2])
+    assert model.replace(arrivals=advised).arrivals.time.mean() == 240
 
 
 def test_another_time_unit_never_changes_what_a_time_with_a_unit_meant(calls):
