@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 REPLAY_PREFIX = "this is what happened in the replay; "  # starts the reason why a row of a replay has no interval
 
-SHOWN_CHOICES = 20
+SHOWN_CHOICES = 20  # of a long list
 
 
 class ModelError(ValueError):
@@ -106,13 +106,11 @@ class NotConverged(ArithmeticError):
         super().__init__(cause)
 
 
-def unknown(
-    what: str, found: object, choices: Iterable[str], meant: str | None = None, shown: int = SHOWN_CHOICES
-) -> str:
+def unknown(what: str, found: object, choices: Iterable[str], meant: str | None = None) -> str:
     """The message for a name that is not among `choices`. It suggests the one that is `meant`, or else the nearest."""
     names = list(choices)
     by_lower_case = {name.lower(): name for name in names}
     near = [meant.lower()] if meant and meant in names else get_close_matches(str(found).lower(), by_lower_case, n=1)
     hint = f" Did you mean {by_lower_case[near[0]]!r}?" if near else ""
-    listed = ", ".join(names[:shown]) + (", ..." if len(names) > shown else "")
+    listed = ", ".join(names if len(names) <= 2 * SHOWN_CHOICES else [*names[:SHOWN_CHOICES], "..."])
     return f"unknown {what} {found!r}.{hint} The choices are: {listed}."

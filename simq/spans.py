@@ -14,6 +14,7 @@ from simq.measures import Measure, Variable, parse
 from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.schedule import SAME_MOMENT, as_written
+from simq.model.spec import parse_at
 from simq.model.units import time_in
 from simq.model.values import positive
 
@@ -39,10 +40,7 @@ def spans_by(step: Any, model: Model | Network, most: int = MOST_SPANS) -> list[
     """The horizon cut into spans of this length, which may carry a unit. The last may be shorter."""
     if model.day is None:
         raise ModelError("needs a model with a horizon or a schedule.", ("by",))
-    try:
-        step, horizon = step_of(step, model), model.day.horizon
-    except ModelError as error:
-        raise error.within("by") from None
+    step, horizon = parse_at("by", lambda given: step_of(given, model), step), model.day.horizon
     if (count := horizon / step * (1 - SAME_MOMENT)) > most:
         raise ModelError(f"cuts the horizon into {count:,.6g} intervals, but the limit is {most:,}.", ("by",))
     starts = as_written(step * np.arange(max(math.ceil(count), 1))).tolist()

@@ -1,6 +1,6 @@
 """Which engine runs a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from simq.encoding import Encoding
@@ -88,19 +88,24 @@ def engine_name(model: Model, asked: str, station: "type[Station] | None") -> st
     """Resolve `auto`, and refuse by name what the engine lacks."""
     if station is not None:
         check_station(model.features, station)
-    if asked == "compiled" and station:
-        raise Unsupported("the compiled engine does not run a station of your own.", advice=USE_SIMPY)
-    fastest = "compiled" if SUPPORTS["compiled"].covers(model.features) and not station else "simpy"
-    name = fastest if asked == "auto" else asked
-    _check_features(model, name)
+    name = chosen_engine(SUPPORTS, model.features, asked, has_own_station=station is not None)
     if model.day:
         check_day_size(model, name)
     return name
 
 
-def _check_features(model: Model, name: str) -> None:
-    advice = USE_SIMPY if SUPPORTS["simpy"].covers(model.features) else ""
-    SUPPORTS[name].require(model.features, f"the {name} engine does not run", advice)
+def chosen_engine(supports: Mapping[str, Support], features: frozenset[str], asked: str, has_own_station: bool) -> str:
+    if asked == "compiled" and has_own_station:
+        raise Unsupported("the compiled engine does not run a station of your own.", advice=USE_SIMPY)
+    fastest = "compiled" if supports["compiled"].covers(features) and not has_own_station else "simpy"
+    name = fastest if asked == "auto" else asked
+    _check_features(supports, features, name)
+    return name
+
+
+def _check_features(supports: Mapping[str, Support], features: frozenset[str], name: str) -> None:
+    advice = USE_SIMPY if supports["simpy"].covers(features) else ""
+    supports[name].require(features, f"the {name} engine does not run", advice)
 
 
 def check_station(features: frozenset[str], station: "type[Station]") -> None:
@@ -119,7 +124,7 @@ def check_station(features: frozenset[str], station: "type[Station]") -> None:
 
 
 def engine_class(model: Model, name: str, station: "type[Station] | None") -> Callable[[Source], Engine]:
-    _check_features(model, name)
+    _check_features(SUPPORTS, model.features, name)
     if model.day:
         raise Unsupported("a model with a horizon is run day by day, not as one long run.")
     if name == "compiled" and FCFS_RECURSION.covers(model.features):
@@ -141,7 +146,7 @@ def engine_class(model: Model, name: str, station: "type[Station] | None") -> Ca
 
 def day_engine(model: Model, encoding: Encoding, seed: Seed, name: str, station: "type[Station] | None") -> DayEngine:
     """For a model with a horizon. `name` is what `engine_name` gave."""
-    _check_features(model, name)
+    _check_features(SUPPORTS, model.features, name)
     source = DaySource(model, encoding, seed)
     if name == "compiled":
         from simq.engines.compiled.general.engine import GeneralDays

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from simq.engines import choice
 from simq.errors import ModelError, Unsupported, unknown
-from simq.model.features import ANY_ARRIVALS, ANY_SERVICE_LAWS, Feature, NetworkFeature
+from simq.model.features import ANY_ARRIVALS, ANY_NETWORK, ANY_SERVICE_LAWS, Feature, NetworkFeature
 from simq.model.network.network import Network
 from simq.model.support import Support
 from simq.records import NetworkDayEngine, NetworkEngine
@@ -16,11 +16,7 @@ if TYPE_CHECKING:
     from simq.engines.reference.station import Station
 
 N = NetworkFeature
-_ANY_NETWORK = {
-    N.NETWORK, N.ROUTED, N.OPEN, N.CLOSED, N.HEAD_START, N.CLASS_CHANGE, N.COPIES, N.ROUND_ROBIN, N.SHORTEST_QUEUE,
-    N.POWER_OF_TWO, N.BLOCKING,
-}  # fmt: skip
-SUPPORTS = {name: supports | _ANY_NETWORK for name, supports in choice.SUPPORTS.items()}
+SUPPORTS = {name: supports | ANY_NETWORK for name, supports in choice.SUPPORTS.items()}
 # The compiled engine has a faster loop for these.
 PLAIN_LOOP = Support({
     N.NETWORK, N.ROUTED, N.OPEN, N.CLOSED, N.HEAD_START, N.CLASS_CHANGE, Feature.SERVERS, Feature.INFINITE_SERVERS,
@@ -69,12 +65,7 @@ def _check_own_station(network: Network, name: str, kind: "type[Station]") -> No
 
 def network_engine_name(network: Network, asked: str, own: OwnStations) -> str:
     """Resolve `auto`, and refuse by name what the engine lacks."""
-    if asked == "compiled" and own:
-        raise Unsupported("the compiled engine does not run a station of your own.", advice=choice.USE_SIMPY)
-    fastest = "compiled" if SUPPORTS["compiled"].covers(network.features) and not own else "simpy"
-    name = fastest if asked == "auto" else asked
-    advice = choice.USE_SIMPY if SUPPORTS["simpy"].covers(network.features) else ""
-    SUPPORTS[name].require(network.features, f"the {name} engine does not run", advice)
+    name = choice.chosen_engine(SUPPORTS, network.features, asked, has_own_station=bool(own))
     check_network_size(network, name)
     return name
 

@@ -62,9 +62,8 @@ def _circle(standings: Sequence[Standing]) -> list[int]:
 def _without_company(network: Network, standings: Sequence[Standing]) -> list[int]:
     """The stations that have customers, and that nothing which still moves can reach."""
     numbers = {name: at for at, name in enumerate(network.stations)}
-    stirs = [
-        [numbers[name] for name in network.routing.successors[station]] for station in network.stations
-    ]  # whom each station can set in motion
+    # Whom each station can set in motion.
+    stirs = [[numbers[name] for name in network.routing.successors[station]] for station in network.stations]
     homes = {name: network.routing.reached_from(network.routing.at[name].values()) for name in network.populations}
     for name, pairs in homes.items():
         for pair in pairs:

@@ -1,4 +1,4 @@
-"""The one reader of users' tables: traces, samples, claims and records, as people really save them.
+"""The one reader of users' tables: traces, samples, schedules, claims and records, as people really save them.
 
 From a file to its values:
 
@@ -6,6 +6,6 @@ From a file to its values:
 2. That gives a `sheet.Sheet`, whose columns each get a kind from `kinds`: number, date, time of day, and so on.
 3. `choosing` picks columns by kind and by `names`. The sheet hands each over as a `column.Column` of cells.
 4. `numbers`, `durations` and `instants` (with `dates`) turn a column into values.
-5. `logs`, `samples`, `claims` and `records` put these steps together. A log's rows may be narrowed by `selection`,
-   are checked by `totals` and `lookalikes`, and are described by `account`.
+5. `logs`, `samples`, `intervals`, `claims` and `records` put these steps together. A log's rows may be narrowed by
+   `selection`, are checked by `totals` and `lookalikes`, and are described by `account`.
 """

@@ -96,9 +96,8 @@ def folded_days(sheet: Sheet, roles: Roles, column: Column, times: Instants, kep
     if not (is_clock or falls.any()):
         return []
     others = [index for index in not_of_birth(sheet, range(len(sheet.kinds))) if index not in roles.arrival]
-    for index in [*(index for index in others if sheet.kinds[index] == "date"), *with_name(sheet, names.DAY, others)][
-        :1
-    ]:
+    dates = [index for index in others if sheet.kinds[index] == "date"]
+    for index in (dates or with_name(sheet, names.DAY, others))[:1]:
         days = sheet.columns([index], as_text=[index])[index].rows(kept)
         labels, indices = read_labels(days)
         if len(labels) > 1 and (is_clock or _overlap(indices, times.whole)):

@@ -35,7 +35,7 @@ def split(text: str) -> re.Match[str]:
 
 
 def unknown_quantity(found: str, choices: Collection[str]) -> ModelError:
-    return ModelError(unknown("quantity", found, choices, meant=OTHER_NAMES.get(found.lower()), shown=len(choices)))
+    return ModelError(unknown("quantity", found, choices, meant=OTHER_NAMES.get(found.lower())))
 
 
 def read_times(epoch: str, found: str | None, *, in_steps: bool = False, unit: str | None = None) -> tuple[float, ...]:

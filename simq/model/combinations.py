@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from simq.errors import ModelError
 from simq.model.features import rule_features
-from simq.model.parts import Queue
+from simq.model.parts import Queue, has_traced_services
 from simq.model.rules.retrial import retried_causes
 
 PREEMPTIVE = ("lcfs-resume", "priority-resume", "sharing", "srpt")
@@ -63,7 +63,7 @@ def _check_customers(model: Queue) -> None:
         _refuse(model, CUSTOMER_RULES, "[qbd], which is the whole model")
     if not model.has_service_starts:
         _refuse(model, ("feedback",), "service batches, which might serve a customer twice at once")
-    if model.trace and model.trace.rows.services is not None:
+    if has_traced_services(model):
         reason = "service times from a trace, since there is no law to draw a new time from"
         _refuse(model, ("feedback",), reason)
         if model.breakdown and model.breakdown.interrupted == "restart":

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 
-from simq.errors import ModelError, unknown
+from simq.errors import ModelError
 from simq.io.date_text import split_cell
 from simq.io.options import DATE_ORDERS, DECIMALS, ReadOptions
-from simq.model.spec import Check, Spec, all_doubts, all_parts, given_keys, time_unit_of
+from simq.model.spec import Check, Spec, all_doubts, all_parts, given_keys, parse_at, time_unit_of
 from simq.model.units import FULL_NAMES
-from simq.model.values import Text
+from simq.model.values import Text, one_of
 from simq.names import text
 
 if TYPE_CHECKING:
@@ -28,15 +28,7 @@ T = TypeVar("T")
 # What has been read from files, for as long as some model uses it. A sweep builds each of its models from keys.
 _READ: weakref.WeakValueDictionary[tuple[Any, ...], Any] = weakref.WeakValueDictionary()
 _NOT_ABOUT_READING = ("data", "time_scale", "service_scale", "mean")
-
-
-def one_of(what: str, choices: tuple[str, ...]) -> Check:
-    def check(value: Any) -> str:
-        if text(value) not in choices:
-            raise ModelError(unknown(what, value, choices))
-        return value
-
-    return check
+_decimal, _date_order = one_of("decimal mark", *DECIMALS), one_of("date order", *DATE_ORDERS)
 
 
 def _date_format(value: Any) -> str:
@@ -60,16 +52,11 @@ def _encoding(value: Any) -> str:
 
 def read_options(**given: Any) -> ReadOptions:
     """Checked as the keys of a trace are, for a table that is no part of a model."""
-    checks = {
-        "decimal": one_of("decimal mark", DECIMALS), "date_order": one_of("date order", DATE_ORDERS), "sheet": text,
-        "date_format": _date_format, "encoding": _encoding,
+    checks: dict[str, Check] = {
+        "decimal": _decimal, "date_order": _date_order, "sheet": text, "date_format": _date_format,
+        "encoding": _encoding,
     }  # fmt: skip
-    for key, value in given.items():
-        try:
-            given[key] = None if value is None else checks[key](value)
-        except ModelError as error:
-            raise error.within(key) from None
-    options = ReadOptions(**given)
+    options = ReadOptions(**{key: parse_at(key, checks[key], it) for key, it in given.items() if it is not None})
     if options.date_format and options.date_order:
         raise ModelError("cannot go with date_format, which gives the order itself.", ("date_order",))
     return options
@@ -92,19 +79,19 @@ class DataSource(Spec):
     file: Text | None = None
     data: Any = None
     column: Any = None  # each kind of source has its own check
-    decimal: Annotated[str, one_of("decimal mark", DECIMALS)] | None = None
-    date_order: Annotated[str, one_of("date order", DATE_ORDERS)] | None = None
+    decimal: Annotated[str, _decimal] | None = None
+    date_order: Annotated[str, _date_order] | None = None
     sheet: Text | None = None
     date_format: Annotated[str, _date_format] | None = None
     encoding: Annotated[str, _encoding] | None = None
 
-    needs_data: ClassVar[bool] = True
+    _needs_data: ClassVar[bool] = True
 
     def _build(self, /, *values: Any, **given: Any) -> None:
         sources = [
             source for source in (*values, given.pop("file", None), given.pop("data", None)) if source is not None
         ]
-        if not sources and not self.needs_data:
+        if not sources and not self._needs_data:
             super()._build(**given)
         elif len(sources) != 1:
             raise ModelError("needs exactly one of the keys file, data.")

@@ -12,7 +12,7 @@ import numpy as np
 from simq.arrays import Array, frozen
 from simq.errors import ModelError
 from simq.model.arrivals.base import Arrivals
-from simq.model.schedule import MAX_INTERVALS, SAME_MOMENT, Schedule
+from simq.model.schedule import MAX_INTERVALS, SAME_MOMENT, Schedule, as_written
 from simq.model.spec import by_class
 from simq.model.values import one_of, whole_up_to
 
@@ -103,7 +103,20 @@ class Day:
 
 
 def _course(value: Schedule | float, horizon: float) -> tuple[Array, Array]:
-    return value.unrolled(horizon) if isinstance(value, Schedule) else (np.zeros(1), np.array([float(value)]))
+    return _unrolled(value, horizon) if isinstance(value, Schedule) else (np.zeros(1), np.array([float(value)]))
+
+
+def _unrolled(schedule: Schedule, horizon: float) -> tuple[Array, Array]:
+    """The start and the value of each interval that starts before the horizon, with all repeats."""
+    if (count := horizon / schedule.length * len(schedule.values)) > MAX_INTERVALS * (1 + SAME_MOMENT):
+        raise ModelError(
+            f"is {horizon:g}, which repeats a schedule to {count:,.6g} intervals, but the limit is {MAX_INTERVALS:,}.",
+            ("horizon",),
+        )
+    repeats = max(math.ceil(horizon / schedule.length), 1)
+    starts = np.add.outer(schedule.length * np.arange(repeats), np.append(0.0, schedule.ends[:-1])).ravel()
+    is_in_time = starts < horizon * (1 - SAME_MOMENT)
+    return frozen(as_written(starts[is_in_time])), frozen(np.tile(schedule.values, repeats)[is_in_time])
 
 
 def default_horizon(arrivals: Arrivals, servers: Schedule | None, last_arrival: float | None) -> float | None:

@@ -5,7 +5,7 @@ from simq.model.combinations import SERVER_RULES
 from simq.model.data_source import different_starts
 from simq.model.day import Day
 from simq.model.features import rule_features
-from simq.model.parts import Queue
+from simq.model.parts import Queue, has_traced_services
 from simq.model.rules.retrial import retried_causes
 from simq.model.schedule import Schedule
 from simq.model.spec import all_parts
@@ -38,7 +38,7 @@ def _check_initial(model: Queue, day: Day) -> None:
             raise ModelError(unknown("class", name, known), ("initial",))
     if not (present := sum(day.initial.values())):
         return
-    if model.trace and model.trace.rows.services is not None:
+    if has_traced_services(model):
         raise ModelError("cannot go with service times from a trace, which has none for them.", ("initial",))
     limits = {"the capacity": model.capacity, "the population": model.population and model.population.size}
     for what, most in limits.items():

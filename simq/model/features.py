@@ -104,6 +104,10 @@ ANY_RULES = frozenset({
     *SERVER_STATES, *GROUP_RULES, *BY_SIZE,
 })  # fmt: skip
 ANY_DAY = frozenset({F.HORIZON, F.INITIAL, F.SCHEDULED_ARRIVALS, F.SCHEDULED_SERVERS, F.PREEMPTING_SHIFTS})
+ANY_NETWORK = frozenset({
+    N.NETWORK, N.ROUTED, N.OPEN, N.CLOSED, N.HEAD_START, N.CLASS_CHANGE, N.COPIES, N.ROUND_ROBIN, N.SHORTEST_QUEUE,
+    N.POWER_OF_TWO, N.BLOCKING,
+})  # fmt: skip
 
 
 class Words(NamedTuple):
@@ -213,7 +217,7 @@ def features_of(model: Queue) -> frozenset[str]:
         F.NON_EXPONENTIAL_PATIENCE: any(law.phases != 1 for law in patience_laws(model)),
         F.GENERAL_PATIENCE: any(law.phases is None for law in patience_laws(model)),
     }
-    return _present(found).union(rule_features(model), _day_features(model), unknown_keys(model))
+    return present(found).union(rule_features(model), _day_features(model), unknown_keys(model))
 
 
 def rule_features(model: Queue) -> frozenset[str]:
@@ -237,7 +241,7 @@ def rule_features(model: Queue) -> frozenset[str]:
         F.OWN_TIME_GROUPS: groups and groups.has_own_times,
         F.GENERAL_RULE_TIMES: any(law.phases is None for law in rule_laws(model)),
     }
-    return _present(found)
+    return present(found)
 
 
 def _day_features(model: Queue) -> frozenset[str]:
@@ -250,10 +254,10 @@ def _day_features(model: Queue) -> frozenset[str]:
         F.SCHEDULED_SERVERS: model.server_schedule,
         F.PREEMPTING_SHIFTS: model.server_schedule and model.shift_end == "preempt",
     }
-    return _present(found)
+    return present(found)
 
 
-def _present(found: Mapping[str, object]) -> frozenset[str]:
+def present(found: Mapping[str, object]) -> frozenset[str]:
     return frozenset(str(feature) for feature, is_there in found.items() if is_there)
 
 

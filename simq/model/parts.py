@@ -113,10 +113,15 @@ def gap_laws(model: Queue) -> list[TimeLaw]:
     return [step.time for kernel in kernels if kernel for step in kernel.steps]
 
 
+def has_traced_services(model: Queue) -> bool:
+    """Whether each customer's service time comes from its row of a trace, so that there is no law of them."""
+    return model.trace is not None and model.trace.rows.services is not None
+
+
 def service_laws(model: Queue) -> list[TimeLaw]:
     if model.group_service and model.group_service.times:
         return list(model.group_service.times)
-    has_laws = model.has_own_service_times and not (model.trace and model.trace.rows.services is not None)
+    has_laws = model.has_own_service_times and not has_traced_services(model)
     return [model.service_of(name) for name in model.class_names] if has_laws else []
 
 

@@ -5,52 +5,43 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from os import PathLike
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 from simq.errors import ModelError, Unsupported
 from simq.model import offered_work
-from simq.model.adopting import changed_entries, check_same_unit
+from simq.model.adopting import changed_entries
 from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_keys
 from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals
-from simq.model.arrivals.kinds import parse_arrivals
 from simq.model.arrivals.routed import Routed, from_outside
 from simq.model.arrivals.trace import Trace
 from simq.model.combinations import PREEMPTIVE, check_combination
-from simq.model.day import Day, Initial, ShiftEnd, default_horizon
+from simq.model.day import Day, default_horizon
 from simq.model.day_combinations import check_day
 from simq.model.features import NetworkFeature, features_of
-from simq.model.files.saving import save
 from simq.model.laws.base import TimeLaw
-from simq.model.laws.kinds import Law, LawLike
+from simq.model.laws.kinds import LawLike
 from simq.model.own_chain import Chain
 from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve, idle_keys
-from simq.model.rules.balking import JoinProbabilities
+from simq.model.queue_keys import QueueKeys
 from simq.model.rules.breakdown import Breakdown
-from simq.model.rules.feedback import Feedback
 from simq.model.rules.groups import GroupService
 from simq.model.rules.population import Population
 from simq.model.rules.retrial import Retrial
-from simq.model.rules.servers import INFINITE, MAX_SERVERS, Servers, Speeds
+from simq.model.rules.servers import INFINITE, MAX_SERVERS, Servers
 from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
 from simq.model.schedule import Schedule, ScheduleLike
 from simq.model.service import QBD, CustomerClass, ServiceProcess
-from simq.model.spec import Spec, by_class, keys_of, list_of, parse_at
+from simq.model.spec import Spec, keys_of
 from simq.model.stability import Stability, State, stability_of
-from simq.model.unit_scope import times_in
-from simq.model.values import Count, PositiveTime, one_of, unit_of_time
-from simq.names import whole_text
+from simq.model.top_level import TopLevel
 
-__all__ = ["DISCIPLINES", "MAX_SERVERS", "PREEMPTIVE", "Model", "checked_model"]
+__all__ = ["MAX_SERVERS", "PREEMPTIVE", "Model", "checked_model"]
 
-DISCIPLINES = (
-    "fcfs", "lcfs", "lcfs-resume", "priority", "priority-resume", "random", "sharing", "shortest-first", "srpt",
-)  # fmt: skip
 MAX_CAPACITY = 2**63 - 1
 
 
-class Model(Spec):
+class Model(QueueKeys, TopLevel):
     """One queue: who arrives, how they are served, and by which rules.
 
     The arguments are the keys of a model file. A dict of its keys can stand for any part, and a SciPy distribution for
@@ -127,29 +118,7 @@ class Model(Spec):
 
     omitted_defaults = ("feedback",)
 
-    name: Annotated[str, whole_text] | None = None
-    warnings: Annotated[tuple[str, ...], list_of(whole_text)] | None = None  # why a fitted model is in doubt
-    time_unit: Annotated[str, unit_of_time] | None = None
-    given_servers: Servers = 1
-    discipline: Annotated[str, one_of("discipline", *DISCIPLINES)] = "fcfs"
-    capacity: Count | None = None
-    patience: Law | None = None
-    arrivals: Annotated[Arrivals, parse_arrivals] | None = None
-    service: Law | None = None
-    classes: Annotated[dict[str, CustomerClass], by_class(CustomerClass.parse)] | None = None
-    group_service: Annotated[GroupService, GroupService.parse] | None = None
-    service_process: Annotated[ServiceProcess, ServiceProcess.parse] | None = None
-    qbd: Annotated[QBD, QBD.parse] | None = None
-    speeds: Speeds | None = None
-    join_probability: JoinProbabilities | None = None
-    feedback: Feedback = 0.0
-    vacation: Annotated[Vacation, Vacation.parse] | None = None
-    setup: Annotated[Setup, Setup.parse] | None = None
-    breakdown: Annotated[Breakdown, Breakdown.parse] | None = None
-    retrial: Annotated[Retrial, Retrial.parse] | None = None
-    given_horizon: PositiveTime | None = None
-    initial: Initial | None = None
-    shift_end: ShiftEnd | None = None
+    _given_servers: Servers = 1
 
     @takes_keys
     def __init__(
@@ -180,15 +149,10 @@ class Model(Spec):
         warnings: Sequence[str] | None = None,
     ) -> None: ...
 
-    def _build(self, /, *values: Any, **given: Any) -> None:
-        unit = given.get("time_unit")
-        with times_in(None if unit is None else parse_at("time_unit", unit_of_time, unit)):
-            super()._build(*values, **given)
-
     def _check(self) -> None:
         self.__dict__.update(changed_entries(self.time_unit, {key: vars(self).get(key) for key in keys_of(type(self))}))
         if self.speeds:
-            self.__dict__.setdefault("given_servers", len(self.speeds))
+            self.__dict__.setdefault("_given_servers", len(self.speeds))
         if (self.capacity or 0) > MAX_CAPACITY:
             raise ModelError(f"is {self.capacity:g}, too large to count to. Leave it out for no limit.", ("capacity",))
         check_arrivals(self)
@@ -206,14 +170,14 @@ class Model(Spec):
     @cached_property
     def servers(self) -> int:
         """The number of servers. Under a schedule, it is the most that are ever on duty, and at least 1."""
-        if isinstance(self.given_servers, Schedule):
+        if isinstance(self._given_servers, Schedule):
             return max(int(self.day.servers.max()) if self.day else 0, 1)
-        return self.given_servers
+        return self._given_servers
 
     @property
     def server_schedule(self) -> Schedule | None:
         """The servers if they are a `Schedule`, and else None."""
-        return self.given_servers if isinstance(self.given_servers, Schedule) else None
+        return self._given_servers if isinstance(self._given_servers, Schedule) else None
 
     @cached_property
     def horizon(self) -> float | None:
@@ -233,7 +197,7 @@ class Model(Spec):
                 example = f"{{ {self.class_names[0]} = {initial} }}"
                 raise ModelError(f"must say of which classes the customers are, as in {example}.", ("initial",))
             initial = {self.class_names[0]: initial}
-        return Day.of(self.horizon, self.given_servers, self.arrivals, initial)
+        return Day.of(self.horizon, self._given_servers, self.arrivals, initial)
 
     @cached_property
     def class_names(self) -> tuple[str, ...]:
@@ -397,13 +361,7 @@ class Model(Spec):
         return keys
 
     def replace(self, **changes: Any) -> Self:
-        if changes.get("time_unit"):
-            check_same_unit(self, changes["time_unit"])
         return super().replace(**({"servers": None} if changes.get("speeds") is not None else {}) | changes)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the model as TOML, or as JSON if the name ends in `.json`."""
-        save(self, path)
 
 
 def checked_model(model: object) -> Model:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from simq.errors import ModelError, unknown
 from simq.model.arrivals.base import DEFAULT_CLASS
-from simq.model.parts import Queue
+from simq.model.parts import Queue, has_traced_services
 
 LARGEST_MAGNITUDE = 1e100  # beyond it, a third moment is out of the range of floating point
 
@@ -24,7 +24,7 @@ def check_one_way_to_serve(model: Queue) -> None:
         ways.remove("group_service")
     if any(entry.service for entry in (model.classes or {}).values()):
         ways.append("classes.NAME.service")
-    if model.trace and model.trace.rows.services is not None:
+    if has_traced_services(model):
         ways.append("arrivals.service_column")
     if has_own_times and ways in ([], ["service_process"], ["qbd"]):
         raise ModelError(

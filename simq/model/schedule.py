@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 
-from simq.arrays import Array, frozen
+from simq.arrays import Array
 from simq.errors import ModelError
 from simq.io.options import IntervalKeys
-from simq.model import trace_keys
+from simq.model import column_keys
 from simq.model.arguments import ArrayProvider, ColumnLike, DataLike, NumberLike, VectorLike, takes_keys
+from simq.model.column_keys import Moment
 from simq.model.data_source import ColumnName, DataSource
 from simq.model.spec import Check, given_keys, parse_at
-from simq.model.trace_keys import Moment
 from simq.model.unit_scope import of_rates, of_times
 from simq.model.values import NonNegative, PositiveTime, vector, without_negatives
 
@@ -50,7 +50,7 @@ def _ends(value: Any) -> Array:
 
 
 def _time_column(value: Any) -> Moment | bool:
-    return False if value is False else trace_keys.moment(value)
+    return False if value is False else column_keys.moment(value)
 
 
 def _has_times_as_index(data: Any) -> bool:
@@ -117,14 +117,14 @@ class Schedule(DataSource):
     60.0
     """
 
-    needs_data = False
+    _needs_data = False
 
-    given_step: PositiveTime | None = None
-    given_until: Annotated[Array, of_times(_ends)] | None = None
-    given_values: Annotated[Array, _listed] | None = None
+    _given_step: PositiveTime | None = None
+    _given_until: Annotated[Array, of_times(_ends)] | None = None
+    _given_values: Annotated[Array, _listed] | None = None
     column: ColumnName | None = None
     time_column: Annotated[Moment | bool, _time_column] | None = None
-    where: Annotated[Mapping[str, Any], trace_keys.where] | None = None
+    where: Annotated[Mapping[str, Any], column_keys.where] | None = None
     fill: NonNegative | None = None
 
     @takes_keys
@@ -161,9 +161,9 @@ class Schedule(DataSource):
         if not self.has_data:
             for key in sorted(given_keys(self).keys() - {"step", "until", "values"}):
                 raise ModelError("needs the key file, which is missing.", (key,))
-            if self.given_values is None:
+            if self._given_values is None:
                 raise ModelError("the key 'values' is missing. To read them from a table, give the key 'file'.")
-        if not self.has_data or (self.given_step and self.given_until is not None):
+        if not self.has_data or (self._given_step and self._given_until is not None):
             self._exactly_one("step", "until")
         self._note_conversion(bool(self._table and self._table.is_converted))
         if self.until is not None and len(self.until) != len(self.values):
@@ -179,10 +179,10 @@ class Schedule(DataSource):
 
         keys = IntervalKeys(
             column=self.column,
-            time_column=None if self.time_column is False else trace_keys.as_tuple(self.time_column),
-            where=trace_keys.conditions(self.where),
-            step=self.given_step,
-            until=() if self.given_until is None else tuple(self.given_until.tolist()),
+            time_column=None if self.time_column is False else column_keys.as_tuple(self.time_column),
+            where=column_keys.conditions(self.where),
+            step=self._given_step,
+            until=() if self._given_until is None else tuple(self._given_until.tolist()),
             fill=self.fill,
             most=MAX_INTERVALS,
         )
@@ -190,22 +190,22 @@ class Schedule(DataSource):
 
     def _column_keys(self, sheet: MemorySheet) -> dict[str, Any]:
         given = {key: getattr(self, key) for key in ("column", "time_column", "where")}
-        return {key: trace_keys.renamed(value, sheet.lasting_name) for key, value in given.items() if value}
+        return {key: column_keys.renamed(value, sheet.lasting_name) for key, value in given.items() if value}
 
     @property
     def values(self) -> Array:
         """The value in each interval."""
-        return self._table.values if self._table else np.asarray(self.given_values)
+        return self._table.values if self._table else np.asarray(self._given_values)
 
     @property
     def step(self) -> float | None:
         """The length of every interval, or None if `until` gives their ends."""
-        return self._table.step if self._table else self.given_step
+        return self._table.step if self._table else self._given_step
 
     @property
     def until(self) -> Array | None:
         """The time at which each interval ends, or None if there is a `step`."""
-        return self._table.until if self._table else self.given_until
+        return self._table.until if self._table else self._given_until
 
     @property
     def account(self) -> str:
@@ -251,19 +251,6 @@ class Schedule(DataSource):
     def mean(self) -> float:
         """The average of the values over the schedule's length."""
         return float(self.values @ self.widths) / self.length
-
-    def unrolled(self, horizon: float) -> tuple[Array, Array]:
-        """The start and the value of each interval that starts before the horizon, with all repeats."""
-        if (count := horizon / self.length * len(self.values)) > MAX_INTERVALS * (1 + SAME_MOMENT):
-            raise ModelError(
-                f"is {horizon:g}, which repeats a schedule to {count:,.6g} intervals, but the limit is "
-                f"{MAX_INTERVALS:,}.",
-                ("horizon",),
-            )
-        repeats = max(math.ceil(horizon / self.length), 1)
-        starts = np.add.outer(self.length * np.arange(repeats), np.append(0.0, self.ends[:-1])).ravel()
-        is_in_time = starts < horizon * (1 - SAME_MOMENT)
-        return frozen(as_written(starts[is_in_time])), frozen(np.tile(self.values, repeats)[is_in_time])
 
 
 def _schedule(value: Any) -> Schedule:

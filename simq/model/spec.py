@@ -3,9 +3,12 @@
 A subclass declares each key as an attribute of type ``Annotated[TYPE, check]``, with a default if it is optional.
 `check` takes what the user gave, and returns what to store or raises `ModelError`. A class that users
 build also lists its keys as the arguments of an `__init__` marked `@takes_keys`; a test holds the two lists together.
+
+Where a method or a derived value has the name of a key, the key's attribute has `given_` or `_given_` in front.
 """
 
 import os
+import re
 from abc import ABC
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
@@ -23,24 +26,8 @@ T = TypeVar("T")
 Check = Callable[[Any], Any]
 
 PYTHON_SPELLINGS = {"class_": "class", "from_": "from"}
-# These keys are words of Python, or names of methods, so their attributes are called otherwise.
-KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from"} | {
-    f"given_{key}": key
-    for key in (
-        "mean",
-        "scv",
-        "sd",
-        "shape",
-        "max_size",
-        "wanted_size",
-        "servers",
-        "horizon",
-        "copies",
-        "step",
-        "until",
-        "values",
-    )
-}
+# These keys are words of Python, so their attributes are called otherwise.
+KEYS_OF_ATTRIBUTES = {"class_name": "class", "from_": "from"}
 MAX_DEPTH = 80
 TOO_DEEP = f"the tables are nested too deeply. The limit is {MAX_DEPTH} levels."
 HASHED_ENTRIES = 16  # of an array
@@ -185,7 +172,7 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
 @cache
 def keys_of(kind: type) -> dict[str, str]:
     """Every key that a kind of table may have, by the attribute that holds it, in the order declared."""
-    return freeze({attribute: KEYS_OF_ATTRIBUTES.get(attribute, attribute) for attribute in _checks(kind)})
+    return freeze({each: KEYS_OF_ATTRIBUTES.get(each) or re.sub("^_?given_", "", each) for each in _checks(kind)})
 
 
 def given_keys(table: Spec) -> dict[str, Any]:

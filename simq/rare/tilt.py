@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from simq.arrays import Array
+from simq.encoding import SAME_TIME
 from simq.errors import Unsupported
 from simq.model.parts import has_atoms, time_laws
 from simq.model.queue import Model
@@ -25,7 +26,6 @@ THETA_ROUNDING = 1e-12
 RESIDUAL = 1e-6
 MOST_ITERATIONS = 40
 FAR_SHARE = 1e-7
-SAME_TIME = 2e-7  # of the shortest mean time, as in the engines
 BOUNDED = "work cannot pile up without bound"
 
 

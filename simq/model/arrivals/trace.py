@@ -15,14 +15,14 @@ from simq.arrays import Array, frozen
 from simq.errors import ModelError
 from simq.io.conversion import Length
 from simq.io.options import TIES, VALUES, LogKeys
-from simq.model import trace_keys
+from simq.model import column_keys
 from simq.model.arguments import ColumnLike, DataLike, NameLike, NumberLike, takes_keys
 from simq.model.arrivals.base import DEFAULT_CLASS, Arrivals, Flow
 from simq.model.arrivals.trace_batches import TraceBatches, single_rows, tied_rows
-from simq.model.data_source import ColumnName, DataSource, one_of
+from simq.model.column_keys import Moment, Weights, as_tuple
+from simq.model.data_source import ColumnName, DataSource
 from simq.model.spec import given_keys
-from simq.model.trace_keys import Moment, Weights, as_tuple
-from simq.model.values import ClassName, Positive, whole
+from simq.model.values import ClassName, Positive, one_of, whole
 
 if TYPE_CHECKING:
     from simq.io.logs import Log, WallClock
@@ -107,18 +107,18 @@ class Trace(DataSource, Arrivals):
 
     kind = "trace"
 
-    column: Annotated[Moment, trace_keys.moment] | None = None
-    values: Annotated[str, one_of("kind of values", VALUES)] | None = None
+    column: Annotated[Moment, column_keys.moment] | None = None
+    values: Annotated[str, one_of("kind of values", *VALUES)] | None = None
     time_scale: Positive | None = None
     class_column: ColumnName | None = None
     class_name: ClassName | None = None
-    service_column: Annotated[Weights, trace_keys.weights] | None = None
+    service_column: Annotated[Weights, column_keys.weights] | None = None
     service_scale: Positive | None = None
-    start_column: Annotated[Moment, trace_keys.moment] | None = None
-    end_column: Annotated[Moment, trace_keys.moment] | None = None
-    where: Annotated[Mapping[str, Any], trace_keys.where] | None = None
-    between: Annotated[tuple[str | float, ...], trace_keys.span] | None = None
-    ties: Annotated[str, one_of("rule for ties", TIES)] | None = None
+    start_column: Annotated[Moment, column_keys.moment] | None = None
+    end_column: Annotated[Moment, column_keys.moment] | None = None
+    where: Annotated[Mapping[str, Any], column_keys.where] | None = None
+    between: Annotated[tuple[str | float, ...], column_keys.span] | None = None
+    ties: Annotated[str, one_of("rule for ties", *TIES)] | None = None
 
     @takes_keys
     def __init__(
@@ -173,7 +173,7 @@ class Trace(DataSource, Arrivals):
             service_weights=tuple(weights.items()),
             start_column=as_tuple(self.start_column),
             end_column=as_tuple(self.end_column),
-            where=trace_keys.conditions(self.where),
+            where=column_keys.conditions(self.where),
             between=tuple(map(self._unscaled, as_tuple(self.between))),
         )
         return self._read(read_log, keys)
@@ -185,7 +185,7 @@ class Trace(DataSource, Arrivals):
 
     def _column_keys(self, sheet: MemorySheet) -> dict[str, Any]:
         given = {key: value for key, value in given_keys(self).items() if key.endswith("column") or key == "where"}
-        return {key: trace_keys.renamed(value, sheet.lasting_name) for key, value in given.items()}
+        return {key: column_keys.renamed(value, sheet.lasting_name) for key, value in given.items()}
 
     @cached_property
     def rows(self) -> TraceRows:

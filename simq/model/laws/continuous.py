@@ -66,22 +66,22 @@ class Uniform(ContinuousLaw):
 class _WithSd(ContinuousLaw):
     """A law whose form may be given by its `mean` and its standard deviation `sd`."""
 
-    given_sd: PositiveTime | None = None
+    _given_sd: PositiveTime | None = None
 
     def _check_sd(self, *alternatives: str) -> None:
         self._exactly_one(*alternatives, "sd")
-        if self.given_sd and not self.given_mean:
+        if self._given_sd and not self.given_mean:
             raise ModelError("goes with the key 'mean', which is missing.", ("sd",))
-        if self.given_sd and not 1 / WIDEST_SD_RATIO <= self._variation <= WIDEST_SD_RATIO:
+        if self._given_sd and not 1 / WIDEST_SD_RATIO <= self._variation <= WIDEST_SD_RATIO:
             raise ModelError(f"must be within a factor of {WIDEST_SD_RATIO:g} of the mean.", ("sd",))
 
     @property
     def _variation(self) -> float:
-        return (self.given_sd or 0.0) / (self.given_mean or 1.0)
+        return (self._given_sd or 0.0) / (self.given_mean or 1.0)
 
     def scaled(self, factor: float) -> Self:
-        if self.given_sd:
-            return self.replace(mean=factor * self.mean(), sd=factor * self.given_sd)
+        if self._given_sd:
+            return self.replace(mean=factor * self.mean(), sd=factor * self._given_sd)
         return super().scaled(factor)
 
 
@@ -110,7 +110,7 @@ class Gamma(_WithSd):
     kind = "gamma"
     scale_keys = ("scale",)
 
-    given_shape: Positive | None = None
+    _given_shape: Positive | None = None
     scale: PositiveTime | None = None
 
     @takes_keys
@@ -130,8 +130,8 @@ class Gamma(_WithSd):
     @cached_property
     def shape(self) -> float:
         """The shape, as it was given or as it follows from `mean` and `sd`."""
-        if self.given_shape:
-            return self.given_shape
+        if self._given_shape:
+            return self._given_shape
         shape = self._variation**-2
         return float(round(shape)) if math.isclose(shape, round(shape), rel_tol=1e-14) else shape  # an Erlang law
 

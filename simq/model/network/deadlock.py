@@ -27,9 +27,8 @@ def _full_circle(network: Net) -> tuple[str, ...]:
     if not room.any():
         return ()
     there, previous = dijkstra(room, return_predecessors=True)
-    circles = np.where(
-        room.T > 0, there + room.T, math.inf
-    )  # from the row's station to the column's, and one step back
+    # From the row's station to the column's, and one step back.
+    circles = np.where(room.T > 0, there + room.T, math.inf)
     everybody = _everybody(network)
     for first, last in enumerate(circles.argmin(axis=1).tolist()):
         if circles[first, last] < math.inf and circles[first, last] <= everybody:

@@ -1,6 +1,6 @@
 """The features of a network: those of its stations, and those of what goes on between them."""
 
-from simq.model.features import Feature, NetworkFeature
+from simq.model.features import Feature, NetworkFeature, present
 from simq.model.known_keys import unknown_keys
 from simq.model.network.parts import Net
 
@@ -24,5 +24,4 @@ def features_of(network: Net) -> frozenset[str]:
         Feature.POPULATION: network.populations,
         Feature.GENERAL_RULE_TIMES: any(each.think.phases is None for each in network.populations.values()),
     }
-    own = frozenset(str(feature) for feature, is_there in found.items() if is_there)
-    return own.union(*(queue.features for queue in network.queues.values()), unknown_keys(network))
+    return present(found).union(*(queue.features for queue in network.queues.values()), unknown_keys(network))

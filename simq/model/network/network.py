@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from os import PathLike
 from typing import Annotated, Any, Self
 
 import numpy as np
 
 from simq.arrays import Array
 from simq.errors import ModelError, unknown
-from simq.model.adopting import changed_entries, check_same_unit
+from simq.model.adopting import changed_entries
 from simq.model.arguments import Keys, NumberLike, takes_keys
 from simq.model.arrivals.base import Arrivals
 from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
-from simq.model.files.saving import save
 from simq.model.network import checks, entries, traffic
 from simq.model.network.day import longest_schedule, whole_day
 from simq.model.network.deadlock import possible_deadlock
@@ -29,11 +27,9 @@ from simq.model.queue import Model
 from simq.model.queue_checks import idle_keys
 from simq.model.rules.population import Population
 from simq.model.rules.routes import station_name
-from simq.model.spec import Spec, given_keys, keys_of, parse_at
+from simq.model.spec import given_keys, keys_of, parse_at
 from simq.model.stability import Stability
-from simq.model.unit_scope import times_in
-from simq.model.values import PositiveTime, unit_of_time
-from simq.names import whole_text
+from simq.model.top_level import TopLevel
 
 MAX_STATIONS = 1_000
 
@@ -49,7 +45,7 @@ def _stations(value: Any) -> dict[str, Node]:
     return nodes
 
 
-class Network(Spec):
+class Network(TopLevel):
     """Stations, each a queue, between which customers move.
 
     The arguments are the keys of a model file with `stations`. A network is checked when it is built, and a fault
@@ -78,9 +74,6 @@ class Network(Spec):
     0.5
     """
 
-    name: Annotated[str, whole_text] | None = None
-    time_unit: Annotated[str, unit_of_time] | None = None
-    given_horizon: PositiveTime | None = None
     stations: Annotated[dict[str, Node], _stations]
 
     @takes_keys
@@ -97,9 +90,7 @@ class Network(Spec):
         for key in keys_of(Node).values():
             if given.get(key) is not None:
                 raise ModelError("is a key of one station. In a network it belongs under [stations.NAME].", (key,))
-        unit = given.get("time_unit")
-        with times_in(None if unit is None else parse_at("time_unit", unit_of_time, unit)):
-            super()._build(*values, **given)
+        super()._build(*values, **given)
 
     def _check(self) -> None:
         self.__dict__.update(changed_entries(self.time_unit, {"stations": self.stations}))
@@ -252,11 +243,6 @@ class Network(Spec):
         """Why the network has no steady state, or None if it may have one."""
         return self.stability.instability
 
-    def replace(self, **changes: Any) -> Self:
-        if changes.get("time_unit"):
-            check_same_unit(self, changes["time_unit"])
-        return super().replace(**changes)
-
     def replace_at(self, station: str, /, **changes: Any) -> Self:
         """A copy with some keys of one station changed, which is checked again.
 
@@ -270,7 +256,3 @@ class Network(Spec):
         if station not in self.stations:
             raise ModelError(unknown("station", station, self.stations))
         return self.replace(stations=self.stations | {station: given_keys(self.stations[station]) | changes})
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the network as TOML, or as JSON if the name ends in `.json`."""
-        save(self, path)

@@ -9,33 +9,31 @@ from typing import Annotated, Any, Self
 from simq.errors import ModelError
 from simq.model.arguments import CountLike, Keys, NumberLike, VectorLike, takes_keys
 from simq.model.arrivals.base import Arrivals
-from simq.model.arrivals.kinds import parse_arrivals
-from simq.model.day import Initial, ShiftEnd
-from simq.model.laws.kinds import Law, LawLike
-from simq.model.queue import DISCIPLINES, Model, checked_model
-from simq.model.rules.balking import JoinProbabilities
+from simq.model.day import Initial
+from simq.model.laws.kinds import LawLike
+from simq.model.queue import Model, checked_model
+from simq.model.queue_keys import QueueKeys
 from simq.model.rules.breakdown import Breakdown
-from simq.model.rules.feedback import Feedback
 from simq.model.rules.groups import GroupService
 from simq.model.rules.retrial import Retrial
 from simq.model.rules.routes import Next, NextLike
-from simq.model.rules.servers import INFINITE, Servers, Speeds
+from simq.model.rules.servers import INFINITE
 from simq.model.rules.setup import Setup
 from simq.model.rules.vacation import Vacation
 from simq.model.schedule import Schedule, ScheduleLike
 from simq.model.service import QBD, CustomerClass, ServiceProcess
-from simq.model.spec import Spec, by_class, given_keys, list_of
+from simq.model.spec import given_keys, keys_of
+from simq.model.top_level import TopLevel
 from simq.model.unit_scope import times_in
-from simq.model.values import Count, one_of, whole_up_to
-from simq.names import whole_text
+from simq.model.values import one_of, whole_up_to
 
 DISPATCHES = ("random", "round-robin", "shortest-queue", "power-of-two")
 MAX_COPIES = 10_000  # of one station, and of all together
-NETWORK_KEYS = ("name", "time_unit", "horizon")
+NETWORK_KEYS = tuple(keys_of(TopLevel).values())
 OWN_KEYS = ("next", "copies", "dispatch", "when_full", "population")  # which a single queue does not have
 
 
-class Node(Spec):
+class Node(QueueKeys):
     """One station of a `Network`: the keys of a queue, and where its customers go next.
 
     The keys of a queue are as for a `Model`. Whether they fit together is checked when the network is built.
@@ -71,31 +69,11 @@ class Node(Spec):
 
     omitted_defaults = ("discipline", "feedback", "dispatch", "when_full")
 
-    warnings: Annotated[tuple[str, ...], list_of(whole_text)] | None = None
-    given_copies: Annotated[int, whole_up_to(MAX_COPIES)] | None = None
+    _given_copies: Annotated[int, whole_up_to(MAX_COPIES)] | None = None
     dispatch: Annotated[str, one_of("dispatch", *DISPATCHES)] = "random"
-    given_servers: Servers | None = None
-    discipline: Annotated[str, one_of("discipline", *DISCIPLINES)] = "fcfs"
-    capacity: Count | None = None
     when_full: Annotated[str, one_of("rule for a full station", "lose", "block")] = "lose"
     population: Initial | None = None
-    patience: Law | None = None
-    arrivals: Annotated[Arrivals, parse_arrivals] | None = None
-    service: Law | None = None
-    classes: Annotated[dict[str, CustomerClass], by_class(CustomerClass.parse)] | None = None
     next: Next | None = None
-    group_service: Annotated[GroupService, GroupService.parse] | None = None
-    service_process: Annotated[ServiceProcess, ServiceProcess.parse] | None = None
-    qbd: Annotated[QBD, QBD.parse] | None = None
-    speeds: Speeds | None = None
-    join_probability: JoinProbabilities | None = None
-    feedback: Feedback = 0.0
-    vacation: Annotated[Vacation, Vacation.parse] | None = None
-    setup: Annotated[Setup, Setup.parse] | None = None
-    breakdown: Annotated[Breakdown, Breakdown.parse] | None = None
-    retrial: Annotated[Retrial, Retrial.parse] | None = None
-    initial: Initial | None = None
-    shift_end: ShiftEnd | None = None
 
     @takes_keys
     def __init__(
@@ -148,7 +126,7 @@ class Node(Spec):
         0.75
         """
         keys = given_keys(checked_model(model)) | {"name": None, "time_unit": None}
-        if model.speeds or changes.get("speeds") is not None or model.given_servers == 1:
+        if model.speeds or changes.get("speeds") is not None or keys["servers"] == 1:
             del keys["servers"]
         with times_in(model.time_unit, is_known=bool(model.time_unit)):
             node = cls(**keys | changes)
@@ -167,7 +145,7 @@ class Node(Spec):
         super()._build(*values, **given)
 
     def _check(self) -> None:
-        if "dispatch" in vars(self) and self.given_copies is None:
+        if "dispatch" in vars(self) and self._given_copies is None:
             raise ModelError("chooses among copies, but the key 'copies' is missing.", ("dispatch",))
         if "when_full" in vars(self) and not self.capacity:
             raise ModelError("needs a capacity. Without one the station is never full.", ("when_full",))
@@ -179,12 +157,12 @@ class Node(Spec):
     @property
     def copies(self) -> int:
         """The number of equal stations behind the dispatcher."""
-        return self.given_copies or 1
+        return self._given_copies or 1
 
     @property
     def servers(self) -> int | Schedule:
         """Those of one copy."""
-        return self.given_servers or len(self.speeds or ()) or 1
+        return self._given_servers or len(self.speeds or ()) or 1
 
     @property
     def blocks(self) -> bool:
@@ -197,7 +175,7 @@ class Node(Spec):
         return entry.next if entry and entry.next is not None else self.next or {}
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | ({"servers": INFINITE} if self.given_servers == math.inf else {})
+        return super().to_dict() | ({"servers": INFINITE} if self._given_servers == math.inf else {})
 
 
 def written_routes(node: Node) -> Iterator[tuple[tuple[str, ...], Mapping[str, float]]]:

@@ -14,23 +14,18 @@ import numpy as np
 from simq.arrays import Array
 from simq.model.arrivals.routed import Routed
 from simq.model.backlog.line import has_finite_room
-from simq.model.features import Feature, NetworkFeature
+from simq.model.features import ANY_NETWORK, Feature
 from simq.model.network.parts import Net
 from simq.model.network.traffic import Rates, highest_rates, lowest_rates
 from simq.model.queue import Model
 from simq.model.stability import JUDGED, UNSTABLE, Stability, State, stability_at_its_rates
 from simq.model.support import described
 
-N = NetworkFeature
-_JUDGED = JUDGED | {
-    N.NETWORK, N.ROUTED, N.OPEN, N.CLOSED, N.HEAD_START, N.CLASS_CHANGE, N.COPIES, N.ROUND_ROBIN, N.SHORTEST_QUEUE,
-    N.POWER_OF_TWO, N.BLOCKING,
-}  # fmt: skip
 NEGLIGIBLE = 1e-90  # as a rate
 
 
 def stability_of(network: Net) -> Stability:
-    if new := _JUDGED.lacking(network.features):
+    if new := (JUDGED | ANY_NETWORK).lacking(network.features):
         return Stability(State.UNKNOWN, f"no rule says whether a network with {described(new)} is stable.")
     if network.horizon:
         return Stability(State.STABLE, "arrivals end at the horizon.")

@@ -22,6 +22,7 @@ from simq.model.own_chain.reading import (
     read_number,
     shown,
 )
+from simq.model.spec import parse_at
 from simq.model.values import flag, whole
 from simq.names import whole_text
 
@@ -85,7 +86,7 @@ class Chain:
     def __post_init__(self) -> None:
         check_state(self.start, "the state", ("start",))
         for key, check in _CHECKS.items():
-            object.__setattr__(self, key, _checked(key, check, getattr(self, key)))
+            object.__setattr__(self, key, parse_at(key, check, getattr(self, key)))
         if self.repeats_from is not None and self.level is None:
             raise ModelError("needs `level`, the function that gives a state's level.", ("repeats_from",))
         for name in self.quantities.keys() & self.passages.keys():
@@ -135,10 +136,10 @@ class Chain:
         """
         from simq.model.own_chain.blocks import Blocks
 
-        rows = Blocks(blocks, boundary, _checked("discrete", flag, discrete))
-        start = _checked("start", partial(_level_and_phase, rows), start)
+        rows = Blocks(blocks, boundary, parse_at("discrete", flag, discrete))
+        start = parse_at("start", partial(_level_and_phase, rows), start)
         if rows.repeats_from is not None:
-            if _checked("repeats_from", _CHECKS["repeats_from"], repeats_from) not in (None, rows.repeats_from):
+            if parse_at("repeats_from", _CHECKS["repeats_from"], repeats_from) not in (None, rows.repeats_from):
                 raise ModelError(
                     f"these blocks repeat from level {rows.repeats_from}. Leave it out.", ("repeats_from",)
                 )
@@ -179,7 +180,7 @@ class Chain:
         """
         from simq.model.own_chain.matrices import checked_matrix, matrix_moves
 
-        rows = checked_matrix(matrix, _checked("discrete", flag, discrete))
+        rows = checked_matrix(matrix, parse_at("discrete", flag, discrete))
         if not isinstance(start, Integral) or not 0 <= start < rows.shape[0]:
             raise ModelError(f"must be a row from 0 to {rows.shape[0] - 1}, but is {shown(start)}.", ("start",))
         quantities = {"state": int} if quantities is None else quantities
@@ -217,13 +218,6 @@ class Chain:
         )
 
 
-def _checked(key: str, check: Callable[[Any], Any], value: Any) -> Any:
-    try:
-        return check(value)
-    except ModelError as error:
-        raise error.within(key) from None
-
-
 def _function(value: Any) -> OfState:
     if not callable(value):
         raise ModelError(f"must be a function of the state, but is {shown(value)}.")
@@ -239,7 +233,7 @@ def _named_functions(value: Any) -> FrozenDict:
                 f"a measure cannot spell the name {shown(name)}. A name holds none of @ . ( ), has no space at either "
                 "end, and has brackets only at its end, as in in_system[gold]."
             )
-    return FrozenDict({name: _checked(name, _function, function) for name, function in (value or {}).items()})
+    return FrozenDict({name: parse_at(name, _function, function) for name, function in (value or {}).items()})
 
 
 def _level_and_phase(rows: Blocks, state: Any) -> tuple[int, int]:

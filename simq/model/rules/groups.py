@@ -52,10 +52,10 @@ class GroupService(Spec):
 
     times: Laws = ()
     min_size: Count = 1
-    given_max_size: GroupSize | None = None
+    _given_max_size: GroupSize | None = None
     combine: Annotated[str, one_of("value", "max", "sum")] = "max"
     overhead: Time = 0.0
-    given_wanted_size: GroupSize | None = None
+    _given_wanted_size: GroupSize | None = None
     timeout: Time | None = None
 
     @takes_keys
@@ -90,12 +90,12 @@ class GroupService(Spec):
     @property
     def max_size(self) -> int:
         """The largest group that is served."""
-        return self.given_max_size or self.min_size + len(self.times) - 1
+        return self._given_max_size or self.min_size + len(self.times) - 1
 
     @property
     def wanted_size(self) -> int:
         """The number of waiting customers at which a free server starts at once."""
-        return self.given_wanted_size or (self.min_size if self.timeout is None else self.max_size)
+        return self._given_wanted_size or (self.min_size if self.timeout is None else self.max_size)
 
     @property
     def fewest_to_start(self) -> int:

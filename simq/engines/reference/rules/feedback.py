@@ -6,6 +6,7 @@ from simq.engines.reference.customer import Customer
 from simq.engines.reference.draws import ByClass
 from simq.engines.reference.node import Node
 from simq.engines.reference.rules.rule import Rule
+from simq.model.parts import has_traced_services
 from simq.sampling.source import Source
 
 
@@ -14,7 +15,7 @@ class Feedback(Rule):
         super().__init__(node)
         self._goes_back = goes_back
         model = source.model
-        has_laws = model.has_own_service_times and not (model.trace and model.trace.rows.services is not None)
+        has_laws = model.has_own_service_times and not has_traced_services(model)
         self._new_service = ByClass(source, source.rules.feedback_services) if has_laws else None
 
     def complete(self, customer: Customer) -> None:

@@ -141,7 +141,7 @@ TRACE = {"kind": "trace", "data": {"gap": [1, 2], "work": [1, 1]}, "column": "ga
 BAD = [
     ({"a": A | {"next": {"labb": 1}}, "lab": B}, "a.next: unknown station 'labb'. Did you mean 'lab'?"),
     ({"a": A | {"next": {"exit": 1}}}, "Those who leave need no route"),
-    ({"a": A | {"routing": {}}}, "classes, next"),
+    ({"a": A | {"routing": {}}}, "population, next"),
     ({"a": A | {"next": {"a": 0.6, "b": 0.5}}, "b": B}, "a.next: the shares sum to 1.1"),
     ({"a": A | {"next": {"b": 0}}, "b": B}, "b: nobody reaches"),
     ({"a": A, "b": B | {"next": "b"}}, "b.next: class 'customer' comes here from elsewhere, but can never leave"),

@@ -1,4 +1,4 @@
-"""The checks of those keys of a trace that name columns and choose rows."""
+"""The checks of those keys of a trace or a schedule that name columns and choose rows."""
 
 import datetime
 from collections.abc import Callable, Mapping
