@@ -162,8 +162,9 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
         return self is other or (isinstance(other, type(self)) and self.to_dict() == other.to_dict())
 
     def __hash__(self) -> int:
-        # Equal data may be stored in different types.
-        return hash((self.kind, *(_hashable(value) for key, value in given_keys(self).items() if key != "data")))
+        # Equal data may be stored in different types, and dates in memory are saved without their format.
+        keys = given_keys(self).items()
+        return hash((self.kind, *(_hashable(value) for key, value in keys if key not in ("data", "date_format"))))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in given_keys(self).items())})"
