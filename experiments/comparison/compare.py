@@ -56,7 +56,7 @@ def compare(
     max_customers: float | None = None,
     confidence: float = 0.95,
     engine: EngineName = "auto",
-    replications: int = 1,
+    replications: int | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,

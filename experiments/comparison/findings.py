@@ -36,9 +36,9 @@ class Row:
 
     @classmethod
     def of(cls, name: str, reference: Reference, found: Estimate, verdict: str | None, why: str | None) -> "Row":
-        simulated: dict[str, Any] = estimate_row(found) | {
-            "reason": "; ".join(filter(None, (reference.reason, why or found.reason))) or None
-        }
+        of_value, of_run = reference.reason, why or found.reason
+        reason = f"{of_value.rstrip('.')}; {of_run}" if of_value and of_run else of_value or of_run
+        simulated: dict[str, Any] = estimate_row(found) | {"reason": reason}
         return cls(name, reference.value, reference.method, verdict=verdict, **simulated)
 
 

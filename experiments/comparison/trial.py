@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -80,7 +80,7 @@ class Trial:
     def hold(self) -> Comparison:
         job, stage = self._job, None
         try:
-            with progress_bar(unit_of_length(job.model)) as report, closing(job.stages(report)) as stages:
+            with progress_bar(unit_of_length(job.model)) as report, closing(_stages(job, report)) as stages:
                 for attempt, stage in enumerate(stages, start=1):
                     if job.may_end_at(stage.customers) and self._is_decided(stage, attempt, report):
                         break
@@ -109,7 +109,7 @@ class Trial:
         if self._flagged:
             # A trace cannot be drawn afresh, so its flags stay unconfirmed.
             if isinstance(self._job.model, Chain) or not self._job.model.trace:
-                fresh = deque(self._job.repeated(stage.customers, attempt).stages(report), maxlen=1).pop()
+                fresh = deque(_stages(self._job.repeated(stage.customers, attempt), report), maxlen=1).pop()
                 self._wrong = verdict.confirmed(checks, self._flagged, self._found(fresh), fresh)
             return bool(self._wrong)
         if (self._job.options.precision or not self._judged) and shortfalls(self._job, stage, self._awaited):
@@ -190,7 +190,7 @@ class Trial:
         if self._wrong:
             return DISAGREE, f"Two independent runs differ from the expected value in {_named(judged, self._wrong)}."
         if not self._judged:
-            why = self._exact.refusal or rows[0].reason
+            why = self._exact.refusal or self._questions[0].reference.reason or rows[0].reason
             laws = f"This is only a consistency check: {_laws_held(checks)}. " if checks else ""
             return INCONCLUSIVE, f"{laws}There is no exact value to compare with: {why}"
         if stage.unsettled:
@@ -221,6 +221,11 @@ class Trial:
         if thin := [index for index in self._thin if not judged[index].verdict]:
             skipped += f" Too little happens to pin down {_named(judged, thin)}, where a small error would not show."
         return AGREE, f"{compared} of {len(rows)} rows were compared, and none is off.{skipped}"
+
+
+def _stages(job: AnyJob, report: Report) -> Generator[AnyStage, None, None]:
+    """For the type checker, which otherwise joins the kinds of stage into `object`."""
+    return job.stages(report)
 
 
 def _long_run(job: AnyJob) -> float:

@@ -45,7 +45,7 @@ def plan_report(plan: Plan) -> Report:
     if fates := [name for name in details.courses if split_station(name)[1] in FATES]:
         figures["unserved"] = shares_figure(details, fates), "Those who leave unserved, by when they came."
     columns = _columns(details)
-    keywords = vars(options) | {"by": details.by, "traffic": None if plan.traffic == 1 else plan.traffic}
+    keywords = options.as_given() | {"by": details.by, "traffic": None if plan.traffic == 1 else plan.traffic}
     keywords |= {"at": plan.station}
     other_rows = list(_other_rows(plan))
 

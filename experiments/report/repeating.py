@@ -32,13 +32,11 @@ class Call(NamedTuple):
         cls, function: str, model: Model | Network | Chain, arguments: Sequence[Any], given: Mapping[str, Any]
     ) -> "Call":
         """Of the run options among `given`, only those stay that decide the numbers and differ from their default."""
-        defaults = vars(RunOptions())
+        defaults = RunOptions().as_given()
         keywords = {key: value for key, value in given.items() if key not in defaults}
         keywords |= {
             key: given[key] for key in (*RUN_KEYS, "station") if given.get(key, defaults[key]) != defaults[key]
         }
-        if function == "simq.simulate" and isinstance(model, Model | Network) and model.day and not model.trace:
-            keywords["replications"] = given.get("replications")  # one day is not the default
         return cls(function, model, (), arguments, keywords | {"seed": given["seed"]})
 
     def saved(self, draft: Path, folder: ReportFolder) -> str:
@@ -78,10 +76,9 @@ def save_inputs(comparison: Findings, draft: Path, destination: ReportFolder | N
         arguments.append(f"by={comparison.request.by!r}")
     if comparison.request.method:
         arguments.append(f"method={comparison.request.method!r}")
-    options, defaults = comparison.request.options, RunOptions()
-    arguments += [
-        f"{key}={getattr(options, key)!r}" for key in RUN_KEYS if getattr(options, key) != getattr(defaults, key)
-    ]
+    options = comparison.request.options
+    given, defaults = options.as_given(), RunOptions().as_given()
+    arguments += [f"{key}={given[key]!r}" for key in RUN_KEYS if given[key] != defaults[key]]
     if options.station:
         arguments.append(f"station={_station_code(options.station)}")
     return f"experiments.compare({', '.join(arguments)}, seed={options.seed})"

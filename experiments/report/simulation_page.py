@@ -156,5 +156,6 @@ def _call(run: Simulation) -> Call:
     # The length stands in for the rule by which the run stopped.
     is_run_whole = is_day or (isinstance(run.model, Model | Network) and run.model.trace)
     length = {"customers": None if is_run_whole else run.customers, "precision": None, "max_customers": None}
-    keywords = {**given, **length, "replications": run.replications, "confidence": run.confidence, "seed": run.seed}
+    replications = run.replications if run.replications > 1 or is_day else given.get("replications")
+    keywords = {**given, **length, "replications": replications, "confidence": run.confidence, "seed": run.seed}
     return Call.of_run("simq.simulate", run.model, [list(run)], keywords)

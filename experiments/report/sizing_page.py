@@ -43,7 +43,7 @@ def sizing_report(sizing: Sizing) -> Report:
     targeted = {goal.measure.text for goal in goals}
     is_drawn = any(row["estimate"] is not None and row["low"] is not None for row in curve_rows + answer_rows)
     seed = options.seed if is_drawn else sizing.seed
-    keywords = vars(options) | {"traffic": None if sizing.traffic == 1 else sizing.traffic, "seed": seed}
+    keywords = options.as_given() | {"traffic": None if sizing.traffic == 1 else sizing.traffic, "seed": seed}
     keywords |= {"at": sizing.station}
     return Report(
         template="sizing.html",

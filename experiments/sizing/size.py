@@ -14,7 +14,7 @@ from experiments.sizing.search import Search
 from experiments.sizing.servers import check_can_be_sized, servers_in_words
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target, as_list, measures_in, parse_targets
-from experiments.sizing.trials import Trial
+from experiments.sizing.trials import Trial, is_random
 from experiments.wording import fit_warnings
 from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
@@ -183,9 +183,9 @@ def _refuse_if_unprovable(model: Model, goal: Target, trial: Trial) -> None:
 def size(
     model: Model | Network | str | os.PathLike[str], target: str | Iterable[str], *, by: None = ...,
     traffic: float = ..., seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
-    max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ..., replications: int = ...,
-    workers: int = ..., scheduler: str | None = ..., checkpoint: str | os.PathLike[str] | None = ...,
-    station: "Stations" = ..., at: str | None = ...,
+    max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ...,
+    replications: int | None = ..., workers: int = ..., scheduler: str | None = ...,
+    checkpoint: str | os.PathLike[str] | None = ..., station: "Stations" = ..., at: str | None = ...,
 ) -> Sizing: ...  # fmt: skip
 
 
@@ -193,9 +193,9 @@ def size(
 def size(
     model: Model | Network | str | os.PathLike[str], target: str | Iterable[str], *, by: float | str,
     traffic: float = ..., seed: int | None = ..., customers: float | None = ..., precision: float | None = ...,
-    max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ..., replications: int = ...,
-    workers: int = ..., scheduler: str | None = ..., checkpoint: str | os.PathLike[str] | None = ...,
-    station: "Stations" = ..., at: str | None = ...,
+    max_customers: float | None = ..., confidence: float = ..., engine: EngineName = ...,
+    replications: int | None = ..., workers: int = ..., scheduler: str | None = ...,
+    checkpoint: str | os.PathLike[str] | None = ..., station: "Stations" = ..., at: str | None = ...,
 ) -> "Plan": ...  # fmt: skip
 
 
@@ -212,7 +212,7 @@ def size(
     max_customers: float | None = None,
     confidence: float = 0.95,
     engine: EngineName = "auto",
-    replications: int = 1,
+    replications: int | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -262,13 +262,15 @@ def size(
     given = Site.of(find_model(model), at, option)
     check_can_be_sized(given.queue)
     traffic = 1.0 if traffic is None else parse_at("traffic", positive, traffic)
-    run = RunOptions.among(locals())
+    run, target = RunOptions.among(locals()), as_list(target)
+    if by is not None or with_horizon(given.model, measures_in(target)).day:
+        _refuse_one_day(given.model, run)
     if by is not None:
         from experiments.staffing.staff import staff
 
         return staff(given, target, by, traffic, run)
     site = given.with_traffic(traffic)
-    site = site._replace(model=with_horizon(site.model, measures_in(target := as_list(target))))
+    site = site._replace(model=with_horizon(site.model, measures_in(target)))
     goals = parse_targets(target, site)
     search = Search(site, goals, run)
     run.claim_checkpoint("size", [site.model], [goal.measure for goal in goals], **site.for_checkpoint)
@@ -280,3 +282,11 @@ def size(
         trials = tuple(search.trial(goal, count) for count in shown for goal in goals)
         details = SizingDetails(given.model, goals, run, search.tried)
         return _sizing(site.with_servers(servers), trials, search, traffic, details)
+
+
+def _refuse_one_day(model: Model | Network, options: RunOptions) -> None:
+    if options.asks_for_one and (not model.trace or is_random(model) or options.station):
+        raise ModelError(
+            "is 1, but one day gives no interval, so it cannot show that a target is met. Leave it out, or give more.",
+            ("replications",),
+        )

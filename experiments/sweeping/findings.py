@@ -91,7 +91,7 @@ class Findings:
         options = self.options
         chosen = () if self.exact_only else (*DECIDING_OPTIONS, *["rare"] * options.rare)
         keywords = {"paired": repr(bool(self.differences))} | self.own_arguments
-        keywords |= {name: repr(value) for name in chosen if (value := getattr(options, name)) is not None}
+        keywords |= {name: repr(value) for name in chosen if (value := options.as_given()[name]) is not None}
         vary = {key: self.variants.get(key, values) for key, values in self.vary.items()}
         if self.argument == "models":
             del vary[self.keys[0]]

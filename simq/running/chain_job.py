@@ -69,7 +69,7 @@ class ChainJob:
     def __post_init__(self) -> None:
         options = self.options
         check_chain_options(options)
-        if options.replications > 1 and STEADY in self.plan.courses and len(self.plan.courses) > 1:
+        if options.given_replications and STEADY in self.plan.courses and len(self.plan.courses) > 1:
             raise ModelError(
                 "counts long runs for a steady state, but walks from the start for a value in time or a passage. "
                 "Ask for the two kinds separately, or leave it out.",
@@ -97,7 +97,7 @@ class ChainJob:
     @property
     def counts_runs(self) -> bool:
         """Whether the user has said how many walks from the start to make."""
-        return self.options.replications > 1 and STEADY not in self.plan.courses
+        return bool(self.options.given_replications) and STEADY not in self.plan.courses
 
     @property
     def has_fixed_length(self) -> bool:

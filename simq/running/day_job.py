@@ -66,7 +66,7 @@ def _ignore(*_: object) -> None:
 class DayRun(ABC, Generic[Simulated, Staged]):
     """What `LongRun` is to a steady state. A day counts as the customers that it should have, and at least as one.
 
-    `days` fixes their number. So do `replications` above 1, and a trace, of which each replay is a day.
+    `days` fixes their number. So do `replications`, and a trace, of which each replay is a day.
     """
 
     model: Simulated
@@ -128,8 +128,7 @@ class DayRun(ABC, Generic[Simulated, Staged]):
 
     @property
     def _given_days(self) -> int | None:
-        count = self.options.replications
-        return self.days or (count if count > 1 or self.model.trace else None)
+        return self.days or self.options.given_replications or (1 if self.model.trace else None)
 
     @property
     def has_fixed_length(self) -> bool:

@@ -61,23 +61,15 @@ def job_for(
 
 
 def plain_job(
-    model: Model | Network,
-    measures: Sequence[Measure],
-    options: RunOptions,
-    with_laws: bool = False,
-    days: int | None = None,
+    model: Model | Network, measures: Sequence[Measure], options: RunOptions, with_laws: bool = False
 ) -> PlainJob:
     if isinstance(model, Network):
         if model.day:
-            return NetworkDayJob(model, measures, options, with_laws, days=days)
+            return NetworkDayJob(model, measures, options, with_laws)
         return NetworkJob(model, measures, options, with_laws)
     if isinstance(options.station, Mapping):
         raise ModelError("goes by name only in a network. For a single queue, give the class itself.", ("station",))
-    return (
-        DayJob(model, measures, options, with_laws, days=days)
-        if model.day
-        else Job(model, measures, options, with_laws)
-    )
+    return DayJob(model, measures, options, with_laws) if model.day else Job(model, measures, options, with_laws)
 
 
 def with_utilizations(job: SomeJob) -> SomeJob:

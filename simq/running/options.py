@@ -88,11 +88,12 @@ class RunOptions:
     checkpoint: str | None = _option(lambda path: text(os.fspath(path) if isinstance(path, os.PathLike) else path))
     station: Any = field(default=None, metadata={"check": _station})  # a class, or one for each of some stations
     rare: bool = _option(_switch, default=False)
+    asks_for_one: bool = False  # whether `replications` is 1 by the user's word, and not by default
 
     @classmethod
     def of(cls, **given: Any) -> "RunOptions":
         """From keyword arguments, where None stands for the default. With no seed, one is recalled or drawn."""
-        checks = {option.name: option.metadata["check"] for option in fields(cls)}
+        checks = {option.name: option.metadata["check"] for option in fields(cls) if option.metadata}
         checked: dict[str, Any] = {}
         for name, value in given.items():
             if name not in checks:
@@ -103,7 +104,7 @@ class RunOptions:
                 raise error.within(name) from None
         if "checkpoint" in checked and "seed" not in checked:
             checked |= {} if (seed := remembered_seed(checked["checkpoint"])) is None else {"seed": seed}
-        options = cls(**checked)
+        options = cls(**checked, asks_for_one=checked.get("replications") == 1)
         if options.customers and options.precision:
             raise ModelError("give customers or precision, not both: each sets the length of the run.")
         if options.customers and options.customers > (options.max_customers or MOST_CUSTOMERS):
@@ -115,7 +116,17 @@ class RunOptions:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "RunOptions":
         """From the ``locals()`` of a function that has the options as arguments."""
-        return cls.of(**{option.name: arguments.get(option.name) for option in fields(cls)})
+        return cls.of(**{option.name: arguments.get(option.name) for option in fields(cls) if option.metadata})
+
+    @property
+    def given_replications(self) -> int | None:
+        """The days, or a chain's walks from the start, if the user has said how many."""
+        return self.replications if self.replications > 1 or self.asks_for_one else None
+
+    def as_given(self) -> dict[str, Any]:
+        """The arguments that would give these options again."""
+        options = {option.name: getattr(self, option.name) for option in fields(self) if option.metadata}
+        return options | {"replications": self.given_replications}
 
     @property
     def placement(self) -> Placement:
@@ -128,6 +139,8 @@ class RunOptions:
         if self.checkpoint:
             work = {"command": command, **more, "measures": [measure.text for measure in measures]}
             work |= {"rare": True} if self.rare else {}
+            if self.asks_for_one and any(isinstance(model, Chain) or model.day for model in models):
+                work |= {"days": 1}
             claim(
                 self.checkpoint, work | {name: getattr(self, name) for name in DECIDING_OPTIONS}, models, self.station
             )

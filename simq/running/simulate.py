@@ -139,14 +139,13 @@ def simulate(
         options.claim_checkpoint("simulate", [model], asked)
         return run_job(other, asked)
     rows = rows or default_measures(model)
-    days = 1 if model.day and replications == 1 else None
-    job = plain_job(model, rows, options, days=days)
+    job = plain_job(model, rows, options)
     job = with_utilizations(job) if not asked or ARE_WANTED.get() else job
     if records:
         _check_records(records, job)
     if reuse := reused_numbers(job.model, job.options.seed):
         warnings.warn(reuse, RuntimeWarning, stacklevel=3)
-    job.options.claim_checkpoint("simulate", [model], asked if by is None else rows, **({"days": days} if days else {}))
+    job.options.claim_checkpoint("simulate", [model], asked if by is None else rows)
     if job.instability:
         warnings.warn(f"{job.instability} The estimates describe only this run.", RuntimeWarning, stacklevel=3)
     if isinstance(model, Network) and (deadlock := deadlock_warning(model)):
@@ -195,5 +194,5 @@ def _as_requested(run: Simulation, job: AnyJob, asked: Sequence[Measure]) -> Sim
     """Of a station it keeps only the name, since a class that is defined in a function cannot be pickled."""
     station = job.options.station
     names = {at: each and each.__name__ for at, each in station.items()} if isinstance(station, Mapping) else None
-    options = vars(job.options) | {"station": names or (station and station.__name__)}
+    options = job.options.as_given() | {"station": names or (station and station.__name__)}
     return replace(run, details=run.details._replace(options=options, is_asked=bool(asked)))
