@@ -18,7 +18,7 @@ def test_one_replication_is_one_day_in_every_command():
     assert compared[MEAN].estimate == day[MEAN].estimate
     assert compared.verdict == "inconclusive"
     assert list(swept["customers"]) == [day.customers]
-    assert "replications=1" in swept.python_call()
+    assert "replications=1" in swept.findings.python_call()
     with pytest.raises(simq.ModelError, match="replications: is 1, but one day"):
         experiments.size(DAY, f"{MEAN}<=1", replications=1)
 
