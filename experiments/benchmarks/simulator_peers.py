@@ -28,7 +28,7 @@ def peer(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise Unsupported(f'{name} is missing. Install the peers with: pip install ".[peers]"') from None
+        raise Unsupported(f'{name} is missing. Install the peers with: pip install "simq-lab[peers]"') from None
 
 
 def _walk(local: Array, signalling: list[Array]) -> Iterator[tuple[float, int]]:

@@ -15,6 +15,7 @@ _QUOTED = r"""  "(?:[^"\\]|\\.)*" | '[^']*'  """
 _TOKEN = re.compile(rf"{_QUOTED} | .", re.VERBOSE | re.DOTALL)
 _BARE_FRACTION = re.compile(rf"""{_QUOTED} | {FRACTION}""", re.VERBOSE | re.DOTALL)
 _AXIS = re.compile(r"((?:[^=]*[./])?classes\..*?\.(?:service|patience|priority|next)[^=]*|[^=]+)=(.*)", re.DOTALL)
+_RANGE = re.compile(r"\d*\.?\d+(\s*(:|\.{2,3}| to )\s*\d*\.?\d+){1,2}")
 _NAMED = re.compile(r"""([^=\[\]{}"']+)=(.+)""", re.DOTALL)
 
 
@@ -41,6 +42,10 @@ def axes_of(arguments: Sequence[str]) -> dict[str, Any]:
 
 
 def _values(key: str, texts: Sequence[str]) -> list[Any] | dict[str, Any]:
+    if len(texts) == 1 and _RANGE.fullmatch(texts[0]):
+        raise ModelError(
+            f"--vary {key}: list the values with commas, as in 1,2,3. A range such as {texts[0]} goes in a study file."
+        )
     pairs = [pair for text in texts if not os.path.exists(text) and (pair := _NAMED.fullmatch(text))]
     if not pairs:
         return [_value(text) for text in texts]

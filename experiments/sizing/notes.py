@@ -1,8 +1,9 @@
 """What a reader should know about the setting that servers were found for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from experiments.sizing.site import Site
+from experiments.sizing.target import Target
 from experiments.sizing.trials import is_random
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.network import Network
@@ -39,3 +40,8 @@ def notes_on_day(given: Site) -> Iterator[str]:
     )
     if given.queue.server_schedule:
         yield "It takes the place of the model's own schedule of servers."
+
+
+def warnings_on_signs(targets: Iterable[Target]) -> Iterator[str]:
+    for target in (target for target in targets if target.asks_for_worse):
+        yield f"{target} is met by bad service, and missed by good. Did you mean {'>=' if target.is_ceiling else '<='}?"

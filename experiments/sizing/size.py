@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 from experiments.bundled import find_model
 from experiments.sizing import losses
 from experiments.sizing.bottleneck import warning_on_deadlock
-from experiments.sizing.notes import notes_on_day, notes_on_trace, traffic_in_words
+from experiments.sizing.notes import notes_on_day, notes_on_trace, traffic_in_words, warnings_on_signs
 from experiments.sizing.search import Search
 from experiments.sizing.servers import check_can_be_sized, servers_in_words
 from experiments.sizing.site import Site
@@ -151,6 +151,7 @@ def _sizing(site: Site, trials: tuple[Trial, ...], search: Search, traffic: floa
         scope = "" if not site.network else " there" if "/" in shares[0].measure else " in the whole network"
         notes.append(f"With {servers_in_words(site.servers)}, {losses.fates_in_words(shares)}{scope}.")
     warnings: list[str | None] = [
+        *warnings_on_signs(goals),
         *fit_warnings(model),
         warning_on_deadlock(site),
         *_doubts(trials, site.servers),

@@ -14,6 +14,10 @@ from simq.model.units import has_unit, rate_in, time_in
 
 EQUAL = 1e-9  # a value this near the bound, relatively, differs from it by rounding alone
 CLOSE = 1e-7  # and one this near may lie on its wrong side by a solver's error
+_OF_SERVICE = (
+    "waiting_time", "sojourn_time", "in_queue", "in_system", "service_level", "loss_probability", "abandon_probability",
+    "balk_probability",
+)  # fmt: skip
 _FORM = re.compile(r"(?P<measure>.*[^<>=\s])\s*(?P<sign><=|>=|<|>)\s*(?P<bound>[^<>=]+?)(?P<percent>\s*%)?")
 
 
@@ -65,6 +69,14 @@ class Target(NamedTuple):
     def limits_servers(self) -> bool:
         """Whether more servers can only move away from it."""
         return self.measure.variable.quantity in ("load", "utilization") and not (self.is_ceiling or self.is_elsewhere)
+
+    @property
+    def asks_for_worse(self) -> bool:
+        """Whether it demands long waits, long lines or losses, which is most likely a slip of the sign."""
+        variable, statistic = self.measure.variable, self.measure.statistic
+        if variable.quantity not in _OF_SERVICE or statistic == "pmf":
+            return False
+        return self.is_ceiling == (variable.quantity == "service_level" or statistic == "cdf")
 
     def is_near(self, value: float, tolerance: float = CLOSE) -> bool:
         """A probability near 1 is judged by what it lacks to 1, as far as its digits go."""

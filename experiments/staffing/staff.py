@@ -6,7 +6,7 @@ from dataclasses import replace
 from experiments.sizing import losses
 from experiments.sizing.bottleneck import warning_on_deadlock
 from experiments.sizing.losses import Share
-from experiments.sizing.notes import notes_on_trace
+from experiments.sizing.notes import notes_on_trace, warnings_on_signs
 from experiments.sizing.site import Site
 from experiments.sizing.target import as_list, measures_in, parse_targets
 from experiments.sizing.trials import is_never_reached
@@ -183,6 +183,7 @@ def _notes(details: PlanDetails, traffic: float) -> Iterator[str]:
 def _warnings(details: PlanDetails) -> Iterator[str | None]:
     problem, proof, clock = details.problem, details.proof, details.problem.clock
     model = problem.model
+    yield from warnings_on_signs(problem.goals)
     yield from fit_warnings(model)
     yield warning_on_deadlock(problem.staffed_site(proof.servers))
     yield from _doubts(details)

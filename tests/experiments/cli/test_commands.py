@@ -180,3 +180,10 @@ def test_a_sweep_that_draws_nothing_names_no_seed(tmp_path):
     simq_command("sweep", "bank", "--vary", "servers=1,2", "-m", "waiting_time.mean", "--exact-only", "--out", tmp_path)
 
     assert "Seed" not in (tmp_path / "index.html").read_text()
+
+
+@pytest.mark.parametrize("values", ["load=0.1:0.9:0.1", "servers=3..6"])
+def test_a_range_on_the_command_line_is_pointed_to_commas(values):
+    result = simq_command("sweep", "bank", "--vary", values)
+
+    assert (result.exit_code, "with commas" in result.stderr) == (2, True)

@@ -94,6 +94,14 @@ def test_those_who_are_there_before_a_replay_need_servers_too():
     assert experiments.size(model, "waiting_time.mean<=0.5").servers == 6 + 2
 
 
+@pytest.mark.parametrize("target", ["waiting_time.mean>=0.01", "service_level(1)<=99%", "waiting_time.cdf(1)<=0.99"])
+def test_a_target_that_asks_for_bad_service_gets_a_warning(target):
+    turned = target.translate(str.maketrans("<>", "><"))
+
+    assert "Did you mean" in experiments.size("bank", target).warnings[0]
+    assert not experiments.size("bank", turned).warnings
+
+
 def test_a_replay_with_random_service_is_judged_by_the_mean_over_replays():
     model = simq.Model(simq.Trace(np.tile([100.0, 0, 0], 200), values="gaps"), simq.Exponential(1))
 
