@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.measures import Measure
+from simq.model.arrivals.trace import Trace
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.model.schedule import as_written
+from simq.model.schedule import SAME_MOMENT, as_written
 from simq.running.defaults import measures_by_span
 from simq.spans import Span, during, spans_by
 
@@ -79,3 +81,10 @@ def default_courses(model: Model | Network | Chain) -> list[Measure]:
     means = [measure for measure in measures_by_span(model) if measure.statistic == "mean"]
     spans = default_spans(model)
     return [during(measure, span, model) for measure in means for span in spans]
+
+
+def arrivals_between(trace: Trace, edges: Array) -> Array:
+    """In each interval. A row that falls short of an edge by rounding alone is in the interval after it."""
+    rounding = SAME_MOMENT * edges[-1]
+    edges = np.append(edges[:-1] - rounding, edges[-1] + rounding)
+    return np.histogram(np.cumsum(trace.rows.gaps), edges)[0].astype(float)

@@ -45,6 +45,7 @@ from experiments.report.comparison_rows import source_word
 from experiments.report.day_schedules import is_a_day
 from experiments.report.figure_options import inches
 from experiments.report.layout import make_way_for_comparison
+from experiments.wording import interval_name
 from simq.measures import Measure
 from simq.model.network import Network
 from simq.running.progress import activity, doing
@@ -158,7 +159,7 @@ def _remark(row: "Row") -> str:
 def _print_lines(report: "Comparison", lines: list[_Line], subject: str = "measure") -> None:
     has_exact = any(line.row.exact is not None for line in lines if line.measure)
     has_verdicts, has_intervals = any(line.row.verdict for line in lines), any(it.row.low is not None for it in lines)
-    level = f"{100 * report.simulation.confidence:g}% interval"
+    level = interval_name(report.simulation.confidence)
     print_table(
         (subject, source_word(report), "estimate", level, "unit", "verdict", "meaning"),
         [

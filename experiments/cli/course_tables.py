@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from experiments.cli.output import SCREEN_WIDTH, figure, print_table, say
 from experiments.courses import Course, epoch_text, split_courses
+from experiments.wording import with_unit
 from simq.measures import Measure
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -33,8 +34,7 @@ def print_courses(courses: Sequence[Course], cells: Sequence[str], model: Model 
     """`cells` has an entry for each of all the rows."""
     tables: dict[tuple[Span, ...], dict[str, list[str]]] = {}
     for course in courses:
-        unit = unit_of(course.measure, model)
-        header = course.measure.text + (f" ({unit})" if unit else "")
+        header = with_unit(course.measure.text, unit_of(course.measure, model))
         tables.setdefault(tuple(course.spans), {})[header] = [cells[index] for index in course.indices]
     for spans, columns in tables.items():
         print_over_time(spans, columns)

@@ -5,14 +5,13 @@ from dataclasses import replace
 from experiments.bottleneck import Utilizations
 from experiments.cli.course_tables import REACH_NOTE, crowded_courses, print_courses, with_reach
 from experiments.cli.output import BRACKETS_NOTE, figure, interval, meaning, print_table, say
-from simq.estimation.days.stage import FEWEST_DAYS
+from experiments.replays import is_random, replays_of
+from experiments.wording import WARNING, interval_name
 from simq.measures import Measure
 from simq.model.network import Network
 from simq.model.queue import Model
 from simq.running.results import Simulation, has_intervals, is_replay, reasons_of
 from simq.wording import unit_of
-
-REPLAYS = 20
 
 
 def show_simulation(run: Simulation) -> None:
@@ -29,7 +28,7 @@ def show_simulation(run: Simulation) -> None:
     if not run.details.is_asked and (utilizations := Utilizations.of_run(run)):
         say(utilizations.sentence())
     for line in (replace(run, notes=()).headline(), *run.notes, *reasons_of(run), *_on_chance(run)):
-        say(line, "yellow" if line.startswith("Warning") else None)
+        say(line, "yellow" if line.startswith(WARNING) else None)
 
 
 def _print_rows(run: Simulation, measures: dict[str, Measure]) -> None:
@@ -37,7 +36,7 @@ def _print_rows(run: Simulation, measures: dict[str, Measure]) -> None:
     shows_resolved = not is_replay(run) and any(found.resolved for found in run.values())
     print_table(
         (
-            "measure", "value" if is_replay(run) else "estimate", f"{100 * run.confidence:g}% interval", "unit",
+            "measure", "value" if is_replay(run) else "estimate", interval_name(run.confidence), "unit",
             "resolved", "meaning",
         ),
         [
@@ -59,8 +58,6 @@ def _on_chance(run: Simulation) -> list[str]:
     """One replay is not the only thing that could have happened, if it drew anything."""
     if not is_replay(run) or not isinstance(run.model, Model | Network):
         return []
-    from experiments.sizing.trials import is_random
 
-    replays = FEWEST_DAYS if run.model.day else REPLAYS
-    advice = f"--replications {replays} gives their mean."
+    advice = f"--replications {replays_of(run.model)} gives their mean."
     return [f"The model draws at random, so another seed gives other values. {advice}"] if is_random(run.model) else []

@@ -25,6 +25,7 @@ from experiments.cli.output import (
     say_warnings,
 )
 from experiments.report.layout import make_way_for_answer, make_way_for_plan, target_figures
+from experiments.wording import interval_name, with_unit
 from simq.wording import unit_of
 
 if TYPE_CHECKING:
@@ -100,9 +101,8 @@ def _show_plan(plan: "Plan") -> None:
         "servers": [str(count) for count in plan.servers],
     }
     for goal in (goal for goal in problem.goals if not goal.measure.variable.epoch):
-        unit = unit_of(goal.measure, plan.model)
-        readings = details.by_interval(goal)
-        columns[goal.measure.text + f" ({unit})" * bool(unit)] = [_reading(each) for each in readings]
+        header = with_unit(goal.measure.text, unit_of(goal.measure, plan.model))
+        columns[header] = [_reading(each) for each in details.by_interval(goal)]
     columns["too close to call"] = [details.doubt_in(index) for index in range(len(plan.servers))]
     print_table(list(columns), zip(*columns.values(), strict=True))
     for check in (check for check in proof.readings if check.goal.measure.variable.epoch):
@@ -128,10 +128,10 @@ def _show(sizing: "Sizing") -> None:
 
     for target in sizing.targets:
         trials = [trial for trial in sizing.trials if trial.target == target]
-        unit = unit_of(trials[0].measure, sizing.model)
-        level = f"{100 * details_of(sizing).options.confidence:g}% interval"
+        header = with_unit(trials[0].measure, unit_of(trials[0].measure, sizing.model))
+        level = interval_name(details_of(sizing).options.confidence)
         print_table(
-            ("servers", trials[0].measure + (f" ({unit})" if unit else ""), level, "meets the target", "method"),
+            ("servers", header, level, "meets the target", "method"),
             [
                 (
                     str(trial.servers),

@@ -12,6 +12,7 @@ import numpy as np
 
 import simq
 from experiments.fitting import statistics
+from experiments.wording import counted
 from simq.arrays import Array
 from simq.encoding import Encoding
 from simq.running.progress import doing
@@ -59,7 +60,7 @@ class Wait(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.statistic} with {self.servers} server{'s' * (self.servers > 1)} at load {self.load}"
+        return f"{self.statistic} with {counted(self.servers, 'server')} at load {self.load}"
 
 
 class Checks(NamedTuple):

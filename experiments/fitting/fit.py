@@ -15,6 +15,7 @@ from experiments.fitting.checks import Checks, Wait, check
 from experiments.fitting.fitted_model import FittedModel, reader_notes, reader_warnings, size_law, with_service
 from experiments.fitting.profile.clock import unix_unit
 from experiments.fitting.profile.fit import ProfileFit, fit_profile
+from experiments.wording import with_remarks
 from simq.arrays import Array
 from simq.errors import ModelError, unknown
 from simq.keywords import with_spelling_help
@@ -117,8 +118,7 @@ class Fit(FittedModel):
         }
 
     def headline(self) -> str:
-        warnings = (f"Warning: {warning}" for warning in self.warnings)
-        return " ".join([self.description, *self.notes, *warnings, "Waits are in mean service times."])
+        return with_remarks(self.description, self.notes, self.warnings) + " Waits are in mean service times."
 
     def plot(self) -> "Figure":
         """The checks in one matplotlib figure."""

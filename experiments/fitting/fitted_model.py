@@ -9,6 +9,7 @@ import numpy as np
 import simq
 from analytic.fitting import fit_phase_type
 from analytic.fitting.em import FEWEST_TIMES
+from experiments.wording import WARNING
 from simq.arrays import Array
 from simq.model.arrivals.base import Arrivals
 from simq.model.files.inputs import data_files, refuse_to_replace
@@ -21,7 +22,6 @@ from simq.running.results import Tabular
 PLACEHOLDER_LOAD = 0.5
 SERVICE_LOAD = 0.8  # with real service times, the model gets enough servers to stay below this
 MOST_SERVICE_PHASES = 10
-DOUBT = "Warning: "  # starts a note of the reader that must stay with the fitted model
 PLACEHOLDER_MARK = (
     "# EDIT THIS SERVICE LAW. It is a placeholder: the log gave no service times.\n"
     f"# Its mean was chosen only to give one server a load of {PLACEHOLDER_LOAD}.\n"
@@ -97,9 +97,9 @@ def with_service(trace: simq.Trace, arrivals: Arrivals, peak: float = 1.0) -> si
 
 
 def reader_notes(trace: simq.Trace) -> list[str]:
-    return [trace.account, *(note for note in trace.notes if not note.startswith(DOUBT))]
+    return [trace.account, *(note for note in trace.notes if not note.startswith(WARNING))]
 
 
 def reader_warnings(trace: simq.Trace) -> list[str]:
-    doubts = [note.removeprefix(DOUBT) for note in trace.notes if note.startswith(DOUBT)]
+    doubts = [note.removeprefix(WARNING) for note in trace.notes if note.startswith(WARNING)]
     return [doubt[0].upper() + doubt[1:] for doubt in doubts]

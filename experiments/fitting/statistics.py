@@ -11,9 +11,9 @@ DRIFT_VARIANCE_RATIO = 5.0
 DRIFT_RATE_RATIO = 1.2
 
 
-def scales(gaps: int, per_decade: tuple[int, ...] = (1, 2, 5)) -> list[int]:
+def scales(gaps: int) -> list[int]:
     """Lags, or lengths in mean gaps, that fit into the trace at least 20 times."""
-    return [step * 10**power for power in range(7) for step in per_decade if step * 10**power <= max(gaps // 20, 1)]
+    return [step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= max(gaps // 20, 1)]
 
 
 def autocorrelation(gaps: Array, lags: list[int]) -> Array:

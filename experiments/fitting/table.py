@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from experiments.fitting.checks import Point
 from experiments.fitting.fit import Fit
+from experiments.wording import with_unit
 from simq.wording import time_unit_of
 
 
@@ -21,7 +22,7 @@ class CheckRow(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.check} ({self.unit})" if self.unit else self.check
+        return with_unit(self.check, self.unit)
 
 
 def check_rows(fit: Fit, most_points: int | None = None) -> Iterator[CheckRow]:

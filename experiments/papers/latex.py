@@ -1,7 +1,7 @@
 """A paper's tables and claims as LaTeX."""
 
 from experiments.papers.parts import Claims, Table, Value
-from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.latex import Cell, latex_table, run_cell
 
 
 def part_latex(part: Table | Claims) -> str:
@@ -18,16 +18,11 @@ def part_latex(part: Table | Claims) -> str:
         ("printed", [value.printed for value in values]),
         ("computed", [value.computed for value in values]),
         ("finding", [value.status for value in values]),
-        ("simulated", [_simulated(value) for value in values]),
+        ("simulated", [value.simulated and run_cell(value.simulated) for value in values]),
     ]
     filled = [(header, cells) for header, cells in columns if any(cell is not None for cell in cells)]
     rows = zip(*(cells for _, cells in filled), strict=True)
     return latex_table([header for header, _ in filled], rows, keys=len(keys) + 1)
-
-
-def _simulated(value: Value) -> Measured | None:
-    found = value.simulated
-    return None if found is None else Measured(found.estimate, found.low, found.high, found.resolved)
 
 
 def _place(value: Value, key: str) -> Cell:

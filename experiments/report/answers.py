@@ -140,6 +140,11 @@ def leading(measures: Sequence[Measure], model: Model | Network | Chain, is_aske
     return main + [each for each in measures if each.text in UNSERVED] or list(measures[:MOST_CLAUSES])
 
 
+def possible_fates(model: Model | Network) -> list[str]:
+    """Those of `UNSERVED` that can be above 0."""
+    return model.unserved_shares() if isinstance(model, Network) else unserved_shares(model)
+
+
 def cautions(measures: Sequence[Measure], model: Model | Network | Chain) -> Iterator[str]:
     """Notes on the measures that are easily misread in this model."""
     if isinstance(model, Chain):
@@ -147,8 +152,7 @@ def cautions(measures: Sequence[Measure], model: Model | Network | Chain) -> Ite
     quantities = {each.variable.quantity for each in measures}
     queues = list(model.queues.values()) if isinstance(model, Network) else [model]
     groups = [queue.group_service for queue in queues if queue.group_service]
-    unserved = model.unserved_shares() if isinstance(model, Network) else unserved_shares(model)
-    if quantities & {"waiting_time", "sojourn_time"} and unserved:
+    if quantities & {"waiting_time", "sojourn_time"} and possible_fates(model):
         yield "Waits and times in the system are those of the customers who are served."
     if "load" in quantities and any(each.has_own_times for each in groups):
         yield "The load counts each customer as if it were served alone, so with groups it may be above 100%."

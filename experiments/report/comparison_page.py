@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from experiments.bottleneck import Utilizations
-from experiments.comparison.findings import INTERVAL_TERMS, Findings, Row
+from experiments.comparison.findings import INTERVAL_TERMS, Findings
 from experiments.courses import split_courses
 from experiments.report.comparison_plots import comparison_figures
 from experiments.report.comparison_rows import sort_rows, source_word, worst_verdict
@@ -18,7 +18,7 @@ from experiments.report.comparison_words import (
 )
 from experiments.report.figure_options import Width
 from experiments.report.files import write_csv, write_figures, write_json, write_text
-from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.latex import Cell, latex_table, run_cell
 from experiments.report.layout import TABLE_FILE
 from experiments.report.network_section import network_section
 from experiments.report.ownership import ReportFolder
@@ -87,23 +87,17 @@ def _latex(comparison: Findings) -> str:
     columns: dict[str, list[Cell]] = {
         "measure": [labels[row.measure] for row in rows],
         source_word(comparison): [row.exact for row in rows],
-        "in the replay" if is_replay(run) else "simulated": [_simulated(row, is_replay(run)) for row in rows],
+        "in the replay" if is_replay(run) else "simulated": [run_cell(row, is_replay(run)) for row in rows],
         "verdict": [row.verdict for row in rows],
     }
     filled = {header: cells for header, cells in columns.items() if any(cell is not None for cell in cells)}
     table = latex_table(list(filled), zip(*filled.values(), strict=True), confidence=run.confidence)
     if not comparison.checks:
         return table
-    checks = [(row.measure, _simulated(row), row.verdict) for row in comparison.checks]
+    checks = [(row.measure, run_cell(row), row.verdict) for row in comparison.checks]
     return f"{table}\\par\\medskip\n" + latex_table(
         ["check", "ratio, which should be 1", "verdict"], checks, confidence=run.confidence
     )
-
-
-def _simulated(row: Row, is_replayed: bool = False) -> Cell:
-    if is_replayed and row.low is None:
-        return row.estimate
-    return Measured(row.estimate, row.low, row.high, row.resolved)
 
 
 def _kind(model: Model | Network | Chain | None) -> str:

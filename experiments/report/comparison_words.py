@@ -6,11 +6,12 @@ from experiments.comparison.findings import Findings, Row
 from experiments.comparison.verdict import DISAGREE
 from experiments.report.comparison_rows import source_word
 from experiments.report.model_words import listed
+from experiments.wording import interval_name, with_unit
 from simq.measures import Measure, Variable
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
-from simq.running.results import is_replay
+from simq.running.results import Simulation, is_replay
 from simq.wording import in_words, label_of, time_unit_of, value_in_words
 
 CONSISTENT = "consistent"
@@ -26,16 +27,17 @@ class Words(NamedTuple):
 
     @classmethod
     def of(cls, comparison: Findings) -> "Words":
-        run = comparison.simulation
-        unresolved = "in the replay" if is_replay(run) else "unresolved"
-        return cls(source_word(comparison), f"{100 * run.confidence:g}% interval", run.model, unresolved)
+        return cls.of_run(comparison.simulation, source_word(comparison))
+
+    @classmethod
+    def of_run(cls, run: Simulation, exact: str = "") -> "Words":
+        return cls(exact, interval_name(run.confidence), run.model, "in the replay" if is_replay(run) else "unresolved")
 
     def variable(self, variable: Variable) -> str:
         return in_words(Measure("", variable, None), self.model)
 
     def axis(self, variable: Variable) -> str:
-        unit = time_unit_of(self.model) if variable.is_time else ""
-        return self.variable(variable) + (f" ({unit})" if unit else "")
+        return with_unit(self.variable(variable), time_unit_of(self.model) if variable.is_time else "")
 
 
 def is_simulation_only(comparison: Findings) -> bool:

@@ -15,6 +15,7 @@ from experiments.report import style
 from experiments.report.comparison_rows import Points
 from experiments.report.comparison_words import Words
 from experiments.report.day_schedules import arrival_rates, has_shifts, shifts_by_station
+from experiments.wording import with_unit
 from simq.arrays import Array
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -38,7 +39,7 @@ def time_axes(figure: FigureBase, course: Course, model: Model | Network | Chain
 
 
 def _time(model: Model | Network | Chain) -> str:
-    return f"time ({unit})" if (unit := time_unit_of(model)) else "time"
+    return with_unit("time", time_unit_of(model))
 
 
 def along_time(spans: Sequence[Span], *columns: Array) -> list[Array]:

@@ -5,8 +5,8 @@ from typing import TypeGuard
 
 import numpy as np
 
+from experiments.courses import arrivals_between
 from simq.arrays import Array
-from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -55,14 +55,10 @@ def _volumes(model: Model | Network, edges: Array) -> Array:
     if isinstance(model, Network):
         days = [day for station, day in model.outside_days.items() if model.outside[station] is not model.trace]
         expected = [sum(sum(day.class_volumes(*span).values()) for day in days) for span in pairwise(edges)]
-        return np.array(expected, dtype=float) + (_counts(model.trace, edges) if model.trace else 0)
+        return np.array(expected, dtype=float) + (arrivals_between(model.trace, edges) if model.trace else 0)
     if trace := model.trace:
-        return _counts(trace, edges)
+        return arrivals_between(trace, edges)
     return np.sum([stream.customer_rate() * speeds for stream, speeds in model.day.streams], axis=0) * np.diff(edges)
-
-
-def _counts(trace: Trace, edges: Array) -> Array:
-    return np.histogram(np.cumsum(trace.rows.gaps), edges)[0].astype(float)
 
 
 def schedule_table(model: Model | Network | Chain) -> tuple[list[str], list[list[float | str]]]:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from experiments.report.latex_text import EXACT_DIGITS, MISSING, exact_number, signs_of, with_interval
 from experiments.report.ownership import LATEX_MARK
@@ -31,6 +31,13 @@ class Measured(NamedTuple):
 
 Cell = str | float | Measured | None
 Header = str | tuple[str, str]  # neighbours with the same first text share it, in a line above
+
+
+def run_cell(found: Any, is_replay: bool = False) -> Cell:
+    """Of an estimate, or a row with its fields. What happened in a replay needs no interval to be sure."""
+    if is_replay and found.low is None:
+        return found.estimate
+    return Measured(found.estimate, found.low, found.high, found.resolved)
 
 
 class _Set(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any
 
 from experiments.report.answers import Line, Report, cautions, joined, shown, span, titled
 from experiments.report.files import write_csv, write_text
-from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.latex import latex_table
 from experiments.report.layout import PLAN_FILE, SCHEDULE_FILE, target_figures
 from experiments.report.page import MISSING, split_notes
 from experiments.report.plan_plots import Course, goal_figure, plan_figure, shares_figure
 from experiments.report.repeating import Call
-from experiments.report.sizing_page import goal_in_words, impossible_shares, line_of
+from experiments.report.sizing_page import goal_in_words, impossible_shares, it_takes, line_of, value_cell
 from experiments.sizing.losses import FATES, Share
 from experiments.sizing.notes import traffic_in_words
 from experiments.staffing.plan import (
@@ -25,6 +25,7 @@ from experiments.staffing.plan import (
     server_time_in_words,
 )
 from experiments.staffing.readings import Reading
+from experiments.wording import counted
 from simq.measures import Measure, parse
 from simq.measures.of_network import split_station
 from simq.wording import in_words, label_of, time_in_words, unit_of
@@ -87,23 +88,20 @@ def plan_report(plan: Plan) -> Report:
 
 def _answer(plan: Plan, has_warnings: bool) -> str:
     goals = details_of(plan).problem.goals
-    setting = ["in a replay of the log"] if plan.model.trace else []
-    setting += [f"with {traffic_in_words(plan.traffic)}"] if plan.traffic != 1 else []
-    opening = f"{' '.join(setting)}, it".capitalize() if setting else "It"
     always, once = (
         joined([goal_in_words(goal, plan.model) for goal in goals if bool(goal.measure.variable.epoch) == has_epoch])
         for has_epoch in (False, True)
     )
     always = always and f"{always} in every interval of {time_in_words(plan.intervals[0][1], plan.model)}"
-    kept, caveat = ", and ".join(filter(None, [always, once])), ", but read the warning below" * has_warnings
-    return f"{opening} takes {amount_in_words(plan)}, to keep {kept}{caveat}."
+    kept = ", and ".join(filter(None, [always, once]))
+    return it_takes(plan.model, plan.traffic, f"{amount_in_words(plan)}, to keep {kept}", has_warnings)
 
 
 def _facts(plan: Plan) -> dict[str, Any]:
     problem, most = details_of(plan).problem, max(plan.servers)
     peak = problem.clock.listed(index for index, count in enumerate(plan.servers) if count == most)
     facts = {"time on duty": server_time_in_words(plan), "most on duty": f"{most:,}, in {peak}"}
-    facts[f"sum over {len(plan.servers):,} interval{'s' * (len(plan.servers) > 1)}"] = f"{sum(plan.servers):,}"
+    facts[f"sum over {counted(len(plan.servers), 'interval')}"] = f"{sum(plan.servers):,}"
     name = "arrivals" if plan.model.trace else "expected arrivals"
     return facts | ({name: _volume(sum(problem.volumes))} if problem.knows_volumes else {})
 
@@ -188,16 +186,11 @@ def _other_rows(plan: Plan) -> Iterator[dict[str, Any]]:
 
 
 def _latex(plan: Plan, columns: list[tuple[Measure, Course]]) -> str:
-    def cell(found: Reading | Share | None) -> Cell:
-        if found is None or (found.low is None and not found.reason):
-            return found and found.value
-        return Measured(found.value, found.low, found.high, not found.reason)
-
     details = details_of(plan)
     return latex_table(
         ["interval", "servers", *(label_of(measure, plan.model) for measure, _ in columns)],
         [
-            [details.problem.clock.name(index), count, *(cell(course[index]) for _, course in columns)]
+            [details.problem.clock.name(index), count, *(value_cell(course[index]) for _, course in columns)]
             for index, count in enumerate(plan.servers)
         ],
         confidence=details.options.confidence,

@@ -27,6 +27,7 @@ from experiments.sizing.target import Target
 from experiments.staffing.plan import PlanDetails
 from experiments.staffing.problem import Problem
 from experiments.staffing.readings import Reading
+from experiments.wording import with_unit
 from simq.wording import in_words, is_share, unit_of
 
 MOST_TICKS = 7
@@ -108,7 +109,7 @@ def _over_the_day(problem: Problem) -> tuple[Figure, Axes]:
     clock, horizon = problem.clock, float(problem.ends[-1])
     axes.set_xlim(0, horizon)
     if clock.opening is None or clock.minutes_per_unit is None:
-        label(axes, x="time" + f" ({clock.unit})" * bool(clock.unit))
+        label(axes, x=with_unit("time", clock.unit))
         return figure, axes
     length = horizon * clock.minutes_per_unit
     whole_days = ROUND_MINUTES[-1] * math.ceil(length / ROUND_MINUTES[-1] / MOST_TICKS)

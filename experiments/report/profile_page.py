@@ -1,7 +1,7 @@
 """The report of a fitted profile."""
 
 from experiments.fitting.profile.figure import MOST_DOTS, profile_panels
-from experiments.fitting.profile.fit import ProfileFit
+from experiments.fitting.profile.fit import ProfileFit, step_in_words
 from experiments.report.answers import Report
 from experiments.report.fit_page import PLACEHOLDER, call_of
 from experiments.report.latex import latex_table
@@ -38,7 +38,7 @@ def _answer(fit: ProfileFit) -> str:
     volumes, grid = fit.counts.volumes(), fit.grid
     subject = (
         f"A {grid.word} brings {number(volumes.sum(), 3)} arrivals on average, with a peak of "
-        f"{number(volumes.max(), 3)} in the {fit.step_in_words} from "
+        f"{number(volumes.max(), 3)} in the {step_in_words(fit)} from "
         f"{grid.label(fit.counts.opening + int(volumes.argmax()))}"
     )
     if fit.is_overdispersed:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from experiments.bottleneck import Utilizations
+from experiments.replays import is_random
 from experiments.report.answers import (
     Line,
     Report,
@@ -19,13 +20,12 @@ from experiments.report.answers import (
 from experiments.report.comparison_rows import Points
 from experiments.report.comparison_words import Words
 from experiments.report.day_parts import OverTime
-from experiments.report.latex import Cell, Measured, latex_table
+from experiments.report.latex import latex_table, run_cell
 from experiments.report.network_section import network_section
 from experiments.report.page import split_notes
 from experiments.report.repeating import Call
 from experiments.report.run_plots import draw_warm_up
 from experiments.report.style import blank_figure
-from experiments.sizing.trials import is_random
 from simq.estimation.intervals import Estimate
 from simq.estimation.stage import OVERLOADED
 from simq.measures import Measure
@@ -64,7 +64,7 @@ def simulation_report(run: Simulation, call: Call | None = None, courses: Simula
         json=run.to_dict(),
         latex=latex_table(
             ("measure", "value" if is_replay(run) else "estimate"),
-            [(label_of(measure, model), _cell(run, each)) for measure, each in found.items()],
+            [(label_of(measure, model), run_cell(each, is_replay(run))) for measure, each in found.items()],
             confidence=run.confidence,
         ),
         context={
@@ -83,10 +83,7 @@ def simulation_report(run: Simulation, call: Call | None = None, courses: Simula
 
 def _over_time(run: Simulation) -> OverTime:
     lines = [_line(run, *pair) for pair in zip(run.details.measures, run.details.estimates, strict=True)]
-    words = Words(
-        "", f"{100 * run.confidence:g}% interval", run.model, "in the replay" if is_replay(run) else "unresolved"
-    )
-    return OverTime(run.details.measures, lines, Points.of_values(run.to_dict()["results"]), words)
+    return OverTime(run.details.measures, lines, Points.of_values(run.to_dict()["results"]), Words.of_run(run))
 
 
 def _warnings_and_notes(run: Simulation) -> tuple[list[str], list[str]]:
@@ -131,12 +128,6 @@ def _line(run: Simulation, measure: Measure, found: Estimate) -> Line:
     model, remark = run.model, "" if found.resolved or is_replay(run) else "not resolved"
     interval = span(found.low, found.high, measure, model, found.resolved)
     return Line(in_words(measure, model), measure.text, shown(found.estimate, measure, model), interval, "", remark)
-
-
-def _cell(run: Simulation, found: Estimate) -> Cell:
-    if is_replay(run) and found.low is None:
-        return found.estimate
-    return Measured(found.estimate, found.low, found.high, found.resolved)
 
 
 def _figures(run: Simulation) -> "dict[str, Figure]":

@@ -4,7 +4,18 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-from experiments.report.answers import UNSERVED, Line, Report, amount, cautions, joined, shown, span, titled
+from experiments.report.answers import (
+    UNSERVED,
+    Line,
+    Report,
+    amount,
+    cautions,
+    joined,
+    possible_fates,
+    shown,
+    span,
+    titled,
+)
 from experiments.report.latex import Cell, Measured, latex_table
 from experiments.report.layout import target_figures
 from experiments.report.page import split_notes
@@ -17,9 +28,9 @@ from experiments.sizing.servers import servers_in_words
 from experiments.sizing.size import Sizing, details_of, site_of
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial, enough_in_words
+from experiments.staffing.readings import Reading
 from simq.estimation.stage import OVERLOADED
 from simq.measures import parse
-from simq.model.fates import unserved_shares
 from simq.model.network import Network
 from simq.model.queue import Model
 from simq.wording import in_words, label_of, unit_of
@@ -82,19 +93,21 @@ def goal_in_words(goal: Target, model: Model | Network) -> str:
     return f"the {in_words(goal.measure, model)} {_bound(goal, model)}"
 
 
-def _answer(sizing: Sizing, has_warnings: bool) -> str:
-    setting = ["in a replay of the log"] if sizing.model.trace else []
-    setting += [f"with {traffic_in_words(sizing.traffic)}"] if sizing.traffic != 1 else []
+def it_takes(model: Model | Network, traffic: float, what: str, has_warnings: bool) -> str:
+    setting = ["in a replay of the log"] if model.trace else []
+    setting += [f"with {traffic_in_words(traffic)}"] if traffic != 1 else []
     opening = f"{' '.join(setting)}, it".capitalize() if setting else "It"
+    return f"{opening} takes {what}{', but read the warning below' * has_warnings}."
+
+
+def _answer(sizing: Sizing, has_warnings: bool) -> str:
     goals = joined([goal_in_words(goal, sizing.model) for goal in details_of(sizing).goals])
-    caveat = ", but read the warning below" if has_warnings else ""
     all_day = ", on duty all day," if sizing.model.day else ""
     goals += " over the day as a whole" * all(
         bool(all_day) and not goal.measure.variable.epoch for goal in details_of(sizing).goals
     )
-    return (
-        f"{opening} takes {servers_in_words(sizing.servers)}{site_of(sizing).where}{all_day} to keep {goals}{caveat}."
-    )
+    servers = f"{servers_in_words(sizing.servers)}{site_of(sizing).where}{all_day}"
+    return it_takes(sizing.model, sizing.traffic, f"{servers} to keep {goals}", has_warnings)
 
 
 def _row(servers: int, value: Trial | Share, model: Model | Network) -> dict[str, Any]:
@@ -117,7 +130,7 @@ def impossible_shares(model: Model | Network) -> Iterator[Line]:
     if isinstance(model, Network) and not model.entering_classes:
         return
     for share in UNSERVED[:2]:
-        if share not in (model.unserved_shares() if isinstance(model, Network) else unserved_shares(model)):
+        if share not in possible_fates(model):
             yield Line(in_words(share, model), share, "none", remark="cannot happen in this model")
 
 
@@ -129,24 +142,22 @@ def _tried(servers: int, trials: list[Trial], goals: list[Target], model: Model 
     return {"servers": servers, "cells": cells, "verdict": enough_in_words(trials)}
 
 
-def _cell(value: Trial | Share) -> Cell:
-    return (
-        value.value
-        if value.low is None and not value.reason
-        else Measured(value.value, value.low, value.high, not value.reason)
-    )
+def value_cell(found: Trial | Share | Reading | None) -> Cell:
+    if found is None or (found.low is None and not found.reason):
+        return found and found.value
+    return Measured(found.value, found.low, found.high, not found.reason)
 
 
 def _latex(sizing: Sizing, values: list[Share], by_servers: dict[int, list[Trial]]) -> str:
     model, confidence = sizing.model, details_of(sizing).options.confidence
     against_servers = latex_table(
         ["servers", *(label_of(goal.measure, model) for goal in details_of(sizing).goals), "enough"],
-        [[count, *map(_cell, trials), enough_in_words(trials)] for count, trials in by_servers.items()],
+        [[count, *map(value_cell, trials), enough_in_words(trials)] for count, trials in by_servers.items()],
         confidence=confidence,
     )
     at_answer = latex_table(
         ("measure", f"with {servers_in_words(sizing.servers)}"),
-        [(label_of(value.measure, model), _cell(value)) for value in values],
+        [(label_of(value.measure, model), value_cell(value)) for value in values],
         confidence=confidence,
     )
     return f"{against_servers}\\par\\bigskip\n{at_answer}"

@@ -14,6 +14,7 @@ from experiments.sizing.servers import servers_in_words
 from experiments.sizing.size import Sizing, site_of
 from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial
+from experiments.wording import with_unit
 from simq.model.network import Network
 from simq.model.queue import Model
 from simq.wording import in_words, is_share, unit_of, value_in_words
@@ -24,7 +25,7 @@ _SIGNS = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}
 
 
 def axis_label(words: str, unit: str) -> str:
-    return textwrap.fill(shortened(words, LONGEST_LABEL) + (f" ({unit})" if unit else ""), 36)
+    return textwrap.fill(with_unit(shortened(words, LONGEST_LABEL), unit), 36)
 
 
 def target_label(goal: Target, model: Model | Network) -> str:

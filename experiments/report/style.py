@@ -62,9 +62,9 @@ def _wide_fonts() -> list[str]:
     return sorted(filter(_WIDE_FONTS.fullmatch, fontManager.get_font_names()))
 
 
-def blank_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+def blank_figure(width: float, height: float) -> Figure:
     """A figure with no axes yet. Sizes are in inches."""
-    return Plot(figsize=(width, height), dpi=150, facecolor="white", layout=layout)
+    return Plot(figsize=(width, height), dpi=150, facecolor="white", layout="constrained")
 
 
 def new_figure(

@@ -7,7 +7,8 @@ from experiments.report.sweep_rows import is_numeric
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.grid import as_cell, as_text
 from experiments.sweeping.keys import unit_at
-from simq.errors import ModelError
+from experiments.wording import with_unit
+from simq.errors import ModelError, Unsupported
 from simq.wording import in_words, time_unit_of, unit_of
 
 LONGEST_NAME = 44  # of a table or a list that is written out
@@ -30,7 +31,7 @@ class Names:
 
     def key(self, key: str) -> str:
         """With its unit, for an axis or a column."""
-        return self._labels.get(key, key) + (f" ({unit})" if (unit := self._units[key]) else "")
+        return with_unit(self._labels.get(key, key), self._units[key])
 
     def value(self, key: str, cell: Any) -> str:
         """Takes the value as the table of the sweep holds it."""
@@ -47,17 +48,14 @@ class Names:
 
     def measure(self, measure: str) -> str:
         """In plain words and with its unit, for an axis or a column."""
-        if measure in self._labels:
-            return self._labels[measure]
-        words, unit = self.words_and_unit(measure)
-        return f"{words} ({unit})" if unit else words
+        return self._labels[measure] if measure in self._labels else with_unit(*self.words_and_unit(measure))
 
     def words_and_unit(self, measure: str) -> tuple[str, str]:
         """A derived measure keeps its name."""
         for model in self._models if measure not in self._findings.derived else ():
             try:
                 return in_words(measure, model), unit_of(measure, model) if self._has_one_unit else ""
-            except ModelError:  # this variant lacks it
+            except (ModelError, Unsupported):  # this variant lacks it
                 continue
         return measure, ""
 

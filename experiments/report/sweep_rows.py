@@ -9,15 +9,10 @@ import numpy as np
 import pandas as pd
 
 from experiments.sweeping.findings import Findings
+from experiments.sweeping.rows import is_replayed
 from simq.arrays import Array
-from simq.running.results import REPLAY_PREFIX
 
 BEST_WORDS = {"best": "best", "tied": "cannot be told from the best"}
-
-
-def is_replayed(reason: Any) -> bool:
-    """Whether a row with this reason tells what happened in a trace. That is so without an interval."""
-    return isinstance(reason, str) and REPLAY_PREFIX in reason
 
 
 def replayed(rows: pd.DataFrame) -> np.ndarray:

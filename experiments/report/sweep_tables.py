@@ -8,10 +8,10 @@ import pandas as pd
 
 from experiments.report.latex import Cell, Header, Measured, latex_table
 from experiments.report.sweep_names import Names
-from experiments.report.sweep_rows import is_replayed, replayed
+from experiments.report.sweep_rows import replayed
 from experiments.sweeping.findings import Findings, as_frame, flat
 from experiments.sweeping.grid import as_cell
-from experiments.sweeping.rows import Row
+from experiments.sweeping.rows import Row, is_replayed, is_unpaired
 
 NOT_PAIRED = "not paired, so the interval errs on the wide side"
 OWN_COLUMNS = ("exact", "estimate", "formula", "verdict", "best")
@@ -66,13 +66,9 @@ def sweep_latex(table: pd.DataFrame, findings: Findings, names: Names, notes: Se
 def differences_latex(findings: Findings, names: Names) -> str:
     baseline = names.point({key: as_cell(value) for key, value in findings.points[0].items()})
     notes = [f"Each value is that at its point minus that at {baseline}."]
-    if any(_is_unpaired(row) for row in findings.differences):
+    if any(is_unpaired(row) for row in findings.differences):
         notes.append("Some runs could not be paired, so their intervals err on the wide side.")
     return sweep_latex(as_frame(findings.differences), findings, names, notes)
-
-
-def _is_unpaired(row: Row) -> bool:
-    return bool(row["resolved"]) and row.get("paired") is False
 
 
 class PageRow(NamedTuple):
@@ -107,7 +103,7 @@ def page_tables(rows: Sequence[Row], findings: Findings, names: Names, notes: di
 
 
 def _reason(row: Row) -> str:
-    return "; ".join(filter(None, [row["reason"], NOT_PAIRED * _is_unpaired(row)])).rstrip(".")
+    return "; ".join(filter(None, [row["reason"], NOT_PAIRED * is_unpaired(row)])).rstrip(".")
 
 
 def _split(reasons: set[str]) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ from experiments.report.sweep_rows import doubtful, replayed, shown_values
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.grid import as_cell, name_of
 from experiments.sweeping.over_time import swept_courses
+from experiments.wording import counted
 from simq.running.results import INTERRUPTED_NOTE
 
 
@@ -92,5 +93,5 @@ def _range(measure: str, rows: pd.DataFrame, points: int, findings: Findings, na
     else:
         text = f"{start} ranges from {amount(least)} for {place(least)} to {amount(most)} for {place(most)}"
     if left := points - len(rows):
-        return f"{text}, leaving out {left:,} point{'s' * (left > 1)} with no finite, resolved value."
+        return f"{text}, leaving out {counted(left, 'point')} with no finite, resolved value."
     return f"{text}."

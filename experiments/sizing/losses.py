@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import analytic
 from analytic.numerics.bounded import Imprecise
+from experiments.replays import is_certain_replay, replays_of
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target
-from experiments.sizing.trials import Trial, is_random, replays_of
+from experiments.sizing.trials import Trial
 from simq.errors import NotConverged, Unsupported
 from simq.measures import parse_numbers
 from simq.measures.of_network import split_station
@@ -137,7 +138,7 @@ def _simulated(model: Model | Network, names: list[str], options: RunOptions) ->
     from simq.running.job_kinds import job_for
     from simq.running.simulate import run_job
 
-    is_certain = model.trace and not (is_random(model) or options.station)
+    is_certain = is_certain_replay(model, options)
     if model.trace and (is_certain or options.replications == 1):
         options = replace(options, replications=1 if is_certain else replays_of(model))
     method, found = "replay" if model.trace else "simulation", {}

@@ -1,10 +1,10 @@
 """What a reader should know about the setting that servers were found for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+from experiments.replays import is_random
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target
-from experiments.sizing.trials import is_random
 from simq.model.backlog.line import has_finite_room, line_drift
 from simq.model.network import Network
 from simq.model.queue import Model
@@ -16,6 +16,12 @@ def traffic_in_words(factor: float) -> str:
     if factor >= 2:
         return f"{factor:.6g} times the traffic"
     return f"{100 * abs(factor - 1):.6g}% {'more' if factor > 1 else 'less'} traffic"
+
+
+def the_targets_take(targets: Sequence[str], traffic: float) -> str:
+    """The start of an answer."""
+    opening = "The" if traffic == 1 else f"With {traffic_in_words(traffic)}, the"
+    return f"{opening} targets {' and '.join(targets)} take" if targets[1:] else f"{opening} target {targets[0]} takes"
 
 
 def notes_on_trace(model: Model | Network, options: RunOptions, traffic: float) -> Iterator[str]:

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
+from experiments.replays import is_certain_replay
 from experiments.sizing.bottleneck import advice_on_bottleneck
 from experiments.sizing.levelling import Limit, limit_reached
 from experiments.sizing.servers import (
@@ -18,7 +19,7 @@ from experiments.sizing.servers import (
 )
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target
-from experiments.sizing.trials import Trial, is_random, try_servers
+from experiments.sizing.trials import Trial, try_servers
 from simq.errors import ModelError
 from simq.running.options import RunOptions
 from simq.running.progress import doing
@@ -26,10 +27,7 @@ from simq.running.progress import doing
 IDLE_LOAD = 0.1  # below this, a value that more servers no longer change is taken for the limit
 AMPLE = 5  # square roots of the offered load
 MOST_SKIPPED_TRIED = 30
-MOST_SKIPPED_REPLAYS, MOST_REPLAYED_ROWS = (
-    300,
-    2**23,
-)  # a replay that leaves nothing to chance is cheap, so more are tried
+MOST_SKIPPED_REPLAYS, MOST_REPLAYED_ROWS = 300, 2**23  # a replay that leaves nothing to chance is cheap
 
 
 class OutOfReach(Exception):
@@ -108,7 +106,7 @@ class Search:
 
     def _most_skipped(self) -> int:
         trace = self._site.model.trace
-        if not trace or is_random(self._site.model) or self._options.station:
+        if not trace or not is_certain_replay(self._site.model, self._options):
             return MOST_SKIPPED_TRIED
         return max(min(MOST_REPLAYED_ROWS // len(trace.rows.gaps), MOST_SKIPPED_REPLAYS), MOST_SKIPPED_TRIED)
 

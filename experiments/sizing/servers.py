@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from experiments.sizing.site import Site
+from experiments.wording import counted
 from simq.errors import ModelError, Unsupported
 from simq.measures import Measure
 from simq.model.features import BY_SIZE
@@ -17,7 +18,7 @@ from simq.running.options import RunOptions
 
 
 def servers_in_words(count: int) -> str:
-    return f"{count:,} server{'s' * (count != 1)}"
+    return counted(count, "server")
 
 
 def check_can_be_sized(model: Model) -> None:

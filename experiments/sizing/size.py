@@ -7,15 +7,16 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from experiments.bundled import find_model
+from experiments.replays import is_random
 from experiments.sizing import losses
 from experiments.sizing.bottleneck import warning_on_deadlock
-from experiments.sizing.notes import notes_on_day, notes_on_trace, traffic_in_words, warnings_on_signs
+from experiments.sizing.notes import notes_on_day, notes_on_trace, the_targets_take, warnings_on_signs
 from experiments.sizing.search import Search
 from experiments.sizing.servers import check_can_be_sized, servers_in_words
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target, as_list, measures_in, parse_targets
-from experiments.sizing.trials import Trial, is_random
-from experiments.wording import fit_warnings
+from experiments.sizing.trials import Trial
+from experiments.wording import fit_warnings, with_remarks
 from simq.errors import ModelError, Unsupported
 from simq.keywords import with_spelling_help
 from simq.model.data_source import reading_notes
@@ -97,9 +98,8 @@ class Sizing(Tabular):
     @property
     def answer(self) -> str:
         """The answer as a sentence."""
-        subject = f"targets {self.target} take" if len(self.targets) > 1 else f"target {self.target} takes"
-        opening = "The" if self.traffic == 1 else f"With {traffic_in_words(self.traffic)}, the"
-        return f"{opening} {subject} {servers_in_words(self.servers)}{site_of(self).where}."
+        opening = the_targets_take(self.targets or (self.target,), self.traffic)
+        return f"{opening} {servers_in_words(self.servers)}{site_of(self).where}."
 
     def _rows(self) -> list[dict[str, Any]]:
         keys = ["servers", "measure", "exact", "estimate", "low", "high", "meets", "method", "reason"]
@@ -112,7 +112,7 @@ class Sizing(Tabular):
         return facts | {"shares": [share._asdict() for share in self.shares], "traffic": self.traffic}
 
     def headline(self) -> str:
-        return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
+        return with_remarks(self.answer, self.notes, self.warnings)
 
 
 def site_of(sizing: Sizing) -> Site:

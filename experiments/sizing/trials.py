@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import analytic
 from analytic.methods.shared.refusals import ProvedUnstable
 from analytic.numerics.bounded import Imprecise
+from experiments.replays import is_certain_replay, is_random, replays_of
 from experiments.sizing.servers import most_useful
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target
@@ -17,7 +18,7 @@ from simq.measures import parse_numbers
 from simq.model.arrivals.poisson import Poisson
 from simq.model.laws.base import ContinuousLaw, TimeLaw
 from simq.model.network import Network
-from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of, time_laws
+from simq.model.parts import gap_laws, has_atoms, service_laws, streams_of
 from simq.model.queue import MAX_SERVERS, Model
 from simq.model.stability import State
 from simq.running.options import RunOptions
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
     from simq.estimation.intervals import Estimate
     from simq.running.job_kinds import PlainJob, PlainStage
 
-REPLAYS = 20
-DAY_REPLAYS = 32  # with a horizon, an interval from fewer is not trusted
 MOST_REPLAYS = 80
 FINEST_PRECISION = 0.005  # an interval this narrow that still holds the bound is given up on
 LONG_RUN = 2**20
@@ -73,19 +72,6 @@ def enough_in_words(trials: Sequence[Trial]) -> str:
     if all(trial.meets for trial in trials):
         return "yes"
     return "unsure" if all(trial.meets or trial.doubt for trial in trials) else "no"
-
-
-def is_random(model: Model | Network) -> bool:
-    """Whether any time or choice is left to chance, apart from Markovian arrivals. For a trace: can replays differ?"""
-    if isinstance(model, Network):
-        has_forks = any(route.share < 1 for routes in model.routing.routes for route in routes)
-        has_lots = any(node.copies > 1 and node.dispatch != "round-robin" for node in model.stations.values())
-        has_others = len(model.outside) > 1
-        return has_forks or has_lots or has_others or any(map(is_random, model.queues.values()))
-    atoms = [law.atoms() for law in time_laws(model)]
-    chances = [model.feedback, *(model.join_probability or ()), *([model.retrial.probability] if model.retrial else [])]
-    has_lots = model.discipline == "random" or any(0 < chance < 1 for chance in chances)
-    return has_lots or any(part is None or len(set(part.values)) > 1 for part in atoms)
 
 
 def bounded(options: RunOptions, most: int) -> RunOptions:
@@ -180,10 +166,6 @@ def _can_improve(site: Site, target: Target) -> bool:
     }.get(target.measure.variable.quantity, has_to_wait)
 
 
-def replays_of(model: Model | Network) -> int:
-    return DAY_REPLAYS if model.day else REPLAYS
-
-
 def _replayed(site: Site, target: Target, options: RunOptions) -> Trial:
     from simq.running.job_kinds import job_for
     from simq.running.simulate import run_job
@@ -194,7 +176,7 @@ def _replayed(site: Site, target: Target, options: RunOptions) -> Trial:
         job = job_for(model, [target.measure], replace(options, replications=replications))
         return run_job(job, [target.measure])[target.measure.text]
 
-    if not (is_random(model) or options.station):
+    if is_certain_replay(model, options):
         found = replay(1)
         reason = found.reason if found.estimate is None else None
         trial = Trial(site.servers, target.met_by(found.estimate), "replay", estimate=found.estimate, reason=reason)

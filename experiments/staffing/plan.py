@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from experiments.sizing.losses import Share
-from experiments.sizing.notes import traffic_in_words
+from experiments.sizing.notes import the_targets_take
 from experiments.sizing.servers import servers_in_words
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target
 from experiments.staffing.problem import Check, Problem
 from experiments.staffing.proof import Proof
 from experiments.staffing.readings import Reading, Verdict
+from experiments.wording import with_remarks
 from simq.errors import ModelError
 from simq.model.network import Network
 from simq.model.queue import Model
@@ -128,13 +129,11 @@ class Plan(Tabular):
     @property
     def answer(self) -> str:
         """The answer as a sentence."""
-        subject = f"targets {self.target} take" if len(self.targets) > 1 else f"target {self.target} takes"
-        opening = "The" if self.traffic == 1 else f"With {traffic_in_words(self.traffic)}, the"
         count, step = len(self.servers), time_in_words(self.intervals[0][1], self.model)
         last = time_in_words(self.intervals[-1][1] - self.intervals[-1][0], self.model)
         step += "" if last == step else f" (the last of {last})"
         parts = f"Its {count:,} intervals of {step} add up to {sum(self.servers):,}." if count > 1 else ""
-        return f"{opening} {subject} {amount_in_words(self)}. {parts}".rstrip()
+        return f"{the_targets_take(self.targets, self.traffic)} {amount_in_words(self)}. {parts}".rstrip()
 
     def _rows(self) -> list[dict[str, Any]]:
         return check_rows(self)
@@ -148,7 +147,7 @@ class Plan(Tabular):
         return facts | {"whole_day": [share._asdict() for share in details.whole_day]}
 
     def headline(self) -> str:
-        return " ".join([self.answer, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
+        return with_remarks(self.answer, self.notes, self.warnings)
 
 
 def site_of(plan: Plan) -> Site:

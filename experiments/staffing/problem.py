@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from experiments.courses import arrivals_between
 from experiments.sizing.servers import most_useful, offered_servers, work_per_customer
 from experiments.sizing.site import Site
 from experiments.sizing.target import Target
@@ -99,9 +100,7 @@ class Problem:
         assert model.day
         if not model.trace:
             return [math.fsum(model.day.class_volumes(*span).values()) for span in self.spans]
-        rounding = SAME_MOMENT * model.day.horizon
-        edges = np.append(self.starts - rounding, model.day.horizon + rounding)
-        return np.histogram(np.cumsum(model.trace.rows.gaps), edges)[0].astype(float).tolist()
+        return arrivals_between(model.trace, np.append(self.starts, model.day.horizon)).tolist()
 
     @cached_property
     def offered(self) -> list[float]:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import analytic
 from analytic.numerics.bounded import Imprecise
+from experiments.replays import is_certain_replay
 from experiments.sizing.target import Target
-from experiments.sizing.trials import FAR, closeness, is_random, share_at_bound, visits_per_customer
+from experiments.sizing.trials import FAR, closeness, share_at_bound, visits_per_customer
 from experiments.staffing.problem import Check, Problem, Servers
 from simq.errors import Unsupported
 from simq.estimation.diagnostics import day_certainty
@@ -55,10 +56,6 @@ class Reading(NamedTuple):
 
 
 Judge = Callable[[Servers, Check], Reading]
-
-
-def is_certain_replay(model: Model | Network, options: RunOptions) -> bool:
-    return bool(model.trace) and not (is_random(model) or options.station)
 
 
 def why_no_value(variable: Variable, model: Model | Network) -> str | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from experiments.replays import is_certain_replay
 from experiments.sizing import losses
 from experiments.sizing.bottleneck import warning_on_deadlock
 from experiments.sizing.losses import Share
@@ -17,7 +18,6 @@ from experiments.staffing.proof import Proof
 from experiments.staffing.readings import (
     Verdict,
     checks_with_customers,
-    is_certain_replay,
     is_within_rounding,
     run_days,
     why_no_value,

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from experiments.sweeping.grid import MOST_POINTS
 from simq.errors import ModelError, unknown
 from simq.model.files.saving import with_files
+from simq.model.spec import parse_at
 from simq.model.units import has_unit, is_rate, rate_in, time_in
 from simq.model.values import flag, number, whole
 
@@ -81,12 +83,9 @@ def _range_with_units(table: dict[str, Any]) -> list[str]:
         raise ModelError("a range with units needs a step, or points for the number of its values.")
     numbers = {}
     for key in (key for key in ("from", "to", "step") if key in table):
-        try:
-            if not has_unit(table[key]):
-                raise ModelError(f"needs a unit, as the rest of the range has one, but is {table[key]!r:.60}.")
-            numbers[key] = convert(unit, table[key])
-        except ModelError as error:
-            raise error.within(key) from None
+        if not has_unit(table[key]):
+            raise ModelError(f"needs a unit, as the rest of the range has one, but is {table[key]!r:.60}.", (key,))
+        numbers[key] = parse_at(key, partial(convert, unit), table[key])
     return [f"{value!r}{suffix}" for value in _range(table | numbers, suffix)]
 
 
@@ -96,10 +95,7 @@ def _range(table: dict[str, Any], unit: str = "") -> list[int | float]:
     for key, value in table.items():
         if key not in checks:
             raise ModelError(unknown("key of a range", key, RANGE_KEYS))
-        try:
-            keys[key] = checks[key](value)
-        except ModelError as error:
-            raise error.within(key) from None
+        keys[key] = parse_at(key, checks[key], value)
     for key in (key for key in ("from", "to") if key not in keys):
         raise ModelError(f"a range needs the key {key!r}.")
     # In decimals, so that steps of 0.1 give 0.3 and not 0.30000000000000004.

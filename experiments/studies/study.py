@@ -1,9 +1,9 @@
 """Reads a study file into the arguments of `sweep`. The format is in docs/reference/study-files.md."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from experiments.bundled import find_model
 from experiments.studies.axes import read_axes
@@ -12,12 +12,10 @@ from simq.model.files.loading import from_dict, read_keys
 from simq.model.files.saving import with_files
 from simq.model.network import Network
 from simq.model.queue import Model
-from simq.model.spec import TOO_DEEP
+from simq.model.spec import TOO_DEEP, parse_at
 from simq.model.values import flag
 from simq.names import whole_text
 from simq.running.options import RUN_KEYS, RunOptions
-
-T = TypeVar("T")
 
 TOP_KEYS = ("name", "seed", "model", "measures", "by")
 OPEN_TABLES = ("models", "vary", "derived", "formulas")  # their keys are the user's
@@ -62,25 +60,18 @@ def read_study(path: Path) -> Study:
         options |= {"by": keys["by"]} if "by" in keys else {}
         _check_options(options)
         for table in ("derived", "formulas"):
-            options |= {table: _at(table, _texts_by_name, keys[table])} if keys.get(table) else {}
+            options |= {table: parse_at(table, _texts_by_name, keys[table])} if keys.get(table) else {}
         figures = dict(keys.get("figures", {}))
         if "labels" in figures:
-            figures["labels"] = _at("labels", _texts_by_name, figures["labels"])
+            figures["labels"] = parse_at("labels", _texts_by_name, figures["labels"])
         return Study(
-            name=_at("name", whole_text, keys["name"]) if "name" in keys else None,
+            name=parse_at("name", whole_text, keys["name"]) if "name" in keys else None,
             model=_models(keys, folder),
-            vary=_at("vary", lambda table: read_axes(table, folder), keys.get("vary", {})) or None,
-            measures=_at("measures", _texts, keys.get("measures", [])),
+            vary=parse_at("vary", lambda table: read_axes(table, folder), keys.get("vary", {})) or None,
+            measures=parse_at("measures", _texts, keys.get("measures", [])),
             options=options,
             figures=figures,
         )
-
-
-def _at(key: str, read: Callable[[Any], T], value: Any) -> T:
-    try:
-        return read(value)
-    except ModelError as error:
-        raise error.within(key) from None
 
 
 def _table(value: Any) -> dict[str, Any]:
@@ -96,7 +87,7 @@ def _check_keys(keys: dict[str, Any]) -> None:
         if key not in (known := (*TOP_KEYS, *OPEN_TABLES, *KEYS_OF)):
             raise ModelError(_misplaced(key) or unknown("key", key, known))
     for table in (table for table in (*OPEN_TABLES, *KEYS_OF) if table in keys):
-        for key in _at(table, _table, keys[table]):
+        for key in parse_at(table, _table, keys[table]):
             if table in KEYS_OF and key not in KEYS_OF[table]:
                 raise ModelError(_misplaced(key) or unknown("key", key, KEYS_OF[table]), (table,))
             # In TOML, a line that is added at the end of a file belongs to the last table.
@@ -115,7 +106,7 @@ def _misplaced(key: str) -> str:
 def _check_options(options: dict[str, Any]) -> None:
     RunOptions.of(**{key: options[key] for key in ("seed", *RUN_KEYS) if key in options})
     for key in (key for key in ("exact_only", "paired") if key in options):
-        _at(key, flag, options[key])
+        parse_at(key, flag, options[key])
     if options["seed"] is None and not options.get("exact_only"):
         raise ModelError("a study that simulates needs a seed, so that it can be repeated. Put seed = 1 at its top.")
 
@@ -131,10 +122,12 @@ def _models(keys: dict[str, Any], folder: Path) -> Model | Network | dict[str, M
     if ("model" in keys) == bool(keys.get("models")):
         raise ModelError('a study needs either one model, as in model = "shop.toml", or several in the table [models].')
     if "model" not in keys:
-        return _at("models", lambda table: {name: _at(name, model, it) for name, it in table.items()}, keys["models"])
+        return parse_at(
+            "models", lambda table: {name: parse_at(name, model, it) for name, it in table.items()}, keys["models"]
+        )
     if not keys.get("vary"):
         raise ModelError("a study of one model needs a table [vary], with a line such as servers = [3, 4].")
-    return _at("model", model, keys["model"])
+    return parse_at("model", model, keys["model"])
 
 
 def _texts(value: Any) -> list[str]:
@@ -146,9 +139,9 @@ def _texts_by_name(table: Any) -> dict[str, Any]:
     texts: dict[str, Any] = {}
     for key, entry in _table(table).items():
         if isinstance(entry, dict) and entry:
-            found = {f"{key}.{name}": text for name, text in _at(key, _texts_by_name, entry).items()}
+            found = {f"{key}.{name}": text for name, text in parse_at(key, _texts_by_name, entry).items()}
         else:
-            found = {key: _at(key, whole_text, entry)}
+            found = {key: parse_at(key, whole_text, entry)}
         for name in texts.keys() & found.keys():
             raise ModelError(f"{name!r} is given twice.")
         texts |= found

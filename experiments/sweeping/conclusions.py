@@ -6,8 +6,8 @@ from typing import Any
 from experiments.comparison.verdict import AGREE, DISAGREE, INCONCLUSIVE
 from experiments.sweeping.goal import BEST, TIED, Goal
 from experiments.sweeping.grid import name_of
-from experiments.sweeping.rows import Row
-from simq.running.results import REPLAY_PREFIX
+from experiments.sweeping.rows import Row, is_replayed
+from experiments.wording import counted
 
 NAMED_POINTS = 4
 
@@ -30,17 +30,14 @@ def _on_contest(rows: Sequence[Row], goal: Goal) -> str:
     if close := [row for row in tied if row["resolved"] or row["exact"] is not None]:
         sentences.append(f"It cannot be told from {_named(close, goal.for_each)}.")
     if unresolved := [row for row in tied if not row["resolved"] and row["exact"] is None]:
-        why = "In the long run, one replay cannot rule out" if all(map(_is_replayed, unresolved)) else None
-        sentences.append(f"{why or 'Not resolved, and so not ruled out:'} {_named(unresolved, goal.for_each)}.")
+        are_replays = all(is_replayed(row["reason"]) for row in unresolved)
+        why = "In the long run, one replay cannot rule out" if are_replays else "Not resolved, and so not ruled out:"
+        sentences.append(f"{why} {_named(unresolved, goal.for_each)}.")
     if blank := [row for row in rows if row["exact"] is None and row["estimate"] is None]:
         sentences.append(f"There is no value at {_named(blank, goal.for_each)}.")
     if edges := [key for key in best["point"] if _is_at_edge(best["point"][key], [row["point"][key] for row in rows])]:
         sentences.append(f"It lies at an end of the values tried for {' and '.join(edges)}.")
     return " ".join(sentences)
-
-
-def _is_replayed(row: Row) -> bool:
-    return REPLAY_PREFIX in (row["reason"] or "")
 
 
 def _is_at_edge(value: Any, values: Sequence[Any]) -> bool:
@@ -52,9 +49,8 @@ def _value(row: Row) -> str:
     if row["exact"] is not None:
         return f"{float(row['exact']):.6g} (exact)"
     if not row["resolved"]:
-        return (
-            f"{float(row['estimate']):.4g} ({'in the replay' if _is_replayed(row) else 'simulated, and not resolved'})"
-        )
+        source = "in the replay" if is_replayed(row["reason"]) else "simulated, and not resolved"
+        return f"{float(row['estimate']):.4g} ({source})"
     return f"{float(row['estimate']):.4g} (simulated, {float(row['low']):.4g} to {float(row['high']):.4g})"
 
 
@@ -62,7 +58,7 @@ def on_formulas(results: Sequence[Row], formulas: Mapping[str, str]) -> Iterator
     for measure in formulas:
         rows = [row for row in results if row["measure"] == measure and row["verdict"]]
         right, wrong, open_ = ([r for r in rows if r["verdict"] == each] for each in (AGREE, DISAGREE, INCONCLUSIVE))
-        of_all = f"of {len(rows):,} point{'s' * (len(rows) != 1)}"
+        of_all = f"of {counted(len(rows), 'point')}"
         clauses = [
             wrong and f"disagrees at {len(wrong):,} {of_all} ({_named(wrong)})",
             right and f"agrees at {len(right):,} {of_all}",

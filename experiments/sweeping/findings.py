@@ -10,6 +10,7 @@ from experiments.sweeping.conclusions import on_best_points, on_formulas
 from experiments.sweeping.goal import Goal
 from experiments.sweeping.grid import as_cell
 from experiments.sweeping.rows import Row
+from experiments.wording import counted
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
@@ -101,8 +102,7 @@ class Findings:
         return f"experiments.sweep({', '.join(arguments)})"
 
     def headline(self) -> str:
-        count, options = len(self.results) // len(self.measures), self.options
-        points = f"{count:,} point{'s' * (count != 1)}"
+        points, options = counted(len(self.results) // len(self.measures), "point"), self.options
         if self.exact_only:
             return f"{points}, with exact values only."
         run = f"{self.customers:,} {self.unit} in all, seed {options.seed}"

@@ -1,10 +1,12 @@
 """The rows of one variant of a model, or of the difference between two."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from experiments.comparison.references import Reference
+from experiments.wording import WARNING
+from simq.errors import REPLAY_PREFIX
 from simq.estimation.intervals import Estimate
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -26,6 +28,16 @@ def joined(*reasons: str | None) -> str | None:
     return "; ".join(dict.fromkeys(reason.rstrip(".") for reason in reasons if reason)) or None
 
 
+def is_replayed(reason: Any) -> bool:
+    """Whether a row with this reason tells what happened in a trace. That is so without an interval."""
+    return isinstance(reason, str) and REPLAY_PREFIX in reason
+
+
+def is_unpaired(row: Mapping[str, Any]) -> bool:
+    """Whether it is a difference whose interval is wide for lack of pairing."""
+    return bool(row["resolved"]) and row.get("paired") is False
+
+
 def cut_notes(cuts: Sequence[Cut]) -> list[str]:
     if not cuts:
         return []
@@ -40,7 +52,7 @@ def warnings_on_runs(models: Sequence[Model | Network | Chain], seed: int) -> li
     """Each is given once. The variants of a sweep share their data, so two are enough to look at."""
     reused = (reused_numbers(model, seed) for model in models[:2] if not isinstance(model, Chain))
     stuck = (deadlock_warning(model) for model in models if isinstance(model, Network))
-    return [f"Warning: {warning}" for each in (reused, stuck) if (warning := next(filter(None, each), None))]
+    return [WARNING + warning for each in (reused, stuck) if (warning := next(filter(None, each), None))]
 
 
 def combined(sides: list[Reference]) -> Reference:

@@ -11,6 +11,7 @@ from experiments.fitting.fitted_model import FittedModel, reader_notes, reader_w
 from experiments.fitting.profile.clock import Grid, cells_of, grid_of
 from experiments.fitting.profile.counts import Counts, count
 from experiments.fitting.profile.dispersion import Dispersion, of_days, of_intervals
+from experiments.wording import counted, with_remarks
 from simq.errors import ModelError
 from simq.model.arrivals.base import Arrivals
 from simq.model.units import SECONDS
@@ -59,20 +60,13 @@ class ProfileFit(FittedModel):
         return any(test and test.is_high for test in self.dispersion.values())
 
     @property
-    def step_in_words(self) -> str:
-        """The length of an interval, such as "30 min", in the largest unit in which it is whole."""
-        seconds = round(self.grid.seconds_in_step or 0, 6)
-        unit = next((unit for unit in ("d", "h", "min") if seconds and seconds % SECONDS[unit] == 0), None)
-        return f"{seconds / SECONDS[unit]:g} {unit}" if unit else time_in_words(self.grid.step, self.model)
-
-    @property
     def description(self) -> str:
         """What was fitted to what, as a sentence."""
         grid, counts = self.grid, self.counts
         return (
-            f"Poisson arrivals with a volume for each {self.step_in_words} from "
+            f"Poisson arrivals with a volume for each {step_in_words(self)} from "
             f"{grid.label(counts.opening)} to {grid.label(counts.opening + counts.table.shape[1])}, fitted to "
-            f"{np.count_nonzero(counts.cells >= 0):,} arrivals in {_counted(counts.days, grid.word)}."
+            f"{np.count_nonzero(counts.cells >= 0):,} arrivals in {counted(counts.days, grid.word)}."
         )
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -106,7 +100,7 @@ class ProfileFit(FittedModel):
         }
 
     def headline(self) -> str:
-        return " ".join([self.description, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
+        return with_remarks(self.description, self.notes, self.warnings)
 
     def plot(self) -> "Figure":
         """The profile and the days' totals in one matplotlib figure."""
@@ -115,8 +109,11 @@ class ProfileFit(FittedModel):
         return profile_figure(self.grid, self.counts)
 
 
-def _counted(number: int, word: str) -> str:
-    return f"{number:,} {word}{'s' * (number != 1)}"
+def step_in_words(fit: ProfileFit) -> str:
+    """The length of an interval, such as "30 min", in the largest unit in which it is whole."""
+    seconds = round(fit.grid.seconds_in_step or 0, 6)
+    unit = next((unit for unit in ("d", "h", "min") if seconds and seconds % SECONDS[unit] == 0), None)
+    return f"{seconds / SECONDS[unit]:g} {unit}" if unit else time_in_words(fit.grid.step, fit.model)
 
 
 def _arrivals(trace: simq.Trace, counts: Counts, step: float) -> Arrivals:
@@ -139,12 +136,12 @@ def _notes(trace: simq.Trace, grid: Grid, counts: Counts, tests: dict[str, Dispe
     if left_out := int(np.count_nonzero(counts.cells < 0)):
         yield (
             f"The first and last {word} count only for the intervals that the log covers in full, which leaves out "
-            f"{_counted(left_out, 'arrival')}."
+            f"{counted(left_out, 'arrival')}."
         )
     if counts.closed_days:
-        yield f"Left out as closed, since they have no rows: {_counted(counts.closed_days, word)}."
+        yield f"Left out as closed, since they have no rows: {counted(counts.closed_days, word)}."
     if counts.empty_days:
-        yield f"Counted as open, since arrivals are so few: {_counted(counts.empty_days, word)} with no rows."
+        yield f"Counted as open, since arrivals are so few: {counted(counts.empty_days, word)} with no rows."
     if trace.has_batches:
         yield "Rows with equal times are one batch, and the volumes count batches."
     if (test := tests["intervals"]) and test.is_low:
@@ -168,11 +165,11 @@ def _warnings(grid: Grid, counts: Counts, tests: dict[str, Dispersion | None]) -
     if not tests["intervals"] or np.median(counts.days_seen) < 2:
         yield f"The log is too short to check whether its counts vary from {word} to {word} as Poisson's would."
     if unseen := int(np.count_nonzero(counts.days_seen == 0)):
-        yield f"The log covers no {word} in {_counted(unseen, 'interval')}, where the model has no arrivals."
+        yield f"The log covers no {word} in {counted(unseen, 'interval')}, where the model has no arrivals."
     totals = counts.volumes() * counts.days_seen
     if (typical := np.median(totals[totals > 0])) < ENOUGH_ARRIVALS:
         yield (
-            f"A typical volume rests on only {_counted(round(typical), 'arrival')}, so its standard error is "
+            f"A typical volume rests on only {counted(round(typical), 'arrival')}, so its standard error is "
             f"{typical**-0.5:.0%} of it. Take a longer step (--step) or a longer log."
         )
 
