@@ -9,19 +9,13 @@ import numpy as np
 import analytic
 import simq
 from experiments.benchmarks.butools_peer import butools
-from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds
+from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, heavy_traffic_cost
+from experiments.sweeping.load import at_load
 from simq.model.chains import balanced
 from simq.model.queue import Model
 
 ARRIVAL_PHASES, SERVICE_PHASES, CLASSES = 20, 10, ("a", "b")  # order 20 × (10 + 10)
 POINTS = 20
-
-
-def _at_load(tables: dict[str, Any], load: float) -> Model:
-    model = simq.Model.parse(tables)
-    factor = load / model.load
-    classes = {name: {"service": model.service_of(name).scaled(factor)} for name in model.class_names}
-    return simq.Model.parse({"arrivals": tables["arrivals"], "classes": classes})
 
 
 def _dense_model(load: float) -> Model:
@@ -36,14 +30,11 @@ def _dense_model(load: float) -> Model:
     for name in CLASSES:
         T = balanced(rng.random((SERVICE_PHASES, SERVICE_PHASES)), SERVICE_PHASES * rng.random(SERVICE_PHASES))
         classes[name] = {"service": {"kind": "ph", "alpha": rng.dirichlet(np.ones(SERVICE_PHASES)), "T": T}}
-    return _at_load({"arrivals": arrivals, "classes": classes}, load)
+    return at_load(Model.parse({"arrivals": arrivals, "classes": classes}), load)
 
 
 def _semi_markov_model(load: float) -> Model:
-    gaps = {"kind": "lognormal", "mean": 1, "scv": 2}
-    return _at_load(
-        {"arrivals": {"kind": "renewal", "time": gaps}, "service": {"kind": "exponential", "rate": 1}}, load
-    )
+    return Model(simq.Renewal(simq.Lognormal(mean=1, scv=2)), simq.Exponential(mean=load))
 
 
 def _mean_sojourns(model: Model, method: str = "age-process") -> list[float]:
@@ -80,12 +71,10 @@ def _against_butools() -> Iterator[Measurement]:
 
 
 def _heavy_traffic(name: str, moderate: Model, heavy: Model, reference: float) -> Measurement:
-    work = f"age process, {name}: load 0.999 against 0.9"
+    work = f"age process, {name}"
     (base, _), (seconds, means) = (cpu_seconds(partial(_mean_sojourns, model)) for model in (moderate, heavy))
     check_match(work, means[0], reference, 1e-8)
-    return Measurement(
-        work, seconds / base, "times the cost", at_most=3, detail=f"{seconds:.3f} s against {base:.3f} s"
-    )
+    return heavy_traffic_cost(work, base, seconds)
 
 
 def _gi_m_1_sojourn(model: Model) -> float:

@@ -5,7 +5,7 @@ from functools import partial
 
 import analytic
 import simq
-from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, in_fresh_process
+from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, heavy_traffic_cost, in_fresh_process
 from experiments.bundled import example
 
 ARRIVALS = example("chakravarthy2022-example-1-pca").arrivals
@@ -33,6 +33,4 @@ def run() -> Iterator[Measurement]:
         yield Measurement(work, megabytes, "MB", at_most=1000)
     (base, _), (seconds, _) = (cpu_seconds(partial(_solve, 5, load, MEANS), 10) for load in (0.9, 0.999))
     yield Measurement("group service, b = 5: measures 1 to 7", base, "CPU seconds", at_most=0.02)
-    detail = f"{seconds:.4f} s against {base:.4f} s"
-    work = "group service, b = 5: load 0.999 against 0.9"
-    yield Measurement(work, seconds / base, "times the cost", at_most=3, detail=detail)
+    yield heavy_traffic_cost("group service, b = 5", base, seconds)

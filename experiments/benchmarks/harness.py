@@ -30,6 +30,12 @@ class Measurement:
         return (self.at_least or -math.inf) <= self.figure <= (self.at_most or math.inf)
 
 
+def heavy_traffic_cost(work: str, moderate: float, heavy: float) -> Measurement:
+    """From the CPU seconds of one solve at each of the two loads."""
+    detail = f"{heavy:.3g} s against {moderate:.3g} s"
+    return Measurement(f"{work}: load 0.999 against 0.9", heavy / moderate, "times the cost", at_most=3, detail=detail)
+
+
 def _cpu_time() -> float:
     """Of this process, and of the programs that it has run to their end."""
     if sys.platform == "win32":

@@ -5,7 +5,7 @@ from functools import partial
 
 import analytic
 import simq
-from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds
+from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, heavy_traffic_cost
 
 SHARES = {"urgent": 0.3, "normal": 0.3, "bulk": 0.4}
 SERVICES = {
@@ -39,10 +39,4 @@ def run() -> Iterator[Measurement]:
         residual = sum(share * load * SERVICES[name].moment(2) / 2 for name, share in SHARES.items())
         check_match("Cobham's mean wait", wait, residual / (1 - load) / (1 - load * (1 - SHARES["bulk"])), 1e-8)
     yield Measurement("priority: 66 measures of three classes", seconds[0.9], "CPU seconds", at_most=1)
-    yield Measurement(
-        "priority: load 0.999",
-        seconds[0.999] / seconds[0.9],
-        "times load 0.9",
-        at_most=3,
-        detail=f"{seconds[0.999]:.3f} s against {seconds[0.9]:.3f} s",
-    )
+    yield heavy_traffic_cost("priority", seconds[0.9], seconds[0.999])

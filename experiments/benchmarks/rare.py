@@ -32,10 +32,8 @@ def _simulated(model: simq.Model, measure: str, seed: int) -> simq.Simulation:
 def run() -> Iterator[Measurement]:
     for name, model, measure in _cases():
         simq.simulate(model, measure, rare=True, customers=1)  # so that compiling is not timed
-        timed, exact = (
-            in_turns({name: partial(_simulated, model, measure)}, ROUNDS)[name],
-            analytic.solve(model)[measure],
-        )
+        timed = in_turns({name: partial(_simulated, model, measure)}, ROUNDS)[name]
+        exact = analytic.solve(model)[measure]
         for result in timed.results:
             found = result[measure]
             if not found.resolved or found.high - found.low > 2 * PRECISION * found.estimate:

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 import analytic
-from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, in_fresh_process
+from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, heavy_traffic_cost, in_fresh_process
 from experiments.bundled import example
+from experiments.sweeping.load import at_load
 from simq.model.queue import Model
 
 WORST_CASE = "masuyama2003-example-1-i-gd-10"
@@ -18,11 +19,6 @@ LEFT_OUT = 1e-6
 def _whole_law() -> tuple[tuple[int, ...], float, float]:
     pmf, left_out = analytic.solve(example(WORST_CASE), "workload")["in_system[1,2]"].table(LEFT_OUT)
     return pmf.shape, left_out, float((pmf * np.indices(pmf.shape).sum(axis=0)).sum())
-
-
-def _at_load(load: float) -> Model:
-    model = example(WORST_CASE)
-    return model.replace(classes={name: model.service_of(name).scaled(load / model.load) for name in model.class_names})
 
 
 def _usual_measures(model: Model) -> float:
@@ -43,6 +39,5 @@ def run() -> Iterator[Measurement]:
     yield Measurement(work, megabytes, "MB", at_most=1000)
     yield Measurement(work, left_out, "of the mass left out", at_most=LEFT_OUT)
 
-    light, heavy = (cpu_seconds(partial(_usual_measures, _at_load(load)))[0] for load in (0.9, 0.999))
-    detail = f"{heavy * 1e3:.0f} ms against {light * 1e3:.0f} ms"
-    yield Measurement("workload at load 0.999", heavy / light, "times the cost at 0.9", at_most=3, detail=detail)
+    models = (at_load(example(WORST_CASE), load) for load in (0.9, 0.999))
+    yield heavy_traffic_cost("workload", *(cpu_seconds(partial(_usual_measures, model))[0] for model in models))

@@ -34,7 +34,6 @@ from experiments.report.sweep_rows import (
 )
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.over_time import names_in, swept_courses
-from experiments.wording import interval_name
 from simq.arrays import Array
 
 MOST_NAMED_CURVES = 100
@@ -69,6 +68,10 @@ def sweep_figures(table: pd.DataFrame, findings: Findings, options: FigureOption
         measure: _Curves(rows, findings, names, x, options).figure(measure, others)
         for measure, rows in with_values(table).items()
     }
+
+
+def _restyled(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return look | changes
 
 
 class _Curves:
@@ -117,7 +120,7 @@ class _Curves:
         if not has_estimates and np.isnan(exact).all():
             return None
         absent = ({} if has_line else {"linestyle": ""}) | ({} if has_marks or not has_line else {"marker": ""})
-        return Line2D([], [], markersize=4, linewidth=1.2, **look | absent)
+        return Line2D([], [], markersize=4, linewidth=1.2, **_restyled(look, **absent))
 
     def _draw_exact(self, at: Array, exact: Array, look: dict[str, Any], has_estimates: bool) -> bool:
         """Returns whether a line was drawn. A value with no neighbour to be joined to gets a mark."""
@@ -126,7 +129,7 @@ class _Curves:
         joined = known & (neighbours[:-2] | neighbours[2:]) & (self._categories is None)
         if joined.any():
             marker = "" if has_estimates or len(at) > MOST_EXACT_MARKS else look["marker"]
-            self._axes.plot(at, exact, **look | {"marker": marker}, markersize=3, linewidth=1.2)
+            self._axes.plot(at, exact, **_restyled(look, marker=marker), markersize=3, linewidth=1.2)
             self._key["exact"] = Line2D([], [], color=self._key_colour, linewidth=1.2)
         alone = look | _MARK | ({"marker": "_", "markersize": 14} if has_estimates else {})
         self._mark("exact", at, np.where(joined, np.nan, exact), alone, {"color": self._key_colour})
@@ -137,7 +140,7 @@ class _Curves:
         if self._categories or not replayed(curve).any() or np.isnan(values[1:] + values[:-1]).all():
             return False
         shown = np.where(self._is_log & (values <= 0), np.nan, values)
-        self._axes.plot(at, shown, **look | {"marker": ""}, linewidth=0.8)
+        self._axes.plot(at, shown, **_restyled(look, marker=""), linewidth=0.8)
         self._key[REPLAY_WORDS] = Line2D([], [], color=self._key_colour, linewidth=0.8, marker="o", markersize=4)
         return True
 
@@ -155,7 +158,7 @@ class _Curves:
             bar = Line2D([], [], color=self._key_colour, linestyle="", marker="|", markersize=10)
             has_band = not self._categories and (bounded[1:] & bounded[:-1]).any()
             band = Patch(color=self._key_colour, alpha=style.BAND_OPACITY, linewidth=0) if has_band else bar
-            name = f"simulated, {interval_name(self._findings.options.confidence)}"
+            name = f"simulated, {100 * self._findings.options.confidence:g}% interval"
             self._key.setdefault(name, (band, Line2D([], [], **_MARK, **in_key)))
             self._axes.plot(at[bounded], estimates[bounded], **(look | _MARK))
         unseen = self._is_log & (estimates <= 0)
@@ -191,7 +194,7 @@ class _Curves:
         if (known := np.isfinite(values)).any():
             self._axes.plot(at[known], values[known], **look)
             sample = {key: entry for key, entry in (look | (in_key or {})).items() if key != "transform"}
-            self._key.setdefault(name, Line2D([], [], **sample | {"markersize": min(look["markersize"], 9)}))
+            self._key.setdefault(name, Line2D([], [], **_restyled(sample, markersize=min(look["markersize"], 9))))
 
     def _finish_axes(self, measure: str) -> None:
         axes: Axes = self._axes
