@@ -299,8 +299,10 @@ def fit(
     """
     arguments = dict(locals())
     keys = {name: arguments[name] for name in TRACE_KEYS if arguments[name] is not None}
-    unwanted = {"order": order, "method": method != "em"} if kind == "profile" else {"step": step, "period": period}
-    for key in (key for key, value in unwanted.items() if value):
+    unwanted = (
+        {"order": order, "method": method != "em" or None} if kind == "profile" else {"step": step, "period": period}
+    )
+    for key in (key for key, value in unwanted.items() if value is not None):
         raise ModelError("is not for a profile." if kind == "profile" else "is only for a profile.", (key,))
     with activity():
         doing("Reading the log")

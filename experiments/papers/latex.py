@@ -18,7 +18,7 @@ def part_latex(part: Table | Claims) -> str:
         ("printed", [value.printed for value in values]),
         ("computed", [value.computed for value in values]),
         ("finding", [value.status for value in values]),
-        ("simulated", [value.simulated and run_cell(value.simulated) for value in values]),
+        ("simulated", [run_cell(value.simulated) if value.simulated else None for value in values]),
     ]
     filled = [(header, cells) for header, cells in columns if any(cell is not None for cell in cells)]
     rows = zip(*(cells for _, cells in filled), strict=True)

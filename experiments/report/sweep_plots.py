@@ -34,6 +34,7 @@ from experiments.report.sweep_rows import (
 )
 from experiments.sweeping.findings import Findings
 from experiments.sweeping.over_time import names_in, swept_courses
+from experiments.wording import interval_name
 from simq.arrays import Array
 
 MOST_NAMED_CURVES = 100
@@ -71,6 +72,7 @@ def sweep_figures(table: pd.DataFrame, findings: Findings, options: FigureOption
 
 
 def _restyled(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    """The type checker takes this for keyword arguments, but not a plain union."""
     return look | changes
 
 
@@ -158,7 +160,7 @@ class _Curves:
             bar = Line2D([], [], color=self._key_colour, linestyle="", marker="|", markersize=10)
             has_band = not self._categories and (bounded[1:] & bounded[:-1]).any()
             band = Patch(color=self._key_colour, alpha=style.BAND_OPACITY, linewidth=0) if has_band else bar
-            name = f"simulated, {100 * self._findings.options.confidence:g}% interval"
+            name = f"simulated, {interval_name(self._findings.options.confidence)}"
             self._key.setdefault(name, (band, Line2D([], [], **_MARK, **in_key)))
             self._axes.plot(at[bounded], estimates[bounded], **(look | _MARK))
         unseen = self._is_log & (estimates <= 0)
