@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from experiments.bundled import find_model
-from experiments.replays import is_random
+from experiments.replays import is_certain_replay
 from experiments.sizing import losses
 from experiments.sizing.bottleneck import warning_on_deadlock
 from experiments.sizing.notes import notes_on_day, notes_on_trace, the_targets_take, warnings_on_signs
@@ -286,7 +286,7 @@ def size(
 
 
 def _refuse_one_day(model: Model | Network, options: RunOptions) -> None:
-    if options.asks_for_one and (not model.trace or is_random(model) or options.station):
+    if options.asks_for_one and not is_certain_replay(model, options):
         raise ModelError(
             "is 1, but one day gives no interval, so it cannot show that a target is met. Leave it out, or give more.",
             ("replications",),
