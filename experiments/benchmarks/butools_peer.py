@@ -17,7 +17,7 @@ def butools(module: str, name: str) -> Callable[..., Any]:
     try:
         function = getattr(import_module(f"{PACKAGE}.{module}"), name)
     except ImportError as error:
-        raise Unsupported(f'BuTools is missing ({error}). Install the peers with: pip install "simq-lab[peers]"') from None
+        raise Unsupported(f'BuTools is missing ({error}). To get it: pip install "simq-lab[peers]"') from None
 
     def call(*arguments: Any) -> Any:
         with warnings.catch_warnings():
