@@ -9,7 +9,7 @@ from typing import Any
 from simq.errors import ModelError, unknown
 from simq.measures.measure import Variable
 from simq.model.quantities import Kind
-from simq.model.units import has_known_unit, time_in
+from simq.model.units import COUNTS_FROM_ZERO, TIME_OF_DAY, has_known_unit, time_in
 
 MAX_MOMENT = 20
 TIMED_EPOCHS = {"time": "@time(10)", "during": "@during(0,10)"}  # each with an example
@@ -111,9 +111,8 @@ def read_number(text: str, unit: str | None) -> float:
         number = float(time)
     except ValueError:
         number = math.nan
-    if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
-        example = "90 or, with a time_unit, 1h 30min"
-        raise ModelError(f"{text!r} is a time of day, but times count from the model's time 0. Write {example}.")
+    if re.fullmatch(TIME_OF_DAY, text):
+        raise ModelError(f"{text!r} is a time of day. {COUNTS_FROM_ZERO}")
     if not math.isfinite(number):
         raise ModelError(f"{text!r} is not a finite number.")
     return number

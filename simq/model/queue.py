@@ -17,11 +17,12 @@ from simq.model.arrivals.trace import Trace
 from simq.model.combinations import PREEMPTIVE, check_combination
 from simq.model.day import Day, default_horizon
 from simq.model.day_combinations import check_day
+from simq.model.doubts import queue_doubts, schedule_doubts
 from simq.model.features import NetworkFeature, features_of
 from simq.model.laws.base import TimeLaw
 from simq.model.laws.kinds import LawLike
 from simq.model.own_chain import Chain
-from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve, idle_keys
+from simq.model.queue_checks import check_arrivals, check_classes, check_magnitudes, check_one_way_to_serve
 from simq.model.queue_keys import QueueKeys
 from simq.model.rules.breakdown import Breakdown
 from simq.model.rules.groups import GroupService
@@ -165,7 +166,7 @@ class Model(QueueKeys, TopLevel):
         check_magnitudes(self)
 
     def _doubts(self) -> list[str]:
-        return list(idle_keys(self))
+        return [*queue_doubts(self), *schedule_doubts(self, self.horizon, bool(self.given_horizon or self.trace))]
 
     @cached_property
     def servers(self) -> int:

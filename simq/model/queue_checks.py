@@ -1,7 +1,6 @@
-"""Refuses a queue whose service, classes or magnitudes do not fit together, and doubts keys that do nothing."""
+"""Refuses a queue whose service, classes or magnitudes do not fit together."""
 
 import math
-from collections.abc import Iterator
 
 from simq.errors import ModelError, unknown
 from simq.model.arrivals.base import DEFAULT_CLASS
@@ -71,16 +70,3 @@ def check_magnitudes(model: Queue) -> None:
             raise ModelError(
                 f"the {what} is {size:g}, but must be from {1 / LARGEST_MAGNITUDE:g} to {LARGEST_MAGNITUDE:g}."
             )
-
-
-def idle_keys(model: Queue) -> Iterator[str]:
-    """Keys that have no effect. They are allowed, since a sweep may pass through them, but are more often a slip."""
-    has_priorities = any(entry.priority is not None for entry in (model.classes or {}).values())
-    if has_priorities and model.discipline == "fcfs" and any(model.priority_levels.values()):
-        yield 'priority has no effect under the discipline fcfs. To use it, set discipline = "priority".'
-    if model.capacity and model.capacity < model.servers < math.inf:
-        yield (
-            f"the capacity of {model.capacity:,} counts those in service too, so nobody can wait and some of the "
-            f"{model.servers:,} servers are always idle. For {model.capacity:,} places to wait, set it to "
-            f"{model.capacity + model.servers:,}."
-        )

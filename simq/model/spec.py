@@ -69,7 +69,8 @@ class Spec(ABC):  # noqa: B024 (its subclasses have abstract methods)
 
     def _build(self, /, *values: Any, **given: Any) -> None:
         if len(values) > len(self.positional) or given.keys() & self.positional[: len(values)]:
-            raise TypeError(f"{type(self).__name__} takes ({', '.join(self.positional)}) by position, each once")
+            takes = f"({', '.join(self.positional)}) by position, each once" if self.positional else "only keywords"
+            raise TypeError(f"{type(self).__name__} takes {takes}")
         given = dict(zip(self.positional, values, strict=False)) | given
         given = {PYTHON_SPELLINGS.get(key, key): value for key, value in given.items() if value is not None}
         keys = keys_of(type(self))

@@ -22,6 +22,8 @@ _SPELLINGS = {
     **{"µs": "us", "μs": "us", "sec": "s", "secs": "s", "mins": "min", "hr": "h", "hrs": "h"},
 }
 DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+TIME_OF_DAY = r"\d\d?:\d\d(:\d\d)?"
+COUNTS_FROM_ZERO = 'Times count from time 0. Write one as a number or, with a time_unit, as in "1h 30min".'
 _AMOUNT = rf"{DECIMAL}(?:\s*/\s*{DECIMAL})?"
 _WORD = r"(?![eE][-+]?\d)[^\W\d_]+(?![^\W\d_])"
 _TERM = re.compile(rf"({_AMOUNT})\s*({_WORD})\s*")

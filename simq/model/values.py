@@ -13,7 +13,7 @@ from simq.arrays import Array, frozen
 from simq.errors import ModelError, unknown
 from simq.model.files.matrices import is_matrix_file
 from simq.model.unit_scope import of_rates, of_times
-from simq.model.units import DECIMAL, TIME_UNITS, has_known_unit
+from simq.model.units import COUNTS_FROM_ZERO, DECIMAL, TIME_OF_DAY, TIME_UNITS, has_known_unit
 from simq.names import RESERVED, name, text
 
 MAX_PHASES = 10_000
@@ -43,6 +43,8 @@ def number(value: Any) -> float:
         raise ModelError(f"takes no unit of time, but is {str(value)!r}.")
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         hint = ' Only a fraction, such as "1/3", goes in quotes.' if isinstance(value, str) else ""
+        if hint and re.fullmatch(TIME_OF_DAY, value):
+            hint = f" {COUNTS_FROM_ZERO}"
         raise ModelError(f"must be a number, but is {value!r:.60}.{hint}")
     try:
         result = float(value)

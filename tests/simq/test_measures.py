@@ -109,5 +109,5 @@ def test_a_name_from_elsewhere_is_answered_with_ours_and_with_all_choices():
 
 
 def test_a_time_of_day_in_a_measure_is_told_where_time_starts():
-    with pytest.raises(simq.ModelError, match="times count from the model's time 0"):
+    with pytest.raises(simq.ModelError, match="Times count from time 0"):
         parse("in_system@time(09:00).mean", MODEL.replace(horizon=600))

@@ -17,6 +17,7 @@ from simq.model.arrivals.markov import BMAP, MAP, MMAP, MMPP
 from simq.model.arrivals.poisson import Poisson
 from simq.model.arrivals.semi_markov import Renewal, SemiMarkov
 from simq.model.arrivals.trace import Trace
+from simq.model.laws.base import TimeLaw
 from simq.model.rules.population import Population
 from simq.model.schedule import Schedule, ScheduleLike
 from simq.model.spec import list_of, parse_kind
@@ -24,6 +25,8 @@ from simq.model.values import check_order
 
 
 def parse_arrivals(value: Any) -> Arrivals:
+    if isinstance(value, TimeLaw):
+        raise ModelError("is a law of a time. For gaps of this law write simq.Renewal(law), or simq.Poisson(rate).")
     kinds = (Poisson, Renewal, MAP, MMPP, BMAP, MMAP, SemiMarkov, Superposition, Trace, Population)
     return parse_kind(value, Arrivals, kinds)
 

@@ -1,6 +1,7 @@
-"""Refuses the networks whose routes or rules have no meaning, or more than one."""
+"""Refuses the networks whose routes or rules have no meaning, or more than one, and doubts some others."""
 
 import math
+from collections.abc import Iterator
 
 from simq.errors import ModelError
 from simq.model.arrivals.trace import Trace
@@ -179,3 +180,15 @@ def shares_at(network: Net, station: str) -> list[str]:
         "balk_probability": min(chances[: int(min(most, len(chances)))]) == 1,
     }
     return [share for share in unserved_shares(queue) if not ruled_out.get(share)]
+
+
+def idle_blocking(network: Net) -> Iterator[str]:
+    """A warning for `block` on a station that sends customers to one that loses them, but gets none itself."""
+    successors, stations = network.routing.successors, network.stations
+    for station in (station for station, node in stations.items() if node.blocks):
+        losing = [each for each in successors[station] if stations[each].capacity and not stations[each].blocks]
+        if losing and not any(station in others for others in successors.values()):
+            yield (
+                f"when_full has no effect at {station!r}, to which no station sends customers. It belongs on the "
+                f"station that fills, such as {losing[0]!r}."
+            )

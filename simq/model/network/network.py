@@ -15,6 +15,7 @@ from simq.model.arguments import Keys, NumberLike, takes_keys
 from simq.model.arrivals.base import Arrivals
 from simq.model.arrivals.trace import Trace
 from simq.model.day import Day
+from simq.model.doubts import queue_doubts, schedule_doubts
 from simq.model.network import checks, entries, traffic
 from simq.model.network.day import longest_schedule, whole_day
 from simq.model.network.deadlock import possible_deadlock
@@ -24,7 +25,6 @@ from simq.model.network.queues import queues_of
 from simq.model.network.routing import Routing
 from simq.model.network.stability import stability_of
 from simq.model.queue import Model
-from simq.model.queue_checks import idle_keys
 from simq.model.rules.population import Population
 from simq.model.rules.routes import station_name
 from simq.model.spec import given_keys, keys_of, parse_at
@@ -101,8 +101,12 @@ class Network(TopLevel):
         checks.check_queues(self)
 
     def _doubts(self) -> list[str]:
-        idle = (f"at {station!r}, {doubt}" for station, queue in self.queues.items() for doubt in idle_keys(queue))
-        return [*entries.mistyped_classes(self.stations, self.outside), *idle]
+        return [
+            *entries.mistyped_classes(self.stations, self.outside),
+            *checks.idle_blocking(self),
+            *(f"at {station!r}, {doubt}" for station, queue in self.queues.items() for doubt in queue_doubts(queue)),
+            *schedule_doubts(self, self.horizon, bool(self.given_horizon or self.trace)),
+        ]
 
     @cached_property
     def outside(self) -> dict[str, Arrivals]:

@@ -128,6 +128,8 @@ def test_service_of_infinite_mean_is_unstable_however_impatient_the_customers():
         ({"classes": {"a": {"priority": 2}, "b": {"priority": 1}}}, "priority has no effect"),
         ({"classes": {"a": {"priority": 2}, "b": {"priority": 1}}, "discipline": "priority"}, None),
         ({"classes": {"a": {"patience": exponential(1)}}}, None),
+        ({"classes": {"b": {"priority": 2}}, "discipline": "priority"}, "equals the priority of 'b'"),
+        ({"classes": {"b": {"priority": 3}}, "discipline": "priority"}, None),
         ({"servers": 3, "capacity": 2}, "For 2 places to wait, set it to 5"),
         ({"servers": 3, "capacity": 3}, None),
         ({"servers": "inf", "capacity": 3}, None),
@@ -138,3 +140,29 @@ def test_a_key_without_effect_gets_a_warning(keys, warning):
 
     for model in (simq.from_dict(keys), simq.Network({"desk": keys})):
         assert [warning in note for note in reading_notes(model)] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("intervals", "horizon", "warning"),
+    [(3, None, "length 120 starts again"), (4, None, None), (3, 180, None), (2, 8, "ends within")],
+)
+def test_a_schedule_that_is_cut_off_by_a_slip_gets_a_warning(intervals, horizon, warning):
+    keys = arriving(kind="poisson", volume={"step": 60, "values": [9] * intervals})
+    keys["servers"] = {"step": 60, "values": [3, 6]}
+
+    for model in (simq.Model(**keys, horizon=horizon), simq.Network({"desk": keys}, horizon=horizon)):
+        assert [warning in note for note in reading_notes(model)] == [True] * bool(warning)
+
+
+def test_blocking_on_the_sending_station_gets_a_warning():
+    sender, full = ONE | {"capacity": 5, "when_full": "block", "next": "b"}, {"service": exponential(1), "capacity": 1}
+
+    assert "no effect at 'a'" in reading_notes(simq.Network({"a": sender, "b": full}))[0]
+    assert reading_notes(simq.Network({"a": sender, "b": full | {"when_full": "block"}})) == []
+
+
+def test_slips_in_python_and_times_of_day_are_told_what_to_write():
+    with pytest.raises(simq.ModelError, match=r"arrivals: .*simq\.Renewal"):
+        simq.Model(simq.Exponential(1), simq.Exponential(2))
+    with pytest.raises(simq.ModelError, match=r"until: .*Times count from time 0"):
+        simq.Schedule([1, 2], until=["09:00", "10:00"])
