@@ -23,6 +23,7 @@ Counts = NDArray[np.int64]
 Values = Array | Bounded
 TIE = 1e-11  # an atom that reaches a level but for this share of the tail, which is rounding, does reach it
 SMALL_HEAD = 1e-5  # a smaller P(X <= x) is not left to the difference from 1
+SHORTEST_GAP = 1e-4  # between the values of a time that is looked for, as a share of its end
 MOST_SUMMED = 1_000_000
 
 
@@ -278,6 +279,21 @@ class TimeDistribution(Distribution):
         while log_ratio(depth) > 0:
             depth *= 2
         return low + (high - low) * math.exp(1 - find_root(log_ratio, depth / 2, depth))
+
+
+class GappedTime(TimeDistribution):
+    """A time from 0 up that may take no values in some stretches, without knowing where those are."""
+
+    def _quantile(self, p: float) -> float:
+        """The search may end anywhere in a stretch that is flat at the level. The quantile is where that begins."""
+        found = super()._quantile(p)
+        low, high = 0.0, found * (1 - SHORTEST_GAP)
+        if not self._reached(high, p):
+            return found
+        while high - low > 1e-12 * high:
+            middle = (low + high) / 2
+            low, high = (low, middle) if self._reached(middle, p) else (middle, high)
+        return high
 
 
 class CountDistribution(Distribution):

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from analytic.distributions.base import TimeDistribution
+from analytic.distributions.base import GappedTime, TimeDistribution
 from analytic.distributions.batch_kinks import kinks_of_batch
 from analytic.distributions.kinks import Kinks, Piece
 from analytic.distributions.law import LawDistribution
@@ -38,6 +38,10 @@ def _mixed(shares: Mapping[str, float], model: Model) -> TimeDistribution:
     return LawDistribution(Mixture(np.array(list(shares.values())) / sum(shares.values()), laws))
 
 
+class _BatchWork(GappedTime, TransformTime):
+    """With bounded laws, the times of batches of different sizes may lie apart."""
+
+
 def _batch_work(model: Model, shares: list[tuple[float, BatchSums]]) -> TimeDistribution:
     laws = {name: model.service_of(name) for _, sums in shares for name in sums.classes}
     unit = max(law.mean() for law in laws.values()) or 1.0
@@ -66,7 +70,7 @@ def _batch_work(model: Model, shares: list[tuple[float, BatchSums]]) -> TimeDist
         return Kinks.total(horizon, parts).pieces
 
     times = {name: LawDistribution(law) for name, law in laws.items()}
-    return TransformTime(
+    return _BatchWork(
         transform,
         moment,
         kinks=kinks,

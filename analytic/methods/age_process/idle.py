@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from analytic.distributions.base import TimeDistribution, where
+from analytic.distributions.base import GappedTime, where
 from analytic.methods.age_process.process import AgeProcess
 from analytic.numerics.bounded import Bounded
 from analytic.numerics.uniformization import ExponentialCurve
@@ -48,7 +48,7 @@ class _Shortfall(NamedTuple):
         return float(self.c @ matrix_transform(law, self.A.T, max(self.k, 0)) @ self.v)
 
 
-class IdleTime(TimeDistribution):
+class IdleTime(GappedTime):
     """An idle period or, `at_random_time`, the rest of one, which is 0 while the server is busy: He (2012), eq. (33).
 
     A batch that leaves at age x before a gap t opens an idle period of t - x. `gaps` holds each law of a gap, with
@@ -71,11 +71,7 @@ class IdleTime(TimeDistribution):
 
     def _small_head(self, x: Array) -> Bounded:
         """The density may jump, and is costly, so it is not integrated."""
-        return (
-            where(x > 0, lambda x: self.bounded_sf(x).complement(), x)
-            if not self._power
-            else self.bounded_sf(x).complement()
-        )
+        return where((x > 0) | bool(self._power), lambda x: self.bounded_sf(x).complement(), x)
 
     def _tail(self, x: Array) -> Bounded:
         tails = self._beyond(self._power, x)

@@ -33,3 +33,12 @@ def test_a_quantile_is_the_least_value_where_the_law_is_flat_at_its_level(first,
     for model in (simq.Network(nodes), queue):
         found = analytic.solve(model)["sojourn_time"].quantile([0.25, 0.5, 0.75])
         assert found == pytest.approx(quantiles, rel=1e-11)
+
+
+def test_the_same_holds_for_the_time_of_a_batch_and_for_an_idle_period():
+    pairs = {"kind": "poisson", "rate": 0.1, "size": simq.DiscreteSize([1, 3], [0.5, 0.5])}
+    batches = analytic.solve(simq.Model(pairs, simq.Uniform(1, 1.2)))
+    rare = analytic.solve(simq.Model(simq.Renewal(simq.Discrete([10, 1000], [0.5, 0.5])), simq.Exponential(100)))
+
+    assert batches["service_time[batch].p50"] == pytest.approx(1.2, rel=1e-6)
+    assert rare["idle_period.p50"] == pytest.approx(10, rel=1e-9)
