@@ -156,6 +156,10 @@ class ChainSolution(ByMeasure):
             raise Unsupported(f"the states that can be listed leave out a probability of {listed.left_out:.2g}.")
         return dict(zip(listed.states, listed.probabilities.tolist(), strict=True))
 
+    def __repr__(self) -> str:
+        name = next(iter((*self.model.quantities, *self.model.passages)), "NAME")
+        return f'<exact results of a chain: look up a measure, as in solution["{name}.mean"]>'
+
     def _repr_html_(self) -> str:
         """In Jupyter, a table of the means."""
         rows = []

@@ -164,6 +164,9 @@ class Solution(ByMeasure):
             self._workings[paper] = workings_of(paper, self.model, self._asked, self._options)
         return self._workings[paper]
 
+    def __repr__(self) -> str:
+        return '<exact results: look up a measure, as in solution["in_system.mean"]>'
+
     def _repr_html_(self) -> str:
         """In Jupyter, a table of the main means."""
         rows = []

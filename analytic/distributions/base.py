@@ -77,6 +77,9 @@ class Distribution(ABC):
     @abstractmethod
     def _quantile(self, p: float) -> float: ...
 
+    def __repr__(self) -> str:
+        return "<an exact distribution: call mean(), var(), sf(x), cdf(x), quantile(p), ...>"
+
     def moment(self, k: int) -> float:
         """The raw moment E[X^k].
 
