@@ -70,13 +70,14 @@ def default_rows(model: Model, exact: Exact, options: RunOptions) -> list[Measur
     names = [measure.text for measure in default_measures(model) if measure.statistic not in ("quantile", "sf")]
     if model.has_service_starts:
         names += [f"service_time{subject}.mean" for subject in subjects or [""]]
-    names += [f"{time}.moment(2)"]
+    is_large_day = _is_a_large_day(exact)  # its many intervals check the times well enough
+    names += [] if is_large_day else [f"{time}.moment(2)"]
     # A quantile at the edge of the atom at 0 cannot be pinned down to a share of itself.
     waiting = exact.if_sound(parse(f"{time}.sf(0)", model)).value
     names += [f"{time}.quantile(0.99)"] if not model.day and (waiting is None or waiting > 0.03) else []
 
     curves = {time + subject: "sf" for subject in ["", *subjects]}
-    if _is_a_large_day(exact):  # its many intervals check the times well enough
+    if is_large_day:
         names, curves = names + [f"{name}.sf(0)" for name in curves if time == "waiting_time"], {}
     curves |= dict.fromkeys(["in_system", *rule_counts(model)], "pmf")
     if exact.refusal is None:

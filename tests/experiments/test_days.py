@@ -82,7 +82,7 @@ def test_a_large_day_leaves_out_the_dear_rows_unless_they_are_asked_for(monkeypa
     assert "quantile" not in [measure.statistic for measure in table.measures]
     assert "quantiles are left out" in table.notes[0]
     assert asked.rows[0]["exact"] == 0
-    assert [row.text for row in rows if row.statistic == "sf"] == ["waiting_time.sf(0)"]
+    assert [row.text for row in rows if row.statistic in ("sf", "moment")] == ["waiting_time.sf(0)"]
 
 
 @pytest.mark.parametrize("command", [["solve"], ["simulate", "--seed", 1]])
