@@ -24,13 +24,17 @@ def supporting(feature, supports):
     return [name for name, support in supports.items() if not support.lacking({feature})]
 
 
-def test_each_feature_is_listed_with_the_methods_and_engines_that_support_it():
+def test_each_feature_is_listed_with_the_methods_that_support_it():
     def methods(feature):
         return {name: method_class(name, feature in ANY_DAY).supports for name in METHODS}
 
     assert {feature: cells[1:] for feature, cells in table("feature").items()} == {
-        feature: [supporting(feature, methods(feature)), supporting(feature, SUPPORTS)] for feature in Feature
+        feature: [supporting(feature, methods(feature))] for feature in Feature
     }
+
+
+def test_both_engines_run_every_model():
+    assert all(support.covers(set(Feature)) for support in SUPPORTS.values())
 
 
 def test_the_methods_are_listed_in_order_of_preference_with_what_they_need():
