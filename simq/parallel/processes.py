@@ -9,7 +9,7 @@ from concurrent.futures import BrokenExecutor
 
 from joblib import Parallel, cpu_count, delayed
 
-from simq.parallel.task import Finished, OwnStation, Result, Task, packed, unpacked
+from simq.parallel.task import Finished, OwnStation, Result, Task, ignore, packed, unpacked
 
 WATCH_SECONDS = 0.5
 
@@ -32,7 +32,7 @@ def on_processes(tasks: dict[int, Task], workers: int, station: OwnStation) -> F
 
 
 def _run(index: int, parcel: bytes) -> tuple[int, Result]:
-    return index, unpacked(parcel)(lambda done, total: None)
+    return index, unpacked(parcel)(ignore)
 
 
 def _start_worker(parent: int) -> None:

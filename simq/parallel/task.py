@@ -17,6 +17,10 @@ OwnStation = type | Mapping[str, type] | None  # the option `station`, which in 
 OWN_PACKAGES = ("simq", "analytic", "experiments")
 
 
+def ignore(*_: object) -> None:
+    """Stands for a `Report` that nobody wants."""
+
+
 class Task(Protocol):
     """Work whose result depends on nothing but the task itself."""
 

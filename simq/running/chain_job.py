@@ -21,7 +21,7 @@ from simq.measures import Measure
 from simq.model.own_chain import Chain
 from simq.parallel.chain_fingerprint import fingerprint
 from simq.parallel.fingerprints import digest
-from simq.parallel.task import Report, Result
+from simq.parallel.task import Report, Result, ignore
 from simq.running.chain_stream import ChainStream
 from simq.running.job import STAGES_IN_FIRST_ROUND, STAGES_PER_ROUND
 from simq.running.options import RunOptions
@@ -32,10 +32,6 @@ from simq.walks.table import Table
 DEFAULT_JUMPS = 2**30
 FIRST_EXAMINED_STAGE = 2  # no earlier one can have settled
 MOST_SHARES, LEAST_SHARE = 8, 2**14  # a given number of replications is dealt out, so that workers can share them
-
-
-def _ignore(*_: object) -> None:
-    pass
 
 
 def check_chain_options(options: RunOptions) -> None:
@@ -127,7 +123,7 @@ class ChainJob:
         streams = [(course, number) for course in courses for number in range(count)]
         return [Share(*stream, [*earlier, length]) for stream, length in zip(streams, lengths, strict=False)]
 
-    def stages(self, report: Report = _ignore, keep: None = None) -> Generator[ChainStage, None, None]:
+    def stages(self, report: Report = ignore, keep: None = None) -> Generator[ChainStage, None, None]:
         """Stage after stage, until the caller has seen enough. If the length is fixed, only the last one is final."""
         options, stage = self.options, None
         is_spread_out = options.replications > 1 or options.workers > 1 or options.placement.is_elsewhere

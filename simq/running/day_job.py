@@ -1,7 +1,7 @@
 """The simulation of a model with a horizon, as a sequence of stages with ever more independent days."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -20,13 +20,12 @@ from simq.estimation.days.tally import DayTallies, add_into
 from simq.estimation.network.days.stage import NetworkDayStage
 from simq.estimation.stage import stage_lengths
 from simq.estimation.tally import SLOTS, Sums
-from simq.measures import Measure
 from simq.model.data_source import reading_notes
 from simq.model.queue import Model
 from simq.parallel.fingerprints import digest, model_fingerprint
-from simq.parallel.task import Report, Result
-from simq.running.job import Simulated, known_of
-from simq.running.options import DEFAULT_BUDGETS, MOST_CUSTOMERS, RunOptions
+from simq.parallel.task import Report, Result, ignore
+from simq.running.base_job import BaseJob, Keep, Simulated, known_of
+from simq.running.options import MOST_CUSTOMERS
 from simq.running.replays import REPLAYS_NOTE, horizon_notes
 from simq.running.results import RunDetails, Simulation
 from simq.sampling.day_sizes import customers_in_a_day, days_in_a_block
@@ -39,7 +38,6 @@ CELLS_IN_A_BLOCK = 2**17  # over all its days
 ROWS_IN_A_BLOCK = 2**19  # far below what an engine refuses
 BLOCK_GROWTH = 64
 
-Keep = Callable[[Any], None]
 Staged = TypeVar("Staged", bound=DayStage | NetworkDayStage)
 
 
@@ -58,24 +56,14 @@ def layout_of(plan: DayPlan) -> list[Any]:
     ]
 
 
-def _ignore(*_: object) -> None:
-    pass
-
-
 @dataclass(frozen=True)
-class DayRun(ABC, Generic[Simulated, Staged]):
+class DayRun(BaseJob[Simulated], Generic[Simulated, Staged]):
     """What `LongRun` is to a steady state. A day counts as the customers that it should have, and at least as one.
 
     `days` fixes their number. So do `replications`, and a trace, of which each replay is a day.
     """
 
-    model: Simulated
-    measures: Sequence[Measure]
-    options: RunOptions
-    with_laws: bool = False
-    attempt: int = 0
     days: int | None = None
-    extras: Sequence[Measure] = ()
     instability = None
 
     def __post_init__(self) -> None:
@@ -92,19 +80,11 @@ class DayRun(ABC, Generic[Simulated, Staged]):
 
     @cached_property
     @abstractmethod
-    def engine(self) -> str: ...
-
-    @cached_property
-    @abstractmethod
     def plan(self) -> Any: ...
 
     @cached_property
     @abstractmethod
     def day_size(self) -> float: ...
-
-    @abstractmethod
-    def _layout(self) -> list[Any]:
-        """What each sum means, and the clock."""
 
     @abstractmethod
     def begin(self, seed: Seed, first_day: int, is_kept: bool) -> RunningDays: ...
@@ -123,10 +103,6 @@ class DayRun(ABC, Generic[Simulated, Staged]):
         return CUSTOMERS_IN_A_TASK / self.day_size
 
     @property
-    def _default_budget(self) -> int:
-        return DEFAULT_BUDGETS[self.engine]
-
-    @property
     def _given_days(self) -> int | None:
         return self.days or self.options.given_replications or (1 if self.model.trace else None)
 
@@ -136,7 +112,6 @@ class DayRun(ABC, Generic[Simulated, Staged]):
 
     @property
     def budget(self) -> int:
-        """The most customers."""
         if self._given_days:
             return round(self._given_days * self.day_size)
         return self.options.customers or self.options.max_customers or self._default_budget
@@ -154,15 +129,12 @@ class DayRun(ABC, Generic[Simulated, Staged]):
         days = max(math.ceil(customers / self.day_size), FIRST_DAYS)
         return min(1 << (days - 1).bit_length(), self.last_day)
 
-    def may_end_at(self, customers: int) -> bool:
-        return customers == self.budget or not self.has_fixed_length
-
     def repeated(self, customers: int, attempt: int) -> Self:
         """A fresh, independent run of as many days as the stage of this length."""
         options = replace(self.options, customers=None, precision=None, max_customers=None)
         return replace(self, options=options, attempt=attempt, days=self.days_at(customers))
 
-    def stages(self, report: Report = _ignore, keep: Keep | None = None) -> Generator[Staged, None, None]:
+    def stages(self, report: Report = ignore, keep: Keep | None = None) -> Generator[Staged, None, None]:
         """Stage after stage, until the caller has seen enough. If the length is fixed, only the last one is final.
 
         `keep` is given all records, so the days then run in this process.
@@ -281,7 +253,7 @@ class Days:
             # The model cannot tell how long a day goes on after its horizon, so the days so far bound the next block.
             records = run(min(step, left, max(min(BLOCK_GROWTH * done, ROWS_IN_A_BLOCK * done // max(rows, 1)), 1)))
             tallies.add(records)
-            (keep or _ignore)(records)
+            (keep or ignore)(records)
             done, rows = done + records.days, rows + records.rows
             report(round(done * job.day_size), self.size)
         return tallies.sums()

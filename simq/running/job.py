@@ -1,7 +1,7 @@
 """A simulation as a sequence of stages of a run that doubles in length."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
@@ -12,25 +12,21 @@ from simq import parallel
 from simq.encoding import Encoding
 from simq.engines.choice import (
     FCFS_RECURSION,
-    changes_service,
     engine_class,
     engine_name,
-    has_own_rules,
     own_quantities,
 )
 from simq.errors import ModelError, Unsupported
 from simq.estimation.plan import Known, Plan
 from simq.estimation.stage import Replays, Stage, stage_lengths, successive_stages
 from simq.estimation.tally import CHUNK, COUNT_BITS, SLOTS, TIME_BITS, Slots, Sums, Tallies, pooled
-from simq.measures import Measure
 from simq.model.laws.scipy_law import ScipyLaw
-from simq.model.network import Network
 from simq.model.queue import Model
 from simq.model.spec import all_parts
 from simq.parallel.fingerprints import digest, model_fingerprint
-from simq.parallel.task import Report, Result
+from simq.parallel.task import Report, Result, ignore
 from simq.parallel.threads import has_second_core
-from simq.running.options import DEFAULT_BUDGETS, RunOptions
+from simq.running.base_job import BaseJob, Keep, Simulated, known_of
 from simq.running.pipeline import Pipeline
 from simq.sampling.source import Source
 from simq.sampling.streams import Seed
@@ -40,18 +36,7 @@ LONGEST_GAP = 2**37  # in ticks: the mean gap up to which a block may be long
 MOST_HELD = 16  # replications of a queue, each of which takes up to about 15 MB
 LEAD = 3  # in blocks, where a queue is run by threads
 
-Simulated = TypeVar("Simulated", bound=Model | Network)
 Staged = TypeVar("Staged")
-
-
-def _ignore(*_: object) -> None:
-    pass
-
-
-def known_of(engine: str, station: type | None) -> Known:
-    if engine == "compiled" or not has_own_rules(station):
-        return Known.EVERYTHING
-    return Known.DRAWS if changes_service(station) else Known.SERVICE_TIMES
 
 
 def block_of(model: Model, encoding: Encoding, known: Known) -> int:
@@ -77,15 +62,8 @@ def _pooled_by_stage(one: list[Sums], other: list[Sums]) -> list[Sums]:
 
 
 @dataclass(frozen=True)
-class LongRun(ABC, Generic[Simulated, Staged]):
-    """What to simulate, and how. Runs with another `attempt` are independent of this one."""
-
-    model: Simulated
-    measures: Sequence[Measure]
-    options: RunOptions
-    with_laws: bool = False
-    attempt: int = 0
-    extras: Sequence[Measure] = ()  # which a network tallies too, though they are no rows
+class LongRun(BaseJob[Simulated], Generic[Simulated, Staged]):
+    """A steady state, or the replay of a trace."""
 
     def __post_init__(self) -> None:
         if self.instability and not self.options.customers:
@@ -96,16 +74,8 @@ class LongRun(ABC, Generic[Simulated, Staged]):
                     "workload is not known when a station of your own overrides serve(), lets_in() or sends_back()."
                 )
 
-    @cached_property
-    @abstractmethod
-    def engine(self) -> str: ...
-
     @abstractmethod
     def _known_at(self, station: str | None) -> Known: ...
-
-    @abstractmethod
-    def _layout(self) -> list[Any]:
-        """What each sum means, and the clock."""
 
     @abstractmethod
     def _begin(self, seed: Seed, length: int, is_kept: bool) -> tuple[Pipeline, Slots[Any]]:
@@ -138,16 +108,11 @@ class LongRun(ABC, Generic[Simulated, Staged]):
 
     @property
     def budget(self) -> int:
-        """The most customers, over all replications."""
         options = self.options
         if self.model.trace:
             rows = len(self.model.trace.rows.gaps)
             return options.replications * min(rows, options.customers or rows)
         return options.customers or options.max_customers or self._default_budget
-
-    @property
-    def _default_budget(self) -> int:
-        return DEFAULT_BUDGETS[self.engine]
 
     @property
     def _may_use_threads(self) -> bool:
@@ -161,9 +126,6 @@ class LongRun(ABC, Generic[Simulated, Staged]):
         """The most replications to keep in memory at once."""
         return MOST_HELD
 
-    def may_end_at(self, customers: int) -> bool:
-        return customers == self.budget or not self.has_fixed_length
-
     def repeated(self, customers: int, attempt: int) -> Self:
         """A fresh, independent run of this length."""
         return replace(self, options=replace(self.options, customers=customers, precision=None), attempt=attempt)
@@ -174,9 +136,7 @@ class LongRun(ABC, Generic[Simulated, Staged]):
         *earlier, last = stage_lengths(share)
         return [*earlier, last + (replication < spare)]
 
-    def stages(
-        self, report: Report = _ignore, keep: Callable[[Any], None] | None = None
-    ) -> Generator[Staged, None, None]:
+    def stages(self, report: Report = ignore, keep: Keep | None = None) -> Generator[Staged, None, None]:
         """Stage after stage, until the caller has seen enough. If the length is fixed, only the last one is final.
 
         `keep` is given all records; closing the iterator lets the customers who are left finish for it.
@@ -231,15 +191,13 @@ class LongRun(ABC, Generic[Simulated, Staged]):
             for result, task in zip(results, tasks, strict=True):
                 yield task.by_stage(result)
 
-    def replication(
-        self, index: int, report: Report = _ignore, keep: Callable[[Any], None] | None = None
-    ) -> Generator[Sums, None, None]:
+    def replication(self, index: int, report: Report = ignore, keep: Keep | None = None) -> Generator[Sums, None, None]:
         """The sums of one run, at each of its stages."""
         lengths = self.lengths(index)
         pipeline, tallies = self._begin(Seed(self.options.seed, (self.attempt, index)), lengths[0], keep is not None)
 
         def add(records: Any) -> None:
-            (keep or _ignore)(records)
+            (keep or ignore)(records)
             tallies.add(records)
 
         with suppress(GeneratorExit):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simq.engines.network_choice import OwnStations, network_day_engine, network_engine_name, own_stations
+from simq.engines.network_choice import network_day_engine
 from simq.estimation.diagnostics.network.stand_ins import stands_alone
 from simq.estimation.network.days.plan import NetworkDayPlan
 from simq.estimation.network.days.stage import NetworkDayStage
@@ -14,29 +14,19 @@ from simq.estimation.network.views import follows_copies
 from simq.estimation.tally import Sums
 from simq.model.network import Network
 from simq.running.day_job import CELLS_IN_A_BLOCK, CUSTOMERS_IN_A_TASK, DayRun, RunningDays, layout_of
-from simq.running.network_job import default_budget, own_rules
+from simq.running.network_job import OfNetwork
 from simq.sampling.day_sizes import customers_in_a_day
 from simq.sampling.network import NetworkSource
 from simq.sampling.network_sizes import days_in_a_network_block, visits_in_a_day
 from simq.sampling.streams import Seed
 
 
-class NetworkDayJob(DayRun[Network, NetworkDayStage]):
+class NetworkDayJob(OfNetwork, DayRun[Network, NetworkDayStage]):
     """A day counts as those who are there at time 0 or enter, or as its visits if the network is closed."""
 
     @cached_property
-    def own(self) -> OwnStations:
-        return own_stations(self.model, self.options.station)
-
-    @cached_property
-    def engine(self) -> str:
-        return network_engine_name(self.model, self.options.engine, self.own)
-
-    @cached_property
     def plan(self) -> NetworkDayPlan:
-        return NetworkDayPlan(
-            self.model, [*self.measures, *self.extras], own_rules(self.own, self.engine), self.with_laws
-        )
+        return NetworkDayPlan(self.model, [*self.measures, *self.extras], self._own_rules, self.with_laws)
 
     @cached_property
     def day_size(self) -> float:
@@ -51,10 +41,6 @@ class NetworkDayJob(DayRun[Network, NetworkDayStage]):
     @property
     def _days_in_a_task(self) -> float:
         return CUSTOMERS_IN_A_TASK / max(self.day_size, visits_in_a_day(self.model) * (len(self.plan.parts) > 1))
-
-    @property
-    def _default_budget(self) -> int:
-        return default_budget(self.model, self.engine)
 
     def _layout(self) -> list[Any]:
         return [[layout_of(part) for part in self.plan.parts.values()], self.plan.encoding.ticks_per_unit]

@@ -15,8 +15,8 @@ from simq.estimation.network.views import follows_copies
 from simq.estimation.plan import Known
 from simq.estimation.tally import CHUNK, Sums
 from simq.model.network import Network
-from simq.running.job import LongRun, block_of, known_of, layout_of
-from simq.running.options import DEFAULT_BUDGETS
+from simq.running.base_job import BaseJob, known_of
+from simq.running.job import LongRun, block_of, layout_of
 from simq.running.pipeline import Pipeline
 from simq.sampling.network import NetworkSource
 from simq.sampling.network_sizes import MOST_VISITS, customers_in_a_block, usual_visits, visits_per_customer
@@ -24,15 +24,6 @@ from simq.sampling.streams import Seed
 
 LEAST_BUDGET = 2**16
 LEAD = 1  # in blocks, which are long, and take much memory
-
-
-def own_rules(own: OwnStations, engine: str) -> dict[str, OwnRule]:
-    return {name: OwnRule(known_of(engine, station), own_quantities(station)) for name, station in own.items()}
-
-
-def default_budget(network: Network, engine: str) -> int:
-    """About as many visits as a single queue has customers. It is a power of two, so that variants share stages."""
-    return max(DEFAULT_BUDGETS[engine] >> math.floor(math.log2(visits_per_customer(network))), LEAST_BUDGET)
 
 
 def deadlock_warning(network: Network) -> str | None:
@@ -44,8 +35,8 @@ def deadlock_warning(network: Network) -> str | None:
     )
 
 
-class NetworkJob(LongRun[Network, NetworkStage]):
-    """Its customers are the entries from outside, or the visits in a closed network."""
+class OfNetwork(BaseJob[Network]):
+    """The engine of a network, and the user's stations in it."""
 
     @cached_property
     def own(self) -> OwnStations:
@@ -55,18 +46,26 @@ class NetworkJob(LongRun[Network, NetworkStage]):
     def engine(self) -> str:
         return network_engine_name(self.model, self.options.engine, self.own)
 
+    @property
+    def _own_rules(self) -> dict[str, OwnRule]:
+        return {name: OwnRule(known_of(self.engine, each), own_quantities(each)) for name, each in self.own.items()}
+
+    @property
+    def _default_budget(self) -> int:
+        """About as many visits as a single queue has customers. It is a power of two, so that variants share stages."""
+        return max(super()._default_budget >> math.floor(math.log2(visits_per_customer(self.model))), LEAST_BUDGET)
+
+
+class NetworkJob(OfNetwork, LongRun[Network, NetworkStage]):
+    """Its customers are the entries from outside, or the visits in a closed network."""
+
     def _known_at(self, station: str | None) -> Known:
         return known_of(self.engine, self.own.get(station or ""))
 
     @cached_property
     def plan(self) -> NetworkPlan:
-        return NetworkPlan(
-            self.model,
-            [*self.measures, *self.extras],
-            own_rules(self.own, self.engine),
-            self.instability,
-            self.with_laws,
-        )
+        measures = [*self.measures, *self.extras]
+        return NetworkPlan(self.model, measures, self._own_rules, self.instability, self.with_laws)
 
     @cached_property
     def _block(self) -> int:
@@ -78,10 +77,6 @@ class NetworkJob(LongRun[Network, NetworkStage]):
     def _layout(self) -> list[Any]:
         layout = [layout_of(part) for part in self.plan.parts.values()]
         return [layout, self.plan.encoding.ticks_per_unit, self._block]
-
-    @property
-    def _default_budget(self) -> int:
-        return default_budget(self.model, self.engine)
 
     @property
     def _most_held(self) -> int:

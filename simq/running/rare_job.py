@@ -17,7 +17,7 @@ from simq.measures import Measure
 from simq.model.data_source import reading_notes
 from simq.model.queue import Model
 from simq.parallel.fingerprints import digest, model_fingerprint
-from simq.parallel.task import Report, Result
+from simq.parallel.task import Report, Result, ignore
 from simq.rare.scope import is_tilted, nothing_to_tilt
 from simq.running.job import Job
 from simq.running.options import DEFAULT_BUDGETS, RunOptions
@@ -28,10 +28,6 @@ from simq.sampling.streams import Seed
 LONGEST_PART = 2**22  # customers in one task
 TILTED_STREAMS = 2**30  # in the place of a plain run's replication
 TOO_LONG = "the tilted queue takes too many customers to get there, or to come back"
-
-
-def _ignore(*_: object) -> None:
-    pass
 
 
 @dataclass(frozen=True)
@@ -89,7 +85,7 @@ class RareJob:
             return stage_lengths(self.budget)
         return list(map(sum, zip(*map(self.plain.lengths, range(self.options.replications)), strict=True)))
 
-    def stages(self, report: Report = _ignore, keep: None = None) -> Generator["RareStage", None, None]:
+    def stages(self, report: Report = ignore, keep: None = None) -> Generator["RareStage", None, None]:
         """Stage after stage, until the caller has seen enough. Cycles are independent, so each stage only adds some."""
         sums: list[Sums] = [{} for _ in self.runs]
         with ExitStack() as stack:

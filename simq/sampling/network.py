@@ -19,7 +19,6 @@ VISITS, ROUTES, DISPATCH, COPIES, STATIONS = range(14, 19)  # places of seeds, a
 LEAVES = -1  # in place of the next pair
 SHORT_CHUNK = CHUNK // 4  # a network has many streams, and each keeps a chunk in stock
 SHORTEST_CHUNK = 256
-GAP, LABEL, SERVICE_TIME, PATIENCE = range(4)  # the rows of `StationSource.outside`
 
 
 class StationSource:
@@ -39,7 +38,10 @@ class StationSource:
 
     @cached_property
     def outside(self) -> Stream:
-        """Those who come from outside in a steady state, or a population's members. After a trace, gaps are NEVER."""
+        """Those who come from outside in a steady state, or a population's members. After a trace, gaps are NEVER.
+
+        Its rows are those of `Customers`.
+        """
         left = len(self.model.trace.rows.gaps) if self.model.trace else NEVER
 
         def produce() -> Integers:

@@ -93,3 +93,11 @@ def test_memory_does_not_grow_with_the_run_under_a_patience_that_never_ends(engi
     peak(10)
 
     assert peak(3 * customers) < 1.5 * peak(customers)
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "lcfs"])
+def test_the_records_are_equal_when_many_deadlines_go_stale(discipline):
+    model = poisson_queue(30, lattice(1, 2), servers=45, patience=lattice(0, 0.25, 40), discipline=discipline)
+
+    for ours, theirs in zip(run_engine(model, "compiled", [700, 800]), run_engine(model, "simpy", [1500]), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
