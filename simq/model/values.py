@@ -43,7 +43,7 @@ def number(value: Any) -> float:
         raise ModelError(f"takes no unit of time, but is {str(value)!r}.")
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         hint = ' Only a fraction, such as "1/3", goes in quotes.' if isinstance(value, str) else ""
-        if hint and re.fullmatch(TIME_OF_DAY, value):
+        if hint and re.fullmatch(TIME_OF_DAY, str(value)):
             hint = f" {COUNTS_FROM_ZERO}"
         raise ModelError(f"must be a number, but is {value!r:.60}.{hint}")
     try:
