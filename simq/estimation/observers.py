@@ -59,17 +59,19 @@ LEAVER_TIMES = {
 SERVER_EPISODES = {"vacations": (VACATION_BEGINS,), "setups": (SETUP_BEGINS,), "breakdowns": (BREAKS_IDLE, BREAKS_BUSY)}
 
 
-def observer(series: Series, model: Model, encoding: Encoding, longest_string: int, copies: int = 1) -> Observer:
+def observer(series: Series, model: Model, encoding: Encoding, longest: int, copies: int = 1) -> Observer:
     if series.quantity in LEAVER_TIMES:
         return _leaver_times(series, encoding)
     if series.quantity == FIRST_STARTS:
         return _first_starts(series, encoding)
     if series.quantity.endswith("_string"):
-        return states.state_observer(series, encoding, states.string_path(series, encoding, longest_string))
-    if series.quantity in CHANGES and (series.epoch or series.joint):
+        return states.state_observer(series, encoding, states.string_path(series, encoding, longest))
+    if series.joint:
+        return states.state_observer(series, encoding, states.joint_path(series, encoding, longest))
+    if series.quantity in CHANGES and series.epoch:
         return states.state_observer(series, encoding, states.count_path(series, encoding))
     if series.quantity in CHANGES:
-        return states.time_average_observer(series, encoding)
+        return states.time_average_observer(series, encoding, model.servers)
     if series.quantity in SERVER_CHANGES:
         return states.server_count_observer(series, encoding)
     if series.quantity in EPISODES:

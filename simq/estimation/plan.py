@@ -42,7 +42,7 @@ class Needs:
     powers: int = 2
     limits: set[int] = field(default_factory=set)  # the weight of the values up to each of these is wanted
     quantiles: bool = False
-    longest_string: int = 0
+    longest: int = 0  # the most customers in any string or joint count that is asked for
 
 
 class Tallied:
@@ -140,7 +140,8 @@ class Tallied:
                 self._need(series).limits.add(self.limit(series, measure.arguments[0]))
             case "pmf":
                 self._need(series).limits.update(self.cell(measure))
-                self.needs[series].longest_string = max(self.needs[series].longest_string, len(measure.arguments))
+                customers = sum(measure.arguments) if series.joint else len(measure.arguments)
+                self.needs[series].longest = max(self.needs[series].longest, min(customers, LARGEST_LIMIT))
             case "quantile":
                 self._need(series).quantiles = True
             case "cov":

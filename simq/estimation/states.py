@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from simq.arrays import Array
 from simq.compiled import lean_kernel
 from simq.encoding import Encoding
 from simq.estimation.block import Block, find
-from simq.estimation.loops import time_at_each_count, time_at_each_number_present
+from simq.estimation.loops import time_at_each_count, time_at_each_number_present, unsigned
 from simq.estimation.series import CHANGES, SERVER_CHANGES, Observations, Observer, Series
 from simq.records import (
     CODE,
@@ -67,6 +68,32 @@ def path_of(changes: Integers) -> Path:
     return path
 
 
+def joint_path(series: Series, encoding: Encoding, longest: int) -> Path:
+    """With more than `longest` customers in all, the state is `TOO_LONG`, as a string's is."""
+    changes, totals = count_changes(series, encoding), count_changes(series._replace(joint=False), encoding)
+    counts = np.zeros(2, dtype=np.int64)
+
+    def path(block: Block) -> Integers:
+        states = np.empty(len(block.records.events) + 1, dtype=np.int64)
+        _follow_joint(block.records.events, changes, totals, longest, counts, states)
+        return states
+
+    return path
+
+
+@lean_kernel
+def _follow_joint(
+    events: Integers, changes: Integers, totals: Integers, longest: int, counts: Integers, states: Integers
+) -> None:
+    state, total = counts[0], counts[1]
+    states[0] = state if total <= longest else TOO_LONG
+    for row in range(len(events)):
+        code = unsigned(events[row, CODE])
+        state, total = state + changes[code], total + totals[code]
+        states[row + 1] = state if total <= longest else TOO_LONG
+    counts[0], counts[1] = state, total
+
+
 def string_path(series: Series, encoding: Encoding, longest: int) -> Path:
     changes = series.by_code(encoding, CHANGES[series.quantity], ())
     letters = np.repeat([string_fingerprint([name], encoding) for name in encoding.batch_of_label], EVENT_TYPES)
@@ -119,7 +146,28 @@ def state_observer(series: Series, encoding: Encoding, path: Path) -> Observer:
 
 
 def _over_time(path: Path, block: Block) -> Observations:
-    return Observations(path(block)[:-1], block.durations.astype(float), block.event_ends)
+    return _stretches(path(block), block.records.events[:, TIME], block.records.since, block.event_ends)
+
+
+def _stretches(states: Integers, times: Integers, since: int, ends: Integers) -> Observations:
+    """Each state lasts until its time. Equal ones in a row become one, and in a busy queue most are `TOO_LONG`."""
+    values, weights, new_ends = np.empty_like(states), np.empty(len(states)), np.empty_like(ends)
+    _list_stretches(states, times, since, ends, values, weights, new_ends)
+    return Observations(values[: new_ends[-1]], weights[: new_ends[-1]], new_ends)
+
+
+@lean_kernel
+def _list_stretches(
+    states: Integers, times: Integers, since: int, ends: Integers, values: Integers, weights: Array, new_ends: Integers
+) -> None:
+    listed = start = 0
+    for slot in range(len(ends)):
+        for row in range(start, ends[slot]):
+            state = states[unsigned(row)]
+            if row + 1 == ends[slot] or states[unsigned(row + 1)] != state:
+                values[unsigned(listed)], weights[unsigned(listed)] = state, times[unsigned(row)] - since
+                since, listed = times[unsigned(row)], listed + 1
+        start, new_ends[slot] = ends[slot], listed
 
 
 def _epochs(series: Series, encoding: Encoding) -> Integers:
@@ -146,9 +194,20 @@ def server_count_observer(series: Series, encoding: Encoding) -> Observer:
     return lambda block: observe(block.with_servers)
 
 
-def time_average_observer(series: Series, encoding: Encoding) -> Observer:
-    changes = series.by_code(encoding, CHANGES[series.quantity], series.subject)
-    return time_at_each(changes, is_everybody=series == Series("in_system"))
+def time_average_observer(series: Series, encoding: Encoding, servers: float) -> Observer:
+    by_events = time_at_each(count_changes(series, encoding), is_everybody=series == Series("in_system"))
+    if series != Series("in_queue"):
+        return by_events
+    in_system = time_average_observer(Series("in_system"), encoding, servers)
+
+    def observe(block: Block) -> Observations:
+        """In the recursion all wait who find no server, so its events need not be listed."""
+        if not isinstance(block.records, ServedRecords):
+            return by_events(block)
+        present, weights, ends = in_system(block)
+        return _stretches(np.maximum(present - int(servers), 0), weights.astype(np.int64).cumsum(), 0, ends)
+
+    return observe
 
 
 def time_at_each(changes: Integers, is_everybody: bool = False) -> Observer:

@@ -58,7 +58,7 @@ class Tally:
         self._observe = (
             OwnQuantity(name, plan.own_sorts[name], plan.encoding)
             if (name := series.own_name)
-            else observer(series, plan.model, plan.encoding, needs.longest_string, plan.copies)
+            else observer(series, plan.model, plan.encoding, needs.longest, plan.copies)
         )
         self._unit = 0.0 if series.joint or series.quantity.endswith("_string") else plan.unit(series)
         self._limits = np.full(1 << len(needs.limits).bit_length(), NEVER)
