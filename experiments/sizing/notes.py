@@ -25,7 +25,10 @@ def the_targets_take(targets: Sequence[str], traffic: float) -> str:
 
 
 def notes_on_trace(model: Model | Network, options: RunOptions, traffic: float) -> Iterator[str]:
-    yield "The answer is for this one trace, replayed from an empty system."
+    queues = model.queues.values() if isinstance(model, Network) else [model]
+    has_initial = any(queue.day and any(queue.day.initial.values()) for queue in queues)
+    start = "the initial customers" if has_initial else "an empty system"
+    yield f"The answer is for this one trace, replayed from {start}."
     if traffic != 1:
         yield f"For {traffic_in_words(traffic)}, the gaps between arrivals are divided by {traffic:.6g}."
     if is_random(model):

@@ -91,7 +91,10 @@ def test_a_replay_without_chance_needs_no_interval():
 def test_those_who_are_there_before_a_replay_need_servers_too():
     model = simq.Model(simq.Trace([1, 1], values="gaps"), simq.Deterministic(10), horizon=5, initial=6)
 
-    assert experiments.size(model, "waiting_time.mean<=0.5").servers == 6 + 2
+    sizing = experiments.size(model, "waiting_time.mean<=0.5")
+
+    assert sizing.servers == 6 + 2
+    assert "empty" not in sizing.headline()
 
 
 @pytest.mark.parametrize("target", ["waiting_time.mean>=0.01", "service_level(1)<=99%", "waiting_time.cdf(1)<=0.99"])
