@@ -43,7 +43,7 @@ def anderson(
             norms = np.linalg.norm(change, axis=1, keepdims=True) + 1e-300
             residual_steps[:, (iteration - 1) % MEMORY] = change / norms
             image_steps[:, (iteration - 1) % MEMORY] = (image - last_image) / norms
-        going = least[which] > np.where(stalled[which] < PATIENCE, wanted, NEARLY_EXACT)
+        going = least[which] > np.where(stalled[which] < PATIENCE, wanted, max(wanted, NEARLY_EXACT))
         if not going.any():
             break
         if not going.all():
@@ -52,7 +52,7 @@ def anderson(
         last_image, last_residual = image, residual
         correction = _correction(image_steps[:, :iteration], residual_steps[:, :iteration], residual)
         X = project((image - correction).reshape(-1, *shape))
-    return best, least <= NEARLY_EXACT
+    return best, least <= max(wanted, NEARLY_EXACT)
 
 
 def _correction(image_steps: Array, residual_steps: Array, residual: Array) -> Array:

@@ -1,6 +1,7 @@
 """Guesses at the Laplace transform of a real matrix function, from its values at other points."""
 
 import numpy as np
+from scipy.linalg import cho_solve
 
 from simq.arrays import Array
 
@@ -38,7 +39,7 @@ class Predictor:
         sizes = np.linalg.norm(residuals, axis=1) + 1e-300
         ridge = 1e-15 * np.eye(2 * known)
         triangle = np.asarray(np.linalg.qr(np.concatenate([residuals.T / sizes, ridge]), mode="r"))
-        weights = np.linalg.solve(triangle, np.linalg.solve(triangle.conj().T, sizes.min() / sizes)) / sizes
+        weights = cho_solve((triangle, False), sizes.min() / sizes, check_finite=False) / sizes
         direct, mirrored = np.split(weights / weights.sum(), 2)
         first, second = np.tensordot([direct, mirrored.conj()], self._values[:known], 1)
         return first + second.conj()

@@ -1,5 +1,6 @@
 """The method `tree-qbd`."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,8 @@ from analytic.methods.shared.marked_queue.steady import TreeSteady
 from analytic.methods.shared.servers import CountedServers
 from analytic.methods.tree_qbd.passage import Passage
 from analytic.methods.tree_qbd.published import LabelledServers, published_steady
-from analytic.methods.tree_qbd.times import Part, PassageTime
+from analytic.methods.tree_qbd.reduced import ReducedPassage, reduced_pair
+from analytic.methods.tree_qbd.times import Part, PassageTime, QuickPassageTime
 from simq.arrays import Array
 from simq.measures import Measure, Variable
 from simq.model.features import PHASE_TYPE_BY_CLASS, Feature
@@ -68,16 +70,23 @@ class TreeQbdMethod(MarkedQueueMethod[TreeSteady]):
         """The rate at which these marks join the queue, by the phase just after."""
         return (self.stream.matrix(marks).T @ self.steady.full.reshape(len(self.stream.D0), -1)).ravel()
 
+    @cached_property
+    def _reduced(self) -> Sequence[ReducedPassage]:
+        return reduced_pair(self._passage, np.array([self._joining([mark]) for mark in self.stream.marks]))
+
+    def _time(self, parts: list[Part], positive: float = 1.0) -> PassageTime:
+        return QuickPassageTime(self._passage, parts, positive, lambda: self._reduced)
+
     def _wait(self, marks: list[Mark]) -> PassageTime:
         starts = self._joining(marks) / sum(mark.rate for mark in marks)
-        return PassageTime(self._passage, [Part(1.0, starts)], is_positive=False)
+        return self._time([Part(1.0, starts)], positive=starts.sum())
 
     def _sojourn(self, marks: list[Mark]) -> PassageTime:
         rate = sum(mark.rate for mark in marks)
-        return PassageTime(self._passage, [Part(m.rate / rate, self._joining([m]) / rate, m.service) for m in marks])
+        return self._time([Part(m.rate / rate, self._joining([m]) / rate, m.service) for m in marks])
 
     def _period(self, quantity: str) -> TimeDistribution:
         """With one server the busy period is a passage too, from the root to the soil."""
         if quantity == "idle_period" or self.model.servers > 1:
             return super()._period(quantity)
-        return PassageTime(self._passage, [Part(1.0, self.steady.entry / np.sum(self.steady.entry))])
+        return PassageTime(self._passage, [Part(1.0, self.steady.entry / np.sum(self.steady.entry))], positive=1.0)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from analytic.methods.shared.marked_queue.blocks import Blocks, on_arrival_phase
-from analytic.methods.shared.marked_queue.steady import censored, ordinary_passage, returns
+from analytic.methods.shared.marked_queue.steady import censored, first_completion, ordinary_passage, returns
 from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, stochastic
 from analytic.numerics.inversion.smooth import PointValues, ripples_of
 from analytic.numerics.passage_decay import Decay, passage_decay, work_growth
@@ -28,7 +28,7 @@ MAX_TRANSFORM_ORDER = 500
 STACKED_ORDER = 32  # up to this order, all points s are solved for at once
 WELL_GUESSED = 1e-13  # above it, each starts from a guess, and one that is further off than this improves later guesses
 POLISHING_STEPS = 20
-TRANSFORM_RESIDUAL = 4e-15
+TRANSFORM_RESIDUAL, ROUGH_RESIDUAL = 4e-15, 1e-7
 MOMENT_RESIDUAL = 1e-10
 STIFF = 100.0  # moves that may come before the next arrival or completion
 
@@ -51,7 +51,7 @@ class Passage:
             return ordinary_passage(blocks)
 
         def step(H: Array) -> Array:
-            return stochastic(solve_rates(-censored(blocks, H), blocks.B))
+            return stochastic(first_completion(blocks, censored(blocks, H)))
 
         start = stochastic(np.ones_like(blocks.B))
         (H,), (converged,) = anderson(lambda stack, _: step(stack[0])[None], start[None], stochastic)
@@ -65,7 +65,7 @@ class Passage:
         return H
 
     @cached_property
-    def _is_stiff(self) -> bool:
+    def is_stiff(self) -> bool:
         A1 = self.blocks.A1
         return bool(np.linalg.solve(A1, A1.diagonal()).max() > STIFF)
 
@@ -80,7 +80,7 @@ class Passage:
         Quick moves to and fro make a plain solve noisy, which an inversion would magnify. Then only a correction
         to `guess` is solved for, with A1 applied to differences of its rows, where those moves cancel exactly.
         """
-        if not self._is_stiff:
+        if not self.is_stiff:
             return solve_rates(-self.blocks.A1 - others, right_side)
         source, target, rates, leaving = self._moves
         changes = rates[:, None] * (guess[..., target, :] - guess[..., source, :])
@@ -194,6 +194,12 @@ class Passage:
         rows = self._transforms(s)
         return rows[:, 0], rows[:, 1]
 
+    def occupation(self, s: complex) -> Array:
+        """(-U(s))⁻¹ for Re s > 0, to about half of its digits."""
+        point = np.array([s])
+        (H,) = self._at(point, self.H[None].astype(point.dtype), 1.0, ROUGH_RESIDUAL)
+        return dominant_inverse(-self.blocks.A1 - self._beside_A1(H, point))
+
     def _transforms_at(self, s: Array) -> Array:
         order, is_tilted = len(self._A0), bool(s.real.min() < 0)
         scale = self._tilted_scale if is_tilted else 1.0
@@ -208,7 +214,7 @@ class Passage:
         # Solving (-U(s) - A0) tail = e spares the subtraction from e, which would cancel at small s.
         others, ones = self._beside_A1(H, s[:, None]) + self._A0, np.ones((len(self._A0), 1))
         tails = solve_rates(-self.blocks.A1 - others, ones)
-        if self._is_stiff:
+        if self.is_stiff:
             tails = self._solve(others, ones, tails)
         return np.stack([tails[..., 0], H.sum(axis=2)], 1)
 
@@ -224,9 +230,9 @@ class Passage:
         """For the right of the imaginary axis, and for the left."""
         return Predictor(self.blocks.B.shape), Predictor(self.blocks.B.shape)
 
-    def _at(self, s: Array, guess: Array, scale: Array | float) -> Array:
+    def _at(self, s: Array, guess: Array, scale: Array | float, residual: float = TRANSFORM_RESIDUAL) -> Array:
         """H(s) × `scale`. The step maps the unit ball strictly into itself, so that is the only solution there."""
-        is_quick = len(self._A0) > SMALL_INVERSE and isinstance(scale, float) and not self._is_stiff
+        is_quick = len(self._A0) > SMALL_INVERSE and isinstance(scale, float) and not self.is_stiff
 
         def step(scaled: Array, which: Array) -> Array:
             if is_quick:
@@ -234,7 +240,7 @@ class Passage:
             H = scaled / scale
             return self._solve(self._beside_A1(H, s[which, None]), self.blocks.B, H) * scale
 
-        H, converged = anderson(step, guess, _into_unit_ball, TRANSFORM_RESIDUAL)
+        H, converged = anderson(step, guess, _into_unit_ball, residual)
         for index in np.flatnonzero(~converged):
             H[index] = self._from_zero(s[[index]], scale)
         return H

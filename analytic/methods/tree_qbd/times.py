@@ -1,16 +1,22 @@
 """Waits, sojourns and busy periods under LCFS. They are not phase-type, so their transforms are inverted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.distributions.smooth import SmoothTime
 from analytic.methods.tree_qbd.passage import Passage
+from analytic.methods.tree_qbd.reduced import ReducedPassage
+from analytic.numerics.bounded import Bounded
 from analytic.transforms.law_integrals import abscissa, transform_complement
 from simq.arrays import Array
+from simq.errors import NotConverged
 from simq.model.laws.base import TimeLaw
+
+CHECKED_TIMES = (0.6, 0.95)  # in shares of the end of a band, since two curves may cross at the time asked for
 
 
 class Part(NamedTuple):
@@ -33,14 +39,13 @@ class Part(NamedTuple):
 
 
 class PassageTime(SmoothTime):
-    """Its errors are relative to P(X > 0), which is 1 if it `is_positive`, and else the chance of a passage."""
+    """Its errors are relative to `positive`, which is P(X > 0)."""
 
     wanted = allowed = 1e-9
     shortest = 1e-16
 
-    def __init__(self, passage: Passage, parts: Sequence[Part], is_positive: bool = True) -> None:
+    def __init__(self, passage: Passage, parts: Sequence[Part], positive: float) -> None:
         self._passage, self._parts = passage, parts
-        positive = 1.0 if is_positive else sum(part.starts.sum() for part in parts)
         quickest = float(-passage.blocks.A1.diagonal().min())
         super().__init__(positive, quickest, size=positive, density_size=quickest)
 
@@ -55,7 +60,9 @@ class PassageTime(SmoothTime):
         )
 
     def _transforms(self, s: Array) -> tuple[Array, Array]:
-        tails, densities = self._passage.transforms(s)
+        return self._with_services(s, *self._passage.transforms(s))
+
+    def _with_services(self, s: Array, tails: Array, densities: Array) -> tuple[Array, Array]:
         tail, density = np.zeros((2, len(s)), dtype=complex)
         for part in self._parts:
             if part.service:
@@ -85,3 +92,52 @@ class PassageTime(SmoothTime):
             return float(part.starts @ self._passage.blocks.B.sum(axis=1))
         form = part.service.phase_type()
         return part.direct * float(form.alpha @ form.exit_rates)
+
+
+class QuickPassageTime(PassageTime):
+    """It takes a tail or a density from a `reduced` pair of passages, where they agree to the digits that are due."""
+
+    def __init__(
+        self, passage: Passage, parts: Sequence[Part], positive: float, reduced: Callable[[], Sequence[ReducedPassage]]
+    ) -> None:
+        super().__init__(passage, parts, positive)
+        self._reduced = reduced
+
+    @cached_property
+    def _pair(self) -> list["_ReducedTime"]:
+        self._passage.check_has_transforms()
+        return [_ReducedTime(self._passage, self._parts, self._positive, one) for one in self._reduced()]
+
+    def _inverted(self, x: float, function: str) -> Bounded:
+        if function != "head" and self.shortest < x * self._quickest < self.longest:
+            try:
+                with np.errstate(all="ignore"):
+                    if self._pair and (found := self._agreed(x, function)):
+                        return found
+            except (NotConverged, np.linalg.LinAlgError):
+                self._pair = []  # every later time would wait for the same failure
+        return super()._inverted(x, function)
+
+    def _agreed(self, x: float, function: str) -> Bounded | None:
+        end = self._inverses[function].half_period(x)
+        times = [x, *(share * end for share in CHECKED_TIMES)]
+        one, other = (time.curve(function, times) for time in self._pair)
+        gap = 2 * abs(one.value - other.value).max()
+        found = (0.5 * (one + other))[0] + Bounded(0.0, gap)
+        size = self._positive * (max(self._quickest, 1 / x) if function == "density" else 1.0)
+        return found if gap <= self.wanted * size and not found.is_rough() else None
+
+
+class _ReducedTime(PassageTime):
+    def __init__(self, passage: Passage, parts: Sequence[Part], positive: float, reduced: ReducedPassage) -> None:
+        super().__init__(passage, parts, positive)
+        self._reduced = reduced
+
+    def curve(self, function: str, times: list[float]) -> Bounded:
+        return Bounded.each(partial(self._inverted, function=function), times)
+
+    def _transforms(self, s: Array) -> tuple[Array, Array]:
+        return self._with_services(s, *self._reduced.transforms(s))
+
+    def _decay(self) -> float:
+        return 0.0  # a projection is not made for far tails

@@ -8,7 +8,7 @@ from scipy.stats import gamma, poisson
 
 import analytic
 import simq
-from analytic.methods.tree_qbd import passage
+from analytic.methods.tree_qbd import passage, reduced
 from analytic.numerics.fixed_point import stochastic
 from tests.support.marked_queues import poisson_queue, random_queue, solve
 
@@ -117,6 +117,38 @@ def test_quick_changes_of_phase_leave_the_wait_as_with_poisson_arrivals():
 
     expected = solve(poisson_queue("lcfs", 1, a=(0.8, service)))["waiting_time"].sf([1, 30])
     assert solve(switching)["waiting_time"].sf([1, 30]) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.fixture
+def projected(monkeypatch):
+    """Small queues are projected too."""
+    monkeypatch.setattr(reduced, "REDUCED_FROM", 1)
+    monkeypatch.setattr(reduced, "LARGEST_SHARE", 1)
+
+
+@pytest.mark.parametrize("service", [simq.Erlang(3, mean=1), simq.Hyperexponential([0.6, 0.3, 0.1], [3, 1, 0.2])])
+def test_projections_give_the_times_of_the_whole_passage(request, monkeypatch, service):
+    model = poisson_queue("lcfs", 6, a=(5, service))
+    measures = ("waiting_time.sf(0.7)", "waiting_time.pdf(0.7)", "sojourn_time.sf(0.8)")
+    whole = solve(model)
+    expected = [whole[measure] for measure in measures]
+
+    request.getfixturevalue("projected")
+    monkeypatch.delattr(passage.Passage, "transforms")
+    exact = solve(model)
+
+    assert [exact[measure] for measure in measures] == pytest.approx(expected, abs=2e-9, rel=0)
+
+
+@pytest.mark.parametrize(("least_weight", "x"), [(1e-5, 0.7), (reduced.LEAST_WEIGHT, 25)], ids=["coarse", "far"])
+def test_projections_that_lack_the_digits_are_not_used(request, monkeypatch, least_weight, x):
+    model = poisson_queue("lcfs", 4, a=(2, simq.Erlang(3, mean=1)))
+    expected = solve(model)["waiting_time"].sf(x)
+
+    request.getfixturevalue("projected")
+    monkeypatch.setattr(reduced, "LEAST_WEIGHT", least_weight)
+
+    assert solve(model)["waiting_time"].sf(x) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 def test_newtons_method_takes_over_where_extrapolation_fails(monkeypatch):

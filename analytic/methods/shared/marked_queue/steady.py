@@ -141,4 +141,9 @@ def ordinary_passage(blocks: Blocks) -> Array:
     D1 = blocks.stream.D1
     start = np.add.reduce([D.sum() / D1.sum() * P for D, P in zip(blocks.arrivals_of, blocks.starts, strict=True)])
     U = solve_qbd(sparse_if_thin(blocks.B) @ kron(blocks.identity, start), blocks.A1, blocks.joining(D1)).U
+    return first_completion(blocks, U)
+
+
+def first_completion(blocks: Blocks, U: Array) -> Array:
+    """H = (-U)⁻¹ B."""
     return np.maximum(solve_dominant(-U, blocks.B) if is_thin(blocks.B) else solve_rates(-U, blocks.B), 0)
