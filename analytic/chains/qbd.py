@@ -153,7 +153,6 @@ class ErgodicQbd(NamedTuple):
     U: Array
     R: Array
     iterations: int
-    residual: float
 
 
 def solve_qbd(down: Array, local: Array, up: Array) -> ErgodicQbd:
@@ -161,15 +160,20 @@ def solve_qbd(down: Array, local: Array, up: Array) -> ErgodicQbd:
 
     A QBD that does not drift downward raises `NotConverged`.
     """
+    G, U, steps = passage_down(down, local, up)
+    R = np.maximum(divided_by_dominant(up, -U), 0)
+    if not has_radius_below_one(R):
+        raise NotConverged(f"the QBD of order {len(R)} does not drift downward: R has a spectral radius of 1 or more.")
+    return ErgodicQbd(G, U, R, steps)
+
+
+def passage_down(down: Array, local: Array, up: Array) -> tuple[Array, Array, int]:
+    """G, U and the number of reductions, for a caller that needs no R and checks the drift in another way."""
     # Each row over its total rate leaves G as it is, and removes the time unit and any stiffness.
     rates = abs(local.diagonal())[:, None]
     falls, stays, rises = down / rates, local / rates, up / rates
     returns, steps = returns_from_above(falls, stays, rises, TOLERANCE)
     G = _passage(falls, stays + returns)
     U = local + sparse_if_thin(up) @ G
-    residual = checks.accepted(abs(falls + U / rates @ G).sum(axis=1).max(), RESIDUAL, "the QBD's matrix G")
-    U = balanced(U, down.sum(axis=1))
-    R = np.maximum(divided_by_dominant(up, -U), 0)
-    if not has_radius_below_one(R):
-        raise NotConverged(f"the QBD of order {len(R)} does not drift downward: R has a spectral radius of 1 or more.")
-    return ErgodicQbd(G, U, R, steps, residual)
+    checks.accepted(abs(falls + U / rates @ G).sum(axis=1).max(), RESIDUAL, "the QBD's matrix G")
+    return G, balanced(U, down.sum(axis=1)), steps

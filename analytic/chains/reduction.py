@@ -3,6 +3,8 @@
 Both take each diagonal from the other entries of its row, as Ye (2002) does, which keeps their digits at zero drift.
 """
 
+import math
+
 import numpy as np
 
 from analytic.numerics.structured import dominant_inverse, sparse_if_thin
@@ -13,7 +15,8 @@ from simq.model.chains import Mask, balanced, closed_class
 MAX_REDUCTIONS = 100
 CORRECTIONS = 3
 TOLERANCE = 1e-13
-PLAIN_STEPS, NEARLY_SOLVED = 2, 1e-7  # each of them shrinks the error by about its root
+PLAIN_STEPS, THIN_STEPS = 2, 8  # that cost about as much as a reduction
+THIN_STEPS_FROM, PHASES_PER_MIXTURE = 256, 20
 
 
 def probe(order: int) -> Array:
@@ -41,18 +44,12 @@ def returns_from_above(
         falls = waits @ quick_down
         if rising is None:
             equation = _Equation(falls, waits, up, recurrent)
-            G = equation.first_guess()
-            error = equation.error(G, leaving)
+            G, error = equation.attempt(leaving, tolerance)
         else:
             G, error = falls, _still_to_return(up / np.where(leaving > 0, leaving, 1.0)[:, None], falls, rising)
         if error <= tolerance:
             return np.maximum(returns + up @ G, 0.0), steps
         rises = waits @ quick_up
-        # A plain step takes a third of the products of a reduction.
-        for _ in range(PLAIN_STEPS if rising is None and error <= NEARLY_SOLVED else 0):
-            G = equation.corrected(falls + rises @ (G @ G))
-            if equation.error(G, leaving) <= tolerance:
-                return np.maximum(returns + up @ G, 0.0), steps
         back = quick_up @ falls
         returns += back
         down, local, up = quick_down @ falls, local + back + quick_down @ rises, quick_up @ rises
@@ -80,19 +77,44 @@ def _still_to_return(climbs: Array, falls: Array, rising: Mask) -> float:
 
 
 class _Equation:
-    """G = falls + waits up G², with no product of two matrices. Terms of rank one lead only into `recurrent` phases."""
+    """G = falls + waits up G². Terms of rank one lead only into `recurrent` phases."""
 
     def __init__(self, falls: Array, waits: Array, up: Array, recurrent: Mask) -> None:
         self._falls, self._waits, self._up = falls, waits, up
+        self._lots = np.random.default_rng(0)
         self._rise_chances = waits @ up.sum(axis=1)
         self._peak = _as_law(_as_law(recurrent @ up) @ waits @ up @ waits @ up)  # where long rises end
         self._above_peak, self._below_peak = self._peak @ waits @ up, self._peak @ falls
 
-    def first_guess(self) -> Array:
-        """It takes all rows of G² to be the same."""
-        return self.corrected(self._falls, _as_law(self._below_peak @ self._falls))
+    def attempt(self, leaving: Array, tolerance: float) -> tuple[Array, float]:
+        """G and its error, after any steps of the equation that promise to cost less than another reduction."""
+        G = self._corrected(self._falls, _as_law(self._below_peak @ self._falls))  # all rows of G² taken as the same
+        error = self._error(G, leaving)
+        step, steps = (self._thin_step, THIN_STEPS) if len(G) >= THIN_STEPS_FROM else (self._plain_step, PLAIN_STEPS)
+        shrinking = math.sqrt(error)  # about what a step does
+        while steps and error > tolerance >= error * min(shrinking, 1.0) ** steps:
+            G = self._corrected(step(G))
+            before, error = error, self._error(G, leaving)
+            shrinking, steps = error / before, steps - 1
+        return G, error
 
-    def corrected(self, G: Array, shift: Array | float = 0.0) -> Array:
+    def _plain_step(self, G: Array) -> Array:
+        return self._falls + self._waits @ (self._up @ (G @ G))
+
+    def _thin_step(self, G: Array) -> Array:
+        """The same, within the span of a few random mixtures of the rows of the change, which has a low rank."""
+        mixtures = self._lots.random((len(G) // PHASES_PER_MIXTURE, len(G))) - 0.5
+        rows = mixtures @ self._falls + (mixtures @ self._waits @ self._up @ G - mixtures) @ G
+        basis = np.linalg.qr(rows.T)[0]
+        stepped = self._residual(G, basis) @ basis.T
+        stepped += G
+        return stepped
+
+    def _residual(self, G: Array, columns: Array) -> Array:
+        once = G @ columns
+        return self._falls @ columns + self._waits @ (self._up @ (G @ once)) - once
+
+    def _corrected(self, G: Array, shift: Array | float = 0.0) -> Array:
         """G plus the term of rank one with which the equation holds from the peak, from a first guess of its row."""
         chances = self._rise_chances
         missing, direct = self._below_peak - self._peak @ G, self._above_peak @ G
@@ -102,11 +124,9 @@ class _Equation:
                 shift = (missing + once @ G) / slope
         return G + chances[:, None] * shift
 
-    def error(self, G: Array, leaving: Array) -> float:
+    def _error(self, G: Array, leaving: Array) -> float:
         """The residual as it bears on up G, relative to the rates of `leaving` upward."""
-        column = probe(len(G))
-        once = G @ column
-        residual = self._up @ (self._falls @ column + self._waits @ (self._up @ (G @ once)) - once)
+        residual = self._up @ self._residual(G, probe(len(G)))
         return float((abs(residual) / np.where(leaving > 0, leaving, 1.0)).max())
 
 

@@ -116,12 +116,13 @@ def sparse_if_large(matrix: Array) -> Any:
         return matrix
     from scipy.sparse import csr_array
 
-    return csr_array(matrix)
+    places = np.flatnonzero(matrix != 0)  # several times as fast as SciPy's own search
+    return csr_array((matrix.flat[places], np.divmod(places, matrix.shape[1])), matrix.shape)
 
 
 def is_thin(matrix: Array) -> bool:
     """Whether it is so large, and has so few entries, that even one product repays making it sparse."""
-    return len(matrix) >= THIN_FROM and int(np.count_nonzero(matrix)) <= THIN_SHARE * matrix.size
+    return len(matrix) >= THIN_FROM and int(np.count_nonzero(matrix != 0)) <= THIN_SHARE * matrix.size
 
 
 def sparse_if_thin(matrix: Array) -> Any:

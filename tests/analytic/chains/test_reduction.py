@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from analytic.chains import reduction
 from analytic.chains.reduction import returns_from_above
 from simq.model.chains import balanced
 
@@ -30,3 +31,18 @@ def test_stopping_early_gives_what_logarithmic_reduction_gives(order, mixing, lo
     expected = up @ by_logarithmic_reduction(down, local, up)
 
     assert returns_from_above(down, local, up)[0] == pytest.approx(expected, rel=0, abs=1e-11 * up.max())
+
+
+@pytest.mark.parametrize("load", [0.5, 0.9, 0.99999])
+def test_thin_steps_spare_a_reduction_and_keep_the_digits(monkeypatch, load):
+    walk = np.eye(60, k=1) + np.eye(60, k=-1)  # symmetric, so all phases are equally likely
+    down, up = np.eye(60), np.diag(np.linspace(0.9, 1.1, 60)) * load
+    local = balanced(30 * walk, (down + up).sum(axis=1))
+    plain_steps = returns_from_above(down, local, up)[1]
+    monkeypatch.setattr(reduction, "THIN_STEPS_FROM", 60)
+    monkeypatch.setattr(reduction, "PHASES_PER_MIXTURE", 6)
+
+    returns, steps = returns_from_above(down, local, up)
+
+    assert returns == pytest.approx(up @ by_logarithmic_reduction(down, local, up), rel=0, abs=1e-11)
+    assert steps < plain_steps

@@ -36,6 +36,7 @@ class MarkedQueueMethod(Method, Generic[Solved]):
     def __init__(self, model: Model, algorithm: str | None = None) -> None:
         super().__init__(model, algorithm)
         self._solved: dict[tuple[int, ...], Solved] = {}
+        self._waits: dict[tuple[Mark, ...], TimeDistribution] = {}
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
@@ -80,6 +81,11 @@ class MarkedQueueMethod(Method, Generic[Solved]):
     def steady(self) -> Solved:
         return self._steady_for(self.stream.laws())
 
+    def _wait_of(self, marks: list[Mark]) -> TimeDistribution:
+        if tuple(marks) not in self._waits:
+            self._waits[tuple(marks)] = self._wait(marks)
+        return self._waits[tuple(marks)]
+
     def algorithm_of(self, measure: Measure) -> str | None:
         return None if is_offered_load(measure) else super().algorithm_of(measure)
 
@@ -101,13 +107,13 @@ class MarkedQueueMethod(Method, Generic[Solved]):
             return self._count(variable) if variable.epoch else self._time_average(variable, marks)
         match variable.quantity:
             case "waiting_time":
-                return self._wait(marks)
+                return self._wait_of(marks)
             case "sojourn_time":
                 return self._sojourn(marks)
             case "service_time":
                 return service_time_distribution(self.model, variable)
             case "workload":
-                return PartialTime([math.fsum(mean_work(m.rate, m.service, self._wait([m]).mean()) for m in marks)])
+                return PartialTime([math.fsum(mean_work(m.rate, m.service, self._wait_of([m]).mean()) for m in marks)])
             case "busy_period" | "idle_period":
                 return self._period(variable.quantity)
         raise not_given(variable)
@@ -127,7 +133,7 @@ class MarkedQueueMethod(Method, Generic[Solved]):
     def _mean_by_littles_law(self, variable: Variable, marks: list[Mark]) -> float:
         mean = 0.0
         if variable.quantity in counts.COUNT_WAITING:
-            mean += sum(mark.rate for mark in marks) * self._wait(marks).mean()
+            mean += sum(mark.rate for mark in marks) * self._wait_of(marks).mean()
         if variable.quantity in counts.COUNT_SERVED:
             mean += sum(mark.rate * mark.service.mean() for mark in marks)
         return mean

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.chains.level_dependent import stationary_levels
-from analytic.chains.qbd import solve_qbd
+from analytic.chains.qbd import passage_down
 from analytic.methods.shared.marked_queue.blocks import Blocks, on_arrival_phase
 from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.radius import spectral_radius
@@ -140,7 +140,7 @@ def ordinary_passage(blocks: Blocks) -> Array:
     """H from an ordinary QBD, for one service law or independent marks: Section 4 of He (2000), eqs. (30)-(36)."""
     D1 = blocks.stream.D1
     start = np.add.reduce([D.sum() / D1.sum() * P for D, P in zip(blocks.arrivals_of, blocks.starts, strict=True)])
-    U = solve_qbd(sparse_if_thin(blocks.B) @ kron(blocks.identity, start), blocks.A1, blocks.joining(D1)).U
+    _, U, _ = passage_down(sparse_if_thin(blocks.B) @ kron(blocks.identity, start), blocks.A1, blocks.joining(D1))
     return first_completion(blocks, U)
 
 
