@@ -12,7 +12,7 @@ from analytic.chains.phases import Recurrence, Walk, possible_passages
 from analytic.chains.reduction import TOLERANCE, logarithmic_reduction, returns_from_above
 from analytic.numerics.fixed_point import stochastic
 from analytic.numerics.radius import has_radius_below_one
-from analytic.numerics.structured import divided_by_dominant, dominant_inverse, solve_dominant, sparse_if_thin
+from analytic.numerics.structured import divided_by_dominant, dominant_inverse, solve_dominant, sparse_if_thin, times_until_leaving
 from simq.arrays import Array
 from simq.errors import ModelError, NotConverged, unknown
 from simq.model.chains import balanced
@@ -129,7 +129,7 @@ def matrices_of(walk: Walk, blocks: Array, tolerance: float, algorithm: str = "c
 def level_times(walk: Walk, falls: Array, returns: Array) -> Array:
     """(-U)⁻¹: the time in each phase of a level until the chain is below it, from the probabilities of the jumps."""
     leaving = falls.sum(axis=1) if walk.drift <= 0 else 1 - returns.sum(axis=1)
-    return np.maximum(dominant_inverse(-balanced(returns, leaving)), 0) @ walk.waits
+    return np.maximum(times_until_leaving(returns, leaving), 0) @ walk.waits
 
 
 def residual_of_g(rates: Array, G: Array) -> float:

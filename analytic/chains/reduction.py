@@ -7,16 +7,16 @@ import math
 
 import numpy as np
 
-from analytic.numerics.structured import dominant_inverse, sparse_if_thin
+from analytic.numerics.structured import sparse_if_thin, times_until_leaving
 from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.chains import Mask, balanced, closed_class
+from simq.model.chains import Mask, closed_class
 
 MAX_REDUCTIONS = 100
 CORRECTIONS = 3
 TOLERANCE = 1e-13
 PLAIN_STEPS, THIN_STEPS = 2, 8  # that cost about as much as a reduction
-THIN_STEPS_FROM, PHASES_PER_MIXTURE = 256, 20
+THIN_STEPS_FROM, PHASES_PER_MIXTURE = 256, 24
 
 
 def probe(order: int) -> Array:
@@ -38,21 +38,22 @@ def returns_from_above(
     """
     returns, leaving = np.zeros_like(local), up.sum(axis=1)
     recurrent = closed_class((down > 0) | (local > 0) | (up > 0))
+    local = local.copy()
     for steps in range(1, MAX_REDUCTIONS + 1):
-        waits = dominant_inverse(-balanced(local, down.sum(axis=1) + up.sum(axis=1)))
+        waits = times_until_leaving(local, down.sum(axis=1) + up.sum(axis=1))
         quick_down, quick_up = (sparse_if_thin(block) if steps == 1 else block for block in (down, up))
         falls = waits @ quick_down
         if rising is None:
-            equation = _Equation(falls, waits, up, recurrent)
-            G, error = equation.attempt(leaving, tolerance)
+            G, error = _Equation(falls, waits, up, recurrent).attempt(leaving, tolerance)
         else:
             G, error = falls, _still_to_return(up / np.where(leaving > 0, leaving, 1.0)[:, None], falls, rising)
         if error <= tolerance:
             return np.maximum(returns + up @ G, 0.0), steps
-        rises = waits @ quick_up
-        back = quick_up @ falls
+        rises, back = waits @ quick_up, quick_up @ falls
         returns += back
-        down, local, up = quick_down @ falls, local + back + quick_down @ rises, quick_up @ rises
+        local += back
+        local += quick_down @ rises
+        down, up = quick_down @ falls, quick_up @ rises
     raise NotConverged(f"cyclic reduction did not converge in {MAX_REDUCTIONS} steps.")
 
 
@@ -61,7 +62,7 @@ def logarithmic_reduction(falls: Array, rises: Array, rising: Mask, tolerance: f
     G, climbs = falls, rises
     for steps in range(1, MAX_REDUCTIONS + 1):
         twice_down, twice_up = falls @ falls, rises @ rises
-        visits = dominant_inverse(-balanced(falls @ rises + rises @ falls, (twice_down + twice_up).sum(axis=1)))
+        visits = times_until_leaving(falls @ rises + rises @ falls, (twice_down + twice_up).sum(axis=1))
         falls, rises = visits @ twice_down, visits @ twice_up
         G = G + climbs @ falls
         if _still_to_return(climbs, falls, rising) <= tolerance:

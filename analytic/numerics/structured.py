@@ -92,6 +92,15 @@ def dominant_inverse(matrix: Array) -> Array:
     return inverse
 
 
+def times_until_leaving(moves: Array, leaving: Array) -> Array:
+    """(-T)⁻¹, where T has these `moves` off its diagonal and rows that sum to -`leaving`."""
+    matrix = np.negative(moves, dtype=float, order="C")
+    np.fill_diagonal(matrix, 0.0)
+    np.fill_diagonal(matrix, leaving - matrix.sum(axis=1))
+    _invert_in_place(matrix)
+    return matrix
+
+
 def _invert_in_place(matrix: Array) -> None:
     """Fresh memory for each block would cost about as much as the products do."""
     if len(matrix) <= SMALL_INVERSE:

@@ -14,10 +14,9 @@ from analytic.chains.reduction import returns_from_above
 from analytic.methods.batch_qbd.blocks import Blocks
 from analytic.numerics.iteration import Iteration
 from analytic.numerics.stein import Stein
-from analytic.numerics.structured import dominant_inverse
+from analytic.numerics.structured import dominant_inverse, times_until_leaving
 from simq.arrays import Array
 from simq.errors import NotConverged
-from simq.model.chains import balanced
 
 MAX_QUADRATIC_STEPS = 64
 MAX_LINEAR_STEPS = 200_000
@@ -86,7 +85,7 @@ def _without_batches(blocks: Blocks, iteration: Iteration) -> Passage:
     returns, reductions = returns_from_above(down, local, up)
     iteration.steps += 1 + reductions
     U += returns
-    V = dominant_inverse(-balanced(U, blocks.B.row_sums()))
+    V = times_until_leaving(U, blocks.B.row_sums())
     return Passage(V @ blocks.B, V)
 
 

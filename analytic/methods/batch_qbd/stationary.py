@@ -10,7 +10,7 @@ from analytic.distributions.matrix_geometric import MatrixGeometric
 from analytic.methods.batch_qbd.blocks import Blocks
 from analytic.methods.shared.stiffness import check_rounding
 from analytic.numerics.boundary import boundary_law
-from analytic.numerics.structured import dominant_inverse
+from analytic.numerics.structured import times_until_leaving
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model import chains
@@ -49,7 +49,7 @@ class SteadyState:
         F, arrivals, services = self.blocks.F, self.blocks.arrivals, self.blocks.services
         back = self._Psi @ services.Y
         leaving = self.blocks.B.row_sums() + F @ (self._Psi @ services.X.row_sums())
-        visits = dominant_inverse(-chains.balanced(self.blocks.L + F @ back, leaving))
+        visits = times_until_leaving(self.blocks.L + F @ back, leaving)
         return arrivals.Y @ visits if arrivals.are_single else (arrivals.Y.dense() + arrivals.X @ back) @ visits
 
     def _check_residual(self) -> None:
