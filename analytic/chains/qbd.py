@@ -12,7 +12,13 @@ from analytic.chains.phases import Recurrence, Walk, possible_passages
 from analytic.chains.reduction import TOLERANCE, logarithmic_reduction, returns_from_above
 from analytic.numerics.fixed_point import stochastic
 from analytic.numerics.radius import has_radius_below_one
-from analytic.numerics.structured import divided_by_dominant, dominant_inverse, solve_dominant, sparse_if_thin, times_until_leaving
+from analytic.numerics.structured import (
+    divided_by_dominant,
+    dominant_inverse,
+    solve_dominant,
+    sparse_if_thin,
+    times_until_leaving,
+)
 from simq.arrays import Array
 from simq.errors import ModelError, NotConverged, unknown
 from simq.model.chains import balanced

@@ -7,7 +7,8 @@ from scipy.sparse import csc_array, csr_array, diags_array, tril, triu
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from analytic.numerics.bounded import UNDERFLOW
-from analytic.numerics.elimination import TooDense, Trapped, time_spent_once
+from analytic.numerics.dense_elimination import Trapped
+from analytic.numerics.elimination import TooDense, time_spent_once
 from analytic.numerics.log_balance import law_by_logarithms
 from simq.arrays import Array
 from simq.errors import Unsupported

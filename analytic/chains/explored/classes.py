@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from analytic.chains.explored.space import Mask, reached_from
 from analytic.numerics.balance import balanced_law
+from analytic.numerics.dense_elimination import Trapped
 from analytic.numerics.dissection import Indices
-from analytic.numerics.elimination import Trapped
 from simq.arrays import Array
 from simq.errors import Unsupported
 from simq.model.own_chain.reading import State, shown

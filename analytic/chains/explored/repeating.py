@@ -15,7 +15,8 @@ from analytic.chains.explored.refusals import NoSteadyState, TooLarge, not_uniqu
 from analytic.distributions.atoms import Atoms
 from analytic.distributions.geometric_tail import EvenTail, GeometricSeries
 from analytic.distributions.settling import WANTED
-from analytic.numerics.elimination import time_spent, without_diagonal
+from analytic.numerics.dense_elimination import time_spent
+from analytic.numerics.elimination import without_diagonal
 from simq.arrays import Array
 from simq.errors import NotConverged
 from simq.model.chains import closed_class, reachable, stationary

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic.distributions.sums import from_each_on
 from analytic.methods.shared.arrival_counts import DuringService, capped
-from analytic.numerics.elimination import time_spent
+from analytic.numerics.dense_elimination import time_spent
 from simq.arrays import Array
 from simq.model.chains import stationary
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic.chains.reduction import returns_from_above
 from analytic.distributions.sums import from_each_on
-from analytic.numerics.elimination import time_spent
+from analytic.numerics.dense_elimination import time_spent
 from analytic.numerics.structured import dominant_inverse
 from simq.arrays import Array
 from simq.errors import Unsupported

@@ -6,7 +6,8 @@ from scipy.sparse import csr_array, diags_array, kronsum, random_array
 
 from analytic.numerics import elimination, log_balance
 from analytic.numerics.balance import balanced_law
-from analytic.numerics.elimination import Elimination, Trapped, without_diagonal
+from analytic.numerics.dense_elimination import Trapped
+from analytic.numerics.elimination import Elimination, without_diagonal
 from simq.errors import Unsupported
 from simq.model.chains import stationary
 
