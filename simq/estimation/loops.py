@@ -49,11 +49,11 @@ def column_differences(
     values: Integers, new_ends: Integers,
 ) -> None:  # fmt: skip
     """As `differences`, for columns that are contiguous."""
-    count = start = 0
+    count, start = unsigned(0), 0
     for slot in range(len(ends)):
         for i in _rows(start, ends[slot]):
-            values[unsigned(count)] = later[i] - earlier[i]
-            count += wanted[unsigned(codes[i])]
+            is_wanted, values[count] = unsigned(wanted[unsigned(codes[i])]), later[i] - earlier[i]
+            count += is_wanted
         start, new_ends[slot] = ends[slot], count
 
 

@@ -106,7 +106,7 @@ class Walker:
     """Walks a chain from one signal to the next."""
 
     def __init__(self, chain: Chain, seed: Seed, start: int = 0) -> None:
-        self._chain = chain.moves, chain.guide, chain.holds
+        self._chain = chain.moves, chain.guide, chain.moves["target"][chain.guide], chain.holds
         self._random = state_of(seed.generator())
         self._state = start
 

@@ -1,11 +1,9 @@
 """The compiled loops of sampling."""
 
-from typing import Any
-
 import numpy as np
 
 from simq.arrays import Array
-from simq.compiled import handler, lean_kernel
+from simq.compiled import lean_kernel
 from simq.records import Integers
 from simq.sampling.bits import as_uniform, next_exponential, next_word, quick_exponential
 
@@ -13,11 +11,7 @@ from simq.sampling.bits import as_uniform, next_exponential, next_word, quick_ex
 @lean_kernel
 def pick(moves: Array, guide: Array, state: int | np.uint32, uniform: float) -> int:
     """The state's first move whose cumulative probability is above `uniform`. The guide is seldom short of it."""
-    return _pick_from(moves, guide[state, np.uint32(uniform * guide.shape[1])], uniform)
-
-
-@handler
-def _pick_from(moves: Array, move: Any, uniform: float) -> int:
+    move = guide[state, np.uint32(uniform * guide.shape[1])]
     while moves[move]["cumulative"] <= uniform:
         move = np.uint32(move + 1)
     return move
@@ -60,10 +54,13 @@ def spread_batches(
 
 @lean_kernel
 def walk(
-    moves: Array, guide: Array, holds: Array, random: Array, start: int,
+    moves: Array, guide: Array, targets: Array, holds: Array, random: Array, start: int,
     times: Array, signals: Integers, sizes: Integers | None,
 ) -> int:  # fmt: skip
-    """Walk a `Chain` until the outputs are full. Returns the state to go on from."""
+    """Walk a `Chain` until the outputs are full. Returns the state to go on from.
+
+    `targets` has those of the moves in the `guide`, so that the next step need not wait for the move to be read.
+    """
     bits, count, state = (random[0], random[1], random[2], random[3]), np.uint64(0), np.uint32(start)
     elapsed, instants = 0.0, 0
     spare_bits = np.uint64(64 - round(np.log2(guide.shape[1])))  # the others choose the cell of the guide
@@ -73,7 +70,11 @@ def walk(
             word, bits = next_word(bits)
             elapsed += exponential * holds[state]
             is_instant = holds[state] == 0
-            move = moves[_pick_from(moves, guide[state, word >> spare_bits], as_uniform(word))]
+            picked, state = guide[state, word >> spare_bits], targets[state, word >> spare_bits]
+            while moves[picked]["cumulative"] <= as_uniform(word):  # as in `pick`
+                picked = np.uint32(picked + 1)
+                state = moves[picked]["target"]
+            move = moves[picked]
             # Written always and kept only on a signal: a branch here would be mispredicted half the time.
             times[count], signals[count] = elapsed, move["signal"]
             if sizes is not None:
@@ -81,7 +82,6 @@ def walk(
                 instants = (instants + is_instant) * (move["signal"] < 0)
             count += np.uint64(move["signal"] >= 0)
             elapsed *= move["carry"]
-            state = move["target"]
             exponential, next_bits, is_right = quick_exponential(bits)
             if count == len(times) or not is_right:
                 break
