@@ -9,6 +9,7 @@ import numpy as np
 from simq.arrays import Array
 from simq.estimation.delta_method import Linearized
 from simq.estimation.diagnostics.unmet import Census, Sighting, Unmet
+from simq.estimation.diagnostics.unmet.census import UNSEEN
 from simq.estimation.intervals import ROUNDING, Intervals, StageEstimate, multiplier
 from simq.estimation.plan import (
     BUSY_SERVERS,
@@ -31,6 +32,7 @@ from simq.model.queue import Model
 from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER
 
 WARM_UP_BATCHES = 2
+TURNOVERS = 10  # a crowded spell is taken to touch so many times as many customers as are usually present
 FEWEST_STEPS = 1e4  # in a typical value that a station records
 OUTCOMES = {"throughput": DEPART, "loss_probability": LOSE, "abandon_probability": ABANDON, "balk_probability": BALK}
 NO_DENSITY = "a density is exact only; simulate cdf or sf instead"
@@ -119,15 +121,23 @@ class BatchMeans(Statistics):
             return StageEstimate(found.estimate, found.low, math.inf, reason=reason, is_hopeless=True)
         if found.low != found.high and (reason := self.plan.long_memory):
             return replace(found, resolved=False, reason=reason, is_hopeless=True)
-        if found.resolved and never_varied(measure, found) and (not follows_model or self._may_vary(measure)):
-            return StageEstimate(found.estimate, reason=NEVER_VARIED)
-        if found.resolved and (reason := self._unmet_events(self.sighting(measure, found))):
+        if not found.resolved:
+            return found
+        is_still = never_varied(measure, found)
+        if (follows_model or not is_still) and (reason := self._unmet_events(self.sighting(measure, found))):
             return replace(found, resolved=False, reason=reason)
-        return found
+        if not is_still or (follows_model and not self.plan.may_vary(measure)):
+            return found
+        if follows_model and measure.variable.is_time and measure.statistic in ("mean", "moment"):
+            return self._with_room_for_the_unseen(found, measure.order)
+        return StageEstimate(found.estimate, reason=NEVER_VARIED)
 
-    def _may_vary(self, measure: Measure) -> bool:
-        """Servers that were busy all through a run, as at a bottleneck, may still rest now and then."""
-        return measure.variable.is_count and not self.plan.is_certain(measure)
+    def _with_room_for_the_unseen(self, found: StageEstimate, order: int) -> StageEstimate:
+        """For a moment of a time that never varied: as if the run had just missed a few spells that double it."""
+        assert found.estimate is not None
+        affected = UNSEEN * TURNOVERS * (1 + self.moment(IN_SYSTEM).value) / self._customers
+        roomy = self.intervals.within(found.estimate, affected * (2.0**order - 1))
+        return replace(roomy, batch_errors=found.batch_errors)
 
     def doubt(self, seen: Sighting) -> str | None:
         """Why the model's laws speak against an interval this narrow."""

@@ -100,6 +100,11 @@ class Intervals:
     def at_most(self, limit: float) -> StageEstimate:
         return StageEstimate(0.0, 0.0, limit, True, None, partial(_fixed_bounds, 0.0, limit))
 
+    def within(self, value: float, share: float) -> StageEstimate:
+        """At 95% confidence, it reaches about this share of the value to each side."""
+        error = share / multiplier(0.95, self.batches)
+        return self.of(value, partial(_log_bounds, value, error, error), error, self.batches)
+
     def positive(self, linearized: Linearized, hits: int) -> StageEstimate:
         """On the log scale. `hits` counts the batches that saw a value above 0."""
         if linearized.value <= 0:

@@ -9,7 +9,7 @@ from functools import cached_property
 from simq.encoding import Encoding, notes_groups
 from simq.errors import ModelError, unknown
 from simq.estimation.diagnostics import heavy_tails
-from simq.estimation.diagnostics.certainty import is_certain
+from simq.estimation.diagnostics.certainty import is_certain, serves_at_one_go
 from simq.estimation.diagnostics.scope import not_understood
 from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.own import steps_per_unit
@@ -22,6 +22,7 @@ from simq.records import ABANDON, BALK, DEPART, LOSE, NEVER, STRANDED
 IN_SYSTEM, GAPS, STAYS, BUSY_SERVERS = Series("in_system"), Series("gap"), Series("stay"), Series("busy_servers")
 GROUPS, GROUP_TIMES, IN_ORBIT = Series("group_size"), Series("group_time"), Series("in_orbit")
 FOUND_ON_ARRIVAL = Series("in_system", epoch="arrival")
+MEAN_WAIT = Measure("", Variable("waiting_time"), "mean")
 MOST_WATCHED_CLASSES, MOST_BALKING_RANGES = 8, 100
 LARGEST_LIMIT = NEVER - 3
 
@@ -219,6 +220,24 @@ class Plan(Tallied):
     def is_certain(self, measure: Measure) -> bool:
         """Whether a value that never varied in the run cannot vary at all."""
         return is_certain(measure, self.model)
+
+    def may_vary(self, measure: Measure) -> bool:
+        """Whether a value that never varied in the run may yet do so, though no law has a rare event to show for it.
+
+        Servers that were busy all through a run may still rest now and then, and where nobody waited somebody may.
+        """
+        variable = measure.variable
+        if not (variable.is_count or variable.is_time) or variable.quantity == "service_time":
+            return False
+        is_a_stay = variable.quantity == "sojourn_time" or (variable.quantity, self.model.capacity) == (
+            "busy_period",
+            1,
+        )
+        return not (self.is_certain(measure) or (is_a_stay and self._stays_only_for_service))
+
+    @property
+    def _stays_only_for_service(self) -> bool:
+        return self.is_certain(MEAN_WAIT) and serves_at_one_go(self.model)
 
     @cached_property
     def long_memory(self) -> str | None:

@@ -10,7 +10,7 @@ from simq.model.fates import unserved_shares
 from simq.model.features import ANY_RULES, BY_SIZE, Feature
 from simq.model.laws.base import ContinuousLaw, TimeLaw
 from simq.model.parts import service_laws, streams_of, time_laws
-from simq.model.queue import Model
+from simq.model.queue import PREEMPTIVE, Model
 
 JUST_ABOVE_0 = math.ulp(0.0)
 
@@ -38,6 +38,12 @@ def is_forced(measure: Measure, model: Model) -> bool:
     if quantity == "in_setup" and model.setup and not model.setup.time and not variable.epoch:
         return True
     return _is_out_of_range(measure, model)
+
+
+def serves_at_one_go(model: Model) -> bool:
+    """Whether a customer who has started stays for just the time that was drawn."""
+    may_be_displaced = model.discipline in PREEMPTIVE and _most_present(model) > model.servers
+    return not (may_be_displaced or model.feedback or model.breakdown or model.vacation or model.speeds)
 
 
 def _most_present(model: Model) -> float:

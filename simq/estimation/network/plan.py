@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+from simq.estimation.diagnostics.certainty import serves_at_one_go
 from simq.estimation.diagnostics.network.stand_ins import stands_alone
 from simq.estimation.diagnostics.network.survey import Survey
 from simq.estimation.diagnostics.unmet import Chances
 from simq.estimation.network.parts import OwnRule, Part, Parts
-from simq.estimation.plan import BUSY_SERVERS, GAPS, STAYS, Plan
+from simq.estimation.plan import BUSY_SERVERS, GAPS, MEAN_WAIT, STAYS, Plan
 from simq.estimation.series import Series
 from simq.measures import Measure
 from simq.model.network import Network
@@ -50,6 +51,15 @@ class PartPlan(Plan):
         if self.is_alone:
             return super().is_certain(measure)
         return self.survey.is_forced(self.station, measure) or self.survey.runs_like_clockwork
+
+    @property
+    def _stays_only_for_service(self) -> bool:
+        network = self.survey.network
+        return all(
+            self.survey.is_forced(at, MEAN_WAIT) and serves_at_one_go(queue) and at not in network.may_be_blocked
+            for at, queue in network.queues.items()
+            if self.station in (None, at)
+        )
 
     def infinite_moment(self, measure: Measure) -> str | None:
         return self.survey.tails.infinite_moment(self.station, measure)

@@ -11,6 +11,7 @@ from experiments.calibration.hard_cases import HARD_CASES
 from simq import Deterministic, Exponential, Model, Poisson
 from simq.estimation.diagnostics import skew
 from simq.estimation.diagnostics.unmet import outcomes
+from simq.estimation.statistics import NEVER_VARIED
 
 
 def rarely(usual, rare, chance):
@@ -214,3 +215,29 @@ def test_an_overloaded_replay_says_so():
 
     assert "overloaded" in found.reason
     assert math.isclose(found.estimate, 5000, rel_tol=0.1)
+
+
+def two_stations(servers):
+    fixed = Deterministic(1)
+    return simq.Network(
+        {"a": simq.Node(Poisson(5), fixed, servers="inf", next="b"), "b": simq.Node(service=fixed, servers=servers)}
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "can_wait"),
+    [
+        (Model(Poisson(5), Deterministic(1), servers=24), True),
+        (Model(Poisson(5), Deterministic(1), servers=24, discipline="sharing"), True),
+        (Model(Poisson(5), Deterministic(1), servers=24, capacity=24), False),
+        (two_stations(24), True),
+        (two_stations("inf"), False),
+    ],
+)
+def test_a_stay_that_never_varied_is_exact_only_if_it_cannot(model, can_wait):
+    run = simq.simulate(model, ["sojourn_time.mean", "sojourn_time.var"], seed=1, customers=2**17)
+
+    mean, variance = run.values()
+    assert variance.reason == (NEVER_VARIED if can_wait else None)
+    assert mean.resolved
+    assert (1e-6 < mean.high / mean.estimate - 1 < 0.01) == can_wait
