@@ -8,13 +8,10 @@ import simq
 from experiments.benchmarks.commands import beside_baseline, command_json
 from experiments.benchmarks.harness import Measurement
 from experiments.bundled import example
+from experiments.calibration.families import ERLANG_A, ERLANG_C, MANY_SERVERS
 
 SLOWEST_EXAMPLES = ("he2012-example-6-2", "masuyama2003-example-1-i-gd-10")
 SEEDS = (1, 2, 3)  # the length of a run, and so its time, may differ fourfold from one seed to the next
-
-
-def _erlang_a(erlangs: float) -> simq.Model:
-    return simq.Model(simq.Poisson(erlangs), simq.Exponential(1), servers=2000, patience=simq.Exponential(0.5))
 
 
 def _compare(name: str, model: simq.Model, most_seconds: float) -> Measurement:
@@ -32,8 +29,10 @@ def _compare(name: str, model: simq.Model, most_seconds: float) -> Measurement:
 
 
 def run() -> Iterator[Measurement]:
-    yield _compare("M/M/1000 at load 0.95", simq.Model(simq.Poisson(950), simq.Exponential(1), servers=1000), 11)
-    yield _compare("Erlang A with 2,000 agents at load 0.95", _erlang_a(1900), 13)
-    yield _compare("Erlang A with 2,000 agents at load 1", _erlang_a(2000), 13)
+    yield _compare("M/M/1000 at load 0.95", MANY_SERVERS[ERLANG_C](), 11)
+    yield _compare("Erlang A with 2,000 agents at load 0.95", MANY_SERVERS[ERLANG_A](), 13)
+    yield _compare(
+        "Erlang A with 2,000 agents at load 1", MANY_SERVERS[ERLANG_A]().replace(arrivals=simq.Poisson(2000)), 13
+    )
     for name in SLOWEST_EXAMPLES:
         yield _compare(name, example(name), 6)

@@ -5,6 +5,7 @@ from functools import cache
 from operator import itemgetter
 
 import analytic
+from experiments.calibration.outcomes import outcome
 from simq.model.own_chain import Chain
 from simq.running.simulate import simulate
 
@@ -64,10 +65,5 @@ def _truths(name: str) -> tuple[Chain, dict[str, float]]:
 def chain_misses(name: str, seed: int) -> list[str]:
     """An outcome for each measure."""
     chain, truths = _truths(name)
-    run, outcomes = simulate(chain, list(truths), seed=seed, max_customers=BUDGET), []
-    for found, truth in zip(run.values(), truths.values(), strict=True):
-        if not found.resolved or found.low is None or found.high is None:
-            outcomes.append("unresolved")
-        else:
-            outcomes.append("covered" if found.low <= truth <= found.high else "missed")
-    return outcomes
+    run = simulate(chain, list(truths), seed=seed, max_customers=BUDGET)
+    return [outcome(found.resolved, found.low, found.high, truths[measure]) for measure, found in run.items()]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import simq
+from experiments.calibration.outcomes import outcome
 
 COSTS = ("linear", "nonlinear", "kinked")
 
@@ -50,12 +51,8 @@ DERIVED: dict[str, Callable[[], Case]] = {"N-policy at load 0.5": _n_policy, "on
 def derived_coverage(name: str, seed: int) -> list[str]:
     from experiments.sweeping.sweep import sweep
 
-    (model, costs), outcomes = DERIVED[name](), []
+    model, costs = DERIVED[name]()
     texts, truths = zip(*costs, strict=True)
     table = sweep({name: model}, derived=dict(zip(COSTS, texts, strict=True)), seed=seed)
-    for cost, truth, row in zip(COSTS, truths, table.findings.results, strict=True):
-        if row["resolved"]:
-            outcomes += [f"{cost} resolved", *([f"{cost} covered"] if row["low"] <= truth <= row["high"] else [])]
-        else:
-            outcomes.append("unresolved")
-    return outcomes
+    rows = zip(COSTS, truths, table.findings.results, strict=True)
+    return [f"{cost} {outcome(row['resolved'], row['low'], row['high'], truth)}" for cost, truth, row in rows]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,10 +75,37 @@ def _swap_waits(measure: str) -> str:
     return swapped.get(variable, variable) + dot + statistic
 
 
-# Each is planted in He's Example 6.1: a change to the simulated model, and one to the names of the exact values.
-PLANTED: dict[str, tuple[Callable[[Model], Model], Callable[[str], str]]] = {
-    "service 1% slower": (lambda model: at_load(model, 1.01 * model.load), str),
-    "LCFS for FCFS": (lambda model: model.replace(discipline="lcfs"), str),
-    "arrival correlation dropped": (_without_correlation, str),
-    "two classes' waits swapped": (lambda model: model, _swap_waits),
+class Planted(NamedTuple):
+    """A change to the simulated model, and one to the names of the exact values."""
+
+    change: Callable[[Model], Model]
+    rename: Callable[[str], str] = str
+    model: str | None = None  # one of `MANY_SERVERS`, or else He's Example 6.1
+
+
+def _slower(model: Model) -> Model:
+    return at_load(model, 1.01 * model.load)
+
+
+def _one_server_fewer(model: Model) -> Model:
+    return model.replace(servers=model.servers - 1)
+
+
+PLANTED = {
+    "service 1% slower": Planted(_slower),
+    "LCFS for FCFS": Planted(lambda model: model.replace(discipline="lcfs")),
+    "arrival correlation dropped": Planted(_without_correlation),
+    "two classes' waits swapped": Planted(lambda model: model, _swap_waits),
+}
+# Their waits are so short that `compare` does not pin them down.
+ERLANG_C, ERLANG_A = "M/M/1000", "Erlang A with 2,000 agents"
+MANY_SERVERS: dict[str, Callable[[], Model]] = {
+    ERLANG_C: lambda: _mm1(950).replace(servers=1000),
+    ERLANG_A: lambda: _mm1(1900).replace(servers=2000, patience=simq.Exponential(mean=2)),
+}
+PLANTED_AMONG_MANY = {
+    "service 1% slower": Planted(_slower, model=ERLANG_C),
+    "one server fewer": Planted(_one_server_fewer, model=ERLANG_C),
+    "one agent fewer": Planted(_one_server_fewer, model=ERLANG_A),
+    "a fifth less patience": Planted(lambda model: model.replace(patience=simq.Exponential(mean=1.6)), model=ERLANG_A),
 }

@@ -6,6 +6,7 @@ from functools import cache
 import analytic
 import simq
 from experiments.bundled import example
+from experiments.calibration.outcomes import outcome
 
 PRECISION = 0.1
 BURSTY = simq.MAP([[-2.2, 0.1], [0.15, -0.75]], [[2, 0.1], [0.05, 0.55]])
@@ -33,6 +34,4 @@ def _truth(name: str) -> tuple[simq.Model, str, float]:
 def rare_misses(name: str, seed: int) -> list[str]:
     model, measure, truth = _truth(name)
     found = simq.simulate(model, measure, rare=True, seed=seed, precision=PRECISION)[measure]
-    if not found.resolved or found.low is None or found.high is None:
-        return ["unresolved"]
-    return ["covered" if found.low <= truth <= found.high else "missed"]
+    return [outcome(found.resolved, found.low, found.high, truth)]

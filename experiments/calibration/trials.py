@@ -1,29 +1,33 @@
 """The experiments: coverage of intervals, hard cases, false alarms, and planted errors."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import analytic
 import simq
 from experiments.bundled import example
 from experiments.calibration.chains import CHAINS, chain_misses
 from experiments.calibration.days import DAY_FAMILIES, HARD_DAYS
-from experiments.calibration.derived import COSTS, DERIVED, derived_coverage
+from experiments.calibration.derived import DERIVED, derived_coverage
 from experiments.calibration.families import (
     FAMILIES,
+    MANY_SERVERS,
     OTHER_CONFIDENCES,
     PLANTED,
+    PLANTED_AMONG_MANY,
     RARE_LONG_SERVICES,
     RULE_FAMILIES,
+    Planted,
     family,
 )
 from experiments.calibration.hard_cases import BUDGET, HARD_CASES, HARD_RULES, HEAVY_TAILED, HardCase
 from experiments.calibration.networks import HARD_NETWORKS, NETWORK_FAMILIES
+from experiments.calibration.outcomes import outcome
 from experiments.calibration.rare import RARE_EVENTS, rare_misses
 from experiments.comparison.compare import default_questions
 from experiments.comparison.references import Exact
+from experiments.comparison.thin_rows import with_thin_rows_marked
 from experiments.comparison.trial import Trial
 from experiments.comparison.verdict import Question
 from simq.measures import parse
@@ -32,6 +36,7 @@ from simq.running.defaults import main_time
 from simq.running.options import RunOptions
 
 COVERED_ROWS = ("mean", "1% tail", "99% quantile", "mean count")
+RIGHT_AND_LONG = 10  # runs of a right model with many servers, each of which takes seconds
 
 
 class Series(NamedTuple):
@@ -40,6 +45,7 @@ class Series(NamedTuple):
     experiment: str
     name: str
     trial: Callable[[int], Sequence[str]]
+    runs: int | None = None  # if not as many as its experiment's
 
 
 @cache
@@ -69,14 +75,12 @@ def _covered_values(name: str) -> dict[str, tuple[str, float]]:
 
 
 def _coverage(name: str, confidence: float, seed: int) -> list[str]:
-    rows, outcomes = _covered_values(name), []
+    rows = _covered_values(name)
     run = simq.simulate(_family(name), [measure for measure, _ in rows.values()], seed=seed, confidence=confidence)
-    for (row, (_, value)), found in zip(rows.items(), run.values(), strict=True):
-        if found.resolved and found.low is not None and found.high is not None:
-            outcomes += [f"{row} resolved", *([f"{row} covered"] if found.low <= value <= found.high else [])]
-        else:
-            outcomes.append("unresolved")
-    return outcomes
+    return [
+        f"{row} {outcome(found.resolved, found.low, found.high, value)}"
+        for (row, (_, value)), found in zip(rows.items(), run.values(), strict=True)
+    ]
 
 
 @cache
@@ -87,20 +91,18 @@ def _hard_case(name: str) -> tuple[HardCase, float]:
 
 def _misses(name: str, seed: int) -> list[str]:
     (model, measure, _, run), truth = _hard_case(name)
-    found = (run(model, measure, seed) if run else simq.simulate(model, measure, seed=seed, max_customers=BUDGET))[
-        measure
-    ]
-    if not found.resolved or found.low is None or found.high is None:
-        return ["unresolved"]
-    return ["covered" if found.low <= truth <= found.high else "missed"]
+    result = run(model, measure, seed) if run else simq.simulate(model, measure, seed=seed, max_customers=BUDGET)
+    found = result[measure]
+    return [outcome(found.resolved, found.low, found.high, truth)]
 
 
 @cache
 def _right_values(name: str | None) -> tuple[Model, Exact, list[Question]]:
     """What `compare` checks by default, so that each model is solved once."""
-    model = HEAVY_TAILED[name]() if name in HEAVY_TAILED else family(name) if name else example("he2012-example-6-1")
+    build = (HEAVY_TAILED | MANY_SERVERS).get(name or "")
+    model = build() if build else family(name) if name else example("he2012-example-6-1")
     exact = Exact(model)
-    return model, exact, default_questions(model, exact, RunOptions(seed=0))
+    return model, exact, with_thin_rows_marked(default_questions(model, exact, RunOptions(seed=0)), model)
 
 
 def _right_model(name: str, budget: int | None, seed: int) -> list[str]:
@@ -108,10 +110,10 @@ def _right_model(name: str, budget: int | None, seed: int) -> list[str]:
     return [Trial(model, questions, RunOptions(seed=seed, max_customers=budget), exact).hold().verdict]
 
 
-def _planted_error(name: str, seed: int) -> list[str]:
-    (change, rename), (model, exact, questions) = PLANTED[name], _right_values(None)
-    renamed = [each._replace(measure=parse(rename(each.measure.text), model)) for each in questions]
-    return [Trial(change(model), renamed, RunOptions(seed=seed), exact).hold().verdict]
+def _planted_error(planted: Planted, seed: int) -> list[str]:
+    model, exact, questions = _right_values(planted.model)
+    renamed = [each._replace(measure=parse(planted.rename(each.measure.text), model)) for each in questions]
+    return [Trial(planted.change(model), renamed, RunOptions(seed=seed), exact).hold().verdict]
 
 
 def all_series() -> Iterator[Series]:
@@ -123,8 +125,8 @@ def all_series() -> Iterator[Series]:
         yield Series("coverage", f"{name} at {confidence:.0%}", partial(_coverage, name, confidence))
     for name in FAMILIES:
         yield Series("right models", name, partial(_right_model, name, None))
-    for name in PLANTED:
-        yield Series("planted errors", name, partial(_planted_error, name))
+    for name, planted in PLANTED.items():
+        yield Series("planted errors", name, partial(_planted_error, planted))
     yield Series("coverage", RARE_LONG_SERVICES, partial(_coverage, RARE_LONG_SERVICES, 0.95))
     for name in HARD_CASES:
         yield Series("hard cases", name, partial(_misses, name))
@@ -150,22 +152,7 @@ def all_series() -> Iterator[Series]:
         yield Series("coverage", name, partial(_coverage, name, 0.95))
     for name in HARD_NETWORKS:
         yield Series("hard cases", name, partial(_misses, name))
-
-
-def measured(series: Series, seeds: range, workers: int, on_run: Callable[[], None]) -> dict[str, Any]:
-    """Coverage is in percent of the resolved intervals; all else is a count."""
-    from joblib import Parallel, delayed
-
-    counts: Counter[str] = Counter()
-    for outcomes in Parallel(workers, return_as="generator")(delayed(series.trial)(seed) for seed in seeds):
-        counts.update(outcomes)
-        on_run()
-    row: dict[str, Any] = {"experiment": series.experiment, "name": series.name, "runs": len(seeds)}
-    if series.experiment in ("hard cases", "chains", "rare events"):
-        return row | {outcome: counts[outcome] for outcome in ("unresolved", "covered", "missed")}
-    if series.experiment not in ("coverage", "derived costs"):
-        return row | {verdict: counts[verdict] for verdict in ("agree", "inconclusive", "disagree")}
-    columns = COVERED_ROWS if series.experiment == "coverage" else COSTS
-    resolved = {name: counts[f"{name} resolved"] for name in columns}
-    shares = {name: 100 * counts[f"{name} covered"] / count if count else None for name, count in resolved.items()}
-    return row | shares | {"unresolved": counts["unresolved"]}
+    for name in MANY_SERVERS:
+        yield Series("many servers", f"{name}, right", partial(_right_model, name, None), RIGHT_AND_LONG)
+    for name, planted in PLANTED_AMONG_MANY.items():
+        yield Series("many servers", f"{planted.model}, {name}", partial(_planted_error, planted))
