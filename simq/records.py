@@ -124,7 +124,7 @@ class Engine(Protocol):
 
 @runtime_checkable
 class LastingEngine(Protocol):
-    """An engine of a queue or a network that can go ahead while its records are read."""
+    """An engine that can go ahead while its records are read."""
 
     def keep_records(self, blocks: int) -> None:
         """Leave the arrays of each block's records as they are during so many later blocks."""

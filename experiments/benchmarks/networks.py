@@ -27,8 +27,7 @@ def _mean_sojourn(row: Row) -> float:
     return row.stations / (row.service_rate - row.arrival_rate)
 
 
-def row_of_stations(row: Row, discipline: str = "fcfs") -> tuple[simq.Network, list[str]]:
-    """The network, and the measures to estimate."""
+def _ours(row: Row, customers: int, seed: int, discipline: str = "fcfs") -> float:
     names = [f"s{number}" for number in range(row.stations)]
     stations = {
         name: simq.Node(
@@ -43,11 +42,7 @@ def row_of_stations(row: Row, discipline: str = "fcfs") -> tuple[simq.Network, l
         "sojourn_time.mean", "sojourn_time.quantile(0.99)", "in_system.mean",
         f"{names[0]}/waiting_time.mean", f"{names[-1]}/waiting_time.sf(1)",
     ]  # fmt: skip
-    return simq.Network(stations), measures
-
-
-def _ours(row: Row, customers: int, seed: int, discipline: str = "fcfs") -> float:
-    run = simq.simulate(*row_of_stations(row, discipline), seed=seed, customers=customers, engine="compiled")
+    run = simq.simulate(simq.Network(stations), measures, seed=seed, customers=customers, engine="compiled")
     return run["sojourn_time.mean"].estimate or 0.0
 
 

@@ -8,22 +8,20 @@ from typing import Any
 import simq
 from experiments.benchmarks.engines import STATISTICS, queues
 from experiments.benchmarks.harness import Measurement, Turns, in_turns
-from experiments.benchmarks.networks import FEW, row_of_stations
-from simq.model.network import Network
 from simq.model.queue import Model
 
 ROUNDS, TARGET = 5, 1.5
 
 
-def _timed(model: Model | Network, measures: list[str], customers: int, workers: int, seed: int) -> tuple[float, Any]:
+def _timed(model: Model, customers: int, workers: int, seed: int) -> tuple[float, Any]:
     started = time.perf_counter()
-    run = simq.simulate(model, measures, seed=seed, customers=customers, workers=workers)
+    run = simq.simulate(model, STATISTICS, seed=seed, customers=customers, workers=workers)
     return time.perf_counter() - started, run.to_dict()
 
 
-def _gain(name: str, model: Model | Network, measures: list[str], customers: int, target: float | None) -> Measurement:
-    simq.simulate(model, measures, seed=0, customers=1000)  # compiles the loops
-    timed = in_turns({str(count): partial(_timed, model, measures, customers, count) for count in (1, 2)}, ROUNDS)
+def _gain(name: str, model: Model, customers: int, target: float | None) -> Measurement:
+    simq.simulate(model, STATISTICS, seed=0, customers=1000)  # compiles the loops
+    timed = in_turns({str(count): partial(_timed, model, customers, count) for count in (1, 2)}, ROUNDS)
     one, two = (Turns(*map(list, zip(*turns.results, strict=True))) for turns in timed.values())
     if one.results != two.results:
         raise AssertionError(f"{name}: two cores gave other numbers than one")
@@ -35,13 +33,7 @@ def _gain(name: str, model: Model | Network, measures: list[str], customers: int
 def run() -> Iterator[Measurement]:
     plain = queues()
     for name, model in plain.items():
-        yield _gain(name, model, STATISTICS, 2**26, TARGET)
-    yield _gain("M/M/10/100", plain["M/M/10"].replace(capacity=100), STATISTICS, 2**24, TARGET)
-    yield _gain(
-        "M/M/1 with feedback",
-        plain["M/M/1"].replace(arrivals=simq.Poisson(0.63), feedback=0.3),
-        STATISTICS,
-        2**23,
-        None,
-    )
-    yield _gain("5 stations in a row", *row_of_stations(FEW), 2**21, None)
+        yield _gain(name, model, 2**26, TARGET)
+    yield _gain("M/M/10/100", plain["M/M/10"].replace(capacity=100), 2**24, TARGET)
+    with_a_rule = plain["M/M/1"].replace(arrivals=simq.Poisson(0.63), feedback=0.3)
+    yield _gain("M/M/1 with feedback", with_a_rule, 2**23, None)

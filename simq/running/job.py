@@ -34,7 +34,7 @@ from simq.sampling.streams import Seed
 STAGES_IN_FIRST_ROUND, STAGES_PER_ROUND = 4, 2
 LONGEST_GAP = 2**37  # in ticks: the mean gap up to which a block may be long
 MOST_HELD = 16  # replications of a queue, each of which takes up to about 15 MB
-LEAD = 3  # in blocks, where a queue is run by threads
+LEAD = 3  # of one thread over the next, in short blocks. More would not stay in the processor's cache
 
 Staged = TypeVar("Staged")
 
@@ -113,13 +113,6 @@ class LongRun(BaseJob[Simulated], Generic[Simulated, Staged]):
             rows = len(self.model.trace.rows.gaps)
             return options.replications * min(rows, options.customers or rows)
         return options.customers or options.max_customers or self._default_budget
-
-    @property
-    def _may_use_threads(self) -> bool:
-        """Whether the workers have just one run to share. A SciPy law rules threads out: it may be a user's code."""
-        options = self.options
-        is_alone = options.workers > 1 and options.replications == 1 and not options.scheduler
-        return is_alone and has_second_core() and not any(isinstance(each, ScipyLaw) for each in all_parts(self.model))
 
     @property
     def _most_held(self) -> int:
@@ -241,10 +234,21 @@ class Job(LongRun[Model, Stage]):
     def _begin(self, seed: Seed, length: int, is_kept: bool) -> tuple[Pipeline, Tallies]:
         source = Source(self.model, self.plan.encoding, seed)
         engine = engine_class(self.model, self.engine, self.options.station)(source)
-        # A [qbd] model's customers and services come from one walk, which two threads must not share.
-        lead = LEAD if self._may_use_threads and not self.model.qbd else 0
         block = block_of(self.model, self.plan.encoding, self.plan.known)
-        return Pipeline(engine, block, lead, source.customers), Tallies(self.plan, length)
+        lead = max(LEAD * CHUNK // block, 1) if self._uses_threads else 0
+        return Pipeline(engine, block, source.customers, lead), Tallies(self.plan, length)
+
+    @property
+    def _uses_threads(self) -> bool:
+        """Whether the workers have just this run to share, and its steps can safely go side by side.
+
+        A SciPy law may be a user's code. A [qbd] model's customers and services come from one walk.
+        """
+        options, model = self.options, self.model
+        if options.workers == 1 or options.replications > 1 or options.scheduler or not has_second_core():
+            return False
+        has_scipy_law = any(isinstance(part, ScipyLaw) for part in all_parts(model))
+        return self.engine == "compiled" and not (has_scipy_law or model.qbd)
 
     def _staged(self, run: Iterable[Sums], lengths: Iterable[int], replications: int = 1) -> Iterator[Stage]:
         return successive_stages(self.plan, run, lengths, self.options.confidence, replications)

@@ -23,7 +23,6 @@ from simq.sampling.network_sizes import MOST_VISITS, customers_in_a_block, usual
 from simq.sampling.streams import Seed
 
 LEAST_BUDGET = 2**16
-LEAD = 1  # in blocks, which are long, and take much memory
 
 
 def deadlock_warning(network: Network) -> str | None:
@@ -86,8 +85,7 @@ class NetworkJob(OfNetwork, LongRun[Network, NetworkStage]):
         with_visitors = is_kept or any(map(follows_copies, self.plan.parts.values()))
         source = NetworkSource(self.model, self.plan.encodings, seed)
         engine = network_engine(source, self.engine, self.own, with_visitors)
-        lead = LEAD if self._may_use_threads else 0
-        return Pipeline(engine, self._block, lead), NetworkTallies(self.plan, length)
+        return Pipeline(engine, self._block), NetworkTallies(self.plan, length)
 
     def _staged(self, run: Iterable[Sums], lengths: Iterable[int], replications: int = 1) -> Iterator[NetworkStage]:
         return successive_network_stages(self.plan, run, lengths, self.options.confidence, replications)

@@ -63,9 +63,6 @@ class _FcfsEngine(ABC):
     def _turn_back(self, ticks: int) -> int:
         """Take so much from the times that are not in the line. Returns the earliest arrival among them, or 0."""
 
-    def keep_records(self, blocks: int) -> None:
-        self._spares = Spares(blocks)
-
     def advance(self, customers: Customers) -> Records:
         return self._run(customers, draining=False)
 
@@ -127,7 +124,10 @@ class _FcfsEngine(ABC):
 
 
 class OneServer(_FcfsEngine):
-    """Customers leave in order of arrival, so each keeps its place in the line until then."""
+    """Customers leave in order of arrival, so each keeps its place in the line until then.
+
+    Serving takes so little time that a thread of its own would only slow the run down. So it is no `LastingEngine`.
+    """
 
     _last_departure = 0
 
@@ -149,6 +149,9 @@ class SeveralServers(_FcfsEngine):
         self._serving = np.zeros((self._servers, LEAVER_COLUMNS), dtype=np.int64)
         self._ends, self._leavers = tournament(self._servers), _columns(0)
         self._idle_servers, self._idle = np.arange(self._servers), self._servers  # a stack, and its height
+
+    def keep_records(self, blocks: int) -> None:
+        self._spares = Spares(blocks)
 
     def _serve(self, until: int) -> Integers:
         self._leavers = self._spares.in_place_of("leavers", self._leavers)

@@ -16,7 +16,7 @@ from simq.errors import Unsupported
 from simq.estimation.tally import Tallies
 from simq.measures import parse
 from simq.parallel.threads import made_ahead
-from simq.running.job_kinds import plain_job
+from simq.running.job import Job
 from simq.running.options import RunOptions
 from simq.sampling.source import Source
 from tests.support.queues import exponential, poisson_queue
@@ -31,20 +31,10 @@ QUEUES = {
 }
 
 
-def tandem(**keys):
-    front = simq.Node(arrivals=simq.Poisson(0.7), service=simq.Exponential(1), next="back")
-    return simq.Network({"front": front, "back": simq.Node(service=simq.Exponential(1), **keys)})
-
-
-NETWORKS = {"a plain network": tandem(), "copies": tandem(copies=2, discipline="sharing")}
-MODELS = QUEUES | NETWORKS
-
-
 @pytest.fixture(autouse=True)
 def short_blocks_on_two_cores(monkeypatch):
     monkeypatch.setattr("simq.running.job.has_second_core", lambda: True)
     monkeypatch.setattr("simq.running.job.CHUNK", 20)
-    monkeypatch.setattr("simq.running.network_job.CHUNK", 40)
 
 
 @pytest.fixture
@@ -56,9 +46,7 @@ def helpers(monkeypatch):
 
 
 def job_of(model, workers):
-    names = MEASURES if isinstance(model, simq.Model) else ["in_system.mean", *(f"back/{name}" for name in MEASURES)]
-    options = RunOptions(seed=1, customers=2001, workers=workers)
-    return plain_job(model, [parse(name, model) for name in names], options)
+    return Job(model, [parse(name, model) for name in MEASURES], RunOptions(seed=1, customers=2001, workers=workers))
 
 
 @contextmanager
@@ -77,12 +65,12 @@ def always_ahead(items, lead):
 
 
 @pytest.mark.parametrize("ahead", [made_ahead, always_ahead])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", QUEUES)
 def test_the_sums_are_the_same_to_the_last_digit(name, ahead, monkeypatch, helpers):
     monkeypatch.setattr(records, "NEW_ORIGIN_AFTER", 10**11)
     monkeypatch.setattr("simq.running.pipeline.made_ahead", ahead)
 
-    one, two = (list(job_of(MODELS[name], workers).replication(0)) for workers in (1, 2))
+    one, two = (list(job_of(QUEUES[name], workers).replication(0)) for workers in (1, 2))
 
     np.testing.assert_equal(two, one)
     assert bool(helpers) == (ahead is made_ahead)
@@ -133,10 +121,9 @@ def test_an_error_in_any_step_ends_the_run_and_its_threads(owner, step, error, r
     [
         (QUEUES["one server"], {"station": type("Own", (simq.Station,), {})}),
         (simq.Model(simq.Poisson(0.5), scipy.stats.uniform(0, 2)), {}),
-        (tandem(patience=scipy.stats.uniform(0, 2)), {}),
         (simq.Model(qbd=simq.QBD(B=[[2]], L=[[-3]], F=[[1]], L0=[[-1]])), {}),
     ],
-    ids=["own station", "SciPy law", "SciPy law in a network", "one walk for arrivals and services"],
+    ids=["own station", "SciPy law", "one walk for arrivals and services"],
 )
 def test_what_is_not_safe_in_a_thread_stays_in_the_callers(model, options, helpers):
     simq.simulate(model, "in_system.mean", seed=1, customers=1000, workers=2, **options)

@@ -37,10 +37,11 @@ class GeneralEngine:
     def __init__(self, source: Source) -> None:
         self._storage = _storage_for(source)
         self._state, self._origin = self._storage.state, 0
+        self._spares = Spares()
         self._has_population = source.model.population is not None
 
     def keep_records(self, blocks: int) -> None:
-        self._storage.commons.spares = Spares(blocks)
+        self._spares = Spares(blocks)
 
     def advance(self, customers: Customers) -> Records:
         if self._has_population:
@@ -57,6 +58,7 @@ class GeneralEngine:
             self._origin += move_origin(self._storage)
         state["first_number"], state["admitted"] = state["first_number"] + state["admitted"], 0
         commons.clear()
+        commons.set_aside(self._spares)
         since = state["last_arrival"] = int(state["now"])
         present = int(state["in_system"] + state["in_orbit"])
         _run_block(self._storage, customers, draining, everybody=present + len(customers.gaps))

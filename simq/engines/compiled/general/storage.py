@@ -34,18 +34,15 @@ class Logbook(Fields):
     def __init__(self, rows: Array) -> None:
         super().__init__(rows)
         self.present = 0  # in a network: the customers who were there when the block began
-        self.spares: Spares | None = None
         self.put(filled=np.zeros(1, FILLED)[0], **{name: np.zeros(0, row) for name, row in LOGS.items()})
 
     def clear(self) -> None:
         for name in _TABLES:
             self.filled[name] = 0
-        self.set_aside(*LOGS)
 
-    def set_aside(self, *tables: str) -> None:
-        """Write the next block into others, if the records of the last must stay."""
-        if self.spares:
-            self.put(**{name: self.spares.in_place_of(name, getattr(self, name)) for name in tables})
+    def set_aside(self, spares: Spares) -> None:
+        """Write the next block into other tables."""
+        self.put(**{name: spares.in_place_of(name, getattr(self, name)) for name in _TABLES})
 
     def tables(self) -> tuple[Integers, Integers, Integers]:
         """The events, the leavers and the servers' events."""

@@ -16,7 +16,6 @@ from simq.engines.compiled.general.network.storage import NetworkStorage, visits
 from simq.engines.compiled.general.origin import move_origin
 from simq.engines.compiled.general.station import DEADLOCK_CHECK, NOBODY, NOTHING
 from simq.engines.compiled.general.storage import columns
-from simq.engines.compiled.tables import Spares
 from simq.errors import TooManyDetours, Unsupported
 from simq.records import EARLIER_EVENTS, TIME, Customers, Integers, NetworkDayRecords, NetworkRecords, Records
 from simq.sampling.day_sizes import MOST_IN_A_DAY
@@ -86,14 +85,9 @@ class GeneralNetwork(_Runner):
         for site in self._whole.stations:
             site.set_initial(site.source.initial())
 
-    def keep_records(self, blocks: int) -> None:
-        for log in (self._whole, *self._whole.stations):
-            log.spares = Spares(blocks)
-
     def advance(self, count: int) -> NetworkRecords:
         whole, state = self._whole, self._whole.state
         since = self._begin()
-        whole.set_aside("counted")
         whole.resize(counted=count)
         state["counted"], state["awaited"] = state["counted"] - state["awaited"], count
         counted = whole.counted["value"][:count]

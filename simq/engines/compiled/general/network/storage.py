@@ -77,10 +77,6 @@ class Site(Commons):
     def customers(self) -> int:
         return int(self.states["in_system"].sum() + self.states["in_orbit"].sum())
 
-    def clear(self) -> None:
-        super().clear()
-        self.set_aside("visitors")
-
     def load_days(self, drawn: Days) -> None:
         """Each day's arrivals end with a row at which nobody comes."""
         self.set_initial(drawn.initial)
