@@ -4,6 +4,7 @@ Both take each diagonal from the other entries of its row, as Ye (2002) does, wh
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ MAX_REDUCTIONS = 100
 CORRECTIONS = 3
 TOLERANCE = 1e-13
 PLAIN_STEPS, THIN_STEPS = 2, 8  # that cost about as much as a reduction
+MARGIN = 10  # a reduction ends far below the tolerance, and steps should too, since a heavy load magnifies the error
 THIN_STEPS_FROM, PHASES_PER_MIXTURE = 256, 24
 
 
@@ -38,23 +40,36 @@ def returns_from_above(
     """
     returns, leaving = np.zeros_like(local), up.sum(axis=1)
     recurrent = closed_class((down > 0) | (local > 0) | (up > 0))
-    local = local.copy()
+    # Fresh memory costs a third as much as the product that fills it, so all rounds work in the same matrices.
+    waits, falls, rises, spare, *blocks = np.empty((7, *local.shape))
+    quick_down, quick_up = sparse_if_thin(down), sparse_if_thin(up)
+    blocks[0][...], blocks[1][...], blocks[2][...] = down, local, up
+    down, local, up = blocks
     for steps in range(1, MAX_REDUCTIONS + 1):
-        waits = times_until_leaving(local, down.sum(axis=1) + up.sum(axis=1))
-        quick_down, quick_up = (sparse_if_thin(block) if steps == 1 else block for block in (down, up))
-        falls = waits @ quick_down
+        times_until_leaving(local, down.sum(axis=1) + up.sum(axis=1), out=waits)
+        _product(waits, quick_down, falls)
         if rising is None:
             G, error = _Equation(falls, waits, up, recurrent).attempt(leaving, tolerance)
         else:
             G, error = falls, _still_to_return(up / np.where(leaving > 0, leaving, 1.0)[:, None], falls, rising)
         if error <= tolerance:
-            return np.maximum(returns + up @ G, 0.0), steps
-        rises, back = waits @ quick_up, quick_up @ falls
-        returns += back
-        local += back
-        local += quick_down @ rises
-        down, up = quick_down @ falls, quick_up @ rises
+            returns += _product(up, G, spare)
+            return np.maximum(returns, 0.0, out=returns), steps
+        _product(waits, quick_up, rises)
+        returns += _product(quick_up, falls, spare)
+        local += spare
+        local += _product(quick_down, rises, spare)
+        down, up, spare, waits = _product(quick_down, falls, spare), _product(quick_up, rises, waits), down, up
+        quick_down, quick_up = down, up
     raise NotConverged(f"cyclic reduction did not converge in {MAX_REDUCTIONS} steps.")
+
+
+def _product(left: Any, right: Any, out: Array) -> Array:
+    """One of the factors may be sparse."""
+    if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
+        return np.matmul(left, right, out=out)
+    out[...] = left @ right
+    return out
 
 
 def logarithmic_reduction(falls: Array, rises: Array, rising: Mask, tolerance: float) -> tuple[Array, int]:
@@ -82,6 +97,7 @@ class _Equation:
 
     def __init__(self, falls: Array, waits: Array, up: Array, recurrent: Mask) -> None:
         self._falls, self._waits, self._up = falls, waits, up
+        self._may_be_thin = len(up) >= THIN_STEPS_FROM and recurrent.all()  # a thin step leads into any phase
         self._lots = np.random.default_rng(0)
         self._rise_chances = waits @ up.sum(axis=1)
         self._peak = _as_law(_as_law(recurrent @ up) @ waits @ up @ waits @ up)  # where long rises end
@@ -91,9 +107,9 @@ class _Equation:
         """G and its error, after any steps of the equation that promise to cost less than another reduction."""
         G = self._corrected(self._falls, _as_law(self._below_peak @ self._falls))  # all rows of G² taken as the same
         error = self._error(G, leaving)
-        step, steps = (self._thin_step, THIN_STEPS) if len(G) >= THIN_STEPS_FROM else (self._plain_step, PLAIN_STEPS)
+        step, steps = (self._thin_step, THIN_STEPS) if self._may_be_thin else (self._plain_step, PLAIN_STEPS)
         shrinking = math.sqrt(error)  # about what a step does
-        while steps and error > tolerance >= error * min(shrinking, 1.0) ** steps:
+        while steps and error > tolerance / MARGIN and error * min(shrinking, 1.0) ** steps <= tolerance:
             G = self._corrected(step(G))
             before, error = error, self._error(G, leaving)
             shrinking, steps = error / before, steps - 1

@@ -36,10 +36,13 @@ class Lifted:
         return (self.core.T @ other.reshape(-1, len(self.core), self.after)).reshape(other.shape)
 
     def dense(self) -> Array:
-        shape = (self.before, len(self.core), self.after)
-        matrix = np.zeros(shape * 2, dtype=self.core.dtype)
-        np.einsum("iajibj->ijab", matrix)[...] = self.core
-        return matrix.reshape(np.prod(shape), -1)
+        return self.add_to(np.zeros((self.before * len(self.core) * self.after,) * 2, dtype=self.core.dtype))
+
+    def add_to(self, matrix: Array) -> Array:
+        """The sum, which takes the memory of `matrix` if it can."""
+        blocks = matrix.reshape((self.before, len(self.core), self.after) * 2)
+        np.einsum("iajibj->ijab", blocks)[...] += self.core
+        return blocks.reshape(matrix.shape)
 
     def lift(self, column: Array) -> Array:
         """1 ⊗ `column` ⊗ 1."""
@@ -76,7 +79,7 @@ def kron(left: Array, right: Array) -> Array:
 
 def kronecker_sum(A: Array, B: Array) -> Array:
     """A ⊗ I + I ⊗ B."""
-    return Lifted(A, after=len(B)).dense() + Lifted(B, before=len(A)).dense()
+    return Lifted(B, before=len(A)).add_to(Lifted(A.astype(np.result_type(A, B)), after=len(B)).dense())
 
 
 def dominant_inverse(matrix: Array) -> Array:
@@ -92,9 +95,9 @@ def dominant_inverse(matrix: Array) -> Array:
     return inverse
 
 
-def times_until_leaving(moves: Array, leaving: Array) -> Array:
+def times_until_leaving(moves: Array, leaving: Array, out: Array | None = None) -> Array:
     """(-T)⁻¹, where T has these `moves` off its diagonal and rows that sum to -`leaving`."""
-    matrix = np.negative(moves, dtype=float, order="C")
+    matrix = np.negative(moves, out=out, dtype=float, order="C")
     np.fill_diagonal(matrix, 0.0)
     np.fill_diagonal(matrix, leaving - matrix.sum(axis=1))
     _invert_in_place(matrix)

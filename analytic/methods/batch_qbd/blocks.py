@@ -62,6 +62,10 @@ class Batches:
         """(I - X)⁻¹ Y: the phase after a batch, by the phase after its first customer."""
         return Lifted(self.visits.core @ self.Y.core, self.X.before, self.X.after)
 
+    def ended(self, events: Lifted) -> Lifted:
+        """The rates of the `events` that bring these batches, by the phase after the batch."""
+        return events if self.are_absent else Lifted(events.core @ self.outcome.core, events.before, events.after)
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
@@ -82,12 +86,12 @@ class Blocks:
     @cached_property
     def between_services(self) -> Array:
         """The generator of the phase until the next service, eq. (51)."""
-        return self.L + self.F.dense() @ self.arrivals.outcome
+        return self.arrivals.ended(self.F).add_to(self.L.copy())
 
     @cached_property
     def while_busy(self) -> Array:
         """The generator of the phase while the system never empties."""
-        return self.between_services + self.B.dense() @ self.services.outcome
+        return self.services.ended(self.B).add_to(self.between_services.copy())
 
     @cached_property
     def local_drifts(self) -> tuple[Array, Array]:

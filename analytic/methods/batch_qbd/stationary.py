@@ -30,7 +30,7 @@ class SteadyState:
         self.blocks = blocks
         self._Psi = _stochastic(Psi)
         self.V = self._solve_for_V() if V is None else V
-        self.R = blocks.arrivals.X.dense() + self.V @ blocks.F
+        self.R = blocks.arrivals.X.add_to(self.V @ blocks.F)
         self._factors = lu_factor(np.eye(blocks.order) - self.R)
         empty = boundary_law(np.maximum(blocks.L0, 0.0) + blocks.F @ self._Psi @ blocks.services.outcome)  # (23)
         arrivals = lu_solve(self._factors, empty @ blocks.F, trans=1)
