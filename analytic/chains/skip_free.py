@@ -10,13 +10,13 @@ from analytic.chains import checks
 from analytic.chains.newton import minimal_solution, partial_sums
 from analytic.chains.phases import Recurrence, Walk
 from analytic.chains.qbd import matrices_of, residual_of_g, residual_of_r
-from analytic.numerics.fixed_point import Map, stochastic
+from analytic.numerics.fixed_point import polished, stochastic
 from analytic.numerics.structured import dominant_inverse
 from simq.arrays import Array
 
 Blocks = Sequence[ArrayLike] | Array
 
-PLAIN_STEPS = 20
+SETTLED = 1e-12  # of each entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ def first_passage(walk: Walk, tolerance: float) -> Mg1Matrix:
     else:
         inner, outer = walk.unit_roots(rising=False), walk.unit_roots(rising=True)
         G, steps = minimal_solution(walk.jumps, inner, outer, tolerance)
-        G = _with_small_entries(G, lambda G: visits(partial_sums(walk.jumps[1:], G)[0]) @ walk.jumps[0])
+        G = polished(G, lambda G: visits(partial_sums(walk.jumps[1:], G)[0]) @ walk.jumps[0], SETTLED)
         G = G if walk.rising.any() else stochastic(G)
     residual = checks.accepted(residual_of_g(walk.rates, G), tolerance, "G")
     return Mg1Matrix(G, walk.recurrence, walk.drift, walk.time, steps, residual)
@@ -141,18 +141,9 @@ def rate_matrix(walk: Walk, tolerance: float) -> Gim1Matrix:
         def visits_by(R: Array) -> Array:
             return visits(partial_sums(transposed[1:], R.T)[0].T)
 
-        R = walk.rates[0] @ visits_by(_with_small_entries(X.T, lambda R: walk.jumps[0] @ visits_by(R))) @ walk.waits
+        R = walk.rates[0] @ visits_by(polished(X.T, lambda R: walk.jumps[0] @ visits_by(R), SETTLED)) @ walk.waits
     residual = checks.accepted(residual_of_r(walk.rates, R), tolerance, "R")
     return Gim1Matrix(R, walk.recurrence, walk.drift, walk.time, steps, residual)
-
-
-def _with_small_entries(X: Array, step: Map) -> Array:
-    """Newton's method leaves the same error in every entry. Plain steps give the small ones their digits."""
-    for _ in range(PLAIN_STEPS):
-        before, X = X, step(X)
-        if np.allclose(before, X, rtol=1e-12, atol=0):
-            break
-    return X
 
 
 def visits(returns: Array) -> Array:

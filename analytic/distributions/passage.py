@@ -9,6 +9,7 @@ import numpy as np
 
 from analytic.distributions.base import CountDistribution, Counts, Distribution, TimeDistribution, where
 from analytic.distributions.settling import WANTED, Part, Settling
+from analytic.distributions.sums import newton_weight
 from analytic.numerics.bounded import SHARP, Bounded
 from simq.arrays import Array
 
@@ -138,8 +139,7 @@ class PassageSteps(Passage, CountDistribution):
 
     def _moment(self, k: int) -> float:
         """x^k is a sum of the C(x + j - 1, j), with signed counts of the maps of k things onto j as weights."""
-        onto = [sum((-1) ** (j - i) * math.comb(j, i) * i**k for i in range(j + 1)) for j in range(1, k + 1)]
-        return self._combined(k, [(-1) ** (k - j) * count for j, count in enumerate(onto, 1)])
+        return self._combined(k, [(-1) ** (k - j) * newton_weight(k, j) for j in range(1, k + 1)])
 
     def _curve(self, which: int, times: Array, enough: float = 0.0) -> Bounded:
         return super()._curve(which, np.floor(times), enough)

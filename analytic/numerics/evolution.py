@@ -14,14 +14,12 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from analytic.numerics.krylov import MAX_PIECES, LongSteps
-from analytic.numerics.uniformization import poisson_weights
+from analytic.numerics.uniformization import DENSE_SPEED, STEP_WORK, binary_digits, poisson_weights
 from simq.arrays import Array
 from simq.errors import Unsupported
 
 MAX_WORK = 2e10  # in products of a sparse entry, which take about a nanosecond each
 QUICK_WORK = 5e8
-STEP_WORK = 5000  # the overhead of one jump
-DENSE_SPEED = 15  # dense products in the time of a sparse one
 MAX_DENSE_ENTRIES = 1e8  # in all the powers that are kept
 SERIES_TERMS = 30  # for a step of one jump on average
 SPARE_RATE = 1.02
@@ -86,7 +84,7 @@ class Evolution:
             steps, rest = divmod(span * self._rate, 1.0)
             total = self._mixed(law, self._span_weights(rest / self._rate))
             law = self._mixed(self._mixed(law, self.weights(rest / self._rate)), self._span_weights(1 / self._rate))
-            for digit, is_set in enumerate(_binary(steps)):  # `law` is the sum over the next 2^digit steps
+            for digit, is_set in enumerate(binary_digits(steps)):  # `law` is the sum over the next 2^digit steps
                 if is_set:
                     block, law = law, law @ self._power(digit)
                     total = total + block
@@ -147,7 +145,7 @@ class Evolution:
     def _by_powers(self, time: float) -> Array:
         steps, rest = divmod(time * self._rate, 1.0)
         law = self._mixed(self._start, self.weights(rest / self._rate)[:SERIES_TERMS])
-        for digit, is_set in enumerate(_binary(steps)):
+        for digit, is_set in enumerate(binary_digits(steps)):
             if is_set:
                 law = law @ self._power(digit)
         return law
@@ -191,8 +189,3 @@ class Readings:
         if (lacking := len(weights) - len(self._by_jump)) > 0:
             self._by_jump = np.vstack([self._by_jump, [law @ self._columns for law in islice(self._laws, lacking)]])
         return weights @ self._by_jump[: len(weights)]
-
-
-def _binary(number: float) -> list[bool]:
-    """Its digits, from the lowest."""
-    return [digit == "1" for digit in reversed(f"{int(number):b}")]

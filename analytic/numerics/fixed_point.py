@@ -15,6 +15,7 @@ NEARLY_EXACT = 1e-13  # below this, a residual that has stopped falling is round
 PATIENCE = 3
 MAX_ANDERSON_STEPS = 300
 MAX_NEWTON_STEPS = 80
+POLISHING_STEPS = 20
 KRYLOV_ENTRIES = 2e7
 
 
@@ -26,6 +27,7 @@ def anderson(
     `step(X, which)` maps the problems numbered `which`. Extrapolation may head for another fixed point than plain
     iteration would, so `project` must lead back into a set in which the wanted one is the only one.
     """
+    enough = max(wanted, NEARLY_EXACT)
     count, shape = len(start), start.shape[1:]
     best, least, stalled = start.copy(), np.full(count, np.inf), np.zeros(count, dtype=int)
     which, X = np.arange(count), start
@@ -43,7 +45,7 @@ def anderson(
             norms = np.linalg.norm(change, axis=1, keepdims=True) + 1e-300
             residual_steps[:, (iteration - 1) % MEMORY] = change / norms
             image_steps[:, (iteration - 1) % MEMORY] = (image - last_image) / norms
-        going = least[which] > np.where(stalled[which] < PATIENCE, wanted, max(wanted, NEARLY_EXACT))
+        going = least[which] > np.where(stalled[which] < PATIENCE, wanted, enough)
         if not going.any():
             break
         if not going.all():
@@ -52,7 +54,7 @@ def anderson(
         last_image, last_residual = image, residual
         correction = _correction(image_steps[:, :iteration], residual_steps[:, :iteration], residual)
         X = project((image - correction).reshape(-1, *shape))
-    return best, least <= max(wanted, NEARLY_EXACT)
+    return best, least <= enough
 
 
 def _correction(image_steps: Array, residual_steps: Array, residual: Array) -> Array:
@@ -95,6 +97,15 @@ def newton(linearize: Callable[[Array], tuple[Array, Map]], start: Array) -> Arr
             return best
         X = X + linear_fixed_point(derivative, image - X, 1e-9)[0]
     raise NotConverged(f"Newton's method leaves a residual of {least:.1e} after {MAX_NEWTON_STEPS} steps.")
+
+
+def polished(X: Array, step: Map, relative: float) -> Array:
+    """Quick methods leave the same error in every entry. Plain steps subtract nothing, and give small ones digits."""
+    for _ in range(POLISHING_STEPS):
+        before, X = X, step(X)
+        if np.allclose(before, X, rtol=relative, atol=0):
+            break
+    return X
 
 
 def stochastic(X: Array) -> Array:

@@ -11,13 +11,19 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from analytic.numerics.uniformization import TAYLOR_HALVINGS, poisson_weights, small_exponential, squared
+from analytic.numerics.uniformization import (
+    DENSE_SPEED,
+    STEP_WORK,
+    TAYLOR_HALVINGS,
+    binary_digits,
+    poisson_weights,
+    small_exponential,
+    squared,
+)
 from simq.arrays import Array
 from simq.errors import Unsupported
 
 MAX_WORK = 6e10  # in products of a sparse entry, which take about a nanosecond each
-STEP_WORK = 5000  # the overhead of one jump
-DENSE_SPEED = 15  # dense products in the time of a sparse one
 MAX_DENSE_ENTRIES = 5e7  # in all the powers
 KEPT_ENTRIES = 1e6
 MOST_JUMPS = 1e10  # with more, rounding could reach the sixth digit
@@ -170,9 +176,9 @@ class Flow:
         steps, rest = divmod(jumps, 1.0)
         end, total = self._short_span(start, rest)
         block = self._short_span(end, 1.0)[1]  # the integral over the next 2^digit steps
-        for digit, is_set in enumerate(reversed(f"{int(steps):b}")):
+        for digit, is_set in enumerate(binary_digits(steps)):
             power = self._power(digit)
-            if is_set == "1":
+            if is_set:
                 total, block, end = total + block, power @ block, power @ end
             block = block + power @ block
         return end, total

@@ -7,6 +7,7 @@ from simq.arrays import Array
 
 KEPT = 40
 PROBES = 2
+WELL_GUESSED = 1e-13
 
 
 class Predictor:
@@ -23,8 +24,10 @@ class Predictor:
         self._values = np.zeros((KEPT, *shape), dtype=complex)
         self._sketches = np.zeros((KEPT, shape[0] * PROBES), dtype=complex)
 
-    def add(self, s: complex, value: Array) -> None:
-        """The value replaces the oldest, once there is no more room."""
+    def learn(self, s: complex, value: Array, miss: float = np.inf) -> None:
+        """A value is kept if its guess was off by a `miss` that matters. It replaces the oldest if there is no room."""
+        if miss <= WELL_GUESSED:
+            return
         place = self._added % KEPT
         self._points[place], self._values[place], self._sketches[place] = s, value, (value @ self._probes).ravel()
         self._added += 1

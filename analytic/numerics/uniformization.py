@@ -9,6 +9,8 @@ from simq.arrays import Array
 
 TAYLOR_TERMS = 7  # enough for a step of 1 / 64 of the mean time between jumps
 TAYLOR_HALVINGS = 6
+STEP_WORK = 5000  # the overhead of one jump, in products of a sparse entry
+DENSE_SPEED = 15  # dense products in the time of a sparse one
 FAINT = 1e-9  # a value below this share of its factors may come from the Poisson weights that are cut off
 
 
@@ -18,6 +20,11 @@ def poisson_weights(mean: float, more: int = 0) -> Array:
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, last + 1))])
     return weights / weights.sum()
+
+
+def binary_digits(number: float) -> list[bool]:
+    """From the lowest."""
+    return [digit == "1" for digit in reversed(f"{int(number):b}")]
 
 
 class ExponentialCurve:

@@ -9,7 +9,14 @@ import numpy as np
 import analytic
 import simq
 from experiments.benchmarks.butools_peer import butools
-from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, in_fresh_process, in_turns
+from experiments.benchmarks.harness import (
+    Measurement,
+    check_match,
+    cpu_seconds,
+    heavy_traffic_cost,
+    in_fresh_process,
+    in_turns,
+)
 from simq.arrays import Array
 from simq.model.chains import balanced
 from simq.model.queue import Model
@@ -112,12 +119,11 @@ def _large_dependent_model() -> Iterator[Measurement]:
 
 
 def _heavy_traffic(name: str, model_at: Callable[[float], Model]) -> Measurement:
-    work, measure = f"batch-qbd, {name}: load 0.999 against 0.9", "in_system.mean"
+    work, measure = f"batch-qbd, {name}", "in_system.mean"
     moderate, heavy = model_at(0.9), model_at(0.999)
     (base, _), (seconds, values) = (cpu_seconds(partial(_values, model, measure)) for model in (moderate, heavy))
     check_match(work, values[0], analytic.solve(heavy, "batch-qbd:algorithm-2")[measure], 1e-8)
-    detail = f"{seconds:.3f} s against {base:.3f} s"
-    return Measurement(work, seconds / base, "times the cost", at_most=3, detail=detail)
+    return heavy_traffic_cost(work, base, seconds)
 
 
 def run() -> Iterator[Measurement]:

@@ -7,7 +7,7 @@ import numpy as np
 
 import analytic
 import simq
-from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds
+from experiments.benchmarks.harness import Measurement, check_match, cpu_seconds, heavy_traffic_cost
 
 METHODS = {"lcfs": "tree-qbd", "fcfs": "multi-server"}
 CALL_CENTRE = 5_000
@@ -50,8 +50,7 @@ def _eight_servers(discipline: str) -> Iterator[Measurement]:
         seconds[load], (found, left, *_) = cpu_seconds(partial(_values, two_classes(discipline, 8, load), *measures))
         check_match(work, found, left, 1e-8)
     yield Measurement(f"{work}: counts and moments", seconds[0.9], "CPU seconds", at_most=5)
-    detail = f"{seconds[0.999]:.2f} s against {seconds[0.9]:.2f} s"
-    yield Measurement(f"{work}: load 0.999", seconds[0.999] / seconds[0.9], "times load 0.9", at_most=3, detail=detail)
+    yield heavy_traffic_cost(work, seconds[0.9], seconds[0.999])
 
 
 def _lcfs_tail() -> Measurement:

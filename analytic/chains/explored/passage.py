@@ -19,7 +19,7 @@ from analytic.chains.explored.space import (
     reached_from,
     with_ends,
 )
-from analytic.distributions.passage import HEAD, TAIL, PassageSteps, PassageTime
+from analytic.distributions.passage import ENDING, HEAD, TAIL, PassageSteps, PassageTime
 from analytic.distributions.settling import WANTED, Settling
 from analytic.numerics.bounded import SHARP, Bounded
 from analytic.numerics.elimination import Elimination, without_diagonal
@@ -169,8 +169,8 @@ class Absorption:
         return Readings(Evolution(rates, start, self._discrete, self._max_work), columns)
 
     def curve(self, which: int, times: Array, enough: float = 0.0) -> Bounded:
-        """P(X > t), P(X <= t) or the rate of ending at t, for `which` = 0, 1 or 2. An error of `enough` will do."""
-        scale = self._exits.max(initial=0) or 1.0 if which == 2 else 1.0
+        """`which` is TAIL for P(X > t), HEAD for P(X <= t) or ENDING for the density. An error of `enough` will do."""
+        scale = (self._exits.max(initial=0) or 1.0) if which == ENDING else 1.0
 
         def will_do(row: Array, noise: float) -> bool:
             return bool(noise * scale <= max(enough, WANTED * row[which]) or row[3] > noise)

@@ -14,7 +14,7 @@ import numpy as np
 
 from analytic.methods.shared.marked_queue.blocks import Blocks, on_arrival_phase
 from analytic.methods.shared.marked_queue.steady import censored, first_completion, ordinary_passage, returns
-from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, stochastic
+from analytic.numerics.fixed_point import Map, anderson, linear_fixed_point, newton, polished, stochastic
 from analytic.numerics.inversion.smooth import PointValues, ripples_of
 from analytic.numerics.passage_decay import Decay, passage_decay, work_growth
 from analytic.numerics.prediction import Predictor
@@ -25,9 +25,7 @@ from simq.errors import NotConverged, Unsupported
 from simq.model.laws.base import PhaseForm
 
 MAX_TRANSFORM_ORDER = 500
-STACKED_ORDER = 32  # up to this order, all points s are solved for at once
-WELL_GUESSED = 1e-13  # above it, each starts from a guess, and one that is further off than this improves later guesses
-POLISHING_STEPS = 20
+STACKED_ORDER = 32  # up to this order, all points s are solved for at once. Above it, each starts from a guess
 TRANSFORM_RESIDUAL, ROUGH_RESIDUAL = 4e-15, 1e-7
 MOMENT_RESIDUAL = 1e-10
 STIFF = 100.0  # moves that may come before the next arrival or completion
@@ -57,12 +55,7 @@ class Passage:
         (H,), (converged,) = anderson(lambda stack, _: step(stack[0])[None], start[None], stochastic)
         if not converged:
             H = stochastic(self._from_zero(np.zeros(1)))
-        # Plain steps subtract nothing, so they give the tiny entries of a light load their relative accuracy.
-        for _ in range(POLISHING_STEPS):
-            before, H = H, step(H)
-            if np.allclose(before, H, rtol=1e-11, atol=0):
-                break
-        return H
+        return polished(H, step, 1e-11)
 
     @cached_property
     def is_stiff(self) -> bool:
@@ -221,8 +214,7 @@ class Passage:
     def _from_guess(self, point: Array, predictor: Predictor, scale: Array | float) -> Array:
         guess = _into_unit_ball(predictor.guess(point.item())[None])
         H = self._at(point, guess, scale)
-        if abs(H - guess).max() > WELL_GUESSED:
-            predictor.add(point.item(), H[0])
+        predictor.learn(point.item(), H[0], miss=abs(H - guess).max())
         return H
 
     @cached_property

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analytic.methods.tree_qbd.passage import TRANSFORM_RESIDUAL, WELL_GUESSED, Passage
+from analytic.methods.tree_qbd.passage import TRANSFORM_RESIDUAL, Passage
 from analytic.numerics.fixed_point import anderson
 from analytic.numerics.inversion.smooth import PointValues
 from analytic.numerics.prediction import Predictor
@@ -27,6 +27,7 @@ SHARPEST_RIPPLE = 2.0  # radians while it fades by a factor e. A few points do n
 TURN = 0.3 + 1j  # of the sampled points, if there are ripples: real ones show them poorly
 SAMPLED_POINTS = 3
 SAMPLED_NODES = 320  # at each point
+MOST_TERMS = 128  # asked for at once. Without sharp ripples, only noise makes a series so long
 LEAST_WEIGHT = 1e-16  # of a mixture, beside the first
 
 
@@ -49,6 +50,8 @@ class ReducedPassage:
 
     def transforms(self, s: Array) -> tuple[Array, Array]:
         """As `Passage.transforms`, for Re s > 0. Only their products with a start mean anything."""
+        if len(s) > MOST_TERMS:
+            raise NotConverged("the reduced passage is too noisy to invert.")
         rows = self._transforms(s) @ self._right.T
         return rows[:, 0], rows[:, 1]
 
@@ -65,8 +68,7 @@ class ReducedPassage:
         if not converged:
             raise NotConverged(f"the reduced passage has no transform at s = {s:.6g}.")
         X /= scale
-        if abs(X * scale - guess).max() > WELL_GUESSED:
-            self._predictor.add(s, X * self._bearing)
+        self._predictor.learn(s, X * self._bearing, miss=abs(X * scale - guess).max())
         return np.array([np.linalg.solve(minus_U(X) - self._A0.sum(axis=0), self._ones), X @ self._exits])
 
 

@@ -15,6 +15,6 @@ def transform(s):
 def test_values_on_one_line_predict_a_transform_on_another_far_off(count):
     predictor = Predictor((6, 5))
     for s in 3 + 1j * np.arange(count)[::-1]:
-        predictor.add(s, transform(s))
+        predictor.learn(s, transform(s))
 
     assert predictor.guess(9 + 40j) == pytest.approx(transform(9 + 40j), abs=1e-7)
