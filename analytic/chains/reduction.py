@@ -41,10 +41,10 @@ def returns_from_above(
     returns, leaving = np.zeros_like(local), up.sum(axis=1)
     recurrent = closed_class((down > 0) | (local > 0) | (up > 0))
     # Fresh memory costs a third as much as the product that fills it, so all rounds work in the same matrices.
-    waits, falls, rises, spare, *blocks = np.empty((7, *local.shape))
+    space = np.empty((7, *local.shape))
+    waits, falls, rises, spare = space[:4]
     quick_down, quick_up = sparse_if_thin(down), sparse_if_thin(up)
-    blocks[0][...], blocks[1][...], blocks[2][...] = down, local, up
-    down, local, up = blocks
+    down, local, up = np.stack([down, local, up], out=space[4:])
     for steps in range(1, MAX_REDUCTIONS + 1):
         times_until_leaving(local, down.sum(axis=1) + up.sum(axis=1), out=waits)
         _product(waits, quick_down, falls)
@@ -106,7 +106,8 @@ class _Equation:
     def attempt(self, leaving: Array, tolerance: float) -> tuple[Array, float]:
         """G and its error, after any steps of the equation that promise to cost less than another reduction."""
         G = self._corrected(self._falls, _as_law(self._below_peak @ self._falls))  # all rows of G² taken as the same
-        error = self._error(G, leaving)
+        if (error := self._error(G, leaving)) <= tolerance:
+            return G, error
         step, steps = (self._thin_step, THIN_STEPS) if self._may_be_thin else (self._plain_step, PLAIN_STEPS)
         shrinking = math.sqrt(error)  # about what a step does
         while steps and error > tolerance / MARGIN and error * min(shrinking, 1.0) ** steps <= tolerance:

@@ -43,7 +43,7 @@ class ReducedPassage:
         left, self._right, weights = _balanced_bases(*map(np.concatenate, zip(*samples, strict=True)))
         self._A0, self._A1, self._A2 = ((left @ M @ self._right).astype(complex) for M in (A0, blocks.A1, A2))
         self._ones, self._exits, self._rate = left.sum(axis=1), left @ exits, float(exits.max())
-        self._bearing = np.outer(weights, weights) ** 0.25  # so that rounding in idle entries of X is let be
+        self._bearing = np.outer(weights, weights) ** 0.25  # entries of X that matter little need few digits
         self.order = len(left)
         self._predictor = Predictor(self._A1.shape)
         self._transforms = PointValues(lambda s: np.array([self._rows(at) for at in s.tolist()]), self._A1.size)
