@@ -10,7 +10,7 @@ from experiments.benchmarks.harness import Measurement
 from experiments.bundled import example
 from experiments.calibration.families import ERLANG_A, ERLANG_C, MANY_SERVERS
 
-SLOWEST_EXAMPLES = ("he2012-example-6-2", "masuyama2003-example-1-i-gd-10")
+SLOWEST_EXAMPLES = ("chakravarthy2022-example-5-nca", "he2012-example-6-2", "masuyama2003-example-1-i-gd-10")
 SEEDS = (1, 2, 3)  # the length of a run, and so its time, may differ fourfold from one seed to the next
 
 

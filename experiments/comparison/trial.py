@@ -72,7 +72,7 @@ class Trial:
         self._errors = verdict.errors_to_agree(options.confidence, BATCHES - WARM_UP_BATCHES)
         self._thin = {index for index, row in enumerate(self._judged) if questions[row].is_thin}
         self._is_a_day = isinstance(self._job, DayRun)
-        self._ratios = [] if self._is_a_day else ratios_for_thin_rows(questions)
+        self._ratios = [] if self._is_a_day or isinstance(model, Chain) else ratios_for_thin_rows(questions, model)
         self._long_run = _long_run(self._job) if self._thin else math.inf
         self._flagged: dict[int, int] = {}
         self._wrong: set[int] = set()
@@ -90,7 +90,7 @@ class Trial:
         return self._comparison(stage)
 
     def _found(self, stage: AnyStage) -> list[StageEstimate]:
-        """The judged rows, and then any laws."""
+        """The judged rows, and then any ratios that should be 1."""
         rows = [stage.estimate(self._questions[index].measure) for index in self._judged]
         return [*rows, *self._laws(stage).values()]
 

@@ -112,7 +112,8 @@ class Simulation(Tabular, ByMeasure, Mapping[str, "Estimate"]):
     Parameters
     ----------
     model : Model, Network or Chain
-        The model that was run.
+        The model that was run. For records from elsewhere it is a placeholder: only its class names and its unit of
+        time come from them.
     seed : int or None
         The seed that repeats the run. It is None for records from elsewhere, and so is `engine`.
     engine : str or None

@@ -53,9 +53,12 @@ def test_the_ratios_show_what_hides_in_thin_rows(change, ratio, short_long_run):
 
 
 def test_a_station_at_which_hardly_anyone_waits_is_let_off(short_long_run):
-    pool = Node(Poisson(5), Exponential(1), servers=16, next="desk")  # one in 14,000 waits
+    pool = Node(Poisson(5), Exponential(1), servers=17, next="desk")  # one in 50,000 waits
     network = Network({"pool": pool, "desk": Node(service=Exponential(20))})
 
     report = experiments.compare(network, seed=1)
 
     assert (report.verdict, without_verdict(report)) == ("agree", {"pool/waiting_time.mean"})
+    assert not report["pool/waiting_time.mean"].resolved
+    (ratio,) = report.checks
+    assert ratio.high - ratio.estimate >= report["pool/waiting_time.mean"].exact  # which the run may lack altogether
