@@ -26,6 +26,7 @@ from simq.model.spec import all_parts
 from simq.parallel.fingerprints import digest, model_fingerprint
 from simq.parallel.task import Report, Result, ignore
 from simq.parallel.threads import has_second_core
+from simq.records import LastingEngine
 from simq.running.base_job import BaseJob, Keep, Simulated, known_of
 from simq.running.pipeline import Pipeline
 from simq.sampling.source import Source
@@ -34,7 +35,7 @@ from simq.sampling.streams import Seed
 STAGES_IN_FIRST_ROUND, STAGES_PER_ROUND = 4, 2
 LONGEST_GAP = 2**37  # in ticks: the mean gap up to which a block may be long
 MOST_HELD = 16  # replications of a queue, each of which takes up to about 15 MB
-LEAD = 3  # of one thread over the next, in short blocks. More would not stay in the processor's cache
+LEAD = 3  # of one thread over the next, in blocks
 
 Staged = TypeVar("Staged")
 
@@ -235,8 +236,8 @@ class Job(LongRun[Model, Stage]):
         source = Source(self.model, self.plan.encoding, seed)
         engine = engine_class(self.model, self.engine, self.options.station)(source)
         block = block_of(self.model, self.plan.encoding, self.plan.known)
-        lead = max(LEAD * CHUNK // block, 1) if self._uses_threads else 0
-        return Pipeline(engine, block, source.customers, lead), Tallies(self.plan, length)
+        lead = 1 if block > CHUNK and isinstance(engine, LastingEngine) else LEAD  # or records overfill the cache
+        return Pipeline(engine, block, source.customers, lead if self._uses_threads else 0), Tallies(self.plan, length)
 
     @property
     def _uses_threads(self) -> bool:
