@@ -1,7 +1,6 @@
 """The rows with too little in them to be worth pinning down, and the ratios that are checked in their place."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -11,7 +10,7 @@ from experiments.comparison.verdict import IN_AN_INTERVAL, Question
 from experiments.courses import Course, split_courses
 from simq.estimation.delta_method import Linearized
 from simq.estimation.diagnostics.day_certainty import is_of_customers
-from simq.estimation.intervals import StageEstimate
+from simq.estimation.intervals import StageEstimate, multiplier
 from simq.measures import Measure, Variable
 from simq.model.network import Network
 from simq.model.queue import Model
@@ -23,13 +22,16 @@ NEGLIGIBLE = 0.01  # of the mean service time for a wait, and of the mean number
 # Where few wait, a wrong number of servers or a wrong patience shows in little but the thin rows. These pairs of rows
 # rise and fall together in a run, so their ratios show those faults long before either row does.
 PAIRS = (("in_system.mean", "load"), ("in_system.mean", "utilization"), ("abandon_probability", "waiting_time.mean"))
+# Events that a run has not met may move a resolved row by nearly this share of its half-width, and need not cancel.
+UNMET = 0.5
 
 
 def with_thin_rows_marked(
     questions: Sequence[Question], model: Model | Network, named: Collection[object] = ()
 ) -> list[Question]:
     """A row whose key is `named` was spelled out by the user, and is judged in full however thin it is."""
-    marked, means = list(questions), _means(questions)
+    marked = list(questions)
+    means = {each.measure.variable: _size(each) for each in questions if each.measure.statistic == "mean"}
     singles, courses = split_courses([question.measure for question in questions], fewest=1)
     for index in singles:
         question, mean = questions[index], means.get(questions[index].measure.variable)
@@ -49,10 +51,6 @@ def with_thin_rows_marked(
             elif not question.is_demanded and question.measure.order == 1:
                 marked[index] = question._replace(spread=typical, share=IN_AN_INTERVAL)
     return marked
-
-
-def _means(questions: Sequence[Question]) -> dict[Variable, float | None]:
-    return {each.measure.variable: _size(each) for each in questions if each.measure.statistic == "mean"}
 
 
 def _size(question: Question) -> float | None:
@@ -92,52 +90,47 @@ class Ratio(NamedTuple):
 
     top: Question
     bottom: Question
-    waits: Mapping[Measure, float]  # the thin means at their station, each with its share of the whole stay or count
 
     @property
     def name(self) -> str:
         return f"{self.top.measure.text} to {self.bottom.measure.text}"
 
     def estimate(self, stage: AnyStage) -> StageEstimate:
-        found = [(stage.estimate(row.measure), row.reference.value) for row in (self.top, self.bottom)]
+        found = [stage.estimate(row.measure) for row in self]
         shares = [
-            Linearized(each.estimate, each.batch_errors) * (1 / exact)
-            for each, exact in found
-            if each.estimate and each.batch_errors is not None and exact
+            Linearized(each.estimate, each.batch_errors) * (1 / row.reference.value)
+            for row, each in zip(self, found, strict=True)
+            if each.estimate and each.batch_errors is not None and row.reference.value
         ]
-        reason = next((each.reason for each, _ in found if each.reason), None)
+        reason = found[0].reason or found[1].reason
         if len(shares) < len(found):
             return StageEstimate(None, reason=reason)
         ratio = stage.intervals.positive(shares[0] / shares[1], hits=stage.intervals.batches)
-        # A run that has seen too few waits may lack all that they add, and its batches would not show it.
-        missed = [share for wait, share in self.waits.items() if not stage.estimate(wait).resolved]
-        ratio = _reaching_higher(ratio, max(missed, default=0.0))
+        error = max(share.standard_error(stage.intervals.batches) / share.value for share in shares)
+        ratio = _widened(ratio, UNMET * multiplier(0.95, stage.intervals.batches) * error)
         return replace(ratio, resolved=False, reason=reason) if reason else ratio
 
 
-def _reaching_higher(found: StageEstimate, by: float) -> StageEstimate:
+def _widened(found: StageEstimate, by: float) -> StageEstimate:
     def bounds(errors: float) -> tuple[float, float]:
         assert found.bounds
         low, high = found.bounds(errors)
-        return low, high + by
+        return low - by, high + by
 
-    return replace(found, high=(found.high or 0.0) + by, bounds=bounds)
+    return replace(found, low=max((found.low or 0.0) - by, 0.0), high=(found.high or 0.0) + by, bounds=bounds)
 
 
-def ratios_for_thin_rows(questions: Sequence[Question], model: Model | Network) -> list[Ratio]:
+def ratios_for_thin_rows(questions: Sequence[Question]) -> list[Ratio]:
     """At each station with a thin row. A row with a tolerance of the user's may be off, and so is in no ratio."""
     rows = {
         (each.measure.variable.station, each.measure.local.text): each
         for each in questions
         if _size(each) and not (each.tolerance or each.reference.tolerance)
     }
-    means, waits = _means(questions), defaultdict[str | None, dict[Measure, float]](dict)
-    for measure in (each.measure for each in questions if each.is_thin and each.measure.statistic == "mean"):
-        share = NEGLIGIBLE * (means[measure.variable] or 0.0) / _negligible(measure, model, means)
-        waits[measure.variable.station][measure] = share
+    stations = dict.fromkeys(each.measure.variable.station for each in questions if each.is_thin)
     return [
-        Ratio(rows[station, top], rows[station, bottom], own)
-        for station, own in waits.items()
+        Ratio(rows[station, top], rows[station, bottom])
+        for station in stations
         for top, bottom in PAIRS
         if (station, top) in rows and (station, bottom) in rows
     ]

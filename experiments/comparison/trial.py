@@ -72,7 +72,7 @@ class Trial:
         self._errors = verdict.errors_to_agree(options.confidence, BATCHES - WARM_UP_BATCHES)
         self._thin = {index for index, row in enumerate(self._judged) if questions[row].is_thin}
         self._is_a_day = isinstance(self._job, DayRun)
-        self._ratios = [] if self._is_a_day or isinstance(model, Chain) else ratios_for_thin_rows(questions, model)
+        self._ratios = [] if self._is_a_day else ratios_for_thin_rows(questions)
         self._long_run = _long_run(self._job) if self._thin else math.inf
         self._flagged: dict[int, int] = {}
         self._wrong: set[int] = set()
@@ -219,7 +219,8 @@ class Trial:
         compared = len(self._judged)
         skipped = f" {len(rows) - compared} could not be compared." if len(rows) > compared else ""
         if thin := [index for index in self._thin if not judged[index].verdict]:
-            skipped += f" Too little happens to pin down {_named(judged, thin)}, where a small error would not show."
+            skipped += f" Too little happens to pin down {_named(judged, thin)}: "
+            skipped += "an error within the interval would not show."
         return AGREE, f"{compared} of {len(rows)} rows were compared, and none is off.{skipped}"
 
 

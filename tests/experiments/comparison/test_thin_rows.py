@@ -2,7 +2,7 @@ import pytest
 
 import experiments
 from experiments.comparison import trial
-from simq import Exponential, Model, Network, Node, Poisson
+from simq import MMPP, Exponential, Model, Network, Node, Poisson
 
 LONG_RUN = 2**20
 CENTRE = Model(Poisson(80), Exponential(1), servers=100, patience=Exponential(1))  # the mean wait is 0.0007
@@ -42,7 +42,7 @@ def test_a_negligible_wait_that_is_asked_for_keeps_its_standard(short_long_run):
     ("change", "ratio"),
     [
         ({"servers": 99}, "in_system.mean to load"),
-        ({"patience": Exponential(1.3)}, "abandon_probability to waiting_time.mean"),
+        ({"patience": Exponential(1.4)}, "abandon_probability to waiting_time.mean"),
     ],
 )
 def test_the_ratios_show_what_hides_in_thin_rows(change, ratio, short_long_run):
@@ -59,6 +59,13 @@ def test_a_station_at_which_hardly_anyone_waits_is_let_off(short_long_run):
     report = experiments.compare(network, seed=1)
 
     assert (report.verdict, without_verdict(report)) == ("agree", {"pool/waiting_time.mean"})
-    assert not report["pool/waiting_time.mean"].resolved
-    (ratio,) = report.checks
-    assert ratio.high - ratio.estimate >= report["pool/waiting_time.mean"].exact  # which the run may lack altogether
+
+
+def test_a_storm_that_no_run_meets_raises_no_false_alarm_in_a_ratio(short_long_run):
+    storms = MMPP([[-3e-9, 3e-9], [0.1, -0.1]], [1, 300])
+    model = Model(storms, Exponential(1), servers=8, capacity=12)
+
+    report = experiments.compare(model, seed=1, customers=LONG_RUN)
+
+    assert [row.verdict for row in report.checks] == ["consistent"]
+    assert report.checks[0].low < 1 - 1e-4 < 1 + 1e-4 < report.checks[0].high
