@@ -105,9 +105,14 @@ class Ratio(NamedTuple):
         reason = found[0].reason or found[1].reason
         if len(shares) < len(found):
             return StageEstimate(None, reason=reason)
-        ratio = stage.intervals.positive(shares[0] / shares[1], hits=stage.intervals.batches)
-        error = max(share.standard_error(stage.intervals.batches) / share.value for share in shares)
-        ratio = _widened(ratio, UNMET * multiplier(0.95, stage.intervals.batches) * error)
+
+        def half_width(share: Linearized) -> float:
+            batches = stage.intervals.batches
+            return multiplier(0.95, batches) * share.standard_error(batches) / share.value
+
+        quotient = shares[0] / shares[1]
+        ratio = stage.intervals.within(quotient.value, half_width(quotient))
+        ratio = _widened(ratio, UNMET * max(map(half_width, shares)))
         return replace(ratio, resolved=False, reason=reason) if reason else ratio
 
 

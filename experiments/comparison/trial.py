@@ -33,6 +33,7 @@ from simq.running.stopping import is_given_up, shortfalls
 from simq.running.summaries import final_estimates, summary
 
 LAW = Check(1.0, verdict.ROUNDING, verdict.RELATIVE)
+RATIO = LAW._replace(tolerance=0.25)  # for a ratio that is checked in place of thin rows
 NAMED_ROWS = 3
 THIN_SHARE = 1 / 4  # of the default budget
 THIN_ROW = "too little happens here to pin it down, so it would count only if it were off"
@@ -138,13 +139,15 @@ class Trial:
         """The thin rows that need not be pinned down. In a steady state, a long run must show no hint of a fault."""
         if self._is_a_day:
             return self._thin
-        ratios = self._ratios_at(stage).values()
-        if stage.customers < self._long_run or not all(LAW.is_in_interval(each, self._errors) for each in ratios):
+        if stage.customers < self._long_run or not all(map(self._is_sound, self._ratios_at(stage).values())):
             return set()
         return {
             index for index in self._thin
             if not found[index].is_hopeless and self._checks[index].is_in_interval(found[index], self._errors)
         }  # fmt: skip
+
+    def _is_sound(self, ratio: StageEstimate) -> bool:
+        return RATIO.is_in_interval(ratio, self._errors) and (RATIO.is_near(ratio, self._errors) or not ratio.resolved)
 
     def _row_verdict(
         self, index: int, check: Check, found: StageEstimate, is_far: bool
@@ -169,9 +172,10 @@ class Trial:
             Row.of(measure.text, reference, found[index], *outcomes.get(index, (None, None)))
             for index, (measure, reference, *_) in enumerate(self._questions)
         )
-        checks = []
+        checks, for_thin_rows = [], {ratio.name for ratio in self._ratios}
         for index, (name, ratio) in enumerate(self._laws(stage).items(), start=len(self._judged)):
-            outcome, why = self._row_verdict(index, LAW, ratio, not LAW.is_near(ratio, self._errors))
+            check = RATIO if name in for_thin_rows else LAW
+            outcome, why = self._row_verdict(index, check, ratio, not check.is_near(ratio, self._errors))
             checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
         overall, explanation = self._overall(stage, rows, checks, interrupted)
         simulation = summary(self._job, stage, [*self._notes, *[INTERRUPTED_NOTE] * interrupted])

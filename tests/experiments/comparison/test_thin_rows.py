@@ -23,7 +23,7 @@ def test_a_negligible_wait_is_let_off_after_a_long_run_and_named(short_long_run)
 
     assert (report.verdict, without_verdict(report)) == ("agree", THIN)
     assert "to pin down waiting_time.mean, in_queue.mean" in report.explanation
-    assert report.checks[0].verdict == "consistent"
+    assert [0.75 <= row.low <= 1 <= row.high <= 1.25 for row in report.checks] == [True, True]
 
 
 def test_a_smaller_budget_lets_nothing_off():
