@@ -50,7 +50,7 @@ class Request(NamedTuple):
     asked: Sequence[Measure]
     method: str | None
     tolerances: Mapping[str, str]
-    reaches: Mapping[int, float]  # how far from its value the interval of a row may reach
+    reaches: Mapping[int, float]  # how far from its value an interval may reach: by row, and then by check
     refusals: Mapping[str, str]  # by method, if none covers the model
     command: str | None = None  # the command line that repeats it, if one made it
     by: Any = None

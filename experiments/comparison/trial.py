@@ -172,17 +172,18 @@ class Trial:
             Row.of(measure.text, reference, found[index], *outcomes.get(index, (None, None)))
             for index, (measure, reference, *_) in enumerate(self._questions)
         )
-        checks, for_thin_rows = [], {ratio.name for ratio in self._ratios}
-        for index, (name, ratio) in enumerate(self._laws(stage).items(), start=len(self._judged)):
-            check = RATIO if name in for_thin_rows else LAW
-            outcome, why = self._row_verdict(index, check, ratio, not check.is_near(ratio, self._errors))
-            checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
-        overall, explanation = self._overall(stage, rows, checks, interrupted)
-        simulation = summary(self._job, stage, [*self._notes, *[INTERRUPTED_NOTE] * interrupted])
         reaches = {
             row: check.tolerance + check.rounding
             for row, check in zip(self._judged, self._checks, strict=True) if not check.only_flags
         }  # fmt: skip
+        checks, for_thin_rows = [], {ratio.name for ratio in self._ratios}
+        for index, (name, ratio) in enumerate(self._laws(stage).items(), start=len(self._judged)):
+            check = RATIO if name in for_thin_rows else LAW
+            reaches[len(rows) + index - len(self._judged)] = check.tolerance
+            outcome, why = self._row_verdict(index, check, ratio, not check.is_near(ratio, self._errors))
+            checks.append(Row.of(name, Reference(1.0), ratio, "consistent" if outcome == AGREE else outcome, why))
+        overall, explanation = self._overall(stage, rows, checks, interrupted)
+        simulation = summary(self._job, stage, [*self._notes, *[INTERRUPTED_NOTE] * interrupted])
         request = Request(
             self._job.options, self._questions, self._asked, self._exact.method, self._tolerances, reaches,
             self._exact.reasons, by=self._by,

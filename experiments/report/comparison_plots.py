@@ -8,7 +8,6 @@ from typing import NamedTuple
 from matplotlib.figure import Figure, FigureBase
 
 from experiments.comparison.findings import Findings
-from experiments.comparison.verdict import RELATIVE
 from experiments.courses import split_courses
 from experiments.report import day_plots, law_plots, number_plots, run_plots
 from experiments.report.comparison_rows import SEVERITY, Law, Points, sort_rows, worst_verdict
@@ -74,7 +73,7 @@ def _panels(comparison: Findings, width: float) -> dict[str, Panel]:
     if judged:
         panels["deviations"] = _deviations(judged, "Single numbers", words, width)
     if comparison.checks:
-        checks = [Judged(row, RELATIVE, row.measure) for row in comparison.checks]
+        checks = [Judged(row, reaches[at], row.measure) for at, row in enumerate(comparison.checks, len(rows))]
         panels["checks"] = _deviations(checks, "Consistency checks", words, width)
     panels |= _over_time(comparison, words)
     panels |= {law.name: _law(law, words, width) for law in laws}
