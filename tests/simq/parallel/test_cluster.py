@@ -144,5 +144,5 @@ def test_an_address_of_an_unknown_kind_is_bad_input():
 
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with closed_port() as address, pytest.raises(simq.Unsupported, match=r'pip install "\.\[cluster\]"'):
+    with closed_port() as address, pytest.raises(simq.Unsupported, match=r'pip install "simq-lab\[cluster\]"'):
         simq.simulate(MODEL, scheduler=address)
