@@ -35,6 +35,7 @@ from simq.sampling.streams import Seed
 STAGES_IN_FIRST_ROUND, STAGES_PER_ROUND = 4, 2
 LONGEST_GAP = 2**37  # in ticks: the mean gap up to which a block may be long
 MOST_HELD = 16  # replications of a queue, each of which takes up to about 15 MB
+MOST_HISTOGRAMS = 128  # of all replications that are held. Each series with a quantile has one, of 1 to 2 MB
 LEAD = 3  # of one thread over the next, in blocks
 
 Staged = TypeVar("Staged")
@@ -52,6 +53,11 @@ def block_of(model: Model, encoding: Encoding, known: Known) -> int:
 
 def layout_of(plan: Plan) -> list[Any]:
     return [[series, needs.powers, sorted(needs.limits), needs.quantiles] for series, needs in plan.needs.items()]
+
+
+def room_for_histograms(plans: Iterable[Plan]) -> int:
+    """The most replications whose histograms may be in memory at once."""
+    return MOST_HISTOGRAMS // max(sum(needs.quantiles for plan in plans for needs in plan.needs.values()), 1)
 
 
 def _pooled_pair(one: Sums, other: Sums) -> Sums:
@@ -116,9 +122,9 @@ class LongRun(BaseJob[Simulated], Generic[Simulated, Staged]):
         return options.customers or options.max_customers or self._default_budget
 
     @property
+    @abstractmethod
     def _most_held(self) -> int:
         """The most replications to keep in memory at once."""
-        return MOST_HELD
 
     def repeated(self, customers: int, attempt: int) -> Self:
         """A fresh, independent run of this length."""
@@ -231,6 +237,10 @@ class Job(LongRun[Model, Stage]):
 
     def _layout(self) -> list[Any]:
         return [layout_of(self.plan), self.plan.encoding.ticks_per_unit]
+
+    @property
+    def _most_held(self) -> int:
+        return min(MOST_HELD, room_for_histograms([self.plan]))
 
     def _begin(self, seed: Seed, length: int, is_kept: bool) -> tuple[Pipeline, Tallies]:
         source = Source(self.model, self.plan.encoding, seed)

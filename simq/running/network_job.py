@@ -16,7 +16,7 @@ from simq.estimation.plan import Known
 from simq.estimation.tally import CHUNK, Sums
 from simq.model.network import Network
 from simq.running.base_job import BaseJob, known_of
-from simq.running.job import LongRun, block_of, layout_of
+from simq.running.job import LongRun, block_of, layout_of, room_for_histograms
 from simq.running.pipeline import Pipeline
 from simq.sampling.network import NetworkSource
 from simq.sampling.network_sizes import MOST_VISITS, customers_in_a_block, usual_visits, visits_per_customer
@@ -79,7 +79,7 @@ class NetworkJob(OfNetwork, LongRun[Network, NetworkStage]):
 
     @property
     def _most_held(self) -> int:
-        return MOST_VISITS // usual_visits(self.model)
+        return min(MOST_VISITS // usual_visits(self.model), room_for_histograms(self.plan.parts.values()))
 
     def _begin(self, seed: Seed, length: int, is_kept: bool) -> tuple[Pipeline, NetworkTallies]:
         with_visitors = is_kept or any(map(follows_copies, self.plan.parts.values()))

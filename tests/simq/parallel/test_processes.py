@@ -123,3 +123,11 @@ def test_replications_in_one_process_go_on_from_where_they_were(monkeypatch):
     run = simq.simulate(MODEL, "waiting_time.mean", seed=1, replications=2, precision=1e-4, max_customers=2**19)
 
     assert sum(drawn) == run.customers == 2**19
+
+
+@pytest.mark.parametrize("model", [MODEL, simq.Network({"desk": simq.Node(MODEL.arrivals, MODEL.service)})])
+def test_replications_with_too_many_histograms_are_not_held_at_once(model, monkeypatch):
+    monkeypatch.setattr("simq.running.job.MOST_HISTOGRAMS", 1)
+    monkeypatch.setattr("simq.running.job.LongRun._in_step", lambda *_: pytest.fail("both were held"))
+
+    assert simq.simulate(model, "sojourn_time.p99", seed=1, replications=2, max_customers=2**15).customers == 2**15
