@@ -113,8 +113,7 @@ class Solution(ByMeasure):
             raise self._class(name).refused(name, model, self._refusals[name], ANOTHER_METHOD)
         if first is None:
             raise refused_model(model, {name: self._class(name) for name in METHODS}, self._refusals)
-        cheaper = first.cheaper_method()
-        self._cheapest_first = sorted(self._candidates, key=lambda name: name != cheaper)
+        self._first = first
 
     def __getitem__(self, measure: str) -> Any:
         return self._answer(measure)[0]
@@ -221,7 +220,8 @@ class Solution(ByMeasure):
         """A whole distribution comes from the best method that knows more of it than moments, if there is one."""
         refusals: dict[str, Unsupported] = {}
         partial = []
-        for name, method in self._applicable(self._candidates if measure.is_distribution else self._cheapest_first):
+        cheaper = self._first.cheaper_method(measure)
+        for name, method in self._applicable(sorted(self._candidates, key=lambda name: name != cheaper)):
             try:
                 answer = self._evaluate(name, method, measure)
             except NotConverged as failure:

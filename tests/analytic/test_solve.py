@@ -161,6 +161,15 @@ def test_numbers_come_from_a_cheaper_method_where_the_first_is_large():
     assert exact["waiting_time.mean"] == pytest.approx((1 + 1 / 1900) / 2, rel=1e-10)
 
 
+def test_a_far_count_under_many_arrival_phases_comes_from_a_plain_qbd():
+    ring = [[(to == (phase + 1) % 40) - (to == phase) for to in range(40)] for phase in range(40)]
+    exact = analytic.solve(simq.Model(simq.MMPP(ring, [0.999] * 40), simq.Exponential(1)))  # M/M/1 in disguise
+
+    assert exact.method("in_system.mean") == "age-process"
+    assert exact.method("in_system.sf(3000)") == exact.method("in_system") == "multi-server"
+    assert exact["in_system.sf(3000)"] == pytest.approx(0.999**3001, rel=1e-8)
+
+
 def test_a_solution_shows_in_jupyter_the_means_that_its_model_defines():
     mm1 = simq.Model(qbd=simq.QBD([[-1]], [[-3]], [[1]], [[2]]))
 

@@ -7,7 +7,7 @@ from analytic.distributions.joint import AnyDistribution
 from analytic.distributions.partial import PartialCount, PartialTime
 from analytic.methods.age_process import times
 from analytic.methods.age_process.batch_places import BatchPlaces
-from analytic.methods.age_process.counts import Count, JointCounts
+from analytic.methods.age_process.counts import MAX_EXPLICIT_ORDER, Count, JointCounts
 from analytic.methods.age_process.markov import MarkovAgeProcess
 from analytic.methods.age_process.process import AgeProcess
 from analytic.methods.age_process.strings import Strings
@@ -57,12 +57,21 @@ class AgeProcessMethod(Method):
             return str(reason)
         return None
 
-    def cheaper_method(self) -> str | None:
-        """The workload method's matrices have only the order of the arrivals."""
-        phases = self._arrivals.phases or 0
-        order = phases * _service_phases(self.model, _batch_places(self.model, by_name=False))
-        is_costly = order > COSTLY_ORDER or len(self.model.class_names) > MANY_CLASSES
-        return "workload" if is_costly and phases <= FEW_ARRIVAL_PHASES else None
+    def cheaper_method(self, measure: Measure) -> str | None:
+        phases, classes = self._arrivals.phases or 0, len(self.model.class_names)
+        order = phases * self._service_order
+        if phases <= FEW_ARRIVAL_PHASES:
+            # Its matrices have only the order of the arrivals, but its distributions have no phase-type form.
+            is_costly = order > COSTLY_ORDER or classes > MANY_CLASSES
+            return "workload" if is_costly and not measure.is_distribution else None
+        needs_count_law = measure.variable.is_count and measure.statistic != "mean"
+        if needs_count_law and classes == 1 and phases * order > MAX_EXPLICIT_ORDER:
+            return "multi-server"  # a plain QBD, where the age process would step through every count
+        return None
+
+    @cached_property
+    def _service_order(self) -> int:
+        return _service_phases(self.model, _batch_places(self.model, by_name=False))
 
     @cached_property
     def _process(self) -> AgeProcess:

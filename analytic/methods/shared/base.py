@@ -83,8 +83,8 @@ class Method(ABC):
         """As `obstacle`, for what only the work itself can show. It raises `ModelError` if that is instability."""
         return None
 
-    def cheaper_method(self) -> str | None:
-        """A later method that gives numbers for this model at far less cost, and so is asked for them first."""
+    def cheaper_method(self, measure: Measure) -> str | None:
+        """A later method that gives this measure at far less cost, and so is asked for it first."""
         return None
 
     @abstractmethod

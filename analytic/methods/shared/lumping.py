@@ -126,8 +126,8 @@ class LumpedMethod(Method):
         """Whether it is of all customers, and may depend on the order in which they are served."""
         return self._lumps.has_many_levels and not variable.subject and variable.kind in ORDERED_KINDS
 
-    def cheaper_method(self) -> str | None:
-        return self._for(Variable("load")).cheaper_method()
+    def cheaper_method(self, measure: Measure) -> str | None:
+        return self._for(Variable("load")).cheaper_method(measure)
 
     def algorithm_of(self, measure: Measure) -> str | None:
         if self._needs_all_levels(measure.variable):  # put together from the classes, perhaps with no whole model
