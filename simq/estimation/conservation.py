@@ -20,6 +20,7 @@ from simq.records import BALK, DEPART
 # With these, the time that a server spends on a customer is not the time that was drawn for it.
 OTHER_WORK = {Feature.SPEEDS, Feature.WORKING_VACATION, Feature.RESTART, Feature.GROUP_SERVICE}
 IN_REPAIR = Series("in_repair")
+UNCHECKED = StageEstimate(None, reason="the run saw nothing to check it with")
 
 
 class Law(NamedTuple):

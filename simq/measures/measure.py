@@ -6,6 +6,7 @@ from typing import Any
 from simq.model.quantities import DECLARED, Kind
 
 QUANTITIES = {name: quantity.kind for name, quantity in DECLARED.items()}
+AT_A_POINT = ("cdf", "sf", "pmf")
 
 
 @dataclass(frozen=True)
@@ -92,4 +93,4 @@ class Measure:
     @property
     def is_probability(self) -> bool:
         is_share = not self.variable.chain_kind and self.variable.quantity.endswith(("_probability", "_level"))
-        return self.statistic in ("cdf", "sf", "pmf") or is_share
+        return self.statistic in AT_A_POINT or is_share

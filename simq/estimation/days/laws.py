@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simq.arrays import Array
+from simq.estimation.conservation import UNCHECKED
 from simq.estimation.days.plan import WORK
 from simq.estimation.days.stage import DayStage
 from simq.estimation.delta_method import Linearized
@@ -60,7 +61,7 @@ def work_laws(stage: DayStage) -> Iterator[DayLaw]:
 def law_estimate(ratio: Linearized, stage: DayStage, basis: tuple[Measure, float] | None) -> StageEstimate:
     """A law is not found broken by a gap that rare events could explain."""
     if not ratio.value > 0:
-        return StageEstimate(None, reason="the run saw nothing to check it with")
+        return UNCHECKED
     found, reason = stage.intervals.positive(ratio, stage.intervals.batches), stage.unsettled
     if basis and not reason and not (found.low or 0.0) <= 1 <= (found.high or 0.0):
         measure, value = basis

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simq.estimation.diagnostics.baseline import may_break_while_idle, most_present
-from simq.measures import Kind, Measure
+from simq.measures import AT_A_POINT, Kind, Measure
 from simq.model.fates import unserved_shares
 from simq.model.features import ANY_RULES, BY_SIZE, Feature
 from simq.model.laws.base import ContinuousLaw, TimeLaw
@@ -13,6 +13,7 @@ from simq.model.parts import service_laws, streams_of, time_laws
 from simq.model.queue import PREEMPTIVE, Model
 
 JUST_ABOVE_0 = math.ulp(0.0)
+UNSERVED_SHARES = ("loss_probability", "abandon_probability", "balk_probability")
 
 
 def is_certain(measure: Measure, model: Model) -> bool:
@@ -24,7 +25,7 @@ def is_forced(measure: Measure, model: Model) -> bool:
     """Whenever the customers come."""
     variable, quantity = measure.variable, measure.variable.quantity
     unserved = unserved_shares(model)
-    if quantity in ("loss_probability", "abandon_probability", "balk_probability") and quantity not in unserved:
+    if quantity in UNSERVED_SHARES and quantity not in unserved:
         return True
     if _starts_once_in(model):
         is_preempted = model.discipline == "lcfs-resume" and model.servers < math.inf
@@ -70,7 +71,7 @@ def _starts_once_in(model: Model) -> bool:
 def _is_out_of_range(measure: Measure, model: Model) -> bool:
     """Whether a probability is of a value that the variable cannot take, or cannot pass."""
     variable = measure.variable
-    if measure.statistic not in ("cdf", "sf", "pmf") or variable.kind is Kind.STRING:
+    if measure.statistic not in AT_A_POINT or variable.kind is Kind.STRING:
         return False
     point = sum(measure.arguments)
     if point < 0:
@@ -78,7 +79,12 @@ def _is_out_of_range(measure: Measure, model: Model) -> bool:
     if variable.is_time:
         least, most = range_of_time(variable.quantity, model)
         return point < least or (point >= most and not variable.of_batches)
-    most = model.servers if variable.kind is Kind.SERVER_COUNT else _most(variable.quantity, model)
+    return is_beyond(measure, model.servers if variable.kind is Kind.SERVER_COUNT else _most(variable.quantity, model))
+
+
+def is_beyond(measure: Measure, most: float) -> bool:
+    """Whether the probability at a point is the same for every count that is at most `most`."""
+    point = sum(measure.arguments)
     return point > most if measure.statistic == "pmf" else point >= most
 
 

@@ -62,8 +62,7 @@ def long_memory(model: Model) -> str | None:
 
 def longest_hold(model: Model) -> float:
     """The index of the times for which a server may serve nobody else."""
-    is_shared = _is_taken_over(model) or model.discipline == "srpt"
-    return min(math.inf if is_shared else _holding_index(model, ()), _pause_index(model))
+    return min(math.inf if _lets_others_pass(model) else _holding_index(model, ()), _pause_index(model))
 
 
 def keeps_a_backlog(model: Model) -> bool:
@@ -95,7 +94,7 @@ def tail_of(variable: Variable, model: Model) -> Tail:
     if variable.kind in (Kind.COUNT, Kind.BATCH_COUNT):
         return orbit if quantity == "in_orbit" else line
     wait |= Tail.of_one(gaps if waits_for_others(model) else math.inf)
-    if model.feedback and not (_is_taken_over(model) or model.discipline == "srpt"):
+    if model.feedback and not _lets_others_pass(model):
         own = min(own, _all_at_once(ahead, model.servers))  # one who was sent back waits, whatever its patience
     return {
         "waiting_time": LIGHT if _is_taken_over(model) and not _may_be_kept_waiting(model) else wait,
@@ -129,7 +128,7 @@ def _queueing(model: Model, services: float) -> tuple[Tail, Tail, Tail]:
     pauses, retries = _pause_index(model), model.retrial.time.tail_index if model.retrial else math.inf
     holding = min(services, pauses)
     # A backlog of size x needs all the spare servers to be held that long.
-    blocking = pauses if _is_taken_over(model) or model.discipline == "srpt" else holding
+    blocking = pauses if _lets_others_pass(model) else holding
     backlog = Tail.of_backlog(_spare_servers(model) * (blocking - 1)) if blocking < math.inf else LIGHT
     all_held = Tail.of_one(_all_at_once(holding, model.servers))
     is_bounded, gives_up = has_bounded_line(model), _all_give_up(model)
@@ -157,6 +156,11 @@ def _queueing(model: Model, services: float) -> tuple[Tail, Tail, Tail]:
 def _is_taken_over(model: Model) -> bool:
     """Whether a newcomer gets a share of a server at once, however long the services under way are."""
     return model.discipline in ("sharing", "lcfs-resume")
+
+
+def _lets_others_pass(model: Model) -> bool:
+    """Whether a long service holds up no short one."""
+    return _is_taken_over(model) or model.discipline == "srpt"
 
 
 def _may_be_kept_waiting(model: Model) -> bool:

@@ -4,14 +4,12 @@ from collections.abc import Collection, Iterator
 from functools import reduce
 from operator import add
 
-from simq.estimation.conservation import Law, conservation_laws, known, law_estimate, mean_present, work_laws
+from simq.estimation.conservation import UNCHECKED, Law, conservation_laws, known, law_estimate, mean_present, work_laws
 from simq.estimation.delta_method import Linearized
 from simq.estimation.intervals import StageEstimate
 from simq.estimation.network.stage import NetworkStage
 from simq.estimation.plan import GAPS, STAYS
 from simq.records import DEPART
-
-UNCHECKED = StageEstimate(None, reason="the run saw nothing to check it with")
 
 
 def laws_of_a_network(stage: NetworkStage, changed_services: Collection[str]) -> dict[str, StageEstimate]:

@@ -70,7 +70,7 @@ class PartPlan(Plan):
 
     @cached_property
     def chances(self) -> Chances | None:
-        is_known = self.station is not None and not (self.not_understood or self.instability)
+        is_known = not (self.not_understood or self.instability)
         return self.survey.chances.at(self.station) if self.station and is_known else None
 
     def _add_laws(self) -> None:

@@ -4,11 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simq.measures import Kind, Measure
+from simq.measures import AT_A_POINT, Kind, Measure
 from simq.model.own_chain import Chain
 from simq.model.own_chain.points import just_above, just_below
-
-AT_A_POINT = ("cdf", "sf", "pmf")
 
 
 class Course(NamedTuple):

@@ -10,12 +10,12 @@ from simq.arrays import Array
 from simq.estimation.delta_method import Linearized
 from simq.estimation.intervals import ROUNDING, Bounds, Intervals, StageEstimate, multiplier
 from simq.estimation.own_chain import tally
-from simq.estimation.own_chain.courses import AT_A_POINT, Columns
+from simq.estimation.own_chain.courses import Columns
 from simq.estimation.own_chain.tally import CENTRED, CENTRED_SQUARE, FIRST_POWER, SURPRISE, UNMET, WEIGHT
 from simq.estimation.quantiles import quantile
 from simq.estimation.statistics import NEVER_VARIED, VARIANCE_ROUNDING
 from simq.estimation.tally import BATCHES, SLOTS, SLOTS_PER_BATCH, Sums
-from simq.measures import Measure
+from simq.measures import AT_A_POINT, Measure
 from simq.model.own_chain.points import counts_in
 
 ONE_BIN_EACH = 40, 0  # a layout of bins in which each rank has its own

@@ -3,15 +3,19 @@
 import math
 from dataclasses import replace
 
-from simq.estimation.diagnostics.certainty import has_no_randomness, is_constant, is_forced, range_of_time
+from simq.estimation.diagnostics.certainty import (
+    UNSERVED_SHARES,
+    has_no_randomness,
+    is_beyond,
+    is_constant,
+    is_forced,
+    range_of_time,
+)
 from simq.estimation.diagnostics.network.links import Links
-from simq.measures import Kind, Measure, Variable
+from simq.measures import AT_A_POINT, Kind, Measure, Variable
 from simq.model.network import Network
 from simq.model.network.routing import Routing
 from simq.model.queue import Model
-
-SHARES = ("loss_probability", "abandon_probability", "balk_probability")
-OF_A_POINT = ("cdf", "sf", "pmf")
 
 
 def is_conserved(variable: Variable, network: Network) -> bool:
@@ -36,30 +40,30 @@ def is_conserved(variable: Variable, network: Network) -> bool:
 def is_forced_at(station: str, measure: Measure, network: Network, stand_in: Model) -> bool:
     """Whenever the customers come. `measure` is of the station's own queue."""
     variable, statistic = measure.variable, measure.statistic
-    if variable.quantity in SHARES:
+    if variable.quantity in UNSERVED_SHARES:
         return variable.quantity not in network.unserved_shares(station)
     if variable.quantity == "service_level":
         is_prompt = is_forced(replace(measure, variable=Variable("waiting_time"), statistic="mean"), stand_in)
         return is_prompt and not network.unserved_shares(station)
-    if statistic in OF_A_POINT and variable.is_count:
-        if variable.kind is Kind.COUNT and _is_beyond(measure, network.most_present[station]):
+    if statistic in AT_A_POINT and variable.is_count:
+        if variable.kind is Kind.COUNT and is_beyond(measure, network.most_present[station]):
             return True
         copies = network.stations[station].copies
         measure = replace(measure, arguments=tuple(point / copies for point in measure.arguments))
     if variable.quantity == "sojourn_time" and station in network.may_be_blocked:
-        return statistic in OF_A_POINT and measure.arguments[0] < range_of_time("sojourn_time", stand_in)[0]
+        return statistic in AT_A_POINT and measure.arguments[0] < range_of_time("sojourn_time", stand_in)[0]
     return is_forced(measure, stand_in)
 
 
 def is_forced_in_the_whole(measure: Measure, links: Links) -> bool:
     network, variable = links.network, measure.variable
     stations = links.stations_of(variable.quantity, variable.subject)
-    if variable.quantity in SHARES:
+    if variable.quantity in UNSERVED_SHARES:
         return not any(variable.quantity in network.unserved_shares(station) for station in stations)
-    if measure.statistic not in OF_A_POINT:
+    if measure.statistic not in AT_A_POINT:
         return False
     if variable.is_count:
-        return sum(measure.arguments) < 0 or _is_beyond(measure, _most_in(stations, network))
+        return sum(measure.arguments) < 0 or is_beyond(measure, _most_in(stations, network))
     entrances = {network.routing.pairs[number].station for number in network.routing.entrances}
     shortest = min(range_of_time("sojourn_time", network.queues[at])[0] for at in entrances.intersection(stations))
     return measure.arguments[0] < shortest
@@ -76,11 +80,6 @@ def runs_like_clockwork(network: Network) -> bool:
         and all(is_constant(population.think) for population in network.populations.values())
         and all(map(has_no_randomness, network.queues.values()))
     )
-
-
-def _is_beyond(measure: Measure, most: float) -> bool:
-    point = sum(measure.arguments)
-    return point > most if measure.statistic == "pmf" else point >= most
 
 
 def _most_in(stations: dict[str, tuple[str, ...]], network: Network) -> float:

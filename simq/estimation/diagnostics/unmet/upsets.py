@@ -17,7 +17,7 @@ from simq.estimation.diagnostics.day_certainty import is_of_customers
 from simq.estimation.diagnostics.skew import HALF_WIDTH
 from simq.estimation.diagnostics.unmet import doubt_from, outcomes, spells, stands_out
 from simq.estimation.diagnostics.unmet.census import UNSEEN
-from simq.estimation.diagnostics.unmet.effects import Sighting
+from simq.estimation.diagnostics.unmet.effects import Sighting, rise
 from simq.estimation.diagnostics.unmet.outcomes import Outcomes
 from simq.measures import Kind
 from simq.model.day import Day
@@ -224,6 +224,4 @@ class Upsets:
 
 def _raised(seen: Sighting, by: Array) -> Array:
     """How much an observation adds to a moment, if it is so much above a usual one."""
-    order = seen.measure.order
-    usual = abs(seen.value) ** (1 / order)
-    return (usual + by) ** order - usual**order
+    return rise(seen.value, seen.measure.order, by)
