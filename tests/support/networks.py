@@ -1,12 +1,9 @@
 """Short ways to write networks."""
 
 import simq
+from tests.support.queues import exponential
 
 TOP = ("name", "time_unit", "horizon", "servers")
-
-
-def exponential(mean):
-    return {"kind": "exponential", "mean": mean}
 
 
 def poisson(rate):

@@ -6,7 +6,7 @@ import numpy as np
 
 import simq
 from simq.model.network.node import DISPATCHES
-from tests.support.networks import exponential
+from tests.support.queues import exponential
 
 DISCIPLINES = ("lcfs", "random", "priority", "priority-resume", "lcfs-resume", "sharing")
 

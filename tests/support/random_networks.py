@@ -19,31 +19,8 @@ LOSING = {F.BALKING, F.PATIENCE, F.NON_EXPONENTIAL_PATIENCE, F.GENERAL_PATIENCE,
 CANNOT_BE_BLOCKED = {F.SHARING, F.SERVICE_BATCHES, F.QBD}
 # Of the first 500 networks, a few that together have all the `marks_of` that any has.
 COVER = (
-    27,
-    40,
-    48,
-    51,
-    59,
-    60,
-    64,
-    110,
-    115,
-    126,
-    146,
-    167,
-    175,
-    189,
-    254,
-    263,
-    266,
-    267,
-    271,
-    311,
-    345,
-    349,
-    467,
-    498,
-)
+    27, 40, 48, 51, 59, 60, 64, 110, 115, 126, 146, 167, 175, 189, 254, 263, 266, 267, 271, 311, 345, 349, 467, 498,
+)  # fmt: skip
 
 
 def random_network(seed, days=False):

@@ -8,7 +8,8 @@ import experiments
 import simq
 from experiments.sizing import search
 from simq.errors import ModelError
-from tests.support.networks import exponential, network, source, station
+from tests.support.networks import network, source, station
+from tests.support.queues import exponential
 
 CLINIC = network(triage=source(4, 0.2, next={"ward": 0.75}), ward=station(1.5))
 RING = network(think=station(1, population=6, servers="inf", next="cpu"), cpu=station(2, next="think"))

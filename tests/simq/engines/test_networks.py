@@ -16,7 +16,8 @@ from tests.support.feature_pairs import model_with
 from tests.support.invariants import split_days
 from tests.support.network_invariants import check_network_invariants
 from tests.support.network_runs import assert_same_run, check_network_engines, network_days, network_run
-from tests.support.networks import CLINIC, exponential, network, source, station
+from tests.support.networks import CLINIC, network, source, station
+from tests.support.queues import exponential
 from tests.support.random_models import whole_run
 from tests.support.random_networks import RULES, covering_networks, marks_of
 

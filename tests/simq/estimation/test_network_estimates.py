@@ -6,7 +6,8 @@ import pytest
 import simq
 from simq.running.job_kinds import job_for, laws_of
 from simq.running.options import RunOptions
-from tests.support.networks import CLINIC, exponential, network, poisson, source, station
+from tests.support.networks import CLINIC, network, poisson, source, station
+from tests.support.queues import exponential
 
 SHARED_COPIES = {"copies": 3, "discipline": "sharing", "dispatch": "power-of-two"}
 GAPS = np.random.default_rng(5).exponential(1.0, 400)

@@ -9,8 +9,9 @@ import analytic
 import simq
 from analytic.methods.chain.network import journey
 from simq.errors import Deadlock, ModelError, Unsupported
-from tests.support.networks import exponential, network, poisson, source, station
+from tests.support.networks import network, poisson, source, station
 from tests.support.phase_type_networks import phase_type_network
+from tests.support.queues import exponential
 
 ERLANG = {"kind": "erlang", "stages": 2, "mean": 0.5}
 NINES = {"min_size": 9, "times": [exponential(1)]}

@@ -6,7 +6,8 @@ from scipy.special import gammaincc
 
 import analytic
 from tests.support.network_chain import NetworkChain
-from tests.support.networks import exponential, network, source, station
+from tests.support.networks import network, source, station
+from tests.support.queues import exponential
 
 MEMBERS = {"kind": "population", "size": 4, "think": exponential(3)}
 NETWORKS = {

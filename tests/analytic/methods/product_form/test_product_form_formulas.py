@@ -10,7 +10,8 @@ import analytic
 import simq
 from analytic.distributions.matrix_exponential import MatrixExponential
 from experiments.benchmarks.closed_network import exact_constants, ring
-from tests.support.networks import CLINIC, exponential, network, poisson, source, station
+from tests.support.networks import CLINIC, network, poisson, source, station
+from tests.support.queues import exponential
 
 LOGNORMAL = {"kind": "lognormal", "mean": 0.5, "scv": 2}
 FIXED = {"kind": "deterministic", "value": 0.5}

@@ -7,7 +7,8 @@ import pytest
 
 import simq
 from simq.running.defaults import default_measures
-from tests.support.networks import CLINIC, exponential, network, source, station
+from tests.support.networks import CLINIC, network, source, station
+from tests.support.queues import exponential
 
 BLOCKS = {"capacity": 2, "when_full": "block"}
 # Lu and Kumar's line, with loads of 0.7 at both stations. It is unstable, since 0.6 + 0.6 > 1.

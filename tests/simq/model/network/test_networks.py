@@ -13,7 +13,8 @@ from simq.model.files.inputs import data_files
 from simq.model.network.node import NETWORK_KEYS, OWN_KEYS
 from simq.model.spec import keys_of
 from simq.parallel.fingerprints import model_fingerprint
-from tests.support.networks import CLINIC, exponential, network, poisson, source, station
+from tests.support.networks import CLINIC, network, poisson, source, station
+from tests.support.queues import exponential
 
 
 def test_a_station_takes_every_key_of_a_queue():
