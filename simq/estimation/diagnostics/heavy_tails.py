@@ -90,15 +90,16 @@ def tail_of(variable: Variable, model: Model) -> Tail:
         return _tail_in_a_day(quantity, names, model)
     own, gaps = _holding_index(model, names), _gap_index(model)
     ahead = _holding_index(model, _classes_ahead(model, names))
-    line, orbit, wait = _queueing(model, ahead)
+    line, orbit, wait = _queueing(model, names, ahead)
     if variable.kind in (Kind.COUNT, Kind.BATCH_COUNT):
         return orbit if quantity == "in_orbit" else line
     wait |= Tail.of_one(gaps if waits_for_others(model) else math.inf)
     if model.feedback and not _lets_others_pass(model):
         own = min(own, _all_at_once(ahead, model.servers))  # one who was sent back waits, whatever its patience
+    displaced = _all_at_once(ahead, model.servers) if _may_be_displaced(model, names) else math.inf  # likewise
     return {
         "waiting_time": LIGHT if _is_taken_over(model) and not _may_be_kept_waiting(model) else wait,
-        "sojourn_time": Tail.of_one(own) | wait,
+        "sojourn_time": Tail.of_one(min(own, displaced)) | wait,
         "workload": Tail(own - 1, own / 2 - 1) | line,
         "age": Tail(min(ahead, gaps) - 1, min(ahead, gaps) / 2 - 1),
         "busy_period": Tail.of_one(min(_holding_index(model, ()), _pause_index(model))),
@@ -118,24 +119,22 @@ def _tail_in_a_day(quantity: str, names: tuple[str, ...], model: Model) -> Tail:
         wait = servers * pauses
     else:  # under srpt, its own service must be long too
         wait = min(held + holding, servers * pauses) if model.discipline == "srpt" else held
-    wait += min(law.tail_index if (law := model.patience_of(name)) else 0.0 for name in names or model.class_names)
+    wait += _patience_index(model, names)
     wait = min(wait, model.retrial.time.tail_index if model.retrial else math.inf)
     return Tail.of_one(wait if quantity == "waiting_time" else min(wait, held, _holding_index(model, names)))
 
 
-def _queueing(model: Model, services: float) -> tuple[Tail, Tail, Tail]:
-    """Of the line, the orbit and the wait, if a service that is in the way has this index."""
+def _queueing(model: Model, names: tuple[str, ...], services: float) -> tuple[Tail, Tail, Tail]:
+    """Of the line, the orbit and the wait of these classes, if a service that is in the way has this index."""
     pauses, retries = _pause_index(model), model.retrial.time.tail_index if model.retrial else math.inf
     holding = min(services, pauses)
     # A backlog of size x needs all the spare servers to be held that long.
     blocking = pauses if _lets_others_pass(model) else holding
     backlog = Tail.of_backlog(_spare_servers(model) * (blocking - 1)) if blocking < math.inf else LIGHT
     all_held = Tail.of_one(_all_at_once(holding, model.servers))
-    is_bounded, gives_up = has_bounded_line(model), _all_give_up(model)
-    if model.has_patience and (is_bounded or gives_up):
-        line = wait = LIGHT
-    elif is_bounded:
-        line, wait = LIGHT, all_held
+    if has_bounded_line(model) or _all_give_up(model):
+        # About x come while all servers are held for a time x. One of them must have that much patience.
+        line, wait = LIGHT, Tail.of_one(all_held.infinite + max(_patience_index(model, names) - 1, 0.0))
     else:
         line = wait = backlog
         if _is_taken_over(model):
@@ -163,12 +162,24 @@ def _lets_others_pass(model: Model) -> bool:
     return _is_taken_over(model) or model.discipline == "srpt"
 
 
+def _may_be_displaced(model: Model, names: tuple[str, ...]) -> bool:
+    """Whether a more urgent class can take the server from one of these."""
+    levels = model.priority_levels
+    is_outranked = max(levels[name] for name in names or levels) > min(levels.values())
+    return is_outranked and model.discipline == "priority-resume"
+
+
 def _may_be_kept_waiting(model: Model) -> bool:
     return bool(model.vacation or model.setup or model.breakdown or model.retrial)
 
 
 def _all_give_up(model: Model) -> bool:
     return all(model.patience_of(name) for name in model.class_names)
+
+
+def _patience_index(model: Model, names: tuple[str, ...]) -> float:
+    """Of the most patient of these classes. It is 0 if one never gives up."""
+    return min(law.tail_index if (law := model.patience_of(name)) else 0.0 for name in names or model.class_names)
 
 
 def _threshold(model: Model) -> int:

@@ -158,6 +158,12 @@ def test_an_orbit_that_grows_is_said_to_be_overloaded():
 
 
 MIXED = Model(Poisson(rates={"a": 0.2, "b": 0.2}), classes={"a": mean(1), "b": pareto(3.5)})
+ONLY_A_GIVES_UP = MIXED.replace(classes={"a": {"service": mean(1), "patience": mean(1)}, "b": pareto(3.5)}, capacity=4)
+HEAVY_FIRST = MIXED.replace(
+    classes={"a": {"service": mean(1), "priority": 2}, "b": {"service": pareto(3.5), "priority": 1}},
+    discipline="priority-resume",
+    patience=mean(1),
+)
 
 
 def first_infinite_moment(model, variable):
@@ -193,6 +199,11 @@ def first_infinite_moment(model, variable):
         (queue(service=pareto(3.5), speeds=[1, 0.9]), "waiting_time", 5),
         (MIXED.replace(patience=mean(1)), "sojourn_time[a]", math.inf),
         (MIXED.replace(patience=mean(1), feedback=0.1), "sojourn_time[a]", 4),
+        (HEAVY_FIRST, "sojourn_time[a]", 4),  # once preempted, it stays for a whole service of b
+        (HEAVY_FIRST, "waiting_time[a]", math.inf),
+        (ONLY_A_GIVES_UP, "waiting_time[a]", math.inf),
+        (ONLY_A_GIVES_UP, "waiting_time[b]", 4),
+        (queue(service=pareto(3.5), patience=pareto(2.2)), "waiting_time", 5),  # 2.5 for the service left, plus 2.2
         (queue(service=pareto(3.5), servers="inf"), "in_system", math.inf),
         (Model(Population(3, mean(5)), pareto(3.5)), "in_system", math.inf),
         (Model(Population(1, pareto(3.5)), mean(1)), "idle_period", 4),
