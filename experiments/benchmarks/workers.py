@@ -13,7 +13,7 @@ from experiments.sweeping.table import Sweep
 MODEL = simq.Model(simq.Poisson(1.0), simq.Exponential(2.0))
 LOADS = np.linspace(0.5, 0.9, 32)
 SECONDS_ON_ONE = 33
-TRIAL_CUSTOMERS = 2**20
+TRIAL_CUSTOMERS = 2**23  # a shorter trial would mostly time the work at each doubling
 
 
 def _timed(customers: int, workers: int) -> tuple[float, Sweep]:
