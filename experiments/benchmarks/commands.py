@@ -32,6 +32,6 @@ def command_json(name: str, model: simq.Model, *options: str) -> Any:
         words = [sys.executable, "-c", "from experiments.cli import main; main()", name, str(path), *options, "--json"]
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         done = subprocess.run(words, check=False, capture_output=True, text=True, env=environment)
-    if not done.stdout:  # a verdict other than agree is an answer too, whatever the exit status
+    if not done.stdout or (done.returncode and name != "compare"):  # there, the status tells the verdict
         raise AssertionError(f"simq {name} gave no answer: {done.stderr}")
     return json.loads(done.stdout)

@@ -10,6 +10,7 @@ from simq.model.queue import Model
 
 # The clock passes 2^63 ticks in the long run, and one tick lost anywhere would show in the service time.
 PLAIN = Model(simq.Poisson(0.1), simq.Deterministic(0.9), discipline="lcfs")
+MEAN_WAIT = 0.1 * 0.9**2 / (2 * (1 - 0.09))
 WITH_RULES = Model(
     simq.Poisson(2),
     simq.Exponential(1),
@@ -34,6 +35,7 @@ def _memory(name: str, model: Model, short: int, long: int) -> Iterator[Measurem
         seconds, megabytes, (in_system, wait, sojourn, _) = in_fresh_process(partial(_simulate, model, customers))
         check_match("the mean number in the system", in_system, exact, 20 / customers**0.5)
         if model is PLAIN:
+            check_match("the mean wait", wait, MEAN_WAIT, 20 / customers**0.5)
             check_match("the service time", sojourn - wait, model.mean_service_time, 1e-10)
         work = f"Peak memory, {name}, {customers // 10**6:,} million customers"
         yield Measurement(work, megabytes, "MB", at_most=MOST_MEGABYTES, detail=f"{seconds:.3g} s")
