@@ -46,7 +46,7 @@ from experiments.report.day_schedules import is_a_day
 from experiments.report.figure_options import inches
 from experiments.report.layout import make_way_for_comparison
 from experiments.wording import interval_name
-from simq.measures import Measure
+from simq.measures import AT_A_POINT, Measure
 from simq.model.network import Network
 from simq.running.progress import activity, doing
 from simq.wording import unit_of
@@ -198,7 +198,7 @@ def _lines(report: "Comparison") -> list[_Line]:
     in_course = {index: course.name for course in split_courses(measures)[1] for index in course.indices if is_crowded}
     for index, (measure, row) in enumerate(zip(measures, report.rows, strict=True)):
         is_far = report.request.options.rare and measure.statistic == "sf" and 0 < (row.estimate or 0) < FAR_TAIL
-        is_grouped = is_crowded and measure.statistic in ("cdf", "sf", "pmf") and not is_far
+        is_grouped = is_crowded and measure.statistic in AT_A_POINT and not is_far
         groups[in_course.get(index) or (measure.key[:2] if is_grouped else index)].append(_Line(row, measure))
     lines = [min(group, key=_worst_first)._replace(points=len(group)) for group in groups.values()]
     # Curves come early, since they tell more than further means do.

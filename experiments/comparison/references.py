@@ -10,13 +10,12 @@ from analytic.chain_solution import ChainSolution
 from analytic.single_queues import only_station
 from analytic.solve import solve
 from simq.errors import ModelError, NotConverged, Unsupported
-from simq.measures import Measure, Variable, parse, parse_numbers
+from simq.measures import AT_A_POINT, Measure, Variable, parse, parse_numbers
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
 
-FUNCTIONS = ("cdf", "sf", "pmf")
-CURVE_NAME = re.compile(rf"(?P<variable>.*)\.(?P<statistic>{'|'.join(FUNCTIONS)})(\([a-z]?\))?")
+CURVE_NAME = re.compile(rf"(?P<variable>.*)\.(?P<statistic>{'|'.join(AT_A_POINT)})(\([a-z]?\))?")
 
 
 class Reference(NamedTuple):

@@ -10,7 +10,7 @@ from experiments.report.layout import TABLE_FILE
 from experiments.report.ownership import PAGE, ReportFolder
 from experiments.report.page import MISSING, write_page
 from experiments.report.repeating import Call
-from simq.measures import Measure
+from simq.measures import UNSERVED_SHARES, Measure
 from simq.model.fates import unserved_shares
 from simq.model.network import Network
 from simq.model.own_chain import Chain
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_CLAUSES = 3
-UNSERVED = ("loss_probability", "abandon_probability", "balk_probability")
 
 
 class Report(NamedTuple):
@@ -137,11 +136,11 @@ def leading(measures: Sequence[Measure], model: Model | Network | Chain, is_aske
     if isinstance(model, Network) and not model.entering_classes:
         first = next(iter(model.present))  # where the population starts, which in most models is where it thinks
         main = [each for each in measures if each.text == f"{first}/throughput"]
-    return main + [each for each in measures if each.text in UNSERVED] or list(measures[:MOST_CLAUSES])
+    return main + [each for each in measures if each.text in UNSERVED_SHARES] or list(measures[:MOST_CLAUSES])
 
 
 def possible_fates(model: Model | Network) -> list[str]:
-    """Those of `UNSERVED` that can be above 0."""
+    """Those of `UNSERVED_SHARES` that can be above 0."""
     return model.unserved_shares() if isinstance(model, Network) else unserved_shares(model)
 
 

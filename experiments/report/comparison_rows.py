@@ -13,7 +13,7 @@ from experiments.comparison.verdict import AGREE, DISAGREE, INCONCLUSIVE
 from experiments.courses import split_courses
 from simq.arrays import Array
 from simq.estimation.intervals import ROUNDING
-from simq.measures import Variable
+from simq.measures import AT_A_POINT, Variable
 from simq.model.own_chain import Chain
 
 FEWEST_POINTS = 3  # of a distribution; fewer count as single numbers
@@ -83,7 +83,7 @@ def sort_rows(comparison: Findings) -> tuple[list[int], list[Law]]:
     measures, groups = comparison.simulation.details.measures, defaultdict(list)
     apart = split_courses(measures)[0]
     for index, measure in ((index, measures[index]) for index in apart):
-        if measure.statistic in ("cdf", "sf", "pmf"):
+        if measure.statistic in AT_A_POINT:
             groups[measure.variable, measure.statistic].append(index)
     laws, singles = [], set(apart)
     for (variable, statistic), indices in groups.items():

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from experiments.courses import Course, split_courses
-from experiments.report.answers import MOST_CLAUSES, UNSERVED, Line, amount, as_sentence
+from experiments.report.answers import MOST_CLAUSES, Line, amount, as_sentence
 from experiments.report.comparison_rows import Points
 from experiments.report.comparison_words import Words
 from experiments.report.day_schedules import has_schedules, is_a_day
 from experiments.report.layout import SCHEDULES
-from simq.measures import Measure
+from simq.measures import UNSERVED_SHARES, Measure
 from simq.model.network import Network
 from simq.model.own_chain import Chain
 from simq.model.queue import Model
@@ -80,7 +80,7 @@ class OverTime:
         model, courses = self._model, self._courses
         if is_a_day(model) and [each.measure.key for each in courses] == [each.key for each in measures_by_span(model)]:
             times = [each for each in courses if each.measure.variable.is_time]
-            courses = times + [each for each in courses if each.measure.text in UNSERVED]
+            courses = times + [each for each in courses if each.measure.text in UNSERVED_SHARES]
         return courses[: MOST_CLAUSES - 1]
 
     def _range(self, course: Course, is_replay: bool) -> str | None:

@@ -5,7 +5,6 @@ from itertools import groupby
 from typing import Any
 
 from experiments.report.answers import (
-    UNSERVED,
     Line,
     Report,
     amount,
@@ -30,7 +29,7 @@ from experiments.sizing.target import Target
 from experiments.sizing.trials import Trial, enough_in_words
 from experiments.staffing.readings import Reading
 from simq.estimation.stage import OVERLOADED
-from simq.measures import parse
+from simq.measures import UNSERVED_SHARES, parse
 from simq.model.network import Network
 from simq.model.queue import Model
 from simq.wording import in_words, label_of, unit_of
@@ -129,7 +128,7 @@ def impossible_shares(model: Model | Network) -> Iterator[Line]:
     """A reader who looks for losses is told that there can be none."""
     if isinstance(model, Network) and not model.entering_classes:
         return
-    for share in UNSERVED[:2]:
+    for share in UNSERVED_SHARES[:2]:
         if share not in possible_fates(model):
             yield Line(in_words(share, model), share, "none", remark="cannot happen in this model")
 

@@ -229,10 +229,8 @@ class Plan(Tallied):
         variable = measure.variable
         if not (variable.is_count or variable.is_time) or variable.quantity == "service_time":
             return False
-        is_a_stay = variable.quantity == "sojourn_time" or (variable.quantity, self.model.capacity) == (
-            "busy_period",
-            1,
-        )
+        is_busy_with_one = variable.quantity == "busy_period" and self.model.capacity == 1
+        is_a_stay = variable.quantity == "sojourn_time" or is_busy_with_one
         return not (self.is_certain(measure) or (is_a_stay and self._stays_only_for_service))
 
     @property

@@ -7,6 +7,7 @@ from simq.model.quantities import DECLARED, Kind
 
 QUANTITIES = {name: quantity.kind for name, quantity in DECLARED.items()}
 AT_A_POINT = ("cdf", "sf", "pmf")
+UNSERVED_SHARES = ("loss_probability", "abandon_probability", "balk_probability")
 
 
 @dataclass(frozen=True)

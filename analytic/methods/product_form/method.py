@@ -22,7 +22,7 @@ from analytic.methods.shared.base import not_given
 from analytic.methods.shared.network_method import NetworkMethod
 from simq.arrays import Array
 from simq.errors import Unsupported
-from simq.measures import Kind, Variable
+from simq.measures import UNSERVED_SHARES, Kind, Variable
 from simq.model.features import Feature
 from simq.model.laws.kinds import Deterministic
 from simq.model.network import Network
@@ -60,7 +60,7 @@ class ProductFormMethod(NetworkMethod):
 
     def number(self, variable: Variable) -> float:
         steady, station = self._steady, variable.station
-        if variable.quantity in ("loss_probability", "abandon_probability", "balk_probability"):
+        if variable.quantity in UNSERVED_SHARES:
             return 0.0
         if station is None:
             return math.fsum(entries.sum() for entries in self._entries(variable.subject).values())

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from analytic.distributions.joint import AnyDistribution
 from analytic.methods.shared.base import not_given
 from analytic.numerics.bounded import Bounded
-from simq.measures import Measure, Variable
+from simq.measures import UNSERVED_SHARES, Measure, Variable
 from simq.model.network import Network
 from simq.model.support import Support
 
@@ -48,7 +48,7 @@ class NetworkMethod(ABC):
     def number(self, variable: Variable) -> float:
         """A plain number. This gives those that follow from the keys alone; a method adds what it knows."""
         network, station, quantity = self.network, variable.station, variable.quantity
-        if quantity in ("loss_probability", "abandon_probability", "balk_probability"):
+        if quantity in UNSERVED_SHARES:
             if quantity not in network.unserved_shares(station):
                 return 0.0
         elif quantity == "load" and station and network.has_exact_rates(station):

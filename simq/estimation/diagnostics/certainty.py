@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simq.estimation.diagnostics.baseline import may_break_while_idle, most_present
-from simq.measures import AT_A_POINT, Kind, Measure
+from simq.measures import AT_A_POINT, UNSERVED_SHARES, Kind, Measure
 from simq.model.fates import unserved_shares
 from simq.model.features import ANY_RULES, BY_SIZE, Feature
 from simq.model.laws.base import ContinuousLaw, TimeLaw
@@ -13,7 +13,6 @@ from simq.model.parts import service_laws, streams_of, time_laws
 from simq.model.queue import PREEMPTIVE, Model
 
 JUST_ABOVE_0 = math.ulp(0.0)
-UNSERVED_SHARES = ("loss_probability", "abandon_probability", "balk_probability")
 
 
 def is_certain(measure: Measure, model: Model) -> bool:

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from simq.estimation.diagnostics.certainty import (
-    UNSERVED_SHARES,
     has_no_randomness,
     is_beyond,
     is_constant,
@@ -12,7 +11,7 @@ from simq.estimation.diagnostics.certainty import (
     range_of_time,
 )
 from simq.estimation.diagnostics.network.links import Links
-from simq.measures import AT_A_POINT, Kind, Measure, Variable
+from simq.measures import AT_A_POINT, UNSERVED_SHARES, Kind, Measure, Variable
 from simq.model.network import Network
 from simq.model.network.routing import Routing
 from simq.model.queue import Model
